@@ -1,0 +1,1 @@
+"""Distributions, seeded draws and random fields."""

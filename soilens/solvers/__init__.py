@@ -1,0 +1,1 @@
+"""Column solvers: pure functions from a batch of columns and forcing to a `Solution`."""

@@ -1,0 +1,1 @@
+"""The study: its validated model, and the columns that it describes."""

@@ -1,0 +1,77 @@
+"""Quantities written with a unit, such as ``"2e-5 m/s"``."""
+
+import re
+from functools import cache, lru_cache
+from typing import Any
+
+from soilens.errors import InputError
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:inf\b|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))\s*(.*?)\s*", re.DOTALL)
+_FACTOR = re.compile(r"\s*([/*·.]?)\s*([A-Za-zµ°%_]+)(?:(?:\^|\*\*)?([-+]?\d))?\s*")
+_SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
+# The usual units are known without pint, which takes half a second to load.
+_CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "km": 1e5}
+_DAYS = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "d": 1.0, "day": 1.0, "days": 1.0}
+
+
+def convert(value: float, unit: str, to: str) -> float:
+    """Express ``value`` ``unit`` in the unit ``to``, where ``""`` is a pure number."""
+    return value * _ratio(unit, to)
+
+
+def measures(unit: str, like: str) -> bool:
+    """Whether two units measure the same thing. An unknown unit raises `InputError`."""
+    return _in_cm_and_days(unit)[1] == _in_cm_and_days(like)[1]
+
+
+def quantity(text: str, to: str) -> float:
+    """Read a number with an optional unit, and express it in the unit ``to``."""
+    match = _QUANTITY.fullmatch(text)
+    if match is None or match[2].startswith(","):
+        raise InputError(f"'{text}' is not a number with a unit, such as \"1.5 {to or '%'}\"")
+    return convert(float(match[1]), match[2], to) if match[2] else float(match[1])
+
+
+def _ratio(unit: str, to: str) -> float:
+    if not measures(unit, to):
+        raise InputError(f"'{unit}' cannot be converted to {to or 'a pure number'}")
+    return _in_cm_and_days(unit)[0] / _in_cm_and_days(to)[0]
+
+
+@lru_cache(maxsize=256)
+def _in_cm_and_days(unit: str) -> tuple[float, dict[str, int]]:
+    """The size of a unit and its dimensions. Only products of named units are read: nothing is evaluated."""
+    rest = re.sub(r"^(1\s*(?=/)|[-1]$)", "", unit.translate(_SUPERSCRIPTS).strip())
+    size, dimensions = 1.0, dict[str, int]()
+    while rest:
+        factor = _FACTOR.match(rest)
+        if factor is None or len(rest) > 60:
+            raise InputError(f"'{unit}' is not a unit; write it like cm/d, m s-1 or 1/cm")
+        power = int(factor[3] or 1) * (-1 if factor[1] == "/" else 1)
+        named_size, named_dimensions = _named(factor[2])
+        size *= named_size**power
+        for name, exponent in named_dimensions.items():
+            dimensions[name] = dimensions.get(name, 0) + exponent * power
+        rest = rest[factor.end() :]
+    return size, {name: exponent for name, exponent in dimensions.items() if exponent}
+
+
+def _named(name: str) -> tuple[float, dict[str, int]]:
+    if name in _CENTIMETRES:
+        return _CENTIMETRES[name], {"[length]": 1}
+    if name in _DAYS:
+        return _DAYS[name], {"[time]": 1}
+    try:
+        base = _registry().Quantity(1.0, name).to_base_units()
+    except Exception as error:  # pint raises many unrelated types
+        raise InputError(f"'{name}' is not a known unit") from error
+    dimensions = {key: int(power) for key, power in base.dimensionality.items()}
+    size = base.magnitude * 100.0 ** dimensions.get("[length]", 0) / 86400.0 ** dimensions.get("[time]", 0)
+    return size, dimensions
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

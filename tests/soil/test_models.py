@@ -1,0 +1,79 @@
+import numpy as np
+import pedon
+import pytest
+from reference import values
+from scipy.integrate import quad
+
+import soilens
+from soilens import BrooksCorey, Gardner, GardnerExponential, InputError, VanGenuchten
+
+COMMON = {"theta_r": 0.05, "theta_s": 0.4, "alpha": 0.02, "k_s": 30.0}
+SOILS = [
+    VanGenuchten(**COMMON, n=1.6),
+    VanGenuchten(**COMMON, n=1.1, air_entry=-2),
+    BrooksCorey(**COMMON, pore_index=0.4),
+    Gardner(**COMMON),
+    GardnerExponential(**COMMON),
+]
+
+
+def test_scaled_van_genuchten_meets_the_hupsel_table():
+    rows = values("watershed_hydraulics")
+    soil = VanGenuchten(theta_r=rows.theta_r, theta_s=rows.theta_s, alpha=rows.a_g_per_cm, n=rows.n, k_s=rows.Ks_cm_d)
+    soil = soil.scaled(rows.scale_factor.values)
+    np.testing.assert_allclose(soil.theta(-rows.suction_cm), rows.theta, rtol=1e-10)
+    np.testing.assert_allclose(soil.k(-rows.suction_cm), rows.K_cm_d, rtol=1e-10)
+
+
+def test_brooks_corey_agrees_with_pedon():
+    peer = pedon.Brooks(k_s=30.0, theta_r=0.05, theta_s=0.4, h_b=50.0, l=0.4)
+    suction = np.geomspace(1, 1e4, 20)
+    np.testing.assert_allclose(SOILS[2].theta(-suction), peer.theta(suction))
+    np.testing.assert_allclose(SOILS[2].k(-suction), peer.k(suction))
+
+
+def test_air_entry_conductivity_is_mualems_integral():
+    soil = SOILS[1]
+
+    def integral(head):
+        def term(log_suction):
+            suction = np.exp(log_suction)
+            return (soil.saturation(-suction * (1 - 1e-6)) - soil.saturation(-suction * (1 + 1e-6))) / 2e-6 / suction
+
+        return quad(term, np.log(-head) + 1e-5, 30)[0]
+
+    expected = 30 * soil.saturation(-100.0) ** 0.5 * (integral(-100) / integral(-2)) ** 2
+    assert soil.k(-100.0) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("soil", SOILS, ids=repr)
+def test_positive_heads_are_saturated_and_infinite_suction_is_dry(soil):
+    heads = [-np.inf, 0, 100]
+    np.testing.assert_allclose(soil.theta(heads), [0.05, 0.4, 0.4])
+    np.testing.assert_allclose(soil.k(heads), [0, 30, 30])
+    assert soil.theta(-100) < 0.4
+
+
+@pytest.mark.parametrize("soil", SOILS, ids=repr)
+def test_head_inverts_theta(soil):
+    heads = -np.geomspace(60, 600, 7)
+    np.testing.assert_allclose(soil.head(soil.theta(heads)), heads, rtol=1e-8)
+    assert soil.theta(soil.head(0.4)) == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [({"n": 1}, "n"), ({"k_s": -1}, "k_s"), ({"theta_r": 0.4}, "theta_s"), ({"alpha": np.nan}, "alpha")],
+)
+def test_impossible_soils_are_refused(change, key):
+    with pytest.raises(InputError, match=f"^{key} must be"):
+        VanGenuchten(**COMMON | {"n": 1.5} | change)
+
+
+def test_textures_by_name():
+    loam = soilens.texture("Sandy_Loam")
+    assert (loam.alpha, loam.n, loam.k_s) == (0.075, 1.89, 106.1)
+    assert soilens.texture("b02").l == 7.202
+    assert soilens.texture("sand", "brooks_corey").pore_index == 0.592
+    with pytest.raises(InputError, match="Did you mean 'loam'"):
+        soilens.texture("laom")
