@@ -1,0 +1,43 @@
+"""What a cell of text holds: nothing, a number in one of its spellings, or words."""
+
+import re
+from collections.abc import Iterable
+
+BLANKS = frozenset(
+    ["", "na", "n/a", "n.a.", "nan", "null", "none", "nat", "<na>", "#n/a", "#nv", "#n/b", "-", "--", "."]
+)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})
+_EXPONENT = r"(?:[eEdD][-+]?\d{1,3})?"
+_WITH_DECIMAL = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[ {other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}", re.ASCII
+    )
+    for mark, other in (".,", ",.")
+}
+_DATE_OR_CLOCK = re.compile(
+    r"(\w{3,9},? )?(\d{1,4}[-/. ]+\w{1,9}[-/., ]+\d{1,4}|\d{1,2}:\d\d|\w{3,9}\.? \d\d?, \d{4}|\d{4}-\d\d$)"
+)
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The number in a cell for each decimal mark with which it is one. ``1,234`` has two, and words have none."""
+    cell = cell.translate(_TYPOGRAPHY).strip()
+    return {
+        mark: float(cell.replace(" ", "").replace(other, "").replace(mark, ".").lower().replace("d", "e"))
+        for mark, other in (".,", ",.")
+        if _WITH_DECIMAL[mark].fullmatch(cell)
+    }
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some of these cells cannot do without."""
+    return {next(iter(found)) for cell in cells if len(found := readings(cell)) == 1}
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time of day."""
+    return bool(readings(cell) or (_DATE_OR_CLOCK.match(cell) and len(cell) < 45))
+
+
+def is_words(cell: str) -> bool:
+    return cell.lower() not in BLANKS and not is_value(cell)
