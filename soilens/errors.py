@@ -25,6 +25,10 @@ class ParameterError(InputError):
         return f"{self.key} {self.problem}"
 
 
+class Interrupted(RuntimeError):
+    """A run that ended early through no fault of its input. Running it again resumes it."""
+
+
 class InputWarning(UserWarning):
     """Input that can be used but is probably not what was meant."""
 

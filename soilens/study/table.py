@@ -1,14 +1,40 @@
 """What every table of a study is built from: the base model, quantities with units, and paths."""
 
 import math
+import re
+import reprlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.units import quantity
+
+# Pydantic puts the branch of a union that it tried among the keys.
+_UNION_BRANCH = re.compile(
+    r"(function-\w+|tuple|list|dict|literal|is-instance|lax-or-strict)\[|(str|int|float|constrained-\w+)$"
+)
+_PLAIN_WORDS = {
+    "int_type": "must be a whole number",
+    "string_type": "must be text in quotes",
+    "bool_type": "must be true or false",
+    "tuple_type": "must be a list",
+    "list_type": "must be a list",
+    "dict_type": "must be a table",
+    "model_type": "must be a table",
+}
 
 
 class Table(BaseModel):
@@ -26,6 +52,20 @@ class Table(BaseModel):
                     raise ParameterError(str(key), f"is not a known key. {suggest(str(key), known)}")
         return data
 
+    def given(self, *keys: str) -> dict[str, Any]:
+        """Those of these keys, or of all keys, that have a value."""
+        return {key: value for key in keys or type(self).model_fields if (value := getattr(self, key)) is not None}
+
+    def check_keys(self, kind: str, needed: Sequence[str], optional: Sequence[str] = ()) -> None:
+        """For a table whose keys depend on its kind: refuse a missing key, and one that would be ignored."""
+        given = self.given()
+        for key in given:
+            if key not in (*needed, *optional):
+                raise ParameterError(key, f"does not apply to {kind}, which takes {', '.join((*needed, *optional))}")
+        for key in needed:
+            if key not in given:
+                raise ParameterError(key, f"is missing; {kind} needs it")
+
 
 def to_number(value: Any, unit: str, *, infinite: bool = False) -> float:
     """A number, or text with a unit, as a number in ``unit``."""
@@ -38,6 +78,44 @@ def to_number(value: Any, unit: str, *, infinite: bool = False) -> float:
     if math.isnan(number) or (math.isinf(number) and not infinite):
         raise InputError(f"must be a finite number, not {number}")
     return number
+
+
+def explain(error: ValidationError, table: str = "") -> str:
+    """The first problem that validation found, as a sentence that starts with its key."""
+    problem = error.errors()[0]
+    path = [table] * bool(table) + [str(part) for part in problem["loc"] if not _UNION_BRANCH.match(str(part))]
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, ParameterError):
+        return f"{'.'.join([*path, cause.key])} {cause.problem}"
+    key = ".".join(path)
+    if cause is not None:
+        return f"{key}: {cause}"
+    if problem["type"] == "missing":
+        return f"{key} is missing"
+    rule = _PLAIN_WORDS.get(problem["type"]) or problem["msg"].removeprefix("Input ").replace("should", "must")
+    return f"{key} {rule}, not {reprlib.repr(problem['input'])}"
+
+
+def plain(item: Any, stand_in: Callable[[Any], Any] = lambda data: "<data>") -> Any:
+    """A validated table as JSON data, without its defaults, and with a ``stand_in`` for each file or data object."""
+    if isinstance(item, BaseModel):
+        keys = {}
+        for name, field in type(item).model_fields.items():
+            value = plain(getattr(item, name), stand_in)
+            if field.is_required() or value != plain(field.get_default(call_default_factory=True)):
+                keys[field.alias or name] = value
+        return keys
+    if isinstance(item, Mapping) and not hasattr(item, "to_dict"):
+        return {str(key): plain(value, stand_in) for key, value in item.items()}
+    if isinstance(item, list | tuple | range | np.ndarray):
+        return [plain(value, stand_in) for value in item]
+    if isinstance(item, np.number):
+        return plain(item.item())
+    if isinstance(item, float) and not math.isfinite(item):
+        return str(item)
+    if item is None or isinstance(item, str | int | float):
+        return item
+    return stand_in(item) if isinstance(item, Path) or hasattr(item, "to_dict") else str(item)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,67 @@
+"""The list of commands, and the exit codes that they share."""
+
+import logging
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from soilens._version import __version__
+from soilens.cli import stores, studies
+from soilens.cli.screen import complain
+from soilens.errors import InputError, InputWarning, Interrupted
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+for command in (studies.example, studies.check, studies.run, stores.status, stores.export, stores.verify):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"soilens {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Ensembles of soil-water columns: water balances, upscaling and inversion.
+
+    To begin: soilens example hupsel, then soilens run hupsel.toml -o hupsel.zarr
+
+    Exit codes: 0 done, 1 interrupted or damaged, 2 bad input, 3 finished with failed columns, 130 Ctrl-C.
+    """
+
+
+def main() -> None:
+    _quieten_libraries()
+    try:
+        app(prog_name="soilens")
+    except InputError as error:
+        complain("Error", str(error))
+        sys.exit(2)
+    except Interrupted as error:
+        complain("Stopped", f"{error}. Run the same command again to resume.")
+        sys.exit(1)
+    except OSError as error:
+        complain("Error", f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        sys.exit(2)
+
+
+def _quieten_libraries() -> None:
+    """Show soilens's own warnings, once each and as plain sentences, and nobody else's."""
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if issubclass(category, InputWarning) and str(message) not in shown:
+            shown.add(str(message))
+            complain("Warning", str(message))
+
+    if not sys.warnoptions:
+        warnings.showwarning = show
+        logging.disable(logging.CRITICAL)

@@ -1,0 +1,29 @@
+"""Arguments and options that several commands take."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from soilens.study.study import Study
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study.", show_default=False)]
+Store = Annotated[str, typer.Argument(metavar="STORE", help="A folder or URL that a run wrote.", show_default=False)]
+Output = Annotated[str, typer.Option("-o", "--output", metavar="STORE", help="Folder or URL for the results.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in members=100. Repeatable.")
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Cores of this machine to use; by default all. 1 needs no cluster.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler to run on.")]
+
+
+def load_study(file: Path, changes: list[str] | None) -> Study:
+    from soilens.study.overrides import parse_setting
+    from soilens.study.study import load
+
+    return load(file, dict(map(parse_setting, changes or ())))

@@ -1,0 +1,53 @@
+"""Commands that take a store."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import soilens
+from soilens.cli import options
+from soilens.cli.screen import say
+
+_WATCH_SECONDS = 3
+_PROBLEMS_SHOWN = 20
+
+
+def status(
+    store: options.Store,
+    watch: Annotated[bool, typer.Option("--watch", help="Repeat until the run has ended.")] = False,
+) -> None:
+    """Show how far a store is and what it says, also during a run."""
+    from soilens.cli.summary import show_summary
+
+    while True:
+        summary = soilens.status(store)
+        if watch and sys.stdout.isatty():
+            print("\033[H\033[J", end="")
+        show_summary(summary)
+        if not (watch and summary.running):
+            return
+        say()
+        time.sleep(_WATCH_SECONDS)
+
+
+def export(
+    store: options.Store,
+    file: Annotated[Path, typer.Argument(help="Ending in .csv, .nc or .tif.", show_default=False)],
+    variable: Annotated[list[str] | None, typer.Option("--variable", "-v", help="Only this one. Repeatable.")] = None,
+) -> None:
+    """Write results as CSV (a row per column), NetCDF (everything) or GeoTIFF (maps of mean and sd)."""
+    say(f"Wrote {soilens.export(store, file, variable)}")
+
+
+def verify(store: options.Store) -> None:
+    """Check every chunk, and have the next run recompute what is damaged or missing."""
+    problems = soilens.verify(store)
+    if not problems:
+        say("Every chunk is there and matches its checksum.")
+        return
+    say("\n".join(problems[:_PROBLEMS_SHOWN]))
+    say(f"{len(problems):,} damaged or missing. Run the study again on this store to repair it.")
+    raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Cut a study into tasks, run them on Dask, and resume."""

@@ -1,0 +1,76 @@
+"""Find and mark the columns of a block that kill their worker, and solve the rest of it.
+
+The block runs a column at a time, noting each on the scheduler first, so that the last note names the culprit.
+"""
+
+import uuid
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+from distributed import Variable
+from numpy.typing import NDArray
+
+from soilens.engine.block import Work, run_block
+from soilens.engine.tasks import DaskTasks, WorkerKilled
+from soilens.errors import Interrupted
+from soilens.soil.values import Array
+from soilens.solvers.solution import Status
+from soilens.store.layout import Block
+from soilens.study.drawing import Index
+from soilens.study.scenario import Outcome, Scenario
+
+MAX_KILLERS = 3
+"""Each costs several restarts of a worker. With more in one block, the whole block is marked."""
+
+
+def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> NDArray[np.int64]:
+    """Call when nothing else is running, since Dask blames every task of a dying worker."""
+    note = Variable(f"soilens-column-{uuid.uuid4().hex}", client=tasks.client)
+    killers: set[tuple[int, int]] = set()
+    everything = {(member, site) for member in block.members for site in block.sites}
+    try:
+        while True:
+            note.set([])
+            tasks.submit(block, run_block_by_column, shared_work, block, note.name, frozenset(killers))
+            _, counts = tasks.collect()
+            if not isinstance(counts, WorkerKilled):
+                return counts
+            if killers == everything:
+                raise Interrupted("workers die even when they solve nothing; see their logs")
+            last = note.get()
+            killers = killers | {(last[0], last[1])} if last and len(killers) < MAX_KILLERS else everything
+    finally:
+        if tasks.client.status == "running":
+            note.delete()
+
+
+def run_block_by_column(work: Work, block: Block, note: str, killers: frozenset[tuple[int, int]]) -> NDArray[np.int64]:
+    return run_block(work, block, partial(_solve_singly, note, killers))
+
+
+def _solve_singly(
+    note_name: str,
+    killers: frozenset[tuple[int, int]],
+    scenario: Scenario,
+    values: dict[str, Array],
+    members: Index,
+    sites: Index,
+    variables: Collection[str],
+) -> Outcome:
+    note = Variable(note_name)
+    outcome = scenario.blank(len(sites), variables, len(scenario.times), len(scenario.depths))
+    for row, column in enumerate(zip(members.tolist(), sites.tolist(), strict=True)):
+        if column in killers:
+            outcome.status[row] = Status.KILLED_WORKER
+            for array in outcome.values.values():
+                array[row] = np.nan
+            continue
+        note.set(list(column))
+        one = scenario.solve({name: value[[row]] for name, value in values.items()}, sites[[row]], variables=variables)
+        outcome.status[row] = one.status[0]
+        outcome.reasons.update(dict.fromkeys([row], one.reasons[0]) if one.reasons else {})
+        for name, array in outcome.values.items():
+            array[row] = one.values[name][0]
+    note.set([])
+    return outcome

@@ -1,0 +1,69 @@
+"""What a run works with: cores or a cluster, someone to tell, and a way to be stopped."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from soilens.engine.progress import Tracker
+from soilens.engine.tasks import DaskTasks, Tasks
+from soilens.errors import InputError
+from soilens.solvers.registry import solver_named
+from soilens.store.claim import Claim
+from soilens.study.study import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@dataclass(frozen=True)
+class Resources:
+    """An existing ``client``, or else ``workers`` cores of this machine: all of them by default."""
+
+    client: Client | None = None
+    workers: int | None = None
+    tracker: Tracker = field(default_factory=Tracker)
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def __post_init__(self) -> None:
+        if self.client is not None and self.workers is not None:
+            raise InputError("give a number of workers or a cluster, not both")
+        if self.workers is not None and not 1 <= self.workers <= 1024:
+            raise InputError(f"workers must be from 1 to 1024, not {self.workers}")
+
+    @contextmanager
+    def tasks(self, study: Study, claim: Claim | None, side_by_side: int) -> Iterator[Tasks]:
+        """Somewhere to run a study's tasks, of which at most ``side_by_side`` can run at once."""
+        with ExitStack() as stack:
+            client = self.client
+            if client is None:
+                self.tracker.stage("loading the solver (its first use compiles it)")
+                compile_solvers(study)
+                cores = self.workers or min(available_cores(), side_by_side)
+                if cores <= 1:
+                    yield Tasks(self.stop)
+                    return
+            from soilens.engine import cluster  # distributed takes a second to import
+
+            if client is None:
+                self.tracker.stage(f"starting {cores} workers")
+                client = stack.enter_context(cluster.local_client(cores))
+            elif claim is not None:
+                cluster.check_workers(client, claim)
+            self.tracker.show_dashboard(client.dashboard_link)
+            yield stack.enter_context(closing(DaskTasks(self.stop, client)))
+
+
+def available_cores() -> int:
+    from dask.system import CPU_COUNT
+
+    return CPU_COUNT
+
+
+def compile_solvers(study: Study) -> None:
+    """Fill the compile cache, so that workers only have to load it."""
+    for name in {scenario.solver for scenario in study.scenarios.values()}:
+        getattr(solver_named(name), "compile_kernels", lambda: None)()

@@ -1,0 +1,1 @@
+"""What a person reads about a store: its summary, figures, report and exports."""

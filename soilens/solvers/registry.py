@@ -1,0 +1,29 @@
+"""The solvers that a study can name."""
+
+from importlib import import_module
+from typing import Literal, Protocol, TypeAlias, cast
+
+from soilens.soil.values import Array
+from soilens.solvers.column import Column
+from soilens.solvers.forcing import Forcing
+from soilens.solvers.solution import Settings, Solution, Variable
+
+SolverName: TypeAlias = Literal["richards", "steady", "green_ampt"]
+
+
+class Solver(Protocol):
+    """A module of `soilens.solvers`. One with kernels to compile also has ``compile_kernels()``."""
+
+    VARIABLES: dict[str, Variable]
+
+    def check(self, column: Column) -> None:
+        """Raise `ParameterError` for a column that this solver cannot take."""
+
+    def solve(
+        self, column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings
+    ) -> Solution:
+        """Solve a batch, with output at these days and depths (cm)."""
+
+
+def solver_named(name: SolverName) -> Solver:
+    return cast(Solver, import_module(f"soilens.solvers.{name}"))

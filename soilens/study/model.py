@@ -1,0 +1,130 @@
+"""The tables of a study as a whole, and their validation."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictBool, StrictInt, ValidationError, field_validator, model_validator
+
+from soilens.errors import InputError, ParameterError, suggest
+from soilens.sampling.draws import Method
+from soilens.study.column import ColumnTable, SolverTable
+from soilens.study.forcing import ForcingTable
+from soilens.study.layers import LayerTable
+from soilens.study.overrides import merge
+from soilens.study.sites import GridTable, MapTable, SitesTable
+from soilens.study.table import Centimetres, Pure, Table, explain, to_number
+
+MAX_MEMBERS = 100_000_000
+
+
+class OutputTable(Table):
+    interval: float | Literal["end"] | None = None
+    depths: tuple[Annotated[Centimetres, Field(ge=0)], ...] = ()
+    variables: tuple[str, ...] | None = None
+    statistics: StrictBool = False
+
+    @field_validator("interval", mode="plain")
+    @classmethod
+    def _days_or_end(cls, interval: Any) -> Any:
+        if interval == "end":
+            return interval
+        if (days := to_number(interval, "d")) <= 0:
+            raise InputError(f'must be above 0, or "end", not {days:g}')
+        return days
+
+    @field_validator("depths")
+    @classmethod
+    def _in_order(cls, depths: tuple[float, ...]) -> tuple[float, ...]:
+        # Rounded, so that "0.07 m" can be selected as 7.
+        return tuple(sorted({round(depth, 9) for depth in depths}))
+
+
+class CorrelationTable(Table):
+    between: tuple[str, str]
+    rho: Annotated[Pure, Field(ge=-1, le=1)]
+
+
+class SamplingTable(Table):
+    method: Method = "random"
+    correlations: tuple[CorrelationTable, ...] = ()
+
+
+class ClassTable(Table):
+    """The study's column and layers, with this class's changes already made."""
+
+    share: Annotated[Pure, Field(gt=0)] | None = None
+    codes: tuple[StrictInt | str, ...] = ()
+    column: ColumnTable
+    layers: Annotated[dict[str, LayerTable], Field(min_length=1)]
+
+    @field_validator("layers")
+    @classmethod
+    def _usable_names(cls, layers: dict[str, LayerTable]) -> dict[str, LayerTable]:
+        for name in layers:
+            if not name.isprintable() or not name.strip("_. ") or set(name) & set("/\\") or len(name) > 100:
+                raise InputError(f"cannot have one named {name!r}: it would not do as a folder name in the store")
+        return layers
+
+
+class StudyTable(Table):
+    """One scenario. A study without classes has a single one, named ``""``."""
+
+    title: str = ""
+    seed: Annotated[StrictInt, Field(ge=0)] = 0
+    members: Annotated[StrictInt, Field(gt=0, le=MAX_MEMBERS)] = 1
+    forcing: ForcingTable | None = None
+    classes: dict[str, ClassTable]
+    solver: SolverTable = SolverTable()
+    grid: GridTable | None = None
+    sites: SitesTable | None = None
+    maps: dict[str, MapTable] = Field(default_factory=dict)
+    sampling: SamplingTable = SamplingTable()
+    output: OutputTable = OutputTable()
+    observations: dict[str, Any] | None = None
+    sampler: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.grid and self.sites:
+            raise ParameterError("sites", "and [grid] both say where the columns are: keep one")
+        if len({soil.column.solver for soil in self.classes.values()}) > 1:
+            raise ParameterError("classes", "must all use the same column.solver")
+        placed = bool(self.grid or self.sites or self.maps)
+        for name, soil in self.classes.items():
+            if name and placed and soil.share is not None:
+                raise ParameterError(f"classes.{name}.share", "does not apply: the sites' `class` gives the areas")
+            if name and not placed and soil.share is None:
+                raise ParameterError(f"classes.{name}.share", "is missing; give each class a share, or a map of them")
+        return self
+
+
+def validate(keys: Mapping[str, Any], folder: Path) -> StudyTable:
+    """Check one scenario's keys, with its paths relative to ``folder``."""
+    known = ["column", "layers", "sweep", *StudyTable.model_fields]
+    for key in keys:
+        if key not in known:
+            raise InputError(f"{key} is not a known key. {suggest(str(key), known)}")
+    base = {key: keys[key] for key in ("column", "layers") if key in keys}
+    classes = keys.get("classes") or {"": {}}
+    if isinstance(classes, Mapping):
+        classes = {str(name): _with_changes(base, changes) for name, changes in classes.items()}
+    rest = {key: value for key, value in keys.items() if key not in base}
+    try:
+        return StudyTable.model_validate(rest | {"classes": classes}, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(explain(error).removeprefix("classes..")) from None
+
+
+def _with_changes(base: dict[str, Any], changes: Any) -> Any:
+    if not isinstance(changes, Mapping):
+        return changes
+    merged = merge(base, changes)
+    layers = merged.get("layers")
+    if "layers" in changes and isinstance(layers, Mapping):
+        try:
+            # A class may put a new layer between two others.
+            merged["layers"] = dict(sorted(layers.items(), key=lambda item: to_number(item[1]["top"], "cm")))
+        except (InputError, KeyError, TypeError):
+            return merged
+    return merged

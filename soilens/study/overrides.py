@@ -1,0 +1,67 @@
+"""Changes to a study's keys, as ``--set``, classes and sweeps make them. Nothing is changed in place."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from soilens.errors import InputError
+
+Keys = dict[str, Any]
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Read ``KEY=VALUE``. The value is TOML, or else plain text, so that ``2e-5 m/s`` needs no quotes."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip() or not value.strip():
+        raise InputError(f"--set takes KEY=VALUE, such as members=100 or layers.A.n=1.5, not '{text}'")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if value.lstrip()[0] in "[{":
+            raise InputError(f"--set {key}: '{value}' is not a valid TOML list or table") from error
+        return key.strip(), value.strip()
+
+
+def split_key(key: str) -> tuple[str, ...]:
+    """The parts of a dotted key. A part with dots of its own is quoted, as in TOML."""
+    if '"' not in key and "'" not in key:
+        return tuple(part.strip() for part in key.split("."))
+    try:
+        table: Any = tomllib.loads(f"{key} = 0")
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{key} is not a valid key") from error
+    path = []
+    while isinstance(table, dict) and table:
+        part, table = next(iter(table.items()))
+        path.append(part)
+    return tuple(path)
+
+
+def assign(keys: Mapping[str, Any], path: tuple[str, ...], value: Any) -> Keys:
+    """``keys`` with the value at ``path`` replaced whole, or removed if ``value`` is None."""
+    first, rest = path[0], path[1:]
+    if rest:
+        below = keys.get(first)
+        value = assign(below if isinstance(below, Mapping) else {}, rest, value)
+    return {key: item for key, item in {**keys, first: value}.items() if item is not None}
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
+    """``base`` with ``changes`` laid over it, table by table. ``false`` removes a table."""
+    merged = dict(base)
+    for key, change in changes.items():
+        old = merged.get(key)
+        if change is False and isinstance(old, Mapping):
+            del merged[key]
+        elif isinstance(change, Mapping) and isinstance(old, Mapping) and not _starts_afresh(key, old, change):
+            merged[key] = merge(old, change)
+        else:
+            merged[key] = change
+    return merged
+
+
+def _starts_afresh(key: str, old: Mapping[str, Any], change: Mapping[str, Any]) -> bool:
+    """Whether the change makes another kind of thing, to which the old keys would not apply."""
+    if key == "initial":
+        return bool(change.keys() - old.keys() - {"shallowest"})
+    return "distribution" in change or "attribute" in change or change.get("type", old.get("type")) != old.get("type")

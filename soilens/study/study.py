@@ -1,0 +1,173 @@
+"""A whole study, loaded and checked: every scenario of its sweep, with the files that they read."""
+
+import json
+import math
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from soilens.errors import InputError, suggest
+from soilens.readers import read_text
+from soilens.solvers.solution import Variable
+from soilens.study.model import StudyTable, validate
+from soilens.study.overrides import Keys, assign, split_key
+from soilens.study.scenario import Scenario
+from soilens.study.sites import Sites, read_sites
+from soilens.study.soil_class import SoilClass
+from soilens.study.sweep import expand, read_axes
+from soilens.study.table import plain
+from soilens.study.weather import Weather, open_weather
+
+StudySource: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | Study"
+
+
+class Study:
+    """Made by `load`.
+
+    Attributes
+    ----------
+    keys, folder
+        The study as it was written, with any changes, and the folder that its paths start from.
+    axes, scenarios
+        The sweep's axes, and a `Scenario` for each index along them; without a sweep that index is ``()``.
+    first, table
+        The first scenario and its validated tables. Members, sites and output are the same in all.
+    variables
+        The results to store.
+    """
+
+    def __init__(self, keys: Keys, folder: Path) -> None:
+        self.keys, self.folder = keys, folder
+        self.axes = read_axes(keys.get("sweep", {}))
+        self.scenarios: dict[tuple[int, ...], Scenario] = {}
+        read: dict[str, Any] = {}
+        for index, changed in expand({key: value for key, value in keys.items() if key != "sweep"}, self.axes):
+            try:
+                self.scenarios[index] = _scenario(validate(changed, folder), read)
+            except InputError as error:
+                raise InputError(f"with {self.label(index)}: {error}" if index else str(error)) from None
+        self.first = next(iter(self.scenarios.values()))
+        self.table = self.first.table
+        for scenario in self.scenarios.values():
+            same_classes = np.array_equal(scenario.class_of, self.first.class_of)
+            if not (same_classes and scenario.sites.same_places(self.first.sites)):
+                raise InputError("sweep must leave the sites' places, areas and classes as they are")
+        self.variables = self._chosen_variables()
+
+    @property
+    def has_sites(self) -> bool:
+        return bool(self.table.grid or self.table.sites or self.table.maps or self.first.classes[0].name)
+
+    @property
+    def is_inversion(self) -> bool:
+        return self.table.observations is not None or self.table.sampler is not None
+
+    @property
+    def columns(self) -> int:
+        return math.prod((len(self.scenarios), self.table.members, len(self.first.sites)))
+
+    def label(self, index: tuple[int, ...]) -> str:
+        return ", ".join(f"{axis.name} = {axis.labels[at]}" for axis, at in zip(self.axes, index, strict=True))
+
+    def resolved(self) -> dict[str, Any]:
+        """The first scenario as JSON data in cm and days, with the sweep that makes the others."""
+        resolved = plain(self.table)
+        resolved |= resolved["classes"].pop("", {})
+        if not resolved["classes"]:
+            del resolved["classes"]
+        return resolved | ({"sweep": plain(self.keys["sweep"])} if self.axes else {})
+
+    def checksums(self) -> dict[str, str]:
+        """The SHA-256 of every input, by file or key."""
+        found: dict[str, str] = {}
+        for scenario in self.scenarios.values():
+            weather = scenario.weather.checksums if scenario.weather else {}
+            for name, digest in (*scenario.sites.checksums.items(), *weather.items()):
+                if digest not in found.values():
+                    found[f"{name} ({len(found)})" if name in found else name] = digest
+        return found
+
+    def _chosen_variables(self) -> dict[str, Variable]:
+        offered = {name: v for scenario in self.scenarios.values() for name, v in scenario.variables.items()}
+        output = self.table.output
+        for name in output.variables or ():
+            if name not in offered:
+                raise InputError(f"output.variables: there is no '{name}'. {suggest(name, offered)}")
+            if "depth" in offered[name].dims and not output.depths:
+                raise InputError(f"output.depths is missing; it says where {name} is wanted")
+        if output.variables is None:
+            return {name: v for name, v in offered.items() if output.depths or "depth" not in v.dims}
+        return {name: v for name, v in offered.items() if name in output.variables or not v.dims}
+
+
+def load(study: StudySource, changes: Mapping[str, Any] | None = None) -> Study:
+    """Read and check a study: a TOML file, or a dictionary of the same keys.
+
+    ``changes`` replaces values by dotted key, as in ``{"members": 100, "layers.A.n": 1.5}``; None removes a key.
+    In a dictionary, a distribution may be an object such as `LogNormal`, and a file a pandas or xarray object.
+    """
+    if isinstance(study, Study):
+        if not changes:
+            return study
+        keys, folder, name = study.keys, study.folder, ""
+    elif isinstance(study, Mapping):
+        keys, folder, name = dict(study), Path.cwd(), ""
+    else:
+        keys, folder, name = _read_toml(Path(study)), Path(study).absolute().parent, f"{study}: "
+    for key, value in (changes or {}).items():
+        keys = assign(keys, split_key(key), value)
+    try:
+        return Study(keys, folder)
+    except InputError as error:
+        raise InputError(f"{name}{error}") from None
+
+
+def _read_toml(path: Path) -> Keys:
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = ""
+        if "\\" in text and ("scape" in str(error) or "hex" in str(error)):
+            hint = ". Write a Windows path with / or in 'single quotes'"
+        elif set(text) & set("“”‘’"):
+            hint = ". Replace curly quotes with straight ones"
+        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
+
+
+def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
+    """``read`` keeps sites and weather, so that the scenarios of a sweep share them."""
+    classes = [SoilClass(name, soil) for name, soil in table.classes.items()]
+    numbers = sorted({p.attribute for soil in classes for p in soil.parameters.values() if p.attribute is not None})
+    station = table.forcing.station if table.forcing else None
+    labels = ["class"] * bool(classes[0].name) + ([station] if station else [])
+    shares = [soil.table.share for soil in classes]
+    places = _fingerprint([table.grid, table.sites, table.maps, numbers, labels, shares])
+    if places not in read:
+        read[places] = _sites(table, numbers, labels)
+    sites: Sites = read[places]
+    weather: Weather | None = None
+    if table.forcing:
+        key = _fingerprint(table.forcing) + places
+        if key not in read:
+            stations = sites.labels[station] if station else None
+            read[key] = open_weather(table.forcing, x=sites.x, y=sites.y, crs=sites.crs, stations=stations)
+        weather = read[key]
+    return Scenario(table, classes, sites, weather)
+
+
+def _sites(table: StudyTable, numbers: list[str], labels: list[str]) -> Sites:
+    if table.grid or table.sites or table.maps:
+        return read_sites(table.grid, table.sites, table.maps, numbers, labels)
+    if wanted := [name for name in (*numbers, *labels) if name != "class"]:
+        raise InputError(f"the attribute '{wanted[0]}' needs [sites] or [maps] to read it from")
+    shares = np.array([soil.share or 1.0 for soil in table.classes.values()])
+    return Sites(shares / shares.sum(), "1", labels={"class": np.array(list(table.classes))})
+
+
+def _fingerprint(tables: Any) -> str:
+    return json.dumps(plain(tables, lambda data: str(data) if isinstance(data, Path) else id(data)))
