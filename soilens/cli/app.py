@@ -8,14 +8,27 @@ from typing import Annotated
 import typer
 
 from soilens._version import __version__
-from soilens.cli import stores, studies
+from soilens.cli import fit, service, stores, studies
 from soilens.cli.screen import complain
 from soilens.errors import InputError, InputWarning, Interrupted
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for command in (studies.example, studies.check, studies.run, stores.status, stores.export, stores.verify):
+for command in (
+    studies.example,
+    studies.check,
+    studies.run,
+    stores.status,
+    stores.export,
+    stores.verify,
+    service.serve,
+    service.submit,
+    service.jobs,
+    service.cancel,
+    service.certificates,
+):
     app.command()(command)
+app.add_typer(fit.app, name="fit")
 
 
 def _show_version(wanted: bool) -> None:

@@ -20,6 +20,10 @@ Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Cores of this machine to use; by default all. 1 needs no cluster.")
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler to run on.")]
+Tls = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", envvar="SOILENS_TLS", help="Holds ca.pem, cert.pem and key.pem for TLS."),
+]
 
 
 def load_study(file: Path, changes: list[str] | None) -> Study:

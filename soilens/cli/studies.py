@@ -39,6 +39,7 @@ def run(
     store: options.Output,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
+    tls: options.Tls = None,
     changes: options.Changes = None,
     block_size: Annotated[int | None, typer.Option(metavar="N", help="Columns per task in a new store.")] = None,
 ) -> None:
@@ -50,7 +51,7 @@ def run(
         from soilens.cli.progress import progress_display
 
         with ExitStack() as stack:
-            client = stack.enter_context(soilens.connect(scheduler)) if scheduler else None
+            client = stack.enter_context(soilens.connect(scheduler, tls)) if scheduler else None
             listener = stack.enter_context(progress_display())
             soilens.run(loaded, store, client, workers=workers, block_size=block_size, progress=listener)
     except KeyboardInterrupt:

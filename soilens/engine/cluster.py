@@ -35,14 +35,6 @@ def local_client(cores: int, **options: Any) -> Iterator[Client]:
         yield client
 
 
-def connect(address: str, security: Any = None) -> Client:
-    try:
-        return Client(address, security=security, timeout=10, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        hint = " A tls:// address needs certificates: see --tls." if address.startswith("tls") and not security else ""
-        raise InputError(f"no Dask scheduler answers at {address} ({error}).{hint}") from None
-
-
 def check_workers(client: Client, claim: Claim) -> None:
     """Before any work: every worker has this version of soilens and sees the store. Each task checks again."""
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -21,12 +21,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Resources:
-    """An existing ``client``, or else ``workers`` cores of this machine: all of them by default."""
+    """An existing ``client``, or else ``workers`` cores of this machine: all of them by default.
+
+    ``on_cluster`` gives a context that lasts for as long as a cluster is in use.
+    """
 
     client: Client | None = None
     workers: int | None = None
     tracker: Tracker = field(default_factory=Tracker)
     stop: threading.Event = field(default_factory=threading.Event)
+    on_cluster: Callable[[Client], AbstractContextManager[object]] = nullcontext
 
     def __post_init__(self) -> None:
         if self.client is not None and self.workers is not None:
@@ -53,7 +57,7 @@ class Resources:
                 client = stack.enter_context(cluster.local_client(cores))
             elif claim is not None:
                 cluster.check_workers(client, claim)
-            self.tracker.show_dashboard(client.dashboard_link)
+            stack.enter_context(self.on_cluster(client))
             yield stack.enter_context(closing(DaskTasks(self.stop, client)))
 
 

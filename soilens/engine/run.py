@@ -1,53 +1,9 @@
-"""Run a study into a store."""
-
-from __future__ import annotations
-
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+"""Run any kind of study into a store."""
 
 from soilens.engine.ensemble import run_ensemble
-from soilens.engine.progress import Progress, Tracker
 from soilens.engine.resources import Resources
-from soilens.store import reading
-from soilens.store.location import Location, StoreSource
-from soilens.study.study import Study, StudySource, load
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-
-def run(
-    study: StudySource,
-    store: StoreSource,
-    client: Client | None = None,
-    *,
-    workers: int | None = None,
-    block_size: int | None = None,
-    progress: Callable[[Progress], None] | None = None,
-) -> Any:
-    """Run a study, and return its store as `soilens.open` does.
-
-    Running again resumes the store, or extends it if ``members`` or ``draws`` grew.
-    A column that fails gets a ``status`` above 1 and does not stop the others.
-
-    Parameters
-    ----------
-    study
-        A TOML file, a dictionary of the same keys, or the result of `soilens.load`.
-    store
-        A folder, or a URL such as ``s3://bucket/name.zarr``.
-    client
-        Of an existing Dask cluster. Without it, a cluster is started on this machine for the run.
-    workers
-        The cores for that cluster: by default all that there is work for. 1 needs no cluster.
-    block_size
-        Columns per task and per chunk of a new store. It does not affect any member's results.
-    progress
-        Called with a `Progress` whenever the run advances.
-    """
-    location = Location.of(store)
-    execute(load(study), location, Resources(client, workers, Tracker(progress)), block_size)
-    return reading.open(location)
+from soilens.store.location import Location
+from soilens.study.study import Study
 
 
 def execute(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:

@@ -71,7 +71,7 @@ def status(store: StoreSource) -> Any:
         if isinstance(results, xr.DataTree):
             from soilens.engine.posterior import summarise
 
-            return summarise(results)
+            return summarise(results, is_claimed(location))
         return _summarise(location, results)
     except (ValueError, RuntimeError) as error:
         if isinstance(error, InputError) or not any(word in str(error).lower() for word in ("checksum", "decompr")):

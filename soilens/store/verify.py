@@ -21,6 +21,10 @@ def verify(store: StoreSource) -> list[str]:
         arrays = {path: StoredArray.read(location, path) for path in paths}
         problems = [f"{path}/zarr.json is missing or damaged" for path, array in arrays.items() if array is None]
         found = {path: array for path, array in arrays.items() if array is not None}
+        if attributes["kind"] == "inversion":
+            from soilens.store.posterior import verify_posterior
+
+            return problems + list(verify_posterior(location, found))
         return problems + list(_verify_ensemble(location, found, all_described=not problems))
 
 

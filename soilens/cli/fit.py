@@ -1,0 +1,58 @@
+"""``soilens fit``: from measurements to a block that can be pasted into a study."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import soilens
+from soilens.cli.screen import say
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a study's inputs to measurements.")
+
+Retention = Annotated[Path, typer.Argument(help="A table of head (or suction), theta and optionally sample and k.")]
+Conductivity = Annotated[Path | None, typer.Argument(help="A table of head, k and optionally sample.")]
+Model = Annotated[str, typer.Option(help="van_genuchten, brooks_corey or gardner.")]
+Fixed = Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Hold a parameter, as in theta_r=0.")]
+Keys = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Name a column or a unit, as in head=h or head_unit=kPa."),
+]
+
+
+@app.command()
+def soil(
+    retention: Retention,
+    conductivity: Conductivity = None,
+    model: Model = "van_genuchten",
+    fix: Fixed = None,
+    keys: Keys = None,
+) -> None:
+    """Retention and conductivity curves for each sample."""
+    say(str(soilens.fit_soil(retention, conductivity, model=model, fixed=_pairs(fix), **_pairs(keys))))
+
+
+@app.command()
+def scaling(
+    retention: Retention,
+    conductivity: Conductivity = None,
+    model: Model = "van_genuchten",
+    fix: Fixed = None,
+    keys: Keys = None,
+) -> None:
+    """One reference curve for many samples, and the distribution of their scale factors."""
+    say(str(soilens.fit_scaling(retention, conductivity, model=model, fixed=_pairs(fix), **_pairs(keys))))
+
+
+@app.command()
+def discharge(
+    levels: Annotated[Path, typer.Argument(help="A table of depth, discharge and optionally well.")], keys: Keys = None
+) -> None:
+    """The discharge law at the bottom, and the distribution of its scale factors."""
+    say(str(soilens.fit_discharge(levels, **_pairs(keys))))
+
+
+def _pairs(settings: list[str] | None) -> dict[str, Any]:
+    from soilens.study.overrides import parse_setting
+
+    return dict(map(parse_setting, settings or ()))

@@ -1,0 +1,58 @@
+"""Run a study from this process."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+from soilens.engine.progress import Progress, Tracker
+from soilens.engine.resources import Resources
+from soilens.engine.run import execute
+from soilens.store import reading
+from soilens.store.location import Location, StoreSource
+from soilens.study.study import StudySource, load
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def run(
+    study: StudySource,
+    store: StoreSource,
+    client: Client | None = None,
+    *,
+    workers: int | None = None,
+    block_size: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Any:
+    """Run a study, and return its store as `soilens.open` does.
+
+    Running again resumes the store, or extends it if ``members`` or ``draws`` grew.
+    A column that fails gets a ``status`` above 1 and does not stop the others.
+
+    Parameters
+    ----------
+    study
+        A TOML file, a dictionary of the same keys, or the result of `soilens.load`.
+    store
+        A folder, or a URL such as ``s3://bucket/name.zarr``.
+    client
+        Of an existing Dask cluster. Without it, a cluster is started on this machine for the run.
+    workers
+        The cores for that cluster: by default all that there is work for. 1 needs no cluster.
+    block_size
+        Columns per task and per chunk of a new store. It does not affect any member's results.
+    progress
+        Called with a `Progress` whenever the run advances.
+    """
+    loaded, location = load(study), Location.of(store)
+
+    def announce(cluster: Client) -> AbstractContextManager[None]:
+        from soilens.service.board import announced  # a run without a cluster need not import distributed
+
+        return announced(loaded.table.title, location.url, resources, cluster)
+
+    resources = Resources(client, workers, Tracker(progress), on_cluster=announce)
+    execute(loaded, location, resources, block_size)
+    return reading.open(location)
