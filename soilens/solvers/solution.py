@@ -48,6 +48,8 @@ class Settings:
         Longest time step (d).
     max_iterations
         Newton iterations that one column may spend over the whole run.
+    front_suction
+        Wetting-front suction (cm) of the ``green_ampt`` solver, in place of the one derived from the soil.
     """
 
     accuracy: Literal["default", "fine"] = "default"
@@ -56,6 +58,7 @@ class Settings:
     tolerance: float | None = None
     max_step: float | None = None
     max_iterations: int | None = None
+    front_suction: float | None = None
 
 
 @dataclass(frozen=True)
