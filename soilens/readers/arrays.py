@@ -114,7 +114,7 @@ def crs_of(dataset: Any, x: Any) -> str | None:
 
 
 def read_raster(source: Any, variable: str | None = None) -> Raster:
-    """Read a map. ``variable`` chooses among the variables of a dataset, or the bands of a GeoTIFF by name or number."""
+    """Read a map. ``variable`` chooses a dataset's variable, or a GeoTIFF's band by name or number."""
     if is_array(source):
         return _from_dataset(source, variable)
     if not isinstance(source, Path | str):
@@ -206,4 +206,5 @@ def _from_esri_ascii(path: Path) -> Raster:
     values[np.isclose(values, header.get("nodata_value", -9999), rtol=1e-6, atol=0)] = np.nan
     projection = path.with_suffix(".prj")
     crs = read_text(projection).strip() if projection.is_file() else None
-    return Raster(values.reshape(ny, nx), x0 + dx * np.arange(nx), y0 + dy * np.arange(ny)[::-1], crs)
+    x, y = np.linspace(x0, x0 + dx * (nx - 1), nx), np.linspace(y0 + dy * (ny - 1), y0, ny)
+    return Raster(values.reshape(ny, nx), x, y, crs)

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from soilens.errors import InputError
 from soilens.soil.values import Array
@@ -36,13 +36,14 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _COMPACT = re.compile(r"(\d{8})[T_ ]?(\d\d)(\d\d)?(\d\d)?(Z?)")
 _CLOCK_START = re.compile(r"[T _,]+(?=\d\d?:\d\d|\d\d? ?[AaPp][Mm])")
 _CLOCK = re.compile(
-    r"(\d\d?)(?::(\d\d))?(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|cest|cet)? ?(?:([-+])(\d\d?):?(\d\d)?)?"
+    r"(\d\d?)(?::(\d\d))?(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?"
+    r"(z|utc|gmt|cest|cet)? ?(?:([-+])(\d\d?):?(\d\d)?)?"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2}
 
 
-def from_parts(year: Array, month: Array | int, day: Array | int) -> Times:
+def from_parts(year: ArrayLike, month: ArrayLike, day: ArrayLike) -> Times:
     """Dates, with NaT for those that do not exist."""
     parts = np.array(np.broadcast_arrays(year, month, day), float)
     valid = ((parts == np.floor(parts)) & (parts >= 1) & (parts <= [[9999], [12], [31]])).all(axis=0)
@@ -121,6 +122,8 @@ def _clock(text: str) -> tuple[float, float]:
     hour = hour % 12 + 12 * (half == "p") if half else hour
     offset = _ZONE_HOURS.get(zone, np.nan)
     if sign:
+        if int(zone_hours) > 14 or int(zone_minutes or 0) > 59:
+            return np.nan, np.nan
         offset = (int(zone_hours) + int(zone_minutes or 0) / 60) * (-1 if sign == "-" else 1)
     return ((hour * 60 + minute) * 60 + second) * 1000, offset * 3_600_000
 
@@ -179,15 +182,19 @@ def _dates(texts: list[str], where: Where, day_first: bool | None) -> Times:
 
 
 def swap_day_and_month(times: Times) -> Times:
-    """Undo what a spreadsheet does to dates in a foreign order: it swaps day and month wherever the day is 12 or less."""
+    """Undo what a spreadsheet does to foreign dates: it swaps day and month wherever the day is 12 or less."""
     months, days = times.astype("datetime64[M]"), times.astype("datetime64[D]")
     count, day = months.astype(np.int64), (days - months).astype(np.int64) + 1
     return np.where(day <= 12, from_parts(count // 12 + 1970, day, count % 12 + 1) + (times - days), times)
 
 
+def fixed_zone(hours: float) -> tzinfo:
+    return timezone(timedelta(hours=hours))
+
+
 def zone_named(name: str) -> tzinfo:
     if fixed := re.fullmatch(r"(?:UTC|GMT)?([-+])([01]?\d)(?::?([0-5]\d))?", name):
-        return timezone(timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)) * (-1 if fixed[1] == "-" else 1))
+        return fixed_zone((int(fixed[2]) + int(fixed[3] or 0) / 60) * (-1 if fixed[1] == "-" else 1))
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):

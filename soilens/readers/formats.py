@@ -234,6 +234,9 @@ def _hydrus(text: str, path: Path, split: Split) -> Sheet:
     keys = {"Prec": "precipitation", "rSoil": "potential_evaporation", "rRoot": "potential_transpiration"}
     columns = {name: (key, f"{length}/{time}") for name, key in keys.items()} | {"hB": ("", length), "tAtm": ("", time)}
     sheet = _described(sheet, "hydrus", columns, time=["tAtm"], stamp="end", uneven=True)
+    ends = sheet.numbers("tAtm")
+    if begins is None and (ends.size == 1 or (np.ptp(np.diff(ends)) > 0 and ends[0] <= np.diff(ends).max())):
+        begins = 0.0  # HYDRUS's default. Equal steps that begin later, at day 91 say, belong to a later start.
     return replace(sheet, known=replace(sheet.known, begins=begins, doubt=doubt))
 
 

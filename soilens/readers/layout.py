@@ -186,9 +186,8 @@ def _header_rows(sample: list[Row], width: int) -> list[Row]:
 
     found: list[Row] = []
     for line, cells in plain:
-        if found and is_names(cells) and (len(valued) > 1 or _is_units(cells)):
-            found.append((line, cells))
-        elif found and _is_units(cells) and any(is_words(cells[i]) for i in valued):
+        more_names = is_names(cells) and len(valued) > 1
+        if found and (more_names or (_is_units(cells) and any(is_words(cells[i]) for i in valued))):
             found.append((line, cells))
         elif found and valued and (is_value(cells[valued[0]]) or len(valued) == 1 or is_full(cells)):
             break

@@ -137,6 +137,16 @@ class Sheet:
         compact_date = re.fullmatch(r"(1[89]|2[0-3])\d\d(\d{3}|[01]\d[0-3]\d(\d\d){0,3})", first)
         return bool(self.spelling.date_format or compact_date or not readings(first))
 
+    def elapsed_unit(self, column: str) -> str:
+        """The unit of a column of elapsed time, as the file states it or its name does, like ``time_h``."""
+        named = re.search(r"(?:^|[_ ])(days?|hours?|minutes?|seconds?)$|[_ ](d|h|hr|min|s)$", column.lower())
+        if unit := self.unit(column) or (named and (named[1] or named[2])):
+            return unit
+        raise InputError(
+            f"{self.name}: {column} holds numbers, not dates. For elapsed time set `time_unit`, and `origin` for the "
+            "date at 0 (Excel counts days from 1899-12-30); for parts of a date, list all their columns in `time`"
+        )
+
     def times(self, columns: str | Sequence[str]) -> dates.Times:
         """Standard time from one column, or from a date's parts followed by a clock time or hour, minute and second."""
         return self.zoned_times(columns)[0]

@@ -1,0 +1,268 @@
+"""The weather of a study: its series merged over one period, as `Forcing` for any of its sites."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from soilens.errors import InputError, InputWarning
+from soilens.readers.dates import DAY, fixed_zone
+from soilens.readers.sheet import Known
+from soilens.soil.values import Array
+from soilens.solvers.forcing import RATES, Forcing
+from soilens.study.forcing import BOTTOM, CANOPY, CLIMATE, REFERENCE, WATER, ForcingTable, ReferenceTable, SeriesTable
+from soilens.study.weather_files import Files, Places, Record
+from soilens.study.weather_reference import day_edges, inputs_of, reference_rates
+from soilens.study.weather_rows import Period, Whole, onto, show_length, show_time, span
+from soilens.study.weather_series import Series, about, totals_text, yearly
+from soilens.study.weather_units import KINDS, constant
+
+EXTINCTION = 0.463
+"""Of radiation by a canopy, per unit of leaf area index; the default of HYDRUS-1D."""
+MAX_INTERVALS = 50_000_000
+
+
+@dataclass
+class Weather:
+    """Made by `open_weather`. It carries the series that all sites share, and reads the others when asked."""
+
+    start: np.datetime64 | None
+    checksums: dict[str, str]
+    notes: list[str]
+    _series: dict[str, Series] = field(repr=False)
+    _edges: Whole = field(repr=False)
+    _zero: int = field(repr=False)
+    _method: ReferenceTable | None = field(repr=False)
+    _extinction: float = field(repr=False)
+    _repeats: int = field(repr=False)
+
+    @property
+    def duration(self) -> float:
+        """Days from the start to the end, without spin-up."""
+        return float(self._edges[-1] - self._zero) / DAY
+
+    @property
+    def has_bottom(self) -> str | None:
+        return next((key.removeprefix("bottom_") for key in BOTTOM if key in self._series), None)
+
+    def forcing(self, sites: Any = None) -> Forcing:
+        """The forcing of these sites, by their index, or of all."""
+        chosen = slice(None) if sites is None else np.asarray(sites)
+        varied = {
+            key: record.place_of[chosen]
+            for key, series in self._series.items()
+            if (record := series.record) and record.place_of is not None
+        }
+        places, series_of = dict[str, Whole](), None
+        if varied:
+            distinct, series_of = np.unique(np.array(list(varied.values())), axis=1, return_inverse=True)
+            places, series_of = dict(zip(varied, distinct, strict=True)), series_of.ravel()
+        values = self._values(places)
+        if REFERENCE in values:
+            demand = values[REFERENCE] * values.get("crop_factor", 1.0)
+            leaves = values.get("leaf_area_index")
+            cover = values.get("cover", 1.0) if leaves is None else -np.expm1(-self._extinction * leaves)
+            values |= {"potential_transpiration": demand * cover, "potential_evaporation": demand * (1 - cover)}
+        if self.has_bottom:
+            values["bottom"] = values[f"bottom_{self.has_bottom}"]
+        rounds = {key: np.tile(values[key], self._repeats + 1) for key in (*RATES, "bottom") if key in values}
+        given: dict[str, Any] = {key: rows[0] if len(rows) == 1 else rows for key, rows in rounds.items()}
+        edges = self._edges - self._zero
+        times = np.append(np.add.outer(np.arange(-self._repeats, 1) * edges[-1], edges[:-1]), edges[-1]) / DAY
+        return Forcing(times, **given, series=series_of, start=self.start)
+
+    def describe(self) -> list[str]:
+        """How each file and series was read, in lines for people."""
+        dated, period = self.start is not None, (self._zero, int(self._edges[-1]))
+        spin_up = self._repeats * (period[1] - period[0]) + period[0] - self._edges[0]
+        lines = [
+            f"{show_time(period[0], dated)} to {show_time(period[1], dated)} ({show_length(period[1] - period[0])})"
+            + f", after a spin-up of {show_length(spin_up)}" * bool(spin_up)
+        ]
+        lines += dict.fromkeys(line for series in self._series.values() for line in series.description)
+        if self._method:
+            first = {
+                key: series.record.place_of[:1]
+                for key, series in self._series.items()
+                if series.record and series.record.place_of is not None
+            }
+            totals = yearly(self._edges, self._values(first)[REFERENCE][0], period, dated)
+            lines.append(
+                f"{REFERENCE} by {self._method.method}: {totals_text(REFERENCE, totals, period, dated)}"
+                + " (at the first site)" * bool(first)
+            )
+        if (self._method or REFERENCE in self._series) and not {"cover", "leaf_area_index"} & self._series.keys():
+            lines.append(f"all {REFERENCE} is potential transpiration; split it with cover or leaf_area_index")
+        return [*lines, *self.notes]
+
+    def _values(self, places: dict[str, Whole]) -> dict[str, Array]:
+        """Each series as [place, interval] on the common edges."""
+        own = {key: (series.edges, series.values(places.get(key))) for key, series in self._series.items()}
+        if self._method:
+            days = day_edges(self._edges[0], self._edges[-1])
+            inputs = {key: own.pop(key) for key in CLIMATE if key in own}
+            with about(REFERENCE):
+                site = (self._site(name, places) for name in ("latitude", "elevation"))
+                own[REFERENCE] = days, reference_rates(self._method, inputs, days, *site)
+        return {key: onto(edges, values, self._edges) for key, (edges, values) in own.items()}
+
+    def _site(self, name: str, places: dict[str, Whole]) -> Array:
+        """The latitude or elevation of the places, from the study or else from the files."""
+        assert self._method
+        if (given := getattr(self._method, name)) is not None:
+            return np.array([given])
+        for key in CLIMATE:
+            stated = self._series[key].site.get(name) if key in self._series else None
+            if stated is not None and not np.isnan(stated).any():
+                return stated[places[key]] if key in places and stated.size > 1 else stated[:1]
+        needless = ("makkink",) if name == "latitude" else ("hargreaves", "oudin")
+        if self._method.method not in needless:
+            raise InputError(f"`{name}` is missing; {self._method.method} needs it, and the file does not state it")
+        return np.zeros(1)
+
+
+def open_weather(
+    table: ForcingTable,
+    *,
+    x: Array | None = None,
+    y: Array | None = None,
+    crs: str | None = None,
+    stations: Sequence[str] | Any = None,
+) -> Weather:
+    """Read and check all weather of a study. ``x``, ``y`` and ``stations`` have one entry for each site."""
+    files, sites = Files(), Places(x, y, crs, stations, table.station)
+    specs, method = _series_of(table, files, sites)
+    records = {}
+    for key, spec in specs.items():
+        if spec.value is None:
+            with about(key):
+                if spec.file is None:
+                    raise InputError("`file` is missing, here or in [forcing]")
+                records[key] = Record(key, spec, sites, files)
+    if table.station and all(record.stations == [None] for record in records.values()):
+        raise InputError(
+            "forcing.station picks no weather; put {station} in `file` or `column`, or name a `station_column`"
+        )
+    period, zero, dated, notes = _period(table, records)
+    series = {}
+    for key, spec in specs.items():
+        with about(key):
+            if key in records:
+                series[key] = Series.checked(records[key], period, zero)
+            else:
+                value = constant(key, spec.value, spec.unit) * spec.scale
+                line = f"{key}: {value:g} {KINDS[key][0]}".strip()
+                series[key] = Series(key, np.array(period), np.array([[value]]), description=[line])
+    pieces = [item.edges for key, item in series.items() if key not in CLIMATE] + [day_edges(*period)] * bool(method)
+    edges = reduce(np.union1d, pieces, np.unique([*period, zero]))
+    if edges.size * (table.spin_up_repeats + 1) > MAX_INTERVALS:
+        raise InputError(f"forcing.spin_up_repeats gives more than the limit of {MAX_INTERVALS:,} intervals")
+    for doubt in list(dict.fromkeys(doubt for item in series.values() for doubt in item.doubts))[:10]:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    notes += dict.fromkeys(note for item in series.values() for note in item.notes)
+    start = np.datetime64(zero, "ms") if dated else None
+    weather = Weather(
+        start,
+        files.checksums,
+        notes,
+        series,
+        edges,
+        zero,
+        method,
+        table.extinction or EXTINCTION,
+        table.spin_up_repeats,
+    )
+    if method:
+        _compute_everywhere(weather, records)
+    files.forget()
+    return weather
+
+
+def _compute_everywhere(weather: Weather, records: dict[str, Record]) -> None:
+    """A method's inputs may clash at any place, which must be known before the run."""
+    varied = [record.place_of for key, record in records.items() if key in CLIMATE and record.place_of is not None]
+    sites = np.unique(np.array(varied), axis=1, return_index=True)[1] if varied else np.zeros(1, np.int64)
+    longest = max(series.edges.size for series in weather._series.values())
+    for batch in np.array_split(sites, min(sites.size, sites.size * longest // 1_000_000 + 1)):
+        weather.forcing(batch)
+
+
+def _series_of(
+    table: ForcingTable, files: Files, sites: Places
+) -> tuple[dict[str, SeriesTable], ReferenceTable | None]:
+    """The series that a study names or its format supplies, and the table of a method if one computes the demand."""
+    specs: dict[str, SeriesTable] = table.given(*WATER, *CANOPY, *BOTTOM)
+    known = Known() if table.file is None else files.known(table, sites)
+    if not any(key in specs for key in RATES[1:]):
+        wanted = [*RATES, REFERENCE] if not specs.keys() & set(WATER) else ["precipitation"]
+        wanted += [REFERENCE] * bool(specs.keys() & set(CANOPY))
+        specs = {key: SeriesTable() for key in wanted if key in known.series} | specs
+        if known.series and not table.given(*WATER) and not specs.keys() & set(WATER[1:]):
+            warnings.warn(f"the weather has no evaporation; compute it with forcing.{REFERENCE}", InputWarning, 3)
+    elif "precipitation" in known.series and "precipitation" not in specs:
+        warnings.warn("forcing.precipitation is not given, so it is 0, although the file has rain", InputWarning, 3)
+    if table.file is not None and all(spec.value is not None or spec.file is not None for spec in specs.values()):
+        raise InputError(
+            'forcing.file is not used; name its series, as in precipitation = { column = "Rain", unit = "mm" }'
+        )
+    for key in specs.keys() & set(CANOPY):
+        if REFERENCE not in specs:
+            raise InputError(f"forcing.{key} does not apply without {REFERENCE}")
+    specs = {key: spec.within(table) for key, spec in specs.items()}
+    method = specs.get(REFERENCE)
+    if not isinstance(method, ReferenceTable) or not method.method:
+        return specs, None
+    del specs[REFERENCE]
+    with about(REFERENCE):
+        known = Known() if method.file is None else files.known(method, sites)
+        for key in inputs_of(method.method, method.given(*CLIMATE), known.series):
+            specs[key] = (getattr(method, key) or SeriesTable()).within(method)
+    height = method.wind_height or (None if method.wind else known.keys.get("wind_height"))
+    settings = method.given("method", "latitude", "elevation", "scale") | {"wind_height": height}
+    return specs, ReferenceTable(**settings)
+
+
+def _period(table: ForcingTable, records: dict[str, Record]) -> tuple[Period, int, bool, list[str]]:
+    """The period with its spin-up, the start within it, whether these are dates, and notes."""
+    open_ended = table.start is None or (table.end is None and table.days is None)
+    spans, clocks = set[Period](), dict[tuple[bool, float | None], str]()
+    for key, record in records.items():
+        with about(key):
+            for rows in record.batches(np.arange(1 if record.cells else record.count)):
+                clocks[rows.dated, rows.zone] = rows.name
+                spans |= {span(rows)} if open_ended else set()
+    zones = {zone for _, zone in clocks if zone is not None}
+    if len({dated for dated, _ in clocks}) > 1:
+        raise InputError(f"forcing: of {' and '.join(clocks.values())}, give the one in elapsed time an `origin`")
+    if len(zones) > 1:
+        raise InputError(f"forcing: {' and '.join(clocks.values())} are in different time zones; set `time_zone`")
+    dated = next(iter(clocks))[0] if clocks else isinstance(table.start, datetime)
+
+    def moment(key: str) -> int:
+        value = getattr(table, key)
+        if isinstance(value, datetime) != dated:
+            raise InputError(f"forcing.{key} must be {'a date' if dated else 'elapsed days'}, like the other times")
+        if not dated:
+            return round(value * DAY)
+        value = value.astimezone(fixed_zone(*zones)) if value.tzinfo and zones else value
+        return int(np.datetime64(value.replace(tzinfo=None), "ms").astype(np.int64))
+
+    spin_up = round(table.spin_up * DAY)
+    zero = moment("start") if table.start is not None else max((first + spin_up for first, _ in spans), default=0)
+    if table.end is None and table.days is None and not spans:
+        raise InputError("forcing needs a `file`, or `days` for the length of a run with constant rates")
+    if table.days:
+        end = zero + round(table.days * DAY)
+    else:
+        end = moment("end") if table.end is not None else min(last for _, last in spans)
+    if end <= zero:
+        raise InputError(
+            f"forcing: the start, {show_time(zero, dated)}, is not before the end, {show_time(end, dated)}; "
+            "check `start`, `end` and `spin_up` against the period of the files"
+        )
+    shared = f"the files cover different periods; the run is {show_time(zero, dated)} to {show_time(end, dated)}"
+    return (zero - spin_up, end), zero, dated, [shared] * (len(spans) > 1)

@@ -1,0 +1,132 @@
+"""One series of a study over its period: checked for every place at the start, and read again where it is needed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from soilens.errors import InputError
+from soilens.readers.dates import DAY
+from soilens.soil.values import Array
+from soilens.study.forcing import CLIMATE, REFERENCE
+from soilens.study.weather_files import Record
+from soilens.study.weather_rows import Period, Rows, Whole, onto, show_length, span, steps
+from soilens.study.weather_units import KINDS, conversion, size_doubts
+
+_MOST_NOTES = 50
+
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Begin the message of bad input with the key that it concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"forcing.{f'{REFERENCE}.' * (key in CLIMATE)}{key}: {error}") from None
+
+
+@dataclass
+class Series:
+    """Values [place, interval] in the series' own unit. They are ``carried`` if all sites share them.
+
+    ``site`` holds the latitude and elevation that the files give, as one value or one for each place.
+    """
+
+    key: str
+    edges: Whole
+    carried: Array | None = None
+    record: Record | None = None
+    period: Period = (0, 0)
+    site: dict[str, Array] = field(default_factory=dict)
+    description: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    @classmethod
+    def checked(cls, record: Record, period: Period, start: int) -> Self:
+        """Read the series for all places. ``start`` is where the spin-up ends."""
+        key = record.key
+        series = cls(key, np.array(period), record=record, period=period)
+        totals, site = np.zeros(1), dict[str, list[float]](latitude=[], elevation=[])
+        for rows in record.batches(np.arange(record.count)):
+            edges, values = steps(rows, key, period, whole_days=key in CLIMATE)
+            series.edges = np.union1d(series.edges, edges)
+            series.notes += rows.notes
+            series.doubts += rows.doubts
+            series.doubts += [
+                f"forcing.{key} is read from {rows.spec.column} in {rows.spec.unit}, and {doubt}; check its `unit`"
+                for doubt in size_doubts(key, values, np.diff(edges) / DAY)
+            ]
+            totals = totals + yearly(edges, values.sum(axis=0) / record.count, (start, period[1]), rows.dated)
+            for name, found in site.items():
+                found += [rows.known.keys.get(name, np.nan)] * len(values)
+        series.site = {name: np.array(found) for name, found in site.items()}
+        if record.latitudes is not None:
+            series.site["latitude"] = record.latitudes
+        series.description = [_file_line(rows, record, edges), _series_line(rows, record, totals, (start, period[1]))]
+        series.notes = list(dict.fromkeys(series.notes))
+        if len(series.notes) > _MOST_NOTES:
+            series.notes[_MOST_NOTES:] = [f"{key}: and {len(series.notes) - _MOST_NOTES} more such notes"]
+        if record.count == 1:
+            series.carried, series.record = onto(edges, values, series.edges), None
+        return series
+
+    def values(self, places: Whole | None) -> Array:
+        """For these rows of the record's places, or the one row that all sites share."""
+        if self.record is None or places is None:
+            assert self.carried is not None
+            return self.carried
+        distinct, index = np.unique(places, return_inverse=True)
+        with about(self.key):
+            parts = (steps(rows, self.key, self.period, self.key in CLIMATE) for rows in self.record.batches(distinct))
+            return np.vstack([onto(edges, values, self.edges) for edges, values in parts])[index]
+
+
+def _years(period: Period, dated: bool) -> Whole:
+    first, last = np.array(period, "datetime64[ms]").astype("datetime64[Y]")
+    return np.union1d(
+        period, np.arange(first + 1, last + 1).astype("datetime64[ms]").astype(np.int64) if dated else period
+    )
+
+
+def yearly(edges: Whole, values: Array, period: Period, dated: bool) -> Array:
+    """The integral over days in each calendar year of a period, or in the whole of one in elapsed time."""
+    return np.diff(np.interp(_years(period, dated), edges, np.append(0, np.cumsum(values * np.diff(edges) / DAY))))
+
+
+def totals_text(key: str, totals: Array, period: Period, dated: bool) -> str:
+    if (unit := KINDS[key][0]) != "cm/d":
+        return f"mean {np.sum(totals) * DAY / (period[1] - period[0]):.4g} {unit}".strip()
+    years = _years(period, dated)[:-1].astype("datetime64[ms]").astype("datetime64[Y]")
+    return ", ".join(
+        f"{10 * total:.1f} mm in {year if dated else 'all'}" for year, total in zip(years, totals, strict=True)
+    )
+
+
+def _file_line(rows: Rows, record: Record, edges: Whole) -> str:
+    first, last = span(rows)
+    lengths = np.diff(np.unique(rows.times)) if len(rows.times) > 1 else np.diff(edges)
+    step = show_length(np.median(lengths)) if lengths.size else show_length(last - first)
+    uneven = lengths.size and lengths.max() >= 1.5 * lengths.min()
+    zone = "" if rows.zone is None else f" UTC{rows.zone:+g}"
+    places = f" (the last of {record.count} {'cells' if record.stations == [None] else 'stations'})" * (
+        record.count > 1
+    )
+    return (
+        f"{rows.name}{places}: {rows.known.format} format, {len(rows.times):,} rows, {rows.show(first)} to "
+        f"{rows.show(last)}{zone}, step {'mostly ' * bool(uneven)}{step}, time from {', '.join(rows.spec.time or ())}, "
+        f"stamped at the {rows.spec.stamp or 'start'}"
+    )
+
+
+def _series_line(rows: Rows, record: Record, totals: Array, period: Period) -> str:
+    spec = rows.spec
+    kind = ", a running total" if spec.cumulative else " per row" * conversion(record.key, spec.unit or "")[2]
+    return (
+        f"{record.key} from {spec.column}{f' in {spec.unit}' * bool(spec.unit)}{kind}"
+        f"{f', times {spec.scale:g}' * (spec.scale != 1)}: {totals_text(record.key, totals, period, rows.dated)}"
+        + " (mean over the places)"
+        * (record.count > 1)
+    )
