@@ -1,0 +1,145 @@
+"""Steady flow between the surface and a water table, through one layer or several.
+
+The top is a `Head`, which may be -inf, or a `Flux`; the bottom is a `Head`. ``column.initial`` is not used.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from soilens.errors import ParameterError
+from soilens.soil import Soil, VanGenuchten
+from soilens.soil.values import Array, Value
+from soilens.solvers.column import Column, Flux, Head
+from soilens.solvers.forcing import Forcing
+from soilens.solvers.solution import Settings, Solution, Status, Variable
+from soilens.solvers.steady.layer import DRY, NEGLIGIBLE, Rows, flux_between, head_across, mismatch, pick, root
+
+VARIABLES = {
+    "upward_flux": Variable((), "cm d-1", "steady flux, positive in evaporation and negative in infiltration"),
+    "theta": Variable(("depth",), "cm3 cm-3", "volumetric water content"),
+    "head": Variable(("depth",), "cm", "pressure head, negative when unsaturated"),
+    "balance_error": Variable((), "cm", "difference between the layers' fluxes, over one day"),
+}
+
+
+class _Slab(NamedTuple):
+    """A layer, entered at the depth ``start`` and left at ``end``."""
+
+    soil: Soil
+    start: Array
+    end: Array
+
+
+def check(column: Column) -> None:
+    """Raise `ParameterError` for a column that has no steady flow of this kind."""
+    if not isinstance(column.top, Head | Flux):
+        raise ParameterError("top", 'must be a head or a flux in steady flow, like { type = "head", head = -500 }')
+    if not isinstance(column.bottom, Head) or column.bottom.head is None:
+        raise ParameterError("bottom", "must be a fixed head in steady flow; leave it out for a water table there")
+    if not np.isfinite(column.bottom.head).all():
+        raise ParameterError("bottom.head", "must be a finite number", ~np.isfinite(column.bottom.head))
+    if column.roots is not None:
+        raise ParameterError("roots", "do not apply to steady flow; use the Richards solver for uptake")
+
+
+def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
+    """The flux of each column, and its profile at ``depths`` (cm). There is no time, and nothing to set."""
+    check(column)
+    assert isinstance(column.bottom, Head) and isinstance(column.top, Head | Flux)
+    size = column.size
+
+    def each(value: Value | None) -> Array:
+        return np.broadcast_to(np.asarray(value, dtype=float), size)
+
+    edges = [*(each(layer.top) for layer in column.layers), each(column.depth)]
+    downward = [_Slab(layer.soil, edges[i], edges[i + 1]) for i, layer in enumerate(column.layers)]
+    upward = [_Slab(soil, end, start) for soil, start, end in reversed(downward)]
+    bottom, depths = each(column.bottom.head), np.asarray(depths, dtype=float)
+    flux, error = np.empty(size), np.zeros(size)
+    head, theta = np.full((2, size, len(depths)), np.nan)
+    if isinstance(column.top, Flux):
+        flux[:] = -each(column.top.flux)
+        rows = np.flatnonzero(flux > 0)
+        flux[rows[np.isnan(_march(upward, bottom[rows], flux[rows], rows))]] = np.nan
+        _fill_profile(upward, bottom, flux, np.arange(size), depths, head, theta)
+        failure = np.full(size, Status.IMPOSSIBLE_FLUX)
+    else:
+        # An error in a head fades against the flow and grows along it, so each march starts downstream.
+        top = each(column.top.head)
+        rising = top + edges[-1] < bottom
+        for slabs, start, end, chosen in ((downward, top, bottom, rising), (upward, bottom, top, ~rising)):
+            rows = np.flatnonzero(chosen)
+            flux[rows], error[rows] = _shoot(slabs, start, end, rows)
+            _fill_profile(slabs, start, flux, rows, depths, head, theta)
+        head[:, depths == 0] = top[:, None]
+        unlimited = np.isinf(top) & _never_limits(downward)
+        flux[unlimited] = np.nan
+        failure = np.where(unlimited, Status.IMPOSSIBLE_FLUX, Status.NOT_CONVERGED)
+    failed = np.isnan(flux)
+    head[failed] = theta[failed] = error[failed] = np.nan
+    values = {"upward_flux": flux, "theta": theta, "head": head, "balance_error": error}
+    return Solution(np.where(failed, failure, Status.SOLVED).astype(np.int8), values)
+
+
+def _never_limits(slabs: Sequence[_Slab]) -> Array:
+    """Whether K falls no faster than 1 / suction in every layer, so that evaporation has no limit."""
+    slow = [isinstance(soil, VanGenuchten) and 2 * soil.n + (soil.n - 1) * soil.l <= 1 for soil, _, _ in slabs]
+    return np.all(np.broadcast_arrays(*slow), axis=0)
+
+
+def _march(slabs: Sequence[_Slab], head: Array, flux: Array, rows: Rows) -> Array:
+    for soil, start, end in slabs:
+        head = head_across(pick(soil, rows), head, flux, (start - end)[rows])
+    return head
+
+
+def _shoot(slabs: Sequence[_Slab], start: Array, end: Array, rows: Rows) -> tuple[Array, Array]:
+    """The flux that leads from the heads ``start`` to ``end``, and what the last layer's flux differs from it."""
+    *leading, last = slabs
+
+    def through_last(flux: Array, rows: Rows) -> Array:
+        entered, rise = _march(leading, start[rows], flux, rows), (last.start - last.end)[rows]
+        ends = np.where(rise > 0, entered, end[rows]), np.where(rise > 0, end[rows], entered)
+        return flux_between(pick(last.soil, rows), *ends, np.abs(rise))
+
+    # With no loss of head in the other layers, the last one carries the most that it can.
+    most = np.zeros(len(start))
+    most[rows] = through_last(most[rows], rows)
+    if not leading:
+        return most[rows], np.zeros(len(rows))
+
+    def excess(log_share: Array, rows: Rows) -> Array:
+        flux = most[rows] * np.exp(log_share)
+        return mismatch(through_last(flux, rows), flux)
+
+    low, high = np.full(len(start), -2.0), np.full(len(start), 1e-6)
+    flowing = searching = rows[np.abs(most[rows]) > NEGLIGIBLE]
+    while len(searching := searching[excess(low[searching], searching) < 0]):
+        high[searching], low[searching] = low[searching], 2 * low[searching]
+        stalled = np.abs(most[searching]) * np.exp(low[searching]) < NEGLIGIBLE
+        flowing, searching = np.setdiff1d(flowing, searching[stalled]), searching[~stalled]
+    flux, error = np.zeros((2, len(start)))
+    flux[flowing] = most[flowing] * np.exp(root(excess, low[flowing], high[flowing], flowing))
+    error[flowing] = through_last(flux[flowing], flowing) - flux[flowing]
+    return flux[rows], error[rows]
+
+
+def _fill_profile(
+    slabs: Sequence[_Slab], start: Array, flux: Array, rows: Rows, depths: Array, head: Array, theta: Array
+) -> None:
+    """Fill these rows of ``head`` and ``theta``. A depth on a boundary belongs to the layer below it."""
+    if not len(depths):
+        return
+    entered = np.maximum(start[rows], DRY)
+    deepest = np.maximum(slabs[0].start, slabs[-1].end)[rows, None]
+    for slab in slabs:
+        upper, lower = np.minimum(slab.start, slab.end)[rows, None], np.maximum(slab.start, slab.end)[rows, None]
+        row, at = np.nonzero((depths >= upper) & ((depths < lower) | ((depths == lower) & (lower == deepest))))
+        columns = rows[row]
+        soil = pick(slab.soil, columns)
+        found = head_across(soil, entered[row], flux[columns], slab.start[columns] - depths[at])
+        head[columns, at], theta[columns, at] = found, soil.theta(found)
+        if slab is not slabs[-1]:
+            entered = _march([slab], entered, flux[rows], rows)
