@@ -5,13 +5,14 @@ from math import cos, inf, isfinite, log, radians, sin, sqrt
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln, kve
 
 from soilens.errors import ParameterError, suggest
 from soilens.soil.values import Array, require
 
 Kind: TypeAlias = Literal["exponential", "gaussian", "matern"]
+Index: TypeAlias = NDArray[np.int64]
 MAX_NU = 30
 
 
@@ -67,9 +68,14 @@ class Covariance:
         # The Bessel function overflows only where the correlation is 1.
         return np.exp(np.fmin(logarithm, 0))
 
-    def matrix(self, x: Array, y: Array) -> Array:
-        """The correlation between every two sites."""
-        return self.correlation(x[:, None] - x, y[:, None] - y)
+    def matrix(self, x: Array, y: Array, columns: Index | slice = slice(None)) -> Array:
+        """The correlation of every site with every site, or with those that ``columns`` picks."""
+        along_x, along_y = np.unique(x), np.unique(y)
+        if x.size < 100 or along_x.size * along_y.size > 4 * x.size:
+            return self.correlation(x[:, None] - x[columns], y[:, None] - y[columns])
+        # On a grid the same few offsets recur.
+        (dx, which_x), (dy, which_y) = _offsets(x, columns), _offsets(y, columns)
+        return self.correlation(dx[:, None], dy)[which_x, which_y]
 
     def mixture(self) -> tuple[Array, Array]:
         """Weights w and rising scales s such that the correlation is Σ w exp(-d² / (2 s²)), to within 1e-8.
@@ -85,3 +91,10 @@ class Covariance:
         weights[0] += max(1 - weights.sum(), 0)
         kept = weights > 1e-12
         return weights[kept] / weights[kept].sum(), np.exp(logs[kept] / 2)
+
+
+def _offsets(position: Array, columns: Index | slice) -> tuple[Array, Index]:
+    """The distinct offsets along one axis, and which of them lies between each site and each of ``columns``."""
+    (rows, row_of), (others, other_of) = (np.unique(p, return_inverse=True) for p in (position, position[columns]))
+    offsets, which = np.unique(rows[:, None] - others, return_inverse=True)
+    return offsets, which.reshape(rows.size, -1)[row_of][:, other_of]

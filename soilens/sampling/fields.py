@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from soilens.sampling.covariance import Covariance
+from soilens.sampling.threads import one_thread
 from soilens.soil.values import Array
 
 DENSE_SITES = 2000
@@ -20,6 +21,7 @@ _REACH = 6.5  # a Gaussian correlation is under 1e-9 beyond this many lengths
 _JITTER = 1e-10
 
 
+@one_thread()
 def grid_field(
     covariance: Covariance, shape: tuple[int, int], spacing: tuple[float, float], rng: np.random.Generator
 ) -> Array:
@@ -42,6 +44,7 @@ def grid_field(
     return field
 
 
+@one_thread()
 def point_field(covariance: Covariance, x: ArrayLike, y: ArrayLike, rng: np.random.Generator) -> Array:
     """A field [n] at sites with these coordinates (m): exact up to `DENSE_SITES` sites, and waves beyond that."""
     sites = np.column_stack([x, y]).astype(float)
@@ -60,7 +63,7 @@ def point_field(covariance: Covariance, x: ArrayLike, y: ArrayLike, rng: np.rand
 @lru_cache(maxsize=4)
 def _cholesky(covariance: Covariance, sites: bytes) -> Array:
     x, y = np.frombuffer(sites).reshape(-1, 2).T
-    return np.linalg.cholesky(covariance.matrix(x, y) + _JITTER * np.eye(x.size))
+    return np.asarray(np.linalg.cholesky(covariance.matrix(x, y) + _JITTER * np.eye(x.size)), float)
 
 
 @lru_cache(maxsize=4)

@@ -67,7 +67,7 @@ def test_grid_fields_have_their_covariance(covariance, shape):
 @pytest.mark.parametrize("pairs", [300, 1100])
 def test_scattered_fields_have_their_covariance(pairs):
     rng, covariance = np.random.default_rng(2), Covariance("exponential", (90, 30), angle=40)
-    x, y = rng.uniform(0, 3000, (2, pairs)) + [[5e5], [5e6]]
+    x, y = rng.uniform(0, 3000, (2, pairs)) + np.array([[5e5], [5e6]])
     fields = np.array([point_field(covariance, np.r_[x, x + 20], np.r_[y, y + 15], rng) for _ in range(60)])
     assert fields.var() == pytest.approx(1, abs=0.04)
     assert_semivariances(fields, (np.s_[:pairs],), (np.s_[pairs:],), covariance.correlation(20, 15))
