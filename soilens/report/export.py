@@ -74,9 +74,10 @@ def _write_csv(dataset: xr.Dataset, names: list[str], path: Path) -> None:
     if not chosen.dims:
         chosen = chosen.expand_dims("row")
     dims = list(dict.fromkeys(dim for array in chosen.data_vars.values() for dim in array.dims))
+    order = [*dims, *sorted(str(name) for name in chosen.coords if name not in dims), *chosen.data_vars]
     with path.open("w", encoding="utf-8", newline="") as file:
         for index, cut in enumerate(slabs([chosen.sizes[dim] for dim in dims], _CSV_ROWS)):
-            rows = chosen.isel(dict(zip(dims, cut, strict=True))).compute().to_dataframe(dims).reset_index()
+            rows = chosen.isel(dict(zip(dims, cut, strict=True))).compute().to_dataframe(dims).reset_index()[order]
             for name in rows.columns:
                 if not pd.api.types.is_numeric_dtype(rows[name]) and rows[name].dtype.kind != "M":
                     rows[name] = rows[name].map(as_spreadsheet_text)

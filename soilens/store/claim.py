@@ -24,6 +24,7 @@ from soilens.store.location import Location
 PREFIX = ".writer-"
 RENEW_SECONDS = 3.0
 LAPSE_SECONDS = 20.0
+_CLOCK_SLACK = 120.0
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,8 @@ def claim(location: Location) -> Iterator[Claim]:
     owner = {"host": socket.gethostname(), "pid": os.getpid(), "started": psutil.Process().create_time()}
 
     def put(renewal: int) -> None:
-        location.write_json(
-            own.key, {"zarr_format": 3, "node_type": "group", "attributes": owner | {"renewal": renewal}}
-        )
+        attributes = owner | {"renewal": renewal, "time": time.time()}
+        location.write_json(own.key, {"zarr_format": 3, "node_type": "group", "attributes": attributes})
 
     def renew() -> None:
         for renewal in itertools.count(1):
@@ -79,7 +79,11 @@ def claim(location: Location) -> Iterator[Claim]:
 def is_claimed(location: Location) -> bool:
     """Whether a run is writing, as far as can be told without waiting."""
     owners = (_owner(location, name) for name in _claims(location))
-    return any(owner and (owner["host"] != socket.gethostname() or _is_running(owner)) for owner in owners)
+    return any(
+        _is_running(owner) if owner["host"] == socket.gethostname() else time.time() - owner["time"] < _CLOCK_SLACK
+        for owner in owners
+        if owner
+    )
 
 
 def _claims(location: Location) -> list[str]:

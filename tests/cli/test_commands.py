@@ -1,0 +1,115 @@
+import os
+import pty
+import subprocess
+import sys
+import tomllib
+import warnings
+
+import pandas as pd
+import pytest
+from studies import ENVIRONMENT, HUPSEL, SOILENS, command
+
+import soilens
+from soilens import cli
+
+SHORT = ["--set", "members=20", "--set", "forcing.end=2003-04-11"]
+
+
+@pytest.fixture
+def typed(monkeypatch, capsys, tmp_path):
+    """Run a command in this process, and return its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("logging.disable", lambda level: None)
+
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["soilens", *map(str, words)])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_the_example_runs_on_a_cluster_with_plain_lines_and_no_noise(tmp_path):
+    soilens.example("hupsel", tmp_path / "my field")
+    done = command("run", "my field/hupsel.toml", "-o", "my field/out.zarr", *SHORT, "--workers", 2, cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "Dashboard: http://127.0.0.1:" in done.stdout
+    assert "20 of 20 columns solved, 0 failed" in done.stdout
+    assert "soilens report 'my field/out.zarr'" in done.stdout
+    assert "\x1b" not in done.stdout
+    shown = next(line for line in done.stdout.splitlines() if "drainage" in line).split()[2:4]
+    drainage = soilens.open(tmp_path / "my field/out.zarr").drainage[:, -1].values
+    assert list(map(float, shown)) == pytest.approx([drainage.mean(), drainage.std(ddof=1)], abs=6e-4)
+
+
+def test_a_terminal_gets_a_bar(tmp_path):
+    screen, terminal = pty.openpty()
+    words = [*SOILENS, "run", HUPSEL, "-o", tmp_path, *SHORT]
+    subprocess.run(words, stdout=terminal, env=ENVIRONMENT | {"TERM": "xterm", "COLUMNS": "120"}, check=True)
+    os.close(terminal)
+    with open(screen, "rb", buffering=0) as shown:
+        assert "━".encode() in shown.read(100_000)
+
+
+def test_help_loads_no_heavy_library():
+    script = "import sys, soilens.cli; print(*{'numpy', 'numba', 'dask', 'xarray', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+def test_example_check_run_status_export_verify(typed, tmp_path):
+    assert "hupsel" in typed("example")[1]
+    assert typed("example", "hupsel")[0] == 0
+    assert "20 columns, by the richards solver" in typed("check", "hupsel.toml", *SHORT)[1]
+    assert typed("run", "hupsel.toml", "-o", "out.zarr", *SHORT)[0] == 0
+    assert "Worst balance error" in typed("status", "out.zarr")[1]
+    assert typed("export", "out.zarr", "out.csv")[0] == 0
+    assert len(pd.read_csv("out.csv")) == 20
+    assert typed("verify", "out.zarr")[0] == 0
+    (tmp_path / "out.zarr/storage/c/0/0").unlink()
+    assert typed("verify", "out.zarr")[0] == 1
+
+
+def test_an_edited_example_is_not_overwritten(typed, tmp_path):
+    (tmp_path / "hupsel.toml").write_text("mine")
+    assert typed("example", "hupsel")[0] == 2
+    assert (tmp_path / "hupsel.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        (["run", "absent.toml", "-o", "out"], "absent.toml"),
+        (["run", HUPSEL, "-o", "out", "--set", "layers.A.n=0.9"], "layers.A.n"),
+        (["run", HUPSEL, "-o", "out", "--set", "members"], "KEY=VALUE"),
+        (["run", HUPSEL, "-o", "out", "--set", "forcing.file=absent.csv"], "absent.csv"),
+        (["run", HUPSEL, "-o", "out", "--workers", 0], "workers"),
+        (["run", HUPSEL, "-o", HUPSEL], "is a file"),
+        (["check", HUPSEL.with_name("hupsel-weather.csv")], "not valid TOML"),
+        (["status", "out"], "no store at out"),
+        (["example", "hupsle"], "Did you mean 'hupsel'"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(typed, tmp_path, words, named):
+    code, _, errors = typed(*words)
+    assert (code, len(errors.splitlines())) == (2, 1)
+    assert named in errors
+    assert not list(tmp_path.iterdir())
+
+
+def test_failed_columns_exit_with_3_and_are_explained(typed):
+    code, output, _ = typed("run", HUPSEL, "-o", "out", *SHORT, "--set", "solver.max_iterations=3")
+    assert code == 3
+    assert "20 used up solver.max_iterations" in output
+
+
+def test_a_title_is_printed_as_text(typed):
+    output = typed("run", HUPSEL, "-o", "out", *SHORT, "--set", 'title="[bold]{x}\\u001b[2J"')[1]
+    assert "[bold]{x} [2J" in output
+
+
+def test_fit_prints_a_block_of_toml(typed, tmp_path):
+    soil, suctions = soilens.texture("loam"), [1, 10, 30, 100, 300, 1000, 15000]
+    (tmp_path / "lab.csv").write_text("suction;theta\n" + "".join(f"{s};{soil.theta(-s):.5f}\n" for s in suctions))
+    block = tomllib.loads(typed("fit", "soil", "lab.csv")[1])
+    assert block["layers"]["soil"]["n"] == pytest.approx(1.56, abs=0.01)
