@@ -1,0 +1,45 @@
+from ._version import __version__ as __version__
+from .analysis.influence import (
+    distribution_test as distribution_test,
+    regression as regression,
+    sensitivity as sensitivity,
+)
+from .analysis.maps import to_map as to_map
+from .analysis.statistics import exceedance as exceedance, quantiles as quantiles, statistics as statistics
+from .engine.check import check as check
+from .engine.simulate import simulate as simulate
+from .engine.upscale import upscale as upscale
+from .errors import InputError as InputError, InputWarning as InputWarning, Interrupted as Interrupted
+from .examples import example as example, list_examples as list_examples
+from .report.export import export as export
+from .report.summary import status as status
+from .sampling.distributions import (
+    LogNormal as LogNormal,
+    LogUniform as LogUniform,
+    Normal as Normal,
+    Trapezoid as Trapezoid,
+    Uniform as Uniform,
+)
+from .service.jobs import cancel as cancel, jobs as jobs, submit as submit
+from .service.network import connect as connect, make_certificates as make_certificates, serve as serve
+from .service.run import run as run
+from .soil import (
+    BrooksCorey as BrooksCorey,
+    Gardner as Gardner,
+    GardnerExponential as GardnerExponential,
+    VanGenuchten as VanGenuchten,
+    texture as texture,
+)
+from .solvers.solution import Status as Status
+from .store.reading import open as open
+from .store.verify import verify as verify
+from .study.measurements import fit_discharge as fit_discharge, fit_scaling as fit_scaling, fit_soil as fit_soil
+from .study.study import load as load
+from .upscaling import (
+    SteadyField as SteadyField,
+    StormField as StormField,
+    effective_alpha as effective_alpha,
+    steady_flux as steady_flux,
+    steady_profile as steady_profile,
+    storm_effective_ks as storm_effective_ks,
+)
