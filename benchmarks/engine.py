@@ -1,0 +1,124 @@
+"""What the engine costs beside the bare solver: throughput, memory and the scheduler's load.
+
+python benchmarks/engine.py [--columns 1000000] [--folder SCRATCH]
+
+The Hupsel example runs as written, with daily output at four depths, which is about 23 kB a column on disk.
+"""
+
+import argparse
+import multiprocessing
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import soilens
+from soilens.engine.planning import batch_columns
+from soilens.solvers import richards
+
+CORES = 2
+MB = 1e6
+
+
+def bare_seconds(study_file: Path, blocks: range) -> tuple[int, float]:
+    """Columns solved and seconds spent in the solver alone, with the same output."""
+    study = soilens.load(study_file)
+    scenario, size, site = study.first, batch_columns(study), np.zeros(1, np.int64)
+    soil, forcing, seconds = scenario.classes[0], scenario.weather.forcing(site), 0.0
+    richards.compile_kernels()
+    for block in blocks:
+        drawn = scenario.draw(np.arange(block * size, (block + 1) * size), site)
+        column = soil.build({name: values[:, 0] for name, values in drawn.items()})
+        began = time.perf_counter()
+        richards.solve(column, forcing, scenario.times, scenario.depths, scenario.settings(soil))
+        seconds += time.perf_counter() - began
+    return size * len(blocks), seconds
+
+
+def bare_rate(study: Path, blocks: int) -> float:
+    """Columns a second, with every core busy."""
+    with multiprocessing.get_context("spawn").Pool(CORES) as pool:
+        parts = pool.starmap(bare_seconds, [(study, range(core, CORES * blocks, CORES)) for core in range(CORES)])
+    return sum(columns / seconds for columns, seconds in parts)
+
+
+def watched_run(study: Path, columns: int, workers: int = CORES) -> tuple[float, float, float]:
+    """Wall seconds of the whole command, and the peak memory of its client and of its largest worker (MB)."""
+    store, peaks = study.with_suffix(".zarr"), {}
+    words = ["-m", "soilens", "run", study, "-o", store, "--set", f"members={columns}", "--workers", workers]
+    began = time.perf_counter()
+    run = psutil.Popen([sys.executable, *map(str, words)], stdout=subprocess.DEVNULL)
+    while True:
+        try:
+            code = run.wait(0.5)
+            break
+        except psutil.TimeoutExpired:
+            for process in (run, *run.children()):
+                peaks[process.pid] = max(peaks.get(process.pid, 0), peak_memory(process.pid))
+    seconds = time.perf_counter() - began
+    assert code == 0, "some columns failed"
+    shutil.rmtree(store)
+    return seconds, peaks.pop(run.pid) / MB, max(peaks.values(), default=0) / MB
+
+
+def peak_memory(pid: int) -> int:
+    """Linux's record of the most that a process has held."""
+    try:
+        return 1024 * int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0])
+    except (OSError, IndexError):
+        return 0
+
+
+def load_per_task(study: Path, tasks: int) -> dict[str, float]:
+    """CPU seconds that a task costs the scheduler's process and the driver's, from blocks that are almost free."""
+    words = [sys.executable, "-m", "soilens", "serve", "--workers", str(CORES), "--port", "0", "--dashboard-port", "0"]
+    tiny = {"forcing.end": "2003-04-02", "output": {"interval": "end", "variables": []}}
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as service:
+        processes = {"scheduler": psutil.Process(service.pid), "driver": psutil.Process()}
+        marks = []
+
+        def mark(progress) -> None:
+            if progress.done in (tasks // 10, tasks):
+                marks.append({name: sum(process.cpu_times()[:2]) for name, process in processes.items()})
+
+        with soilens.connect(service.stdout.readline().split()[-1]) as client:
+            loaded = soilens.load(study, tiny | {"members": tasks})
+            soilens.run(loaded, study.with_name("tasks.zarr"), client, block_size=1, progress=mark)
+        service.terminate()
+    return {name: (marks[-1][name] - marks[0][name]) / (tasks - tasks // 10) for name in processes}
+
+
+def main(columns: int, folder: Path) -> None:
+    study, blocks = soilens.example("hupsel", folder), 2 if columns < 10**6 else 12
+    richards.compile_kernels()
+    for count, workers in ((3, 1), (3, CORES), (3000, 1), (3000, CORES)):
+        seconds, client, _ = watched_run(study, count, workers)
+        print(f"{count:,} columns, --workers {workers}: {seconds:.1f} s, {client:.0f} MB")
+    before = bare_rate(study, blocks)
+    runs = {count: watched_run(study, count) for count in (columns // 10, columns)}
+    bare = (before + bare_rate(study, blocks)) / 2
+    print(f"bare solver on {CORES} cores: {bare:,.0f} columns a second")
+    for count, (seconds, client, worker) in runs.items():
+        print(
+            f"{count:,} columns: {seconds:.0f} s, {count / seconds / bare:.0%} of the bare solver's throughput; "
+            f"peak memory {client:.0f} MB in the client, {worker:.0f} MB in a worker"
+        )
+    load, task = load_per_task(study, max(columns // 500, 100)), batch_columns(soilens.load(study)) * CORES / bare
+    print(
+        f"a task lasts {task:.2f} s; it costs the " + " and the ".join(f"{k} {1e3 * v:.2f} ms" for k, v in load.items())
+    )
+    print(f"cores kept busy: {task / max(load.values()):,.0f} by run, {task / sum(load.values()):,.0f} by submit")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--columns", type=int, default=10**6)
+    parser.add_argument("--folder", type=Path, help="where the stores go for the length of a run")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
+        main(arguments.columns, Path(scratch))
