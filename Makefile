@@ -8,6 +8,8 @@ demo: .venv/.installed
 	$(BIN)/soilens run demo/hupsel.toml -o demo/hupsel.zarr
 
 test: lint
+	.ci/browser
+	$(BIN)/python -m compileall -q soilens
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-slow: .venv/.test-installed

@@ -6,12 +6,17 @@ from .analysis.influence import (
 )
 from .analysis.maps import to_map as to_map
 from .analysis.statistics import exceedance as exceedance, quantiles as quantiles, statistics as statistics
+from .dashboard.viewer import view as view
 from .engine.check import check as check
+from .engine.posterior_checks import cell as cell, compare as compare
 from .engine.simulate import simulate as simulate
+from .engine.synthetic import synthesize as synthesize
 from .engine.upscale import upscale as upscale
 from .errors import InputError as InputError, InputWarning as InputWarning, Interrupted as Interrupted
 from .examples import example as example, list_examples as list_examples
 from .report.export import export as export
+from .report.figures import plot as plot
+from .report.page import write_report as write_report
 from .report.summary import status as status
 from .sampling.distributions import (
     LogNormal as LogNormal,
@@ -22,6 +27,7 @@ from .sampling.distributions import (
 )
 from .service.jobs import cancel as cancel, jobs as jobs, submit as submit
 from .service.network import connect as connect, make_certificates as make_certificates, serve as serve
+from .service.predict import predict as predict
 from .service.run import run as run
 from .soil import (
     BrooksCorey as BrooksCorey,

@@ -5,9 +5,11 @@ import os
 import subprocess
 import sys
 import time
+import typing
 from pathlib import Path
 
 import soilens
+from soilens.study.table import Table
 
 HUPSEL = Path(soilens.__file__).parent / "examples" / "hupsel.toml"
 SOILENS = [sys.executable, "-m", "soilens"]
@@ -50,4 +52,17 @@ def wait_until(condition, seconds=180):
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
+    return found
+
+
+def tables_of(table, path=""):
+    """A table of the study model and all those within it, by key."""
+    found = {path: table}
+    for name, field in table.model_fields.items():
+        kinds = [field.annotation]
+        while kinds:
+            kind = kinds.pop()
+            kinds += typing.get_args(kind)
+            if isinstance(kind, type) and not typing.get_args(kind) and issubclass(kind, Table):
+                found |= tables_of(kind, f"{path}{field.alias or name}.")
     return found

@@ -48,7 +48,7 @@ def test_a_terminal_gets_a_bar(tmp_path):
     words = [*SOILENS, "run", HUPSEL, "-o", tmp_path, *SHORT]
     subprocess.run(words, stdout=terminal, env=ENVIRONMENT | {"TERM": "xterm", "COLUMNS": "120"}, check=True)
     os.close(terminal)
-    with open(screen, "rb", buffering=0) as shown:
+    with os.fdopen(screen, "rb", buffering=0) as shown:
         assert "━".encode() in shown.read(100_000)
 
 

@@ -4,8 +4,9 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+import dask
 import numpy as np
 import psutil
 import pytest
@@ -35,10 +36,8 @@ def started(*words):
         try:
             yield process
         finally:
-            try:
+            with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-            except ProcessLookupError:
-                return
 
 
 def faulty(*words):
@@ -73,7 +72,7 @@ def test_a_run_killed_in_a_write_is_finished_by_the_next(tmp_path, undisturbed, 
     assert files_of(tmp_path) == undisturbed
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs Linux's full device")  # noqa: PTH110
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path, undisturbed):
     with faulty("fill_disk", MID_BLOCK, "--", *RUN, "-o", tmp_path, "--workers", 1) as run:
         errors = run.communicate()[1]
@@ -126,8 +125,6 @@ def test_a_worker_killed_in_a_write_is_replaced(tmp_path, undisturbed, client):
 
 
 def test_a_column_that_always_kills_its_worker_is_marked(tmp_path, undisturbed):
-    import dask
-
     fatal = hupsel().first.draw(np.array([21]), np.array([0]))["bottom_scale"].item()
 
     class Deadly(WorkerPlugin):

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from studies import LOGNORMAL, hupsel, loam
+from reference import values
+from studies import HUPSEL, LOGNORMAL, hupsel, loam
 
 import soilens
 from soilens import InputError
@@ -92,8 +93,8 @@ def test_a_field_has_its_covariance_and_cross_correlation():
         layers__A__alpha=LOGNORMAL | field | {"mean": 0.03},
         sampling={"correlations": [{"between": ["A_k_s", "A_alpha"], "rho": 0.5}]},
     )
-    values = study.first.draw(np.arange(400), np.arange(120))
-    k_s, alpha = (np.log(values[name]).reshape(400, 10, 12) for name in ("A_k_s", "A_alpha"))
+    drawn = study.first.draw(np.arange(400), np.arange(120))
+    k_s, alpha = (np.log(drawn[name]).reshape(400, 10, 12) for name in ("A_k_s", "A_alpha"))
 
     def correlation(one, other):
         return np.corrcoef(one.ravel(), other.ravel())[0, 1]
@@ -114,3 +115,22 @@ def test_statistics_replace_the_members(tmp_path):
     np.testing.assert_allclose(reduced.theta_mean, full.theta.mean("member"), rtol=1e-12)
     np.testing.assert_allclose(reduced.storage_sd, full.storage.std("member", ddof=1), rtol=1e-9)
     np.testing.assert_array_equal(reduced.drainage_max, full.drainage.max("member"))
+
+
+def test_the_first_water_table_follows_the_discharge_law():
+    for row in values("watershed_drainage").itertuples():
+        law = {"type": "discharge", "a": -row.a_ref_cm_d, "b": row.b_per_cm, "scale": row.gamma}
+        common_flux = -row.a_ref_cm_d * np.exp(row.b_per_cm * row.h_init_cm)
+        start = {"drainage": common_flux, "shallowest": -1000}
+        column = loam(column__bottom=law, column__initial=start).first.classes[0].build({})
+        assert column.initial.water_table == pytest.approx(row.GWL0_cm)
+        assert column.bottom.level(-row.q_cm_d) == pytest.approx(row.depth_cm)
+
+
+def test_the_spread_of_first_water_tables_matches_quadrature():
+    rows = values("watershed_initial_level").query("year == 1982 and gamma_distribution == 'lognormal_10'")
+    row = rows.query("shallow_rule != 'redraw' and depth_min_cm == 30 and depth_max_cm == inf").iloc[0]
+    scenario = soilens.load(HUPSEL.with_name("watershed.toml"), {"sampling.method": "sobol"}).first
+    drawn = {name: draw[:, 0] for name, draw in scenario.draw(np.arange(4096), np.array([2])).items()}
+    levels = scenario.classes[2].build(drawn).initial.water_table
+    assert (levels.mean(), levels.std()) == pytest.approx((row.mean_GWL0_cm, row.sd_GWL0_cm), abs=0.1)
