@@ -7,12 +7,14 @@ Arguments are arrays with one entry per column, and no column's result depends o
 
 from collections.abc import Callable
 from dataclasses import replace
+from enum import Enum, auto
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import betainc
 
-from soilens.soil import BrooksCorey
+from soilens.soil import BrooksCorey, VanGenuchten
 from soilens.soil.values import Array, Value
 
 DRY = -1e30
@@ -38,15 +40,27 @@ class Medium(Protocol):
 M = TypeVar("M", bound=Medium)
 
 
-def _tanh_sinh(count: int, reach: float) -> tuple[Array, Array]:
-    """Nodes and weights on (0, 1). They crowd at both ends, where the integrand has its sharp features."""
-    t = np.linspace(-reach, reach, count)
-    stretched = np.pi * np.sinh(t)
-    weights = np.cosh(t) / np.cosh(stretched / 2) ** 2
-    return 1 / (1 + np.exp(-stretched)), weights / weights.sum()
+class _Flow(Enum):
+    RISING = auto()
+    SINKING = auto()  # from a surface that is drier than the bottom
+    POURING = auto()  # from one that is wetter
 
 
-_NODES, _WEIGHTS = _tanh_sinh(56, 2.9)
+def _rule(count: int, start: int, end: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on (0, 1), crowded toward the start and the end by these powers."""
+    points, weights = np.polynomial.legendre.leggauss(count)
+    weights = weights * (1 + points) ** (start - 1) * (1 - points) ** (end - 1)
+    return betainc(start, end, (1 + points) / 2), weights / weights.sum()
+
+
+# For the wet and the dry panel. Nodes crowd at saturation, where K has a cusp, and at the top in infiltration,
+# where the integrand is nearly singular.
+_RULES = {
+    _Flow.RISING: (_rule(36, 3, 2), _rule(22, 1, 1)),
+    _Flow.SINKING: (_rule(20, 4, 3), _rule(42, 1, 4)),
+    _Flow.POURING: (_rule(48, 5, 1), _rule(64, 4, 1)),
+}
+_PROBES = np.array([1, 1.3, 2, 6, 40, 1e3, 1e6, 1e12])
 
 
 def pick(soil: M, index: Any) -> M:
@@ -62,12 +76,14 @@ def entry_suction(soil: Medium) -> Value:
 
 def flux_between(soil: Medium, bottom: Array, top: Array, thickness: Array) -> Array:
     """The upward flux (cm/d) between these heads (cm) at the bottom and top of a layer."""
-    flux = np.empty(len(top))
-    for start in range(0, len(top), _CHUNK):
-        rows = np.s_[start : start + _CHUNK, None]
-        with np.errstate(all="ignore"):
-            lower, upper = -np.maximum(bottom[rows], DRY), -np.maximum(top[rows], DRY)
-            flux[rows] = _flux(pick(soil, rows), lower, upper, thickness[rows])
+    lower, upper = -np.maximum(bottom, DRY), -np.maximum(top, DRY)
+    span, flux = upper - lower, np.full(len(top), np.nan)
+    for flow, chosen in zip(_Flow, (span > thickness, (span > 0) & (span <= thickness), span <= 0), strict=True):
+        columns = np.flatnonzero(chosen)
+        for start in range(0, len(columns), _CHUNK):
+            rows = columns[start : start + _CHUNK, None]
+            with np.errstate(all="ignore"):
+                flux[rows] = _flux(pick(soil, rows), flow, lower[rows], upper[rows], thickness[rows])
     return flux
 
 
@@ -110,48 +126,64 @@ def root(function: Callable[[Array, Rows], Array], low: Array, high: Array, rows
     return np.where(found.success, found.x, np.nan)
 
 
-def _flux(soil: Medium, bottom: Array, top: Array, thickness: Array) -> Array:
+def _flux(soil: Medium, flow: _Flow, bottom: Array, top: Array, thickness: Array) -> Array:
     """`flux_between` for suctions, with every array shaped [column, 1]."""
-    span = top - bottom
-    drive = span - thickness
-    rising, wet_top = drive > 0, span <= 0
-    suction, weight = _quadrature(soil, bottom, top, np.where(rising, bottom + thickness, 0.0))
-    # Conductivities are in units of K at the top or, in evaporation, near where K falls below the flux.
-    k = soil.k(-np.hstack([np.where(rising, bottom + thickness, top), suction]))
-    unit, k = k[:, :1], k[:, 1:] / k[:, :1]
+    drive, rising = top - bottom - thickness, flow is _Flow.RISING
     # Near equilibrium the flux keeps its digits only in the complement, ∫ |q| / |K + q| dψ = |drive|.
-    complement = ~wet_top & (drive < thickness)
-    weight = weight / np.where(complement, np.abs(drive), thickness) * np.where(complement, 1.0, k)
-    guess = np.where(
-        rising,
-        np.minimum(drive, np.maximum(thickness, 1 / soil.alpha)) / thickness,
-        np.where(wet_top, weight.sum(axis=1, keepdims=True), 1 / (weight / k).sum(axis=1, keepdims=True)),
-    )
-    known = (drive == 0) | (span == 0) | (unit < NEGLIGIBLE)
+    complement = (drive < thickness) & (flow is not _Flow.POURING)
+    front = bottom + thickness if rising else np.zeros_like(top)
+    suction, weight = _quadrature(soil, flow, bottom, top, front, fades=~complement)
+    # Conductivities are in units of K at the top or, in evaporation, near where K falls below the flux.
+    k = _conductivity(soil, np.hstack([front if rising else top, suction]))
+    unit, k = k[:, :1], k[:, 1:] / k[:, :1]
+    weight *= np.where(complement, 1 / np.abs(drive), k / thickness)
+    if rising:
+        guess = np.minimum(drive, np.maximum(thickness, 1 / soil.alpha)) / thickness
+    else:
+        guess = weight.sum(axis=1)[:, None] if flow is _Flow.POURING else 1 / (weight / k).sum(axis=1)[:, None]
+    known = (drive == 0) | (top == bottom) | (unit < NEGLIGIBLE)
     start = np.where(known, np.nan, np.log(guess))[:, 0]
-    size = _newton(weight, np.abs(k - ~rising), start, rising[:, 0], wet_top[:, 0], complement[:, 0])[:, None]
+    size = _newton(weight, k if rising else np.abs(k - 1), start, flow, complement[:, 0])[:, None]
     return np.sign(drive) * np.where(unit < NEGLIGIBLE, 0.0, unit * np.where(known, 1.0, size))
 
 
-def _quadrature(soil: Medium, one: Array, other: Array, front: Array) -> tuple[Array, Array]:
+def _conductivity(soil: Medium, suction: Array) -> Array:
+    """``soil.k``, which takes most of the time. Van Genuchten's is twice as fast with logarithms as with powers."""
+    if not isinstance(soil, VanGenuchten) or np.any(soil.air_entry):
+        return soil.k(-suction)
+    log_power = np.maximum(soil.n * np.log(soil.alpha * np.maximum(suction, 0)), -700)
+    log_ratio = -soil.m * np.log1p(np.exp(-log_power))
+    k = np.exp(soil.l * (log_ratio - soil.m * log_power) / 2) * np.expm1(log_ratio)
+    return soil.k_s * np.where(suction > 0, k * k, 1.0)
+
+
+def _quadrature(
+    soil: Medium, flow: _Flow, one: Array, other: Array, front: Array, fades: NDArray[Any]
+) -> tuple[Array, Array]:
     """Suctions and weights between two suctions: one node for the saturated part, then a wet and a dry panel.
 
     The panels meet at the knee of the conductivity curve, or at the drying ``front`` if that lies beyond it.
+    Where the integrand ``fades`` with K, the dry panel ends once nothing is left of it.
     """
     wettest, driest = np.minimum(one, other), np.maximum(one, other)
     entry = np.clip(entry_suction(soil), wettest, driest)
     first, last = np.maximum(entry, 1e-300), np.maximum(driest, 1e-300)
     middle = np.maximum(front, np.hypot(first, 1 / soil.alpha))
     middle = np.where(middle < last, middle, (first + last) / 2)
+    if (fades & (last > 2 * middle)).any():
+        remainder = _conductivity(soil, middle * _PROBES) * _PROBES
+        spent = fades & (remainder < 1e-12 * remainder[:, :1])
+        last = np.minimum(last, middle * np.where(spent, _PROBES, np.inf).min(axis=1, keepdims=True))
     # The dry panel is even in log(1 + log ψ), so that it reaches any suction with few nodes.
     reach = np.log1p(np.log1p((last - middle) / middle))
-    decades = np.expm1(reach * _NODES)
-    dry = middle * np.exp(decades)
-    suction = np.hstack([wettest, first + (middle - first) * _NODES, dry])
-    return suction, np.hstack([entry - wettest, (middle - first) * _WEIGHTS, reach * _WEIGHTS * (1 + decades) * dry])
+    (wet_nodes, wet_weights), (dry_nodes, dry_weights) = _RULES[flow]
+    stretch = np.exp(reach * dry_nodes)
+    dry = middle * np.exp(stretch - 1)
+    suction = np.hstack([wettest, first + (middle - first) * wet_nodes, dry])
+    return suction, np.hstack([entry - wettest, (middle - first) * wet_weights, reach * dry_weights * stretch * dry])
 
 
-def _newton(weight: Array, distance: Array, y: Array, *cases: NDArray[Any]) -> Array:
+def _newton(weight: Array, distance: Array, y: Array, flow: _Flow, complement: NDArray[Any]) -> Array:
     """The size of the flux at which Σ weight / (distance + gap), times that size in the complement, is 1.
 
     In evaporation the gap is the flux. In infiltration it is the flux's difference from K at the top, which can be
@@ -162,28 +194,30 @@ def _newton(weight: Array, distance: Array, y: Array, *cases: NDArray[Any]) -> A
     for iteration in range(100):
         if not len(active):
             break
-        at, (rising, wet_top, complement) = y[active], (case[active] for case in cases)
-        size, gap = _size_and_gap(at, rising, wet_top)
-        inverse = 1 / (distance[active] + gap[:, None])
-        terms = weight[active] * inverse
+        rows = slice(None) if len(active) == len(y) else active  # a slice spares the copies
+        at = y[active]
+        size, gap = _size_and_gap(at, flow)
+        shifted = distance[rows] + gap[:, None]
+        terms = weight[rows] / shifted
         total = terms.sum(axis=1)
-        decline = gap * (terms * inverse).sum(axis=1) / total
-        residual = np.where(complement, np.log(size * total), -np.log(total))
-        slope = np.where(complement, np.where(rising, 1 - decline, gap + size * decline), decline)
-        below = low[active] = np.where(residual < 0, at, low[active])
-        above = high[active] = np.where(residual > 0, at, high[active])
+        decline = gap * (terms / shifted).sum(axis=1) / total
+        residual = np.where(complement[rows], np.log(size * total), -np.log(total))
+        slope = np.where(complement[rows], 1 - decline if flow is _Flow.RISING else gap + size * decline, decline)
+        below = low[rows] = np.where(residual < 0, at, low[rows])
+        above = high[rows] = np.where(residual > 0, at, high[rows])
         stride = 4.0 * (iteration + 1)
         step = np.clip(-residual / np.maximum(slope, 1e-300), -stride, stride)
         settled = np.abs(step) < 1e-7
         inside = settled | ((at + step > below) & (at + step < above))
-        y[active] = np.where(inside, at + step, (below + above) / 2)
-        gap_vanishes = ~rising & np.where(wet_top, above < -32, below > 32)
+        y[rows] = np.where(inside, at + step, (below + above) / 2)
+        gap_vanishes = (gap < 1e-14 * size) & (residual * (1 if flow is _Flow.POURING else -1) > 0)
         active = active[~(settled | gap_vanishes | (above - below < 1e-13) | np.isnan(step))]
     y[active] = np.nan
-    return _size_and_gap(y, *cases[:2])[0]
+    return _size_and_gap(y, flow)[0]
 
 
-def _size_and_gap(y: Array, rising: NDArray[Any], wet_top: NDArray[Any]) -> tuple[Array, Array]:
+def _size_and_gap(y: Array, flow: _Flow) -> tuple[Array, Array]:
     grown = np.exp(y)
-    gap = np.where(rising | wet_top, grown, 1 / (1 + grown))
-    return np.where(rising, grown, np.where(wet_top, 1 + grown, grown * gap)), gap
+    if flow is _Flow.SINKING:
+        return grown / (1 + grown), 1 / (1 + grown)
+    return (grown if flow is _Flow.RISING else 1 + grown), grown
