@@ -1,0 +1,126 @@
+"""The one-dimensional Richards equation for a batch of columns. See docs/richards.md for the method.
+
+Numba is imported only when something is solved.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from soilens.errors import InputError, ParameterError
+from soilens.soil import texture
+from soilens.soil.values import Array, require
+from soilens.solvers.column import Column, Head, Layer, Profile, UniformHead
+from soilens.solvers.forcing import Forcing
+from soilens.solvers.richards import inputs
+from soilens.solvers.solution import WATER_BALANCE, Settings, Solution, Status, Variable
+
+_ATTEMPT = {
+    "time_reached": Variable((), "d", "time up to which the column was solved"),
+    "iterations": Variable((), "1", "Newton iterations spent"),
+}
+VARIABLES = (
+    WATER_BALANCE
+    | _ATTEMPT
+    | {"discharge_capped": Variable((), "d", "time for which the soil could not deliver what the discharge law asked")}
+)
+
+# Refinement of the grid, and the error allowed in a step (cm).
+ACCURACY = {"default": (1.0, 0.1), "fine": (3.0, 0.01)}
+_MOST_TABLES = 512  # in memory at once, at 33 kB each
+
+
+def check(column: Column) -> None:
+    """Raise `ParameterError` for a column that this solver cannot take."""
+    if isinstance(column.top, Head) and column.top.head is not None:
+        require(column.top.head > -np.inf, "top.head", column.top.head, "finite, except in steady flow")
+    if isinstance(column.bottom, Head) and column.bottom.head is not None:
+        require(column.bottom.head > -np.inf, "bottom.head", column.bottom.head, "finite")
+    for index, layer in enumerate(column.layers):
+        if not inputs.is_supported(layer.soil):
+            raise ParameterError(f"layers.{index}.model", f"must be a built-in model, not {type(layer.soil).__name__}")
+    if isinstance(start := column.initial, Profile) and start.kind == "theta":
+        bottoms = [layer.top for layer in column.layers[1:]] + [np.inf]
+        for layer, bottom in zip(column.layers, bottoms, strict=True):
+            for depth, theta in zip(start.depths, start.values, strict=True):
+                possible = (theta > layer.soil.theta_r) & (theta <= layer.soil.theta_s)
+                elsewhere = (depth < layer.top) | (depth >= bottom)
+                require(possible | elsewhere, "initial.theta", theta, "above theta_r and at most theta_s of its layer")
+
+
+def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
+    """Solve a batch, with output at these days (increasing, from 0) and depths (cm)."""
+    compile_kernels()
+    return _solve(column, forcing, times, depths, settings)
+
+
+@cache
+def compile_kernels() -> None:
+    """Compile the kernels, or load them from the cache."""
+    from soilens.solvers.jit import one_compiler
+
+    column = Column(depth=10.0, layers=(Layer(0.0, texture("loam")),), initial=UniformHead(-100.0))
+    with one_compiler("richards"):
+        _solve(column, None, np.array([0.0, 1.0]), np.empty(0), Settings())
+
+
+def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
+    from soilens.solvers.richards import driver, grid, output, tables
+
+    check(column)
+    times = np.asarray(times, float)
+    if not times.size or times[0] < 0 or not (np.diff(times) > 0).all():
+        raise InputError("output times must increase from 0 or more")
+    forcing = forcing or Forcing(np.array([0.0, times[-1] or 1.0]))
+    if times[-1] > forcing.times[-1] + 1e-6:
+        raise InputError(f"output is wanted at {times[-1]:g} d, but the forcing ends at {forcing.times[-1]:g} d")
+    # The balance is taken from time 0, whether or not that is wanted.
+    skipped = int(times[0] > 0)
+    schedule = inputs.pack_schedule(forcing, np.append(np.zeros(skipped), times), depths)
+    columns = inputs.pack_columns(column, forcing)
+    layers, shapes = inputs.pack_layers(column, len(columns))
+    shared = *inputs.pack_profiles(column), np.array(settings.nodes or (), float)
+    controls = _controls(settings, schedule)
+
+    sizes = {"time": len(schedule.times), "depth": len(schedule.depths)}
+    values = {name: np.empty((len(columns), *(sizes[dim] for dim in v.dims))) for name, v in VARIABLES.items()}
+    status = np.zeros(len(columns), np.int8)
+    varied = int((shapes != shapes[:1]).any(axis=0).sum())
+    chunk = max(_MOST_TABLES // varied, 16) if varied else max(len(columns), 1)
+    for first in range(0, len(columns), chunk):
+        part = slice(first, first + chunk)
+        curves = tables.tabulate(inputs.share_tables(layers[part], shapes[part]))
+        batch = inputs.Batch(columns[part], layers[part], curves, *shared)
+        counts = np.empty(len(batch.columns), np.int64)
+        grid.count_nodes(batch, controls["refine"][0], counts)
+        results = output.Results(status[part], *(values[name][part] for name in output.Results._fields[1:]))
+        # Lanes run to the longest grid among them, so like sizes go together.
+        order = np.argsort(-counts, kind="stable")
+        driver.run(batch, order, schedule, controls, driver.workspace(counts.max(), sizes["depth"]), results)
+
+    for name in VARIABLES.keys() - _ATTEMPT.keys():
+        values[name][status != Status.SOLVED] = np.nan
+    values["balance_error"] = _balance_error(values)
+    return Solution(status, {name: array[:, skipped:] if array.ndim > 1 else array for name, array in values.items()})
+
+
+def _controls(settings: Settings, schedule: inputs.Schedule) -> NDArray[Any]:
+    refine, tolerance = ACCURACY[settings.accuracy]
+    controls = np.zeros(1, inputs.CONTROLS)
+    controls["refine"] = refine * settings.refine
+    controls["tolerance"] = settings.tolerance or tolerance
+    controls["short_share"] = 1.0 if settings.tolerance else 0.1
+    controls["max_step"] = settings.max_step or np.inf
+    days = schedule.times[-1] - schedule.edges[0]
+    stops = len(schedule.edges) + len(schedule.times) + days + days / controls["max_step"][0]
+    effort = max(controls["refine"][0], len(settings.nodes or ()) / 100, (0.1 / controls["tolerance"][0]) ** 0.5, 1)
+    controls["max_iterations"] = min(settings.max_iterations or effort * (200_000 + 1000 * stops), 2**62)
+    return controls
+
+
+def _balance_error(values: dict[str, Array]) -> Array:
+    gained = values["storage"][:, -1] - values["storage"][:, 0]
+    lost = sum(values[name][:, -1] for name in ("evaporation", "transpiration", "drainage"))
+    return gained + lost - values["infiltration"][:, -1]

@@ -1,0 +1,133 @@
+"""One Newton iteration in every lane: how far off the iterate is, and the move to the next."""
+
+from soilens.soil.values import Array
+from soilens.solvers.jit import inline, piece
+from soilens.solvers.richards.assembly import assemble, residual_of
+from soilens.solvers.richards.hydraulics import look_up
+from soilens.solvers.richards.roots import drought_factor
+from soilens.solvers.richards.simd import Lane, Mask, Rows, Vector, any_lane, vector, where
+from soilens.solvers.richards.tables import KNOTS
+from soilens.solvers.richards.tridiagonal import eliminate, substitute
+
+# Moves in wetness: the largest that is taken on trust, and the largest towards dry.
+_TRUSTED = 4.0
+_LONGEST_DRYING = 32.0
+_BISECTIONS = 7
+_MISFIT_SHARE = 0.05  # of the error allowed in a step
+_RELATIVE_MISFIT = 0.05  # of the water that moves in the stage
+_IMBALANCE = 2e-4  # cm, at output times
+
+
+@piece
+def measure(nodes: Rows, count: int, progress: Rows) -> None:
+    """Set each node's residual, and the sums that `has_converged` and the step control read."""
+    span = progress.span
+    inflow = passed = misfit = imbalance = overdraft = water = gained = fastest = error = vector(0.0)
+    for i in range(count):
+        node = nodes[i]
+        residual = residual_of(node, inflow, span) + passed
+        # The two nodes of a contact are nearly one, and the flux between them is far too sensitive to judge by.
+        passed = residual * node.contact
+        residual -= passed
+        node.residual, inflow = residual, node.flux
+        misfit += abs(residual) + 0.01 * abs(passed)
+        imbalance += residual
+        overdraft = max(overdraft, residual - 0.9 * node.water)
+        water += node.water
+        gained += abs(node.water - node.target)
+        fastest = max(fastest, abs(inflow))
+        error += abs(node.water - node.forecast)
+    progress.misfit, progress.imbalance, progress.overdraft = misfit, imbalance, overdraft
+    progress.water, progress.activity, progress.error = water, gained + span * fastest, error
+
+
+@inline
+def has_converged(own: Lane, reporting: bool) -> bool:
+    """What residual is left is carried into the next stage, so it never adds up."""
+    noise = 1e-9 + own.noise * own.span
+    allowed = min(_MISFIT_SHARE * own.tolerance, _RELATIVE_MISFIT * own.activity) + noise
+    balanced = not reporting or abs(own.imbalance) < _IMBALANCE
+    return own.misfit < allowed and own.overdraft < 1e-10 and balanced
+
+
+@piece
+def improve(nodes: Rows, count: int, progress: Rows, top: Rows, tables: Array) -> None:
+    """Move the wetness in every lane that is `Progress.moving`."""
+    assemble(nodes, count, progress.span)
+    eliminate(nodes, count, progress.linked)
+    surface = nodes[0]
+    # Where air first enters a saturated column, the linear model knows nothing of the storage that this opens.
+    lowest = max(top.lowest, where(surface.wetness >= 0, -_TRUSTED, -KNOTS))
+    bounded = min(max(surface.wetness + surface.change, lowest), top.highest)
+    surface.change = bounded - surface.wetness
+    wanted = surface.wetness + surface.change
+    substitute(nodes, count, progress.linked)
+    moving = progress.moving > 0
+    for i in range(count):
+        node = nodes[i]
+        wetness, change = node.wetness, where(moving, node.change, 0.0)
+        moved = wetness + change
+        doubtful = (abs(change) > _TRUSTED) & (wetness < 0) | (wetness < 0) & (moved > 0) | (wetness >= 0) & (moved < 0)
+        if any_lane(doubtful):
+            moved = where(doubtful, temper(nodes, i, progress, tables, doubtful), moved)
+        node.wetness = max(moved, -KNOTS)
+    # Rounding must not leave the surface a hair from its bound.
+    surface.wetness = where(moving & (surface.wetness == wanted), bounded, surface.wetness)
+
+
+@inline
+def _response(node: Rows, progress: Rows, tables: Array, weights: tuple[Vector, ...], wetness: Vector) -> Vector:
+    """The part of a node's residual that depends on its own wetness, roughly."""
+    by_k, by_head, by_potential, by_roots = weights
+    water, k, head, potential = look_up(tables, node, wetness)[:4]
+    uptake = by_roots * drought_factor(progress, head * node.length)
+    return node.pores * water + by_k * k + by_head * head + by_potential * potential + uptake
+
+
+@inline
+def _face_weights(upper: Rows, lower: Rows) -> tuple[Vector, Vector]:
+    """How much a face's flux depends on the head, and on the potential, of either node."""
+    at_contact = upper.contact * upper.closeness
+    return at_contact * where(upper.flux < 0, lower.k, upper.k), upper.closeness - at_contact
+
+
+@piece
+def temper(nodes: Rows, i: int, progress: Rows, tables: Array, doubtful: Mask) -> Vector:
+    """The wetness at which a node's own nonlinear response is what the linear model expected of its ``change``.
+
+    This switches smoothly between moving in water content (dry soil), in conductivity (clay close to saturation)
+    and in potential, whichever rules the node's balance. An unsaturated node never goes further than ``change``.
+    """
+    node, span = nodes[i], progress.span
+    by_head, by_potential = _face_weights(node, nodes[i + 1])
+    if i > 0:
+        above = _face_weights(nodes[i - 1], node)
+        by_head, by_potential = by_head + above[0], by_potential + above[1]
+    weights = (
+        span * node.k_s * max(node.flux_by_k, 0.0),
+        span * node.length * by_head,
+        span * node.length * node.k_s * by_potential,
+        span * node.root_share * progress.root_demand,
+    )
+    wetness, change = node.wetness, node.change
+    here = _response(node, progress, tables, weights, wetness)
+    goal = here + node.diagonal * change
+    near = min(wetness, 0.0)
+    far = where(wetness < 0, min(wetness + change, 0.0), -KNOTS)
+    far = max(far, max(near - _LONGEST_DRYING, -KNOTS))
+    at_far = _response(node, progress, tables, weights, far)
+    beyond = (goal - at_far) * change >= 0
+    saturating = beyond & (wetness < 0) & (wetness + change > 0)
+    pressure = min((goal - at_far) * 32 / (weights[1] + weights[2]), wetness + change)
+    unhindered = where(saturating, pressure, far)
+    if not any_lane(doubtful & ~beyond):
+        return unhindered
+    at_near = _response(node, progress, tables, weights, near)
+    for _ in range(_BISECTIONS):
+        middle = 0.5 * (near + far)
+        at_middle = _response(node, progress, tables, weights, middle)
+        short = (goal - at_middle) * change > 0
+        near, at_near = where(short, middle, near), where(short, at_middle, at_near)
+        far, at_far = where(short, far, middle), where(short, at_far, at_middle)
+    share = min(max((goal - at_near) / (at_far - at_near), 1e-9), 1.0)
+    return where(beyond, unhindered, near + share * (far - near))

@@ -1,0 +1,257 @@
+"""Vectors with one number for each of `LANES` columns, as a Numba type.
+
+Kernels read like scalar code and compile to vector instructions, whatever the optimiser makes of their loops.
+No operation mixes lanes, so a column's bits do not depend on its neighbours.
+
+A vector has ``+ - * /``, ``abs`` and comparisons, which give masks with ``& | ~``; numbers are broadcast.
+`rows` views an array from `allocate`: ``nodes[i].head`` is a vector, and ``lane(nodes, k)[i].head`` a number.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import extending
+from numba.core import cgutils, imputils, types
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global, signature
+from numba.extending import lower_builtin, lower_cast, models, register_model
+from numpy.typing import NDArray
+
+LANES = 4
+
+Vector: TypeAlias = Any
+Mask: TypeAlias = Any
+Rows: TypeAlias = Any
+"""A pointer into an array from `allocate`, whose fields are vectors. Indices are not checked."""
+Lane: TypeAlias = Any
+"""`Rows` narrowed to one lane, whose fields are numbers."""
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(1), LANES)
+_QUAD = ir.VectorType(ir.DoubleType(), 4)
+_INT = ir.IntType(32)
+_CACHE_LINE = 64
+_FUSED = ("contract",)
+intrinsic: Callable[[Any], Any] = extending.intrinsic  # callers do not pass the first argument
+
+
+def layout(fields: type) -> np.dtype[Any]:
+    """The record with a value in each lane for every annotated name (``float`` or ``int``) of a class."""
+    return np.dtype(
+        [(name, np.int64 if kind is int else float, LANES) for name, kind in fields.__annotations__.items()]
+    )
+
+
+def allocate(record: np.dtype[Any], count: int) -> NDArray[Any]:
+    """Zeroed records that start on a cache line. In Python, ``array["field"]`` is [record, lane]."""
+    raw = np.zeros(count * record.itemsize + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + count * record.itemsize].view(record)
+
+
+class _VectorType(types.Type):
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
+
+
+class _MaskType(types.Type):
+    pass
+
+
+class _RowsType(types.Type):
+    def __init__(self, record: Any, one_lane: bool) -> None:
+        self.record, self.one_lane = record, one_lane
+        super().__init__(f"{'Lane' if one_lane else 'Rows'}({next(iter(record.fields))}, {record.size})")
+
+    @property
+    def key(self) -> Any:
+        return self.record, self.one_lane
+
+
+_vector, _mask = _VectorType("Vector"), _MaskType("Mask")
+for _kind, _machine in ((_VectorType, _DOUBLES), (_MaskType, _BITS), (_RowsType, cgutils.voidptr_t)):
+    register_model(_kind)(lambda manager, kind, machine=_machine: models.PrimitiveModel(manager, kind, machine))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
+
+
+@lower_cast(types.Float, _VectorType)
+@lower_cast(types.Integer, _VectorType)
+def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    first = builder.insert_element(_DOUBLES(None), context.cast(builder, value, source, types.float64), _INT(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _define(functions: list[Any], result: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> None:
+    class Template(AbstractTemplate):
+        def generic(self, given: Any, keywords: Any) -> Any:
+            fits = len(given) == len(operands) and operands[0] in given
+            return signature(result, *operands) if fits else None
+
+    for function in functions:
+        infer_global(function)(type("Template", (Template,), {"key": function}))
+        lower_builtin(function, *operands)(lambda context, builder, _, values: emit(builder, *values))
+
+
+def _absolute(builder: Any, value: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f64"), [value])
+
+
+_PAIR = (_vector, _vector)
+_define([operator.add, operator.iadd], _vector, _PAIR, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
+_define([operator.sub, operator.isub], _vector, _PAIR, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
+_define([operator.mul, operator.imul], _vector, _PAIR, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
+_define([operator.truediv], _vector, _PAIR, lambda builder, a, b: builder.fdiv(a, b))
+_define([operator.neg], _vector, (_vector,), lambda builder, a: builder.fneg(a))
+_define([abs], _vector, (_vector,), _absolute)
+_define([min], _vector, _PAIR, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define([max], _vector, _PAIR, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _define([getattr(operator, _name)], _mask, _PAIR, lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b))
+_define([operator.and_], _mask, (_mask, _mask), lambda builder, a, b: builder.and_(a, b))
+_define([operator.or_], _mask, (_mask, _mask), lambda builder, a, b: builder.or_(a, b))
+_define([operator.invert], _mask, (_mask,), lambda builder, a: builder.xor(a, _BITS([1] * LANES)))
+
+
+@intrinsic
+def vector(typing: Any, number: Any) -> Any:
+    """The number in every lane."""
+    return _vector(_vector), lambda context, builder, _, values: values[0]
+
+
+@intrinsic
+def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    return _vector(_mask, _vector, _vector), lambda context, builder, _, values: builder.select(*values)
+
+
+@intrinsic
+def any_lane(typing: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(LANES)(0))
+
+    return types.boolean(_mask), emit
+
+
+@intrinsic
+def floor(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.floor.v{LANES}f64"), values)
+
+    return _vector(_vector), emit
+
+
+@intrinsic
+def cubics(typing: Any, table: Any, row: Any, at: Any) -> Any:
+    """Values and slopes of the four cubics in each lane's row of a contiguous array [..., power, cubic]."""
+    result = types.UniTuple(_vector, 8)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = builder.bitcast(context.make_array(table)(context, builder, values[0]).data, _QUAD.as_pointer())
+        index = builder.fptosi(values[1], ir.VectorType(_INT, LANES))
+
+        def step(total: Any, t: Any, addend: Any) -> Any:
+            return builder.fadd(builder.fmul(total, t, flags=_FUSED), addend, flags=_FUSED)
+
+        levels, slopes = [], []
+        for k in range(LANES):
+            first = builder.shl(
+                builder.zext(builder.extract_element(index, _INT(k)), cgutils.intp_t), cgutils.intp_t(2)
+            )
+            start = builder.gep(data, [first])
+            c0, c1, c2, c3 = (builder.load(builder.gep(start, [_INT(power)]), align=8) for power in range(4))
+            t = _shuffle(builder, values[2], values[2], [k] * 4)
+            linear = step(c3, t, c2)
+            quadratic = step(linear, t, c1)
+            levels.append(step(quadratic, t, c0))
+            slopes.append(step(step(c3, t, linear), t, quadratic))
+        return context.make_tuple(builder, result, _transpose(builder, levels) + _transpose(builder, slopes))
+
+    return result(table, _vector, _vector), emit
+
+
+def _transpose(builder: Any, quads: list[Any]) -> list[Any]:
+    """Four vectors from one group of four numbers for each lane."""
+    if (half := len(quads) // 2) > 2:
+        halves = zip(_transpose(builder, quads[:half]), _transpose(builder, quads[half:]), strict=True)
+        return [_shuffle(builder, low, high, list(range(2 * half))) for low, high in halves]
+    pairs = [[_shuffle(builder, quads[at], quads[at + 1], [k, k + 4, k + 2, k + 6]) for at in (0, 2)] for k in (0, 1)]
+    return [_shuffle(builder, low, high, [k, k + 1, k + 4, k + 5]) for k in (0, 2) for low, high in pairs]
+
+
+@intrinsic
+def rows(typing: Any, array: Any) -> Any:
+    """View an array from `allocate`, which the caller must keep alive."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(context.make_array(array)(context, builder, values[0]).data, cgutils.voidptr_t)
+
+    return _RowsType(array.dtype, one_lane=False)(array), emit
+
+
+@intrinsic
+def lane(typing: Any, view: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.gep(values[0], [builder.mul(values[1], cgutils.intp_t(8))])
+
+    return _RowsType(view.record, one_lane=True)(view, types.intp), emit
+
+
+@intrinsic
+def clear(typing: Any, view: Any) -> Any:
+    """Zero every field of one record in one lane."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        for name in view.record.fields:
+            builder.store(ir.DoubleType()(0), _field(builder, view, values[0], name, ir.DoubleType()))
+        return context.get_dummy_value()
+
+    return (types.none(view), emit) if view.one_lane else None
+
+
+@infer_global(operator.getitem)
+class _Index(AbstractTemplate):
+    def generic(self, given: Any, keywords: Any) -> Any:
+        return signature(given[0], given[0], types.intp) if isinstance(given[0], _RowsType) else None
+
+
+@lower_builtin(operator.getitem, _RowsType, types.Integer)
+def _index(context: Any, builder: Any, called: Any, values: Any) -> Any:
+    return builder.gep(values[0], [builder.mul(values[1], cgutils.intp_t(called.args[0].record.size))])
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _RowsType
+
+    def generic_resolve(self, view: Any, name: str) -> Any:  # type: ignore[override]
+        if name not in view.record.fields:
+            return None
+        return view.record.typeof(name).dtype if view.one_lane else _vector
+
+
+def _field(builder: Any, view: Any, pointer: Any, name: str, machine: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [cgutils.intp_t(view.record.offset(name))]), machine.as_pointer())
+
+
+@imputils.lower_getattr_generic(_RowsType)
+def _load(context: Any, builder: Any, view: Any, pointer: Any, name: str) -> Any:
+    number = context.get_value_type(view.record.typeof(name).dtype)
+    if view.one_lane:
+        return builder.load(_field(builder, view, pointer, name, number))
+    loaded = builder.load(_field(builder, view, pointer, name, ir.VectorType(number, LANES)), align=8)
+    return loaded if loaded.type == _DOUBLES else builder.sitofp(loaded, _DOUBLES)
+
+
+@imputils.lower_setattr_generic(_RowsType)
+def _store(context: Any, builder: Any, called: Any, values: Any, name: str) -> None:
+    view, (pointer, value) = called.args[0], values
+    if not view.one_lane and view.record.typeof(name).dtype != types.float64:
+        raise TypeError(f"the integer field {name} is set lane by lane")
+    builder.store(value, _field(builder, view, pointer, name, value.type), align=8)
