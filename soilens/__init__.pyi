@@ -40,6 +40,7 @@ from .solvers.solution import Status as Status
 from .store.reading import open as open
 from .store.verify import verify as verify
 from .study.measurements import fit_discharge as fit_discharge, fit_scaling as fit_scaling, fit_soil as fit_soil
+from .study.starter import init as init
 from .study.study import load as load
 from .upscaling import (
     SteadyField as SteadyField,

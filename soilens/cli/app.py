@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from soilens._version import __version__
-from soilens.cli import fit, service, stores, studies
+from soilens.cli import fit, init, inversion, service, stores, studies, upscale, views
 from soilens.cli.screen import complain
 from soilens.errors import InputError, InputWarning, Interrupted
 
@@ -16,18 +16,27 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 for command in (
     studies.example,
+    init.init,
     studies.check,
     studies.run,
+    upscale.upscale,
     stores.status,
+    views.report,
+    views.view,
     stores.export,
     stores.verify,
+    inversion.synthesize,
+    inversion.cell,
+    inversion.compare,
+    inversion.predict,
     service.serve,
     service.submit,
     service.jobs,
     service.cancel,
     service.certificates,
 ):
-    app.command()(command)
+    settings = {"ignore_unknown_options": command is inversion.cell}  # so that -5 is a coordinate
+    app.command(short_help=str(command.__doc__).splitlines()[0], context_settings=settings)(command)
 app.add_typer(fit.app, name="fit")
 
 

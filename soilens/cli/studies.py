@@ -1,6 +1,6 @@
 """Commands that take a study."""
 
-from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +8,8 @@ import typer
 
 import soilens
 from soilens.cli import options
-from soilens.cli.screen import command, complain, say, table
-from soilens.errors import InputError, Interrupted
+from soilens.cli.running import run_and_show
+from soilens.cli.screen import command, say, table
 
 
 def example(
@@ -44,27 +44,5 @@ def run(
     block_size: Annotated[int | None, typer.Option(metavar="N", help="Columns per task in a new store.")] = None,
 ) -> None:
     """Run a study into a store. Run it again to resume, or to add members or draws."""
-    if workers is not None and scheduler is not None:
-        raise InputError("give --workers or --scheduler, not both")
-    try:
-        loaded = options.load_study(study, changes)
-        from soilens.cli.progress import progress_display
-
-        with ExitStack() as stack:
-            client = stack.enter_context(soilens.connect(scheduler, tls)) if scheduler else None
-            listener = stack.enter_context(progress_display())
-            soilens.run(loaded, store, client, workers=workers, block_size=block_size, progress=listener)
-    except KeyboardInterrupt:
-        complain("\nStopped", "what was finished is kept. Run the same command again to resume.")
-        raise typer.Exit(130) from None
-    except (PermissionError, NotADirectoryError, FileExistsError):
-        raise
-    except OSError as error:
-        raise Interrupted(f"cannot write to {store}: {error.strerror or error}") from error
-    from soilens.cli.summary import show_summary
-
-    summary = soilens.status(store)
-    say()
-    show_summary(summary)
-    say(f"\nNext: {command('report', store)}, or in Python: soilens.open({store!r})")
-    raise typer.Exit(3 if summary.failed else 0)
+    start = partial(soilens.run, options.load_study(study, changes), store, block_size=block_size)
+    run_and_show(start, store, workers, scheduler, tls)

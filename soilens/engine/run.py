@@ -10,6 +10,6 @@ def execute(study: Study, location: Location, resources: Resources, block_size: 
     if study.is_inversion:
         from soilens.engine.inversion import run_inversion
 
-        run_inversion(study, location, resources)
+        run_inversion(study, location, resources, block_size)
     else:
         run_ensemble(study, location, resources, block_size)

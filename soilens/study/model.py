@@ -11,7 +11,9 @@ from soilens.sampling.draws import Method
 from soilens.study.column import ColumnTable, SolverTable
 from soilens.study.forcing import ForcingTable
 from soilens.study.layers import LayerTable
+from soilens.study.observations import ObservationsTable
 from soilens.study.overrides import merge
+from soilens.study.sampler import SamplerTable
 from soilens.study.sites import GridTable, MapTable, SitesTable
 from soilens.study.table import Centimetres, Pure, Table, explain, to_number
 
@@ -81,8 +83,8 @@ class StudyTable(Table):
     maps: dict[str, MapTable] = Field(default_factory=dict)
     sampling: SamplingTable = SamplingTable()
     output: OutputTable = OutputTable()
-    observations: dict[str, Any] | None = None
-    sampler: dict[str, Any] | None = None
+    observations: ObservationsTable | None = None
+    sampler: SamplerTable | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

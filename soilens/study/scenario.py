@@ -161,7 +161,7 @@ class Scenario:
         if self.depths.size and np.any(self.depths[-1] > column.depth):
             raise InputError(f"output.depths has {self.depths[-1]:g}, below column.depth ({np.min(column.depth):g} cm)")
         if self.weather:
-            _check_against_weather(column, self.weather)
+            _check_against_weather(column, self.weather, self.solver)
         _warn_of_odd_sizes(soil, column)
 
 
@@ -210,7 +210,7 @@ def _output_times(interval: float | str | None, duration: float) -> Array:
     return np.append(np.round(times * _MILLISECONDS) / _MILLISECONDS, duration)
 
 
-def _check_against_weather(column: Column, weather: Weather) -> None:
+def _check_against_weather(column: Column, weather: Weather, solver: str) -> None:
     follows = {Head: "head", Flux: "flux"}.get(type(column.bottom))
     if follows and getattr(column.bottom, follows) is not None:
         follows = None
@@ -224,6 +224,8 @@ def _check_against_weather(column: Column, weather: Weather) -> None:
     forcing = weather.forcing(np.zeros(1, np.int64))
     if column.roots is None and np.any(forcing.potential_transpiration):
         warnings.warn("there is no column.roots, so nothing will transpire", InputWarning, stacklevel=2)
+    if solver == "green_ampt" and np.any(forcing.potential_evaporation):
+        warnings.warn("nothing evaporates in the green_ampt solver", InputWarning, stacklevel=2)
     at_surface = np.any(forcing.precipitation) or np.any(forcing.potential_evaporation)
     if at_surface and not isinstance(column.top, Atmospheric):
         warnings.warn("column.top is not atmospheric, so rain and evaporation are ignored", InputWarning, stacklevel=2)

@@ -127,7 +127,7 @@ def load(study: StudySource, changes: Mapping[str, Any] | None = None) -> Study:
 
 
 def _read_toml(path: Path) -> Keys:
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -136,6 +136,8 @@ def _read_toml(path: Path) -> Keys:
             hint = ". Write a Windows path with / or in 'single quotes'"
         elif set(text) & set("“”‘’"):
             hint = ". Replace curly quotes with straight ones"
+        elif "\xa0" in text:
+            hint = ". Replace no-break spaces, which come from web pages and Word, with plain ones"
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
 
 
@@ -154,8 +156,10 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
     if table.forcing:
         key = _fingerprint(table.forcing) + places
         if key not in read:
-            stations = sites.labels[station] if station else None
-            read[key] = open_weather(table.forcing, x=sites.x, y=sites.y, crs=sites.crs, stations=stations)
+            stations, parsed = sites.labels[station] if station else None, read.setdefault("tables", {})
+            read[key] = open_weather(
+                table.forcing, x=sites.x, y=sites.y, crs=sites.crs, stations=stations, tables=parsed
+            )
         weather = read[key]
     return Scenario(table, classes, sites, weather)
 
