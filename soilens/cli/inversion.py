@@ -1,0 +1,71 @@
+"""Commands around an inversion."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import soilens
+from soilens.cli import options
+from soilens.cli.running import run_and_show
+from soilens.cli.screen import say, table
+
+
+def synthesize(
+    study: options.StudyFile,
+    file: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.csv", help="For the observations.")],
+    truth: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="For the true parameters.")] = None,
+    sites: Annotated[int | None, typer.Option(metavar="N", help="Observe N random sites; by default all.")] = None,
+    dates: Annotated[int, typer.Option(metavar="N", help="Evenly spaced times.")] = 10,
+    depth: Annotated[
+        list[str] | None, typer.Option(metavar="CM", help="Such as 30 or 0:5. Repeatable; by default output.depths.")
+    ] = None,
+    sd: Annotated[float | None, typer.Option(help="Of the errors; by default they are as in [observations].")] = None,
+    member: Annotated[int, typer.Option(metavar="N", help="The member of the ensemble that is the truth.")] = 0,
+    changes: options.Changes = None,
+) -> None:
+    """Make observations from a known truth, which is one draw of the study's distributions."""
+    depths = [text.split(":") if ":" in text else text for text in depth or ()]
+    loaded = options.load_study(study, changes)
+    made = soilens.synthesize(loaded, file, truth=truth, sites=sites, dates=dates, depths=depths, sd=sd, member=member)
+    say(f"Wrote {len(made.observations):,} observations to {file}" + f", and the truth to {truth}" * bool(truth))
+
+
+def compare(
+    store: options.Store,
+    other: Annotated[str, typer.Argument(help="A second inversion's store, or a table of x, y and measured values.")],
+    keys: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="How to read the table, as in unit=m/s.")
+    ] = None,
+) -> None:
+    """Compare an inversion with measured or true values, or with another inversion."""
+    from soilens.study.overrides import parse_setting
+
+    say(str(soilens.compare(store, other, **dict(map(parse_setting, keys or ())))))
+
+
+def cell(store: options.Store, x: float, y: float) -> None:
+    """Show the posterior distributions at one point (m) of an inversion."""
+    draws = soilens.cell(store, x, y)
+    quantiles = draws.quantile([0.05, 0.25, 0.5, 0.75, 0.95], ("chain", "draw"), skipna=False)
+    rows = [["", "5%", "25%", "50%", "75%", "95%"]]
+    for name, array in quantiles.items():
+        for labels, values in array.to_series().unstack("quantile").iterrows() if array.ndim > 1 else [("", array)]:
+            label = f"{name} ({draws[name].attrs['units']}) {labels}".replace(" (1)", "")
+            rows.append([label.strip(), *(f"{float(value):.4g}" for value in values)])
+    say(f"Site {int(draws['site'])}, at ({float(draws['x']):.10g}, {float(draws['y']):.10g})\n{table(rows)}")
+
+
+def predict(
+    study: options.StudyFile,
+    posterior: Annotated[str, typer.Argument(help="An inversion's store.", show_default=False)],
+    store: options.Output,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    tls: options.Tls = None,
+    changes: options.Changes = None,
+) -> None:
+    """Run a study as an ensemble whose members are draws of a posterior."""
+    start = partial(soilens.predict, options.load_study(study, changes), posterior, store)
+    run_and_show(start, store, workers, scheduler, tls)

@@ -1,0 +1,104 @@
+"""How observations differ from simulations: by an offset for each sensor, and by errors that persist in time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import log1p, sqrt
+
+import numpy as np
+from scipy.linalg.lapack import dtbtrs
+
+from soilens.inference.prior import Setting, Unknown, value_of
+from soilens.sampling.covariance import Index
+from soilens.soil.values import Array
+
+_DRIEST = 1e-4
+
+
+class Series:
+    """Some observations, with their ``rows`` put in order of sensor and time."""
+
+    def __init__(self, sensor: Index, time: Array, rows: Index) -> None:
+        self.rows = rows[np.lexsort((time[rows], sensor[rows]))]
+        _, self.starts, self.sensor = np.unique(sensor[self.rows], return_index=True, return_inverse=True)
+        self.gap = np.diff(time[self.rows], prepend=0.0)
+        self.gap[self.starts] = np.inf
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """Two errors of one sensor, Δt days apart, have covariance sd² exp(-Δt / correlation_time) + offset_sd².
+
+    If ``relative``, sd is a coefficient of variation: errors are then lognormal factors with a mean of 1.
+    """
+
+    sd: Setting
+    correlation_time: Setting = 0.0
+    offset_sd: Setting = 0.0
+    relative: bool = False
+
+    @property
+    def settings(self) -> tuple[Setting, ...]:
+        return self.sd, self.correlation_time, self.offset_sd
+
+    @property
+    def unknowns(self) -> list[Unknown]:
+        return [setting for setting in self.settings if isinstance(setting, Unknown)]
+
+    def given(self, hyper: Mapping[str, float], series: Series) -> "Errors":
+        sd, time, offset = (value_of(setting, hyper) for setting in self.settings)
+        if self.relative:
+            sd, offset = sqrt(log1p(sd**2)), sqrt(log1p(offset**2))
+        return Errors(series, sd, time, offset, self.relative)
+
+
+class Errors:
+    """The errors of a `Series`. Arrays are in its order, and every operation takes linear time."""
+
+    def __init__(self, series: Series, sd: float, time: float, offset: float, relative: bool) -> None:
+        self._series, self._offset, self._relative = series, offset, relative
+        self._bias = -(sd**2 + offset**2) / 2
+        lag = series.gap / time if time else np.full(series.gap.size, np.inf)
+        self._memory, self._fresh = np.exp(-lag), sd * np.sqrt(-np.expm1(-2 * lag))
+        self._log_scale = float(np.log(self._fresh).sum())
+        if offset:
+            # An offset adds a matrix of rank one, whose inverse root shrinks a single direction.
+            self._level = (1 - self._memory) / self._fresh
+            size = np.add.reduceat(self._level**2, series.starts)
+            self._shrink = (1 - (1 + offset**2 * size) ** -0.5) / size
+            self._log_scale += np.log1p(offset**2 * size).sum() / 2
+
+    def residual(self, observed: Array, simulated: Array) -> tuple[Array, Array | float]:
+        """The errors that these simulations imply, and how fast they fall as a simulation rises."""
+        if not self._relative:
+            return observed - simulated, 1.0
+        simulated = np.maximum(simulated, _DRIEST)
+        return np.log(observed / simulated) - self._bias, 1 / simulated
+
+    def whiten(self, errors: Array) -> Array:
+        """Errors [..., observation] turned into independent standard normal ones."""
+        fresh = errors.copy()
+        fresh[..., 1:] -= self._memory[1:] * errors[..., :-1]
+        return self._without_offsets(fresh / self._fresh)
+
+    def log_density(self, white: Array) -> float:
+        """Up to a constant."""
+        return float(-white @ white / 2 - self._log_scale)
+
+    def pull(self, white: Array) -> Array:
+        """The inverse covariance times the errors that were whitened."""
+        pull = self._without_offsets(white) / self._fresh
+        pull[:-1] -= self._memory[1:] * pull[1:]
+        return pull
+
+    def disturb(self, simulated: Array, rng: np.random.Generator) -> Array:
+        """Simulations as they might be observed."""
+        bands = np.array([np.ones(simulated.size), -np.roll(self._memory, -1)])
+        errors = dtbtrs(bands, self._fresh * rng.standard_normal(simulated.size), uplo="L")[0]
+        errors += self._offset * rng.standard_normal(self._series.starts.size)[self._series.sensor]
+        return simulated * np.exp(errors + self._bias) if self._relative else simulated + errors
+
+    def _without_offsets(self, white: Array) -> Array:
+        if not self._offset:
+            return white
+        along = self._shrink * np.add.reduceat(white * self._level, self._series.starts, axis=-1)
+        return white - self._level * along[..., self._series.sensor]

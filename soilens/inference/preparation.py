@@ -1,0 +1,230 @@
+"""Build a surrogate for the solver, and check it against fresh solves where the posterior lies."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from math import comb
+from typing import Any, Self
+
+import numpy as np
+from numpy.random import Generator
+
+from soilens.inference.laplace import Laplace, find_mode
+from soilens.inference.samplers import Sampler
+from soilens.inference.surrogates import Polynomial, Shifted, Surrogate, Table, Tangent
+from soilens.inference.target import Frame, Model
+from soilens.sampling.covariance import Index
+from soilens.soil.values import Array
+
+WANTED_ERROR, WANTED_BIAS = 0.01, 0.05
+"""A table is refined until its `Accuracy` is within these."""
+USABLE_ERROR, USABLE_BIAS = 0.1, 0.25
+"""Beyond these, a table needs the solver as a second stage."""
+_MAX_NODES, _MAX_ENTRIES = 513, 30_000_000
+# A second stage would solve each observed column about this often, so a table may too.
+_SOLVES_PER_SITE, _FREE_SOLVES = 4500, 20_000
+_CHECKED_COLUMNS, _COVERED_SAMPLES = 256, 64
+_DIFFERENCE = 0.02
+_PILOT_ROUNDS = 2
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The solver at the observed sites.
+
+    Parameters
+    ----------
+    solve
+        From scores [column, parameter] and each column's observed site, to moisture [column, probe]; NaN if it fails.
+        A probe is a time with a depth or a depth interval.
+    site, probe
+        Each observation's.
+    twin
+        For each observed site, the first whose column is the same but for the inferred parameters.
+    """
+
+    solve: Callable[[Array, Index], Array]
+    site: Index
+    probe: Index
+    twin: Index
+
+    def simulate(self, scores: Array) -> Array:
+        """[sample, parameter, site] to [sample, observation]."""
+        samples, parameters, sites = scores.shape
+        solved = self.solve(scores.transpose(0, 2, 1).reshape(-1, parameters), np.tile(np.arange(sites), samples))
+        return solved.reshape(samples, sites, -1)[:, self.site, self.probe]
+
+    def differences(self, scores: Array) -> tuple[Array, Array]:
+        """The solver as a surrogate, with differences wide enough to step over the jitter of its time steps."""
+        steps = _DIFFERENCE * np.eye(len(scores))[:, :, None]
+        simulated = self.simulate(np.concatenate([[scores], scores + steps, scores - steps]))
+        above, below = np.split(simulated[1:], 2)
+        return simulated[0], (above - below) / (2 * _DIFFERENCE)
+
+    def can_tabulate(self, nodes: int) -> bool:
+        solves = nodes * np.unique(self.twin).size
+        affordable = solves <= max(_FREE_SOLVES, _SOLVES_PER_SITE * self.twin.size)
+        return bool(affordable and solves * (self.probe.max() + 1) <= _MAX_ENTRIES)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How a surrogate did against fresh solves at draws from near the posterior. Each is a root mean square.
+
+    Parameters
+    ----------
+    theta_error, error
+        Of one simulated observation: in cm³/cm³, and as a share of the observations' own error.
+    bias
+        How far these errors would move a site's parameters, in sd of what its data and prior say of them.
+    covers
+        Whether it is a table that reaches well beyond the posterior, with no failed solve there.
+    """
+
+    theta_error: float
+    error: float
+    bias: float
+    covers: bool
+
+    @property
+    def stands_alone(self) -> bool:
+        return self.covers and self.error < USABLE_ERROR and self.bias < USABLE_BIAS
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A surrogate, the ``samples`` that it is built from, and the posterior's mode on it."""
+
+    surrogate: Surrogate
+    samples: Mapping[str, Any]
+    laplace: Laplace
+    accuracy: Accuracy
+
+    @property
+    def description(self) -> str:
+        if "values" in self.samples:
+            return f"a table of {' × '.join(map(str, self.samples['values'].shape[:-1]))} nodes"
+        return f"polynomials of degree {Polynomial.degree(self.samples['scores'].shape[1])}"
+
+    def to_arrays(self) -> dict[str, Any]:
+        tangent = {f"tangent_{key}": value for key, value in vars(self.laplace.tangent).items()}
+        hyper = {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance}
+        return {f"samples_{key}": value for key, value in self.samples.items()} | tangent | hyper | vars(self.accuracy)
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
+        def part(prefix: str) -> dict[str, Any]:
+            return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
+
+        samples, tangent = part("samples_"), Tangent(**part("tangent_"))
+        accuracy = Accuracy(*(arrays[field.name].item() for field in fields(Accuracy)))
+        laplace = Laplace(tangent, arrays["hyper"], arrays["covariance"])
+        return cls(_build(samples, tangent.site), samples, laplace, accuracy)
+
+
+def prepare(model: Model, columns: Columns, rng: Generator) -> Prepared:
+    """A table if that is affordable and comes close enough; otherwise the better of it and polynomials."""
+    axes = model.shape[0]
+    if axes > 3 or not columns.can_tabulate((33 if axes == 3 else 17) ** axes):
+        return _fit_polynomials(model, columns, find_mode(model, columns.differences, rng), rng)
+    table = _tabulate(model, columns, rng)
+    if table.accuracy.stands_alone:
+        return table
+    local = _fit_polynomials(model, columns, find_mode(model, columns.differences, rng, table.laplace), rng)
+    return min(table, local, key=lambda prepared: prepared.accuracy.error)
+
+
+def align(model: Model, prepared: Prepared, exact: Callable[[Array], Array], rng: Generator) -> Prepared:
+    """Shift a surrogate onto another solver at the mode, so that a second stage on that solver accepts more."""
+    scores = prepared.laplace.tangent.scores
+    everywhere = Frame(model, prepared.laplace.hyper).complete(scores, int(rng.integers(2**62)))
+    samples = {**prepared.samples, "shift": np.nan_to_num(exact(everywhere) - prepared.surrogate(scores)[0])}
+    surrogate = Shifted(prepared.surrogate, samples["shift"])
+    return Prepared(surrogate, samples, find_mode(model, surrogate, rng, prepared.laplace), prepared.accuracy)
+
+
+def _build(samples: Mapping[str, Any], site: Index) -> Surrogate:
+    surrogate: Surrogate
+    if "values" in samples:
+        surrogate = Table(samples["values"], site, samples["entry"])
+    else:
+        surrogate = Polynomial(samples["scores"], samples["simulated"], site)
+    return Shifted(surrogate, samples["shift"]) if "shift" in samples else surrogate
+
+
+def _grid(count: int, axes: int) -> Array:
+    return np.stack(np.meshgrid(*[Table.nodes(count)] * axes, indexing="ij"), axis=-1)
+
+
+def _tabulate(model: Model, columns: Columns, rng: Generator) -> Prepared:
+    """Halve the spacing until the error is small, no longer falls, or the table would be too large."""
+    axes = model.shape[0]
+    (sites, probes), entry = np.unique([columns.twin[columns.site], columns.probe], axis=1, return_inverse=True)
+    kinds, kind = np.unique(sites, return_inverse=True)
+    count = 33 if axes == 1 and columns.can_tabulate(33) else 17
+    last: Prepared | None = None
+    while True:
+        new = np.ones((count,) * axes, bool)
+        values, old = np.empty((*new.shape, probes.size)), (slice(None, None, 2),) * axes
+        if last:
+            values[old], new[old] = last.samples["values"], False
+        solved = columns.solve(np.tile(_grid(count, axes)[new], (kinds.size, 1)), np.repeat(kinds, new.sum()))
+        values[new] = solved.reshape(kinds.size, new.sum(), -1)[kind, :, probes].T
+        samples = {"values": values, "entry": entry.ravel()}
+        table = _build(samples, columns.site)
+        if last:
+            laplace = find_mode(model, table, rng, last.laplace)
+        else:
+            laplace = find_mode(model, table, rng, scan=_grid((33, 13, 7)[axes - 1], axes).reshape(-1, axes))
+        now = Prepared(table, samples, laplace, _check(model, columns, table, laplace, rng))
+        count, accuracy = 2 * count - 1, now.accuracy
+        close = accuracy.error < WANTED_ERROR and accuracy.bias < WANTED_BIAS
+        stalled = last is not None and accuracy.error > 0.8 * last.accuracy.error
+        if close or stalled or count > _MAX_NODES or not columns.can_tabulate(count**axes):
+            return now
+        last = now
+
+
+def _fit_polynomials(model: Model, columns: Columns, laplace: Laplace, rng: Generator) -> Prepared:
+    """Fit around the mode, and then again with the places that a trial chain visits."""
+    parameters = model.shape[0]
+    count = 2 * comb(parameters + Polynomial.degree(parameters), parameters) + 20
+    scores = laplace.sample(model, count, rng, spread=1.3)
+    simulated = columns.simulate(scores)
+    for _ in range(_PILOT_ROUNDS):
+        sampler = Sampler(model, Polynomial(scores, simulated, columns.site), laplace, warmup=50)
+        visited = _trial_chain(sampler, count, rng)
+        scores, simulated = np.concatenate([scores, visited]), np.concatenate([simulated, columns.simulate(visited)])
+    samples = {"scores": scores, "simulated": simulated}
+    surrogate = _build(samples, columns.site)
+    laplace = replace(laplace, tangent=find_mode(model, surrogate, rng, laplace).tangent)
+    return Prepared(surrogate, samples, laplace, _check(model, columns, surrogate, laplace, rng))
+
+
+def _trial_chain(sampler: Sampler, count: int, rng: Generator) -> Array:
+    state, visited = sampler.start(rng), []
+    for _ in range(sampler.warmup + count):
+        state, _ = sampler.step(state, rng)
+        visited.append(state.point.scores)
+    return np.array(visited[sampler.warmup :])
+
+
+def _check(model: Model, columns: Columns, surrogate: Surrogate, laplace: Laplace, rng: Generator) -> Accuracy:
+    scores = laplace.sample(model, max(_CHECKED_COLUMNS // model.shape[1], 4), rng)
+    exact, cheap = columns.simulate(scores), np.array([surrogate(sample)[0] for sample in scores])
+    covers = isinstance(surrogate, Table) and not np.isnan(exact).any()
+    if isinstance(surrogate, Table):
+        covers = covers and all(map(surrogate.covers, laplace.sample(model, _COVERED_SAMPLES, rng, spread=1.3)))
+    exact, frame, rows = np.where(np.isnan(exact), cheap, exact), Frame(model, laplace.hyper), model.fitted.rows
+    white = np.array(
+        [frame.whitened(one)[0] - frame.whitened(other)[0] for one, other in zip(exact, cheap, strict=True)]
+    )
+    # At each site, errors e move the scores by (JᵀJ + I)⁻¹ Jᵀe, and that matrix is also their covariance.
+    slopes = frame.errors.whiten(laplace.tangent.slopes[:, rows] * frame.whitened(laplace.tangent.simulated)[1])
+    precision = np.array([model.sum_by_site(slopes * slope) for slope in slopes]).T + np.eye(len(slopes))
+    pull = np.array([model.sum_by_site(slopes * errors) for errors in white]).T
+    squared = (pull * np.linalg.solve(precision, pull)).sum() / (len(white) * np.unique(model.site[rows]).size)
+    return Accuracy(_root_mean_square(exact - cheap), _root_mean_square(white), float(np.sqrt(squared)), covers)
+
+
+def _root_mean_square(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))

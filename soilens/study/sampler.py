@@ -1,0 +1,72 @@
+"""The ``[sampler]`` table: the chains, and what an inversion adds to the study's distributions."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
+
+from soilens.errors import ParameterError
+from soilens.inference import Method
+from soilens.study.numbers import Number, Varies
+from soilens.study.observations import PlacedTable, check_setting
+from soilens.study.table import Pure, Table
+
+_WARMUP = {"hmc": 200, "pcn": 2000, "random_walk": 2000, "independence": 500}
+
+
+class MeasuredTable(PlacedTable):
+    """Measured values of a parameter. ``error`` is the sd of their logarithm's error, and 0 if they are exact."""
+
+    column: str | None = None
+    unit: str | None = None
+    error: Annotated[Pure, Field(ge=0, le=10)] = 0.0
+
+
+class PriorTable(Table):
+    """``length`` is one for both axes or one for each. It and the moments replace those of the distribution."""
+
+    shared: StrictBool = False
+    length: Annotated[tuple[Annotated[Number, Varies("m")], ...], Field(min_length=1, max_length=2)] | None = None
+    log_mean: Annotated[Number | None, Varies("")] = None
+    log_sd: Annotated[Number | None, Varies("")] = None
+    measured: MeasuredTable | None = None
+
+    @field_validator("length", mode="before")
+    @classmethod
+    def _one_or_two(cls, length: Any) -> Any:
+        return length if isinstance(length, list | tuple) else (length,)
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        for length in self.length or ():
+            check_setting("length", length)
+        check_setting("log_mean", self.log_mean, positive=False)
+        check_setting("log_sd", self.log_sd)
+        return self
+
+
+class SamplerTable(Table):
+    chains: Annotated[StrictInt, Field(gt=0, le=1024)] = 4
+    draws: Annotated[StrictInt, Field(gt=0, le=10_000_000)] = 1000
+    warmup: Annotated[StrictInt, Field(ge=0, le=10_000_000)] | None = None
+    thin: Annotated[StrictInt, Field(gt=0, le=100_000)] = 1
+    method: Method = "hmc"
+    exact: StrictBool | None = None
+    surrogate: StrictBool = True
+    terms: Annotated[StrictInt, Field(gt=0)] | None = None
+    energy: Annotated[Pure, Field(gt=0, le=1)] | None = None
+    remainder: StrictBool = True
+    priors: dict[str, PriorTable] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.terms and self.energy:
+            raise ParameterError("terms", "cannot be given together with energy")
+        if not self.surrogate and self.method == "hmc":
+            raise ParameterError("surrogate", 'is needed by method = "hmc", for its slopes; choose another method')
+        if not self.surrogate and self.exact is False:
+            raise ParameterError("exact", "cannot be false without a surrogate")
+        return self
+
+    @property
+    def warmup_steps(self) -> int:
+        return _WARMUP[self.method] if self.warmup is None else self.warmup
