@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from soilens.errors import InputError, suggest
+from soilens.errors import InputError, InputWarning, suggest
 from soilens.readers.text import read_text
 from soilens.soil.values import Array
 
@@ -46,6 +46,8 @@ def name_of(source: Any) -> str:
 
 
 def _signature(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
     try:
         with path.open("rb") as file:
             return file.read(4)
@@ -116,11 +118,17 @@ def crs_of(dataset: Any, x: Any) -> str | None:
 def read_raster(source: Any, variable: str | None = None) -> Raster:
     """Read a map. ``variable`` chooses a dataset's variable, or a GeoTIFF's band by name or number."""
     if is_array(source):
-        return _from_dataset(source, variable)
-    if not isinstance(source, Path | str):
+        raster = _from_dataset(source, variable)
+    elif not isinstance(source, Path | str):
         raise InputError(f"a map must be a file or an xarray object, not {name_of(source)}")
-    path = Path(source)
-    return _from_geotiff(path, variable) if _signature(path)[:2] in (b"II", b"MM") else _from_esri_ascii(path)
+    elif _signature(Path(source))[:2] in (b"II", b"MM"):
+        raster = _from_geotiff(Path(source), variable)
+    else:
+        raster = _from_esri_ascii(Path(source))
+    if unit := re.search(r'UNIT\["([^"]*(foot|feet|kilomet)[^"]*)"', raster.crs or "", re.IGNORECASE):
+        problem = f"has coordinates in {unit[1]}, but areas and lengths are reckoned as if they were metres"
+        warnings.warn(f"{name_of(source)} {problem}; reproject it", InputWarning, 2)
+    return raster
 
 
 def _check_cells(count: float, name: str) -> None:
@@ -152,7 +160,9 @@ def _from_dataset(source: Any, variable: str | None) -> Raster:
         values = array.squeeze(others).transpose(*y.dims, *x.dims).values.astype(float)
         for key in ("_FillValue", "nodata", "missing_value"):
             values[np.isin(values, array.attrs.get(key, ()))] = np.nan
-        return Raster(values, x.values.astype(float), y.values.astype(float), crs_of(dataset, x))
+        crs = crs_of(dataset, x)
+        to_metres = 1000.0 if x.attrs.get("units") == "km" and crs is None else 1.0
+        return Raster(values, to_metres * x.values.astype(float), to_metres * y.values.astype(float), crs)
 
 
 def _from_geotiff(path: Path, variable: str | None) -> Raster:
@@ -203,6 +213,8 @@ def _from_esri_ascii(path: Path) -> Raster:
         raise InputError(
             f"{path.name} has {values.size} values, but its header gives {ny} rows of {nx} cells of size {dx:g}"
         )
+    if nx != ny and [row.size for row in rows if row.size] == [ny] * nx and min(nx, ny) > 1:
+        raise InputError(f"{path.name} has {nx} rows of {ny} values; its ncols and nrows are the wrong way round")
     values[np.isclose(values, header.get("nodata_value", -9999), rtol=1e-6, atol=0)] = np.nan
     projection = path.with_suffix(".prj")
     crs = read_text(projection).strip() if projection.is_file() else None

@@ -7,6 +7,7 @@ BLANKS = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "null", "none", "nat", "<na>", "#n/a", "#nv", "#n/b", "-", "--", "."]
 )
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})
+_TYPOGRAPHY |= {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}  # full-width digits and signs
 _EXPONENT = r"(?:[eEdD][-+]?\d{1,3})?"
 _WITH_DECIMAL = {
     mark: re.compile(

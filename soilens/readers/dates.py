@@ -60,6 +60,12 @@ def from_day_of_year(year: Array, day: Array) -> Times:
     return np.where(valid & (times.astype("datetime64[Y]") == first.astype("datetime64[Y]")), times, _NO_TIME)
 
 
+def from_excel(days: Array) -> Times:
+    """A spreadsheet's day numbers, to the nearest second. Those before March 1900 do not follow the calendar."""
+    seconds = np.where((days > 60) & (days < 3e6), np.rint(days * 86_400), np.nan)
+    return np.datetime64("1899-12-30", "ms") + milliseconds(seconds * 1000)
+
+
 def full_year(year: Array) -> Array:
     """Two digits mean 1950 to 2049."""
     return np.where(year < 50, year + 2000, np.where(year < 100, year + 1900, year))

@@ -22,7 +22,7 @@ Row = tuple[int, list[str]]
 
 _SAMPLE_ROWS = 400
 _CELLS_PER_PIECE = 200_000
-_COMMENT = re.compile(r"\s*(?:#(?!N/?[AVB]\b)|[*!%]|//)[#*!%/]*\s*")
+_COMMENT = re.compile(r"\s*(?:#(?!N/?[AVB]\b|[A-Z/0]+[!?]|###+$)|[*!%]|//)[#*!%/]*\s*")
 _QUOTED = r"\"[^\"]*\"|'[^']*'(?!\S)"
 # Aligned columns part at any space; or at any but that within a date and time; or at two spaces and more.
 _ALIGNED = (
@@ -66,10 +66,10 @@ def split_text(text: str, name: str, separator: str | None = None, names: Sequen
         return named and width > 1 and plausible, named and width > 1, plausible and width > 1
 
     best = max(range(len(splitters)), key=merit)
-    return split_rows(splitters[best](text), name, names, aligned=best >= len(marks) and _width(samples[best]) > 1)
+    return _split_rows(splitters[best](text), name, names, aligned=best >= len(marks) and _width(samples[best]) > 1)
 
 
-def split_rows(rows: Iterable[Row], name: str, names: Sequence[str] | None = None, aligned: bool = False) -> Cells:
+def _split_rows(rows: Iterable[Row], name: str, names: Sequence[str] | None, aligned: bool) -> Cells:
     """The table in rows of cells. With ``aligned`` an empty cell leaves no trace, so each row must be complete."""
     rows = iter(rows)
     first = list(islice(rows, _SAMPLE_ROWS))
@@ -212,7 +212,7 @@ def _header_rows(sample: list[Row], width: int) -> list[Row]:
 
 def _values(rows: Iterable[Row], name: str, header: list[str], aligned: bool) -> Iterator[Row]:
     """The rows of values, each as wide as the header. Notes and totals are left out if no values follow them."""
-    width, notes = len(header), list[Row]()
+    width, notes, commented = len(header), list[Row](), False
     for line, cells in rows:
         if len(cells) == width and cells[0][:1].isdigit() and not notes and cells != header:
             yield line, cells
@@ -221,8 +221,10 @@ def _values(rows: Iterable[Row], name: str, header: list[str], aligned: bool) ->
         if _is_rule("".join(cells)) or (first == header[0] and [_bare(cell) for cell in cells] == header):
             continue
         if _COMMENT.match(first):
-            if len(cells) == width > 1 and is_value(cells[-1]) and re.fullmatch(r"#\d{1,4}", first):
-                warnings.warn(f"{name}, line {line} starts with # and is taken as a comment", InputWarning, 2)
+            if len(cells) == width > 1 and any(map(is_value, cells[1:])) and not commented:
+                commented = True
+                problem = f"starts with {first[0]}, so it is left out as a comment, as are any more such rows"
+                warnings.warn(f"{name}, line {line} {problem}", InputWarning, 2)
             continue
         alone = width > 1 and not any(cell.strip() for cell in cells[1:]) and (" " in first or len(cells) == 1)
         if is_words(first) and (alone or _SUMMARY.fullmatch(first) or (aligned and len(cells) != width)):

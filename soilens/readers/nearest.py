@@ -10,6 +10,7 @@ from soilens.readers.arrays import DEGREES, axes_of, crs_of, optional
 from soilens.soil.values import Array
 
 Whole = NDArray[np.int64]
+_VALUES_AT_ONCE = 8_000_000
 
 
 def cells_at(
@@ -66,13 +67,17 @@ def _on_sphere(degrees: Array) -> Array:
 
 
 def values_at(array: Any, time: str, cells: dict[str, Whole], name: str) -> Array:
-    """Values [cell, time] for cells given by their index along each dimension. Only the lines they lie on are read."""
+    """Values [cell, time] for cells given by their index along each dimension. Little else is read."""
     single = {dim: 0 for dim in array.dims if dim != time and dim not in cells}
     if any(array.sizes[dim] > 1 for dim in single):
         raise InputError(f"{name}: {array.name} has several values at each time, along {', '.join(single)}")
     array = array.isel(single)
     if not cells:
         return array.values.astype(float)[None]
+    box = {dim: slice(index.min(), index.max() + 1) for dim, index in cells.items()}
+    if array.isel(box).size <= _VALUES_AT_ONCE:  # a file that is compressed by time step is then unpacked only once
+        within = tuple(index - index.min() for index in cells.values())
+        return array.isel(box).transpose(*cells, time).values[within].astype(float)
     *outer, inner = cells
     lines = (
         np.ravel_multi_index([cells[dim] for dim in outer], [array.sizes[dim] for dim in outer])

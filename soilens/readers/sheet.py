@@ -15,7 +15,10 @@ from soilens.readers.cells import BLANKS, decimal_marks, readings
 from soilens.readers.text import folded
 from soilens.soil.values import Array
 
-_USUAL_CODES = (-99999, -9999.9, -9999, -999.99, -999.9, -999, -99.99, -99.9, -99, 999.9, 9999, 9999.9, 99999)
+SITE = ("latitude", "elevation")
+"""What a format may state about the place of its weather."""
+_NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 6999, 7999, 8888, 32767, 1e20, 1e30, 9.96921e36)
+_USUAL_CODES = (*_NINES, *(-code for code in _NINES), -99, -32768)
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 _TIME_NAMES = {
     "date": "datetime timestamp timestamps validtime date datum fecha dates yyyymmdd yyyymmddhh",
@@ -28,6 +31,7 @@ _TIME_NAMES = {
     "minute": "minute min",
     "second": "second sec",
 }
+_TIME_WORD = re.compile("dat[eu]|time|fecha", re.IGNORECASE)
 _TIME_PART = {name: part for part, names in _TIME_NAMES.items() for name in names.split()}
 
 
@@ -36,6 +40,7 @@ class Known:
     """What a known format, or a file's own header, says about a table.
 
     ``series`` gives the column for a key of ``[forcing]``, and ``keys`` gives defaults for its other keys.
+    ``tenths`` are the folded names of columns in tenths of their unit, and ``units`` overrule a dataset's own.
     ``begins`` is the elapsed time at which the first row's interval starts, and ``doubt`` is a guess worth a warning.
     """
 
@@ -43,6 +48,8 @@ class Known:
     series: Mapping[str, str] = field(default_factory=dict)
     keys: Mapping[str, Any] = field(default_factory=dict)
     missing: tuple[float, ...] = ()
+    tenths: frozenset[str] = frozenset()
+    units: Mapping[str, str] = field(default_factory=dict)
     begins: float | None = None
     doubt: str | None = None
 
@@ -72,6 +79,7 @@ class Sheet:
     other_names: Sequence[Sequence[str]] = ()
     known: Known = field(default_factory=Known)
     spelling: Spelling = field(default_factory=Spelling)
+    _times: dict[tuple[str, ...], Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -108,9 +116,18 @@ class Sheet:
                 column,
                 "looks like a code for a missing value; list it in `missing`, or set `missing = []` if it is real",
             )
+        if self.in_tenths(column):
+            problem = f'should be in whole tenths, as the format {self.known.format} has it; or set `format = "table"`'
+            self._refuse(values % 1 > 0, column, problem)
+            values[(values == -1) & (folded(column) in self.known.keys.get("traces", ()))] = 0
+            values /= 10
         if not missing_ok and np.isnan(values).any():
             raise InputError(f"{self.where(int(np.argmax(np.isnan(values))))}: {column} has no value")
         return values
+
+    def in_tenths(self, column: str) -> bool:
+        """Whether the file holds tenths, which `numbers` turns into whole units."""
+        return folded(column) in self.known.tenths
 
     def time_columns(self) -> list[str]:
         """The columns that hold the time, by the format or by their names; none if that is not clear."""
@@ -122,18 +139,24 @@ class Sheet:
         for parts in (("year", "month", "day"), ("year", "day_of_year"), ("year", "day"), ("date",)):
             if all(part in named for part in parts) and ("date" not in named or len(parts) != 2):
                 finer = ["clock"] if "clock" in named else ["hour", "minute", "second"] if "hour" in named else []
-                if parts == ("date",) and self._has_clock(named["date"]):
+                if parts == ("date",) and (self._has_clock(named["date"]) or self._is_daily(named["date"], finer)):
                     finer = []
                 return [named[part] for part in (*parts, *finer) if part in named]
         if alone := named.get("clock") or named.get("day") or named.get("hour") or named.get("minute"):
             return [alone]
-        return [column for column in self.columns if self.has_dates(column, compact=False)][:1]
+        unique = [column for column in self.columns if len(self._matches(column)) == 1]
+        return [column for column in unique if self.has_dates(column, bool(_TIME_WORD.search(column)))][:1]
+
+    def _is_daily(self, date: str, finer: list[str]) -> bool:
+        """Beside dates that never repeat, a column such as HR (relative humidity in French) is not the hour."""
+        first = self.take(slice(50))._strings(date)
+        return "hour" in finer and len(set(first)) == len(first) > 2
 
     def has_dates(self, column: str, compact: bool = True) -> bool:
         """Whether a column holds dates and not plain numbers. ``compact`` counts numbers such as 20030401 as dates."""
         first = next((cell for cell in self.take(slice(50))._strings(column) if cell), "")
         if not compact:
-            return bool(re.match(r"\d{1,4}[-/.]\w+[-/.]\d+", first))
+            return bool(re.match(r"\d{1,4}[-/. ]\w+[-/. ]\d+", first))
         compact_date = re.fullmatch(r"(1[89]|2[0-3])\d\d(\d{3}|[01]\d[0-3]\d(\d\d){0,3})", first)
         return bool(self.spelling.date_format or compact_date or not readings(first))
 
@@ -143,8 +166,8 @@ class Sheet:
         if unit := self.unit(column) or (named and (named[1] or named[2])):
             return unit
         raise InputError(
-            f"{self.name}: {column} holds numbers, not dates. For elapsed time set `time_unit`, and `origin` for the "
-            "date at 0 (Excel counts days from 1899-12-30); for parts of a date, list all their columns in `time`"
+            f"{self.name}: {column} holds numbers, not dates. For elapsed time set `time_unit`; for a spreadsheet's "
+            'day numbers, `date_format = "excel"`; for parts of a date, list all their columns in `time`'
         )
 
     def times(self, columns: str | Sequence[str]) -> dates.Times:
@@ -153,14 +176,19 @@ class Sheet:
 
     def zoned_times(self, columns: str | Sequence[str]) -> tuple[dates.Times, float | None]:
         """`times`, and their hours from UTC where the file or ``time_zone`` states them."""
-        columns = [columns] if isinstance(columns, str) else list(columns)
+        key = (columns,) if isinstance(columns, str) else tuple(columns)
+        if key not in self._times:
+            self._times[key] = self._standard_times(list(key))
+        return self._times[key]
+
+    def _standard_times(self, columns: list[str]) -> tuple[dates.Times, float | None]:
         clock, offsets = self._clock_times(columns)
         if np.isnat(clock).any():
             row = int(np.argmax(np.isnat(clock)))
             cells = " ".join(self.take(slice(row, row + 1))._strings(column)[0] for column in columns)
             raise InputError(
                 f"{self.where(row)}: '{cells[:60]}' in {', '.join(columns)} is not a date; mend it, or say how to "
-                'read the column with `day_first` or, as in "%d.%m.%Y %H:%M", with `date_format`'
+                'read the column with `day_first` or `date_format`, as in "%d.%m.%Y %H:%M" or "excel"'
             )
         if self.spelling.swapped_dates:
             clock = dates.swap_day_and_month(clock)
@@ -175,6 +203,8 @@ class Sheet:
             return cells.astype("datetime64[ms]"), unzoned
         if len(columns) == 1 or (parts[0] not in ("month", "day") and self.has_dates(columns[0])):
             text, finer = self._strings(columns[0]), columns[1:]
+            if self.spelling.date_format == "excel":
+                return dates.from_excel(self.numbers(columns[0])) + self._time_of_day(finer), unzoned
             if finer and (self._has_clock(finer[0]) or self.spelling.date_format):
                 text = np.array([day.removesuffix(" 00:00:00").removesuffix("T00:00:00.000") for day in text], object)
                 text, finer = text + " " + self._strings(finer[0]), finer[1:]

@@ -1,8 +1,11 @@
 """Open a table: a text file, a workbook, a NetCDF file or Zarr store, or a pandas or xarray object."""
 
+import csv
 import io
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +15,10 @@ import pandas as pd
 from soilens.errors import InputError, suggest
 from soilens.readers import formats
 from soilens.readers.arrays import is_array, name_of, open_dataset
-from soilens.readers.layout import MAX_CELLS, Cells, Row, split_rows, split_text
+from soilens.readers.cells import is_value
+from soilens.readers.layout import MAX_CELLS, Cells, split_text
 from soilens.readers.sheet import Sheet, Spelling, as_text
-from soilens.readers.text import decode, folded, read_bytes
+from soilens.readers.text import check_size, decode, folded, read_bytes
 
 
 def read_table(
@@ -50,18 +54,32 @@ def read_table(
         table = formats.by_columns(_from_frame(pd.DataFrame(source), name_of(source)), format)
     elif is_array(source):
         table = _from_dataset(source, format)
-    elif (data := read_bytes(path := Path(source))).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        cells = split_rows(_workbook_rows(data, path.name, sheet), path.name, names)
-        table = formats.by_columns(replace(_from_cells(cells, path.name), line_word="row"), format)
+    elif isinstance(source, str | PathLike):
+        table = _from_file(Path(source), format, encoding, separator, sheet, names)
+    else:
+        raise InputError(f"a table must be a file, or a pandas or xarray object, not {name_of(source)}")
+    return replace(table, spelling=Spelling(**spelling))
+
+
+def _from_file(
+    path: Path,
+    format: str | None,
+    encoding: str | None,
+    separator: str | None,
+    page: str | None,
+    names: Sequence[str] | None,
+) -> Sheet:
+    data = read_bytes(path)
+    if in_workbook := data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        text, separator = _workbook_text(data, path.name, page), ","
     else:
         text = decode(data, path.name, encoding)
-        del data
+    del data
 
-        def split(text: str, separator: str | None = separator, default_names: Sequence[str] | None = None) -> Sheet:
-            return _from_cells(split_text(text, path.name, separator, names or default_names), path.name)
+    def split(text: str, separator: str | None = separator, default_names: Sequence[str] | None = None) -> Sheet:
+        return _from_cells(split_text(text, path.name, separator, names or default_names), path.name)
 
-        table = formats.by_text(text, path, split, format)
-    return replace(table, spelling=Spelling(**spelling))
+    return replace(formats.by_text(text, path, split, format), line_word="row" if in_workbook else "line")
 
 
 def _from_cells(cells: Cells, name: str) -> Sheet:
@@ -99,31 +117,41 @@ def _from_dataset(source: Any, format: str | None) -> Sheet:
         return replace(table, units={**units, **table.units}, known=formats.of_dataset(dataset, format))
 
 
-def _workbook_rows(data: bytes, name: str, sheet: str | None) -> Iterator[Row]:
+def _workbook_text(data: bytes, name: str, sheet: str | None) -> str:
+    """A sheet as comma-separated text with a line for each row. Sheets of notes need not be told from the table."""
     import openpyxl
 
     try:
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        for page in book.worksheets:
-            page.reset_dimensions()  # some programs state them wrongly
-        filled = [
-            page for page in book.worksheets if any(any(row) for row in page.iter_rows(max_row=200, values_only=True))
-        ]
-        chosen = [page for page in filled if folded(page.title) == folded(sheet)] if sheet else filled
-        if len(chosen) != 1:
-            titles = ", ".join(page.title for page in filled)
-            raise InputError(
-                f"{name}: choose one of its sheets ({titles}) with `sheet`" if filled else f"{name} is empty"
-            )
-        for line, row in enumerate(chosen[0].iter_rows(values_only=True), 1):
-            yield line, [_exact(cell) for cell in row]
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for page in book.worksheets:
+                page.reset_dimensions()  # some programs state them wrongly
+            if sheet:
+                chosen = [page for page in book.worksheets if folded(page.title) == folded(sheet)]
+            else:
+                chosen = [page for page in book.worksheets if _has_values(page)] or book.worksheets[:1]
+            if len(chosen) != 1:
+                raise InputError(f"{name}: choose one of its sheets ({', '.join(book.sheetnames)}) with `sheet`")
+            text = io.StringIO()
+            writer = csv.writer(text, lineterminator="\n")
+            for row in chosen[0].iter_rows(values_only=True):
+                writer.writerow(map(_exact, row))
+                check_size(text.tell(), name)
     except InputError:
         raise
     except Exception as error:  # openpyxl raises many unrelated types
-        raise InputError(f"{name} is not an .xlsx workbook that can be read; save it as .xlsx or CSV") from error
+        raise InputError(
+            f"{name} is not an .xlsx workbook or a zip archive of one table; save the table as .xlsx or CSV"
+        ) from error
+    return decode(text.getvalue().encode(), name, "utf-8")
+
+
+def _has_values(page: Any) -> bool:
+    rows = ([as_text(cell) for cell in row] for row in page.iter_rows(max_row=200, values_only=True))
+    return any(sum(map(bool, cells)) > 1 and any(map(is_value, cells)) for cells in rows)
 
 
 def _exact(cell: Any) -> str:
     """A fourth decimal keeps 1.234 from being taken for a thousand and more."""
-    text = as_text(cell)
+    text = " ".join(as_text(cell).splitlines())
     return text + "0" if isinstance(cell, float) and text[-4:-3] == "." else text

@@ -6,17 +6,20 @@ import hashlib
 import io
 import re
 import unicodedata
+import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from soilens.errors import InputError
+from soilens.errors import InputError, InputWarning
 
 MAX_FILE_BYTES = 1_000_000_000
 _VALUES_PER_PIECE = 4_000_000
+_DATASET_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"GRIB\0")
 # UTF-32's marks come first, because one of them begins like UTF-16's.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,6 +38,8 @@ def read_bytes(path: Path) -> bytes:
     """The content of a file, unpacked if it is gzipped or is the only file in a zip archive."""
     try:
         check_size(path.stat().st_size, path.name)
+        if not path.is_file():
+            raise InputError(f"{path} is not a file")
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
@@ -59,9 +64,11 @@ def check_size(size: int, name: str) -> None:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    encoding = encoding or _encoding_of(data)
+    encoding = encoding or _marked_encoding(data)
+    if data.startswith(_DATASET_MARKS):
+        raise InputError(f"{name} holds a NetCDF or GRIB file; unpack it, or convert it to NetCDF")
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding) if encoding else _unmarked(data, name)
     except LookupError:
         raise InputError(f"{name}: '{encoding}' is not an encoding; write it like utf-8 or cp1250") from None
     except UnicodeError as error:
@@ -69,10 +76,12 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{name} is not a text file")
-    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
-def _encoding_of(data: bytes) -> str:
+def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -80,13 +89,20 @@ def _encoding_of(data: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return encoding
-    return "latin-1"
+    return None
+
+
+def _unmarked(data: bytes, name: str) -> str:
+    """UTF-8, with Windows-1252 for each byte that is not: a file that two editors saved may have both."""
+    with suppress(UnicodeDecodeError):
+        return data.decode()
+    text = data.decode(errors="surrogateescape")
+    # Western words do not have three accented letters in a row, but other scripts read as Western do.
+    if (run := re.search(rb"[\x80-\xff]{3}", data)) and re.search("[\udc80-\udcff]{2}", text) and b"\0" not in data:
+        sample = data[run.start() : run.start() + 12].decode("cp1252", "replace").partition("\n")[0]
+        problem = f"is not UTF-8, and is read as Windows-1252 ('{sample}')"
+        warnings.warn(f"{name} {problem}; if that is wrong, set `encoding` or save it as UTF-8", InputWarning, 2)
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def folded(name: object) -> str:
@@ -131,6 +147,8 @@ def _path_checksum(path: Path) -> str:
         files = sorted(file for file in path.rglob("*") if file.is_file())
         listing = "".join(f"{file.relative_to(path).as_posix()} {_path_checksum(file)}\n" for file in files)
         return hashlib.sha256(listing.encode()).hexdigest()
+    if not path.is_file():
+        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

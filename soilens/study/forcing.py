@@ -4,13 +4,22 @@ from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    StrictBool,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from soilens.errors import InputError, ParameterError
 from soilens.readers import dates
 from soilens.solvers.forcing import RATES
 from soilens.study.files import FileTable, to_source
-from soilens.study.table import Days, Metres, Pure, to_number
+from soilens.study.table import Centimetres, Days, Metres, Pure, to_number
 
 REFERENCE = "reference_evapotranspiration"
 WATER = (*RATES, REFERENCE)
@@ -91,13 +100,20 @@ class SeriesTable(RecordTable):
     unit: str | None = None
     value: Any = None
     scale: Pure = 1.0
+    offset: Centimetres | None = None
     cumulative: StrictBool | Literal["daily", "resets"] | None = None
     interpolate: StrictBool | None = None
+    _shares_file: bool = PrivateAttr(False)
+
+    @property
+    def has_own_file(self) -> bool:
+        return not self._shares_file
 
     @model_validator(mode="wrap")
     @classmethod
     def _bare_value(cls, data: Any, handler: Any) -> Any:
-        return handler(data if isinstance(data, dict | SeriesTable) else {"value": data})
+        key = "file" if getattr(data, "ndim", 0) and hasattr(data, "to_dict") else "value"
+        return handler(data if isinstance(data, dict | SeriesTable) else {key: data})
 
     @model_validator(mode="after")
     def _constant_or_column(self) -> Self:
@@ -108,7 +124,12 @@ class SeriesTable(RecordTable):
     def within(self, forcing: RecordTable) -> Self:
         """With the keys that it takes from ``[forcing]``: all, or if it has its own file, those that suit any file."""
         shared = RecordTable.model_fields if self.file is None else ("time_zone", "fill", "max_gap", "x", "y")
-        return self.model_copy(update={k: v for k, v in forcing.given(*shared).items() if getattr(self, k) is None})
+        taken = {key: value for key, value in forcing.given(*shared).items() if getattr(self, key) is None}
+        if self.step or self.uneven:  # each overrules the other
+            taken = {key: value for key, value in taken.items() if key not in ("step", "uneven")}
+        series = self.model_copy(update=taken)
+        series._shares_file = self.file is None
+        return series
 
 
 class ReferenceTable(SeriesTable):
@@ -131,6 +152,9 @@ class ReferenceTable(SeriesTable):
         unused = ("column", "unit", "cumulative") if self.method else ("latitude", "elevation", "wind_height", *CLIMATE)
         for key in self.given(*unused):
             raise ParameterError(key, f"does not apply {'with' if self.method else 'without'} a method")
+        for key, series in self.given(*CLIMATE).items():
+            if series.offset is not None:
+                raise ParameterError(f"{key}.offset", "applies only to bottom_head")
         return self
 
 
@@ -161,6 +185,9 @@ class ForcingTable(RecordTable):
                 raise ParameterError(one, f"cannot be given together with {other}")
         if self.spin_up and self.spin_up_repeats:
             raise ParameterError("spin_up", "cannot be given together with spin_up_repeats")
+        for key, series in self.given(*WATER, *CANOPY, "bottom_flux").items():
+            if series.offset is not None:
+                raise ParameterError(f"{key}.offset", "applies only to bottom_head")
         if self.extinction and not self.leaf_area_index:
             raise ParameterError("extinction", "does not apply without leaf_area_index")
         return self

@@ -1,7 +1,7 @@
 """The weather of a study: its series merged over one period, as `Forcing` for any of its sites."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import reduce
@@ -11,15 +11,16 @@ import numpy as np
 
 from soilens.errors import InputError, InputWarning
 from soilens.readers.dates import DAY, fixed_zone
-from soilens.readers.sheet import Known
+from soilens.readers.sheet import SITE, Known
 from soilens.soil.values import Array
 from soilens.solvers.forcing import RATES, Forcing
 from soilens.study.forcing import BOTTOM, CANOPY, CLIMATE, REFERENCE, WATER, ForcingTable, ReferenceTable, SeriesTable
 from soilens.study.weather_files import Files, Places, Record
 from soilens.study.weather_reference import day_edges, inputs_of, reference_rates
 from soilens.study.weather_rows import Period, Whole, onto, show_length, show_time, span
-from soilens.study.weather_series import Series, about, totals_text, yearly
+from soilens.study.weather_series import MOST_CARRIED, Series, about, totals_text, yearly
 from soilens.study.weather_units import KINDS, constant
+from soilens.study.weather_values import holes
 
 EXTINCTION = 0.463
 """Of radiation by a canopy, per unit of leaf area index; the default of HYDRUS-1D."""
@@ -28,7 +29,7 @@ MAX_INTERVALS = 50_000_000
 
 @dataclass
 class Weather:
-    """Made by `open_weather`. It carries the series that all sites share, and reads the others when asked."""
+    """Made by `open_weather`. It carries the series that are small or shared, and reads the others when asked."""
 
     start: np.datetime64 | None
     checksums: dict[str, str]
@@ -39,6 +40,8 @@ class Weather:
     _method: ReferenceTable | None = field(repr=False)
     _extinction: float = field(repr=False)
     _repeats: int = field(repr=False)
+    _account: list[str] = field(repr=False)
+    _shared: Forcing | None = field(default=None, repr=False)
 
     @property
     def duration(self) -> float:
@@ -49,18 +52,26 @@ class Weather:
     def has_bottom(self) -> str | None:
         return next((key.removeprefix("bottom_") for key in BOTTOM if key in self._series), None)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_shared": None}
+
     def forcing(self, sites: Any = None) -> Forcing:
         """The forcing of these sites, by their index, or of all."""
-        chosen = slice(None) if sites is None else np.asarray(sites)
-        varied = {
-            key: record.place_of[chosen]
-            for key, series in self._series.items()
-            if (record := series.record) and record.place_of is not None
-        }
-        places, series_of = dict[str, Whole](), None
-        if varied:
-            distinct, series_of = np.unique(np.array(list(varied.values())), axis=1, return_inverse=True)
-            places, series_of = dict(zip(varied, distinct, strict=True)), series_of.ravel()
+        places, series_of = self._places(slice(None) if sites is None else np.asarray(sites), self._series)
+        if places:
+            return self._forcing(places, series_of)
+        self._shared = self._shared or self._forcing({}, None)
+        return self._shared
+
+    def _places(self, sites: Any, keys: Iterable[str]) -> tuple[dict[str, Whole], Whole | None]:
+        """The distinct combinations of places at some sites, for each series that varies, and each site's own."""
+        varied = {key: place_of[sites] for key in keys if (place_of := self._series[key].place_of) is not None}
+        if not varied:
+            return {}, None
+        distinct, own = np.unique(np.array(list(varied.values())), axis=1, return_inverse=True)
+        return dict(zip(varied, distinct, strict=True)), own.ravel()
+
+    def _forcing(self, places: dict[str, Whole], series_of: Whole | None) -> Forcing:
         values = self._values(places)
         if REFERENCE in values:
             demand = values[REFERENCE] * values.get("crop_factor", 1.0)
@@ -83,32 +94,46 @@ class Weather:
             f"{show_time(period[0], dated)} to {show_time(period[1], dated)} ({show_length(period[1] - period[0])})"
             + f", after a spin-up of {show_length(spin_up)}" * bool(spin_up)
         ]
-        lines += dict.fromkeys(line for series in self._series.values() for line in series.description)
-        if self._method:
-            first = {
-                key: series.record.place_of[:1]
-                for key, series in self._series.items()
-                if series.record and series.record.place_of is not None
-            }
-            totals = yearly(self._edges, self._values(first)[REFERENCE][0], period, dated)
-            lines.append(
-                f"{REFERENCE} by {self._method.method}: {totals_text(REFERENCE, totals, period, dated)}"
-                + " (at the first site)" * bool(first)
-            )
+        lines += self._account
         if (self._method or REFERENCE in self._series) and not {"cover", "leaf_area_index"} & self._series.keys():
             lines.append(f"all {REFERENCE} is potential transpiration; split it with cover or leaf_area_index")
         return [*lines, *self.notes]
 
     def _values(self, places: dict[str, Whole]) -> dict[str, Array]:
         """Each series as [place, interval] on the common edges."""
-        own = {key: (series.edges, series.values(places.get(key))) for key, series in self._series.items()}
+        own = {key: (s.edges, s.values(places.get(key))) for key, s in self._series.items() if key not in CLIMATE}
         if self._method:
-            days = day_edges(self._edges[0], self._edges[-1])
-            inputs = {key: own.pop(key) for key in CLIMATE if key in own}
-            with about(REFERENCE):
-                site = (self._site(name, places) for name in ("latitude", "elevation"))
-                own[REFERENCE] = days, reference_rates(self._method, inputs, days, *site)
+            own[REFERENCE] = self._reference(places)
         return {key: onto(edges, values, self._edges) for key, (edges, values) in own.items()}
+
+    def _reference(self, places: dict[str, Whole]) -> tuple[Whole, Array]:
+        assert self._method
+        days = day_edges(self._edges[0], self._edges[-1])
+        inputs = {key: (s.edges, s.values(places.get(key))) for key, s in self._series.items() if key in CLIMATE}
+        with about(REFERENCE):
+            site = (self._site(name, places) for name in SITE)
+            return days, reference_rates(self._method, inputs, days, *site)
+
+    def _try_method(self) -> None:
+        """Compute the demand at every place, since its inputs may clash at any. A small result replaces them."""
+        assert self._method
+        climate = [key for key in CLIMATE if key in self._series]
+        places, place_of = self._places(slice(None), climate)
+        count = 1 if place_of is None else int(place_of.max()) + 1
+        longest = max(self._edges.size, *(self._series[key].edges.size for key in climate))
+        kept, total = [], np.zeros(1)
+        for batch in np.array_split(np.arange(count), min(count, count * longest // 1_000_000 + 1)):
+            days, rates = self._reference({key: own[batch] for key, own in places.items()})
+            kept += [rates] * (count == 1 or count * days.size <= MOST_CARRIED)
+            total = total + rates.sum(axis=0)
+        period, dated = (self._zero, int(self._edges[-1])), self.start is not None
+        totals = totals_text(REFERENCE, yearly(days, total / count, period, dated), period, dated)
+        self._account.append(
+            f"{REFERENCE} by {self._method.method}: {totals}" + " (mean over the places)" * (count > 1)
+        )
+        if kept:
+            self._series = {key: series for key, series in self._series.items() if key not in climate}
+            self._series[REFERENCE], self._method = Series(REFERENCE, days, np.vstack(kept), place_of), None
 
     def _site(self, name: str, places: dict[str, Whole]) -> Array:
         """The latitude or elevation of the places, from the study or else from the files."""
@@ -132,9 +157,13 @@ def open_weather(
     y: Array | None = None,
     crs: str | None = None,
     stations: Sequence[str] | Any = None,
+    tables: dict[Any, Any] | None = None,
 ) -> Weather:
-    """Read and check all weather of a study. ``x``, ``y`` and ``stations`` have one entry for each site."""
-    files, sites = Files(), Places(x, y, crs, stations, table.station)
+    """Read and check all weather of a study. ``x``, ``y`` and ``stations`` have one entry for each site.
+
+    ``tables`` starts empty and keeps the files that were read, for the other scenarios of a sweep.
+    """
+    files, sites = Files(tables), Places(x, y, crs, stations, table.station)
     specs, method = _series_of(table, files, sites)
     records = {}
     for key, spec in specs.items():
@@ -148,6 +177,8 @@ def open_weather(
             "forcing.station picks no weather; put {station} in `file` or `column`, or name a `station_column`"
         )
     period, zero, dated, notes = _period(table, records)
+    if method and not dated and method.method != "makkink":
+        raise InputError(f"forcing.{REFERENCE}: {method.method} needs dates; give elapsed time an `origin`")
     series = {}
     for key, spec in specs.items():
         with about(key):
@@ -175,20 +206,31 @@ def open_weather(
         method,
         table.extinction or EXTINCTION,
         table.spin_up_repeats,
+        list(dict.fromkeys(line for item in series.values() for line in item.description)),
     )
     if method:
-        _compute_everywhere(weather, records)
+        weather._try_method()
     files.forget()
     return weather
 
 
-def _compute_everywhere(weather: Weather, records: dict[str, Record]) -> None:
-    """A method's inputs may clash at any place, which must be known before the run."""
-    varied = [record.place_of for key, record in records.items() if key in CLIMATE and record.place_of is not None]
-    sites = np.unique(np.array(varied), axis=1, return_index=True)[1] if varied else np.zeros(1, np.int64)
-    longest = max(series.edges.size for series in weather._series.values())
-    for batch in np.array_split(sites, min(sites.size, sites.size * longest // 1_000_000 + 1)):
-        weather.forcing(batch)
+def longest_complete(table: ForcingTable) -> tuple[str | float, str | float] | None:
+    """The ``start`` and ``end`` of the longest stretch in which no series lacks a value, or None if none ever does."""
+    files, sites = Files(), Places()
+    specs = {key: spec for key, spec in _series_of(table, files, sites)[0].items() if spec.value is None}
+    series = [next(Record(key, spec, sites, files).batches(np.zeros(1, np.int64))) for key, spec in specs.items()]
+    empty = np.vstack([holes(rows) for rows in series])
+    if not empty.size:
+        return None
+    firsts, lasts = zip(*map(span, series), strict=True)
+    empty = empty[np.argsort(empty[:, 0])]
+    starts = np.maximum.accumulate(np.append(max(firsts), empty[:, 1]))
+    ends = np.minimum(np.append(empty[:, 0], min(lasts)), min(lasts))
+    best = np.argmax(ends - starts)
+    if ends[best] <= starts[best]:
+        raise InputError(f"{series[0].name} has no row with all of {', '.join(str(r.spec.column) for r in series)}")
+    start, end = (show_time(time, True) if series[0].dated else int(time) / DAY for time in (starts[best], ends[best]))
+    return start, end
 
 
 def _series_of(

@@ -11,15 +11,12 @@ import pandas as pd
 from soilens.errors import InputError, suggest
 from soilens.readers import Sheet, checksum, read_table
 from soilens.readers.arrays import is_array, name_of, open_dataset
-from soilens.readers.dates import DAY
 from soilens.readers.formats import of_dataset
 from soilens.readers.nearest import cells_at, values_at
 from soilens.readers.sheet import Known, undeclared_codes
 from soilens.soil.values import Array
-from soilens.study.forcing import MAX_DAYS, RecordTable, SeriesTable
-from soilens.study.weather_rows import Rows, Whole
-from soilens.study.weather_units import KINDS, is_flux, unit_doubts
-from soilens.units import convert
+from soilens.study.forcing import RecordTable, SeriesTable
+from soilens.study.weather_rows import Rows, Whole, timed
 
 STATION = "{station}"
 _VALUES_PER_BATCH = 2_000_000
@@ -40,10 +37,11 @@ class Places:
 class Files:
     """The files of one `Weather`: their checksums, and the tables read last, which are not pickled."""
 
-    def __init__(self) -> None:
+    def __init__(self, kept: dict[Any, Any] | None = None) -> None:
         self.checksums: dict[str, str] = {}
         self._digests: dict[Path | int, str] = {}
-        self._kept: dict[Any, Any] = {}
+        self._stamps: dict[Path, tuple[int, int]] = {}
+        self._kept = {} if kept is None else kept
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_kept": {}}
@@ -61,22 +59,33 @@ class Files:
             name = f"{name} ({len(self.checksums) + 1})"
         self.checksums[name] = digest
         self._digests[key] = digest
+        if isinstance(source, Path):
+            self._stamps[source] = _stamp(source)
+
+    def check_unchanged(self, source: Any) -> None:
+        if isinstance(source, Path) and source in self._stamps and _stamp(source) != self._stamps[source]:
+            if checksum(source) != self._digests[source]:
+                raise InputError(f"{source} has changed since the run began")
+            self._stamps[source] = _stamp(source)
 
     def sheet(self, source: Any, spec: RecordTable) -> Sheet:
         key = (source if isinstance(source, Path) else id(source), repr(spec.reading_keys()))
         if (sheet := self._kept.get(key)) is None:
             sheet = read_table(source, **spec.reading_keys())
-            if isinstance(source, Path) and source in self._digests and checksum(source) != self._digests[source]:
-                raise InputError(f"{source} has changed since the run began")
-            self._kept = (self._kept if len(self._kept) < _FILES_KEPT else {}) | {key: sheet}
+            self.check_unchanged(source)
+            if len(self._kept) >= _FILES_KEPT:
+                self._kept.clear()
+            self._kept[key] = sheet
         return sheet
 
-    def stations(self, sheet: Sheet, column: str) -> dict[str, Whole]:
+    def stations(self, sheet: Sheet, column: str) -> dict[str, Sheet]:
         """The rows of each station."""
         key = (id(sheet), column)
         if (found := self._kept.get(key)) is None:
             names = pd.Series(sheet.text(column))
-            found = self._kept[key] = sheet, names.groupby(names).indices  # holding the sheet keeps its id its own
+            rows = names.groupby(names).indices
+            parts = {str(name): sheet if len(rows) == 1 else sheet.take(own) for name, own in rows.items()}
+            found = self._kept[key] = sheet, parts  # holding the sheet keeps its id its own
         return found[1]
 
     def known(self, spec: RecordTable, places: Places) -> Known:
@@ -88,6 +97,13 @@ class Files:
             return self.sheet(source, spec).known
         with open_dataset(source) as dataset:
             return of_dataset(dataset, spec.format)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    try:
+        return path.stat().st_size, path.stat().st_mtime_ns
+    except OSError:
+        raise InputError(f"{path} cannot be reached; weather this large must be on a disk that workers share") from None
 
 
 def _sources(spec: RecordTable, station: str | None) -> list[Any]:
@@ -114,10 +130,10 @@ class Record:
             names, self.place_of = np.unique(np.asarray(sites.stations, str), return_inverse=True)
             self.stations = names.tolist()
         source = _sources(spec, self.stations[0])[0]
-        templated = (
-            STATION
-            in f"{spec.column} {[str(item) for item in np.ravel(spec.file)] if isinstance(source, Path) else ''}"
-        )
+        paths = [
+            item for item in (spec.file if isinstance(spec.file, tuple) else [spec.file]) if isinstance(item, Path)
+        ]
+        templated = any(STATION in str(text) for text in (spec.column, *paths))
         if is_array(source):
             self._locate(source, sites, templated)
         elif not templated:
@@ -181,6 +197,7 @@ class Record:
     def _rows(self, source: Any, station: str | None, cells: dict[str, Whole]) -> Rows:
         spec = self.spec
         if is_array(source):
+            self.files.check_unchanged(source)
             return _dataset_rows(source, spec, self.key, station, cells)
         sheet = self.files.sheet(source, spec)
         if spec.station_column:
@@ -190,9 +207,11 @@ class Record:
                     f"{sheet.name} holds {len(stations)} stations in its column {spec.station_column}; choose one "
                     "with `only_station`, or one for each site with `station`"
                 )
-            sheet = sheet if station is None else sheet.take(_of_station(stations, station, source))
-        column = _column(spec, self.key, sheet.known, sheet.name, sheet.columns, station)
-        rows = _timed(sheet, spec, self.key, column, sheet.unit(column))
+            sheet = sheet if station is None else _of_station(stations, station, source)
+        keys = {sheet.index(name) for name in (*(spec.time or sheet.time_columns()), spec.station_column) if name}
+        others = [name for index, name in enumerate(sheet.columns) if index not in keys]
+        column = _column(spec, self.key, sheet.known, sheet.name, others, station)
+        rows = timed(sheet, spec, self.key, column, sheet.unit(column))
         return replace(rows, load=lambda chosen: sheet.take(chosen).numbers(column, missing_ok=True)[None])
 
 
@@ -204,6 +223,8 @@ def _of_station(options: dict[str, Any], station: str | None, source: Any) -> An
 
 def _column(spec: SeriesTable, key: str, known: Known, name: str, columns: list[str], station: str | None) -> str:
     column = spec.column or known.series.get(key) or (key if key in columns else None)
+    if column is None and spec.has_own_file and len(columns) == 1:
+        return columns[0]
     if column is None:
         raise InputError(f"`column` is missing; {name} has {', '.join(columns[:60])}")
     return column if station is None else column.replace(STATION, station)
@@ -246,39 +267,8 @@ def _dataset_rows(source: Any, spec: SeriesTable, key: str, station: str | None,
             raise InputError(f"{sheet.where(row)}: {column} has {values[wrong][0]:g}; list that code in `missing`")
         return values
 
-    return replace(_timed(sheet, spec.model_copy(update={"time": (time,)}), key, column, unit), load=load)
-
-
-def _timed(sheet: Sheet, spec: SeriesTable, key: str, column: str, stated: str | None) -> Rows:
-    """Rows with their times and a complete ``spec``, still without values."""
-    known, time = sheet.known, list(spec.time or sheet.time_columns())
-    if not time:
-        raise InputError(
-            f"{sheet.name}: name the column or columns of the time with `time`; it has {', '.join(sheet.columns[:60])}"
-        )
-    if spec.unit is None and stated is None and KINDS[key][0]:
-        raise InputError(f"`unit` is missing, and {sheet.name} does not state one for {column}")
-    if spec.interpolate and is_flux(key):
-        raise InputError("`interpolate` does not apply to a flux, whose totals it would change")
-    doubts = list(unit_doubts(key, column, spec.unit, stated)) if spec.unit and not known.doubt else []
-    doubts += [known.doubt] if known.doubt and not (spec.unit and spec.time_unit) else []
-    defaults = {name: known.keys.get(name) for name in ("stamp", "uneven")} | {"unit": stated or ""}
-    defaults["cumulative"] = "daily" if column in known.keys.get("running_totals", ()) else None
-    update = {name: value for name, value in defaults.items() if getattr(spec, name) is None}
-    zone, dated = None, not spec.time_unit and (len(time) > 1 or sheet.has_dates(time[0]))
-    if dated:
-        stamps, zone = sheet.zoned_times(time)
-        times = stamps.astype(np.int64)
-    else:
-        day = convert(1.0, spec.time_unit or sheet.elapsed_unit(time[0]), "d")
-        days = sheet.numbers(time[0]) * day
-        if np.abs(days).max() > MAX_DAYS:
-            raise InputError(f"{sheet.where(int(np.argmax(np.abs(days))))}: the time is beyond {MAX_DAYS:,} days")
-        origin = np.datetime64(spec.origin.replace(tzinfo=None), "ms").astype(np.int64) if spec.origin else 0
-        times, dated = np.rint(days * DAY).astype(np.int64) + origin, spec.origin is not None
-        known = known if known.begins is None else replace(known, begins=known.begins * day + origin / DAY)
-    spec = spec.model_copy(update=update | {"column": column, "time": tuple(time)})
-    return Rows(sheet.name, spec, known, times, dated, zone, sheet.where, np.atleast_2d, doubts=doubts)
+    unit = sheet.known.units.get(column, unit)
+    return replace(timed(sheet, spec.model_copy(update={"time": (time,)}), key, column, unit), load=load)
 
 
 def _joined(parts: list[Rows]) -> Rows:

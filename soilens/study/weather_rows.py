@@ -1,24 +1,25 @@
-"""From the rows of a file to values over intervals: order, stamps, gaps, running totals and units."""
+"""Where the rows of a file lie in time: their order, their stamps, and the gaps between them."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soilens.errors import InputError
 from soilens.readers.dates import DAY, swap_day_and_month
-from soilens.readers.sheet import Known
+from soilens.readers.sheet import Known, Sheet
 from soilens.soil.values import Array
-from soilens.study.forcing import SeriesTable
-from soilens.study.weather_units import KINDS, allowed, conversion, is_flux
+from soilens.study.forcing import MAX_DAYS, SeriesTable
+from soilens.study.weather_units import KINDS, is_flux, unit_doubts, unit_in_name
+from soilens.units import convert
 
 Whole = NDArray[np.int64]
 Period = tuple[int, int]
 """Like all times here, in milliseconds: since 1970, or elapsed."""
 
 _SAME_STEP = 0.15  # months, and days that summer time changes, are steps of one length
-_ROUNDING = 0.002  # of a running total's largest step; packed files lose that much
 
 
 @dataclass(frozen=True)
@@ -62,52 +63,71 @@ def show_length(length: float) -> str:
     return f"{length / size:.4g} {unit}"
 
 
+def timed(sheet: Sheet, spec: SeriesTable, key: str, column: str, stated: str | None) -> Rows:
+    """Rows with their times and a complete ``spec``, still without values. ``stated`` is the file's unit."""
+    known, time = sheet.known, list(spec.time or sheet.time_columns())
+    if not time:
+        raise InputError(
+            f"{sheet.name}: name the column or columns of the time with `time`; it has {', '.join(sheet.columns[:60])}"
+        )
+    zone, dated = None, not spec.time_unit and (len(time) > 1 or sheet.has_dates(time[0]))
+    if dated and spec.origin:
+        raise InputError(f"`origin` is for elapsed time, but {sheet.name} has dates in {time[0]}")
+    if dated:
+        stamps, zone = sheet.zoned_times(time)
+        times = stamps.astype(np.int64)
+    else:
+        day = convert(1.0, spec.time_unit or sheet.elapsed_unit(time[0]), "d")
+        days = sheet.numbers(time[0]) * day
+        if np.abs(days).max() > MAX_DAYS:
+            raise InputError(f"{sheet.where(int(np.argmax(np.abs(days))))}: the time is beyond {MAX_DAYS:,} days")
+        origin = np.datetime64(spec.origin.replace(tzinfo=None), "ms").astype(np.int64) if spec.origin else 0
+        times, dated = np.rint(days * DAY).astype(np.int64) + origin, spec.origin is not None
+        known = known if known.begins is None else replace(known, begins=known.begins * day + origin / DAY)
+
+    step = spec.step or (float(np.median(np.abs(np.diff(times)))) / DAY if times.size > 1 else 0) or 1.0
+    stated = stated or (unit_in_name(column) if KINDS[key][0].startswith("cm") else None)
+    unit = _unit(sheet, spec, key, column, stated)
+    doubts = list(unit_doubts(key, column, spec.unit, stated, step)) if spec.unit and not known.doubt else []
+    doubts += [known.doubt] if known.doubt and not (spec.unit and spec.time_unit) else []
+    defaults = {
+        "stamp": known.keys.get("stamp"),
+        "uneven": known.keys.get("uneven", spec.interpolate),
+        "cumulative": "daily" if column in known.keys.get("running_totals", ()) else None,
+    }
+    update = {name: value for name, value in defaults.items() if getattr(spec, name) is None}
+    # Months differ in length, so in monthly rows a rate per month is an amount.
+    unit = re.sub(r" ?(/ ?|per )(month|mon?)$", "", unit) if 28 <= step <= 31 else unit
+    spec = spec.model_copy(update=update | {"column": column, "time": tuple(time), "unit": unit})
+    if spec.stamp is None and dated and is_flux(key) and _seems_stamped_at_end(times, step, time[0]):
+        doubts.append(
+            f'the rows of {sheet.name} seem to be stamped at the end of their interval; set `stamp` to "end" if they '
+            'are, or to "start" if they are not'
+        )
+    return Rows(sheet.name, spec, known, times, dated, zone, sheet.where, np.atleast_2d, doubts=doubts)
+
+
+def _unit(sheet: Sheet, spec: SeriesTable, key: str, column: str, stated: str | None) -> str:
+    if spec.unit is None and stated is None and KINDS[key][0]:
+        raise InputError(f"`unit` is missing, and {sheet.name} does not state one for {column}")
+    if sheet.in_tenths(column) and (spec.scale == 0.1 or re.match(r"0\.1|1/10", spec.unit or "")):
+        raise InputError(
+            f"{sheet.name} is in the format {sheet.known.format}, whose tenths in {column} are already turned into "
+            f'{stated}; leave out `unit` and `scale`, or set `format = "table"`'
+        )
+    return spec.unit or (stated if KINDS[key][0] or stated == "%" else None) or ""
+
+
+def _seems_stamped_at_end(times: Whole, step: float, column: str) -> bool:
+    """By the column's name, or by whole days that run from one step after midnight to midnight."""
+    whole_days = step < 0.5 and times.min() % DAY == round(step * DAY) and times.max() % DAY == 0
+    return bool(whole_days or re.search(r"(?i)(?<![a-z])end(?![a-z])|ending", column))
+
+
 def span(rows: Rows) -> Period:
     """The period that the rows cover, whatever is wrong within it."""
-    edges, _, _ = _intervals(rows, np.unique(rows.times, return_index=True)[1])
+    edges, _, _ = intervals(rows, np.unique(rows.times, return_index=True)[1])
     return int(edges[0]), int(edges[-1])
-
-
-def steps(rows: Rows, key: str, period: Period, whole_days: bool = False) -> tuple[Whole, Array]:
-    """The edges of the intervals in a period, and the values [place, interval] in the series' own unit.
-
-    With ``whole_days`` the period is widened to midnights, as far as the rows reach.
-    """
-    spec = rows.spec
-    edges, row_of, baseline = _intervals(rows, _in_order(rows, period))
-    if period[0] < edges[0] - 1000 or period[1] > edges[-1] + 1000:
-        raise InputError(
-            f"{rows.name} covers {rows.show(edges[0])} to {rows.show(edges[-1])}, but the run needs "
-            f"{rows.show(period[0])} to {rows.show(period[1])}; change `start`, `end` or `spin_up`"
-        )
-    if whole_days:
-        period = max(period[0] // DAY * DAY, int(edges[0])), min(-(-period[1] // DAY) * DAY, int(edges[-1]))
-    first = int(np.clip(np.searchsorted(edges, period[0], "right") - 1, 0, len(row_of) - 1))
-    last = max(int(np.searchsorted(edges, period[1])) + bool(spec.interpolate), first + 1)
-    baseline = row_of[first - 1] if first else baseline
-    edges, row_of = edges[first : last + 1], row_of[first:last]
-    lengths = np.diff(edges)
-    _doubt_uneven(rows, key, lengths[row_of >= 0])
-
-    factor, offset, is_amount = conversion(key, spec.unit or "")
-    if spec.cumulative and not is_amount:
-        raise InputError(f"a running total needs the unit of an amount, such as mm, not {spec.unit}")
-    if spec.cumulative:
-        values = _increments(rows, edges, row_of, baseline)
-    else:
-        values = _loaded(rows, row_of) * spec.scale
-        if key == "precipitation" and is_amount and spec.cumulative is None:
-            _refuse_running_total(rows, edges, values)
-    values = (values * factor + offset) * (DAY / lengths if is_amount else 1.0)
-    values = _within_range(rows, key, values, row_of)
-    if spec.fill == "zero" and not is_flux(key) and np.isnan(values).any():
-        raise InputError(f'{spec.column} has gaps that cannot be 0; give it `fill = "interpolate"` or "previous"')
-    values = _filled(rows, values, edges, row_of, (edges[:-1] + edges[1:]) / 2, spec.fill)
-    if spec.interpolate:
-        edges, values = _daily_between(edges, values, edges[1:] if spec.stamp == "end" else edges[:-1])
-    inner = edges[(edges > period[0]) & (edges < period[1])]
-    clipped = np.concatenate([[period[0]], inner, [period[1]]])
-    return clipped, onto(edges, values, clipped)
 
 
 def onto(edges: Whole, values: Array, finer: Whole) -> Array:
@@ -115,7 +135,7 @@ def onto(edges: Whole, values: Array, finer: Whole) -> Array:
     return values[..., np.clip(np.searchsorted(edges, finer[:-1], "right") - 1, 0, len(edges) - 2)]
 
 
-def _in_order(rows: Rows, period: Period) -> Whole:
+def in_order(rows: Rows, period: Period) -> Whole:
     """The rows from oldest to newest, once each."""
     spec, order = rows.spec, np.arange(len(rows.times))
     if np.sign(np.diff(rows.times)).sum() < 0:
@@ -159,7 +179,7 @@ def _in_order(rows: Rows, period: Period) -> Whole:
     return order[~np.append(repeated, False) if spec.duplicates == "last" else ~np.append(False, repeated)]
 
 
-def _intervals(rows: Rows, order: Whole) -> tuple[Whole, Whole, int]:
+def intervals(rows: Rows, order: Whole) -> tuple[Whole, Whole, int]:
     """The edges, each interval's row (-1 in a gap), and the row that holds a running total at the first edge."""
     spec, times = rows.spec, rows.times[order]
     lengths = np.diff(times)
@@ -185,7 +205,7 @@ def _intervals(rows: Rows, order: Whole) -> tuple[Whole, Whole, int]:
         raise InputError(f"{rows.name} covers no time")
     row_of = np.full(edges.size - 1, -1)
     row_of[np.searchsorted(edges, starts)] = order
-    restarts = spec.cumulative == "daily" and _is_midnight(rows, edges[0])
+    restarts = spec.cumulative == "daily" and is_midnight(rows, edges[0])
     if spec.cumulative and spec.stamp == "end" and len(order) > 1 and not restarts:
         return edges[1:], row_of[1:], row_of[0]
     return edges, row_of, -1
@@ -204,137 +224,14 @@ def _without_gaps(lengths: Whole) -> Whole:
     ratio = lengths / usual
     regular = np.mean(np.abs(ratio - 1) <= _SAME_STEP)
     in_whole_steps = np.abs(ratio - np.rint(ratio)) <= _SAME_STEP
-    return np.where((ratio >= 1.5) & ((regular >= 0.9) | ((regular >= 0.5) & in_whole_steps)), usual, lengths)
+    lengths = np.where((ratio >= 1.5) & ((regular >= 0.9) | ((regular >= 0.5) & in_whole_steps)), usual, lengths)
+    # A few gaps in a row are no change of step.
+    step = np.sort(lengths)[lengths.size // 2]
+    odd = lengths >= 1.5 * step
+    return np.where(odd, step, lengths) if lengths[odd].sum() < 0.1 * lengths.sum() else lengths
 
 
-def _doubt_uneven(rows: Rows, key: str, lengths: Whole) -> None:
-    if is_flux(key) and not rows.spec.uneven and lengths.size and lengths.max() >= 1.5 * lengths.min():
-        rows.doubts.append(
-            f"{rows.name} has steps from {show_length(lengths.min())} to {show_length(lengths.max())}, and each row "
-            "is taken to fill its whole step; confirm that with `uneven = true`, or give the true `step`"
-        )
-
-
-def _loaded(rows: Rows, row_of: Whole) -> Array:
-    present = rows.load(row_of[row_of >= 0])
-    values = np.full((len(present), len(row_of)), np.nan)
-    values[:, row_of >= 0] = present
-    return values
-
-
-def _is_midnight(rows: Rows, times: Whole) -> NDArray[np.bool_]:
+def is_midnight(rows: Rows, times: Whole) -> NDArray[np.bool_]:
     """On the file's own clock, which ``time_zone`` may have shifted."""
     hours = (rows.zone or 0) - rows.known.keys["utc_offset"] if "utc_offset" in rows.known.keys else 0
     return (times - round(hours * 3_600_000)) % DAY == 0
-
-
-def _increments(rows: Rows, edges: Whole, row_of: Whole, baseline: int) -> Array:
-    """The amount in each interval, from running totals."""
-    spec, ends = rows.spec, np.append(baseline, row_of)
-    if spec.stamp is None:
-        raise InputError(
-            'a running total needs `stamp`: "end" if it is the total up to the time of its row, as from a gauge or '
-            'ERA5-Land, or "start" if it includes the interval that begins then'
-        )
-    totals = _loaded(rows, ends) * spec.scale
-    if baseline < 0 and edges[0] <= rows.times.min():
-        totals[:, 0] = 0
-    if spec.cumulative is True:  # what fell in a gap is in the next total, so filling totals loses no water
-        fill = {"zero": "previous", None: None}.get(spec.fill, "interpolate")
-        totals = _filled(rows, totals, np.append(edges[0], edges), ends, edges.astype(float), fill)
-    amounts = np.diff(totals)
-    rounding = _ROUNDING * np.nanmax(amounts, initial=0)
-    if spec.cumulative == "daily":
-        amounts = np.where(_is_midnight(rows, edges[:-1]), totals[:, 1:], amounts)
-    elif spec.cumulative == "resets":
-        amounts = np.where(totals[:, 1:] < totals[:, :-1] / 2, totals[:, 1:], amounts)
-    for at in np.flatnonzero((amounts < -rounding).any(axis=0))[:1]:
-        raise InputError(
-            f'{rows.where(row_of[at])}: the running total {spec.column} falls. Set `cumulative` to "daily" if it '
-            'starts again at midnight, to "resets" if it does so at any time, or to false if it is no running total'
-        )
-    return np.maximum(amounts, 0)
-
-
-def _refuse_running_total(rows: Rows, edges: Whole, values: Array) -> None:
-    """Rain falls back as often as it rises. A total does so only when it starts again."""
-    change = np.diff(values)
-    rounding = _ROUNDING * np.nanmax(change, initial=0)
-    rises, falls = int((change > rounding).sum()), change < -rounding
-    holds = ((change == 0) & (values[:, 1:] > 0)).any()
-    times = edges[1:-1]
-    after_midnight = (times % DAY <= np.diff(edges)[:-1]) & (np.diff(edges)[:-1] <= DAY / 4)
-    seldom_falls = rises >= 20 * falls.sum() and (rises >= 10 or (rises >= 2 and holds))
-    falls_daily = falls.any(axis=0).sum() >= 2 and not falls[:, ~after_midnight].any() and rises >= 2 * falls.sum()
-    if seldom_falls or falls_daily:
-        raise InputError(
-            f'{rows.name}: {rows.spec.column} looks like a running total. Set `cumulative` to true, "daily" or '
-            '"resets" if it is, or to false if each row holds its own amount'
-        )
-
-
-def _within_range(rows: Rows, key: str, values: Array, row_of: Whole) -> Array:
-    unit, least, greatest = KINDS[key]
-    wrong = (values < least) | (values > greatest) | np.isinf(values)
-    for at in np.flatnonzero(wrong.any(axis=0))[:1]:
-        value = values[np.argmax(wrong[:, at]), at]
-        if (
-            key not in ("precipitation", "radiation")
-            and is_flux(key)
-            and np.nanmin(values) > -0.1
-            and np.nanmean(values) > 0
-        ):
-            rows.notes.append(f"{rows.name}: {wrong.sum()} slightly negative values of {rows.spec.column} (dew) are 0")
-            return np.maximum(values, 0)
-        raise InputError(
-            f"{rows.where(row_of[at])}: {rows.spec.column} is {f'{value:g} {unit}'.strip()} but must be "
-            f"{allowed(key)}; check its `unit`, or list a code for no value in `missing`"
-        )
-    return values
-
-
-def _filled(rows: Rows, values: Array, edges: Whole, row_of: Whole, at: Array, fill: str | None) -> Array:
-    """Without NaN. ``at`` is the time that each value stands for."""
-    spec, missing = rows.spec, np.isnan(values)
-    if not missing.any():
-        return values
-    first = int(np.argmax(missing.any(axis=0)))
-    if row_of[first] >= 0:
-        problem = f"{rows.where(row_of[first])}: {spec.column} has no value"
-        problem += f" for {np.sum(missing[:, first])} of the places" * (len(values) > 1)
-    else:
-        after = row_of[first:][row_of[first:] >= 0]
-        place = rows.where(after[0]) if after.size else rows.name
-        problem = f"{place}: there is a gap from {rows.show(edges[first])} to {rows.show(edges[first + 1])}"
-    if fill is None:
-        raise InputError(
-            f'{problem}; choose another period, or set `fill` to "zero", "previous" or "interpolate"'
-            + ", or `uneven = true` if the steps are meant to differ" * int(row_of[first] < 0)
-        )
-    values, longest = values.copy(), 0
-    for series, gaps in zip(values, missing, strict=True):
-        if gaps.all() or (gaps[0] and fill == "previous"):
-            raise InputError(f"{problem}, and no value in the period to fill it from")
-        bounds = edges[np.flatnonzero(np.diff(gaps, prepend=False, append=False))].reshape(-1, 2)
-        for start, end in bounds[np.diff(bounds)[:, 0] > (spec.max_gap or np.inf) * DAY + 1][:1]:
-            raise InputError(
-                f"{rows.name}: the gap in {spec.column} from {rows.show(start)} to {rows.show(end)} "
-                "is longer than `max_gap`"
-            )
-        longest = max(longest, np.diff(bounds).max(initial=0))
-        if fill == "interpolate":
-            series[gaps] = np.interp(at[gaps], at[~gaps], series[~gaps])
-        else:
-            series[gaps] = 0 if fill == "zero" else series[~gaps][np.cumsum(~gaps)[gaps] - 1]
-    rows.notes.append(
-        f"{rows.name}: gaps in {spec.column} were filled ({spec.fill}): "
-        f"{show_length((missing @ np.diff(edges)).max())} in all, the longest {show_length(longest)}, "
-        f"the first at {rows.show(edges[first])}"
-    )
-    return values
-
-
-def _daily_between(edges: Whole, values: Array, stamps: Whole) -> tuple[Whole, Array]:
-    """Straight lines between the rows' values, in steps of at most a day."""
-    finer = np.union1d(edges, np.arange(-(-edges[0] // DAY) * DAY, edges[-1], DAY))
-    return finer, np.array([np.interp((finer[:-1] + finer[1:]) / 2, stamps, series) for series in values])

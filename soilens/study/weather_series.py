@@ -12,9 +12,12 @@ from soilens.readers.dates import DAY
 from soilens.soil.values import Array
 from soilens.study.forcing import CLIMATE, REFERENCE
 from soilens.study.weather_files import Record
-from soilens.study.weather_rows import Period, Rows, Whole, onto, show_length, span, steps
+from soilens.study.weather_rows import Period, Rows, Whole, onto, show_length, span
 from soilens.study.weather_units import KINDS, conversion, size_doubts
+from soilens.study.weather_values import steps
 
+MOST_CARRIED = 250_000
+"""Values of a series that differs between sites, above which each worker reads its own."""
 _MOST_NOTES = 50
 
 
@@ -29,14 +32,16 @@ def about(key: str) -> Iterator[None]:
 
 @dataclass
 class Series:
-    """Values [place, interval] in the series' own unit. They are ``carried`` if all sites share them.
+    """Values [place, interval] in the series' own unit. They are ``carried`` if all sites share them or they are few.
 
+    ``place_of`` gives each site's place, unless there is only one.
     ``site`` holds the latitude and elevation that the files give, as one value or one for each place.
     """
 
     key: str
     edges: Whole
     carried: Array | None = None
+    place_of: Whole | None = None
     record: Record | None = None
     period: Period = (0, 0)
     site: dict[str, Array] = field(default_factory=dict)
@@ -48,11 +53,16 @@ class Series:
     def checked(cls, record: Record, period: Period, start: int) -> Self:
         """Read the series for all places. ``start`` is where the spin-up ends."""
         key = record.key
-        series = cls(key, np.array(period), record=record, period=period)
+        series = cls(key, np.array(period), place_of=record.place_of if record.count > 1 else None, period=period)
+        kept: list[tuple[Whole, Array]] | None = []
         totals, site = np.zeros(1), dict[str, list[float]](latitude=[], elevation=[])
         for rows in record.batches(np.arange(record.count)):
             edges, values = steps(rows, key, period, whole_days=key in CLIMATE)
             series.edges = np.union1d(series.edges, edges)
+            if kept is not None and (record.count == 1 or record.count * series.edges.size <= MOST_CARRIED):
+                kept.append((edges, values))
+            else:
+                kept = None
             series.notes += rows.notes
             series.doubts += rows.doubts
             series.doubts += [
@@ -69,15 +79,17 @@ class Series:
         series.notes = list(dict.fromkeys(series.notes))
         if len(series.notes) > _MOST_NOTES:
             series.notes[_MOST_NOTES:] = [f"{key}: and {len(series.notes) - _MOST_NOTES} more such notes"]
-        if record.count == 1:
-            series.carried, series.record = onto(edges, values, series.edges), None
+        if kept is None:
+            series.record = record
+        else:
+            series.carried = np.vstack([onto(edges, values, series.edges) for edges, values in kept])
         return series
 
     def values(self, places: Whole | None) -> Array:
         """For these rows of the record's places, or the one row that all sites share."""
-        if self.record is None or places is None:
-            assert self.carried is not None
-            return self.carried
+        if self.carried is not None:
+            return self.carried if places is None else self.carried[places]
+        assert self.record and places is not None
         distinct, index = np.unique(places, return_inverse=True)
         with about(self.key):
             parts = (steps(rows, self.key, self.period, self.key in CLIMATE) for rows in self.record.batches(distinct))
@@ -126,7 +138,6 @@ def _series_line(rows: Rows, record: Record, totals: Array, period: Period) -> s
     kind = ", a running total" if spec.cumulative else " per row" * conversion(record.key, spec.unit or "")[2]
     return (
         f"{record.key} from {spec.column}{f' in {spec.unit}' * bool(spec.unit)}{kind}"
-        f"{f', times {spec.scale:g}' * (spec.scale != 1)}: {totals_text(record.key, totals, period, rows.dated)}"
-        + " (mean over the places)"
-        * (record.count > 1)
+        f"{f', times {spec.scale:g}' * (spec.scale != 1)}{f', plus {spec.offset:g} cm' if spec.offset else ''}"
+        f": {totals_text(record.key, totals, period, rows.dated)}" + " (mean over the places)" * (record.count > 1)
     )

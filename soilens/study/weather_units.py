@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from soilens.errors import InputError
 from soilens.soil.values import Array
-from soilens.study.forcing import WATER
+from soilens.study.forcing import REFERENCE, WATER
 from soilens.study.table import to_number
 from soilens.units import convert, measures
 
@@ -37,10 +38,17 @@ def conversion(key: str, unit: str) -> tuple[float, float, bool]:
     """The factor and offset to a series' own unit, and whether the result is an amount per row instead of a rate."""
     own = KINDS[key][0]
     if own == "degC":
-        scale = re.fullmatch(r"(?:°|deg(?:rees?)?)?[ _]?(c|k|f)(?:elsius|elvin|ahrenheit)?", unit.strip().lower())
+        scale = re.fullmatch(r"(?:[°º]|deg(?:rees?)?)?[ _]?(c|k|f)(?:elsius|elvin|ahrenheit)?", unit.strip().lower())
         if not scale:
             raise InputError(f"'{unit}' is not a unit of temperature; use degC, K or degF")
         return (*_TO_CELSIUS[scale[1]], False)
+    if multiple := re.fullmatch(r"(0\.0*1|1/10+) *([A-Za-z].*)", unit):
+        factor, _, is_amount = conversion(key, multiple[2])
+        return factor * float(Fraction(multiple[1])), 0.0, is_amount
+    if per_several := re.fullmatch(r"(.+/) *\(?([1-9]\d{0,3}) *(s|min|h|d)\)?", unit):  # as in mm/10min
+        return conversion(key, per_several[1] + per_several[3])[0] / int(per_several[2]), 0.0, False
+    unit = re.sub(r" ?(/|per ) ?(time ?step|step|interval|row)$", "", unit.lower() if unit.startswith("MM") else unit)
+    unit = unit.replace(" per ", "/")
     # A kilogram of water on a square metre is a millimetre.
     unit = re.sub(r"(kg|[lL])( ?/ ?m(\^|\*\*)?[2²]|[ .]m(\^|\*\*)?(-2|⁻²))", "mm", unit)
     unit = unit.replace("W-hr", "W h").removesuffix(" of water equivalent")
@@ -69,16 +77,25 @@ def allowed(key: str) -> str:
     return "0 or more" if greatest == np.inf else f"between {least:g} and {greatest:g} {unit}".strip()
 
 
-def unit_doubts(key: str, column: str, unit: str, stated: str | None) -> Iterator[str]:
-    """Where the file's header or the column's name gives another unit than the study does."""
-    suffix = re.search(r"[_ ](mm|cm)(_?(per)?_?|/)(d|day|h|hr|hour)?$|[_ ](mm|cm)$", column)
-    named = stated or (suffix and "/".join(filter(None, (suffix[1] or suffix[5], suffix[4]))))
+def unit_in_name(column: str) -> str | None:
+    """The unit of water at the end of a name such as ``rain_mm`` or ``pet_mm_day``."""
+    found = re.search(r"[_ ](mm|cm)(?:(?:_?(?:per)?_?|/)(d|day|h|hr|hour))?$", column.lower())
+    return "/".join(filter(None, found.groups())) if found else None
+
+
+def unit_doubts(key: str, column: str, unit: str, stated: str | None, step: float) -> Iterator[str]:
+    """Where the file gives another unit than the study does, that matters in rows of ``step`` days."""
+    if not stated:
+        return
     try:
-        differs = named and not np.isclose(conversion(key, named)[0], conversion(key, unit)[0])
+        sizes = [
+            (factor / step**is_amount, offset)
+            for factor, offset, is_amount in (conversion(key, stated), conversion(key, unit))
+        ]
     except InputError:
         return  # the file's own words need not be a unit
-    if differs:
-        yield f"{column} is read in {unit}, but the file suggests {named}"
+    if not np.allclose(sizes[0], sizes[1], rtol=0.05, atol=0):
+        yield f"forcing.{key}: {column} is read in {unit}, but the file suggests {stated}; check its `unit`"
 
 
 def size_doubts(key: str, values: Array, days: Array) -> Iterator[str]:
@@ -89,8 +106,15 @@ def size_doubts(key: str, values: Array, days: Array) -> Iterator[str]:
         long_enough = 90 if key == "precipitation" else 5
         high = (period >= long_enough and means.max() > 1.2) or (period >= 10 and means.max() > 15)
         high |= key != "precipitation" and values[:, days >= 0.9].max(initial=0) > 2.5
-        if high or (period >= 180 and 0 < means.max() < 0.002):
+        low = period >= 180 and 0 < means.max() < 0.002
+        low |= key in (REFERENCE, "potential_transpiration") and period >= 150 and 0 < values.max() < 0.08
+        # The envelope of the world's greatest falls is about 42 cm in an hour, and grows with the duration's root.
+        excess = values.max(axis=0) * days / (42.2 * (24 * days) ** 0.475)
+        if high or low:
             yield f"it averages {10 * means.max():.3g} mm/d, which is implausibly {'much' if high else 'little'}"
+        elif excess.max() > 1:
+            at = np.argmax(excess)
+            yield f"{10 * values[:, at].max() * days[at]:.4g} mm in {24 * days[at]:.3g} h would be a world record"
     elif key == "humidity" and values.max() <= 1.1:
         yield 'it never exceeds 1.1%; for a fraction, set `unit = "1"`'
     elif key == "radiation" and period >= 30 and not 0.3 < means.max() < 45:
