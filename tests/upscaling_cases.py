@@ -1,7 +1,9 @@
 """The soils and fields that the rows of the steady and storm tables describe."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from reference import DATA
 
 import soilens
 
@@ -9,6 +11,11 @@ ZHU_2002 = {
     "k_s": soilens.LogNormal(log_mean=-0.3383, log_sd=0.54**0.5),
     "alpha": soilens.LogNormal(log_mean=-3.794, log_sd=0.27**0.5),
 }
+
+
+def exact_values(name):
+    """Read to the last bit, on which a flux next to equilibrium depends."""
+    return pd.read_csv(DATA / "values" / f"{name}.csv", float_precision="round_trip")
 
 
 def soil_of(row, **changes):

@@ -16,10 +16,10 @@ _REACH = 10.0
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
-def score_nodes(distribution: Distribution, kinks: ArrayLike = (), width: float = 0.5) -> tuple[Array, Array]:
+def score_nodes(distribution: Distribution, kinks: ArrayLike = (), width: float = 0.3) -> tuple[Array, Array]:
     """Normal scores and weights of Gauss-Legendre panels, which meet at the values where the integrand has kinks."""
     if isinstance(distribution, LogNormal):
-        width = min(2 * width, width / distribution.log_sd)
+        width = min(3 * width, width / distribution.log_sd)
     breaks = distribution.to_score(np.append(kinks, [distribution.min, distribution.max]))
     edges = np.union1d(np.linspace(-_REACH, _REACH, int(2 * _REACH / width) + 1), breaks[np.abs(breaks) < _REACH])
     half = np.diff(edges)[:, None] / 2
@@ -50,9 +50,14 @@ def measured(soil: S, weights: ArrayLike | None, **given: ArrayLike) -> tuple[S,
     return replace(soil, **varied), arrays, shares / shares.sum()
 
 
+def mean_of(values: Array, weights: Array) -> float:
+    """Exact for values that are all the same, which matters when a flux hangs on their last digits."""
+    return float(values[0] if (values == values[0]).all() else weights @ values)
+
+
 def mean_soil(soil: S, weights: Array) -> S:
     """The soil with the arithmetic mean of each parameter that varies."""
-    return replace(soil, **{key: weights @ value for key, value in vars(soil).items() if np.ndim(value)})
+    return replace(soil, **{key: mean_of(value, weights) for key, value in vars(soil).items() if np.ndim(value)})
 
 
 def one_number(key: str, value: ArrayLike) -> float:

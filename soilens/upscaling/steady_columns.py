@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from soilens.soil import Soil, VanGenuchten
 from soilens.soil.values import Array, Value
 from soilens.solvers.steady.layer import NEGLIGIBLE, entry_suction, flux_between, head_across, pick
-from soilens.upscaling.averaging import mean_soil
+from soilens.upscaling.averaging import mean_of, mean_soil
 from soilens.upscaling.steady import steady_flux
 
 _VALUES_AT_ONCE = 2**20
@@ -28,7 +28,7 @@ class Columns:
         """The one column with the arithmetic mean of everything, or with this ``alpha``."""
         soil = mean_soil(self.soil, self.weights)
         soil = soil if alpha is None else replace(soil, alpha=alpha)
-        return type(self)(soil, np.array([self.weights @ self.water_table]), np.ones(1))
+        return type(self)(soil, np.array([mean_of(self.water_table, self.weights)]), np.ones(1))
 
     @property
     def geometric_alpha(self) -> float:

@@ -25,7 +25,7 @@ from soilens.upscaling.steady_columns import Columns, MeanConductivity, matching
 
 Rule: TypeAlias = Callable[[Array], ArrayLike]
 MAX_COLUMNS = 25_000_000
-_PAST_A_KINK = np.exp([0, 1e-4, 1e-3, 1e-2, 0.04, 0.1, 0.2, 0.35, 0.55, 0.8])
+_PAST_A_KINK = np.exp([0, 1e-4, 1e-3, 0.005, *np.geomspace(0.015, 0.8, 11)])  # the flux turns sharply there
 
 
 class SteadyField:
@@ -176,7 +176,7 @@ class SteadyField:
         if "alpha" in self._random:
             nodes["alpha"] = score_nodes(self._random["alpha"], kinks)
         if "water_table" in self._random and random_table:
-            nodes["water_table"] = score_nodes(self._random["water_table"], width=1.0)
+            nodes["water_table"] = score_nodes(self._random["water_table"], width=0.8)
         sizes = [len(self._weights), *(len(weights) for _, weights in nodes.values())]
         if sizes[0] < np.prod(sizes) > MAX_COLUMNS:
             raise InputError("too many samples to combine with a distribution; draw one value of it for each sample")
@@ -257,9 +257,8 @@ def _heads(surface_head: Any, water_table: Array) -> Array:
 
 
 def _crossings(alpha: Value, scaled_suction: Array) -> Array:
-    """The alphas at which each row of ``scaled_suction`` passes 1; none unless the columns differ in alpha alone."""
-    log_alpha = np.log(alpha)
-    if (np.diff(log_alpha) < 0).any():
-        return np.empty(0)
-    rows = np.log(np.clip(np.atleast_2d(scaled_suction), 1e-300, 1e300))
-    return np.exp([np.interp(0, row, log_alpha) for row in rows if row[0] < 0 < row[-1]])
+    """The alpha at which each row of ``scaled_suction`` passes 1, for the rows that rise with alpha and do."""
+    order = np.argsort(alpha)
+    rows = np.log(np.clip(np.atleast_2d(scaled_suction)[:, order], 1e-300, 1e300))
+    passing = [row for row in rows if row[0] < 0 < row[-1] and (np.diff(row) > -1e-6).all()]
+    return np.exp([np.interp(0, row, np.log(alpha)[order]) for row in passing])

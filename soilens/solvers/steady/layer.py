@@ -103,9 +103,12 @@ def head_across(soil: Medium, head: Array, flux: Array, rise: Array) -> Array:
 
     upstream = flux * rise < 0
     saturated = np.maximum(head, 0) + 2 * np.abs(rise) * (1 + np.abs(flux) / soil.k_s)
+    # Upstream the soil is wetter than at rest, and so conducts at least as well as the driest point at rest.
+    least_k = np.maximum(soil.k(np.fmin(head, result)), NEGLIGIBLE)
+    wettest = np.minimum(saturated, result + 2 * np.abs(flux * rise) / least_k)
     # Rounding must not put the root outside the bracket when the flux is next to nothing.
-    at_rest = np.arcsinh(result) + np.where(upstream, -1e-9, 1e-9)
-    far = np.arcsinh(np.where(upstream, saturated, DRY))
+    margin = np.where(upstream, 1e-9, -1e-9)
+    at_rest, far = np.arcsinh(result) - margin, np.arcsinh(np.where(upstream, wettest, DRY)) + margin
     result[moving] = np.sinh(root(excess, np.minimum(at_rest, far)[moving], np.maximum(at_rest, far)[moving], moving))
     return result
 

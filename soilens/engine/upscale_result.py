@@ -1,0 +1,110 @@
+"""What upscaling finds, as numbers and as text."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Upscaled:
+    """The single soils that stand in for a study's field, and how wrong each is.
+
+    Each table has a row for every scheme. In a sweep, the scenario's label comes first in the index.
+
+    Attributes
+    ----------
+    parameters
+        Each scheme's value of each parameter; NaN where it is undefined.
+    values
+        Each scheme's outputs, after those of the ``ensemble``, which is the field's true mean.
+    series
+        The outputs through time (d), with (output, scheme) as columns. Steady flow has none.
+    units, notes
+        The unit of each parameter and output, and remarks on how to read the numbers.
+    failed
+        The number of the ensemble's columns that failed, and are left out of its means.
+    """
+
+    parameters: pd.DataFrame
+    values: pd.DataFrame
+    units: dict[str, str]
+    notes: list[str]
+    series: pd.DataFrame = field(default_factory=pd.DataFrame)
+    title: str = ""
+    failed: int = 0
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """Each output's relative error: -0.2 means 20 % too small. It is NaN where the ensemble's mean is 0."""
+        is_truth = self.values.index.get_level_values("scheme") == "ensemble"
+        truth = self.values[is_truth].to_numpy()[np.cumsum(is_truth) - 1]
+        return (self.values / np.where(truth == 0, np.nan, truth) - 1)[~is_truth]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """What is printed, as tables of text by their headings."""
+        tables = {}
+        for label, part in self._scenarios():
+            truth = part.values.loc[["ensemble"]].map(_number)
+            found = {
+                "Parameters": part.parameters.map(_number),
+                "The field's mean, and each scheme's error": pd.concat([truth, part.errors.map(_percent)]),
+            }
+            if not part.series.empty:
+                found["Root mean square error through time"] = _spread(part.series).map(_number)
+            for heading, table in found.items():
+                named = table.T.rename(index=lambda name: f"{name} ({self.units[name]})".removesuffix(" ()"))
+                tables[f"{label}: {heading}" if label else heading] = named.rename_axis(index=None, columns=None)
+        return tables
+
+    def __repr__(self) -> str:
+        blocks = [f"{heading}\n{_aligned(table)}" for heading, table in self.tables.items()]
+        return "\n\n".join(filter(None, [self.title, *blocks, "\n".join(self.notes)]))
+
+    def _scenarios(self) -> Iterator[tuple[str, "Upscaled"]]:
+        if self.values.index.nlevels == 1:
+            yield "", self
+            return
+        for label in self.values.index.unique("scenario"):
+            parameters, values, series = (
+                table.loc[label].dropna(axis=1, how="all") if label in table.index else pd.DataFrame()
+                for table in (self.parameters, self.values, self.series)
+            )
+            yield label, Upscaled(parameters, values, self.units, [], series)
+
+
+def joined(parts: Mapping[str, Upscaled]) -> Upscaled:
+    """The scenarios of a sweep as one result. A note that does not hold for all of them says where it does."""
+
+    def stacked(name: str) -> pd.DataFrame:
+        tables = {label: getattr(part, name) for label, part in parts.items() if not getattr(part, name).empty}
+        return pd.concat(tables, names=["scenario"]) if tables else pd.DataFrame()
+
+    notes = (
+        note if all(note in other.notes for other in parts.values()) else f"{label}: {note}"
+        for label, part in parts.items()
+        for note in part.notes
+    )
+    units = {name: unit for part in parts.values() for name, unit in part.units.items()}
+    return Upscaled(stacked("parameters"), stacked("values"), units, list(dict.fromkeys(notes)), stacked("series"))
+
+
+def _spread(series: pd.DataFrame) -> pd.DataFrame:
+    gaps = {name: series[name].sub(series[name, "ensemble"], axis=0) for name in series.columns.unique(0)}
+    return pd.DataFrame({name: (gap**2).mean().drop("ensemble") ** 0.5 for name, gap in gaps.items()})
+
+
+def _number(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:.4g}"
+
+
+def _percent(error: float) -> str:
+    if np.isnan(error):
+        return "-"
+    return f"{round(100 * error, 1) + 0.0:+.1f} %" if abs(error) < 99 else f"× {error + 1:.3g}"
+
+
+def _aligned(table: pd.DataFrame) -> str:
+    return "\n".join(f"  {line}" for line in table.to_string(col_space=11).splitlines())
