@@ -4,7 +4,7 @@ A step's random numbers depend on the seed, the chain and the step, so no draw d
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from soilens.inference.preparation import Prepared
 from soilens.inference.samplers import Sampler, State, Statistics
 from soilens.sampling.draws import key_of
 from soilens.sampling.threads import one_thread
+from soilens.soil.values import Array
 from soilens.store import posterior
 from soilens.store.claim import Claim
 from soilens.store.posterior_layout import STATISTICS, PosteriorLayout, Segment
@@ -58,32 +59,34 @@ def run_segment(work: Work, segment: Segment) -> int:
         state, earlier = sampler.restore(saved), int(saved["failed_in_warmup"])
     else:
         raise Interrupted("a chain's checkpoint was lost")
-    draws: dict[str, list[Any]] = defaultdict(list)
+    draws: dict[str, Any] = defaultdict(list)
+    scores: list[Array] = []
     since_draw, failed = [], 0
     for step in segment.steps:
         state, statistics = sampler.step(state, generator("step", step))
         failed += int(statistics.get("failed_solves", 0))
         since_draw.append(statistics)
         if segment.chunk and len(since_draw) == thin:
-            draw = _parameters(problem, layout, state) | _statistics(since_draw, earlier)
-            if len(draws["sample_stats/step_size"]) % layout.stride == 0:
+            draw = {f"posterior/{name}": value for name, value in state.point.frame.values.items()}
+            draw |= _statistics(since_draw, earlier)
+            if len(scores) % layout.stride == 0:
                 draw |= _predictions(state, generator("errors", step))
             for path, value in draw.items():
                 draws[path].append(value)
+            scores.append(state.everywhere())
             since_draw, earlier = [], 0
+    if segment.chunk:
+        draws.update(_parameters(problem, layout, scores))
     checkpoint = state.to_arrays() | {"failed_in_warmup": 0 if segment.chunk else earlier + failed}
     posterior.write_segment(work.claim, layout, segment, draws, checkpoint)
     return failed
 
 
-def _parameters(problem: Problem, layout: PosteriorLayout, state: State) -> dict[str, Any]:
-    scores = state.everywhere()
-    values = problem.parameters.values(scores, np.arange(scores.shape[1]))
-    draw: dict[str, Any] = {f"posterior/{name}": value for name, value in state.point.frame.values.items()}
+def _parameters(problem: Problem, layout: PosteriorLayout, scores: list[Array]) -> Iterator[tuple[str, Array]]:
+    values = problem.parameters.values(np.stack(scores, axis=1), np.arange(len(problem.scenario.sites)))
     for item in problem.parameters.inferred:
         path = f"posterior/{item.name}"
-        draw[path] = values[item.name] if "site" in layout.of_draws[path].dims else values[item.name][0]
-    return draw
+        yield path, values[item.name] if "site" in layout.of_draws[path].dims else values[item.name][:, 0]
 
 
 def _statistics(steps: list[Statistics], failed_earlier: int) -> dict[str, Any]:

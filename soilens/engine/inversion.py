@@ -167,7 +167,7 @@ def _prior(item: Inferred, prior: Prior, has_sites: bool) -> Iterator[str]:
     if not isinstance(prior, Field):
         return
     if prior.expansion is None:
-        yield "a field with all its terms"
+        yield "a field with all its terms, which keep 100% of the variance"
     else:
         rest = ", and the rest is added at each site" * (prior.remainder and prior.expansion.terms < prior.x.size)
         yield f"{prior.expansion.terms:,} terms keep {prior.expansion.energy:.1%} of the variance{rest}"

@@ -17,7 +17,7 @@ from soilens.store import reading
 
 _DIAGNOSED_SITES = 2000
 _WITH_DRAWS = ("posterior", "sample_stats", "posterior_predictive")
-_LOW_ACCEPTANCE, _POOR_COVER = 0.1, 0.7
+_LOW_ACCEPTANCE, _POOR_COVER, _NOTABLE_BIAS = 0.1, 0.7, 0.3
 _SCENARIOS_IN_FULL = 12
 
 
@@ -234,6 +234,11 @@ def _unconverged(table: pd.DataFrame, running: bool) -> Iterator[str]:
 def _doubts(tree: xr.DataTree, fit: pd.DataFrame, surrogate: dict[str, Any]) -> Iterator[str]:
     if surrogate and not (surrogate["stands_alone"] or surrogate["second_stage"]):
         yield "the surrogate is not close enough to stand in for the solver; leave out sampler.exact = false"
+    elif surrogate and not surrogate["second_stage"] and surrogate["bias"] > _NOTABLE_BIAS:
+        yield (
+            "the observations are so precise that the solver's numerical error moves the answer by about "
+            f'{surrogate["bias"]:.1f} of its sd; set column.accuracy = "fine"'
+        )
     if _mean(tree, "second_acceptance_rate") < _LOW_ACCEPTANCE:
         yield "the solver rejects most of the surrogate's proposals; infer fewer parameters, or raise observations.sd"
     if (diverged := array_at(tree, "sample_stats/diverging").values).mean() > 0.01:

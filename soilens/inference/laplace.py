@@ -79,7 +79,7 @@ def _descend(frame: Frame, start: Array, forward: Surrogate) -> Point:
     for _ in range(_ITERATIONS if _usable(point) else 0):
         precision, _ = frame.normal_equations(point.tangent())
         step = np.linalg.solve(precision + damping * np.eye(frame.size), point.gradient)
-        if step @ point.gradient < 0.01:
+        if step @ point.gradient < 0.05:
             break
         trial = Point(frame, point.position + step, forward)
         if _usable(trial) and trial.log_density > point.log_density:

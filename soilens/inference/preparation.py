@@ -1,7 +1,7 @@
 """Build a surrogate for the solver, and check it against fresh solves where the posterior lies."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from math import comb
 from typing import Any, Self
 
@@ -15,16 +15,19 @@ from soilens.inference.target import Frame, Model
 from soilens.sampling.covariance import Index
 from soilens.soil.values import Array
 
-WANTED_ERROR, WANTED_BIAS = 0.01, 0.05
-"""A table is refined until its `Accuracy` is within these."""
+WANTED_ERROR, WANTED_BIAS = 0.03, 0.05
+"""A surrogate is refined until its `Accuracy` is within these."""
 USABLE_ERROR, USABLE_BIAS = 0.1, 0.25
-"""Beyond these, a table needs the solver as a second stage."""
+"""Beyond these, a surrogate needs the solver as a second stage."""
+SOLVER_ERROR = 5e-4
+"""About the Richards solver's own error in theta: no second stage improves on a surrogate that is closer than this."""
+_SMOOTHINGS = (4.0, 2.0, 1.0, 0.0)
 _MAX_NODES, _MAX_ENTRIES = 513, 30_000_000
 # A second stage would solve each observed column about this often, so a table may too.
 _SOLVES_PER_SITE, _FREE_SOLVES = 4500, 20_000
 _CHECKED_COLUMNS, _COVERED_SAMPLES = 256, 64
 _DIFFERENCE = 0.02
-_PILOT_ROUNDS = 2
+_MAX_ROUNDS, _KEPT_ROUNDS = 5, 3
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Accuracy:
     bias
         How far these errors would move a site's parameters, in sd of what its data and prior say of them.
     covers
-        Whether it is a table that reaches well beyond the posterior, with no failed solve there.
+        Whether no solve failed near the posterior, and a table reaches well beyond it.
     """
 
     theta_error: float
@@ -87,7 +90,8 @@ class Accuracy:
 
     @property
     def stands_alone(self) -> bool:
-        return self.covers and self.error < USABLE_ERROR and self.bias < USABLE_BIAS
+        close = self.error < USABLE_ERROR and self.bias < USABLE_BIAS
+        return self.covers and (close or self.theta_error < SOLVER_ERROR)
 
 
 @dataclass(frozen=True)
@@ -145,7 +149,7 @@ def align(model: Model, prepared: Prepared, exact: Callable[[Array], Array], rng
 def _build(samples: Mapping[str, Any], site: Index) -> Surrogate:
     surrogate: Surrogate
     if "values" in samples:
-        surrogate = Table(samples["values"], site, samples["entry"])
+        surrogate = Table(samples["values"], site, samples["entry"], float(samples["smoothing"]))
     else:
         surrogate = Polynomial(samples["scores"], samples["simulated"], site)
     return Shifted(surrogate, samples["shift"]) if "shift" in samples else surrogate
@@ -160,7 +164,7 @@ def _tabulate(model: Model, columns: Columns, rng: Generator) -> Prepared:
     axes = model.shape[0]
     (sites, probes), entry = np.unique([columns.twin[columns.site], columns.probe], axis=1, return_inverse=True)
     kinds, kind = np.unique(sites, return_inverse=True)
-    count = 33 if axes == 1 and columns.can_tabulate(33) else 17
+    count = 65 if axes == 1 and columns.can_tabulate(65) else 17
     last: Prepared | None = None
     while True:
         new = np.ones((count,) * axes, bool)
@@ -169,35 +173,52 @@ def _tabulate(model: Model, columns: Columns, rng: Generator) -> Prepared:
             values[old], new[old] = last.samples["values"], False
         solved = columns.solve(np.tile(_grid(count, axes)[new], (kinds.size, 1)), np.repeat(kinds, new.sum()))
         values[new] = solved.reshape(kinds.size, new.sum(), -1)[kind, :, probes].T
-        samples = {"values": values, "entry": entry.ravel()}
-        table = _build(samples, columns.site)
-        if last:
-            laplace = find_mode(model, table, rng, last.laplace)
-        else:
-            laplace = find_mode(model, table, rng, scan=_grid((33, 13, 7)[axes - 1], axes).reshape(-1, axes))
-        now = Prepared(table, samples, laplace, _check(model, columns, table, laplace, rng))
-        count, accuracy = 2 * count - 1, now.accuracy
-        close = accuracy.error < WANTED_ERROR and accuracy.bias < WANTED_BIAS
-        stalled = last is not None and accuracy.error > 0.8 * last.accuracy.error
-        if close or stalled or count > _MAX_NODES or not columns.can_tabulate(count**axes):
+        now = _smoothest(model, columns, {"values": values, "entry": entry.ravel()}, last, rng)
+        count = 2 * count - 1
+        too_large = count > _MAX_NODES or not columns.can_tabulate(count**axes)
+        if too_large or _is_final(now.accuracy, last.accuracy if last else None):
             return now
         last = now
 
 
+def _smoothest(
+    model: Model, columns: Columns, samples: dict[str, Any], coarser: Prepared | None, rng: Generator
+) -> Prepared:
+    """The table with the most smoothing that costs it no accuracy worth having."""
+    axes, table = model.shape[0], Table(samples["values"], columns.site, samples["entry"])
+    scan = None if coarser else _grid((33, 13, 7)[axes - 1], axes).reshape(-1, axes)
+    laplace = find_mode(model, table, rng, coarser.laplace if coarser else None, scan)
+    check = _Check(model, columns, laplace, laplace.sample(model, max(_CHECKED_COLUMNS // model.shape[1], 4), rng))
+    covers = all(map(table.covers, laplace.sample(model, _COVERED_SAMPLES, rng, spread=1.3)))
+    raw = check.accuracy(table, covers)
+    for smoothing in _SMOOTHINGS:
+        samples = samples | {"smoothing": smoothing}
+        accuracy = check.accuracy(smooth := _build(samples, columns.site), covers)
+        if accuracy.error <= max(WANTED_ERROR, 1.1 * raw.error) and accuracy.bias <= max(WANTED_BIAS, 1.1 * raw.bias):
+            break
+    return Prepared(smooth, samples, find_mode(model, smooth, rng, laplace), accuracy)
+
+
 def _fit_polynomials(model: Model, columns: Columns, laplace: Laplace, rng: Generator) -> Prepared:
-    """Fit around the mode, and then again with the places that a trial chain visits."""
+    """Fit around the mode, check where a trial chain goes, and fit again with those solves until that is close."""
     parameters = model.shape[0]
     count = 2 * comb(parameters + Polynomial.degree(parameters), parameters) + 20
     scores = laplace.sample(model, count, rng, spread=1.3)
-    simulated = columns.simulate(scores)
-    for _ in range(_PILOT_ROUNDS):
-        sampler = Sampler(model, Polynomial(scores, simulated, columns.site), laplace, warmup=50)
-        visited = _trial_chain(sampler, count, rng)
-        scores, simulated = np.concatenate([scores, visited]), np.concatenate([simulated, columns.simulate(visited)])
-    samples = {"scores": scores, "simulated": simulated}
-    surrogate = _build(samples, columns.site)
-    laplace = replace(laplace, tangent=find_mode(model, surrogate, rng, laplace).tangent)
-    return Prepared(surrogate, samples, laplace, _check(model, columns, surrogate, laplace, rng))
+    simulated, fits = columns.simulate(scores), list[Prepared]()
+    while True:
+        samples = {"scores": scores[-_KEPT_ROUNDS * count :], "simulated": simulated[-_KEPT_ROUNDS * count :]}
+        surrogate = _build(samples, columns.site)
+        laplace = find_mode(model, surrogate, rng, laplace)
+        check = _Check(model, columns, laplace, _trial_chain(Sampler(model, surrogate, laplace, warmup=50), count, rng))
+        fits.append(Prepared(surrogate, samples, laplace, check.accuracy(surrogate, covers=True)))
+        if len(fits) == _MAX_ROUNDS or (len(fits) > 1 and _is_final(fits[-1].accuracy, fits[-2].accuracy)):
+            return min(fits[-2:], key=lambda prepared: prepared.accuracy.error)
+        scores, simulated = np.concatenate([scores, check.scores]), np.concatenate([simulated, check.exact])
+
+
+def _is_final(now: Accuracy, before: Accuracy | None) -> bool:
+    stalled = before is not None and 0.7 * before.error < now.error < 1
+    return stalled or (now.error < WANTED_ERROR and now.bias < WANTED_BIAS)
 
 
 def _trial_chain(sampler: Sampler, count: int, rng: Generator) -> Array:
@@ -208,23 +229,26 @@ def _trial_chain(sampler: Sampler, count: int, rng: Generator) -> Array:
     return np.array(visited[sampler.warmup :])
 
 
-def _check(model: Model, columns: Columns, surrogate: Surrogate, laplace: Laplace, rng: Generator) -> Accuracy:
-    scores = laplace.sample(model, max(_CHECKED_COLUMNS // model.shape[1], 4), rng)
-    exact, cheap = columns.simulate(scores), np.array([surrogate(sample)[0] for sample in scores])
-    covers = isinstance(surrogate, Table) and not np.isnan(exact).any()
-    if isinstance(surrogate, Table):
-        covers = covers and all(map(surrogate.covers, laplace.sample(model, _COVERED_SAMPLES, rng, spread=1.3)))
-    exact, frame, rows = np.where(np.isnan(exact), cheap, exact), Frame(model, laplace.hyper), model.fitted.rows
-    white = np.array(
-        [frame.whitened(one)[0] - frame.whitened(other)[0] for one, other in zip(exact, cheap, strict=True)]
-    )
-    # At each site, errors e move the scores by (JᵀJ + I)⁻¹ Jᵀe, and that matrix is also their covariance.
-    slopes = frame.errors.whiten(laplace.tangent.slopes[:, rows] * frame.whitened(laplace.tangent.simulated)[1])
-    precision = np.array([model.sum_by_site(slopes * slope) for slope in slopes]).T + np.eye(len(slopes))
-    pull = np.array([model.sum_by_site(slopes * errors) for errors in white]).T
-    squared = (pull * np.linalg.solve(precision, pull)).sum() / (len(white) * np.unique(model.site[rows]).size)
-    return Accuracy(_root_mean_square(exact - cheap), _root_mean_square(white), float(np.sqrt(squared)), covers)
+class _Check:
+    """Fresh solves at ``scores`` [sample, parameter, site], to hold surrogates against."""
 
+    def __init__(self, model: Model, columns: Columns, laplace: Laplace, scores: Array) -> None:
+        self._model, self._frame = model, Frame(model, laplace.hyper)
+        self.scores, self.exact = scores, columns.simulate(scores)
 
-def _root_mean_square(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
+    def accuracy(self, surrogate: Surrogate, covers: bool) -> Accuracy:
+        model, frame, rows = self._model, self._frame, self._model.fitted.rows
+        errors, whites, squared_bias = [], [], 0.0
+        for scores, exact in zip(self.scores, self.exact, strict=True):
+            cheap, slopes = surrogate(scores)
+            exact, (white, rate) = np.where(np.isnan(exact), cheap, exact), frame.whitened(cheap)
+            errors.append(exact - cheap)
+            whites.append(frame.whitened(exact)[0] - white)
+            # At each site, errors e move the scores by (JᵀJ + I)⁻¹ Jᵀe, and that matrix is also their covariance.
+            slopes = frame.errors.whiten(slopes[:, rows] * rate)
+            precision = np.array([model.sum_by_site(slopes * slope) for slope in slopes]).T + np.eye(len(slopes))
+            pull = model.sum_by_site(slopes * whites[-1]).T[..., None]
+            squared_bias += (pull * np.linalg.solve(precision, pull)).sum()
+        bias = np.sqrt(squared_bias / (len(errors) * np.unique(model.site[rows]).size))
+        theta_error, error = (float(np.sqrt(np.mean(np.square(each)))) for each in (errors, whites))
+        return Accuracy(theta_error, error, float(bias), covers and not np.isnan(self.exact).any())

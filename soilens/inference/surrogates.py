@@ -22,6 +22,7 @@ _WARP = 2.0
 _HALF_WIDTH = float(np.arcsinh(TABLE_REACH / _WARP))
 # Catmull-Rom weights of four nodes, as polynomials in the position between the middle two.
 _CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+_LONG_SERIES = 150
 _MAX_TERMS, _MAX_DEGREE = 130, 4
 
 
@@ -54,20 +55,30 @@ class Table:
     """Cubic interpolation in ``values`` [node, ..., node, entry], for scores within ±`TABLE_REACH`.
 
     ``site`` and ``entry`` are each observation's. A node whose solve failed takes the values of its nearest neighbour.
-    Values that no node has are 0.
+    Values that no node has are 0. ``smoothing`` is the reach, in nodes, of a filter against the jitter that the
+    solver's choice of time steps leaves in the values, and which would swamp their slopes.
     """
 
-    def __init__(self, values: Array, site: Index, entry: Index) -> None:
+    def __init__(self, values: Array, site: Index, entry: Index, smoothing: float = 0.0) -> None:
         self._nodes, self._site, axes = values.shape[0], site, values.ndim - 1
         holes, values = np.isnan(values), values.copy()
         values[..., holes.reshape(-1, values.shape[-1]).all(axis=0)] = 0
         for column in np.flatnonzero(np.isnan(values).reshape(-1, values.shape[-1]).any(axis=0)):
             nearest = distance_transform_edt(holes[..., column], return_distances=False, return_indices=True)
             values[..., column] = values[(*nearest, column)]
+        if smoothing:  # after Whittaker, with fourth differences, which leaves a cubic as it is
+            roughness = np.diff(np.eye(self._nodes), 4, axis=0) * smoothing**4
+            smoother = np.linalg.inv(np.eye(self._nodes) + roughness.T @ roughness)
+            for axis in range(axes):
+                values = np.moveaxis(np.tensordot(smoother, values, (1, axis)), 0, axis)
         margin = [(1, 1)] * axes + [(0, 0)]
         padded, self._holes = np.pad(values, margin, mode="reflect", reflect_type="odd"), np.pad(holes, margin).ravel()
         self._values, self._strides = padded.ravel(), np.cumprod(padded.shape[:0:-1])[::-1]
-        self._stencil = (self._strides @ np.indices((4,) * axes).reshape(axes, -1)) + entry[:, None]
+        self._around, self._entry = self._strides @ np.indices((4,) * axes).reshape(axes, -1), entry
+        # With long series, a product of whole rows for each site is much faster than picking single values.
+        by_site = np.split(np.argsort(site, kind="stable"), np.cumsum(np.bincount(site))[:-1])
+        long = site.size > _LONG_SERIES * len(by_site)
+        self._series = [(rows, entry[rows].min(), entry[rows].max() + 1) for rows in by_site] if long else []
 
     @staticmethod
     def nodes(count: int) -> Array:
@@ -77,9 +88,12 @@ class Table:
     def covers(self, scores: Array) -> bool:
         """Whether these scores lie within the table, and between nodes that were solved."""
         cell, _ = self._locate(np.clip(scores, -TABLE_REACH, TABLE_REACH))
-        holes = self._holes[(self._strides @ cell)[self._site, None] + self._stencil]
+        holes = self._holes[self._stencil(cell)]
         corners = holes.reshape(-1, *[4] * len(scores))[(slice(None), *[slice(1, 3)] * len(scores))]
         return bool(np.abs(scores).max() < TABLE_REACH and not corners.any())
+
+    def _stencil(self, cell: Index) -> Index:
+        return ((self._strides @ cell)[self._site] + self._entry)[:, None] + self._around
 
     def _locate(self, inside: Array) -> tuple[Index, Array]:
         position = (np.arcsinh(inside / _WARP) / _HALF_WIDTH + 1) * (self._nodes - 1) / 2
@@ -98,8 +112,16 @@ class Table:
             along = np.repeat(level[axis][:, None], len(scores) + 1, axis=1)
             along[:, axis + 1] = slope[axis]
             weights = (weights[..., None] * along[:, :, None]).reshape(*weights.shape[:2], -1)
-        near = self._values[(self._strides @ cell)[self._site, None] + self._stencil]
-        result = np.einsum("oks,os->ko", weights[self._site], near)
+        if self._series:
+            result, entries = np.empty((len(scores) + 1, self._site.size)), self._strides[-1]
+            nodes, table = (
+                ((self._strides @ cell)[:, None] + self._around) // entries,
+                self._values.reshape(-1, entries),
+            )
+            for (rows, first, last), near, weight in zip(self._series, nodes, weights, strict=True):
+                result[:, rows] = (weight @ table[near, first:last]).take(self._entry[rows] - first, axis=1)
+        else:
+            result = np.einsum("oks,os->ko", weights[self._site], self._values[self._stencil(cell)])
         return result[0], result[1:]
 
 

@@ -45,7 +45,7 @@ def load(location: Location, key: str) -> dict[str, Any] | None:
 
 
 def write_segment(
-    claim: Claim, layout: PosteriorLayout, segment: Segment, draws: Mapping[str, list[Any]], state: Mapping[str, Any]
+    claim: Claim, layout: PosteriorLayout, segment: Segment, draws: Mapping[str, Any], state: Mapping[str, Any]
 ) -> None:
     """Safe to repeat. The status follows the draws, and the checkpoint, which says that all is there, goes last."""
     claim.confirm()

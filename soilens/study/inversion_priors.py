@@ -9,7 +9,7 @@ from soilens.inference.prior import NOTHING_MEASURED, Field, Measured, Plain, Pr
 from soilens.sampling.covariance import Index
 from soilens.sampling.distributions import LogNormal
 from soilens.sampling.draws import mixing_matrix
-from soilens.sampling.kle import MAX_DENSE, Expansion, is_separable
+from soilens.sampling.kle import Expansion
 from soilens.soil.values import Array
 from soilens.study.inversion_places import place
 from soilens.study.numbers import Number, Random
@@ -18,8 +18,6 @@ from soilens.study.scenario import Scenario
 from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter
 from soilens.units import convert
-
-DEFAULT_ENERGY = 0.99
 
 
 def setting(number: Number, name: str, unit: str = "") -> Setting:
@@ -100,7 +98,7 @@ class Parameters:
         correlation[np.ix_(rows, rows)] = own[np.ix_(order, order)]
         for one, other in np.argwhere(np.tril(correlation, -1)):
             first, second = self.inferred[other], self.inferred[one]
-            if second.table != PriorTable(shared=first.table.shared, length=first.table.length) or first.table.length:
+            if second.table.given() != {"shared": first.table.shared} or first.table.length:
                 raise InputError(
                     f"sampler.priors: {first.name} and {second.name} are correlated, so both or neither must be "
                     "shared, neither can have a length, and only one can have other keys"
@@ -158,18 +156,14 @@ class Parameters:
         return replace(field, mean=mean, sd=sd, stated=(stated.log_mean, stated.log_sd))
 
     def _expansion(self, field: Field) -> Expansion | None:
-        """None keeps every mode, as lengths that move and large maps without Kronecker structure need."""
-        terms, energy = self._sampler.terms, self._sampler.energy
-        (length_x, length_y), asked = field.lengths, terms or (energy or 1) < 1
+        """None keeps every mode. That costs nothing, since chains move only the observed sites."""
+        terms, energy, (length_x, length_y) = self._sampler.terms, self._sampler.energy or 1.0, field.lengths
+        if not terms and energy == 1:
+            return None
         if isinstance(length_x, Unknown) or isinstance(length_y, Unknown):
-            if asked:
-                raise InputError("a field whose length is inferred keeps all terms: leave out sampler.terms and energy")
-            return None
+            raise InputError("a field whose length is inferred keeps all terms: leave out sampler.terms and energy")
         covariance = replace(field.covariance, length=(length_x, length_y))
-        affordable = field.x.size <= MAX_DENSE or is_separable(covariance, field.x, field.y)
-        if energy == 1 or not (asked or affordable):
-            return None
-        return Expansion(covariance, field.x, field.y, terms=terms, energy=energy or DEFAULT_ENERGY)
+        return Expansion(covariance, field.x, field.y, terms=terms, energy=energy)
 
     def _measured(self, item: Inferred, table: MeasuredTable) -> Measured:
         site, values, where = read_measured(table, item.name, item.first.path[-1], item.first.unit, self.scenario.sites)

@@ -33,7 +33,7 @@ class PriorTable(Table):
     @field_validator("length", mode="before")
     @classmethod
     def _one_or_two(cls, length: Any) -> Any:
-        return length if isinstance(length, list | tuple) else (length,)
+        return length if length is None or isinstance(length, list | tuple) else (length,)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
