@@ -70,23 +70,12 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
     from soilens.solvers.richards import driver, grid, output, tables
 
     check(column)
-    times = np.asarray(times, float)
-    if not times.size or times[0] < 0 or not (np.diff(times) > 0).all():
-        raise InputError("output times must increase from 0 or more")
-    forcing = forcing or Forcing(np.array([0.0, times[-1] or 1.0]))
-    if times[-1] > forcing.times[-1] + 1e-6:
-        raise InputError(f"output is wanted at {times[-1]:g} d, but the forcing ends at {forcing.times[-1]:g} d")
-    # The balance is taken from time 0, whether or not that is wanted.
-    skipped = int(times[0] > 0)
-    schedule = inputs.pack_schedule(forcing, np.append(np.zeros(skipped), times), depths)
+    forcing, schedule = schedule_of(forcing, times, depths)
     columns = inputs.pack_columns(column, forcing)
     layers, shapes = inputs.pack_layers(column, len(columns))
     shared = *inputs.pack_profiles(column), np.array(settings.nodes or (), float)
-    controls = _controls(settings, schedule)
-
-    sizes = {"time": len(schedule.times), "depth": len(schedule.depths)}
-    values = {name: np.empty((len(columns), *(sizes[dim] for dim in v.dims))) for name, v in VARIABLES.items()}
-    status = np.zeros(len(columns), np.int8)
+    controls = controls_of(settings, schedule)
+    status, values = blank_results(len(columns), schedule)
     varied = int((shapes != shapes[:1]).any(axis=0).sum())
     chunk = max(_MOST_TABLES // varied, 16) if varied else max(len(columns), 1)
     for first in range(0, len(columns), chunk):
@@ -98,15 +87,23 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
         results = output.Results(status[part], *(values[name][part] for name in output.Results._fields[1:]))
         # Lanes run to the longest grid among them, so like sizes go together.
         order = np.argsort(-counts, kind="stable")
-        driver.run(batch, order, schedule, controls, driver.workspace(counts.max(), sizes["depth"]), results)
-
-    for name in VARIABLES.keys() - _ATTEMPT.keys():
-        values[name][status != Status.SOLVED] = np.nan
-    values["balance_error"] = _balance_error(values)
-    return Solution(status, {name: array[:, skipped:] if array.ndim > 1 else array for name, array in values.items()})
+        driver.run(batch, order, schedule, controls, driver.workspace(counts.max(), len(schedule.depths)), results)
+    return finish(status, values, times)
 
 
-def _controls(settings: Settings, schedule: inputs.Schedule) -> NDArray[Any]:
+def schedule_of(forcing: Forcing | None, times: Array, depths: Array) -> tuple[Forcing, inputs.Schedule]:
+    """The forcing (calm if there is none) and the schedule, whose times start at 0 for the sake of the balance."""
+    times = np.asarray(times, float)
+    if not times.size or times[0] < 0 or not (np.diff(times) > 0).all():
+        raise InputError("output times must increase from 0 or more")
+    forcing = forcing or Forcing(np.array([0.0, times[-1] or 1.0]))
+    if times[-1] > forcing.times[-1] + 1e-6:
+        raise InputError(f"output is wanted at {times[-1]:g} d, but the forcing ends at {forcing.times[-1]:g} d")
+    return forcing, inputs.pack_schedule(forcing, np.append(0.0, times) if times[0] else times, depths)
+
+
+def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[Any]:
+    """One `inputs.CONTROLS` record, with the defaults filled in."""
     refine, tolerance = ACCURACY[settings.accuracy]
     controls = np.zeros(1, inputs.CONTROLS)
     controls["refine"] = refine * settings.refine
@@ -120,7 +117,17 @@ def _controls(settings: Settings, schedule: inputs.Schedule) -> NDArray[Any]:
     return controls
 
 
-def _balance_error(values: dict[str, Array]) -> Array:
+def blank_results(columns: int, schedule: inputs.Schedule) -> tuple[NDArray[np.int8], dict[str, Array]]:
+    sizes = {"time": len(schedule.times), "depth": len(schedule.depths)}
+    values = {name: np.empty((columns, *(sizes[dim] for dim in v.dims))) for name, v in VARIABLES.items()}
+    return np.zeros(columns, np.int8), values
+
+
+def finish(status: NDArray[np.int8], values: dict[str, Array], times: Array) -> Solution:
+    """Blank the unsolved columns, take the balance from the results, and keep the times that were asked for."""
+    for name in VARIABLES.keys() - _ATTEMPT.keys():
+        values[name][status != Status.SOLVED] = np.nan
     gained = values["storage"][:, -1] - values["storage"][:, 0]
     lost = sum(values[name][:, -1] for name in ("evaporation", "transpiration", "drainage"))
-    return gained + lost - values["infiltration"][:, -1]
+    values["balance_error"] = gained + lost - values["infiltration"][:, -1]
+    return Solution(status, {name: v[:, -len(times) :] if v.ndim > 1 else v for name, v in values.items()})

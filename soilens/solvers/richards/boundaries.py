@@ -114,21 +114,29 @@ def _admit(end: Lane, node: Lane, onward: float, span: float) -> bool:
 def _drain(nodes: Lane, own: Lane, bottom: Lane) -> None:
     """Free drainage, or the discharge law if that asks for less."""
     base = nodes[own.last]
-    base.link, own.capped = 0.0, 0.0
+    base.link = own.capped = own.cap_margin = 0.0
     if own.bottom_kind == Boundary.DISCHARGE:
         gauge = nodes[own.linked]
-        law = math.exp(own.law_offset + own.law_rate * gauge.head)
+        log_law = own.law_offset + own.law_rate * gauge.head
+        law = math.exp(log_law)
         if law < min(own.law_cap, base.k):
             bottom.supply = -law
             base.link = own.span * law * own.law_rate * gauge.head_slope
             return
-        own.capped = 1.0
+        own.capped, own.cap_margin = 1.0, (log_law - math.log(min(own.law_cap, base.k)) + 0.01) / own.law_rate
         if own.law_cap < base.k:
             bottom.supply = -own.law_cap
             return
     bottom.supply = -base.k
     base.sink_slope += base.k_slope
     base.flux_by_k = 1.0
+
+
+@inline
+def limit_release(nodes: Lane, own: Lane) -> None:
+    """Stop a Newton step just past the point where the cap lifts, since beyond it the outflow falls unforeseen."""
+    fall = -nodes[own.linked].change * nodes[own.linked].head_slope
+    own.damping = own.cap_margin / fall if fall > own.cap_margin > 0 else 1.0
 
 
 @piece

@@ -49,7 +49,7 @@ def _set_sinks(nodes: Rows, rooted: int, progress: Rows, ends: Rows) -> None:
 
 
 @inline
-def _report(nodes: Lane, own: Lane, total: Lane, schedule: Schedule, probes: Any, results: Results) -> None:
+def report(nodes: Lane, own: Lane, total: Lane, schedule: Schedule, probes: Any, results: Results) -> None:
     """Write the outputs that are due."""
     if abs(own.time) <= SAME_TIME:  # the end of any spin-up
         clear(total)
@@ -60,7 +60,8 @@ def _report(nodes: Lane, own: Lane, total: Lane, schedule: Schedule, probes: Any
 
 
 @inline
-def _outcome(own: Lane, total: Lane, outputs: int, controls: Any) -> int:
+def outcome(own: Lane, total: Lane, outputs: int, controls: Any) -> int:
+    """The column's `Status`, which is NOT_RUN for as long as it goes on."""
     if total.refused > _MOST_REFUSED:
         return Status.IMPOSSIBLE_FLUX.value
     if own.output == outputs:
@@ -87,7 +88,7 @@ def run(
     nodes, progress, ends, flows = rows(work.nodes), rows(work.progress), rows(work.ends), rows(work.flows)
     controls, tables, taken = settings[0], batch.tables, 0
     while True:
-        count = rooted = np.int64(0)
+        count = rooted = int(np.int64(0))  # a literal would have every piece compiled twice
         for k in range(LANES):
             own = lane(progress, k)
             if own.phase == Phase.IDLE and taken < len(order):
@@ -122,8 +123,8 @@ def run(
                 continue
             at_stop = own.time == own.stop
             if at_stop:
-                _report(own_nodes, own, total, schedule, work.probes[k], results)
-            status = _outcome(own, total, len(schedule.times), controls)
+                report(own_nodes, own, total, schedule, work.probes[k], results)
+            status = outcome(own, total, len(schedule.times), controls)
             if status != Status.NOT_RUN:
                 results.status[own.column], results.time_reached[own.column] = status, own.time
                 results.iterations[own.column], results.discharge_capped[own.column] = own.iterations, total.capped

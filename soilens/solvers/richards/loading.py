@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from soilens.soil.values import Array
 from soilens.solvers.jit import piece
 from soilens.solvers.richards.boundaries import discharge_cap, set_bounds
@@ -39,7 +37,7 @@ def load(nodes: Lane, own: Lane, ends: Lane, batch: Batch, index: int, depths: A
     clear(own)
     own.column, own.last, own.rooted = index, len(depths) - 1, 1
     own.top_kind, own.bottom_kind, own.pond_limit = column.top_kind, column.bottom_kind, column.max_ponding
-    k, top, roots, all_roots = np.int64(0), 0.0, 0.0, roots_above(batch.roots, 1.0)
+    k, top, roots, all_roots = 0, 0.0, 0.0, roots_above(batch.roots, 1.0)
     for i in range(len(depths)):
         node, layer, bottom = nodes[i], layers[k], column.depth
         node.depth = depths[i]
@@ -49,7 +47,9 @@ def load(nodes: Lane, own: Lane, ends: Lane, batch: Batch, index: int, depths: A
                 node.contact, bottom, k = 1.0, depths[i + 1], k + 1
         node.volume = bottom - top
         _set_soil(node, layer, tables)
+        node.wilting = -float(KNOTS)
         if top < column.root_depth:
+            node.wilting = wetness_at_head(tables, node, column.h4)
             reached = roots_above(batch.roots, bottom / column.root_depth) / all_roots
             node.root_share, roots, own.rooted = reached - roots, reached, i + 1
         start = column.start_offset + column.start_gradient * node.depth + _interpolate(batch.start, node.depth)

@@ -1,17 +1,20 @@
 """One Newton iteration in every lane: how far off the iterate is, and the move to the next."""
 
+import numpy as np
+
 from soilens.soil.values import Array
 from soilens.solvers.jit import inline, piece
-from soilens.solvers.richards.assembly import assemble, residual_of
+from soilens.solvers.richards.assembly import assemble_row, residual_of
+from soilens.solvers.richards.boundaries import limit_release
 from soilens.solvers.richards.hydraulics import look_up
-from soilens.solvers.richards.roots import drought_factor
-from soilens.solvers.richards.simd import Lane, Mask, Rows, Vector, any_lane, vector, where
+from soilens.solvers.richards.simd import LANES, Lane, Mask, Rows, Vector, any_lane, lane, vector, where
 from soilens.solvers.richards.tables import KNOTS
-from soilens.solvers.richards.tridiagonal import eliminate, substitute
+from soilens.solvers.richards.tridiagonal import eliminate_row, substitute_row
 
 # Moves in wetness: the largest that is taken on trust, and the largest towards dry.
 _TRUSTED = 4.0
-_LONGEST_DRYING = 32.0
+_LONGEST = 32.0
+_FIRST_DRYING = 4.0
 _BISECTIONS = 7
 _MISFIT_SHARE = 0.05  # of the error allowed in a step
 _RELATIVE_MISFIT = 0.05  # of the water that moves in the stage
@@ -22,7 +25,7 @@ _IMBALANCE = 2e-4  # cm, at output times
 def measure(nodes: Rows, count: int, progress: Rows) -> None:
     """Set each node's residual, and the sums that `has_converged` and the step control read."""
     span = progress.span
-    inflow = passed = misfit = imbalance = overdraft = water = gained = fastest = error = vector(0.0)
+    inflow = passed = misfit = imbalance = overdraft = water = gained = fastest = error = saturated = vector(0.0)
     for i in range(count):
         node = nodes[i]
         residual = residual_of(node, inflow, span) + passed
@@ -37,6 +40,8 @@ def measure(nodes: Rows, count: int, progress: Rows) -> None:
         gained += abs(node.water - node.target)
         fastest = max(fastest, abs(inflow))
         error += abs(node.water - node.forecast)
+        saturated += where(node.wetness >= 0, node.pores, 0.0)
+    progress.saturated = saturated
     progress.misfit, progress.imbalance, progress.overdraft = misfit, imbalance, overdraft
     progress.water, progress.activity, progress.error = water, gained + span * fastest, error
 
@@ -50,38 +55,58 @@ def has_converged(own: Lane, reporting: bool) -> bool:
     return own.misfit < allowed and own.overdraft < 1e-10 and balanced
 
 
+@inline
+def surface_floor(surface: Rows, top: Rows) -> Vector:
+    """The least wetness that the surface may take next."""
+    # Where air first enters a saturated column, the linear model knows nothing of the storage that this opens.
+    return max(top.lowest, where(surface.wetness >= 0, -_TRUSTED, -KNOTS))
+
+
 @piece
 def improve(nodes: Rows, count: int, progress: Rows, top: Rows, tables: Array) -> None:
     """Move the wetness in every lane that is `Progress.moving`."""
-    assemble(nodes, count, progress.span)
-    eliminate(nodes, count, progress.linked)
-    surface = nodes[0]
-    # Where air first enters a saturated column, the linear model knows nothing of the storage that this opens.
-    lowest = max(top.lowest, where(surface.wetness >= 0, -_TRUSTED, -KNOTS))
-    bounded = min(max(surface.wetness + surface.change, lowest), top.highest)
+    span, linked, surface = progress.span, progress.linked, nodes[0]
+    below = (vector(0.0), vector(0.0), vector(0.0), vector(0.0))
+    for i in range(count - 1, -1, -1):
+        assemble_row(nodes, i, span)
+        below = eliminate_row(nodes[i], linked == i, below)
+    bounded = min(max(surface.wetness + surface.change, surface_floor(surface, top)), top.highest)
     surface.change = bounded - surface.wetness
     wanted = surface.wetness + surface.change
-    substitute(nodes, count, progress.linked)
-    moving = progress.moving > 0
+    _substitute(nodes, count, linked)
+    for k in range(LANES):
+        limit_release(lane(nodes, k), lane(progress, k))
+    moving, damping = progress.moving > 0, progress.damping
     for i in range(count):
         node = nodes[i]
-        wetness, change = node.wetness, where(moving, node.change, 0.0)
+        wetness, change = node.wetness, where(moving, damping * node.change, 0.0)
         moved = wetness + change
-        doubtful = (abs(change) > _TRUSTED) & (wetness < 0) | (wetness < 0) & (moved > 0) | (wetness >= 0) & (moved < 0)
+        doubtful = (wetness < 0) & ((abs(change) > _TRUSTED) | (moved > 0)) | (wetness >= 0) & (moved < 0)
         if any_lane(doubtful):
             moved = where(doubtful, temper(nodes, i, progress, tables, doubtful), moved)
-        node.wetness = max(moved, -KNOTS)
+        # Uptake stops at a kink, across which the iterates could jump back and forth.
+        node.wetness = max(moved, where(wetness > node.wilting, node.wilting, -KNOTS))
     # Rounding must not leave the surface a hair from its bound.
     surface.wetness = where(moving & (surface.wetness == wanted), bounded, surface.wetness)
 
 
 @inline
-def _response(node: Rows, progress: Rows, tables: Array, weights: tuple[Vector, ...], wetness: Vector) -> Vector:
+def _substitute(nodes: Rows, count: int, linked: Vector) -> None:
+    """Like `tridiagonal.substitute`, but no node is told of a move that the one above it will not make."""
+    change, at_link = nodes[0].change, vector(0.0)
+    for i in range(1, count):
+        wetness = nodes[i - 1].wetness
+        low, high = where(wetness < 0, -_LONGEST, -np.inf), where(wetness < 0, _LONGEST - wetness, np.inf)
+        at_link = where(linked == i - 1, change, at_link)
+        change = nodes[i].change = substitute_row(nodes[i], min(max(change, low), high), at_link)
+
+
+@inline
+def _response(node: Rows, tables: Array, weights: tuple[Vector, ...], wetness: Vector) -> Vector:
     """The part of a node's residual that depends on its own wetness, roughly."""
-    by_k, by_head, by_potential, by_roots = weights
+    by_k, by_head, by_potential = weights
     water, k, head, potential = look_up(tables, node, wetness)[:4]
-    uptake = by_roots * drought_factor(progress, head * node.length)
-    return node.pores * water + by_k * k + by_head * head + by_potential * potential + uptake
+    return node.pores * water + by_k * k + by_head * head + by_potential * potential
 
 
 @inline
@@ -107,25 +132,24 @@ def temper(nodes: Rows, i: int, progress: Rows, tables: Array, doubtful: Mask) -
         span * node.k_s * max(node.flux_by_k, 0.0),
         span * node.length * by_head,
         span * node.length * node.k_s * by_potential,
-        span * node.root_share * progress.root_demand,
     )
-    wetness, change = node.wetness, node.change
-    here = _response(node, progress, tables, weights, wetness)
+    wetness, change = node.wetness, progress.damping * node.change
+    here = _response(node, tables, weights, wetness)
     goal = here + node.diagonal * change
     near = min(wetness, 0.0)
-    far = where(wetness < 0, min(wetness + change, 0.0), -KNOTS)
-    far = max(far, max(near - _LONGEST_DRYING, -KNOTS))
-    at_far = _response(node, progress, tables, weights, far)
+    far = where(wetness < 0, min(wetness + change, 0.0), -_FIRST_DRYING)
+    far = max(far, max(near - _LONGEST, -KNOTS))
+    at_far = _response(node, tables, weights, far)
     beyond = (goal - at_far) * change >= 0
     saturating = beyond & (wetness < 0) & (wetness + change > 0)
-    pressure = min((goal - at_far) * 32 / (weights[1] + weights[2]), wetness + change)
+    pressure = min((goal - at_far) * 32 / (weights[1] + weights[2]), min(wetness + change, _TRUSTED))
     unhindered = where(saturating, pressure, far)
     if not any_lane(doubtful & ~beyond):
         return unhindered
-    at_near = _response(node, progress, tables, weights, near)
+    at_near = _response(node, tables, weights, near)
     for _ in range(_BISECTIONS):
         middle = 0.5 * (near + far)
-        at_middle = _response(node, progress, tables, weights, middle)
+        at_middle = _response(node, tables, weights, middle)
         short = (goal - at_middle) * change > 0
         near, at_near = where(short, middle, near), where(short, at_middle, at_near)
         far, at_far = where(short, far, middle), where(short, at_far, at_middle)

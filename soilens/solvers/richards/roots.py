@@ -3,8 +3,8 @@
 from typing import Any
 
 from soilens.soil.values import Array
-from soilens.solvers.jit import inline, piece
-from soilens.solvers.richards.simd import Lane, Rows, Vector, vector, where
+from soilens.solvers.jit import piece
+from soilens.solvers.richards.simd import Lane, Rows, vector, where
 
 
 @piece
@@ -28,11 +28,6 @@ def set_demand(own: Lane, column: Any, demand: float) -> None:
         own.dry_ramp = 1 / (column.h3_low + share * (column.h3_high - column.h3_low) - column.h4)
 
 
-@inline
-def drought_factor(progress: Rows, head: Vector) -> Vector:
-    return min(max((head - progress.h4) * progress.dry_ramp, 0.0), 1.0)
-
-
 @piece
 def take_up(nodes: Rows, count: int, progress: Rows) -> None:
     """Set the sink of the first ``count`` nodes to their uptake, and `Progress.uptake` to the sum."""
@@ -40,9 +35,13 @@ def take_up(nodes: Rows, count: int, progress: Rows) -> None:
     for i in range(count):
         node = nodes[i]
         demand = node.root_share * progress.root_demand
-        dry, wet = drought_factor(progress, node.head), (progress.h1 - node.head) * progress.wet_ramp
+        dry, wet = (
+            min((node.head - progress.h4) * progress.dry_ramp, 1.0),
+            (progress.h1 - node.head) * progress.wet_ramp,
+        )
         factor = max(min(dry, wet), 0.0)
-        slope = where((factor > 0) & (factor < 1), where(dry < wet, progress.dry_ramp, -progress.wet_ramp), 0.0)
+        sloping = (node.wetness >= node.wilting) & (wet > 0) & (factor < 1)
+        slope = where(sloping, where(dry < wet, progress.dry_ramp, -progress.wet_ramp), 0.0)
         node.sink, node.sink_slope = demand * factor, demand * slope * node.head_slope
         total += node.sink
     progress.uptake = total

@@ -12,6 +12,7 @@ class Node:
     pores: float  # water held between dry and saturated
     k_s: float
     length: float  # 1 / alpha
+    wilting: float  # wetness below which roots take nothing; the driest wetness where there are none
     # What follows from the unknown.
     water: float
     water_slope: float
@@ -91,6 +92,8 @@ class Progress:
     carry: float  # share of the first stage's change that the second repeats
     setbacks: int  # attempts in a row on which Newton's method failed
     iteration: int
+    stalled: int  # iterations since the saturated zone last grew
+    most_saturated: float
     iterations: int
     moving: float  # 1 unless the wetness was changed after the last evaluation
     # Forcing.
@@ -107,6 +110,7 @@ class Progress:
     law_offset: float
     law_rate: float
     law_cap: float
+    cap_margin: float  # fall in the linked node's head that would lift the cap
     # The present iterate.
     uptake: float
     capped: float
@@ -117,6 +121,8 @@ class Progress:
     overdraft: float
     activity: float
     error: float
+    saturated: float  # pores of the saturated nodes
+    damping: float  # share of the Newton step that is taken
 
 
 class Flows:

@@ -62,10 +62,14 @@ def judge(own: Lane, ends: Lane, flows: Lane) -> None:
         growth = 1.5 if own.setbacks else 4.0
         own.wanted_step = min(own.step * factor, max(own.step * growth, own.wanted_step))
         own.action, own.setbacks = Action.ACCEPT.value, 0
-    # A saturated zone grows by one node in an iteration, however short the step.
-    elif own.iteration >= _PATIENCE + (2 * own.last if own.setbacks > 1 else 0) or not own.misfit < math.inf:
+    elif own.saturated > own.most_saturated:
+        # A saturated zone may grow by as little as one node in an iteration, however short the step.
+        own.most_saturated, own.stalled = own.saturated, min(own.stalled, _PATIENCE // 2)
+    elif own.stalled >= _PATIENCE * min(1 + own.setbacks, 4) or not own.misfit < math.inf:
         own.action, own.wanted_step = Action.RETRY.value, own.step / 4
         own.setbacks += 1
+    else:
+        own.stalled += 1
 
 
 @piece
@@ -108,6 +112,7 @@ def begin_second_stage(own: Lane, ends: Lane, flows: Lane) -> None:
     covered = own.span * (1 + own.carry)
     add_flows(flows[1], flows[0], own, ends, covered)
     own.phase, own.span, own.iteration = Phase.SECOND_STAGE.value, own.step - covered, 0
+    own.stalled, own.most_saturated = 0, 0.0
 
 
 @inline
@@ -148,6 +153,7 @@ def begin_step(nodes: Lane, own: Lane, column: Any, controls: Any) -> None:
     steps = max(left / own.wanted_step - 0.1, left / controls.max_step - 1e-9)
     own.step = left if steps <= 1 else left / math.ceil(min(steps, 1e18))
     own.phase, own.span, own.iteration = Phase.FIRST_STAGE.value, GAMMA * own.step, 0
+    own.stalled, own.most_saturated = 0, 0.0
     if own.action == Action.RETRY:
         own.moving = 0.0
     elif own.bottom_kind == Boundary.DISCHARGE:
