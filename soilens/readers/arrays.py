@@ -85,7 +85,7 @@ def open_dataset(source: Any) -> Iterator[Any]:
 
 
 def _from_bounds(dataset: Any) -> Any:
-    for name in list(dataset.dims):
+    for name in [dim for dim in dataset.dims if dim in dataset.coords]:
         axis = dataset[name]
         bounds = axis.attrs.get("bounds") or axis.encoding.get("bounds")
         if bounds in dataset.variables:

@@ -1,7 +1,8 @@
 """What a cell of text holds: nothing, a number in one of its spellings, or words."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 BLANKS = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "null", "none", "nat", "<na>", "#n/a", "#nv", "#n/b", "-", "--", "."]
@@ -20,7 +21,8 @@ _DATE_OR_CLOCK = re.compile(
 )
 
 
-def readings(cell: str) -> dict[str, float]:
+@lru_cache(maxsize=50_000)
+def readings(cell: str) -> Mapping[str, float]:
     """The number in a cell for each decimal mark with which it is one. ``1,234`` has two, and words have none."""
     cell = cell.translate(_TYPOGRAPHY).strip()
     return {

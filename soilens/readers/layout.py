@@ -3,6 +3,7 @@
 import csv
 import re
 import warnings
+from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,10 +18,12 @@ from soilens.errors import InputError, InputWarning
 from soilens.readers.cells import is_value, is_words
 
 MAX_CELLS = 100_000_000
+MAX_LINE = 1_000_000
 Row = tuple[int, list[str]]
 """A line number and the cells on that line."""
 
 _SAMPLE_ROWS = 400
+_SAMPLE_CHARACTERS = 200_000
 _CELLS_PER_PIECE = 200_000
 _COMMENT = re.compile(r"\s*(?:#(?!N/?[AVB]\b|[A-Z/0]+[!?]|###+$)|[*!%]|//)[#*!%/]*\s*")
 _QUOTED = r"\"[^\"]*\"|'[^']*'(?!\S)"
@@ -31,11 +34,15 @@ _ALIGNED = (
     re.compile(r"\S+(?: \S+)*"),
 )
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[-%1]|units?:?|[ymdh]{2,}([-/.: ]+[ymdhs]+)*|(°|deg).*|[ck]m|[kh]pa|days?|date|[mhsdck]"
+    r"[(\[].*[)\]]|[-%1]|units?:?|[ymdh]{2,}([-/.: ]+[ymdhs]+)*|(°|deg).*|[ck]m|[kh]pa|days?|date|\d*[sdn]|[mhck]"
     r"|(1|[ck]?m+|[mk]?j|w|k?g|in)[\d²³^]* ?[/ ].{1,12}",
     re.IGNORECASE,
 )
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|totaal|summe):?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand )?(tota+l[es]?|sum(me|a)?|som(me|a)?|gesamt|mean|average|avg|gemiddelde?|mittel(wert)?|moyenne|m[eé]dia"
+    r"|min(imum)?|max(imum)?)[.:]?",
+    re.IGNORECASE,
+)
 
 
 @dataclass
@@ -52,18 +59,26 @@ def split_text(text: str, name: str, separator: str | None = None, names: Sequen
     """The table in a text. ``names`` are for a file that has no header."""
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's way to state the separator
         text, separator = text[declared.end() - 1 :], separator or declared[1]
+    quoted = re.match(r'((?:"[^"\n]*"[ \t])*"[^"\n]*")\n("[^"\n]*"([ \t]).*)', text)
+    if quoted and len(_ALIGNED[1].findall(quoted[2])) == len(_ALIGNED[1].findall(quoted[1])) + 1:
+        text = f'""{quoted[3]}{text}'  # R's write.table leaves the row names without a header
     marks = [mark for mark in separator or "\t;|," if mark != " "]
     splitters: list[Callable[[str], Iterator[Row]]] = [partial(_delimited, name, mark) for mark in marks]
     splitters += [partial(_aligned, pattern) for pattern in _ALIGNED if separator in (None, " ")]
-    head = "\n".join(islice(_lines(text), _SAMPLE_ROWS))
+    lines = list(islice(_lines(text), _SAMPLE_ROWS))
+    if max(map(len, lines)) > MAX_LINE:
+        raise InputError(f"{name} has a line of more than {MAX_LINE:,} characters; is it a table?")
+    head = "\n".join(lines if sum(map(len, lines)) < _SAMPLE_CHARACTERS else lines[:100])
     samples = [_sample(split(head)) for split in splitters]
     values = [sum(len(cell) for _, cells in rows[-40:] for cell in cells if is_value(cell)) for rows in samples]
 
     def merit(index: int) -> tuple[bool, ...]:
         width = _width(samples[index])
-        named = len(names) == width if names else bool(_header_rows(samples[index], width))
+        header = [] if names else _header_rows(samples[index], width)
+        named = width > 1 and (len(names) == width if names else bool(header))
+        in_comment = bool(header) and bool(_COMMENT.match(dict(samples[index])[header[0][0]][0]))
         plausible = 2 * values[index] >= max(values)
-        return named and width > 1 and plausible, named and width > 1, plausible and width > 1
+        return named and plausible, named, plausible and width > 1, not in_comment
 
     best = max(range(len(splitters)), key=merit)
     return _split_rows(splitters[best](text), name, names, aligned=best >= len(marks) and _width(samples[best]) > 1)
@@ -91,9 +106,9 @@ def _split_rows(rows: Iterable[Row], name: str, names: Sequence[str] | None, ali
             + ". If the comma is also the decimal mark, save the file with semicolons" * (width > 1)
         )
     body = _values((row for row in chain(first, rows) if row[0] > last), name, headers[0], aligned)
-    pieces, lines = [], list[int]()
+    pieces, lines = [], array("q")
     while piece := list(islice(body, _CELLS_PER_PIECE // len(headers[0]) + 1)):
-        lines += [line for line, _ in piece]
+        lines.extend(line for line, _ in piece)
         if len(lines) * len(headers[0]) > MAX_CELLS:
             raise InputError(f"{name} has more than the limit of {MAX_CELLS:,} cells; split it, or use NetCDF or Zarr")
         # Equal cells share one string, which keeps a long file small in memory.
@@ -184,6 +199,13 @@ def _header_rows(sample: list[Row], width: int) -> list[Row]:
             is_full(cells) and not any(is_value(cells[i]) for i in valued) and any(is_words(cells[i]) for i in valued)
         )
 
+    # A small table of details, such as the site's place, may stand above the real one with an empty line between.
+    for index in range(min(len(plain) // 2, 12), 1, -1):
+        (before, _), (line, cells) = plain[index - 1 : index + 1]
+        is_new = is_names(cells) and all(cells != other for _, other in plain[:index]) and not _is_units(cells)
+        if len(valued) > 1 and line > before + 1 and is_new:
+            plain = plain[index:]
+            break
     found: list[Row] = []
     for line, cells in plain:
         more_names = is_names(cells) and len(valued) > 1

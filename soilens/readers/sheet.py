@@ -1,15 +1,17 @@
 """A table of any origin, whose columns are read as numbers, text or times, with messages that name the row."""
 
 import re
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from soilens.errors import InputError, suggest
+from soilens.errors import InputError, InputWarning, suggest
 from soilens.readers import dates
 from soilens.readers.cells import BLANKS, decimal_marks, readings
 from soilens.readers.text import folded
@@ -21,10 +23,10 @@ _NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 6999, 79
 _USUAL_CODES = (*_NINES, *(-code for code in _NINES), -99, -32768)
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 _TIME_NAMES = {
-    "date": "datetime timestamp timestamps validtime date datum fecha dates yyyymmdd yyyymmddhh",
+    "date": "datetime timestamp timestamps validtime date datum fecha dates yyyymmdd yyyymmddhh aaaammjj",
     "clock": "time tijd zeit uhrzeit heure hora times",
     "year": "year yyyy yr jaar jahr",
-    "month": "month mm mo mon maand monat",
+    "month": "month mm mo mon mnth maand monat",
     "day": "day dd dy dag tag",
     "day_of_year": "doy dayofyear yday jday julianday",
     "hour": "hour hh hr uur stunde hhmm",
@@ -102,10 +104,17 @@ class Sheet:
     def text(self, column: str) -> NDArray[np.str_]:
         return self._strings(column).astype(str)
 
-    def numbers(self, column: str, *, missing_ok: bool = False) -> Array:
+    def numbers(self, column: str, *, missing_ok: bool = False, rows: NDArray[Any] | None = None) -> Array:
         """A column as floats. Empty cells and declared codes are NaN with ``missing_ok``, and errors without."""
+        if rows is None:
+            return self._numbers(column, missing_ok, self)
+        cells = [self.cells[self.index(column)][rows]]
+        part = replace(self, columns=[column], cells=cells, lines=self.lines[rows], other_names=())
+        return part._numbers(column, missing_ok, self)
+
+    def _numbers(self, column: str, missing_ok: bool, whole: "Sheet") -> Array:
         cells = self.cells[self.index(column)]
-        values = cells.astype(float) if cells.dtype.kind in "biuf" else self._parsed(column)
+        values = cells.astype(float) if cells.dtype.kind in "biuf" else self._parsed(column, whole)
         codes = [code for code in (*self.known.missing, *(self.spelling.missing or ())) if not isinstance(code, str)]
         for code in codes:
             values[np.isclose(values, code, rtol=1e-7, atol=0)] = np.nan
@@ -131,12 +140,14 @@ class Sheet:
 
     def time_columns(self) -> list[str]:
         """The columns that hold the time, by the format or by their names; none if that is not clear."""
-        if "time" in self.known.keys:
-            return list(self.known.keys["time"])
+        return list(self.known.keys.get("time") or self._named_time)
+
+    @cached_property
+    def _named_time(self) -> list[str]:
         named: dict[str | None, str] = {}
         for column in self.columns:
             named.setdefault(_time_part(column), column)
-        for parts in (("year", "month", "day"), ("year", "day_of_year"), ("year", "day"), ("date",)):
+        for parts in (("year", "month", "day"), ("year", "day_of_year"), ("year", "day"), ("date",), ("year", "month")):
             if all(part in named for part in parts) and ("date" not in named or len(parts) != 2):
                 finer = ["clock"] if "clock" in named else ["hour", "minute", "second"] if "hour" in named else []
                 if parts == ("date",) and (self._has_clock(named["date"]) or self._is_daily(named["date"], finer)):
@@ -144,17 +155,17 @@ class Sheet:
                 return [named[part] for part in (*parts, *finer) if part in named]
         if alone := named.get("clock") or named.get("day") or named.get("hour") or named.get("minute"):
             return [alone]
-        unique = [column for column in self.columns if len(self._matches(column)) == 1]
+        unique = (column for column in self.columns[:50] if len(self._matches(column)) == 1)
         return [column for column in unique if self.has_dates(column, bool(_TIME_WORD.search(column)))][:1]
 
     def _is_daily(self, date: str, finer: list[str]) -> bool:
         """Beside dates that never repeat, a column such as HR (relative humidity in French) is not the hour."""
-        first = self.take(slice(50))._strings(date)
+        first = self._strings(date, slice(50))
         return "hour" in finer and len(set(first)) == len(first) > 2
 
     def has_dates(self, column: str, compact: bool = True) -> bool:
         """Whether a column holds dates and not plain numbers. ``compact`` counts numbers such as 20030401 as dates."""
-        first = next((cell for cell in self.take(slice(50))._strings(column) if cell), "")
+        first = next(filter(None, self._strings(column, slice(50))), "")
         if not compact:
             return bool(re.match(r"\d{1,4}[-/. ]\w+[-/. ]\d+", first))
         compact_date = re.fullmatch(r"(1[89]|2[0-3])\d\d(\d{3}|[01]\d[0-3]\d(\d\d){0,3})", first)
@@ -166,8 +177,9 @@ class Sheet:
         if unit := self.unit(column) or (named and (named[1] or named[2])):
             return unit
         raise InputError(
-            f"{self.name}: {column} holds numbers, not dates. For elapsed time set `time_unit`; for a spreadsheet's "
-            'day numbers, `date_format = "excel"`; for parts of a date, list all their columns in `time`'
+            f"{self.name}: {column} holds numbers, not dates. For elapsed time set `time_unit`, and `origin` if it "
+            'has a date at 0; for the day numbers of a spreadsheet, `date_format = "excel"`; for parts of a date, '
+            "list all their columns in `time`"
         )
 
     def times(self, columns: str | Sequence[str]) -> dates.Times:
@@ -182,10 +194,14 @@ class Sheet:
         return self._times[key]
 
     def _standard_times(self, columns: list[str]) -> tuple[dates.Times, float | None]:
+        if not columns:
+            raise InputError(
+                f"{self.name}: name the columns of the time with `time`; it has {', '.join(self.columns[:60])}"
+            )
         clock, offsets = self._clock_times(columns)
         if np.isnat(clock).any():
             row = int(np.argmax(np.isnat(clock)))
-            cells = " ".join(self.take(slice(row, row + 1))._strings(column)[0] for column in columns)
+            cells = " ".join(self._strings(column, slice(row, row + 1))[0] for column in columns)
             raise InputError(
                 f"{self.where(row)}: '{cells[:60]}' in {', '.join(columns)} is not a date; mend it, or say how to "
                 'read the column with `day_first` or `date_format`, as in "%d.%m.%Y %H:%M" or "excel"'
@@ -229,7 +245,7 @@ class Sheet:
         return self.numbers(column)
 
     def _has_clock(self, column: str) -> bool:
-        return ":" in self.take(slice(1))._strings(column)[0]
+        return ":" in self._strings(column, slice(1))[0]
 
     def _time_of_day(self, columns: list[str]) -> NDArray[np.timedelta64]:
         if len(columns) > 3:
@@ -242,16 +258,27 @@ class Sheet:
             count = self.numbers(column)
             if len(columns) == 1 and count.max() >= 100:  # a logger's 1330
                 count = np.where(count % 100 < 60, count // 100 + count % 100 / 60, np.nan)
+            elif len(columns) == 1 and _time_part(column) == "clock" and count.max() <= 1 and (count % 1).any():
+                warnings.warn(f"{self.name}: {column} is taken as a fraction of the day", InputWarning, 2)
+                count = np.rint(count * 86_400) / 3600
             total += np.where((count >= 0) & (count <= (24 if size > 60_000 else 60)), count * size, np.nan)
         return dates.milliseconds(total)
 
     def _matches(self, column: str) -> list[int]:
+        found = (where.get(column if same is str else folded(column)) for same, where in self._positions)
+        return next(filter(None, found), [])
+
+    @cached_property
+    def _positions(self) -> list[tuple[Callable[[str], str], dict[str, list[int]]]]:
+        """The columns by name, for each way to compare names from the strictest on."""
+        ways: list[tuple[Callable[[str], str], dict[str, list[int]]]] = []
         for same in (str, folded, _without_unit):
             for names in (self.columns, *self.other_names):
-                wanted = column if same is str else folded(column)
-                if found := [i for i, name in enumerate(names[: len(self.columns)]) if name and same(name) == wanted]:
-                    return found
-        return []
+                ways.append((same, {}))
+                for index, name in enumerate(names[: len(self.columns)]):
+                    if name:
+                        ways[-1][1].setdefault(same(name), []).append(index)
+        return ways
 
     def index(self, column: str) -> int:
         found = self._matches(column)
@@ -262,15 +289,20 @@ class Sheet:
             raise InputError(f"{self.name} has {len(found)} columns called '{column}'; rename them with `names`")
         return found[0]
 
-    def _strings(self, column: str) -> NDArray[np.object_]:
-        cells = self.cells[self.index(column)]
+    def _strings(self, column: str, rows: slice = slice(None)) -> NDArray[np.object_]:
+        cells = self.cells[self.index(column)][rows]
         if cells.dtype.kind == "O":
             return cells
         return np.array(
             [as_text(cell) for cell in (cells.astype("datetime64[ms]") if cells.dtype.kind == "M" else cells)], object
         )
 
-    def _parsed(self, column: str) -> Array:
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        sample = (cells[:2000] for cells in self.cells[:50] if cells.dtype.kind == "O")
+        return decimal_marks({cell for cells in sample for cell in cells})
+
+    def _parsed(self, column: str, whole: "Sheet") -> Array:
         codes, distinct = pd.factorize(self._strings(column))
         blanks = BLANKS | {code.lower() for code in self.spelling.missing or () if isinstance(code, str)}
         found = [{".": np.nan, ",": np.nan} if cell.lower() in blanks else readings(cell) for cell in distinct]
@@ -282,9 +314,7 @@ class Sheet:
         mark = self.spelling.decimal
         unclear = np.array([len(options) == 2 and abs(options["."] - options[","]) > 0 for options in found], bool)
         if mark is None and unclear.any():
-            marks = decimal_marks(distinct) or decimal_marks(
-                cell for cells in self.cells if cells.dtype.kind == "O" for cell in set(cells[:2000])
-            )
+            marks = decimal_marks(distinct) or set(whole._decimal_marks)
             if len(marks) == 1 and (marks == {"."} or decimal_marks(distinct) or "," in distinct[unclear][0]):
                 mark = marks.pop()
             elif "," in marks or any("," in cell for cell in distinct[unclear]):

@@ -84,6 +84,7 @@ def _from_file(
 
 def _from_cells(cells: Cells, name: str) -> Sheet:
     columns, *other_names = cells.headers
+    columns = [label or f"column {number}" for number, label in enumerate(columns, 1)]
     units = dict(zip(columns, cells.units, strict=False))
     return Sheet(name, columns, list(cells.body.T), cells.lines, units=units, other_names=other_names)
 

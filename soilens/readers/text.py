@@ -14,10 +14,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from soilens.errors import InputError, InputWarning
 
 MAX_FILE_BYTES = 1_000_000_000
+_MEMORY_PER_BYTE = 10  # of a table while it is read
 _VALUES_PER_PIECE = 4_000_000
 _DATASET_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"GRIB\0")
 # UTF-32's marks come first, because one of them begins like UTF-16's.
@@ -61,6 +63,8 @@ def check_size(size: int, name: str) -> None:
         raise InputError(
             f"{name} holds more than the limit of {MAX_FILE_BYTES:,} bytes; split it, or use NetCDF or Zarr"
         )
+    if size > 10_000_000 and size * _MEMORY_PER_BYTE > psutil.virtual_memory().total:
+        raise InputError(f"{name} holds {size:,} bytes, too much for this machine's memory; split it, or use NetCDF")
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:

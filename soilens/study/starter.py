@@ -24,7 +24,7 @@ from soilens.study.overrides import Keys, merge
 from soilens.study.table import explain
 from soilens.study.weather import longest_complete, open_weather
 from soilens.study.weather_reference import METHODS, inputs_of
-from soilens.study.weather_units import unit_in_name
+from soilens.study.weather_units import conversion, unit_in_name
 
 _USUAL_NAMES = {
     "precipitation": r"rain|prec|prcp|neerslag|niederschl|regen|pluie|lluvia|chuva|piogg|^(p|pr|pp|ppt|rr|rsk|tp)\b",
@@ -74,6 +74,14 @@ class _Contents:
     units: dict[str, str | None]
     known: Known
     keys: Keys
+
+    def unit(self, key: str, column: str) -> str | None:
+        """What a header has in brackets need not be a unit."""
+        with suppress(InputError):
+            if unit := self.units.get(column):
+                conversion(key, unit)
+                return unit
+        return None
 
 
 def init(weather: Any, study: str | PathLike[str] | None = None, *, latitude: float | None = None, **keys: Any) -> Path:
@@ -129,7 +137,7 @@ def _forcing(given: Keys, latitude: float | None) -> tuple[Keys, dict[str, str]]
         if not isinstance(series, Mapping) or series.keys() & {"file", "value", "method"}:
             continue
         if column := series.get("column") or _column_for(key, contents):
-            unit = series.get("unit") or contents.units.get(column) or unit_in_name(column)
+            unit = series.get("unit") or contents.unit(key, column) or unit_in_name(column)
             keys[key] = {**series, "column": column, "unit": unit or "mm"}
             if not unit:
                 remarks[key] = 'CHECK: the file states no unit. "mm" is an amount per row, "mm/d" a rate'
@@ -147,6 +155,11 @@ def _forcing(given: Keys, latitude: float | None) -> tuple[Keys, dict[str, str]]
                 f"no evapotranspiration was found, so the study has a placeholder of {_PLACEHOLDER}. To compute it "
                 "from the file's temperatures, give the latitude (--latitude) and pip install 'soilens[pet]'"
             )
+        elif unstated := [
+            s["column"] for key, s in keys[REFERENCE].items() if key in CLIMATE and not contents.unit(key, s["column"])
+        ]:
+            remarks[REFERENCE] = "CHECK: the file states no unit of temperature"
+            doubts.append(f"the unit of {' and '.join(unstated)} is taken to be degC; check it in the study")
     period = _period(keys)
     if period:
         remarks["end"] = 'exclusive. This is the longest stretch without gaps; for more, set fill = "zero" or the like'
@@ -187,7 +200,8 @@ def _column_for(key: str, contents: _Contents) -> str | None:
     if contents.known.series or key not in _USUAL_NAMES:
         return contents.known.series.get(key)
     words = {name: name.lower().replace("_", " ") for name in contents.units}
-    fitting = (name for name in words if re.search(_USUAL_NAMES[key], words[name]))
+    fitting = [name for name in words if re.search(_USUAL_NAMES[key], words[name])]
+    fitting.sort(key=lambda name: "prec" not in words[name])  # which, unlike rain, includes snow
     return next((name for name in fitting if not re.search(_NOT_VALUES, words[name])), None)
 
 
@@ -197,7 +211,9 @@ def _methods(contents: _Contents, latitude: float | None) -> Iterator[Keys]:
     for method in METHODS:
         with suppress(InputError):
             inputs = [key for key in inputs_of(method, (), columns) if key not in contents.known.series]
-            named = {key: {"column": columns[key], "unit": contents.units[columns[key]] or "degC"} for key in inputs}
+            named = {
+                key: {"column": columns[key], "unit": contents.unit(key, columns[key]) or "degC"} for key in inputs
+            }
             yield {"method": method, **({} if latitude is None else {"latitude": latitude}), **named}
 
 

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from soilens.solvers.forcing import RATES, Forcing
 from soilens.study.forcing import BOTTOM, CANOPY, CLIMATE, REFERENCE, WATER, ForcingTable, ReferenceTable, SeriesTable
 from soilens.study.weather_files import Files, Places, Record
 from soilens.study.weather_reference import day_edges, inputs_of, reference_rates
-from soilens.study.weather_rows import Period, Whole, onto, show_length, show_time, span
+from soilens.study.weather_rows import Period, Whole, merged, onto, show_length, show_time, span
 from soilens.study.weather_series import MOST_CARRIED, Series, about, totals_text, yearly
 from soilens.study.weather_units import KINDS, constant
 from soilens.study.weather_values import holes
@@ -189,7 +188,7 @@ def open_weather(
                 line = f"{key}: {value:g} {KINDS[key][0]}".strip()
                 series[key] = Series(key, np.array(period), np.array([[value]]), description=[line])
     pieces = [item.edges for key, item in series.items() if key not in CLIMATE] + [day_edges(*period)] * bool(method)
-    edges = reduce(np.union1d, pieces, np.unique([*period, zero]))
+    edges = merged(*pieces, [*period, zero])
     if edges.size * (table.spin_up_repeats + 1) > MAX_INTERVALS:
         raise InputError(f"forcing.spin_up_repeats gives more than the limit of {MAX_INTERVALS:,} intervals")
     for doubt in list(dict.fromkeys(doubt for item in series.values() for doubt in item.doubts))[:10]:

@@ -212,7 +212,7 @@ class Record:
         others = [name for index, name in enumerate(sheet.columns) if index not in keys]
         column = _column(spec, self.key, sheet.known, sheet.name, others, station)
         rows = timed(sheet, spec, self.key, column, sheet.unit(column))
-        return replace(rows, load=lambda chosen: sheet.take(chosen).numbers(column, missing_ok=True)[None])
+        return replace(rows, load=lambda chosen: sheet.numbers(column, missing_ok=True, rows=chosen)[None])
 
 
 def _of_station(options: dict[str, Any], station: str | None, source: Any) -> Any:

@@ -10,7 +10,7 @@ from soilens.readers.arrays import optional
 from soilens.readers.dates import DAY
 from soilens.soil.values import Array
 from soilens.study.forcing import ReferenceTable
-from soilens.study.weather_rows import Whole, onto
+from soilens.study.weather_rows import Whole, merged, onto
 
 _TEMPERATURE = (("t_min", "t_max"), ("t_mean",))
 _MEAN_TEMPERATURE = _TEMPERATURE[::-1]
@@ -62,7 +62,6 @@ def reference_rates(
         }
         if (wrong := (daily["t_min"] > daily["t_max"]).any(axis=0)).any():
             raise InputError(f"t_min is above t_max on {np.datetime64(int(midnights[np.argmax(wrong)] // DAY), 'D')}")
-        daily["t_mean"] = (daily["t_min"] + daily["t_max"]) / 2
     elif np.median(np.diff(inputs["t_mean"][0])) <= DAY / 4:
         daily |= {
             key: _daily(*inputs["t_mean"], midnights, how)
@@ -70,6 +69,8 @@ def reference_rates(
         }
     elif table.method == "hargreaves":
         raise InputError("hargreaves needs t_min and t_max, or a t_mean at least every 6 hours")
+    if "t_min" in inputs or ("t_min" in daily and _NEEDS[table.method or ""][0] == _TEMPERATURE):
+        daily["t_mean"] = (daily["t_min"] + daily["t_max"]) / 2  # as FAO-56 defines it, also for hourly data
     if "wind" in daily and (table.wind_height or 2) != 2:  # FAO-56, equation 47
         daily["wind"] = daily["wind"] * 4.87 / np.log(67.8 * (table.wind_height or 2) - 5.42)
     shape = np.broadcast_shapes((latitude.size, 1), (elevation.size, 1), *(values.shape for values in daily.values()))
@@ -108,7 +109,7 @@ def reference_rates(
 
 def _daily(edges: Whole, values: Array, midnights: Whole, how: np.ufunc) -> Array:
     """Each day's least or greatest value or, with ``np.add``, its mean."""
-    finer = np.union1d(edges, midnights[1:-1])
+    finer = merged(edges, midnights[1:-1])
     firsts = np.searchsorted(finer, midnights[:-1])
     values = onto(edges, values, finer)
     if how is not np.add:

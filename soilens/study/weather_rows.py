@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from soilens.errors import InputError
 from soilens.readers.dates import DAY, swap_day_and_month
@@ -44,6 +44,12 @@ class Rows:
         return show_time(time, self.dated)
 
 
+def merged(*times: ArrayLike) -> Whole:
+    """All these times in order, once each. On long runs in order this is much faster than `numpy.union1d`."""
+    joined = np.sort(np.concatenate(times), kind="stable")
+    return joined[np.diff(joined, prepend=joined[:1] - 1) > 0]
+
+
 def show_time(time: int, dated: bool) -> str:
     if not dated:
         return f"day {time / DAY:.10g}"
@@ -76,6 +82,8 @@ def timed(sheet: Sheet, spec: SeriesTable, key: str, column: str, stated: str | 
     if dated:
         stamps, zone = sheet.zoned_times(time)
         times = stamps.astype(np.int64)
+        if ((times + 10) % 1000 <= 20).all():  # a spreadsheet's 11:59:59.995
+            times = (times + 10) // 1000 * 1000
     else:
         day = convert(1.0, spec.time_unit or sheet.elapsed_unit(time[0]), "d")
         days = sheet.numbers(time[0]) * day
@@ -170,8 +178,8 @@ def in_order(rows: Rows, period: Period) -> Whole:
         if not spec.duplicates:
             raise InputError(
                 f"{rows.where(order[at + 1])} repeats the time {rows.show(times[at])} of {rows.where(order[at])}; "
-                'remove one, or set `duplicates = "first"` or "last". For summer time set `time_zone`, and for '
-                "several stations `station_column`"
+                'remove one, or set `duplicates = "first"` or "last". For summer time set `time_zone`, for '
+                "several stations `station_column`, and for a column of hours `time`"
             )
         rows.notes.append(f"{rows.name}: of rows with the same time the {spec.duplicates} was kept ({count} left out)")
     if back.size and spec.sort:
@@ -193,14 +201,14 @@ def intervals(rows: Rows, order: Whole) -> tuple[Whole, Whole, int]:
     elif lengths.size or rows.known.begins is not None:
         lengths = np.pad(lengths if spec.uneven else _without_gaps(lengths), 1, "edge" if lengths.size else "constant")
     else:
-        raise InputError(f"{rows.name} has only one time; say how long its row lasts with `step`")
+        raise InputError(f"{rows.name} has only one time; say how long it lasts with `step`, or check `time`")
     months = times.astype("datetime64[ms]").astype("datetime64[M]")
     if rows.dated and 28 * DAY <= lengths.min() <= lengths.max() <= 31 * DAY and (_milliseconds(months) == times).all():
         lengths[[0, -1]] = times[0] - _milliseconds(months[0] - 1), _milliseconds(months[-1] + 1) - times[-1]
     if rows.known.begins is not None and spec.stamp == "end" and times[0] > rows.known.begins * DAY:
         lengths[0] = times[0] - round(rows.known.begins * DAY)
     starts, ends = (times - lengths[:-1], times) if spec.stamp == "end" else (times, times + lengths[1:])
-    edges = np.union1d(starts, ends)
+    edges = merged(starts, ends)
     if edges.size < 2:
         raise InputError(f"{rows.name} covers no time")
     row_of = np.full(edges.size - 1, -1)

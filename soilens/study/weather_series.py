@@ -12,7 +12,7 @@ from soilens.readers.dates import DAY
 from soilens.soil.values import Array
 from soilens.study.forcing import CLIMATE, REFERENCE
 from soilens.study.weather_files import Record
-from soilens.study.weather_rows import Period, Rows, Whole, onto, show_length, span
+from soilens.study.weather_rows import Period, Rows, Whole, merged, onto, show_length, span
 from soilens.study.weather_units import KINDS, conversion, size_doubts
 from soilens.study.weather_values import steps
 
@@ -58,7 +58,7 @@ class Series:
         totals, site = np.zeros(1), dict[str, list[float]](latitude=[], elevation=[])
         for rows in record.batches(np.arange(record.count)):
             edges, values = steps(rows, key, period, whole_days=key in CLIMATE)
-            series.edges = np.union1d(series.edges, edges)
+            series.edges = merged(series.edges, edges)
             if kept is not None and (record.count == 1 or record.count * series.edges.size <= MOST_CARRIED):
                 kept.append((edges, values))
             else:
@@ -119,7 +119,7 @@ def totals_text(key: str, totals: Array, period: Period, dated: bool) -> str:
 
 def _file_line(rows: Rows, record: Record, edges: Whole) -> str:
     first, last = span(rows)
-    lengths = np.diff(np.unique(rows.times)) if len(rows.times) > 1 else np.diff(edges)
+    lengths = np.diff(merged(rows.times)) if len(rows.times) > 1 else np.diff(edges)
     step = show_length(np.median(lengths)) if lengths.size else show_length(last - first)
     uneven = lengths.size and lengths.max() >= 1.5 * lengths.min()
     zone = "" if rows.zone is None else f" UTC{rows.zone:+g}"

@@ -6,7 +6,7 @@ from soilens.errors import InputError
 from soilens.readers.dates import DAY
 from soilens.soil.values import Array
 from soilens.study.forcing import WATER
-from soilens.study.weather_rows import Period, Rows, Whole, in_order, intervals, is_midnight, onto, show_length
+from soilens.study.weather_rows import Period, Rows, Whole, in_order, intervals, is_midnight, merged, onto, show_length
 from soilens.study.weather_units import KINDS, allowed, conversion, is_flux
 
 _ROUNDING = 0.002  # of a running total's largest step; packed files lose that much
@@ -195,5 +195,5 @@ def _filled(rows: Rows, values: Array, edges: Whole, row_of: Whole, at: Array, f
 
 def _daily_between(edges: Whole, values: Array, stamps: Whole) -> tuple[Whole, Array]:
     """Straight lines between the rows' values, in steps of at most a day."""
-    finer = np.union1d(edges, np.arange(-(-edges[0] // DAY) * DAY, edges[-1], DAY))
+    finer = merged(edges, np.arange(-(-edges[0] // DAY) * DAY, edges[-1], DAY))
     return finer, np.array([np.interp((finer[:-1] + finer[1:]) / 2, stamps, series) for series in values])
