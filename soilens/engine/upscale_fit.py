@@ -79,7 +79,7 @@ def fit_soil_to(field: Field, match: str | None) -> Upscaled:
     misfit = np.sqrt(np.mean((found[target][1] - means[target]) ** 2)) / size
     notes = [f"'fitted' matches the mean {target} of {len(field.weights):,} columns, within the range of their values."]
     if not misfit < _POOR_FIT:
-        notes.append(f"No single soil in that range follows the mean {target}: the best is off by {misfit:.0%} (rms).")
+        notes.append(f"No soil was found that follows the mean {target}: the best is off by {misfit:.0%} (rms).")
     if states := [name for name in present if name in _MOISTURE]:
         notes.append(f"Given as means over the output's times and depths: {', '.join(states)}.")
     if unsolved := list(values.index[values[target].isna()]):

@@ -54,7 +54,7 @@ def fit_parameters(residuals: Callable[[Array], Array], samples: Array, weights:
     starts = np.unique(np.clip(space.scores(np.vstack([averages, samples[members]])), space.low, space.high), axis=0)
     best = np.argsort((penalised(starts) ** 2).sum(axis=1))[:_STARTS]
     fits = [
-        least_squares(errors, start, slopes, (space.low, space.high), ftol=1e-5, xtol=1e-7, gtol=None, max_nfev=40)
+        least_squares(errors, start, slopes, (space.low, space.high), ftol=1e-5, xtol=1e-7, gtol=1e-12, max_nfev=40)
         for start in starts[best]
     ]
     return space.values(min(fits, key=lambda fit: fit.cost).x)

@@ -62,7 +62,9 @@ def test_saturated_layers_conduct_in_series():
     assert flux == close(-130 / (40 / SAND.k_s + 80 / CLAY.k_s), 1e-9)
 
 
-@pytest.mark.parametrize("head", [-np.inf, -1e4, -120.001, -120, -119.999, -1, 3])
+@pytest.mark.parametrize(
+    "head", [-np.inf, -120, -1, 3, *(pytest.param(head, marks=pytest.mark.slow) for head in (-1e4, -120.001, -119.999))]
+)
 def test_a_soil_cut_into_layers_is_the_same_soil(head):
     for soil in (SAND, *LAYERED["three models"].values()):
         whole, cut = (
@@ -124,5 +126,5 @@ def test_the_transient_solver_settles_on_the_steady_flow(layers, head):
     steady = soilens.simulate(column_of(layers, solver="steady", **ends), depths=depths)
     column = column_of(layers, initial={"water_table": 120}, accuracy="fine", **ends)
     transient = soilens.simulate(column, {"days": 4000}, interval=1000, depths=depths)
-    assert -float(transient.drainage.diff("time")[-1]) / 1000 == close(float(steady.upward_flux), 5e-3)
-    assert transient["head"][-1].values == close(steady["head"].values, 5e-3)
+    assert -float(transient.drainage.diff("time")[-1]) / 1000 == close(float(steady.upward_flux), 1e-3)
+    assert transient["head"][-1].values == close(steady["head"].values, 1e-3)

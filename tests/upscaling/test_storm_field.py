@@ -50,6 +50,7 @@ def test_extreme_spreads_meet_the_closed_forms(log_sd):
     assert field.means(0.1).ponded.item() == pytest.approx(moment(c, 0, 1))
 
 
+@pytest.mark.slow
 def test_means_under_varying_rain_meet_adaptive_quadrature():
     field = StormField(SOIL, k_s=K_S, **VARYING)
 

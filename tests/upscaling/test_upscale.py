@@ -72,7 +72,7 @@ def test_an_undefined_effective_alpha_is_said_to_be():
 @pytest.mark.parametrize(
     "changes",
     [
-        {"layers__B": {"top": 50, "texture": "sandy loam", "k_s": LOGNORMAL}},
+        pytest.param({"layers__B": {"top": 50, "texture": "sandy loam", "k_s": LOGNORMAL}}, marks=pytest.mark.slow),
         {"layers__A__split": 60},
         {"column__top": {"type": "flux", "flux": 0.5}, "output": {"depths": [10]}},
     ],
@@ -117,7 +117,14 @@ def summer(tmp_path_factory):
     return study, store
 
 
-@pytest.mark.parametrize("match", ["drainage", "transpiration", "moisture"])
+@pytest.mark.parametrize(
+    "match",
+    [
+        pytest.param("drainage", marks=pytest.mark.slow),
+        pytest.param("transpiration", marks=pytest.mark.slow),
+        "moisture",
+    ],
+)
 def test_the_fitted_soil_gives_the_chosen_mean_when_it_is_run_alone(summer, tmp_path, match):
     (study, store), name = summer, match.replace("moisture", "theta")
     before = files_of(store)
@@ -161,16 +168,17 @@ def test_classes_are_pooled_and_each_site_keeps_its_weather():
 
 
 def test_a_store_of_totals_is_enough_and_failures_are_left_out(tmp_path):
-    n = {"distribution": "normal", "mean": 1.6, "sd": 0.4}
-    study = loam(members=40, layers__A__n=n, output={"variables": ["storage"]})
+    k_s = {"distribution": "normal", "mean": 20, "sd": 20}
+    study = loam(members=40, layers__A__k_s=k_s, output={"variables": ["storage"]})
     found = soilens.upscale(study, tmp_path / "store", workers=1)
     results = soilens.open(tmp_path / "store").compute()
-    assert found.failed == (results.A_n <= 1).sum() > 0
+    assert found.failed == (results.A_k_s <= 0).sum() > 0
     assert found.values.drainage["ensemble"] == close(float(results.total_drainage.mean()))
     assert abs(found.errors.drainage["fitted"]) < 1e-3
     assert "failed" in found.notes[-1]
 
 
+@pytest.mark.slow
 def test_on_a_cluster(client, tmp_path):
     study = steady(layers__A__k_s=ZHU_2002["k_s"])
     assert str(soilens.upscale(study, tmp_path / "store", client)) == str(soilens.upscale(study))

@@ -8,13 +8,14 @@ Arguments are arrays with one entry per column, and no column's result depends o
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
+from functools import cache
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import betainc
 
-from soilens.soil import BrooksCorey, VanGenuchten
+from soilens.soil import BrooksCorey, Soil, VanGenuchten
 from soilens.soil.values import Array, Value
 
 DRY = -1e30
@@ -46,6 +47,7 @@ class _Flow(Enum):
     POURING = auto()  # from one that is wetter
 
 
+@cache
 def _rule(count: int, start: int, end: int) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights on (0, 1), crowded toward the start and the end by these powers."""
     points, weights = np.polynomial.legendre.leggauss(count)
@@ -53,12 +55,12 @@ def _rule(count: int, start: int, end: int) -> tuple[Array, Array]:
     return betainc(start, end, (1 + points) / 2), weights / weights.sum()
 
 
-# For the wet and the dry panel. Nodes crowd at saturation, where K has a cusp, and at the top in infiltration,
-# where the integrand is nearly singular.
+# The `_rule` of the wet and the dry panel. Nodes crowd at saturation, where K has a cusp, and at the top in
+# infiltration, where the integrand is nearly singular.
 _RULES = {
-    _Flow.RISING: (_rule(36, 3, 2), _rule(22, 1, 1)),
-    _Flow.SINKING: (_rule(20, 4, 3), _rule(42, 1, 4)),
-    _Flow.POURING: (_rule(48, 5, 1), _rule(64, 4, 1)),
+    _Flow.RISING: ((36, 3, 2), (22, 1, 1)),
+    _Flow.SINKING: ((20, 4, 3), (42, 1, 4)),
+    _Flow.POURING: ((48, 5, 1), (64, 4, 1)),
 }
 _PROBES = np.array([1, 1.3, 2, 6, 40, 1e3, 1e6, 1e12])
 
@@ -179,7 +181,9 @@ def _quadrature(
         last = np.minimum(last, middle * np.where(spent, _PROBES, np.inf).min(axis=1, keepdims=True))
     # The dry panel is even in log(1 + log ψ), so that it reaches any suction with few nodes.
     reach = np.log1p(np.log1p((last - middle) / middle))
-    (wet_nodes, wet_weights), (dry_nodes, dry_weights) = _RULES[flow]
+    density = 1 if isinstance(soil, Soil) else 2  # a mixture of soils bends over many decades
+    rules = (_rule(density * count, start, end) for count, start, end in _RULES[flow])
+    (wet_nodes, wet_weights), (dry_nodes, dry_weights) = rules
     stretch = np.exp(reach * dry_nodes)
     dry = middle * np.exp(stretch - 1)
     suction = np.hstack([wettest, first + (middle - first) * wet_nodes, dry])
