@@ -13,14 +13,11 @@ from numpy.typing import NDArray
 
 from soilens.errors import InputError, InputWarning, suggest
 from soilens.readers import dates
-from soilens.readers.cells import BLANKS, decimal_marks, readings
+from soilens.readers.cells import BLANKS, as_text, decimal_marks, readings, undeclared_codes
+from soilens.readers.known import Known, Spelling
 from soilens.readers.text import folded
 from soilens.soil.values import Array
 
-SITE = ("latitude", "elevation")
-"""What a format may state about the place of its weather."""
-_NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 6999, 7999, 8888, 32767, 1e20, 1e30, 9.96921e36)
-_USUAL_CODES = (*_NINES, *(-code for code in _NINES), -99, -32768)
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 _TIME_NAMES = {
     "date": "datetime timestamp timestamps validtime date datum fecha dates yyyymmdd yyyymmddhh aaaammjj",
@@ -35,37 +32,6 @@ _TIME_NAMES = {
 }
 _TIME_WORD = re.compile("dat[eu]|time|fecha", re.IGNORECASE)
 _TIME_PART = {name: part for part, names in _TIME_NAMES.items() for name in names.split()}
-
-
-@dataclass(frozen=True)
-class Known:
-    """What a known format, or a file's own header, says about a table.
-
-    ``series`` gives the column for a key of ``[forcing]``, and ``keys`` gives defaults for its other keys.
-    ``tenths`` are the folded names of columns in tenths of their unit, and ``units`` overrule a dataset's own.
-    ``begins`` is the elapsed time at which the first row's interval starts, and ``doubt`` is a guess worth a warning.
-    """
-
-    format: str = "table"
-    series: Mapping[str, str] = field(default_factory=dict)
-    keys: Mapping[str, Any] = field(default_factory=dict)
-    missing: tuple[float, ...] = ()
-    tenths: frozenset[str] = frozenset()
-    units: Mapping[str, str] = field(default_factory=dict)
-    begins: float | None = None
-    doubt: str | None = None
-
-
-@dataclass(frozen=True)
-class Spelling:
-    """The keys that settle how cells are read."""
-
-    decimal: str | None = None
-    missing: Sequence[float | str] | None = None
-    day_first: bool | None = None
-    date_format: str | None = None
-    time_zone: str | None = None
-    swapped_dates: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -118,7 +84,7 @@ class Sheet:
         codes = [code for code in (*self.known.missing, *(self.spelling.missing or ())) if not isinstance(code, str)]
         for code in codes:
             values[np.isclose(values, code, rtol=1e-7, atol=0)] = np.nan
-        self._refuse(np.isinf(values), column, "is not a finite number")
+        self._refuse(np.abs(values) > 1e100, column, "is too large to be a measurement")
         if self.spelling.missing is None:
             self._refuse(
                 undeclared_codes(values),
@@ -330,22 +296,6 @@ class Sheet:
             raise InputError(
                 f"{self.where(row)}: '{as_text(self.cells[self.index(column)][row])[:60]}' in {column} {problem}"
             )
-
-
-def undeclared_codes(values: Array) -> NDArray[np.bool_]:
-    """Where values such as -9999 stand far apart from all others."""
-    usual = np.isin(values.astype(np.float32), np.array(_USUAL_CODES, np.float32))
-    others = values[~usual & ~np.isnan(values)]
-    return usual & ((values < 2 * others.min(initial=0)) | (values > 5 * others.max(initial=0)))
-
-
-def as_text(cell: Any) -> str:
-    """A cell of a workbook or DataFrame as the text that reads back to it."""
-    if cell is None or cell is pd.NA or cell is pd.NaT:
-        return ""
-    if isinstance(cell, float | np.floating):
-        return "" if np.isnan(cell) else str(float(cell)).removesuffix(".0")
-    return cell.decode(errors="replace").strip() if isinstance(cell, bytes) else str(cell).strip()
 
 
 def _without_unit(name: str) -> str:

@@ -15,9 +15,10 @@ import pandas as pd
 from soilens.errors import InputError, suggest
 from soilens.readers import formats
 from soilens.readers.arrays import is_array, name_of, open_dataset
-from soilens.readers.cells import is_value
+from soilens.readers.cells import as_text, is_value
+from soilens.readers.known import Spelling
 from soilens.readers.layout import MAX_CELLS, Cells, split_text
-from soilens.readers.sheet import Sheet, Spelling, as_text
+from soilens.readers.sheet import Sheet
 from soilens.readers.text import check_size, decode, folded, read_bytes
 
 

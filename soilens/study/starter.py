@@ -17,12 +17,13 @@ from pydantic import ValidationError
 from soilens.errors import InputError, InputWarning
 from soilens.readers.arrays import axes_of, is_array, name_of, open_dataset
 from soilens.readers.formats import of_dataset
-from soilens.readers.sheet import Known
+from soilens.readers.known import Known
 from soilens.solvers.forcing import RATES
 from soilens.study.forcing import CLIMATE, REFERENCE, WATER, ForcingTable
 from soilens.study.overrides import Keys, merge
 from soilens.study.table import explain
-from soilens.study.weather import longest_complete, open_weather
+from soilens.study.weather import open_weather
+from soilens.study.weather_choice import longest_complete
 from soilens.study.weather_reference import METHODS, inputs_of
 from soilens.study.weather_units import conversion, unit_in_name
 

@@ -11,9 +11,10 @@ import pandas as pd
 from soilens.errors import InputError, suggest
 from soilens.readers import Sheet, checksum, read_table
 from soilens.readers.arrays import is_array, name_of, open_dataset
+from soilens.readers.cells import undeclared_codes
 from soilens.readers.formats import of_dataset
+from soilens.readers.known import Known
 from soilens.readers.nearest import cells_at, values_at
-from soilens.readers.sheet import Known, undeclared_codes
 from soilens.soil.values import Array
 from soilens.study.forcing import RecordTable, SeriesTable
 from soilens.study.weather_rows import Rows, Whole, timed

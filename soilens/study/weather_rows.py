@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from soilens.errors import InputError
 from soilens.readers.dates import DAY, swap_day_and_month
-from soilens.readers.sheet import Known, Sheet
+from soilens.readers.known import Known
+from soilens.readers.sheet import Sheet
 from soilens.soil.values import Array
 from soilens.study.forcing import MAX_DAYS, SeriesTable
 from soilens.study.weather_units import KINDS, is_flux, unit_doubts, unit_in_name

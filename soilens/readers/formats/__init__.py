@@ -11,7 +11,8 @@ from soilens.errors import InputError
 from soilens.readers.arrays import axes_of
 from soilens.readers.formats import archives, loggers, models
 from soilens.readers.formats.common import NUMBER, Split
-from soilens.readers.sheet import Known, Sheet
+from soilens.readers.known import Known
+from soilens.readers.sheet import Sheet
 
 # A format's signature in the first lines, and its reader
 _BY_TEXT: dict[str, tuple[str, Callable[[str, Path, Split], Sheet]]] = {

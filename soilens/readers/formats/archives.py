@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from soilens.errors import InputError
+from soilens.readers.cells import as_text
 from soilens.readers.formats.common import NUMBER, Columns, Split, blank_before, described, find, stated
-from soilens.readers.sheet import SITE, Sheet, as_text
+from soilens.readers.known import SITE
+from soilens.readers.sheet import Sheet
 
 KNMI_HEADER = r"^[# \"]*(?=STN\"?\s*[,;\t]\s*\"?YYYYMMDD)"
 _KNMI_TENTHS = {

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from soilens.errors import InputError
-from soilens.readers.sheet import Known, Sheet
+from soilens.readers.known import Known
+from soilens.readers.sheet import Sheet
 from soilens.readers.text import folded
 
 Split = Callable[..., Sheet]
