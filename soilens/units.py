@@ -24,6 +24,14 @@ def measures(unit: str, like: str) -> bool:
     return _in_cm_and_days(unit)[1] == _in_cm_and_days(like)[1]
 
 
+def is_unit(text: str) -> bool:
+    try:
+        _in_cm_and_days(text)
+    except InputError:
+        return False
+    return True
+
+
 def quantity(text: str, to: str) -> float:
     """Read a number with an optional unit, and express it in the unit ``to``."""
     match = _QUANTITY.fullmatch(text)

@@ -40,9 +40,13 @@ def fill_disk(key):
 
 
 def pause_in_write(key, gate):
-    """Make the file ``gate``, and wait until it is removed."""
+    """The first time, make the file ``gate`` and wait until it is removed."""
+    paused = []
 
     def pause(path, data):
+        if paused:
+            return
+        paused.append(path)
         Path(gate).touch()
         while Path(gate).exists():
             time.sleep(0.02)

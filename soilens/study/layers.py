@@ -28,6 +28,7 @@ class LayerTable(Table):
     air_entry: Length = None
     pore_index: Ratio = None
     scale: Ratio = None
+    anisotropy: Ratio = None
     miller_constant: Annotated[Number | None, Varies("cm^3/d")] = None
     split: Annotated[Centimetres, Field(gt=0)] | None = None
 
@@ -48,7 +49,7 @@ class LayerTable(Table):
         supplied = {*self._texture(), *(["alpha"] if self.miller_constant is not None else [])}
         own = fields(MODELS[self.model])
         needed = [field.name for field in own if field.default is MISSING and field.name not in supplied]
-        others = ["top", "model", "texture", "scale", "miller_constant", "split"]
+        others = ["top", "model", "texture", "scale", "anisotropy", "miller_constant", "split"]
         self.check_keys(f"a {self.model} layer", needed, [*(f.name for f in own if f.name not in needed), *others])
         return self
 
@@ -72,4 +73,4 @@ class LayerTable(Table):
     def fixed_value(self, key: str) -> float:
         """The number that a key has, given or implied; NaN if it has none."""
         defaults = {field.name: field.default for field in fields(MODELS[self.model]) if field.default is not MISSING}
-        return ({"scale": 1.0} | defaults | self._texture() | self.given()).get(key, np.nan)
+        return ({"scale": 1.0, "anisotropy": 1.0} | defaults | self._texture() | self.given()).get(key, np.nan)

@@ -13,7 +13,7 @@ from soilens.readers import Raster, Sheet, checksum, read_raster
 from soilens.soil.values import Array
 from soilens.study.files import FileTable, Source
 from soilens.study.table import Metres, Table
-from soilens.units import convert
+from soilens.units import convert, is_unit, measures
 
 MAX_SITES = 25_000_000
 _METRES_PER_DEGREE = 111_195.0
@@ -37,14 +37,14 @@ class SitesTable(FileTable):
     x: str | None = None
     y: str | None = None
     area: str | None = None
-    area_unit: str = "m^2"
+    area_unit: str | None = None
     class_: str | None = Field(None, alias="class")
     crs: str | None = None
 
     @field_validator("area_unit")
     @classmethod
-    def _is_an_area(cls, unit: str) -> str:
-        convert(1.0, unit, "m^2")
+    def _is_an_area(cls, unit: str | None) -> str | None:
+        convert(1.0, unit or "m^2", "m^2")
         return unit
 
 
@@ -85,7 +85,10 @@ class Spacing:
 
 @dataclass(frozen=True)
 class Sites:
-    """One entry per site in each array. ``lattice`` is the (x, y) spacing of the grid or map that they lie on."""
+    """One entry per site in each array. ``lattice`` is the (x, y) spacing of the grid or map that they lie on.
+
+    ``units`` are those that the table states for its ``numbers``.
+    """
 
     area: Array
     area_unit: str = "m2"
@@ -95,6 +98,7 @@ class Sites:
     crs: str | None = None
     names: NDArray[np.str_] | None = None
     numbers: Mapping[str, Array] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
     labels: Mapping[str, NDArray[np.str_]] = field(default_factory=dict)
     checksums: Mapping[str, str] = field(default_factory=dict)
 
@@ -141,9 +145,12 @@ def read_sites(
         raise InputError(f"the sites have no attribute '{column}', in [sites] or [maps]. {suggest(column, known)}")
 
     checksums = {f"maps.{name}": checksum(source.file) for name, source in maps.items()}
+    values = {name: attribute(name, as_text=False) for name in numbers}
+    stated = {name: _stated_unit(sheet, name) for name in values if sheet is not None and name not in mapped}
     return replace(
         sites,
-        numbers={name: attribute(name, as_text=False) for name in numbers},
+        numbers=values,
+        units={name: unit for name, unit in stated.items() if unit},
         labels={name: np.asarray(attribute(name, as_text=True), str) for name in labels},
         checksums=checksums | ({"sites": table.checksum()} if table else {}),
     )
@@ -158,13 +165,29 @@ def _from_table(table: SitesTable, sheet: Sheet) -> Sites:
     columns = {key: getattr(table, key) or (key if key in sheet else None) for key in ("name", "x", "y", "area")}
     if (columns["x"] is None) != (columns["y"] is None):
         raise InputError(f"{sheet.name} has only one of x and y; name both columns with sites.x and sites.y")
-    x, y, area = (sheet.numbers(column) if (column := columns[key]) else None for key in ("x", "y", "area"))
+    x, y = (_in_unit(sheet, column, "m") if (column := columns[key]) else None for key in ("x", "y"))
+    area = _in_unit(sheet, columns["area"], "m^2", table.area_unit) if columns["area"] else None
     if area is not None and (area <= 0).any():
         raise InputError(f"{sheet.where(int(np.argmax(area <= 0)))}: the area must be above 0")
     names = np.asarray(sheet.text(columns["name"]), str) if columns["name"] else None
     if area is None:
         return Sites(np.ones(len(sheet)), "1", x, y, crs=table.crs, names=names)
-    return Sites(area * convert(1.0, table.area_unit, "m^2"), "m2", x, y, crs=table.crs, names=names)
+    return Sites(area, "m2", x, y, crs=table.crs, names=names)
+
+
+def _stated_unit(sheet: Sheet, column: str) -> str | None:
+    """Brackets in a header may also hold a remark, as in ``x (UTM)``."""
+    unit = sheet.unit(column)
+    return unit if unit and is_unit(unit) else None
+
+
+def _in_unit(sheet: Sheet, column: str, unit: str, given: str | None = None) -> Array:
+    """Degrees and shares have no dimension, and stay as they are."""
+    stated = given or _stated_unit(sheet, column) or unit
+    try:
+        return sheet.numbers(column) * (1.0 if measures(stated, "") else convert(1.0, stated, unit))
+    except InputError as error:
+        raise InputError(f"sites: column {column}: {error}") from None
 
 
 def _lattice_of(raster: Raster, name: str) -> tuple[Spacing, Spacing]:

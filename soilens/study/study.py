@@ -152,6 +152,8 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
     if places not in read:
         read[places] = _sites(table, numbers, labels)
     sites: Sites = read[places]
+    for soil in classes:
+        soil.adopt_units(sites.units)
     weather: Weather | None = None
     if table.forcing:
         key = _fingerprint(table.forcing) + places

@@ -38,6 +38,16 @@ def test_numbers_come_from_the_sites_attributes(run):
     assert results.A_k_s.values[0] == pytest.approx([10, 40])
 
 
+def test_units_in_the_header_are_honoured_unless_the_study_gives_its_own():
+    sites = pd.DataFrame({"x (km)": [1, 2], "y (UTM)": [5, 6], "area (ha)": [1, 3], "ks (m/d)": [0.1, 0.4]})
+    for k_s, expected in (({"attribute": "ks"}, [10, 40]), ({"attribute": "ks", "unit": "cm/d"}, [0.1, 0.4])):
+        scenario = loam(sites={"file": sites}, layers__A__k_s=k_s).first
+        assert scenario.typical(np.arange(2))["A_k_s"] == pytest.approx(expected)
+    assert [*scenario.sites.x, *scenario.sites.y, *scenario.sites.area] == pytest.approx([1e3, 2e3, 5, 6, 1e4, 3e4])
+    with pytest.raises(InputError, match=r"layers\.A\.alpha.*m/d"):
+        loam(sites={"file": sites}, layers__A__alpha={"attribute": "ks"})
+
+
 def test_a_map_of_classes_comes_back_on_its_grid(run, tmp_path):
     (tmp_path / "soil.asc").write_text(MAP)
     results = run(loam(maps={"class": tmp_path / "soil.asc"}, classes=CLASSES))
