@@ -1,10 +1,7 @@
 """Errors on held-out dates and stations before and after an inversion, on real sensors.
 
-    python benchmarks/inversion_real.py schwingbach
-    python benchmarks/inversion_real.py cook FOLDER
-
-FOLDER holds the Cook farm data (Gasch et al. 2015; `cookfarm` in R's GSIF package) as stations.csv, weather.csv and
-readings_vwc.csv.
+By default this is the Schwingbach example. With a folder, it is the Cook farm (Gasch et al. 2015; `cookfarm` in R's
+GSIF package), saved there as stations.csv, weather.csv and readings_vwc.csv.
 """
 
 import argparse
@@ -15,8 +12,6 @@ import numpy as np
 import pandas as pd
 
 import soilens
-
-SPLIT = {"schwingbach": "2016-01-01", "cook": "2012-01-01"}
 
 
 def lognormal(mean, cv):
@@ -54,20 +49,21 @@ def cook_farm(folder):
             "sensors": {f"Port{port}VW": 30 * port for port in range(1, 6)},
             "shift": "12 h",
             "sd": lognormal(0.04, 0.5),
-            "correlation_time": lognormal(30, 1),
+            "correlation_time": 30,
+            "white_sd": 0.02,
             "offset_sd": 0.04,
-            "hold_out": {"after": SPLIT["cook"], "share": 0.25},
+            "hold_out": {"after": "2012-01-01", "share": 0.25},
         },
     }
 
 
-def errors(results, split):
+def errors(results):
     """Root mean square errors: as they are, and without each sensor's mean error in that group."""
     rows = results["observed_data"].to_dataset().to_dataframe()
     rows["before"] = results["constant_data"].theta_prior.values - rows.theta
     rows["after"] = results["posterior_predictive"].theta_simulated.mean(("chain", "draw")).values - rows.theta
     fitted_site = rows.site.isin(rows.site[~rows.held_out])
-    rows["group"] = np.where(fitted_site, np.where(rows.time < split, "fitted", "held-out dates"), "held-out stations")
+    rows["group"] = np.where(fitted_site, np.where(rows.held_out, "held-out dates", "fitted"), "held-out stations")
     for name in ("before", "after"):
         rows[f"{name}, unbiased"] = rows[name] - rows.groupby(["group", "site", "depth"])[name].transform("mean")
     squares = rows[["before", "after", "before, unbiased", "after, unbiased"]] ** 2
@@ -75,21 +71,18 @@ def errors(results, split):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("data", choices=SPLIT)
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--quick", action="store_true", help="few draws, to try the script")
     parser.add_argument("--store", help="keep the results here")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    if (arguments.data == "cook") != (arguments.folder is not None):
-        parser.error("cook needs its FOLDER, and schwingbach none")
     with tempfile.TemporaryDirectory() as scratch:
         study = cook_farm(arguments.folder) if arguments.folder else soilens.example("schwingbach", scratch)
         store = arguments.store or Path(scratch, "results.zarr")
         changes = {"sampler.draws": 100} if arguments.quick else {}
         results = soilens.run(soilens.load(study, changes), store, workers=arguments.workers)
-        print(soilens.status(store), errors(results, SPLIT[arguments.data]), sep="\n\n")
+        print(soilens.status(store), errors(results), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -145,6 +145,7 @@ def describe_inversion(study: Study) -> list[str]:
         *data.notes,
         f"errors: {'relative ' * errors.relative}sd {_shown(errors.sd)}"
         + f", correlation time {_shown(errors.correlation_time)} d" * bool(errors.correlation_time)
+        + f", an independent part with sd {_shown(errors.white_sd)}" * bool(errors.white_sd)
         + f", an offset for each sensor with sd {_shown(errors.offset_sd)}" * bool(errors.offset_sd),
     ]
     for item, prior in zip(problem.parameters.inferred, problem.model.priors, strict=True):

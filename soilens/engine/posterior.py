@@ -15,7 +15,7 @@ from soilens.inference import diagnostics
 from soilens.soil.values import Array
 from soilens.store import reading
 
-_DIAGNOSED_SITES = 2000
+_DIAGNOSED_SITES, _FITTED_DRAWS = 2000, 1000
 _WITH_DRAWS = ("posterior", "sample_stats", "posterior_predictive")
 _LOW_ACCEPTANCE, _POOR_COVER, _NOTABLE_BIAS = 0.1, 0.7, 0.3
 _SCENARIOS_IN_FULL = 12
@@ -175,6 +175,7 @@ def _worst(draws: Array) -> dict[str, float]:
 
 def _fit(tree: xr.DataTree) -> pd.DataFrame:
     observed, predictive = array_at(tree, "observed_data/theta"), tree["posterior_predictive"].to_dataset()
+    predictive = predictive.isel(draw=slice(None, None, -(-predictive.sizes["draw"] // _FITTED_DRAWS)))
     theta, held_out = observed.values, observed["held_out"].values
     before = array_at(tree, "constant_data/theta_prior").values - theta
     after = predictive["theta_simulated"].values.mean(axis=(0, 1), dtype=float) - theta

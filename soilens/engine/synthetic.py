@@ -71,7 +71,7 @@ def synthesize(
     site, time, span, sensor = _design(scenario, sites, dates, depths, rng)
     everywhere, probes = np.arange(len(scenario.sites)), Probes(time, span)
     values = {name: drawn[0] for name, drawn in scenario.draw(np.array([member]), everywhere).items()}
-    solved = everywhere if str(scenario.solver) == "richards3d" else np.unique(site)
+    solved = everywhere if scenario.coupled else np.unique(site)
     moisture = probes.simulate(scenario, {name: value[solved] for name, value in values.items()}, solved)
     theta, series = moisture[np.searchsorted(solved, site), probes.of], Series(sensor, time, np.arange(site.size))
     if np.isnan(theta).any():
@@ -128,7 +128,10 @@ def _places(scenario: Scenario, site: Index) -> dict[str, np.ndarray]:
     sites = scenario.sites
     if sites.x is not None and sites.y is not None:
         return {"x": sites.x[site], "y": sites.y[site]}
-    return {"site": site if sites.names is None else sites.names[site]} if len(sites) > 1 else {}
+    if sites.names is None:
+        return {"site": site} if len(sites) > 1 else {}
+    # A spreadsheet would run some names as formulas.
+    return {"site": np.array([name if name[:1].isalnum() else f"'{name}" for name in sites.names])[site]}
 
 
 def _times(scenario: Scenario, days: Array) -> np.ndarray:

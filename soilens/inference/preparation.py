@@ -71,7 +71,7 @@ class Columns:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """How a surrogate did against fresh solves at draws from near the posterior. Each is a root mean square.
+    """How a surrogate did against fresh solves near the posterior: root mean squares, averaged over the draws.
 
     Parameters
     ----------
@@ -238,17 +238,16 @@ class _Check:
 
     def accuracy(self, surrogate: Surrogate, covers: bool) -> Accuracy:
         model, frame, rows = self._model, self._frame, self._model.fitted.rows
-        errors, whites, squared_bias = [], [], 0.0
+        squares, sites = [], np.unique(model.site[rows]).size
         for scores, exact in zip(self.scores, self.exact, strict=True):
             cheap, slopes = surrogate(scores)
             exact, (white, rate) = np.where(np.isnan(exact), cheap, exact), frame.whitened(cheap)
-            errors.append(exact - cheap)
-            whites.append(frame.whitened(exact)[0] - white)
+            error = frame.whitened(exact)[0] - white
             # At each site, errors e move the scores by (JᵀJ + I)⁻¹ Jᵀe, and that matrix is also their covariance.
             slopes = frame.errors.whiten(slopes[:, rows] * rate)
             precision = np.array([model.sum_by_site(slopes * slope) for slope in slopes]).T + np.eye(len(slopes))
-            pull = model.sum_by_site(slopes * whites[-1]).T[..., None]
-            squared_bias += (pull * np.linalg.solve(precision, pull)).sum()
-        bias = np.sqrt(squared_bias / (len(errors) * np.unique(model.site[rows]).size))
-        theta_error, error = (float(np.sqrt(np.mean(np.square(each)))) for each in (errors, whites))
-        return Accuracy(theta_error, error, float(bias), covers and not np.isnan(self.exact).any())
+            pull = model.sum_by_site(slopes * error).T[..., None]
+            moved = (pull * np.linalg.solve(precision, pull)).sum() / sites
+            squares.append((np.mean((exact - cheap) ** 2), np.mean(error**2), moved))
+        theta_error, share, bias = np.sqrt(squares).mean(axis=0).tolist()
+        return Accuracy(theta_error, share, bias, covers and not np.isnan(self.exact).any())

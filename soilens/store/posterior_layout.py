@@ -1,6 +1,7 @@
 """The arrays of an inversion's store, in ArviZ's groups, and the segments of chains that own their chunks."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -72,7 +73,7 @@ class PosteriorLayout:
         for path in {path for path in paths if paths.count(path) > 1}:
             raise InputError(f"two things would be stored as '{path}': rename the layer, or use a named sweep axis")
         for axis in self._sweep:
-            if not axis.isidentifier():
+            if not re.fullmatch(r"\w[\w .-]*", axis):
                 raise InputError(f"an inversion cannot have a sweep axis named {axis!r}; use letters, digits and _")
 
     def arrays(self) -> list[StoredArray]:

@@ -61,6 +61,7 @@ def error_model(table: ObservationsTable) -> ErrorModel:
         setting(table.sd, "observations_sd"),
         setting(table.correlation_time, "observations_correlation_time", "d"),
         setting(table.offset_sd, "observations_offset_sd"),
+        setting(table.white_sd, "observations_white_sd"),
         table.relative,
     )
 
@@ -94,7 +95,7 @@ class Problem:
             Series(data.sensor, data.time, rows) for rows in (np.flatnonzero(~data.held_out), np.arange(site.size))
         )
         self.model = Model(self.parameters.priors(self.observed), errors, data.theta, site, fitted, everything)
-        self.lateral = str(scenario.solver) == "richards3d"
+        self.lateral = scenario.coupled
         self._columns = copy.copy(scenario)
         if self.lateral:
             self._columns.solver = "richards"

@@ -72,7 +72,7 @@ def read_observations(table: ObservationsTable, scenario: Scenario) -> Observati
     span = np.array(list(table.sensors.values()))[column] if table.sensors else _spans(table, sheet)
     _check_depths(sheet, span, site, scenario)
     sensor = np.unique(np.column_stack([site, position[row], span]), axis=0, return_inverse=True)[1].ravel()
-    if table.correlation_time:
+    if table.correlation_time and not table.white_sd:
         _refuse_repeats(sheet, sensor, time)
     held_out = _held_out(table, sheet, scenario, site, time)
     return Observations(theta[row, column], site, time, span, sensor, held_out, tuple(notes))
@@ -171,7 +171,7 @@ def _refuse_repeats(sheet: Sheet, sensor: Index, time: Array) -> None:
     for at in np.flatnonzero((np.diff(sensor[order]) == 0) & (np.diff(time[order]) == 0))[:1]:
         raise InputError(
             f"{sheet.where(order[at + 1])} repeats the place, depth and time of {sheet.where(order[at])}, "
-            "which errors with a correlation_time do not allow; average the two"
+            "which errors with a correlation_time do not allow; average the two, or set white_sd"
         )
 
 

@@ -38,13 +38,13 @@ def place(table: PlacedTable, sheet: Sheet, sites: Sites) -> tuple[Index, Array]
 
 
 def by_name(labels: np.ndarray, sites: Sites) -> Index:
-    """Sites without names go by their numbers. -1 where there is no such site."""
+    """Sites without names go by their numbers, and -1 is none. A spreadsheet's leading apostrophe is passed over."""
     distinct, which = np.unique(labels, return_inverse=True)
     if sites.names is None:
         found = [int(label) if label.isdecimal() and int(label) < len(sites) else -1 for label in distinct]
     else:
         position = {name: index for index, name in enumerate(sites.names)}
-        found = [position.get(label, -1) for label in distinct]
+        found = [position.get(label, position.get(label.removeprefix("'"), -1)) for label in distinct]
     return np.array(found, np.int64)[which]
 
 

@@ -69,6 +69,7 @@ class ObservationsTable(PlacedTable):
     relative: StrictBool = False
     correlation_time: Annotated[Number, Varies("d")] = 0.0
     offset_sd: Annotated[Number, Varies("")] = 0.0
+    white_sd: Annotated[Number, Varies("")] = 0.0
     hold_out: HoldOutTable = HoldOutTable()
 
     @field_validator("time", mode="before")
@@ -78,9 +79,9 @@ class ObservationsTable(PlacedTable):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        for key in ("sd", "correlation_time", "offset_sd"):
+        for key in ("sd", "correlation_time", "offset_sd", "white_sd"):
             check_setting(key, getattr(self, key), zero=key != "sd")
-        for key in ("sd", "offset_sd"):
+        for key in ("sd", "offset_sd", "white_sd"):
             if isinstance(size := getattr(self, key), float) and size > (1 if self.relative else MAX_SD):
                 raise ParameterError(key, f'is a fraction, and {size:g} is too large; for percent write "{size:g} %"')
         for key, unit in (("time_unit", "d"), ("depth_unit", "cm"), ("unit", "")):

@@ -86,6 +86,21 @@ def test_four_parameters_go_through_polynomials_and_agree_with_importance_sampli
         assert_matches(np.log(results["posterior"][name]), np.log(values), weights)
 
 
+def test_the_3d_solver_is_the_exact_second_stage_behind_columns(tmp_path):
+    """The top cell of a slope loses water sideways, which columns would take for a higher k_s."""
+    slope = {"grid": {"nx": 3, "ny": 1, "spacing": 0.5}, "layers__A__k_s": K_S, "forcing__days": 2}
+    slope |= {"column__solver": "richards3d", "column__slope_x": 0.25, "layers__A__anisotropy": 5}
+    scenario, grid, times = prior(**slope).first, LOG_K[::4], np.array([0, 1.0, 2.0])
+    theta = scenario.solve({"A_k_s": np.exp(grid).repeat(3)}, np.tile(range(3), grid.size), times=times).values["theta"]
+    theta = theta[2::3, 1:, 0]
+    rows = table(x=1.25, y=0.25, time=times[1:], theta=theta[20])
+    results = run(inversion(rows, **slope, sampler__priors__A_k_s__shared=True, sampler__draws=120), tmp_path)
+    expected = stats.norm.logpdf(theta, theta[20], 0.01).sum(axis=1) + stats.norm.logpdf(grid, 3.2, 0.6)
+    assert_matches(np.log(results["posterior"].A_k_s), grid, expected)
+    column = prior(**COLUMN).first.solve({"A_k_s": np.exp(grid[[20]])}, np.zeros(1, int), times=times)
+    assert (column.values["theta"][0, 1:, 0] - theta[20]).min() > 0.01
+
+
 def test_a_field_comes_closer_to_its_truth_and_opens_without_soilens(field):
     _, store, made = field
     posterior = xr.open_zarr(store, group="posterior", consolidated=False)

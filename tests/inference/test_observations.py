@@ -47,6 +47,13 @@ def test_scattered_sites_by_name_or_position():
         read(table(x=[15, 40]), **sites)
 
 
+def test_site_names_that_look_like_formulas_are_written_as_text_and_read_back(tmp_path):
+    sites = {"grid": None, "sites": {"file": pd.DataFrame({"name": ["=1+1", "b"]})}, "layers__A__k_s": K_S}
+    synthetic(prior(**sites), sites=None, dates=1, file=tmp_path / "made.csv")
+    assert "\n'=1+1," in (tmp_path / "made.csv").read_text()
+    assert read(tmp_path / "made.csv", **sites).site.tolist() == [0, 1]
+
+
 def test_rows_outside_can_be_dropped():
     data = read(table(x=[15, -1, 15], time=[1, 1, 99], theta=[0.1, 0.2, 0.3]), observations__outside="drop")
     assert data.theta.tolist() == [0.1]

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from reference import values
@@ -56,17 +58,23 @@ def test_the_basis_is_continuous_in_the_lengths():
     assert np.sqrt((np.diff(scores, axis=0) ** 2).mean(axis=1)).max() < 0.02
 
 
-@pytest.mark.parametrize(("time", "offset"), [(0.0, 0.0), (5.0, 0.0), (0.0, 0.03), (5.0, 0.03)])
-def test_errors_have_their_covariance(time, offset):
+@pytest.mark.parametrize(("time", "offset", "white"), list(itertools.product((0.0, 5.0), (0.0, 0.03), (0.0, 0.015))))
+def test_errors_have_their_covariance(time, offset, white):
     series, rng = Series(SENSOR, TIME, np.arange(7)), np.random.default_rng(0)
-    errors, (sensor, when) = ErrorModel(0.02, time, offset).given({}, series), (SENSOR[series.rows], TIME[series.rows])
+    errors, (sensor, when) = (
+        ErrorModel(0.02, time, offset, white).given({}, series),
+        (SENSOR[series.rows], TIME[series.rows]),
+    )
     lag = np.abs(when[:, None] - when)
     covariance = (sensor[:, None] == sensor) * (0.02**2 * (np.exp(-lag / time) if time else lag == 0) + offset**2)
+    covariance += white**2 * np.eye(7)
     residual = 0.02 * rng.standard_normal(7)
     density = stats.multivariate_normal(cov=covariance).logpdf(residual) + 3.5 * np.log(2 * np.pi)
     assert errors.log_density(errors.whiten(residual)) == pytest.approx(density)
     assert errors.pull(errors.whiten(residual)) == pytest.approx(np.linalg.solve(covariance, residual))
-    drawn = [errors.disturb(np.zeros(7), rng) for _ in range(4000)]
+    both = errors.whiten(np.array([residual, 2 * residual]))
+    assert both == pytest.approx(np.outer([1, 2], errors.whiten(residual)))
+    drawn = [errors.disturb(np.zeros(7), rng) for _ in range(3000)]
     assert np.cov(drawn, rowvar=False) == pytest.approx(covariance, abs=0.09 * covariance.max())
 
 
