@@ -93,3 +93,25 @@ def watershed(cells=24, **changes):
         for code, (name, mean) in enumerate(means.items(), start=1)
     }
     return storm(**{"title": AWKWARD, "members": 6, "maps": {"class": class_map(cells)}, "classes": classes} | changes)
+
+
+@contextmanager
+def unfinished(store, keep):
+    """Hide the status of all but the first blocks, as if a run had got only that far. Yields a way to add some."""
+    folder = store / ("sample_stats/status/c" if (store / "sample_stats").exists() else "status/c")
+    chunks = [path for path in folder.rglob("*") if path.is_file()]
+    chunks.sort(key=lambda path: [int(part) for part in path.relative_to(folder).parts])
+    hidden = {path: path.read_bytes() for path in chunks[keep:]}
+    for path in hidden:
+        path.unlink()
+
+    def finish(count=None):
+        for path in list(hidden)[:count]:
+            partial = path.with_suffix(".partial")
+            partial.write_bytes(hidden.pop(path))
+            partial.replace(path)
+
+    try:
+        yield finish
+    finally:
+        finish()

@@ -20,7 +20,6 @@ from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
 from soilens.store.location import Location
 
 _SITES, _DRAWS = 12, 2000
-_FAILURES = ("failed_solves", "diverging")
 
 
 class Segments:
@@ -74,7 +73,7 @@ class Draws:
 
     def rhats(self, deadline: float) -> tuple[dict[int, Array], bool]:
         """Each kept site's R-hat by the number of draws behind it, and whether that history is whole."""
-        shared = int(np.cumprod(np.isfinite(self.kept[..., 0]).all(axis=0)).sum())
+        shared = int(np.cumprod(np.isfinite(self.kept).any(axis=2).all(axis=0)).sum())
         lengths = [n for n in np.geomspace(MIN_DRAWS, max(len(self.numbers), MIN_DRAWS), 12).astype(int) if n < shared]
         lengths += [shared] * (shared >= MIN_DRAWS)
         for length in reversed(lengths):
@@ -114,19 +113,16 @@ class ChainsReader:
             if path.startswith("posterior/") and len(array.dims) > 1 and "draw" in array.dims
         }
         self._draws: Recent[tuple[ChunkIndex, str], Draws] = Recent(12)
-        self._failures, self._counted = dict.fromkeys(_FAILURES, 0), 0
+        self._failed = self._counted = 0
 
     def count(self, deadline: float) -> tuple[int, int, str, dict[str, int]]:
         segments = self._segments
         segments.look(deadline)
         while self._counted < len(segments.finished) and time.monotonic() < deadline:
             index, self._counted = segments.finished[self._counted], self._counted + 1
-            for name in _FAILURES:
-                with suppress(DamagedChunk):
-                    self._failures[name] += int(
-                        self._arrays[f"sample_stats/{name}"].read_chunk(self._location, index).sum()
-                    )
-        failures = {name: count for name, count in self._failures.items() if count}
+            with suppress(DamagedChunk):
+                self._failed += int(self._arrays["sample_stats/failed_solves"].read_chunk(self._location, index).sum())
+        failures = {"failed_solves": self._failed} if self._failed else {}
         return segments.draws, math.prod(segments.status.shape), "draws", failures
 
     def figures(self, choices: Mapping[str, str], deadline: float) -> Figures:
@@ -158,7 +154,7 @@ class ChainsReader:
             fit = likelihood.kept[..., 0]
             page.charts["likelihood"] = traces("Log likelihood", "log likelihood", likelihood.numbers, fit, thinned)
         worst = int(np.nan_to_num(history[max(history)]).argmax()) if history else 0
-        where = f"At site {draws.sites[worst]}, where the chains agree least." * ("site" in array.dims)
+        where = f"At site {draws.sites[worst]}, where R-hat is worst." * ("site" in array.dims)
         page.charts["trace"] = traces(f"{title}: trace", label, draws.numbers, draws.kept[..., worst], where)
         self._add_rhat(page, title, history, sampled)
         self._add_acceptance(page, acceptance)
@@ -186,7 +182,7 @@ class ChainsReader:
         means = reductions.ratio(
             *(np.add.reduceat(part, starts, axis=1) for part in (np.nan_to_num(rates), 1.0 * known))
         )
-        note = "The share of proposals that were accepted, in stretches of each chain."
+        note = "The share of proposals that were accepted."
         page.charts["acceptance"] = traces("Acceptance", "acceptance (%)", acceptance.numbers[starts], means, note)
         if acceptance.count:
             page.tiles.append(Tile("Acceptance", f"{acceptance.sums[0] / acceptance.count:.0%}", "of proposals"))

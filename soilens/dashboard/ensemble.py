@@ -58,9 +58,9 @@ class EnsembleReader:
         scenario = page.choose_scenario(choices, {axis: self._labels[axis] for axis in blocks.axes})
         names = [charts.name_of(array.path, array.attrs) for array in self._totals]
         total = self._totals[page.choose(choices, "total", "Result", names)]
+        self._add_total(page, scenario, total, (time.monotonic() + deadline) / 2)
         if self._series:
-            self._add_series(page, choices, scenario, (time.monotonic() + deadline) / 2)
-        self._add_total(page, scenario, total, deadline)
+            self._add_series(page, choices, scenario, deadline)
         if blocks.damaged:
             page.message = f"{len(blocks.damaged):,} damaged blocks are left out. Run `soilens verify` on the store."
         return page
@@ -74,7 +74,7 @@ class EnsembleReader:
             remark = f"From a sample: the first {total.columns:,} of {blocks.columns[scenario]:,} finished columns."
         mean, error = running.now
         value = f"{charts.with_error(mean, error)} {charts.units_of(attrs) * math.isfinite(mean)}".strip()
-        detail = charts.joined("with its Monte Carlo error" * (error > 0), "from a sample" * bool(remark))
+        detail = "from a sample" if remark else "with its Monte Carlo error" * (error > 0)
         page.tiles.append(Tile(f"Mean {charts.name_of(name, attrs)}", value, detail))
         if math.prod(blocks.shape) == 1:
             return
@@ -138,7 +138,7 @@ class EnsembleReader:
         )
         if columns and sample.curves is None:
             sample.curves = curves()
-        page.charts["fan"] = replace(chart, curves=sample.curves or [])
+        page.charts = {"fan": replace(chart, curves=sample.curves or []), **page.charts}
 
     def _described(self, array: StoredArray) -> tuple[str, Mapping[str, Any]]:
         """The name and attributes of the variable that an array holds, or holds the moments of."""

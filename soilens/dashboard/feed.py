@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TypeVar
 
 from soilens.dashboard.chains import ChainsReader
@@ -47,20 +48,23 @@ class Feed:
     def __init__(self) -> None:
         self._allowance = Allowance()
         self._stores: Recent[str, _Watched] = Recent(4)
-        self._figures: Recent[object, str] = Recent(16)
+        self._figures: Recent[object, Figures] = Recent(16)
         self._jobs: Recent[object, Job] = Recent(1)
 
     def figures(self, store: str, choices: dict[str, str], busy: bool) -> str:
         """The figures as JSON. ``busy`` says that some job is running, and could be slowed."""
 
-        def read(deadline: float) -> str:
+        def read(deadline: float) -> Figures:
             try:
-                return self._watched(store).reader.figures(choices, deadline).as_json()
+                return self._watched(store).reader.figures(choices, deadline)
             except Exception as error:  # each kind of file system has errors of its own
                 self._stores.pop(store, None)
-                return Figures(message=f"No figures: {error}").as_json()
+                return Figures(message=f"No figures: {error}")
 
-        return self._rationed(self._figures, (store, *sorted(choices.items())), read, busy)
+        key = store, *sorted(choices.items())
+        last = self._figures.get(key)
+        page = self._rationed(self._figures, key, read, busy)
+        return (replace(page, behind=True) if page is last else page).as_json()
 
     def job(self, store: str) -> Job:
         def read(deadline: float) -> Job:

@@ -30,6 +30,12 @@ def traces(title: str, y_label: str, draws: Any, values: Array, note: str = "") 
     return Lines(title=title, note=note, x_label="draw", y_label=y_label, curves=curves)
 
 
+def parameters_of(tree: xr.DataTree) -> list[str]:
+    """The study's own parameters, and then those of their priors and of the errors."""
+    posterior = tree["posterior"].data_vars
+    return sorted(map(str, posterior), key=lambda name: (posterior[name].attrs["role"] != "parameter", name))
+
+
 def trace(tree: xr.DataTree, variable: str) -> Lines:
     """Of a field: at the site where the chains agree least, unless one has been selected."""
     values, note = _draws_of(tree, variable), ""

@@ -53,6 +53,8 @@ def _draw_lines(chart: Lines, ax: Axes) -> None:
         for band, (low, high) in enumerate(curve.bands):
             fill(curve.x, low, high, color=colour, alpha=(0.16 + 0.1 * band) / coloured**0.4, linewidth=0)
         style = {"color": colour} | _STYLES["marked" if len(curve.x) == 1 else curve.style]
+        if curve.style == "points" and len(curve.x) < 60:
+            style |= {"markersize": 5, "alpha": 1, "clip_on": False}
         (line,) = ax.plot(*((curve.y, curve.x) if chart.profile else (curve.x, curve.y)), **style)
         if curve.label:
             named[line] = literal(curve.label, _LABEL_LENGTH)

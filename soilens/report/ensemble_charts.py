@@ -77,6 +77,8 @@ def influence(results: xr.Dataset, variable: str) -> Ranges:
 
 
 def classes(results: xr.Dataset, variable: str) -> Ranges:
+    if "site" not in results.dims:
+        raise InputError("comparing classes needs results with several sites")
     scenario, remark = _first_scenario(results)
     mean, low, high = _spread(scenario, variable, "class")
     shown, attrs = slice(_ROWS), results[variable].attrs

@@ -17,13 +17,16 @@ from soilens.report.summary import CAUSES, Summary
 from soilens.solvers.solution import Status
 
 _CARDS, _COLUMNS, _HEADLINES, _DEPTHS, _REASONS = 4, 6, 2, 3, 10
+_STATISTICS = {"mean": "mean", "sd": "sd", "q05": "5%", "q95": "95%", "mc_error": "Monte Carlo error"}
 
 
 def describe(results: xr.Dataset) -> list[str]:
     """The size of the study, in a few phrases."""
-    sizes = {"scenario": math.prod(results.sizes[axis] for axis in axes_of(results))}
-    sizes |= {dim: results.sizes.get(dim, 1) for dim in ("member", "site")}
-    phrases = [f"{size:,} {name}s" for name, size in sizes.items() if size > 1] or ["1 column"]
+    sites = results.sizes.get("site", 1)
+    classes = len(set(results.site_class.values)) if "site_class" in results.coords else 1
+    sizes = {"scenarios": _scenarios(results), "members": results.sizes["member"], "classes": classes}
+    sizes["sites"] = sites if sites != classes else 1
+    phrases = [f"{size:,} {name}" for name, size in sizes.items() if size > 1] or ["1 column"]
     if "time" in results.dims:
         first, last = results.time.values[[0, -1]]
         dated = first.dtype.kind == "M"
@@ -37,6 +40,8 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
         return [answer, _diagnostics(results, summary)]
     results = results.assign(status=results.status.compute())
     table = summary.table.dropna(subset="mean")
+    rounding = 1e-11 * table[["mean", "sd"]].abs().max(axis=1)
+    table = table.assign(**{key: table[key].mask(table[key].abs() < rounding, 0.0) for key in _STATISTICS})
     size = table[["mean", "sd"]].abs().max(axis=1).groupby("variable").max()
     # What is zero throughout stays in the table, and gets no card or figure.
     totals = sorted(size.index[size > 1e-9], key=lambda name: rank(name, {})) or list(size.index[:1])
@@ -84,8 +89,9 @@ def _add_totals(answer: Section, results: xr.Dataset, table: pd.DataFrame, total
         detail = f"90% of columns: {number(row.q05, 3)} to {number(row.q95, 3)}" * spread
         value = f"{with_error(row['mean'], row.mc_error)} {units_of(attrs)}"
         answer.cards.append(Card(title_of(name, attrs), value, detail))
-    names = {"mean": "mean", "sd": "sd", "q05": "5%", "q95": "95%", "mc_error": "Monte Carlo error"}
-    columns = {key: name for key, name in names.items() if table[key].notna().any()} if spread else {"mean": "value"}
+    columns = (
+        {key: name for key, name in _STATISTICS.items() if table[key].notna().any()} if spread else {"mean": "value"}
+    )
     rows = [
         [axis_label(name, results[name].attrs), *(number(row[key], 2 if key == "mc_error" else 4) for key in columns)]
         for name, row in table.iterrows()

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from soilens.analysis.influence import varied_parameters
+from soilens.engine.posterior import finished, sweep_axes
 from soilens.errors import InputError, suggest
 from soilens.report import chain_charts, ensemble_charts
 from soilens.report.charts import Chart, joined, label_of
@@ -96,8 +97,6 @@ def _of_ensemble(results: xr.Dataset, figure: str, variable: str | None, where: 
 
 
 def _of_inversion(tree: xr.DataTree, figure: str, variable: str | None, where: Mapping[str, Any]) -> Chart:
-    from soilens.engine.posterior import finished
-
     groups = {name: group.to_dataset() for name, group in tree.children.items()}
     where, observed = dict(where), groups["observed_data"]
     if figure in ("fit", "fan"):
@@ -105,14 +104,13 @@ def _of_inversion(tree: xr.DataTree, figure: str, variable: str | None, where: M
             rows = np.flatnonzero(np.isclose(observed[name].values, _label(observed[name], name, where.pop(name))))
             groups = {key: group.isel(observation=rows, missing_dims="ignore") for key, group in groups.items()}
             observed = groups["observed_data"]
-    axes = [dim for dim in groups["sample_stats"].status.dims if dim not in ("chain", "draw")]
-    at = dict.fromkeys(axes, 0) | _positions(groups["posterior"], where)
+    at = dict.fromkeys(sweep_axes(tree), 0) | _positions(groups["posterior"], where)
     tree = finished(
         xr.DataTree.from_dict({key: group.isel(at, missing_dims="ignore") for key, group in groups.items()})
     )
     if not tree["posterior"].sizes["draw"]:
         raise InputError("the chains have no draws yet")
-    fitting = [str(name) for name in tree["posterior"].data_vars]
+    fitting = chain_charts.parameters_of(tree)
     if figure.endswith("map"):
         fitting = [name for name in fitting if "site" in tree["posterior"][name].dims]
     elif figure == "trace":
@@ -136,7 +134,7 @@ def _positions(results: xr.Dataset, where: Mapping[str, Any]) -> dict[Any, Any]:
         if name not in results.indexes:
             raise InputError(f"these results have no axis '{name}'. {suggest(name, map(str, results.indexes))}")
         position = int(np.argmax(results[name].values == _label(results[name], name, value)))
-        positions[name] = [position] if name in ("member", "chain") else position
+        positions[name] = [position] if name in ("member", "chain", "draw") else position
     return positions
 
 

@@ -1,14 +1,14 @@
 """The sections of an inversion's report."""
 
-import json
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.engine.posterior import PosteriorSummary, finished, sweep_axes
 from soilens.inference.diagnostics import MAX_RHAT, MIN_DRAWS, MIN_ESS
+from soilens.report.chain_charts import parameters_of
 from soilens.report.charts import axis_label, label_of, number, title_of, units_of
 from soilens.report.content import Card, Section, Table, cut
 from soilens.report.ensemble_charts import is_placed
@@ -22,17 +22,16 @@ def describe(tree: xr.DataTree) -> list[str]:
     return phrases + [f"{sizes.get('site', 1):,} sites"] * (sizes.get("site", 1) > 1)
 
 
-def sections(tree: xr.DataTree, summary: Any) -> list[Section]:
-    answer = Section("Answer", warnings=list(summary.warnings))
+def sections(tree: xr.DataTree, summary: PosteriorSummary) -> list[Section]:
+    answer = Section("Answer", warnings=[_sentence(warning) for warning in summary.warnings])
     if summary.done < summary.total:
         state = "The run is under way." if summary.running else "Run the study again on this store to resume."
         answer.warnings.insert(0, f"{summary.done:,} of {summary.total:,} draws have been made. {state}")
-    status = tree["sample_stats"].status.compute()
-    if (status == 1).all([dim for dim in status.dims if dim != "draw"]).sum() < MIN_DRAWS:
+    if summary.table.empty or finished(tree)["posterior"].sizes["draw"] < MIN_DRAWS:
         return [answer]
     posterior = tree["posterior"].to_dataset()
-    axes = [str(dim) for dim in status.dims if dim not in ("chain", "draw")]
-    names = [str(name) for name in posterior.data_vars]
+    axes = sweep_axes(tree)
+    names = parameters_of(tree)
     mapped = [name for name in names if "site" in posterior[name].dims and is_placed(posterior)]
     _add_estimates(answer, posterior, summary.table, axes)
     for name in mapped[:_PARAMETERS]:
@@ -45,7 +44,8 @@ def sections(tree: xr.DataTree, summary: Any) -> list[Section]:
     fit.add_figure(tree, "fit")
     fit.add_figure(tree, "fan")
 
-    diagnostics = Section("Diagnostics", text=_verdict(tree, summary), tables=[_chain_table(tree, axes)])
+    verdict = f"The chains have {'' if summary.converged else 'not '}converged."
+    diagnostics = Section("Diagnostics", text=" ".join([verdict, *summary.notes]), tables=[_chain_table(tree, axes)])
     columns = {"rhat": "R-hat", "ess_bulk": "effective draws", "ess_tail": "in the tails", "geweke": "Geweke's z"}
     note = f"Of a field, the worst site. R-hat should be under {MAX_RHAT}, and effective draws over {MIN_ESS}."
     diagnostics.tables.insert(0, _by_parameter(posterior, summary.table, axes, columns, note))
@@ -53,20 +53,19 @@ def sections(tree: xr.DataTree, summary: Any) -> list[Section]:
         diagnostics.add_figure(tree, "trace", name)
     for name in mapped[:_PARAMETERS]:
         diagnostics.add_figure(tree, "rhat_map", name)
-    if math.prod(status.sizes[axis] for axis in axes) > 1:
+    if math.prod(posterior.sizes[axis] for axis in axes) > 1:
         first = ", ".join(f"{axis} = {label_of(posterior[axis].values[0])}" for axis in axes)
-        answer.text = f"The figures, and the table of chains, are for {first}."
+        answer.text += f" The figures, and the table of chains, are for {first}."
     return [answer, fit, diagnostics]
 
 
 def _add_estimates(answer: Section, posterior: xr.Dataset, table: pd.DataFrame, axes: list[str]) -> None:
     for name, row in () if axes else list(table.iterrows())[:_CARDS]:
         attrs, field = posterior[name].attrs, "site" in posterior[name].dims
-        detail = (
-            f"{'90% of all sites and draws' if field else '90% interval'}: {number(row.q05, 3)} to {number(row.q95, 3)}"
-        )
+        interval = "Mean over the sites, as is the 90% interval" if field else "90% interval"
+        detail = f"{interval}: {number(row.q05, 3)} to {number(row.q95, 3)}"
         answer.cards.append(Card(title_of(name, attrs), f"{number(row['median'], 3)} {units_of(attrs)}", detail))
-    answer.text = "Posterior medians."
+    answer.text = "Posterior medians and quantiles. Those of a field are averaged over its sites."
     answer.tables.append(_by_parameter(posterior, table, axes, {"median": "median", "q05": "5%", "q95": "95%"}))
 
 
@@ -106,12 +105,10 @@ def _chain_table(tree: xr.DataTree, axes: list[str]) -> Table:
         stats.failed_solves.sum("draw").values,
     ]
     rows = [
-        [str(chain), *(number(float(column[chain])) for column in columns)] for chain in range(stats.sizes["chain"])
+        [str(chain), *(number(float(column[chain]), 3) for column in columns)] for chain in range(stats.sizes["chain"])
     ]
     return Table("Chains", ["chain", "draws", "acceptance (%)", "divergences", "failed solves"], rows)
 
 
-def _verdict(tree: xr.DataTree, summary: Any) -> str:
-    verdict = "The chains have converged." if summary.converged else "The chains have not converged."
-    surrogates = json.loads(tree["sample_stats"].attrs.get("surrogates", "[]"))
-    return f"{verdict} Forward model: {surrogates[0]['description'].rstrip('.')}." if surrogates else verdict
+def _sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:]}." if clause.startswith("the ") else f"{clause}."

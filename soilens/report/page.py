@@ -65,7 +65,17 @@ def _inputs(attributes: Mapping[Any, Any]) -> Section:
     study = json.loads(attributes["study"])
     study.pop("title", None)
     section = Section("Inputs", text="The study as it was run, in centimetres and days.")
-    section.tables.append(Table("", ["key", "value"], list(_flattened(study, "")), labels=2))
+    classes = {name: dict(_flattened(keys, "")) for name, keys in study.pop("classes", {}).items()}
+    common = {
+        key: value
+        for key, value in next(iter(classes.values()), {}).items()
+        if all(keys.get(key) == value for keys in classes.values())
+    }
+    section.tables.append(Table("", ["key", "value"], [*_flattened(study, ""), *common.items()], labels=2))
+    if own := [
+        [name, key, value] for name, keys in classes.items() for key, value in keys.items() if key not in common
+    ]:
+        section.tables.append(Table("Where the classes differ", ["class", "key", "value"], own, labels=3))
     if notes := json.loads(attributes["input_notes"]):
         section.tables.append(Table("", ["what was done to the inputs"], [[note] for note in notes]))
     if checksums := json.loads(attributes["input_checksums"]):
@@ -89,4 +99,6 @@ def _inline(value: Any) -> str:
     if isinstance(value, list):
         more = [f"… {len(value):,} in all"] * (len(value) > _LISTED)
         return f"[{', '.join([*map(_inline, value[:_LISTED]), *more])}]"
+    if value == "<data>":
+        return "(named below)"
     return str(value).lower() if isinstance(value, bool) else label_of(value)

@@ -37,7 +37,10 @@ export class Panel {
 }
 
 const LINES = {
-  shape: ({ curves, note, ...rest }) => [rest, curves.map(({ label, style, bands }) => [label, style, bands.length])],
+  shape: ({ curves, note, ...rest }) => [
+    rest,
+    curves.map(({ label, style, bands, x }) => [label, style, bands.length, numbers(x).length < 2]),
+  ],
 
   build(chart, { colours }) {
     const [along, across] = chart.profile ? ["y", "x"] : ["x", "y"];
@@ -63,16 +66,16 @@ const LINES = {
       });
       const shared = { [along]: { field: "x" }, [across]: { field: "y" }, source, color };
       if (curve.label) shared.legend_label = literal(curve.label);
-      if (source.get_length() < 3) plot.scatter({ ...shared, size: 6 });
+      if (source.get_length() < 2 && curve.style !== "guide") plot.scatter({ ...shared, size: 6 });
       const width = { thin: 1, guide: 1 }[curve.style] ?? 2;
       return plot.line({ ...shared, line_width: width, line_dash: curve.style === "guide" ? "dashed" : "solid" });
     });
     if (chart.curves.some((curve) => curve.label)) placeLegend(plot);
     const tooltips = [["at", dates ? "@x{%F %H:%M}" : "@x"], ["value", "@y"]];
     if (chart.curves[0].bands.length > 1) tooltips.push(["outer band", "@low0 to @high0"]);
+    const formatters = dates ? { "@x": "datetime" } : {};
     const mode = chart.curves.length > 1 ? "mouse" : chart.profile ? "hline" : "vline";
-    plot.add_tools(new Bokeh.HoverTool({ renderers: lines, tooltips, mode, formatters: { "@x": "datetime" } }));
-    if (!dates) plot.toolbar.tools[0].formatters = {};
+    plot.add_tools(new Bokeh.HoverTool({ renderers: lines, tooltips, mode, formatters }));
     const update = ({ curves }) => {
       curves.forEach((curve, at) => (sources[at].data = columnsOf(curve)));
       if (chart.log_x) markLogAxis(axis, sources[0].data.x);
@@ -114,8 +117,8 @@ const MAP = {
       drawn = plot.scatter({ x: { field: "x" }, y: { field: "y" }, fill_color, source, ...dots });
     }
     if (chart.marks) {
-      const [atX, atY] = chart.marks.map(numbers);
-      plot.scatter({ x: atX, y: atY, size: 4, fill_color: "#fff", line_color: "#1b2733" });
+      const [atX, atY] = chart.marks.map((array) => [...numbers(array)]);
+      plot.scatter({ x: atX, y: atY, size: 6, fill_color: "#fff", line_color: "#1b2733", line_width: 0.7 });
     }
     const bar = { color_mapper: mapper, title: literal(chart.label), height: 10, major_tick_line_color: null };
     plot.add_layout(new Bokeh.ColorBar({ ...bar, ...lettering("title", 12), ...lettering("major_label", 11) }), "below");

@@ -7,6 +7,7 @@ const panels = new Map();
 const shown = new Map();
 let jobs = [];
 let chosenJob = null;
+let pinned = false;
 let choices = {};
 let figuresDue = 0;
 let settled = null;
@@ -54,7 +55,7 @@ function progressTiles(job) {
   const byCause = causes.map(([cause, number]) => `${count(number)} ${cause.replaceAll("_", " ")}`).join("\n");
   const running = job.state === "running";
   return [
-    { label: "Progress", value: percent(job), detail: total ? `${count(done)} of ${count(total)}` : stage },
+    { label: "Progress", value: percent(job), detail: total ? `${count(done)} of ${count(total)} ${unit}` : stage },
     (running || job.progress.rate) && { label: "Throughput", value: rateOf(job), detail: `${unit} a second` },
     running && { label: "Time left", value: job.left ?? "–", detail: stage },
     { label: "Failed", value: count(failed), detail: byCause || "no failures", warning: failed > 0 },
@@ -69,7 +70,7 @@ function showJobList() {
     ids.map((id) => {
       const parts = [element("b", { id: `name-${id}` }), element("div", { className: "bar" }, element("i"))];
       shown.delete(`name-${id}`);
-      return element("button", { id: `job-${id}`, onclick: () => choose(id) }, ...parts, element("small"));
+      return element("button", { id: `job-${id}`, onclick: () => choose(id, true) }, ...parts, element("small"));
     }),
   );
   for (const job of jobs) {
@@ -124,8 +125,8 @@ async function showFigures({ message, tiles = [], menus = [], charts = {}, ...st
   for (const name in charts) await panels.get(name).show(charts[name], style);
 }
 
-function choose(id) {
-  chosenJob = id;
+function choose(id, byHand) {
+  [chosenJob, pinned] = [id, byHand];
   choices = {};
   showJobList();
   showJob(currentJob());
@@ -156,7 +157,7 @@ async function askForFigures() {
     const figures = await ask(`figures?${new URLSearchParams({ ...asked, job: job.id })}`);
     if (figures && asked === choices) {
       await showFigures(figures);
-      if (asked === choices && !figures.message) {
+      if (asked === choices && (!figures.message || figures.tiles?.length)) {
         figuresDue = Date.now() + FIGURES_MS;
         settled = figures.behind ? null : stand;
       }
@@ -174,7 +175,10 @@ async function askForJobs() {
   byId("dask").hidden = !answer.cluster;
   byId("empty").hidden = jobs.length > 0;
   byId("job").hidden = !jobs.length;
-  if (jobs.length && !currentJob()) choose((jobs.findLast((job) => job.state === "running") ?? jobs.at(-1)).id);
+  // Until a job is picked by hand, the page moves on from one that has ended to one that is running.
+  const running = jobs.findLast((job) => job.state === "running");
+  const moveOn = running && !pinned && currentJob()?.state !== "running";
+  if (jobs.length && (moveOn || !currentJob())) choose((running ?? jobs.at(-1)).id, false);
   showJobList();
   if (jobs.length) showJob(currentJob());
   askForFigures();

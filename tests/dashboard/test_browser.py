@@ -1,0 +1,134 @@
+"""The page in headless Chromium. `visit` fails on any console error, and on any request to another server."""
+
+import io
+import re
+import subprocess
+
+import numpy as np
+import pytest
+from inversions import inversion
+from pages import AWKWARD, chromium, storm, unfinished, visit, watershed
+from PIL import Image, ImageColor
+from playwright.sync_api import expect
+from studies import SOILENS
+
+import soilens
+from soilens.report.charts import COLOURS, UNSOLVED
+from soilens.service.board import page_link
+from soilens.store.claim import claim
+from soilens.store.location import Location
+
+expect.set_options(timeout=120_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as found:
+        yield found
+
+
+def pixels(page, chart, colour):
+    """How many pixels of a chart have this colour."""
+    picture = Image.open(io.BytesIO(page.locator(f"[data-chart={chart}]").screenshot())).convert("RGB")
+    return int((np.abs(np.asarray(picture, int) - ImageColor.getrgb(colour)).max(axis=-1) <= 1).sum())
+
+
+def until(page, condition):
+    for _ in range(400):
+        if condition():
+            return
+        page.wait_for_timeout(250)
+    pytest.fail("waited in vain")
+
+
+def drawn(page, *charts):
+    until(page, lambda: all(pixels(page, chart, COLOURS[0]) > 5 for chart in charts))
+
+
+def tile(page, label):
+    return page.locator(".tile", has=page.locator("span", has_text=re.compile(f"^{label}")))
+
+
+def done(page):
+    found = re.match(r"([\d,]+) of", tile(page, "Progress").locator("small").inner_text())
+    return int(found[1].replace(",", "")) if found else 0
+
+
+def test_jobs_on_a_cluster(browser, tmp_path):
+    few = storm(title="Few", layers__A__theta_s={"distribution": "normal", "mean": 0.2, "sd": 0.15, "max": 0.9})
+    many = storm(title=AWKWARD, members=10**7, output={"interval": 0.05, "variables": ["runoff"]})
+    with soilens.serve(1, port=0, dashboard_port=0) as client, visit(browser, page_link(client)) as page:
+        expect(page.locator("#empty")).to_be_visible()
+        soilens.run(few, tmp_path / "few.zarr", client)
+        job = soilens.submit(many, tmp_path / "many.zarr", client)
+
+        expect(page.locator("h1")).to_have_text(AWKWARD)
+        drawn(page, "fan", "mean", "histogram")
+        before, mean = done(page), tile(page, "Mean total infiltration").inner_text()
+        until(page, lambda: done(page) > before and tile(page, "Mean").inner_text() != mean)
+        expect(tile(page, "Throughput")).to_contain_text(re.compile(r"\d.*columns a second"))
+        expect(tile(page, "Time left")).to_contain_text(re.compile(r"\d (s|min|h)"))
+        expect(page.locator("[data-chart=fan] small")).to_contain_text("From a sample of")
+        soilens.cancel(job, client)
+        expect(page.locator("#state")).to_have_text("cancelled")
+
+        page.get_by_role("button", name="Few").click()
+        failed = soilens.status(tmp_path / "few.zarr").failed
+        assert failed > 0
+        expect(tile(page, "Failed")).to_contain_text(f"{failed} impossible parameters")
+
+        dask = page.request.get(client.dashboard_link).text()
+        assert dask.count('<a href="soilens">') == 1
+
+
+def test_a_map_fills_in_without_a_cluster(browser, tmp_path):
+    store = tmp_path / "watershed.zarr"
+    results = soilens.run(watershed(members=1), store, workers=1, block_size=60)
+    mean = soilens.statistics(results, "total_runoff")["mean"].compute().item()
+    with unfinished(store, keep=2) as finish, soilens.view(store) as viewer, visit(browser, viewer.url) as page:
+        expect(page.locator("#state")).to_have_text("stopped")
+        with claim(Location.of(store)):
+            expect(page.locator("#state")).to_have_text("running")
+            until(page, lambda: pixels(page, "map", UNSOLVED) > 10_000)
+            grey = pixels(page, "map", UNSOLVED)
+            finish(2)
+            until(page, lambda: 1000 < pixels(page, "map", UNSOLVED) < 0.7 * grey)
+            finish()
+        expect(page.locator("#state")).to_have_text("finished")
+        until(page, lambda: pixels(page, "map", UNSOLVED) < 500)
+
+        page.select_option("[name=total]", label="total runoff")
+        expect(tile(page, "Mean total runoff")).to_contain_text(f"{mean:.4g} cm")
+        page.select_option("[name=depth]", label="20 cm")
+        expect(page.locator("[data-chart=fan] b")).to_have_text("Water content at 20 cm over time")
+        drawn(page, "fan")
+
+
+def test_names_in_a_sweep_stay_text_through_the_command(browser, tmp_path):
+    layer = "$$x^$$ <b>"
+    study = storm(layers={layer: storm().keys["layers"]["A"]}, sweep={"rain": {"usual": {}, AWKWARD: {"seed": 2}}})
+    soilens.run(study, tmp_path / "sweep.zarr", workers=1)
+    with subprocess.Popen([*SOILENS, "view", tmp_path / "sweep.zarr"], stdout=subprocess.PIPE, text=True) as view:
+        try:
+            url = view.stdout.readline().split()[-1]
+            assert url.startswith("http://127.0.0.1:")
+            with visit(browser, url) as page:
+                page.select_option("[name=axis0]", label=AWKWARD)
+                page.select_option("[name=total]", label=f"{layer}_k_s")
+                expect(page.locator("[data-chart=histogram] b")).to_have_text(f"{layer}_k_s: distribution")
+                drawn(page, "histogram", "mean")
+        finally:
+            view.terminate()
+    assert view.returncode == 0
+
+
+def test_chains(browser, tmp_path):
+    soilens.run(inversion(), tmp_path / "chains.zarr", workers=1)
+    with soilens.view(tmp_path / "chains.zarr") as viewer, visit(browser, viewer.url) as page:
+        expect(tile(page, "Progress")).to_contain_text("80 of 80 draws")
+        expect(tile(page, "R-hat").locator("b")).to_have_text(re.compile(r"^\d\.\d{3}$"))
+        expect(tile(page, "Acceptance")).to_contain_text(re.compile(r"\d%"))
+        expect(page.locator("figure canvas").first).to_be_visible()
+        drawn(page, "rhat", "trace", "acceptance")
+        assert pixels(page, "trace", COLOURS[1]) > 5
+        assert page.locator("[data-chart=map]").count() == 1
