@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 import pandas as pd
-from reference import DATA
+from reference import DATA, values
 
-from soilens.soil import BrooksCorey, VanGenuchten
+from soilens.soil import BrooksCorey, GardnerExponential, VanGenuchten
 from soilens.solvers import column as parts
+from soilens.solvers import richards
 from soilens.solvers.forcing import RATES, Forcing
 
 NAMES = sorted(folder.name for folder in (DATA / "columns").iterdir())
@@ -57,10 +58,10 @@ def expected(name):
     """What the peer found, shaped like the values of a solution for one column."""
     table = pd.read_csv(DATA / "columns" / name / "expected.csv")
     table = table.rename(columns={"cum_bottom_outflow_cm": "cum_drainage_cm"})
-    values = {flow: table[f"cum_{flow}_cm"] for flow in FLOWS}
-    values |= {"storage": table.storage_cm, "water_table": table.groundwater_depth_cm}
-    values["theta"] = table.filter(like="theta_")
-    return {key: value.to_numpy(dtype=float)[None] for key, value in values.items()}
+    found = {flow: table[f"cum_{flow}_cm"] for flow in FLOWS}
+    found |= {"storage": table.storage_cm, "water_table": table.groundwater_depth_cm}
+    found["theta"] = table.filter(like="theta_")
+    return {key: value.to_numpy(dtype=float)[None] for key, value in found.items()}
 
 
 def errors(found, truth, depth):
@@ -79,7 +80,7 @@ def hard_columns():
     table = pd.read_csv(DATA / "hard_columns.csv")
     horizons = dict(zip(("A", "BC", "D"), reference_case("hupsel_clay60")[0].layers, strict=True))
     for _, rows in table.groupby(np.digitize(table.clay_depth_cm, [31, 300])):
-        rows = {key: values.to_numpy() for key, values in rows.items()}
+        rows = {key: cells.to_numpy() for key, cells in rows.items()}
         clay = rows["clay_depth_cm"].astype(float)
         tops = {"A": 0.0} | ({"BC": 30.0} if clay[0] > 30 else {}) | ({"D": clay} if clay[0] < 300 else {})
         layers = []
@@ -106,3 +107,36 @@ def hupsel_ensemble(size, seed=0):
     bottom = parts.Discharge(0.8523, -0.03592, 0.25 + np.abs(random.normal(0.75, 0.6764, size)))
     start = parts.Hydrostatic(np.maximum(bottom.level(0.0517), 30))
     return parts.Column(depth=300.0, layers=layers, initial=start, bottom=bottom, roots=column.roots)
+
+
+def gardner_errors(settings):
+    """The largest error in head (cm) and in theta against the exact solution of Srivastava and Yeh (1991).
+
+    The steady state that it starts from is reached by a spin-up.
+    """
+    worst = np.zeros(2)
+    for _, rows in values("transient_gardner").groupby("alpha_per_cm"):
+        case = rows.iloc[0]
+        soil = GardnerExponential(
+            theta_r=case.theta_r, theta_s=case.theta_s, alpha=case.alpha_per_cm, k_s=24 * case.Ks_cm_h
+        )
+        column = parts.Column(
+            depth=case.L_cm,
+            layers=(parts.Layer(0.0, soil),),
+            initial=parts.Hydrostatic(case.L_cm),
+            bottom=parts.Head(0.0),
+        )
+        exact = rows.assign(depth=case.L_cm - rows.height_above_table_cm).pivot(index="t_h", columns="depth")
+        times, depths = exact.index.to_numpy() / 24, exact.theta.columns.to_numpy(float)
+        rain = 24 * np.array([case.infiltration_before_cm_h, case.infiltration_after_cm_h])
+        found = richards.solve(column, Forcing(np.array([-60, 0, times[-1]]), rain), times, depths, settings).values
+        misses = found["head"][0] - exact.pressure_head_cm.to_numpy(), found["theta"][0] - exact.theta.to_numpy()
+        worst = np.maximum(worst, [np.abs(miss).max() for miss in misses])
+    return worst
+
+
+def worst_imbalance(found):
+    """The largest balance error (cm) of any column at any time, from the fluxes and the storage alone."""
+    gained = found["storage"] - found["storage"][..., :1]
+    lost = found["evaporation"] + found["transpiration"] + found["drainage"]
+    return float(np.abs(gained + lost - found["infiltration"]).max())

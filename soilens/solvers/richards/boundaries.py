@@ -91,6 +91,7 @@ def exchange(nodes: Lane, own: Lane, ends: Lane) -> None:
         _drain(nodes, own, bottom)
     if _admit(bottom, base, -nodes[own.last - 1].flux, own.span):
         base.sink_slope = _HELD
+    own.outflow = -bottom.inflow
 
 
 @inline
@@ -114,7 +115,7 @@ def _admit(end: Lane, node: Lane, onward: float, span: float) -> bool:
 def _drain(nodes: Lane, own: Lane, bottom: Lane) -> None:
     """Free drainage, or the discharge law if that asks for less."""
     base = nodes[own.last]
-    base.link = own.capped = own.cap_margin = 0.0
+    base.link = base.flux_by_k = own.capped = own.cap_margin = 0.0
     if own.bottom_kind == Boundary.DISCHARGE:
         gauge = nodes[own.linked]
         log_law = own.law_offset + own.law_rate * gauge.head
@@ -123,7 +124,8 @@ def _drain(nodes: Lane, own: Lane, bottom: Lane) -> None:
             bottom.supply = -law
             base.link = own.span * law * own.law_rate * gauge.head_slope
             return
-        own.capped, own.cap_margin = 1.0, (log_law - math.log(min(own.law_cap, base.k)) + 0.01) / own.law_rate
+        own.capped = 1.0 if min(own.law_cap, base.k) < own.law_limit else 0.0
+        own.cap_margin = (log_law - math.log(min(own.law_cap, base.k)) + 0.01) / own.law_rate
         if own.law_cap < base.k:
             bottom.supply = -own.law_cap
             return
@@ -156,7 +158,7 @@ def water_table(nodes: Lane, last: int) -> tuple[float, int]:
 @piece
 def discharge_cap(column: Any, layers: NDArray[Any]) -> float:
     """The outflow stops rising when a layer that the water table has reached could no longer pass it."""
-    cap = np.inf
+    cap = column.law_a
     for k in range(len(layers)):
         on_reaching = column.law_a * math.exp(column.law_b * layer_bottom(column, layers, k))
         cap = min(cap, max(_CAP_SHARE * layers[k].k_s, on_reaching))
@@ -174,7 +176,9 @@ def link_discharge(nodes: Lane, own: Lane, column: Any) -> None:
     gauge, rise_per_head = nodes[own.linked], 1.0
     if math.isnan(level):
         level = gauge.depth - gauge.head
-    elif below > 0:
+    elif below == 0:
+        level = -nodes[0].head
+    else:
         outflow = min(column.law_a * math.exp(column.law_b * level), own.law_cap)
         gradient = 1 - min(outflow / nodes[below - 1].k_s, _CAP_SHARE)
         rise_per_head = 1 / gradient

@@ -30,7 +30,7 @@ def _within_layer(upper: Rows, lower: Rows) -> None:
     pressure = excess * upper.potential_slope
     rise = lower.head - upper.head + excess * upper.head_slope
     gradient = rise * closeness
-    drive = 1 - gradient
+    drive = where(closeness > 0, 1 - gradient, 0.0)  # the last node has no face
 
     per_rise = 1 / rise
     mean = (lower.potential - upper.potential + pressure) * per_rise
@@ -46,13 +46,9 @@ def _within_layer(upper: Rows, lower: Rows) -> None:
     by_head = (effective - drive * by_limit * k) * closeness + by_potential * mean
     by_k = drive * (1 - by_gain + by_limit * gradient)
     by_upper = by_k * upper.k_slope + by_head * upper.head_slope - by_potential * upper.potential_slope
-    inside = closeness > 0
-    upper.flux = where(inside, effective * drive + pressure * closeness, 0.0)
-    upper.flux_by_upper = where(inside, where(saturated, upper.potential_slope * closeness, max(by_upper, 0.0)), 0.0)
-    upper.flux_by_lower = where(
-        inside, min(by_potential * lower.potential_slope - by_head * lower.head_slope, 0.0), 0.0
-    )
-    upper.flux_by_k = where(inside, by_k, 0.0)
+    upper.flux, upper.flux_by_k = effective * drive + pressure * closeness, by_k
+    upper.flux_by_upper = where(saturated, upper.potential_slope * closeness, max(by_upper, 0.0))
+    upper.flux_by_lower = min(by_potential * lower.potential_slope - by_head * lower.head_slope, 0.0)
 
 
 @inline

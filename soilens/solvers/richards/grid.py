@@ -16,15 +16,16 @@ from soilens.solvers.richards.inputs import Batch, Boundary
 from soilens.solvers.richards.tables import CONDUCTIVITY, HEAD, POTENTIAL, value_at, wetness_at
 
 # Cell sizes (cm) at refine = 1, and their growth with distance from where they apply.
-_SURFACE_CELL = 0.2
+_SURFACE_CELL = 0.3
 _BREAK_CELL = 1.0
-_GROWTH = 0.3
-_CELLS_PER_FRONT = 7.0
+_GROWTH = 0.4
+_CELLS_PER_FRONT = 6.0
 _FRONT_DOUBLING_DEPTH = 100.0
 _SMALLEST_FRONT_CELL = 0.3
 _LEAST_CELLS = 30.0
 _MOST_FRONT_CELLS = 400.0
 _LEAST_RATE = 0.1
+_RESTING_OUTFLOW = 0.003
 _CONTACT_GAP = 0.01
 _SUBSTEPS = 4
 
@@ -51,12 +52,18 @@ def _front_width(layer: Any, tables: Array, rate: float) -> float:
     return value_at(tables, layer.table, POTENTIAL, wetness) / relative_k / layer.alpha
 
 
+@inline
+def _resting_level(column: Any) -> float:
+    return math.log(_RESTING_OUTFLOW / column.law_a) / column.law_b
+
+
 @piece
 def _cell_size(column: Any, layers: NDArray[Any], index: int, front: float, z: float) -> float:
     size = max(front / _CELLS_PER_FRONT, _SMALLEST_FRONT_CELL) * (1 + z / _FRONT_DOUBLING_DEPTH)
     size = min(max(size, column.depth / _MOST_FRONT_CELLS), column.depth / _LEAST_CELLS)
     if column.start_gradient > 0 and column.bottom_kind == Boundary.DISCHARGE:
-        size += 0.1 * max(z + column.start_offset - 80, 0.0)
+        # The law all but stops the water table from sinking much further, and saturated soil needs few nodes.
+        size += _GROWTH * max(z - max(-column.start_offset, _resting_level(column)), 0.0)
     size = min(size, _SURFACE_CELL + _GROWTH * z)
     if index > 0:
         size = min(size, _BREAK_CELL + _GROWTH * (z - layers[index].top))

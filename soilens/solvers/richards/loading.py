@@ -67,4 +67,4 @@ def load(nodes: Lane, own: Lane, ends: Lane, batch: Batch, index: int, depths: A
         set_bounds(end, node, kind, column, tables)
     nodes[0].wetness = min(nodes[0].wetness, ends[0].wet)
     if own.bottom_kind == Boundary.DISCHARGE:
-        own.law_cap = discharge_cap(column, layers)
+        own.law_limit, own.law_cap = column.law_a, discharge_cap(column, layers)

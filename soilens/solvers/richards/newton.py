@@ -7,6 +7,7 @@ from soilens.solvers.jit import inline, piece
 from soilens.solvers.richards.assembly import assemble_row, residual_of
 from soilens.solvers.richards.boundaries import limit_release
 from soilens.solvers.richards.hydraulics import look_up
+from soilens.solvers.richards.inputs import Boundary
 from soilens.solvers.richards.simd import LANES, Lane, Mask, Rows, Vector, any_lane, lane, vector, where
 from soilens.solvers.richards.tables import KNOTS
 from soilens.solvers.richards.tridiagonal import eliminate_row, substitute_row
@@ -16,24 +17,32 @@ _TRUSTED = 4.0
 _LONGEST = 32.0
 _FIRST_DRYING = 4.0
 _BISECTIONS = 7
-_MISFIT_SHARE = 0.05  # of the error allowed in a step
+_MISFIT_SHARE = 0.1  # of the error allowed in a step
 _RELATIVE_MISFIT = 0.05  # of the water that moves in the stage
-_IMBALANCE = 2e-4  # cm, at output times
+_WETNESS_ERROR = 0.5
+_STIFFNESS = 2.0
+_IMBALANCE = 5e-4  # cm, at output times
 
 
 @piece
 def measure(nodes: Rows, count: int, progress: Rows) -> None:
-    """Set each node's residual, and the sums that `has_converged` and the step control read."""
-    span = progress.span
-    inflow = passed = misfit = imbalance = overdraft = water = gained = fastest = error = saturated = vector(0.0)
-    for i in range(count):
+    """Set each node's residual, and the sums that `has_converged` and the step control read.
+
+    Where flow dwarfs storage, a slight error in wetness makes a large residual that the neighbour's cancels.
+    That part is passed to the node above, as a correction to the flux between them, and judged as an error in wetness.
+    """
+    span, per_wetness = progress.span, progress.tolerance * (_MISFIT_SHARE / _WETNESS_ERROR)
+    passed = misfit = imbalance = overdraft = water = gained = fastest = error = saturated = vector(0.0)
+    for i in range(count - 1, -1, -1):
         node = nodes[i]
+        inflow = coupling = vector(0.0)
+        if i > 0:
+            inflow, coupling = nodes[i - 1].flux, -span * nodes[i - 1].flux_by_lower
+        softness = 1 / (coupling + _STIFFNESS * node.water_slope + 1e-200)
         residual = residual_of(node, inflow, span) + passed
-        # The two nodes of a contact are nearly one, and the flux between them is far too sensitive to judge by.
-        passed = residual * node.contact
-        residual -= passed
-        node.residual, inflow = residual, node.flux
-        misfit += abs(residual) + 0.01 * abs(passed)
+        passed = residual * (coupling * softness)
+        node.residual = residual = residual - passed
+        misfit += abs(residual) + abs(passed) * min(per_wetness * softness, 1.0)
         imbalance += residual
         overdraft = max(overdraft, residual - 0.9 * node.water)
         water += node.water
@@ -41,9 +50,12 @@ def measure(nodes: Rows, count: int, progress: Rows) -> None:
         fastest = max(fastest, abs(inflow))
         error += abs(node.water - node.forecast)
         saturated += where(node.wetness >= 0, node.pores, 0.0)
-    progress.saturated = saturated
     progress.misfit, progress.imbalance, progress.overdraft = misfit, imbalance, overdraft
-    progress.water, progress.activity, progress.error = water, gained + span * fastest, error
+    progress.water, progress.activity, progress.saturated = water, gained + span * fastest, saturated
+    # Where there is little storage, the flows can change a lot with no sign of it in the water.
+    error += 2 * span * (abs(progress.outflow - progress.first_outflow) + abs(progress.uptake - progress.first_uptake))
+    # The estimate is of first order, so it overstates the error unless the step is too.
+    progress.error = where(progress.carry > 0, 0.3 * error, error)
 
 
 @inline
@@ -52,6 +64,8 @@ def has_converged(own: Lane, reporting: bool) -> bool:
     noise = 1e-9 + own.noise * own.span
     allowed = min(_MISFIT_SHARE * own.tolerance, _RELATIVE_MISFIT * own.activity) + noise
     balanced = not reporting or abs(own.imbalance) < _IMBALANCE
+    if own.top_kind == Boundary.FLUX:  # a full column could not get rid of what is carried
+        balanced = abs(own.imbalance) < 1e-6 + noise
     return own.misfit < allowed and own.overdraft < 1e-10 and balanced
 
 

@@ -109,10 +109,14 @@ class Progress:
     linked: int
     law_offset: float
     law_rate: float
+    law_limit: float  # outflow with the water table at the surface
     law_cap: float
     cap_margin: float  # fall in the linked node's head that would lift the cap
     # The present iterate.
     uptake: float
+    outflow: float
+    first_uptake: float  # at the end of the first stage
+    first_outflow: float
     capped: float
     ponding: float
     water: float

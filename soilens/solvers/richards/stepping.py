@@ -22,7 +22,7 @@ _CARRY = (1 - 2 * GAMMA) / GAMMA
 SAME_TIME = 2e-8  # d; dates are rounded to the millisecond
 SHORTEST_STEP = 1e-13
 _FIRST_STEP = 0.05
-_OVERFLOW_SHARE = 0.1  # of the tolerance
+_OVERFLOW_SHARE = 0.15  # of the tolerance
 _PATIENCE = 12  # iterations in a stage before the step is cut
 
 
@@ -75,15 +75,18 @@ def judge(own: Lane, ends: Lane, flows: Lane) -> None:
 @piece
 def choose_carry(nodes: Rows, count: int, progress: Rows) -> None:
     """After a first stage, carry its change on only if every node has the room and the water for it."""
-    overflow = shortage = vector(0.0)
+    overflow = shortage = room = vector(0.0)
     for i in range(count):
         node = nodes[i]
         reached = node.water - node.residual
         target = reached + _CARRY * (reached - node.start_water)
         overflow += max(target - node.pores - (progress.pond_limit if i == 0 else vector(0.0)), 0.0)
+        room += node.pores - target
         shortage = max(shortage, 0.05 * node.water - target)
     fits = (overflow < _OVERFLOW_SHARE * progress.tolerance) & (shortage < 1e-10) & (progress.setbacks == 0)
-    progress.carry = where(fits, _CARRY, 0.0)
+    # Under a prescribed flux, water that the column has no room for cannot run off.
+    fits = fits & ((room > 0) | (progress.top_kind != Boundary.FLUX.value))
+    progress.carry = where(progress.action == Action.NEXT_STAGE.value, where(fits, _CARRY, 0.0), progress.carry)
 
 
 @piece
@@ -109,6 +112,7 @@ def carry_out(nodes: Rows, count: int, progress: Rows) -> None:
 
 @inline
 def begin_second_stage(own: Lane, ends: Lane, flows: Lane) -> None:
+    own.first_uptake, own.first_outflow = own.uptake, own.outflow
     covered = own.span * (1 + own.carry)
     add_flows(flows[1], flows[0], own, ends, covered)
     own.phase, own.span, own.iteration = Phase.SECOND_STAGE.value, own.step - covered, 0
@@ -144,7 +148,7 @@ def pass_stop(nodes: Lane, own: Lane, ends: Lane, total: Lane, batch: Batch, sch
     if own.phase == Phase.LOADED:
         own.wanted_step = _FIRST_STEP * min(own.stop - own.time, 1.0)
     # A sudden change at the surface starts a transient that the last step knew nothing of.
-    own.wanted_step = min(own.wanted_step, 6 * own.tolerance / abs(ends[0].supply - supply))
+    own.wanted_step = min(own.wanted_step, 12 * own.tolerance / abs(ends[0].supply - supply))
 
 
 @piece

@@ -1,0 +1,92 @@
+"""The cache of compiled kernels, and what the kernels compile to."""
+
+import os
+import platform
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+
+from soilens.solvers.richards import simd, state, tridiagonal
+
+KERNEL = """
+from soilens.solvers.jit import kernel
+from toy.part import factor
+
+@kernel()
+def scaled(x):
+    return factor() * x
+"""
+PART = "from soilens.solvers.jit import inline\n@inline\ndef factor():\n    return {}\n"
+CALL = "from toy.main import scaled; print(scaled(1), sum(scaled.stats.cache_hits.values()))"
+
+
+def start(folder, cache, **environment):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": "1"} | environment
+    return subprocess.Popen(
+        [sys.executable, "-c", CALL], cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
+    )
+
+
+def result_and_hits(process):
+    return tuple(map(int, process.communicate(timeout=300)[0].split()))
+
+
+@pytest.fixture
+def toy(tmp_path):
+    (tmp_path / "toy").mkdir()
+    (tmp_path / "toy" / "main.py").write_text(KERNEL)
+    (tmp_path / "toy" / "part.py").write_text(PART.format(2))
+    return tmp_path
+
+
+def test_the_cache_is_filled_by_many_at_once_and_never_stale_or_trusted_when_damaged(toy):
+    cache = toy / "cache"
+    together = [start(toy, cache), start(toy, cache), start(toy, cache, NUMBA_CPU_NAME="generic")]
+    assert [result_and_hits(process)[0] for process in together] == [2, 2, 2]
+    files = list((cache / "soilens").iterdir())
+    assert len(files) == 2  # one for each processor
+    assert result_and_hits(start(toy, cache)) == (2, 1)
+    for file in files:
+        file.write_bytes(file.read_bytes()[:-100])
+    assert result_and_hits(start(toy, cache)) == (2, 0)
+    (toy / "toy" / "part.py").write_text(PART.format(3))
+    assert result_and_hits(start(toy, cache)) == (3, 0)
+
+
+def test_kernels_run_with_no_writable_folder(toy):
+    assert result_and_hits(start(toy, toy / "toy" / "main.py" / "cache")) == (2, 0)
+
+
+def test_checking_a_column_does_not_import_numba():
+    code = "import sys, soilens.solvers.richards; sys.exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@numba.njit
+def solve_rows(records, progress):
+    nodes, linked = simd.rows(records), simd.rows(progress).linked
+    tridiagonal.eliminate(nodes, len(records), linked)
+    tridiagonal.substitute(nodes, len(records), linked)
+
+
+def test_the_linked_tridiagonal_solve_matches_lapack_and_uses_vector_instructions():
+    random, size = np.random.default_rng(0), 9
+    nodes, progress = simd.allocate(state.NODE, size), simd.allocate(state.PROGRESS, 1)
+    for name, (low, high) in {"lower": (-1, 0), "upper": (-1, 0), "diagonal": (2, 3), "change": (-1, 1)}.items():
+        nodes[name] = random.uniform(low, high, (size, simd.LANES))
+    nodes["link"][-1], progress["linked"] = 0.7, np.resize([0, 4, size - 2, size - 1], simd.LANES)
+    exact = []
+    for k in range(simd.LANES):
+        matrix = np.diag(nodes["diagonal"][:, k]) + np.diag(nodes["lower"][1:, k], -1)
+        matrix += np.diag(nodes["upper"][:-1, k], 1)
+        matrix[-1, progress["linked"][0, k]] += 0.7
+        exact.append(np.linalg.solve(matrix, nodes["change"][:, k]))
+    solve_rows(nodes, progress)
+    np.testing.assert_allclose(nodes["change"].T, exact)
+    if platform.machine() in ("x86_64", "AMD64"):
+        assembly = solve_rows.inspect_asm(solve_rows.signatures[0])
+        assert "divpd" in assembly
+        assert "divsd" not in assembly
