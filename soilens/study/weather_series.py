@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from soilens.study.weather_values import steps
 
 MOST_CARRIED = 250_000
 """Values of a series that differs between sites, above which each worker reads its own."""
+_READ_AHEAD = 1_000_000  # values
 _MOST_NOTES = 50
 
 
@@ -48,6 +49,10 @@ class Series:
     description: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    _last_read: tuple[Whole, Array] | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_last_read": None}
 
     @classmethod
     def checked(cls, record: Record, period: Period, start: int) -> Self:
@@ -90,10 +95,16 @@ class Series:
         if self.carried is not None:
             return self.carried if places is None else self.carried[places]
         assert self.record and places is not None
-        distinct, index = np.unique(places, return_inverse=True)
-        with about(self.key):
-            parts = (steps(rows, self.key, self.period, self.key in CLIMATE) for rows in self.record.batches(distinct))
-            return np.vstack([onto(edges, values, self.edges) for edges, values in parts])[index]
+        held, values = self._last_read or (places[:0], np.empty(0))
+        if not np.isin(places, held).all():
+            # The next columns are mostly in the next cells, and a compressed grid costs as much for few as for many.
+            ahead = _READ_AHEAD // self.edges.size * bool(self.record.cells)
+            held = merged(places, np.arange(places.min(), min(places.min() + ahead, self.record.count)))
+            with about(self.key):
+                parts = (steps(rows, self.key, self.period, self.key in CLIMATE) for rows in self.record.batches(held))
+                values = np.vstack([onto(edges, part, self.edges) for edges, part in parts])
+            self._last_read = held, values
+        return values[np.searchsorted(held, places)]
 
 
 def _years(period: Period, dated: bool) -> Whole:

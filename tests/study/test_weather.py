@@ -171,6 +171,7 @@ def test_each_site_gets_its_nearest_cell(tmp_path, monkeypatch, on_worker, kind)
     places = {"x": np.array([-40, 1130, 20, 160.0]), "y": np.array([240, 260, 10, 110.0])}
     opened = on_worker(weather(source, places, precipitation={"column": "rain"}, start="2003-04-03"))
     np.testing.assert_allclose(millimetres(opened, sites=[1, 3, 0, 2]), values[2:, [0, 1, 0, 2], [11, 2, 0, 0]].T)
+    np.testing.assert_allclose(millimetres(opened, sites=[3]), values[2:, [1], [2]].T)
     with pytest.raises(InputError, match=r"the site at \(5000, 0\) is outside"):
         weather(source, x=5000, y=0, precipitation={"column": "rain"})
 
