@@ -49,7 +49,7 @@ def test_tables_match_the_numpy_functions(soil):
     table = tables.tabulate(inputs.share_tables(layers, shapes))[0]
     within = np.array([0.3, 0.7])[:, None] ** np.arange(4)
     saturation, k, head, _ = np.einsum("tp,rpc->crt", within, table[: tables.KNOTS])
-    saturation += table[-1, 0, tables.SATURATION]
+    saturation += (1 - saturation) * table[-1, 0, tables.SATURATION]
     np.testing.assert_allclose(saturation, soil.saturation(head / soil.alpha), rtol=0, atol=2e-6)
     # In the last few intervals of a clay the heads are below 1e-15 cm, and only their order matters.
     resolved = (k > 1e-8) & (head < -1e-15)

@@ -25,6 +25,7 @@ _SMALLEST_FRONT_CELL = 0.3
 _LEAST_CELLS = 30.0
 _MOST_FRONT_CELLS = 400.0
 _LEAST_RATE = 0.1
+_DAILY_REACH = 30.0
 _RESTING_OUTFLOW = 0.003
 _CONTACT_GAP = 0.01
 _SUBSTEPS = 4
@@ -52,48 +53,64 @@ def _front_width(layer: Any, tables: Array, rate: float) -> float:
     return value_at(tables, layer.table, POTENTIAL, wetness) / relative_k / layer.alpha
 
 
+@piece
+def _fineness(layer: Any, tables: Array) -> float:
+    """A factor on the graded cells, which is below 1 in soil so tight that water hardly spreads in a day."""
+    potential = layer.k_s / layer.alpha * value_at(tables, layer.table, POTENTIAL, 0.0)
+    reach = math.sqrt(potential / (layer.theta_s - layer.theta_r))
+    return min(max(math.sqrt(reach / _DAILY_REACH), 0.3), 1.0)
+
+
 @inline
 def _resting_level(column: Any) -> float:
     return math.log(_RESTING_OUTFLOW / column.law_a) / column.law_b
 
 
 @piece
-def _cell_size(column: Any, layers: NDArray[Any], index: int, front: float, z: float) -> float:
+def _cell_size(column: Any, layers: NDArray[Any], index: int, scales: tuple[float, float], z: float) -> float:
+    front, fineness = scales
     size = max(front / _CELLS_PER_FRONT, _SMALLEST_FRONT_CELL) * (1 + z / _FRONT_DOUBLING_DEPTH)
     size = min(max(size, column.depth / _MOST_FRONT_CELLS), column.depth / _LEAST_CELLS)
     if column.start_gradient > 0 and column.bottom_kind == Boundary.DISCHARGE:
         # The law all but stops the water table from sinking much further, and saturated soil needs few nodes.
         size += _GROWTH * max(z - max(-column.start_offset, _resting_level(column)), 0.0)
-    size = min(size, _SURFACE_CELL + _GROWTH * z)
+    to_break = np.inf
     if index > 0:
-        size = min(size, _BREAK_CELL + _GROWTH * (z - layers[index].top))
+        to_break = z - layers[index].top
     if index + 1 < len(layers) or column.bottom_kind not in (Boundary.FREE_DRAINAGE.value, Boundary.DISCHARGE.value):
-        size = min(size, _BREAK_CELL + _GROWTH * abs(layer_bottom(column, layers, index) - z))
+        to_break = min(to_break, abs(layer_bottom(column, layers, index) - z))
     if column.root_depth > 0:
-        size = min(size, _BREAK_CELL + _GROWTH * abs(column.root_depth - z))
-    return size
+        to_break = min(to_break, abs(column.root_depth - z))
+    graded = min(fineness * _SURFACE_CELL + _GROWTH * z, _BREAK_CELL + _GROWTH * to_break)
+    return min(size, fineness * graded)
 
 
 @piece
 def _fill(
-    column: Any, layers: NDArray[Any], index: int, front: float, span: tuple[float, float], refine: float, out: Array
+    column: Any,
+    layers: NDArray[Any],
+    index: int,
+    scales: tuple[float, float],
+    span: tuple[float, float],
+    refine: float,
+    out: Array,
 ) -> int:
     """Write the nodes from the top of a span to just above its bottom, as far as they fit, and count them."""
     top, bottom = span
     z, marched = top, 0.0
     while z < bottom:
-        stride = _cell_size(column, layers, index, front, z) / _SUBSTEPS
+        stride = _cell_size(column, layers, index, scales, z) / _SUBSTEPS
         marched += min((bottom - z) / stride, 1.0)
         z += stride
     cells = max(math.ceil(marched / _SUBSTEPS * refine - 0.2), 1)
     if len(out) < cells:
         return cells
-    start, strides, length = top, 0, _cell_size(column, layers, index, front, top) / _SUBSTEPS
+    start, strides, length = top, 0, _cell_size(column, layers, index, scales, top) / _SUBSTEPS
     for k in range(cells):
         wanted = k * marched / cells
         while strides + 1 <= wanted:
             start, strides = start + length, strides + 1
-            length = _cell_size(column, layers, index, front, start) / _SUBSTEPS
+            length = _cell_size(column, layers, index, scales, start) / _SUBSTEPS
         out[k] = start + (wanted - strides) * length
     return cells
 
@@ -120,11 +137,11 @@ def place_nodes(batch: Batch, index: int, refine: float, depths: Array) -> int:
         if len(batch.own_nodes):
             count += _copy(batch.own_nodes, top, bottom, depths[count:])
         else:
-            front = _front_width(layers[k], batch.tables, rate)
+            scales = _front_width(layers[k], batch.tables, rate), _fineness(layers[k], batch.tables)
             if top + 0.1 < column.root_depth < bottom - 0.1:
-                count += _fill(column, layers, k, front, (top, column.root_depth), refine, depths[count:])
+                count += _fill(column, layers, k, scales, (top, column.root_depth), refine, depths[count:])
                 top = column.root_depth
-            count += _fill(column, layers, k, front, (top, bottom), refine, depths[count:])
+            count += _fill(column, layers, k, scales, (top, bottom), refine, depths[count:])
         if count < len(depths):
             gap = min(_CONTACT_GAP, 0.02 * (bottom - depths[count - 1])) if k + 1 < len(layers) else 0.0
             depths[count] = bottom - gap

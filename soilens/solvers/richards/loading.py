@@ -26,7 +26,7 @@ def _interpolate(profile: Array, depth: float) -> float:
 @piece
 def _set_soil(node: Lane, layer: Any, tables: Array) -> None:
     node.dry_theta = layer.theta_r + (layer.theta_s - layer.theta_r) * driest_saturation(tables, layer.table)
-    node.pores = node.volume * (layer.theta_s - layer.theta_r)
+    node.pores = node.volume * (layer.theta_s - node.dry_theta)
     node.table, node.k_s, node.length = layer.table * ROWS + KNOTS, layer.k_s, 1 / layer.alpha
 
 
@@ -54,9 +54,8 @@ def load(nodes: Lane, own: Lane, ends: Lane, batch: Batch, index: int, depths: A
             node.root_share, roots, own.rooted = reached - roots, reached, i + 1
         start = column.start_offset + column.start_gradient * node.depth + _interpolate(batch.start, node.depth)
         if column.starts_from_theta:
-            saturation = (start - node.dry_theta) / (layer.theta_s - layer.theta_r)
-            full = start >= layer.theta_s
-            node.wetness = 0.0 if full else wetness_at(tables, layer.table, SATURATION, saturation)
+            saturation = (start - node.dry_theta) / (layer.theta_s - node.dry_theta)
+            node.wetness = wetness_at(tables, layer.table, SATURATION, saturation)
         else:
             node.wetness = wetness_at_head(tables, node, start)
         own.bound_water += node.volume * node.dry_theta

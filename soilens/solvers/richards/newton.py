@@ -38,7 +38,7 @@ def measure(nodes: Rows, count: int, progress: Rows) -> None:
         inflow = coupling = vector(0.0)
         if i > 0:
             inflow, coupling = nodes[i - 1].flux, -span * nodes[i - 1].flux_by_lower
-        softness = 1 / (coupling + _STIFFNESS * node.water_slope + 1e-200)
+        softness = 1 / (coupling + _STIFFNESS * abs(node.water_slope) + 1e-200)
         residual = residual_of(node, inflow, span) + passed
         passed = residual * (coupling * softness)
         node.residual = residual = residual - passed

@@ -21,6 +21,7 @@ GAMMA = 1 - math.sqrt(0.5)
 _CARRY = (1 - 2 * GAMMA) / GAMMA
 SAME_TIME = 2e-8  # d; dates are rounded to the millisecond
 SHORTEST_STEP = 1e-13
+_INSTANT = 1e-10
 _FIRST_STEP = 0.05
 _OVERFLOW_SHARE = 0.15  # of the tolerance
 _PATIENCE = 12  # iterations in a stage before the step is cut
@@ -54,13 +55,14 @@ def judge(own: Lane, ends: Lane, flows: Lane) -> None:
             own.action = Action.NEXT_STAGE.value
             return
         factor = 0.9 * math.sqrt(own.tolerance / max(own.error, 1e-30))
-        if own.error > 1.5 * own.tolerance:
+        # What changes within an instant is no error of the step, and a shorter one would not lessen it.
+        if own.error > 1.5 * own.tolerance and own.step > _INSTANT:
             own.action, own.wanted_step = Action.RETRY.value, own.step * max(factor, 0.1)
             return
         add_flows(flows[0], flows[1], own, ends, own.span)
         own.time = own.stop if own.step == own.stop - own.time else own.time + own.step
         growth = 1.5 if own.setbacks else 4.0
-        own.wanted_step = min(own.step * factor, max(own.step * growth, own.wanted_step))
+        own.wanted_step = max(min(own.step * factor, max(own.step * growth, own.wanted_step)), _INSTANT)
         own.action, own.setbacks = Action.ACCEPT.value, 0
     elif own.saturated > own.most_saturated:
         # A saturated zone may grow by as little as one node in an iteration, however short the step.

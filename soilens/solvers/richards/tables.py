@@ -19,7 +19,7 @@ KNOTS = 256
 ROWS = KNOTS + 2
 """Rows in a table: the intervals from dry to wet, the saturated range, and one that holds the driest saturation."""
 SATURATION, CONDUCTIVITY, HEAD, POTENTIAL = range(4)
-"""The cubics in a row. Saturation counts from the driest; head and potential are scaled by alpha."""
+"""The cubics in a row. Saturation is 0 at the driest; head and potential are scaled by alpha."""
 
 _DRIEST = 1e7
 # Exponential models underflow in dry soil. This much saturation keeps the head defined there.
@@ -159,7 +159,8 @@ def _tabulate(shapes: NDArray[Any], tables: Array, logs: Array) -> None:
             for cubic in range(HEAD):
                 table[row, 0, cubic] = math.exp(logs[cubic, row])
                 table[row, 1, cubic] = table[row, 0, cubic] * _slope(logs[cubic], row)
-            table[row, 0, SATURATION] -= driest
+            table[row, 0, SATURATION] = (table[row, 0, SATURATION] - driest) / (1 - driest)
+            table[row, 1, SATURATION] /= 1 - driest
         for cubic in range(POTENTIAL):
             _join(table, cubic)
         for row in range(KNOTS + 1):

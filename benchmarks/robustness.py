@@ -1,0 +1,76 @@
+"""Solve random columns over the whole range of soils, starts, weather and boundaries, and count the failures.
+
+python benchmarks/robustness.py [--columns 100000] [--sample 1000] [--first-seed 0] [--quick]
+
+The columns are those of tests/richards_random.py. Exits with 1 if one fails or loses 0.001 cm of water.
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from soilens.solvers import richards
+from soilens.solvers.solution import Settings, Status
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import richards_cases as cases
+from richards_random import DEPTHS, TIMES, random_batch
+
+BATCH = 40
+SAMPLE_BATCH = 4
+
+
+def solve_all(seeds: range) -> bool:
+    counts, iterations, imbalance, began = Counter(), [], 0.0, time.process_time()
+    for seed in seeds:
+        solution = richards.solve(*random_batch(seed, BATCH), TIMES, DEPTHS, Settings())
+        counts.update(Status(status).name.lower() for status in solution.status)
+        iterations.extend(solution.values["iterations"])
+        solved = solution.status == Status.SOLVED
+        for index in np.flatnonzero(~solved):
+            print(f"seed {seed}, column {index}: {Status(solution.status[index]).name.lower()}", flush=True)
+        if solved.any():
+            imbalance = max(imbalance, cases.worst_imbalance({k: v[solved] for k, v in solution.values.items()}))
+    print(f"{len(iterations):,} columns in {time.process_time() - began:.0f} s of CPU: {dict(counts)}")
+    print(f"largest balance error at any output: {imbalance:.6f} cm")
+    print("iterations: median {:,.0f}, 99% {:,.0f}, most {:,.0f}".format(*np.percentile(iterations, [50, 99, 100])))
+    return counts["solved"] == len(iterations) and imbalance < 1e-3
+
+
+def compare_with_fine(seeds: range) -> bool:
+    errors, unsolved = [], 0
+    for seed in seeds:
+        column, forcing = random_batch(seed, SAMPLE_BATCH)
+        default, fine = (richards.solve(column, forcing, TIMES, DEPTHS, Settings(accuracy=a)) for a in cases.LIMITS)
+        unsolved += int(np.sum((default.status != Status.SOLVED) | (fine.status != Status.SOLVED)))
+        errors.append(cases.errors(default.values, fine.values, column.depth))
+    print(f"default against fine on {len(seeds) * SAMPLE_BATCH:,} columns, of which {unsolved} unsolved:")
+    names = ("water (share of that moved)", "theta (RMS)", "water table (RMS, cm)")
+    for name, found, limit in zip(names, np.hstack(errors), cases.LIMITS["default"], strict=True):
+        spread = "median {:.2g}, 95% {:.2g}, 99% {:.2g}, most {:.2g}".format(
+            *np.nanpercentile(found, [50, 95, 99, 100])
+        )
+        print(f"  {name}: {spread}; {np.mean(found <= limit):.1%} within {limit:g}")
+    return unsolved == 0
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--columns", type=int, default=100_000)
+    parser.add_argument("--sample", type=int, default=1000, help="columns to solve at both accuracies")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--quick", action="store_true")
+    args = parser.parse_args()
+    columns, sample = (400, 20) if args.quick else (args.columns, args.sample)
+    richards.compile_kernels()
+    checks = ((solve_all, columns // BATCH), (compare_with_fine, sample // SAMPLE_BATCH))
+    passed = [check(range(args.first_seed, args.first_seed + batches)) for check, batches in checks if batches]
+    sys.exit(not all(passed))
+
+
+if __name__ == "__main__":
+    main()
