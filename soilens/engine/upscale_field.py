@@ -45,12 +45,9 @@ class Field:
         self._choose_columns()
         main = scenario.classes[int(np.argmax(np.bincount(scenario.class_of, scenario.sites.area)))]
         layers = {name: layer.model_copy(update={"split": None}) for name, layer in main.table.layers.items()}
-        column = main.table.column
-        if column.solver not in ("steady", "green_ampt"):
-            column = column.model_copy(update={"solver": "richards"})
         self.samples: dict[str, Array] = {}
         opened = {name: self._opened(main, layer, ("layers", name)) for name, layer in layers.items()}
-        changes = {"column": self._opened(main, column, ("column",)), "layers": opened}
+        changes = {"column": self._opened(main, main.table.column, ("column",)), "layers": opened}
         self.soil = SoilClass("", main.table.model_copy(update=changes))
         if not self.soil.parameters:
             raise InputError("nothing varies in this study, so there is nothing to upscale; give a distribution or map")
@@ -58,6 +55,8 @@ class Field:
             self.notes.append(f"All classes are pooled; the single soil has the layers and models of '{main.name}'.")
         table = scenario.table.model_copy(update={"sampling": SamplingTable()})
         self._single = Scenario(table, [self.soil], scenario.sites, scenario.weather)
+        if self._single.solver == "richards3d":
+            self._single.solver = "richards"  # nothing flows sideways in a uniform field
         self.weather_sites, self._weather_shares = self._weathers()
 
     def mean(self, variable: str) -> Array | None:

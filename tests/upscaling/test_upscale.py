@@ -167,6 +167,13 @@ def test_classes_are_pooled_and_each_site_keeps_its_weather():
     assert abs(found.errors.drainage["fitted"]) < 0.01
 
 
+@pytest.mark.slow
+def test_a_field_with_lateral_flow_is_matched_by_one_column():
+    grid = {"nx": 3, "ny": 2, "spacing": 0.2}
+    found = soilens.upscale(loam(column__solver="richards3d", grid=grid, layers__A__k_s=LOGNORMAL), workers=1)
+    assert abs(found.errors.drainage["fitted"]) < 0.01
+
+
 def test_a_store_of_totals_is_enough_and_failures_are_left_out(tmp_path):
     k_s = {"distribution": "normal", "mean": 20, "sd": 20}
     study = loam(members=40, layers__A__k_s=k_s, output={"variables": ["storage"]})
