@@ -66,6 +66,8 @@ def _solve_in_batches(work: Work, block: Block, solve: Solve) -> Iterator[BlockR
         )
         shape = (len(members), len(sites))
         values = {name: array.reshape(*shape, *array.shape[1:]) for name, array in outcome.values.items()}
-        moments = {name: moments_of(values.pop(name)) for name in work.layout.moments if name in values}
+        # In a sweep of solvers, a scenario may lack a series that another has.
+        lacking = {name: np.empty((*shape, *(0 for _ in v.dims))) for name, v in study.variables.items()}
+        moments = {name: moments_of(values.pop(name, lacking[name])) for name in work.layout.moments}
         reasons = {(int(member_of[row]), int(site_of[row])): reason for row, reason in outcome.reasons.items()}
         yield BlockResult(outcome.status.reshape(shape), values | drawn, moments, reasons)

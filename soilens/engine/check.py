@@ -95,8 +95,8 @@ def _trial(study: Study) -> tuple[float, int, int]:
     """CPU seconds for one column, and the columns that failed of those tried. A long run is tried in part."""
     compile_solvers(study)
     scenario = study.first
-    count = min(_TRIAL_COLUMNS, batch_columns(study), study.columns)
-    sites = np.unique(np.linspace(0, len(scenario.sites) - 1, count).astype(np.int64))
+    count = max(min(_TRIAL_COLUMNS, batch_columns(study), study.columns), scenario.together)
+    sites = np.unique(np.linspace(0, len(scenario.sites) - 1, count).round().astype(np.int64))
     members = np.arange(min(max(count // len(sites), 1), study.table.members))
     values = {name: drawn.ravel() for name, drawn in scenario.draw(members, sites).items()}
     sites = np.tile(sites, len(members))

@@ -1,6 +1,7 @@
 """Find and mark the columns of a block that kill their worker, and solve the rest of it.
 
 The block runs a column at a time, noting each on the scheduler first, so that the last note names the culprit.
+A coupled field goes as one, under the name of its first column.
 """
 
 import uuid
@@ -60,17 +61,16 @@ def _solve_singly(
 ) -> Outcome:
     note = Variable(note_name)
     outcome = scenario.blank(len(sites), variables, len(scenario.times), len(scenario.depths))
-    for row, column in enumerate(zip(members.tolist(), sites.tolist(), strict=True)):
+    for rows in np.arange(len(sites)).reshape(-1, scenario.together):
+        column = int(members[rows[0]]), int(sites[rows[0]])
         if column in killers:
-            outcome.status[row] = Status.KILLED_WORKER
+            outcome.status[rows] = Status.KILLED_WORKER
             for array in outcome.values.values():
-                array[row] = np.nan
+                array[rows] = np.nan
             continue
         note.set(list(column))
-        one = scenario.solve({name: value[[row]] for name, value in values.items()}, sites[[row]], variables=variables)
-        outcome.status[row] = one.status[0]
-        outcome.reasons.update(dict.fromkeys([row], one.reasons[0]) if one.reasons else {})
-        for name, array in outcome.values.items():
-            array[row] = one.values[name][0]
+        one = scenario.solve({name: value[rows] for name, value in values.items()}, sites[rows], variables=variables)
+        outcome.fill(rows, one)
+        outcome.reasons.update({int(rows[row]): reason for row, reason in one.reasons.items()})
     note.set([])
     return outcome

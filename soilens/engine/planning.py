@@ -20,6 +20,7 @@ _BATCH_BYTES = 48 * 10**6
 _BATCH_STEPS = 400_000  # columns times forcing intervals: about a second of work
 _BATCH_COLUMNS = (16, 2048)
 _MEMBERS_PER_MOMENT = 64
+_FIELDS_PER_MOMENT = 16
 
 
 def column_bytes(study: Study) -> int:
@@ -28,8 +29,14 @@ def column_bytes(study: Study) -> int:
     return sum(8 * math.prod(sizes[dim] for dim in variable.dims) for variable in study.variables.values())
 
 
+def _is_coupled(study: Study) -> bool:
+    return any(scenario.coupled for scenario in study.scenarios.values())
+
+
 def batch_columns(study: Study) -> int:
     """The columns to solve in one call: enough to hide a task's overhead, and few enough for memory and Ctrl-C."""
+    if _is_coupled(study):
+        return len(study.first.sites)
     weather = study.first.weather
     steps = max(len(weather.forcing(np.zeros(1, np.int64)).times), len(study.first.times)) if weather else 1
     columns = min(int(np.clip(_BATCH_STEPS // steps, *_BATCH_COLUMNS)), _BATCH_BYTES // column_bytes(study))
@@ -43,6 +50,11 @@ def plan(study: Study, location: Location | None = None, block_size: int | None 
     each = column_bytes(study)
     if each > MAX_COLUMN_BYTES:
         raise InputError(f"output: one column would fill {in_bytes(each)}, over {in_bytes(MAX_COLUMN_BYTES)}. {_LESS}")
+    if _is_coupled(study) and (whole := each * len(study.first.sites)) > MAX_BLOCK_BYTES:
+        raise InputError(
+            f"output: one field would fill {in_bytes(whole)}, over {in_bytes(MAX_BLOCK_BYTES)}. "
+            "Store less with output.interval, output.depths or output.variables"
+        )
     if block_size is not None and not 1 <= block_size <= MAX_BLOCK_BYTES // each:
         raise InputError(f"the block size must be from 1 to {MAX_BLOCK_BYTES // each:,} for this output")
     layout = Layout(study, _stored_block_shape(study, location) or _block_shape(study, block_size))
@@ -82,6 +94,8 @@ def _stored_block_shape(study: Study, location: Location | None) -> tuple[int, i
 
 def _block_shape(study: Study, block_size: int | None) -> tuple[int, int]:
     columns, all_sites = block_size or batch_columns(study), len(study.first.sites)
+    if _is_coupled(study):
+        return max(columns // all_sites, _FIELDS_PER_MOMENT if study.table.output.statistics else 1), all_sites
     sites = math.ceil(all_sites / math.ceil(all_sites / columns))
     members = columns // sites
     if block_size is None:

@@ -5,14 +5,18 @@ from typing import Literal, Protocol, TypeAlias, cast
 
 from soilens.soil.values import Array
 from soilens.solvers.column import Column
+from soilens.solvers.field import Field
 from soilens.solvers.forcing import Forcing
 from soilens.solvers.solution import Settings, Solution, Variable
 
-SolverName: TypeAlias = Literal["richards", "steady", "green_ampt"]
+SolverName: TypeAlias = Literal["richards", "steady", "green_ampt", "richards3d"]
 
 
 class Solver(Protocol):
-    """A module of `soilens.solvers`. One with kernels to compile also has ``compile_kernels()``."""
+    """A module of `soilens.solvers`. It has ``solve``, or ``solve_field`` if water moves between its columns.
+
+    One with kernels to compile also has ``compile_kernels()``.
+    """
 
     VARIABLES: dict[str, Variable]
 
@@ -24,6 +28,16 @@ class Solver(Protocol):
     ) -> Solution:
         """Solve a batch, with output at these days and depths (cm)."""
 
+    def solve_field(
+        self, field: Field, forcing: Forcing | None, times: Array, depths: Array, settings: Settings
+    ) -> Solution:
+        """Solve all columns of a field together."""
+
 
 def solver_named(name: SolverName) -> Solver:
     return cast(Solver, import_module(f"soilens.solvers.{name}"))
+
+
+def is_coupled(name: SolverName) -> bool:
+    """Whether a solver needs whole fields."""
+    return hasattr(solver_named(name), "solve_field")

@@ -144,6 +144,9 @@ class ColumnTable(Table):
     top: TopTable | None = None
     bottom: BottomTable | None = None
     roots: RootsTable | None = None
+    elevation: Annotated[Number | None, Varies("m")] = None
+    slope_x: Pure | None = None
+    slope_y: Pure | None = None
 
     @model_validator(mode="after")
     def _has_a_start(self) -> Self:

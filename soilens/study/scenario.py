@@ -9,8 +9,9 @@ import numpy as np
 from soilens.errors import InputError, InputWarning, ParameterError, suggest
 from soilens.soil.values import Array
 from soilens.solvers.column import Atmospheric, Column, Flux, Head
-from soilens.solvers.registry import solver_named
+from soilens.solvers.registry import is_coupled, solver_named
 from soilens.solvers.solution import Settings, Solution, Status, Variable
+from soilens.study.coupled import check_field, field_of, warn_of_lateral_keys
 from soilens.study.drawing import Drawing, Index
 from soilens.study.model import StudyTable
 from soilens.study.sites import Sites
@@ -27,6 +28,14 @@ class Outcome(Solution):
     """A `Solution`, with the reason for each column whose status alone does not tell it."""
 
     reasons: dict[int, str] = field(default_factory=dict)
+
+    def fill(self, rows: Index, solution: Solution) -> None:
+        self.status[rows] = solution.status
+        for name, array in self.values.items():
+            if solution.values[name].shape == array.shape:
+                self.values[name] = solution.values[name]  # spares a copy of a whole block
+            else:
+                array[rows] = solution.values[name]
 
 
 class Scenario:
@@ -63,6 +72,20 @@ class Scenario:
                 self._check(soil, np.flatnonzero(self.class_of == index))
             except InputError as error:
                 raise InputError(f"class {soil.name}: {error}" if soil.name else str(error)) from None
+        if self.coupled:
+            check_field(classes, self.class_of, sites, self.typical)
+        else:
+            warn_of_lateral_keys(classes)
+
+    @property
+    def coupled(self) -> bool:
+        """Whether water moves between columns, so that `solve` needs whole fields."""
+        return is_coupled(self.solver)
+
+    @property
+    def together(self) -> int:
+        """The number of columns that can only be solved together."""
+        return len(self.sites) if self.coupled else 1
 
     def draw(self, members: Index, sites: Index) -> dict[str, Array]:
         """Every varied parameter as [member, site]."""
@@ -95,10 +118,44 @@ class Scenario:
         """Solve one column for each entry of ``sites`` (which may repeat), with the parameters in ``values``.
 
         A column that is impossible or raises an error gets a status, and the others are solved.
+        If the scenario is `coupled`, ``sites`` are one or more whole fields, each of which is solved or fails as one.
         ``times`` begin with 0; they, ``depths`` and ``variables`` default to those of the output.
         """
         times, depths = self.times if times is None else times, self.depths if depths is None else depths
         outcome = self.blank(len(sites), variables, len(times), len(depths))
+        (self._solve_fields if self.coupled else self._solve_columns)(values, sites, times, depths, outcome)
+        for array in outcome.values.values():
+            array[np.isin(outcome.status, (Status.IMPOSSIBLE_PARAMETERS, Status.RAISED_ERROR))] = np.nan
+        return outcome
+
+    def _solve_fields(
+        self, values: Mapping[str, Array], sites: Index, times: Array, depths: Array, outcome: Outcome
+    ) -> None:
+        everywhere = np.arange(len(self.sites))
+        if not np.array_equal(sites, np.tile(everywhere, len(sites) // len(everywhere))):
+            raise ValueError(f"the {self.solver} solver needs all sites, in their order")
+        assert self.weather
+        forcing = self.weather.forcing(everywhere)
+        settings = self.settings(max(self.classes, key=lambda soil: soil.table.column.accuracy == "fine"))
+        for rows in np.arange(len(sites)).reshape(-1, len(everywhere)):
+            try:
+                whole = field_of(self.classes, self.class_of, self.sites, {k: v[rows] for k, v in values.items()})
+                solution = solver_named(self.solver).solve_field(whole, forcing, times, depths, settings)
+            except ParameterError as error:
+                outcome.status[rows] = Status.IMPOSSIBLE_PARAMETERS
+                culprits = rows[np.broadcast_to(np.asarray(error.impossible, bool), rows.shape)]
+                outcome.reasons.update(dict.fromkeys(culprits.tolist(), _reason(error)))
+            except (OSError, InputError):
+                raise
+            except Exception as error:
+                outcome.status[rows] = Status.RAISED_ERROR
+                outcome.reasons[int(rows[0])] = f"{type(error).__name__}: {error}"
+            else:
+                outcome.fill(rows, Solution(solution.status, solution.values | totals_of(solution.values, forcing)))
+
+    def _solve_columns(
+        self, values: Mapping[str, Array], sites: Index, times: Array, depths: Array, outcome: Outcome
+    ) -> None:
         batches = [np.flatnonzero(self.class_of[sites] == index) for index in np.unique(self.class_of[sites])]
         while batches:
             rows = batches.pop()
@@ -117,15 +174,7 @@ class Scenario:
                     outcome.status[rows] = Status.RAISED_ERROR
                     outcome.reasons[int(rows[0])] = f"{type(error).__name__}: {error}"
                 continue
-            outcome.status[rows] = solution.status
-            for name, array in outcome.values.items():
-                if solution.values[name].shape == array.shape:
-                    outcome.values[name] = solution.values[name]  # spares a copy of a whole block
-                else:
-                    array[rows] = solution.values[name]
-        for array in outcome.values.values():
-            array[np.isin(outcome.status, (Status.IMPOSSIBLE_PARAMETERS, Status.RAISED_ERROR))] = np.nan
-        return outcome
+            outcome.fill(rows, solution)
 
     def blank(self, columns: int, variables: Collection[str] | None, times: int, depths: int) -> Outcome:
         sizes = {"time": times, "depth": depths}
@@ -143,7 +192,7 @@ class Scenario:
 
     def _attributes(self, soil: SoilClass, sites: Index) -> dict[str, Array]:
         read = {name: p for name, p in soil.parameters.items() if p.attribute is not None}
-        return {name: p.factor * self.sites.numbers[str(p.attribute)][sites] for name, p in read.items()}
+        return {name: (p.factor or 1.0) * self.sites.numbers[str(p.attribute)][sites] for name, p in read.items()}
 
     def _check(self, soil: SoilClass, sites: Index) -> None:
         """Refuse a class whose typical column, at any of its sites, cannot be solved."""
@@ -177,10 +226,14 @@ def _possible_columns(
         except ParameterError as error:
             impossible = np.broadcast_to(np.asarray(error.impossible, bool), rows.shape)
             outcome.status[rows[impossible]] = Status.IMPOSSIBLE_PARAMETERS
-            reason = str(error).rsplit(", not ", 1)[0]
-            outcome.reasons.update(dict.fromkeys(rows[impossible].tolist(), reason))
+            outcome.reasons.update(dict.fromkeys(rows[impossible].tolist(), _reason(error)))
             rows = rows[~impossible]
     return None, rows
+
+
+def _reason(error: ParameterError) -> str:
+    """Without the value, so that columns which fail alike can be counted."""
+    return str(error).rsplit(", not ", 1)[0]
 
 
 def _class_of_sites(classes: Sequence[SoilClass], sites: Sites) -> Index:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from soilens.study.model import ClassTable
 from soilens.study.numbers import Attribute, Random, Varies
 from soilens.study.sweep import name_of
 from soilens.study.table import Table
+from soilens.units import convert
 
 MAX_LAYERS = 500
 Path = tuple[str, ...]
@@ -46,7 +47,7 @@ class Parameter:
     distribution: Distribution | None = None
     covariance: Covariance | None = None
     attribute: str | None = None
-    factor: float = 1.0
+    factor: float | None = None
     slice_depth: float | None = None
     vertical_length: float | None = None
 
@@ -79,6 +80,25 @@ class SoilClass:
             return self._filled(self.table.column, ("column",), values).build(layers)
         except ParameterError as error:
             raise self.rekeyed(error) from None
+
+    def lateral_numbers(self, values: Mapping[str, Value]) -> tuple[Value, tuple[Value, ...]]:
+        """The elevation (m) and each layer's anisotropy, which only a field has a use for."""
+
+        def number(table: Table, path: Path, default: float) -> Value:
+            return values.get(name_of(path), table.given().get(path[-1], default))
+
+        ratios = (number(layer, ("layers", name, "anisotropy"), 1.0) for name, layer in self.layers.items())
+        return number(self.table.column, ("column", "elevation"), 0.0), tuple(ratios)
+
+    def adopt_units(self, stated: Mapping[str, str]) -> None:
+        """Convert each attribute from the unit that its file states, where the study gives none."""
+        for name, parameter in self.parameters.items():
+            if parameter.attribute in stated and parameter.factor is None:
+                try:
+                    factor = convert(1.0, stated[str(parameter.attribute)], parameter.unit)
+                except InputError as error:
+                    raise InputError(f"{'.'.join(parameter.path)}: the sites' {parameter.attribute}: {error}") from None
+                self.parameters[name] = replace(parameter, factor=factor)
 
     def medians(self) -> dict[str, Value]:
         return {name: p.distribution.median for name, p in self.parameters.items() if p.distribution}
@@ -115,7 +135,7 @@ class SoilClass:
                 )
             source: dict[str, Any]
             if isinstance(value, Attribute):
-                source = {"attribute": value.attribute, "factor": varies.factor(value.unit)}
+                source = {"attribute": value.attribute, "factor": varies.factor(value.unit) if value.unit else None}
             else:
                 source = {"distribution": value.build(), "slice_depth": middle}
                 if value.field:

@@ -15,6 +15,7 @@ _TOTALS = {
     "total_evaporation": ("evaporation", "soil evaporation over the run"),
     "total_transpiration": ("transpiration", "transpiration over the run"),
     "total_drainage": ("drainage", "outflow at the bottom over the run, positive downward"),
+    "total_lateral_inflow": ("lateral_inflow", "net inflow from neighbouring columns over the run"),
     "storage_change": ("storage", "water in the soil at the end less that at the start"),
     "transpiration_deficit": ("transpiration", "potential less actual transpiration over the run"),
     "first_water_table": ("water_table", "depth of the water table at the start, positive downward"),

@@ -1,0 +1,75 @@
+"""The Richards equation in three dimensions, for a field of columns. See docs/three-d.md for the method.
+
+Numba is imported only when something is solved.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from soilens.errors import InputError
+from soilens.soil import texture
+from soilens.soil.values import Array
+from soilens.solvers import richards
+from soilens.solvers.column import Column, Layer, UniformHead
+from soilens.solvers.field import Field, Patch
+from soilens.solvers.forcing import Forcing
+from soilens.solvers.richards import check
+from soilens.solvers.solution import Settings, Solution, Status, Variable
+
+VARIABLES = richards.VARIABLES | {
+    "lateral_inflow": Variable(("time",), "cm", "cumulative net inflow from neighbouring columns"),
+    "krylov_iterations": Variable((), "1", "Krylov iterations spent on the field"),
+}
+MAX_BYTES = 16 * 10**9
+"""Of working memory for one field."""
+
+
+def solve_field(field: Field, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
+    """Solve a field whose columns are equally deep, with output at these days (increasing, from 0) and depths (cm)."""
+    compile_kernels()
+    return _solve(field, forcing, times, depths, settings)
+
+
+@cache
+def compile_kernels() -> None:
+    """Compile the kernels, or load them from the cache."""
+    from soilens.solvers.jit import one_compiler
+
+    richards.compile_kernels()
+    column = Column(depth=10.0, layers=(Layer(0.0, texture("loam")),), initial=UniformHead(-100.0))
+    field = Field((Patch(column, np.zeros(1, np.int64)),), np.zeros((1, 2), np.int64), (100.0, 100.0))
+    with one_compiler("richards3d"):
+        _solve(field, None, np.array([0.0, 1.0]), np.empty(0), Settings())
+
+
+def _solve(field: Field, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
+    from soilens.solvers.richards.output import Results
+    from soilens.solvers.richards3d import driver, grid, loading, state
+
+    for patch in field.patches:
+        check(patch.column)
+    if np.ptp(np.concatenate([np.ravel(patch.column.depth) for patch in field.patches])):
+        raise InputError("the columns of a field must be equally deep")
+    forcing, schedule = richards.schedule_of(forcing, times, depths)
+    controls = richards.controls_of(settings, schedule)
+    if settings.max_iterations is None:  # the field has to wait for each of its columns
+        controls["max_iterations"] = np.minimum(controls["max_iterations"] * len(field.cells) ** 0.5, 2**62)
+    batch, anisotropy = loading.pack(field, forcing, np.array(settings.nodes or (), float))
+    nodes = grid.common_nodes(batch, controls["refine"][0])
+    nx, ny = np.ptp(field.cells, axis=0) + 1
+    if (size := nx * ny * len(nodes) * state.BYTES_PER_NODE + 2 * batch.tables.nbytes) > MAX_BYTES:
+        raise InputError(
+            f"a field of {nx:,} by {ny:,} cells and {len(nodes):,} nodes in depth needs {size / 1e9:.0f} GB, "
+            f"over the limit of {MAX_BYTES / 1e9:.0f} GB. Use wider cells, or a part of the field"
+        )
+    work = loading.prepare(field, batch, anisotropy, nodes, len(schedule.depths))
+
+    status, values = richards.blank_results(len(field.cells), schedule)
+    results, inflow = Results(status, *(values[name] for name in Results._fields[1:])), np.empty_like(values["storage"])
+    spent = driver.run(batch, schedule, controls, work, results, inflow)
+    inflow[status != Status.SOLVED] = np.nan
+    own = {"lateral_inflow": inflow, "krylov_iterations": np.full(len(status), float(spent))}
+    solution = richards.finish(status, values | own, times)
+    solution.values["balance_error"] -= inflow[:, -1]
+    return solution

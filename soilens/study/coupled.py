@@ -1,0 +1,87 @@
+"""A scenario's sites as one field, for a solver with lateral flow."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from soilens.errors import InputError, InputWarning, ParameterError
+from soilens.soil.values import Array
+from soilens.solvers.field import Field, Patch
+from soilens.study.drawing import Index
+from soilens.study.sites import Sites
+from soilens.study.soil_class import SoilClass
+
+MAX_CELLS = 1_000_000
+_CM_PER_METRE = 100.0
+_STEEP = 0.3
+_LATERAL_KEYS = ("elevation", "slope_x", "slope_y")
+
+
+def cells_of(sites: Sites) -> Index:
+    """The x and y index of each site's cell."""
+    assert sites.lattice and sites.x is not None and sites.y is not None
+    return np.column_stack([sites.lattice[0].cell_of(sites.x), sites.lattice[1].cell_of(sites.y)])
+
+
+def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values: Mapping[str, Array]) -> Field:
+    """The field that has these values at its sites. A `ParameterError` marks the impossible ones among all sites."""
+    assert sites.lattice and sites.x is not None and sites.y is not None
+    along_x, along_y = (abs(axis.step) for axis in sites.lattice)
+    x, y = sites.x - sites.x.min() + along_x / 2, sites.y - sites.y.min() + along_y / 2
+    patches = []
+    for index in np.unique(class_of):
+        soil, here = classes[index], np.flatnonzero(class_of == index)
+        own, table = {name: values[name][here] for name in soil.parameters}, soil.table.column
+        try:
+            column, (elevation, anisotropy) = soil.build(own), soil.lateral_numbers(own)
+            ground = elevation + (table.slope_x or 0.0) * x[here] + (table.slope_y or 0.0) * y[here]
+            try:
+                patches.append(Patch(column, here, _CM_PER_METRE * ground, anisotropy))
+            except ParameterError as error:
+                raise soil.rekeyed(error) from None
+        except ParameterError as error:
+            impossible = np.zeros(len(sites), bool)
+            impossible[here] = error.impossible
+            raise ParameterError(error.key, error.problem, impossible) from None
+    return Field(tuple(patches), cells_of(sites), (_CM_PER_METRE * along_x, _CM_PER_METRE * along_y))
+
+
+def check_field(
+    classes: Sequence[SoilClass], class_of: Index, sites: Sites, typical: Callable[[Index], Mapping[str, Array]]
+) -> None:
+    """Refuse sites and columns that do not make a field. ``typical`` gives the values to try at some sites."""
+    name = f'solver = "{classes[0].table.column.solver}"'
+    if sites.lattice is None:
+        raise InputError(f"{name} needs columns that touch: give a [grid], or [maps] without [sites]")
+    if sites.in_degrees:
+        raise InputError(f"{name} needs a map in metres, not degrees; project it first")
+    if len(sites) > MAX_CELLS:
+        raise InputError(f"{name} takes at most {MAX_CELLS:,} cells, not {len(sites):,}")
+    depths = [classes[index].table.column.depth for index in np.unique(class_of)]
+    if not isinstance(depths[0], float) or any(depth != depths[0] for depth in depths):
+        raise InputError(
+            f"column.depth must be one number for the whole field with {name}; "
+            "for bedrock at a varying depth, add a layer with a very low k_s and let its top vary"
+        )
+    try:
+        field = field_of(classes, class_of, sites, typical(np.arange(len(sites))))
+    except ParameterError as error:
+        raise InputError(f"{error} (at site {np.argmax(error.impossible)})") from None
+    ground = np.full(field.cells.max(axis=0) + 2, np.nan)
+    for patch in field.patches:
+        ground[tuple(field.cells[patch.sites].T)] = patch.elevation
+    slope = max(np.nan_to_num(abs(np.diff(ground, axis=axis))).max() / field.spacing[axis] for axis in (0, 1))
+    if slope > _STEEP:
+        doubt = f"the ground has slopes of up to {slope:.0%}, and {name} is made for those under {_STEEP:.0%}"
+        warnings.warn(f"{doubt}; column.elevation is in metres, and 0.05 is a slope of 5%", InputWarning, stacklevel=2)
+
+
+def warn_of_lateral_keys(classes: Sequence[SoilClass]) -> None:
+    """For a solver without lateral flow."""
+    keys = {f"column.{key}" for soil in classes for key in soil.table.column.given(*_LATERAL_KEYS)}
+    layers = (item for soil in classes for item in soil.table.layers.items())
+    keys |= {f"layers.{name}.anisotropy" for name, layer in layers if "anisotropy" in layer.given()}
+    if keys:
+        doubt = f"independent columns ignore {', '.join(sorted(keys))}"
+        warnings.warn(f'{doubt}; lateral flow needs solver = "richards3d"', InputWarning, stacklevel=2)
