@@ -17,7 +17,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 import soilens
-from soilens.service.board import page_link
+from soilens.service.board import board_of, page_link
 
 CORES = 2
 TARGET = 0.03
@@ -29,27 +29,31 @@ def processor_seconds(processes: list[psutil.Process]) -> float:
     return sum(sum(process.cpu_times()[:2]) for process in processes if process.is_running())
 
 
-def stretch(client, page, browser: list[psutil.Process], watched: bool, seconds: float) -> np.ndarray:
+def stretch(board, page, browser: list[psutil.Process], watched: bool, seconds: float) -> np.ndarray:
     """Columns, and processor seconds of the scheduler and of the browser, for each second. It spans whole blocks."""
 
     def at_next_block() -> np.ndarray:
-        before = soilens.jobs(client)[0].progress.done
-        while (job := soilens.jobs(client)[0]).progress.done == before:
+        before = board.listing()[0].progress.done
+        while (job := board.listing()[0]).progress.done == before:
             assert job.state == "running", job.error
             time.sleep(0.02)
         return np.array([job.progress.done, time.process_time(), processor_seconds(browser), time.perf_counter()])
 
     page.evaluate(HIDE, not watched)
+    time.sleep(0 if watched else 1)  # lets a redraw that has begun finish
+    page.evaluate("performance.clearResourceTimings()")
     first = at_next_block()
     time.sleep(seconds)
     *amounts, elapsed = at_next_block() - first
+    asked = page.evaluate("performance.getEntriesByType('resource').map(entry => entry.name)")
+    assert not watched or any("figures" in url for url in asked), "the page was not drawing"
     return np.array(amounts) / elapsed
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    pairs, seconds = (1, 5) if parser.parse_args().quick else (4, 11)
+    pairs, seconds = (1, 11) if parser.parse_args().quick else (4, 10)
     with (
         tempfile.TemporaryDirectory() as folder,
         soilens.serve(CORES, port=0, dashboard_port=0) as client,
@@ -61,11 +65,12 @@ def main() -> None:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.goto(page_link(client))
         page.wait_for_selector("[data-chart=histogram] canvas", timeout=120_000)
+        time.sleep(seconds)  # a page that has just been opened redraws more often
         browser = [child for child in psutil.Process().children(recursive=True) if "chrom" in child.name()]
         found = {True: [], False: []}
         for pair in range(pairs):
             for watched in (True, False) if pair % 2 else (False, True):
-                found[watched].append(stretch(client, page, browser, watched, seconds))
+                found[watched].append(stretch(board_of(client.cluster.scheduler), page, browser, watched, seconds))
         soilens.cancel(job, client)
     watched, unwatched = np.array(found[True]), np.array(found[False])
     ratios = watched[:, 0] / unwatched[:, 0]

@@ -90,7 +90,7 @@ class Map:
 Chart: TypeAlias = Lines | Ranges | Map
 
 _UNITS = {"1": "", "cm3 cm-3": "cm³/cm³", "cm d-1": "cm/d", "cm-1": "1/cm", "cm3 d-1": "cm³/d", "m2": "m²"}
-DIAGNOSTICS = ("balance_error", "time_reached", "iterations", "steps")
+DIAGNOSTICS = ("balance_error", "time_reached", "iterations", "krylov_iterations", "discharge_capped")
 _FIRST = (
     *("total_drainage", "total_transpiration", "total_infiltration", "total_runoff", "upward_flux", "storage_change"),
     *("theta", "water_table", "drainage", "transpiration", "infiltration", "runoff"),

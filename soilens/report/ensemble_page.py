@@ -40,10 +40,10 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
         return [answer, _diagnostics(results, summary)]
     results = results.assign(status=results.status.compute())
     table = summary.table.dropna(subset="mean")
-    rounding = 1e-11 * table[["mean", "sd"]].abs().max(axis=1)
+    rounding = 1e-7 * table[["mean", "sd"]].abs().max(axis=1)
     table = table.assign(**{key: table[key].mask(table[key].abs() < rounding, 0.0) for key in _STATISTICS})
-    size = table[["mean", "sd"]].abs().max(axis=1).groupby("variable").max()
-    # What is zero throughout stays in the table, and gets no card or figure.
+    size = table["mean"].abs().groupby("variable").max()
+    # What is zero on average stays in the table, and gets no card or figure.
     totals = sorted(size.index[size > 1e-9], key=lambda name: rank(name, {})) or list(size.index[:1])
     results = results.assign({name: results[name].compute() for name in totals[:_CARDS]})
     (_add_sweep if axes_of(results) else _add_totals)(answer, results, table, totals)
@@ -118,6 +118,8 @@ def _in_space(results: xr.Dataset, totals: list[str]) -> Section:
             section.add_figure(results, "map", name)
             if results.sizes["member"] > 1:
                 section.add_figure(results, "sd_map", name)
+        if "total_lateral_inflow" in results:  # its mean is 0, so only a map shows it
+            section.add_figure(results, "map", "total_lateral_inflow")
         if has_classes:
             section.add_figure(results, "map", "site_class")
     if has_classes and totals:

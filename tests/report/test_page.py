@@ -56,7 +56,7 @@ def test_a_watershed_in_a_browser(tmp_path):
     assert files_of(store) == before
     with chromium() as browser, visit(browser, (tmp_path / "a b.html").as_uri()) as page:
         assert page.title() == page.inner_text("h1") == AWKWARD
-        assert page.get_by_role("cell", name=AWKWARD, exact=True).count() == 1
+        assert page.locator("table", has_text="Means by class").get_by_text(AWKWARD, exact=True).count() == 1
         assert page.locator("img, script, link:not([href='data:,'])").count() == 0
         assert page.locator("svg image").count() >= 5
         assert all(svg.bounding_box()["height"] > 200 for svg in page.locator("figure > svg").all())

@@ -1,8 +1,9 @@
 // Asks for the jobs and the chosen job's figures while the tab is in view. Users' text is only ever set as text.
 import { Panel } from "./charts.js";
 
-const JOBS_MS = 1000;
-const FIGURES_MS = 4000;
+const JOBS_MS = 1500;
+// Drawing is most of the page's cost, so figures come quickly at first and then ever more slowly.
+const FIGURES_MS = [1000, 2000, 3000, 5000, 10000];
 const panels = new Map();
 const shown = new Map();
 let jobs = [];
@@ -10,6 +11,7 @@ let chosenJob = null;
 let pinned = false;
 let choices = {};
 let figuresDue = 0;
+let redraws = 0;
 let settled = null;
 let asking = false;
 
@@ -135,7 +137,7 @@ function choose(id, byHand) {
 }
 
 function refreshFigures() {
-  [figuresDue, settled] = [0, null];
+  [figuresDue, redraws, settled] = [0, 0, null];
   askForFigures();
 }
 
@@ -158,7 +160,7 @@ async function askForFigures() {
     if (figures && asked === choices) {
       await showFigures(figures);
       if (asked === choices && (!figures.message || figures.tiles?.length)) {
-        figuresDue = Date.now() + FIGURES_MS;
+        figuresDue = Date.now() + (FIGURES_MS[redraws++] ?? FIGURES_MS.at(-1));
         settled = figures.behind ? null : stand;
       }
     }
