@@ -96,7 +96,8 @@ def _moisture(table: ObservationsTable, sheet: Sheet, column: str) -> Array:
 def _days(table: ObservationsTable, sheet: Sheet, weather: Weather) -> Array:
     """NaN for a row that is dropped."""
     columns = list(table.time or sheet.time_columns() or ["time"])
-    if table.time_unit or (len(columns) == 1 and not sheet.has_dates(columns[0])):
+    is_dated = not table.time_unit and (len(columns) > 1 or sheet.has_dates(columns[0]))
+    if not is_dated:
         days = sheet.numbers(columns[0]) * convert(1.0, table.time_unit or _elapsed_unit(sheet, columns[0]), "d")
     else:
         days = _since_start(sheet.times(columns), weather, f"{sheet.name} has dates")
@@ -104,7 +105,8 @@ def _days(table: ObservationsTable, sheet: Sheet, weather: Weather) -> Array:
     outside = (days < 0) | (days > weather.duration)
     for row in np.flatnonzero(outside)[: table.outside == "refuse"]:
         when, start, end = (_shown(day, weather) for day in (days[row], 0, weather.duration))
-        raise InputError(f"{sheet.where(row)}: {when} is outside the study's period, {start} to {end}; {DROP}")
+        advice = DROP if is_dated or days[row] < 10_000 else 'for days of a spreadsheet set `date_format = "excel"`'
+        raise InputError(f"{sheet.where(row)}: {when} is outside the study's period, {start} to {end}; {advice}")
     return np.where(outside, np.nan, days)
 
 

@@ -94,6 +94,7 @@ def test_an_interval_is_the_mean_over_its_depths():
     [
         (table(x=[15, 181]), {}, r"row 1: the point \(181, 15\) is outside the grid, which spans x 0 to 180"),
         (table(time="2003-04-16"), {}, "2003-04-16 is outside the study's period, 2003-04-01 to 2003-04-15"),
+        (table(time=37716), {}, 'date_format = "excel"'),
         (table(theta=[30, 31]), {}, 'if it is in percent, set `unit = "%"`'),
         (table(), {"observations__unit": "%"}, "said to be in percent but never exceeds 1"),
         (table(theta=[0.3, -9999]), {}, "code for a missing value"),

@@ -24,6 +24,10 @@ DESIGN = SLOPES[:, None] * (OBSERVED[SITE][:, None] == np.arange(5))
 FIELD = Field(covariance=Covariance("exponential", (1, 1)), x=X, y=0 * X, observed=OBSERVED, lengths=(80.0, 80.0))
 
 
+def slow(*arguments):
+    return pytest.param(*arguments, marks=pytest.mark.slow)
+
+
 def model_of(prior, sd, data=DATA, site=SITE):
     series = Series(np.arange(data.size), np.zeros(data.size), np.arange(data.size))
     return Model((prior,), ErrorModel(sd), data, site, series, series)
@@ -82,7 +86,7 @@ def test_the_default_mixes_when_the_data_are_very_informative():
 
 
 @pytest.mark.parametrize(
-    ("method", "screen", "steps"), [("hmc", True, 2500), ("pcn", True, 8000), ("pcn", False, 6000)]
+    ("method", "screen", "steps"), [("hmc", True, 2500), slow("pcn", True, 8000), slow("pcn", False, 6000)]
 )
 def test_a_second_stage_is_exact_behind_a_wrong_surrogate(method, screen, steps):
     """The real model also sees a site without observations, as lateral flow does."""
@@ -103,7 +107,7 @@ def test_the_default_gives_a_skewed_posterior():
     assert_moments(draws, mean, np.average((grid - mean) ** 2, weights=weights))
 
 
-@pytest.mark.parametrize(("method", "steps"), [("hmc", 1000), pytest.param("pcn", 6000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("method", "steps"), [("hmc", 1000), slow("pcn", 6000)])
 def test_length_variance_and_error_are_inferred_with_measured_values(method, steps):
     """Given the three hyperparameters the posterior is Gaussian, so a quadrature over them gives it all."""
     priors = [
@@ -130,6 +134,7 @@ def test_length_variance_and_error_are_inferred_with_measured_values(method, ste
     assert_moments(draws[..., free], mean[free], variance[free], fewest=50)
 
 
+@pytest.mark.slow
 def test_the_mean_is_inferred():
     field = replace(FIELD, mean=Unknown("mean", Normal(mean=0, sd=2)))
     joint = np.pad(correlation(80), (0, 1)) + 4
