@@ -77,7 +77,8 @@ def main() -> None:
     _, server, drawing = (watched - unwatched).mean(axis=0) / CORES
     print(f"unwatched: {unwatched[:, 0].mean():,.0f} columns/s; watched: {watched[:, 0].mean():,.0f} columns/s")
     print(f"watched / unwatched: {ratios.mean():.3f} (from {ratios.min():.3f} to {ratios.max():.3f} in {pairs} pairs)")
-    print(f"share of {CORES} cores: scheduler {server:.1%}, browser {drawing:.1%} (target: under {TARGET:.0%} in all)")
+    print(f"added share of {CORES} cores: scheduler {server:.1%}, browser {drawing:.1%} (target: under {TARGET:.0%})")
+    print(f"the browser's whole share: {watched[:, 2].mean() / CORES:.1%}; {unwatched[:, 2].mean() / CORES:.1%} paused")
 
 
 if __name__ == "__main__":

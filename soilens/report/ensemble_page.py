@@ -1,5 +1,6 @@
 """The sections of an ensemble's report."""
 
+import itertools
 import math
 
 import numpy as np
@@ -100,9 +101,10 @@ def _add_totals(answer: Section, results: xr.Dataset, table: pd.DataFrame, total
 
 
 def _add_sweep(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals: list[str]) -> None:
-    cells: dict[tuple[str, ...], dict[str, str]] = {}
-    for (*labels, name), row in table.iterrows():
-        cells.setdefault(tuple(map(label_of, labels)), {})[name] = with_error(row["mean"], row.mc_error)
+    scenarios = itertools.product(*(map(label_of, results[axis].values) for axis in axes_of(results)))
+    cells: dict[tuple[str, ...], dict[str, str]] = {labels: {} for labels in scenarios}  # unsolved ones too
+    for (*labels, name), row in table.reorder_levels([*axes_of(results), "variable"]).iterrows():
+        cells[tuple(map(label_of, labels))][name] = with_error(row["mean"], row.mc_error)
     axes, shown = axes_of(results), totals[:_COLUMNS]
     rows, remark = cut([[*labels, *(found.get(name, "–") for name in shown)] for labels, found in cells.items()])
     answer.tables.append(Table("", [*axes, *(axis_label(n, results[n].attrs) for n in shown)], rows, len(axes), remark))

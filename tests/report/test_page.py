@@ -126,3 +126,11 @@ def test_bad_input_loses_nothing(tmp_path):
         soilens.write_report(store)
     assert study.read_text() == "members = 1"
     assert not list(tmp_path.glob("*.html"))
+
+
+def test_a_scenario_that_failed_keeps_its_row(tmp_path):
+    bad = {"layers": {"A": {"theta_s": {"distribution": "normal", "mean": 0.4, "sd": 1000}}}}
+    study = storm(members=2, output={"variables": []}, sweep={"soil": {"bad": bad, "good": {}}, "seed": [1]})
+    assert re.search(
+        r"total runoff \(cm\) bad 1 – – good 1 [\d.]+ ± [\d.]+ [\d.]+ ± [\d.]+ Total", report(study, tmp_path)
+    )
