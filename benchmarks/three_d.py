@@ -78,8 +78,8 @@ def cost(quick: bool) -> None:
         (alone, _), (seconds, found) = solve("richards", changes), solve("richards3d", changes)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
         print(
-            f"| {side} × {side} of {spacing:g} m | {seconds:.1f} | {seconds / alone:.1f} | {1e3 * seconds / side**2:.0f} "
-            f"| {found['iterations'][0]:,.0f}, {found['krylov_iterations'][0]:,.0f} "
+            f"| {side} × {side} of {spacing:g} m | {seconds:.1f} | {seconds / alone:.1f} "
+            f"| {1e3 * seconds / side**2:.0f} | {found['iterations'][0]:,.0f}, {found['krylov_iterations'][0]:,.0f} "
             f"| {np.abs(found['balance_error']).max():.0e} | {peak:.0f} |",
             flush=True,
         )
@@ -89,7 +89,7 @@ def errors(quick: bool) -> None:
     lengths = (1, 2, 4)
     for title, setting in SETTINGS.items():
         print(f"\n{title}: RMS error of theta in a cell, and of the field's mean\n")
-        print(f"| Cell (m) | {' | '.join(f'L = {length} cells' for length in lengths)} |\n" + "|---" * 4 + "|")
+        print(f"| Cell (m) | {' | '.join(f'L = {length} × cell' for length in lengths)} |\n" + "|---" * 4 + "|")
         for spacing in (1,) if quick else (0.1, 0.3, 1, 3, 10, 30):
             entries = []
             for length in lengths:

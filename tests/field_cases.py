@@ -84,7 +84,7 @@ class Tracy:
         return dry + (1 - dry) * (1 - np.cos(np.pi * x / self.width)) * (1 - np.cos(np.pi * y / self.width)) / 4
 
     def error(self, solve_field, settings, count):
-        """The largest error of head (cm) after 0.5 and 2 days, with this many cells across and four times as many down."""
+        """The largest error of head (cm) after 0.5 and 2 days, with ``count`` cells across and 4 ``count`` down."""
         x, y = ((cells(count, count) + 0.5) * self.width / count).T
         top = parts.Head(np.log(self.on_top(x, y)) / self.soil.alpha)
         layers, start = (parts.Layer(0.0, self.soil),), parts.UniformHead(self.dry)
