@@ -1,8 +1,8 @@
-"""Solve random columns over the whole range of soils, starts, weather and boundaries, and count the failures.
+"""The Richards solver's errors on the reference columns, and its failures on random ones.
 
 python benchmarks/robustness.py [--columns 100000] [--sample 1000] [--first-seed 0] [--quick]
 
-The columns are those of tests/richards_random.py. Exits with 1 if one fails or loses 0.001 cm of water.
+The random columns are those of tests/richards_random.py. Exits with 1 if one fails or loses 0.001 cm of water.
 """
 
 import argparse
@@ -22,6 +22,22 @@ from richards_random import DEPTHS, TIMES, random_batch
 
 BATCH = 40
 SAMPLE_BATCH = 4
+
+
+def report_references() -> None:
+    print(f"{'':26}" + "".join(f"{accuracy + ': water, theta, water table':>38}" for accuracy in cases.LIMITS))
+    for name in cases.NAMES:
+        (column, *rest), line = cases.reference_case(name), f"{name:26}"
+        for accuracy in cases.LIMITS:
+            found = richards.solve(column, *rest, Settings(accuracy=accuracy)).values
+            line += "{:20.3%}{:9.4f}{:6.2f} cm".format(
+                *np.ravel(cases.errors(found, cases.expected(name), column.depth))
+            )
+        print(line)
+    trials = {accuracy: Settings(accuracy=accuracy) for accuracy in cases.LIMITS}
+    trials |= {f"{cells} cells": cases.even_grid(cells) for cells in (50, 100, 200)}
+    for name, settings in trials.items():
+        print("exact solution, {}: head {:.2g} cm, theta {:.2g}".format(name, *cases.gardner_errors(settings)))
 
 
 def solve_all(seeds: range) -> bool:
@@ -66,7 +82,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true")
     args = parser.parse_args()
     columns, sample = (400, 20) if args.quick else (args.columns, args.sample)
-    richards.compile_kernels()
+    report_references()
     checks = ((solve_all, columns // BATCH), (compare_with_fine, sample // SAMPLE_BATCH))
     passed = [check(range(args.first_seed, args.first_seed + batches)) for check, batches in checks if batches]
     sys.exit(not all(passed))

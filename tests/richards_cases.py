@@ -10,6 +10,7 @@ from soilens.soil import BrooksCorey, GardnerExponential, VanGenuchten
 from soilens.solvers import column as parts
 from soilens.solvers import richards
 from soilens.solvers.forcing import RATES, Forcing
+from soilens.solvers.solution import Settings
 
 NAMES = sorted(folder.name for folder in (DATA / "columns").iterdir())
 # Largest flux or storage error as a share of the water moved, RMS error of theta, RMS error of the water table (cm).
@@ -133,6 +134,11 @@ def gardner_errors(settings):
         misses = found["head"][0] - exact.pressure_head_cm.to_numpy(), found["theta"][0] - exact.theta.to_numpy()
         worst = np.maximum(worst, [np.abs(miss).max() for miss in misses])
     return worst
+
+
+def even_grid(cells):
+    """Settings for `gardner_errors` under which nothing but the size of the cells matters."""
+    return Settings(nodes=tuple(np.linspace(0, 100, cells + 1)), tolerance=1e-6)
 
 
 def worst_imbalance(found):

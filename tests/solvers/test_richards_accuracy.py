@@ -62,10 +62,7 @@ def test_the_exact_transient_solution_is_met(accuracy, head, theta):
 
 
 def test_the_grid_converges_at_second_order():
-    errors = [
-        cases.gardner_errors(Settings(nodes=tuple(np.linspace(0, 100, cells + 1)), tolerance=1e-6))[1]
-        for cells in (50, 100, 200)
-    ]
+    errors = [cases.gardner_errors(cases.even_grid(cells))[1] for cells in (50, 100, 200)]
     assert (np.log2(np.divide(errors[:-1], errors[1:])) > 1.8).all(), errors
 
 

@@ -28,7 +28,7 @@ VARIABLES = (
 )
 
 # Refinement of the grid, and the error allowed in a step (cm).
-ACCURACY = {"default": (1.0, 0.06), "fine": (4.0, 0.004)}
+ACCURACY = {"default": (1.0, 0.08), "fine": (4.0, 0.004)}
 _MOST_TABLES = 512  # in memory at once, at 33 kB each
 
 

@@ -22,6 +22,7 @@ from soilens.solvers.richards.tables import KNOTS, ROWS, SATURATION, value_at
 _LOWEST_HEAD, _HIGHEST_HEAD = -1e7, 1e5
 # The discharge law may draw this share of a saturated layer's conductivity, so that head still rises with depth.
 _CAP_SHARE = 0.95
+_CATCHING_UP = 0.05  # d
 _HELD = 1e100
 
 
@@ -171,6 +172,7 @@ def link_discharge(nodes: Lane, own: Lane, column: Any) -> None:
 
     The table itself can jump, as when perched water joins it, and a step across a jump would have no solution.
     """
+    expected = min(own.law_offset + own.law_rate * nodes[own.linked].head, math.log(own.law_limit))
     level, below = water_table(nodes, own.last)
     own.linked = min(below + 1, own.last)
     gauge, rise_per_head = nodes[own.linked], 1.0
@@ -184,5 +186,13 @@ def link_discharge(nodes: Lane, own: Lane, column: Any) -> None:
         rise_per_head = 1 / gradient
         # The node above may have a head of almost 0 and still be well short of saturation.
         level = max(level, nodes[below].depth - nodes[below].head / gradient)
+    found = math.log(column.law_a) + column.law_b * level
+    own.law_correction = min(found, math.log(own.law_limit)) - expected if own.law_rate else 0.0
     own.law_rate = -column.law_b * rise_per_head
-    own.law_offset = math.log(column.law_a) + column.law_b * level - own.law_rate * gauge.head
+    own.law_kept = found - own.law_correction - own.law_rate * gauge.head
+
+
+@inline
+def correct_discharge(own: Lane) -> None:
+    """Catch up with where the water table really is; in short steps by degrees, or the outflow could chatter."""
+    own.law_offset = own.law_kept + own.law_correction * min(own.step / _CATCHING_UP, 1.0)

@@ -15,7 +15,7 @@ from soilens.solvers.richards.tridiagonal import eliminate_row, substitute_row
 # Moves in wetness: the largest that is taken on trust, and the largest towards dry.
 _TRUSTED = 4.0
 _LONGEST = 32.0
-_FIRST_DRYING = 4.0
+_STALLED = 6
 _BISECTIONS = 7
 _MISFIT_SHARE = 0.1  # of the error allowed in a step
 _RELATIVE_MISFIT = 0.05  # of the water that moves in the stage
@@ -61,7 +61,7 @@ def measure(nodes: Rows, count: int, progress: Rows) -> None:
 @inline
 def has_converged(own: Lane, reporting: bool) -> bool:
     """What residual is left is carried into the next stage, so it never adds up."""
-    noise = 1e-9 + own.noise * own.span
+    noise = 1e-9 + own.leniency + own.noise * own.span
     allowed = min(_MISFIT_SHARE * own.tolerance, _RELATIVE_MISFIT * own.activity) + noise
     balanced = not reporting or abs(own.imbalance) < _IMBALANCE
     if own.top_kind == Boundary.FLUX:  # a full column could not get rid of what is carried
@@ -90,6 +90,7 @@ def improve(nodes: Rows, count: int, progress: Rows, top: Rows, tables: Array) -
     _substitute(nodes, count, linked)
     for k in range(LANES):
         limit_release(lane(nodes, k), lane(progress, k))
+        _break_cycles(lane(progress, k))
     moving, damping = progress.moving > 0, progress.damping
     for i in range(count):
         node = nodes[i]
@@ -102,6 +103,15 @@ def improve(nodes: Rows, count: int, progress: Rows, top: Rows, tables: Array) -
         node.wetness = max(moved, where(wetness > node.wilting, node.wilting, -KNOTS))
     # Rounding must not leave the surface a hair from its bound.
     surface.wetness = where(moving & (surface.wetness == wanted), bounded, surface.wetness)
+
+
+@inline
+def _break_cycles(own: Lane) -> None:
+    """Vary the moves of an iteration that has stalled, most likely by jumping to and fro across saturation."""
+    own.first_drying = _TRUSTED
+    if own.stalled > _STALLED:
+        own.first_drying = (_TRUSTED, _LONGEST, 0.5)[own.stalled // 2 % 3]
+        own.damping *= 0.5 if own.stalled % 3 == 0 else 1.0
 
 
 @inline
@@ -151,7 +161,7 @@ def temper(nodes: Rows, i: int, progress: Rows, tables: Array, doubtful: Mask) -
     here = _response(node, tables, weights, wetness)
     goal = here + node.diagonal * change
     near = min(wetness, 0.0)
-    far = where(wetness < 0, min(wetness + change, 0.0), -_FIRST_DRYING)
+    far = where(wetness < 0, min(wetness + change, 0.0), -progress.first_drying)
     far = max(far, max(near - _LONGEST, -KNOTS))
     at_far = _response(node, tables, weights, far)
     beyond = (goal - at_far) * change >= 0

@@ -98,9 +98,9 @@ def _define(functions: list[Any], result: Any, operands: tuple[Any, ...], emit: 
         lower_builtin(function, *operands)(lambda context, builder, _, values: emit(builder, *values))
 
 
-def _absolute(builder: Any, value: Any) -> Any:
+def _llvm(builder: Any, name: str, value: Any) -> Any:
     kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{LANES}f64"), [value])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [value])
 
 
 _PAIR = (_vector, _vector)
@@ -109,7 +109,7 @@ _define([operator.sub, operator.isub], _vector, _PAIR, lambda builder, a, b: bui
 _define([operator.mul, operator.imul], _vector, _PAIR, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
 _define([operator.truediv], _vector, _PAIR, lambda builder, a, b: builder.fdiv(a, b))
 _define([operator.neg], _vector, (_vector,), lambda builder, a: builder.fneg(a))
-_define([abs], _vector, (_vector,), _absolute)
+_define([abs], _vector, (_vector,), lambda builder, a: _llvm(builder, "fabs", a))
 _define([min], _vector, _PAIR, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 _define([max], _vector, _PAIR, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
@@ -140,11 +140,7 @@ def any_lane(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def floor(typing: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.floor.v{LANES}f64"), values)
-
-    return _vector(_vector), emit
+    return _vector(_vector), lambda context, builder, _, values: _llvm(builder, "floor", values[0])
 
 
 @intrinsic
@@ -254,4 +250,7 @@ def _store(context: Any, builder: Any, called: Any, values: Any, name: str) -> N
     view, (pointer, value) = called.args[0], values
     if not view.one_lane and view.record.typeof(name).dtype != types.float64:
         raise TypeError(f"the integer field {name} is set lane by lane")
+    if not view.one_lane:
+        # Otherwise `x.a = where(mask, b, x.a)` becomes a masked store, which AMD processors are slow at.
+        value = _llvm(builder, "arithmetic.fence", value)
     builder.store(value, _field(builder, view, pointer, name, value.type), align=8)

@@ -91,6 +91,7 @@ class Progress:
     span: float  # of the implicit stage
     carry: float  # share of the first stage's change that the second repeats
     setbacks: int  # attempts in a row on which Newton's method failed
+    leniency: float  # residual (cm) that is let pass for a while after such failures
     iteration: int
     stalled: int  # iterations since the saturated zone last grew
     most_saturated: float
@@ -109,6 +110,8 @@ class Progress:
     linked: int
     law_offset: float
     law_rate: float
+    law_kept: float  # the offset that continues the last step's outflow
+    law_correction: float
     law_limit: float  # outflow with the water table at the surface
     law_cap: float
     cap_margin: float  # fall in the linked node's head that would lift the cap
@@ -126,6 +129,7 @@ class Progress:
     activity: float
     error: float
     saturated: float  # pores of the saturated nodes
+    first_drying: float  # furthest that a saturated node may go below saturation in one iteration
     damping: float  # share of the Newton step that is taken
 
 

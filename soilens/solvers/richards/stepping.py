@@ -10,7 +10,7 @@ from enum import IntEnum
 from typing import Any
 
 from soilens.solvers.jit import inline, piece
-from soilens.solvers.richards.boundaries import link_discharge, set_forcing
+from soilens.solvers.richards.boundaries import correct_discharge, link_discharge, set_forcing
 from soilens.solvers.richards.inputs import Batch, Boundary, Schedule
 from soilens.solvers.richards.newton import has_converged
 from soilens.solvers.richards.output import add_flows
@@ -22,6 +22,7 @@ _CARRY = (1 - 2 * GAMMA) / GAMMA
 SAME_TIME = 2e-8  # d; dates are rounded to the millisecond
 SHORTEST_STEP = 1e-13
 _INSTANT = 1e-10
+_MOST_LENIENCY = 1e-5
 _FIRST_STEP = 0.05
 _OVERFLOW_SHARE = 0.15  # of the tolerance
 _PATIENCE = 12  # iterations in a stage before the step is cut
@@ -63,13 +64,14 @@ def judge(own: Lane, ends: Lane, flows: Lane) -> None:
         own.time = own.stop if own.step == own.stop - own.time else own.time + own.step
         growth = 1.5 if own.setbacks else 4.0
         own.wanted_step = max(min(own.step * factor, max(own.step * growth, own.wanted_step)), _INSTANT)
-        own.action, own.setbacks = Action.ACCEPT.value, 0
+        own.action, own.setbacks, own.leniency = Action.ACCEPT.value, 0, 0.7 * own.leniency
     elif own.saturated > own.most_saturated:
         # A saturated zone may grow by as little as one node in an iteration, however short the step.
         own.most_saturated, own.stalled = own.saturated, min(own.stalled, _PATIENCE // 2)
     elif own.stalled >= _PATIENCE * min(1 + own.setbacks, 4) or not own.misfit < math.inf:
         own.action, own.wanted_step = Action.RETRY.value, own.step / 4
         own.setbacks += 1
+        own.leniency = min(4 * own.leniency + 1e-9, _MOST_LENIENCY)
     else:
         own.stalled += 1
 
@@ -164,3 +166,4 @@ def begin_step(nodes: Lane, own: Lane, column: Any, controls: Any) -> None:
         own.moving = 0.0
     elif own.bottom_kind == Boundary.DISCHARGE:
         link_discharge(nodes, own, column)
+    correct_discharge(own)
