@@ -7,8 +7,7 @@ import pandas as pd
 from reference import DATA, values
 
 from soilens.soil import BrooksCorey, GardnerExponential, VanGenuchten
-from soilens.solvers import column as parts
-from soilens.solvers import richards
+from soilens.solvers import column as parts, richards
 from soilens.solvers.forcing import RATES, Forcing
 from soilens.solvers.solution import Settings
 

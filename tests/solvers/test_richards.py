@@ -9,8 +9,7 @@ from richards_random import DEPTHS, TIMES, random_batch
 
 from soilens.errors import InputError, ParameterError
 from soilens.soil import BrooksCorey, texture
-from soilens.solvers import column as parts
-from soilens.solvers import richards
+from soilens.solvers import column as parts, richards
 from soilens.solvers.forcing import Forcing
 from soilens.solvers.solution import Settings, Status
 
@@ -138,9 +137,10 @@ def test_the_discharge_law_holds_or_its_cap_is_recorded():
 )
 def test_roots_take_water_where_they_are(density, shares):
     still = (parts.Layer(0.0, replace(LOAM, k_s=1e-9)),)
-    found = solve((0.0, 0.0, 0.1), layers=still, roots=parts.Roots(50.0, density=density))
+    even = Settings(nodes=tuple(range(101)))
+    found = solve((0.0, 0.0, 0.1), layers=still, roots=parts.Roots(50.0, density=density), settings=even)
     assert found["transpiration"][-1] == pytest.approx(1)
-    np.testing.assert_allclose(found["theta"][0] - found["theta"][-1], np.divide(shares, 50), rtol=1e-3)
+    np.testing.assert_allclose(found["theta"][0] - found["theta"][-1], np.divide(shares, 50), rtol=1e-5)
 
 
 def test_settings_buy_what_they_say():

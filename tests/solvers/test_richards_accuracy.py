@@ -9,8 +9,7 @@ from richards_random import DEPTHS, TIMES, random_batch
 from scipy.integrate import solve_ivp
 
 from soilens.soil import BrooksCorey, Gardner, GardnerExponential, VanGenuchten, texture
-from soilens.solvers import column as parts
-from soilens.solvers import richards
+from soilens.solvers import column as parts, richards
 from soilens.solvers.forcing import Forcing
 from soilens.solvers.richards import inputs, tables
 from soilens.solvers.solution import Settings, Status
