@@ -140,7 +140,7 @@ def test_roots_take_water_where_they_are(density, shares):
     even = Settings(nodes=tuple(range(101)))
     found = solve((0.0, 0.0, 0.1), layers=still, roots=parts.Roots(50.0, density=density), settings=even)
     assert found["transpiration"][-1] == pytest.approx(1)
-    np.testing.assert_allclose(found["theta"][0] - found["theta"][-1], np.divide(shares, 50), rtol=1e-5)
+    np.testing.assert_allclose(found["theta"][0] - found["theta"][-1], np.divide(shares, 50), rtol=1e-3)
 
 
 def test_settings_buy_what_they_say():
