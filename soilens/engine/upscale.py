@@ -81,7 +81,7 @@ def upscale(
 def _keeping_only_means(study: Study) -> Study:
     outputs = dict.fromkeys(name for scenario in study.scenarios.values() for name in outputs_of(scenario))
     changes: dict[str, Any] = {"output.variables": list(outputs)}
-    if study.table.members >= _MEMBERS_WORTH_MERGING and study.first.solver != "richards3d":
+    if study.table.members >= _MEMBERS_WORTH_MERGING and not study.first.coupled:
         changes["output.statistics"] = True
     return load(study, changes)
 

@@ -55,7 +55,7 @@ class Field:
             self.notes.append(f"All classes are pooled; the single soil has the layers and models of '{main.name}'.")
         table = scenario.table.model_copy(update={"sampling": SamplingTable()})
         self._single = Scenario(table, [self.soil], scenario.sites, scenario.weather)
-        if self._single.solver == "richards3d":
+        if self._single.coupled:
             self._single.solver = "richards"  # nothing flows sideways in a uniform field
         self.weather_sites, self._weather_shares = self._weathers()
 

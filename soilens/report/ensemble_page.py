@@ -103,7 +103,7 @@ def _add_totals(answer: Section, results: xr.Dataset, table: pd.DataFrame, total
 def _add_sweep(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals: list[str]) -> None:
     scenarios = itertools.product(*(map(label_of, results[axis].values) for axis in axes_of(results)))
     cells: dict[tuple[str, ...], dict[str, str]] = {labels: {} for labels in scenarios}  # unsolved ones too
-    for (*labels, name), row in table.reorder_levels([*axes_of(results), "variable"]).iterrows():
+    for (*labels, name), row in table.iterrows():
         cells[tuple(map(label_of, labels))][name] = with_error(row["mean"], row.mc_error)
     axes, shown = axes_of(results), totals[:_COLUMNS]
     rows, remark = cut([[*labels, *(found.get(name, "–") for name in shown)] for labels, found in cells.items()])

@@ -115,5 +115,6 @@ def _row(results: xr.Dataset, name: str) -> pd.DataFrame:
     low, high = quantiles(results, name, (0.05, 0.95)).value.transpose("quantile", ...).drop_vars("quantile")
     row = xr.Dataset({"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error})
     row = row.reset_coords(drop=True)
-    table = row.to_dataframe() if row.dims else pd.DataFrame({key: [float(row[key])] for key in row})
+    axes = [dim for dim in results.status.dims if dim in row.dims]
+    table = row.to_dataframe(axes) if axes else pd.DataFrame({key: [float(row[key])] for key in row})
     return table.assign(units=results[name].attrs["units"])

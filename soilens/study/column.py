@@ -159,7 +159,8 @@ class ColumnTable(Table):
         bottom = within("bottom", (self.bottom or BottomTable()).build)
         initial = within("initial", self.initial.build, bottom) if self.initial else parts.Hydrostatic(depth)
         if self.solver == "steady" and self.bottom is None:
-            bottom = parts.Head(depth - initial.water_table if isinstance(initial, parts.Hydrostatic) else 0.0)
+            # Steady flow ends at the water table, wherever that is.
+            depth, bottom = initial.water_table if isinstance(initial, parts.Hydrostatic) else depth, parts.Head(0.0)
         top = within("top", (self.top or TopTable()).build)
         roots = within("roots", self.roots.build) if self.roots else None
         return parts.Column(depth=depth, layers=layers, initial=initial, top=top, bottom=bottom, roots=roots)

@@ -76,9 +76,16 @@ def test_classes_by_share_weigh_the_mean(run):
 def test_a_sweep_shares_its_draws_and_equals_separate_runs(run):
     results = run(hupsel(6, sweep={"column.roots.depth": [20, 50], "layers.A.n": [1.4, 1.6, 2.0]}))
     assert results.storage.dims == ("roots_depth", "A_n", "member", "time")
+    assert soilens.status(results.encoding["source"]).table.index.names == ["roots_depth", "A_n", "variable"]
     assert (results.A_scale == results.A_scale[0, 0]).all()
     alone = run(hupsel(6, column__roots__depth=50, layers__A__n=1.4))
     np.testing.assert_array_equal(results.theta.sel(roots_depth=50, A_n=1.4), alone.theta)
+
+
+def test_steady_flow_ends_at_the_water_table(run):
+    column = {"solver": "steady", "depth": 100, "initial": {"water_table": 180}, "top": {"type": "head", "head": -900}}
+    expected = soilens.steady_flux(soilens.texture("loam"), water_table=180, surface_head=-900)
+    assert run(loam(column=column, forcing=None)).upward_flux.item() == pytest.approx(expected)
 
 
 def test_periods_of_different_length_are_swept(run):
