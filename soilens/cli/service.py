@@ -35,8 +35,16 @@ def serve(
     from soilens.service.board import page_link
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    network = {"host": host, "port": port, "dashboard_host": dashboard_host, "dashboard_port": dashboard_port}
-    with suppress(KeyboardInterrupt), soilens.serve(workers, tls=tls, insecure=insecure, **network) as client:
+    service = soilens.serve(
+        workers,
+        host=host,
+        port=port,
+        dashboard_host=dashboard_host,
+        dashboard_port=dashboard_port,
+        tls=tls,
+        insecure=insecure,
+    )
+    with suppress(KeyboardInterrupt), service as client:
         address = client.scheduler.address
         say(f"Scheduler: {address}\nDashboard: {page_link(client)}\nCores: {sum(client.nthreads().values())}")
         secure = ["--tls", tls] if tls else []

@@ -83,7 +83,7 @@ def _start(pickled: bytes, location: Location, dask_scheduler: Any) -> int:
     return number
 
 
-def _as_client(security: Security) -> Security:
+def _as_client(security: Any) -> Security:
     """The scheduler's own certificate serves for the client that it runs."""
     if not security.tls_scheduler_cert:
         return security
