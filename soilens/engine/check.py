@@ -60,9 +60,12 @@ def check(study: StudySource) -> Check:
 
 def _outline(study: Study) -> list[str]:
     scenario, table = study.first, study.table
-    counts = [f"{len(axis.labels)} values of {axis.name}" for axis in study.axes] + [f"{table.members:,} members"]
+    counts = [f"{len(axis.labels)} values of {axis.name}" for axis in study.axes]
     counts += [f"{len(scenario.sites):,} sites"] * study.has_sites
     lines = [table.title] * bool(table.title)
+    if study.is_inversion:
+        return [*lines, f"an inversion of {' x '.join(counts) or 'one column'}, by the {scenario.solver} solver"]
+    counts.append(f"{table.members:,} member{'s' * (table.members > 1)}")
     lines.append(f"{' x '.join(counts)} = {study.columns:,} columns, by the {scenario.solver} solver")
     series = [name for name, variable in study.variables.items() if variable.dims]
     where = [f"{len(scenario.times):,} times"] * bool(len(scenario.times))
