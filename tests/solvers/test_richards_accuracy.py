@@ -136,3 +136,12 @@ def test_random_columns_agree_with_fine():
         shares.extend(cases.errors(found, fine, column.depth)[0])
     assert np.mean(np.array(shares) < 0.01) >= 0.9
     assert max(shares) < 0.05
+
+
+@pytest.mark.parametrize(("seed", "index"), [(10052, 20), (10362, 1), (20977, 13)])
+def test_clays_that_sit_at_saturation_solve(seed, index):
+    column, forcing = random_batch(seed, 40)
+    chosen = np.array([index])
+    solution = richards.solve(column.take(chosen), replace(forcing, series=chosen), TIMES, DEPTHS, Settings())
+    assert solution.status[0] == Status.SOLVED
+    assert cases.worst_imbalance(solution.values) < 1e-3

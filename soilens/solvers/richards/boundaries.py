@@ -23,7 +23,7 @@ _LOWEST_HEAD, _HIGHEST_HEAD = -1e7, 1e5
 # The discharge law may draw this share of a saturated layer's conductivity, so that head still rises with depth.
 _CAP_SHARE = 0.95
 _CATCHING_UP = 0.05  # d
-_HELD = 1e100
+_HELD = 1e100  # a slope so steep that the node stays put
 
 
 @piece

@@ -19,16 +19,17 @@ from soilens.solvers.richards.tables import CONDUCTIVITY, HEAD, POTENTIAL, value
 _SURFACE_CELL = 0.3
 _BREAK_CELL = 1.0
 _GROWTH = 0.4
+# Elsewhere, cells follow the width of a wetting front, within these limits.
 _CELLS_PER_FRONT = 6.0
 _FRONT_DOUBLING_DEPTH = 100.0
 _SMALLEST_FRONT_CELL = 0.3
 _LEAST_CELLS = 30.0
 _MOST_FRONT_CELLS = 400.0
-_LEAST_RATE = 0.1
-_DAILY_REACH = 30.0
-_RESTING_OUTFLOW = 0.003
-_CONTACT_GAP = 0.01
-_SUBSTEPS = 4
+_LEAST_RATE = 0.1  # cm/d behind a front
+_DAILY_REACH = 30.0  # cm; soil in which water spreads less far in a day gets finer cells
+_RESTING_OUTFLOW = 0.003  # cm/d
+_CONTACT_GAP = 0.01  # cm
+_SUBSTEPS = 4  # to a cell, in integrating the density of nodes
 
 
 @inline

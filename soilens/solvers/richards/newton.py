@@ -15,12 +15,13 @@ from soilens.solvers.richards.tridiagonal import eliminate_row, substitute_row
 # Moves in wetness: the largest that is taken on trust, and the largest towards dry.
 _TRUSTED = 4.0
 _LONGEST = 32.0
-_STALLED = 6
+_STALLED = 6  # iterations without progress
 _BISECTIONS = 7
+# When a stage has converged.
 _MISFIT_SHARE = 0.1  # of the error allowed in a step
 _RELATIVE_MISFIT = 0.05  # of the water that moves in the stage
-_WETNESS_ERROR = 0.5
-_STIFFNESS = 2.0
+_WETNESS_ERROR = 0.5  # summed over the nodes
+_STIFFNESS = 2.0  # ratio of flow to storage at which a node passes on half of its residual
 _IMBALANCE = 5e-4  # cm, at output times
 
 
@@ -65,7 +66,7 @@ def has_converged(own: Lane, reporting: bool) -> bool:
     allowed = min(_MISFIT_SHARE * own.tolerance, _RELATIVE_MISFIT * own.activity) + noise
     balanced = not reporting or abs(own.imbalance) < _IMBALANCE
     if own.top_kind == Boundary.FLUX:  # a full column could not get rid of what is carried
-        balanced = abs(own.imbalance) < 1e-6 + noise
+        balanced = balanced and abs(own.imbalance) < 1e-6 + noise
     return own.misfit < allowed and own.overdraft < 1e-10 and balanced
 
 

@@ -91,6 +91,7 @@ class Progress:
     span: float  # of the implicit stage
     carry: float  # share of the first stage's change that the second repeats
     setbacks: int  # attempts in a row on which Newton's method failed
+    setbacks_since_stop: int
     leniency: float  # residual (cm) that is let pass for a while after such failures
     iteration: int
     stalled: int  # iterations since the saturated zone last grew

@@ -21,9 +21,11 @@ GAMMA = 1 - math.sqrt(0.5)
 _CARRY = (1 - 2 * GAMMA) / GAMMA
 SAME_TIME = 2e-8  # d; dates are rounded to the millisecond
 SHORTEST_STEP = 1e-13
-_INSTANT = 1e-10
-_MOST_LENIENCY = 1e-5
-_FIRST_STEP = 0.05
+_INSTANT = 1e-10  # d
+_MOST_LENIENCY = 1e-5  # cm
+_CRAWLING = 2000  # setbacks between two stops
+_MISFIT_OF_CRAWLERS = 2e-3  # cm
+_FIRST_STEP = 0.05  # of a day, or of the time to the first stop
 _OVERFLOW_SHARE = 0.15  # of the tolerance
 _PATIENCE = 12  # iterations in a stage before the step is cut
 
@@ -71,7 +73,10 @@ def judge(own: Lane, ends: Lane, flows: Lane) -> None:
     elif own.stalled >= _PATIENCE * min(1 + own.setbacks, 4) or not own.misfit < math.inf:
         own.action, own.wanted_step = Action.RETRY.value, own.step / 4
         own.setbacks += 1
-        own.leniency = min(4 * own.leniency + 1e-9, _MOST_LENIENCY)
+        own.setbacks_since_stop += 1
+        # A column that crawls, as when a clay sits at saturation under a coarse layer, gets away with a rougher solve.
+        crawling = own.setbacks_since_stop > _CRAWLING
+        own.leniency = min(4 * own.leniency + 1e-9, _MISFIT_OF_CRAWLERS if crawling else _MOST_LENIENCY)
     else:
         own.stalled += 1
 
@@ -140,6 +145,7 @@ def pass_stop(nodes: Lane, own: Lane, ends: Lane, total: Lane, batch: Batch, sch
     weather = schedule.weather[column.series]
     while own.interval + 1 < len(weather) and edges[own.interval + 1] <= own.time:
         own.interval += 1
+    own.setbacks_since_stop = 0
     now, supply = weather[own.interval], ends[0].supply
     set_forcing(nodes, own, ends, total, column, now, batch.tables)
     set_demand(own, column, now.potential_transpiration)
