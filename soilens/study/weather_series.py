@@ -99,7 +99,8 @@ class Series:
         if not np.isin(places, held).all():
             # The next columns are mostly in the next cells, and a compressed grid costs as much for few as for many.
             ahead = _READ_AHEAD // self.edges.size * bool(self.record.cells)
-            held = merged(places, np.arange(places.min(), min(places.min() + ahead, self.record.count)))
+            first = int(places.min())
+            held = merged(places, np.arange(first, min(first + ahead, self.record.count)))
             with about(self.key):
                 parts = (steps(rows, self.key, self.period, self.key in CLIMATE) for rows in self.record.batches(held))
                 values = np.vstack([onto(edges, part, self.edges) for edges, part in parts])

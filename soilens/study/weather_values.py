@@ -71,8 +71,9 @@ def holes(rows: Rows) -> Whole:
 
 def _doubt_uneven(rows: Rows, key: str, lengths: Whole) -> None:
     if is_flux(key) and not rows.spec.uneven and lengths.size and lengths.max() >= 1.5 * lengths.min():
+        shortest, longest = show_length(int(lengths.min())), show_length(int(lengths.max()))
         rows.doubts.append(
-            f"{rows.name} has steps from {show_length(lengths.min())} to {show_length(lengths.max())}, and each row "
+            f"{rows.name} has steps from {shortest} to {longest}, and each row "
             "is taken to fill its whole step; confirm that with `uneven = true`, or give the true `step`"
         )
 
@@ -119,11 +120,8 @@ def _refuse_running_total(rows: Rows, edges: Whole, values: Array, is_rain_amoun
     change = np.diff(values)
     rounding = _ROUNDING * np.nanmax(change, initial=0)
     rising, falling = change > rounding, change < -rounding
-    rises, falls, holds = (
-        rising.sum(),
-        falling.sum(),
-        np.sum((np.abs(change) <= rounding / 50) & (values[:, 1:] > rounding)),
-    )
+    holding = (np.abs(change) <= rounding / 50) & (values[:, 1:] > rounding)
+    rises, falls, holds = int(rising.sum()), int(falling.sum()), int(holding.sum())
     lengths = np.diff(edges)[:-1]
     after_midnight = (edges[1:-1] % DAY <= lengths) & (lengths <= DAY / 4)
     only_at_midnight = falls and not falling[:, ~after_midnight].any() and rising[:, ~after_midnight].sum() >= 2 * falls

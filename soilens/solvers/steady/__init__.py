@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soilens.errors import ParameterError
 from soilens.soil import Soil, VanGenuchten
@@ -83,7 +84,7 @@ def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, 
     return Solution(np.where(failed, failure, Status.SOLVED).astype(np.int8), values)
 
 
-def _never_limits(slabs: Sequence[_Slab]) -> Array:
+def _never_limits(slabs: Sequence[_Slab]) -> NDArray[np.bool]:
     """Whether K falls no faster than 1 / suction in every layer, so that evaporation has no limit."""
     slow = [isinstance(soil, VanGenuchten) and 2 * soil.n + (soil.n - 1) * soil.l <= 1 for soil, _, _ in slabs]
     return np.all(np.broadcast_arrays(*slow), axis=0)
