@@ -43,7 +43,7 @@ class Summary:
     reasons
         For each recorded reason of failure, how many columns have it and which is the first.
     notes
-        What was done to the inputs, such as filling gaps.
+        What was done to the inputs, such as filling gaps or capping the discharge law.
     """
 
     title: str
@@ -106,8 +106,14 @@ def _summarise(location: Location, results: xr.Dataset) -> Summary:
         table=table,
         worst_balance_error=float(np.fmax.reduce(errors, initial=np.nan)),
         reasons={reason: (count, place.format(**first[reason])) for reason, count in times.most_common()},
-        notes=json.loads(results.attrs["input_notes"]),
+        notes=json.loads(results.attrs["input_notes"]) + _cap_notes(results),
     )
+
+
+def _cap_notes(results: xr.Dataset) -> list[str]:
+    capped = int((results.discharge_capped > 0).sum()) if "discharge_capped" in results else 0
+    note = f"the discharge law asked for more than the soil could pass in {capped:,} of the columns (discharge_capped)"
+    return [note] * bool(capped)
 
 
 def _row(results: xr.Dataset, name: str) -> pd.DataFrame:

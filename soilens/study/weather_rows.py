@@ -205,7 +205,8 @@ def intervals(rows: Rows, order: Whole) -> tuple[Whole, Whole, int]:
         raise InputError(f"{rows.name} has only one time; say how long it lasts with `step`, or check `time`")
     months = times.astype("datetime64[ms]").astype("datetime64[M]")
     if rows.dated and 28 * DAY <= lengths.min() <= lengths.max() <= 31 * DAY and (_milliseconds(months) == times).all():
-        lengths[[0, -1]] = times[0] - _milliseconds(months[0] - 1), _milliseconds(months[-1] + 1) - times[-1]
+        month = np.timedelta64(1, "M")
+        lengths[[0, -1]] = times[0] - _milliseconds(months[0] - month), _milliseconds(months[-1] + month) - times[-1]
     if rows.known.begins is not None and spec.stamp == "end" and times[0] > rows.known.begins * DAY:
         lengths[0] = times[0] - round(rows.known.begins * DAY)
     starts, ends = (times - lengths[:-1], times) if spec.stamp == "end" else (times, times + lengths[1:])

@@ -111,7 +111,10 @@ class Series:
 def _years(period: Period, dated: bool) -> Whole:
     first, last = np.array(period, "datetime64[ms]").astype("datetime64[Y]")
     return np.union1d(
-        period, np.arange(first + 1, last + 1).astype("datetime64[ms]").astype(np.int64) if dated else period
+        period,
+        (np.arange(first, last) + np.timedelta64(1, "Y")).astype("datetime64[ms]").astype(np.int64)
+        if dated
+        else period,
     )
 
 

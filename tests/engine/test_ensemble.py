@@ -181,3 +181,9 @@ def test_check_counts_columns_and_echoes_the_inputs():
     assert found.cpu_seconds > 0
     assert "hupsel-weather.csv" in str(found)
     assert "A_scale: median" in str(found)
+
+
+def test_the_summary_says_where_the_discharge_law_was_capped(tmp_path):
+    law = {"type": "discharge", "a": 50, "b": -0.01}
+    soilens.run(loam(layers__A__k_s=0.5, column__bottom=law, column__initial={"water_table": 30}), tmp_path, workers=1)
+    assert "could pass in 1 of the columns" in soilens.status(tmp_path).notes[0]

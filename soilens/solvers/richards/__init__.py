@@ -87,7 +87,8 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
         results = output.Results(status[part], *(values[name][part] for name in output.Results._fields[1:]))
         # Lanes run to the longest grid among them, so like sizes go together.
         order = np.argsort(-counts, kind="stable")
-        driver.run(batch, order, schedule, controls, driver.workspace(counts.max(), len(schedule.depths)), results)
+        work = driver.workspace(int(counts.max()), len(schedule.depths))
+        driver.run(batch, order, schedule, controls, work, results)
     return finish(status, values, times)
 
 
