@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
 from typing import Any
 
+import dask
 from distributed import Client, LocalCluster
 
 from soilens._version import __version__
@@ -18,6 +19,16 @@ from soilens.store.claim import Claim
 LOOPBACK = "127.0.0.1"
 # More threads in one process would queue for Python's lock between kernels; more processes cost 200 MB each.
 _MAX_THREADS, _ONE_THREAD_UP_TO = 4, 16
+# Dask's defaults suit many small tasks. Ours are few and long, and each needs the same large arrays as the last.
+_FOR_LONG_TASKS = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 @contextmanager
@@ -26,6 +37,7 @@ def local_client(cores: int, **options: Any) -> Iterator[Client]:
     threads = max(n for n in range(1, _MAX_THREADS + 1) if cores % n == 0) if cores > _ONE_THREAD_UP_TO else 1
     defaults = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:8787", "silence_logs": logging.CRITICAL}
     with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_FOR_LONG_TASKS))
         stack.enter_context(_script_hidden_from_workers())
         with warnings.catch_warnings(), _interrupts_held():
             warnings.filterwarnings("ignore", "Port .* is already in use")
