@@ -2,7 +2,7 @@
 
 python benchmarks/engine.py [--columns 1000000] [--folder SCRATCH]
 
-The Hupsel example runs as written, with daily output at four depths, which is about 23 kB a column on disk.
+The Hupsel example runs as written, with daily output at four depths, which is about 15 kB a column on disk.
 """
 
 import argparse
@@ -18,6 +18,7 @@ import numpy as np
 import psutil
 
 import soilens
+from soilens.engine.ensemble import MAX_BLOCKS_PER_TASK
 from soilens.engine.planning import batch_columns
 from soilens.solvers import richards
 
@@ -108,11 +109,12 @@ def main(columns: int, folder: Path) -> None:
             f"{count:,} columns: {seconds:.0f} s, {count / seconds / bare:.0%} of the bare solver's throughput; "
             f"peak memory {client:.0f} MB in the client, {worker:.0f} MB in a worker"
         )
-    load, task = load_per_task(study, max(columns // 500, 100)), batch_columns(soilens.load(study)) * CORES / bare
-    print(
-        f"a task lasts {task:.2f} s; it costs the " + " and the ".join(f"{k} {1e3 * v:.2f} ms" for k, v in load.items())
-    )
-    print(f"cores kept busy: {task / max(load.values()):,.0f} by run, {task / sum(load.values()):,.0f} by submit")
+    load, block = load_per_task(study, max(columns // 500, 100)), batch_columns(soilens.load(study)) * CORES / bare
+    costs = " and the ".join(f"{name} {1e3 * seconds:.2f} ms" for name, seconds in load.items())
+    print(f"a block takes {block:.2f} s; a task costs the {costs}")
+    for count in (1, MAX_BLOCKS_PER_TASK):
+        by_run, by_submit = count * block / max(load.values()), count * block / sum(load.values())
+        print(f"cores kept busy with {count} blocks a task: {by_run:,.0f} by run, {by_submit:,.0f} by submit")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,16 @@
 """Run the blocks of an ensemble that its store still lacks."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from soilens.engine.block import Work, failures_in, run_block
 from soilens.engine.planning import batch_columns, plan, require_space
 from soilens.engine.resources import Resources
-from soilens.engine.tasks import DaskTasks, WorkerKilled
+from soilens.engine.tasks import DaskTasks, Tasks, WorkerKilled
 from soilens.errors import InputError, Interrupted
 from soilens.store import root
 from soilens.store.arrays import ChunkIndex
@@ -16,6 +20,9 @@ from soilens.store.layout import Block, Layout
 from soilens.store.location import Location
 from soilens.store.moments import merge_chunk, statistics_chunks
 from soilens.study.study import Study
+
+MAX_BLOCKS_PER_TASK = 64
+_CORES_PER_BLOCK = 16
 
 
 def check_store(study: Study, location: Location, block_size: int | None = None) -> Layout:
@@ -35,20 +42,20 @@ def run_ensemble(study: Study, location: Location, resources: Resources, block_s
         to_do, counts = survey(location, layout)
         if to_do or layout.moments:
             resources.tracker.advance(failures=failures_in(counts))
-            _run_blocks(Work(held, layout, batch_columns(study)), to_do, resources)
+            _fill(Work(held, layout, batch_columns(study)), to_do, resources)
         root.remove_partial_files(held)
 
 
-def _run_blocks(work: Work, blocks: list[Block], resources: Resources) -> None:
+def _fill(work: Work, blocks: list[Block], resources: Resources) -> None:
     study, tracker = work.layout.study, resources.tracker
     with resources.tasks(study, work.claim, len(blocks)) as tasks:
         shared, suspects = tasks.share(work), []
         tracker.stage("solving", study.columns - sum(block.columns for block in blocks), study.columns)
-        for block, counts in tasks.map(run_block, blocks, shared):
+        for bundle, counts in tasks.map(run_blocks, _bundles(blocks, tasks), shared):
             if isinstance(counts, WorkerKilled):
-                suspects.append(block)
+                suspects += bundle
             else:
-                tracker.advance(block.columns, failures_in(counts))
+                tracker.advance(sum(block.columns for block in bundle), failures_in(counts))
         for block in suspects:
             from soilens.engine.isolation import isolate  # imports distributed
 
@@ -57,6 +64,19 @@ def _run_blocks(work: Work, blocks: list[Block], resources: Resources) -> None:
         for _, merged in tasks.map(merge_statistics, statistics_chunks(work.layout), shared):
             if isinstance(merged, WorkerKilled):
                 raise Interrupted("workers kept dying while they merged the statistics")
+
+
+def _bundles(blocks: list[Block], tasks: Tasks) -> Iterator[list[Block]]:
+    """Longer tasks on more cores keep the scheduler's load level. They shrink towards the end, so all end together."""
+    first = 0
+    while (left := len(blocks) - first) > 0:
+        size = max(min(tasks.cores // _CORES_PER_BLOCK, left // (2 * tasks.cores), MAX_BLOCKS_PER_TASK), 1)
+        yield blocks[first : first + size]
+        first += size
+
+
+def run_blocks(work: Work, blocks: list[Block]) -> NDArray[np.int64]:
+    return np.sum([run_block(work, block) for block in blocks], axis=0)
 
 
 def merge_statistics(work: Work, chunk: tuple[str, ChunkIndex]) -> None:

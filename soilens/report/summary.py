@@ -14,11 +14,13 @@ from soilens.analysis.statistics import quantiles, statistics
 from soilens.errors import InputError
 from soilens.solvers.solution import Status
 from soilens.store import reading
+from soilens.store.arrays import DamagedChunk, StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
 from soilens.store.claim import is_claimed
 from soilens.store.location import Location, StoreSource
 from soilens.study.totals import TOTALS
 
+_COLUMNS_AT_ONCE = 100_000  # of a scenario, so that summing up takes little more memory for a larger run
 CAUSES = {
     Status.IMPOSSIBLE_PARAMETERS: "drew impossible parameters (truncate their distributions with min and max)",
     Status.IMPOSSIBLE_FLUX: "had a prescribed flux that the soil cannot carry",
@@ -39,7 +41,8 @@ class Summary:
         Columns by `Status`.
     table
         Mean, sd, 5% and 95% quantiles and Monte Carlo error of each total over the solved columns, weighted by area.
-        Its index is the sweep's axes, if any, and the variable.
+        Its index is the sweep's axes, if any, and the variable. In a scenario of over 100,000 columns the quantiles
+        are those of the first members, up to that many columns; `quantiles` gives them of all.
     reasons
         For each recorded reason of failure, how many columns have it and which is the first.
     notes
@@ -73,7 +76,7 @@ def status(store: StoreSource) -> Any:
 
             return summarise(results, is_claimed(location))
         return _summarise(location, results)
-    except (ValueError, RuntimeError) as error:
+    except (ValueError, RuntimeError, DamagedChunk) as error:
         if isinstance(error, InputError) or not any(word in str(error).lower() for word in ("checksum", "decompr")):
             raise
         raise InputError(f"{location} has a damaged chunk; run `soilens verify` on it") from error
@@ -88,10 +91,14 @@ def headline_variables(results: xr.Dataset) -> list[str]:
 
 def _summarise(location: Location, results: xr.Dataset) -> Summary:
     # Read once and before the values, so that a run in progress cannot make them disagree.
-    results = results.assign(status=results.status.compute())
+    results = results.assign(status=_loaded(location, results.status))
     counts = count_statuses(results.status.values)
-    errors = np.abs(results.balance_error.compute().values[results.status.values == Status.SOLVED])
-    rows = {name: _row(results[["status", name]].compute(), name) for name in headline_variables(results)}
+    solved = results.status.values == Status.SOLVED
+    worst = np.fmax.reduce(np.abs(_loaded(location, results.balance_error).values), None, initial=np.nan, where=solved)
+    rows = {
+        name: _row(results[["status"]].assign({name: _loaded(location, results[name])}), name)
+        for name in headline_variables(results)
+    }
     table = pd.concat(rows, names=["variable"])
     axes = [name for name in table.index.names[1:] if name]
     table = table.reorder_levels([*axes, "variable"]) if axes else table.droplevel(1)
@@ -104,21 +111,30 @@ def _summarise(location: Location, results: xr.Dataset) -> Summary:
         running=is_claimed(location),
         counts={flag: int(counts[flag]) for flag in Status},
         table=table,
-        worst_balance_error=float(np.fmax.reduce(errors, initial=np.nan)),
+        worst_balance_error=float(worst),
         reasons={reason: (count, place.format(**first[reason])) for reason, count in times.most_common()},
-        notes=json.loads(results.attrs["input_notes"]) + _cap_notes(results),
+        notes=json.loads(results.attrs["input_notes"]) + _cap_notes(location, results),
     )
 
 
-def _cap_notes(results: xr.Dataset) -> list[str]:
-    capped = int((results.discharge_capped > 0).sum()) if "discharge_capped" in results else 0
+def _loaded(location: Location, array: xr.DataArray) -> xr.DataArray:
+    """From a disk, small chunks are read ten times faster without Zarr. From a URL, Zarr fetches many at once."""
+    stored = StoredArray.read(location, str(array.name)) if location.is_local else None
+    return array.copy(data=stored.read_whole(location)) if stored and stored.shape == array.shape else array.compute()
+
+
+def _cap_notes(location: Location, results: xr.Dataset) -> list[str]:
+    capped = int((_loaded(location, results.discharge_capped) > 0).sum()) if "discharge_capped" in results else 0
     note = f"the discharge law asked for more than the soil could pass in {capped:,} of the columns (discharge_capped)"
     return [note] * bool(capped)
 
 
 def _row(results: xr.Dataset, name: str) -> pd.DataFrame:
-    moments = statistics(results, name)
-    low, high = quantiles(results, name, (0.05, 0.95)).value.transpose("quantile", ...).drop_vars("quantile")
+    members = max(_COLUMNS_AT_ONCE // results.sizes.get("site", 1), 1)
+    in_parts = results.chunk(member=members) if results.sizes["member"] > members else results
+    moments = statistics(in_parts, name).compute(scheduler="synchronous")
+    first = results.isel(member=slice(members))
+    low, high = quantiles(first, name, (0.05, 0.95)).value.transpose("quantile", ...).drop_vars("quantile")
     row = xr.Dataset({"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error})
     row = row.reset_coords(drop=True)
     axes = [dim for dim in results.status.dims if dim in row.dims]

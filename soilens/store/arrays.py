@@ -104,6 +104,14 @@ class StoredArray:
         chunk = np.frombuffer(blosc.decompress(self.checked_bytes(location, index)), self._little_endian)
         return chunk.reshape(self.chunks)[tuple(slice(part.stop - part.start) for part in self._region(index))]
 
+    def read_whole(self, location: Location) -> NDArray[Any]:
+        """All the numbers, with unwritten chunks as their fill value. Raises `DamagedChunk`."""
+        values, written = np.full(self.shape, self._fill, self.dtype), location.keys_below(f"{self.path}/c")
+        for index in self.chunk_indices():
+            if self.key(index) in written:
+                values[self._region(index)] = self.read_chunk(location, index)
+        return values
+
     def checked_bytes(self, location: Location, index: ChunkIndex) -> bytes:
         stored = location.read(self.key(index))
         if stored is None:

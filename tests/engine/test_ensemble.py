@@ -59,6 +59,15 @@ def test_two_workers_write_the_same_bytes_as_one(store, tmp_path, client):
     assert files_of(tmp_path) == files_of(store)
 
 
+def test_tasks_of_several_blocks_write_the_same_bytes(tmp_path, client, monkeypatch):
+    monkeypatch.setattr("soilens.engine.ensemble._CORES_PER_BLOCK", 1)
+    seen = []
+    soilens.run(hupsel(), tmp_path / "bundled", client, block_size=2, progress=seen.append)
+    assert set(np.diff([progress.done for progress in seen if progress.total])) == {2, 4}
+    soilens.run(hupsel(), tmp_path / "single", workers=1, block_size=2)
+    assert files_of(tmp_path / "bundled") == files_of(tmp_path / "single")
+
+
 def test_extending_gives_the_same_bytes_and_solves_only_the_rest(store, tmp_path):
     soilens.run(hupsel(19), tmp_path, workers=1, block_size=8)
     seen = []
@@ -187,3 +196,10 @@ def test_the_summary_says_where_the_discharge_law_was_capped(tmp_path):
     law = {"type": "discharge", "a": 50, "b": -0.01}
     soilens.run(loam(layers__A__k_s=0.5, column__bottom=law, column__initial={"water_table": 30}), tmp_path, workers=1)
     assert "could pass in 1 of the columns" in soilens.status(tmp_path).notes[0]
+
+
+def test_a_summary_taken_in_parts_has_the_moments_of_the_whole(store, monkeypatch):
+    monkeypatch.setattr("soilens.report.summary._COLUMNS_AT_ONCE", 15)
+    row, drainage = soilens.status(store).table.loc["total_drainage"], soilens.open(store).total_drainage.values
+    assert (row["mean"], row.sd) == pytest.approx((drainage.mean(), drainage.std(ddof=1)))
+    assert row.q95 == pytest.approx(np.quantile(drainage[:15], 0.95, method="hazen"))
