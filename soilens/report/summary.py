@@ -70,12 +70,13 @@ def status(store: StoreSource) -> Any:
     """A `Summary` of an ensemble's store, or the diagnostics of an inversion's; also during a run."""
     location = Location.of(store)
     results = reading.open(location, lazy=False)
+    running = is_claimed(location)  # asked first, so that the summary of a run that has ended is complete
     try:
         if isinstance(results, xr.DataTree):
             from soilens.engine.posterior import summarise
 
-            return summarise(results, is_claimed(location))
-        return _summarise(location, results)
+            return summarise(results, running)
+        return _summarise(location, results, running)
     except (ValueError, RuntimeError, DamagedChunk) as error:
         if isinstance(error, InputError) or not any(word in str(error).lower() for word in ("checksum", "decompr")):
             raise
@@ -89,7 +90,7 @@ def headline_variables(results: xr.Dataset) -> list[str]:
     return [name for name in TOTALS if name in single] or [name for name in single if name not in others]
 
 
-def _summarise(location: Location, results: xr.Dataset) -> Summary:
+def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summary:
     # Read once and before the values, so that a run in progress cannot make them disagree.
     results = results.assign(status=_loaded(location, results.status))
     counts = count_statuses(results.status.values)
@@ -108,7 +109,7 @@ def _summarise(location: Location, results: xr.Dataset) -> Summary:
     times = Counter(entry["reason"] for entry in failures)
     return Summary(
         title=results.attrs["title"],
-        running=is_claimed(location),
+        running=running,
         counts={flag: int(counts[flag]) for flag in Status},
         table=table,
         worst_balance_error=float(worst),

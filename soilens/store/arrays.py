@@ -106,9 +106,9 @@ class StoredArray:
 
     def read_whole(self, location: Location) -> NDArray[Any]:
         """All the numbers, with unwritten chunks as their fill value. Raises `DamagedChunk`."""
-        values, written = np.full(self.shape, self._fill, self.dtype), location.keys_below(f"{self.path}/c")
+        values = np.full(self.shape, self._fill, self.dtype)
         for index in self.chunk_indices():
-            if self.key(index) in written:
+            if location.exists(self.key(index)):
                 values[self._region(index)] = self.read_chunk(location, index)
         return values
 

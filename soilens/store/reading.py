@@ -1,5 +1,6 @@
 """Open a store with xarray."""
 
+import json
 import warnings
 from typing import Any
 
@@ -17,16 +18,22 @@ def open(store: StoreSource, *, lazy: bool = True) -> Any:
     they are read only when used.
     """
     location = Location.of(store)
-    inversion = read_attributes(location)["kind"] == "inversion"
+    attributes = read_attributes(location)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a file that is just being written
         try:
-            if inversion:
-                tree = xr.open_datatree(location.url, engine="zarr", consolidated=False, chunks=None)
-                return tree.drop_nodes([name for name in tree.children if name.startswith(".")])
+            if attributes["kind"] == "inversion":
+                return _open_groups(location, attributes)
             dataset = xr.open_zarr(location.url, consolidated=False, chunks={} if lazy else None)
             return dataset.assign_coords({name: label.compute() for name, label in dataset.coords.items()})
         except (ValueError, KeyError, RuntimeError) as error:
             raise InputError(
                 f"{location} is being extended, or is damaged ({error}). Run its study again to finish or repair it"
             ) from error
+
+
+def _open_groups(location: Location, attributes: dict[str, Any]) -> xr.DataTree:
+    """Only the listed groups: a writer's claim is a group too, and may vanish while it is being opened."""
+    names = dict.fromkeys(["", *(path.rpartition("/")[0] for path in json.loads(attributes["arrays"]))])
+    groups = {name: xr.open_zarr(location.url, group=name or None, consolidated=False, chunks=None) for name in names}
+    return xr.DataTree.from_dict({f"/{name}": group for name, group in groups.items()})

@@ -3,7 +3,7 @@ import sys
 from contextlib import ExitStack
 
 import pytest
-from studies import ENVIRONMENT, SOILENS, files_of, hupsel, loam
+from studies import ENVIRONMENT, SOILENS, files_of, hupsel, loam, wait_until
 
 import soilens
 from soilens import InputError
@@ -37,6 +37,7 @@ def test_a_scheduler_and_two_workers_as_separate_processes_over_tls(tmp_path):
             start(sys.executable, "-m", "distributed.cli.dask_worker", address, *tls, *local, stderr=subprocess.DEVNULL)
         client.wait_for_workers(2, timeout=120)
         soilens.run(hupsel(), tmp_path / "secure", client, block_size=4)
+        wait_until(lambda: soilens.jobs(client)[0].state != "running")
         assert soilens.jobs(client)[0].state == "finished"
         with pytest.raises(InputError, match="cannot connect"):
             soilens.connect(address, soilens.make_certificates(tmp_path / "others"))
