@@ -171,7 +171,7 @@ def test_spellings_of_numbers(tmp_path, cells, keys, values):
         (b"\x00\x01\x02\xff" * 20, "not a text file|not utf"),
         (b"\xd0\xcf\x11\xe0 an old workbook", "save the table as .xlsx"),
         (zipped(one=CLEAN, two=CLEAN), "zip archive of one table"),
-        (gzip.compress(CLEAN.encode())[:30], "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:30], "cannot be read"),
     ],
 )
 def test_a_fault_is_named_with_its_file_and_line(tmp_path, content, message):
