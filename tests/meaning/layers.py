@@ -1,0 +1,123 @@
+"""Rows for ``[layers.NAME]``, against the formulas in docs/richards.md."""
+
+from math import exp, sqrt
+
+from meaning.bases import COLUMN, SOIL
+from meaning.row import Row
+from pytest import approx
+
+import soilens
+
+MOMENT = 0.01  # days: too short for the drying at the top to reach the bottom
+
+
+def at_50_cm_of_suction(layer):
+    return COLUMN | {"layers.A": {"top": 0} | layer, "forcing.days": MOMENT, "output.depths": [50]}
+
+
+def theta_and_k(results):
+    """A free bottom drains at the conductivity."""
+    return [results.theta[0], results.total_drainage / MOMENT]
+
+
+def mualem(saturation, m):
+    return 1 - (1 - saturation ** (1 / m)) ** m
+
+
+# With this alpha, x = alpha |h| = 2.
+NUMBERS = {"theta_r": 0.05, "theta_s": 0.45, "alpha": 0.04, "k_s": 30}
+SE = (1 + 2**2) ** -0.5  # van Genuchten's, with n = 2 and so m = 0.5
+SE_AT_ENTRY = (1 + 0.8**2) ** -0.5  # the same at -20 cm
+SE_OF_LOAM = (1 + (0.036 * 50) ** 1.56) ** -(1 - 1 / 1.56)
+
+ROWS = [
+    Row(
+        "a layer follows van Genuchten and Mualem",
+        keys=["layers.theta_r", "layers.theta_s", "layers.alpha", "layers.k_s", "layers.n", "layers.l"],
+        study=at_50_cm_of_suction(NUMBERS | {"n": 2, "l": -1}),
+        read=theta_and_k,
+        expected=approx([0.05 + 0.4 * SE, 30 * SE**-1 * mualem(SE, 0.5) ** 2], rel=0.005),
+    ),
+    Row(
+        "an air entry rescales both curves to reach saturation there",
+        keys=["layers.air_entry"],
+        study=at_50_cm_of_suction(NUMBERS | {"n": 2, "air_entry": -20}),
+        read=theta_and_k,
+        expected=approx(
+            [
+                0.05 + 0.4 * SE / SE_AT_ENTRY,
+                30 * (SE / SE_AT_ENTRY) ** 0.5 * (mualem(SE, 0.5) / mualem(SE_AT_ENTRY, 0.5)) ** 2,
+            ],
+            rel=0.005,
+        ),
+    ),
+    Row(
+        "a layer follows Brooks and Corey",
+        keys=["layers.model", "layers.pore_index"],
+        study=at_50_cm_of_suction(NUMBERS | {"model": "brooks_corey", "pore_index": 0.4}),
+        read=theta_and_k,
+        expected=approx([0.05 + 0.4 * 2**-0.4, 30 * 2 ** -(3 * 0.4 + 2)], rel=0.005),
+    ),
+    Row(
+        "a layer follows Gardner and Russo",
+        keys=["layers.model", "layers.l"],
+        study=at_50_cm_of_suction(NUMBERS | {"model": "gardner", "l": 2}),
+        read=theta_and_k,
+        expected=approx([0.05 + 0.4 * (exp(-1) * (1 + 1)) ** (2 / (2 + 2)), 30 * exp(-2)], rel=0.005),
+    ),
+    Row(
+        "a texture fills in the numbers that are not given",
+        keys=["layers.texture"],
+        study=at_50_cm_of_suction({"texture": "loam", "k_s": 50}),
+        read=theta_and_k,
+        # Carsel and Parrish's loam: theta from 0.078 to 0.43, alpha 0.036 and n 1.56.
+        expected=approx(
+            [0.078 + 0.352 * SE_OF_LOAM, 50 * SE_OF_LOAM**0.5 * mualem(SE_OF_LOAM, 1 - 1 / 1.56) ** 2], rel=0.005
+        ),
+    ),
+    Row(
+        "a soil object stands for its model and numbers",
+        keys=["layers.soil"],
+        study=at_50_cm_of_suction({"soil": soilens.GardnerExponential(**NUMBERS)}),
+        read=theta_and_k,
+        expected=approx([0.05 + 0.4 * exp(-2), 30 * exp(-2)], rel=0.005),
+    ),
+    Row(
+        "Miller's scale multiplies alpha, and k_s by its square",
+        keys=["layers.scale"],
+        study=at_50_cm_of_suction(NUMBERS | {"model": "gardner_exponential", "scale": 1.5}),
+        read=theta_and_k,
+        expected=approx([0.05 + 0.4 * exp(-2 * 1.5), 30 * 1.5**2 * exp(-2 * 1.5)], rel=0.005),
+    ),
+    Row(
+        "Miller's constant sets alpha from k_s",
+        keys=["layers.miller_constant"],
+        study=at_50_cm_of_suction(
+            {"model": "gardner_exponential", "theta_r": 0.05, "theta_s": 0.45, "k_s": 30, "miller_constant": 40_000}
+        ),
+        read=lambda results: results.theta[0],
+        expected=approx(0.05 + 0.4 * exp(-50 * sqrt(30 / 40_000)), rel=1e-3),  # k_s = P alpha²
+    ),
+    Row(
+        "a layer reaches from its top to that of the next",
+        keys=["layers.top"],
+        study=COLUMN | {"column.initial": {"head": 0}, "layers.B": SOIL | {"top": 30, "theta_s": 0.5}},
+        read=lambda results: results.storage[0],
+        expected=approx(30 * 0.4 + 70 * 0.5, abs=0.01),
+    ),
+    Row(
+        "a split layer is slices of that thickness, each with its own draw",
+        keys=["layers.split"],
+        study=COLUMN
+        | {
+            "column.initial": {"head": 0},
+            "layers.A.split": 40,
+            "layers.A.theta_s": {"distribution": "uniform", "min": 0.2, "max": 0.8},
+            "members": 3,
+        },
+        read=lambda results: (
+            results.storage[:, 0] / (40 * results.A_1_theta_s + 40 * results.A_2_theta_s + 20 * results.A_3_theta_s)
+        ),
+        expected=approx([1, 1, 1], abs=1e-3),
+    ),
+]

@@ -1,0 +1,178 @@
+"""Rows for the top level of a study, and for ``[sweep]``, ``[output]`` and ``[solver]``."""
+
+from math import exp, sqrt
+
+import numpy as np
+from meaning.bases import COLUMN, SOIL, STORM
+from meaning.row import Row, simulate, store
+from pytest import approx
+
+import soilens
+
+UNCERTAIN = STORM | {"layers.A.k_s": {"distribution": "uniform", "min": 10, "max": 20}}
+
+
+def draws_shared_with_seeds_7_and_8(study):
+    own = simulate(study).A_k_s
+    return [(simulate(study | {"seed": seed}).A_k_s == own).sum() for seed in (7, 8)]
+
+
+TOP_LEVEL = [
+    Row(
+        "a store has its study's title and number of members",
+        keys=["title", "members"],
+        study=UNCERTAIN | {"title": "Three plots", "members": 3},
+        run=store,
+        read=lambda results: [soilens.status("results.zarr").title, results.status],
+        expected=["Three plots", [1, 1, 1]],
+    ),
+    Row(
+        "the same seed gives the same draws, and another gives others",
+        keys=["seed"],
+        study=UNCERTAIN | {"seed": 7, "members": 5},
+        run=draws_shared_with_seeds_7_and_8,
+        read=list,
+        expected=[5, 0],
+    ),
+    Row(
+        "a sweep runs every combination, each under its own labels",
+        keys=["sweep"],
+        study=STORM
+        | {
+            "sweep": {
+                "forcing.days": [2, 3],
+                "weather": {"wet": {"forcing": {"precipitation": 0.7}}, "dry": {"forcing": {"precipitation": 0.1}}},
+            }
+        },
+        run=store,
+        read=lambda results: results.total_infiltration.sel(forcing_days=[3, 2], weather=["dry", "wet"]),
+        expected=approx([3 * 0.1, 3 * 0.7, 2 * 0.1, 2 * 0.7]),
+    ),
+]
+
+OUTPUT = [
+    Row(
+        "results are stored at the start, after each interval and at the end",
+        keys=["output", "output.interval"],
+        study=STORM | {"forcing.precipitation": 2, "output.interval": "9 h"},
+        read=lambda results: results.infiltration,
+        expected=approx([0, 2 * 9 / 24, 2 * 18 / 24, 2]),
+    ),
+    Row(
+        "each output depth has the head at that depth",
+        keys=["output.depths"],
+        study=COLUMN | {"column.initial": {"water_table": 100}, "output.depths": [70, "0.25 m"]},
+        read=lambda results: results["head"][0].sel(depth=[25, 70]),
+        expected=approx([25 - 100, 70 - 100], rel=1e-4),
+    ),
+    Row(
+        "only the chosen series are stored, and all totals",
+        keys=["output.variables"],
+        study=STORM | {"output.variables": ["runoff"]},
+        run=store,
+        read=lambda results: [name in results for name in ("runoff", "infiltration", "total_infiltration")],
+        expected=[True, False, True],
+    ),
+    Row(
+        "statistics over the members stand in place of a series",
+        keys=["output.statistics"],
+        study=STORM
+        | {
+            "column.initial.theta": {"distribution": "uniform", "min": 0.2, "max": 0.3},
+            "sampling.method": "latin_hypercube",  # which leaves next to no sampling error
+            "members": 200,
+            "output.variables": ["surface_theta"],
+            "output.statistics": True,
+        },
+        run=store,
+        read=lambda results: [results[f"surface_theta_{name}"][0] for name in ("mean", "sd", "min", "max")],
+        expected=approx([0.25, 0.1 / sqrt(12), 0.2, 0.3], abs=0.0005),
+    ),
+]
+
+# Theta is exact at the nodes and linear between them, so its error falls with the square of their spacing.
+DEPTHS = np.linspace(0, 100, 401)
+AT_REST = COLUMN | {
+    "column.initial": {"water_table": 100},
+    "column.bottom": {"type": "head", "head": 0},
+    "output.depths": DEPTHS.tolist(),
+}
+
+
+def error_between_nodes(study):
+    exact = 0.1 + 0.3 * np.exp(0.02 * (DEPTHS - 100))
+    return np.abs(simulate(study).theta[0].values - exact).mean()
+
+
+def times_as_many_nodes(study):
+    """Than with the default settings."""
+    plain = study | {"solver": {}, "column": study["column"] | {"accuracy": "default"}}
+    return sqrt(error_between_nodes(plain) / error_between_nodes(study))
+
+
+# With so small an alpha the column is evenly wet, and drains as a linear reservoir: its 10 cm · 0.3 of water leave
+# at k_s = 3 cm/d times the share that is left, which is therefore exp(-t).
+RESERVOIR = COLUMN | {"column.depth": 10, "column.initial": {"head": 0}, "layers.A": SOIL | {"alpha": 1e-5, "k_s": 3}}
+
+
+def work_over_that_with_1000_outputs(study):
+    return simulate(study).iterations / simulate(study | {"solver": {}, "output": {"interval": 0.001}}).iterations
+
+
+SOLVER = [
+    Row(
+        "theta is linear between one's own nodes",
+        keys=["solver", "solver.nodes"],
+        study=AT_REST | {"solver.nodes": [0, 40, 100], "output.depths": [70]},
+        read=lambda results: results.theta[0],
+        expected=approx(0.1 + 0.3 * (exp(-0.02 * 60) + 1) / 2, rel=1e-4),  # halfway between 40 and 100 cm
+    ),
+    Row(
+        "refine multiplies the number of nodes",
+        keys=["solver.refine"],
+        study=AT_REST | {"solver.refine": 3},
+        run=times_as_many_nodes,
+        read=float,
+        expected=approx(3, rel=0.15),
+    ),
+    Row(
+        "fine accuracy has four times as many nodes",
+        keys=["column.accuracy"],
+        study=AT_REST | {"column.accuracy": "fine"},
+        run=times_as_many_nodes,
+        read=float,
+        expected=approx(4, rel=0.15),
+    ),
+    Row(
+        "a small tolerance meets the exact outflow of a reservoir",
+        keys=["solver.tolerance"],
+        study=RESERVOIR | {"solver.tolerance": 1e-5},
+        read=lambda results: results.total_drainage,
+        expected=approx(3 * (1 - exp(-1)), abs=2e-4),
+    ),
+    Row(
+        "a longest step costs as much as an output after each such step",
+        keys=["solver.max_step"],
+        study=RESERVOIR | {"solver.max_step": 0.001},
+        run=work_over_that_with_1000_outputs,
+        read=float,
+        expected=approx(1, rel=0.1),  # steps end at every output, so both runs take a thousand
+    ),
+    Row(
+        "a column stops when it has used up its iterations",
+        keys=["solver.max_iterations"],
+        study=RESERVOIR | {"solver.max_step": 0.001, "solver.max_iterations": 300},
+        read=lambda results: [results.status, results.iterations],
+        expected=[soilens.Status.BUDGET_EXHAUSTED, approx(300, rel=0.05)],
+    ),
+    Row(
+        "the suction at the front sets the time of ponding",
+        keys=["solver.front_suction"],
+        study=STORM | {"forcing": {"days": 0.2, "precipitation": 30}, "solver.front_suction": 25},
+        read=lambda results: results.ponding_time,
+        # Mein and Larson (1973): suction · (theta_s - theta) · k_s / (rain (rain - k_s))
+        expected=approx(25 * 0.2 * 10 / (30 * (30 - 10))),
+    ),
+]
+
+ROWS = TOP_LEVEL + OUTPUT + SOLVER

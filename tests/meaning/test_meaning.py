@@ -1,0 +1,88 @@
+"""Every key of a study means what the docs say: each has a row, with a result that was worked out by hand.
+
+To give a new key its row, copy a `Row` in the file of its topic, and then:
+
+1. Change a study of `bases.py` so that the key decides a result that you can work out on paper.
+2. Write that working into ``expected``, with a comment. Never copy a number from soilens' output.
+3. Choose values with which the row fails if the key is ignored, inverted or off by a factor. Take the key out once
+   to see that. Let the tolerance follow from the physics or the size of the sample.
+
+Rows use only the public names of soilens. ``pytest tests/meaning -k roots`` runs those whose claim has that word.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from meaning import column, draws, files, inversion, layers, places, reports, settings, weather
+from meaning.row import nested
+from studies import tables_of
+
+from soilens.study.model import StudyTable
+
+TOPICS = [column, layers, settings, draws, weather, files, places, inversion, reports]
+ROWS = [row for topic in TOPICS for row in topic.ROWS]
+
+# Keys that a study takes, and that `tables_of` does not find.
+OUTSIDE_THE_MODEL = {"sweep", "layers.soil", "layers.k_s.attribute"}
+
+# Keys that a table takes along with those of any file, and that have nothing to act on: its rows have no dates.
+WITHOUT_EFFECT = {
+    f"{table}.{key}"
+    for table in ("sites", "sampler.priors.measured")
+    for key in ("day_first", "date_format", "time_zone", "swapped_dates")
+}
+
+
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row.claim)
+def test_a_study_gives_what_was_worked_out_by_hand(row, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, content in row.files.items():
+        write(Path(name), content)
+    found = row.read(row.run(nested(row.study)))
+    assert as_plain_values(found) == row.expected
+
+
+def write(path, content):
+    if callable(content):
+        content(path)
+    elif isinstance(content, bytes):
+        path.write_bytes(content)
+    else:
+        path.write_text(content, encoding="utf-8")
+
+
+def as_plain_values(found):
+    """An array becomes a flat list, or one value if it has only one."""
+    if isinstance(found, list):
+        return [as_plain_values(part) for part in found]
+    if isinstance(found, xr.DataArray | np.ndarray | np.generic):
+        values = np.ravel(found).tolist()
+        return values[0] if len(values) == 1 else values
+    return found
+
+
+def spellings_of_each_key():
+    """A table that stands in several places, as a series does, gives each of its keys several dotted names."""
+    spellings = {}
+    for path, table in tables_of(StudyTable).items():
+        for name, field in table.model_fields.items():
+            key = path + (field.alias or name)
+            # In the model, the study's own column and layers belong to a class without a name.
+            if key.startswith(("classes.column.", "classes.layers.")):
+                key = key.removeprefix("classes.")
+            spellings.setdefault((table, name), []).append(key)
+    return [*spellings.values(), *([key] for key in OUTSIDE_THE_MODEL)]
+
+
+def test_every_key_has_a_row():
+    covered = {key for row in ROWS for key in row.keys} | WITHOUT_EFFECT
+    missing = [names[0] for names in spellings_of_each_key() if covered.isdisjoint(names)]
+    assert missing == [], "give each of these keys a row; the top of this file says how"
+
+
+def test_rows_name_only_keys_that_exist():
+    known = {name for names in spellings_of_each_key() for name in names}
+    named = {key for row in ROWS for key in row.keys} | WITHOUT_EFFECT
+    assert named - known == set()
