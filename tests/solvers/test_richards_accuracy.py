@@ -26,6 +26,39 @@ SOILS = [
     GardnerExponential(**COMMON),
 ]
 
+# Each reference column's errors against SWAP or HYDRUS-1D, as last measured: in water (as a share of that moved), in
+# theta, and in the water table (cm; 0 where there is none). docs/richards.md lists them. When a change to the solver
+# lowers one, lower it here too.
+MEASURED_ERRORS = {
+    "default": {
+        "brooks_corey": (0.00040, 0.0013, 0),
+        "capillary_barrier": (0.00074, 0.00069, 0),
+        "celia1990": (0.0036, 0.0012, 0),
+        "clay_loam_450": (0.0010, 0.0013, 0.19),
+        "clay_storm_air_entry": (0.0022, 0.00027, 0),
+        "hupsel_clay60": (0.00021, 0.00053, 0.077),
+        "hupsel_drought": (0.0014, 0.0025, 0.020),
+        "hupsel_sand": (0.00020, 0.00058, 0.073),
+        "ponded_dry_sand": (0.00015, 0.0034, 0),
+        "water_table_evaporation": (0.0023, 0.00022, 0),
+        "wet_winter": (0.0024, 0.00034, 0.14),
+    },
+    "fine": {
+        "brooks_corey": (0.000053, 0.00013, 0),
+        "capillary_barrier": (0.00014, 0.00020, 0),
+        "celia1990": (0.00018, 0.00033, 0),
+        "clay_loam_450": (0.00012, 0.000090, 0.014),
+        "clay_storm_air_entry": (0.000092, 0.0000078, 0),
+        "hupsel_clay60": (0.000018, 0.00015, 0.039),
+        "hupsel_drought": (0.00040, 0.00044, 0.028),
+        "hupsel_sand": (0.000016, 0.000060, 0.014),
+        "ponded_dry_sand": (0.00013, 0.00014, 0),
+        "water_table_evaporation": (0.00068, 0.000072, 0),
+        "wet_winter": (0.000097, 0.000017, 0.020),
+    },
+}
+MARGIN = 1.3  # another processor's rounding can lead to other time steps
+
 
 def layered(*soils, **keys):
     layers = tuple(parts.Layer(100 * index / len(soils), soil) for index, soil in enumerate(soils))
@@ -34,10 +67,11 @@ def layered(*soils, **keys):
 
 @pytest.mark.parametrize("accuracy", cases.LIMITS)
 @pytest.mark.parametrize("name", cases.NAMES)
-def test_reference_columns_agree_with_swap_and_hydrus_within_half_the_limits(name, accuracy):
+def test_reference_columns_agree_with_swap_and_hydrus_as_closely_as_measured(name, accuracy):
     column, *rest = cases.reference_case(name)
     found = richards.solve(column, *rest, Settings(accuracy=accuracy)).values
     errors = np.ravel(cases.errors(found, cases.expected(name), column.depth))
+    assert (errors <= MARGIN * np.array(MEASURED_ERRORS[accuracy][name])).all(), errors
     assert (errors < 0.5 * np.array(cases.LIMITS[accuracy])).all(), errors
     assert cases.worst_imbalance(found) < 1e-3
 
