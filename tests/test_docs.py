@@ -1,11 +1,13 @@
 """The docs, examples and notebooks are run, and the study reference is held against the model."""
 
 import json
+import math
 import os
 import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -88,4 +90,21 @@ def test_notebooks_run(notebook, tmp_path):
 @pytest.mark.filterwarnings("error::soilens.InputWarning")
 @pytest.mark.parametrize("name", soilens.list_examples())
 def test_examples_are_copied_whole_and_their_columns_solve(name, tmp_path):
-    assert "failed" not in str(soilens.check(soilens.example(name, tmp_path)))
+    study = soilens.example(name, tmp_path)
+    assert "failed" not in str(soilens.check(study))
+    if "observations" in tomllib.loads(Path(study).read_text()):
+        assert failed_columns_of_the_priors(study, tmp_path / "priors.zarr") == 0
+
+
+def failed_columns_of_the_priors(inversion, store):
+    """`check` does not say whether an inversion's trial failed, so run at least 64 of its columns as an ensemble."""
+    priors = soilens.load(inversion, {"observations": None, "sampler": None, "output.interval": "end"})
+    members = math.ceil(64 / soilens.check(priors).columns)
+    results = soilens.run(soilens.load(priors, {"members": members}), store, workers=1)
+    return int((results.status != soilens.Status.SOLVED).sum())
+
+
+def test_failed_columns_of_an_inversion_are_noticed(tmp_path):
+    sometimes_below_one = {"distribution": "uniform", "min": 0.8, "max": 1.6}
+    inversion = soilens.load(soilens.example("schwingbach", tmp_path), {"layers.soil.n": sometimes_below_one})
+    assert failed_columns_of_the_priors(inversion, tmp_path / "priors.zarr") > 0
