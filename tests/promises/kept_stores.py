@@ -91,12 +91,12 @@ def unpacked(name):
             yield soilens.load(json.loads(Path("study.json").read_text()))
 
 
-def resume(study):
+def resume(study, progress=None):
     """Run a study on the unpacked store, and return all that it then holds."""
     if Path(POSTERIOR).exists():
-        soilens.predict(study, POSTERIOR, STORE, workers=1)
+        soilens.predict(study, POSTERIOR, STORE, workers=1, progress=progress)
     else:
-        soilens.run(study, STORE, workers=1)
+        soilens.run(study, STORE, workers=1, progress=progress)
     return soilens.open(STORE, lazy=False).load()
 
 

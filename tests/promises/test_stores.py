@@ -79,7 +79,9 @@ def test_a_kept_store_opens_verifies_resumes_and_extends(name):
         assert not soilens.status(STORE).running
         assert np.any(status_of(opened) == 0) == ("interrupted" in name)
 
-        resumed = kept_stores.resume(study)
+        reports = []
+        resumed = kept_stores.resume(study, reports.append)
+        assert all(report.done > 0 for report in reports if report.total), "the run began again from nothing"
         assert status_of(resumed).all()
         assert_keeps(written, resumed, finished_work(written))
 
