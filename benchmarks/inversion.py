@@ -14,7 +14,7 @@ from pathlib import Path
 from inversion_design import CASES, synthetic_case
 
 import soilens
-from soilens.inference.diagnostics import effective_size
+from soilens.mcmc.diagnostics import effective_size
 
 PAPER = {"chains": 1, "terms": 16, "remainder": False}
 

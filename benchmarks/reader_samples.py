@@ -16,8 +16,8 @@ import numpy as np
 
 from soilens import InputError, InputWarning
 from soilens.readers import read_raster, read_table
-from soilens.study.forcing import ForcingTable
-from soilens.study.weather import open_weather
+from soilens.weather.keys import ForcingTable
+from soilens.weather.merging import open_weather
 
 RAIN, EVAPORATION, DEMAND = "precipitation", "potential_evaporation", "potential_transpiration"
 Reading = Callable[[Path], float]

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from soilens.study.forcing import ForcingTable
-from soilens.study.weather import open_weather
+from soilens.weather.keys import ForcingTable
+from soilens.weather.merging import open_weather
 
 ROWS_PER_YEAR = 52_596
 LAYOUTS = {"ISO dates, commas": (",", ".", "%Y-%m-%d %H:%M"), "day first, decimal commas": (";", ",", "%d.%m.%Y %H:%M")}

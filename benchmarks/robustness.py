@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
+from soilens.column.solution import Settings, Status
 from soilens.solvers import richards
-from soilens.solvers.solution import Settings, Status
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import richards_cases as cases

@@ -18,9 +18,9 @@ import numpy as np
 import swap
 
 import soilens
+from soilens.column.forcing import RATES, Forcing
+from soilens.column.solution import Settings
 from soilens.solvers import richards
-from soilens.solvers.forcing import RATES, Forcing
-from soilens.solvers.solution import Settings
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import richards_cases as cases

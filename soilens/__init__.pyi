@@ -6,14 +6,21 @@ from .analysis.influence import (
 )
 from .analysis.maps import to_map as to_map
 from .analysis.statistics import exceedance as exceedance, quantiles as quantiles, statistics as statistics
+from .column.solution import Status as Status
 from .dashboard.viewer import view as view
-from .engine.check import check as check
-from .engine.posterior_checks import cell as cell, compare as compare
-from .engine.simulate import simulate as simulate
-from .engine.synthetic import synthesize as synthesize
-from .engine.upscale import upscale as upscale
+from .effective import (
+    SteadyField as SteadyField,
+    StormField as StormField,
+    effective_alpha as effective_alpha,
+    steady_flux as steady_flux,
+    steady_profile as steady_profile,
+    storm_effective_ks as storm_effective_ks,
+)
 from .errors import InputError as InputError, InputWarning as InputWarning, Interrupted as Interrupted
 from .examples import example as example, list_examples as list_examples
+from .fitting.measurements import fit_discharge as fit_discharge, fit_scaling as fit_scaling, fit_soil as fit_soil
+from .inversion.comparison import cell as cell, compare as compare
+from .inversion.synthetic import synthesize as synthesize
 from .report.export import export as export
 from .report.figures import plot as plot
 from .report.page import write_report as write_report
@@ -36,17 +43,10 @@ from .soil import (
     VanGenuchten as VanGenuchten,
     texture as texture,
 )
-from .solvers.solution import Status as Status
 from .store.reading import open as open
-from .store.verify import verify as verify
-from .study.measurements import fit_discharge as fit_discharge, fit_scaling as fit_scaling, fit_soil as fit_soil
-from .study.starter import init as init
 from .study.study import load as load
-from .upscaling import (
-    SteadyField as SteadyField,
-    StormField as StormField,
-    effective_alpha as effective_alpha,
-    steady_flux as steady_flux,
-    steady_profile as steady_profile,
-    storm_effective_ks as storm_effective_ks,
-)
+from .upscaling.run import upscale as upscale
+from .workflows.check import check as check
+from .workflows.simulate import simulate as simulate
+from .workflows.starter import init as init
+from .workflows.verify import verify as verify

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from soilens.column import parts
+from soilens.column.field import CoupledField, Patch
+from soilens.column.forcing import Forcing
 from soilens.soil import BrooksCorey, GardnerExponential, texture
-from soilens.solvers import column as parts
-from soilens.solvers.field import Field, Patch
-from soilens.solvers.forcing import Forcing
 
 TEXTURES = ("sand", "loamy sand", "sandy loam", "loam", "silt loam", "sandy clay loam", "clay loam", "clay")
 
@@ -15,7 +15,7 @@ def cells(nx, ny):
 
 
 def field_of(column, nx, ny, spacing, **lateral):
-    return Field((Patch(column, np.arange(nx * ny), **lateral),), cells(nx, ny), (spacing, spacing))
+    return CoupledField((Patch(column, np.arange(nx * ny), **lateral),), cells(nx, ny), (spacing, spacing))
 
 
 def random_field(seed):
@@ -44,7 +44,7 @@ def random_field(seed):
     times = np.array([0, 0.05, 1, 1.1, 2, 3, 4])
     rain = rng.exponential(1, 6) * [40, 1, 20, 0, 3, 0] * (rng.random(6) < 0.8)
     forcing = Forcing(times, rain, rng.uniform(0, 0.5, 6), rng.uniform(0, 0.5, 6))
-    return Field(tuple(patches), at, (spacing, spacing)), forcing, np.arange(5.0), np.array([5.0])
+    return CoupledField(tuple(patches), at, (spacing, spacing)), forcing, np.arange(5.0), np.array([5.0])
 
 
 def _random_soil(rng, count):

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from reference import DATA, values
 
+from soilens.column import parts
+from soilens.column.forcing import RATES, Forcing
+from soilens.column.solution import Settings
 from soilens.soil import BrooksCorey, GardnerExponential, VanGenuchten
-from soilens.solvers import column as parts, richards
-from soilens.solvers.forcing import RATES, Forcing
-from soilens.solvers.solution import Settings
+from soilens.solvers import richards
 
 NAMES = sorted(folder.name for folder in (DATA / "columns").iterdir())
 # Largest flux or storage error as a share of the water moved, RMS error of theta, RMS error of the water table (cm).

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from soilens.column import parts
+from soilens.column.forcing import Forcing
 from soilens.soil import BrooksCorey, Gardner, VanGenuchten
-from soilens.solvers import column as parts
-from soilens.solvers.forcing import Forcing
 
 DAYS = 40
 DEPTHS = np.array([5.0, 20.0, 45.0])

@@ -9,7 +9,7 @@ import typing
 from pathlib import Path
 
 import soilens
-from soilens.study.table import Table
+from soilens.schema.table import Table
 
 HUPSEL = Path(soilens.__file__).parent / "examples" / "hupsel.toml"
 SOILENS = [sys.executable, "-m", "soilens"]

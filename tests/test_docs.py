@@ -14,8 +14,9 @@ import pytest
 from studies import ENVIRONMENT, tables_of
 
 import soilens
-from soilens.study import column, layers, model, numbers, sites
-from soilens.study.files import FileTable
+from soilens.schema import numbers
+from soilens.schema.files import FileTable
+from soilens.study import column, layers, model, sites
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/*.md"))]

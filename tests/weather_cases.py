@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from soilens.study.forcing import ForcingTable
-from soilens.study.weather import open_weather
+from soilens.weather.keys import ForcingTable
+from soilens.weather.merging import open_weather
 
 RAIN = {"column": "rain", "unit": "mm"}
 

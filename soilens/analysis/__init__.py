@@ -1,1 +1,1 @@
-"""Statistics of an ensemble, and fits that turn measurements into a study's inputs."""
+"""Statistics of an ensemble's results."""

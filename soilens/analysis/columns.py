@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 import xarray as xr
 
+from soilens.column.solution import Status
 from soilens.errors import InputError, suggest
-from soilens.solvers.solution import Status
 
 By: TypeAlias = Literal["watershed", "class", "site"]
 Reducer: TypeAlias = Callable[[xr.Dataset, list[str]], xr.Dataset]

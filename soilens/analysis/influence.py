@@ -11,8 +11,8 @@ import xarray as xr
 from scipy import stats
 
 from soilens.analysis.columns import By, per_column, reduce_by
+from soilens.arrays import Array
 from soilens.errors import InputError
-from soilens.soil.values import Array
 
 _SHAPIRO_LIMIT = 5000
 

@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from soilens.analysis.columns import By, per_column, reduce_by, slabs, weights_of
-from soilens.soil.values import Array, require
+from soilens.arrays import Array
+from soilens.declaration import require
 
 _SLAB_VALUES = 2**25
 

@@ -53,6 +53,6 @@ def discharge(
 
 
 def _pairs(settings: list[str] | None) -> dict[str, Any]:
-    from soilens.study.overrides import parse_setting
+    from soilens.schema.overrides import parse_setting
 
     return dict(map(parse_setting, settings or ()))

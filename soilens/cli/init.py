@@ -23,8 +23,8 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented study that runs on your own weather file."""
-    from soilens.study import starter
-    from soilens.study.overrides import assign, parse_setting, split_key
+    from soilens.schema.overrides import assign, parse_setting, split_key
+    from soilens.workflows import starter
 
     keys: dict[str, Any] = {}
     for key, value in map(parse_setting, changes or ()):

@@ -40,7 +40,7 @@ def compare(
     ] = None,
 ) -> None:
     """Compare an inversion with measured or true values, or with another inversion."""
-    from soilens.study.overrides import parse_setting
+    from soilens.schema.overrides import parse_setting
 
     say(str(soilens.compare(store, other, **dict(map(parse_setting, keys or ())))))
 

@@ -27,7 +27,7 @@ Tls = Annotated[
 
 
 def load_study(file: Path, changes: list[str] | None) -> Study:
-    from soilens.study.overrides import parse_setting
+    from soilens.schema.overrides import parse_setting
     from soilens.study.study import load
 
     return load(file, dict(map(parse_setting, changes or ())))

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from soilens.cli.screen import say, table
+from soilens.column.solution import Status
 from soilens.report.summary import CAUSES, Summary
-from soilens.solvers.solution import Status
 
 _SCENARIOS_IN_FULL = 6
 _REASONS_SHOWN = 5

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from soilens.arrays import Array
+from soilens.column.solution import Status
 from soilens.dashboard.chunks import arrays_in, read_cells, read_labels
 from soilens.report.charts import Curve
-from soilens.report.reductions import Cells, RunningMean, scattered
-from soilens.soil.values import Array
-from soilens.solvers.solution import Status
+from soilens.report.reductions import MapCells, RunningMean, scattered
 from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
 from soilens.store.location import Location
 
@@ -74,7 +74,7 @@ class Blocks:
         return self._area[sites.start : sites.stop]
 
     @cached_property
-    def cells(self) -> Cells | None:
+    def cells(self) -> MapCells | None:
         placed = self.shape[1] > 1 and "x" in self.arrays and "y" in self.arrays
         return read_cells(self.location, self.arrays["x"], self.arrays["y"]) if placed else None
 
@@ -138,7 +138,7 @@ class Total(Follower):
             self.counts += blocks.cells.sums(known.sum(axis=0), sites.start)
 
 
-class Sample:
+class ColumnSample:
     """Some solved columns from each of a bounded number of blocks, or some sites' moments where only those are stored.
 
     The blocks are those with the lowest hashes: a fair choice at any time, which changes ever more rarely.

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from soilens.arrays import Array
 from soilens.dashboard.chunks import arrays_in, read_cells, read_labels
 from soilens.dashboard.payload import Figures, Recent, Tile
-from soilens.inference.diagnostics import MAX_RHAT, MIN_DRAWS, rhat
+from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS, rhat
 from soilens.report import charts, reductions
 from soilens.report.chain_charts import traces
 from soilens.report.charts import Curve, Lines, Map
-from soilens.soil.values import Array
 from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
 from soilens.store.location import Location
 
@@ -191,7 +191,7 @@ class ChainsReader:
         return self._draws.keep((scenario, path), lambda: Draws(self._segments, scenario, self._arrays[path]))
 
     @cached_property
-    def _cells(self) -> reductions.Cells | None:
+    def _cells(self) -> reductions.MapCells | None:
         x, y = (self._arrays.get(f"posterior/{name}") for name in "xy")
         return read_cells(self._location, x, y) if x and y else None
 

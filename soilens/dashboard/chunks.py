@@ -10,7 +10,7 @@ from numcodecs import VLenUTF8, blosc
 from numpy.typing import NDArray
 
 from soilens.errors import InputError
-from soilens.report.reductions import Cells
+from soilens.report.reductions import MapCells
 from soilens.store.arrays import StoredArray
 from soilens.store.location import Location
 
@@ -36,5 +36,5 @@ def read_labels(location: Location, array: StoredArray) -> NDArray[Any]:
     return np.datetime64(start, "ms") + values * (1000 if unit == "seconds" else 1) if since else values
 
 
-def read_cells(location: Location, x: StoredArray, y: StoredArray) -> Cells:
-    return Cells(read_labels(location, x), read_labels(location, y), x.attrs, y.attrs, _MAP_SIDE)
+def read_cells(location: Location, x: StoredArray, y: StoredArray) -> MapCells:
+    return MapCells(read_labels(location, x), read_labels(location, y), x.attrs, y.attrs, _MAP_SIDE)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from soilens.dashboard.blocks import Blocks, Sample, Tally, Total
+from soilens.column.solution import Status
+from soilens.dashboard.blocks import Blocks, ColumnSample, Tally, Total
 from soilens.dashboard.chunks import read_labels
 from soilens.dashboard.payload import Figures, Recent, Tile
 from soilens.report import charts, reductions
 from soilens.report.charts import Lines, Map
-from soilens.solvers.solution import Status
 from soilens.store.arrays import ChunkIndex, StoredArray
 from soilens.store.location import Location
 
@@ -88,7 +88,7 @@ class EnsembleReader:
                 inside=blocks.cells.inside,
             )
         page.charts["mean"] = running.chart(name, attrs, remark)
-        sample = self._kept.keep(("values", scenario, name), lambda: Sample(blocks, scenario, array, scale=10))
+        sample = self._kept.keep(("values", scenario, name), lambda: ColumnSample(blocks, scenario, array, scale=10))
         page.behind |= not sample.catch_up(deadline)
         values, weights, columns = sample.gathered()
         note = charts.joined("Weighted by area." * blocks.has_sites, self._remark(sample, columns, scenario))
@@ -106,7 +106,7 @@ class EnsembleReader:
             title += f" at {depths[depth]}"
         inner = (shown,) if depth is None else (shown, depth)
         sample = self._kept.keep(
-            ("series", scenario, name, depth), lambda: Sample(self._blocks, scenario, array, inner)
+            ("series", scenario, name, depth), lambda: ColumnSample(self._blocks, scenario, array, inner)
         )
         page.behind |= not sample.catch_up(deadline)
         x = self._labels[along][shown]
@@ -147,7 +147,7 @@ class EnsembleReader:
         name = array.path.removeprefix("moments/")
         return name, charts.of_members(self._blocks.arrays[f"{name}_mean"].attrs)
 
-    def _remark(self, sample: Sample, columns: int, scenario: ChunkIndex) -> str:
+    def _remark(self, sample: ColumnSample, columns: int, scenario: ChunkIndex) -> str:
         if sample.is_complete() or not columns:
             return ""
         return f"From a sample of {columns:,} of {self._blocks.columns[scenario]:,} finished columns."

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.solvers.solution import Status
+from soilens.arrays import Index
+from soilens.column.solution import Status
 from soilens.store.blocks import BlockResult, count_statuses, write_block
 from soilens.store.claim import Claim
 from soilens.store.layout import Block, Layout
 from soilens.store.moments import combine, moments_of
-from soilens.study.drawing import Index
 from soilens.study.scenario import Outcome, Scenario
 
 Solve = Callable[[Scenario, dict[str, NDArray[np.float64]], Index, Index, Collection[str]], Outcome]
 
 
 @dataclass(frozen=True)
-class Work:
+class EnsembleWork:
     """What all blocks of a run share. ``batch`` is the number of columns to hold in memory at once."""
 
     claim: Claim
@@ -32,7 +32,7 @@ def solve_together(
     return scenario.solve(values, sites, variables=variables)
 
 
-def run_block(work: Work, block: Block, solve: Solve = solve_together) -> NDArray[np.int64]:
+def run_block(work: EnsembleWork, block: Block, solve: Solve = solve_together) -> NDArray[np.int64]:
     """Returns only the count of each status."""
     work.claim.confirm()
     parts = _solve_in_batches(work, block, solve)
@@ -52,7 +52,7 @@ def failures_in(counts: NDArray[np.int64]) -> dict[str, int]:
     return {status.name.lower(): int(counts[status]) for status in Status if status > Status.SOLVED and counts[status]}
 
 
-def _solve_in_batches(work: Work, block: Block, solve: Solve) -> Iterator[BlockResult]:
+def _solve_in_batches(work: EnsembleWork, block: Block, solve: Solve) -> Iterator[BlockResult]:
     """A block is one batch, unless its members are reduced to their moments as they come."""
     study = work.layout.study
     scenario, sites = study.scenarios[block.scenario], np.array(block.sites)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.engine.block import Work, failures_in, run_block
+from soilens.engine.block import EnsembleWork, failures_in, run_block
 from soilens.engine.planning import batch_columns, plan, require_space
 from soilens.engine.resources import Resources
 from soilens.engine.tasks import DaskTasks, Tasks, WorkerKilled
@@ -42,11 +42,11 @@ def run_ensemble(study: Study, location: Location, resources: Resources, block_s
         to_do, counts = survey(location, layout)
         if to_do or layout.moments:
             resources.tracker.advance(failures=failures_in(counts))
-            _fill(Work(held, layout, batch_columns(study)), to_do, resources)
+            _fill(EnsembleWork(held, layout, batch_columns(study)), to_do, resources)
         root.remove_partial_files(held)
 
 
-def _fill(work: Work, blocks: list[Block], resources: Resources) -> None:
+def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None:
     study, tracker = work.layout.study, resources.tracker
     with resources.tasks(study, work.claim, len(blocks)) as tasks:
         shared, suspects = tasks.share(work), []
@@ -75,11 +75,11 @@ def _bundles(blocks: list[Block], tasks: Tasks) -> Iterator[list[Block]]:
         first += size
 
 
-def run_blocks(work: Work, blocks: list[Block]) -> NDArray[np.int64]:
+def run_blocks(work: EnsembleWork, blocks: list[Block]) -> NDArray[np.int64]:
     return np.sum([run_block(work, block) for block in blocks], axis=0)
 
 
-def merge_statistics(work: Work, chunk: tuple[str, ChunkIndex]) -> None:
+def merge_statistics(work: EnsembleWork, chunk: tuple[str, ChunkIndex]) -> None:
     merge_chunk(work.claim, work.layout, *chunk)
 
 

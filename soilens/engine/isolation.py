@@ -12,13 +12,12 @@ import numpy as np
 from distributed import Variable
 from numpy.typing import NDArray
 
-from soilens.engine.block import Work, run_block
+from soilens.arrays import Array, Index
+from soilens.column.solution import Status
+from soilens.engine.block import EnsembleWork, run_block
 from soilens.engine.tasks import DaskTasks, WorkerKilled
 from soilens.errors import Interrupted
-from soilens.soil.values import Array
-from soilens.solvers.solution import Status
 from soilens.store.layout import Block
-from soilens.study.drawing import Index
 from soilens.study.scenario import Outcome, Scenario
 
 MAX_KILLERS = 3
@@ -46,7 +45,9 @@ def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> NDArray[np.i
             note.delete()
 
 
-def run_block_by_column(work: Work, block: Block, note: str, killers: frozenset[tuple[int, int]]) -> NDArray[np.int64]:
+def run_block_by_column(
+    work: EnsembleWork, block: Block, note: str, killers: frozenset[tuple[int, int]]
+) -> NDArray[np.int64]:
     return run_block(work, block, partial(_solve_singly, note, killers))
 
 

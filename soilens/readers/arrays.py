@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from soilens.arrays import Array
 from soilens.errors import InputError, InputWarning, suggest
 from soilens.readers.text import read_text
-from soilens.soil.values import Array
 
 MAX_MAP_CELLS = 100_000_000
 DEGREES = (

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from soilens.arrays import Array
 from soilens.errors import InputError
-from soilens.soil.values import Array
 
 Times = NDArray[np.datetime64]
 Where = Callable[[int], str]

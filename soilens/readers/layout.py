@@ -46,7 +46,7 @@ _SUMMARY = re.compile(
 
 
 @dataclass
-class Cells:
+class TextCells:
     """A table as text. ``headers`` are the rows above the values, with the column names first."""
 
     headers: list[list[str]]
@@ -55,7 +55,7 @@ class Cells:
     lines: NDArray[np.int64]
 
 
-def split_text(text: str, name: str, separator: str | None = None, names: Sequence[str] | None = None) -> Cells:
+def split_text(text: str, name: str, separator: str | None = None, names: Sequence[str] | None = None) -> TextCells:
     """The table in a text. ``names`` are for a file that has no header."""
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's way to state the separator
         text, separator = text[declared.end() - 1 :], separator or declared[1]
@@ -84,7 +84,7 @@ def split_text(text: str, name: str, separator: str | None = None, names: Sequen
     return _split_rows(splitters[best](text), name, names, aligned=best >= len(marks) and _width(samples[best]) > 1)
 
 
-def _split_rows(rows: Iterable[Row], name: str, names: Sequence[str] | None, aligned: bool) -> Cells:
+def _split_rows(rows: Iterable[Row], name: str, names: Sequence[str] | None, aligned: bool) -> TextCells:
     """The table in rows of cells. With ``aligned`` an empty cell leaves no trace, so each row must be complete."""
     rows = iter(rows)
     first = list(islice(rows, _SAMPLE_ROWS))
@@ -116,7 +116,7 @@ def _split_rows(rows: Iterable[Row], name: str, names: Sequence[str] | None, ali
         pieces.append(np.array([_bare(cell) for cell in distinct], object)[codes].reshape(len(piece), -1))
     if not pieces:
         raise InputError(f"{name} has no rows of values")
-    return Cells(headers, [unit.strip("()[] ") for unit in units], np.concatenate(pieces), np.array(lines))
+    return TextCells(headers, [unit.strip("()[] ") for unit in units], np.concatenate(pieces), np.array(lines))
 
 
 def _lines(text: str) -> Iterator[str]:

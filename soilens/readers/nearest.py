@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from soilens.arrays import Array
 from soilens.errors import InputError
 from soilens.readers.arrays import DEGREES, axes_of, crs_of, optional
-from soilens.soil.values import Array
 
 Whole = NDArray[np.int64]
 _VALUES_AT_ONCE = 8_000_000

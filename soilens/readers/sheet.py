@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from soilens.arrays import Array
 from soilens.errors import InputError, InputWarning, suggest
 from soilens.readers import dates
 from soilens.readers.cells import BLANKS, as_text, decimal_marks, readings, undeclared_codes
 from soilens.readers.known import Known, Spelling
 from soilens.readers.text import folded
-from soilens.soil.values import Array
 
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 _TIME_NAMES = {

@@ -17,7 +17,7 @@ from soilens.readers import formats
 from soilens.readers.arrays import is_array, name_of, open_dataset
 from soilens.readers.cells import as_text, is_value
 from soilens.readers.known import Spelling
-from soilens.readers.layout import MAX_CELLS, Cells, split_text
+from soilens.readers.layout import MAX_CELLS, TextCells, split_text
 from soilens.readers.sheet import Sheet
 from soilens.readers.text import check_size, decode, folded, read_bytes
 
@@ -83,7 +83,7 @@ def _from_file(
     return replace(formats.by_text(text, path, split, format), line_word="row" if in_workbook else "line")
 
 
-def _from_cells(cells: Cells, name: str) -> Sheet:
+def _from_cells(cells: TextCells, name: str) -> Sheet:
     columns, *other_names = cells.headers
     columns = [label or f"column {number}" for number, label in enumerate(columns, 1)]
     units = dict(zip(columns, cells.units, strict=False))

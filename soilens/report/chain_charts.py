@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from soilens.arrays import Array
 from soilens.errors import InputError
-from soilens.inference.diagnostics import MAX_RHAT, MIN_DRAWS, rhat
+from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS, rhat
 from soilens.report import reductions
 from soilens.report.charts import Chart, Curve, Lines, Map, axis_label, joined, label_of, title_of
 from soilens.report.ensemble_charts import cells_of
-from soilens.soil.values import Array
 
 TRACE_DRAWS = 500
 _MOST_VALUES, _MOST_OBSERVATIONS = 8_000_000, 3000

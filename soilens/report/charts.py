@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 
 COLOURS = ("#17709c", "#d1802a", "#3d9a6c", "#b5484f", "#7a62b0", "#8a6a4b", "#d377a6", "#6c7a86")
 RAMP = ("#f4e3b0", "#b1d3a2", "#55b3a4", "#2585a3", "#24528f", "#1e2557")
@@ -54,7 +54,7 @@ class Ranges:
 
 
 @dataclass(frozen=True)
-class Places:
+class MapPlaces:
     """Points at ``x`` and ``y``, or, if ``gridded``, the rising edges of a raster's cells."""
 
     x: Array
@@ -70,7 +70,7 @@ class Map:
     title: str
     note: str = ""
     label: str
-    places: Places
+    places: MapPlaces
     values: Array
     inside: NDArray[np.bool_]
     classes: Sequence[str] = ()

@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from soilens.report.charts import Chart, Lines, Ranges
-from soilens.report.drawing import draw
 from soilens.report.figures import Results, chart_of
+from soilens.report.rendering import draw
 
 MOST_ROWS = 120
 # Text stays text, so that the browser supplies any script that matplotlib's own font lacks.
@@ -28,7 +28,7 @@ class Card:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """The first ``labels`` columns are text, and the others numbers."""
 
     title: str
@@ -54,7 +54,7 @@ class Section:
     warnings: list[str] = field(default_factory=list)
     text: str = ""
     cards: list[Card] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[PageTable] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
 
     def __bool__(self) -> bool:

@@ -11,6 +11,7 @@ import xarray as xr
 from soilens.analysis.columns import per_column, weights_of
 from soilens.analysis.influence import sensitivity, varied_parameters
 from soilens.analysis.statistics import quantiles, statistics
+from soilens.column.solution import Status
 from soilens.errors import InputError
 from soilens.report import reductions
 from soilens.report.charts import (
@@ -27,7 +28,6 @@ from soilens.report.charts import (
     units_of,
 )
 from soilens.report.selection import attrs_of, axes_of, by_site, sample_of, scenarios_of
-from soilens.solvers.solution import Status
 
 MAP_SIDE = 500
 _OVERLAID, _ROWS, _TIMES = 6, 24, 1000
@@ -141,10 +141,12 @@ def sd_map(results: xr.Dataset, variable: str) -> Map:
     return _map(results, variable, "sd")
 
 
-def cells_of(results: xr.Dataset) -> reductions.Cells:
+def cells_of(results: xr.Dataset) -> reductions.MapCells:
     if not is_placed(results):
         raise InputError("a map needs sites with x and y: a [grid], [maps], or [sites] with coordinates")
-    return reductions.Cells(results["x"].values, results["y"].values, results["x"].attrs, results["y"].attrs, MAP_SIDE)
+    return reductions.MapCells(
+        results["x"].values, results["y"].values, results["x"].attrs, results["y"].attrs, MAP_SIDE
+    )
 
 
 def is_placed(results: xr.Dataset) -> bool:

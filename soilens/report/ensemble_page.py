@@ -9,13 +9,13 @@ import xarray as xr
 
 from soilens.analysis.influence import varied_parameters
 from soilens.analysis.statistics import statistics
+from soilens.column.solution import Status
 from soilens.report.charts import axis_label, joined, label_of, number, rank, title_of, units_of, with_error
-from soilens.report.content import MOST_ROWS, Card, Section, Table, cut
+from soilens.report.content import MOST_ROWS, Card, PageTable, Section, cut
 from soilens.report.ensemble_charts import is_placed
 from soilens.report.reductions import spaced
 from soilens.report.selection import axes_of, results_of
 from soilens.report.summary import CAUSES, Summary
-from soilens.solvers.solution import Status
 
 _CARDS, _COLUMNS, _HEADLINES, _DEPTHS, _REASONS = 4, 6, 2, 3, 10
 _STATISTICS = {"mean": "mean", "sd": "sd", "q05": "5%", "q95": "95%", "mc_error": "Monte Carlo error"}
@@ -97,7 +97,7 @@ def _add_totals(answer: Section, results: xr.Dataset, table: pd.DataFrame, total
         [axis_label(name, results[name].attrs), *(number(row[key], 2 if key == "mc_error" else 4) for key in columns)]
         for name, row in table.iterrows()
     ]
-    answer.tables.append(Table("", ["result", *columns.values()], rows))
+    answer.tables.append(PageTable("", ["result", *columns.values()], rows))
 
 
 def _add_sweep(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals: list[str]) -> None:
@@ -107,7 +107,9 @@ def _add_sweep(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals
         cells[tuple(map(label_of, labels))][name] = with_error(row["mean"], row.mc_error)
     axes, shown = axes_of(results), totals[:_COLUMNS]
     rows, remark = cut([[*labels, *(found.get(name, "–") for name in shown)] for labels, found in cells.items()])
-    answer.tables.append(Table("", [*axes, *(axis_label(n, results[n].attrs) for n in shown)], rows, len(axes), remark))
+    answer.tables.append(
+        PageTable("", [*axes, *(axis_label(n, results[n].attrs) for n in shown)], rows, len(axes), remark)
+    )
     for name in totals[:_CARDS]:
         answer.add_figure(results, "sweep", name)
 
@@ -132,7 +134,7 @@ def _in_space(results: xr.Dataset, totals: list[str]) -> Section:
     return section
 
 
-def _class_table(results: xr.Dataset, totals: list[str]) -> Table:
+def _class_table(results: xr.Dataset, totals: list[str]) -> PageTable:
     found = [statistics(results[["status", name]], name, "class") for name in totals]
     rows = []
     for at, name in enumerate(found[0].site_class.values[:MOST_ROWS]):
@@ -141,7 +143,7 @@ def _class_table(results: xr.Dataset, totals: list[str]) -> Table:
         rows.append([str(name), f"{100 * share:.1f}", *means])
     header = ["class", "area (%)", *(axis_label(name, results[name].attrs) for name in totals)]
     more = f"The first {MOST_ROWS} of {found[0].site_class.size:,} classes." * (found[0].site_class.size > MOST_ROWS)
-    return Table("Means by class", header, rows, note=more)
+    return PageTable("Means by class", header, rows, note=more)
 
 
 def _series(results: xr.Dataset) -> list[Section]:
@@ -174,11 +176,11 @@ def _diagnostics(results: xr.Dataset, summary: Summary) -> Section:
     rows = [
         [words, str(int(flag)), f"{summary.counts[flag]:,}"] for flag, words in names.items() if summary.counts[flag]
     ]
-    section = Section("Diagnostics", tables=[Table("", ["columns that", "status", "count"], rows)])
+    section = Section("Diagnostics", tables=[PageTable("", ["columns that", "status", "count"], rows)])
     if np.isfinite(summary.worst_balance_error):
         worst = f"{summary.worst_balance_error:.1e} {units_of(results.balance_error.attrs)}"
         section.text = f"The worst water-balance error of any solved column is {worst}."
     if reasons := [[reason, first, f"{count:,}"] for reason, (count, first) in summary.reasons.items()]:
         more = f"The commonest {_REASONS} of {len(reasons):,} reasons." * (len(reasons) > _REASONS)
-        section.tables.append(Table("Reasons", ["reason", "first at", "count"], reasons[:_REASONS], 2, more))
+        section.tables.append(PageTable("Reasons", ["reason", "first at", "count"], reasons[:_REASONS], 2, more))
     return section

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from soilens.analysis.influence import varied_parameters
-from soilens.engine.posterior import finished, sweep_axes
 from soilens.errors import InputError, suggest
+from soilens.inversion.summary import finished, sweep_axes
 from soilens.report import chain_charts, ensemble_charts
 from soilens.report.charts import Chart, joined, label_of
-from soilens.report.drawing import draw, literal
+from soilens.report.rendering import draw, literal
 from soilens.report.selection import variables_of
 from soilens.store import reading
 from soilens.store.location import StoreSource

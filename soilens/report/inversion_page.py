@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.engine.posterior import PosteriorSummary, finished, sweep_axes
-from soilens.inference.diagnostics import MAX_RHAT, MIN_DRAWS, MIN_ESS
+from soilens.inversion.summary import PosteriorSummary, finished, sweep_axes
+from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS, MIN_ESS
 from soilens.report.chain_charts import parameters_of
 from soilens.report.charts import axis_label, label_of, number, title_of, units_of
-from soilens.report.content import Card, Section, Table, cut
+from soilens.report.content import Card, PageTable, Section, cut
 from soilens.report.ensemble_charts import is_placed
 
 _CARDS, _PARAMETERS = 4, 8
@@ -71,17 +71,17 @@ def _add_estimates(answer: Section, posterior: xr.Dataset, table: pd.DataFrame, 
 
 def _by_parameter(
     posterior: xr.Dataset, table: pd.DataFrame, axes: list[str], columns: dict[str, str], note: str = ""
-) -> Table:
+) -> PageTable:
     rows = []
     for index, row in table.iterrows():
         *labels, name = index if axes else [index]
         numbers = (f"{row[key]:.3f}" if key == "rhat" else number(row[key], 3) for key in columns)
         rows.append([*map(label_of, labels), axis_label(name, posterior[name].attrs), *numbers])
     shown, remark = cut(rows)
-    return Table("", [*axes, "parameter", *columns.values()], shown, len(axes) + 1, f"{note} {remark}".strip())
+    return PageTable("", [*axes, "parameter", *columns.values()], shown, len(axes) + 1, f"{note} {remark}".strip())
 
 
-def _fit_table(fit: pd.DataFrame) -> Table:
+def _fit_table(fit: pd.DataFrame) -> PageTable:
     rows = [
         [
             ", ".join(map(label_of, index)) if isinstance(index, tuple) else str(index),
@@ -92,10 +92,10 @@ def _fit_table(fit: pd.DataFrame) -> Table:
         for index, row in fit.iterrows()
     ]
     header = ["observations", "count", "error before", "error after", "bias", "within the 90% interval (%)"]
-    return Table("", header, rows, note="Root-mean-square errors and bias of the water content, in cm³/cm³.")
+    return PageTable("", header, rows, note="Root-mean-square errors and bias of the water content, in cm³/cm³.")
 
 
-def _chain_table(tree: xr.DataTree, axes: list[str]) -> Table:
+def _chain_table(tree: xr.DataTree, axes: list[str]) -> PageTable:
     stats = tree["sample_stats"].to_dataset().isel(dict.fromkeys(axes, 0)).compute()
     stats = stats.where(stats.status == 1)
     columns = [
@@ -107,7 +107,7 @@ def _chain_table(tree: xr.DataTree, axes: list[str]) -> Table:
     rows = [
         [str(chain), *(number(float(column[chain]), 3) for column in columns)] for chain in range(stats.sizes["chain"])
     ]
-    return Table("Chains", ["chain", "draws", "acceptance (%)", "divergences", "failed solves"], rows)
+    return PageTable("Chains", ["chain", "draws", "acceptance (%)", "divergences", "failed solves"], rows)
 
 
 def _sentence(clause: str) -> str:

@@ -12,7 +12,7 @@ import xarray as xr
 from soilens.errors import InputError
 from soilens.report import ensemble_page, inversion_page
 from soilens.report.charts import label_of
-from soilens.report.content import Section, Table
+from soilens.report.content import PageTable, Section
 from soilens.report.summary import status
 from soilens.store import reading
 from soilens.store.location import Location, StoreSource
@@ -71,15 +71,15 @@ def _inputs(attributes: Mapping[Any, Any]) -> Section:
         for key, value in next(iter(classes.values()), {}).items()
         if all(keys.get(key) == value for keys in classes.values())
     }
-    section.tables.append(Table("", ["key", "value"], [*_flattened(study, ""), *common.items()], labels=2))
+    section.tables.append(PageTable("", ["key", "value"], [*_flattened(study, ""), *common.items()], labels=2))
     if own := [
         [name, key, value] for name, keys in classes.items() for key, value in keys.items() if key not in common
     ]:
-        section.tables.append(Table("Where the classes differ", ["class", "key", "value"], own, labels=3))
+        section.tables.append(PageTable("Where the classes differ", ["class", "key", "value"], own, labels=3))
     if notes := json.loads(attributes["input_notes"]):
-        section.tables.append(Table("", ["what was done to the inputs"], [[note] for note in notes]))
+        section.tables.append(PageTable("", ["what was done to the inputs"], [[note] for note in notes]))
     if checksums := json.loads(attributes["input_checksums"]):
-        section.tables.append(Table("", ["input", "SHA-256"], list(checksums.items()), labels=2))
+        section.tables.append(PageTable("", ["input", "SHA-256"], list(checksums.items()), labels=2))
     return section
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.analysis.statistics import weighted_quantiles
-from soilens.report.charts import Curve, Lines, Places, axis_label, joined, title_of, units_of
-from soilens.soil.values import Array
+from soilens.arrays import Array
+from soilens.report.charts import Curve, Lines, MapPlaces, axis_label, joined, title_of, units_of
 
 FAN_NOTE = "Median, with the middle 50% and 90% of columns."
 ENVELOPE_NOTE = "Mean, with one standard deviation either side, and the extremes."
@@ -161,7 +161,7 @@ class _Path:
         return np.array([columns, mean, np.sqrt(ratio(residuals * count, count - 1)) / weight])
 
 
-class Cells:
+class MapCells:
     """Where each site is drawn: in a raster of at most ``side`` cells a side, or as one of a bounded set of points."""
 
     def __init__(self, x: Array, y: Array, x_attrs: Mapping[str, Any], y_attrs: Mapping[str, Any], side: int) -> None:
@@ -170,12 +170,12 @@ class Cells:
         if "grid_step" in x_attrs:
             merged = math.ceil(max(x_attrs["grid_cells"], y_attrs["grid_cells"]) / side)
             (x_edges, column), (y_edges, row) = _raster_axis(x, x_attrs, merged), _raster_axis(y, y_attrs, merged)
-            self.places, self.shape = Places(x_edges, y_edges, True, units), (len(y_edges) - 1, len(x_edges) - 1)
+            self.places, self.shape = MapPlaces(x_edges, y_edges, True, units), (len(y_edges) - 1, len(x_edges) - 1)
             self._cell_of = row * self.shape[1] + column
             self.remark = f"Each square averages {merged} × {merged} cells." if merged > 1 else ""
         else:
             shown = scattered(len(x), 20 * side)
-            self.places, self.shape = Places(x[shown], y[shown], False, units), shown.shape
+            self.places, self.shape = MapPlaces(x[shown], y[shown], False, units), shown.shape
             self._cell_of = np.full(len(x), len(shown))  # one cell past the end, which is dropped
             self._cell_of[shown] = np.arange(len(shown))
             self.remark = f"A sample of {len(shown):,} of {len(x):,} sites." if len(shown) < len(x) else ""

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from soilens.analysis.influence import varied_parameters
+from soilens.arrays import Array
+from soilens.column.solution import Status
 from soilens.report.charts import DIAGNOSTICS, label_of, of_members, rank
 from soilens.report.reductions import scattered, spaced
-from soilens.soil.values import Array
-from soilens.solvers.solution import Status
 
 
 def axes_of(results: xr.Dataset) -> list[str]:

@@ -11,14 +11,14 @@ import xarray as xr
 
 from soilens.analysis.influence import varied_parameters
 from soilens.analysis.statistics import quantiles, statistics
+from soilens.column.solution import Status
+from soilens.column.totals import TOTALS
 from soilens.errors import InputError
-from soilens.solvers.solution import Status
 from soilens.store import reading
 from soilens.store.arrays import DamagedChunk, StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
 from soilens.store.claim import is_claimed
 from soilens.store.location import Location, StoreSource
-from soilens.study.totals import TOTALS
 
 _COLUMNS_AT_ONCE = 100_000  # of a scenario, so that summing up takes little more memory for a larger run
 CAUSES = {
@@ -73,7 +73,7 @@ def status(store: StoreSource) -> Any:
     running = is_claimed(location)  # asked first, so that the summary of a run that has ended is complete
     try:
         if isinstance(results, xr.DataTree):
-            from soilens.engine.posterior import summarise
+            from soilens.inversion.summary import summarise
 
             return summarise(results, running)
         return _summarise(location, results, running)

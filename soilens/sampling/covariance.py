@@ -5,14 +5,14 @@ from math import cos, inf, isfinite, log, radians, sin, sqrt
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import gammaln, kve
 
+from soilens.arrays import Array, Index
+from soilens.declaration import require
 from soilens.errors import ParameterError, suggest
-from soilens.soil.values import Array, require
 
 Kind: TypeAlias = Literal["exponential", "gaussian", "matern"]
-Index: TypeAlias = NDArray[np.int64]
 MAX_NU = 30
 
 

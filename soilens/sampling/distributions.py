@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from soilens.arrays import Array, Value
+from soilens.declaration import require
 from soilens.errors import InputError
-from soilens.soil.values import Array, Value, require
 
 _TINY = 1e-300
 MAX_SKEWNESS = 2 * sqrt(2) / 5

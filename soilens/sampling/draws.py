@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
+from soilens.arrays import Array
 from soilens.errors import InputError
-from soilens.soil.values import Array
 
 Method: TypeAlias = Literal["random", "latin_hypercube", "sobol"]
 Bits: TypeAlias = NDArray[np.uint64]

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from soilens.arrays import Array
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.threads import one_thread
-from soilens.soil.values import Array
 
 DENSE_SITES = 2000
 WAVES = 1024

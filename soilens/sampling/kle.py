@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from soilens.arrays import Array, Index
+from soilens.declaration import require
 from soilens.errors import InputError
-from soilens.sampling.covariance import Covariance, Index
+from soilens.sampling.covariance import Covariance
 from soilens.sampling.threads import one_thread
-from soilens.soil.values import Array, require
 
 MAX_DENSE = 2500
 """The largest matrix whose eigenvectors are computed."""

@@ -10,13 +10,13 @@ from distributed import Client, Security
 from soilens.engine.jobs import Job
 from soilens.engine.progress import Tracker
 from soilens.engine.resources import Resources
-from soilens.engine.run import execute
 from soilens.errors import InputError
 from soilens.service.board import ask, board_of, ending
 from soilens.store.claim import Claim, claim
 from soilens.store.location import Location, StoreSource
 from soilens.store.root import existing_attributes
 from soilens.study.study import StudySource, load
+from soilens.workflows.execute import execute
 
 _POLL_SECONDS = 0.1
 

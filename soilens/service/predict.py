@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from soilens.engine.posterior import open_posterior
 from soilens.engine.progress import Progress
+from soilens.inversion.prediction import PosteriorStudy
+from soilens.inversion.summary import open_posterior
 from soilens.service.run import run
 from soilens.store.location import StoreSource
-from soilens.study.inversion_forward import PosteriorStudy
 from soilens.study.study import StudySource, load
 
 if TYPE_CHECKING:

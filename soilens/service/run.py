@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from soilens.engine.progress import Progress, Tracker
 from soilens.engine.resources import Resources
-from soilens.engine.run import execute
 from soilens.store import reading
 from soilens.store.location import Location, StoreSource
 from soilens.study.study import StudySource, load
+from soilens.workflows.execute import execute
 
 if TYPE_CHECKING:
     from distributed import Client

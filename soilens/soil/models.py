@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import lambertw
 
-from soilens.soil.values import Array, Value, require, require_finite
+from soilens.arrays import Array, Value
+from soilens.declaration import require, require_finite
 
 
 @dataclass(frozen=True, kw_only=True)

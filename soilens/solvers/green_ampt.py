@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from soilens.arrays import Array, Value
+from soilens.column.forcing import Forcing
+from soilens.column.parts import Atmospheric, Column, FreeDrainage, UniformHead, UniformTheta
+from soilens.column.solution import WATER_BALANCE, Settings, Solution, Status, Variable
+from soilens.declaration import require
 from soilens.errors import ParameterError
 from soilens.soil import BrooksCorey
-from soilens.soil.values import Array, Value, require
-from soilens.solvers.column import Atmospheric, Column, FreeDrainage, UniformHead, UniformTheta
-from soilens.solvers.forcing import Forcing
-from soilens.solvers.solution import WATER_BALANCE, Settings, Solution, Status, Variable
 
 VARIABLES = {
     "infiltration": WATER_BALANCE["infiltration"],

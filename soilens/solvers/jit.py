@@ -22,6 +22,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from soilens.column import solution
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _HERE = Path(__file__).parent
@@ -48,7 +50,7 @@ def kernel(*uses: ModuleType) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         folders = [Path(function.__code__.co_filename).parent, *(Path(str(module.__file__)).parent for module in uses)]
-        files = [Path(__file__), _HERE / "solution.py", *(file for at in folders for file in sorted(at.glob("*.py")))]
+        files = [Path(__file__), Path(solution.__file__), *(file for at in folders for file in sorted(at.glob("*.py")))]
         dispatcher: Any = _jit(nopython=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
         with suppress(OSError):  # without the sources there is no telling what is stale
             sources = hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()

@@ -3,11 +3,11 @@
 from importlib import import_module
 from typing import Literal, Protocol, TypeAlias, cast
 
-from soilens.soil.values import Array
-from soilens.solvers.column import Column
-from soilens.solvers.field import Field
-from soilens.solvers.forcing import Forcing
-from soilens.solvers.solution import Settings, Solution, Variable
+from soilens.arrays import Array
+from soilens.column.field import CoupledField
+from soilens.column.forcing import Forcing
+from soilens.column.parts import Column
+from soilens.column.solution import Settings, Solution, Variable
 
 SolverName: TypeAlias = Literal["richards", "steady", "green_ampt", "richards3d"]
 
@@ -29,7 +29,7 @@ class Solver(Protocol):
         """Solve a batch, with output at these days and depths (cm)."""
 
     def solve_field(
-        self, field: Field, forcing: Forcing | None, times: Array, depths: Array, settings: Settings
+        self, field: CoupledField, forcing: Forcing | None, times: Array, depths: Array, settings: Settings
     ) -> Solution:
         """Solve all columns of a field together."""
 

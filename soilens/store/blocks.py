@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.soil.values import Array
-from soilens.solvers.solution import Status
+from soilens.arrays import Array
+from soilens.column.solution import Status
 from soilens.store.arrays import ChunkIndex, DamagedChunk
 from soilens.store.claim import Claim
 from soilens.store.layout import Block, Layout

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from soilens.column.solution import Status
 from soilens.errors import InputError
-from soilens.solvers.solution import Status
 from soilens.store import coordinates
 from soilens.store.arrays import ChunkIndex, StoredArray
 from soilens.study.study import Study

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.store.arrays import ChunkIndex
 from soilens.store.claim import Claim
 from soilens.store.layout import Layout

@@ -7,10 +7,10 @@ from typing import Any
 
 from soilens._version import __version__
 from soilens.errors import InputError
+from soilens.schema.overrides import assign
 from soilens.store.arrays import StoredArray
 from soilens.store.claim import PREFIX, Claim
 from soilens.store.location import Location
-from soilens.study.overrides import assign
 from soilens.study.study import Study
 
 FORMAT = 1

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
+from soilens.column import parts
 from soilens.errors import InputError, ParameterError
-from soilens.solvers import column as parts
+from soilens.schema.numbers import Number, Varies
+from soilens.schema.table import Centimetres, Days, Pure, Table
 from soilens.solvers.registry import SolverName
-from soilens.study.numbers import Number, Varies
-from soilens.study.table import Centimetres, Days, Pure, Table
 
 Length = Annotated[Number | None, Varies("cm")]
 Rate = Annotated[Number | None, Varies("cm/d")]
@@ -167,7 +167,7 @@ class ColumnTable(Table):
 
 
 class SolverTable(Table):
-    """The keys of `soilens.solvers.solution.Settings`."""
+    """The keys of `soilens.column.solution.Settings`."""
 
     nodes: Annotated[tuple[Annotated[Centimetres, Field(ge=0)], ...], Field(min_length=3, max_length=50_000)] | None = (
         None

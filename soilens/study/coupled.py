@@ -5,10 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from soilens.arrays import Array, Index
+from soilens.column.field import CoupledField, Patch
 from soilens.errors import InputError, InputWarning, ParameterError
-from soilens.soil.values import Array
-from soilens.solvers.field import Field, Patch
-from soilens.study.drawing import Index
 from soilens.study.sites import Sites
 from soilens.study.soil_class import SoilClass
 
@@ -24,7 +23,7 @@ def cells_of(sites: Sites) -> Index:
     return np.column_stack([sites.lattice[0].cell_of(sites.x), sites.lattice[1].cell_of(sites.y)])
 
 
-def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values: Mapping[str, Array]) -> Field:
+def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values: Mapping[str, Array]) -> CoupledField:
     """The field that has these values at its sites. A `ParameterError` marks the impossible ones among all sites."""
     assert sites.lattice and sites.x is not None and sites.y is not None
     along_x, along_y = (abs(axis.step) for axis in sites.lattice)
@@ -44,7 +43,7 @@ def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values
             impossible = np.zeros(len(sites), bool)
             impossible[here] = error.impossible
             raise ParameterError(error.key, error.problem, impossible) from None
-    return Field(tuple(patches), cells_of(sites), (_CM_PER_METRE * along_x, _CM_PER_METRE * along_y))
+    return CoupledField(tuple(patches), cells_of(sites), (_CM_PER_METRE * along_x, _CM_PER_METRE * along_y))
 
 
 def check_field(

@@ -5,18 +5,15 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from soilens.arrays import Array, Index
 from soilens.errors import InputError, suggest
 from soilens.sampling import draws
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.fields import grid_field, point_field
-from soilens.soil.values import Array
 from soilens.study.model import StudyTable
 from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter, SoilClass
-
-Index = NDArray[np.int64]
 
 
 class Drawing:

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from soilens.column.parts import Layer
+from soilens.declaration import require
 from soilens.errors import InputError, ParameterError
+from soilens.schema.numbers import Number, Varies
+from soilens.schema.table import Centimetres, Table
 from soilens.soil import MODELS, Soil, texture
-from soilens.soil.values import require
-from soilens.solvers.column import Layer
 from soilens.study.column import Length, PerLength, Rate, Ratio
-from soilens.study.numbers import Number, Varies
-from soilens.study.table import Centimetres, Table
 
 
 class LayerTable(Table):

@@ -8,14 +8,14 @@ from pydantic import Field, StrictBool, StrictInt, ValidationError, field_valida
 
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import Method
+from soilens.schema.overrides import merge
+from soilens.schema.table import Centimetres, Pure, Table, explain, to_number
 from soilens.study.column import ColumnTable, SolverTable
-from soilens.study.forcing import ForcingTable
 from soilens.study.layers import LayerTable
 from soilens.study.observations import ObservationsTable
-from soilens.study.overrides import merge
 from soilens.study.sampler import SamplerTable
 from soilens.study.sites import GridTable, MapTable, SitesTable
-from soilens.study.table import Centimetres, Pure, Table, explain, to_number
+from soilens.weather.keys import ForcingTable
 
 MAX_MEMBERS = 100_000_000
 

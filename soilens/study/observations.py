@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, StrictBool, StrictInt, field_validator, model_validator
 
 from soilens.errors import InputError, ParameterError
-from soilens.study.files import FileTable
-from soilens.study.forcing import Moment
-from soilens.study.numbers import Attribute, Number, Random, Varies
-from soilens.study.table import Days, Pure, Table, to_number
+from soilens.schema.files import FileTable
+from soilens.schema.numbers import Attribute, Number, Random, Varies
+from soilens.schema.table import Days, Pure, Table, to_number
 from soilens.units import convert
+from soilens.weather.keys import Moment
 
 MAX_SD = 0.5
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from soilens.errors import ParameterError
-from soilens.inference import Method
-from soilens.study.numbers import Number, Varies
+from soilens.mcmc import Method
+from soilens.schema.numbers import Number, Varies
+from soilens.schema.table import Pure, Table
 from soilens.study.observations import PlacedTable, check_setting
-from soilens.study.table import Pure, Table
 
 _WARMUP = {"hmc": 200, "pcn": 2000, "random_walk": 2000, "independence": 500}
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from soilens.arrays import Array, Index
+from soilens.column.parts import Atmospheric, Column, Flux, Head
+from soilens.column.solution import Settings, Solution, Status, Variable
+from soilens.column.totals import total_variables, totals_of
 from soilens.errors import InputError, InputWarning, ParameterError, suggest
-from soilens.soil.values import Array
-from soilens.solvers.column import Atmospheric, Column, Flux, Head
 from soilens.solvers.registry import is_coupled, solver_named
-from soilens.solvers.solution import Settings, Solution, Status, Variable
 from soilens.study.coupled import check_field, field_of, warn_of_lateral_keys
-from soilens.study.drawing import Drawing, Index
+from soilens.study.drawing import Drawing
 from soilens.study.model import StudyTable
 from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter, SoilClass
-from soilens.study.totals import total_variables, totals_of
-from soilens.study.weather import Weather
+from soilens.weather.merging import Weather
 
 MAX_TIMES = 5_000_000
 _MILLISECONDS = 86_400_000

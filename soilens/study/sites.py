@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, StrictInt, field_validator, model_validator
 
+from soilens.arrays import Array
 from soilens.errors import InputError, suggest
 from soilens.readers import Raster, Sheet, checksum, read_raster
-from soilens.soil.values import Array
-from soilens.study.files import FileTable, Source
-from soilens.study.table import Metres, Table
+from soilens.schema.files import FileTable, Source
+from soilens.schema.table import Metres, Table
 from soilens.units import convert, is_unit, measures
 
 MAX_SITES = 25_000_000

@@ -7,21 +7,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from soilens.arrays import Value
+from soilens.column.parts import Column
 from soilens.errors import InputError, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution
-from soilens.soil.values import Value
-from soilens.solvers.column import Column
+from soilens.schema.numbers import Attribute, Random, Varies
+from soilens.schema.table import Table
 from soilens.study.column import within
 from soilens.study.layers import LayerTable
 from soilens.study.model import ClassTable
-from soilens.study.numbers import Attribute, Random, Varies
 from soilens.study.sweep import name_of
-from soilens.study.table import Table
 from soilens.units import convert
 
 MAX_LAYERS = 500
-Path = tuple[str, ...]
+KeyPath = tuple[str, ...]
 T = TypeVar("T", bound=Table)
 
 
@@ -41,7 +41,7 @@ class Parameter:
     """
 
     name: str
-    path: Path
+    path: KeyPath
     unit: str
     family: str
     distribution: Distribution | None = None
@@ -84,7 +84,7 @@ class SoilClass:
     def lateral_numbers(self, values: Mapping[str, Value]) -> tuple[Value, tuple[Value, ...]]:
         """The elevation (m) and each layer's anisotropy, which only a field has a use for."""
 
-        def number(table: Table, path: Path, default: float) -> Value:
+        def number(table: Table, path: KeyPath, default: float) -> Value:
             return values.get(name_of(path), table.given().get(path[-1], default))
 
         ratios = (number(layer, ("layers", name, "anisotropy"), 1.0) for name, layer in self.layers.items())
@@ -111,7 +111,7 @@ class SoilClass:
         key = ".".join(parts if parts[0] in ("layers", "solver", "forcing", "output") else ["column", *parts])
         return ParameterError(key, error.problem, error.impossible)
 
-    def fixed_value(self, path: Path) -> float:
+    def fixed_value(self, path: KeyPath) -> float:
         """The number at a key that does not vary in this class; NaN where the class has no such number."""
         item: Any = self.layers.get(path[1]) if path[0] == "layers" else self.table
         if item is not None and path[0] == "layers":
@@ -120,7 +120,7 @@ class SoilClass:
             item = getattr(item, key, None)
         return math.nan if item is None else item
 
-    def _add(self, table: Table, path: Path, family: Path | None = None, middle: float | None = None) -> None:
+    def _add(self, table: Table, path: KeyPath, family: KeyPath | None = None, middle: float | None = None) -> None:
         for key, field in type(table).model_fields.items():
             value = getattr(table, key)
             if not isinstance(value, Random | Attribute):
@@ -144,7 +144,7 @@ class SoilClass:
                 name, (*path, key), varies.unit, name_of((*(family or path), key)), **source
             )
 
-    def _filled(self, table: T, path: Path, values: Mapping[str, Value]) -> T:
+    def _filled(self, table: T, path: KeyPath, values: Mapping[str, Value]) -> T:
         changes: dict[str, Any] = {}
         for key, value in table:
             if isinstance(value, Random | Attribute):

@@ -10,17 +10,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from soilens.column.solution import Variable
 from soilens.errors import InputError, suggest
 from soilens.readers import read_text
-from soilens.solvers.solution import Variable
+from soilens.schema.overrides import Keys, assign, split_key
+from soilens.schema.table import plain
 from soilens.study.model import StudyTable, validate
-from soilens.study.overrides import Keys, assign, split_key
 from soilens.study.scenario import Scenario
 from soilens.study.sites import Sites, read_sites
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import expand, read_axes
-from soilens.study.table import plain
-from soilens.study.weather import Weather, open_weather
+from soilens.weather.merging import Weather, open_weather
 
 StudySource: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | Study"
 

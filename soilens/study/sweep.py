@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from soilens.errors import InputError, suggest
-from soilens.study.overrides import Keys, assign, merge, split_key
+from soilens.schema.overrides import Keys, assign, merge, split_key
 
 MAX_SCENARIOS = 10_000
 _SWEEPABLE = ("forcing", "column", "layers", "classes", "solver", "sampling", "maps", "sites", "seed")

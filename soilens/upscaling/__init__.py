@@ -1,7 +1,1 @@
-"""Which single soil behaves like a heterogeneous field?"""
-
-from soilens.upscaling.steady import steady_flux, steady_profile
-from soilens.upscaling.steady_field import SteadyField, effective_alpha
-from soilens.upscaling.storm import StormField, storm_effective_ks
-
-__all__ = ["SteadyField", "StormField", "effective_alpha", "steady_flux", "steady_profile", "storm_effective_ks"]
+"""Find the single soil that behaves like a study's field. The published formulas are in `soilens.effective`."""

@@ -7,11 +7,12 @@ import pytest
 import richards_cases as cases
 from richards_random import DEPTHS, TIMES, random_batch
 
+from soilens.column import parts
+from soilens.column.forcing import Forcing
+from soilens.column.solution import Settings, Status
 from soilens.errors import InputError, ParameterError
 from soilens.soil import BrooksCorey, texture
-from soilens.solvers import column as parts, richards
-from soilens.solvers.forcing import Forcing
-from soilens.solvers.solution import Settings, Status
+from soilens.solvers import richards
 
 LOAM, SAND = texture("loam"), texture("sand")
 COLUMN = parts.Column(depth=100.0, layers=(parts.Layer(0.0, LOAM),), initial=parts.UniformHead(-100.0))

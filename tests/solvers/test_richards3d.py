@@ -5,13 +5,14 @@ import pytest
 from field_cases import Tracy, cells, field_of, random_field
 from richards_cases import FLOWS, NAMES, reference_case
 
+from soilens.column import parts
+from soilens.column.field import CoupledField, Patch
+from soilens.column.forcing import Forcing
+from soilens.column.solution import Settings, Status
 from soilens.errors import InputError
 from soilens.soil import texture
-from soilens.solvers import column as parts, richards, richards3d
-from soilens.solvers.field import Field, Patch
-from soilens.solvers.forcing import Forcing
+from soilens.solvers import richards, richards3d
 from soilens.solvers.richards3d import grid, solve_field
-from soilens.solvers.solution import Settings, Status
 
 LOAM, SAND = texture("loam"), texture("loamy sand")
 STORM = Forcing(np.array([0, 0.25, 2]), np.array([30.0, 0.0]), 0.2, 0.3)
@@ -133,7 +134,7 @@ def test_without_lateral_flow_unlike_classes_are_their_own_columns():
     one = varied(2, top=parts.Atmospheric(1.0))
     other = parts.Column(depth=100.0, layers=layered, initial=parts.Profile((0.0, 100.0), (-300.0, -50.0)))
     patches = Patch(one, np.array([0, 3]), anisotropy=(0.0,)), Patch(other, np.array([1, 2]), anisotropy=(0.0, 0.0))
-    found = solve(Field(patches, cells(2, 2), (50.0, 50.0)), accuracy="fine")
+    found = solve(CoupledField(patches, cells(2, 2), (50.0, 50.0)), accuracy="fine")
     assert not found["lateral_inflow"].any()
     for patch in patches:
         alone = richards.solve(patch.column, STORM, DAYS, DEPTHS, Settings(accuracy="fine")).values
@@ -143,7 +144,7 @@ def test_without_lateral_flow_unlike_classes_are_their_own_columns():
 
 def test_no_water_crosses_an_empty_cell():
     at = np.array([(0, 0), (1, 0), (3, 0), (2, 1)])
-    found = solve(Field((Patch(varied(4), np.arange(4)),), at, (30.0, 30.0)))["lateral_inflow"][:, -1]
+    found = solve(CoupledField((Patch(varied(4), np.arange(4)),), at, (30.0, 30.0)))["lateral_inflow"][:, -1]
     assert abs(found[0]) > 0.1
     np.testing.assert_allclose(found, [found[0], -found[0], 0, 0], atol=1e-12)
 

@@ -8,11 +8,12 @@ import richards_cases as cases
 from richards_random import DEPTHS, TIMES, random_batch
 from scipy.integrate import solve_ivp
 
+from soilens.column import parts
+from soilens.column.forcing import Forcing
+from soilens.column.solution import Settings, Status
 from soilens.soil import BrooksCorey, Gardner, GardnerExponential, VanGenuchten, texture
-from soilens.solvers import column as parts, richards
-from soilens.solvers.forcing import Forcing
+from soilens.solvers import richards
 from soilens.solvers.richards import inputs, tables
-from soilens.solvers.solution import Settings, Status
 
 COMMON = {"theta_r": 0.05, "theta_s": 0.4, "alpha": 0.03, "k_s": 20.0}
 SOILS = [

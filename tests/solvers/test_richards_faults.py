@@ -7,7 +7,7 @@ import richards_cases as cases
 import studies
 
 import soilens
-from soilens.solvers.solution import Status
+from soilens.column.solution import Status
 
 LOAM = {"depth": 100, "initial": {"head": -100}, "soil": soilens.texture("loam")}
 

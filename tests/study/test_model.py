@@ -9,7 +9,7 @@ from studies import HUPSEL, LOGNORMAL, hupsel, loam
 
 import soilens
 from soilens import InputError, InputWarning
-from soilens.study.overrides import assign, parse_setting
+from soilens.schema.overrides import assign, parse_setting
 
 
 def drawn(study, members=4000):

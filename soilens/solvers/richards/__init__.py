@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from soilens.arrays import Array
+from soilens.column.forcing import Forcing
+from soilens.column.parts import Column, Head, Layer, Profile, UniformHead
+from soilens.column.solution import WATER_BALANCE, Settings, Solution, Status, Variable
+from soilens.declaration import require
 from soilens.errors import InputError, ParameterError
 from soilens.soil import texture
-from soilens.soil.values import Array, require
-from soilens.solvers.column import Column, Head, Layer, Profile, UniformHead
-from soilens.solvers.forcing import Forcing
 from soilens.solvers.richards import inputs
-from soilens.solvers.solution import WATER_BALANCE, Settings, Solution, Status, Variable
 
 _ATTEMPT = {
     "time_reached": Variable((), "d", "time up to which the column was solved"),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers.jit import inline, piece
 from soilens.solvers.richards.grid import layer_bottom
 from soilens.solvers.richards.hydraulics import wetness_at_head

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
+from soilens.column.solution import Status
 from soilens.solvers.jit import inline, kernel
 from soilens.solvers.richards import stepping
 from soilens.solvers.richards.boundaries import add_ponding, exchange
@@ -20,7 +21,6 @@ from soilens.solvers.richards.roots import take_up
 from soilens.solvers.richards.simd import LANES, Lane, Rows, allocate, any_lane, clear, lane, rows
 from soilens.solvers.richards.state import END, FLOWS, NODE, PROGRESS
 from soilens.solvers.richards.stepping import SAME_TIME, SHORTEST_STEP, Action, Phase
-from soilens.solvers.solution import Status
 
 _MOST_REFUSED = 5e-4  # cm of a prescribed flux
 

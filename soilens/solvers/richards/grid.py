@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers.jit import inline, kernel, piece
 from soilens.solvers.richards.inputs import Batch, Boundary
 from soilens.solvers.richards.tables import CONDUCTIVITY, HEAD, POTENTIAL, value_at, wetness_at

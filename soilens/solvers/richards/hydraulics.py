@@ -1,6 +1,6 @@
 """Water, conductivity, head and matric flux potential of the nodes, from their wetness (see tables.py)."""
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers.jit import inline, piece
 from soilens.solvers.richards.simd import Lane, Rows, Vector, cubics, floor
 from soilens.solvers.richards.tables import HEAD, KNOTS, ROWS, wetness_at

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from soilens.arrays import Array, Value
+from soilens.column import parts
+from soilens.column.forcing import RATES, Forcing
 from soilens.soil import BrooksCorey, Gardner, GardnerExponential, Soil, VanGenuchten
-from soilens.soil.values import Array, Value
-from soilens.solvers import column as parts
-from soilens.solvers.forcing import RATES, Forcing
 
 
 class Model(IntEnum):

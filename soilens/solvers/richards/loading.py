@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers.jit import piece
 from soilens.solvers.richards.boundaries import discharge_cap, set_bounds
 from soilens.solvers.richards.grid import layer_bottom

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers.jit import inline, piece
 from soilens.solvers.richards.assembly import assemble_row, residual_of
 from soilens.solvers.richards.boundaries import limit_release

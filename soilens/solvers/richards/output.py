@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers.jit import inline, piece
 from soilens.solvers.richards.boundaries import water_table
 from soilens.solvers.richards.inputs import Boundary

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers.jit import piece
 from soilens.solvers.richards.simd import Lane, Rows, vector, where
 

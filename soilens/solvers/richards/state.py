@@ -67,7 +67,7 @@ class End:
     highest: float
 
 
-class Progress:
+class ColumnProgress:
     """A column on its way through time."""
 
     column: int
@@ -146,4 +146,4 @@ class Flows:
     capped: float
 
 
-NODE, END, PROGRESS, FLOWS = map(layout, (Node, End, Progress, Flows))
+NODE, END, PROGRESS, FLOWS = map(layout, (Node, End, ColumnProgress, Flows))

@@ -7,15 +7,15 @@ from functools import cache
 
 import numpy as np
 
+from soilens.arrays import Array
+from soilens.column.field import CoupledField, Patch
+from soilens.column.forcing import Forcing
+from soilens.column.parts import Column, Layer, UniformHead
+from soilens.column.solution import Settings, Solution, Status, Variable
 from soilens.errors import InputError
 from soilens.soil import texture
-from soilens.soil.values import Array
 from soilens.solvers import richards
-from soilens.solvers.column import Column, Layer, UniformHead
-from soilens.solvers.field import Field, Patch
-from soilens.solvers.forcing import Forcing
 from soilens.solvers.richards import check
-from soilens.solvers.solution import Settings, Solution, Status, Variable
 
 VARIABLES = richards.VARIABLES | {
     "lateral_inflow": Variable(("time",), "cm", "cumulative net inflow from neighbouring columns"),
@@ -25,7 +25,9 @@ MAX_BYTES = 16 * 10**9
 """Of working memory for one field."""
 
 
-def solve_field(field: Field, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
+def solve_field(
+    field: CoupledField, forcing: Forcing | None, times: Array, depths: Array, settings: Settings
+) -> Solution:
     """Solve a field whose columns are equally deep, with output at these days (increasing, from 0) and depths (cm)."""
     compile_kernels()
     return _solve(field, forcing, times, depths, settings)
@@ -38,12 +40,12 @@ def compile_kernels() -> None:
 
     richards.compile_kernels()
     column = Column(depth=10.0, layers=(Layer(0.0, texture("loam")),), initial=UniformHead(-100.0))
-    field = Field((Patch(column, np.zeros(1, np.int64)),), np.zeros((1, 2), np.int64), (100.0, 100.0))
+    field = CoupledField((Patch(column, np.zeros(1, np.int64)),), np.zeros((1, 2), np.int64), (100.0, 100.0))
     with one_compiler("richards3d"):
         _solve(field, None, np.array([0.0, 1.0]), np.empty(0), Settings())
 
 
-def _solve(field: Field, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
+def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
     from soilens.solvers.richards.output import Results
     from soilens.solvers.richards3d import driver, grid, loading, state
 

@@ -7,7 +7,8 @@ their errors, so that they all decide alike.
 import math
 from typing import Any
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
+from soilens.column.solution import Status
 from soilens.solvers import richards
 from soilens.solvers.jit import inline, kernel, piece
 from soilens.solvers.richards import stepping
@@ -23,8 +24,7 @@ from soilens.solvers.richards.simd import LANES, Lane, lane, rows, vector
 from soilens.solvers.richards.stepping import SAME_TIME, Action, Phase
 from soilens.solvers.richards3d.lateral import add_faces, expose
 from soilens.solvers.richards3d.newton import iterate
-from soilens.solvers.richards3d.state import Work
-from soilens.solvers.solution import Status
+from soilens.solvers.richards3d.state import FieldWorkspace
 
 _QUIET = 0.2  # a column's residual is judged against at least this share of the water that the busiest one moves
 # A linear residual that will do in a stage's first iterations: a share of the water moved, and at most this (cm).
@@ -32,13 +32,13 @@ _ENOUGH, _MOST_ENOUGH, _HOPEFUL_ITERATIONS = 1e-3, 1e-4, 2
 
 
 @inline
-def _own(work: Work, site: int) -> Lane:
+def _own(work: FieldWorkspace, site: int) -> Lane:
     slot = work.slots[site]
     return lane(rows(work.progress)[slot // LANES], slot % LANES)
 
 
 @inline
-def _parts(work: Work, site: int) -> tuple[Lane, Lane, Lane, Lane]:
+def _parts(work: FieldWorkspace, site: int) -> tuple[Lane, Lane, Lane, Lane]:
     """A column's nodes, progress, ends and flows."""
     group, k = work.slots[site] // LANES, work.slots[site] % LANES
     nodes = lane(rows(work.nodes)[group * (work.height + 1)], k)
@@ -46,7 +46,7 @@ def _parts(work: Work, site: int) -> tuple[Lane, Lane, Lane, Lane]:
 
 
 @piece
-def _set_sinks(work: Work, group: int) -> None:
+def _set_sinks(work: FieldWorkspace, group: int) -> None:
     at, progress = group * (work.height + 1), rows(work.progress)[group]
     nodes, sides, system = rows(work.nodes)[at], rows(work.sides)[at], rows(work.system)[at]
     take_up(nodes, work.height, progress)
@@ -62,7 +62,7 @@ def _set_sinks(work: Work, group: int) -> None:
 
 
 @piece
-def _evaluate(work: Work, tables: Array) -> None:
+def _evaluate(work: FieldWorkspace, tables: Array) -> None:
     """All flows and residuals at the present wetness."""
     nodes, progress, count, groups = rows(work.nodes), rows(work.progress), work.height, work.lattice.first[1]
     for group in range(groups):
@@ -80,7 +80,7 @@ def _evaluate(work: Work, tables: Array) -> None:
 
 
 @piece
-def _worst(work: Work) -> tuple[float, float]:
+def _worst(work: FieldWorkspace) -> tuple[float, float]:
     """The largest residual of a column, and the most water that one moves in this stage (cm)."""
     misfit = activity = 0.0
     for site in range(len(work.slots)):
@@ -89,7 +89,7 @@ def _worst(work: Work) -> tuple[float, float]:
 
 
 @piece
-def _judge(work: Work, activity: float) -> None:
+def _judge(work: FieldWorkspace, activity: float) -> None:
     """Give every column the same next action."""
     lead, sites = _own(work, 0), len(work.slots)
     error = misfits = saturated = 0.0
@@ -110,7 +110,7 @@ def _judge(work: Work, activity: float) -> None:
 
 
 @piece
-def _carry_out(work: Work) -> None:
+def _carry_out(work: FieldWorkspace) -> None:
     nodes, progress, count, groups = rows(work.nodes), rows(work.progress), work.height, work.lattice.first[1]
     if _own(work, 0).action == Action.NEXT_STAGE:
         for group in range(groups):
@@ -125,7 +125,7 @@ def _carry_out(work: Work) -> None:
 
 
 @piece
-def _count_inflow(work: Work) -> None:
+def _count_inflow(work: FieldWorkspace) -> None:
     """Keep the lateral inflow as `stepping` keeps the flows across the ends."""
     lead = _own(work, 0)
     for group in range(work.lattice.first[1]):
@@ -137,7 +137,7 @@ def _count_inflow(work: Work) -> None:
 
 
 @piece
-def _report(work: Work, schedule: Schedule, results: Results, lateral_inflow: Array) -> None:
+def _report(work: FieldWorkspace, schedule: Schedule, results: Results, lateral_inflow: Array) -> None:
     for site in range(len(work.slots)):
         nodes, own, _, total = _parts(work, site)
         ground, first = lane(rows(work.ground)[work.slots[site] // LANES], work.slots[site] % LANES), own.output
@@ -149,7 +149,7 @@ def _report(work: Work, schedule: Schedule, results: Results, lateral_inflow: Ar
 
 
 @piece
-def _pass_stop(work: Work, batch: Batch, schedule: Schedule, controls: Any) -> None:
+def _pass_stop(work: FieldWorkspace, batch: Batch, schedule: Schedule, controls: Any) -> None:
     """Go on to the first stop of any column."""
     stop = tolerance = step = moving = math.inf
     for site in range(len(work.slots)):
@@ -163,7 +163,7 @@ def _pass_stop(work: Work, batch: Batch, schedule: Schedule, controls: Any) -> N
 
 
 @piece
-def _finish(work: Work, outputs: int, controls: Any, results: Results) -> bool:
+def _finish(work: FieldWorkspace, outputs: int, controls: Any, results: Results) -> bool:
     """If any column has ended, give its status to all of them."""
     status = Status.NOT_RUN.value
     for site in range(len(work.slots)):
@@ -179,7 +179,9 @@ def _finish(work: Work, outputs: int, controls: Any, results: Results) -> bool:
 
 
 @kernel(richards)
-def run(batch: Batch, schedule: Schedule, settings: Any, work: Work, results: Results, lateral_inflow: Array) -> int:
+def run(
+    batch: Batch, schedule: Schedule, settings: Any, work: FieldWorkspace, results: Results, lateral_inflow: Array
+) -> int:
     """Solve a field that `loading.prepare` has put in ``work``. Returns the Krylov iterations spent."""
     controls, sites, lead, spent = settings[0], len(work.slots), _own(work, 0), 0
     find_probes(_parts(work, 0)[0], lead.last, schedule.depths, work.probes)

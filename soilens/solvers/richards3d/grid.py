@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers import richards
 from soilens.solvers.jit import kernel
 from soilens.solvers.richards.grid import count_nodes, place_nodes

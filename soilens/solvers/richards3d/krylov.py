@@ -5,7 +5,7 @@ import math
 from soilens.solvers.jit import inline, piece
 from soilens.solvers.richards.simd import Rows, rows, vector
 from soilens.solvers.richards3d.multigrid import coarsen, cycle, multiply
-from soilens.solvers.richards3d.state import DIRECTIONS, Work
+from soilens.solvers.richards3d.state import DIRECTIONS, FieldWorkspace
 from soilens.solvers.richards3d.vectors import lane_max, lane_sum
 
 _MOST_ITERATIONS = 3 * DIRECTIONS
@@ -13,12 +13,12 @@ _SLOW = 0.25  # an iteration that leaves more of the residual than this calls in
 
 
 @inline
-def _size(work: Work) -> int:
+def _size(work: FieldWorkspace) -> int:
     return work.lattice.first[1] * (work.height + 1)
 
 
 @piece
-def _worst_column(work: Work) -> float:
+def _worst_column(work: FieldWorkspace) -> float:
     """The largest sum of the residual's size over a column."""
     system, stride, worst = rows(work.system), work.height + 1, vector(0.0)
     for group in range(work.lattice.first[1]):
@@ -30,8 +30,8 @@ def _worst_column(work: Work) -> float:
 
 
 @piece
-def refine(work: Work, goal: float, before: float) -> int:
-    """Improve the solution in the first of `Work.vectors`, until no column of its residual ``wanted`` exceeds ``goal``.
+def refine(work: FieldWorkspace, goal: float, before: float) -> int:
+    """Improve the solution in ``work.vectors[0]``, until no column of its residual ``wanted`` exceeds ``goal``.
 
     ``before`` is what the residual was one sweep ago. Returns the iterations spent.
     """
@@ -58,7 +58,7 @@ def _product(one: Rows, other: Rows, size: int) -> float:
 
 
 @piece
-def _advance(work: Work, kept: int) -> None:
+def _advance(work: FieldWorkspace, kept: int) -> None:
     """Take ``change`` as a new direction, with its image orthogonal to the kept ones, and go the best way along it."""
     system, solution, size, squares = rows(work.system), rows(work.vectors), _size(work), work.scratch
     new = solution[(kept + 1) * size]

@@ -6,11 +6,11 @@ in series, each with its own soil. The flux vanishes exactly at equilibrium, ris
 with that on the other, and is not overrated between a wet and a dry column however wide the cells are.
 """
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers.jit import inline, piece
 from soilens.solvers.richards.simd import Rows, Vector, any_lane, rows, vector, where
 from soilens.solvers.richards3d.potentials import potential_at
-from soilens.solvers.richards3d.state import Work
+from soilens.solvers.richards3d.state import FieldWorkspace
 from soilens.solvers.richards3d.vectors import from_next_lane, from_previous_lane
 
 Pair = tuple[Vector, Vector]
@@ -45,7 +45,7 @@ def expose(nodes: Rows, sides: Rows, system: Rows, count: int) -> None:
 
 
 @piece
-def add_faces(work: Work, group: int) -> None:
+def add_faces(work: FieldWorkspace, group: int) -> None:
     """Add the flow through a group's eastern and northern faces to the nodes on both sides."""
     sides, system, ground = rows(work.sides), rows(work.system), rows(work.ground)[group]
     around, stride = work.lattice.around[group], work.height + 1

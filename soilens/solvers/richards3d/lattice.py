@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from soilens.arrays import Index
 from soilens.solvers.richards.simd import LANES
 
-Index = NDArray[np.int64]
 _AROUND = np.dtype([(name, np.int64) for name in ("east", "north", "west", "south", "north_seam", "south_seam")])
 _MERGE = np.dtype([(name, np.int64) for name in ("parent", "eastern", "northern")])
 

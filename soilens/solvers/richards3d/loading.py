@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
+from soilens.column.field import CoupledField, Patch
+from soilens.column.forcing import Forcing
 from soilens.solvers import richards
-from soilens.solvers.field import Field, Patch
-from soilens.solvers.forcing import Forcing
 from soilens.solvers.jit import kernel
 from soilens.solvers.richards import inputs, tables
 from soilens.solvers.richards.inputs import Batch
 from soilens.solvers.richards.loading import load
 from soilens.solvers.richards.simd import LANES, lane, rows
 from soilens.solvers.richards3d import grid, lattice, potentials
-from soilens.solvers.richards3d.state import Work, workspace
+from soilens.solvers.richards3d.state import FieldWorkspace, workspace
 
 
-def pack(field: Field, forcing: Forcing, own_nodes: Array) -> tuple[Batch, Array]:
+def pack(field: CoupledField, forcing: Forcing, own_nodes: Array) -> tuple[Batch, Array]:
     """One batch of all columns with the same layer boundaries, and the anisotropy as [site, layer]."""
     packed = [inputs.pack_layers(patch.column, len(patch.sites)) for patch in field.patches]
     depth = float(np.max(field.patches[0].column.depth))
@@ -37,7 +37,7 @@ def pack(field: Field, forcing: Forcing, own_nodes: Array) -> tuple[Batch, Array
     return Batch(columns, layers, curves, *inputs.pack_profiles(field.patches[0].column), own_nodes), anisotropy
 
 
-def prepare(field: Field, batch: Batch, anisotropy: Array, depths: Array, output_depths: int) -> Work:
+def prepare(field: CoupledField, batch: Batch, anisotropy: Array, depths: Array, output_depths: int) -> FieldWorkspace:
     """The field at its start, with nodes at these depths."""
     axes = slice(None, None, -1 if lattice.is_turned(field.cells) else 1)
     cells, (curves, entries) = field.cells[:, axes], potentials.by_suction(batch.tables)
@@ -68,7 +68,7 @@ def _anisotropy(patch: Patch) -> Array:
 
 
 @kernel(richards)
-def _load(batch: Batch, sites: NDArray[Any], depths: Array, work: Work) -> None:
+def _load(batch: Batch, sites: NDArray[Any], depths: Array, work: FieldWorkspace) -> None:
     for site in sites:
         group, k = work.slots[site] // LANES, work.slots[site] % LANES
         nodes, own = lane(rows(work.nodes)[group * (work.height + 1)], k), lane(rows(work.progress)[group], k)

@@ -11,7 +11,7 @@ from soilens.solvers.jit import inline, piece
 from soilens.solvers.richards.simd import LANES, Rows, Vector, lane, rows, vector, where
 from soilens.solvers.richards.tridiagonal import eliminate, substitute
 from soilens.solvers.richards3d.lateral import ahead, behind
-from soilens.solvers.richards3d.state import Work
+from soilens.solvers.richards3d.state import FieldWorkspace
 
 
 @inline
@@ -24,13 +24,13 @@ def from_neighbours(system: Rows, row: Rows, around: Any, stride: int, i: int) -
 
 
 @inline
-def _linked(work: Work, group: int) -> Vector:
+def _linked(work: FieldWorkspace, group: int) -> Vector:
     """Coarse levels have no links."""
     return rows(work.progress)[group].linked if group < work.lattice.first[1] else vector(0.0)
 
 
 @piece
-def multiply(work: Work, level: int) -> None:
+def multiply(work: FieldWorkspace, level: int) -> None:
     """Set ``image`` from ``change``."""
     system, stride = rows(work.system), work.height + 1
     for group in range(work.lattice.first[level], work.lattice.first[level + 1]):
@@ -45,7 +45,7 @@ def multiply(work: Work, level: int) -> None:
 
 
 @piece
-def eliminate_group(work: Work, group: int) -> None:
+def eliminate_group(work: FieldWorkspace, group: int) -> None:
     """The first half of solving a group's columns for ``wanted``, given their neighbours' ``change``."""
     system, stride = rows(work.system), work.height + 1
     own, around = system[group * stride], work.lattice.around[group]
@@ -55,7 +55,7 @@ def eliminate_group(work: Work, group: int) -> None:
 
 
 @piece
-def sweep(work: Work, level: int, forward: bool) -> None:
+def sweep(work: FieldWorkspace, level: int, forward: bool) -> None:
     """One pass of Gauss-Seidel over the columns."""
     first, end = work.lattice.first[level], work.lattice.first[level + 1]
     for step in range(end - first):
@@ -65,14 +65,14 @@ def sweep(work: Work, level: int, forward: bool) -> None:
 
 
 @piece
-def forget(work: Work, level: int) -> None:
+def forget(work: FieldWorkspace, level: int) -> None:
     system, stride = rows(work.system), work.height + 1
     for at in range(work.lattice.first[level] * stride, work.lattice.first[level + 1] * stride):
         system[at].change = vector(0.0)
 
 
 @piece
-def cycle(work: Work, levels: int) -> None:
+def cycle(work: FieldWorkspace, levels: int) -> None:
     """Solve roughly for ``wanted`` into ``change``, by a V-cycle over this many levels."""
     for level in range(levels):
         forget(work, level)
@@ -86,12 +86,12 @@ def cycle(work: Work, levels: int) -> None:
 
 
 @inline
-def _column(work: Work, slot: int) -> Any:
+def _column(work: FieldWorkspace, slot: int) -> Any:
     return lane(rows(work.system)[slot // LANES * (work.height + 1)], slot % LANES)
 
 
 @piece
-def _restrict(work: Work, level: int) -> None:
+def _restrict(work: FieldWorkspace, level: int) -> None:
     system, first, stride = rows(work.system), work.lattice.first, work.height + 1
     for at in range(first[level + 1] * stride, first[level + 2] * stride):
         system[at].wanted = vector(0.0)
@@ -104,7 +104,7 @@ def _restrict(work: Work, level: int) -> None:
 
 
 @piece
-def _prolong(work: Work, level: int) -> None:
+def _prolong(work: FieldWorkspace, level: int) -> None:
     for slot in range(work.lattice.first[level] * LANES, work.lattice.first[level + 1] * LANES):
         parent = work.lattice.merges[slot].parent
         if parent >= 0:
@@ -114,7 +114,7 @@ def _prolong(work: Work, level: int) -> None:
 
 
 @piece
-def coarsen(work: Work) -> None:
+def coarsen(work: FieldWorkspace) -> None:
     """Make the matrix of each coarse level from the one before."""
     system, first, stride = rows(work.system), work.lattice.first, work.height + 1
     for at in range(first[1] * stride, first[-1] * stride):

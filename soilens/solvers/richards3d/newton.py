@@ -4,7 +4,7 @@ The linear system says how every node will change. Each column then makes the co
 neighbours' changes as a known inflow. That keeps the bounds and the safeguards of that solver.
 """
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers.jit import inline, piece
 from soilens.solvers.richards.assembly import assemble
 from soilens.solvers.richards.newton import improve, surface_floor
@@ -12,7 +12,7 @@ from soilens.solvers.richards.simd import LANES, Rows, Vector, any_lane, lane, r
 from soilens.solvers.richards.tridiagonal import substitute
 from soilens.solvers.richards3d.krylov import refine
 from soilens.solvers.richards3d.multigrid import eliminate_group, from_neighbours, multiply
-from soilens.solvers.richards3d.state import Work
+from soilens.solvers.richards3d.state import FieldWorkspace
 from soilens.solvers.richards3d.vectors import lane_max
 
 _FORCING = 0.01  # the share of the residual that the linear solve may leave
@@ -23,7 +23,7 @@ _OVERSHOOT = 0.05  # of its change, by which a surface may pass its bound withou
 
 
 @piece
-def iterate(work: Work, tables: Array, misfit: float, enough: float) -> int:
+def iterate(work: FieldWorkspace, tables: Array, misfit: float, enough: float) -> int:
     """Move the wetness of every node, and return the Krylov iterations spent.
 
     ``misfit`` is the largest residual of a column, and ``enough`` a linear one that need not be bettered (cm/d).
@@ -63,7 +63,7 @@ def iterate(work: Work, tables: Array, misfit: float, enough: float) -> int:
 
 
 @piece
-def _set_rows(work: Work, group: int) -> Vector:
+def _set_rows(work: FieldWorkspace, group: int) -> Vector:
     """Turn the column solver's system, in cm by wetness, into cm/d by rise. Returns the size of its right side."""
     at, progress = group * (work.height + 1), rows(work.progress)[group]
     nodes, sides, system, solution = (
@@ -94,7 +94,7 @@ def _bounds(surface: Rows, top: Rows, stretch: Vector) -> tuple[Vector, Vector]:
 
 
 @piece
-def _hold_surface(work: Work, group: int, overshoot: float) -> bool:
+def _hold_surface(work: FieldWorkspace, group: int, overshoot: float) -> bool:
     """Hold the surfaces whose ``change`` passes a bound there. Returns whether any did so by more than this share."""
     at = group * (work.height + 1)
     row = rows(work.system)[at]
@@ -106,7 +106,7 @@ def _hold_surface(work: Work, group: int, overshoot: float) -> bool:
 
 
 @piece
-def _start_again(work: Work) -> None:
+def _start_again(work: FieldWorkspace) -> None:
     """Keep only the held surfaces of a solution."""
     system, stride = rows(work.system), work.height + 1
     for at in range(work.lattice.first[1] * stride):
@@ -115,7 +115,7 @@ def _start_again(work: Work) -> None:
 
 
 @piece
-def _find_residual(work: Work) -> None:
+def _find_residual(work: FieldWorkspace) -> None:
     """Take ``change`` as the solution so far, and leave its residual in ``wanted``."""
     system, solution = rows(work.system), rows(work.vectors)
     multiply(work, 0)

@@ -6,7 +6,7 @@ beyond air entry, times alpha, with `vectors.PARTS` cubics to the octave.
 
 import numpy as np
 
-from soilens.soil.values import Array
+from soilens.arrays import Array
 from soilens.solvers import richards
 from soilens.solvers.jit import inline, kernel
 from soilens.solvers.richards.simd import Vector, cubics, where

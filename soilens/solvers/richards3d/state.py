@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.soil.values import Array
+from soilens.arrays import Array, Index
 from soilens.solvers.richards.simd import LANES, allocate, layout
 from soilens.solvers.richards.state import END, FLOWS, NODE, PROGRESS
-from soilens.solvers.richards3d.lattice import Index, Lattice
+from soilens.solvers.richards3d.lattice import Lattice
 
 DIRECTIONS = 12
 """The search directions that the Krylov method keeps before it restarts."""
@@ -73,7 +73,7 @@ class Entry:
     image: float
 
 
-class Work(NamedTuple):
+class FieldWorkspace(NamedTuple):
     """Arrays from `simd.allocate`, by group and then by node. Each group has one empty node after its last."""
 
     height: int  # nodes in a column
@@ -96,10 +96,10 @@ SIDE, GROUND, ROW, ENTRY = map(layout, (Side, Ground, Row, Entry))
 BYTES_PER_NODE = (NODE.itemsize + SIDE.itemsize + 4 * ROW.itemsize // 3 + (DIRECTIONS + 1) * ENTRY.itemsize) // LANES
 
 
-def workspace(count: int, slots: Index, lattice: Lattice, curves: Array, output_depths: int) -> Work:
+def workspace(count: int, slots: Index, lattice: Lattice, curves: Array, output_depths: int) -> FieldWorkspace:
     groups, all_groups = lattice.first[1], lattice.first[-1]
     size = groups * (count + 1)
-    return Work(
+    return FieldWorkspace(
         count,
         slots,
         lattice,

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from soilens.arrays import Array, Value
+from soilens.column.forcing import Forcing
+from soilens.column.parts import Column, Flux, Head
+from soilens.column.solution import Settings, Solution, Status, Variable
 from soilens.errors import ParameterError
 from soilens.soil import Soil, VanGenuchten
-from soilens.soil.values import Array, Value
-from soilens.solvers.column import Column, Flux, Head
-from soilens.solvers.forcing import Forcing
-from soilens.solvers.solution import Settings, Solution, Status, Variable
 from soilens.solvers.steady.layer import DRY, NEGLIGIBLE, Rows, flux_between, head_across, mismatch, pick, root
 
 VARIABLES = {

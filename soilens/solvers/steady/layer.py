@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import betainc
 
+from soilens.arrays import Array, Value
 from soilens.soil import BrooksCorey, Soil, VanGenuchten
-from soilens.soil.values import Array, Value
 
 DRY = -1e30
 """The head (cm) that stands for -inf."""

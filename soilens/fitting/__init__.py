@@ -1,0 +1,1 @@
+"""Soils and discharge laws fitted to measurements."""

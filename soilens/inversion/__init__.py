@@ -1,0 +1,1 @@
+"""A study with observations: its priors, chains, store and summary. The samplers are in `soilens.mcmc`."""

@@ -1,0 +1,198 @@
+"""A study's distributions as priors on standard normal scores, and the way back from scores to values."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from soilens.arrays import Array, Index
+from soilens.errors import InputError, suggest
+from soilens.inversion.places import place
+from soilens.mcmc.prior import NOTHING_MEASURED, FieldPrior, Measured, PlainPrior, Prior, Setting, Unknown
+from soilens.sampling.distributions import LogNormal
+from soilens.sampling.draws import mixing_matrix
+from soilens.sampling.kle import Expansion
+from soilens.schema.numbers import Number, Random
+from soilens.study.sampler import MeasuredTable, PriorTable, SamplerTable
+from soilens.study.scenario import Scenario
+from soilens.study.sites import Sites
+from soilens.study.soil_class import Parameter
+from soilens.units import convert
+
+
+def setting(number: Number, name: str, unit: str = "") -> Setting:
+    if isinstance(number, Random):
+        return Unknown(name, number.build(), unit)
+    assert isinstance(number, float)
+    return number
+
+
+@dataclass(frozen=True)
+class Inferred:
+    """A parameter that has a distribution, as it is in each class that gives it one, and what `[sampler]` adds."""
+
+    name: str
+    by_class: dict[int, Parameter]
+    table: PriorTable
+
+    @property
+    def first(self) -> Parameter:
+        return next(iter(self.by_class.values()))
+
+
+class Parameters:
+    """The parameters to infer. Each has a row of scores, and the rows are independent.
+
+    Correlated parameters mix their rows, as an ensemble's draws do.
+    """
+
+    def __init__(self, scenario: Scenario, sampler: SamplerTable) -> None:
+        self.scenario, self._sampler = scenario, sampler
+        found: dict[str, dict[int, Parameter]] = {}
+        for index, soil in enumerate(scenario.classes):
+            for name, parameter in soil.parameters.items():
+                if parameter.distribution:
+                    found.setdefault(name, {})[index] = parameter
+        if not found:
+            raise InputError("there is nothing to infer: give a parameter a distribution, which is then its prior")
+        for name in sampler.priors:
+            if name not in found:
+                raise InputError(f"sampler.priors: '{name}' has no distribution. {suggest(name, found)}")
+        every = [Inferred(name, found[name], sampler.priors.get(name, PriorTable())) for name in sorted(found)]
+        # The first of some correlated parameters keeps its row unmixed, which measured values need.
+        self.inferred = sorted(every, key=lambda item: item.name not in sampler.priors)
+        self._mixing = [self._mixing_in(index) for index in range(len(scenario.classes))]
+
+    def values(self, scores: Array, sites: Index) -> dict[str, Array]:
+        """Every varied parameter [..., column], from scores [parameter, ..., column] and each column's site."""
+        scenario = self.scenario
+        values = {name: np.tile(fixed, (*scores.shape[1:-1], 1)) for name, fixed in scenario.typical(sites).items()}
+        for index in np.unique(scenario.class_of[sites]):
+            here, soil = scenario.class_of[sites] == index, scenario.classes[index]
+            for item, weights in zip(self.inferred, self._mixing[index], strict=True):
+                if (parameter := item.by_class.get(index)) and parameter.distribution:
+                    mixed = sum(weight * row[..., here] for weight, row in zip(weights, scores, strict=True) if weight)
+                    values[item.name][..., here] = parameter.distribution.from_score(mixed)
+                elif item.name not in soil.parameters:
+                    values[item.name][..., here] = soil.fixed_value(item.first.path)
+        return values
+
+    def priors(self, observed: Index) -> tuple[Prior, ...]:
+        priors = []
+        for item in self.inferred:
+            try:
+                priors.append(self._prior(item, observed))
+            except InputError as error:
+                key = f"sampler.priors.{item.name}" if item.name in self._sampler.priors else f"sampler: {item.name}"
+                raise InputError(f"{key}: {error}") from None
+        if (self._sampler.terms or self._sampler.energy) and not any(isinstance(prior, FieldPrior) for prior in priors):
+            raise InputError("sampler.terms and sampler.energy truncate a field, and no distribution has one")
+        return tuple(priors)
+
+    def _mixing_in(self, index: int) -> Array:
+        rows = [row for row, item in enumerate(self.inferred) if index in item.by_class]
+        names = [self.inferred[row].name for row in rows]
+        order = [sorted(names).index(name) for name in names]
+        correlation = np.eye(len(self.inferred))
+        own = self.scenario.drawing.correlation[self.scenario.classes[index].name]
+        correlation[np.ix_(rows, rows)] = own[np.ix_(order, order)]
+        for one, other in np.argwhere(np.tril(correlation, -1)):
+            first, second = self.inferred[other], self.inferred[one]
+            if second.table.given() != {"shared": first.table.shared} or first.table.length:
+                raise InputError(
+                    f"sampler.priors: {first.name} and {second.name} are correlated, so both or neither must be "
+                    "shared, neither can have a length, and only one can have other keys"
+                )
+        return mixing_matrix(correlation)
+
+    def _prior(self, item: Inferred, observed: Index) -> Prior:
+        table, sites, covariance = item.table, self.scenario.sites, item.first.covariance
+        if any(parameter.covariance != covariance for parameter in item.by_class.values()):
+            raise InputError("it must have the same field in every class")
+        if table.shared:
+            if covariance:
+                raise InputError("a field cannot be shared, since it has a value at each site")
+            self._common_distribution(item, "shared")
+            if len(item.by_class) < len(self.scenario.classes):
+                raise InputError("to be shared, it needs its distribution in every class")
+        if covariance is None:
+            for key in table.given("length", "log_mean", "log_sd", "measured"):
+                raise InputError(f"{key} needs a distribution with a field")
+            return PlainPrior(len(sites), observed, table.shared)
+        assert sites.x is not None and sites.y is not None
+        ends = ("_length_x", "_length_y") if table.length and len(table.length) == 2 else ("_length",)
+        lengths = [setting(length, item.name + end, "m") for length, end in zip(table.length or (), ends, strict=False)]
+        lengths = lengths or list(covariance.length)
+        field = FieldPrior(
+            covariance=covariance,
+            x=sites.x,
+            y=sites.y,
+            observed=observed,
+            lengths=(lengths[0], lengths[-1]),
+            remainder=self._sampler.remainder,
+            measured=self._measured(item, table.measured) if table.measured else NOTHING_MEASURED,
+        )
+        field = replace(self._with_moments(field, item), expansion=self._expansion(field))
+        exact = int((field.measured.errors == 0).sum())
+        if field.expansion and not field.remainder and exact >= field.expansion.terms:
+            raise InputError(f"{exact} exact values leave none of its {field.expansion.terms} terms free; keep more")
+        return field
+
+    def _common_distribution(self, item: Inferred, key: str) -> object:
+        if len({repr(parameter.distribution) for parameter in item.by_class.values()}) > 1:
+            raise InputError(f"{key} needs the same distribution in every class")
+        return item.first.distribution
+
+    def _with_moments(self, field: FieldPrior, item: Inferred) -> FieldPrior:
+        given = item.table.given("log_mean", "log_sd")
+        if not given:
+            return field
+        stated = self._common_distribution(item, next(iter(given)))
+        if not isinstance(stated, LogNormal) or stated.min > 0 or stated.max < np.inf:
+            raise InputError(f"{next(iter(given))} needs a lognormal distribution without min and max")
+        mean, sd = (
+            setting(given.get(key, getattr(stated, key)), f"{item.name}_{key}") for key in ("log_mean", "log_sd")
+        )
+        return replace(field, mean=mean, sd=sd, stated=(stated.log_mean, stated.log_sd))
+
+    def _expansion(self, field: FieldPrior) -> Expansion | None:
+        """None keeps every mode. That costs nothing, since chains move only the observed sites."""
+        terms, energy, (length_x, length_y) = self._sampler.terms, self._sampler.energy or 1.0, field.lengths
+        if not terms and energy == 1:
+            return None
+        if isinstance(length_x, Unknown) or isinstance(length_y, Unknown):
+            raise InputError("a field whose length is inferred keeps all terms: leave out sampler.terms and energy")
+        covariance = replace(field.covariance, length=(length_x, length_y))
+        return Expansion(covariance, field.x, field.y, terms=terms, energy=energy)
+
+    def _measured(self, item: Inferred, table: MeasuredTable) -> Measured:
+        site, values, where = read_measured(table, item.name, item.first.path[-1], item.first.unit, self.scenario.sites)
+        scores, errors = np.empty(site.size), np.empty(site.size)
+        for row, (value, at) in enumerate(zip(values, site, strict=True)):
+            parameter = item.by_class.get(self.scenario.class_of[at])
+            if parameter is None or parameter.distribution is None:
+                raise InputError(f"{where[row]}: the class of this site gives it no distribution")
+            low, scores[row], high = parameter.distribution.to_score(
+                value * np.exp(np.arange(-1, 2) * table.error / 100)
+            )
+            if not abs(scores[row]) < 8:
+                raise InputError(
+                    f"{where[row]}: {value:g} {parameter.unit} is out of the prior's reach, whose median is "
+                    f"{parameter.distribution.median:g}; if it is in another unit, set `unit`"
+                )
+            errors[row] = abs(high - low) * 50
+            if not table.error and at in site[:row]:
+                raise InputError(f"{where[row]}: this site has an exact value already; average them, or set `error`")
+        return Measured(site, scores, errors)
+
+
+def read_measured(table: MeasuredTable, name: str, key: str, unit: str, sites: Sites) -> tuple[Index, Array, list[str]]:
+    """The site, value in ``unit`` and line of each measurement, from a column called ``name`` or ``key``."""
+    sheet = table.read()
+    column = table.column or (name if name in sheet else key)
+    values = sheet.numbers(column, missing_ok=True) * convert(1.0, table.unit or sheet.unit(column) or unit, unit)
+    sheet, values = sheet.take(~np.isnan(values)), values[~np.isnan(values)]
+    site = place(table, sheet, sites)[0] if values.size else np.empty(0, np.int64)
+    rows = np.flatnonzero(site >= 0)
+    if not rows.size:
+        raise InputError(f"{sheet.name} has no value of {column} at the study's sites")
+    return site[rows], values[rows], [sheet.where(row) for row in rows.tolist()]

@@ -1,0 +1,109 @@
+"""Find the posterior's mode and a Gaussian approximation around it. Samplers use it, but do not rely on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from soilens.arrays import Array
+from soilens.errors import InputError
+from soilens.mcmc.surrogates import Surrogate, Tangent
+from soilens.mcmc.target import Frame, InverseModel, Point
+
+_STARTS, _ROUNDS, _ITERATIONS = 4, 3, 40
+HYPER_REACH = 7.0
+
+
+@dataclass(frozen=True)
+class Laplace:
+    """The forward model's tangent at the mode, and the mean and covariance of the hyperparameters' scores."""
+
+    tangent: Tangent
+    hyper: Array
+    covariance: Array
+
+    def sample(self, model: InverseModel, count: int, rng: np.random.Generator, spread: float = 1.0) -> Array:
+        """Scores [sample, parameter, site], at the hyperparameters' mode."""
+        frame = Frame(model, self.hyper, self.tangent)
+        return np.array([frame.scores(frame.weights(u)) for u in spread * rng.standard_normal((count, frame.size))])
+
+
+def find_mode(
+    model: InverseModel,
+    forward: Surrogate,
+    rng: np.random.Generator,
+    near: Laplace | None = None,
+    scan: Array | None = None,
+) -> Laplace:
+    """Descend from ``near``, or else from the prior's median and some of its draws, keeping the best.
+
+    With scores [candidate, parameter] to ``scan``, one more descent starts from the best candidate of each site.
+    """
+    hyper = near.hyper if near else np.zeros(len(model.unknowns))
+    frame = Frame(model, hyper)
+    if near:
+        starts = [Frame(model, hyper, near.tangent).centre]
+    else:
+        starts = [np.zeros(frame.size), *rng.standard_normal((_STARTS - 1, frame.size))]
+    if scan is not None:
+        starts.append(Frame(model, hyper, _best_by_site(frame, forward, scan)).centre)
+    best = max((_descend(frame, start, forward) for start in starts), key=lambda point: point.log_density)
+    if not _usable(best):
+        raise InputError(
+            "the observed columns cannot be solved for typical values of the priors; try them as an ensemble"
+        )
+    if not hyper.size:
+        return Laplace(best.tangent(), hyper, np.empty((0, 0)))
+    for _ in range(_ROUNDS):
+        tangent, bounds = best.tangent(), [(-HYPER_REACH, HYPER_REACH)] * hyper.size
+        hyper = minimize(
+            _surprise, hyper, (model, tangent), "L-BFGS-B", bounds=bounds, tol=1e-6, options={"eps": 1e-4}
+        ).x
+        moved = _descend(Frame(model, hyper), Frame(model, hyper, tangent).centre, forward)
+        best = moved if _usable(moved) else best
+    return Laplace(best.tangent(), hyper, _covariance(hyper, model, best.tangent()))
+
+
+def _best_by_site(frame: Frame, forward: Surrogate, scan: Array) -> Tangent:
+    model, costs = frame.model, []
+    for candidate in scan:
+        white, _ = frame.whitened(forward(np.repeat(candidate[:, None], model.shape[1], axis=1))[0])
+        costs.append(np.bincount(model.site[model.fitted.rows], white**2, model.shape[1]) + candidate @ candidate)
+    scores = scan[np.argmin(costs, axis=0)].T
+    return Tangent(scores, *forward(scores), model.site)
+
+
+def _usable(point: Point) -> bool:
+    return bool(np.isfinite(point.log_density) and np.isfinite(point.gradient).all())
+
+
+def _descend(frame: Frame, start: Array, forward: Surrogate) -> Point:
+    """Levenberg-Marquardt, in the weights."""
+    point, damping = Point(frame, start, forward), 1.0
+    for _ in range(_ITERATIONS if _usable(point) else 0):
+        precision, _ = frame.normal_equations(point.tangent())
+        step = np.linalg.solve(precision + damping * np.eye(frame.size), point.gradient)
+        if step @ point.gradient < 0.05:
+            break
+        trial = Point(frame, point.position + step, forward)
+        if _usable(trial) and trial.log_density > point.log_density:
+            point, damping = trial, damping / 4
+        else:
+            damping = max(6 * damping, 1.0)
+    return point
+
+
+def _surprise(hyper: Array, model: InverseModel, tangent: Tangent) -> float:
+    """Minus the log posterior of the hyperparameters alone, if the forward model were the tangent."""
+    frame = Frame(model, hyper, tangent)
+    return -Point(frame, np.zeros(frame.size), tangent).log_density
+
+
+def _covariance(hyper: Array, model: InverseModel, tangent: Tangent, step: float = 0.02) -> Array:
+    """The inverse curvature of `_surprise`, nowhere wider than the prior."""
+    steps, curvature = step * np.eye(hyper.size), np.zeros((hyper.size, hyper.size))
+    for i, j in zip(*np.tril_indices(hyper.size), strict=True):
+        corners = [(a * b, hyper + a * steps[i] + b * steps[j]) for a in (1, -1) for b in (1, -1)]
+        curvature[i, j] = sum(sign * _surprise(corner, model, tangent) for sign, corner in corners) / (4 * step**2)
+    values, vectors = np.linalg.eigh(curvature)
+    return vectors / np.maximum(values, 1) @ vectors.T

@@ -1,0 +1,170 @@
+"""Cheap, smooth stand-ins for the solver.
+
+Columns are independent, so an observation depends only on the few scores at its own site. A surrogate takes the
+scores [parameter, observed site] and returns each simulated observation and its slopes [parameter, observation].
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from math import comb
+from typing import TypeAlias
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from soilens.arrays import Array, Index
+
+Surrogate: TypeAlias = Callable[[Array], tuple[Array, Array]]
+TABLE_REACH = 8.0
+_WARP = 2.0
+_HALF_WIDTH = float(np.arcsinh(TABLE_REACH / _WARP))
+# Catmull-Rom weights of four nodes, as polynomials in the position between the middle two.
+_CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+_LONG_SERIES = 150
+_MAX_TERMS, _MAX_DEGREE = 130, 4
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """The plane that touches the forward model at ``scores``. ``site`` is each observation's."""
+
+    scores: Array
+    simulated: Array
+    slopes: Array
+    site: Index
+
+    def __call__(self, scores: Array) -> tuple[Array, Array]:
+        return self.simulated + (self.slopes * (scores - self.scores)[:, self.site]).sum(axis=0), self.slopes
+
+
+@dataclass(frozen=True)
+class Shifted:
+    """A surrogate with a constant added to each observation."""
+
+    surrogate: Surrogate
+    shift: Array
+
+    def __call__(self, scores: Array) -> tuple[Array, Array]:
+        simulated, slopes = self.surrogate(scores)
+        return simulated + self.shift, slopes
+
+
+class CubicTable:
+    """Cubic interpolation in ``values`` [node, ..., node, entry], for scores within ±`TABLE_REACH`.
+
+    ``site`` and ``entry`` are each observation's. A node whose solve failed takes the values of its nearest neighbour.
+    Values that no node has are 0. ``smoothing`` is the reach, in nodes, of a filter against the jitter that the
+    solver's choice of time steps leaves in the values, and which would swamp their slopes.
+    """
+
+    def __init__(self, values: Array, site: Index, entry: Index, smoothing: float = 0.0) -> None:
+        self._nodes, self._site, axes = values.shape[0], site, values.ndim - 1
+        holes, values = np.isnan(values), values.copy()
+        values[..., holes.reshape(-1, values.shape[-1]).all(axis=0)] = 0
+        for column in np.flatnonzero(np.isnan(values).reshape(-1, values.shape[-1]).any(axis=0)):
+            nearest = distance_transform_edt(holes[..., column], return_distances=False, return_indices=True)
+            values[..., column] = values[(*nearest, column)]
+        if smoothing:  # after Whittaker, with fourth differences, which leaves a cubic as it is
+            roughness = np.diff(np.eye(self._nodes), 4, axis=0) * smoothing**4
+            smoother = np.linalg.inv(np.eye(self._nodes) + roughness.T @ roughness)
+            for axis in range(axes):
+                values = np.moveaxis(np.tensordot(smoother, values, (1, axis)), 0, axis)
+        margin = [(1, 1)] * axes + [(0, 0)]
+        padded, self._holes = np.pad(values, margin, mode="reflect", reflect_type="odd"), np.pad(holes, margin).ravel()
+        self._values, self._strides = padded.ravel(), np.cumprod(padded.shape[:0:-1])[::-1]
+        self._around, self._entry = self._strides @ np.indices((4,) * axes).reshape(axes, -1), entry
+        # With long series, a product of whole rows for each site is much faster than picking single values.
+        by_site = np.split(np.argsort(site, kind="stable"), np.cumsum(np.bincount(site))[:-1])
+        long = site.size > _LONG_SERIES * len(by_site)
+        self._series = [(rows, entry[rows].min(), entry[rows].max() + 1) for rows in by_site] if long else []
+
+    @staticmethod
+    def nodes(count: int) -> Array:
+        """The scores along each axis, closer together where they are likely. Those of 2 count - 1 include these."""
+        return _WARP * np.sinh(np.linspace(-1, 1, count) * _HALF_WIDTH)
+
+    def covers(self, scores: Array) -> bool:
+        """Whether these scores lie within the table, and between nodes that were solved."""
+        cell, _ = self._locate(np.clip(scores, -TABLE_REACH, TABLE_REACH))
+        holes = self._holes[self._stencil(cell)]
+        corners = holes.reshape(-1, *[4] * len(scores))[(slice(None), *[slice(1, 3)] * len(scores))]
+        return bool(np.abs(scores).max() < TABLE_REACH and not corners.any())
+
+    def _stencil(self, cell: Index) -> Index:
+        return ((self._strides @ cell)[self._site] + self._entry)[:, None] + self._around
+
+    def _locate(self, inside: Array) -> tuple[Index, Array]:
+        position = (np.arcsinh(inside / _WARP) / _HALF_WIDTH + 1) * (self._nodes - 1) / 2
+        cell = np.minimum(position.astype(np.int64), self._nodes - 2)
+        return cell, position - cell
+
+    def __call__(self, scores: Array) -> tuple[Array, Array]:
+        inside = np.clip(scores, -TABLE_REACH, TABLE_REACH)
+        cell, within = self._locate(inside)
+        powers = within[..., None] ** np.arange(4)
+        rate = (inside == scores) * (self._nodes - 1) / (2 * _HALF_WIDTH) / np.hypot(inside, _WARP)
+        level, slope = powers @ _CUBIC, (powers[..., :3] * (1, 2, 3)) @ _CUBIC[1:] * rate[..., None]
+        # Weights [site, value and each slope, stencil], built up one axis at a time.
+        weights = np.ones((scores.shape[1], len(scores) + 1, 1))
+        for axis in range(len(scores)):
+            along = np.repeat(level[axis][:, None], len(scores) + 1, axis=1)
+            along[:, axis + 1] = slope[axis]
+            weights = (weights[..., None] * along[:, :, None]).reshape(*weights.shape[:2], -1)
+        if self._series:
+            result, entries = np.empty((len(scores) + 1, self._site.size)), self._strides[-1]
+            nodes, table = (
+                ((self._strides @ cell)[:, None] + self._around) // entries,
+                self._values.reshape(-1, entries),
+            )
+            for (rows, first, last), near, weight in zip(self._series, nodes, weights, strict=True):
+                result[:, rows] = (weight @ table[near, first:last]).take(self._entry[rows] - first, axis=1)
+        else:
+            result = np.einsum("oks,os->ko", weights[self._site], self._values[self._stencil(cell)])
+        return result[0], result[1:]
+
+
+class Polynomial:
+    """A polynomial for each site, fitted to ``simulated`` [sample, observation] at some ``scores``.
+
+    These are [sample, parameter, site]. It holds only near the samples, but needs few even with many parameters.
+    """
+
+    def __init__(self, scores: Array, simulated: Array, site: Index) -> None:
+        count = scores.shape[1]
+        # Each term is a product of `degree` factors, of which factor 0 is the number 1.
+        self._factors = np.array(list(combinations_with_replacement(range(count + 1), self.degree(count))))
+        self._centre, self._count = scores.mean(axis=0), site.size
+        spread = np.einsum("nks,nls->skl", scores - self._centre, scores - self._centre) / len(scores)
+        self._whitening = np.linalg.inv(np.linalg.cholesky(spread + 1e-10 * np.eye(count)))
+        # A term's slope along an axis is its power on that axis, times the term with one such factor less.
+        position = {tuple(factors): index for index, factors in enumerate(self._factors)}
+        self._powers = np.array([(self._factors == axis + 1).sum(axis=1) for axis in range(count)])
+        self._lowered = np.zeros_like(self._powers)
+        for axis, term in np.argwhere(self._powers):
+            factors = list(self._factors[term])
+            factors.remove(axis + 1)
+            self._lowered[axis, term] = position[(0, *factors)]
+        terms = np.array([self._terms(sample) for sample in scores])
+        self._parts = []
+        for index in range(scores.shape[2]):
+            rows = np.flatnonzero(site == index)
+            solved = ~np.isnan(simulated[:, rows]).any(axis=1)
+            self._parts.append((rows, np.linalg.lstsq(terms[solved, index], simulated[solved][:, rows], rcond=1e-8)[0]))
+
+    @staticmethod
+    def degree(parameters: int) -> int:
+        return max(d for d in range(1, _MAX_DEGREE + 1) if d == 1 or comb(parameters + d, d) <= _MAX_TERMS)
+
+    def __call__(self, scores: Array) -> tuple[Array, Array]:
+        terms = self._terms(scores)
+        slopes = self._whitening.transpose(0, 2, 1) @ (terms[:, self._lowered] * self._powers)
+        both, result = np.concatenate([terms[:, None], slopes], axis=1), np.empty((len(scores) + 1, self._count))
+        for at_site, (rows, coefficients) in zip(both, self._parts, strict=True):
+            result[:, rows] = at_site @ coefficients
+        return result[0], result[1:]
+
+    def _terms(self, scores: Array) -> Array:
+        white = np.ones((scores.shape[1], len(scores) + 1))
+        white[:, 1:] = np.einsum("skl,ls->sk", self._whitening, scores - self._centre)
+        return white[:, self._factors].prod(axis=2)

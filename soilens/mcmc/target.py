@@ -1,0 +1,152 @@
+"""The posterior density, in coordinates in which it is nearly standard normal.
+
+Given the hyperparameters, the prior makes the scores ``mean + root @ w`` with w standard normal. Were the forward
+model its tangent, the posterior of w would be Gaussian too, with a centre m and a precision L Lᵀ. A chain's position
+is u in w = m + L⁻ᵀ u. Since m and L follow the hyperparameters, a new correlation length or noise level at the same u
+still fits the data, however informative these are.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import dtrsv
+
+from soilens.arrays import Array, Index
+from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.prior import Prior, Unknown
+from soilens.mcmc.surrogates import Surrogate, Tangent
+
+
+@dataclass(frozen=True)
+class InverseModel:
+    """A prior for each parameter, and the data.
+
+    Parameters
+    ----------
+    observed, site
+        Each observation's value, and the position of its site among the observed sites.
+    fitted, everything
+        The observations that the likelihood uses, and all of them.
+    """
+
+    priors: tuple[Prior, ...]
+    errors: ErrorModel
+    observed: Array
+    site: Index
+    fitted: SensorSeries
+    everything: SensorSeries
+
+    @cached_property
+    def unknowns(self) -> tuple[Unknown, ...]:
+        settings = [*(setting for prior in self.priors for setting in prior.settings), *self.errors.settings]
+        return tuple({item.name: item for item in settings if isinstance(item, Unknown)}.values())
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        """Of the scores: parameters and observed sites."""
+        return len(self.priors), int(self.site.max()) + 1
+
+    @cached_property
+    def _slots(self) -> Index:
+        return (np.arange(self.shape[0])[:, None] * self.shape[1] + self.site[self.fitted.rows]).ravel()
+
+    def sum_by_site(self, terms: Array) -> Array:
+        """[parameter, fitted observation] to [parameter, site]."""
+        sums = np.bincount(self._slots, terms.ravel(), self.shape[0] * self.shape[1])
+        return np.asarray(sums, float).reshape(self.shape)
+
+
+class Frame:
+    """What follows from the standard normal scores of the hyperparameters. Without a ``tangent``, u is w."""
+
+    def __init__(self, model: InverseModel, hyper: Array, tangent: Tangent | None = None) -> None:
+        self.model, self.hyper = model, hyper
+        self.values = {u.name: float(u.distribution.from_score(z)) for u, z in zip(model.unknowns, hyper, strict=True)}
+        self.errors = model.errors.given(self.values, model.fitted)
+        self.priors = [prior.given(self.values) for prior in model.priors]
+        self._mean = np.array([prior.mean for prior in self.priors])
+        edges = np.cumsum([0, *(prior.root.shape[1] for prior in self.priors)])
+        self._parts = [(prior.root, slice(*edges[k : k + 2])) for k, prior in enumerate(self.priors)]
+        self.size = int(edges[-1])
+        self.log_evidence = sum(prior.log_evidence for prior in self.priors)
+        self.log_weight = self.log_evidence - float(hyper @ hyper) / 2
+        self.centre, self._lower = np.zeros(self.size), None
+        if tangent:
+            precision, pull = self.normal_equations(tangent)
+            self._lower = np.asfortranarray(np.linalg.cholesky(precision))
+            self.centre = self._divide(self._divide(pull), transposed=True)
+            self.log_weight -= np.log(np.diag(self._lower)).sum()
+
+    def normal_equations(self, tangent: Tangent) -> tuple[Array, Array]:
+        """The precision of w if the forward model were this tangent, and that precision times the centre."""
+        model, rows = self.model, self.model.fitted.rows
+        residual, rate = self.errors.residual(model.observed[rows], tangent.simulated[rows])
+        slopes = self.errors.whiten(tangent.slopes[:, rows] * rate)
+        offset = (tangent.scores - self._mean)[:, model.site[rows]]
+        pull = model.sum_by_site(slopes * (self.errors.whiten(residual) + (slopes * offset).sum(axis=0)))
+        precision = np.eye(self.size)
+        for (root, part), slope in zip(self._parts, slopes, strict=True):
+            for (other_root, other), information in zip(self._parts, model.sum_by_site(slopes * slope), strict=True):
+                precision[part, other] += (root.T * information) @ other_root
+        return precision, self._to_weights(pull)
+
+    def weights(self, position: Array) -> Array:
+        return self.centre + self._divide(position, transposed=True)
+
+    def scores(self, weights: Array) -> Array:
+        return self._mean + np.array([root @ weights[part] for root, part in self._parts])
+
+    def whitened(self, simulated: Array) -> tuple[Array, Array | float]:
+        """The residuals as independent standard normal ones, and the rate of `Errors.residual`."""
+        rows = self.model.fitted.rows
+        residual, rate = self.errors.residual(self.model.observed[rows], simulated[rows])
+        return self.errors.whiten(residual), rate
+
+    def log_likelihood(self, simulated: Array) -> float:
+        """Minus infinity if a solve failed."""
+        value = self.errors.log_density(self.whitened(simulated)[0])
+        return -np.inf if np.isnan(value) else value
+
+    def gradient(self, weights: Array, simulated: Array, slopes: Array) -> Array:
+        """Of the log density, along the position."""
+        white, rate = self.whitened(simulated)
+        pull = self.model.sum_by_site(slopes[:, self.model.fitted.rows] * (self.errors.pull(white) * rate))
+        return self._divide(self._to_weights(pull) - weights)
+
+    def complete(self, scores: Array, seed: int) -> Array:
+        """Scores [parameter, site] at all sites, drawn given those at the observed ones."""
+        rng = np.random.default_rng(seed)
+        return np.array([prior.complete(row, rng) for prior, row in zip(self.priors, scores, strict=True)])
+
+    def _to_weights(self, pull: Array) -> Array:
+        return np.concatenate([row @ root for (root, _), row in zip(self._parts, pull, strict=True)])
+
+    def _divide(self, vector: Array, transposed: bool = False) -> Array:
+        return vector if self._lower is None else dtrsv(self._lower, vector, lower=1, trans=transposed)
+
+
+class Point:
+    """A position in a frame, with what ``forward`` simulates there."""
+
+    def __init__(self, frame: Frame, position: Array, forward: Surrogate) -> None:
+        self.frame, self.position = frame, position
+        self.weights = frame.weights(position)
+        self.scores = frame.scores(self.weights)
+        self.simulated, self.slopes = forward(self.scores)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        return self.frame.log_likelihood(self.simulated)
+
+    @property
+    def log_density(self) -> float:
+        """Of the position and the hyperparameters' scores together, up to a constant."""
+        return float(self.log_likelihood - self.weights @ self.weights / 2 + self.frame.log_weight)
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self.frame.gradient(self.weights, self.simulated, self.slopes)
+
+    def tangent(self) -> Tangent:
+        return Tangent(self.scores, self.simulated, self.slopes, self.frame.model.site)

@@ -1,0 +1,71 @@
+"""The keys that every table with a ``file`` shares."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator, StrictBool, ValidationInfo, field_validator
+
+from soilens.errors import InputError, suggest
+from soilens.readers import Sheet, checksum, read_table
+from soilens.readers.dates import zone_named
+from soilens.readers.formats import NAMES
+from soilens.schema.table import Table
+
+
+def to_source(source: Any, info: ValidationInfo) -> Any:
+    if isinstance(source, str | Path) and "\0" not in str(source):
+        path = Path(str(source).replace("\\", "/"))  # a study from Windows runs anywhere
+        path = path.expanduser() if path.parts[:1] == ("~",) else path
+        return (Path((info.context or {}).get("folder", ".")) / path).absolute()
+    if not (hasattr(source, "coords") or hasattr(source, "iloc")):
+        raise InputError(f"must be a path in quotes, or a pandas or xarray object, not {type(source).__name__}")
+    return source
+
+
+Source = Annotated[Any, PlainValidator(to_source)]
+"""A path relative to the study file, made absolute, or a pandas or xarray object."""
+
+
+class FileTable(Table):
+    """A table in a file, with the keys that settle what the file leaves open. See `soilens.readers.read_table`."""
+
+    file: Source
+    format: str | None = None
+    encoding: str | None = None
+    separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
+    sheet: str | None = None
+    names: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: tuple[float | str, ...] | None = None
+    day_first: StrictBool | None = None
+    date_format: str | None = None
+    time_zone: str | None = None
+    swapped_dates: StrictBool | None = None
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _one_or_several(cls, codes: Any) -> Any:
+        return (codes,) if isinstance(codes, int | float | str) else codes
+
+    @field_validator("format")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        if name is not None and name not in NAMES:
+            raise InputError(f"'{name}' is not a known format. {suggest(name, NAMES)}")
+        return name
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            zone_named(name)
+        return name
+
+    def reading_keys(self) -> dict[str, Any]:
+        return self.given(*(key for key in FileTable.model_fields if key != "file"))
+
+    def read(self) -> Sheet:
+        return read_table(self.file, **self.reading_keys())
+
+    def checksum(self) -> str:
+        return checksum(self.file)

@@ -1,0 +1,137 @@
+"""A number in a study: fixed, drawn from a distribution, or read from a site's attribute."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import Field, field_validator, model_validator
+from pydantic_core import core_schema
+
+from soilens.errors import InputError, ParameterError
+from soilens.sampling.covariance import Covariance
+from soilens.sampling.distributions import Distribution, LogNormal, LogUniform, Normal, Trapezoid, Uniform
+from soilens.schema.table import Centimetres, Metres, Pure, Table, to_number
+from soilens.units import convert
+
+_LIMITS = ("min", "max", "truncation")
+# For each distribution: its class, the keys that it needs, and those that it may have.
+_DISTRIBUTIONS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
+    "normal": (Normal, ("mean", "sd"), _LIMITS),
+    "lognormal": (LogNormal, (), ("mean", "sd", "cv", "log_mean", "log_sd", "log10_mean", "log10_sd", *_LIMITS)),
+    "uniform": (Uniform, ("min", "max"), ()),
+    "loguniform": (LogUniform, ("min", "max"), ()),
+    "trapezoid": (Trapezoid, ("mean", "cv", "skewness"), _LIMITS),
+}
+
+
+class FieldTable(Table):
+    """Correlation in space. ``vertical_length`` correlates the slices of a split layer."""
+
+    covariance: Literal["exponential", "gaussian", "matern"]
+    length: tuple[Annotated[Metres, Field(gt=0)], Annotated[Metres, Field(gt=0)]]
+    nu: Pure | None = None
+    angle: Pure = 0.0
+    vertical_length: Annotated[Centimetres, Field(gt=0)] | None = None
+
+    @field_validator("length", mode="before")
+    @classmethod
+    def _both_ways(cls, length: Any) -> Any:
+        return length if isinstance(length, list | tuple) else (length, length)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        self.build()
+        return self
+
+    def build(self) -> Covariance:
+        return Covariance(self.covariance, self.length, self.nu, self.angle)
+
+
+class Random(Table):
+    """A distribution, with its numbers in the unit of the key that it belongs to."""
+
+    distribution: Literal["normal", "lognormal", "uniform", "loguniform", "trapezoid"]
+    mean: float | None = None
+    sd: float | None = None
+    cv: Pure | None = None
+    skewness: Pure | None = None
+    log_mean: Pure | None = None
+    log_sd: Pure | None = None
+    log10_mean: Pure | None = None
+    log10_sd: Pure | None = None
+    min: float | None = None
+    max: float | None = None
+    truncation: Literal["redraw", "clip"] | None = None
+    unit: str | None = None
+    field: FieldTable | None = None
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        _, needed, optional = _DISTRIBUTIONS[self.distribution]
+        self.check_keys(f"a {self.distribution} distribution", needed, (*optional, "distribution", "field"))
+        self.build()
+        return self
+
+    def build(self) -> Distribution:
+        kind, needed, optional = _DISTRIBUTIONS[self.distribution]
+        return kind(**self.given(*needed, *optional))
+
+
+class Attribute(Table):
+    """A column of the site table, or a map, whose values are in ``unit``."""
+
+    attribute: str
+    unit: str | None = None
+
+
+Number: TypeAlias = float | Random | Attribute
+
+
+@dataclass(frozen=True)
+class Varies:
+    """Marks the unit of a number that may vary, as in ``Annotated[Number, Varies("cm")]``."""
+
+    unit: str
+    infinite: bool = False
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return core_schema.no_info_plain_validator_function(self.read)
+
+    def read(self, value: Any) -> Number | None:
+        if value is None or isinstance(value, Random | Attribute):
+            return value
+        if isinstance(value, Distribution):
+            value = _as_table(value)
+        if not isinstance(value, dict):
+            return to_number(value, self.unit, infinite=self.infinite)
+        if "attribute" not in value:
+            return Random.model_validate(self._in_own_unit(value))
+        attribute = Attribute.model_validate(value)
+        self.factor(attribute.unit)
+        return attribute
+
+    def factor(self, unit: Any) -> float:
+        """What numbers given in ``unit`` must be multiplied by."""
+        return 1.0 if unit is None else convert(1.0, str(unit), self.unit)
+
+    def _in_own_unit(self, table: dict[str, Any]) -> dict[str, Any]:
+        converted = dict(table)
+        unit = converted.pop("unit", None)
+        factor, given_in = self.factor(unit), self.unit if unit is None else str(unit)
+        shifts = {"log_mean": math.log(factor), "log10_mean": math.log10(factor)}
+        for key, value in table.items():
+            try:
+                if key in ("mean", "sd", "min", "max"):
+                    converted[key] = to_number(value, given_in, infinite=key in _LIMITS) * factor
+                elif key in shifts:
+                    converted[key] = to_number(value, "") + shifts[key]
+            except InputError as error:
+                raise ParameterError(key, str(error)) from None
+        return converted
+
+
+def _as_table(distribution: Distribution) -> dict[str, Any]:
+    name = type(distribution).__name__.lower()
+    _, needed, optional = _DISTRIBUTIONS[name]
+    keys = (*(needed or ("log_mean", "log_sd")), *(_LIMITS if optional else ()))
+    return {"distribution": name} | {key: getattr(distribution, key) for key in keys}

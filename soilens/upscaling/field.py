@@ -1,0 +1,151 @@
+"""One scenario's ensemble seen as a field: its mean outputs, the numbers that vary, and a single column to try."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from soilens.analysis.columns import weights_of
+from soilens.analysis.statistics import statistics
+from soilens.arrays import Array, Index
+from soilens.column.solution import Status
+from soilens.errors import InputError
+from soilens.schema.numbers import Random, Varies
+from soilens.schema.table import Table
+from soilens.study.model import SamplingTable
+from soilens.study.scenario import Scenario
+from soilens.study.soil_class import KeyPath, SoilClass
+from soilens.study.sweep import name_of
+
+MAX_SAMPLES = 1_000_000
+_MAX_WEATHERS = 32
+_SITES_ASKED = 2048
+T = TypeVar("T", bound=Table)
+
+
+class FieldEnsemble:
+    """``results`` are the scenario's part of its store.
+
+    Attributes
+    ----------
+    samples, weights
+        Each number that differs among the solved columns, whether drawn, mapped or by class, and their shares of the
+        area. A number is NaN in a class that does not have it.
+    soil
+        The class that covers most of the area, unsplit, and with those numbers as its parameters.
+    weather_sites
+        A site for each series of weather.
+    """
+
+    def __init__(self, scenario: Scenario, results: xr.Dataset) -> None:
+        self.scenario, self.results = scenario, results
+        self.notes: list[str] = []
+        self._choose_columns()
+        main = scenario.classes[int(np.argmax(np.bincount(scenario.class_of, scenario.sites.area)))]
+        layers = {name: layer.model_copy(update={"split": None}) for name, layer in main.table.layers.items()}
+        self.samples: dict[str, Array] = {}
+        opened = {name: self._opened(main, layer, ("layers", name)) for name, layer in layers.items()}
+        changes = {"column": self._opened(main, main.table.column, ("column",)), "layers": opened}
+        self.soil = SoilClass("", main.table.model_copy(update=changes))
+        if not self.soil.parameters:
+            raise InputError("nothing varies in this study, so there is nothing to upscale; give a distribution or map")
+        if len(scenario.classes) > 1:
+            self.notes.append(f"All classes are pooled; the single soil has the layers and models of '{main.name}'.")
+        table = scenario.table.model_copy(update={"sampling": SamplingTable()})
+        self._single = Scenario(table, [self.soil], scenario.sites, scenario.weather)
+        if self._single.coupled:
+            self._single.solver = "richards"  # nothing flows sideways in a uniform field
+        self.weather_sites, self._weather_shares = self._weathers()
+
+    def mean(self, variable: str) -> Array | None:
+        """The area-weighted mean of a variable, or None if the store does not hold it."""
+        if variable in self.results:
+            mean = statistics(self.results, variable)["mean"]
+        elif f"{variable}_mean" in self.results:
+            mean = self.results[f"{variable}_mean"]
+            mean = mean.weighted(self.results.area).mean("site") if "site" in mean.dims else mean
+        else:
+            return None
+        return mean.isel(time=slice(len(self.scenario.times)), missing_dims="ignore").to_numpy()
+
+    def simulate(self, trials: Mapping[str, Array], variables: Sequence[str]) -> dict[str, Array]:
+        """The outputs [trial, ...] of single soils with these parameters, averaged over the field's weather."""
+        weathers, count = len(self.weather_sites), len(next(iter(trials.values())))
+        values = {name: np.repeat(own, weathers) for name, own in trials.items()}
+        outcome = self._single.solve(values, np.tile(self.weather_sites, count), variables=variables)
+        return {
+            name: np.tensordot(self._weather_shares, array.reshape(count, weathers, *array.shape[1:]), (0, 1))
+            for name, array in outcome.values.items()
+        }
+
+    def _choose_columns(self) -> None:
+        sites = len(self.scenario.sites)
+        self._taken = {"member": slice(max(MAX_SAMPLES // sites, 1))}
+        taken = self.results.isel(self._taken)
+        self._solved = taken.status.to_numpy().ravel() == Status.SOLVED
+        if not self._solved.any():
+            raise InputError("no column of the ensemble was solved; run the study, and soilens status will say why")
+        weights = weights_of(taken).broadcast_like(taken.status).transpose(*taken.status.dims).to_numpy().ravel()
+        self.weights = weights[self._solved] / weights[self._solved].sum()
+        self._class_of = self.scenario.class_of[np.flatnonzero(self._solved) % sites]
+        if taken.sizes["member"] < self.results.sizes["member"]:
+            self.notes.append(f"The parameters are averaged over the first {taken.sizes['member']:,} members.")
+
+    def _opened(self, main: SoilClass, table: T, path: KeyPath) -> T:
+        """The table with a parameter for each number that varies over the field, whose samples it keeps."""
+        changes: dict[str, Any] = {}
+        for key, described in type(table).model_fields.items():
+            here = (*path, key)
+            if any(isinstance(mark, Varies) for mark in described.metadata):
+                own = _number_at(main, here)
+                if isinstance(own, float) and not np.isfinite(own):
+                    continue
+                values = self._values_at(here)
+                if not isinstance(own, float) or (values[~np.isnan(values)] != own).any():
+                    self.samples[name_of(here)] = values
+                    centre = np.ma.average(np.ma.masked_invalid(values), weights=self.weights)
+                    changes[key] = Random(distribution="normal", mean=float(centre), sd=1.0)
+            elif isinstance(getattr(table, key), Table):
+                changes[key] = self._opened(main, getattr(table, key), here)
+        return table.model_copy(update=changes)
+
+    def _values_at(self, path: KeyPath) -> Array:
+        values = np.full(len(self.weights), np.nan)
+        for index, soil in enumerate(self.scenario.classes):
+            rows = np.flatnonzero(self._class_of == index)
+            slices = [name for name, parameter in soil.parameters.items() if parameter.family == name_of(path)]
+            # The slices of a split layer take turns, which gives one value to each column.
+            for turn, name in enumerate(slices):
+                own = rows[turn :: len(slices)]
+                values[own] = self.results[name].isel(self._taken).to_numpy().ravel()[self._solved][own]
+            if not slices:
+                values[rows] = _number_at(soil, path)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def _weathers(self) -> tuple[Index, Array]:
+        """A site for each series of weather, and its share of the area."""
+        area, weather = self.scenario.sites.area, self.scenario.weather
+        sites, shares = _thinned(np.arange(len(area)), area, _SITES_ASKED)
+        series = weather.forcing(sites).series_of(len(sites)) if weather else np.zeros(len(sites), int)
+        _, first, group = np.unique(series, return_index=True, return_inverse=True)
+        if len(first) > _MAX_WEATHERS:
+            self.notes.append(f"Each single soil is run under a sample of {_MAX_WEATHERS} of the sites' weathers.")
+        return _thinned(sites[first], np.bincount(group, shares).astype(float), _MAX_WEATHERS)
+
+
+def _number_at(soil: SoilClass, path: KeyPath) -> Any:
+    """What a class has at a key: a number, given or implied; something that varies; or NaN."""
+    if path[0] != "layers":
+        return soil.fixed_value(path)
+    layer = soil.table.layers.get(path[1])
+    return layer.fixed_value(path[2]) if layer else np.nan
+
+
+def _thinned(sites: Index, area: Array, limit: int) -> tuple[Index, Array]:
+    """At most so many of the sites, spread evenly over their area, and the share that each stands for."""
+    if len(sites) <= limit:
+        return sites, area / area.sum()
+    picked = np.searchsorted(np.cumsum(area), (np.arange(limit) + 0.5) / limit * area.sum())
+    chosen, counts = np.unique(picked, return_counts=True)
+    return sites[chosen], counts / limit

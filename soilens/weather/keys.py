@@ -1,0 +1,193 @@
+"""The ``[forcing]`` table: which series drive a study, where each comes from, and over what period."""
+
+from datetime import date, datetime
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    StrictBool,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from soilens.column.forcing import RATES
+from soilens.errors import InputError, ParameterError
+from soilens.readers import dates
+from soilens.schema.files import FileTable, to_source
+from soilens.schema.table import Centimetres, Days, Metres, Pure, to_number
+
+REFERENCE = "reference_evapotranspiration"
+WATER = (*RATES, REFERENCE)
+CANOPY = ("cover", "leaf_area_index", "crop_factor")
+BOTTOM = ("bottom_head", "bottom_flux")
+CLIMATE = ("t_mean", "t_min", "t_max", "radiation", "humidity", "vapour_pressure", "wind")
+MAX_DAYS = 3_652_500
+
+
+def _moment(value: Any) -> datetime | float:
+    """A date with an optional time, or elapsed days."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[ms]").item()
+    if isinstance(value, date):
+        return datetime.fromisoformat(value.isoformat())
+    if isinstance(value, str):
+        clock, offset = dates.parse([value.strip()], lambda row: "write the year first", None, None)
+        if not np.isnat(clock[0]) and isinstance(moment := clock[0].item(), datetime):
+            return moment if np.isnan(offset[0]) else moment.replace(tzinfo=dates.fixed_zone(offset[0] / 3_600_000))
+    try:
+        days = to_number(value, "d")
+    except InputError:
+        raise InputError(f"must be a date such as 2003-04-01, or elapsed days, not {value!r}") from None
+    if abs(days) > MAX_DAYS:
+        raise InputError(f"must be a date such as 2003-04-01, or at most {MAX_DAYS:,} elapsed days")
+    return days
+
+
+def _sources(source: Any, info: ValidationInfo) -> Any:
+    if isinstance(source, list | tuple) and source:
+        return tuple(to_source(item, info) for item in source)
+    return None if source is None else to_source(source, info)
+
+
+Moment = Annotated[Any, PlainValidator(_moment)]
+Duration = Annotated[Days, Field(ge=1 / dates.DAY, le=MAX_DAYS)]
+
+
+class RecordTable(FileTable):
+    """A file, or several that follow each other, and how its rows lie in time. A series may override each key."""
+
+    file: Annotated[Any, PlainValidator(_sources)] = None
+    time: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    time_unit: str | None = None
+    origin: Moment | None = None
+    stamp: Literal["start", "end"] | None = None
+    step: Duration | None = None
+    uneven: StrictBool | None = None
+    sort: StrictBool | None = None
+    duplicates: Literal["first", "last"] | None = None
+    fill: Literal["zero", "previous", "interpolate"] | None = None
+    max_gap: Duration | None = None
+    station_column: str | None = None
+    only_station: str | None = Field(None, coerce_numbers_to_str=True)
+    x: Pure | None = None
+    y: Pure | None = None
+
+    @field_validator("time", mode="before")
+    @classmethod
+    def _one_or_more(cls, columns: Any) -> Any:
+        return (columns,) if isinstance(columns, str) else columns
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.origin is not None and not isinstance(self.origin, datetime):
+            raise ParameterError("origin", "must be the date at which elapsed time is 0")
+        if self.step and self.uneven:
+            raise ParameterError("step", "cannot be given with uneven = true")
+        if (self.x is None) != (self.y is None):
+            raise ParameterError("x" if self.x is None else "y", "is missing; a place needs both x and y")
+        return self
+
+
+class SeriesTable(RecordTable):
+    """One series: a column of a file, or a constant, which may be written bare as in ``"5 mm/d"``."""
+
+    column: str | None = None
+    unit: str | None = None
+    value: Any = None
+    scale: Pure = 1.0
+    offset: Centimetres | None = None
+    cumulative: StrictBool | Literal["daily", "resets"] | None = None
+    interpolate: StrictBool | None = None
+    _shares_file: bool = PrivateAttr(False)
+
+    @property
+    def has_own_file(self) -> bool:
+        return not self._shares_file
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _bare_value(cls, data: Any, handler: Any) -> Any:
+        key = "file" if getattr(data, "ndim", 0) and hasattr(data, "to_dict") else "value"
+        return handler(data if isinstance(data, dict | SeriesTable) else {key: data})
+
+    @model_validator(mode="after")
+    def _constant_or_column(self) -> Self:
+        if self.value is not None:
+            self.check_keys("a constant", ["value"], ["unit", "scale"])
+        return self
+
+    def within(self, forcing: RecordTable) -> Self:
+        """With the keys that it takes from ``[forcing]``: all, or if it has its own file, those that suit any file."""
+        shared = RecordTable.model_fields if self.file is None else ("time_zone", "fill", "max_gap", "x", "y")
+        taken = {key: value for key, value in forcing.given(*shared).items() if getattr(self, key) is None}
+        if self.step or self.uneven:  # each overrules the other
+            taken = {key: value for key, value in taken.items() if key not in ("step", "uneven")}
+        series = self.model_copy(update=taken)
+        series._shares_file = self.file is None
+        return series
+
+
+class ReferenceTable(SeriesTable):
+    """Reference evapotranspiration: a series, or a ``method`` and the weather that it is computed from."""
+
+    method: Literal["hargreaves", "oudin", "makkink", "priestley_taylor", "penman_monteith"] | None = None
+    latitude: Annotated[Pure, Field(ge=-90, le=90)] | None = None
+    elevation: Annotated[Metres, Field(ge=-500, le=9000)] | None = None
+    wind_height: Annotated[Metres, Field(ge=0.5, le=100)] | None = None
+    t_mean: SeriesTable | None = None
+    t_min: SeriesTable | None = None
+    t_max: SeriesTable | None = None
+    radiation: SeriesTable | None = None
+    humidity: SeriesTable | None = None
+    vapour_pressure: SeriesTable | None = None
+    wind: SeriesTable | None = None
+
+    @model_validator(mode="after")
+    def _computed_or_read(self) -> Self:
+        unused = ("column", "unit", "cumulative") if self.method else ("latitude", "elevation", "wind_height", *CLIMATE)
+        for key in self.given(*unused):
+            raise ParameterError(key, f"does not apply {'with' if self.method else 'without'} a method")
+        for key, series in self.given(*CLIMATE).items():
+            if series.offset is not None:
+                raise ParameterError(f"{key}.offset", "applies only to bottom_head")
+        return self
+
+
+class ForcingTable(RecordTable):
+    start: Moment | None = None
+    end: Moment | None = None
+    days: Duration | None = None
+    spin_up: Annotated[Days, Field(ge=0, le=MAX_DAYS)] = 0.0
+    spin_up_repeats: Annotated[StrictInt, Field(ge=0, le=1000)] = 0
+    station: str | None = None
+    precipitation: SeriesTable | None = None
+    potential_evaporation: SeriesTable | None = None
+    potential_transpiration: SeriesTable | None = None
+    reference_evapotranspiration: ReferenceTable | None = None
+    cover: SeriesTable | None = None
+    leaf_area_index: SeriesTable | None = None
+    crop_factor: SeriesTable | None = None
+    extinction: Annotated[Pure, Field(gt=0, le=5)] | None = None
+    bottom_head: SeriesTable | None = None
+    bottom_flux: SeriesTable | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        rivals = [("days", "end"), ("cover", "leaf_area_index"), BOTTOM]
+        rivals += [(key, rate) for key in (REFERENCE, *CANOPY) for rate in RATES[1:]]
+        for one, other in rivals:
+            if len(self.given(one, other)) == 2:
+                raise ParameterError(one, f"cannot be given together with {other}")
+        if self.spin_up and self.spin_up_repeats:
+            raise ParameterError("spin_up", "cannot be given together with spin_up_repeats")
+        for key, series in self.given(*WATER, *CANOPY, "bottom_flux").items():
+            if series.offset is not None:
+                raise ParameterError(f"{key}.offset", "applies only to bottom_head")
+        if self.extinction and not self.leaf_area_index:
+            raise ParameterError("extinction", "does not apply without leaf_area_index")
+        return self

@@ -1,0 +1,1 @@
+"""Whole operations on a study or a store, of whatever kind it is."""
