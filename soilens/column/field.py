@@ -2,12 +2,29 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
+from soilens.arrays import Array, Index, Value
+from soilens.column.batch import Column
+from soilens.declaration import Part, number, setting
 
-from soilens.arrays import Value
-from soilens.column.parts import Column
-from soilens.declaration import require
+
+@dataclass(frozen=True)
+class Ground(Part):
+    """The height of the ground: a plane, with a number of its own added at each site."""
+
+    elevation: Value = number("m", "height of the ground", default=0.0)
+    slope_x: float = setting("rise of the ground for each metre along x", default=0.0)
+    slope_y: float = setting("rise of the ground for each metre along y", default=0.0)
+
+    def height(self, x: Array, y: Array) -> Array:
+        """The height (m) at these distances (m) from the field's corner."""
+        return self.elevation + self.slope_x * x + self.slope_y * y
+
+
+@dataclass(frozen=True)
+class Anisotropy(Part):
+    """How much more easily water moves along a layer than across it."""
+
+    anisotropy: Value = number("", "horizontal over vertical conductivity", default=1.0, at_least=0)
 
 
 @dataclass(frozen=True)
@@ -19,29 +36,29 @@ class Patch:
     sites
         The position of each column among the field's sites.
     elevation
-        Of the ground, in cm.
+        The height of the ground, in cm.
     anisotropy
         Horizontal over vertical conductivity, for each layer; 1 if left out.
     """
 
     column: Column
-    sites: NDArray[np.int64]
+    sites: Index
     elevation: Value = 0.0
     anisotropy: tuple[Value, ...] = ()
-
-    def __post_init__(self) -> None:
-        require(np.isfinite(self.elevation), "elevation", self.elevation, "a finite number")
-        for index, ratio in enumerate(self.anisotropy):
-            require((ratio >= 0) & (ratio < np.inf), f"layers.{index}.anisotropy", ratio, "0 or more")
 
 
 @dataclass(frozen=True)
 class CoupledField:
-    """``cells`` holds the x and y index of each site's cell, and ``spacing`` the sides of a cell in cm.
+    """Columns between which water moves. Each site is in one patch, and no water crosses to a cell without a site.
 
-    Each site is in one patch. No water crosses to a cell that has no site.
+    Parameters
+    ----------
+    cells
+        The x and y index of each site's cell.
+    spacing
+        The sides of a cell, in cm.
     """
 
     patches: tuple[Patch, ...]
-    cells: NDArray[np.int64]
+    cells: Index
     spacing: tuple[float, float]

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array
+from soilens.declaration import Part, setting
+from soilens.errors import ParameterError
+
+MAX_NODES = 50_000
 
 
 class Status(IntEnum):
@@ -23,65 +27,47 @@ class Status(IntEnum):
     KILLED_WORKER = 7
 
 
-@dataclass(frozen=True)
-class Variable:
-    """An output. ``dims`` follow the column axis; a variable with no ``dims`` is always stored."""
-
-    dims: tuple[Literal["time", "depth"], ...]
-    units: str
-    long_name: str
+def status_attributes() -> dict[str, Any]:
+    """The CF attributes of an array of `Status` numbers."""
+    return {
+        "long_name": "status of the column",
+        "units": "1",
+        "flag_values": [int(status) for status in Status],
+        "flag_meanings": " ".join(status.name.lower() for status in Status),
+    }
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """Numerical choices. What is left out follows from ``accuracy``.
+class Settings(Part):
+    """A solver's numerical choices. What is left out follows from ``accuracy``."""
 
-    Parameters
-    ----------
-    nodes
-        Depths (cm) of the nodes, in place of the automatic grid. Layer boundaries are added to them.
-    refine
-        Factor on the number of nodes in the automatic grid.
-    tolerance
-        Error allowed in one time step (cm of water).
-    max_step
-        Longest time step (d).
-    max_iterations
-        Newton iterations that one column may spend over the whole run.
-    front_suction
-        Wetting-front suction (cm) of the ``green_ampt`` solver, in place of the one derived from the soil.
-    """
+    accuracy: Literal["default", "fine"] = setting("how fine the grid and the time steps are", default="default")
+    nodes: tuple[float, ...] | None = setting(
+        "depths of the nodes, in place of the automatic grid", unit="cm", default=None, at_least=0
+    )
+    refine: float = setting("factor on the automatic grid's number of nodes", default=1.0, at_least=0.25, at_most=64)
+    tolerance: float | None = setting("water by which one time step may err", unit="cm", default=None, above=0)
+    max_step: float | None = setting("longest time step", unit="d", default=None, above=0)
+    max_iterations: int | None = setting("Newton iterations that one column may spend", default=None, above=0)
+    front_suction: float | None = setting(
+        "suction at green_ampt's wetting front, in place of the soil's own", unit="cm", default=None, above=0
+    )
 
-    accuracy: Literal["default", "fine"] = "default"
-    nodes: tuple[float, ...] | None = None
-    refine: float = 1.0
-    tolerance: float | None = None
-    max_step: float | None = None
-    max_iterations: int | None = None
-    front_suction: float | None = None
+    def _check(self) -> None:
+        if self.nodes is None:
+            return
+        if not 3 <= len(self.nodes) <= MAX_NODES:
+            raise ParameterError("nodes", f"must list from 3 to {MAX_NODES:,} depths, not {len(self.nodes):,}")
+        if (np.diff(self.nodes) <= 0).any():
+            raise ParameterError("nodes", "must increase with depth")
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A `Status` for each column, and each `Variable` as an array [column, *dims].
+    """A `Status` for each column, and the values of each variable as an array [column, *dims].
 
     A column that was not solved holds NaN, except in variables that describe the attempt, such as ``time_reached``.
     """
 
     status: NDArray[np.int8]
     values: dict[str, Array]
-
-
-WATER_BALANCE = {
-    "infiltration": Variable(("time",), "cm", "cumulative infiltration (rain less runoff and ponding)"),
-    "runoff": Variable(("time",), "cm", "cumulative runoff"),
-    "evaporation": Variable(("time",), "cm", "cumulative soil evaporation"),
-    "transpiration": Variable(("time",), "cm", "cumulative transpiration"),
-    "drainage": Variable(("time",), "cm", "cumulative outflow at the bottom, positive downward"),
-    "storage": Variable(("time",), "cm", "water in the soil, without ponding"),
-    "ponding": Variable(("time",), "cm", "water standing on the surface"),
-    "water_table": Variable(("time",), "cm", "depth of the water table, positive downward"),
-    "theta": Variable(("time", "depth"), "cm3 cm-3", "volumetric water content"),
-    "head": Variable(("time", "depth"), "cm", "pressure head, negative when unsaturated"),
-    "balance_error": Variable((), "cm", "change in storage less net inflow, over the run"),
-}

@@ -1,45 +1,83 @@
 """One number per column for each term of the water balance, so that summaries need not read the time series."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from soilens.arrays import Array
 from soilens.column.forcing import Forcing
-from soilens.column.solution import Variable
-
-# For each total: the time series that it comes from, and its description.
-_TOTALS = {
-    "total_infiltration": ("infiltration", "infiltration over the run"),
-    "total_runoff": ("runoff", "runoff over the run"),
-    "total_evaporation": ("evaporation", "soil evaporation over the run"),
-    "total_transpiration": ("transpiration", "transpiration over the run"),
-    "total_drainage": ("drainage", "outflow at the bottom over the run, positive downward"),
-    "total_lateral_inflow": ("lateral_inflow", "net inflow from neighbouring columns over the run"),
-    "storage_change": ("storage", "water in the soil at the end less that at the start"),
-    "transpiration_deficit": ("transpiration", "potential less actual transpiration over the run"),
-    "first_water_table": ("water_table", "depth of the water table at the start, positive downward"),
-    "last_water_table": ("water_table", "depth of the water table at the end, positive downward"),
-}
-TOTALS = tuple(_TOTALS)
+from soilens.column.variables import Role, Variable
 
 
-def total_variables(variables: Mapping[str, Variable]) -> dict[str, Variable]:
-    """The totals that follow from a solver's variables."""
-    series = {name for name, variable in variables.items() if variable.dims == ("time",)}
-    return {name: Variable((), "cm", long_name) for name, (source, long_name) in _TOTALS.items() if source in series}
+@dataclass(frozen=True)
+class Total:
+    """A number that sums up a series. ``compute`` takes that series as [column, time], and its forcing."""
+
+    name: str
+    variable: Variable
+    compute: Callable[[Array, Forcing], Array]
 
 
-def totals_of(values: Mapping[str, Array], forcing: Forcing) -> dict[str, Array]:
-    totals = {}
-    for name, (source, _) in _TOTALS.items():
-        if source not in values:
-            continue
-        first, last = values[source][:, 0], values[source][:, -1]
-        if name == "transpiration_deficit":
-            days = np.diff(np.maximum(forcing.times, 0))
-            potential = np.array([np.sum(row * days) for row in forcing.table("potential_transpiration")])
-            totals[name] = potential[forcing.series_of(len(last))] - last
-        else:
-            totals[name] = {"storage_change": last - first, "first_water_table": first}.get(name, last)
-    return totals
+def totals_of(variables: Mapping[str, Variable]) -> list[Total]:
+    """The totals that follow from the roles of these variables: of flows first, then of storages, then the rest."""
+    series = {name: variable for name, variable in variables.items() if variable.dims == ("time",)}
+    return [*_flows(series), *_storage_changes(series), *_deficits(series), *_ends(series)]
+
+
+def with_totals(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """The variables, followed by their totals."""
+    return {**variables, **{total.name: total.variable for total in totals_of(variables)}}
+
+
+def _flows(series: Mapping[str, Variable]) -> Iterator[Total]:
+    for name, flow in series.items():
+        if flow.is_cumulative:
+            meaning = f"{flow.meaning}, over the run"
+            variable = Variable((), flow.units, meaning, flow.role, prominence=flow.prominence, total_of=name)
+            yield Total(f"total_{name}", variable, _last)
+
+
+def _storage_changes(series: Mapping[str, Variable]) -> Iterator[Total]:
+    for name, held in series.items():
+        if held.role == Role.STORAGE:
+            meaning = f"{held.meaning}, at the end less that at the start"
+            yield Total(
+                f"{name}_change", Variable((), held.units, meaning, held.role, prominence=1, total_of=name), _change
+            )
+
+
+def _deficits(series: Mapping[str, Variable]) -> Iterator[Total]:
+    for name, flow in series.items():
+        if flow.demand:
+            meaning = f"potential less actual {flow.meaning} over the run"
+            variable = Variable((), flow.units, meaning, Role.STATE, total_of=name)
+            yield Total(f"{name}_deficit", variable, partial(_deficit, flow.demand))
+
+
+def _ends(series: Mapping[str, Variable]) -> Iterator[Total]:
+    for name, state in series.items():
+        if state.keep_ends:
+            for prefix, when, compute in (("first", "start", _first), ("last", "end", _last)):
+                meaning = f"{state.meaning}, at the {when}"
+                variable = Variable((), state.units, meaning, state.role, is_depth=state.is_depth, total_of=name)
+                yield Total(f"{prefix}_{name}", variable, compute)
+
+
+def _first(series: Array, _: Forcing) -> Array:
+    return series[:, 0]
+
+
+def _last(series: Array, _: Forcing) -> Array:
+    return series[:, -1]
+
+
+def _change(series: Array, _: Forcing) -> Array:
+    return series[:, -1] - series[:, 0]
+
+
+def _deficit(demand: str, series: Array, forcing: Forcing) -> Array:
+    days = np.diff(np.maximum(forcing.times, 0))  # which leaves out any spin-up
+    potential = np.array([np.sum(row * days) for row in forcing.table(demand)])
+    return potential[forcing.series_of(len(series))] - series[:, -1]

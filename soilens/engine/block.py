@@ -12,7 +12,8 @@ from soilens.store.blocks import BlockResult, count_statuses, write_block
 from soilens.store.claim import Claim
 from soilens.store.layout import Block, Layout
 from soilens.store.moments import combine, moments_of
-from soilens.study.scenario import Outcome, Scenario
+from soilens.study.outcome import Outcome
+from soilens.study.scenario import Scenario
 
 Solve = Callable[[Scenario, dict[str, NDArray[np.float64]], Index, Index, Collection[str]], Outcome]
 

@@ -18,7 +18,8 @@ from soilens.engine.block import EnsembleWork, run_block
 from soilens.engine.tasks import DaskTasks, WorkerKilled
 from soilens.errors import Interrupted
 from soilens.store.layout import Block
-from soilens.study.scenario import Outcome, Scenario
+from soilens.study.outcome import Outcome
+from soilens.study.scenario import Scenario
 
 MAX_KILLERS = 3
 """Each costs several restarts of a worker. With more in one block, the whole block is marked."""
@@ -65,9 +66,7 @@ def _solve_singly(
     for rows in np.arange(len(sites)).reshape(-1, scenario.together):
         column = int(members[rows[0]]), int(sites[rows[0]])
         if column in killers:
-            outcome.status[rows] = Status.KILLED_WORKER
-            for array in outcome.values.values():
-                array[rows] = np.nan
+            outcome.fail(rows, Status.KILLED_WORKER)
             continue
         note.set(list(column))
         one = scenario.solve({name: value[rows] for name, value in values.items()}, sites[rows], variables=variables)

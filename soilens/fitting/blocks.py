@@ -9,7 +9,7 @@ import numpy as np
 
 from soilens.fitting.curves import CurveFit, ScalingFit
 from soilens.fitting.discharge import DischargeFit
-from soilens.soil import MODELS
+from soilens.soil import model_name
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Fitted:
 
 
 def curves_block(fit: CurveFit, varied: dict[str, str] | None = None) -> str:
-    model = next(name for name, kind in MODELS.items() if type(fit.soil) is kind)
+    model = model_name(fit.soil)
     name = re.sub(r"[/\\]", "-", fit.name)
     key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name)
     numbers = {key: f"{round(value, 9):.5g}" for key, value in vars(fit.soil).items() if value or key != "air_entry"}

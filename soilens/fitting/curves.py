@@ -9,21 +9,13 @@ from scipy.optimize import least_squares
 
 from soilens.analysis.influence import shape_p_values
 from soilens.arrays import Array
+from soilens.declaration import Search, keys_of
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.soil import MODELS, Soil
 
 # Typical errors of a measurement, which weigh the two kinds of point against each other.
 THETA_ERROR, LOG10_K_ERROR = 0.02, 0.4
-# For each parameter: its bounds, and whether it is fitted as a logarithm.
-_RANGES = {
-    "theta_r": (0.0, 0.5, False),
-    "theta_s": (0.02, 1.0, False),
-    "alpha": (1e-5, 10.0, True),
-    "n": (1.01, 15.0, True),
-    "pore_index": (0.01, 10.0, True),
-    "k_s": (1e-6, 1e6, True),
-    "scale": (1e-3, 1e3, True),
-}
+_SCALE_SEARCH = Search(1e-3, 1e3, logarithmic=True)
 _ALPHA_STARTS = (0.003, 0.02, 0.1)
 
 
@@ -74,18 +66,22 @@ def fit_curves(sample: SoilSample, model: str = "van_genuchten", fixed: Mapping[
     kind, fixed = _model(model, fixed), dict(fixed or {})
     has_k_s = bool(sample.k.size) or "k_s" in fixed
     fixed = fixed if has_k_s else fixed | {"k_s": 1.0}
-    free = [field.name for field in fields(kind) if field.name in _RANGES and field.name not in fixed]
+    searches = {name: search for name, search in _searches(kind).items() if name not in fixed}
+    free = list(searches)
     if sample.theta.size < len(set(free) - {"k_s"}):
         raise InputError(
             f"sample {sample.name} has {sample.theta.size} water contents, too few for {', '.join(free)}; fix some"
         )
-    guess = {"theta_r": sample.theta.min() / 3, "theta_s": sample.theta.max(), "n": 1.5, "pore_index": 0.4}
-    guess["k_s"] = sample.k.max(initial=1e-3)
+    guess: dict[str, Any] = {name: search.start for name, search in searches.items()}
+    guess |= {"theta_r": sample.theta.min() / 3, "theta_s": sample.theta.max(), "k_s": sample.k.max(initial=1e-3)}
 
     def soils(values: Array) -> list[Soil]:
         return [kind(**dict(zip(free, values, strict=True)) | fixed)]
 
-    fits = [_minimise(free, [(guess | {"alpha": a})[name] for name in free], soils, [sample]) for a in _ALPHA_STARTS]
+    fits = [
+        _minimise(list(searches.values()), [(guess | {"alpha": a})[name] for name in free], soils, [sample])
+        for a in _ALPHA_STARTS
+    ]
     return _judged(sample.name, soils(min(fits, key=lambda fit: fit[1])[0]), [sample], has_k_s)
 
 
@@ -99,7 +95,8 @@ def fit_similar_media(
     points = (np.concatenate([getattr(sample, field.name) for sample in samples]) for field in fields(SoilSample)[1:])
     unscaled = fit_curves(SoilSample("all", *points), model, fixed)
     held = {*fixed, "theta_s", *([] if unscaled.has_k_s else ["k_s"])}
-    shared = [name for name in vars(unscaled.soil) if name in _RANGES and name not in held]
+    searches = _searches(type(unscaled.soil))
+    shared = [name for name in searches if name not in held]
     count = len(samples)
 
     def parts(values: Array) -> tuple[Soil, Array, Array]:
@@ -114,7 +111,8 @@ def fit_similar_media(
 
     wettest = [max(sample.theta.max(initial=0), float(unscaled.soil.theta_s)) for sample in samples]
     start = [*(getattr(unscaled.soil, name) for name in shared), *wettest, *np.ones(count)]
-    best, _ = _minimise([*shared, *["theta_s"] * count, *["scale"] * count], start, soils, samples)
+    unknowns = [*(searches[name] for name in shared), *[searches["theta_s"]] * count, *[_SCALE_SEARCH] * count]
+    best, _ = _minimise(unknowns, start, soils, samples)
     reference, theta_s, scale = parts(best)
     scaled = replace(_judged("reference", soils(best), samples, unscaled.has_k_s), soil=reference)
     return ScalingFit(scaled, unscaled, tuple(s.name for s in samples), scale, theta_s, *shape_p_values(scale))
@@ -130,11 +128,21 @@ def _model(model: str, fixed: Mapping[str, float] | None) -> Any:
     return MODELS[model]
 
 
+def _searches(model: type[Soil]) -> dict[str, Search]:
+    """The numbers of a model that are fitted, and where to look for each."""
+    return {name: key.search for name, key in keys_of(model).items() if key.search}
+
+
 def _minimise(
-    names: Sequence[str], start: Sequence[float], soils: Callable[[Array], list[Soil]], samples: Sequence[SoilSample]
+    searches: Sequence[Search],
+    start: Sequence[float],
+    soils: Callable[[Array], list[Soil]],
+    samples: Sequence[SoilSample],
 ) -> tuple[Array, float]:
-    """The best values of the named parameters, and their cost."""
-    low, high, logged = (np.array([_RANGES[name][part] for name in names]) for part in range(3))
+    """The best values of some parameters, and their cost."""
+    low = np.array([search.low for search in searches])
+    high = np.array([search.high for search in searches])
+    logged = np.array([search.logarithmic for search in searches])
     points = sum(sample.theta.size + sample.k.size for sample in samples)
 
     def inward(values: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from soilens.arrays import Array
+from soilens.declaration import keys_of
 from soilens.errors import InputError, suggest
 from soilens.fitting.blocks import Fitted, curves_block, discharge_block, scaling_block
 from soilens.fitting.curves import SoilSample, fit_curves, fit_similar_media
@@ -14,6 +15,7 @@ from soilens.fitting.discharge import fit_discharge_law
 from soilens.readers import Sheet
 from soilens.schema.files import FileTable
 from soilens.schema.table import explain, to_number
+from soilens.soil import MODELS
 from soilens.units import convert, measures
 
 _CM_OF_WATER_PER_PASCAL = 1 / 98.0665
@@ -166,5 +168,6 @@ def _samples(retention: Any, conductivity: Any, keys: Mapping[str, Any]) -> list
 
 
 def _numbers(fixed: Mapping[str, float | str] | None) -> dict[str, float]:
-    units = {"alpha": "1/cm", "k_s": "cm/d", "air_entry": "cm"}
-    return {key: to_number(value, units.get(key, "")) for key, value in (fixed or {}).items()}
+    """The parameters to hold, in cm and days."""
+    units = {name: key.unit for model in MODELS.values() for name, key in keys_of(model).items()}
+    return {name: to_number(value, units.get(name, "")) for name, value in (fixed or {}).items()}

@@ -9,14 +9,14 @@ import xarray as xr
 from soilens.arrays import Array, Index
 from soilens.errors import InputError
 from soilens.sampling.draws import key_of
-from soilens.study.drawing import Drawing
+from soilens.study.sampling import ParameterSampler
 from soilens.study.scenario import Scenario
 from soilens.study.study import Study
 
 DEFAULT_MEMBERS = 200
 
 
-class PosteriorDrawing(Drawing):
+class PosteriorSampler(ParameterSampler):
     """Takes the parameters in ``draws`` [member, site] from there, and the others from their distributions."""
 
     def __init__(self, scenario: Scenario, draws: Mapping[str, Array]) -> None:
@@ -47,7 +47,7 @@ class PosteriorStudy(Study):
             own = self._of_scenario(posterior, index)
             draws = {str(name): array.values.reshape(count, -1)[order] for name, array in own.items()}
             shape = (members, len(scenario.sites))
-            scenario.drawing = PosteriorDrawing(scenario, {k: np.broadcast_to(v, shape) for k, v in draws.items()})
+            scenario.drawing = PosteriorSampler(scenario, {k: np.broadcast_to(v, shape) for k, v in draws.items()})
 
     def checksums(self) -> dict[str, str]:
         return super().checksums() | {"posterior": self._checksum}

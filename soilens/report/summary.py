@@ -12,8 +12,8 @@ import xarray as xr
 from soilens.analysis.influence import varied_parameters
 from soilens.analysis.statistics import quantiles, statistics
 from soilens.column.solution import Status
-from soilens.column.totals import TOTALS
 from soilens.errors import InputError
+from soilens.solvers.registry import known_variables
 from soilens.store import reading
 from soilens.store.arrays import DamagedChunk, StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
@@ -87,7 +87,8 @@ def headline_variables(results: xr.Dataset) -> list[str]:
     """The variables, each with one value per column, that answer the study."""
     others = {"status", "balance_error", *varied_parameters(results)}
     single = [str(name) for name, array in results.data_vars.items() if array.dims == results.status.dims]
-    return [name for name in TOTALS if name in single] or [name for name in single if name not in others]
+    totals = [name for name, variable in known_variables().items() if variable.total_of and name in single]
+    return totals or [name for name in single if name not in others]
 
 
 def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summary:

@@ -72,7 +72,12 @@ class Random(Table):
         self.build()
         return self
 
+    def defaults(self) -> dict[str, Any]:
+        can_be_truncated = "truncation" in _DISTRIBUTIONS[self.distribution][2]
+        return {"truncation": self.build().truncation} if can_be_truncated else {}
+
     def build(self) -> Distribution:
+        """The distribution that this table describes."""
         kind, needed, optional = _DISTRIBUTIONS[self.distribution]
         return kind(**self.given(*needed, *optional))
 

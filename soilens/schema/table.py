@@ -1,26 +1,25 @@
-"""What every table of a study is built from: the base model, quantities with units, and paths."""
+"""What every table of a study is built from: the base model, and quantities with units."""
 
 import math
 import re
 import reprlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
-import numpy as np
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     ValidationError,
-    ValidationInfo,
     model_validator,
 )
 
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.units import quantity
+
+KeyPath: TypeAlias = tuple[str, ...]
+"""The parts of a dotted key, such as ``("layers", "A", "k_s")``."""
 
 # Pydantic puts the branch of a union that it tried among the keys.
 _UNION_BRANCH = re.compile(
@@ -56,6 +55,10 @@ class Table(BaseModel):
         """Those of these keys, or of all keys, that have a value."""
         return {key: value for key in keys or type(self).model_fields if (value := getattr(self, key)) is not None}
 
+    def defaults(self) -> dict[str, Any]:
+        """What keys that are None here stand for, where that is a value and not just that they are absent."""
+        return {}
+
     def check_keys(self, kind: str, needed: Sequence[str], optional: Sequence[str] = ()) -> None:
         """For a table whose keys depend on its kind: refuse a missing key, and one that would be ignored."""
         given = self.given()
@@ -80,10 +83,10 @@ def to_number(value: Any, unit: str, *, infinite: bool = False) -> float:
     return number
 
 
-def explain(error: ValidationError, table: str = "") -> str:
+def explain(error: ValidationError) -> str:
     """The first problem that validation found, as a sentence that starts with its key."""
     problem = error.errors()[0]
-    path = [table] * bool(table) + [str(part) for part in problem["loc"] if not _UNION_BRANCH.match(str(part))]
+    path = [str(part) for part in problem["loc"] if not _UNION_BRANCH.match(str(part))]
     cause = problem.get("ctx", {}).get("error")
     if isinstance(cause, ParameterError):
         return f"{'.'.join([*path, cause.key])} {cause.problem}"
@@ -96,28 +99,6 @@ def explain(error: ValidationError, table: str = "") -> str:
     return f"{key} {rule}, not {reprlib.repr(problem['input'])}"
 
 
-def plain(item: Any, stand_in: Callable[[Any], Any] = lambda data: "<data>") -> Any:
-    """A validated table as JSON data, without its defaults, and with a ``stand_in`` for each file or data object."""
-    if isinstance(item, BaseModel):
-        keys = {}
-        for name, field in type(item).model_fields.items():
-            value = plain(getattr(item, name), stand_in)
-            if field.is_required() or value != plain(field.get_default(call_default_factory=True)):
-                keys[field.alias or name] = value
-        return keys
-    if isinstance(item, Mapping) and not hasattr(item, "to_dict"):
-        return {str(key): plain(value, stand_in) for key, value in item.items()}
-    if isinstance(item, list | tuple | range | np.ndarray):
-        return [plain(value, stand_in) for value in item]
-    if isinstance(item, np.number):
-        return plain(item.item())
-    if isinstance(item, float) and not math.isfinite(item):
-        return str(item)
-    if item is None or isinstance(item, str | int | float):
-        return item
-    return stand_in(item) if isinstance(item, Path) or hasattr(item, "to_dict") else str(item)
-
-
 @dataclass(frozen=True)
 class In:
     """Marks a fixed number's unit, as in ``Annotated[float, In("cm")]``, and lets it be text with any unit."""
@@ -128,13 +109,7 @@ class In:
         return BeforeValidator(lambda value: to_number(value, self.unit)).__get_pydantic_core_schema__(source, handler)
 
 
-def _beside_study(path: Path, info: ValidationInfo) -> Path:
-    return (Path((info.context or {}).get("folder", ".")) / path.expanduser()).absolute()
-
-
 Centimetres = Annotated[float, In("cm")]
 Metres = Annotated[float, In("m")]
 Days = Annotated[float, In("d")]
 Pure = Annotated[float, In("")]
-StudyPath = Annotated[Path, AfterValidator(_beside_study)]
-"""A path relative to the study file, made absolute with the validation context's ``folder``."""

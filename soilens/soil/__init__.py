@@ -1,6 +1,10 @@
 """Hydraulic models, Miller scaling and texture tables."""
 
-from soilens.soil.models import MODELS, BrooksCorey, Gardner, GardnerExponential, Soil, VanGenuchten
+from soilens.soil.base import Soil
+from soilens.soil.brooks_corey import BrooksCorey
+from soilens.soil.gardner import Gardner, GardnerExponential
+from soilens.soil.registry import MODELS, model_name
 from soilens.soil.textures import texture
+from soilens.soil.van_genuchten import VanGenuchten
 
-__all__ = ["MODELS", "BrooksCorey", "Gardner", "GardnerExponential", "Soil", "VanGenuchten", "texture"]
+__all__ = ["MODELS", "BrooksCorey", "Gardner", "GardnerExponential", "Soil", "VanGenuchten", "model_name", "texture"]

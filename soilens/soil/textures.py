@@ -5,7 +5,8 @@ from functools import cache
 from importlib.resources import files
 
 from soilens.errors import InputError, suggest
-from soilens.soil.models import MODELS, Soil
+from soilens.soil.base import Soil
+from soilens.soil.registry import MODELS
 
 
 @cache

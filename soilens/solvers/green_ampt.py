@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Value
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Atmospheric, Column, FreeDrainage, UniformHead, UniformTheta
-from soilens.column.solution import WATER_BALANCE, Settings, Solution, Status, Variable
+from soilens.column.solution import Settings, Solution, Status
+from soilens.column.variables import WATER_BALANCE, Role, Variable
 from soilens.declaration import require
 from soilens.errors import ParameterError
 from soilens.soil import BrooksCorey
@@ -22,12 +23,14 @@ from soilens.soil import BrooksCorey
 VARIABLES = {
     "infiltration": WATER_BALANCE["infiltration"],
     "runoff": WATER_BALANCE["runoff"],
-    "infiltration_rate": Variable(("time",), "cm d-1", "rate of infiltration just before this time"),
-    "surface_theta": Variable(("time",), "cm3 cm-3", "volumetric water content at the surface"),
-    "front_depth": Variable(("time",), "cm", "depth of the wetting front"),
+    "infiltration_rate": Variable(("time",), "cm d-1", "rate of infiltration just before this time", Role.STATE),
+    "surface_theta": Variable(
+        ("time",), "cm3 cm-3", "volumetric water content at the surface", Role.STATE, label="surface water content"
+    ),
+    "front_depth": Variable(("time",), "cm", "depth of the wetting front", Role.STATE, is_depth=True),
     "theta": WATER_BALANCE["theta"],
-    "ponding_time": Variable((), "d", "time at which runoff first starts; NaN if it never does"),
-    "balance_error": Variable((), "cm", "water behind the front and runoff, less rain, over the run"),
+    "ponding_time": Variable((), "d", "time at which runoff first starts; NaN if it never does", Role.STATE),
+    "balance_error": Variable((), "cm", "water behind the front and runoff, less rain, over the run", Role.DIAGNOSTIC),
 }
 
 
@@ -159,7 +162,7 @@ def front_of(column: Column, settings: Settings) -> Front:
     soil, initial = column.layers[0].soil, column.initial
     assert isinstance(soil, BrooksCorey) and isinstance(initial, UniformTheta | UniformHead)
     theta_i = initial.theta if isinstance(initial, UniformTheta) else np.minimum(soil.theta(initial.head), soil.theta_s)
-    return Front(soil, theta_i, getattr(settings, "front_suction", None))
+    return Front(soil, theta_i, settings.front_suction)
 
 
 def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:

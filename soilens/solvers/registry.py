@@ -1,13 +1,17 @@
 """The solvers that a study can name."""
 
+from functools import cache
 from importlib import import_module
-from typing import Literal, Protocol, TypeAlias, cast
+from typing import Literal, Protocol, TypeAlias, cast, get_args
 
 from soilens.arrays import Array
 from soilens.column.field import CoupledField
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column
-from soilens.column.solution import Settings, Solution, Variable
+from soilens.column.processes.registry import PROCESSES
+from soilens.column.solution import Settings, Solution
+from soilens.column.totals import with_totals
+from soilens.column.variables import Variable
 
 SolverName: TypeAlias = Literal["richards", "steady", "green_ampt", "richards3d"]
 
@@ -41,3 +45,17 @@ def solver_named(name: SolverName) -> Solver:
 def is_coupled(name: SolverName) -> bool:
     """Whether a solver needs whole fields."""
     return hasattr(solver_named(name), "solve_field")
+
+
+@cache
+def known_variables() -> dict[str, Variable]:
+    """Every variable that any solver or process can store, with the totals, by name.
+
+    Readers look up a stored variable's role here, so a store from an earlier release needs no attribute for it.
+    Its dimensions may be others in a store: where solvers share a name, the first one's declaration is given.
+    """
+    variables: dict[str, Variable] = {}
+    of_solvers = [solver_named(name).VARIABLES for name in get_args(SolverName)]
+    for own in (*of_solvers, *(process.VARIABLES for process in PROCESSES.values())):
+        variables |= {name: variable for name, variable in own.items() if name not in variables}
+    return with_totals(variables)

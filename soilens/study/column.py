@@ -1,193 +1,206 @@
-"""The ``[column]`` and ``[solver]`` tables. Each table builds its part of a `Column` once its numbers are known."""
+"""The ``[column]`` and ``[solver]`` tables. Their keys are declared by the parts in `soilens.column`."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-import numpy as np
-from pydantic import Field, StrictInt, model_validator
+from pydantic import create_model, model_validator
 
 from soilens.column import parts
+from soilens.column.boundaries import BOTTOMS, TOPS
+from soilens.column.field import Ground
+from soilens.column.processes.base import SurfaceProcess
+from soilens.column.processes.registry import PROCESSES
+from soilens.column.solution import Settings
+from soilens.declaration import Part, defaults_of, keys_of, needed_keys
 from soilens.errors import InputError, ParameterError
-from soilens.schema.numbers import Number, Varies
-from soilens.schema.table import Centimetres, Days, Pure, Table
+from soilens.schema.derived import PartTable, build_part, table_of, with_keys_of
+from soilens.schema.numbers import Number
+from soilens.schema.table import Table
 from soilens.solvers.registry import SolverName
 
-Length = Annotated[Number | None, Varies("cm")]
-Rate = Annotated[Number | None, Varies("cm/d")]
-Ratio = Annotated[Number | None, Varies("")]
-PerLength = Annotated[Number | None, Varies("1/cm")]
+if TYPE_CHECKING:  # a type checker cannot follow a type that is made from a declaration
+    ProfileTable = PartTable
+    RootsTable = PartTable
+    TopType = str
+    BottomType = str
+else:
+    ProfileTable = table_of(parts.Profile)
+    RootsTable = table_of(parts.Roots)
+    TopType = Literal[*TOPS]
+    BottomType = Literal[*BOTTOMS]
 
-_ROOT_SHAPES = {"uniform": ((0.0, 1.0), (1.0, 1.0)), "linear": ((0.0, 1.0), (1.0, 0.0))}
-
-
-class ProfileTable(Table):
-    depths: tuple[Centimetres, ...]
-    head: tuple[Centimetres, ...] | None = None
-    theta: tuple[Pure, ...] | None = None
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        if (self.head is None) == (self.theta is None):
-            raise InputError("needs either head or theta, with a value for each depth")
-        self.build()
-        return self
-
-    def build(self) -> parts.Profile:
-        return parts.Profile(self.depths, self.head or self.theta or (), "theta" if self.head is None else "head")
+# Each kind of start, by the key that chooses it.
+_STARTS: dict[str, type[Part]] = {
+    "head": parts.UniformHead,
+    "theta": parts.UniformTheta,
+    "water_table": parts.Hydrostatic,
+    "drainage": parts.DrainingLevel,
+}
 
 
+@with_keys_of(*_STARTS.values())
 class InitialTable(Table):
-    head: Length = None
-    theta: Ratio = None
-    water_table: Length = None
-    drainage: Rate = None
-    shallowest: Length = None
+    """``[column.initial]``: one kind of start."""
+
     profile: ProfileTable | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        kinds = ("head", "theta", "water_table", "drainage", "profile")
+        kinds = (*_STARTS, "profile")
         if len(self.given(*kinds)) != 1:
             raise InputError(f"needs exactly one of {', '.join(kinds)}")
-        if self.shallowest is not None and self.drainage is None:
-            raise ParameterError("shallowest", "applies only with drainage")
+        for kind, part in _STARTS.items():
+            if (others := self.given(*keys_of(part))) and kind not in others:
+                raise ParameterError(next(iter(others)), f"applies only with {kind}")
         return self
 
     def build(self, bottom: parts.Bottom) -> parts.Initial:
-        numbers = self.given()
+        """The start of a column with this bottom, once its numbers are known."""
         if self.profile is not None:
             return self.profile.build()
-        if "drainage" in numbers:
-            if not isinstance(bottom, parts.Discharge):
-                raise ParameterError("drainage", 'needs a bottom of type "discharge"; otherwise give water_table')
-            return parts.Hydrostatic(np.maximum(bottom.level(numbers["drainage"]), numbers.get("shallowest", 0.0)))
-        kinds: dict[str, Any] = {
-            "head": parts.UniformHead,
-            "theta": parts.UniformTheta,
-            "water_table": parts.Hydrostatic,
-        }
-        return kinds[next(iter(numbers))](**numbers)
+        start = build_part(self._part(), self)
+        return start.above(bottom) if isinstance(start, parts.DrainingLevel) else start
+
+    def defaults(self) -> dict[str, Any]:
+        return {} if self.profile else defaults_of(self._part())
+
+    def _part(self) -> type[Part]:
+        return _STARTS[next(iter(self.given(*_STARTS)))]
 
 
-# For each type of boundary: its class, the keys that it needs, and those that it may have.
-_Kinds = dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]]
-_TOPS: _Kinds = {
-    "atmospheric": (parts.Atmospheric, (), ("max_ponding", "min_head")),
-    "head": (parts.Head, ("head",), ()),
-    "flux": (parts.Flux, ("flux",), ()),
-}
-_BOTTOMS: _Kinds = {
-    "free_drainage": (parts.FreeDrainage, (), ()),
-    "head": (parts.Head, (), ("head",)),
-    "flux": (parts.Flux, (), ("flux",)),
-    "seepage": (parts.Seepage, (), ()),
-    "discharge": (parts.Discharge, ("a", "b"), ("scale",)),
-}
+class _BoundaryTable(Table):
+    """A table whose ``type`` chooses one of `KINDS`, and so which of its other keys apply."""
 
-
-class _Boundary(Table):
+    KINDS: ClassVar[Mapping[str, type[Part]]]
     type: str
 
     @model_validator(mode="after")
     def _keys_fit_type(self) -> Self:
-        _, needed, optional = self._kinds()[self.type]
+        needed = self._needed_keys()
+        optional = [name for name in keys_of(self.KINDS[self.type]) if name not in needed]
         self.check_keys(f'type = "{self.type}"', needed, ("type", *optional))
         return self
 
-    def _kinds(self) -> _Kinds:
-        return _TOPS if isinstance(self, TopTable) else _BOTTOMS
-
     def build(self) -> Any:
-        return self._kinds()[self.type][0](**{key: value for key, value in self.given().items() if key != "type"})
+        """The boundary, once its numbers are known."""
+        return build_part(self.KINDS[self.type], self)
+
+    def defaults(self) -> dict[str, Any]:
+        return defaults_of(self.KINDS[self.type])
+
+    def _needed_keys(self) -> list[str]:
+        return needed_keys(self.KINDS[self.type])
 
 
-class TopTable(_Boundary):
-    type: Literal["atmospheric", "head", "flux"] = "atmospheric"
-    max_ponding: Length = None
-    min_head: Length = None
-    head: Annotated[Number | None, Varies("cm", infinite=True)] = None
-    flux: Rate = None
+@with_keys_of(*TOPS.values())
+class TopTable(_BoundaryTable):
+    """``[column.top]``."""
+
+    KINDS = TOPS
+    type: TopType = next(iter(TOPS))
+
+    def _needed_keys(self) -> list[str]:
+        # Only a bottom can follow a series in place of its own head or flux.
+        return [name for name in keys_of(self.KINDS[self.type]) if name not in self.defaults()]
 
 
-class BottomTable(_Boundary):
-    type: Literal["free_drainage", "head", "flux", "seepage", "discharge"] = "free_drainage"
-    head: Length = None
-    flux: Rate = None
-    a: Rate = None
-    b: PerLength = None
-    scale: Ratio = None
+@with_keys_of(*BOTTOMS.values())
+class BottomTable(_BoundaryTable):
+    """``[column.bottom]``."""
+
+    KINDS = BOTTOMS
+    type: BottomType = next(iter(BOTTOMS))
 
 
-class RootsTable(Table):
-    depth: Length
-    h1: Length = None
-    h2: Length = None
-    h3_high: Length = None
-    h3_low: Length = None
-    h4: Length = None
-    demand_high: Rate = None
-    demand_low: Rate = None
-    shape: Literal["uniform", "linear"] | None = None
-    density: tuple[tuple[Pure, Pure], ...] | None = None
-
-    def build(self) -> parts.Roots:
-        if self.shape and self.density:
-            raise ParameterError("density", "replaces shape: give one of them")
-        numbers = self.given()
-        return parts.Roots(**{"density": _ROOT_SHAPES[numbers.pop("shape", "uniform")]} | numbers)
+def _with_process_tables(table: type["ColumnTable"]) -> type["ColumnTable"]:
+    tables: dict[str, Any] = {name: (table_of(process) | None, None) for name, process in PROCESSES.items()}
+    return create_model(table.__name__, __base__=table, __module__=__name__, __doc__=table.__doc__, **tables)
 
 
+@_with_process_tables
+@with_keys_of(parts.Column, Ground, Settings, without=keys_of(Settings).keys() - {"accuracy"})
 class ColumnTable(Table):
+    """``[column]``, with a table for each of its parts and surface processes."""
+
     solver: SolverName = "richards"
-    depth: Length
-    accuracy: Literal["default", "fine"] = "default"
+    depth: Number
+    accuracy: str = Settings.accuracy
     initial: InitialTable | None = None
     top: TopTable | None = None
     bottom: BottomTable | None = None
     roots: RootsTable | None = None
-    elevation: Annotated[Number | None, Varies("m")] = None
-    slope_x: Pure | None = None
-    slope_y: Pure | None = None
 
     @model_validator(mode="after")
-    def _has_a_start(self) -> Self:
-        if self.initial is None and self.solver != "steady":
-            raise ParameterError("initial", "is missing; give { head = -100 } or { water_table = 150 }, for example")
+    def _suits_solver(self) -> Self:
+        if self.solver != "steady":
+            if self.initial is None:
+                raise ParameterError(
+                    "initial", "is missing; give { head = -100 } or { water_table = 150 }, for example"
+                )
+        elif self.processes:
+            raise ParameterError(next(iter(self.processes)), "does not apply to steady flow, which has no weather")
         return self
+
+    @property
+    def processes(self) -> dict[str, PartTable]:
+        """The tables of the surface processes that are switched on, in the order in which they act."""
+        return {name: table for name in PROCESSES if (table := getattr(self, name)) is not None}
 
     def build(self, layers: tuple[parts.Layer, ...]) -> parts.Column:
+        """The column with these layers, once its numbers are known."""
         depth = self.given()["depth"]
-        bottom = within("bottom", (self.bottom or BottomTable()).build)
-        initial = within("initial", self.initial.build, bottom) if self.initial else parts.Hydrostatic(depth)
-        if self.solver == "steady" and self.bottom is None:
-            # Steady flow ends at the water table, wherever that is.
-            depth, bottom = initial.water_table if isinstance(initial, parts.Hydrostatic) else depth, parts.Head(0.0)
-        top = within("top", (self.top or TopTable()).build)
-        roots = within("roots", self.roots.build) if self.roots else None
-        return parts.Column(depth=depth, layers=layers, initial=initial, top=top, bottom=bottom, roots=roots)
+        with within("bottom"):
+            bottom = (self.bottom or self._default_bottom()).build()
+        with within("initial"):
+            initial = self.initial.build(bottom) if self.initial else parts.Hydrostatic(depth)
+        if self.solver == "steady" and self.bottom is None and isinstance(initial, parts.Hydrostatic):
+            depth = initial.water_table  # steady flow ends at the water table, wherever that is
+        with within("top"):
+            top = (self.top or TopTable()).build()
+        with within("roots"):
+            roots = self.roots.build() if self.roots else None
+        return parts.Column(
+            depth=depth,
+            layers=layers,
+            initial=initial,
+            top=top,
+            bottom=bottom,
+            roots=roots,
+            processes=self._processes(),
+        )
+
+    def defaults(self) -> dict[str, Any]:
+        return {"top": TopTable(), "bottom": self._default_bottom(), **defaults_of(Ground)}
+
+    def _default_bottom(self) -> BottomTable:
+        return BottomTable.model_validate({"type": "head", "head": 0} if self.solver == "steady" else {})
+
+    def _processes(self) -> tuple[SurfaceProcess, ...]:
+        processes = []
+        for name, table in self.processes.items():
+            with within(name):
+                processes.append(table.build())
+        return tuple(processes)
 
 
+@with_keys_of(Settings, without=("accuracy",))
 class SolverTable(Table):
-    """The keys of `soilens.column.solution.Settings`."""
-
-    nodes: Annotated[tuple[Annotated[Centimetres, Field(ge=0)], ...], Field(min_length=3, max_length=50_000)] | None = (
-        None
-    )
-    refine: Annotated[Pure, Field(ge=0.25, le=64)] | None = None
-    tolerance: Annotated[Centimetres, Field(gt=0)] | None = None
-    max_step: Annotated[Days, Field(gt=0)] | None = None
-    max_iterations: Annotated[StrictInt, Field(gt=0)] | None = None
-    front_suction: Annotated[Centimetres, Field(gt=0)] | None = None
+    """``[solver]``: the numerical `Settings` that all classes share."""
 
     @model_validator(mode="after")
-    def _nodes_in_order(self) -> Self:
-        if self.nodes and (np.diff(self.nodes) <= 0).any():
-            raise ParameterError("nodes", "must increase with depth")
+    def _possible(self) -> Self:
+        build_part(Settings, self)
         return self
 
+    def defaults(self) -> dict[str, Any]:
+        return defaults_of(Settings)
 
-def within(table: str, build: Any, *arguments: Any) -> Any:
-    """Call ``build``, putting the table's name before the key in any `ParameterError`."""
+
+@contextmanager
+def within(table: str) -> Iterator[None]:
+    """Put a table's name before the key of any `ParameterError`."""
     try:
-        return build(*arguments)
+        yield
     except ParameterError as error:
         raise ParameterError(f"{table}.{error.key}", error.problem, error.impossible) from None

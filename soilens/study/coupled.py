@@ -1,12 +1,18 @@
 """A scenario's sites as one field, for a solver with lateral flow."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from soilens.arrays import Array, Index
-from soilens.column.field import CoupledField, Patch
+from soilens.column.field import CoupledField, Ground, Patch
+from soilens.column.forcing import Forcing
+from soilens.column.processes.base import run_processes
+from soilens.declaration import keys_of
 from soilens.errors import InputError, InputWarning, ParameterError
 from soilens.study.sites import Sites
 from soilens.study.soil_class import SoilClass
@@ -14,7 +20,6 @@ from soilens.study.soil_class import SoilClass
 MAX_CELLS = 1_000_000
 _CM_PER_METRE = 100.0
 _STEEP = 0.3
-_LATERAL_KEYS = ("elevation", "slope_x", "slope_y")
 
 
 def cells_of(sites: Sites) -> Index:
@@ -31,19 +36,35 @@ def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values
     patches = []
     for index in np.unique(class_of):
         soil, here = classes[index], np.flatnonzero(class_of == index)
-        own, table = {name: values[name][here] for name in soil.parameters}, soil.table.column
+        own = {name: values[name][here] for name in soil.parameters}
         try:
-            column, (elevation, anisotropy) = soil.build(own), soil.lateral_numbers(own)
-            ground = elevation + (table.slope_x or 0.0) * x[here] + (table.slope_y or 0.0) * y[here]
-            try:
-                patches.append(Patch(column, here, _CM_PER_METRE * ground, anisotropy))
-            except ParameterError as error:
-                raise soil.rekeyed(error) from None
+            column = soil.build(own)
+            ground, anisotropy = soil.build_lateral(own)
+            patches.append(Patch(column, here, _CM_PER_METRE * ground.height(x[here], y[here]), anisotropy))
         except ParameterError as error:
             impossible = np.zeros(len(sites), bool)
             impossible[here] = error.impossible
             raise ParameterError(error.key, error.problem, impossible) from None
     return CoupledField(tuple(patches), cells_of(sites), (_CM_PER_METRE * along_x, _CM_PER_METRE * along_y))
+
+
+def run_field_processes(field: CoupledField, forcing: Forcing, times: Array) -> tuple[Forcing, dict[str, Array]]:
+    """`run_processes` for each patch of a field, joined by site. A patch without a process has 0 of its outputs."""
+    if not any(patch.column.processes for patch in field.patches):
+        return forcing, {}
+    sites, series = len(field.cells), forcing.series_of(len(field.cells))
+    passed_on: dict[str, Any] = defaultdict(lambda: np.zeros((sites, forcing.times.size - 1)))
+    outputs: dict[str, Array] = defaultdict(lambda: np.zeros((sites, len(times))))
+    for patch in field.patches:
+        count = len(patch.sites)
+        own, own_outputs = run_processes(
+            patch.column.processes, replace(forcing, series=series[patch.sites]), count, times
+        )
+        for name in own.values():
+            passed_on[name][patch.sites] = own.table(name)[own.series_of(count)]
+        for name, values in own_outputs.items():
+            outputs[name][patch.sites] = values
+    return replace(forcing, series=np.arange(sites), **passed_on), dict(outputs)
 
 
 def check_field(
@@ -77,8 +98,8 @@ def check_field(
 
 
 def warn_of_lateral_keys(classes: Sequence[SoilClass]) -> None:
-    """For a solver without lateral flow."""
-    keys = {f"column.{key}" for soil in classes for key in soil.table.column.given(*_LATERAL_KEYS)}
+    """Warn of keys that a solver without lateral flow ignores."""
+    keys = {f"column.{key}" for soil in classes for key in soil.table.column.given(*keys_of(Ground))}
     layers = (item for soil in classes for item in soil.table.layers.items())
     keys |= {f"layers.{name}.anisotropy" for name, layer in layers if "anisotropy" in layer.given()}
     if keys:

@@ -1,35 +1,32 @@
-"""The ``[layers.NAME]`` tables."""
+"""The ``[layers.NAME]`` tables. Their keys are declared by the hydraulic models in `soilens.soil`."""
 
-from dataclasses import MISSING, fields
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
+from soilens.column.field import Anisotropy
 from soilens.column.parts import Layer
-from soilens.declaration import require
+from soilens.declaration import defaults_of, keys_of, needed_keys
 from soilens.errors import InputError, ParameterError
-from soilens.schema.numbers import Number, Varies
+from soilens.schema.derived import build_part, refuse_replaced_keys, with_keys_of
+from soilens.schema.numbers import Number
 from soilens.schema.table import Centimetres, Table
-from soilens.soil import MODELS, Soil, texture
-from soilens.study.column import Length, PerLength, Rate, Ratio
+from soilens.soil import MODELS, Soil, model_name, texture
+from soilens.soil.scaling import Scaling
+
+if TYPE_CHECKING:  # a type checker cannot follow a type that is made from a dictionary
+    ModelName = str
+else:
+    ModelName = Literal[*MODELS]
 
 
+@with_keys_of(Layer, *MODELS.values(), Scaling, Anisotropy)
 class LayerTable(Table):
-    top: Length
-    model: Literal["van_genuchten", "brooks_corey", "gardner", "gardner_exponential"] = "van_genuchten"
+    """One layer: its ``model`` chooses which numbers apply, and a ``texture`` supplies those that are not given."""
+
+    top: Number
+    model: ModelName = "van_genuchten"
     texture: str | None = None
-    theta_r: Ratio = None
-    theta_s: Ratio = None
-    alpha: PerLength = None
-    k_s: Rate = None
-    l: Ratio = None
-    n: Ratio = None
-    air_entry: Length = None
-    pore_index: Ratio = None
-    scale: Ratio = None
-    anisotropy: Ratio = None
-    miller_constant: Annotated[Number | None, Varies("cm^3/d")] = None
     split: Annotated[Centimetres, Field(gt=0)] | None = None
 
     @model_validator(mode="before")
@@ -39,38 +36,35 @@ class LayerTable(Table):
         if isinstance(data, dict) and isinstance(data.get("soil"), Soil):
             keys = dict(data)
             soil = keys.pop("soil")
-            return {"model": next(name for name, kind in MODELS.items() if type(soil) is kind)} | vars(soil) | keys
+            return {"model": model_name(soil)} | vars(soil) | keys
         return data
 
     @model_validator(mode="after")
     def _keys_fit_model(self) -> Self:
-        if self.alpha is not None and self.miller_constant is not None:
-            raise ParameterError("miller_constant", "sets alpha to sqrt(k_s / miller_constant): leave alpha out")
-        supplied = {*self._texture(), *(["alpha"] if self.miller_constant is not None else [])}
-        own = fields(MODELS[self.model])
-        needed = [field.name for field in own if field.default is MISSING and field.name not in supplied]
-        others = ["top", "model", "texture", "scale", "anisotropy", "miller_constant", "split"]
-        self.check_keys(f"a {self.model} layer", needed, [*(f.name for f in own if f.name not in needed), *others])
+        refuse_replaced_keys(self, [Scaling])
+        model, supplied = MODELS[self.model], {*self._texture(), *self._replaced()}
+        needed = [name for name in needed_keys(model) if name not in supplied]
+        optional = [name for name in keys_of(model) if name not in needed]
+        of_any_model = ["top", "model", "texture", *keys_of(Scaling), *keys_of(Anisotropy), "split"]
+        self.check_keys(f"a {self.model} layer", needed, [*optional, *of_any_model])
         return self
+
+    def build(self) -> Layer:
+        """The layer, once its numbers are known."""
+        model = MODELS[self.model]
+        numbers = self._texture() | self.given(*keys_of(model))
+        return Layer(self.given()["top"], build_part(Scaling, self).soil(model, numbers))
+
+    def defaults(self) -> dict[str, Any]:
+        implied = defaults_of(Scaling) | defaults_of(Anisotropy) | defaults_of(MODELS[self.model]) | self._texture()
+        return {name: value for name, value in implied.items() if name not in self._replaced()}
+
+    def _replaced(self) -> list[str]:
+        """The model's numbers that follow from other keys."""
+        return [key.replaces for name, key in keys_of(Scaling).items() if key.replaces and self.given(name)]
 
     def _texture(self) -> dict[str, Any]:
         try:
             return {} if self.texture is None else dict(vars(texture(self.texture, self.model)))
         except InputError as error:
             raise ParameterError("texture", f"is not usable: {error}") from None
-
-    def build(self) -> Layer:
-        """The layer, once its numbers are known."""
-        kind, given = MODELS[self.model], self.given()
-        numbers = self._texture() | self.given(*(field.name for field in fields(kind)))
-        if "miller_constant" in given:
-            require(given["miller_constant"] > 0, "miller_constant", given["miller_constant"], "above 0")
-            require(numbers["k_s"] > 0, "k_s", numbers["k_s"], "above 0")
-            numbers["alpha"] = np.sqrt(numbers["k_s"] / given["miller_constant"])
-        soil = kind(**numbers)
-        return Layer(given["top"], soil.scaled(given["scale"]) if "scale" in given else soil)
-
-    def fixed_value(self, key: str) -> float:
-        """The number that a key has, given or implied; NaN if it has none."""
-        defaults = {field.name: field.default for field in fields(MODELS[self.model]) if field.default is not MISSING}
-        return ({"scale": 1.0, "anisotropy": 1.0} | defaults | self._texture() | self.given()).get(key, np.nan)

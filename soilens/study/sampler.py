@@ -67,6 +67,10 @@ class SamplerTable(Table):
             raise ParameterError("exact", "cannot be false without a surrogate")
         return self
 
+    def defaults(self) -> dict[str, Any]:
+        return {"warmup": self.warmup_steps}
+
     @property
     def warmup_steps(self) -> int:
+        """The steps that each chain takes before its first draw."""
         return _WARMUP[self.method] if self.warmup is None else self.warmup

@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from soilens.arrays import Value
+from soilens.column.field import Anisotropy, Ground
 from soilens.column.parts import Column
 from soilens.errors import InputError, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution
-from soilens.schema.numbers import Attribute, Random, Varies
-from soilens.schema.table import Table
+from soilens.schema.derived import build_part
+from soilens.schema.numbers import Attribute, Random
+from soilens.schema.table import KeyPath, Table
+from soilens.schema.walk import NumberKey, number_at, number_keys, with_numbers
 from soilens.study.column import within
 from soilens.study.layers import LayerTable
 from soilens.study.model import ClassTable
-from soilens.study.sweep import name_of
+from soilens.study.sweep import stored_name
 from soilens.units import convert
 
 MAX_LAYERS = 500
-KeyPath = tuple[str, ...]
 T = TypeVar("T", bound=Table)
 
 
@@ -51,15 +54,31 @@ class Parameter:
     slice_depth: float | None = None
     vertical_length: float | None = None
 
+    @property
+    def key(self) -> str:
+        """Its key as a study writes it, such as ``layers.A.k_s``."""
+        return ".".join(self.path)
+
 
 class SoilClass:
-    """The column and layers of one class, with split layers cut into their slices."""
+    """The column and layers of one class.
+
+    Attributes
+    ----------
+    layers
+        By name, from the top down, with each split layer cut into its slices.
+    parameters
+        The numbers that vary, by their name in the store.
+    """
 
     def __init__(self, name: str, table: ClassTable) -> None:
-        self.name, self.table = name, table
+        self.name = name
+        self.table = table
         self.layers: dict[str, LayerTable] = {}
         self.parameters: dict[str, Parameter] = {}
-        self._add(table.column, ("column",))
+        # For the column and each layer: the name of the parameter at each path within its table.
+        self._varied: dict[KeyPath, dict[KeyPath, str]] = {}
+        self._add_parameters(table.column, ("column",), ("column",))
         bottoms = [*(layer.top for layer in list(table.layers.values())[1:]), table.column.depth]
         for (layer_name, layer), bottom in zip(table.layers.items(), bottoms, strict=True):
             for slice_name, part, middle in _slices(layer_name, layer, bottom):
@@ -68,27 +87,26 @@ class SoilClass:
                         f"layers.{slice_name}: a column has at most {MAX_LAYERS} layers, each with its own name"
                     )
                 self.layers[slice_name] = part
-                self._add(part, ("layers", slice_name), ("layers", layer_name), middle)
+                self._add_parameters(part, ("layers", slice_name), ("layers", layer_name), middle)
 
     def build(self, values: Mapping[str, Value]) -> Column:
         """The columns that have these values of the parameters. Raises `ParameterError` with the study's key."""
-        layers = tuple(
-            within(f"layers.{name}", self._filled(layer, ("layers", name), values).build)
-            for name, layer in self.layers.items()
-        )
-        try:
-            return self._filled(self.table.column, ("column",), values).build(layers)
-        except ParameterError as error:
-            raise self.rekeyed(error) from None
+        layers = []
+        for name, layer in self.layers.items():
+            with within(f"layers.{name}"):
+                layers.append(self._filled(layer, ("layers", name), values).build())
+        with self.study_keys():
+            return self._filled(self.table.column, ("column",), values).build(tuple(layers))
 
-    def lateral_numbers(self, values: Mapping[str, Value]) -> tuple[Value, tuple[Value, ...]]:
-        """The elevation (m) and each layer's anisotropy, which only a field has a use for."""
-
-        def number(table: Table, path: KeyPath, default: float) -> Value:
-            return values.get(name_of(path), table.given().get(path[-1], default))
-
-        ratios = (number(layer, ("layers", name, "anisotropy"), 1.0) for name, layer in self.layers.items())
-        return number(self.table.column, ("column", "elevation"), 0.0), tuple(ratios)
+    def build_lateral(self, values: Mapping[str, Value]) -> tuple[Ground, tuple[Value, ...]]:
+        """The ground and each layer's anisotropy, which only a solver with lateral flow has a use for."""
+        with within("column"):
+            ground = build_part(Ground, self._filled(self.table.column, ("column",), values))
+        ratios = []
+        for name, layer in self.layers.items():
+            with within(f"layers.{name}"):
+                ratios.append(build_part(Anisotropy, self._filled(layer, ("layers", name), values)).anisotropy)
+        return ground, tuple(ratios)
 
     def adopt_units(self, stated: Mapping[str, str]) -> None:
         """Convert each attribute from the unit that its file states, where the study gives none."""
@@ -97,61 +115,66 @@ class SoilClass:
                 try:
                     factor = convert(1.0, stated[str(parameter.attribute)], parameter.unit)
                 except InputError as error:
-                    raise InputError(f"{'.'.join(parameter.path)}: the sites' {parameter.attribute}: {error}") from None
+                    raise InputError(f"{parameter.key}: the sites' {parameter.attribute}: {error}") from None
                 self.parameters[name] = replace(parameter, factor=factor)
 
     def medians(self) -> dict[str, Value]:
+        """The median of each parameter that has a distribution."""
         return {name: p.distribution.median for name, p in self.parameters.items() if p.distribution}
 
-    def rekeyed(self, error: ParameterError) -> ParameterError:
-        """An error about a `Column`, with the key that the study uses."""
-        parts = error.key.split(".")
-        if parts[0] == "layers" and len(parts) > 1 and parts[1].isdigit():
-            parts[1] = list(self.layers)[int(parts[1])]
-        key = ".".join(parts if parts[0] in ("layers", "solver", "forcing", "output") else ["column", *parts])
-        return ParameterError(key, error.problem, error.impossible)
+    @contextmanager
+    def study_keys(self) -> Iterator[None]:
+        """Give a `ParameterError` about a `Column` the key that the study uses, with layers by their names."""
+        try:
+            yield
+        except ParameterError as error:
+            path = error.key.split(".")
+            if path[0] == "layers" and len(path) > 1 and path[1].isdigit():
+                path[1] = list(self.layers)[int(path[1])]
+            if path[0] not in ("layers", "solver", "forcing", "output"):
+                path.insert(0, "column")
+            raise ParameterError(".".join(path), error.problem, error.impossible) from None
+
+    def number_at(self, path: KeyPath) -> Any:
+        """What this class has at a key, given or by default; NaN if nothing. The layer may be a slice, or unsplit."""
+        if path[0] == "column":
+            return number_at(self.table.column, path[1:])
+        layer = self.layers.get(path[1]) or self.table.layers.get(path[1])
+        return math.nan if layer is None else number_at(layer, path[2:])
 
     def fixed_value(self, path: KeyPath) -> float:
-        """The number at a key that does not vary in this class; NaN where the class has no such number."""
-        item: Any = self.layers.get(path[1]) if path[0] == "layers" else self.table
-        if item is not None and path[0] == "layers":
-            return item.fixed_value(path[2])
-        for key in path:
-            item = getattr(item, key, None)
-        return math.nan if item is None else item
+        """The number at a key that does not vary in this class; NaN where the class has no single such number."""
+        value = self.number_at(path)
+        return value if isinstance(value, int | float) else math.nan
 
-    def _add(self, table: Table, path: KeyPath, family: KeyPath | None = None, middle: float | None = None) -> None:
-        for key, field in type(table).model_fields.items():
-            value = getattr(table, key)
-            if not isinstance(value, Random | Attribute):
-                if isinstance(value, Table):
-                    self._add(value, (*path, key))
-                continue
-            varies = next(mark for mark in field.metadata if isinstance(mark, Varies))
-            name = name_of((*path, key))
-            if name.lower() in map(str.lower, self.parameters):
-                raise InputError(
-                    f"{'.'.join((*path, key))} and another key would both be stored as {name}: rename the layer"
-                )
-            source: dict[str, Any]
-            if isinstance(value, Attribute):
-                source = {"attribute": value.attribute, "factor": varies.factor(value.unit) if value.unit else None}
-            else:
-                source = {"distribution": value.build(), "slice_depth": middle}
-                if value.field:
-                    source |= {"covariance": value.field.build(), "vertical_length": value.field.vertical_length}
-            self.parameters[name] = Parameter(
-                name, (*path, key), varies.unit, name_of((*(family or path), key)), **source
-            )
+    def _add_parameters(self, table: Table, path: KeyPath, family: KeyPath, slice_depth: float | None = None) -> None:
+        self._varied[path] = {}
+        for key in number_keys(table):
+            if isinstance(key.given, Random | Attribute):
+                parameter = _parameter(key, path, family, slice_depth)
+                if parameter.name.lower() in map(str.lower, self.parameters):
+                    raise InputError(
+                        f"{parameter.key} and another key would both be stored as {parameter.name}: rename the layer"
+                    )
+                self.parameters[parameter.name] = parameter
+                self._varied[path][key.path] = parameter.name
 
     def _filled(self, table: T, path: KeyPath, values: Mapping[str, Value]) -> T:
-        changes: dict[str, Any] = {}
-        for key, value in table:
-            if isinstance(value, Random | Attribute):
-                changes[key] = values[name_of((*path, key))]
-            elif isinstance(value, Table):
-                changes[key] = self._filled(value, (*path, key), values)
-        return table.model_copy(update=changes)
+        return with_numbers(table, {inner: values[name] for inner, name in self._varied[path].items()})
+
+
+def _parameter(key: NumberKey, table: KeyPath, family: KeyPath, slice_depth: float | None) -> Parameter:
+    """The parameter for a key of the table at ``table``, which was at ``family`` before any split."""
+    path = (*table, *key.path)
+    parameter = Parameter(stored_name(path), path, key.varies.unit, stored_name((*family, *key.path)))
+    if isinstance(key.given, Attribute):
+        factor = key.varies.factor(key.given.unit) if key.given.unit else None
+        return replace(parameter, attribute=key.given.attribute, factor=factor)
+    assert isinstance(key.given, Random)
+    parameter = replace(parameter, distribution=key.given.build(), slice_depth=slice_depth)
+    if field := key.given.field:
+        return replace(parameter, covariance=field.build(), vertical_length=field.vertical_length)
+    return parameter
 
 
 def _slices(name: str, layer: LayerTable, bottom: Any) -> Iterator[tuple[str, LayerTable, float | None]]:

@@ -10,13 +10,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from soilens.column.solution import Variable
+from soilens.column.variables import Variable
 from soilens.errors import InputError, suggest
 from soilens.readers import read_text
+from soilens.schema.json_data import as_json_data
 from soilens.schema.overrides import Keys, assign, split_key
-from soilens.schema.table import plain
 from soilens.study.model import StudyTable, validate
-from soilens.study.scenario import Scenario
+from soilens.study.sampler import SamplerTable
+from soilens.study.scenario import Scenario, default_interval
 from soilens.study.sites import Sites, read_sites
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import expand, read_axes
@@ -73,13 +74,23 @@ class Study:
     def label(self, index: tuple[int, ...]) -> str:
         return ", ".join(f"{axis.name} = {axis.labels[at]}" for axis, at in zip(self.axes, index, strict=True))
 
-    def resolved(self) -> dict[str, Any]:
-        """The first scenario as JSON data in cm and days, with the sweep that makes the others."""
-        resolved = plain(self.table)
-        resolved |= resolved["classes"].pop("", {})
+    def resolved(self, *, defaults: bool = False) -> dict[str, Any]:
+        """The first scenario as JSON data in cm and days, with the sweep that makes the others.
+
+        With ``defaults``, every key that was left out is filled in, down to the numbers that a texture stands for.
+        """
+        resolved = as_json_data(self.table, defaults=defaults)
+        if only_class := resolved["classes"].pop("", None):
+            resolved |= {key: only_class[key] for key in ("column", "layers")}
         if not resolved["classes"]:
             del resolved["classes"]
-        return resolved | ({"sweep": plain(self.keys["sweep"])} if self.axes else {})
+        if defaults and self.first.weather:
+            resolved["output"].setdefault("interval", default_interval(self.first.weather.duration))
+        if defaults and self.is_inversion:
+            resolved.setdefault("sampler", as_json_data(SamplerTable(), defaults=True))
+        if self.axes:
+            resolved["sweep"] = as_json_data(self.keys["sweep"])
+        return resolved
 
     def checksums(self) -> dict[str, str]:
         """The SHA-256 of every input, by file or key."""
@@ -146,7 +157,9 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
     classes = [SoilClass(name, soil) for name, soil in table.classes.items()]
     numbers = sorted({p.attribute for soil in classes for p in soil.parameters.values() if p.attribute is not None})
     station = table.forcing.station if table.forcing else None
-    labels = ["class"] * bool(classes[0].name) + ([station] if station else [])
+    labels = ["class"] if classes[0].name else []
+    if station:
+        labels.append(station)
     shares = [soil.table.share for soil in classes]
     places = _fingerprint([table.grid, table.sites, table.maps, numbers, labels, shares])
     if places not in read:
@@ -176,4 +189,4 @@ def _sites(table: StudyTable, numbers: list[str], labels: list[str]) -> Sites:
 
 
 def _fingerprint(tables: Any) -> str:
-    return json.dumps(plain(tables, lambda data: str(data) if isinstance(data, Path) else id(data)))
+    return json.dumps(as_json_data(tables, lambda data: str(data) if isinstance(data, Path) else id(data)))

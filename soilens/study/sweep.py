@@ -29,7 +29,7 @@ class Axis:
         return assign(keys, self.path, self.values[index]) if self.path else merge(keys, self.values[index])
 
 
-def name_of(path: tuple[str, ...]) -> str:
+def stored_name(path: tuple[str, ...]) -> str:
     """A key's name in the store: ``layers.A.k_s`` is ``A_k_s`` and ``column.bottom.scale`` is ``bottom_scale``."""
     return "_".join(path[1:] if len(path) > 2 and path[0] in ("layers", "column", "classes") else path)
 
@@ -68,7 +68,7 @@ def _axes(path: tuple[str, ...], value: Any) -> Iterator[Axis]:
         labels = tuple(item if numeric else str(item) for item in value)
         if len(set(labels)) < len(labels):
             raise InputError(f"{where} lists a value twice")
-        yield Axis(name_of(path), path, labels, tuple(value))
+        yield Axis(stored_name(path), path, labels, tuple(value))
 
 
 def _labelled(where: str, name: str, scenarios: Mapping[Any, Any]) -> Axis:

@@ -1,7 +1,7 @@
 """One scenario's ensemble seen as a field: its mean outputs, the numbers that vary, and a single column to try."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -11,12 +11,13 @@ from soilens.analysis.statistics import statistics
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
 from soilens.errors import InputError
-from soilens.schema.numbers import Random, Varies
-from soilens.schema.table import Table
+from soilens.schema.numbers import Random
+from soilens.schema.table import KeyPath, Table
+from soilens.schema.walk import number_keys, with_numbers
 from soilens.study.model import SamplingTable
 from soilens.study.scenario import Scenario
-from soilens.study.soil_class import KeyPath, SoilClass
-from soilens.study.sweep import name_of
+from soilens.study.soil_class import SoilClass
+from soilens.study.sweep import stored_name
 
 MAX_SAMPLES = 1_000_000
 _MAX_WEATHERS = 32
@@ -94,33 +95,30 @@ class FieldEnsemble:
 
     def _opened(self, main: SoilClass, table: T, path: KeyPath) -> T:
         """The table with a parameter for each number that varies over the field, whose samples it keeps."""
-        changes: dict[str, Any] = {}
-        for key, described in type(table).model_fields.items():
-            here = (*path, key)
-            if any(isinstance(mark, Varies) for mark in described.metadata):
-                own = _number_at(main, here)
-                if isinstance(own, float) and not np.isfinite(own):
-                    continue
-                values = self._values_at(here)
-                if not isinstance(own, float) or (values[~np.isnan(values)] != own).any():
-                    self.samples[name_of(here)] = values
-                    centre = np.ma.average(np.ma.masked_invalid(values), weights=self.weights)
-                    changes[key] = Random(distribution="normal", mean=float(centre), sd=1.0)
-            elif isinstance(getattr(table, key), Table):
-                changes[key] = self._opened(main, getattr(table, key), here)
-        return table.model_copy(update=changes)
+        opened: dict[KeyPath, Random] = {}
+        for key in number_keys(table):
+            here = (*path, *key.path)
+            own = main.number_at(here)
+            if isinstance(own, float) and not np.isfinite(own):
+                continue
+            values = self._values_at(here)
+            if not isinstance(own, float) or (values[~np.isnan(values)] != own).any():
+                self.samples[stored_name(here)] = values
+                centre = np.ma.average(np.ma.masked_invalid(values), weights=self.weights)
+                opened[key.path] = Random(distribution="normal", mean=float(centre), sd=1.0)
+        return with_numbers(table, opened)
 
     def _values_at(self, path: KeyPath) -> Array:
         values = np.full(len(self.weights), np.nan)
         for index, soil in enumerate(self.scenario.classes):
             rows = np.flatnonzero(self._class_of == index)
-            slices = [name for name, parameter in soil.parameters.items() if parameter.family == name_of(path)]
+            slices = [name for name, parameter in soil.parameters.items() if parameter.family == stored_name(path)]
             # The slices of a split layer take turns, which gives one value to each column.
             for turn, name in enumerate(slices):
                 own = rows[turn :: len(slices)]
                 values[own] = self.results[name].isel(self._taken).to_numpy().ravel()[self._solved][own]
             if not slices:
-                values[rows] = _number_at(soil, path)
+                values[rows] = soil.fixed_value(path)
         return np.where(np.isfinite(values), values, np.nan)
 
     def _weathers(self) -> tuple[Index, Array]:
@@ -132,14 +130,6 @@ class FieldEnsemble:
         if len(first) > _MAX_WEATHERS:
             self.notes.append(f"Each single soil is run under a sample of {_MAX_WEATHERS} of the sites' weathers.")
         return _thinned(sites[first], np.bincount(group, shares).astype(float), _MAX_WEATHERS)
-
-
-def _number_at(soil: SoilClass, path: KeyPath) -> Any:
-    """What a class has at a key: a number, given or implied; something that varies; or NaN."""
-    if path[0] != "layers":
-        return soil.fixed_value(path)
-    layer = soil.table.layers.get(path[1])
-    return layer.fixed_value(path[2]) if layer else np.nan
 
 
 def _thinned(sites: Index, area: Array, limit: int) -> tuple[Index, Array]:

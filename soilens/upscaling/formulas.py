@@ -26,7 +26,8 @@ def by_formula(field: FieldEnsemble) -> Upscaled | None:
     classes = field.scenario.classes
     layouts = {(*((name, layer.model) for name, layer in soil.layers.items()), *_kinds(soil)) for soil in classes}
     formula = {"steady": _steady, "green_ampt": _storm}.get(field.scenario.solver)
-    if not formula or len(layouts) > 1 or len(classes[0].layers) > 1:
+    has_processes = any(soil.table.column.processes for soil in classes)
+    if not formula or has_processes or len(layouts) > 1 or len(classes[0].layers) > 1:
         return None
     return formula(field, field.soil.build(field.samples))
 

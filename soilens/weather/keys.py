@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from soilens.column.forcing import RATES
+from soilens.column.processes.canopy import EXTINCTION
 from soilens.errors import InputError, ParameterError
 from soilens.readers import dates
 from soilens.schema.files import FileTable, to_source
@@ -191,3 +192,6 @@ class ForcingTable(RecordTable):
         if self.extinction and not self.leaf_area_index:
             raise ParameterError("extinction", "does not apply without leaf_area_index")
         return self
+
+    def defaults(self) -> dict[str, Any]:
+        return {"extinction": EXTINCTION} if self.leaf_area_index else {}

@@ -8,20 +8,19 @@ from typing import Any
 import numpy as np
 
 from soilens.arrays import Array
-from soilens.column.forcing import RATES, Forcing
+from soilens.column.forcing import Forcing
+from soilens.column.processes.canopy import EXTINCTION, Canopy
 from soilens.errors import InputError, InputWarning
 from soilens.readers.dates import DAY
 from soilens.readers.known import SITE
 from soilens.weather.choice import chosen_series, period_of
 from soilens.weather.files import Files, Record, WeatherSites
-from soilens.weather.keys import BOTTOM, CLIMATE, REFERENCE, ForcingTable, ReferenceTable
+from soilens.weather.keys import BOTTOM, CANOPY, CLIMATE, REFERENCE, WATER, ForcingTable, ReferenceTable
 from soilens.weather.reference import day_edges, reference_rates
 from soilens.weather.rows import Whole, merged, onto, show_length, show_time
 from soilens.weather.series import MOST_CARRIED, WeatherSeries, about, totals_text, yearly
 from soilens.weather.units import KINDS, constant
 
-EXTINCTION = 0.463
-"""Of radiation by a canopy, per unit of leaf area index; the default of HYDRUS-1D."""
 MAX_INTERVALS = 50_000_000
 
 
@@ -70,19 +69,15 @@ class Weather:
         return dict(zip(varied, distinct, strict=True)), own.ravel()
 
     def _forcing(self, places: dict[str, Whole], series_of: Whole | None) -> Forcing:
-        values = self._values(places)
-        if REFERENCE in values:
-            demand = values[REFERENCE] * values.get("crop_factor", 1.0)
-            leaves = values.get("leaf_area_index")
-            cover = values.get("cover", 1.0) if leaves is None else -np.expm1(-self._extinction * leaves)
-            values |= {"potential_transpiration": demand * cover, "potential_evaporation": demand * (1 - cover)}
-        if self.has_bottom:
-            values["bottom"] = values[f"bottom_{self.has_bottom}"]
-        rounds = {key: np.tile(values[key], self._repeats + 1) for key in (*RATES, "bottom") if key in values}
-        given: dict[str, Any] = {key: rows[0] if len(rows) == 1 else rows for key, rows in rounds.items()}
+        rounds = {key: np.tile(rows, self._repeats + 1) for key, rows in self._values(places).items()}
+        values: dict[str, Any] = {key: rows[0] if len(rows) == 1 else rows for key, rows in rounds.items()}
         edges = self._edges - self._zero
         times = np.append(np.add.outer(np.arange(-self._repeats, 1) * edges[-1], edges[:-1]), edges[-1]) / DAY
-        return Forcing(times, **given, series=series_of, start=self.start)
+        water = {key: values[key] for key in WATER if key in values}
+        bottom = values.get(f"bottom_{self.has_bottom}")
+        forcing = Forcing(times, **water, bottom=bottom, series=series_of, start=self.start)
+        canopy = Canopy(extinction=self._extinction, **{key: values[key] for key in CANOPY if key in values})
+        return canopy.apply(forcing).forcing
 
     def describe(self) -> list[str]:
         """How each file and series was read, in lines for people."""

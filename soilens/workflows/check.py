@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from soilens.column.solution import Status
+from soilens.declaration import keys_of
 from soilens.engine.planning import batch_columns, in_bytes, plan
 from soilens.engine.progress import in_words
 from soilens.engine.resources import compile_solvers
+from soilens.schema.walk import number_at
+from soilens.soil import MODELS
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import Parameter, SoilClass
 from soilens.study.study import Study, StudySource, load
@@ -76,9 +79,10 @@ def _outline(study: Study) -> list[str]:
 def _column(soil: SoilClass) -> list[str]:
     lines = []
     for name, layer in soil.table.layers.items():
-        keys = ("top", "theta_r", "theta_s", "alpha", "n", "pore_index", "k_s", "l")
-        fixed = {key: layer.fixed_value(key) for key in keys}
-        shown = [f"{key} {value:.5g}" for key, value in fixed.items() if isinstance(value, float) and value == value]
+        fixed = {key: number_at(layer, (key,)) for key in ("top", *keys_of(MODELS[layer.model]))}
+        shown = [
+            f"{key} {value:.5g}" for key, value in fixed.items() if isinstance(value, float) and not np.isnan(value)
+        ]
         lines.append(f"layer {name} ({layer.model}, in cm and days): {', '.join(shown)}")
     families = {parameter.family: parameter for parameter in soil.parameters.values()}
     return lines + [f"{name}: {_source(parameter)}" for name, parameter in families.items()]

@@ -49,7 +49,7 @@ def test_a_batch_with_more_soils_than_fit_in_memory_at_once():
 def test_starts():
     two = (parts.Layer(0.0, LOAM), parts.Layer(20.0, SAND))
     np.testing.assert_allclose(solve(initial=parts.UniformTheta(0.2), layers=two)["theta"][0], 0.2)
-    by_theta = solve(initial=parts.Profile((0, 50), (0.1, 0.3), "theta"))
+    by_theta = solve(initial=parts.Profile((0, 50), theta=(0.1, 0.3)))
     np.testing.assert_allclose(by_theta["theta"][0], 0.1 + 0.2 * DEPTHS / 50)
     by_head = solve(initial=parts.Profile((10, 30), (-300, -100)), settings=Settings(nodes=tuple(range(101))))
     np.testing.assert_allclose(by_head["head"][0], [-300, -200, -100])
@@ -59,7 +59,7 @@ def test_starts():
 
 def test_a_profile_wetter_than_its_soil_is_refused():
     with pytest.raises(ParameterError, match=r"initial\.theta"):
-        richards.check(replace(COLUMN, initial=parts.Profile((0, 50), (0.2, 0.6), "theta")))
+        richards.check(replace(COLUMN, initial=parts.Profile((0, 50), theta=(0.2, 0.6))))
 
 
 def test_output_beyond_the_forcing_is_refused():

@@ -79,8 +79,8 @@ def test_reference_columns_agree_with_swap_and_hydrus_as_closely_as_measured(nam
 
 @pytest.mark.parametrize("soil", SOILS, ids=repr)
 def test_tables_match_the_numpy_functions(soil):
-    layers, shapes = inputs.pack_layers(layered(soil, initial=parts.UniformHead(0.0)), 1)
-    table = tables.tabulate(inputs.share_tables(layers, shapes))[0]
+    _, shapes = inputs.pack_layers(layered(soil, initial=parts.UniformHead(0.0)), 1)
+    table = tables.tabulate(shapes)[0][0]
     within = np.array([0.3, 0.7])[:, None] ** np.arange(4)
     saturation, k, head, _ = np.einsum("tp,rpc->crt", within, table[: tables.KNOTS])
     saturation += (1 - saturation) * table[-1, 0, tables.SATURATION]

@@ -3,6 +3,7 @@
 Numba is imported only when something is solved.
 """
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -12,21 +13,25 @@ from numpy.typing import NDArray
 from soilens.arrays import Array
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column, Head, Layer, Profile, UniformHead
-from soilens.column.solution import WATER_BALANCE, Settings, Solution, Status, Variable
+from soilens.column.solution import Settings, Solution, Status
+from soilens.column.variables import WATER_BALANCE, Role, Variable, balance_error
 from soilens.declaration import require
-from soilens.errors import InputError, ParameterError
+from soilens.errors import InputError
 from soilens.soil import texture
 from soilens.solvers.richards import inputs
 
+# These describe the attempt, and so have a value even where it failed.
 _ATTEMPT = {
-    "time_reached": Variable((), "d", "time up to which the column was solved"),
-    "iterations": Variable((), "1", "Newton iterations spent"),
+    "time_reached": Variable((), "d", "time up to which the column was solved", Role.DIAGNOSTIC),
+    "iterations": Variable((), "1", "Newton iterations spent", Role.DIAGNOSTIC),
 }
-VARIABLES = (
-    WATER_BALANCE
-    | _ATTEMPT
-    | {"discharge_capped": Variable((), "d", "time for which the soil could not deliver what the discharge law asked")}
-)
+VARIABLES = {
+    **WATER_BALANCE,
+    **_ATTEMPT,
+    "discharge_capped": Variable(
+        (), "d", "time for which the soil could not deliver what the discharge law asked", Role.DIAGNOSTIC
+    ),
+}
 
 # Refinement of the grid, and the error allowed in a step (cm).
 ACCURACY = {"default": (1.0, 0.08), "fine": (4.0, 0.004)}
@@ -39,10 +44,7 @@ def check(column: Column) -> None:
         require(column.top.head > -np.inf, "top.head", column.top.head, "finite, except in steady flow")
     if isinstance(column.bottom, Head) and column.bottom.head is not None:
         require(column.bottom.head > -np.inf, "bottom.head", column.bottom.head, "finite")
-    for index, layer in enumerate(column.layers):
-        if not inputs.is_supported(layer.soil):
-            raise ParameterError(f"layers.{index}.model", f"must be a built-in model, not {type(layer.soil).__name__}")
-    if isinstance(start := column.initial, Profile) and start.kind == "theta":
+    if isinstance(start := column.initial, Profile) and start.theta is not None:
         bottoms = [layer.top for layer in column.layers[1:]] + [np.inf]
         for layer, bottom in zip(column.layers, bottoms, strict=True):
             for depth, theta in zip(start.depths, start.values, strict=True):
@@ -77,11 +79,13 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
     shared = *inputs.pack_profiles(column), np.array(settings.nodes or (), float)
     controls = controls_of(settings, schedule)
     status, values = blank_results(len(columns), schedule)
-    varied = int((shapes != shapes[:1]).any(axis=0).sum())
+
+    varied = sum(layer.vary for layer in shapes)
     chunk = max(_MOST_TABLES // varied, 16) if varied else max(len(columns), 1)
     for first in range(0, len(columns), chunk):
         part = slice(first, first + chunk)
-        curves = tables.tabulate(inputs.share_tables(layers[part], shapes[part]))
+        curves, table_of = tables.tabulate([layer[part] for layer in shapes])
+        layers["table"][part] = np.column_stack(table_of)
         batch = inputs.Batch(columns[part], layers[part], curves, *shared)
         counts = np.empty(len(batch.columns), np.int64)
         grid.count_nodes(batch, controls["refine"][0], counts)
@@ -90,7 +94,7 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
         order = np.argsort(-counts, kind="stable")
         work = driver.workspace(int(counts.max()), len(schedule.depths))
         driver.run(batch, order, schedule, controls, work, results)
-    return finish(status, values, times)
+    return finish(VARIABLES, status, values, times)
 
 
 def schedule_of(forcing: Forcing | None, times: Array, depths: Array) -> tuple[Forcing, inputs.Schedule]:
@@ -125,11 +129,11 @@ def blank_results(columns: int, schedule: inputs.Schedule) -> tuple[NDArray[np.i
     return np.zeros(columns, np.int8), values
 
 
-def finish(status: NDArray[np.int8], values: dict[str, Array], times: Array) -> Solution:
+def finish(
+    variables: Mapping[str, Variable], status: NDArray[np.int8], values: dict[str, Array], times: Array
+) -> Solution:
     """Blank the unsolved columns, take the balance from the results, and keep the times that were asked for."""
     for name in VARIABLES.keys() - _ATTEMPT.keys():
         values[name][status != Status.SOLVED] = np.nan
-    gained = values["storage"][:, -1] - values["storage"][:, 0]
-    lost = sum(values[name][:, -1] for name in ("evaporation", "transpiration", "drainage"))
-    values["balance_error"] = gained + lost - values["infiltration"][:, -1]
+    values["balance_error"] = balance_error(variables, values)
     return Solution(status, {name: v[:, -len(times) :] if v.ndim > 1 else v for name, v in values.items()})

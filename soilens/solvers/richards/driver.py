@@ -9,7 +9,7 @@ from soilens.arrays import Array
 from soilens.column.solution import Status
 from soilens.solvers.jit import inline, kernel
 from soilens.solvers.richards import stepping
-from soilens.solvers.richards.boundaries import add_ponding, exchange
+from soilens.solvers.richards.boundaries import add_ponding
 from soilens.solvers.richards.fluxes import vertical_fluxes
 from soilens.solvers.richards.grid import place_nodes
 from soilens.solvers.richards.hydraulics import evaluate
@@ -17,10 +17,10 @@ from soilens.solvers.richards.inputs import Batch, Schedule
 from soilens.solvers.richards.loading import load
 from soilens.solvers.richards.newton import improve, measure
 from soilens.solvers.richards.output import Results, find_probes, record
-from soilens.solvers.richards.roots import take_up
 from soilens.solvers.richards.simd import LANES, Lane, Rows, allocate, any_lane, clear, lane, rows
-from soilens.solvers.richards.state import END, FLOWS, NODE, PROGRESS
-from soilens.solvers.richards.stepping import SAME_TIME, SHORTEST_STEP, Action, Phase
+from soilens.solvers.richards.sinks import add_boundaries, set_inner_sinks
+from soilens.solvers.richards.state import END, FLOWS, NODE, PROGRESS, Action, Phase
+from soilens.solvers.richards.stepping import SAME_TIME, SHORTEST_STEP
 
 _MOST_REFUSED = 5e-4  # cm of a prescribed flux
 
@@ -41,11 +41,8 @@ def workspace(nodes: int, output_depths: int) -> Workspace:
 
 @inline
 def _set_sinks(nodes: Rows, rooted: int, progress: Rows, ends: Rows) -> None:
-    take_up(nodes, rooted, progress)
-    for k in range(LANES):
-        own = lane(progress, k)
-        if own.phase > Phase.LOADED:
-            exchange(lane(nodes, k), own, lane(ends, k))
+    set_inner_sinks(nodes, rooted, progress)
+    add_boundaries(nodes, progress, ends)
 
 
 @inline

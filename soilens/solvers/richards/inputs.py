@@ -6,17 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.arrays import Array, Value
+from soilens.arrays import Array
 from soilens.column import parts
 from soilens.column.forcing import RATES, Forcing
-from soilens.soil import BrooksCorey, Gardner, GardnerExponential, Soil, VanGenuchten
-
-
-class Model(IntEnum):
-    VAN_GENUCHTEN = 0
-    BROOKS_COREY = 1
-    GARDNER = 2
-    EXPONENTIAL = 3
+from soilens.soil.shapes import Shapes, shapes_of
 
 
 class Boundary(IntEnum):
@@ -33,8 +26,6 @@ def _record(floats: str, integers: str = "") -> np.dtype[Any]:
 
 
 _FEDDES = "h1 h2 h3_high h3_low h4 demand_high demand_low"
-# A soil without its scales. `exponent` is n or the pore index, and `entry` is alpha times the air-entry suction.
-SHAPE = _record("model exponent l entry")
 LAYER = _record("top theta_r theta_s alpha k_s", "table")
 # The start is the shared profile plus `start_offset` plus `start_gradient` times depth.
 # A `bottom_value` of NaN follows the forcing. `rain_rate` is the typical intensity of the column's rain.
@@ -43,16 +34,12 @@ COLUMN = _record(
     "start_offset start_gradient rain_rate",
     "top_kind bottom_kind series starts_from_theta",
 )
-WEATHER = _record(" ".join((*RATES, "bottom")))
+_SERIES = (*RATES, "bottom")
+# `changed` is 1 in an interval that differs in any series from the one before it.
+WEATHER = _record(" ".join(_SERIES), "changed")
 # `short_share` is the least share of the tolerance that holds between stops less than a day apart.
 CONTROLS = _record("refine tolerance short_share max_step", "max_iterations")
 
-_MODELS = {
-    VanGenuchten: Model.VAN_GENUCHTEN,
-    BrooksCorey: Model.BROOKS_COREY,
-    Gardner: Model.GARDNER,
-    GardnerExponential: Model.EXPONENTIAL,
-}
 _BOUNDARIES = {
     parts.Atmospheric: Boundary.ATMOSPHERIC,
     parts.Head: Boundary.HEAD,
@@ -68,7 +55,7 @@ class Batch(NamedTuple):
 
     columns: NDArray[Any]  # COLUMN [column]
     layers: NDArray[Any]  # LAYER [column, layer]
-    tables: Array  # from hydraulics.tabulate
+    tables: Array  # from tables.tabulate
     start: Array  # rows of depth and value
     roots: Array  # rows of relative depth and density
     own_nodes: Array  # depths; empty for the automatic grid
@@ -81,10 +68,6 @@ class Schedule(NamedTuple):
     weather: NDArray[Any]  # WEATHER [series, interval]
     times: Array
     depths: Array
-
-
-def is_supported(soil: Soil) -> bool:
-    return type(soil) in _MODELS
 
 
 def pack_columns(column: parts.Column, forcing: Forcing) -> NDArray[Any]:
@@ -110,49 +93,34 @@ def pack_columns(column: parts.Column, forcing: Forcing) -> NDArray[Any]:
             records["start_offset"], records["starts_from_theta"] = theta, True
         case parts.Hydrostatic(water_table):
             records["start_offset"], records["start_gradient"] = -water_table, 1.0
-        case parts.Profile(kind=kind):
-            records["starts_from_theta"] = kind == "theta"
+        case parts.Profile(theta=profile):
+            records["starts_from_theta"] = profile is not None
     return records
 
 
-def pack_layers(column: parts.Column, size: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    """LAYER and SHAPE records as [column, layer]. `share_tables` fills in each layer's table."""
-    layers, shapes = (np.zeros((size, len(column.layers)), record) for record in (LAYER, SHAPE))
+def pack_layers(column: parts.Column, size: int) -> tuple[NDArray[Any], list[Shapes]]:
+    """LAYER records as [column, layer], all but their ``table``, and each layer's shapes for `tables.tabulate`."""
+    layers = np.zeros((size, len(column.layers)), LAYER)
     for index, layer in enumerate(column.layers):
         layers["top"][:, index] = layer.top
         for name in ("theta_r", "theta_s", "alpha", "k_s"):
             layers[name][:, index] = getattr(layer.soil, name)
-        for name, value in _shape(layer.soil).items():
-            shapes[name][:, index] = value
-    return layers, shapes
-
-
-def share_tables(layers: NDArray[Any], shapes: NDArray[Any]) -> NDArray[Any]:
-    """Number the tables of ``layers``, and return the distinct shapes in that order."""
-    distinct, index = np.unique(shapes.ravel().view(f"V{SHAPE.itemsize}"), return_inverse=True)
-    layers["table"] = index.reshape(layers.shape)
-    return distinct.view(SHAPE)
+    return layers, [shapes_of(layer.soil, size) for layer in column.layers]
 
 
 def pack_profiles(column: parts.Column) -> tuple[Array, Array]:
     """`Batch.start` and `Batch.roots`."""
     initial = column.initial
     start = list(zip(initial.depths, initial.values, strict=True)) if isinstance(initial, parts.Profile) else [(0, 0)]
-    return np.array(start, float), np.array(column.roots.density if column.roots else [(0, 1), (1, 1)], float)
+    return np.array(start, float), np.array(column.roots.profile if column.roots else [(0, 1), (1, 1)], float)
 
 
 def pack_schedule(forcing: Forcing, times: Array, depths: Array) -> Schedule:
-    weather = np.empty(forcing.table("bottom").shape, WEATHER)
-    for name in (*RATES, "bottom"):
-        weather[name] = forcing.table(name)
+    weather = np.zeros(forcing.table("bottom").shape, WEATHER)
+    for name in _SERIES:
+        values = weather[name] = forcing.table(name)
+        weather["changed"][:, 1:] |= values[:, 1:] != values[:, :-1]
     return Schedule(np.array(forcing.times), weather, np.array(times, float), np.array(depths, float))
-
-
-def _shape(soil: Soil) -> dict[str, Value]:
-    shape: dict[str, Value] = {"model": _MODELS[type(soil)], "l": soil.l}
-    if isinstance(soil, VanGenuchten):
-        return shape | {"exponent": soil.n, "entry": np.abs(soil.alpha * soil.air_entry)}
-    return shape | ({"exponent": soil.pore_index, "entry": 1.0} if isinstance(soil, BrooksCorey) else {})
 
 
 def _rain_rates(forcing: Forcing) -> Array:

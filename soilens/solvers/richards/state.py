@@ -1,6 +1,23 @@
 """What the kernel keeps for each node and each column. Units are cm and days; slopes are with respect to wetness."""
 
+from enum import IntEnum
+
 from soilens.solvers.richards.simd import layout
+
+
+class Phase(IntEnum):
+    IDLE = 0
+    LOADED = 1
+    FIRST_STAGE = 2
+    SECOND_STAGE = 3
+
+
+class Action(IntEnum):
+    ITERATE = 0
+    NEXT_STAGE = 1
+    ACCEPT = 2
+    BEGIN = 3
+    RETRY = 4
 
 
 class Node:

@@ -6,7 +6,6 @@ plain backward Euler. The error is the distance of the result from what the firs
 """
 
 import math
-from enum import IntEnum
 from typing import Any
 
 from soilens.solvers.jit import inline, piece
@@ -16,6 +15,7 @@ from soilens.solvers.richards.newton import has_converged
 from soilens.solvers.richards.output import add_flows
 from soilens.solvers.richards.roots import set_demand
 from soilens.solvers.richards.simd import Lane, Rows, vector, where
+from soilens.solvers.richards.state import Action, Phase
 
 GAMMA = 1 - math.sqrt(0.5)
 _CARRY = (1 - 2 * GAMMA) / GAMMA
@@ -28,21 +28,6 @@ _MISFIT_OF_CRAWLERS = 2e-3  # cm
 _FIRST_STEP = 0.05  # of a day, or of the time to the first stop
 _OVERFLOW_SHARE = 0.15  # of the tolerance
 _PATIENCE = 12  # iterations in a stage before the step is cut
-
-
-class Phase(IntEnum):
-    IDLE = 0
-    LOADED = 1
-    FIRST_STAGE = 2
-    SECOND_STAGE = 3
-
-
-class Action(IntEnum):
-    ITERATE = 0
-    NEXT_STAGE = 1
-    ACCEPT = 2
-    BEGIN = 3
-    RETRY = 4
 
 
 @piece
@@ -128,16 +113,6 @@ def begin_second_stage(own: Lane, ends: Lane, flows: Lane) -> None:
     own.stalled, own.most_saturated = 0, 0.0
 
 
-@inline
-def _same(one: Any, other: Any) -> bool:
-    return (
-        one.precipitation == other.precipitation
-        and one.potential_evaporation == other.potential_evaporation
-        and one.potential_transpiration == other.potential_transpiration
-        and one.bottom == other.bottom
-    )
-
-
 @piece
 def pass_stop(nodes: Lane, own: Lane, ends: Lane, total: Lane, batch: Batch, schedule: Schedule, controls: Any) -> None:
     """Take on the forcing from now on, and find the next output or change of forcing."""
@@ -151,7 +126,7 @@ def pass_stop(nodes: Lane, own: Lane, ends: Lane, total: Lane, batch: Batch, sch
     set_demand(own, column, now.potential_transpiration)
     due = 0.0 if own.time < -SAME_TIME else schedule.times[own.output]
     edge = own.interval + 1
-    while edge < len(weather) and edges[edge] < due + SAME_TIME and _same(now, weather[edge]):
+    while edge < len(weather) and edges[edge] < due + SAME_TIME and not weather[edge].changed:
         edge += 1
     own.stop = edges[edge] if edge < len(weather) and edges[edge] < due + SAME_TIME else due
     own.tolerance = controls.tolerance * min(max(math.sqrt(own.stop - own.time), controls.short_share), 1.0)

@@ -3,17 +3,17 @@
 Wetness is 0 where the soil saturates and -`KNOTS` at an alpha times suction of ten million. In between it is close to
 linear in conductivity near saturation, and in the logarithm of suction when dry, which suits Newton's method.
 Above 0 it is linear in head. A table is free of alpha, k_s and the water contents, so similar soils share one.
+The curves themselves come from the soil's NumPy class, so the kernels know nothing of any one model.
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from soilens.arrays import Array
+from soilens.arrays import Array, Index
+from soilens.soil.shapes import Shapes, distinct
 from soilens.solvers.jit import inline, kernel, piece
-from soilens.solvers.richards.inputs import Model
 
 KNOTS = 256
 ROWS = KNOTS + 2
@@ -23,18 +23,36 @@ SATURATION, CONDUCTIVITY, HEAD, POTENTIAL = range(4)
 
 _DRIEST = 1e7
 # Exponential models underflow in dry soil. This much saturation keeps the head defined there.
-_LOG_LEAST_SATURATION = math.log(1e-12)
-_LOG_LEAST_CONDUCTIVITY = math.log(1e-100)
+_LEAST_SATURATION = 1e-12
+_LEAST_CONDUCTIVITY = 1e-100
+_SHAPES_AT_ONCE = 32  # so that their curves stay in the processor's cache
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 
 
-def tabulate(shapes: NDArray[Any]) -> Array:
-    """Tables [shape, row, power, cubic] for `inputs.SHAPE` records."""
-    raw = np.zeros(len(shapes) * ROWS * 16 + 8)
+def tabulate(groups: Sequence[Shapes]) -> tuple[Array, list[Index]]:
+    """Tables [table, row, power, cubic] of the different shapes in some groups, and the table of each shape in each."""
+    models, table_of = distinct(groups)
+    count = sum(map(len, models))
+    raw = np.zeros(count * ROWS * 16 + 8)
     start = -raw.ctypes.data % 64 // 8  # each row fills two cache lines
-    tables = raw[start : start + raw.size - 8].reshape(len(shapes), ROWS, 4, 4)
-    _tabulate(shapes, tables, np.empty((2, KNOTS + 1)))
-    return tables
+    tables = raw[start : start + raw.size - 8].reshape(count, ROWS, 4, 4)
+    done = 0
+    for shapes in models:
+        for first in range(0, len(shapes), _SHAPES_AT_ONCE):
+            some = shapes[first : first + _SHAPES_AT_ONCE]
+            _fill(some, tables[done : done + len(some)])
+            done += len(some)
+    return tables, table_of
+
+
+def _fill(shapes: Shapes, tables: Array) -> None:
+    """Place the knots, ask the soil's own class for its curves there, and fit the cubics."""
+    least_saturation = np.empty((len(shapes), KNOTS + 1))
+    _place_knots(*shapes.wet_ends(), tables, least_saturation)
+    saturation, conductivity = shapes.curves(-tables[:, : KNOTS + 1, 0, HEAD])
+    # fmax also replaces the NaN of a curve that has underflowed.
+    curves = np.stack([np.fmax(saturation, least_saturation), np.fmax(conductivity, _LEAST_CONDUCTIVITY)], axis=1)
+    _fit_cubics(curves, np.log(curves), tables)
 
 
 @inline
@@ -81,46 +99,26 @@ def _cubic(tables: Array, table: int, row: int, cubic: int, t: float) -> tuple[f
     return quadratic * t + c[0, cubic], (c[3, cubic] * t + linear) * t + quadratic
 
 
-@piece
-def _logarithms(shape: Any, x: float) -> tuple[float, float]:
-    """ln Se and ln (K / k_s) at x = alpha times suction, before any rescaling for air entry."""
-    if x <= 0:
-        return 0.0, 0.0
-    if shape.model == Model.VAN_GENUCHTEN.value:
-        m, log_power = 1 - 1 / shape.exponent, shape.exponent * math.log(x)
-        tail = math.log1p(math.exp(-abs(log_power)))
-        log_saturation = -m * (max(log_power, 0.0) + tail)
-        bracket = -math.expm1(-m * (max(-log_power, 0.0) + tail))
-        return log_saturation, shape.l * log_saturation + 2 * math.log(max(bracket, 1e-300))
-    if shape.model == Model.BROOKS_COREY.value:
-        return -shape.exponent * math.log(x), -(shape.exponent * (shape.l + 2) + 2) * math.log(x)
-    if shape.model == Model.GARDNER.value:
-        return (math.log1p(x / 2) - x / 2) * 2 / (shape.l + 2), -x
-    return -x, -x
-
-
-@piece
-def _place_knots(shape: Any, table: Array, logs: Array) -> None:
-    """Heads with their slopes, and the logarithms of the other two functions.
+@kernel()
+def _place_knots(entries: Array, wet_exponents: Array, tables: Array, least_saturation: Array) -> None:
+    """Set each table's heads with their slopes, and the saturation below which its curve may not fall at each knot.
 
     With v = ln(1 + xᵖ) / p, knots are even in asinh(v), which puts more of them where the soil is wet.
     """
-    p = min(shape.exponent - 1, 1.0) if shape.model == Model.VAN_GENUCHTEN.value else 1.0
-    wettest = math.log1p(shape.entry**p) / p
-    warp = 2.5 * p
-    scale = (math.log1p((_DRIEST + shape.entry) ** p) / p - wettest) / math.sinh(warp)
-    log_saturation_0, log_k_0 = _logarithms(shape, shape.entry)
-    for row in range(KNOTS + 1):
-        growth = math.exp(warp * (KNOTS - row) / KNOTS)
-        v = wettest + scale * (growth - 1 / growth) / 2
-        y = math.expm1(p * v)
-        x = shape.entry if row == KNOTS else y ** (1 / p)
-        x_by_v = x * (1 + y) / y if y > 0 else (1.0 if p == 1 else 0.0)
-        table[row, 0, HEAD] = -x
-        table[row, 1, HEAD] = x_by_v * scale * warp / KNOTS * (growth + 1 / growth) / 2
-        log_saturation, log_k = _logarithms(shape, x)
-        logs[SATURATION, row] = max(log_saturation - log_saturation_0, _LOG_LEAST_SATURATION - 0.1 * v)
-        logs[CONDUCTIVITY, row] = max(log_k - log_k_0, _LOG_LEAST_CONDUCTIVITY)
+    for index in range(len(tables)):
+        table, entry, p = tables[index], entries[index], wet_exponents[index]
+        wettest = math.log1p(entry**p) / p
+        warp = 2.5 * p
+        scale = (math.log1p((_DRIEST + entry) ** p) / p - wettest) / math.sinh(warp)
+        for row in range(KNOTS + 1):
+            growth = math.exp(warp * (KNOTS - row) / KNOTS)
+            v = wettest + scale * (growth - 1 / growth) / 2
+            y = math.expm1(p * v)
+            x = entry if row == KNOTS else y ** (1 / p)
+            x_by_v = x * (1 + y) / y if y > 0 else (1.0 if p == 1 else 0.0)
+            table[row, 0, HEAD] = -x
+            table[row, 1, HEAD] = x_by_v * scale * warp / KNOTS * (growth + 1 / growth) / 2
+            least_saturation[index, row] = _LEAST_SATURATION * math.exp(-0.1 * v)
 
 
 @piece
@@ -150,15 +148,15 @@ def _join(table: Array, cubic: int) -> None:
 
 
 @kernel()
-def _tabulate(shapes: NDArray[Any], tables: Array, logs: Array) -> None:
-    for index in range(len(shapes)):
+def _fit_cubics(curves: Array, logs: Array, tables: Array) -> None:
+    """Complete tables whose heads are set, from Se and K / k_s as [table, curve, knot] and their logarithms."""
+    for index in range(len(tables)):
         table = tables[index]
-        _place_knots(shapes[index], table, logs)
-        driest = table[KNOTS + 1, 0, SATURATION] = math.exp(logs[SATURATION, 0])
+        driest = table[KNOTS + 1, 0, SATURATION] = curves[index, SATURATION, 0]
         for row in range(KNOTS + 1):
             for cubic in range(HEAD):
-                table[row, 0, cubic] = math.exp(logs[cubic, row])
-                table[row, 1, cubic] = table[row, 0, cubic] * _slope(logs[cubic], row)
+                table[row, 0, cubic] = curves[index, cubic, row]
+                table[row, 1, cubic] = table[row, 0, cubic] * _slope(logs[index, cubic], row)
             table[row, 0, SATURATION] = (table[row, 0, SATURATION] - driest) / (1 - driest)
             table[row, 1, SATURATION] /= 1 - driest
         for cubic in range(POTENTIAL):

@@ -11,15 +11,16 @@ from soilens.arrays import Array
 from soilens.column.field import CoupledField, Patch
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column, Layer, UniformHead
-from soilens.column.solution import Settings, Solution, Status, Variable
+from soilens.column.solution import Settings, Solution, Status
+from soilens.column.variables import Role, Variable
 from soilens.errors import InputError
 from soilens.soil import texture
 from soilens.solvers import richards
 from soilens.solvers.richards import check
 
 VARIABLES = richards.VARIABLES | {
-    "lateral_inflow": Variable(("time",), "cm", "cumulative net inflow from neighbouring columns"),
-    "krylov_iterations": Variable((), "1", "Krylov iterations spent on the field"),
+    "lateral_inflow": Variable(("time",), "cm", "net inflow from neighbouring columns", Role.INFLOW, of_soil=True),
+    "krylov_iterations": Variable((), "1", "Krylov iterations spent on the field", Role.DIAGNOSTIC),
 }
 MAX_BYTES = 16 * 10**9
 """Of working memory for one field."""
@@ -72,6 +73,4 @@ def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: A
     spent = driver.run(batch, schedule, controls, work, results, inflow)
     inflow[status != Status.SOLVED] = np.nan
     own = {"lateral_inflow": inflow, "krylov_iterations": np.full(len(status), float(spent))}
-    solution = richards.finish(status, values | own, times)
-    solution.values["balance_error"] -= inflow[:, -1]
-    return solution
+    return richards.finish(VARIABLES, status, values | own, times)

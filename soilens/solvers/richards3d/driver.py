@@ -12,16 +12,17 @@ from soilens.column.solution import Status
 from soilens.solvers import richards
 from soilens.solvers.jit import inline, kernel, piece
 from soilens.solvers.richards import stepping
-from soilens.solvers.richards.boundaries import add_ponding, exchange
+from soilens.solvers.richards.boundaries import add_ponding
 from soilens.solvers.richards.driver import outcome, report
 from soilens.solvers.richards.fluxes import vertical_fluxes
 from soilens.solvers.richards.hydraulics import evaluate
 from soilens.solvers.richards.inputs import Batch, Schedule
 from soilens.solvers.richards.newton import has_converged, measure
 from soilens.solvers.richards.output import Results, find_probes
-from soilens.solvers.richards.roots import take_up
 from soilens.solvers.richards.simd import LANES, Lane, lane, rows, vector
-from soilens.solvers.richards.stepping import SAME_TIME, Action, Phase
+from soilens.solvers.richards.sinks import add_boundaries, set_inner_sinks
+from soilens.solvers.richards.state import Action, Phase
+from soilens.solvers.richards.stepping import SAME_TIME
 from soilens.solvers.richards3d.lateral import add_faces, expose
 from soilens.solvers.richards3d.newton import iterate
 from soilens.solvers.richards3d.state import FieldWorkspace
@@ -49,16 +50,14 @@ def _parts(work: FieldWorkspace, site: int) -> tuple[Lane, Lane, Lane, Lane]:
 def _set_sinks(work: FieldWorkspace, group: int) -> None:
     at, progress = group * (work.height + 1), rows(work.progress)[group]
     nodes, sides, system = rows(work.nodes)[at], rows(work.sides)[at], rows(work.system)[at]
-    take_up(nodes, work.height, progress)
+    set_inner_sinks(nodes, work.height, progress)
     inflow = vector(0.0)
     for i in range(work.height):
         nodes[i].sink += sides[i].outflow
         nodes[i].sink_slope += system[i].spread * sides[i].stretch
         inflow -= sides[i].outflow
     rows(work.ground)[group].inflow = inflow
-    for k in range(LANES):
-        if lane(progress, k).phase > Phase.LOADED:
-            exchange(lane(nodes, k), lane(progress, k), lane(rows(work.ends)[2 * group], k))
+    add_boundaries(nodes, progress, rows(work.ends)[2 * group])
 
 
 @piece

@@ -22,18 +22,21 @@ from soilens.solvers.richards3d.state import FieldWorkspace, workspace
 def pack(field: CoupledField, forcing: Forcing, own_nodes: Array) -> tuple[Batch, Array]:
     """One batch of all columns with the same layer boundaries, and the anisotropy as [site, layer]."""
     packed = [inputs.pack_layers(patch.column, len(patch.sites)) for patch in field.patches]
+    curves, table_of = tables.tabulate([shapes for _, own in packed for shapes in own])
     depth = float(np.max(field.patches[0].column.depth))
     tops = grid.common_tops([layers["top"] for layers, _ in packed], depth)
-    middles, shape = (tops + np.append(tops[1:], depth)) / 2, (len(field.cells), len(tops))
-    columns, series = np.empty(shape[0], inputs.COLUMN), forcing.series_of(shape[0])
-    layers, shapes, anisotropy = np.empty(shape, inputs.LAYER), np.empty(shape, inputs.SHAPE), np.empty(shape)
-    for patch, own in zip(field.patches, packed, strict=True):
+    middles = (tops + np.append(tops[1:], depth)) / 2
+    sites = len(field.cells)
+    columns, series = np.empty(sites, inputs.COLUMN), forcing.series_of(sites)
+    layers, anisotropy = np.empty((sites, len(tops)), inputs.LAYER), np.empty((sites, len(tops)))
+    for patch, (own_layers, own_shapes) in zip(field.patches, packed, strict=True):
         columns[patch.sites] = inputs.pack_columns(patch.column, replace(forcing, series=series[patch.sites]))
-        source = np.array([(own[0]["top"] <= middle).sum(axis=1) - 1 for middle in middles]).T
-        for whole, part in zip((layers, shapes, anisotropy), (*own, _anisotropy(patch)), strict=True):
-            whole[patch.sites] = np.take_along_axis(part, source, axis=1)
+        own_layers["table"] = np.column_stack([table_of.pop(0) for _ in own_shapes])
+        # Each common layer takes the column's own layer that its middle lies in.
+        source = np.array([(own_layers["top"] <= middle).sum(axis=1) - 1 for middle in middles]).T
+        layers[patch.sites] = np.take_along_axis(own_layers, source, axis=1)
+        anisotropy[patch.sites] = np.take_along_axis(_anisotropy(patch), source, axis=1)
     layers["top"] = tops
-    curves = tables.tabulate(inputs.share_tables(layers, shapes))
     return Batch(columns, layers, curves, *inputs.pack_profiles(field.patches[0].column), own_nodes), anisotropy
 
 

@@ -4,6 +4,7 @@ The top is a `Head`, which may be -inf, or a `Flux`; the bottom is a `Head`. ``c
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +13,19 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Value
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column, Flux, Head
-from soilens.column.solution import Settings, Solution, Status, Variable
+from soilens.column.solution import Settings, Solution, Status
+from soilens.column.variables import WATER_BALANCE, Role, Variable
 from soilens.errors import ParameterError
 from soilens.soil import Soil, VanGenuchten
 from soilens.solvers.steady.layer import DRY, NEGLIGIBLE, Rows, flux_between, head_across, mismatch, pick, root
 
 VARIABLES = {
-    "upward_flux": Variable((), "cm d-1", "steady flux, positive in evaporation and negative in infiltration"),
-    "theta": Variable(("depth",), "cm3 cm-3", "volumetric water content"),
-    "head": Variable(("depth",), "cm", "pressure head, negative when unsaturated"),
-    "balance_error": Variable((), "cm", "difference between the layers' fluxes, over one day"),
+    "upward_flux": Variable(
+        (), "cm d-1", "steady flux, positive in evaporation and negative in infiltration", Role.STATE, prominence=2
+    ),
+    "theta": replace(WATER_BALANCE["theta"], dims=("depth",)),
+    "head": replace(WATER_BALANCE["head"], dims=("depth",)),
+    "balance_error": Variable((), "cm", "difference between the layers' fluxes, over one day", Role.DIAGNOSTIC),
 }
 
 

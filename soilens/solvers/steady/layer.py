@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import betainc
 
 from soilens.arrays import Array, Value
-from soilens.soil import BrooksCorey, Soil, VanGenuchten
+from soilens.soil import Soil, VanGenuchten
+from soilens.soil.shapes import air_entry_suction
 
 DRY = -1e30
 """The head (cm) that stands for -inf."""
@@ -73,7 +74,7 @@ def pick(soil: M, index: Any) -> M:
 
 def entry_suction(soil: Medium) -> Value:
     """The suction (cm) up to which the soil stays saturated."""
-    return 1 / soil.alpha if isinstance(soil, BrooksCorey) else -getattr(soil, "air_entry", 0.0)
+    return air_entry_suction(soil) if isinstance(soil, Soil) else -getattr(soil, "air_entry", 0.0)
 
 
 def flux_between(soil: Medium, bottom: Array, top: Array, thickness: Array) -> Array:

@@ -16,7 +16,7 @@ from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter, SoilClass
 
 
-class Drawing:
+class ParameterSampler:
     """A draw depends on the seed, the parameter's name, and the member and site, and on nothing else.
 
     The exceptions are inherent: correlated parameters mix their scores, a Latin hypercube depends on the number of
@@ -67,7 +67,7 @@ class Drawing:
 
 # The blocks of a large map each need a part of the same few fields.
 @lru_cache(maxsize=4)
-def _field(drawing: Drawing, covariance: Covariance, key: int, member: int) -> Array:
+def _field(drawing: ParameterSampler, covariance: Covariance, key: int, member: int) -> Array:
     sites, rng = drawing._sites, np.random.default_rng([key, member])
     assert sites.x is not None and sites.y is not None
     if sites.lattice is None:

@@ -1,0 +1,104 @@
+"""What every hydraulic model shares: its retention and conductivity curves, in plain NumPy.
+
+Heads are in cm and negative when unsaturated; any head of 0 or more is saturated.
+Every parameter may be an array, which broadcasts against the heads.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from soilens.arrays import Array, Value
+from soilens.declaration import Part, Search, number, require
+
+
+@dataclass(frozen=True, kw_only=True)
+class Soil(Part, ABC):
+    """A soil's water content and conductivity as functions of pressure head.
+
+    A model is a subclass that declares its own numbers and gives three curves of x = alpha · suction.
+    The Richards solver's tables are made from those curves.
+
+    Parameters
+    ----------
+    theta_r, theta_s
+        Residual and saturated water content (cm³/cm³).
+    alpha
+        Inverse of the characteristic suction (1/cm).
+    k_s
+        Saturated conductivity (cm/d).
+    l
+        Pore connectivity.
+    """
+
+    theta_r: Value = number("", "residual water content", at_least=0, search=Search(0.0, 0.5))
+    theta_s: Value = number(
+        "", "saturated water content", at_most=1, why="a fraction, not a percentage", search=Search(0.02, 1.0)
+    )
+    alpha: Value = number(
+        "1/cm", "inverse of the characteristic suction", above=0, search=Search(1e-5, 10.0, logarithmic=True)
+    )
+    k_s: Value = number("cm/d", "saturated conductivity", above=0, search=Search(1e-6, 1e6, logarithmic=True))
+    l: Value = number("", "pore connectivity", default=0.5)
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            array = np.asarray(getattr(self, field.name), dtype=float)
+            object.__setattr__(self, field.name, array if array.ndim else float(array))
+        super().__post_init__()
+        require(self.theta_s > self.theta_r, "theta_s", self.theta_s, "above theta_r")
+
+    def saturation(self, head: ArrayLike) -> Array:
+        """Effective saturation, from 0 to 1, at a pressure head (cm)."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return self._saturation(self._scaled_suction(head))
+
+    def theta(self, head: ArrayLike) -> Array:
+        """Water content (cm³/cm³) at a pressure head (cm)."""
+        return self.theta_r + (self.theta_s - self.theta_r) * self.saturation(head)
+
+    def k(self, head: ArrayLike) -> Array:
+        """Conductivity (cm/d) at a pressure head (cm)."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return self.k_s * self._relative_k(self._scaled_suction(head))
+
+    def head(self, theta: ArrayLike) -> Array:
+        """Pressure head (cm) at a water content; at saturation, the air-entry head."""
+        content = np.asarray(theta, dtype=float)
+        possible = (content > self.theta_r) & (content <= self.theta_s)
+        require(possible, "theta", content, "above theta_r and at most theta_s")
+        return -self._suction_at((content - self.theta_r) / (self.theta_s - self.theta_r)) / self.alpha
+
+    def scaled(self, scale: Value) -> Self:
+        """The similar medium with pores ``scale`` times as wide: alpha · scale and k_s · scale² (Miller 1956)."""
+        require(scale > 0, "scale", scale, "above 0")
+        return replace(self, alpha=self.alpha * scale, k_s=self.k_s * scale**2)
+
+    def _scaled_suction(self, head: ArrayLike) -> Array:
+        # abs turns -0.0 into 0.0, whose negative powers are +inf.
+        return self.alpha * np.abs(np.minimum(np.asarray(head, dtype=float), 0.0))
+
+    @abstractmethod
+    def _saturation(self, x: Array) -> Array:
+        """Se at x = alpha · suction."""
+
+    @abstractmethod
+    def _relative_k(self, x: Array) -> Array:
+        """K / k_s at x = alpha · suction."""
+
+    @abstractmethod
+    def _suction_at(self, saturation: Array) -> Array:
+        """The x at which Se has this value: the inverse of `_saturation`."""
+
+    @property
+    def _entry(self) -> Value:
+        """The x up to which the soil stays saturated."""
+        return 0.0
+
+    @property
+    def _wet_exponent(self) -> Value:
+        """The power p, at most 1, for which K falls linearly with xᵖ near saturation. Tables are fine where it does."""
+        return 1.0

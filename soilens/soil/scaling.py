@@ -1,0 +1,28 @@
+"""Miller scaling: soils that are alike but for the size of their pores (Miller and Miller 1956)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from soilens.arrays import Value
+from soilens.declaration import Part, number, require
+from soilens.soil.base import Soil
+
+
+@dataclass(frozen=True)
+class Scaling(Part):
+    """How a layer's alpha and k_s are tied to each other."""
+
+    scale: Value = number("", "multiplies alpha, and k_s by its square", default=1.0, above=0)
+    miller_constant: Value | None = number(
+        "cm^3/d", "P in k_s = P · alpha², which sets alpha from k_s", default=None, above=0, replaces="alpha"
+    )
+
+    def soil(self, model: type[Soil], numbers: Mapping[str, Value]) -> Soil:
+        """The scaled soil, from the numbers of its model before scaling."""
+        if self.miller_constant is not None:
+            require(numbers["k_s"] > 0, "k_s", numbers["k_s"], "above 0")
+            numbers = {**numbers, "alpha": np.sqrt(numbers["k_s"] / self.miller_constant)}
+        soil = model(**numbers)
+        return soil if np.ndim(self.scale) == 0 and self.scale == 1 else soil.scaled(self.scale)

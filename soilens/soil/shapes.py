@@ -1,0 +1,88 @@
+"""The shape of a soil's curves: what is left without its scales alpha, k_s, theta_r and theta_s.
+
+Soils of one shape, such as those that differ by Miller scaling, share one table in the Richards solver.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from soilens.arrays import Array, Index, Value
+from soilens.declaration import keys_of
+from soilens.soil.base import Soil
+
+_NO_SCALES = {"theta_r": 0.0, "theta_s": 1.0, "alpha": 1.0, "k_s": 1.0}
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Some shapes of one model. ``numbers`` is [shape, number], in the order of the model's own numbers."""
+
+    model: type[Soil]
+    numbers: Array
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return replace(self, numbers=self.numbers[rows])
+
+    @property
+    def vary(self) -> bool:
+        """Whether they are not all the same."""
+        return bool((self.numbers != self.numbers[:1]).any())
+
+    def wet_ends(self) -> tuple[Array, Array]:
+        """For each shape, the x = alpha · suction at which air enters, and the power of x with which K then falls."""
+        soil = self._soil(self.numbers.T)
+        return np.full(len(self), soil._entry), np.full(len(self), soil._wet_exponent)
+
+    def curves(self, x: Array) -> tuple[Array, Array]:
+        """Se and K / k_s at x = alpha · suction, all as [shape, point]. Either may be NaN where it underflows."""
+        # NumPy takes short cuts with an exponent that is one number, so a shape alone would be rounded otherwise
+        # than in a batch. With a number for every point, the rounding is always the same.
+        soil = self._soil(np.repeat(self.numbers.T, x.shape[1], axis=1))
+        with np.errstate(all="ignore"):
+            return soil._saturation(x.ravel()).reshape(x.shape), soil._relative_k(x.ravel()).reshape(x.shape)
+
+    def _soil(self, numbers: Array) -> Soil:
+        return self.model(**_NO_SCALES, **dict(zip(_own_numbers(self.model), numbers, strict=True)))
+
+
+def shapes_of(soil: Soil, columns: int) -> Shapes:
+    """The shape of the soil in each column of a batch."""
+    keys = keys_of(type(soil))
+    scale_by_unit: dict[str, Value] = {"cm": soil.alpha, "1/cm": 1 / soil.alpha, "cm/d": 1 / soil.k_s}
+    names = _own_numbers(type(soil))
+    numbers = np.empty((columns, len(names)))
+    for position, name in enumerate(names):
+        unit = keys[name].unit if name in keys else ""
+        numbers[:, position] = getattr(soil, name) * scale_by_unit.get(unit, 1.0)
+    return Shapes(type(soil), numbers)
+
+
+def air_entry_suction(soil: Soil) -> Value:
+    """The suction (cm) up to which the soil stays saturated."""
+    return soil._entry / soil.alpha
+
+
+def distinct(groups: Sequence[Shapes]) -> tuple[list[Shapes], list[Index]]:
+    """The different shapes among some groups, by model, and where each group's shapes are among them."""
+    found: list[Shapes] = []
+    positions: dict[int, Index] = {}
+    for model in dict.fromkeys(group.model for group in groups):
+        own = {at: group for at, group in enumerate(groups) if group.model is model}
+        numbers = np.concatenate([group.numbers for group in own.values()])
+        # As one block of bytes each, rows are compared many times faster than with axis=0.
+        rows = numbers.view(f"V{numbers.itemsize * numbers.shape[1]}").ravel()
+        _, first, position = np.unique(rows, return_index=True, return_inverse=True)
+        ends = np.cumsum([len(group) for group in own.values()])
+        positions.update(zip(own, np.split(position + sum(map(len, found)), ends[:-1]), strict=True))
+        found.append(Shapes(model, numbers[first]))
+    return found, [positions[at] for at in range(len(groups))]
+
+
+def _own_numbers(model: type[Soil]) -> list[str]:
+    return [field.name for field in fields(model) if field.name not in _NO_SCALES]

@@ -1,0 +1,55 @@
+"""The hydraulic model of van Genuchten and Mualem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from soilens.arrays import Array, Value
+from soilens.declaration import Search, number, require
+from soilens.soil.base import Soil
+
+
+@dataclass(frozen=True, kw_only=True)
+class VanGenuchten(Soil):
+    """Van Genuchten (1980) retention with Mualem's conductivity.
+
+    With x = alpha · suction and m = 1 - 1/n, Se = (1 + xⁿ)⁻ᵐ and K = k_s Seˡ [1 - (1 - Se^(1/m))ᵐ]².
+    A negative ``air_entry`` (cm) keeps the soil saturated down to that head and rescales both curves
+    to be continuous there (Ippisch et al. 2006).
+    """
+
+    n: Value = number("", "van Genuchten's exponent", above=1, search=Search(1.01, 15.0, 1.5, logarithmic=True))
+    air_entry: Value = number(
+        "cm", "head down to which the soil stays saturated", default=0.0, at_most=0, why="a negative head, or 0"
+    )
+
+    def _check(self) -> None:
+        require(self.l > -2 / self.m, "l", self.l, "above -2n/(n-1), or conductivity would rise as the soil dries")
+
+    @property
+    def m(self) -> Value:
+        """The exponent 1 - 1/n."""
+        return 1 - 1 / self.n
+
+    @property
+    def _entry(self) -> Array:
+        return self._scaled_suction(self.air_entry)
+
+    @property
+    def _wet_exponent(self) -> Value:
+        return np.minimum(self.n - 1, 1.0)
+
+    def _saturation(self, x: Array) -> Array:
+        return ((1 + np.maximum(x, self._entry) ** self.n) / (1 + self._entry**self.n)) ** -self.m
+
+    def _relative_k(self, x: Array) -> Array:
+        def mualem(at: Array) -> Array:
+            # The textbook form of this bracket cancels to zero in dry soil.
+            return -np.expm1(-self.m * np.log1p(at**-self.n))
+
+        bracket = mualem(np.maximum(x, self._entry)) / mualem(self._entry)
+        with np.errstate(invalid="ignore"):
+            return np.where(bracket == 0, 0.0, self._saturation(x) ** self.l * bracket**2)[()]
+
+    def _suction_at(self, saturation: Array) -> Array:
+        return ((1 + self._entry**self.n) * saturation ** (-1 / self.m) - 1) ** (1 / self.n)

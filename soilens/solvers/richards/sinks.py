@@ -1,0 +1,26 @@
+"""Everything that takes water from a node or gives it some, other than the flow to the nodes above and below.
+
+Both drivers call `set_inner_sinks` and then `add_boundaries`; the 3-D one adds its lateral flow in between. A process
+that depends on the soil's state adds its rate to `Node.sink`, and its derivative to `Node.sink_slope`, from here.
+"""
+
+from soilens.solvers.jit import inline
+from soilens.solvers.richards.boundaries import exchange
+from soilens.solvers.richards.roots import take_up
+from soilens.solvers.richards.simd import LANES, Rows, lane
+from soilens.solvers.richards.state import Phase
+
+
+@inline
+def set_inner_sinks(nodes: Rows, count: int, progress: Rows) -> None:
+    """Set the sinks of the first ``count`` nodes afresh. No lane may have an inner sink below them."""
+    take_up(nodes, count, progress)
+
+
+@inline
+def add_boundaries(nodes: Rows, progress: Rows, ends: Rows) -> None:
+    """Add what crosses the top and the bottom. It comes last, since a held node takes whatever balances the rest."""
+    for k in range(LANES):
+        own = lane(progress, k)
+        if own.phase > Phase.LOADED:
+            exchange(lane(nodes, k), own, lane(ends, k))
