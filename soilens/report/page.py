@@ -29,15 +29,11 @@ def write_report(store: StoreSource, file: str | os.PathLike[str] | None = None)
     results = reading.open(location, lazy=False)
     target = _target(location, file)
     summary = status(location)
-    try:
+    with reading.explaining_damage(location):
         if isinstance(results, xr.DataTree):
             facts, sections = inversion_page.describe(results), inversion_page.sections(results, summary)
         else:
             facts, sections = ensemble_page.describe(results), ensemble_page.sections(results, summary)
-    except (ValueError, RuntimeError) as error:
-        if isinstance(error, InputError) or "checksum" not in str(error).lower():
-            raise
-        raise InputError(f"{location} has a damaged chunk; run `soilens verify` on it") from error
     pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True)
     page = pages.get_template("page.html").render(
         title=results.attrs["title"] or Path(location.url).name,

@@ -12,10 +12,9 @@ import xarray as xr
 from soilens.analysis.influence import varied_parameters
 from soilens.analysis.statistics import quantiles, statistics
 from soilens.column.solution import Status
-from soilens.errors import InputError
 from soilens.solvers.registry import known_variables
 from soilens.store import reading
-from soilens.store.arrays import DamagedChunk, StoredArray
+from soilens.store.arrays import StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
 from soilens.store.claim import is_claimed
 from soilens.store.location import Location, StoreSource
@@ -71,16 +70,12 @@ def status(store: StoreSource) -> Any:
     location = Location.of(store)
     results = reading.open(location, lazy=False)
     running = is_claimed(location)  # asked first, so that the summary of a run that has ended is complete
-    try:
+    with reading.explaining_damage(location):
         if isinstance(results, xr.DataTree):
             from soilens.inversion.summary import summarise
 
             return summarise(results, running)
         return _summarise(location, results, running)
-    except (ValueError, RuntimeError, DamagedChunk) as error:
-        if isinstance(error, InputError) or not any(word in str(error).lower() for word in ("checksum", "decompr")):
-            raise
-        raise InputError(f"{location} has a damaged chunk; run `soilens verify` on it") from error
 
 
 def headline_variables(results: xr.Dataset) -> list[str]:

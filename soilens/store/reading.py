@@ -2,11 +2,14 @@
 
 import json
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
 
 from soilens.errors import InputError
+from soilens.store.arrays import DamagedChunk
 from soilens.store.location import Location, StoreSource
 from soilens.store.root import read_attributes
 
@@ -30,6 +33,22 @@ def open(store: StoreSource, *, lazy: bool = True) -> Any:
             raise InputError(
                 f"{location} is being extended, or is damaged ({error}). Run its study again to finish or repair it"
             ) from error
+
+
+@contextmanager
+def explaining_damage(location: Location) -> Iterator[None]:
+    """Turn the error of a chunk that cannot be read, by Zarr or by soilens, into the advice to verify the store."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, RuntimeError, DamagedChunk) as error:
+        # Zarr and Blosc have no error class of their own for this.
+        if not isinstance(error, DamagedChunk) and not any(
+            word in str(error).lower() for word in ("checksum", "decompr")
+        ):
+            raise
+        raise InputError(f"{location} has a damaged chunk; run `soilens verify` on it") from error
 
 
 def _open_groups(location: Location, attributes: dict[str, Any]) -> xr.DataTree:
