@@ -19,7 +19,9 @@ class ParameterError(InputError):
 
     def __init__(self, key: str, problem: str, impossible: ArrayLike = True) -> None:
         super().__init__(key, problem, impossible)
-        self.key, self.problem, self.impossible = key, problem, impossible
+        self.key = key
+        self.problem = problem
+        self.impossible = impossible
 
     def __str__(self) -> str:
         return f"{self.key} {self.problem}"

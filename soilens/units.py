@@ -4,6 +4,7 @@ import re
 from functools import cache, lru_cache
 from typing import Any
 
+from soilens.clock import SECONDS_PER_DAY
 from soilens.errors import InputError
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:inf\b|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))\s*(.*?)\s*", re.DOTALL)
@@ -11,7 +12,7 @@ _FACTOR = re.compile(r"\s*([/*·.]?)\s*([A-Za-zµ°%_]+)(?:(?:\^|\*\*)?([-+]?\d)
 _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
 # The usual units are known without pint, which takes half a second to load.
 _CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "km": 1e5}
-_DAYS = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "d": 1.0, "day": 1.0, "days": 1.0}
+_DAYS = {"s": 1 / SECONDS_PER_DAY, "min": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "d": 1.0, "day": 1.0, "days": 1.0}
 
 
 def convert(value: float, unit: str, to: str) -> float:
@@ -25,6 +26,7 @@ def measures(unit: str, like: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
+    """Whether this text can be read as a unit."""
     try:
         _in_cm_and_days(text)
     except InputError:
@@ -65,6 +67,7 @@ def _in_cm_and_days(unit: str) -> tuple[float, dict[str, int]]:
 
 
 def _named(name: str) -> tuple[float, dict[str, int]]:
+    """The size, in cm and days, and the dimensions of one unit's name."""
     if name in _CENTIMETRES:
         return _CENTIMETRES[name], {"[length]": 1}
     if name in _DAYS:
@@ -74,7 +77,9 @@ def _named(name: str) -> tuple[float, dict[str, int]]:
     except Exception as error:  # pint raises many unrelated types
         raise InputError(f"'{name}' is not a known unit") from error
     dimensions = {key: int(power) for key, power in base.dimensionality.items()}
-    size = base.magnitude * 100.0 ** dimensions.get("[length]", 0) / 86400.0 ** dimensions.get("[time]", 0)
+    size = (
+        base.magnitude * 100.0 ** dimensions.get("[length]", 0) / float(SECONDS_PER_DAY) ** dimensions.get("[time]", 0)
+    )
     return size, dimensions
 
 

@@ -17,7 +17,7 @@ RATES = ("precipitation", "potential_evaporation", "potential_transpiration")
 class Forcing(Part):
     """Values that are constant over each of a run of intervals.
 
-    Each declared number is one for all intervals, one for each, or an array [row, interval].
+    Each declared number is one value, one for each interval, or an array [row, interval] or [row, 1].
 
     Parameters
     ----------
@@ -49,7 +49,8 @@ class Forcing(Part):
         object.__setattr__(self, "times", times)
         for name, given in self.values().items():
             values = np.asarray(given, dtype=float)
-            if values.ndim > 2 or (values.ndim and values.shape[-1] != times.size - 1):
+            is_steady = values.ndim == 0 or values.shape[1:] == (1,)
+            if not is_steady and (values.ndim > 2 or values.shape[-1] != times.size - 1):
                 raise InputError(f"{name} must have one value for each of the {times.size - 1} intervals")
             object.__setattr__(self, name, values)
         super().__post_init__()

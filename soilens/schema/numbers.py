@@ -44,6 +44,7 @@ class FieldTable(Table):
         return self
 
     def build(self) -> Covariance:
+        """The horizontal covariance that this table describes."""
         return Covariance(self.covariance, self.length, self.nu, self.angle)
 
 
@@ -103,6 +104,7 @@ class Varies:
         return core_schema.no_info_plain_validator_function(self.read)
 
     def read(self, value: Any) -> Number | None:
+        """A number in this key's unit, or the distribution or attribute that a study gives in its place."""
         if value is None or isinstance(value, Random | Attribute):
             return value
         if isinstance(value, Distribution):
@@ -120,9 +122,11 @@ class Varies:
         return 1.0 if unit is None else convert(1.0, str(unit), self.unit)
 
     def _in_own_unit(self, table: dict[str, Any]) -> dict[str, Any]:
+        """A distribution's keys, converted from the ``unit`` that they are given in."""
         converted = dict(table)
         unit = converted.pop("unit", None)
-        factor, given_in = self.factor(unit), self.unit if unit is None else str(unit)
+        factor = self.factor(unit)
+        given_in = self.unit if unit is None else str(unit)
         shifts = {"log_mean": math.log(factor), "log10_mean": math.log10(factor)}
         for key, value in table.items():
             try:
@@ -136,7 +140,10 @@ class Varies:
 
 
 def _as_table(distribution: Distribution) -> dict[str, Any]:
+    """The keys that a study would write for a distribution object."""
     name = type(distribution).__name__.lower()
     _, needed, optional = _DISTRIBUTIONS[name]
-    keys = (*(needed or ("log_mean", "log_sd")), *(_LIMITS if optional else ()))
+    keys = list(needed or ("log_mean", "log_sd"))  # a lognormal needs no one key
+    if "truncation" in optional:
+        keys += _LIMITS
     return {"distribution": name} | {key: getattr(distribution, key) for key in keys}

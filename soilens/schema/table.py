@@ -53,7 +53,8 @@ class Table(BaseModel):
 
     def given(self, *keys: str) -> dict[str, Any]:
         """Those of these keys, or of all keys, that have a value."""
-        return {key: value for key in keys or type(self).model_fields if (value := getattr(self, key)) is not None}
+        values = {key: getattr(self, key) for key in keys or type(self).model_fields}
+        return {key: value for key, value in values.items() if value is not None}
 
     def defaults(self) -> dict[str, Any]:
         """What keys that are None here stand for, where that is a value and not just that they are absent."""
@@ -75,7 +76,8 @@ def to_number(value: Any, unit: str, *, infinite: bool = False) -> float:
     if isinstance(value, str):
         number = quantity(value, unit)
     elif isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", 0) > 0:
-        raise InputError(f"must be a number{f' in {unit}, or text with a unit' if unit else ''}, not {value!r}")
+        wanted = f"a number in {unit}, or text with a unit" if unit else "a number"
+        raise InputError(f"must be {wanted}, not {value!r}")
     else:
         number = float(value)
     if math.isnan(number) or (math.isinf(number) and not infinite):

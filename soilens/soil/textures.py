@@ -16,7 +16,17 @@ def _table() -> list[dict[str, str]]:
 
 
 def texture(name: str, model: str = "van_genuchten") -> Soil:
-    """The class-average soil of a USDA texture (``"sandy loam"``) or a Staring building block (``"B02"``)."""
+    """The class-average soil of a USDA texture (``"sandy loam"``) or a Staring building block (``"B02"``).
+
+    Parameters
+    ----------
+    model
+        ``"van_genuchten"`` or ``"brooks_corey"``. The Staring series has only the first.
+
+    Examples
+    --------
+    >>> soilens.texture("loam").theta(-100)  # the water content at a head of -100 cm
+    """
     rows = {row["name"]: row for row in _table() if row["model"] == model}
     if not rows:
         raise InputError(f"textures are tabulated for van_genuchten and brooks_corey, not for {model}")

@@ -88,13 +88,19 @@ def check_field(
         field = field_of(classes, class_of, sites, typical(np.arange(len(sites))))
     except ParameterError as error:
         raise InputError(f"{error} (at site {np.argmax(error.impossible)})") from None
+    _warn_of_steep_ground(field, name)
+
+
+def _warn_of_steep_ground(field: CoupledField, name: str) -> None:
     ground = np.full(field.cells.max(axis=0) + 2, np.nan)
     for patch in field.patches:
         ground[tuple(field.cells[patch.sites].T)] = patch.elevation
-    slope = max(np.nan_to_num(abs(np.diff(ground, axis=axis))).max() / field.spacing[axis] for axis in (0, 1))
-    if slope > _STEEP:
-        doubt = f"the ground has slopes of up to {slope:.0%}, and {name} is made for those under {_STEEP:.0%}"
-        warnings.warn(f"{doubt}; column.elevation is in metres, and 0.05 is a slope of 5%", InputWarning, stacklevel=2)
+    steepest = max(np.nan_to_num(abs(np.diff(ground, axis=axis))).max() / field.spacing[axis] for axis in (0, 1))
+    if steepest > _STEEP:
+        problem = f"the ground has slopes of up to {steepest:.0%}, and {name} is made for those under {_STEEP:.0%}"
+        warnings.warn(
+            f"{problem}; column.elevation is in metres, and 0.05 is a slope of 5%", InputWarning, stacklevel=2
+        )
 
 
 def warn_of_lateral_keys(classes: Sequence[SoilClass]) -> None:
@@ -103,5 +109,5 @@ def warn_of_lateral_keys(classes: Sequence[SoilClass]) -> None:
     layers = (item for soil in classes for item in soil.table.layers.items())
     keys |= {f"layers.{name}.anisotropy" for name, layer in layers if "anisotropy" in layer.given()}
     if keys:
-        doubt = f"independent columns ignore {', '.join(sorted(keys))}"
-        warnings.warn(f'{doubt}; lateral flow needs solver = "richards3d"', InputWarning, stacklevel=2)
+        problem = f"independent columns ignore {', '.join(sorted(keys))}"
+        warnings.warn(f'{problem}; lateral flow needs solver = "richards3d"', InputWarning, stacklevel=2)

@@ -21,6 +21,8 @@ MAX_MEMBERS = 100_000_000
 
 
 class OutputTable(Table):
+    """``[output]``: which results are stored, and at what times and depths."""
+
     interval: float | Literal["end"] | None = None
     depths: tuple[Annotated[Centimetres, Field(ge=0)], ...] = ()
     variables: tuple[str, ...] | None = None
@@ -43,11 +45,15 @@ class OutputTable(Table):
 
 
 class CorrelationTable(Table):
+    """The correlation ``rho`` of the normal scores of two parameters, which are named as in the store."""
+
     between: tuple[str, str]
     rho: Annotated[Pure, Field(ge=-1, le=1)]
 
 
 class SamplingTable(Table):
+    """``[sampling]``: how the members' draws are spread, and how parameters are correlated."""
+
     method: Method = "random"
     correlations: tuple[CorrelationTable, ...] = ()
 
@@ -119,6 +125,7 @@ def validate(keys: Mapping[str, Any], folder: Path) -> StudyTable:
 
 
 def _with_changes(base: dict[str, Any], changes: Any) -> Any:
+    """A class's tables: the study's column and layers with the class's changes. Validation refuses any other form."""
     if not isinstance(changes, Mapping):
         return changes
     merged = merge(base, changes)
@@ -128,5 +135,5 @@ def _with_changes(base: dict[str, Any], changes: Any) -> Any:
             # A class may put a new layer between two others.
             merged["layers"] = dict(sorted(layers.items(), key=lambda item: to_number(item[1]["top"], "cm")))
         except (InputError, KeyError, TypeError):
-            return merged
+            return merged  # a top that varies has no place in an order, and validation reports one that is wrong
     return merged

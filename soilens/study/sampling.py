@@ -17,14 +17,17 @@ from soilens.study.soil_class import Parameter, SoilClass
 
 
 class ParameterSampler:
-    """A draw depends on the seed, the parameter's name, and the member and site, and on nothing else.
+    """Draws the parameters that have a distribution, for any members and sites of a scenario.
 
+    A draw depends on the seed, the parameter's name, and the member and site, and on nothing else.
     The exceptions are inherent: correlated parameters mix their scores, a Latin hypercube depends on the number of
     members, and a Sobol sequence on the set of parameters.
     """
 
     def __init__(self, table: StudyTable, classes: Sequence[SoilClass], sites: Sites) -> None:
-        self._seed, self._members, self._method = table.seed, table.members, table.sampling.method
+        self._seed = table.seed
+        self._members = table.members
+        self._method = table.sampling.method
         self._sites = sites
         self._random = {soil.name: _random_parameters(soil) for soil in classes}
         everything = [parameter for parameters in self._random.values() for parameter in parameters]
@@ -32,7 +35,7 @@ class ParameterSampler:
         for parameter in everything:
             if parameter.covariance and (sites.x is None or sites.in_degrees):
                 needs = "a [grid], a map or sites, with x and y in metres"
-                raise InputError(f"{'.'.join(parameter.path)}.field needs {needs}")
+                raise InputError(f"{parameter.key}.field needs {needs}")
         rho = _requested_correlations(table, everything)
         self.correlation = {name: _correlation_matrix(parameters, rho) for name, parameters in self._random.items()}
         """For each class, the correlation of its random parameters' scores, in the order of their names."""
@@ -54,6 +57,7 @@ class ParameterSampler:
         return values
 
     def _scores(self, parameter: Parameter, members: Index, sites: Index) -> Array:
+        """Standard normal scores [member, site], before any correlation with other parameters."""
         key = draws.key_of(self._seed, parameter.name)
         if parameter.covariance:
             return np.array([_field(self, parameter.covariance, key, int(member))[sites] for member in members])
@@ -67,8 +71,9 @@ class ParameterSampler:
 
 # The blocks of a large map each need a part of the same few fields.
 @lru_cache(maxsize=4)
-def _field(drawing: ParameterSampler, covariance: Covariance, key: int, member: int) -> Array:
-    sites, rng = drawing._sites, np.random.default_rng([key, member])
+def _field(sampler: ParameterSampler, covariance: Covariance, key: int, member: int) -> Array:
+    """One member's field of standard normal scores, at every site."""
+    sites, rng = sampler._sites, np.random.default_rng([key, member])
     assert sites.x is not None and sites.y is not None
     if sites.lattice is None:
         return point_field(covariance, sites.x, sites.y, rng)
@@ -82,6 +87,7 @@ def _random_parameters(soil: SoilClass) -> list[Parameter]:
 
 
 def _requested_correlations(table: StudyTable, parameters: Sequence[Parameter]) -> dict[frozenset[str], float]:
+    """The rho of each pair in ``sampling.correlations``. A split layer's slices go by the layer's name."""
     families = sorted({parameter.family for parameter in parameters})
     rho: dict[frozenset[str], float] = {}
     for correlation in table.sampling.correlations:
@@ -102,11 +108,13 @@ def _correlation_matrix(parameters: Sequence[Parameter], rho: Mapping[frozenset[
             between = 1.0 if one.family == other.family else rho.get(frozenset((one.family, other.family)), 0.0)
             if between and (one.covariance, one.vertical_length) != (other.covariance, other.vertical_length):
                 raise InputError(f"sampling.correlations: {one.family} and {other.family} must have the same field")
-            matrix[i, j] = matrix[j, i] = between and between * _between_slices(one, other)
+            if between:
+                matrix[i, j] = matrix[j, i] = between * _between_slices(one, other)
     return matrix
 
 
 def _between_slices(one: Parameter, other: Parameter) -> float:
+    """The factor by which the distance between two slices lowers their parameters' correlation."""
     if one.slice_depth is None or other.slice_depth is None or one.slice_depth == other.slice_depth:
         return 1.0
     if one.covariance is None or one.vertical_length is None:

@@ -27,7 +27,7 @@ StudySource: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | Study"
 
 
 class Study:
-    """Made by `load`.
+    """A study that has been read and checked, with its weather and sites. `load` makes one.
 
     Attributes
     ----------
@@ -42,7 +42,8 @@ class Study:
     """
 
     def __init__(self, keys: Keys, folder: Path) -> None:
-        self.keys, self.folder = keys, folder
+        self.keys = keys
+        self.folder = folder
         self.axes = read_axes(keys.get("sweep", {}))
         self.scenarios: dict[tuple[int, ...], Scenario] = {}
         read: dict[str, Any] = {}
@@ -61,17 +62,21 @@ class Study:
 
     @property
     def has_sites(self) -> bool:
+        """Whether results have a ``site`` dimension: with a grid, sites, maps or classes."""
         return bool(self.table.grid or self.table.sites or self.table.maps or self.first.classes[0].name)
 
     @property
     def is_inversion(self) -> bool:
+        """Whether it has observations, so that its distributions are priors."""
         return self.table.observations is not None or self.table.sampler is not None
 
     @property
     def columns(self) -> int:
+        """The number of columns in all: scenarios times members times sites."""
         return math.prod((len(self.scenarios), self.table.members, len(self.first.sites)))
 
     def label(self, index: tuple[int, ...]) -> str:
+        """A scenario in words, such as ``roots_depth = 30``; empty without a sweep."""
         return ", ".join(f"{axis.name} = {axis.labels[at]}" for axis, at in zip(self.axes, index, strict=True))
 
     def resolved(self, *, defaults: bool = False) -> dict[str, Any]:
@@ -103,6 +108,7 @@ class Study:
         return found
 
     def _chosen_variables(self) -> dict[str, Variable]:
+        """The variables that ``[output]`` asks for. Those with one value for each column are always kept."""
         offered = {name: v for scenario in self.scenarios.values() for name, v in scenario.variables.items()}
         output = self.table.output
         for name in output.variables or ():
@@ -116,10 +122,24 @@ class Study:
 
 
 def load(study: StudySource, changes: Mapping[str, Any] | None = None) -> Study:
-    """Read and check a study: a TOML file, or a dictionary of the same keys.
+    """Read and check a study, without running it.
 
-    ``changes`` replaces values by dotted key, as in ``{"members": 100, "layers.A.n": 1.5}``; None removes a key.
-    In a dictionary, a distribution may be an object such as `LogNormal`, and a file a pandas or xarray object.
+    Parameters
+    ----------
+    study
+        A TOML file, or a dictionary of the same keys. In a dictionary, a distribution may be an object such as
+        `LogNormal`, and a file may be a pandas or xarray object.
+    changes
+        Values that replace the study's own, by dotted key. None removes a key.
+
+    Raises
+    ------
+    InputError
+        For a study or an input file that cannot be used. The message names the key, or the file and line.
+
+    Examples
+    --------
+    >>> study = soilens.load("hupsel.toml", {"members": 100, "layers.A.n": 1.5})
     """
     if isinstance(study, Study):
         if not changes:
@@ -153,7 +173,7 @@ def _read_toml(path: Path) -> Keys:
 
 
 def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
-    """``read`` keeps sites and weather, so that the scenarios of a sweep share them."""
+    """A scenario with its inputs read. ``read`` keeps sites and weather, so that a sweep's scenarios share them."""
     classes = [SoilClass(name, soil) for name, soil in table.classes.items()]
     numbers = sorted({p.attribute for soil in classes for p in soil.parameters.values() if p.attribute is not None})
     station = table.forcing.station if table.forcing else None
@@ -180,6 +200,7 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
 
 
 def _sites(table: StudyTable, numbers: list[str], labels: list[str]) -> Sites:
+    """The study's sites with these attributes. Without a grid, table or map, each class is one site."""
     if table.grid or table.sites or table.maps:
         return read_sites(table.grid, table.sites, table.maps, numbers, labels)
     if wanted := [name for name in (*numbers, *labels) if name != "class"]:
@@ -189,4 +210,5 @@ def _sites(table: StudyTable, numbers: list[str], labels: list[str]) -> Sites:
 
 
 def _fingerprint(tables: Any) -> str:
+    """Text that is the same for tables with the same keys, and the same files or data objects."""
     return json.dumps(as_json_data(tables, lambda data: str(data) if isinstance(data, Path) else id(data)))

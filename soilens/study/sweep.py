@@ -26,15 +26,21 @@ class Axis:
     values: tuple[Any, ...]
 
     def apply(self, keys: Keys, index: int) -> Keys:
-        return assign(keys, self.path, self.values[index]) if self.path else merge(keys, self.values[index])
+        """A study's keys with this axis at one of its values."""
+        if self.path:
+            return assign(keys, self.path, self.values[index])
+        return merge(keys, self.values[index])
 
 
 def stored_name(path: tuple[str, ...]) -> str:
     """A key's name in the store: ``layers.A.k_s`` is ``A_k_s`` and ``column.bottom.scale`` is ``bottom_scale``."""
-    return "_".join(path[1:] if len(path) > 2 and path[0] in ("layers", "column", "classes") else path)
+    if len(path) > 2 and path[0] in ("layers", "column", "classes"):
+        return "_".join(path[1:])
+    return "_".join(path)
 
 
 def read_axes(sweep: Any) -> tuple[Axis, ...]:
+    """The axes of a ``[sweep]`` table, in the order in which it lists them."""
     if not isinstance(sweep, Mapping):
         raise InputError("sweep must be a table of keys, each with a list of values")
     axes = tuple(axis for key, value in sweep.items() for axis in _axes(split_key(key), value))
@@ -54,6 +60,7 @@ def expand(keys: Keys, axes: tuple[Axis, ...]) -> Iterator[tuple[tuple[int, ...]
 
 
 def _axes(path: tuple[str, ...], value: Any) -> Iterator[Axis]:
+    """The axes at or below one key of the sweep, which may be written with dots or as nested tables."""
     where = f"sweep.{'.'.join(path)}"
     if path[0] not in (*_SWEEPABLE, *_SHAPE_THE_STORE) and isinstance(value, Mapping):
         yield _labelled(where, "_".join(path), value)
@@ -72,6 +79,7 @@ def _axes(path: tuple[str, ...], value: Any) -> Iterator[Axis]:
 
 
 def _labelled(where: str, name: str, scenarios: Mapping[Any, Any]) -> Axis:
+    """An axis whose values are named sets of changes."""
     if not scenarios or not all(isinstance(changes, Mapping) for changes in scenarios.values()):
         raise InputError(
             f"{where} is neither a key of the study nor a table of scenarios such as "

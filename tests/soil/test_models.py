@@ -6,6 +6,8 @@ from scipy.integrate import quad
 
 import soilens
 from soilens import BrooksCorey, Gardner, GardnerExponential, InputError, VanGenuchten
+from soilens.soil.shapes import shapes_of
+from soilens.solvers.richards.tables import tabulate
 
 COMMON = {"theta_r": 0.05, "theta_s": 0.4, "alpha": 0.02, "k_s": 30.0}
 SOILS = [
@@ -77,3 +79,17 @@ def test_textures_by_name():
     assert soilens.texture("sand", "brooks_corey").pore_index == 0.592
     with pytest.raises(InputError, match="Did you mean 'loam'"):
         soilens.texture("laom")
+
+
+def test_a_shape_has_the_same_table_alone_as_in_any_batch():
+    # NumPy's power takes short cuts for exponents such as these.
+    n = np.array([2.0, 1.3, 2.0, 3.0])
+    soil = VanGenuchten(theta_r=0.0, theta_s=0.4, alpha=np.array([0.1, 0.2, 0.3, 0.4]), k_s=1.0, n=n, l=0.5)
+    other = BrooksCorey(theta_r=0.0, theta_s=0.4, alpha=0.1, k_s=1.0, pore_index=1.0)
+    shapes = shapes_of(soil, 4)
+    together, (own, others) = tabulate([shapes, shapes_of(other, 2)])
+    assert len(together) == 4
+    assert own[0] == own[2]
+    for row in range(4):
+        np.testing.assert_array_equal(together[own[row]], tabulate([shapes[row : row + 1]])[0][0])
+    np.testing.assert_array_equal(together[others[1]], tabulate([shapes_of(other, 1)])[0][0])
