@@ -1,15 +1,18 @@
 """Numba decorators for the kernels, and a cache of compiled code that is never stale.
 
+A *kernel* is a compiled function that Python calls. It is built of *subroutines*, which only compiled code calls.
+
 Numba's own cache misses changes to functions in other files, shares an unlocked index between processes and raises
 where no folder is writable. Here each compiled kernel is one file, named by a hash of everything that it depends on.
 """
 
 import hashlib
+import inspect
 import os
 import pickle
 import sys
-import uuid
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
@@ -22,23 +25,26 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from soilens.column import solution
+from soilens.atomic import replacing
+from soilens.column.solution import Status
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_HERE = Path(__file__).parent
+_COMPILED_IN = (Status,)
+"""What kernels use from outside the solvers. The cache follows the file that defines each, wherever that is."""
 _DIGEST_BYTES = 32
 _jit: Any = numba.jit  # its annotations lack most options
+# Without wrappers for Python and C, and without reference counts, a function compiles and runs faster.
 _INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
-def piece(function: Function) -> Function:
+def subroutine(function: Function) -> Function:
     """Compile a part of a kernel. It cannot allocate arrays, and only compiled code may call it."""
     return cast(Function, _jit(nopython=True, **_INTERNAL)(function))
 
 
 def inline(function: Function) -> Function:
-    """A `piece` that is always merged into its callers."""
+    """Compile a `subroutine` that is always merged into its callers."""
     return cast(Function, _jit(nopython=True, forceinline=True, **_INTERNAL)(function))
 
 
@@ -46,25 +52,45 @@ def kernel(*uses: ModuleType) -> Callable[[Function], Function]:
     """Compile a function that Python calls. It releases the GIL, and its machine code is cached on disk.
 
     The cache follows every source file in the function's folder and in the packages that it ``uses``.
+    Where those cannot be read there is no telling what is stale, so nothing is cached, and a warning says so.
     """
 
     def decorate(function: Function) -> Function:
-        folders = [Path(function.__code__.co_filename).parent, *(Path(str(module.__file__)).parent for module in uses)]
-        files = [Path(__file__), Path(solution.__file__), *(file for at in folders for file in sorted(at.glob("*.py")))]
         dispatcher: Any = _jit(nopython=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-        with suppress(OSError):  # without the sources there is no telling what is stale
-            sources = hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()
-            dispatcher._cache = _Cache(f"{function.__module__}.{function.__name__}", sources)
+        try:
+            sources = b"\0".join(file.read_bytes() for file in source_files(function, uses))
+        except OSError as error:
+            message = f"each process compiles the solvers anew, since their sources cannot be read: {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+        else:
+            name = f"{function.__module__}.{function.__name__}"
+            dispatcher._cache = _KernelCache(name, hashlib.sha256(sources).hexdigest())
         return cast(Function, dispatcher)
 
     return decorate
+
+
+def source_files(function: Callable[..., Any], uses: Sequence[ModuleType]) -> list[Path]:
+    """The files on which a kernel's machine code depends. None is named by its path, so they may be moved."""
+    files = [_source_file(sys.modules[__name__]), *map(_source_file, _COMPILED_IN)]
+    for beside in [_source_file(function), *map(_source_file, uses)]:
+        files += sorted(beside.parent.glob("*.py"))
+    return files
+
+
+def _source_file(defined: ModuleType | Callable[..., Any]) -> Path:
+    """The file that defines a module, class or function. Raises `OSError` if only its byte code is installed."""
+    name = inspect.getsourcefile(defined)
+    if name is None or not Path(name).is_file():
+        raise FileNotFoundError(f"{defined.__name__} has no source file")
+    return Path(name)
 
 
 def cache_folders() -> list[Path]:
     """Where compiled kernels are kept, in order of preference."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen) / "soilens"]
-    folders = [_HERE / "__pycache__"]
+    folders = [Path(__file__).parent / "__pycache__"]
     with suppress(RuntimeError):  # no home folder
         folders.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "soilens")
     return folders
@@ -85,11 +111,14 @@ def one_compiler(name: str) -> Iterator[None]:
         yield
 
 
-class _Cache(NullCache):
-    def __init__(self, name: str, sources: str) -> None:
-        self.name, self.sources = name, sources
+class _KernelCache(NullCache):
+    """Numba's interface to a cache. Each file holds a checksum, and then the kernel for one signature."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def __init__(self, name: str, sources_hash: str) -> None:
+        self.name = name
+        self.sources_hash = sources_hash
+
+    def load_overload(self, signature: object, context: Any) -> CompileResult | None:
         context.refresh()
         for folder in cache_folders():
             with suppress(OSError):
@@ -99,23 +128,21 @@ class _Cache(NullCache):
                     return CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def save_overload(self, signature: object, result: Any) -> None:
+        """Write to the first folder that is writable, if any is."""
         if result.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         payload = dumps(result._reduce())
+        name = self._file_name(signature, result.target_context)
         for folder in cache_folders():
-            partial = folder / f"{uuid.uuid4().hex}.partial"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-                partial.replace(folder / self._file_name(signature, result.target_context))
+            with suppress(OSError):
+                with replacing(folder / name) as partial:
+                    partial.write_bytes(hashlib.sha256(payload).digest() + payload)
                 return
-            except OSError:
-                with suppress(OSError):
-                    partial.unlink()
 
-    def _file_name(self, signature: Any, context: Any) -> str:
+    def _file_name(self, signature: object, context: Any) -> str:
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         options = [vars(numba.config)[name] for name in ("OPT", "BOUNDSCHECK")]
-        key = repr((self.sources, str(signature), context.codegen().magic_tuple(), versions, options))
+        processor = context.codegen().magic_tuple()
+        key = repr((self.sources_hash, str(signature), processor, versions, options))
         return f"{self.name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"

@@ -39,6 +39,7 @@ class Solver(Protocol):
 
 
 def solver_named(name: SolverName) -> Solver:
+    """The module of a solver, which is imported on first use."""
     return cast(Solver, import_module(f"soilens.solvers.{name}"))
 
 
@@ -56,6 +57,8 @@ def known_variables() -> dict[str, Variable]:
     """
     variables: dict[str, Variable] = {}
     of_solvers = [solver_named(name).VARIABLES for name in get_args(SolverName)]
-    for own in (*of_solvers, *(process.VARIABLES for process in PROCESSES.values())):
-        variables |= {name: variable for name, variable in own.items() if name not in variables}
+    of_processes = [process.VARIABLES for process in PROCESSES.values()]
+    for declared in of_solvers + of_processes:
+        for name, variable in declared.items():
+            variables.setdefault(name, variable)
     return with_totals(variables)

@@ -1,14 +1,22 @@
 """The cache of compiled kernels, and what the kernels compile to."""
 
+import ast
+import compileall
+import importlib
+import inspect
 import os
+import pkgutil
 import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
+from numba.core.dispatcher import Dispatcher
 
+from soilens.solvers import jit, richards, richards3d
 from soilens.solvers.richards import simd, state, tridiagonal
 
 KERNEL = """
@@ -60,16 +68,48 @@ def test_kernels_run_with_no_writable_folder(toy):
     assert result_and_hits(start(toy, toy / "toy" / "main.py" / "cache")) == (2, 0)
 
 
+def test_without_its_sources_a_kernel_is_not_cached_and_says_so(toy):
+    compileall.compile_dir(toy / "toy", legacy=True, quiet=1)
+    for source in (toy / "toy").glob("*.py"):
+        source.unlink()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(toy / "cache")}
+    done = subprocess.run([sys.executable, "-c", CALL], cwd=toy, env=environment, capture_output=True, text=True)
+    assert done.stdout.split() == ["2", "0"]
+    assert "sources cannot be read" in done.stderr
+    assert not (toy / "cache").exists()
+
+
+def files_compiled_from(module):
+    """The files of soilens from which a module's compiled functions use a name."""
+    compiled = [value.py_func for value in vars(module).values() if isinstance(value, Dispatcher)]
+    used = {name for function in compiled for name in function.__code__.co_names}
+    for node in ast.parse(inspect.getsource(module)).body:
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("soilens"):
+            for name in used & {alias.name for alias in node.names}:
+                value = vars(module)[name]
+                defining = value if inspect.ismodule(value) or inspect.isclass(value) else sys.modules[node.module]
+                yield Path(inspect.getsourcefile(defining))
+
+
+@pytest.mark.parametrize(("package", "uses"), [(richards, []), (richards3d, [richards])], ids=["1-D", "3-D"])
+def test_the_cache_follows_every_file_that_is_compiled_in(package, uses):
+    names = [found.name for found in pkgutil.iter_modules(package.__path__)]
+    modules = {name: importlib.import_module(f"{package.__name__}.{name}") for name in names}
+    needed = {file for module in modules.values() for file in files_compiled_from(module)}
+    assert any("solvers" not in file.parts[-3:] for file in needed)  # that of Status
+    assert needed <= set(jit.source_files(modules["driver"].run.py_func, uses))
+
+
 def test_checking_a_column_does_not_import_numba():
     code = "import sys, soilens.solvers.richards; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @numba.njit
-def solve_rows(records, progress):
-    nodes, linked = simd.rows(records), simd.rows(progress).linked
-    tridiagonal.eliminate(nodes, len(records), linked)
-    tridiagonal.substitute(nodes, len(records), linked)
+def solve_rows(rows, progress):
+    nodes, linked = simd.records(rows), simd.records(progress).linked
+    tridiagonal.eliminate(nodes, len(rows), linked)
+    tridiagonal.substitute(nodes, len(rows), linked)
 
 
 def test_the_linked_tridiagonal_solve_matches_lapack_and_uses_vector_instructions():

@@ -5,7 +5,7 @@ Numba is imported only when something is solved.
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,9 +33,21 @@ VARIABLES = {
     ),
 }
 
-# Refinement of the grid, and the error allowed in a step (cm).
-ACCURACY = {"default": (1.0, 0.08), "fine": (4.0, 0.004)}
+
+class Accuracy(NamedTuple):
+    """The factor on the grid's number of nodes, and the error allowed in a time step (cm)."""
+
+    refine: float
+    tolerance: float
+
+
+ACCURACY = {"default": Accuracy(1.0, 0.08), "fine": Accuracy(4.0, 0.004)}
+MAX_BUDGET = 2**62
+"""The most iterations that a column may be allowed, which still fits the kernel's integers."""
+_BASE_BUDGET = 200_000  # iterations
+_BUDGET_PER_STOP = 1000
 _MOST_TABLES = 512  # in memory at once, at 33 kB each
+_LEAST_COLUMNS_AT_ONCE = 16
 
 
 def check(column: Column) -> None:
@@ -44,13 +56,17 @@ def check(column: Column) -> None:
         require(column.top.head > -np.inf, "top.head", column.top.head, "finite, except in steady flow")
     if isinstance(column.bottom, Head) and column.bottom.head is not None:
         require(column.bottom.head > -np.inf, "bottom.head", column.bottom.head, "finite")
-    if isinstance(start := column.initial, Profile) and start.theta is not None:
-        bottoms = [layer.top for layer in column.layers[1:]] + [np.inf]
-        for layer, bottom in zip(column.layers, bottoms, strict=True):
-            for depth, theta in zip(start.depths, start.values, strict=True):
-                possible = (theta > layer.soil.theta_r) & (theta <= layer.soil.theta_s)
-                elsewhere = (depth < layer.top) | (depth >= bottom)
-                require(possible | elsewhere, "initial.theta", theta, "above theta_r and at most theta_s of its layer")
+    if isinstance(column.initial, Profile) and column.initial.theta is not None:
+        _check_initial_theta(column, column.initial)
+
+
+def _check_initial_theta(column: Column, profile: Profile) -> None:
+    bottoms = [layer.top for layer in column.layers[1:]] + [np.inf]
+    for layer, bottom in zip(column.layers, bottoms, strict=True):
+        for depth, theta in zip(profile.depths, profile.values, strict=True):
+            possible = (theta > layer.soil.theta_r) & (theta <= layer.soil.theta_s)
+            elsewhere = (depth < layer.top) | (depth >= bottom)
+            require(possible | elsewhere, "initial.theta", theta, "above theta_r and at most theta_s of its layer")
 
 
 def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
@@ -76,20 +92,22 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
     forcing, schedule = schedule_of(forcing, times, depths)
     columns = inputs.pack_columns(column, forcing)
     layers, shapes = inputs.pack_layers(column, len(columns))
-    shared = *inputs.pack_profiles(column), np.array(settings.nodes or (), float)
+    start, roots = inputs.pack_profiles(column)
+    given_nodes = np.array(settings.nodes or (), float)
     controls = controls_of(settings, schedule)
     status, values = blank_results(len(columns), schedule)
 
-    varied = sum(layer.vary for layer in shapes)
-    chunk = max(_MOST_TABLES // varied, 16) if varied else max(len(columns), 1)
-    for first in range(0, len(columns), chunk):
-        part = slice(first, first + chunk)
+    # A layer whose shape varies needs a table for each column, so such a batch is solved in parts.
+    varied_layers = sum(layer.vary for layer in shapes)
+    at_once = max(_MOST_TABLES // varied_layers, _LEAST_COLUMNS_AT_ONCE) if varied_layers else max(len(columns), 1)
+    for first in range(0, len(columns), at_once):
+        part = slice(first, first + at_once)
         curves, table_of = tables.tabulate([layer[part] for layer in shapes])
         layers["table"][part] = np.column_stack(table_of)
-        batch = inputs.Batch(columns[part], layers[part], curves, *shared)
+        batch = inputs.Batch(columns[part], layers[part], curves, start, roots, given_nodes)
         counts = np.empty(len(batch.columns), np.int64)
         grid.count_nodes(batch, controls["refine"][0], counts)
-        results = output.Results(status[part], *(values[name][part] for name in output.Results._fields[1:]))
+        results = output.results_in(status, values, part)
         # Lanes run to the longest grid among them, so like sizes go together.
         order = np.argsort(-counts, kind="stable")
         work = driver.workspace(int(counts.max()), len(schedule.depths))
@@ -105,25 +123,35 @@ def schedule_of(forcing: Forcing | None, times: Array, depths: Array) -> tuple[F
     forcing = forcing or Forcing(np.array([0.0, times[-1] or 1.0]))
     if times[-1] > forcing.times[-1] + 1e-6:
         raise InputError(f"output is wanted at {times[-1]:g} d, but the forcing ends at {forcing.times[-1]:g} d")
-    return forcing, inputs.pack_schedule(forcing, np.append(0.0, times) if times[0] else times, depths)
+    if times[0] > 0:
+        times = np.append(0.0, times)
+    return forcing, inputs.pack_schedule(forcing, times, depths)
 
 
-def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[Any]:
+def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[np.void]:
     """One `inputs.CONTROLS` record, with the defaults filled in."""
     refine, tolerance = ACCURACY[settings.accuracy]
     controls = np.zeros(1, inputs.CONTROLS)
     controls["refine"] = refine * settings.refine
     controls["tolerance"] = settings.tolerance or tolerance
-    controls["short_share"] = 1.0 if settings.tolerance else 0.1
+    controls["least_tolerance_share"] = 1.0 if settings.tolerance else 0.1  # a user's tolerance holds as it is
     controls["max_step"] = settings.max_step or np.inf
-    days = schedule.times[-1] - schedule.edges[0]
-    stops = len(schedule.edges) + len(schedule.times) + days + days / controls["max_step"][0]
-    effort = max(controls["refine"][0], len(settings.nodes or ()) / 100, (0.1 / controls["tolerance"][0]) ** 0.5, 1)
-    controls["max_iterations"] = min(settings.max_iterations or effort * (200_000 + 1000 * stops), 2**62)
+    budget = settings.max_iterations or _default_budget(controls[0], len(settings.nodes or ()), schedule)
+    controls["max_iterations"] = min(budget, MAX_BUDGET)
     return controls
 
 
+def _default_budget(controls: inputs.ControlsRecord, given_nodes: int, schedule: inputs.Schedule) -> float:
+    """The Newton iterations that a column may spend: far more than any that can be solved has needed."""
+    days = schedule.times[-1] - schedule.edges[0]
+    stops = len(schedule.edges) + len(schedule.times) + days + days / controls["max_step"]
+    # An ordinary run has about 100 nodes and a tolerance of 0.1 cm. Steps shorten as the root of the tolerance.
+    effort = max(controls["refine"], given_nodes / 100, (0.1 / controls["tolerance"]) ** 0.5, 1)
+    return effort * (_BASE_BUDGET + _BUDGET_PER_STOP * stops)
+
+
 def blank_results(columns: int, schedule: inputs.Schedule) -> tuple[NDArray[np.int8], dict[str, Array]]:
+    """Room for the status and each variable of so many columns, none of which has been run."""
     sizes = {"time": len(schedule.times), "depth": len(schedule.depths)}
     values = {name: np.empty((columns, *(sizes[dim] for dim in v.dims))) for name, v in VARIABLES.items()}
     return np.zeros(columns, np.int8), values
@@ -136,4 +164,7 @@ def finish(
     for name in VARIABLES.keys() - _ATTEMPT.keys():
         values[name][status != Status.SOLVED] = np.nan
     values["balance_error"] = balance_error(variables, values)
-    return Solution(status, {name: v[:, -len(times) :] if v.ndim > 1 else v for name, v in values.items()})
+    for name, variable in variables.items():
+        if "time" in variable.dims:
+            values[name] = values[name][:, -len(times) :]
+    return Solution(status, values)

@@ -1,19 +1,24 @@
 """The vertical grid of a column: thin cells at the surface and wherever gradients are steep.
 
 There is a node at each end and at the bottom of the root zone. A boundary between layers has two, one of each soil:
-the lower one on it, and the upper one a hair above.
+the lower one on it, and the upper one a hair above. Cells are *graded*: they grow with distance from the surface and
+from each *break*, which is a boundary between layers, the bottom of the root zone, or a bottom that does not drain.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.arrays import Array
-from soilens.solvers.jit import inline, kernel, piece
-from soilens.solvers.richards.inputs import Batch, Boundary
+from soilens.arrays import Array, Index
+from soilens.solvers.jit import inline, kernel, subroutine
+from soilens.solvers.richards.inputs import Batch, Boundary, ColumnRecord, LayerRecord
 from soilens.solvers.richards.tables import CONDUCTIVITY, HEAD, POTENTIAL, value_at, wetness_at
+
+ROOT_CLEARANCE = 0.1
+"""The distance (cm) from a layer's boundary at which the bottom of the root zone gets a node of its own."""
+CELL_STRETCH = 0.2
+"""A part of a cell up to this size is shared among the other cells, and makes no cell of its own."""
 
 # Cell sizes (cm) at refine = 1, and their growth with distance from where they apply.
 _SURFACE_CELL = 0.3
@@ -27,18 +32,22 @@ _LEAST_CELLS = 30.0
 _MOST_FRONT_CELLS = 400.0
 _LEAST_RATE = 0.1  # cm/d behind a front
 _DAILY_REACH = 30.0  # cm; soil in which water spreads less far in a day gets finer cells
+_LEAST_FINENESS = 0.3
 _RESTING_OUTFLOW = 0.003  # cm/d
-_CONTACT_GAP = 0.01  # cm
-_SUBSTEPS = 4  # to a cell, in integrating the density of nodes
+# The two nodes at a boundary between layers are this far apart (cm), or this share of the cell above if that is less.
+_CONTACT_GAP = 0.01
+_CONTACT_SHARE = 0.02
+_STRIDES_PER_CELL = 4  # in integrating the density of nodes
 
 
 @inline
-def layer_bottom(column: Any, layers: NDArray[Any], index: int) -> float:
+def layer_bottom(column: ColumnRecord, layers: NDArray[np.void], index: int) -> float:
+    """The depth (cm) at which a layer ends."""
     return layers[index + 1].top if index + 1 < len(layers) else column.depth
 
 
-@piece
-def _inflow_rate(column: Any, surface: Any, tables: Array) -> float:
+@subroutine
+def _inflow_rate(column: ColumnRecord, surface: LayerRecord, tables: Array) -> float:
     """The flux (cm/d) behind a typical wetting front."""
     if column.top_kind == Boundary.HEAD:
         wetness = wetness_at(tables, surface.table, HEAD, column.top_value * surface.alpha)
@@ -46,33 +55,38 @@ def _inflow_rate(column: Any, surface: Any, tables: Array) -> float:
     return column.top_value if column.top_kind == Boundary.FLUX else column.rain_rate
 
 
-@piece
-def _front_width(layer: Any, tables: Array, rate: float) -> float:
+@subroutine
+def _front_width(layer: LayerRecord, tables: Array, rate: float) -> float:
     """The length (cm) over which capillarity spreads a front that carries this flux."""
     relative_k = min(max(rate, _LEAST_RATE) / layer.k_s, 1.0)
     wetness = wetness_at(tables, layer.table, CONDUCTIVITY, relative_k)
     return value_at(tables, layer.table, POTENTIAL, wetness) / relative_k / layer.alpha
 
 
-@piece
-def _fineness(layer: Any, tables: Array) -> float:
+@subroutine
+def _fineness(layer: LayerRecord, tables: Array) -> float:
     """A factor on the graded cells, which is below 1 in soil so tight that water hardly spreads in a day."""
     potential = layer.k_s / layer.alpha * value_at(tables, layer.table, POTENTIAL, 0.0)
     reach = math.sqrt(potential / (layer.theta_s - layer.theta_r))
-    return min(max(math.sqrt(reach / _DAILY_REACH), 0.3), 1.0)
+    return min(max(math.sqrt(reach / _DAILY_REACH), _LEAST_FINENESS), 1.0)
 
 
 @inline
-def _resting_level(column: Any) -> float:
+def _resting_level(column: ColumnRecord) -> float:
+    """The depth (cm) of the water table at which the discharge law has all but stopped."""
     return math.log(_RESTING_OUTFLOW / column.law_a) / column.law_b
 
 
-@piece
-def _cell_size(column: Any, layers: NDArray[Any], index: int, scales: tuple[float, float], z: float) -> float:
+@subroutine
+def _cell_size(
+    column: ColumnRecord, layers: NDArray[np.void], index: int, scales: tuple[float, float], z: float
+) -> float:
+    """The size (cm) of a cell at depth ``z`` in layer ``index``, whose `_front_width` and `_fineness` are given."""
     front, fineness = scales
     size = max(front / _CELLS_PER_FRONT, _SMALLEST_FRONT_CELL) * (1 + z / _FRONT_DOUBLING_DEPTH)
     size = min(max(size, column.depth / _MOST_FRONT_CELLS), column.depth / _LEAST_CELLS)
-    if column.start_gradient > 0 and column.bottom_kind == Boundary.DISCHARGE:
+    starts_with_water_table = column.start_gradient > 0
+    if starts_with_water_table and column.bottom_kind == Boundary.DISCHARGE:
         # The law all but stops the water table from sinking much further, and saturated soil needs few nodes.
         size += _GROWTH * max(z - max(-column.start_offset, _resting_level(column)), 0.0)
     to_break = np.inf
@@ -86,71 +100,83 @@ def _cell_size(column: Any, layers: NDArray[Any], index: int, scales: tuple[floa
     return min(size, fineness * graded)
 
 
-@piece
+@subroutine
 def _fill(
-    column: Any,
-    layers: NDArray[Any],
+    column: ColumnRecord,
+    layers: NDArray[np.void],
     index: int,
     scales: tuple[float, float],
-    span: tuple[float, float],
+    between: tuple[float, float],
     refine: float,
     out: Array,
 ) -> int:
-    """Write the nodes from the top of a span to just above its bottom, as far as they fit, and count them."""
-    top, bottom = span
-    z, marched = top, 0.0
+    """Count the nodes from one depth to just above another, and write them to ``out`` if there is room."""
+    top, bottom = between
+    # Walk down in strides that are a fixed part of a cell, and count them.
+    z = top
+    all_strides = 0.0
     while z < bottom:
-        stride = _cell_size(column, layers, index, scales, z) / _SUBSTEPS
-        marched += min((bottom - z) / stride, 1.0)
+        stride = _cell_size(column, layers, index, scales, z) / _STRIDES_PER_CELL
+        all_strides += min((bottom - z) / stride, 1.0)
         z += stride
-    cells = max(math.ceil(marched / _SUBSTEPS * refine - 0.2), 1)
+    cells = max(math.ceil(all_strides / _STRIDES_PER_CELL * refine - CELL_STRETCH), 1)
     if len(out) < cells:
         return cells
-    start, strides, length = top, 0, _cell_size(column, layers, index, scales, top) / _SUBSTEPS
+    # Walk down again, and leave a node after each equal share of the strides.
+    z = top
+    strides = 0
+    stride = _cell_size(column, layers, index, scales, top) / _STRIDES_PER_CELL
     for k in range(cells):
-        wanted = k * marched / cells
+        wanted = k * all_strides / cells
         while strides + 1 <= wanted:
-            start, strides = start + length, strides + 1
-            length = _cell_size(column, layers, index, scales, start) / _SUBSTEPS
-        out[k] = start + (wanted - strides) * length
+            z += stride
+            strides += 1
+            stride = _cell_size(column, layers, index, scales, z) / _STRIDES_PER_CELL
+        out[k] = z + (wanted - strides) * stride
     return cells
 
 
-@piece
-def _copy(own: Array, top: float, bottom: float, out: Array) -> int:
-    """Like `_fill`, with the user's nodes."""
-    count, margin = 0, 1e-9 * bottom
-    for k in range(-1, len(own)):
-        if k < 0 or top + margin < own[k] < bottom - margin:
+@subroutine
+def _copy(given: Array, top: float, bottom: float, out: Array) -> int:
+    """Count ``top`` and the user's nodes between it and ``bottom``, and write those that fit to ``out``."""
+    if len(out):
+        out[0] = top
+    count = 1
+    margin = 1e-9 * bottom  # a node within rounding of either end is that end
+    for k in range(len(given)):
+        if top + margin < given[k] < bottom - margin:
             if count < len(out):
-                out[count] = top if k < 0 else own[k]
+                out[count] = given[k]
             count += 1
     return count
 
 
-@piece
+@subroutine
 def place_nodes(batch: Batch, index: int, refine: float, depths: Array) -> int:
     """Count the nodes of a column, and write their depths if there is room."""
     column, layers = batch.columns[index], batch.layers[index]
-    rate, count = _inflow_rate(column, layers[0], batch.tables), np.int64(0)
+    rate = _inflow_rate(column, layers[0], batch.tables)
+    count = np.int64(0)
     for k in range(len(layers)):
         top, bottom = layers[k].top, layer_bottom(column, layers, k)
-        if len(batch.own_nodes):
-            count += _copy(batch.own_nodes, top, bottom, depths[count:])
+        if len(batch.given_nodes):
+            count += _copy(batch.given_nodes, top, bottom, depths[count:])
         else:
             scales = _front_width(layers[k], batch.tables, rate), _fineness(layers[k], batch.tables)
-            if top + 0.1 < column.root_depth < bottom - 0.1:
+            if top + ROOT_CLEARANCE < column.root_depth < bottom - ROOT_CLEARANCE:
                 count += _fill(column, layers, k, scales, (top, column.root_depth), refine, depths[count:])
                 top = column.root_depth
             count += _fill(column, layers, k, scales, (top, bottom), refine, depths[count:])
         if count < len(depths):
-            gap = min(_CONTACT_GAP, 0.02 * (bottom - depths[count - 1])) if k + 1 < len(layers) else 0.0
+            gap = min(_CONTACT_GAP, _CONTACT_SHARE * (bottom - depths[count - 1])) if k + 1 < len(layers) else 0.0
             depths[count] = bottom - gap
         count += 1
     return int(count)
 
 
 @kernel()
-def count_nodes(batch: Batch, refine: float, counts: NDArray[np.int64]) -> None:
+def count_nodes(batch: Batch, refine: float, counts: Index) -> None:
+    """Write the number of nodes of each column to ``counts``."""
+    no_room = batch.given_nodes[:0]
     for index in range(len(counts)):
-        counts[index] = place_nodes(batch, index, refine, batch.own_nodes[:0])
+        counts[index] = place_nodes(batch, index, refine, no_room)

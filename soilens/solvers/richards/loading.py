@@ -1,20 +1,24 @@
 """Put a column into a lane: its grid, soils, roots and initial state."""
 
-from typing import Any
+import numpy as np
 
 from soilens.arrays import Array
-from soilens.solvers.jit import piece
-from soilens.solvers.richards.boundaries import discharge_cap, set_bounds
+from soilens.solvers.jit import subroutine
+from soilens.solvers.richards.boundaries import set_bounds
+from soilens.solvers.richards.discharge import discharge_cap
 from soilens.solvers.richards.grid import layer_bottom
 from soilens.solvers.richards.hydraulics import wetness_at_head
-from soilens.solvers.richards.inputs import Batch, Boundary
+from soilens.solvers.richards.inputs import Batch, Boundary, LayerRecord
 from soilens.solvers.richards.roots import roots_above
 from soilens.solvers.richards.simd import Lane, clear
 from soilens.solvers.richards.tables import KNOTS, ROWS, SATURATION, driest_saturation, wetness_at
 
+_ROUNDING = 1e-15  # relative error of a head, which can be as large as the column is deep
 
-@piece
+
+@subroutine
 def _interpolate(profile: Array, depth: float) -> float:
+    """The value at a depth, from rows of depth and value: linear between them, and constant beyond."""
     value = profile[0, 1]
     for k in range(len(profile) - 1):
         if depth > profile[k, 0]:
@@ -23,47 +27,73 @@ def _interpolate(profile: Array, depth: float) -> float:
     return value
 
 
-@piece
-def _set_soil(node: Lane, layer: Any, tables: Array) -> None:
+@subroutine
+def _set_soil(node: Lane, layer: LayerRecord, tables: Array) -> None:
+    """Give a node, whose volume is set, the soil of its layer."""
     node.dry_theta = layer.theta_r + (layer.theta_s - layer.theta_r) * driest_saturation(tables, layer.table)
-    node.pores = node.volume * (layer.theta_s - node.dry_theta)
-    node.table, node.k_s, node.length = layer.table * ROWS + KNOTS, layer.k_s, 1 / layer.alpha
+    node.pore_space = node.volume * (layer.theta_s - node.dry_theta)
+    node.saturated_row = layer.table * ROWS + KNOTS
+    node.k_s = layer.k_s
+    node.capillary_length = 1 / layer.alpha
 
 
-@piece
-def load(nodes: Lane, own: Lane, ends: Lane, batch: Batch, index: int, depths: Array) -> None:
+@subroutine
+def load(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, index: int, depths: Array) -> None:
     """Fill a lane whose nodes are zero with column ``index``, on a grid such as `grid.place_nodes` makes."""
-    column, layers, tables = batch.columns[index], batch.layers[index], batch.tables
-    clear(own)
-    own.column, own.last, own.rooted = index, len(depths) - 1, 1
-    own.top_kind, own.bottom_kind, own.pond_limit = column.top_kind, column.bottom_kind, column.max_ponding
-    k, top, roots, all_roots = 0, 0.0, 0.0, roots_above(batch.roots, 1.0)
+    column, layers = batch.columns[index], batch.layers[index]
+    tables = batch.tables
+    clear(progress)
+    progress.column = index
+    progress.last = len(depths) - 1
+    progress.sink_nodes = 1
+    progress.top_kind, progress.bottom_kind = column.top_kind, column.bottom_kind
+    progress.max_ponding = column.max_ponding
+    all_roots = roots_above(batch.roots, 1.0)
+    share_above = 0.0  # of the roots
+    cell_top = 0.0
+    layer_index = int(np.int64(0))  # a literal would have `layer_bottom` compiled twice
     for i in range(len(depths)):
-        node, layer, bottom = nodes[i], layers[k], column.depth
+        node = nodes[i]
+        layer = layers[layer_index]
+
+        # A node's cell reaches halfway to the next node, or to the end of its layer.
         node.depth = depths[i]
-        if i < own.last:
-            node.closeness, bottom = 1 / (depths[i + 1] - depths[i]), (depths[i] + depths[i + 1]) / 2
-            if k + 1 < len(layers) and depths[i + 1] >= layer_bottom(column, layers, k):
-                node.contact, bottom, k = 1.0, depths[i + 1], k + 1
-        node.volume = bottom - top
+        cell_bottom = column.depth
+        if i < progress.last:
+            node.inverse_distance = 1 / (depths[i + 1] - depths[i])
+            cell_bottom = (depths[i] + depths[i + 1]) / 2
+            if layer_index + 1 < len(layers) and depths[i + 1] >= layer_bottom(column, layers, layer_index):
+                node.contact = 1.0
+                cell_bottom = depths[i + 1]
+                layer_index += 1
+        node.volume = cell_bottom - cell_top
         _set_soil(node, layer, tables)
+
         node.wilting = -float(KNOTS)
-        if top < column.root_depth:
+        if cell_top < column.root_depth:
             node.wilting = wetness_at_head(tables, node, column.h4)
-            reached = roots_above(batch.roots, bottom / column.root_depth) / all_roots
-            node.root_share, roots, own.rooted = reached - roots, reached, i + 1
+            share_reached = roots_above(batch.roots, cell_bottom / column.root_depth) / all_roots
+            node.root_share = share_reached - share_above
+            share_above = share_reached
+            progress.sink_nodes = i + 1
+
         start = column.start_offset + column.start_gradient * node.depth + _interpolate(batch.start, node.depth)
         if column.starts_from_theta:
             saturation = (start - node.dry_theta) / (layer.theta_s - node.dry_theta)
             node.wetness = wetness_at(tables, layer.table, SATURATION, saturation)
         else:
             node.wetness = wetness_at_head(tables, node, start)
-        own.bound_water += node.volume * node.dry_theta
-        own.noise += 1e-15 * layer.k_s * (column.depth + node.length) * node.closeness
-        top = bottom
-    for end, node, kind in ((ends[0], nodes[0], own.top_kind), (ends[1], nodes[own.last], own.bottom_kind)):
+
+        progress.dry_storage += node.volume * node.dry_theta
+        progress.flux_rounding += _ROUNDING * layer.k_s * (column.depth + node.capillary_length) * node.inverse_distance
+        cell_top = cell_bottom
+
+    top = (ends[0], nodes[0], progress.top_kind)
+    bottom = (ends[1], nodes[progress.last], progress.bottom_kind)
+    for end, node, kind in (top, bottom):
         clear(end)
         set_bounds(end, node, kind, column, tables)
     nodes[0].wetness = min(nodes[0].wetness, ends[0].wet)
-    if own.bottom_kind == Boundary.DISCHARGE:
-        own.law_limit, own.law_cap = column.law_a, discharge_cap(column, layers)
+    if progress.bottom_kind == Boundary.DISCHARGE:
+        progress.law_limit = column.law_a
+        progress.law_cap = discharge_cap(column, layers)

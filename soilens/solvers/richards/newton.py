@@ -3,174 +3,214 @@
 import numpy as np
 
 from soilens.arrays import Array
-from soilens.solvers.jit import inline, piece
+from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.assembly import assemble_row, residual_of
-from soilens.solvers.richards.boundaries import limit_release
+from soilens.solvers.richards.discharge import damp_at_cap
 from soilens.solvers.richards.hydraulics import look_up
 from soilens.solvers.richards.inputs import Boundary
-from soilens.solvers.richards.simd import LANES, Lane, Mask, Rows, Vector, any_lane, lane, vector, where
-from soilens.solvers.richards.tables import KNOTS
+from soilens.solvers.richards.simd import LANES, Lane, Mask, Records, Vector, any_lane, lane, vector, where
+from soilens.solvers.richards.tables import KNOTS, WETNESS_PER_HEAD
 from soilens.solvers.richards.tridiagonal import eliminate_row, substitute_row
 
-# Moves in wetness: the largest that is taken on trust, and the largest towards dry.
-_TRUSTED = 4.0
-_LONGEST = 32.0
-_STALLED = 6  # iterations without progress
+# Moves in wetness.
+_TRUSTED_MOVE = 4.0  # the largest that is taken as the linear model gives it
+_LONGEST_MOVE = 32.0  # in unsaturated soil
+_SHORT_MOVE = 0.5
+_STALLED = 6  # iterations without progress, after which the moves are varied
 _BISECTIONS = 7
+_LEAST_SHARE = 1e-9  # of the last bracket, so that a node always moves
 # When a stage has converged.
-_MISFIT_SHARE = 0.1  # of the error allowed in a step
-_RELATIVE_MISFIT = 0.05  # of the water that moves in the stage
+_SHARE_OF_TOLERANCE = 0.1  # the residual may be this share of the error allowed in a step,
+_SHARE_OF_MOVED = 0.05  # and this share of the water that moves in the stage
+_LEAST_RESIDUAL = 1e-9  # cm; this much always passes
 _WETNESS_ERROR = 0.5  # summed over the nodes
 _STIFFNESS = 2.0  # ratio of flow to storage at which a node passes on half of its residual
-_IMBALANCE = 5e-4  # cm, at output times
+_IMBALANCE_AT_STOP = 5e-4  # cm
+_IMBALANCE_UNDER_FLUX = 1e-6  # cm
+_SPARE_SHARE = 0.9  # of a node's water: the most that may be taken from it as a residual
+NO_WATER = 1e-10
+"""An amount of water (cm) that counts as none."""
+# The estimate of a step's error.
+_FLOW_WEIGHT = 2  # of a change in drainage or uptake, against one in the water
+_SECOND_ORDER_SHARE = 0.3  # the estimate is of first order, so it overstates the error of a step of second order
+_TINY = 1e-200  # keeps an empty node from dividing by 0
 
 
-@piece
-def measure(nodes: Rows, count: int, progress: Rows) -> None:
+@subroutine
+def measure(nodes: Records, count: int, progress: Records) -> None:
     """Set each node's residual, and the sums that `has_converged` and the step control read.
 
     Where flow dwarfs storage, a slight error in wetness makes a large residual that the neighbour's cancels.
     That part is passed to the node above, as a correction to the flux between them, and judged as an error in wetness.
     """
-    span, per_wetness = progress.span, progress.tolerance * (_MISFIT_SHARE / _WETNESS_ERROR)
-    passed = misfit = imbalance = overdraft = water = gained = fastest = error = saturated = vector(0.0)
+    stage_dt = progress.stage_dt
+    residual_per_wetness = progress.tolerance * (_SHARE_OF_TOLERANCE / _WETNESS_ERROR)
+    passed = norm = imbalance = overdraft = water = gained = fastest = error = saturated = vector(0.0)
     for i in range(count - 1, -1, -1):
         node = nodes[i]
         inflow = coupling = vector(0.0)
         if i > 0:
-            inflow, coupling = nodes[i - 1].flux, -span * nodes[i - 1].flux_by_lower
-        softness = 1 / (coupling + _STIFFNESS * abs(node.water_slope) + 1e-200)
-        residual = residual_of(node, inflow, span) + passed
-        passed = residual * (coupling * softness)
-        node.residual = residual = residual - passed
-        misfit += abs(residual) + abs(passed) * min(per_wetness * softness, 1.0)
+            inflow, coupling = nodes[i - 1].flux, -stage_dt * nodes[i - 1].flux_by_lower
+        wetness_per_residual = 1 / (coupling + _STIFFNESS * abs(node.water_slope) + _TINY)
+        residual = residual_of(node, inflow, stage_dt) + passed
+        passed = residual * (coupling * wetness_per_residual)
+        residual = residual - passed
+        node.residual = residual
+        norm += abs(residual) + abs(passed) * min(residual_per_wetness * wetness_per_residual, 1.0)
         imbalance += residual
-        overdraft = max(overdraft, residual - 0.9 * node.water)
+        overdraft = max(overdraft, residual - _SPARE_SHARE * node.water)
         water += node.water
         gained += abs(node.water - node.target)
         fastest = max(fastest, abs(inflow))
         error += abs(node.water - node.forecast)
-        saturated += where(node.wetness >= 0, node.pores, 0.0)
-    progress.misfit, progress.imbalance, progress.overdraft = misfit, imbalance, overdraft
-    progress.water, progress.activity, progress.saturated = water, gained + span * fastest, saturated
+        saturated += where(node.wetness >= 0, node.pore_space, 0.0)
+    progress.residual_norm = norm
+    progress.imbalance = imbalance
+    progress.overdraft = overdraft
+    progress.water = water
+    progress.water_moved = gained + stage_dt * fastest
+    progress.saturated = saturated
     # Where there is little storage, the flows can change a lot with no sign of it in the water.
-    error += 2 * span * (abs(progress.outflow - progress.first_outflow) + abs(progress.uptake - progress.first_uptake))
-    # The estimate is of first order, so it overstates the error unless the step is too.
-    progress.error = where(progress.carry > 0, 0.3 * error, error)
+    weight = _FLOW_WEIGHT * stage_dt
+    error += weight * (abs(progress.outflow - progress.first_outflow) + abs(progress.uptake - progress.first_uptake))
+    progress.error = where(progress.extrapolation > 0, _SECOND_ORDER_SHARE * error, error)
 
 
 @inline
-def has_converged(own: Lane, reporting: bool) -> bool:
-    """What residual is left is carried into the next stage, so it never adds up."""
-    noise = 1e-9 + own.leniency + own.noise * own.span
-    allowed = min(_MISFIT_SHARE * own.tolerance, _RELATIVE_MISFIT * own.activity) + noise
-    balanced = not reporting or abs(own.imbalance) < _IMBALANCE
-    if own.top_kind == Boundary.FLUX:  # a full column could not get rid of what is carried
-        balanced = balanced and abs(own.imbalance) < 1e-6 + noise
-    return own.misfit < allowed and own.overdraft < 1e-10 and balanced
+def has_converged(progress: Lane, ends_at_stop: bool) -> bool:
+    """Whether a stage's residual is small enough. What is left is carried into the next stage, so it never adds up."""
+    negligible = _LEAST_RESIDUAL + progress.residual_allowance + progress.flux_rounding * progress.stage_dt
+    allowed = min(_SHARE_OF_TOLERANCE * progress.tolerance, _SHARE_OF_MOVED * progress.water_moved) + negligible
+    balanced = not ends_at_stop or abs(progress.imbalance) < _IMBALANCE_AT_STOP
+    if progress.top_kind == Boundary.FLUX:  # a full column could not get rid of what is carried
+        balanced = balanced and abs(progress.imbalance) < _IMBALANCE_UNDER_FLUX + negligible
+    return progress.residual_norm < allowed and progress.overdraft < NO_WATER and balanced
 
 
 @inline
-def surface_floor(surface: Rows, top: Rows) -> Vector:
+def surface_floor(surface: Records, top: Records) -> Vector:
     """The least wetness that the surface may take next."""
     # Where air first enters a saturated column, the linear model knows nothing of the storage that this opens.
-    return max(top.lowest, where(surface.wetness >= 0, -_TRUSTED, -KNOTS))
+    return max(top.lowest, where(surface.wetness >= 0, -_TRUSTED_MOVE, -KNOTS))
 
 
-@piece
-def improve(nodes: Rows, count: int, progress: Rows, top: Rows, tables: Array) -> None:
-    """Move the wetness in every lane that is `Progress.moving`."""
-    span, linked, surface = progress.span, progress.linked, nodes[0]
+@subroutine
+def improve(nodes: Records, count: int, progress: Records, top: Records, tables: Array) -> None:
+    """Move the wetness by one Newton iteration, in every lane whose nodes are evaluated."""
+    stage_dt = progress.stage_dt
+    linked = progress.linked
+    surface = nodes[0]
+
+    # Solve the linear system, with the surface kept within its bounds.
     below = (vector(0.0), vector(0.0), vector(0.0), vector(0.0))
     for i in range(count - 1, -1, -1):
-        assemble_row(nodes, i, span)
+        assemble_row(nodes, i, stage_dt)
         below = eliminate_row(nodes[i], linked == i, below)
     bounded = min(max(surface.wetness + surface.change, surface_floor(surface, top)), top.highest)
     surface.change = bounded - surface.wetness
-    wanted = surface.wetness + surface.change
+    bounded_after_rounding = surface.wetness + surface.change
     _substitute(nodes, count, linked)
     for k in range(LANES):
-        limit_release(lane(nodes, k), lane(progress, k))
+        damp_at_cap(lane(nodes, k), lane(progress, k))
         _break_cycles(lane(progress, k))
-    moving, damping = progress.moving > 0, progress.damping
+
+    # Make the moves. One that is long, or that crosses saturation, is too far for the linear model.
+    moving = progress.evaluated > 0
+    damping = progress.damping
     for i in range(count):
         node = nodes[i]
-        wetness, change = node.wetness, where(moving, damping * node.change, 0.0)
+        wetness = node.wetness
+        change = where(moving, damping * node.change, 0.0)
         moved = wetness + change
-        doubtful = (wetness < 0) & ((abs(change) > _TRUSTED) | (moved > 0)) | (wetness >= 0) & (moved < 0)
-        if any_lane(doubtful):
-            moved = where(doubtful, temper(nodes, i, progress, tables, doubtful), moved)
+        long_or_saturating = (wetness < 0) & ((abs(change) > _TRUSTED_MOVE) | (moved > 0))
+        desaturating = (wetness >= 0) & (moved < 0)
+        too_far = long_or_saturating | desaturating
+        if any_lane(too_far):
+            moved = where(too_far, _nonlinear_move(nodes, i, progress, tables, too_far), moved)
         # Uptake stops at a kink, across which the iterates could jump back and forth.
         node.wetness = max(moved, where(wetness > node.wilting, node.wilting, -KNOTS))
     # Rounding must not leave the surface a hair from its bound.
-    surface.wetness = where(moving & (surface.wetness == wanted), bounded, surface.wetness)
+    surface.wetness = where(moving & (surface.wetness == bounded_after_rounding), bounded, surface.wetness)
 
 
 @inline
-def _break_cycles(own: Lane) -> None:
+def _break_cycles(progress: Lane) -> None:
     """Vary the moves of an iteration that has stalled, most likely by jumping to and fro across saturation."""
-    own.first_drying = _TRUSTED
-    if own.stalled > _STALLED:
-        own.first_drying = (_TRUSTED, _LONGEST, 0.5)[own.stalled // 2 % 3]
-        own.damping *= 0.5 if own.stalled % 3 == 0 else 1.0
+    progress.max_desaturation = _TRUSTED_MOVE
+    if progress.stalled > _STALLED:
+        # Each limit is tried twice, and every third move is halved, so that no short cycle can repeat.
+        limits = (_TRUSTED_MOVE, _LONGEST_MOVE, _SHORT_MOVE)
+        progress.max_desaturation = limits[progress.stalled // 2 % 3]
+        if progress.stalled % 3 == 0:
+            progress.damping *= 0.5
 
 
 @inline
-def _substitute(nodes: Rows, count: int, linked: Vector) -> None:
-    """Like `tridiagonal.substitute`, but no node is told of a move that the one above it will not make."""
-    change, at_link = nodes[0].change, vector(0.0)
+def _substitute(nodes: Records, count: int, linked: Vector) -> None:
+    """Finish the solve like `tridiagonal.substitute`, but tell no node of a move that the one above will not make."""
+    change = nodes[0].change
+    at_link = vector(0.0)
     for i in range(1, count):
         wetness = nodes[i - 1].wetness
-        low, high = where(wetness < 0, -_LONGEST, -np.inf), where(wetness < 0, _LONGEST - wetness, np.inf)
+        low = where(wetness < 0, -_LONGEST_MOVE, -np.inf)
+        high = where(wetness < 0, _LONGEST_MOVE - wetness, np.inf)
         at_link = where(linked == i - 1, change, at_link)
-        change = nodes[i].change = substitute_row(nodes[i], min(max(change, low), high), at_link)
+        change = substitute_row(nodes[i], min(max(change, low), high), at_link)
+        nodes[i].change = change
 
 
 @inline
-def _response(node: Rows, tables: Array, weights: tuple[Vector, ...], wetness: Vector) -> Vector:
-    """The part of a node's residual that depends on its own wetness, roughly."""
+def _response(node: Records, tables: Array, weights: tuple[Vector, ...], wetness: Vector) -> Vector:
+    """The part of a node's residual (cm) that depends on its own wetness, roughly."""
     by_k, by_head, by_potential = weights
     water, k, head, potential = look_up(tables, node, wetness)[:4]
-    return node.pores * water + by_k * k + by_head * head + by_potential * potential
+    return node.pore_space * water + by_k * k + by_head * head + by_potential * potential
 
 
 @inline
-def _face_weights(upper: Rows, lower: Rows) -> tuple[Vector, Vector]:
+def _face_weights(upper: Records, lower: Records) -> tuple[Vector, Vector]:
     """How much a face's flux depends on the head, and on the potential, of either node."""
-    at_contact = upper.contact * upper.closeness
-    return at_contact * where(upper.flux < 0, lower.k, upper.k), upper.closeness - at_contact
+    at_contact = upper.contact * upper.inverse_distance
+    return at_contact * where(upper.flux < 0, lower.k, upper.k), upper.inverse_distance - at_contact
 
 
-@piece
-def temper(nodes: Rows, i: int, progress: Rows, tables: Array, doubtful: Mask) -> Vector:
+@subroutine
+def _nonlinear_move(nodes: Records, i: int, progress: Records, tables: Array, needed: Mask) -> Vector:
     """The wetness at which a node's own nonlinear response is what the linear model expected of its ``change``.
 
     This switches smoothly between moving in water content (dry soil), in conductivity (clay close to saturation)
     and in potential, whichever rules the node's balance. An unsaturated node never goes further than ``change``.
+    The result means something only in the lanes where it is ``needed``.
     """
-    node, span = nodes[i], progress.span
+    node = nodes[i]
+    stage_dt = progress.stage_dt
     by_head, by_potential = _face_weights(node, nodes[i + 1])
     if i > 0:
         above = _face_weights(nodes[i - 1], node)
         by_head, by_potential = by_head + above[0], by_potential + above[1]
-    weights = (
-        span * node.k_s * max(node.flux_by_k, 0.0),
-        span * node.length * by_head,
-        span * node.length * node.k_s * by_potential,
-    )
-    wetness, change = node.wetness, progress.damping * node.change
-    here = _response(node, tables, weights, wetness)
-    goal = here + node.diagonal * change
+    k_weight = stage_dt * node.k_s * max(node.flux_by_k, 0.0)
+    head_weight = stage_dt * node.capillary_length * by_head
+    potential_weight = stage_dt * node.capillary_length * node.k_s * by_potential
+    weights = (k_weight, head_weight, potential_weight)
+    wetness = node.wetness
+    change = progress.damping * node.change
+    goal = _response(node, tables, weights, wetness) + node.diagonal * change
+
+    # Look for the goal in unsaturated soil, between `near` and `far`.
     near = min(wetness, 0.0)
-    far = where(wetness < 0, min(wetness + change, 0.0), -progress.first_drying)
-    far = max(far, max(near - _LONGEST, -KNOTS))
+    far = where(wetness < 0, min(wetness + change, 0.0), -progress.max_desaturation)
+    far = max(far, max(near - _LONGEST_MOVE, -KNOTS))
     at_far = _response(node, tables, weights, far)
+
+    # If the goal lies beyond `far`, the node stops there, or goes on into saturation, where the response is linear.
     beyond = (goal - at_far) * change >= 0
     saturating = beyond & (wetness < 0) & (wetness + change > 0)
-    pressure = min((goal - at_far) * 32 / (weights[1] + weights[2]), min(wetness + change, _TRUSTED))
-    unhindered = where(saturating, pressure, far)
-    if not any_lane(doubtful & ~beyond):
-        return unhindered
+    to_goal = (goal - at_far) * WETNESS_PER_HEAD / (head_weight + potential_weight)
+    if_beyond = where(saturating, min(to_goal, min(wetness + change, _TRUSTED_MOVE)), far)
+    if not any_lane(needed & ~beyond):
+        return if_beyond
+
+    # Otherwise bisect, and interpolate in the last bracket.
     at_near = _response(node, tables, weights, near)
     for _ in range(_BISECTIONS):
         middle = 0.5 * (near + far)
@@ -178,5 +218,5 @@ def temper(nodes: Rows, i: int, progress: Rows, tables: Array, doubtful: Mask) -
         short = (goal - at_middle) * change > 0
         near, at_near = where(short, middle, near), where(short, at_middle, at_near)
         far, at_far = where(short, far, middle), where(short, at_far, at_middle)
-    share = min(max((goal - at_near) / (at_far - at_near), 1e-9), 1.0)
-    return where(beyond, unhindered, near + share * (far - near))
+    share = min(max((goal - at_near) / (at_far - at_near), _LEAST_SHARE), 1.0)
+    return where(beyond, if_beyond, near + share * (far - near))

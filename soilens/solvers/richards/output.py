@@ -1,13 +1,14 @@
 """Add up what crosses the boundaries, and write a column's results."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.arrays import Array
-from soilens.solvers.jit import inline, piece
-from soilens.solvers.richards.boundaries import water_table
+from soilens.arrays import Array, Index
+from soilens.solvers.jit import inline, subroutine
+from soilens.solvers.richards.discharge import water_table
 from soilens.solvers.richards.inputs import Boundary
 from soilens.solvers.richards.simd import Lane
 
@@ -31,60 +32,71 @@ class Results(NamedTuple):
     discharge_capped: Array
 
 
-@piece
-def add_flows(total: Lane, before: Lane, own: Lane, ends: Lane, days: float) -> None:
+def results_in(status: NDArray[np.int8], values: Mapping[str, Array], columns: slice = slice(None)) -> Results:
+    """Views of these columns of the arrays, for the kernel to write to."""
+    variables = {name: values[name][columns] for name in Results._fields if name != "status"}
+    return Results(status=status[columns], **variables)
+
+
+@subroutine
+def add_flows(total: Lane, before: Lane, progress: Lane, ends: Lane, days: float) -> None:
     """Set ``total`` to ``before`` plus the present rates for this long. Infiltration still includes ponding."""
     top, bottom = ends[0], ends[1]
-    infiltration, runoff, evaporation, refused = top.inflow, 0.0, 0.0, 0.0
-    if own.top_kind == Boundary.ATMOSPHERIC:
+    infiltration = top.inflow
+    runoff = evaporation = refused = 0.0
+    if progress.top_kind == Boundary.ATMOSPHERIC:
         runoff = max(top.supply - top.inflow, 0.0)
-        infiltration, evaporation = own.rain - runoff, max(own.evaporative_demand - max(top.inflow - top.supply, 0), 0)
-    elif own.top_kind == Boundary.FLUX:
+        infiltration = progress.rain - runoff
+        cutback = max(top.inflow - top.supply, 0)
+        evaporation = max(progress.evaporative_demand - cutback, 0)
+    elif progress.top_kind == Boundary.FLUX:
         refused = abs(top.inflow - top.supply)
-    if own.bottom_kind == Boundary.FLUX:
+    if progress.bottom_kind == Boundary.FLUX:
         refused += abs(bottom.inflow - bottom.supply)
     total.infiltration = before.infiltration + days * infiltration
     total.runoff = before.runoff + days * runoff
     total.evaporation = before.evaporation + days * evaporation
-    total.transpiration = before.transpiration + days * own.uptake
+    total.transpiration = before.transpiration + days * progress.uptake
     total.drainage = before.drainage - days * bottom.inflow
     total.refused = before.refused + days * refused
-    total.capped = before.capped + days * own.capped
+    total.capped = before.capped + days * progress.capped
 
 
-@piece
-def find_probes(nodes: Lane, last: int, depths: Array, probes: NDArray[np.int64]) -> None:
-    """The node above each output depth."""
+@subroutine
+def find_output_nodes(nodes: Lane, last: int, depths: Array, output_nodes: Index) -> None:
+    """Write the index of the node above each output depth to ``output_nodes``."""
     for k in range(len(depths)):
-        i = probes[k - 1] if k and depths[k] >= depths[k - 1] else 0
+        # Where the depths increase, the search goes on from the last one's node.
+        i = output_nodes[k - 1] if k > 0 and depths[k] >= depths[k - 1] else 0
         while i < last - 1 and nodes[i + 1].depth <= depths[k]:
             i += 1
-        probes[k] = i
+        output_nodes[k] = i
 
 
 @inline
-def _theta(nodes: Lane, i: int, own: Lane) -> float:
-    return nodes[i].dry_theta + (nodes[i].water - (own.ponding if i == 0 else 0.0)) / nodes[i].volume
+def _theta(nodes: Lane, i: int, progress: Lane) -> float:
+    """The volumetric water content of a node."""
+    ponding = progress.ponding if i == 0 else 0.0
+    return nodes[i].dry_theta + (nodes[i].water - ponding) / nodes[i].volume
 
 
-@piece
-def record(results: Results, nodes: Lane, own: Lane, total: Lane, depths: Array, probes: NDArray[np.int64]) -> None:
+@subroutine
+def record(results: Results, nodes: Lane, progress: Lane, flows: Lane, depths: Array, output_nodes: Index) -> None:
     """Write the lane's state as its next output. A depth on a boundary between layers is in the lower one."""
-    at = own.column, own.output
-    results.infiltration[at] = total.infiltration - own.ponding
-    results.runoff[at] = total.runoff
-    results.evaporation[at] = total.evaporation
-    results.transpiration[at] = total.transpiration
-    results.drainage[at] = total.drainage
-    results.storage[at] = own.bound_water + own.water - own.ponding
-    results.ponding[at] = own.ponding
-    results.water_table[at] = water_table(nodes, own.last)[0]
+    column, time = progress.column, progress.output
+    results.infiltration[column, time] = flows.infiltration - progress.ponding
+    results.runoff[column, time] = flows.runoff
+    results.evaporation[column, time] = flows.evaporation
+    results.transpiration[column, time] = flows.transpiration
+    results.drainage[column, time] = flows.drainage
+    results.storage[column, time] = progress.dry_storage + progress.water - progress.ponding
+    results.ponding[column, time] = progress.ponding
+    results.water_table[column, time] = water_table(nodes, progress.last)[0]
     for k in range(len(depths)):
-        i = probes[k]
+        i = output_nodes[k]
         upper, lower = nodes[i], nodes[i + 1]
-        share = (depths[k] - upper.depth) * upper.closeness if depths[k] <= lower.depth else np.nan
-        theta = _theta(nodes, i, own)
-        results.theta[own.column, own.output, k] = theta + share * (1 - upper.contact) * (
-            _theta(nodes, i + 1, own) - theta
-        )
-        results.head[own.column, own.output, k] = upper.head + share * (lower.head - upper.head)
+        share = (depths[k] - upper.depth) * upper.inverse_distance if depths[k] <= lower.depth else np.nan
+        theta, theta_below = _theta(nodes, i, progress), _theta(nodes, i + 1, progress)
+        # Head is continuous across a contact, but water content is not.
+        results.theta[column, time, k] = theta + share * (1 - upper.contact) * (theta_below - theta)
+        results.head[column, time, k] = upper.head + share * (lower.head - upper.head)

@@ -1,15 +1,17 @@
-"""Root water uptake with the stress function of Feddes et al. (1978)."""
+"""Root water uptake with the stress function of Feddes et al. (1978).
 
-from typing import Any
+The stress factor rises from 0 at h4 to 1 at h3 on the dry ramp, and falls from 1 at h2 to 0 at h1 on the wet one.
+"""
 
 from soilens.arrays import Array
-from soilens.solvers.jit import piece
-from soilens.solvers.richards.simd import Lane, Rows, vector, where
+from soilens.solvers.jit import subroutine
+from soilens.solvers.richards.inputs import ColumnRecord
+from soilens.solvers.richards.simd import Lane, Records, vector, where
 
 
-@piece
+@subroutine
 def roots_above(density: Array, share: float) -> float:
-    """The integral of the root density down to this share of the root depth."""
+    """The integral of the root density down to this share of the root depth, from rows of share and density."""
     total = 0.0
     for k in range(len(density) - 1):
         width = density[k + 1, 0] - density[k, 0]
@@ -18,30 +20,30 @@ def roots_above(density: Array, share: float) -> float:
     return total
 
 
-@piece
-def set_demand(own: Lane, column: Any, demand: float) -> None:
-    """Take on a potential transpiration (cm/d)."""
+@subroutine
+def set_demand(progress: Lane, column: ColumnRecord, demand: float) -> None:
+    """Take on a potential transpiration (cm/d), and the stress function that goes with it."""
     if column.root_depth > 0:
         share = min(max((demand - column.demand_low) / (column.demand_high - column.demand_low), 0.0), 1.0)
-        own.root_demand, own.h1, own.h4 = demand, column.h1, column.h4
-        own.wet_ramp = 1 / (column.h1 - column.h2)
-        own.dry_ramp = 1 / (column.h3_low + share * (column.h3_high - column.h3_low) - column.h4)
+        h3 = column.h3_low + share * (column.h3_high - column.h3_low)
+        progress.root_demand = demand
+        progress.h1, progress.h4 = column.h1, column.h4
+        progress.wet_ramp = 1 / (column.h1 - column.h2)
+        progress.dry_ramp = 1 / (h3 - column.h4)
 
 
-@piece
-def take_up(nodes: Rows, count: int, progress: Rows) -> None:
-    """Set the sink of the first ``count`` nodes to their uptake, and `Progress.uptake` to the sum."""
+@subroutine
+def take_up(nodes: Records, count: int, progress: Records) -> None:
+    """Set the sink of the first ``count`` nodes to their uptake (cm/d), and ``progress.uptake`` to the sum."""
     total = vector(0.0)
     for i in range(count):
         node = nodes[i]
         demand = node.root_share * progress.root_demand
-        dry, wet = (
-            min((node.head - progress.h4) * progress.dry_ramp, 1.0),
-            (progress.h1 - node.head) * progress.wet_ramp,
-        )
+        dry = min((node.head - progress.h4) * progress.dry_ramp, 1.0)
+        wet = (progress.h1 - node.head) * progress.wet_ramp
         factor = max(min(dry, wet), 0.0)
-        sloping = (node.wetness >= node.wilting) & (wet > 0) & (factor < 1)
-        slope = where(sloping, where(dry < wet, progress.dry_ramp, -progress.wet_ramp), 0.0)
+        on_a_ramp = (node.wetness >= node.wilting) & (wet > 0) & (factor < 1)
+        slope = where(on_a_ramp, where(dry < wet, progress.dry_ramp, -progress.wet_ramp), 0.0)
         node.sink, node.sink_slope = demand * factor, demand * slope * node.head_slope
         total += node.sink
     progress.uptake = total

@@ -1,10 +1,15 @@
 """Vectors with one number for each of `LANES` columns, as a Numba type.
 
+A processor's vector instruction does the same to several numbers at once. Each of those places is a *lane*, and the
+solver gives every lane a column of its own. This file extends the compiler, and has no hydrology in it.
+
 Kernels read like scalar code and compile to vector instructions, whatever the optimiser makes of their loops.
 No operation mixes lanes, so a column's bits do not depend on its neighbours.
 
 A vector has ``+ - * /``, ``abs`` and comparisons, which give masks with ``& | ~``; numbers are broadcast.
-`rows` views an array from `allocate`: ``nodes[i].head`` is a vector, and ``lane(nodes, k)[i].head`` a number.
+`records` views an array from `allocate`: ``nodes[i].head`` is a vector, and ``lane(nodes, k)[i].head`` a number.
+
+An ``@intrinsic`` is called without its first argument. It returns its signature, and a function that emits LLVM code.
 """
 
 import operator
@@ -22,30 +27,33 @@ from numpy.typing import NDArray
 
 LANES = 4
 
+# These exist only in compiled code, so Python has no type for them.
 Vector: TypeAlias = Any
+"""A number in each lane."""
 Mask: TypeAlias = Any
-Rows: TypeAlias = Any
-"""A pointer into an array from `allocate`, whose fields are vectors. Indices are not checked."""
+"""True or false in each lane."""
+Records: TypeAlias = Any
+"""A pointer to a record of an array from `allocate`, whose fields are vectors. ``[i]`` moves it on, unchecked."""
 Lane: TypeAlias = Any
-"""`Rows` narrowed to one lane, whose fields are numbers."""
+"""`Records` narrowed to one lane, whose fields are numbers."""
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
 _QUAD = ir.VectorType(ir.DoubleType(), 4)
 _INT = ir.IntType(32)
 _CACHE_LINE = 64
-_FUSED = ("contract",)
+_FUSED = ("contract",)  # lets a product and a sum become one instruction
 intrinsic: Callable[[Any], Any] = extending.intrinsic  # callers do not pass the first argument
 
 
-def layout(fields: type) -> np.dtype[Any]:
+def layout(fields: type) -> np.dtype[np.void]:
     """The record with a value in each lane for every annotated name (``float`` or ``int``) of a class."""
     return np.dtype(
         [(name, np.int64 if kind is int else float, LANES) for name, kind in fields.__annotations__.items()]
     )
 
 
-def allocate(record: np.dtype[Any], count: int) -> NDArray[Any]:
+def allocate(record: np.dtype[np.void], count: int) -> NDArray[np.void]:
     """Zeroed records that start on a cache line. In Python, ``array["field"]`` is [record, lane]."""
     raw = np.zeros(count * record.itemsize + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
@@ -53,41 +61,51 @@ def allocate(record: np.dtype[Any], count: int) -> NDArray[Any]:
 
 
 class _VectorType(types.Type):
+    """Numba's type for a `Vector`."""
+
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
 class _MaskType(types.Type):
-    pass
+    """Numba's type for a `Mask`."""
 
 
-class _RowsType(types.Type):
+class _RecordsType(types.Type):
+    """Numba's type for `Records` or, with ``one_lane``, a `Lane`."""
+
     def __init__(self, record: Any, one_lane: bool) -> None:
-        self.record, self.one_lane = record, one_lane
-        super().__init__(f"{'Lane' if one_lane else 'Rows'}({next(iter(record.fields))}, {record.size})")
+        self.record = record
+        self.one_lane = one_lane
+        super().__init__(f"{'Lane' if one_lane else 'Records'}({next(iter(record.fields))}, {record.size})")
 
     @property
     def key(self) -> Any:
         return self.record, self.one_lane
 
 
-_vector, _mask = _VectorType("Vector"), _MaskType("Mask")
-for _kind, _machine in ((_VectorType, _DOUBLES), (_MaskType, _BITS), (_RowsType, cgutils.voidptr_t)):
+_vector = _VectorType("Vector")
+_mask = _MaskType("Mask")
+for _kind, _machine in ((_VectorType, _DOUBLES), (_MaskType, _BITS), (_RecordsType, cgutils.voidptr_t)):
     register_model(_kind)(lambda manager, kind, machine=_machine: models.PrimitiveModel(manager, kind, machine))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> ir.Value:
+    """The vector with these entries of ``first`` and ``second``, counted through both."""
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
 
 
 @lower_cast(types.Float, _VectorType)
 @lower_cast(types.Integer, _VectorType)
-def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> ir.Value:
+    """Put a number in every lane."""
     first = builder.insert_element(_DOUBLES(None), context.cast(builder, value, source, types.float64), _INT(0))
     return _shuffle(builder, first, first, [0] * LANES)
 
 
 def _define(functions: list[Any], result: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> None:
+    """Let these operators or built-in functions take these operands, of which at least one is not a plain number."""
+
     class Template(AbstractTemplate):
         def generic(self, given: Any, keywords: Any) -> Any:
             fits = len(given) == len(operands) and operands[0] in given
@@ -98,7 +116,8 @@ def _define(functions: list[Any], result: Any, operands: tuple[Any, ...], emit: 
         lower_builtin(function, *operands)(lambda context, builder, _, values: emit(builder, *values))
 
 
-def _llvm(builder: Any, name: str, value: Any) -> Any:
+def _llvm(builder: Any, name: str, value: Any) -> ir.Value:
+    """Call one of LLVM's own functions of a vector."""
     kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [value])
 
@@ -127,11 +146,14 @@ def vector(typing: Any, number: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """``chosen`` in the lanes where the mask is true, and ``other`` in the rest."""
     return _vector(_mask, _vector, _vector), lambda context, builder, _, values: builder.select(*values)
 
 
 @intrinsic
 def any_lane(typing: Any, mask: Any) -> Any:
+    """Whether the mask is true in any lane."""
+
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(LANES)(0))
 
@@ -140,33 +162,36 @@ def any_lane(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def floor(typing: Any, value: Any) -> Any:
+    """Round down in every lane."""
     return _vector(_vector), lambda context, builder, _, values: _llvm(builder, "floor", values[0])
 
 
 @intrinsic
 def cubics(typing: Any, table: Any, row: Any, at: Any) -> Any:
-    """Values and slopes of the four cubics in each lane's row of a contiguous array [..., power, cubic]."""
+    """Values and slopes of the four cubics in each lane's row of a contiguous array [..., power, cubic].
+
+    Each lane evaluates its four cubics together at its ``at``, by Horner's rule.
+    """
     result = types.UniTuple(_vector, 8)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         data = builder.bitcast(context.make_array(table)(context, builder, values[0]).data, _QUAD.as_pointer())
         index = builder.fptosi(values[1], ir.VectorType(_INT, LANES))
 
-        def step(total: Any, t: Any, addend: Any) -> Any:
+        def multiply_add(total: Any, t: Any, addend: Any) -> Any:
             return builder.fadd(builder.fmul(total, t, flags=_FUSED), addend, flags=_FUSED)
 
         levels, slopes = [], []
         for k in range(LANES):
-            first = builder.shl(
-                builder.zext(builder.extract_element(index, _INT(k)), cgutils.intp_t), cgutils.intp_t(2)
-            )
+            lane_row = builder.zext(builder.extract_element(index, _INT(k)), cgutils.intp_t)
+            first = builder.shl(lane_row, cgutils.intp_t(2))  # a row has four powers
             start = builder.gep(data, [first])
             c0, c1, c2, c3 = (builder.load(builder.gep(start, [_INT(power)]), align=8) for power in range(4))
             t = _shuffle(builder, values[2], values[2], [k] * 4)
-            linear = step(c3, t, c2)
-            quadratic = step(linear, t, c1)
-            levels.append(step(quadratic, t, c0))
-            slopes.append(step(step(c3, t, linear), t, quadratic))
+            linear = multiply_add(c3, t, c2)
+            quadratic = multiply_add(linear, t, c1)
+            levels.append(multiply_add(quadratic, t, c0))
+            slopes.append(multiply_add(multiply_add(c3, t, linear), t, quadratic))
         return context.make_tuple(builder, result, _transpose(builder, levels) + _transpose(builder, slopes))
 
     return result(table, _vector, _vector), emit
@@ -177,26 +202,32 @@ def _transpose(builder: Any, quads: list[Any]) -> list[Any]:
     if (half := len(quads) // 2) > 2:
         halves = zip(_transpose(builder, quads[:half]), _transpose(builder, quads[half:]), strict=True)
         return [_shuffle(builder, low, high, list(range(2 * half))) for low, high in halves]
-    pairs = [[_shuffle(builder, quads[at], quads[at + 1], [k, k + 4, k + 2, k + 6]) for at in (0, 2)] for k in (0, 1)]
+    # Interleave neighbouring lanes' even numbers, then their odd ones, and join the halves of those.
+    pairs = []
+    for k in (0, 1):
+        order = [k, k + 4, k + 2, k + 6]
+        pairs.append((_shuffle(builder, quads[0], quads[1], order), _shuffle(builder, quads[2], quads[3], order)))
     return [_shuffle(builder, low, high, [k, k + 1, k + 4, k + 5]) for k in (0, 2) for low, high in pairs]
 
 
 @intrinsic
-def rows(typing: Any, array: Any) -> Any:
+def records(typing: Any, array: Any) -> Any:
     """View an array from `allocate`, which the caller must keep alive."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.bitcast(context.make_array(array)(context, builder, values[0]).data, cgutils.voidptr_t)
 
-    return _RowsType(array.dtype, one_lane=False)(array), emit
+    return _RecordsType(array.dtype, one_lane=False)(array), emit
 
 
 @intrinsic
 def lane(typing: Any, view: Any, index: Any) -> Any:
+    """Narrow `Records` to the `Lane` with this index."""
+
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.gep(values[0], [builder.mul(values[1], cgutils.intp_t(8))])
 
-    return _RowsType(view.record, one_lane=True)(view, types.intp), emit
+    return _RecordsType(view.record, one_lane=True)(view, types.intp), emit
 
 
 @intrinsic
@@ -212,19 +243,23 @@ def clear(typing: Any, view: Any) -> Any:
 
 
 @infer_global(operator.getitem)
-class _Index(AbstractTemplate):
+class _Indexing(AbstractTemplate):
+    """Types ``view[i]``, which is a view of the same kind, i records further on."""
+
     def generic(self, given: Any, keywords: Any) -> Any:
-        return signature(given[0], given[0], types.intp) if isinstance(given[0], _RowsType) else None
+        return signature(given[0], given[0], types.intp) if isinstance(given[0], _RecordsType) else None
 
 
-@lower_builtin(operator.getitem, _RowsType, types.Integer)
+@lower_builtin(operator.getitem, _RecordsType, types.Integer)
 def _index(context: Any, builder: Any, called: Any, values: Any) -> Any:
     return builder.gep(values[0], [builder.mul(values[1], cgutils.intp_t(called.args[0].record.size))])
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):
-    key = _RowsType
+    """Types ``view.name``: a vector, or a number in a `Lane`."""
+
+    key = _RecordsType
 
     def generic_resolve(self, view: Any, name: str) -> Any:  # type: ignore[override]
         if name not in view.record.fields:
@@ -232,12 +267,14 @@ class _Fields(AttributeTemplate):
         return view.record.typeof(name).dtype if view.one_lane else _vector
 
 
-def _field(builder: Any, view: Any, pointer: Any, name: str, machine: Any) -> Any:
+def _field(builder: Any, view: Any, pointer: Any, name: str, machine: Any) -> ir.Value:
+    """The address of a field, as a pointer to this LLVM type."""
     return builder.bitcast(builder.gep(pointer, [cgutils.intp_t(view.record.offset(name))]), machine.as_pointer())
 
 
-@imputils.lower_getattr_generic(_RowsType)
-def _load(context: Any, builder: Any, view: Any, pointer: Any, name: str) -> Any:
+@imputils.lower_getattr_generic(_RecordsType)
+def _load(context: Any, builder: Any, view: Any, pointer: Any, name: str) -> ir.Value:
+    """Read a field. Across the lanes, an integer field is read as a vector of floats."""
     number = context.get_value_type(view.record.typeof(name).dtype)
     if view.one_lane:
         return builder.load(_field(builder, view, pointer, name, number))
@@ -245,9 +282,11 @@ def _load(context: Any, builder: Any, view: Any, pointer: Any, name: str) -> Any
     return loaded if loaded.type == _DOUBLES else builder.sitofp(loaded, _DOUBLES)
 
 
-@imputils.lower_setattr_generic(_RowsType)
+@imputils.lower_setattr_generic(_RecordsType)
 def _store(context: Any, builder: Any, called: Any, values: Any, name: str) -> None:
-    view, (pointer, value) = called.args[0], values
+    """Write a field."""
+    view = called.args[0]
+    pointer, value = values
     if not view.one_lane and view.record.typeof(name).dtype != types.float64:
         raise TypeError(f"the integer field {name} is set lane by lane")
     if not view.one_lane:

@@ -7,20 +7,20 @@ that depends on the soil's state adds its rate to `Node.sink`, and its derivativ
 from soilens.solvers.jit import inline
 from soilens.solvers.richards.boundaries import exchange
 from soilens.solvers.richards.roots import take_up
-from soilens.solvers.richards.simd import LANES, Rows, lane
+from soilens.solvers.richards.simd import LANES, Records, lane
 from soilens.solvers.richards.state import Phase
 
 
 @inline
-def set_inner_sinks(nodes: Rows, count: int, progress: Rows) -> None:
+def set_inner_sinks(nodes: Records, count: int, progress: Records) -> None:
     """Set the sinks of the first ``count`` nodes afresh. No lane may have an inner sink below them."""
     take_up(nodes, count, progress)
 
 
 @inline
-def add_boundaries(nodes: Rows, progress: Rows, ends: Rows) -> None:
+def add_boundaries(nodes: Records, progress: Records, ends: Records) -> None:
     """Add what crosses the top and the bottom. It comes last, since a held node takes whatever balances the rest."""
     for k in range(LANES):
-        own = lane(progress, k)
-        if own.phase > Phase.LOADED:
-            exchange(lane(nodes, k), own, lane(ends, k))
+        lane_progress = lane(progress, k)
+        if lane_progress.phase > Phase.LOADED:
+            exchange(lane(nodes, k), lane_progress, lane(ends, k))

@@ -1,4 +1,8 @@
-"""What the kernel keeps for each node and each column. Units are cm and days; slopes are with respect to wetness."""
+"""What the kernel keeps for each node and each column. Units are cm and days, and fluxes are positive downward.
+
+Each class only lists the fields of a record (see `simd.layout`). The unknown is the wetness (see tables.py), and a
+``slope`` or a ``flux_by_`` is a derivative with respect to it. Stops, steps and stages are explained in stepping.py.
+"""
 
 from enum import IntEnum
 
@@ -6,50 +10,54 @@ from soilens.solvers.richards.simd import layout
 
 
 class Phase(IntEnum):
-    IDLE = 0
-    LOADED = 1
+    """Where a lane is in its work."""
+
+    IDLE = 0  # it has no column
+    LOADED = 1  # its column has not begun a step
     FIRST_STAGE = 2
     SECOND_STAGE = 3
 
 
 class Action(IntEnum):
-    ITERATE = 0
-    NEXT_STAGE = 1
-    ACCEPT = 2
-    BEGIN = 3
-    RETRY = 4
+    """What a lane does next, as `stepping.judge` decides."""
+
+    ITERATE = 0  # go on with the stage
+    NEXT_STAGE = 1  # the first stage has converged
+    ACCEPT = 2  # the step is done: begin the next
+    BEGIN = 3  # begin the column's first step
+    RETRY = 4  # go back to the start of the step, and take a shorter one
 
 
 class Node:
     """A node, and the face between it and the node below. Nodes past a column's last are all zero."""
 
-    # The unknown (see tables.py), and the soil.
+    # The unknown, and the soil.
     wetness: float
-    table: float  # row of the soil's table at which it saturates
-    pores: float  # water held between dry and saturated
+    saturated_row: float  # the row, counted through all tables, at which its soil saturates
+    pore_space: float  # water held between dry and saturated (cm)
     k_s: float
-    length: float  # 1 / alpha
+    capillary_length: float  # 1 / alpha
     wilting: float  # wetness below which roots take nothing; the driest wetness where there are none
     # What follows from the unknown.
-    water: float
+    water: float  # above that held when dry (cm); at the surface it includes ponding
     water_slope: float
     k: float
     k_slope: float
     head: float
     head_slope: float
-    potential: float  # integral of conductivity over head
+    potential: float  # the matric flux potential: the integral of conductivity over head
     potential_slope: float
     # The face below.
-    closeness: float  # 1 / distance to the node below; 0 at the last node
+    inverse_distance: float  # to the node below; 0 at the last node
     contact: float  # 1 where the node below is of another layer
     flux: float
     flux_by_upper: float
     flux_by_lower: float
-    flux_by_k: float
-    # Water that leaves through roots or a boundary.
+    flux_by_k: float  # the derivative with respect to this node's conductivity alone
+    # Water that leaves through roots or a boundary (cm/d).
     sink: float
     sink_slope: float
-    # The equation of a stage: water + span * (net outflow) = target.
+    # The equation of a stage: water + stage_dt * (net outflow) - target = residual, which should be 0.
     target: float
     residual: float
     # Its linearisation, and the work of tridiagonal.py.
@@ -59,7 +67,7 @@ class Node:
     link: float
     inverse_pivot: float
     spike: float
-    change: float
+    change: float  # the right-hand side, and then Newton's change of wetness
     # The time step.
     forecast: float  # water at the end of the step, if the rates of the first stage held
     start_water: float
@@ -67,15 +75,15 @@ class Node:
     # Seldom used.
     root_share: float
     depth: float
-    volume: float
-    dry_theta: float
+    volume: float  # thickness of the node's cell
+    dry_theta: float  # water content at the driest wetness
 
 
 class End:
-    """The top or bottom of a column: it takes in ``supply`` while its node is between ``dry`` and ``wet``."""
+    """The top or bottom of a column: it takes in ``supply`` while its node's wetness is between ``dry`` and ``wet``."""
 
     supply: float
-    relief: float  # how far the inflow may exceed the supply to keep the node from passing ``dry``
+    max_cutback: float  # of the outflow, to keep the node from passing ``dry``: evaporation can only fall to 0
     dry: float
     wet: float
     # The present iterate.
@@ -85,36 +93,36 @@ class End:
 
 
 class ColumnProgress:
-    """A column on its way through time."""
+    """A column on its way through time. The kernel calls this record ``progress``."""
 
-    column: int
+    column: int  # its index in the batch
     phase: int
     action: int
     last: int  # index of the bottom node
-    rooted: int  # nodes down to the deepest root
+    sink_nodes: int  # nodes down to the deepest with an inner sink, such as roots
     top_kind: int
     bottom_kind: int
-    pond_limit: float  # deepest ponding; 0 unless the top is atmospheric
-    bound_water: float  # held by the column when dry
-    noise: float  # rounding error of the fluxes
+    max_ponding: float  # 0 unless the top is atmospheric
+    dry_storage: float  # water that the column holds at the driest wetness
+    flux_rounding: float  # rounding error of the fluxes, summed over the nodes
     # Time.
-    time: float
-    stop: float  # the next output or change of forcing
+    time: float  # at the start of the step
+    stop: float  # the time of the next output or change of forcing
     interval: int  # of the forcing
-    output: int
+    output: int  # index of the next output time
     step: float
-    wanted_step: float
+    wanted_step: float  # what the error asks for, before the time to the stop is cut into equal steps
     tolerance: float
-    span: float  # of the implicit stage
-    carry: float  # share of the first stage's change that the second repeats
-    setbacks: int  # attempts in a row on which Newton's method failed
-    setbacks_since_stop: int
-    leniency: float  # residual (cm) that is let pass for a while after such failures
-    iteration: int
-    stalled: int  # iterations since the saturated zone last grew
-    most_saturated: float
-    iterations: int
-    moving: float  # 1 unless the wetness was changed after the last evaluation
+    stage_dt: float  # the days for which the stage's implicit flows act
+    extrapolation: float  # the multiple of the first stage's change that the second stage starts from
+    failures: int  # attempts in a row on which Newton's method failed
+    failures_since_stop: int
+    residual_allowance: float  # more residual (cm) that passes as converged for a while after such failures
+    iteration: int  # within the stage
+    stalled: int  # iterations of the stage in which the saturated zone did not grow
+    most_saturated: float  # the largest ``saturated`` of the stage
+    iterations: int  # of the whole run
+    evaluated: float  # 1, or 0 if the wetness was reset after the nodes were evaluated: Newton's method must then wait
     # Forcing.
     rain: float
     evaporative_demand: float
@@ -124,35 +132,38 @@ class ColumnProgress:
     h4: float
     wet_ramp: float
     dry_ramp: float
-    # The discharge law, tied to one node for a step.
-    linked: int
+    # The discharge law. Within a step, ln outflow = law_offset + law_rate * (head of the linked node).
+    linked: int  # index of the node whose head the water table follows
     law_offset: float
     law_rate: float
     law_kept: float  # the offset that continues the last step's outflow
-    law_correction: float
+    law_correction: float  # what that offset lacks to match the real water table
     law_limit: float  # outflow with the water table at the surface
-    law_cap: float
+    law_cap: float  # the most that the soil can pass
     cap_margin: float  # fall in the linked node's head that would lift the cap
     # The present iterate.
     uptake: float
-    outflow: float
+    outflow: float  # at the bottom
     first_uptake: float  # at the end of the first stage
     first_outflow: float
-    capped: float
+    capped: float  # 1 while the soil, and not the discharge law, limits the outflow
     ponding: float
-    water: float
-    misfit: float
-    imbalance: float
-    overdraft: float
-    activity: float
-    error: float
-    saturated: float  # pores of the saturated nodes
-    first_drying: float  # furthest that a saturated node may go below saturation in one iteration
-    damping: float  # share of the Newton step that is taken
+    water: float  # of all nodes
+    residual_norm: float  # the sum of the residuals' sizes
+    imbalance: float  # the sum of the residuals
+    overdraft: float  # the most by which a node's residual exceeds the water that it can spare
+    water_moved: float  # in the stage
+    error: float  # the estimated error of the step (cm)
+    saturated: float  # pore space of the saturated nodes
+    max_desaturation: float  # furthest that a saturated node's wetness may go below 0 in one iteration
+    damping: float  # share of Newton's change that is taken
 
 
 class Flows:
-    """Water that has crossed the boundaries (cm), and the time for which the discharge law was capped (d)."""
+    """Water that has crossed the boundaries (cm), and the time for which the discharge law was capped (d).
+
+    A column has two of these records: up to the start of the step, and up to where its second stage starts from.
+    """
 
     infiltration: float
     runoff: float
@@ -163,4 +174,7 @@ class Flows:
     capped: float
 
 
-NODE, END, PROGRESS, FLOWS = map(layout, (Node, End, ColumnProgress, Flows))
+NODE = layout(Node)
+END = layout(End)
+PROGRESS = layout(ColumnProgress)
+FLOWS = layout(Flows)

@@ -1,150 +1,210 @@
 """Time steps: the two-stage, L-stable method of Alexander (1977), with error control.
 
-The first stage is a backward Euler step over `GAMMA` of the step. The second carries part of that change on and solves
-for the rest, which makes the step second order. Where carrying on would overfill or empty a node, the second stage is
+A *stop* is a time at which a step must end: an output, or a change of forcing. The time up to the next stop is cut
+into equal *steps*, and each step is two *stages*. A stage is one implicit solve for every node's
+``water + stage_dt * (net outflow) = target``.
+
+The first stage is a backward Euler step over `GAMMA` of the step. The second extrapolates that change, and solves for
+the rest, which makes the step second order. Where extrapolating would overfill or empty a node, the second stage is
 plain backward Euler. The error is the distance of the result from what the first stage's rates foretold.
 """
 
 import math
-from typing import Any
 
-from soilens.solvers.jit import inline, piece
-from soilens.solvers.richards.boundaries import correct_discharge, link_discharge, set_forcing
-from soilens.solvers.richards.inputs import Batch, Boundary, Schedule
-from soilens.solvers.richards.newton import has_converged
+from soilens.solvers.jit import inline, subroutine
+from soilens.solvers.richards.boundaries import set_forcing
+from soilens.solvers.richards.discharge import correct_discharge, link_discharge
+from soilens.solvers.richards.inputs import Batch, Boundary, ColumnRecord, ControlsRecord, Schedule
+from soilens.solvers.richards.newton import NO_WATER, has_converged
 from soilens.solvers.richards.output import add_flows
 from soilens.solvers.richards.roots import set_demand
-from soilens.solvers.richards.simd import Lane, Rows, vector, where
+from soilens.solvers.richards.simd import Lane, Records, vector, where
 from soilens.solvers.richards.state import Action, Phase
 
 GAMMA = 1 - math.sqrt(0.5)
-_CARRY = (1 - 2 * GAMMA) / GAMMA
-SAME_TIME = 2e-8  # d; dates are rounded to the millisecond
-SHORTEST_STEP = 1e-13
-_INSTANT = 1e-10  # d
-_MOST_LENIENCY = 1e-5  # cm
-_CRAWLING = 2000  # setbacks between two stops
-_MISFIT_OF_CRAWLERS = 2e-3  # cm
+_EXTRAPOLATION = (1 - 2 * GAMMA) / GAMMA
+# Extrapolating may overfill the nodes by this share of the tolerance, and must leave each this share of its water.
+_OVERFLOW_SHARE = 0.15
+_KEPT_SHARE = 0.05
+
+# Times (d).
+SAME_TIME = 2e-8  # dates are rounded to the millisecond
+SHORTEST_STEP = 1e-13  # a column that needs a shorter one has failed
+_INSTANT = 1e-10
+
+# The length of a step.
 _FIRST_STEP = 0.05  # of a day, or of the time to the first stop
-_OVERFLOW_SHARE = 0.15  # of the tolerance
-_PATIENCE = 12  # iterations in a stage before the step is cut
+_SAFETY = 0.9  # aim a little below the tolerance
+_REJECTED_ERROR = 1.5  # times the tolerance
+_LEAST_ERROR = 1e-30  # cm; keeps an exact step from dividing by 0
+_MOST_SHRINKING = 0.1
+_MOST_GROWTH = 4.0
+_MOST_GROWTH_AFTER_FAILURE = 1.5
+_SURGE = 12  # tolerances of water that a change of supply at the surface may bring in the step after it
+_STEP_STRETCH = 0.1  # a part of a step up to this size is shared among the others, and makes no step of its own
+_STEP_ROUNDING = 1e-9  # likewise for `max_step`, which only rounding may exceed
+_MOST_STEPS = 1e18  # to a stop, so that their number fits an integer
+
+# When Newton's method fails.
+_PATIENCE = 12  # stalled iterations before the step is cut; each failure in a row adds as many
+_MOST_PATIENCE = 4  # times that
+_CUT_AFTER_FAILURE = 4  # divides the step
+# Each failure lets more residual (cm) pass as converged, and each accepted step lets less.
+_FIRST_ALLOWANCE = 1e-9
+_ALLOWANCE_GROWTH = 4
+_ALLOWANCE_DECAY = 0.7
+_MOST_ALLOWANCE = 1e-5
+# A column that keeps failing, as when a clay sits at saturation under a coarse layer, gets away with a rougher solve.
+_MANY_FAILURES = 2000  # between two stops
+_MOST_ALLOWANCE_AFTER_MANY = 2e-3
 
 
-@piece
-def judge(own: Lane, ends: Lane, flows: Lane) -> None:
-    """Decide what a lane does next. ``flows`` holds the totals up to the step, and those after its first stage."""
-    own.action = Action.ITERATE.value
-    if own.phase == Phase.LOADED:
-        own.action = Action.BEGIN.value
-    elif own.iteration == 0:
+@subroutine
+def judge(progress: Lane, ends: Lane, flows: Lane) -> None:
+    """Decide a lane's next `Action`, and the length of step that it should take next."""
+    progress.action = Action.ITERATE.value
+    if progress.phase == Phase.LOADED:
+        progress.action = Action.BEGIN.value
         return
-    elif has_converged(own, own.phase == Phase.SECOND_STAGE and own.step == own.stop - own.time):
-        if own.phase == Phase.FIRST_STAGE:
-            own.action = Action.NEXT_STAGE.value
+    if progress.iteration == 0:  # every stage takes at least one
+        return
+
+    reaches_stop = progress.step == progress.stop - progress.time
+    patience = _PATIENCE * min(1 + progress.failures, _MOST_PATIENCE)
+    if has_converged(progress, progress.phase == Phase.SECOND_STAGE and reaches_stop):
+        if progress.phase == Phase.FIRST_STAGE:
+            progress.action = Action.NEXT_STAGE.value
             return
-        factor = 0.9 * math.sqrt(own.tolerance / max(own.error, 1e-30))
+        # The estimate of the error grows as the square of the step.
+        factor = _SAFETY * math.sqrt(progress.tolerance / max(progress.error, _LEAST_ERROR))
         # What changes within an instant is no error of the step, and a shorter one would not lessen it.
-        if own.error > 1.5 * own.tolerance and own.step > _INSTANT:
-            own.action, own.wanted_step = Action.RETRY.value, own.step * max(factor, 0.1)
+        if progress.error > _REJECTED_ERROR * progress.tolerance and progress.step > _INSTANT:
+            progress.action = Action.RETRY.value
+            progress.wanted_step = progress.step * max(factor, _MOST_SHRINKING)
             return
-        add_flows(flows[0], flows[1], own, ends, own.span)
-        own.time = own.stop if own.step == own.stop - own.time else own.time + own.step
-        growth = 1.5 if own.setbacks else 4.0
-        own.wanted_step = max(min(own.step * factor, max(own.step * growth, own.wanted_step)), _INSTANT)
-        own.action, own.setbacks, own.leniency = Action.ACCEPT.value, 0, 0.7 * own.leniency
-    elif own.saturated > own.most_saturated:
+        progress.action = Action.ACCEPT.value
+        add_flows(flows[0], flows[1], progress, ends, progress.stage_dt)
+        progress.time = progress.stop if reaches_stop else progress.time + progress.step
+        growth = _MOST_GROWTH_AFTER_FAILURE if progress.failures else _MOST_GROWTH
+        longest = max(progress.step * growth, progress.wanted_step)  # a stop may have cut this step short
+        progress.wanted_step = max(min(progress.step * factor, longest), _INSTANT)
+        progress.failures = 0
+        progress.residual_allowance *= _ALLOWANCE_DECAY
+    elif progress.saturated > progress.most_saturated:
         # A saturated zone may grow by as little as one node in an iteration, however short the step.
-        own.most_saturated, own.stalled = own.saturated, min(own.stalled, _PATIENCE // 2)
-    elif own.stalled >= _PATIENCE * min(1 + own.setbacks, 4) or not own.misfit < math.inf:
-        own.action, own.wanted_step = Action.RETRY.value, own.step / 4
-        own.setbacks += 1
-        own.setbacks_since_stop += 1
-        # A column that crawls, as when a clay sits at saturation under a coarse layer, gets away with a rougher solve.
-        crawling = own.setbacks_since_stop > _CRAWLING
-        own.leniency = min(4 * own.leniency + 1e-9, _MISFIT_OF_CRAWLERS if crawling else _MOST_LENIENCY)
+        progress.most_saturated = progress.saturated
+        progress.stalled = min(progress.stalled, _PATIENCE // 2)
+    elif progress.stalled >= patience or not math.isfinite(progress.residual_norm):
+        progress.action = Action.RETRY.value
+        progress.wanted_step = progress.step / _CUT_AFTER_FAILURE
+        progress.failures += 1
+        progress.failures_since_stop += 1
+        most = _MOST_ALLOWANCE_AFTER_MANY if progress.failures_since_stop > _MANY_FAILURES else _MOST_ALLOWANCE
+        progress.residual_allowance = min(_ALLOWANCE_GROWTH * progress.residual_allowance + _FIRST_ALLOWANCE, most)
     else:
-        own.stalled += 1
+        progress.stalled += 1
 
 
-@piece
-def choose_carry(nodes: Rows, count: int, progress: Rows) -> None:
-    """After a first stage, carry its change on only if every node has the room and the water for it."""
+@subroutine
+def choose_extrapolation(nodes: Records, count: int, progress: Records) -> None:
+    """After a first stage, extrapolate its change only if every node has the room and the water for it."""
     overflow = shortage = room = vector(0.0)
     for i in range(count):
         node = nodes[i]
         reached = node.water - node.residual
-        target = reached + _CARRY * (reached - node.start_water)
-        overflow += max(target - node.pores - (progress.pond_limit if i == 0 else vector(0.0)), 0.0)
-        room += node.pores - target
-        shortage = max(shortage, 0.05 * node.water - target)
-    fits = (overflow < _OVERFLOW_SHARE * progress.tolerance) & (shortage < 1e-10) & (progress.setbacks == 0)
+        target = reached + _EXTRAPOLATION * (reached - node.start_water)
+        max_ponding = progress.max_ponding if i == 0 else vector(0.0)
+        overflow += max(target - node.pore_space - max_ponding, 0.0)
+        room += node.pore_space - target
+        shortage = max(shortage, _KEPT_SHARE * node.water - target)
+    fits = (overflow < _OVERFLOW_SHARE * progress.tolerance) & (shortage < NO_WATER) & (progress.failures == 0)
     # Under a prescribed flux, water that the column has no room for cannot run off.
     fits = fits & ((room > 0) | (progress.top_kind != Boundary.FLUX.value))
-    progress.carry = where(progress.action == Action.NEXT_STAGE.value, where(fits, _CARRY, 0.0), progress.carry)
+    next_stage = progress.action == Action.NEXT_STAGE.value
+    progress.extrapolation = where(next_stage, where(fits, _EXTRAPOLATION, 0.0), progress.extrapolation)
 
 
-@piece
-def carry_out(nodes: Rows, count: int, progress: Rows) -> None:
-    """Set the targets for the stage that each lane's action leads to."""
+@subroutine
+def set_targets(nodes: Records, count: int, progress: Records) -> None:
+    """Set the nodes' targets for the stage that each lane's action leads to."""
     action = progress.action
-    staging, retrying = action == Action.NEXT_STAGE.value, action == Action.RETRY.value
-    beginning = action == Action.BEGIN.value
-    starting = beginning | (action == Action.ACCEPT.value)
-    carry = progress.carry
+    next_stage = action == Action.NEXT_STAGE.value
+    retry = action == Action.RETRY.value
+    first_step = action == Action.BEGIN.value
+    new_step = first_step | (action == Action.ACCEPT.value)
+    extrapolation = progress.extrapolation
     for i in range(count):
         node = nodes[i]
         water, before = node.water, node.start_water
-        reached = where(beginning, water, max(water - node.residual, 0.0))
-        start = where(starting, reached, before)
-        onward = max(reached + carry * (reached - before), 0.0)
-        node.target = where(staging, onward, where(starting | retrying, start, node.target))
-        node.forecast = where(staging, before + (water - before) * (1 / GAMMA), node.forecast)
+        # The water that the flows account for. Going on from this carries the residual into the next stage.
+        reached = where(first_step, water, max(water - node.residual, 0.0))
+        start = where(new_step, reached, before)
+        extrapolated = max(reached + extrapolation * (reached - before), 0.0)
+        node.target = where(next_stage, extrapolated, where(new_step | retry, start, node.target))
+        node.forecast = where(next_stage, before + (water - before) * (1 / GAMMA), node.forecast)
         node.start_water = start
-        node.start_wetness = where(starting, node.wetness, node.start_wetness)
-        node.wetness = where(retrying, node.start_wetness, node.wetness)
+        node.start_wetness = where(new_step, node.wetness, node.start_wetness)
+        node.wetness = where(retry, node.start_wetness, node.wetness)
 
 
 @inline
-def begin_second_stage(own: Lane, ends: Lane, flows: Lane) -> None:
-    own.first_uptake, own.first_outflow = own.uptake, own.outflow
-    covered = own.span * (1 + own.carry)
-    add_flows(flows[1], flows[0], own, ends, covered)
-    own.phase, own.span, own.iteration = Phase.SECOND_STAGE.value, own.step - covered, 0
-    own.stalled, own.most_saturated = 0, 0.0
+def begin_second_stage(progress: Lane, ends: Lane, flows: Lane) -> None:
+    """Count the first stage's flows, as far as they are extrapolated, and leave the rest of the step to the second."""
+    progress.first_uptake, progress.first_outflow = progress.uptake, progress.outflow
+    covered = progress.stage_dt * (1 + progress.extrapolation)
+    add_flows(flows[1], flows[0], progress, ends, covered)
+    progress.phase = Phase.SECOND_STAGE.value
+    progress.stage_dt = progress.step - covered
+    progress.iteration = progress.stalled = 0
+    progress.most_saturated = 0.0
 
 
-@piece
-def pass_stop(nodes: Lane, own: Lane, ends: Lane, total: Lane, batch: Batch, schedule: Schedule, controls: Any) -> None:
-    """Take on the forcing from now on, and find the next output or change of forcing."""
-    column, edges = batch.columns[own.column], schedule.edges
-    weather = schedule.weather[column.series]
-    while own.interval + 1 < len(weather) and edges[own.interval + 1] <= own.time:
-        own.interval += 1
-    own.setbacks_since_stop = 0
-    now, supply = weather[own.interval], ends[0].supply
-    set_forcing(nodes, own, ends, total, column, now, batch.tables)
-    set_demand(own, column, now.potential_transpiration)
-    due = 0.0 if own.time < -SAME_TIME else schedule.times[own.output]
-    edge = own.interval + 1
-    while edge < len(weather) and edges[edge] < due + SAME_TIME and not weather[edge].changed:
-        edge += 1
-    own.stop = edges[edge] if edge < len(weather) and edges[edge] < due + SAME_TIME else due
-    own.tolerance = controls.tolerance * min(max(math.sqrt(own.stop - own.time), controls.short_share), 1.0)
-    if own.phase == Phase.LOADED:
-        own.wanted_step = _FIRST_STEP * min(own.stop - own.time, 1.0)
+@subroutine
+def pass_stop(
+    nodes: Lane, progress: Lane, ends: Lane, flows: Lane, batch: Batch, schedule: Schedule, controls: ControlsRecord
+) -> None:
+    """Take on the forcing from now on, and find the next stop."""
+    column = batch.columns[progress.column]
+    edges = schedule.edges
+    forcing = schedule.forcing[column.series]
+    while progress.interval + 1 < len(forcing) and edges[progress.interval + 1] <= progress.time:
+        progress.interval += 1
+    progress.failures_since_stop = 0
+    now = forcing[progress.interval]
+    old_supply = ends[0].supply
+    set_forcing(nodes, progress, ends, flows, column, now, batch.tables)
+    set_demand(progress, column, now.potential_transpiration)
+
+    # The next stop is the next output or the end of a spin-up, unless the forcing changes before that.
+    due = 0.0 if progress.time < -SAME_TIME else schedule.times[progress.output]
+    progress.stop = due
+    for edge in range(progress.interval + 1, len(forcing)):
+        if edges[edge] >= due + SAME_TIME:
+            break
+        if forcing[edge].changed:
+            progress.stop = edges[edge]
+            break
+
+    days_to_stop = progress.stop - progress.time
+    progress.tolerance = controls.tolerance * min(max(math.sqrt(days_to_stop), controls.least_tolerance_share), 1.0)
+    if progress.phase == Phase.LOADED:
+        progress.wanted_step = _FIRST_STEP * min(days_to_stop, 1.0)
     # A sudden change at the surface starts a transient that the last step knew nothing of.
-    own.wanted_step = min(own.wanted_step, 12 * own.tolerance / abs(ends[0].supply - supply))
+    progress.wanted_step = min(progress.wanted_step, _SURGE * progress.tolerance / abs(ends[0].supply - old_supply))
 
 
-@piece
-def begin_step(nodes: Lane, own: Lane, column: Any, controls: Any) -> None:
-    left = own.stop - own.time
-    steps = max(left / own.wanted_step - 0.1, left / controls.max_step - 1e-9)
-    own.step = left if steps <= 1 else left / math.ceil(min(steps, 1e18))
-    own.phase, own.span, own.iteration = Phase.FIRST_STAGE.value, GAMMA * own.step, 0
-    own.stalled, own.most_saturated = 0, 0.0
-    if own.action == Action.RETRY:
-        own.moving = 0.0
-    elif own.bottom_kind == Boundary.DISCHARGE:
-        link_discharge(nodes, own, column)
-    correct_discharge(own)
+@subroutine
+def begin_step(nodes: Lane, progress: Lane, column: ColumnRecord, controls: ControlsRecord) -> None:
+    """Cut the time to the stop into equal steps of about the wanted length, and begin the first of them."""
+    left = progress.stop - progress.time
+    steps = max(left / progress.wanted_step - _STEP_STRETCH, left / controls.max_step - _STEP_ROUNDING)
+    progress.step = left if steps <= 1 else left / math.ceil(min(steps, _MOST_STEPS))
+    progress.phase = Phase.FIRST_STAGE.value
+    progress.stage_dt = GAMMA * progress.step
+    progress.iteration = progress.stalled = 0
+    progress.most_saturated = 0.0
+    if progress.action == Action.RETRY:
+        progress.evaluated = 0.0
+    elif progress.bottom_kind == Boundary.DISCHARGE:
+        link_discharge(nodes, progress, column)
+    correct_discharge(progress)

@@ -1,8 +1,13 @@
 """Hydraulic functions as cubic splines of one unknown, the wetness.
 
-Wetness is 0 where the soil saturates and -`KNOTS` at an alpha times suction of ten million. In between it is close to
-linear in conductivity near saturation, and in the logarithm of suction when dry, which suits Newton's method.
-Above 0 it is linear in head. A table is free of alpha, k_s and the water contents, so similar soils share one.
+Neither head nor water content suits Newton's method in both wet and dry soil, so the solver's unknown is a node's
+*wetness*: its position among the knots of its soil's table. Wetness is 0 where the soil saturates and -`KNOTS` at an
+alpha times suction of ten million. In between it is close to linear in conductivity near saturation, and in the
+logarithm of suction when dry. Above 0 it is linear in head.
+
+A *table* has a row for each unit of wetness, with the coefficients of four cubics in the distance from the row's knot.
+So power 0 is the value at the knot, and power 1 the slope.
+A table is free of alpha, k_s and the water contents, so similar soils share one.
 The curves themselves come from the soil's NumPy class, so the kernels know nothing of any one model.
 """
 
@@ -13,19 +18,23 @@ import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.soil.shapes import Shapes, distinct
-from soilens.solvers.jit import inline, kernel, piece
+from soilens.solvers.jit import inline, kernel, subroutine
+from soilens.solvers.richards.simd import allocate
 
 KNOTS = 256
 ROWS = KNOTS + 2
 """Rows in a table: the intervals from dry to wet, the saturated range, and one that holds the driest saturation."""
 SATURATION, CONDUCTIVITY, HEAD, POTENTIAL = range(4)
-"""The cubics in a row. Saturation is 0 at the driest; head and potential are scaled by alpha."""
+"""The cubics in a row: Se (rescaled to be 0 at the driest), K / k_s, alpha h, and the integral of K / k_s over that."""
+WETNESS_PER_HEAD = 32
+"""In saturated soil, the rise of wetness for each unit of alpha times head."""
 
-_DRIEST = 1e7
+_DRIEST = 1e7  # alpha times suction
 # Exponential models underflow in dry soil. This much saturation keeps the head defined there.
 _LEAST_SATURATION = 1e-12
 _LEAST_CONDUCTIVITY = 1e-100
 _SHAPES_AT_ONCE = 32  # so that their curves stay in the processor's cache
+# Points and weights of the three-point Gauss rule on (0, 1).
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 
 
@@ -33,9 +42,8 @@ def tabulate(groups: Sequence[Shapes]) -> tuple[Array, list[Index]]:
     """Tables [table, row, power, cubic] of the different shapes in some groups, and the table of each shape in each."""
     models, table_of = distinct(groups)
     count = sum(map(len, models))
-    raw = np.zeros(count * ROWS * 16 + 8)
-    start = -raw.ctypes.data % 64 // 8  # each row fills two cache lines
-    tables = raw[start : start + raw.size - 8].reshape(count, ROWS, 4, 4)
+    # Starting on a cache line, each row fills exactly two.
+    tables = allocate(np.dtype([("row", float, (4, 4))]), count * ROWS).view(float).reshape(count, ROWS, 4, 4)
     done = 0
     for shapes in models:
         for first in range(0, len(shapes), _SHAPES_AT_ONCE):
@@ -57,34 +65,45 @@ def _fill(shapes: Shapes, tables: Array) -> None:
 
 @inline
 def driest_saturation(tables: Array, table: int) -> float:
+    """The soil's Se at the first knot, where the table's saturation is 0."""
     return tables[table, KNOTS + 1, 0, SATURATION]
 
 
 @inline
 def value_at(tables: Array, table: int, cubic: int, wetness: float) -> float:
+    """One of a table's four functions at this wetness."""
     row = math.floor(min(max(wetness, -KNOTS), 0.0))
     return _cubic(tables, table, row + KNOTS, cubic, wetness - row)[0]
 
 
-@piece
+@subroutine
 def wetness_at(tables: Array, table: int, cubic: int, value: float) -> float:
-    """The inverse of `value_at`, or the nearest end of the range."""
+    """The wetness at which one of a table's functions has this value, or the nearest end of its range."""
     saturated, slope = _cubic(tables, table, KNOTS, cubic, 0.0)
     if value >= saturated:
         return (value - saturated) / slope if slope > 0 else 0.0
     if value <= tables[table, 0, 0, cubic]:
         return -float(KNOTS)
+    # Bisect for the row.
     row, above = 0, KNOTS
     while above - row > 1:
         middle = (row + above) // 2
-        row, above = (middle, above) if tables[table, middle, 0, cubic] <= value else (row, middle)
+        if tables[table, middle, 0, cubic] <= value:
+            row = middle
+        else:
+            above = middle
+    # Within the row, use Newton's method, and bisect whenever it leaves the bracket.
     first = tables[table, row, 0, cubic]
-    low, high, t = 0.0, 1.0, (value - first) / (tables[table, above, 0, cubic] - first)
+    low, high = 0.0, 1.0
+    t = (value - first) / (tables[table, above, 0, cubic] - first)
     for _ in range(60):
         level, slope = _cubic(tables, table, row, cubic, t)
         if abs(level - value) <= 1e-14 * abs(value):
             break
-        low, high = (t, high) if level < value else (low, t)
+        if level < value:
+            low = t
+        else:
+            high = t
         t -= (level - value) / slope
         if not low < t < high:
             t = (low + high) / 2
@@ -93,6 +112,7 @@ def wetness_at(tables: Array, table: int, cubic: int, value: float) -> float:
 
 @inline
 def _cubic(tables: Array, table: int, row: int, cubic: int, t: float) -> tuple[float, float]:
+    """The value and slope of a cubic at ``t`` beyond its row's knot."""
     c = tables[table, row]
     linear = c[3, cubic] * t + c[2, cubic]
     quadratic = linear * t + c[1, cubic]
@@ -103,10 +123,13 @@ def _cubic(tables: Array, table: int, row: int, cubic: int, t: float) -> tuple[f
 def _place_knots(entries: Array, wet_exponents: Array, tables: Array, least_saturation: Array) -> None:
     """Set each table's heads with their slopes, and the saturation below which its curve may not fall at each knot.
 
-    With v = ln(1 + xᵖ) / p, knots are even in asinh(v), which puts more of them where the soil is wet.
+    x is alpha times suction, and K falls from saturation as xᵖ. With v = ln(1 + xᵖ) / p, knots are even in asinh(v),
+    which puts more of them where the soil is wet.
     """
     for index in range(len(tables)):
-        table, entry, p = tables[index], entries[index], wet_exponents[index]
+        table = tables[index]
+        entry = entries[index]
+        p = wet_exponents[index]
         wettest = math.log1p(entry**p) / p
         warp = 2.5 * p
         scale = (math.log1p((_DRIEST + entry) ** p) / p - wettest) / math.sinh(warp)
@@ -115,15 +138,16 @@ def _place_knots(entries: Array, wet_exponents: Array, tables: Array, least_satu
             v = wettest + scale * (growth - 1 / growth) / 2
             y = math.expm1(p * v)
             x = entry if row == KNOTS else y ** (1 / p)
-            x_by_v = x * (1 + y) / y if y > 0 else (1.0 if p == 1 else 0.0)
+            at_saturation = 1.0 if p == 1 else 0.0
+            x_by_v = x * (1 + y) / y if y > 0 else at_saturation
             table[row, 0, HEAD] = -x
             table[row, 1, HEAD] = x_by_v * scale * warp / KNOTS * (growth + 1 / growth) / 2
             least_saturation[index, row] = _LEAST_SATURATION * math.exp(-0.1 * v)
 
 
-@piece
+@subroutine
 def _slope(values: Array, at: int) -> float:
-    """By differences of fourth order."""
+    """The slope of the values at a knot, by differences of fourth order that are one-sided near the ends."""
     if 2 <= at <= KNOTS - 2:
         return (8 * (values[at + 1] - values[at - 1]) - values[at + 2] + values[at - 2]) / 12
     end, inward = (0, 1) if at < 2 else (KNOTS, -1)
@@ -134,8 +158,8 @@ def _slope(values: Array, at: int) -> float:
     return inward * total / 12
 
 
-@piece
-def _join(table: Array, cubic: int) -> None:
+@subroutine
+def _fit_hermite(table: Array, cubic: int) -> None:
     """Fit Hermite cubics to the values and slopes at the knots, kept monotone as by Fritsch and Carlson (1980)."""
     for row in range(KNOTS):
         rise = table[row + 1, 0, cubic] - table[row, 0, cubic]
@@ -152,15 +176,17 @@ def _fit_cubics(curves: Array, logs: Array, tables: Array) -> None:
     """Complete tables whose heads are set, from Se and K / k_s as [table, curve, knot] and their logarithms."""
     for index in range(len(tables)):
         table = tables[index]
+        # Saturation and conductivity. Their logarithms are smoother, and so give the better slopes.
         driest = table[KNOTS + 1, 0, SATURATION] = curves[index, SATURATION, 0]
         for row in range(KNOTS + 1):
-            for cubic in range(HEAD):
+            for cubic in range(SATURATION, CONDUCTIVITY + 1):
                 table[row, 0, cubic] = curves[index, cubic, row]
                 table[row, 1, cubic] = table[row, 0, cubic] * _slope(logs[index, cubic], row)
             table[row, 0, SATURATION] = (table[row, 0, SATURATION] - driest) / (1 - driest)
             table[row, 1, SATURATION] /= 1 - driest
-        for cubic in range(POTENTIAL):
-            _join(table, cubic)
+        for cubic in range(SATURATION, HEAD + 1):
+            _fit_hermite(table, cubic)
+        # The potential is the integral of K dh.
         for row in range(KNOTS + 1):
             table[row, 1, POTENTIAL] = table[row, 0, CONDUCTIVITY] * table[row, 1, HEAD]
         for row in range(KNOTS):
@@ -168,6 +194,7 @@ def _fit_cubics(curves: Array, logs: Array, tables: Array) -> None:
             for t, weight in _GAUSS:
                 rise += weight * _cubic(tables, index, row, CONDUCTIVITY, t)[0] * _cubic(tables, index, row, HEAD, t)[1]
             table[row + 1, 0, POTENTIAL] = table[row, 0, POTENTIAL] + rise
-        _join(table, POTENTIAL)
+        _fit_hermite(table, POTENTIAL)
+        # Beyond saturation only head and potential rise.
         table[KNOTS, 1, SATURATION] = table[KNOTS, 1, CONDUCTIVITY] = 0.0
-        table[KNOTS, 1, HEAD] = table[KNOTS, 1, POTENTIAL] = 1 / 32
+        table[KNOTS, 1, HEAD] = table[KNOTS, 1, POTENTIAL] = 1 / WETNESS_PER_HEAD

@@ -23,7 +23,7 @@ VARIABLES = richards.VARIABLES | {
     "krylov_iterations": Variable((), "1", "Krylov iterations spent on the field", Role.DIAGNOSTIC),
 }
 MAX_BYTES = 16 * 10**9
-"""Of working memory for one field."""
+"""The most working memory that one field may take."""
 
 
 def solve_field(
@@ -47,21 +47,25 @@ def compile_kernels() -> None:
 
 
 def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
-    from soilens.solvers.richards.output import Results
+    from soilens.solvers.richards.output import results_in
     from soilens.solvers.richards3d import driver, grid, loading, state
 
     for patch in field.patches:
         check(patch.column)
-    if np.ptp(np.concatenate([np.ravel(patch.column.depth) for patch in field.patches])):
+    column_depths = np.concatenate([np.ravel(patch.column.depth) for patch in field.patches])
+    if column_depths.min() != column_depths.max():
         raise InputError("the columns of a field must be equally deep")
     forcing, schedule = richards.schedule_of(forcing, times, depths)
     controls = richards.controls_of(settings, schedule)
     if settings.max_iterations is None:  # the field has to wait for each of its columns
-        controls["max_iterations"] = np.minimum(controls["max_iterations"] * len(field.cells) ** 0.5, 2**62)
+        controls["max_iterations"] = np.minimum(
+            controls["max_iterations"] * len(field.cells) ** 0.5, richards.MAX_BUDGET
+        )
     batch, anisotropy = loading.pack(field, forcing, np.array(settings.nodes or (), float))
     nodes = grid.common_nodes(batch, controls["refine"][0])
     nx, ny = np.ptp(field.cells, axis=0) + 1
-    if (size := nx * ny * len(nodes) * state.BYTES_PER_NODE + 2 * batch.tables.nbytes) > MAX_BYTES:
+    size = nx * ny * len(nodes) * state.BYTES_PER_NODE + 2 * batch.tables.nbytes  # tables by wetness and by suction
+    if size > MAX_BYTES:
         raise InputError(
             f"a field of {nx:,} by {ny:,} cells and {len(nodes):,} nodes in depth needs {size / 1e9:.0f} GB, "
             f"over the limit of {MAX_BYTES / 1e9:.0f} GB. Use wider cells, or a part of the field"
@@ -69,8 +73,9 @@ def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: A
     work = loading.prepare(field, batch, anisotropy, nodes, len(schedule.depths))
 
     status, values = richards.blank_results(len(field.cells), schedule)
-    results, inflow = Results(status, *(values[name] for name in Results._fields[1:])), np.empty_like(values["storage"])
-    spent = driver.run(batch, schedule, controls, work, results, inflow)
+    inflow = np.empty_like(values["storage"])
+    spent = driver.run(batch, schedule, controls, work, results_in(status, values), inflow)
     inflow[status != Status.SOLVED] = np.nan
-    own = {"lateral_inflow": inflow, "krylov_iterations": np.full(len(status), float(spent))}
-    return richards.finish(VARIABLES, status, values | own, times)
+    values["lateral_inflow"] = inflow
+    values["krylov_iterations"] = np.full(len(status), float(spent))
+    return richards.finish(VARIABLES, status, values, times)

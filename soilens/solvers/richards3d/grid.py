@@ -9,59 +9,71 @@ import numpy as np
 from soilens.arrays import Array
 from soilens.solvers import richards
 from soilens.solvers.jit import kernel
-from soilens.solvers.richards.grid import count_nodes, place_nodes
+from soilens.solvers.richards.grid import CELL_STRETCH, ROOT_CLEARANCE, count_nodes, place_nodes
 from soilens.solvers.richards.inputs import Batch
 
 _MOST_VARIED_TOPS = 32
-_MOST_ROOT_DEPTHS = 8
-_ROUNDINGS = np.outer(10.0 ** np.arange(-1, 7), [1, 2, 5]).ravel()  # cm
-_CLEAR = 0.1  # cm between the bottom of a root zone and a layer's boundary, for it to get a node of its own
+_MOST_ROOT_DEPTHS = 8  # that get a node of their own
+_ROUNDINGS = np.outer(10.0 ** np.arange(-1, 7), [1, 2, 5]).ravel()  # 0.1, 0.2, 0.5, 1, 2... cm
 
 
 def common_tops(tops: Sequence[Array], depth: float) -> Array:
-    """The top of every layer of any column, from [column, layer] for each patch.
+    """The top (cm) of every layer of any column, from [column, layer] for each patch.
 
     Tops that vary within a patch are rounded, as finely as leaves `_MOST_VARIED_TOPS` of them.
     """
-    fixed = np.concatenate([own[0, np.ptp(own, axis=0) == 0] for own in tops])
-    varied = np.concatenate([own[:, np.ptp(own, axis=0) > 0].ravel() for own in tops])
-    rounded = (np.unique(np.round(varied / step)) * step for step in _ROUNDINGS)
-    extra = next(levels for levels in rounded if len(levels) <= _MOST_VARIED_TOPS)
-    clear = np.abs(extra[:, None] - np.append(fixed, depth)).min(axis=1) > _ROUNDINGS[0] / 2
-    return np.unique(np.append(fixed, extra[clear & (extra < depth)]).round(9))
+    fixed = np.concatenate([of_patch[0, np.ptp(of_patch, axis=0) == 0] for of_patch in tops])
+    varied = np.concatenate([of_patch[:, np.ptp(of_patch, axis=0) > 0].ravel() for of_patch in tops])
+    for step in _ROUNDINGS:
+        rounded = np.unique(np.round(varied / step)) * step
+        if len(rounded) <= _MOST_VARIED_TOPS:
+            break
+    clear = _distances(rounded, np.append(fixed, depth)) > _ROUNDINGS[0] / 2
+    return np.unique(np.append(fixed, rounded[clear & (rounded < depth)]).round(9))
 
 
 def common_nodes(batch: Batch, refine: float) -> Array:
-    """Depths whose cells are everywhere as thin as the thinnest that any column would have by itself."""
-    grids = np.unique(_own_grids(batch, refine), axis=0)
+    """Depths (cm) whose cells are everywhere as thin as the thinnest that any column would have by itself."""
+    grids = np.unique(_separate_grids(batch, refine), axis=0)
     if len(grids) == 1:
         return grids[0]
-    depth, tops, roots = batch.columns["depth"][0], batch.layers["top"][0], np.unique(batch.columns["root_depth"])
-    roots = roots[np.abs(roots[:, None] - np.append(tops, depth)).min(axis=1) > _CLEAR]
-    few = len(roots) <= _MOST_ROOT_DEPTHS and (np.diff(roots) > _CLEAR).all()
-    breaks = np.unique([*tops, *(roots if few else ()), depth])
+    depth = batch.columns["depth"][0]
+    tops = batch.layers["top"][0]
+    breaks = np.append(tops, depth)
+    roots = np.unique(batch.columns["root_depth"])
+    roots = roots[_distances(roots, breaks) > ROOT_CLEARANCE]
+    if len(roots) <= _MOST_ROOT_DEPTHS and (np.diff(roots) > ROOT_CLEARANCE).all():
+        breaks = np.append(breaks, roots)
     # The node a hair above each boundary is no measure of a cell's size. `place_nodes` puts it back.
     grids[:, :-1][np.isin(grids[:, 1:], tops)] = depth
     grids = np.column_stack([np.sort(grids, axis=1), np.full(len(grids), depth)])
-    spans = [_march(grids, top, bottom) for top, bottom in pairwise(breaks)]
-    return _own_grids(batch._replace(columns=batch.columns[:1], own_nodes=np.concatenate(spans)), refine)[0]
+    nodes = np.concatenate([_finest_nodes(grids, top, bottom) for top, bottom in pairwise(np.unique(breaks))])
+    return _separate_grids(batch._replace(columns=batch.columns[:1], given_nodes=nodes), refine)[0]
 
 
-def _march(grids: Array, top: float, bottom: float) -> Array:
+def _distances(depths: Array, others: Array) -> Array:
+    """The distance from each depth to the nearest of the others."""
+    return np.abs(depths[:, None] - others).min(axis=1)
+
+
+def _finest_nodes(grids: Array, top: float, bottom: float) -> Array:
     """Nodes from ``top`` to just above ``bottom``, each one cell further in the grid where that is least far."""
-    reached, every = [top], np.arange(len(grids))
-    while reached[-1] < bottom - 1e-9:
+    reached = [top]
+    every_grid = np.arange(len(grids))
+    while reached[-1] < bottom - 1e-9:  # these margins are for rounding
         cell = (grids <= reached[-1] + 1e-12).sum(axis=1) - 1
-        above, below, beyond = (grids[every, cell + k] for k in range(3))
-        onward = np.where(below < bottom, beyond - below, below - above)
-        reached.append((below + (reached[-1] - above) / (below - above) * onward).min())
+        above, below, beyond = (grids[every_grid, cell + k] for k in range(3))
+        next_cell = np.where(below < bottom, beyond - below, below - above)
+        share_of_cell = (reached[-1] - above) / (below - above)
+        reached.append((below + share_of_cell * next_cell).min())
+    # The last stride overshoots, so all are shortened alike.
     strides = np.interp(bottom, reached, range(len(reached)))
-    cells = max(math.ceil(strides - 0.2), 1)
+    cells = max(math.ceil(strides - CELL_STRETCH), 1)
     return np.interp(np.arange(cells) * strides / cells, range(len(reached)), reached)
 
 
-def _own_grids(batch: Batch, refine: float) -> Array:
-    """[column, node], with the column's depth in place of nodes that it lacks."""
+def _separate_grids(batch: Batch, refine: float) -> Array:
+    """The depths [column, node] that each column would have by itself, filled up with the depth of its bottom."""
     counts = np.empty(len(batch.columns), np.int64)
     count_nodes(batch, refine, counts)
     grids = np.full((len(counts), counts.max()), batch.columns["depth"][0])

@@ -5,77 +5,84 @@ weak. In saturated soil and small cells it leaves errors that are smooth across 
 levels, which merge columns two by two and keep every depth.
 """
 
-from typing import Any
-
-from soilens.solvers.jit import inline, piece
-from soilens.solvers.richards.simd import LANES, Rows, Vector, lane, rows, vector, where
+from soilens.solvers.jit import inline, subroutine
+from soilens.solvers.richards.simd import LANES, Lane, Records, Vector, lane, records, vector, where
 from soilens.solvers.richards.tridiagonal import eliminate, substitute
 from soilens.solvers.richards3d.lateral import ahead, behind
+from soilens.solvers.richards3d.lattice import MergeRecord, NeighboursRecord
 from soilens.solvers.richards3d.state import FieldWorkspace
 
 
 @inline
-def from_neighbours(system: Rows, row: Rows, around: Any, stride: int, i: int) -> Vector:
+def from_neighbours(system: Records, row: Records, neighbours: NeighboursRecord, stride: int, i: int) -> Vector:
     """The inflow that the ``change`` of its four neighbours brings to a group's row ``i``."""
-    along = row.east * system[around.east * stride + i].change + row.west * system[around.west * stride + i].change
-    north = ahead(system[around.north * stride + i].change, around.north_seam)
-    south = behind(system[around.south * stride + i].change, around.south_seam)
+    east = system[neighbours.east * stride + i]
+    west = system[neighbours.west * stride + i]
+    along = row.east * east.change + row.west * west.change
+    north = ahead(system[neighbours.north * stride + i].change, neighbours.north_seam)
+    south = behind(system[neighbours.south * stride + i].change, neighbours.south_seam)
     return along + (row.north * north + row.south * south)
 
 
 @inline
 def _linked(work: FieldWorkspace, group: int) -> Vector:
-    """Coarse levels have no links."""
-    return rows(work.progress)[group].linked if group < work.lattice.first[1] else vector(0.0)
+    """The linked node of each of a group's columns. Coarse levels have no links."""
+    return records(work.progress)[group].linked if group < work.lattice.first_group[1] else vector(0.0)
 
 
-@piece
+@subroutine
 def multiply(work: FieldWorkspace, level: int) -> None:
-    """Set ``image`` from ``change``."""
-    system, stride = rows(work.system), work.height + 1
-    for group in range(work.lattice.first[level], work.lattice.first[level + 1]):
-        own, around, linked = system[group * stride], work.lattice.around[group], _linked(work, group)
+    """Set ``product`` to a level's matrix times ``change``."""
+    system = records(work.system)
+    stride = work.height + 1
+    for group in range(work.lattice.first_group[level], work.lattice.first_group[level + 1]):
+        rows = system[group * stride]
+        neighbours = work.lattice.neighbours[group]
+        linked = _linked(work, group)
         above = at_link = vector(0.0)
         for i in range(work.height):
-            row = own[i]
+            row = rows[i]
             at_link = where(linked == i, row.change, at_link)
-            vertical = row.lower * above + row.diagonal * row.change + row.upper * own[i + 1].change
-            row.image = vertical + row.link * at_link - from_neighbours(system, row, around, stride, i)
+            vertical = row.lower * above + row.diagonal * row.change + row.upper * rows[i + 1].change
+            row.product = vertical + row.link * at_link - from_neighbours(system, row, neighbours, stride, i)
             above = row.change
 
 
-@piece
+@subroutine
 def eliminate_group(work: FieldWorkspace, group: int) -> None:
-    """The first half of solving a group's columns for ``wanted``, given their neighbours' ``change``."""
-    system, stride = rows(work.system), work.height + 1
-    own, around = system[group * stride], work.lattice.around[group]
+    """Do the first half of solving a group's columns for ``right_side``, given their neighbours' ``change``."""
+    system = records(work.system)
+    stride = work.height + 1
+    rows = system[group * stride]
+    neighbours = work.lattice.neighbours[group]
     for i in range(work.height):
-        own[i].change = own[i].wanted + from_neighbours(system, own[i], around, stride, i)
-    eliminate(own, work.height, _linked(work, group))
+        rows[i].change = rows[i].right_side + from_neighbours(system, rows[i], neighbours, stride, i)
+    eliminate(rows, work.height, _linked(work, group))
 
 
-@piece
+@subroutine
 def sweep(work: FieldWorkspace, level: int, forward: bool) -> None:
-    """One pass of Gauss-Seidel over the columns."""
-    first, end = work.lattice.first[level], work.lattice.first[level + 1]
+    """Make one pass of Gauss-Seidel over the columns of a level."""
+    first, end = work.lattice.first_group[level], work.lattice.first_group[level + 1]
     for step in range(end - first):
         group = first + step if forward else end - 1 - step
         eliminate_group(work, group)
-        substitute(rows(work.system)[group * (work.height + 1)], work.height, _linked(work, group))
+        substitute(records(work.system)[group * (work.height + 1)], work.height, _linked(work, group))
 
 
-@piece
-def forget(work: FieldWorkspace, level: int) -> None:
-    system, stride = rows(work.system), work.height + 1
-    for at in range(work.lattice.first[level] * stride, work.lattice.first[level + 1] * stride):
+@subroutine
+def _clear_change(work: FieldWorkspace, level: int) -> None:
+    system = records(work.system)
+    stride = work.height + 1
+    for at in range(work.lattice.first_group[level] * stride, work.lattice.first_group[level + 1] * stride):
         system[at].change = vector(0.0)
 
 
-@piece
+@subroutine
 def cycle(work: FieldWorkspace, levels: int) -> None:
-    """Solve roughly for ``wanted`` into ``change``, by a V-cycle over this many levels."""
+    """Solve roughly for ``right_side`` into ``change``, by a V-cycle over this many levels."""
     for level in range(levels):
-        forget(work, level)
+        _clear_change(work, level)
         sweep(work, level, True)
         if level + 1 < levels:
             multiply(work, level)
@@ -86,26 +93,31 @@ def cycle(work: FieldWorkspace, levels: int) -> None:
 
 
 @inline
-def _column(work: FieldWorkspace, slot: int) -> Any:
-    return lane(rows(work.system)[slot // LANES * (work.height + 1)], slot % LANES)
+def _column(work: FieldWorkspace, slot: int) -> Lane:
+    """The equations of the column in a slot."""
+    return lane(records(work.system)[slot // LANES * (work.height + 1)], slot % LANES)
 
 
-@piece
+@subroutine
 def _restrict(work: FieldWorkspace, level: int) -> None:
-    system, first, stride = rows(work.system), work.lattice.first, work.height + 1
+    """Sum a level's residual into the right side of the next coarser one."""
+    system = records(work.system)
+    first = work.lattice.first_group
+    stride = work.height + 1
     for at in range(first[level + 1] * stride, first[level + 2] * stride):
-        system[at].wanted = vector(0.0)
+        system[at].right_side = vector(0.0)
     for slot in range(first[level] * LANES, first[level + 1] * LANES):
         parent = work.lattice.merges[slot].parent
         if parent >= 0:
             fine, coarse = _column(work, slot), _column(work, parent)
             for i in range(work.height):
-                coarse[i].wanted += fine[i].wanted - fine[i].image
+                coarse[i].right_side += fine[i].right_side - fine[i].product
 
 
-@piece
+@subroutine
 def _prolong(work: FieldWorkspace, level: int) -> None:
-    for slot in range(work.lattice.first[level] * LANES, work.lattice.first[level + 1] * LANES):
+    """Add the ``change`` of the next coarser level to that of this one."""
+    for slot in range(work.lattice.first_group[level] * LANES, work.lattice.first_group[level + 1] * LANES):
         parent = work.lattice.merges[slot].parent
         if parent >= 0:
             fine, coarse = _column(work, slot), _column(work, parent)
@@ -113,10 +125,12 @@ def _prolong(work: FieldWorkspace, level: int) -> None:
                 fine[i].change += coarse[i].change
 
 
-@piece
+@subroutine
 def coarsen(work: FieldWorkspace) -> None:
     """Make the matrix of each coarse level from the one before."""
-    system, first, stride = rows(work.system), work.lattice.first, work.height + 1
+    system = records(work.system)
+    first = work.lattice.first_group
+    stride = work.height + 1
     for at in range(first[1] * stride, first[-1] * stride):
         row = system[at]
         row.lower = row.diagonal = row.upper = row.east = row.north = row.west = row.south = vector(0.0)
@@ -125,27 +139,31 @@ def coarsen(work: FieldWorkspace) -> None:
             merge = work.lattice.merges[slot]
             if merge.parent >= 0:
                 _merge(_column(work, slot), _column(work, merge.parent), merge, work.height)
+        # A node loses sideways what its neighbours gain from it.
         for group in range(first[level + 1], first[level + 2]):
-            around = work.lattice.around[group]
+            neighbours = work.lattice.neighbours[group]
             for i in range(work.height):
                 row = system[group * stride + i]
-                row.spread = (
-                    system[around.east * stride + i].west
-                    + system[around.west * stride + i].east
-                    + ahead(system[around.north * stride + i].south, around.north_seam)
-                    + behind(system[around.south * stride + i].north, around.south_seam)
+                row.lateral_diagonal = (
+                    system[neighbours.east * stride + i].west
+                    + system[neighbours.west * stride + i].east
+                    + ahead(system[neighbours.north * stride + i].south, neighbours.north_seam)
+                    + behind(system[neighbours.south * stride + i].north, neighbours.south_seam)
                 )
-                row.diagonal += row.spread
+                row.diagonal += row.lateral_diagonal
 
 
 @inline
-def _merge(fine: Any, coarse: Any, merge: Any, count: int) -> None:
-    """Faces within the coarse cell drop out. The others count half, since its neighbours are twice as far away."""
+def _merge(fine: Lane, coarse: Lane, merge: MergeRecord, count: int) -> None:
+    """Add a fine column's equations to those of the coarse one that it is part of.
+
+    Faces within the coarse cell drop out. The others count half, since its neighbours are twice as far away.
+    """
     east, north = 0.5 * merge.eastern, 0.5 * merge.northern
     for i in range(count):
         row, total = fine[i], coarse[i]
         total.lower += row.lower
-        total.diagonal += max(row.diagonal - row.spread, 0.0) + row.link
+        total.diagonal += max(row.diagonal - row.lateral_diagonal, 0.0) + row.link
         total.upper += row.upper
         total.east += east * row.east
         total.west += (0.5 - east) * row.west
