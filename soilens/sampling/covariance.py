@@ -25,7 +25,9 @@ class Covariance:
 
     Parameters
     ----------
-    length
+    kind, nu
+        The function, and the smoothness of a Matérn one.
+    length, angle
         Correlation lengths (m) along the x and y axes, after these are turned anticlockwise by ``angle`` (degrees).
     """
 
@@ -62,7 +64,7 @@ class Covariance:
         d = self.distance(dx, dy)
         if self.nu is None:
             return np.exp(-(d**2) / 2 if self.kind == "gaussian" else -d)
-        r = np.minimum(d * sqrt(2 * self.nu), 1e4)
+        r = np.minimum(d * sqrt(2 * self.nu), 1e4)  # the correlation has long underflowed there
         with np.errstate(divide="ignore", invalid="ignore"):
             logarithm = (1 - self.nu) * log(2) - gammaln(self.nu) + self.nu * np.log(r) + np.log(kve(self.nu, r)) - r
         # The Bessel function overflows only where the correlation is 1.
@@ -70,11 +72,12 @@ class Covariance:
 
     def matrix(self, x: Array, y: Array, columns: Index | slice = slice(None)) -> Array:
         """The correlation of every site with every site, or with those that ``columns`` picks."""
-        along_x, along_y = np.unique(x), np.unique(y)
-        if x.size < 100 or along_x.size * along_y.size > 4 * x.size:
+        scattered = np.unique(x).size * np.unique(y).size > 4 * x.size
+        if x.size < 100 or scattered:
             return self.correlation(x[:, None] - x[columns], y[:, None] - y[columns])
         # On a grid the same few offsets recur.
-        (dx, which_x), (dy, which_y) = _offsets(x, columns), _offsets(y, columns)
+        dx, which_x = _offsets(x, columns)
+        dy, which_y = _offsets(y, columns)
         return self.correlation(dx[:, None], dy)[which_x, which_y]
 
     def mixture(self) -> tuple[Array, Array]:
@@ -84,17 +87,18 @@ class Covariance:
         """
         if self.kind == "gaussian":
             return np.ones(1), np.ones(1)
-        nu = self.nu or 0.5
+        nu = self.nu or 0.5  # which is the exponential
         step = min(0.4, 0.5 / sqrt(nu))
         logs = np.arange(-50, log(1 + 30 / nu) + 1, step)
         weights = step * np.exp(nu * (log(nu) + logs - np.exp(logs)) - gammaln(nu))
-        weights[0] += max(1 - weights.sum(), 0)
+        weights[0] += max(1 - weights.sum(), 0)  # the scales below the first
         kept = weights > 1e-12
         return weights[kept] / weights[kept].sum(), np.exp(logs[kept] / 2)
 
 
 def _offsets(position: Array, columns: Index | slice) -> tuple[Array, Index]:
     """The distinct offsets along one axis, and which of them lies between each site and each of ``columns``."""
-    (rows, row_of), (others, other_of) = (np.unique(p, return_inverse=True) for p in (position, position[columns]))
+    rows, row_of = np.unique(position, return_inverse=True)
+    others, other_of = np.unique(position[columns], return_inverse=True)
     offsets, which = np.unique(rows[:, None] - others, return_inverse=True)
     return offsets, which.reshape(rows.size, -1)[row_of][:, other_of]

@@ -1,5 +1,6 @@
 """Distributions of one parameter, each a rising function of a standard normal score.
 
+A value's *score* is the number that has the same rank in a standard normal distribution.
 Sampling schemes, correlations, fields and priors all work on scores, and so on any of these.
 """
 
@@ -21,34 +22,47 @@ MAX_SKEWNESS = 2 * sqrt(2) / 5
 
 
 class Limits(TypedDict, total=False):
+    """The keywords that truncate a `Distribution`."""
+
     min: float
     max: float
     truncation: Literal["redraw", "clip"]
 
 
 class Distribution(ABC):
-    """Values outside ``min`` and ``max`` are redrawn (exactly, by inversion) or clipped.
+    """The distribution of one parameter. Its numbers are in that parameter's unit, in cm and days.
 
     ``mean`` and the other parameters describe the distribution before it is truncated.
+
+    Parameters
+    ----------
+    min, max
+        The range to which it is truncated.
+    truncation
+        Whether values outside that range are redrawn (exactly, by inversion) or clipped to it.
     """
 
     mean: float
 
     def __init__(self, min: float = -inf, max: float = inf, truncation: Literal["redraw", "clip"] = "redraw") -> None:
         require(max > min, "max", max, "above min")
-        self.min, self.max, self.truncation = min, max, truncation
-        self._low, self._high = (float(score) for score in self._score(np.array([min, max], dtype=float)))
-        if truncation == "clip":
-            self._low, self._high = -inf, inf
-        elif not self._mass > _TINY:
+        self.min, self.max = min, max
+        self.truncation = truncation
+        # The scores, before truncation, between which values are drawn.
+        self._low, self._high = -inf, inf
+        if truncation != "clip":
+            self._low, self._high = self._score(np.array([min, max], dtype=float)).tolist()
+        if not self._mass > _TINY:
             raise InputError(f"no value of this distribution lies between min = {min:g} and max = {max:g}")
 
     @property
     def _mass(self) -> float:
+        """The probability that is left after truncation."""
         return float(_between(self._low, self._high))
 
     @property
     def median(self) -> float:
+        """The median, after truncation."""
         return float(self.from_score(0.0))
 
     def from_score(self, score: ArrayLike) -> Array:
@@ -56,12 +70,13 @@ class Distribution(ABC):
         z = np.asarray(score, dtype=float)
         if isfinite(self._low) or isfinite(self._high):
             # Count from the nearer tail, where the probabilities keep their digits.
-            below, above = ndtr(self._low) + self._mass * ndtr(z), ndtr(-self._high) + self._mass * ndtr(-z)
+            below = ndtr(self._low) + self._mass * ndtr(z)
+            above = ndtr(-self._high) + self._mass * ndtr(-z)
             z = np.where(below < above, ndtri(below), -ndtri(above))
         return np.clip(self._value(z), self.min, self.max)
 
     def to_score(self, value: ArrayLike) -> Array:
-        """The inverse of `from_score`; infinite outside the range."""
+        """The standard normal score of a value: the inverse of `from_score`. It is infinite outside the range."""
         z = self._score(np.asarray(value, dtype=float))
         if not (isfinite(self._low) or isfinite(self._high)):
             return z
@@ -70,22 +85,28 @@ class Distribution(ABC):
         return np.where(below < above, ndtri(below), -ndtri(above))
 
     def quantile(self, probability: ArrayLike) -> Array:
+        """The value below which this share (from 0 to 1) of the distribution lies."""
         return self.from_score(ndtri(probability))
 
     def sample(self, size: int, seed: int = 0) -> Array:
+        """An array of ``size`` independent draws, which are the same for the same ``seed``."""
         return self.from_score(np.random.default_rng(seed).standard_normal(size))
 
     def __repr__(self) -> str:
-        shown = {key: value for key, value in vars(self).items() if isinstance(value, int | float) and key[0] != "_"}
-        return f"{type(self).__name__}({', '.join(f'{k}={v:.6g}' for k, v in shown.items() if isfinite(v))})"
+        shown = [
+            f"{key}={value:.6g}"
+            for key, value in vars(self).items()
+            if not key.startswith("_") and isinstance(value, int | float) and isfinite(value)
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     @abstractmethod
     def _value(self, score: Array) -> Array:
-        """`from_score` before truncation."""
+        """The value at a score, before truncation."""
 
     @abstractmethod
     def _score(self, value: Array) -> Array:
-        """`to_score` before truncation."""
+        """The score of a value, before truncation."""
 
 
 def _between(low: Value, high: Value) -> Array:
@@ -94,6 +115,21 @@ def _between(low: Value, high: Value) -> Array:
 
 
 class Normal(Distribution):
+    """A normal distribution.
+
+    Parameters
+    ----------
+    mean, sd
+        The mean and standard deviation before truncation, in the parameter's unit.
+    **limits
+        ``min`` and ``max`` truncate it. Values beyond them are redrawn, or clipped if ``truncation="clip"``.
+
+    Examples
+    --------
+    >>> soilens.Normal(mean=0.4, sd=0.02).quantile([0.05, 0.95]).round(3)
+    array([0.367, 0.433])
+    """
+
     def __init__(self, *, mean: float, sd: float, **limits: Unpack[Limits]) -> None:
         require(isfinite(mean), "mean", mean, "a finite number")
         require(0 < sd < inf, "sd", sd, "above 0")
@@ -108,7 +144,31 @@ class Normal(Distribution):
 
 
 class LogNormal(Distribution):
-    """Given by ``mean`` with ``sd`` or ``cv``, or by the mean and sd of the natural or the decimal logarithm."""
+    """A distribution whose logarithm is normal, as is usual for k_s and alpha. Give one pair of its numbers.
+
+    Parameters
+    ----------
+    mean, sd
+        The mean and standard deviation of the values, in the parameter's unit.
+    cv
+        With ``mean``, in place of ``sd``: the coefficient of variation, sd / mean.
+    log_mean, log_sd
+        The mean and standard deviation of the natural logarithm of the values.
+    log10_mean, log10_sd
+        Those of the decimal logarithm.
+    **limits
+        ``min``, ``max`` and ``truncation``, as for `Normal`.
+
+    Attributes
+    ----------
+    mean, cv, log_mean, log_sd
+        Before truncation, whichever pair was given.
+
+    Examples
+    --------
+    >>> round(soilens.LogNormal(mean=25, cv=1).median, 2)
+    17.68
+    """
 
     def __init__(
         self,
@@ -122,24 +182,24 @@ class LogNormal(Distribution):
         log10_sd: float | None = None,
         **limits: Unpack[Limits],
     ) -> None:
-        spreads = {"sd": sd, "cv": cv, "log_sd": log_sd, "log10_sd": log10_sd}
-        for key, value in ({"mean": mean} | spreads).items():
+        positive = {"mean": mean, "sd": sd, "cv": cv, "log_sd": log_sd, "log10_sd": log10_sd}
+        for key, value in positive.items():
             if value is not None:
                 require(0 < value < inf, key, value, "above 0")
-        match mean, sd, cv, log_mean, log_sd, log10_mean, log10_sd:
-            case (centre, spread, None, None, None, None, None) if centre and spread:
-                self.log_mean, self.log_sd = _log_moments(centre, spread / centre)
-            case (centre, None, spread, None, None, None, None) if centre and spread:
-                self.log_mean, self.log_sd = _log_moments(centre, spread)
-            case (None, None, None, centre, spread, None, None) if centre is not None and spread:
-                self.log_mean, self.log_sd = centre, spread
-            case (None, None, None, None, None, centre, spread) if centre is not None and spread:
-                self.log_mean, self.log_sd = centre * log(10), spread * log(10)
-            case _:
-                raise InputError(
-                    "a lognormal distribution takes one of these pairs: "
-                    "mean and sd, mean and cv, log_mean and log_sd, log10_mean and log10_sd"
-                )
+        given = sum(value is not None for value in (*positive.values(), log_mean, log10_mean))
+        if given == 2 and mean is not None and sd is not None:
+            self.log_mean, self.log_sd = _log_moments(mean, sd / mean)
+        elif given == 2 and mean is not None and cv is not None:
+            self.log_mean, self.log_sd = _log_moments(mean, cv)
+        elif given == 2 and log_mean is not None and log_sd is not None:
+            self.log_mean, self.log_sd = log_mean, log_sd
+        elif given == 2 and log10_mean is not None and log10_sd is not None:
+            self.log_mean, self.log_sd = log10_mean * log(10), log10_sd * log(10)
+        else:
+            raise InputError(
+                "a lognormal distribution takes one of these pairs: "
+                "mean and sd, mean and cv, log_mean and log_sd, log10_mean and log10_sd"
+            )
         require(self.log_sd < 20, "log_sd", self.log_sd, "under 20 (it is the sd of the logarithm)")
         require(abs(self.log_mean) < 500, "log_mean", self.log_mean, "within ±500 (it is the mean of the logarithm)")
         self.mean = exp(self.log_mean + self.log_sd**2 / 2)
@@ -148,6 +208,7 @@ class LogNormal(Distribution):
 
     @property
     def skewness(self) -> float:
+        """The skewness before truncation."""
         return self.cv * (self.cv**2 + 3)
 
     def _value(self, score: Array) -> Array:
@@ -159,15 +220,30 @@ class LogNormal(Distribution):
 
 
 def _log_moments(mean: float, cv: float) -> tuple[float, float]:
+    """The mean and sd of the logarithm of a lognormal with this mean and coefficient of variation."""
     variance = log1p(cv * cv)
     return log(mean) - variance / 2, sqrt(variance)
 
 
 class Uniform(Distribution):
+    """A distribution in which all values of a range are equally likely.
+
+    Parameters
+    ----------
+    min, max
+        The ends of the range, in the parameter's unit.
+
+    Examples
+    --------
+    >>> soilens.Uniform(min=30, max=60).median
+    45.0
+    """
+
     def __init__(self, *, min: float, max: float) -> None:
         require(isfinite(min), "min", min, "a finite number")
         require(min < max < inf, "max", max, "finite and above min")
-        self.min, self.max, self.mean = min, max, (min + max) / 2
+        self.min, self.max = min, max  # `Distribution` needs them to find its scores
+        self.mean = (min + max) / 2
         super().__init__(min, max)
 
     def _value(self, score: Array) -> Array:
@@ -178,10 +254,24 @@ class Uniform(Distribution):
 
 
 class LogUniform(Distribution):
+    """A distribution whose logarithm is uniform, so that every decade of a range is equally likely.
+
+    Parameters
+    ----------
+    min, max
+        The ends of the range, above 0, in the parameter's unit. They are values, not logarithms.
+
+    Examples
+    --------
+    >>> soilens.LogUniform(min=1, max=100).median
+    10.0
+    """
+
     def __init__(self, *, min: float, max: float) -> None:
         require(min > 0, "min", min, "above 0")
         require(min < max < inf, "max", max, "finite and above min")
-        self.min, self.max, self.mean = min, max, (max - min) / log(max / min)
+        self.min, self.max = min, max  # `Distribution` needs them to find its scores
+        self.mean = (max - min) / log(max / min)
         super().__init__(min, max)
 
     def _value(self, score: Array) -> Array:
@@ -192,9 +282,33 @@ class LogUniform(Distribution):
 
 
 class Trapezoid(Distribution):
-    """A density that runs linearly from ``c`` at ``a`` to ``d`` at ``b``, with three given moments.
+    """A distribution with a linear density and three given moments (Zhu, Mohanty and Das 2006, Eqs 12-15).
 
-    ``tilt`` is (d - c) / (d + c). After Zhu, Mohanty and Das (2006), Eqs 12-15.
+    Parameters
+    ----------
+    mean
+        Above 0, in the parameter's unit.
+    cv
+        The coefficient of variation, sd / mean. It must be small enough for all values to be above 0.
+    skewness
+        Within ±0.5657, which is that of a triangle.
+    **limits
+        ``min``, ``max`` and ``truncation``, as for `Normal`.
+
+    Attributes
+    ----------
+    a, b, c, d
+        The density runs from ``c`` at the value ``a`` to ``d`` at the value ``b``.
+    tilt
+        (d - c) / (d + c).
+    cv_max
+        The largest ``cv`` at this skewness.
+
+    Examples
+    --------
+    >>> alpha = soilens.Trapezoid(mean=0.03, cv=0.3, skewness=-0.2)
+    >>> round(alpha.a, 4), round(alpha.b, 4)
+    (0.0127, 0.0443)
     """
 
     def __init__(self, *, mean: float, cv: float, skewness: float, **limits: Unpack[Limits]) -> None:
@@ -209,11 +323,15 @@ class Trapezoid(Distribution):
         require(cv <= self.cv_max + 1e-12, "cv", cv, positive)
         width = 6 * cv * mean / sqrt(3 - self.tilt**2)
         self.a = max(mean - width * (3 + self.tilt) / 6, 0.0)
-        self.b, self.c, self.d = self.a + width, (1 - self.tilt) / width, (1 + self.tilt) / width
+        self.b = self.a + width
+        self.c = (1 - self.tilt) / width
+        self.d = (1 + self.tilt) / width
         super().__init__(**limits)
 
     def _value(self, score: Array) -> Array:
-        p, t = np.maximum(ndtr(score), _TINY), self.tilt
+        # The root of the quadratic in `_score`, in the form that keeps its digits as the tilt goes to 0.
+        p = np.maximum(ndtr(score), _TINY)
+        t = self.tilt
         return self.a + (self.b - self.a) * 2 * p / (1 - t + np.sqrt(np.maximum((1 - t) ** 2 + 4 * t * p, 0)))
 
     def _score(self, value: Array) -> Array:
@@ -222,6 +340,7 @@ class Trapezoid(Distribution):
 
 
 def _tilt(skewness: float) -> float:
+    """The tilt of the trapezoid that has this skewness."""
     from scipy.optimize import brentq  # slow to import, and only trapezoids need it
 
     # The skewness is flat in the tilt at a triangle, where a root would lose half its digits.

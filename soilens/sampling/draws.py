@@ -17,6 +17,8 @@ from soilens.errors import InputError
 Method: TypeAlias = Literal["random", "latin_hypercube", "sobol"]
 Bits: TypeAlias = NDArray[np.uint64]
 _SOBOL_BITS = 30
+_SHUFFLE_COUNTER = 2**63  # no member has this number, so the key that it gives is no member's
+_FEISTEL_ROUNDS = 6
 
 
 def key_of(seed: int, name: str) -> int:
@@ -26,14 +28,16 @@ def key_of(seed: int, name: str) -> int:
 
 def random_scores(key: int, members: ArrayLike, sites: ArrayLike) -> Array:
     """Independent scores [member, site]."""
-    return ndtri(_uniform(_hash(_hash(key, sites), _column(members))))
+    return ndtri(_uniform(_hash(_hash(key, sites), _as_vertical(members))))
 
 
 def latin_scores(key: int, members: ArrayLike, sites: ArrayLike, total: int) -> Array:
     """Scores [member, site] with one of the ``total`` members in each equally likely stratum, at every site."""
-    site_keys, member = _hash(key, sites), _column(members)
-    stratum = _shuffle(member, total, _hash(site_keys, 2**63))
-    return ndtri(np.minimum((stratum + _uniform(_hash(site_keys, member))) / total, 1 - 2**-53))
+    site_keys = _hash(key, sites)
+    member = _as_vertical(members)
+    stratum = _shuffle(member, total, _hash(site_keys, _SHUFFLE_COUNTER))
+    probability = (stratum + _uniform(_hash(site_keys, member))) / total
+    return ndtri(np.minimum(probability, 1 - 2**-53))  # rounding must not make it 1
 
 
 def sobol_scores(seed: int, members: ArrayLike, sites: ArrayLike, dimension: int, dimensions: int) -> Array:
@@ -42,7 +46,8 @@ def sobol_scores(seed: int, members: ArrayLike, sites: ArrayLike, dimension: int
     Sites after the first shift the points and reorder them within each power of two. That makes the sites
     independent, and keeps the balance of the first 2ᵏ members.
     """
-    member, site_keys = _column(members), _hash(key_of(seed, "sobol"), sites)
+    member = _as_vertical(members)
+    site_keys = _hash(key_of(seed, "sobol"), sites)
     octave = (2 ** np.floor(np.log2(np.maximum(member, 1)))).astype(np.uint64)
     reordered = octave + _shuffle(member % octave, octave, site_keys)
     index = np.where((member == 0) | (np.asarray(sites) == 0), member, reordered)
@@ -65,13 +70,15 @@ def mixing_matrix(correlation: Array) -> Array:
 
 @lru_cache(maxsize=2)
 def _sobol_points(seed: int, dimensions: int, power: int) -> NDArray[np.uint32]:
+    """The first 2^power points [point, dimension] of the scrambled sequence, as integers of `_SOBOL_BITS` bits."""
     from scipy.stats import qmc  # slow to import
 
     points = qmc.Sobol(dimensions, bits=_SOBOL_BITS, rng=key_of(seed, "sobol")).random_base2(power)
     return (points * 2**_SOBOL_BITS).astype(np.uint32)
 
 
-def _column(members: ArrayLike) -> Bits:
+def _as_vertical(members: ArrayLike) -> Bits:
+    """The members as [member, 1], to broadcast against sites."""
     return np.asarray(members, np.uint64)[:, None]
 
 
@@ -85,19 +92,21 @@ def _hash(key: int | Bits, counter: ArrayLike) -> Bits:
 
 
 def _uniform(bits: Bits) -> Array:
+    """Numbers strictly between 0 and 1, from the leading 52 bits."""
     return ((bits >> np.uint64(12)) + 0.5) / 2**52
 
 
 def _shuffle(index: Bits, size: int | Bits, key: Bits) -> Bits:
     """Where a keyed permutation of range(size) sends ``index``: a Feistel network, repeated until it lands inside."""
     index, sizes, key = (np.array(part, np.uint64) for part in np.broadcast_arrays(index, size, key))
+    # The network permutes numbers of an even count of bits, by scrambling each half with the other in turn.
     half = np.maximum(np.ceil(np.log2(sizes) / 2), 2).astype(np.uint64)
     outside = np.ones(index.shape, bool)
     while outside.any():
         width = half[outside]
         mask = (np.uint64(1) << width) - np.uint64(1)
         left, right = index[outside] >> width, index[outside] & mask
-        for turn in range(6):
+        for turn in range(_FEISTEL_ROUNDS):
             left, right = right, left ^ (_hash(key[outside], right * np.uint64(8) + np.uint64(turn)) & mask)
         index[outside] = (left << width) | right
         outside = index >= sizes

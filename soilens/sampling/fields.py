@@ -18,7 +18,9 @@ from soilens.sampling.threads import one_thread
 DENSE_SITES = 2000
 WAVES = 1024
 _REACH = 6.5  # a Gaussian correlation is under 1e-9 beyond this many lengths
-_JITTER = 1e-10
+_JITTER = 1e-10  # added to the variance, so that rounding cannot make a smooth covariance indefinite
+_SITES_AT_ONCE = 64  # so that their phases stay in the processor's cache
+_CHEAP_CELLS = 2**18  # a periodic grid may have so many cells, or four times those of the field
 
 
 @one_thread()
@@ -30,7 +32,8 @@ def grid_field(
     Large grids use circulant embedding (Dietrich and Newsam 1997), which fails for correlations that reach far beyond
     the grid. So the covariance is split into Gaussian parts: those that fit are embedded, and the rest are waves.
     """
-    y, x = (np.arange(size) * step for size, step in zip(shape, spacing, strict=True))
+    y = np.arange(shape[0]) * spacing[0]
+    x = np.arange(shape[1]) * spacing[1]
     if x.size * y.size <= DENSE_SITES:
         return point_field(covariance, np.tile(x, y.size), np.repeat(y, x.size), rng).reshape(shape)
     weights, scales = covariance.mixture()
@@ -51,10 +54,12 @@ def point_field(covariance: Covariance, x: ArrayLike, y: ArrayLike, rng: np.rand
     if len(sites) <= DENSE_SITES:
         return _cholesky(covariance, sites.tobytes()) @ rng.standard_normal(len(sites))
     numbers, height = _waves(covariance, *covariance.mixture(), rng)
-    turns, shift, size = numbers / (2 * np.pi), np.angle(height) / (2 * np.pi), np.abs(height).astype(np.float32)
+    turns_per_metre = numbers / (2 * np.pi)
+    shift = np.angle(height) / (2 * np.pi)
+    size = np.abs(height).astype(np.float32)
     parts = []
-    for part in np.array_split(sites - sites.min(axis=0), len(sites) // 64):
-        phase = part @ turns + shift
+    for part in np.array_split(sites - sites.min(axis=0), len(sites) // _SITES_AT_ONCE):
+        phase = part @ turns_per_metre + shift
         # Without its whole turns a phase fits single precision, where the cosine is many times faster.
         parts.append(np.cos((2 * np.pi * (phase - np.rint(phase))).astype(np.float32)) @ size)
     return np.concatenate(parts).astype(float)
@@ -62,6 +67,7 @@ def point_field(covariance: Covariance, x: ArrayLike, y: ArrayLike, rng: np.rand
 
 @lru_cache(maxsize=4)
 def _cholesky(covariance: Covariance, sites: bytes) -> Array:
+    """The Cholesky factor of the sites' correlations. Their coordinates come as bytes, which a cache can hash."""
     x, y = np.frombuffer(sites).reshape(-1, 2).T
     return np.asarray(np.linalg.cholesky(covariance.matrix(x, y) + _JITTER * np.eye(x.size)), float)
 
@@ -72,14 +78,16 @@ def _embedding(
 ) -> tuple[int, tuple[int, ...], Array]:
     """How many parts of the mixture are embedded, the shape of the periodic grid, and the root of its spectrum."""
     weights, scales = covariance.mixture()
+    # Each part needs the grid padded by its reach. Those that are affordable are the first, since the scales rise.
     cells_per_scale = _REACH * np.linalg.norm(np.linalg.inv(covariance.metric), axis=1)[::-1] / np.abs(spacing)
     reach = np.ceil(scales[:, None] * cells_per_scale)
     periods = np.where(np.array(shape) > 1, np.maximum(shape, reach) + reach, 1)
-    count = int((periods.prod(axis=1) <= max(4 * shape[0] * shape[1], 2**18)).sum())
+    count = int((periods.prod(axis=1) <= max(4 * shape[0] * shape[1], _CHEAP_CELLS)).sum())
     if not count:
         return 0, (), np.empty(0)
     period = tuple(fft.next_fast_len(int(size), real=True) for size in periods[count - 1])
-    dy, dx = (fft.fftfreq(size, 1 / size) * step for size, step in zip(period, spacing, strict=True))
+    dy = fft.fftfreq(period[0], 1 / period[0]) * spacing[0]  # 0, 1, ..., -2, -1 cells
+    dx = fft.fftfreq(period[1], 1 / period[1]) * spacing[1]
     squared = covariance.distance(dx, dy[:, None]) ** 2
     correlation = np.zeros(period)
     for weight, scale in zip(weights[:count], scales[:count], strict=True):

@@ -9,12 +9,15 @@ from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _limit = ExitStack()
-_inside = 0
+_inside = 0  # the blocks that have been entered and not left
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Also a decorator. The limit is the whole process's, so it holds until the last thread leaves."""
+    """Limit linear algebra to one thread, within a block or a decorated function.
+
+    The limit is the whole process's, so it holds until the last thread leaves.
+    """
     global _inside
     with _lock:
         if not _inside:
