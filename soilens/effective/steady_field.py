@@ -5,7 +5,7 @@ Vadose Zone Journal 5, 308-316.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -15,22 +15,26 @@ from numpy.typing import ArrayLike
 
 from soilens.arrays import Array, Value
 from soilens.declaration import require
-from soilens.effective.averaging import measured, one_number, positive_values, score_nodes, table_of
-from soilens.effective.cases import flatten, numbers
-from soilens.effective.steady import steady_profile
+from soilens.effective.averaging import frame_of, positive_values, score_nodes, valid_samples
+from soilens.effective.cases import as_array, flatten, one_number
 from soilens.effective.steady_columns import MeanConductivity, SteadyColumns, matching_alpha, mean_curve
+from soilens.effective.steady_flow import steady_profile
 from soilens.errors import InputError, ParameterError
 from soilens.sampling.distributions import Distribution
 from soilens.soil import BrooksCorey, Soil
 from soilens.solvers.steady.layer import entry_suction, pick
 
 Rule: TypeAlias = Callable[[Array], ArrayLike]
+"""A function that ties one quantity to another over the field, such as the water table to alpha."""
 MAX_COLUMNS = 25_000_000
-_PAST_A_KINK = np.exp([0, 1e-4, 1e-3, 0.005, *np.geomspace(0.015, 0.8, 11)])  # the flux turns sharply there
+# A kink is an alpha at which a Brooks-Corey column's air entry is just reached. The flux turns sharply past it, so
+# panels of the quadrature also end at these multiples of it.
+_PAST_A_KINK = np.exp([0, 1e-4, 1e-3, 0.005, *np.geomspace(0.015, 0.8, 11)])
+_WATER_TABLE_PANEL = 0.8  # in normal scores: wider than for alpha, since the flux is smooth in the water table
 
 
 class SteadyField:
-    """A field of uniform columns over a water table.
+    """A field of uniform columns in steady flow over a water table (Zhu and Mohanty 2002; Zhu, Mohanty and Das 2006).
 
     Means over a distribution are exact (by quadrature). Arrays are samples or maps, paired cell by cell and with
     any arrays in ``soil``; cells with a NaN are left out.
@@ -48,8 +52,17 @@ class SteadyField:
     weights
         The area of each sample.
 
-    A ``surface_head`` (cm) below is a number, -inf for the limit of evaporation, or a function of the depth of the
-    water table.
+    Notes
+    -----
+    The methods' ``surface_head`` (cm) is a number, -inf for the limit of evaporation, or a function of the depth of
+    the water table. Fluxes are positive in evaporation and negative in infiltration.
+
+    Examples
+    --------
+    >>> alpha = soilens.LogNormal(mean=0.03, cv=0.4)
+    >>> field = soilens.SteadyField(soilens.texture("loam"), water_table=150, alpha=alpha)
+    >>> field.schemes(surface_head=-1000).error[["arithmetic", "geometric"]].round(2).to_dict()
+    {'arithmetic': -0.58, 'geometric': -0.47}
     """
 
     def __init__(
@@ -64,41 +77,67 @@ class SteadyField:
     ) -> None:
         given: dict[str, Any] = {"water_table": water_table, "k_s": k_s, "alpha": alpha}
         self._random = {key: value for key, value in given.items() if isinstance(value, Distribution)}
-        self._table_of = given.pop("water_table") if callable(water_table) else None
+        self._water_table_rule = given.pop("water_table") if callable(water_table) else None
         arrays = {key: value for key, value in given.items() if value is not None and key not in self._random}
-        self._soil, self._samples, self._weights = measured(soil, weights, **arrays)
+        self._soil, self._samples, self._weights = valid_samples(soil, weights, **arrays)
         self._correlation = one_number("correlation", correlation)
         require(abs(self._correlation) <= 1, "correlation", correlation, "from -1 to 1")
         if correlation and not {"k_s", "alpha"} <= self._random.keys():
             raise ParameterError("correlation", "needs distributions of both k_s and alpha; samples carry their own")
-        self._smooth = self._columns()
+        self._smooth = self._columns()  # those that serve where there is no kink
 
     def curves(self, heads: ArrayLike) -> pd.DataFrame:
-        """The mean conductivity ``k`` (cm/d), ``theta`` and effective ``saturation`` at each head (cm)."""
-        at = numbers("heads", heads).ravel()
+        """The field's mean hydraulic curves.
+
+        Parameters
+        ----------
+        heads
+            Pressure heads (cm), negative when unsaturated.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The mean conductivity ``k`` (cm/d), ``theta`` and effective ``saturation``, with a row for each head.
+        """
+        at = as_array("heads", heads).ravel()
         columns = self._for_curves(at)
-        return table_of({curve: mean_curve(columns, curve, at) for curve in ("k", "theta", "saturation")}, at, "head")
+        return frame_of({curve: mean_curve(columns, curve, at) for curve in ("k", "theta", "saturation")}, at, "head")
 
     def flux(self, surface_head: ArrayLike | Rule) -> Value:
-        """The mean upward flux (cm/d), for each surface head."""
+        """The field's mean upward flux (cm/d), for each ``surface_head`` (cm)."""
         return self._for_each(surface_head, lambda columns, heads, _: columns.weights @ columns.fluxes(heads))
 
     def effective_alpha(self, surface_head: ArrayLike | Rule) -> Value:
         """The alpha (1/cm) that gives the mean flux in a column with the arithmetic mean of everything else.
 
-        It is NaN where it is undefined: where the flux does not depend on alpha, or no alpha gives it.
+        There is one for each ``surface_head`` (cm). It is NaN where it is undefined: where the flux does not depend
+        on alpha, or no alpha gives it.
         """
         return self._for_each(surface_head, self._matching_alpha)
 
     def coefficient(self, surface_head: ArrayLike | Rule) -> Value:
-        """E: the effective alpha · depth of the water table, over the field's mean of that product."""
+        """The coefficient E of Zhu, Mohanty and Das (2006), for each ``surface_head`` (cm).
+
+        It is the effective alpha · depth of the water table, over the field's mean of that product.
+        """
         return self.effective_alpha(surface_head) * self._coefficient_per_alpha
 
     def schemes(self, surface_head: float | Rule) -> pd.DataFrame:
-        """Each way to average the field, with its parameters, its ``flux`` and that flux's relative ``error``.
+        """Each way to average the field, and how wrong its flux is.
 
         ``ensemble`` is the true mean. ``arithmetic`` and ``geometric`` take that mean of alpha, ``effective`` the
         effective alpha, and ``ensemble_k`` the mean conductivity curve. All take the arithmetic mean of k_s.
+
+        Parameters
+        ----------
+        surface_head
+            In cm.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scheme, with its ``k_s`` (cm/d), ``alpha`` (1/cm), ``water_table`` (cm), ``coefficient``,
+            upward ``flux`` (cm/d) and that flux's relative ``error``.
         """
         columns, heads, head = self._under(surface_head)
         one = columns.averaged()
@@ -110,52 +149,51 @@ class SteadyField:
             rows[name] = shared | {"alpha": alpha, "coefficient": alpha * self._coefficient_per_alpha, "flux": flux}
         rows["ensemble_k"] = shared | {"flux": self._mean_k.flux(one.water_table[0], head)}
         keys = ("k_s", "alpha", "water_table", "coefficient", "flux")
-        table = table_of({key: [row.get(key, np.nan) for row in rows.values()] for key in keys}, list(rows), "scheme")
-        return table.assign(error=table.flux / table.flux["ensemble"] - 1)
+        frame = frame_of({key: [row.get(key, np.nan) for row in rows.values()] for key in keys}, list(rows), "scheme")
+        return frame.assign(error=frame.flux / frame.flux["ensemble"] - 1)
 
     def profiles(
         self, depths: ArrayLike, *, surface_head: float | Rule | None = None, share: float | None = None
     ) -> pd.DataFrame:
-        """The ``head`` (cm) and ``theta`` of each scheme at each depth (cm), as in ``profiles(...).theta.geometric``.
+        """The mean profiles of head and water content, and those of each scheme.
 
-        Instead of a surface head, ``share`` gives each column, and each averaged medium, that share of its own limit
-        of evaporation or, if negative, of its own k_s downward.
+        Parameters
+        ----------
+        depths, surface_head
+            In cm.
+        share
+            In place of a surface head: each column, and each averaged medium, carries this share of its own limit
+            of evaporation or, if it is negative, of its own k_s downward.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each depth, with ``head`` (cm) and ``theta`` by scheme, as in ``profiles(...).theta.geometric``.
         """
         if (surface_head is None) == (share is None):
             raise InputError("give either surface_head or share")
         if share is not None:
             require(-1 <= one_number("share", share) < 1, "share", share, "from -1 to below 1")
-        at = numbers("depths", depths).ravel()
-        columns, _, head = self._under(-np.inf if surface_head is None else surface_head)
+        at = as_array("depths", depths).ravel()
+        top = _Surface(-np.inf if surface_head is None else surface_head, share)
+        columns, _, head = self._under(top.head)
 
-        def carried(flux: Any, k_s: Value) -> Array:
-            return flux if share is None else share * (flux if share > 0 else k_s + 0 * flux)
-
-        def mean_profile(columns: SteadyColumns, at: ArrayLike) -> list[Array]:
-            top: dict[str, Any] = {"surface_head": _heads(surface_head, columns.water_table)} if share is None else {}
-            top = top or {"flux": carried(columns.fluxes(-np.inf), columns.soil.k_s)}
-            profile = steady_profile(columns.soil, water_table=columns.water_table, depths=at, **top)
-            return [columns.weights @ profile.head, columns.weights @ profile.theta]
-
-        def fringe(depth: float) -> Array:
-            """The alphas at which the saturated fringe just reaches this depth, or the surface."""
-            height = np.maximum(self._smooth.water_table - np.array([[depth], [0.0]]), 1e-9)
-            flux = carried(self._smooth.fluxes(head), self._smooth.soil.k_s) / self._smooth.soil.k_s
-            return _crossings(self._smooth.soil.alpha, self._smooth.soil.alpha * height * (1 + flux))
-
-        if self._has_kinks:
-            by_depth = [mean_profile(self._columns(np.outer(fringe(depth), _PAST_A_KINK)), depth) for depth in at]
-            found = {"ensemble": list(np.reshape(by_depth, (-1, 2)).T)}
+        if self._has_kinks:  # each depth has its own
+            by_depth = [top.mean_profile(self._columns(self._kinks_at(depth, head, top)), depth) for depth in at]
+            profiles = {"ensemble": tuple(np.reshape(by_depth, (-1, 2)).T)}
         else:
-            found = {"ensemble": mean_profile(columns, at)}
-        found |= {name: mean_profile(columns.averaged(a), at) for name, a in self._mean_alphas(columns).items()}
-        medium, table = self._mean_k, columns.averaged().water_table[0]
-        heads = medium.profile(
-            table, at, carried(medium.flux(table, head), medium.k_s), head if share is None else None
-        )
-        found["ensemble_k"] = [heads, self.curves(heads).theta.to_numpy()]
-        parts = {(kind, name): both[i] for i, kind in enumerate(("head", "theta")) for name, both in found.items()}
-        return table_of(parts, at, "depth")
+            profiles = {"ensemble": top.mean_profile(columns, at)}
+        for name, alpha in self._mean_alphas(columns).items():
+            profiles[name] = top.mean_profile(columns.averaged(alpha), at)
+        medium = self._mean_k
+        water_table = columns.averaged().water_table[0]
+        flux = top.carried(medium.flux(water_table, head), medium.k_s)
+        heads = medium.profile(water_table, at, flux, head if share is None else None)
+        profiles["ensemble_k"] = (heads, self.curves(heads).theta.to_numpy())
+
+        head_columns = {("head", name): head for name, (head, _) in profiles.items()}
+        theta_columns = {("theta", name): theta for name, (_, theta) in profiles.items()}
+        return frame_of(head_columns | theta_columns, at, "depth")
 
     @property
     def _has_kinks(self) -> bool:
@@ -164,39 +202,57 @@ class SteadyField:
 
     @property
     def _coefficient_per_alpha(self) -> float:
+        """The mean depth of the water table, over the mean of alpha times that depth."""
         depths = self._smooth.weights * self._smooth.water_table
         return depths.sum() / np.sum(depths * self._smooth.soil.alpha)
 
+    def _kinks_at(self, depth: float, head: float, top: "_Surface") -> Array:
+        """The alphas at, and just past, which the saturated fringe reaches this depth or the surface."""
+        soil = self._smooth.soil
+        height = np.maximum(self._smooth.water_table - np.array([[depth], [0.0]]), 1e-9)
+        relative_flux = top.carried(self._smooth.fluxes(head), soil.k_s) / soil.k_s
+        return np.outer(_crossings(soil.alpha, soil.alpha * height * (1 + relative_flux)), _PAST_A_KINK)
+
     def _for_curves(self, heads: Array) -> SteadyColumns:
         """Columns that suit these heads. The water table plays no part in a curve."""
-        return self._columns(-1 / heads[heads < 0] if self._has_kinks else (), random_table=False)
+        kinks = -1 / heads[heads < 0] if self._has_kinks else ()
+        return self._columns(kinks, vary_water_table=False)
 
-    def _columns(self, kinks: ArrayLike = (), random_table: bool = True) -> SteadyColumns:
+    def _columns(self, kinks: ArrayLike = (), vary_water_table: bool = True) -> SteadyColumns:
         """Every combination of a sample, a node of alpha's distribution and a node of the water table's."""
-        nodes = {key: (np.zeros(1), np.ones(1)) for key in ("alpha", "water_table")}
+        alpha_scores, alpha_weights = depth_scores, depth_weights = np.zeros(1), np.ones(1)  # the median alone
         if "alpha" in self._random:
-            nodes["alpha"] = score_nodes(self._random["alpha"], kinks)
-        if "water_table" in self._random and random_table:
-            nodes["water_table"] = score_nodes(self._random["water_table"], width=0.8)
-        sizes = [len(self._weights), *(len(weights) for _, weights in nodes.values())]
-        if sizes[0] < np.prod(sizes) > MAX_COLUMNS:
+            alpha_scores, alpha_weights = score_nodes(self._random["alpha"], kinks)
+        if "water_table" in self._random and vary_water_table:
+            depth_scores, depth_weights = score_nodes(self._random["water_table"], width=_WATER_TABLE_PANEL)
+        nodes = len(alpha_weights) * len(depth_weights)
+        if nodes > 1 and len(self._weights) * nodes > MAX_COLUMNS:
             raise InputError("too many samples to combine with a distribution; draw one value of it for each sample")
-        sample, *indices = (index.ravel() for index in np.indices(sizes))
-        values, weights = {key: own[sample] for key, own in self._samples.items()}, self._weights[sample]
-        for (key, (scores, own)), index in zip(nodes.items(), indices, strict=True):
-            weights = weights * own[index]
-            if key in self._random:
-                values[key] = positive_values(key, self._random[key], scores)[index]
-        if k_s := self._random.get("k_s"):
-            # Every flux is proportional to k_s, so its mean at each alpha stands for all its values there.
-            free, shares = score_nodes(k_s)
-            scores = self._correlation * nodes["alpha"][0][:, None] + np.sqrt(1 - self._correlation**2) * free
-            values["k_s"] = (positive_values("k_s", k_s, scores) @ shares)[indices[0]]
-        table = values.pop("water_table", None)
-        soil = replace(pick(self._soil, sample), **values)  # type: ignore[arg-type]
-        if self._table_of:
-            table = numbers("water_table", self._table_of(np.broadcast_to(soil.alpha, weights.shape)))
-        return SteadyColumns(soil, np.broadcast_to(numbers("water_table", table), weights.shape), weights)
+        sizes = (len(self._weights), len(alpha_weights), len(depth_weights))
+        sample, alpha_node, depth_node = np.indices(sizes).reshape(3, -1)
+        weights = self._weights[sample] * alpha_weights[alpha_node] * depth_weights[depth_node]
+
+        values: dict[str, Any] = {key: samples[sample] for key, samples in self._samples.items()}
+        if "alpha" in self._random:
+            values["alpha"] = positive_values("alpha", self._random["alpha"], alpha_scores)[alpha_node]
+        if "water_table" in self._random:
+            values["water_table"] = positive_values("water_table", self._random["water_table"], depth_scores)[
+                depth_node
+            ]
+        if "k_s" in self._random:
+            values["k_s"] = self._mean_k_s_at(alpha_scores)[alpha_node]
+        water_table = values.pop("water_table", None)
+        soil = replace(pick(self._soil, sample), **values)
+        if self._water_table_rule:
+            water_table = self._water_table_rule(np.broadcast_to(soil.alpha, weights.shape))
+        return SteadyColumns(soil, np.broadcast_to(as_array("water_table", water_table), weights.shape), weights)
+
+    def _mean_k_s_at(self, alpha_scores: Array) -> Array:
+        """The mean k_s (cm/d) at each score of alpha. Every flux is proportional to k_s, so it stands for all there."""
+        k_s = self._random["k_s"]
+        free_scores, weights = score_nodes(k_s)
+        scores = self._correlation * alpha_scores[:, None] + np.sqrt(1 - self._correlation**2) * free_scores
+        return positive_values("k_s", k_s, scores) @ weights
 
     def _under(self, surface_head: float | Rule) -> tuple[SteadyColumns, Array, float]:
         """Columns that suit this surface head, the head on each, and that on the averaged column."""
@@ -210,12 +266,15 @@ class SteadyField:
     def _for_each(
         self, surface_head: ArrayLike | Rule, answer: Callable[[SteadyColumns, Array, float], Value]
     ) -> Value:
+        """The ``answer`` to what `_under` gives for each surface head, in the shape of those heads."""
         if callable(surface_head):
             return answer(*self._under(surface_head))
-        heads = numbers("surface_head", surface_head)
+        heads = as_array("surface_head", surface_head)
         return np.reshape([answer(*self._under(head)) for head in heads.ravel()], heads.shape)[()]
 
     def _matching_alpha(self, columns: SteadyColumns, heads: Array, head: float) -> float:
+        """The effective alpha (1/cm), which is NaN if every column is within its air entry."""
+        # A distribution without an upper end always has some columns beyond theirs, however few.
         unbounded = self._has_kinks and np.isinf(self._random["alpha"].from_score(np.inf))
         if (-heads <= entry_suction(columns.soil)).all() and not unbounded:
             return np.nan
@@ -226,6 +285,8 @@ class SteadyField:
 
     @cached_property
     def _mean_k(self) -> MeanConductivity:
+        """The medium of the scheme ``ensemble_k``."""
+
         def curve(heads: Array) -> Array:
             return mean_curve(self._for_curves(heads), "k", heads)
 
@@ -233,19 +294,74 @@ class SteadyField:
         return medium.tabulated() if self._has_kinks else medium
 
 
-def effective_alpha(
-    soil: Soil, *, alpha: Distribution | ArrayLike, water_table: ArrayLike | Distribution | Rule, surface_head: Any
-) -> Value:
-    """The one alpha (1/cm) that gives a field's mean steady flux; NaN where it is undefined.
+@dataclass(frozen=True)
+class _Surface:
+    """The top of the columns in `SteadyField.profiles`: a ``head`` (cm), which is -inf if there is a ``share``."""
 
-    ``alpha`` is a distribution, or samples or a map. The soil's other parameters, ``water_table`` (cm) and
-    ``surface_head`` (cm) broadcast against each other, for one answer in each case. The last two may also vary over the
-    field as in `SteadyField`, which takes a map of the water table too, and gives the coefficient E.
+    head: float | Rule
+    share: float | None
+
+    def carried(self, flux_under_head: Value, k_s: Value) -> Value:
+        """The upward flux (cm/d) of a column, from that which ``head`` would drive in it."""
+        if self.share is None:
+            return flux_under_head
+        if self.share > 0:
+            return self.share * flux_under_head
+        return np.where(np.isfinite(flux_under_head), self.share * k_s, np.nan)
+
+    def mean_profile(self, columns: SteadyColumns, depths: ArrayLike) -> tuple[Array, ...]:
+        """The mean head (cm) and theta of these columns at these depths (cm)."""
+        soil, water_table = columns.soil, columns.water_table
+        if self.share is None:
+            heads = _heads(self.head, water_table)
+            profile = steady_profile(soil, water_table=water_table, depths=depths, surface_head=heads)
+        else:
+            fluxes = self.carried(columns.fluxes(-np.inf), soil.k_s)
+            profile = steady_profile(soil, water_table=water_table, depths=depths, flux=fluxes)
+        return columns.weights @ profile.head, columns.weights @ profile.theta
+
+
+def effective_alpha(
+    soil: Soil,
+    *,
+    alpha: Distribution | ArrayLike,
+    water_table: ArrayLike | Distribution | Rule,
+    surface_head: ArrayLike | Rule,
+) -> Value:
+    """The one alpha that gives a field's mean steady flux (Zhu, Mohanty and Das 2006).
+
+    The soil's other parameters, ``water_table`` and ``surface_head`` broadcast against each other, for one answer in
+    each case. `SteadyField` takes a map of the water table too, and gives the coefficient E.
+
+    Parameters
+    ----------
+    soil
+        The hydraulic model, with the parameters other than alpha.
+    alpha
+        In 1/cm: a distribution, or samples or a map.
+    water_table
+        Its depth (cm). A distribution, or a function of alpha, varies over the field.
+    surface_head
+        In cm, negative when unsaturated. A function of the water table varies over the field.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The effective alpha (1/cm). It is NaN where the flux does not depend on alpha, or no alpha gives it.
+
+    Examples
+    --------
+    >>> alpha = soilens.Trapezoid(mean=0.03, cv=0.3, skewness=-0.2)
+    >>> loam = soilens.texture("loam")
+    >>> soilens.effective_alpha(loam, alpha=alpha, water_table=150, surface_head=[-50, -1000]).round(4)
+    array([0.0255, 0.0238])
     """
-    given = {"water_table": water_table, "surface_head": surface_head}
+    given: dict[str, Any] = {"water_table": water_table, "surface_head": surface_head}
     varying = {key: value for key, value in given.items() if callable(value) or isinstance(value, Distribution)}
     fixed = {key: value for key, value in given.items() if key not in varying}
-    shape, (soils,), arrays = flatten([replace(soil, alpha=1.0) if isinstance(soil, Soil) else soil], **fixed)
+    if isinstance(soil, Soil):  # anything else is refused by `flatten`
+        soil = replace(soil, alpha=1.0)  # its own alpha must not add cases
+    shape, (soils,), arrays = flatten([soil], **fixed)
     found = np.empty(shape)
     for index in range(found.size):
         case: dict[str, Any] = varying | {key: values[index] for key, values in arrays.items()}
@@ -254,9 +370,10 @@ def effective_alpha(
     return found[()]
 
 
-def _heads(surface_head: Any, water_table: Array) -> Array:
+def _heads(surface_head: float | Rule, water_table: Array) -> Array:
+    """The surface head (cm) of each column, from the depths of their water tables."""
     heads = surface_head(water_table) if callable(surface_head) else one_number("surface_head", surface_head)
-    return np.broadcast_to(numbers("surface_head", heads), water_table.shape)
+    return np.broadcast_to(as_array("surface_head", heads), water_table.shape)
 
 
 def _crossings(alpha: Value, scaled_suction: Array) -> Array:

@@ -2,6 +2,7 @@
 
 After Ojha, Corradini, Morbidelli and Govindaraju (2017), Water 9(2), 134, and extended to rain that varies in time.
 Nothing evaporates, what cannot infiltrate runs off at once, and the soil regains no capacity in a break in the rain.
+Equation numbers are those of Ojha et al.
 """
 
 from dataclasses import dataclass
@@ -9,9 +10,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from soilens.arrays import Array, Value
+from soilens.arrays import Array, Index, Value
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Atmospheric, Column, FreeDrainage, UniformHead, UniformTheta
 from soilens.column.solution import Settings, Solution, Status
@@ -32,18 +32,28 @@ VARIABLES = {
     "ponding_time": Variable((), "d", "time at which runoff first starts; NaN if it never does", Role.STATE),
     "balance_error": Variable((), "cm", "water behind the front and runoff, less rain, over the run", Role.DIAGNOSTIC),
 }
+_NEWTON_ITERATIONS = 6  # from a guess within a factor of two, these reach rounding error
 
 
-class History(NamedTuple):
-    """Arrays [column, time] in cm and days, and the time of first ponding [column], which is NaN without any.
+class StormHistory(NamedTuple):
+    """What a storm does to a batch of columns, as [column, time].
 
-    ``wetness`` is (theta - theta_i) / (theta_s - theta_i) at the surface.
+    Attributes
+    ----------
+    infiltration, runoff
+        Since the start (cm).
+    rate
+        Of infiltration, just before each time (cm/d).
+    filled
+        The share of the deficit that is filled at the surface: (theta - theta_i) / (theta_s - theta_i).
+    ponding_time
+        Of first ponding (d), as [column]. It is NaN in a column that does not pond.
     """
 
     infiltration: Array
     runoff: Array
     rate: Array
-    wetness: Array
+    filled: Array
     ponding_time: Array
 
 
@@ -51,7 +61,7 @@ class History(NamedTuple):
 class Front:
     """The wetting front in a soil that starts at ``theta_i``.
 
-    ``suction`` (cm) at the front defaults to the paper's 1 / (alpha (beta - 1)). That leaves out the saturated
+    ``suction`` (cm) at the front defaults to 1 / (alpha (beta - 1)), as in Ojha et al. That leaves out the saturated
     fringe: the integral of K / k_s over all suctions is beta times as large.
     """
 
@@ -69,6 +79,7 @@ class Front:
 
     @property
     def deficit(self) -> Value:
+        """The water content that the soil lacks to be saturated at the start."""
         return self.soil.theta_s - self.theta_i
 
     @property
@@ -79,51 +90,58 @@ class Front:
 
     @property
     def wetting_exponent(self) -> Value:
-        """p in wetness = (rain / capacity)^p; 2λ / (7λ + 3) when l = 1."""
+        """The exponent p in filled = (rain / capacity)^p; 2λ / (7λ + 3) when l = 1."""
         return 2 * self.soil.pore_index / (2 * self.soil.beta - 1 + self.soil.pore_index)
 
     def ponding_k_s(self, rain: Value, infiltrated: Value) -> Value:
         """The k_s (cm/d) below which this rain ponds on a soil that has taken in so much (cm)."""
         return rain * infiltrated / (infiltrated + self.storage_suction)
 
-    def follow(
-        self, edges: Array, rain: Array, series: NDArray[np.int64], times: Array, published: bool = False
-    ) -> History:
-        """The columns at rising ``times``, under rates ``rain[series]`` between ``edges`` and none afterwards.
+    def follow(self, edges: Array, rain: Array, series: Index, times: Array, published: bool = False) -> StormHistory:
+        """The columns at rising ``times`` (d), under rates ``rain[series]`` (cm/d) between ``edges``, and none after.
 
-        ``published`` drains every ponded column at one rate, as the paper's Eq A3 does, and not by its own balance.
+        ``published`` drains every ponded column at one rate, as Eq A3 does, and not by its own balance.
         """
         size = len(series)
-        k_s, drying = np.broadcast_to(self.soil.k_s, size), self.soil.beta / self.soil.pore_index
-        storage, exponent = np.broadcast_to(self.storage_suction, size), np.broadcast_to(self.wetting_exponent, size)
-        taken, shed, wetness, fallen = np.zeros((4, size))
-        kept, ponding_time = np.zeros((4, size, len(times))), np.full(size, np.nan)
-        rate_of_drying = k_s
-        stops = np.union1d(edges[edges < times[-1]], times)
-        for start, end in pairwise(stops):
-            spell, span = np.searchsorted(edges, start, "right") - 1, end - start
+        k_s = np.broadcast_to(self.soil.k_s, size)
+        storage = np.broadcast_to(self.storage_suction, size)
+        wetting_exponent = np.broadcast_to(self.wetting_exponent, size)
+        infiltration, runoff, filled, fallen = np.zeros((4, size))
+        draining_k_s = k_s
+        history = StormHistory._make([*np.zeros((4, size, len(times))), np.full(size, np.nan)])
+        for start, end in pairwise(np.union1d(edges[edges < times[-1]], times)):
+            spell = np.searchsorted(edges, start, "right") - 1
             rate = rain[series, spell] if spell < rain.shape[1] else np.zeros(size)
+            days = end - start
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                wait = np.where(rate > k_s, np.clip((storage * k_s / (rate - k_s) - taken) / rate, 0, span), span)
-                ponds = np.flatnonzero(wait < span)
-                gain = rate * wait
-                gain[ponds] += _ponded_gain(*(x[ponds] for x in (taken + gain, storage, k_s * (span - wait))))
-                ponding_time[ponds] = np.fmin(ponding_time[ponds], start + wait[ponds])
-                # The wetted zone drains under gravity (Eq A4) until it is as dry as the rain keeps it (Eq A1).
-                exposure = np.where(gain > 0, np.log1p(gain / taken) / gain, 1 / taken) * span
-                drained = _power(_power(wetness, -drying) + drying * rate_of_drying * exposure, -1 / drying)
-                taken, shed, fallen = taken + gain, shed + np.maximum(rate * span - gain, 0), fallen + rate * span
-                load = np.minimum(self.ponding_k_s(rate, taken) / k_s, 1)
-                wetness = np.maximum(drained, _power(load, exponent))
+                gain, wait = _gain(infiltration, rate, days, k_s, storage)
+                ponds = wait < days
+                history.ponding_time[ponds] = np.fmin(history.ponding_time[ponds], start + wait[ponds])
+                drained = self._drained(filled, infiltration, gain, days, draining_k_s)
+                infiltration = infiltration + gain
+                runoff = runoff + np.maximum(rate * days - gain, 0)
+                fallen = fallen + rate * days
+                # The wetted zone drains until it is as dry as the rain keeps it (Eq A1).
+                share_of_capacity = np.minimum(self.ponding_k_s(rate, infiltration) / k_s, 1)
+                filled = np.maximum(drained, _power(share_of_capacity, wetting_exponent))
                 if published:
-                    uniform = np.where(load == 1, rate * taken / (fallen + storage), k_s)
-                    rate_of_drying = np.where(rate > 0, uniform, rate_of_drying)
-                now = np.minimum(rate, k_s * (1 + storage / taken))
-            kept[:, :, np.searchsorted(times, end) : np.searchsorted(times, end, "right")] = np.stack(
-                [taken, shed, now, wetness]
-            )[..., None]
-        kept[2][:, times == edges[0]] = rain[series, :1]
-        return History(kept[0], kept[1], kept[2], kept[3], ponding_time)
+                    alike_if_ponded = np.where(share_of_capacity == 1, rate * infiltration / (fallen + storage), k_s)
+                    draining_k_s = np.where(rate > 0, alike_if_ponded, draining_k_s)
+                capacity = k_s * (1 + storage / infiltration)
+            due = slice(np.searchsorted(times, end), np.searchsorted(times, end, "right"))
+            history.infiltration[:, due] = infiltration[:, None]
+            history.runoff[:, due] = runoff[:, None]
+            history.rate[:, due] = np.minimum(rate, capacity)[:, None]
+            history.filled[:, due] = filled[:, None]
+        history.rate[:, times == edges[0]] = rain[series, :1]
+        return history
+
+    def _drained(self, filled: Array, infiltrated: Array, gain: Array, days: float, k_s: Array) -> Array:
+        """What is left of ``filled`` when the wetted zone has drained under gravity for so many days (Eq A4)."""
+        exponent = self.soil.beta / self.soil.pore_index
+        # The integral over time of 1 / infiltration, which grows by `gain`.
+        exposure = np.where(gain > 0, np.log1p(gain / infiltrated) / gain, 1 / infiltrated) * days
+        return _power(_power(filled, -exponent) + exponent * k_s * exposure, -1 / exponent)
 
 
 def _power(base: Array, exponent: Value) -> Array:
@@ -131,13 +149,23 @@ def _power(base: Array, exponent: Value) -> Array:
     return np.exp(exponent * np.log(base))
 
 
-def _ponded_gain(taken: Array, storage: Array, gravity: Array) -> Array:
-    """The root of gain - S ln(1 + gain / (S + F)) = k_s t, where ``gravity`` is k_s t (Eq 3)."""
+def _gain(infiltrated: Array, rain: Array, days: float, k_s: Array, storage: Array) -> tuple[Array, Array]:
+    """The water (cm) that enters in so many days of steady rain, and the days that pass before the soil ponds."""
+    to_ponding = (storage * k_s / (rain - k_s) - infiltrated) / rain
+    wait = np.where(rain > k_s, np.clip(to_ponding, 0, days), days)
+    gain = rain * wait
+    ponds = np.flatnonzero(wait < days)
+    gain[ponds] += _ponded_gain(infiltrated[ponds] + gain[ponds], storage[ponds], k_s[ponds] * (days - wait[ponds]))
+    return gain, wait
+
+
+def _ponded_gain(infiltrated: Array, storage: Array, gravity: Array) -> Array:
+    """The root of gain - S ln(1 + gain / (S + F)) = k_s t, where F is ``infiltrated`` and k_s t ``gravity`` (Eq 3)."""
     # Both guesses lie above the root of a convex function, and the lesser is within a factor of two.
-    gain = np.minimum(gravity * (1 + storage / taken), gravity + np.sqrt(2 * storage * gravity))
-    for _ in range(6):
-        excess = gain - storage * np.log1p(gain / (storage + taken)) - gravity
-        gain = gain - excess * (1 + storage / (taken + gain))
+    gain = np.minimum(gravity * (1 + storage / infiltrated), gravity + np.sqrt(2 * storage * gravity))
+    for _ in range(_NEWTON_ITERATIONS):
+        excess = gain - storage * np.log1p(gain / (storage + infiltrated)) - gravity
+        gain = gain - excess * (1 + storage / (infiltrated + gain))
     return gain
 
 
@@ -170,22 +198,27 @@ def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, 
     check(column)
     if forcing is None:
         raise ParameterError("forcing", "is missing; green_ampt needs rain")
-    front, size = front_of(column, settings), column.size
-    rain, series = forcing.table("precipitation"), forcing.series_of(size)
+    front = front_of(column, settings)
+    size = column.size
+    rain = forcing.table("precipitation")
+    series = forcing.series_of(size)
+    # The first of these times is the end of any spin-up, from which the flows count.
     history = front.follow(forcing.times, rain, series, np.append(0.0, times))
-    theta_i, deficit = (np.broadcast_to(value, size)[:, None] for value in (front.theta_i, front.deficit))
-    taken, gained = history.infiltration[:, 1:], history.wetness[:, 1:] * deficit
+    infiltrated = history.infiltration[:, 1:]
+    theta_i = np.broadcast_to(front.theta_i, size)[:, None]
+    theta_gained = history.filled[:, 1:] * np.broadcast_to(front.deficit, size)[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
-        front_depth = np.where(taken > 0, taken / gained, 0.0)
+        front_depth = np.where(infiltrated > 0, infiltrated / theta_gained, 0.0)
+    behind_front = np.asarray(depths) <= front_depth[..., None]
     fallen = (rain * np.diff(np.minimum(forcing.times, times[-1]))).sum(axis=1)[series]
     values = {
-        "infiltration": taken - history.infiltration[:, :1],
+        "infiltration": infiltrated - history.infiltration[:, :1],
         "runoff": history.runoff[:, 1:] - history.runoff[:, :1],
         "infiltration_rate": history.rate[:, 1:],
-        "surface_theta": theta_i + gained,
+        "surface_theta": theta_i + theta_gained,
         "front_depth": front_depth,
-        "theta": theta_i[..., None] + gained[..., None] * (np.asarray(depths) <= front_depth[..., None]),
+        "theta": theta_i[..., None] + np.where(behind_front, theta_gained[..., None], 0.0),
         "ponding_time": history.ponding_time,
-        "balance_error": taken[:, -1] + history.runoff[:, -1] - fallen,
+        "balance_error": infiltrated[:, -1] + history.runoff[:, -1] - fallen,
     }
     return Solution(np.full(size, Status.SOLVED, np.int8), values)

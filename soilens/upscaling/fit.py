@@ -1,91 +1,48 @@
 """Fit one soil to a mean output of any ensemble, and see what it and the simple averages make of the others."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from soilens.arrays import Array
-from soilens.effective.fitting import fit_parameters, simple_averages
-from soilens.errors import InputError, suggest
-from soilens.study.scenario import Scenario
-from soilens.upscaling.field import FieldEnsemble
+from soilens.errors import InputError
+from soilens.upscaling.field_ensemble import FieldEnsemble
+from soilens.upscaling.outputs import is_moisture, is_steady_flux, matched_output, outputs_of, summarised, unit_of
 from soilens.upscaling.result import Upscaled
+from soilens.upscaling.search import fit_parameters, simple_averages
 
-_CUMULATIVE = ("drainage", "infiltration", "runoff", "transpiration", "evaporation")
-_MOISTURE = ("theta", "storage", "surface_theta")
-_POOR_FIT = 0.05
-_NEXT_TO_NOTHING = 1e-9
-
-
-def outputs_of(scenario: Scenario) -> list[str]:
-    """The variables that are compared; the first is matched by default."""
-    top = scenario.classes[0].table.column.top
-    offered = [name for name in ("upward_flux", *_CUMULATIVE, *_MOISTURE) if name in scenario.variables]
-    if "upward_flux" in offered and top and top.type == "flux":
-        offered.reverse()  # every soil carries the flux that it is given
-    return [name for name in offered if name != "theta" or scenario.depths.size]
-
-
-def matched_output(scenario: Scenario, match: str | None) -> str:
-    outputs = outputs_of(scenario)
-    choices = {name: name for name in outputs}
-    if moisture := [name for name in _MOISTURE if name in outputs]:
-        choices["moisture"] = moisture[0]
-    if match is not None and match not in choices:
-        hint = " Water content needs output.depths." * (match in ("moisture", "theta"))
-        raise InputError(f"this study has no '{match}' to match. {suggest(match, choices)}{hint}")
-    return outputs[0] if match is None else choices[match]
+_POOR_FIT = 0.05  # relative root mean square error
+_NEXT_TO_NOTHING = 1e-9  # an output this small is a solver's noise, unless it is a steady flux
 
 
 def fit_soil_to(field: FieldEnsemble, match: str | None) -> Upscaled:
-    scenario, target = field.scenario, matched_output(field.scenario, match)
+    """The soil that best gives the field's mean of the output ``match``, beside the simple averages."""
+    variables = field.scenario.variables
+    target = matched_output(field.scenario, match)
     means = _stored_means(field)
     if target not in means:
         raise InputError(f"the store does not hold {target}; add it to output.variables, and run into another store")
-    size = np.sqrt(np.mean(means[target] ** 2))
-    if not size > _NEXT_TO_NOTHING * (target != "upward_flux"):
+    least = 0.0 if is_steady_flux(variables[target]) else _NEXT_TO_NOTHING
+    if not _root_mean_square(means[target]) > least:
         raise InputError(f"the ensemble has no {target} to match; choose another of {', '.join(means)}")
-    varied = {name: values for name, values in field.samples.items() if np.nanmin(values) < np.nanmax(values)}
-    if not varied:
-        raise InputError("all columns of the ensemble are the same; ask for more members")
-    parameters = pd.DataFrame({name: simple_averages(values, field.weights) for name, values in field.samples.items()})
 
-    def simulate(trials: pd.DataFrame, outputs: list[str]) -> dict[str, Array]:
-        found = field.simulate({name: trials[name].to_numpy() for name in trials}, outputs)
-        return {name: own if means[name].ndim else _summary(name, own) for name, own in found.items()}
-
-    def with_fixed(trials: Array) -> pd.DataFrame:
-        fixed = parameters.loc["median"].drop(list(varied)).to_dict()
-        return pd.DataFrame(trials, columns=list(varied)).assign(**fixed)
-
-    def residuals(trials: Array) -> Array:
-        """The whole course and its summary count equally."""
-        gap = (simulate(with_fixed(trials), [target])[target] - means[target]) / size
-        return np.column_stack([gap.reshape(len(gap), -1) / np.sqrt(means[target].size), _summary(target, gap)])
-
-    best = fit_parameters(residuals, np.transpose(list(varied.values())), field.weights)
-    parameters = pd.concat([with_fixed(best[None]).set_axis(["fitted"])[parameters.columns], parameters])
-    found = {name: np.concatenate([means[name][None], own]) for name, own in simulate(parameters, list(means)).items()}
-    present = [name for name in means if name == target or np.nanmax(np.abs(found[name])) > _NEXT_TO_NOTHING]
+    averages = pd.DataFrame({name: simple_averages(values, field.weights) for name, values in field.samples.items()})
+    parameters = pd.concat([_fitted(field, averages, target, means[target]), averages])
+    simulated = _simulate(field, parameters, means)
+    # Each output as [scheme, ...]. Those that no scheme has any of are left out.
     schemes = pd.Index(["ensemble", *parameters.index], name="scheme")
-    values = pd.DataFrame({name: _summary(name, found[name]) for name in present}, schemes)
-    courses = {
-        (name, scheme): own.reshape(len(own), -1).mean(axis=1)
-        for name in present
-        if "time" in scenario.variables[name].dims and means[name].ndim
-        for scheme, own in zip(schemes, found[name], strict=True)
+    outputs = {name: np.concatenate([mean[None], simulated[name]]) for name, mean in means.items()}
+    outputs = {
+        name: found for name, found in outputs.items() if name == target or np.nanmax(np.abs(found)) > _NEXT_TO_NOTHING
     }
+
+    values = pd.DataFrame({name: summarised(variables[name], found) for name, found in outputs.items()}, schemes)
     units = {name: parameter.unit for name, parameter in field.soil.parameters.items()}
-    units |= {name: scenario.variables[name].units.replace(" d-1", "/d").replace("cm3 cm-3", "") for name in present}
-    misfit = np.sqrt(np.mean((found[target][1] - means[target]) ** 2)) / size
-    notes = [f"'fitted' matches the mean {target} of {len(field.weights):,} columns, within the range of their values."]
-    if not misfit < _POOR_FIT:
-        notes.append(f"No soil was found that follows the mean {target}: the best is off by {misfit:.0%} (rms).")
-    if states := [name for name in present if name in _MOISTURE]:
-        notes.append(f"Given as means over the output's times and depths: {', '.join(states)}.")
-    if unsolved := list(values.index[values[target].isna()]):
-        notes.append(f"These single soils could not be solved: {', '.join(unsolved)}.")
-    series = pd.DataFrame(courses, pd.Index(scenario.times, name="time")) if courses else pd.DataFrame()
-    return Upscaled(parameters.rename_axis("scheme"), values, units, [*notes, *field.notes], series)
+    units |= {name: unit_of(variables[name]) for name in outputs}
+    misfit = _root_mean_square(simulated[target][0] - means[target]) / _root_mean_square(means[target])
+    notes = _notes(field, target, values, misfit) + field.notes
+    return Upscaled(parameters.rename_axis("scheme"), values, units, notes, _series(field, outputs, schemes))
 
 
 def _stored_means(field: FieldEnsemble) -> dict[str, Array]:
@@ -93,13 +50,64 @@ def _stored_means(field: FieldEnsemble) -> dict[str, Array]:
     means = {}
     for name in outputs_of(field.scenario):
         mean = field.mean(name)
-        mean = field.mean(f"total_{name}") if mean is None else mean
+        if mean is None:
+            mean = field.mean(f"total_{name}")
         if mean is not None:
             means[name] = mean
     return means
 
 
-def _summary(name: str, values: Array) -> Array:
-    """One number for each row: a cumulative output's last, or the mean of any other."""
-    flat = values.reshape(len(values), -1)
-    return flat[:, -1] if name in _CUMULATIVE else flat.mean(axis=1)
+def _fitted(field: FieldEnsemble, averages: pd.DataFrame, target: str, mean: Array) -> pd.DataFrame:
+    """The parameters that best give this mean of ``target``, as one more row for the ``averages``."""
+    varied = {name: values for name, values in field.samples.items() if np.nanmin(values) < np.nanmax(values)}
+    if not varied:
+        raise InputError("all columns of the ensemble are the same; ask for more members")
+    fixed = averages.loc["median"].drop(list(varied)).to_dict()
+    size = _root_mean_square(mean)
+
+    def with_fixed(trials: Array) -> pd.DataFrame:
+        return pd.DataFrame(trials, columns=list(varied)).assign(**fixed)
+
+    def residuals(trials: Array) -> Array:
+        """The relative errors of each trial, in which the whole course and its summary count equally."""
+        errors = (_simulate(field, with_fixed(trials), {target: mean})[target] - mean) / size
+        course = errors.reshape(len(errors), -1) / np.sqrt(mean.size)
+        return np.column_stack([course, summarised(field.scenario.variables[target], errors)])
+
+    best = fit_parameters(residuals, np.transpose(list(varied.values())), field.weights)
+    return with_fixed(best[None]).set_axis(["fitted"])[averages.columns]
+
+
+def _simulate(field: FieldEnsemble, soils: pd.DataFrame, means: Mapping[str, Array]) -> dict[str, Array]:
+    """The outputs [soil, ...] that ``means`` has, each as a course or as one number, like its mean."""
+    outputs = field.simulate({name: soils[name].to_numpy() for name in soils}, list(means))
+    for name, mean in means.items():
+        if mean.ndim == 0:
+            outputs[name] = summarised(field.scenario.variables[name], outputs[name])
+    return outputs
+
+
+def _series(field: FieldEnsemble, outputs: Mapping[str, Array], schemes: pd.Index) -> pd.DataFrame:
+    """The outputs that have a course through time, averaged over any depths, with (output, scheme) as columns."""
+    courses = {}
+    for name, found in outputs.items():
+        if "time" in field.scenario.variables[name].dims and found.ndim > 1:
+            for scheme, course in zip(schemes, found, strict=True):
+                courses[name, scheme] = course.reshape(len(course), -1).mean(axis=1)
+    return pd.DataFrame(courses, pd.Index(field.scenario.times, name="time")) if courses else pd.DataFrame()
+
+
+def _notes(field: FieldEnsemble, target: str, values: pd.DataFrame, misfit: float) -> list[str]:
+    """Remarks on how to read the values. ``misfit`` is the fitted soil's relative error, and NaN if it failed."""
+    notes = [f"'fitted' matches the mean {target} of {len(field.weights):,} columns, within the range of their values."]
+    if not misfit < _POOR_FIT:
+        notes.append(f"No soil was found that follows the mean {target}: the best is off by {misfit:.0%} (rms).")
+    if states := [name for name in values if is_moisture(field.scenario.variables[name])]:
+        notes.append(f"Given as means over the output's times and depths: {', '.join(states)}.")
+    if unsolved := list(values.index[values[target].isna()]):
+        notes.append(f"These single soils could not be solved: {', '.join(unsolved)}.")
+    return notes
+
+
+def _root_mean_square(values: Array) -> float:
+    return np.sqrt(np.mean(values**2))

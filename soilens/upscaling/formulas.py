@@ -1,58 +1,64 @@
 """Upscale the studies that the published formulas cover: one layer, in steady flow or in a storm."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from soilens.arrays import Array
 from soilens.column.parts import Column, Head
+from soilens.column.variables import WATER_BALANCE
+from soilens.declaration import keys_of
 from soilens.effective import SteadyField, StormField
-from soilens.effective.averaging import one_number
+from soilens.effective.averaging import NEGLIGIBLE_TAIL
+from soilens.effective.cases import one_number, varied_parameters
 from soilens.errors import InputError
 from soilens.sampling.distributions import Distribution
+from soilens.soil import Soil
 from soilens.solvers.green_ampt import front_of
 from soilens.study.soil_class import SoilClass
-from soilens.upscaling.field import FieldEnsemble
+from soilens.upscaling.field_ensemble import FieldEnsemble
+from soilens.upscaling.outputs import unit_of
 from soilens.upscaling.result import Upscaled
-
-_UNITS = {"alpha": "1/cm", "coefficient": "", "surface_theta": "", "ponding_time": "d"}
-_UNITS |= dict.fromkeys(("k_s", "upward_flux", "infiltration_rate"), "cm/d")
-_UNITS |= dict.fromkeys(("water_table", "infiltration", "runoff"), "cm")
 
 
 def by_formula(field: FieldEnsemble) -> Upscaled | None:
-    """None for a study that the formulas do not cover."""
+    """The field upscaled by the published formulas, or None for a study that they do not cover."""
     classes = field.scenario.classes
-    layouts = {(*((name, layer.model) for name, layer in soil.layers.items()), *_kinds(soil)) for soil in classes}
     formula = {"steady": _steady, "green_ampt": _storm}.get(field.scenario.solver)
     has_processes = any(soil.table.column.processes for soil in classes)
-    if not formula or has_processes or len(layouts) > 1 or len(classes[0].layers) > 1:
+    all_alike = all(_layout(soil) == _layout(classes[0]) for soil in classes)
+    if not formula or has_processes or not all_alike or len(classes[0].layers) > 1:
         return None
     return formula(field, field.soil.build(field.samples))
 
 
-def _kinds(soil: SoilClass) -> list[frozenset[str]]:
-    """The keys that a class gives its start and boundaries."""
+def _layout(soil: SoilClass) -> tuple[list[object], list[set[str]]]:
+    """What a class is but for its numbers: its layers' names and models, and the keys of its start and boundaries."""
     column = soil.table.column
-    return [frozenset(part.given() if part else ()) for part in (column.initial, column.top, column.bottom)]
+    layers: list[object] = [(name, layer.model) for name, layer in soil.layers.items()]
+    keys = [set(part.given()) if part else set() for part in (column.initial, column.top, column.bottom)]
+    return layers, keys
 
 
 def _steady(field: FieldEnsemble, column: Column) -> Upscaled | None:
+    """The schemes of Zhu and Mohanty (2002), if the field has one head on top and a water table at the bottom."""
     top, bottom = column.top, column.bottom
-    if (
-        not isinstance(top, Head)
-        or not isinstance(bottom, Head)
-        or np.size(np.asarray(top.head)) > 1
-        or np.any(bottom.head)
-    ):
+    if not isinstance(top, Head) or np.size(np.asarray(top.head)) > 1:
+        return None
+    if not isinstance(bottom, Head) or np.any(bottom.head):
         return None
     random, rho = _distributions(field, ("k_s", "alpha", "depth"))
     if random:
         typical = field.soil.build(field.soil.medians())
-        given: dict[str, Any] = {key: random.get(key) for key in ("k_s", "alpha")}
-        table = random.get("depth", typical.depth)
-        steady = SteadyField(typical.layers[0].soil, water_table=table, correlation=rho, **given)
+        steady = SteadyField(
+            typical.layers[0].soil,
+            water_table=random.get("depth", typical.depth),
+            k_s=random.get("k_s"),
+            alpha=random.get("alpha"),
+            correlation=rho,
+        )
     else:
         steady = SteadyField(column.layers[0].soil, water_table=column.depth, weights=field.weights)
     schemes = steady.schemes(one_number("column.top.head", np.asarray(top.head)))
@@ -72,44 +78,60 @@ def _steady(field: FieldEnsemble, column: Column) -> Upscaled | None:
 
 
 def _storm(field: FieldEnsemble, column: Column) -> Upscaled | None:
+    """The conductivities of Ojha et al. (2017), if only k_s varies, under one series of rain without a spin-up."""
     scenario = field.scenario
     assert scenario.weather is not None
-    forcing, front = scenario.weather.forcing(field.weather_sites), front_of(column, scenario.settings(field.soil))
-    varied = [key for key, value in (vars(front.soil) | {"theta_i": front.theta_i}).items() if np.ndim(value)]
-    if varied != ["k_s"] or len(forcing.table("precipitation")) > 1 or forcing.times[0] < 0:
+    forcing = scenario.weather.forcing(field.weather_sites)
+    rains = forcing.table("precipitation")
+    front = front_of(column, scenario.settings(field.soil))
+    only_k_s_varies = list(varied_parameters(front.soil)) == ["k_s"] and np.ndim(front.theta_i) == 0
+    if not only_k_s_varies or len(rains) > 1 or forcing.times[0] < 0:
         return None
-    rain = forcing.table("precipitation")[0]
-    if not rain.any():
+    if not rains.any():
         raise InputError("forcing.precipitation is 0 throughout, so there is no storm to upscale")
     random, _ = _distributions(field, ("k_s",))
-    given: dict[str, Any] = {"theta_i": front.theta_i, "front_suction": front.suction, "k_s": random.get("k_s")}
-    weights = None if random else field.weights
-    storm = StormField(front.soil, rain=rain, duration=np.diff(forcing.times), weights=weights, **given)
-    schemes, outputs = storm.schemes(), ["infiltration", "runoff", "infiltration_rate", "surface_theta"]
+    storm = StormField(
+        front.soil,
+        k_s=random.get("k_s"),
+        theta_i=float(front.theta_i),
+        rain=rains[0],
+        duration=np.diff(forcing.times),
+        front_suction=scenario.settings(field.soil).front_suction,
+        weights=None if random else field.weights,
+    )
+    schemes = storm.schemes()
     courses = {"ensemble": storm.means(scenario.times)}
-    courses |= {name: storm.means(scenario.times, k_s=k_s) for name, k_s in schemes.k_s.dropna().items()}
-    series = pd.DataFrame({(name, scheme): own[name] for name in outputs for scheme, own in courses.items()})
+    for scheme, k_s in schemes.k_s.dropna().items():
+        courses[scheme] = storm.means(scenario.times, k_s=k_s)
+    outputs = [name for name in courses["ensemble"] if name in scenario.variables]
+    series = pd.DataFrame({(name, scheme): course[name] for name in outputs for scheme, course in courses.items()})
     notes = [
         "'infiltration' gives the late rate of infiltration, 'moisture' the surface water content, and 'volume' the "
         "storm's runoff.",
         f"The means are those at the end of the rain, when {schemes.ponded['ensemble']:.1%} of the area has ponded.",
-        *filter(None, [storm.effective_ks().notice]),
     ]
-    sampled = {name: field.mean(f"total_{name}") for name in outputs[:2]} if random else None
+    if notice := storm.effective_ks().notice:
+        notes.append(notice)
+    flows = [name for name in outputs if scenario.variables[name].is_cumulative]
+    sampled = {name: field.mean(f"total_{name}") for name in flows} if random else None
     found = _result(field, schemes[["k_s", "ponding_time"]].drop("ensemble"), schemes[outputs], notes, sampled)
     return replace(found, series=series)
 
 
 def _distributions(field: FieldEnsemble, keys: tuple[str, ...]) -> tuple[dict[str, Distribution], float]:
-    """The distributions by key, with the correlation of k_s and alpha, if quadrature can take the whole study."""
-    (soil, *others), parameters = field.scenario.classes, field.scenario.parameters
+    """The distributions by key, with the correlation of k_s and alpha, if quadrature can take the whole study.
+
+    It can if there is one class in which only these ``keys`` vary, each by a distribution. Otherwise there are none.
+    """
+    classes, parameters = field.scenario.classes, field.scenario.parameters
     random = {p.path[-1]: p.distribution for _, p in sorted(parameters.items()) if p.distribution}
-    layer = next(iter(soil.layers.values()))
-    if not others and len(random) == len(parameters) and random.keys() <= set(keys):
-        matrix = pd.DataFrame(field.scenario.drawing.correlation[soil.name], list(random), list(random))
+    if len(classes) == 1 and len(random) == len(parameters) and random.keys() <= set(keys):
+        matrix = pd.DataFrame(field.scenario.drawing.correlation[classes[0].name], list(random), list(random))
         rho = matrix.loc["k_s", "alpha"] if {"k_s", "alpha"} <= random.keys() else 0.0
-        only_that_pair = np.count_nonzero(np.triu(matrix, 1)) == bool(rho)
-        positive = all(distribution.quantile(1e-6) > 0 for distribution in random.values())
+        correlated_pairs = np.count_nonzero(np.triu(matrix, 1))
+        only_that_pair = correlated_pairs == (1 if rho else 0)
+        positive = all(distribution.quantile(NEGLIGIBLE_TAIL) > 0 for distribution in random.values())
+        (layer,) = classes[0].layers.values()
         if only_that_pair and positive and not layer.given("scale", "miller_constant"):
             return random, float(rho)
     if len(field.weights) == 1:
@@ -122,16 +144,28 @@ def _result(
     parameters: pd.DataFrame,
     values: pd.DataFrame,
     notes: list[str],
-    sampled: dict[str, Any] | None,
+    sampled: Mapping[str, Array | None] | None,
 ) -> Upscaled:
-    """``sampled`` are the means of the study's columns, where the ensemble's are exact."""
+    """The tables with their units, and a note on where the ensemble's mean is from.
+
+    ``sampled`` are the means of the study's columns, where the ensemble's are exact.
+    """
     count = len(field.weights)
     source = f"'ensemble' is the mean of the study's {count:,} columns."
     if sampled:
         source = "'ensemble' is the exact mean over the distributions."
         if count > 1:
             source += f" 'monte_carlo' is the mean of the study's {count:,} columns."
-            row = pd.DataFrame({name: float(mean) for name, mean in sampled.items()}, ["monte_carlo"])
+            row = pd.DataFrame(sampled, ["monte_carlo"], dtype=float)
             values = pd.concat([values, row]).rename_axis("scheme")
-    units = {name: _UNITS[name] for name in (*parameters, *values)}
+    units = {name: _unit(field, name) for name in (*parameters, *values)}
     return Upscaled(parameters, values, units, [source, *notes, *field.notes])
+
+
+def _unit(field: FieldEnsemble, name: str) -> str:
+    """The declared unit of a soil's parameter or of a variable. What is neither, the coefficient E, has none."""
+    soil_keys = keys_of(Soil)
+    if name in soil_keys:
+        return soil_keys[name].unit
+    variables = WATER_BALANCE | field.scenario.variables  # steady flow has a water table, but not as a result
+    return unit_of(variables[name]) if name in variables else ""

@@ -11,6 +11,7 @@ import pandas as pd
 class Upscaled:
     """The single soils that stand in for a study's field, and how wrong each is.
 
+    A *scheme* is one way to choose that soil, such as by the geometric means.
     Each table has a row for every scheme. In a sweep, the scenario's label comes first in the index.
 
     Attributes
@@ -23,6 +24,8 @@ class Upscaled:
         The outputs through time (d), with (output, scheme) as columns. Steady flow has none.
     units, notes
         The unit of each parameter and output, and remarks on how to read the numbers.
+    title
+        The study's.
     failed
         The number of the ensemble's columns that failed, and are left out of its means.
     """
@@ -39,6 +42,7 @@ class Upscaled:
     def errors(self) -> pd.DataFrame:
         """Each output's relative error: -0.2 means 20 % too small. It is NaN where the ensemble's mean is 0."""
         is_truth = self.values.index.get_level_values("scheme") == "ensemble"
+        # Each scenario's rows begin with its ensemble.
         truth = self.values[is_truth].to_numpy()[np.cumsum(is_truth) - 1]
         return (self.values / np.where(truth == 0, np.nan, truth) - 1)[~is_truth]
 
@@ -53,26 +57,28 @@ class Upscaled:
                 "The field's mean, and each scheme's error": pd.concat([truth, part.errors.map(_percent)]),
             }
             if not part.series.empty:
-                found["Root mean square error through time"] = _spread(part.series).map(_number)
+                found["Root mean square error through time"] = _errors_through_time(part.series).map(_number)
             for heading, table in found.items():
-                named = table.T.rename(index=lambda name: f"{name} ({self.units[name]})".removesuffix(" ()"))
-                tables[f"{label}: {heading}" if label else heading] = named.rename_axis(index=None, columns=None)
+                title = f"{label}: {heading}" if label else heading
+                tables[title] = table.T.rename(index=self._with_unit).rename_axis(index=None, columns=None)
         return tables
 
     def __repr__(self) -> str:
         blocks = [f"{heading}\n{_aligned(table)}" for heading, table in self.tables.items()]
         return "\n\n".join(filter(None, [self.title, *blocks, "\n".join(self.notes)]))
 
+    def _with_unit(self, name: str) -> str:
+        return f"{name} ({self.units[name]})" if self.units[name] else name
+
     def _scenarios(self) -> Iterator[tuple[str, "Upscaled"]]:
+        """Each scenario's label and its part of the tables. Without a sweep, the label is empty."""
         if self.values.index.nlevels == 1:
             yield "", self
             return
         for label in self.values.index.unique("scenario"):
-            parameters, values, series = (
-                table.loc[label].dropna(axis=1, how="all") if label in table.index else pd.DataFrame()
-                for table in (self.parameters, self.values, self.series)
-            )
-            yield label, Upscaled(parameters, values, self.units, [], series)
+            parameters = _of_scenario(self.parameters, label)
+            values = _of_scenario(self.values, label)
+            yield label, Upscaled(parameters, values, self.units, [], _of_scenario(self.series, label))
 
 
 def joined(parts: Mapping[str, Upscaled]) -> Upscaled:
@@ -82,16 +88,22 @@ def joined(parts: Mapping[str, Upscaled]) -> Upscaled:
         tables = {label: getattr(part, name) for label, part in parts.items() if not getattr(part, name).empty}
         return pd.concat(tables, names=["scenario"]) if tables else pd.DataFrame()
 
-    notes = (
-        note if all(note in other.notes for other in parts.values()) else f"{label}: {note}"
-        for label, part in parts.items()
-        for note in part.notes
-    )
+    notes = []
+    for label, part in parts.items():
+        for note in part.notes:
+            holds_for_all = all(note in other.notes for other in parts.values())
+            notes.append(note if holds_for_all else f"{label}: {note}")
     units = {name: unit for part in parts.values() for name, unit in part.units.items()}
     return Upscaled(stacked("parameters"), stacked("values"), units, list(dict.fromkeys(notes)), stacked("series"))
 
 
-def _spread(series: pd.DataFrame) -> pd.DataFrame:
+def _of_scenario(table: pd.DataFrame, label: str) -> pd.DataFrame:
+    """One scenario's rows of a table, without the columns that only others have."""
+    return table.loc[label].dropna(axis=1, how="all") if label in table.index else pd.DataFrame()
+
+
+def _errors_through_time(series: pd.DataFrame) -> pd.DataFrame:
+    """The root mean square difference of each scheme's series from the ensemble's, as [scheme, output]."""
     gaps = {name: series[name].sub(series[name, "ensemble"], axis=0) for name in series.columns.unique(0)}
     return pd.DataFrame({name: (gap**2).mean().drop("ensemble") ** 0.5 for name, gap in gaps.items()})
 
@@ -101,9 +113,12 @@ def _number(value: float) -> str:
 
 
 def _percent(error: float) -> str:
+    """A relative error in per cent or, if it is huge, as a factor."""
     if np.isnan(error):
         return "-"
-    return f"{round(100 * error, 1) + 0.0:+.1f} %" if abs(error) < 99 else f"× {error + 1:.3g}"
+    if abs(error) >= 99:
+        return f"× {error + 1:.3g}"
+    return f"{round(100 * error, 1) + 0.0:+.1f} %"  # adding 0 turns -0.0 into 0.0
 
 
 def _aligned(table: pd.DataFrame) -> str:

@@ -19,16 +19,17 @@ from soilens.errors import InputError
 from soilens.store import reading, root
 from soilens.store.location import Location, StoreSource
 from soilens.study.study import Study, StudySource, load
-from soilens.upscaling.field import FieldEnsemble
-from soilens.upscaling.fit import fit_soil_to, matched_output, outputs_of
+from soilens.upscaling.field_ensemble import FieldEnsemble
+from soilens.upscaling.fit import fit_soil_to
 from soilens.upscaling.formulas import by_formula
+from soilens.upscaling.outputs import matched_output, outputs_of
 from soilens.upscaling.result import Upscaled, joined
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _CHEAP_COLUMNS = 200_000  # of steady flow or a storm: solved before a cluster would have started
-_MEMBERS_WORTH_MERGING = 64
+_MEMBERS_WORTH_MERGING = 64  # from so many on, an ensemble that is not kept stores only its statistics
 
 
 def upscale(
@@ -54,17 +55,30 @@ def upscale(
         Without one, the ensemble is run and not kept.
     match
         The output to fit: ``drainage`` (the default for Richards), ``transpiration``, ``evaporation``, ``runoff``,
-        ``infiltration``, ``upward_flux`` or ``moisture``. Naming one fits a steady or storm study too.
+        ``infiltration``, any other cumulative flow of a column, ``upward_flux`` or ``moisture``. Naming one fits a
+        steady or storm study too.
+
+    Returns
+    -------
+    Upscaled
+        Each scheme's ``parameters``, ``values`` and relative ``errors``, in cm and days. Print it to see them all.
+
+    Examples
+    --------
+    >>> found = soilens.upscale("hupsel.toml", match="transpiration")  # doctest: +SKIP
+    >>> found.parameters.loc["fitted"]  # doctest: +SKIP
     """
     loaded = load(study)
     if loaded.is_inversion:
         raise InputError("this study is an inversion; remove [observations] and [sampler] to upscale its priors")
     for scenario in loaded.scenarios.values():
-        matched_output(scenario, match)
+        matched_output(scenario, match)  # refuse a wrong name before anything is run
     if client is not None and store is None:
         raise InputError("a cluster needs a store that its workers can write to; name one")
     cheap = loaded.first.solver in ("steady", "green_ampt") and loaded.columns <= _CHEAP_COLUMNS
-    resources = Resources(client, 1 if cheap and client is None and workers is None else workers, Tracker(progress))
+    if cheap and client is None and workers is None:
+        workers = 1
+    resources = Resources(client, workers, Tracker(progress))
     with ExitStack() as stack:
         if store is None:
             store = Path(stack.enter_context(TemporaryDirectory(prefix="soilens-")), "ensemble.zarr")
@@ -74,11 +88,14 @@ def upscale(
         parts = {loaded.label(index): _upscale_scenario(loaded, index, results, match) for index in loaded.scenarios}
         failed = int((results.status > Status.SOLVED).sum())
     found = joined(parts) if loaded.axes else parts[""]
-    left_out = [f"{failed:,} of {results.status.size:,} columns failed, and are left out of the means."] * bool(failed)
-    return replace(found, title=loaded.table.title, notes=[*found.notes, *left_out], failed=failed)
+    notes = list(found.notes)
+    if failed:
+        notes.append(f"{failed:,} of {results.status.size:,} columns failed, and are left out of the means.")
+    return replace(found, title=loaded.table.title, notes=notes, failed=failed)
 
 
 def _keeping_only_means(study: Study) -> Study:
+    """The study with no more output than upscaling reads."""
     outputs = dict.fromkeys(name for scenario in study.scenarios.values() for name in outputs_of(scenario))
     changes: dict[str, Any] = {"output.variables": list(outputs)}
     if study.table.members >= _MEMBERS_WORTH_MERGING and not study.first.coupled:
@@ -87,6 +104,7 @@ def _keeping_only_means(study: Study) -> Study:
 
 
 def _ensemble(study: Study, location: Location, resources: Resources) -> xr.Dataset:
+    """The study's results, for which it is run only if the store is not complete."""
     if root.matching_attributes(location, root.describe(study)) is not None:
         results = reading.open(location)
         # Only a run can tell whether the statistics of all blocks have been merged.
@@ -98,9 +116,11 @@ def _ensemble(study: Study, location: Location, resources: Resources) -> xr.Data
 
 
 def _upscale_scenario(study: Study, index: tuple[int, ...], results: xr.Dataset, match: str | None) -> Upscaled:
-    own = results.isel({axis.name: at for axis, at in zip(study.axes, index, strict=True)})
+    """One scenario, by the formulas if they cover it and no ``match`` is named, and otherwise by a fit."""
+    of_scenario = results.isel({axis.name: at for axis, at in zip(study.axes, index, strict=True)})
     try:
-        field = FieldEnsemble(study.scenarios[index], own)
-        return (by_formula(field) if match is None else None) or fit_soil_to(field, match)
+        field = FieldEnsemble(study.scenarios[index], of_scenario)
+        found = by_formula(field) if match is None else None
+        return found or fit_soil_to(field, match)
     except InputError as error:
         raise InputError(f"with {study.label(index)}: {error}" if index else str(error)) from None

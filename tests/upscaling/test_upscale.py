@@ -7,6 +7,9 @@ from studies import LOGNORMAL, command, dotted, files_of, hupsel, loam
 from upscaling_cases import ZHU_2002, close
 
 import soilens
+from soilens.column.variables import Role, Variable
+from soilens.solvers import green_ampt
+from soilens.upscaling.outputs import outputs_of
 
 STEADY = {"solver": "steady", "depth": 120, "top": {"type": "head", "head": -600}}
 ALPHA = {"distribution": "lognormal", "mean": 0.03, "cv": 0.4}
@@ -148,6 +151,29 @@ def test_runoff_is_fitted_though_no_average_soil_has_any():
     found = soilens.upscale(study, match="runoff", workers=1)
     assert (found.errors.runoff.drop("fitted") == -1).all()
     assert abs(found.errors.runoff["fitted"]) < 0.1
+
+
+@pytest.mark.parametrize("changes", [{}, {"column__solver": "richards3d", "grid": {"nx": 2, "ny": 1, "spacing": 1}}])
+def test_the_tables_keep_their_order_and_leave_out_lateral_flow(changes):
+    flows = ["drainage", "infiltration", "runoff", "transpiration", "evaporation"]
+    assert outputs_of(loam(**changes).first) == [*flows, "storage"]
+    assert outputs_of(loam(output={"depths": [10]}, **changes).first) == [*flows, "theta", "storage"]
+
+
+def test_a_flow_can_be_matched_once_it_is_declared(tmp_path, monkeypatch):
+    solve = green_ampt.solve
+
+    def solve_with_a_ditch(*arguments):
+        solution = solve(*arguments)
+        solution.values["ditch"] = solution.values["runoff"] / 2
+        return solution
+
+    monkeypatch.setattr(green_ampt, "solve", solve_with_a_ditch)
+    monkeypatch.setitem(green_ampt.VARIABLES, "ditch", Variable(("time",), "cm", "runoff to a ditch", Role.OUTFLOW))
+    found = soilens.upscale(example("storm", tmp_path, members=40), match="ditch")
+    assert found.units["ditch"] == "cm"
+    assert found.values.ditch.to_numpy() == close(found.values.runoff.to_numpy() / 2)
+    assert abs(found.errors.ditch["fitted"]) < 0.02
 
 
 def test_classes_are_pooled_and_each_site_keeps_its_weather():

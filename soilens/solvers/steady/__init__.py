@@ -1,6 +1,7 @@
 """Steady flow between the surface and a water table, through one layer or several.
 
 The top is a `Head`, which may be -inf, or a `Flux`; the bottom is a `Head`. ``column.initial`` is not used.
+Fluxes are upward here, in cm/d. ``rows`` are the positions in the batch of the columns that are being solved.
 """
 
 from collections.abc import Sequence
@@ -10,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.arrays import Array, Value
+from soilens.arrays import Array, Index, Value
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column, Flux, Head
 from soilens.column.solution import Settings, Solution, Status
 from soilens.column.variables import WATER_BALANCE, Role, Variable
 from soilens.errors import ParameterError
 from soilens.soil import Soil, VanGenuchten
-from soilens.solvers.steady.layer import DRY, NEGLIGIBLE, Rows, flux_between, head_across, mismatch, pick, root
+from soilens.solvers.steady.layer import DRY, NEGLIGIBLE, find_roots, flux_between, head_across, mismatch, pick
 
 VARIABLES = {
     "upward_flux": Variable(
@@ -58,16 +59,19 @@ def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, 
     def each(value: Value | None) -> Array:
         return np.broadcast_to(np.asarray(value, dtype=float), size)
 
-    edges = [*(each(layer.top) for layer in column.layers), each(column.depth)]
+    edges = [each(layer.top) for layer in column.layers] + [each(column.depth)]
     downward = [_Slab(layer.soil, edges[i], edges[i + 1]) for i, layer in enumerate(column.layers)]
     upward = [_Slab(soil, end, start) for soil, start, end in reversed(downward)]
-    bottom, depths = each(column.bottom.head), np.asarray(depths, dtype=float)
-    flux, error = np.empty(size), np.zeros(size)
+    bottom = each(column.bottom.head)
+    depths = np.asarray(depths, dtype=float)
+    flux = np.empty(size)
+    error = np.zeros(size)
     head, theta = np.full((2, size, len(depths)), np.nan)
     if isinstance(column.top, Flux):
         flux[:] = -each(column.top.flux)
         rows = np.flatnonzero(flux > 0)
-        flux[rows[np.isnan(_march(upward, bottom[rows], flux[rows], rows))]] = np.nan
+        cannot_lift = np.isnan(_march(upward, bottom[rows], flux[rows], rows))
+        flux[rows[cannot_lift]] = np.nan
         _fill_profile(upward, bottom, flux, np.arange(size), depths, head, theta)
         failure = np.full(size, Status.IMPOSSIBLE_FLUX)
     else:
@@ -94,20 +98,24 @@ def _never_limits(slabs: Sequence[_Slab]) -> NDArray[np.bool]:
     return np.all(np.broadcast_arrays(*slow), axis=0)
 
 
-def _march(slabs: Sequence[_Slab], head: Array, flux: Array, rows: Rows) -> Array:
+def _march(slabs: Sequence[_Slab], head: Array, flux: Array, rows: Index) -> Array:
+    """The head (cm) at the end of these layers, from that at their start. It is NaN if they cannot lift the flux."""
     for soil, start, end in slabs:
         head = head_across(pick(soil, rows), head, flux, (start - end)[rows])
     return head
 
 
-def _shoot(slabs: Sequence[_Slab], start: Array, end: Array, rows: Rows) -> tuple[Array, Array]:
+def _shoot(slabs: Sequence[_Slab], start: Array, end: Array, rows: Index) -> tuple[Array, Array]:
     """The flux that leads from the heads ``start`` to ``end``, and what the last layer's flux differs from it."""
     *leading, last = slabs
 
-    def through_last(flux: Array, rows: Rows) -> Array:
-        entered, rise = _march(leading, start[rows], flux, rows), (last.start - last.end)[rows]
-        ends = np.where(rise > 0, entered, end[rows]), np.where(rise > 0, end[rows], entered)
-        return flux_between(pick(last.soil, rows), *ends, np.abs(rise))
+    def through_last(flux: Array, rows: Index) -> Array:
+        """The flux through the last layer, if the others carry ``flux``."""
+        entered = _march(leading, start[rows], flux, rows)
+        rise = (last.start - last.end)[rows]
+        bottom = np.where(rise > 0, entered, end[rows])
+        top = np.where(rise > 0, end[rows], entered)
+        return flux_between(pick(last.soil, rows), bottom, top, np.abs(rise))
 
     # With no loss of head in the other layers, the last one carries the most that it can.
     most = np.zeros(len(start))
@@ -115,24 +123,29 @@ def _shoot(slabs: Sequence[_Slab], start: Array, end: Array, rows: Rows) -> tupl
     if not leading:
         return most[rows], np.zeros(len(rows))
 
-    def excess(log_share: Array, rows: Rows) -> Array:
+    def excess(log_share: Array, rows: Index) -> Array:
         flux = most[rows] * np.exp(log_share)
         return mismatch(through_last(flux, rows), flux)
 
+    # Bracket the logarithm of the flux's share of that most, by doubling the lower end until the root lies above it.
     low, high = np.full(len(start), -2.0), np.full(len(start), 1e-6)
-    flowing = searching = rows[np.abs(most[rows]) > NEGLIGIBLE]
-    while len(searching := searching[excess(low[searching], searching) < 0]):
-        high[searching], low[searching] = low[searching], 2 * low[searching]
-        stalled = np.abs(most[searching]) * np.exp(low[searching]) < NEGLIGIBLE
-        flowing, searching = np.setdiff1d(flowing, searching[stalled]), searching[~stalled]
+    flowing = rows[np.abs(most[rows]) > NEGLIGIBLE]
+    unbracketed = flowing[excess(low[flowing], flowing) < 0]
+    while len(unbracketed):
+        high[unbracketed] = low[unbracketed]
+        low[unbracketed] *= 2
+        vanishes = np.abs(most[unbracketed]) * np.exp(low[unbracketed]) < NEGLIGIBLE
+        flowing = np.setdiff1d(flowing, unbracketed[vanishes])
+        unbracketed = unbracketed[~vanishes]
+        unbracketed = unbracketed[excess(low[unbracketed], unbracketed) < 0]
     flux, error = np.zeros((2, len(start)))
-    flux[flowing] = most[flowing] * np.exp(root(excess, low[flowing], high[flowing], flowing))
+    flux[flowing] = most[flowing] * np.exp(find_roots(excess, low[flowing], high[flowing], flowing))
     error[flowing] = through_last(flux[flowing], flowing) - flux[flowing]
     return flux[rows], error[rows]
 
 
 def _fill_profile(
-    slabs: Sequence[_Slab], start: Array, flux: Array, rows: Rows, depths: Array, head: Array, theta: Array
+    slabs: Sequence[_Slab], start: Array, flux: Array, rows: Index, depths: Array, head: Array, theta: Array
 ) -> None:
     """Fill these rows of ``head`` and ``theta``. A depth on a boundary belongs to the layer below it."""
     if not len(depths):
@@ -140,11 +153,14 @@ def _fill_profile(
     entered = np.maximum(start[rows], DRY)
     deepest = np.maximum(slabs[0].start, slabs[-1].end)[rows, None]
     for slab in slabs:
-        upper, lower = np.minimum(slab.start, slab.end)[rows, None], np.maximum(slab.start, slab.end)[rows, None]
-        row, at = np.nonzero((depths >= upper) & ((depths < lower) | ((depths == lower) & (lower == deepest))))
+        upper = np.minimum(slab.start, slab.end)[rows, None]
+        lower = np.maximum(slab.start, slab.end)[rows, None]
+        at_column_bottom = (depths == lower) & (lower == deepest)
+        row, at = np.nonzero((depths >= upper) & ((depths < lower) | at_column_bottom))
         columns = rows[row]
         soil = pick(slab.soil, columns)
         found = head_across(soil, entered[row], flux[columns], slab.start[columns] - depths[at])
-        head[columns, at], theta[columns, at] = found, soil.theta(found)
+        head[columns, at] = found
+        theta[columns, at] = soil.theta(found)
         if slab is not slabs[-1]:
             entered = _march([slab], entered, flux[rows], rows)

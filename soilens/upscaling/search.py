@@ -7,22 +7,24 @@ import numpy as np
 from soilens.arrays import Array
 
 _MEMBERS_TRIED = 48
-_STARTS = 3
+_STARTS = 3  # the best of those and of the averages, from which a search begins
 _STEP = 0.02  # standard deviations: well above the noise of a solver's adaptive time steps
 _PULL = 0.005  # the relative error that weighs as much as one standard deviation from the field's centre
-_FAILED = 1e3
+_FAILED = 1e3  # the relative error of a trial that cannot be solved
 
 
 def simple_averages(values: Array, weights: Array) -> dict[str, float]:
     """Four averages of the values that are not NaN. Where their sign varies, all three means are the arithmetic one."""
     known = ~np.isnan(values)
-    values, weights = values[known], weights[known] / weights[known].sum()
+    values = values[known]
+    weights = weights[known] / weights[known].sum()
     means = dict.fromkeys(("arithmetic", "geometric", "harmonic"), float(weights @ values))
     if sign := _sign(values):
         means["geometric"] = sign * float(np.exp(weights @ np.log(sign * values)))
         means["harmonic"] = 1 / float(weights @ (1 / values))
     order = np.argsort(values)
-    return means | {"median": float(np.interp(0.5, np.cumsum(weights[order]) - weights[order] / 2, values[order]))}
+    ranks = np.cumsum(weights[order]) - weights[order] / 2
+    return means | {"median": float(np.interp(0.5, ranks, values[order]))}
 
 
 def fit_parameters(residuals: Callable[[Array], Array], samples: Array, weights: Array) -> Array:
@@ -36,11 +38,14 @@ def fit_parameters(residuals: Callable[[Array], Array], samples: Array, weights:
     from scipy.optimize import least_squares  # slow to import
 
     space = _Standardised(samples, weights)
+    pull = _PULL if samples.shape[1] > 1 else 0.0  # a single parameter is fixed by the output alone
 
     def penalised(trials: Array) -> Array:
-        return np.hstack([residuals(space.values(trials)), _PULL * (trials.shape[1] > 1) * trials])
+        """The residuals of standardised trials, followed by their pull to the centre."""
+        return np.hstack([residuals(space.values(trials)), pull * trials])
 
     def slopes(at: Array) -> Array:
+        """The Jacobian, by central differences that are all solved in one batch."""
         shifts = _STEP * np.eye(len(at))
         above, below = np.minimum(at + shifts, space.high), np.maximum(at - shifts, space.low)
         upper, lower = np.split(penalised(np.vstack([above, below])), 2)
@@ -49,7 +54,7 @@ def fit_parameters(residuals: Callable[[Array], Array], samples: Array, weights:
     def errors(at: Array) -> Array:
         return np.nan_to_num(penalised(at[None])[0], nan=_FAILED)
 
-    averages = np.transpose([list(simple_averages(own, weights).values()) for own in samples.T])
+    averages = np.transpose([list(simple_averages(values, weights).values()) for values in samples.T])
     members = np.random.default_rng(0).choice(len(weights), _MEMBERS_TRIED, p=weights / weights.sum())
     starts = np.unique(np.clip(space.scores(np.vstack([averages, samples[members]])), space.low, space.high), axis=0)
     best = np.argsort((penalised(starts) ** 2).sum(axis=1))[:_STARTS]
@@ -64,23 +69,30 @@ class _Standardised:
     """Parameters in standard deviations from their mean: of the logarithm, for those that keep one sign."""
 
     def __init__(self, samples: Array, weights: Array) -> None:
-        self._signs = np.array([_sign(own[~np.isnan(own)]) for own in samples.T])
+        self._signs = np.array([_sign(values[~np.isnan(values)]) for values in samples.T])
         levels = np.ma.masked_invalid(self._levels(samples))
         self._centre = np.asarray(np.ma.average(levels, axis=0, weights=weights))
         self._spread = np.asarray(np.ma.average((levels - self._centre) ** 2, axis=0, weights=weights)) ** 0.5
         self.low, self.high = self.scores(samples).min(axis=0), self.scores(samples).max(axis=0)
 
     def _levels(self, values: Array) -> Array:
+        """The logarithm of the size of each parameter that keeps one sign, and the others as they are."""
         with np.errstate(divide="ignore"):
             return np.where(self._signs, np.log(np.abs(values)), values)
 
     def scores(self, values: Array) -> Array:
+        """Values [..., parameter] in standard deviations. One that is NaN is at the centre."""
         return np.nan_to_num((self._levels(values) - self._centre) / self._spread)
 
     def values(self, scores: Array) -> Array:
+        """The values [..., parameter] at these `scores`."""
         levels = self._centre + self._spread * scores
-        return np.where(self._signs, self._signs * np.exp(levels * np.abs(self._signs)), levels)
+        logarithms = np.where(self._signs, levels, 0.0)  # the other levels could overflow
+        return np.where(self._signs, self._signs * np.exp(logarithms), levels)
 
 
 def _sign(values: Array) -> int:
-    return int((values > 0).all()) - int((values < 0).all())
+    """The sign that all values share, or 0 if they share none."""
+    if (values > 0).all():
+        return 1
+    return -1 if (values < 0).all() else 0

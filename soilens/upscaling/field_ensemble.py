@@ -9,11 +9,14 @@ import xarray as xr
 from soilens.analysis.columns import weights_of
 from soilens.analysis.statistics import statistics
 from soilens.arrays import Array, Index
+from soilens.column.processes.registry import PROCESSES
 from soilens.column.solution import Status
+from soilens.column.variables import Variable
 from soilens.errors import InputError
 from soilens.schema.numbers import Random
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import number_keys, with_numbers
+from soilens.solvers.registry import SolverName, solver_named
 from soilens.study.model import SamplingTable
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import SoilClass
@@ -21,12 +24,31 @@ from soilens.study.sweep import stored_name
 
 MAX_SAMPLES = 1_000_000
 _MAX_WEATHERS = 32
-_SITES_ASKED = 2048
+_SITES_ASKED = 2048  # for their weather
+_SOLVER_WITHOUT_LATERAL_FLOW: SolverName = "richards"  # nothing flows sideways in a uniform field
 T = TypeVar("T", bound=Table)
 
 
+def main_class(scenario: Scenario) -> SoilClass:
+    """The class that covers most of the area, whose layers, models and processes the single soil has."""
+    return scenario.classes[int(np.argmax(np.bincount(scenario.class_of, scenario.sites.area)))]
+
+
+def single_soil_variables(scenario: Scenario) -> dict[str, Variable]:
+    """Those variables of a scenario that its single soil gives too, without their totals."""
+    names = set(solver_named(_SOLVER_WITHOUT_LATERAL_FLOW if scenario.coupled else scenario.solver).VARIABLES)
+    for process in main_class(scenario).table.column.processes:
+        names.update(PROCESSES[process].VARIABLES)
+    return {name: variable for name, variable in scenario.variables.items() if name in names}
+
+
 class FieldEnsemble:
-    """``results`` are the scenario's part of its store.
+    """One scenario's ensemble as a field, and the *single soil* that is to stand in for it.
+
+    Parameters
+    ----------
+    results
+        The scenario's part of its store.
 
     Attributes
     ----------
@@ -37,18 +59,23 @@ class FieldEnsemble:
         The class that covers most of the area, unsplit, and with those numbers as its parameters.
     weather_sites
         A site for each series of weather.
+    notes
+        What a reader of the result should know about the simplifications made here.
     """
 
     def __init__(self, scenario: Scenario, results: xr.Dataset) -> None:
-        self.scenario, self.results = scenario, results
+        self.scenario = scenario
+        self.results = results
         self.notes: list[str] = []
         self._choose_columns()
-        main = scenario.classes[int(np.argmax(np.bincount(scenario.class_of, scenario.sites.area)))]
-        layers = {name: layer.model_copy(update={"split": None}) for name, layer in main.table.layers.items()}
+        main = main_class(scenario)
         self.samples: dict[str, Array] = {}
-        opened = {name: self._opened(main, layer, ("layers", name)) for name, layer in layers.items()}
-        changes = {"column": self._opened(main, main.table.column, ("column",)), "layers": opened}
-        self.soil = SoilClass("", main.table.model_copy(update=changes))
+        layers = {}
+        for name, layer in main.table.layers.items():
+            unsplit = layer.model_copy(update={"split": None})
+            layers[name] = self._with_parameters(main, unsplit, ("layers", name))
+        column = self._with_parameters(main, main.table.column, ("column",))
+        self.soil = SoilClass("", main.table.model_copy(update={"column": column, "layers": layers}))
         if not self.soil.parameters:
             raise InputError("nothing varies in this study, so there is nothing to upscale; give a distribution or map")
         if len(scenario.classes) > 1:
@@ -56,7 +83,7 @@ class FieldEnsemble:
         table = scenario.table.model_copy(update={"sampling": SamplingTable()})
         self._single = Scenario(table, [self.soil], scenario.sites, scenario.weather)
         if self._single.coupled:
-            self._single.solver = "richards"  # nothing flows sideways in a uniform field
+            self._single.solver = _SOLVER_WITHOUT_LATERAL_FLOW
         self.weather_sites, self._weather_shares = self._weathers()
 
     def mean(self, variable: str) -> Array | None:
@@ -65,15 +92,18 @@ class FieldEnsemble:
             mean = statistics(self.results, variable)["mean"]
         elif f"{variable}_mean" in self.results:
             mean = self.results[f"{variable}_mean"]
-            mean = mean.weighted(self.results.area).mean("site") if "site" in mean.dims else mean
+            if "site" in mean.dims:
+                mean = mean.weighted(self.results.area).mean("site")
         else:
             return None
+        # In a sweep, the store has the times of the longest scenario.
         return mean.isel(time=slice(len(self.scenario.times)), missing_dims="ignore").to_numpy()
 
     def simulate(self, trials: Mapping[str, Array], variables: Sequence[str]) -> dict[str, Array]:
         """The outputs [trial, ...] of single soils with these parameters, averaged over the field's weather."""
-        weathers, count = len(self.weather_sites), len(next(iter(trials.values())))
-        values = {name: np.repeat(own, weathers) for name, own in trials.items()}
+        weathers = len(self.weather_sites)
+        count = len(next(iter(trials.values())))
+        values = {name: np.repeat(tried, weathers) for name, tried in trials.items()}
         outcome = self._single.solve(values, np.tile(self.weather_sites, count), variables=variables)
         return {
             name: np.tensordot(self._weather_shares, array.reshape(count, weathers, *array.shape[1:]), (0, 1))
@@ -81,6 +111,7 @@ class FieldEnsemble:
         }
 
     def _choose_columns(self) -> None:
+        """Take the solved columns of as many members as make `MAX_SAMPLES`, and set their weights and classes."""
         sites = len(self.scenario.sites)
         self._taken = {"member": slice(max(MAX_SAMPLES // sites, 1))}
         taken = self.results.isel(self._taken)
@@ -93,37 +124,42 @@ class FieldEnsemble:
         if taken.sizes["member"] < self.results.sizes["member"]:
             self.notes.append(f"The parameters are averaged over the first {taken.sizes['member']:,} members.")
 
-    def _opened(self, main: SoilClass, table: T, path: KeyPath) -> T:
+    def _with_parameters(self, main: SoilClass, table: T, path: KeyPath) -> T:
         """The table with a parameter for each number that varies over the field, whose samples it keeps."""
-        opened: dict[KeyPath, Random] = {}
+        parameters: dict[KeyPath, Random] = {}
         for key in number_keys(table):
             here = (*path, *key.path)
-            own = main.number_at(here)
-            if isinstance(own, float) and not np.isfinite(own):
+            in_main = main.number_at(here)
+            fixed_in_main = isinstance(in_main, float)
+            if fixed_in_main and not np.isfinite(in_main):  # absent, or infinite
                 continue
             values = self._values_at(here)
-            if not isinstance(own, float) or (values[~np.isnan(values)] != own).any():
+            if not fixed_in_main or (values[~np.isnan(values)] != in_main).any():
                 self.samples[stored_name(here)] = values
                 centre = np.ma.average(np.ma.masked_invalid(values), weights=self.weights)
-                opened[key.path] = Random(distribution="normal", mean=float(centre), sd=1.0)
-        return with_numbers(table, opened)
+                # The distribution only makes the number a parameter with this median. Nothing is drawn from it.
+                parameters[key.path] = Random(distribution="normal", mean=float(centre), sd=1.0)
+        return with_numbers(table, parameters)
 
     def _values_at(self, path: KeyPath) -> Array:
+        """The number at a key in each chosen column; NaN where it has no finite one."""
         values = np.full(len(self.weights), np.nan)
         for index, soil in enumerate(self.scenario.classes):
             rows = np.flatnonzero(self._class_of == index)
             slices = [name for name, parameter in soil.parameters.items() if parameter.family == stored_name(path)]
             # The slices of a split layer take turns, which gives one value to each column.
             for turn, name in enumerate(slices):
-                own = rows[turn :: len(slices)]
-                values[own] = self.results[name].isel(self._taken).to_numpy().ravel()[self._solved][own]
+                stored = self.results[name].isel(self._taken).to_numpy().ravel()[self._solved]
+                its_turn = rows[turn :: len(slices)]
+                values[its_turn] = stored[its_turn]
             if not slices:
                 values[rows] = soil.fixed_value(path)
         return np.where(np.isfinite(values), values, np.nan)
 
     def _weathers(self) -> tuple[Index, Array]:
         """A site for each series of weather, and its share of the area."""
-        area, weather = self.scenario.sites.area, self.scenario.weather
+        area = self.scenario.sites.area
+        weather = self.scenario.weather
         sites, shares = _thinned(np.arange(len(area)), area, _SITES_ASKED)
         series = weather.forcing(sites).series_of(len(sites)) if weather else np.zeros(len(sites), int)
         _, first, group = np.unique(series, return_index=True, return_inverse=True)
