@@ -1,8 +1,7 @@
-"""Files as bytes and as text: size limits, encodings and checksums."""
+"""Files as bytes and as text: unpacking, size limits and encodings."""
 
 import codecs
 import gzip
-import hashlib
 import io
 import re
 import unicodedata
@@ -11,17 +10,16 @@ import zipfile
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import psutil
 
 from soilens.errors import InputError, InputWarning
 
 MAX_FILE_BYTES = 1_000_000_000
-_MEMORY_PER_BYTE = 10  # of a table while it is read
-_VALUES_PER_PIECE = 4_000_000
+ZIP_MARK = b"PK\x03\x04"
+_GZIP_MARK = b"\x1f\x8b"
 _DATASET_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"GRIB\0")
+_MEMORY_PER_BYTE = 10  # of a table while it is read
 # UTF-32's marks come first, because one of them begins like UTF-16's.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -42,23 +40,29 @@ def read_bytes(path: Path) -> bytes:
         check_size(path.stat().st_size, path.name)
         if not path.is_file():
             raise InputError(f"{path} is not a file")
-        data = path.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
-            check_size(len(data), path.name)
-        elif data.startswith(b"PK\x03\x04"):
-            archive = zipfile.ZipFile(io.BytesIO(data))
-            members = [member for member in archive.infolist() if not member.is_dir()]
-            check_size(sum(member.file_size for member in members), path.name)
-            data = archive.read(members[0]) if len(members) == 1 else data
+        return _unpacked(path.read_bytes(), path.name)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist") from None
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}") from error
+
+
+def _unpacked(data: bytes, name: str) -> bytes:
+    """An archive of several files stays as it is, since it may be a workbook."""
+    if data.startswith(_GZIP_MARK):
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+        check_size(len(data), name)
+    elif data.startswith(ZIP_MARK):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        check_size(sum(member.file_size for member in members), name)
+        if len(members) == 1:
+            data = archive.read(members[0])
     return data
 
 
 def check_size(size: int, name: str) -> None:
+    """Refuse a text of so many bytes if it is over the limit, or would not fit in memory as a table."""
     if size > MAX_FILE_BYTES:
         raise InputError(
             f"{name} holds more than the limit of {MAX_FILE_BYTES:,} bytes; split it, or use NetCDF or Zarr"
@@ -68,16 +72,17 @@ def check_size(size: int, name: str) -> None:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    encoding = encoding or _marked_encoding(data)
+    """Bytes as text, with lines ending in ``\\n`` and each accented letter as one character."""
     if data.startswith(_DATASET_MARKS):
         raise InputError(f"{name} holds a NetCDF or GRIB file; unpack it, or convert it to NetCDF")
+    encoding = encoding or _wide_encoding(data)
     try:
-        text = data.decode(encoding) if encoding else _unmarked(data, name)
+        text = data.decode(encoding) if encoding else _as_utf8_or_windows(data, name)
     except LookupError:
         raise InputError(f"{name}: '{encoding}' is not an encoding; write it like utf-8 or cp1250") from None
     except UnicodeError as error:
         raise InputError(f"{name} is not {encoding} text ({error}); set `encoding`, or save it as UTF-8") from None
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # a byte order mark; padding, and the end mark of DOS
     if "\x00" in text:
         raise InputError(f"{name} is not a text file")
     if "\r" in text:
@@ -85,24 +90,27 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte order mark says so or every other byte is 0."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    even_zeros = head[::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(head) / 4:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None
 
 
-def _unmarked(data: bytes, name: str) -> str:
+def _as_utf8_or_windows(data: bytes, name: str) -> str:
     """UTF-8, with Windows-1252 for each byte that is not: a file that two editors saved may have both."""
     with suppress(UnicodeDecodeError):
         return data.decode()
-    text = data.decode(errors="surrogateescape")
+    text = data.decode(errors="surrogateescape")  # keeps each such byte b as the character 0xDC00 + b
     # Western words do not have three accented letters in a row, but other scripts read as Western do.
-    if (run := re.search(rb"[\x80-\xff]{3}", data)) and re.search("[\udc80-\udcff]{2}", text) and b"\0" not in data:
+    run = re.search(rb"[\x80-\xff]{3}", data)
+    if run and re.search("[\udc80-\udcff]{2}", text) and b"\0" not in data:
         sample = data[run.start() : run.start() + 12].decode("cp1252", "replace").partition("\n")[0]
         problem = f"is not UTF-8, and is read as Windows-1252 ('{sample}')"
         warnings.warn(f"{name} {problem}; if that is wrong, set `encoding` or save it as UTF-8", InputWarning, 2)
@@ -112,49 +120,3 @@ def _unmarked(data: bytes, name: str) -> str:
 def folded(name: object) -> str:
     """A name without the differences that people do not see: case, spaces, underscores and Unicode form."""
     return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", str(name))).casefold()
-
-
-def checksum(source: Any) -> str:
-    """The SHA-256 of a file, a folder, or a pandas or xarray object, read piece by piece."""
-    if isinstance(source, Path | str):
-        return _path_checksum(Path(source))
-    import pandas as pd
-
-    digest = hashlib.sha256()
-    if isinstance(source, pd.DataFrame | pd.Series):
-        frame = pd.DataFrame(source)
-        digest.update(repr([list(frame.columns), list(frame.index.names)]).encode())
-        for values in (frame.index.to_flat_index(), *(column for _, column in frame.items())):
-            digest.update(_as_bytes(values.to_numpy()))
-        return digest.hexdigest()
-    dataset = source if hasattr(source, "data_vars") else source.to_dataset(name=source.name or "values")
-    for name in sorted(dataset.variables, key=str):
-        variable = dataset.variables[name]
-        digest.update(repr((name, variable.dims, variable.shape, variable.attrs.get("units"))).encode())
-        if not variable.ndim or not variable.size:
-            digest.update(_as_bytes(variable.values))
-            continue
-        rows = max(1, _VALUES_PER_PIECE * len(variable) // variable.size)
-        for first in range(0, len(variable), rows):
-            digest.update(_as_bytes(variable[first : first + rows].values))
-    return digest.hexdigest()
-
-
-def _as_bytes(values: np.ndarray) -> bytes:
-    if values.dtype.kind == "M":  # the resolution differs between versions of pandas
-        return values.astype("datetime64[ms]").tobytes()
-    return values.tobytes() if values.dtype.kind in "biufm" else "\0".join(map(str, values.ravel())).encode()
-
-
-def _path_checksum(path: Path) -> str:
-    if path.is_dir():
-        files = sorted(file for file in path.rglob("*") if file.is_file())
-        listing = "".join(f"{file.relative_to(path).as_posix()} {_path_checksum(file)}\n" for file in files)
-        return hashlib.sha256(listing.encode()).hexdigest()
-    if not path.is_file():
-        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}") from error

@@ -5,18 +5,21 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, StrictBool, ValidationInfo, field_validator
 
-from soilens.errors import InputError, suggest
-from soilens.readers import Sheet, checksum, read_table
-from soilens.readers.dates import zone_named
-from soilens.readers.formats import NAMES
+from soilens.errors import InputError
+from soilens.readers import Sheet, checksum, formats, read_table
+from soilens.readers.sources import FileOrData
+from soilens.readers.zones import zone_named
 from soilens.schema.table import Table
 
 
-def to_source(source: Any, info: ValidationInfo) -> Any:
+def to_source(source: Any, info: ValidationInfo) -> FileOrData:
+    """What a ``file`` key holds: a path, made absolute from the study's folder, or a pandas or xarray object."""
     if isinstance(source, str | Path) and "\0" not in str(source):
         path = Path(str(source).replace("\\", "/"))  # a study from Windows runs anywhere
-        path = path.expanduser() if path.parts[:1] == ("~",) else path
-        return (Path((info.context or {}).get("folder", ".")) / path).absolute()
+        if path.parts[:1] == ("~",):
+            path = path.expanduser()
+        folder = Path((info.context or {}).get("folder", "."))
+        return (folder / path).absolute()
     if not (hasattr(source, "coords") or hasattr(source, "iloc")):
         raise InputError(f"must be a path in quotes, or a pandas or xarray object, not {type(source).__name__}")
     return source
@@ -44,14 +47,14 @@ class FileTable(Table):
 
     @field_validator("missing", mode="before")
     @classmethod
-    def _one_or_several(cls, codes: Any) -> Any:
+    def _one_or_several(cls, codes: object) -> object:
         return (codes,) if isinstance(codes, int | float | str) else codes
 
     @field_validator("format")
     @classmethod
     def _is_known(cls, name: str | None) -> str | None:
-        if name is not None and name not in NAMES:
-            raise InputError(f"'{name}' is not a known format. {suggest(name, NAMES)}")
+        if name is not None:
+            formats.check_name(name)
         return name
 
     @field_validator("time_zone")
@@ -62,10 +65,13 @@ class FileTable(Table):
         return name
 
     def reading_keys(self) -> dict[str, Any]:
+        """The given keys that say how to read the file."""
         return self.given(*(key for key in FileTable.model_fields if key != "file"))
 
     def read(self) -> Sheet:
+        """The table in the file."""
         return read_table(self.file, **self.reading_keys())
 
     def checksum(self) -> str:
+        """The SHA-256 of the file's content."""
         return checksum(self.file)

@@ -1,5 +1,7 @@
 """The ``[forcing]`` table: which series drive a study, where each comes from, and over what period."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -11,35 +13,62 @@ from pydantic import (
     StrictBool,
     StrictInt,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
 )
 
+from soilens.clock import MILLISECONDS_PER_DAY, MILLISECONDS_PER_HOUR
 from soilens.column.forcing import RATES
 from soilens.column.processes.canopy import EXTINCTION
 from soilens.errors import InputError, ParameterError
-from soilens.readers import dates
+from soilens.readers.date_text import parse_dates
+from soilens.readers.sources import FileOrData
+from soilens.readers.zones import fixed_zone
 from soilens.schema.files import FileTable, to_source
 from soilens.schema.table import Centimetres, Days, Metres, Pure, to_number
 
 REFERENCE = "reference_evapotranspiration"
 WATER = (*RATES, REFERENCE)
+"""The series that are flows of water at the surface."""
+POTENTIAL_RATES = ("potential_evaporation", "potential_transpiration")
+"""The demand as it is after the canopy has split it between the soil and the roots."""
+DEMANDS = (*POTENTIAL_RATES, REFERENCE)
 CANOPY = ("cover", "leaf_area_index", "crop_factor")
 BOTTOM = ("bottom_head", "bottom_flux")
 CLIMATE = ("t_mean", "t_min", "t_max", "radiation", "humidity", "vapour_pressure", "wind")
+"""The series from which a method computes the reference evapotranspiration."""
 MAX_DAYS = 3_652_500
 
+_KEYS_FOR_ANY_FILE = ("time_zone", "fill", "max_gap", "x", "y")
 
-def _moment(value: Any) -> datetime | float:
-    """A date with an optional time, or elapsed days."""
+
+@contextmanager
+def about(key: str) -> Iterator[None]:
+    """Begin the message of bad input with the series that it concerns, as the study writes it."""
+    try:
+        yield
+    except InputError as error:
+        path = f"{REFERENCE}.{key}" if key in CLIMATE else key
+        raise InputError(f"forcing.{path}: {error}") from None
+
+
+def _date_in_text(text: str) -> datetime | None:
+    """The date and time in a text, with its zone if it states one, or None if it holds no date."""
+    (clock,), (offset,) = parse_dates([text.strip()], lambda row: "write the year first")
+    moment = clock.item()
+    if not isinstance(moment, datetime):
+        return None
+    return moment if np.isnan(offset) else moment.replace(tzinfo=fixed_zone(offset / MILLISECONDS_PER_HOUR))
+
+
+def _to_moment(value: object) -> datetime | float:
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[ms]").item()
     if isinstance(value, date):
         return datetime.fromisoformat(value.isoformat())
-    if isinstance(value, str):
-        clock, offset = dates.parse([value.strip()], lambda row: "write the year first", None, None)
-        if not np.isnat(clock[0]) and isinstance(moment := clock[0].item(), datetime):
-            return moment if np.isnan(offset[0]) else moment.replace(tzinfo=dates.fixed_zone(offset[0] / 3_600_000))
+    if isinstance(value, str) and (moment := _date_in_text(value)):
+        return moment
     try:
         days = to_number(value, "d")
     except InputError:
@@ -49,20 +78,21 @@ def _moment(value: Any) -> datetime | float:
     return days
 
 
-def _sources(source: Any, info: ValidationInfo) -> Any:
+def _to_sources(source: object, info: ValidationInfo) -> FileOrData | tuple[FileOrData, ...] | None:
     if isinstance(source, list | tuple) and source:
         return tuple(to_source(item, info) for item in source)
     return None if source is None else to_source(source, info)
 
 
-Moment = Annotated[Any, PlainValidator(_moment)]
-Duration = Annotated[Days, Field(ge=1 / dates.DAY, le=MAX_DAYS)]
+Moment = Annotated[Any, PlainValidator(_to_moment)]
+"""A date with an optional time, which becomes a `datetime`, or elapsed days."""
+Duration = Annotated[Days, Field(ge=1 / MILLISECONDS_PER_DAY, le=MAX_DAYS)]
 
 
 class RecordTable(FileTable):
     """A file, or several that follow each other, and how its rows lie in time. A series may override each key."""
 
-    file: Annotated[Any, PlainValidator(_sources)] = None
+    file: Annotated[Any, PlainValidator(_to_sources)] = None
     time: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     time_unit: str | None = None
     origin: Moment | None = None
@@ -80,7 +110,7 @@ class RecordTable(FileTable):
 
     @field_validator("time", mode="before")
     @classmethod
-    def _one_or_more(cls, columns: Any) -> Any:
+    def _one_or_more(cls, columns: object) -> object:
         return (columns,) if isinstance(columns, str) else columns
 
     @model_validator(mode="after")
@@ -108,13 +138,17 @@ class SeriesTable(RecordTable):
 
     @property
     def has_own_file(self) -> bool:
+        """Whether the file is the series' own, and not one that it took from ``[forcing]``."""
         return not self._shares_file
 
     @model_validator(mode="wrap")
     @classmethod
-    def _bare_value(cls, data: Any, handler: Any) -> Any:
-        key = "file" if getattr(data, "ndim", 0) and hasattr(data, "to_dict") else "value"
-        return handler(data if isinstance(data, dict | SeriesTable) else {key: data})
+    def _bare_value(cls, data: Any, handler: ValidatorFunctionWrapHandler) -> Self:
+        """Take a pandas or xarray object as the series' ``file``, and anything else but a table as its ``value``."""
+        if isinstance(data, dict | SeriesTable):
+            return handler(data)
+        is_data = getattr(data, "ndim", 0) and hasattr(data, "to_dict")
+        return handler({"file": data} if is_data else {"value": data})
 
     @model_validator(mode="after")
     def _constant_or_column(self) -> Self:
@@ -123,8 +157,11 @@ class SeriesTable(RecordTable):
         return self
 
     def within(self, forcing: RecordTable) -> Self:
-        """With the keys that it takes from ``[forcing]``: all, or if it has its own file, those that suit any file."""
-        shared = RecordTable.model_fields if self.file is None else ("time_zone", "fill", "max_gap", "x", "y")
+        """The series with the keys that it takes from the table around it, where it does not give them itself.
+
+        It takes all of them, or if it has its own file, those that suit any file.
+        """
+        shared = RecordTable.model_fields if self.file is None else _KEYS_FOR_ANY_FILE
         taken = {key: value for key, value in forcing.given(*shared).items() if getattr(self, key) is None}
         if self.step or self.uneven:  # each overrules the other
             taken = {key: value for key, value in taken.items() if key not in ("step", "uneven")}
@@ -150,16 +187,17 @@ class ReferenceTable(SeriesTable):
 
     @model_validator(mode="after")
     def _computed_or_read(self) -> Self:
-        unused = ("column", "unit", "cumulative") if self.method else ("latitude", "elevation", "wind_height", *CLIMATE)
-        for key in self.given(*unused):
-            raise ParameterError(key, f"does not apply {'with' if self.method else 'without'} a method")
-        for key, series in self.given(*CLIMATE).items():
-            if series.offset is not None:
-                raise ParameterError(f"{key}.offset", "applies only to bottom_head")
+        if self.method and (unused := list(self.given("column", "unit", "cumulative"))):
+            raise ParameterError(unused[0], "does not apply with a method")
+        if not self.method and (unused := list(self.given("latitude", "elevation", "wind_height", *CLIMATE))):
+            raise ParameterError(unused[0], "does not apply without a method")
+        _refuse_offsets(self.given(*CLIMATE))
         return self
 
 
 class ForcingTable(RecordTable):
+    """The ``[forcing]`` table: the period, the series, and the file and keys that those share."""
+
     start: Moment | None = None
     end: Moment | None = None
     days: Duration | None = None
@@ -180,18 +218,22 @@ class ForcingTable(RecordTable):
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
         rivals = [("days", "end"), ("cover", "leaf_area_index"), BOTTOM]
-        rivals += [(key, rate) for key in (REFERENCE, *CANOPY) for rate in RATES[1:]]
+        rivals += [(key, rate) for key in (REFERENCE, *CANOPY) for rate in POTENTIAL_RATES]
         for one, other in rivals:
             if len(self.given(one, other)) == 2:
                 raise ParameterError(one, f"cannot be given together with {other}")
         if self.spin_up and self.spin_up_repeats:
             raise ParameterError("spin_up", "cannot be given together with spin_up_repeats")
-        for key, series in self.given(*WATER, *CANOPY, "bottom_flux").items():
-            if series.offset is not None:
-                raise ParameterError(f"{key}.offset", "applies only to bottom_head")
+        _refuse_offsets(self.given(*WATER, *CANOPY, "bottom_flux"))
         if self.extinction and not self.leaf_area_index:
             raise ParameterError("extinction", "does not apply without leaf_area_index")
         return self
 
     def defaults(self) -> dict[str, Any]:
         return {"extinction": EXTINCTION} if self.leaf_area_index else {}
+
+
+def _refuse_offsets(specs: Mapping[str, SeriesTable]) -> None:
+    for key, spec in specs.items():
+        if spec.offset is not None:
+            raise ParameterError(f"{key}.offset", "applies only to bottom_head")

@@ -112,7 +112,7 @@ def assert_three_days(path, **keys):
 @pytest.mark.parametrize("form", DAILY)
 def test_a_format_is_recognised_and_needs_no_keys(tmp_path, form):
     path, name = written(tmp_path, DAILY[form].replace("\n", "\r\n")), form.split()[0]
-    assert read_table(path).known.format == name
+    assert read_table(path).metadata.format == name
     assert_three_days(path)
     assert_three_days(path, format=name)
 
@@ -180,7 +180,7 @@ def test_a_ghcn_value_that_failed_its_quality_check_is_a_gap(tmp_path, text):
 
 
 def test_ghcn_ordered_in_inches_is_a_plain_table(tmp_path):
-    assert read_table(written(tmp_path, GHCN_WIDE.replace("  125", "0.49"))).known.format == "table"
+    assert read_table(written(tmp_path, GHCN_WIDE.replace("  125", "0.49"))).metadata.format == "table"
 
 
 def test_hydrus_rates_hold_until_their_time_in_the_units_of_the_project(tmp_path):
@@ -205,7 +205,9 @@ def test_both_layouts_of_ismn(tmp_path, repeated):
     site = "NET  NET  Village    43.15000     2.95670  112.00    0.05    0.15"
     records = [("2007/01/01 01:00", "0.2140 U M"), ("2007/01/01 03:00", "0.2200 D05 M")]
     lines = [f"{time} {time} {site} {rest}" if repeated else f"{time}   {rest}" for time, rest in records]
-    sheet = read_table(written(tmp_path, "\r".join([f"{site} Probe"] * (not repeated) + lines), "a_sm_0.05_0.15_b.stm"))
+    if not repeated:
+        lines.insert(0, f"{site} Probe")
+    sheet = read_table(written(tmp_path, "\r".join(lines), "a_sm_0.05_0.15_b.stm"))
     assert [sheet.numbers(name).tolist() for name in ("theta", "depth")] == [[0.214, 0.22], [10, 10]]
     assert (sheet.text("flag")[1], sheet.times("time")[1]) == ("D05", np.datetime64("2007-01-01T03"))
 

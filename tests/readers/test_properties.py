@@ -111,7 +111,7 @@ def test_saved_weather_gives_its_own_values_or_asks_about_its_dates(
     tmp_path, tenths, first, step, date, marks, encoding, line_end, title, newest_first
 ):
     times, (separator, decimal) = pd.date_range(first, periods=len(tenths), freq=step), marks
-    stamps = times.strftime(date + " %H:%M" * (step != "D"))
+    stamps = times.strftime(date if step == "D" else f"{date} %H:%M")
     rows = [
         f"{stamp}{separator}{value // 10}{decimal}{value % 10}" for stamp, value in zip(stamps, tenths, strict=True)
     ]

@@ -14,7 +14,8 @@ import xarray as xr
 from weather_cases import written
 
 from soilens import InputError, InputWarning
-from soilens.readers import layout, read_table, read_text, text
+from soilens.readers import read_table, read_text, text
+from soilens.readers.text_table import body
 
 CLEAN = "date,rain,pet\n2003-04-12,0,1.5\n2003-04-13,12.5,0.25\n2003-04-14,3,2\n"
 DAYS = np.arange("2003-04-12", "2003-04-15", dtype="datetime64[D]")
@@ -218,7 +219,7 @@ def test_limits_are_met_before_memory_is_used(tmp_path, monkeypatch):
     for packed in (gzip.compress(b"1,2\n" * 5000), zipped(table="1,2\n" * 5000)):
         with pytest.raises(InputError, match="limit of 10,000 bytes"):
             read_table(written(tmp_path, packed))
-    monkeypatch.setattr(layout, "MAX_CELLS", 8)
+    monkeypatch.setattr(body, "MAX_CELLS", 8)
     with pytest.raises(InputError, match="limit of 8 cells"):
         read_table(written(tmp_path, CLEAN))
 
@@ -229,3 +230,13 @@ def test_what_is_not_a_file_is_refused_without_waiting(tmp_path):
     for name, message in (("pipe", "is not a file"), ("absent", "does not exist"), (".", "cannot be read as Zarr")):
         with pytest.raises(InputError, match=message):
             read_table(tmp_path / name)
+
+
+def test_the_first_wrong_row_is_refused_with_its_line(tmp_path):
+    sheet = read_table(written(tmp_path, "# plots\nname,area\na,1\nb,-2\nc,-3\n", "plots.csv"))
+    area = sheet.numbers("area")
+    sheet.refuse_first(area > 5, "too large")
+    with pytest.raises(InputError, match=r"^plots\.csv, line 4: negative$"):
+        sheet.refuse_first(area < 0, "negative")
+    with pytest.raises(InputError, match=r"^plots\.csv, line 4: -2 is negative$"):
+        sheet.refuse_first(area < 0, lambda row: f"{area[row]:g} is negative")

@@ -123,7 +123,6 @@ def test_the_account_gives_period_step_units_and_yearly_totals():
 def on_worker(request, monkeypatch):
     if request.param != "carried":
         monkeypatch.setattr(weather_series, "MOST_CARRIED", 0)
-        monkeypatch.setattr("soilens.weather.merging.MOST_CARRIED", 0)
     return lambda opened: pickle.loads(pickle.dumps(opened))
 
 

@@ -1,35 +1,57 @@
 """What the readers of known formats share."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
 
 from soilens.errors import InputError
-from soilens.readers.known import Known
+from soilens.readers.metadata import Metadata
 from soilens.readers.sheet import Sheet
-from soilens.readers.text import folded
 
-Split = Callable[..., Sheet]
-"""Takes text, and optionally a separator and names for its columns."""
-Columns = Mapping[str, tuple[str, str]]
-"""For a column's name, the key of ``[forcing]`` that it serves (or none) and its unit."""
+ColumnMeanings: TypeAlias = Mapping[str, tuple[str, str]]
+"""For a column's name, the series of ``[forcing]`` that it supplies, and its unit. Either may be "" for none."""
 
 NUMBER = r"[-+]?\d+\.?\d*"
 
 
-def described(sheet: Sheet, format: str, columns: Columns, missing: tuple[float, ...] = (), **keys: Any) -> Sheet:
-    """The sheet with what its format says; see `Known`. ``tenths`` among the keys lists such columns."""
-    present = {sheet.columns[sheet.index(name)]: use for name, use in columns.items() if name in sheet}
-    series = {key: name for name, (key, _) in reversed(present.items()) if key}
-    units = {name: unit for name, (_, unit) in present.items() if unit}
-    tenths = frozenset(map(folded, keys.pop("tenths", ())))
-    keys = {key: value for key, value in keys.items() if value is not None}
-    return replace(sheet, units={**sheet.units, **units}, known=Known(format, series, keys, missing, tenths))
+class Split(Protocol):
+    """Finds the table in a text. The names are for columns without a header, unless the user gives others."""
+
+    def __call__(self, text: str, separator: str | None = ..., default_names: Sequence[str] | None = ...) -> Sheet: ...
 
 
-def stated(label: str, text: str) -> float | None:
+def described(sheet: Sheet, meanings: ColumnMeanings, metadata: Metadata) -> Sheet:
+    """The sheet with a format's metadata, and with the series and units of those of its columns that it has.
+
+    Where several columns supply one series, the first in ``meanings`` does.
+    """
+    series: dict[str, str] = {}
+    units = dict(sheet.units)
+    for name, (key, unit) in meanings.items():
+        if name not in sheet:
+            continue
+        column = sheet.columns[sheet.index(name)]
+        if key:
+            series.setdefault(key, column)
+        if unit:
+            units[column] = unit
+    return replace(sheet, units=units, metadata=replace(metadata, series=series))
+
+
+def sheet_of_records(name: str, columns: list[str], records: Sequence[tuple[Any, ...]]) -> Sheet:
+    """A table from records that each have a line number, followed by the text of each column."""
+    if not records:
+        raise InputError(f"{name} has no rows of values")
+    lines, *cells = np.array(records, object).T
+    return Sheet(name, columns, cells, lines.astype(np.int64))
+
+
+def number_after(label: str, text: str) -> float | None:
+    """The number that follows a word near the top of a text, as in "Latitude: 52.1"."""
     match = re.search(rf"{label}\s*[:=]?\s*({NUMBER})", text[:5000], re.IGNORECASE)
     return float(match[1]) if match else None
 
@@ -40,6 +62,7 @@ def blank_before(text: str, position: int) -> str:
 
 
 def find(pattern: str, text: str, path: Path, what: str) -> re.Match[str]:
+    """The first match of a pattern that a format must have. ``what`` names it in the message if there is none."""
     if match := re.search(pattern, text, re.MULTILINE | re.IGNORECASE):
         return match
     raise InputError(f'{path.name} lacks {what}; mend it, or set `format = "table"`')

@@ -6,45 +6,67 @@ from dataclasses import replace
 from pathlib import Path
 
 from soilens.errors import InputError
-from soilens.readers.formats.common import Split, blank_before, described, find
+from soilens.readers.formats.common import ColumnMeanings, Split, blank_before, described, find
+from soilens.readers.metadata import Metadata
 from soilens.readers.sheet import Sheet
 
-TOA5_START = r'^"?TOA5\b'
-ZENTRA_START = r"^.{0,80}Port\s?\d.*\n[\s,;]*\"?#\sRecords"
-_LINE = re.compile(r"[\s,;]*\n|([^\n]*)\n")
+TOA5_SIGNATURE = r'^"?TOA5\b'
+ZENTRA_SIGNATURE = r"^.{0,80}Port\s?\d.*\n[\s,;]*\"?#\sRecords"
+_LINE = re.compile(r"[\s,;]*\n|(?P<content>[^\n]*)\n")
 
 
-def _header_and_rows(text: str, path: Path, split: Split, start: str, count: int) -> tuple[list[list[str]], Sheet]:
-    """The cells of a fixed number of header lines, and the rows below with columns still unnamed."""
-    end, lines = find(start, text, path, "the logger's header").start(), list[str]()
-    while len(lines) < count and (line := _LINE.match(text, end)):
-        end, lines = line.end(), lines + [line[1]] * bool(line[1])
-    separator = max(",;\t", key=lines[-1].count) if len(lines) == count else ""
-    if not separator or separator not in lines[-1]:
-        raise InputError(f'{path.name} lacks its {count} header lines; mend it, or set `format = "table"`')
-    readers = (csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True) for line in lines)
-    header = [[" ".join(cell.split()) for cell in next(reader, [])] for reader in readers]
-    width = max(map(len, header[1:]))
-    return [(row + [""] * width)[:width] for row in header], split(blank_before(text, end), separator, ["?"] * width)
-
-
-def toa5(text: str, path: Path, split: Split) -> Sheet:
-    (_, names, units, processing), sheet = _header_and_rows(text, path, split, TOA5_START, 4)
+def read_toa5(text: str, path: Path, split: Split) -> Sheet:
+    """Read a TOA5 file, whose four header lines give the logger, the names, the units and how each was processed."""
+    header, sheet = _header_and_rows(text, path, split, TOA5_SIGNATURE, 4)
+    _, names, units, processing = header
     totals = [name for name, kind in zip(names, processing, strict=True) if kind.lower() == "tot"]
     rain = [name for name in totals if re.search("rain|prec", name, re.IGNORECASE)]
     sheet = replace(sheet, columns=names, units=dict(zip(names, units, strict=True)) | {"TIMESTAMP": ""})
-    columns = {rain[0]: ("precipitation", "")} if len(rain) == 1 else {}
-    return described(sheet, "toa5", columns, (-7999, 7999), stamp="end")
+    return described(sheet, _only_rain(rain), Metadata("toa5", missing=(-7999, 7999), stamp="end"))
 
 
-def zentra(text: str, path: Path, split: Split) -> Sheet:
-    """Measurements repeat between ports, so columns are named like ``Port1 Water Content``."""
-    (ports, _, labels), sheet = _header_and_rows(text, path, split, ZENTRA_START, 3)
-    parts = [label.partition(" ") for label in labels[1:]]
-    names = [labels[0], *(f"{port} {measured}" for port, (_, _, measured) in zip(ports[1:], parts, strict=True))]
-    units = {name: unit for name, (unit, _, _) in zip(names[1:], parts, strict=True)}
+def read_zentra(text: str, path: Path, split: Split) -> Sheet:
+    """Read a ZENTRA export. Measurements repeat between ports, so columns are named like ``Port1 Water Content``."""
+    header, sheet = _header_and_rows(text, path, split, ZENTRA_SIGNATURE, 3)
+    ports, _, labels = header
+    time = labels[0]
+    names = [time]
+    units = {}
+    for port, label in zip(ports[1:], labels[1:], strict=True):
+        unit, _, measured = label.partition(" ")
+        names.append(f"{port} {measured}")
+        units[names[-1]] = unit
     rain = [name for name in names if name.lower().endswith(" precipitation")]
-    columns = {rain[0]: ("precipitation", "")} if len(rain) == 1 else {}
-    day_first = False if re.search(r"\d [AP]M", sheet.cells[0][0]) else None
-    sheet = replace(sheet, columns=names, units=units)
-    return described(sheet, "zentra", columns, time=names[:1], stamp="end", day_first=day_first)
+    is_american = re.search(r"\d [AP]M", sheet.cells[0][0])
+    metadata = Metadata("zentra", time=(time,), stamp="end", day_first=False if is_american else None)
+    return described(replace(sheet, columns=names, units=units), _only_rain(rain), metadata)
+
+
+def _only_rain(columns: list[str]) -> ColumnMeanings:
+    """A column supplies the precipitation only if there is no other that could."""
+    return {columns[0]: ("precipitation", "")} if len(columns) == 1 else {}
+
+
+def _header_and_rows(text: str, path: Path, split: Split, signature: str, count: int) -> tuple[list[list[str]], Sheet]:
+    """The cells of so many header lines, all as wide as the table, and the rows below with columns still unnamed."""
+    lines, header_end = _filled_lines(text, find(signature, text, path, "the logger's header").start(), count)
+    separator = max(",;\t", key=lines[-1].count) if len(lines) == count else ""
+    if not separator or separator not in lines[-1]:
+        raise InputError(f'{path.name} lacks its {count} header lines; mend it, or set `format = "table"`')
+    header = []
+    for line in lines:
+        cells = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+        header.append([" ".join(cell.split()) for cell in cells])
+    width = max(map(len, header[1:]))
+    header = [(cells + [""] * width)[:width] for cells in header]
+    return header, split(blank_before(text, header_end), separator, ["?"] * width)
+
+
+def _filled_lines(text: str, position: int, count: int) -> tuple[list[str], int]:
+    """Up to so many lines that are not empty from a position on, and the position after them."""
+    lines: list[str] = []
+    while len(lines) < count and (line := _LINE.match(text, position)):
+        position = line.end()
+        if line["content"]:
+            lines.append(line["content"])
+    return lines, position

@@ -1,0 +1,99 @@
+"""Open a NetCDF file, a Zarr store or an xarray object, and find its axes and its coordinate system."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from soilens.errors import InputError
+from soilens.readers.sources import first_bytes, import_extra
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DEGREES = (
+    'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],PRIMEM["Greenwich",0],'
+    'UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
+)
+"""Longitude and latitude on WGS 84, as well-known text (WKT)."""
+
+_NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_X_NAMES = ("projection_x_coordinate", "x", "easting", "lon", "longitude")
+_Y_NAMES = ("projection_y_coordinate", "y", "northing", "lat", "latitude")
+
+
+def is_dataset(source: object) -> bool:
+    """Whether a source is an xarray object, a NetCDF file or a Zarr store."""
+    if not isinstance(source, Path | str):
+        return hasattr(source, "coords")
+    return Path(source).is_dir() or first_bytes(Path(source)) in _NETCDF_MARKS
+
+
+@contextmanager
+def open_dataset(source: Any) -> Iterator[xr.Dataset]:
+    """A source that `is_dataset`, as a lazy Dataset. Where time has bounds, each time is the start of its interval."""
+    import xarray as xr
+
+    if isinstance(source, Path | str):
+        with _open_path(Path(source)) as dataset:
+            yield _times_from_bounds(dataset)
+    elif isinstance(source, xr.Dataset):
+        yield _times_from_bounds(source)
+    else:
+        yield _times_from_bounds(source.to_dataset(name=source.name or "values"))
+
+
+def _open_path(path: Path) -> xr.Dataset:
+    import xarray as xr
+
+    options: dict[str, Any]
+    if path.is_dir():
+        kind = "Zarr"
+        options = {"engine": "zarr", "consolidated": False}
+    else:
+        import_extra("netCDF4", "geo", f"reading {path.name}")
+        kind = "NetCDF"
+        options = {"engine": "netcdf4"}
+    try:
+        return xr.open_dataset(path, cache=False, decode_timedelta=False, **options)
+    except Exception as error:  # each backend has its own types
+        raise InputError(f"{path} cannot be read as {kind}: {error}") from error
+
+
+def _times_from_bounds(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset without its variables of bounds, and with dates moved to their lower bound."""
+    for name in [dim for dim in dataset.dims if dim in dataset.coords]:
+        axis = dataset[name]
+        bounds = axis.attrs.get("bounds") or axis.encoding.get("bounds")
+        if bounds not in dataset.variables:
+            continue
+        starts = dataset[bounds].transpose(name, ...).values.min(axis=1)
+        dataset = dataset.drop_vars([bounds])
+        if axis.dtype.kind in "MO":  # dates of NumPy, or of another calendar
+            dataset = dataset.assign_coords({name: starts})
+    return dataset
+
+
+def axes_of(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """The x and y coordinates, found by their names or CF's standard names, or None unless there are both."""
+    by_name = {str(coordinate.attrs.get("standard_name", "")): coordinate for coordinate in data.coords.values()}
+    by_name |= {str(name).lower(): coordinate for name, coordinate in data.coords.items()}
+    x = next((by_name[name] for name in _X_NAMES if name in by_name), None)
+    y = next((by_name[name] for name in _Y_NAMES if name in by_name), None)
+    if x is None or y is None:
+        return None
+    return x, y
+
+
+def crs_of(dataset: xr.Dataset, x: xr.DataArray) -> str | None:
+    """The coordinate system: `DEGREES` if ``x`` is a longitude, or else the first that an attribute states."""
+    if str(x.name).lower().startswith("lon") or str(x.attrs.get("units", "")).startswith("degrees_e"):
+        return DEGREES
+    of_variables = [variable.attrs for variable in dataset.variables.values()]
+    for attributes in (*of_variables, dataset.attrs):
+        for key in ("crs_wkt", "spatial_ref", "crs"):
+            if isinstance(attributes.get(key), str):
+                return attributes[key]
+    return None

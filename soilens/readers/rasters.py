@@ -1,0 +1,162 @@
+"""Read a map: an ESRI ASCII grid, a GeoTIFF, a NetCDF file, a Zarr store or an xarray object."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from soilens.arrays import Array
+from soilens.errors import InputError, InputWarning, suggest
+from soilens.readers.datasets import axes_of, crs_of, is_dataset, open_dataset
+from soilens.readers.sources import FileOrData, first_bytes, import_extra, name_of
+from soilens.readers.text import read_text
+
+MAX_MAP_CELLS = 100_000_000
+_TIFF_MARKS = (b"II", b"MM")
+_ESRI_HEADER_LINE = re.compile(r"\s*(?!nan\b)([a-z_]+)[ \t]+(\S+)[ \t]*\n", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Raster:
+    """A map: ``values`` [y, x] with NaN for no data, cell centres in the file's own order, and ``crs`` as WKT."""
+
+    values: Array
+    x: Array
+    y: Array
+    crs: str | None = None
+
+
+def read_raster(source: FileOrData, variable: str | None = None) -> Raster:
+    """Read a map. ``variable`` chooses a dataset's variable, or a GeoTIFF's band by name or number."""
+    if is_dataset(source):
+        raster = _from_dataset(source, variable)
+    elif not isinstance(source, Path | str):
+        raise InputError(f"a map must be a file or an xarray object, not {name_of(source)}")
+    elif first_bytes(Path(source)).startswith(_TIFF_MARKS):
+        raster = _from_geotiff(Path(source), variable)
+    else:
+        raster = _from_esri_ascii(Path(source))
+    if unit := re.search(r'UNIT\["([^"]*(foot|feet|kilomet)[^"]*)"', raster.crs or "", re.IGNORECASE):
+        problem = f"has coordinates in {unit[1]}, but areas and lengths are reckoned as if they were metres"
+        warnings.warn(f"{name_of(source)} {problem}; reproject it", InputWarning, 2)
+    return raster
+
+
+def _check_cells(count: float, name: str) -> None:
+    if count > MAX_MAP_CELLS:
+        raise InputError(f"{name} has {count:,.0f} cells and the limit is {MAX_MAP_CELLS:,}; crop or coarsen it")
+
+
+def _choose_map(name: str, maps: list[str], variable: str | None) -> str:
+    """The one of a file's maps that ``variable`` names, or its only one."""
+    if variable is None and len(maps) != 1:
+        raise InputError(f"{name} holds {len(maps)} maps ({', '.join(maps)}); choose one with `variable`")
+    if variable is not None and variable not in maps:
+        raise InputError(f"{name} has no map '{variable}'. {suggest(variable, maps)}")
+    return variable or maps[0]
+
+
+def _from_dataset(source: FileOrData, variable: str | None) -> Raster:
+    name = name_of(source)
+    with open_dataset(source) as dataset:
+        maps = {str(key): item for key, item in dataset.data_vars.items() if item.ndim >= 2}
+        array = maps[_choose_map(name, list(maps), variable)]
+        axes = axes_of(array)
+        if axes is None or axes[0].ndim != 1 or axes[1].ndim != 1 or axes[0].dims == axes[1].dims:
+            raise InputError(f"{name} needs coordinates x and y, or longitude and latitude, each along one dimension")
+        x, y = axes
+        if array.size != x.size * y.size or array.dtype.kind not in "biuf":
+            raise InputError(f"{name}: {array.name} must be one number for each cell, but has dimensions {array.dims}")
+        _check_cells(array.size, name)
+        other_dims = [dim for dim in array.dims if dim not in (*x.dims, *y.dims)]
+        values = array.squeeze(other_dims).transpose(*y.dims, *x.dims).values.astype(float)
+        for key in ("_FillValue", "nodata", "missing_value"):
+            values[np.isin(values, array.attrs.get(key, ()))] = np.nan
+        crs = crs_of(dataset, x)
+        to_metres = 1000.0 if x.attrs.get("units") == "km" and crs is None else 1.0
+        return Raster(values, to_metres * x.values.astype(float), to_metres * y.values.astype(float), crs)
+
+
+def _from_geotiff(path: Path, variable: str | None) -> Raster:
+    rasterio = import_extra("rasterio", "geo", f"reading {path.name}")
+    try:
+        with warnings.catch_warnings(action="ignore"), rasterio.open(path, driver="GTiff") as file:
+            bands = [label or str(number) for number, label in enumerate(file.descriptions, 1)]
+            band = bands.index(_choose_map(path.name, bands, variable))
+            _check_cells(file.width * file.height, path.name)
+            affine = file.transform  # x = a column + b row + c, and y = d column + e row + f
+            if affine.b or affine.d:
+                raise InputError(f"{path.name} is rotated; resample it to a grid with north up")
+            stored = file.read(band + 1, masked=True).astype(float).filled(np.nan)
+            return Raster(
+                values=stored * file.scales[band] + file.offsets[band],
+                x=affine.c + affine.a * (np.arange(file.width) + 0.5),
+                y=affine.f + affine.e * (np.arange(file.height) + 0.5),
+                crs=file.crs.to_wkt() if file.crs else None,
+            )
+    except rasterio.errors.RasterioError as error:
+        raise InputError(f"{path} cannot be read as GeoTIFF: {error}") from error
+
+
+def _from_esri_ascii(path: Path) -> Raster:
+    text = read_text(path).replace(",", ".")  # ArcGIS writes the decimal mark of its locale
+    try:
+        header, header_end = _esri_header(text)
+        nx, dx, west = _esri_axis(header, "x", "ncols")
+        ny, dy, south = _esri_axis(header, "y", "nrows")
+    except (KeyError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{path.name} is not a GeoTIFF, NetCDF or ESRI ASCII map: the header of the last needs ncols, nrows, "
+            "xllcorner, yllcorner and cellsize, each with a number"
+        ) from error
+    _check_cells(nx * ny, path.name)
+    rows = _esri_rows(text, header_end, path.name)
+    values = np.concatenate(rows)
+    if values.size != nx * ny or not min(nx, ny, dx, dy) > 0:
+        raise InputError(
+            f"{path.name} has {values.size} values, but its header gives {ny} rows of {nx} cells of size {dx:g}"
+        )
+    widths = [row.size for row in rows if row.size]
+    if nx != ny and widths == [ny] * nx and min(nx, ny) > 1:
+        raise InputError(f"{path.name} has {nx} rows of {ny} values; its ncols and nrows are the wrong way round")
+    values[np.isclose(values, header.get("nodata_value", -9999), rtol=1e-6, atol=0)] = np.nan
+    projection = path.with_suffix(".prj")
+    return Raster(
+        values=values.reshape(ny, nx),
+        x=np.linspace(west, west + dx * (nx - 1), nx),
+        y=np.linspace(south + dy * (ny - 1), south, ny),
+        crs=read_text(projection).strip() if projection.is_file() else None,
+    )
+
+
+def _esri_header(text: str) -> tuple[dict[str, float], int]:
+    """The header's numbers by their names in lower case, and the position in the text at which it ends."""
+    header = {}
+    end = 0
+    while line := _ESRI_HEADER_LINE.match(text, end):
+        header[line[1].lower()] = float(line[2])
+        end = line.end()
+    return header, end
+
+
+def _esri_axis(header: dict[str, float], axis: str, count_key: str) -> tuple[int, float, float]:
+    """Along x or y: the number of cells, their size, and the centre of the lowest."""
+    count = int(header[count_key])
+    size = header[f"d{axis}"] if f"d{axis}" in header else header["cellsize"]
+    if f"{axis}llcenter" in header:
+        return count, size, header[f"{axis}llcenter"]
+    return count, size, header[f"{axis}llcorner"] + size / 2
+
+
+def _esri_rows(text: str, header_end: int, name: str) -> list[Array]:
+    """The numbers on each line below the header. A row of the map may take several lines."""
+    rows = []
+    first_line = text.count("\n", 0, header_end) + 1
+    for line, content in enumerate(text[header_end:].split("\n"), first_line):
+        try:
+            rows.append(np.array(content.split(), float))
+        except ValueError as error:
+            raise InputError(f"{name}, line {line}: {error}") from None
+    return rows

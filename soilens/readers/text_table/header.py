@@ -1,0 +1,161 @@
+"""Guess which of a text's first rows name its columns and give their units.
+
+Names are told from values by being words in the columns that hold values further down.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from soilens.errors import InputError
+from soilens.readers.cells import is_value, is_words
+from soilens.readers.text_table.rows import COMMENT, TextRow, is_comment
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]"  # anything in brackets
+    r"|[-%1]|units?:?"
+    r"|[ymdh]{2,}([-/.: ]+[ymdhs]+)*"  # yyyy-mm-dd, and mm
+    r"|(°|deg).*|[ck]m|[kh]pa|days?|date|\d*[sdn]|[mhck]"
+    r"|(1|[ck]?m+|[mk]?j|w|k?g|in)[\d²³^]* ?[/ ].{1,12}",  # mm/d, W m-2
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """What stands above a table's values, down to the line ``last_line``.
+
+    ``names`` is the lowest row of names, and ``other_names`` are those above it. ``units`` is empty without such a row.
+    """
+
+    names: list[str]
+    other_names: list[list[str]]
+    units: list[str]
+    last_line: int
+
+
+def find_header(sample: list[TextRow], width: int, name: str, names: Sequence[str] | None) -> Header:
+    """The header of a table that is ``width`` cells wide, or one made of the ``names`` that the user gives."""
+    rows = header_rows(sample, width)
+    lines = [line for line, _ in rows]
+    headers = [cells for _, cells in rows]
+    if names:
+        has_own_header = bool(headers) and not any(map(is_value, headers[0]))
+        return Header(list(names), [], [], lines[-1] if has_own_header else 0)
+    if not rows:
+        problem = f"{name} has no header that names each of its {width} columns; add one, or list them with `names`"
+        if width > 1:
+            problem += ". If the comma is also the decimal mark, save the file with semicolons"
+        raise InputError(problem)
+    units = next((cells for cells in headers[1:] if _is_units(cells)), [])
+    lowest, *others = [cells for cells in reversed(headers) if cells is not units]
+    return Header(lowest, others, [unit.strip("()[] ") for unit in units], lines[-1])
+
+
+def header_rows(sample: list[TextRow], width: int) -> list[TextRow]:
+    """The rows of names and units, by the first guess that finds any."""
+    rows = [(line, cells + [""] * (width - len(cells))) for line, cells in sample if not is_comment(cells)]
+    shape = _TableShape.of(rows, width)
+    rows = _without_table_of_details(rows, shape)
+    return _words_above_values(rows, shape) or _names_in_comment(sample, rows, shape) or _first_full_row(rows, shape)
+
+
+@dataclass(frozen=True)
+class _TableShape:
+    """What the lower rows of a sample show: which columns are mostly ``filled``, and which are ``of_values``."""
+
+    width: int
+    filled: list[int]
+    of_values: list[int]
+
+    @classmethod
+    def of(cls, rows: list[TextRow], width: int) -> Self:
+        lower = [cells for _, cells in rows[len(rows) // 2 :][-30:]]
+        filled, of_values = [], []
+        for position, column in enumerate(zip(*lower, strict=False)):
+            if 2 * sum(map(bool, column)) > len(column):
+                filled.append(position)
+            if sum(map(is_value, column)) >= max(1, sum(map(is_words, column))):
+                of_values.append(position)
+        return cls(width, filled, of_values)
+
+    def is_full(self, cells: list[str]) -> bool:
+        """Whether a row has a cell in each filled column, but for the first: an index may have no name."""
+        return len(cells) >= self.width and all(cells[at] for at in self.filled if at > 0) and any(cells)
+
+    def has_words_for_values(self, cells: list[str]) -> bool:
+        return any(is_words(cells[at]) for at in self.of_values)
+
+    def is_names(self, cells: list[str]) -> bool:
+        """Whether a row is full, and has words and no values in the columns of values."""
+        if not self.is_full(cells) or any(is_value(cells[at]) for at in self.of_values):
+            return False
+        return self.has_words_for_values(cells)
+
+
+def _is_units(cells: list[str]) -> bool:
+    """Whether a row has no values, and at least half of its filled cells look like units."""
+    filled = [cell for cell in cells if cell]
+    if any(is_value(cell) and cell != "1" for cell in filled):
+        return False
+    units = [cell for cell in filled if _UNIT.fullmatch(cell)]
+    return 2 * len(units) >= len(filled)
+
+
+def _without_table_of_details(rows: list[TextRow], shape: _TableShape) -> list[TextRow]:
+    """The rows from the real table on, where a small one with the site's details and an empty line stand above it."""
+    for index in range(min(len(rows) // 2, 12), 1, -1):
+        line_before, _ = rows[index - 1]
+        line, cells = rows[index]
+        is_repeat = any(cells == earlier for _, earlier in rows[:index])
+        has_new_names = shape.is_names(cells) and not is_repeat and not _is_units(cells)
+        if has_new_names and line > line_before + 1 and len(shape.of_values) > 1:
+            return rows[index:]
+    return rows
+
+
+def _words_above_values(rows: list[TextRow], shape: _TableShape) -> list[TextRow]:
+    """The usual header: the first row of names, and the rows of names or units between it and the values."""
+    first = next((index for index, (_, cells) in enumerate(rows) if shape.is_names(cells)), None)
+    if first is None:
+        return []
+    full_rows_above = sum(shape.is_full(cells) for _, cells in rows[:first])
+    if full_rows_above > len(rows) // 2:  # these words stand below the table, not above it
+        return []
+    header = [rows[first]]
+    has_one_column_of_values = len(shape.of_values) == 1
+    for line, cells in rows[first + 1 :]:
+        is_more_names = shape.is_names(cells) and not has_one_column_of_values
+        if is_more_names or (_is_units(cells) and shape.has_words_for_values(cells)):
+            header.append((line, cells))
+        elif is_value(cells[shape.of_values[0]]) or has_one_column_of_values or shape.is_full(cells):
+            break
+    return header
+
+
+def _names_in_comment(sample: list[TextRow], rows: list[TextRow], shape: _TableShape) -> list[TextRow]:
+    """A comment above the values that has a name for each column, and the comments with units below that."""
+    values_begin = next((line for line, cells in rows if shape.is_full(cells) and not shape.is_names(cells)), 0)
+    candidates = []
+    for line, cells in sample:
+        if line < values_begin and is_comment(cells) and len(cells) == shape.width:
+            unmarked = [COMMENT.sub("", cells[0], count=1), *cells[1:]]
+            if shape.is_names(unmarked):
+                candidates.append((line, unmarked))
+    if not candidates:
+        return []
+    not_units = [(line, cells) for line, cells in candidates if not _is_units(cells)]
+    # Prose has more spaces than names have. Among equals, the lowest row wins.
+    names_line, names = min(reversed(not_units or candidates), key=lambda row: "".join(row[1]).count(" "))
+    units = [(line, cells) for line, cells in candidates if line > names_line and _is_units(cells)]
+    return [(names_line, names), *units]
+
+
+def _first_full_row(rows: list[TextRow], shape: _TableShape) -> list[TextRow]:
+    """The header of columns that are named by numbers, such as depths or stations, or of a table of words alone."""
+    for line, cells in rows:
+        if shape.is_full(cells):
+            is_header = not shape.of_values or is_words(cells[shape.of_values[0]])
+            return [(line, cells)] if is_header else []
+    return []

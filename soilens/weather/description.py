@@ -1,0 +1,75 @@
+"""How each file and series was read, in the lines that ``soilens check`` prints."""
+
+import numpy as np
+
+from soilens.arrays import Array
+from soilens.clock import MILLISECONDS_PER_DAY
+from soilens.weather.intervals import span
+from soilens.weather.period import RunPeriod
+from soilens.weather.quantities import QUANTITIES, conversion
+from soilens.weather.records import WeatherRecord
+from soilens.weather.rows import SeriesRows
+from soilens.weather.timeline import Milliseconds, from_dates, is_uneven, merged, show_length, to_dates
+
+
+def yearly_totals(edges: Milliseconds, values: Array, period: RunPeriod) -> Array:
+    """A series' integral over days in each calendar year of the results, or in all of them if the time is elapsed."""
+    running_total = np.append(0, np.cumsum(values * np.diff(edges) / MILLISECONDS_PER_DAY))
+    return np.diff(np.interp(_year_edges(period), edges, running_total))
+
+
+def _year_edges(period: RunPeriod) -> Milliseconds:
+    """The start and end of the results, and each New Year between them."""
+    ends = np.array([period.start, period.end])
+    if not period.dated:
+        return ends
+    first_year, last_year = to_dates(ends, "Y")
+    return np.union1d(ends, from_dates(np.arange(first_year, last_year) + np.timedelta64(1, "Y")))
+
+
+def totals_text(key: str, totals: Array, period: RunPeriod, places: int) -> str:
+    """`yearly_totals` in words: the millimetres of a flow of water in each year, or the mean of another series."""
+    unit = QUANTITIES[key].unit
+    if unit != "cm/d":
+        text = f"mean {np.sum(totals) * MILLISECONDS_PER_DAY / (period.end - period.start):.4g} {unit}".strip()
+    elif period.dated:
+        years = to_dates(_year_edges(period)[:-1], "Y")
+        text = ", ".join(f"{10 * total:.1f} mm in {year}" for year, total in zip(years, totals, strict=True))
+    else:
+        text = f"{10 * totals[0]:.1f} mm in all"
+    return f"{text} (mean over the places)" if places > 1 else text
+
+
+def file_line(rows: SeriesRows, record: WeatherRecord, edges: Milliseconds) -> str:
+    """A file's format, period, step and time stamps. ``rows`` are those of the record's last place."""
+    name = rows.name
+    if record.count > 1:
+        name += f" (the last of {record.count} {'stations' if record.is_by_station else 'cells'})"
+    first, last = span(rows)
+    zone = "" if rows.zone is None else f" UTC{rows.zone:+g}"
+    lengths = np.diff(merged(rows.times)) if len(rows.times) > 1 else np.diff(edges)
+    step = show_length(np.median(lengths) if lengths.size else last - first)
+    if is_uneven(lengths):
+        step = f"mostly {step}"
+    return (
+        f"{name}: {rows.metadata.format} format, {len(rows.times):,} rows, {rows.show(first)} to "
+        f"{rows.show(last)}{zone}, step {step}, time from {', '.join(rows.spec.time or ())}, "
+        f"stamped at the {rows.spec.stamp or 'start'}"
+    )
+
+
+def series_line(rows: SeriesRows, record: WeatherRecord, totals: Array, period: RunPeriod) -> str:
+    """A series' column and unit, what was done to its values, and its `yearly_totals`."""
+    spec = rows.spec
+    line = f"{record.key} from {spec.column}"
+    if spec.unit:
+        line += f" in {spec.unit}"
+    if spec.cumulative:
+        line += ", a running total"
+    elif conversion(record.key, spec.unit or "").is_amount:
+        line += " per row"
+    if spec.scale != 1:
+        line += f", times {spec.scale:g}"
+    if spec.offset:
+        line += f", plus {spec.offset:g} cm"
+    return f"{line}: {totals_text(record.key, totals, period, record.count)}"

@@ -1,0 +1,315 @@
+"""Where a series' rows are: in one table, in a table or column for each station, or in the cells of a dataset."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from soilens.arrays import Array, Index
+from soilens.errors import InputError, suggest
+from soilens.readers import Sheet, read_table
+from soilens.readers.cells import undeclared_codes
+from soilens.readers.datasets import is_dataset, open_dataset
+from soilens.readers.formats import of_dataset
+from soilens.readers.metadata import Metadata
+from soilens.readers.nearest import cells_at, values_at
+from soilens.readers.sources import FileOrData, name_of
+from soilens.weather.file_cache import FileCache
+from soilens.weather.keys import RecordTable, SeriesTable
+from soilens.weather.rows import SeriesRows, joined, read_rows
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+STATION = "{station}"
+"""Stands for each site's station in the name of a file or a column."""
+_VALUES_PER_BATCH = 2_000_000
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class WeatherSites:
+    """The sites that need weather. ``attribute`` is the name under which they give their ``stations``."""
+
+    x: Array | None = None
+    y: Array | None = None
+    crs: str | None = None
+    stations: Sequence[str] | NDArray[np.str_] | None = None
+    attribute: str | None = None
+
+
+class WeatherRecord:
+    """One series in its files, for every place that some site needs.
+
+    Attributes
+    ----------
+    stations
+        The station of each place, or just None if the places are not told by name.
+    cells
+        In a dataset, each place's index along each dimension. It is empty for tables.
+    place_of
+        Each site's place, or None if all sites share one.
+    latitudes
+        Of the places, in degrees north, if a dataset states them.
+    """
+
+    def __init__(self, key: str, spec: SeriesTable, sites: WeatherSites, files: FileCache) -> None:
+        self.key = key
+        self.spec = spec
+        self.files = files
+        self.stations: list[str | None] = [spec.only_station]
+        self.cells: dict[str, Index] = {}
+        self.place_of: Index | None = None
+        self.latitudes: Array | None = None
+        if sites.stations is not None and spec.only_station is None:
+            names, self.place_of = np.unique(np.asarray(sites.stations, str), return_inverse=True)
+            self.stations = names.tolist()
+        first_source = _sources(spec, self.stations[0])[0]
+        if is_dataset(first_source):
+            self._find_cells(first_source, sites)
+        elif not _has_station_in_names(spec):
+            self._find_station_column(files.sheet(first_source, spec), sites)
+        for station in self.stations:
+            for source in _sources(spec, station):
+                files.register(source)
+
+    @property
+    def count(self) -> int:
+        """The number of places."""
+        return 1 if self.place_of is None else int(self.place_of.max()) + 1
+
+    @property
+    def is_by_station(self) -> bool:
+        """Whether the places are stations that are chosen by name."""
+        return self.stations != [None]
+
+    def batches(self, places: Index) -> Iterator[SeriesRows]:
+        """The rows of these places, in their order: a table's one place at a time, and a dataset's many at once."""
+        if not self.cells:
+            for place in places:
+                station = self.stations[place]
+                yield joined([self._read(source, station, {}) for source in _sources(self.spec, station)])
+            return
+        first = 0
+        size = 1  # until the number of times is known
+        while first < len(places):
+            batch = places[first : first + size]
+            cells = {dim: index[batch] for dim, index in self.cells.items()}
+            rows = joined([self._read(source, None, cells) for source in _sources(self.spec, self.stations[0])])
+            yield rows
+            first += size
+            size = _VALUES_PER_BATCH // len(rows.times) + 1
+
+    def _find_station_column(self, sheet: Sheet, sites: WeatherSites) -> None:
+        """Find the column that names each row's station. Without one, all sites share the whole table."""
+        usual = (sheet.metadata.station_column, sites.attribute, "station")
+        column = self.spec.station_column or next((name for name in usual if name and name in sheet), None)
+        if column is not None:
+            self.spec = self.spec.model_copy(update={"station_column": column})
+        elif self.spec.only_station:
+            raise InputError(f"{sheet.name}: name the column that holds the stations with `station_column`")
+        else:
+            self.stations = [None]
+            self.place_of = None
+
+    def _find_cells(self, source: FileOrData, sites: WeatherSites) -> None:
+        """Find each site's cell in a dataset, by its station or as the nearest."""
+        name = name_of(source)
+        with open_dataset(source) as dataset:
+            array, time = _variable_and_time(dataset, self.spec, self.key, name, self.stations[0])
+            if _has_station_in_names(self.spec):
+                return
+            dims = [str(dim) for dim in array.dims if dim not in dataset[time].dims]
+            labels = _station_labels(dataset, [self.spec.station_column, sites.attribute], dims)
+            if self.stations[0] is not None and labels is not None:
+                self._find_cells_by_station(labels, name)
+            else:
+                self._find_nearest_cells(dataset, array, dims, sites, name)
+            self.latitudes = _latitudes(dataset, self.cells)
+
+    def _find_cells_by_station(self, labels: xr.DataArray, name: str) -> None:
+        texts = read_table(pd.DataFrame({"name": labels.values})).text("name")  # spelled as a table of sites would
+        positions = {text: position for position, text in enumerate(texts.tolist())}
+        index = np.array([_of_station(positions, station, name) for station in self.stations])
+        self.cells = {str(labels.dims[0]): index}
+
+    def _find_nearest_cells(
+        self, dataset: xr.Dataset, array: xr.DataArray, dims: list[str], sites: WeatherSites, name: str
+    ) -> None:
+        if self.spec.x is not None:  # one place for all sites, in the dataset's own coordinates
+            sites = WeatherSites(np.array([self.spec.x]), np.array([self.spec.y]))
+        flat = cells_at(dataset, array, dims, sites.x, sites.y, sites.crs, name)
+        distinct, place_of = np.unique(flat, return_inverse=True)
+        if dims:
+            indices = np.unravel_index(distinct, [array.sizes[dim] for dim in dims])
+            self.cells = dict(zip(dims, indices, strict=True))
+        self.stations = [None]
+        self.place_of = place_of if distinct.size > 1 else None
+
+    def _read(self, source: FileOrData, station: str | None, cells: dict[str, Index]) -> SeriesRows:
+        """The rows that one file has for a station, or for some cells."""
+        if is_dataset(source):
+            self.files.check_unchanged(source)
+            return _dataset_rows(source, self.spec, self.key, station, cells)
+        return _table_rows(self._station_sheet(source, station), self.spec, self.key, station)
+
+    def _station_sheet(self, source: FileOrData, station: str | None) -> Sheet:
+        """A table, with only one station's rows if it has a column of stations."""
+        sheet = self.files.sheet(source, self.spec)
+        if not self.spec.station_column:
+            return sheet
+        by_station = self.files.by_station(sheet, self.spec.station_column)
+        if station is not None:
+            return _of_station(by_station, station, name_of(source))
+        if len(by_station) > 1:
+            raise InputError(
+                f"{sheet.name} holds {len(by_station)} stations in its column {self.spec.station_column}; choose one "
+                "with `only_station`, or one for each site with `station`"
+            )
+        return sheet
+
+
+def first_metadata(spec: RecordTable, sites: WeatherSites, files: FileCache) -> Metadata:
+    """What the format of the first file says, for the first site. It says nothing if there is no file."""
+    if spec.file is None:
+        return Metadata()
+    first_station = None if sites.stations is None else next(iter(sites.stations), None)
+    source = _sources(spec, spec.only_station or first_station)[0]
+    if not is_dataset(source):
+        return files.sheet(source, spec).metadata
+    with open_dataset(source) as dataset:
+        return of_dataset(dataset, spec.format)
+
+
+def _listed_files(spec: RecordTable) -> tuple[FileOrData, ...]:
+    return spec.file if isinstance(spec.file, tuple) else (spec.file,)
+
+
+def _sources(spec: RecordTable, station: str | None) -> list[FileOrData]:
+    """The files of a series, with a station's name in place of `STATION`."""
+    sources = []
+    for source in _listed_files(spec):
+        if isinstance(source, Path) and STATION in str(source):
+            if station is None:
+                raise InputError(f"{source.name} needs `station`, the attribute that names each site's station")
+            source = Path(str(source).replace(STATION, station))
+        sources.append(source)
+    return sources
+
+
+def _has_station_in_names(spec: SeriesTable) -> bool:
+    """Whether each station has a file or a column of its own."""
+    paths = [source for source in _listed_files(spec) if isinstance(source, Path)]
+    return any(STATION in str(name) for name in (spec.column, *paths))
+
+
+def _of_station(by_station: Mapping[str, _T], station: str | None, name: str) -> _T:
+    """What the file ``name`` has for a station."""
+    if station is None or station not in by_station:
+        raise InputError(f"{name} has no station '{station}'. {suggest(str(station), list(by_station)[:50])}")
+    return by_station[station]
+
+
+def _choose_column(
+    spec: SeriesTable, key: str, metadata: Metadata, name: str, columns: list[str], station: str | None
+) -> str:
+    """A series' column: the study's, the format's, the one called like the series, or the only one of its own file."""
+    column = spec.column or metadata.series.get(key)
+    if column:
+        return column if station is None else column.replace(STATION, station)
+    if key in columns:
+        return key
+    if spec.has_own_file and len(columns) == 1:
+        return columns[0]
+    raise InputError(f"`column` is missing; {name} has {', '.join(columns[:60])}")
+
+
+def _table_rows(sheet: Sheet, spec: SeriesTable, key: str, station: str | None) -> SeriesRows:
+    labelling = [*(spec.time or sheet.time_columns()), spec.station_column]
+    taken = {sheet.index(name) for name in labelling if name}
+    candidates = [name for index, name in enumerate(sheet.columns) if index not in taken]
+    column = _choose_column(spec, key, sheet.metadata, sheet.name, candidates, station)
+
+    def load(chosen: Index) -> Array:
+        return sheet.numbers(column, missing_ok=True, rows=chosen)[None]
+
+    return read_rows(sheet, spec, key, column, sheet.unit(column), load)
+
+
+def _station_labels(dataset: xr.Dataset, names: list[str | None], dims: list[str]) -> xr.DataArray | None:
+    """The variable that names a dataset's stations: one of ``names``, "station", or the only dimension but time."""
+    candidates = [*names, "station"]
+    if len(dims) == 1:
+        candidates.append(dims[0])
+    for name in candidates:
+        if name and name in dataset.variables and dataset[name].ndim == 1:
+            return dataset[name]
+    return None
+
+
+def _latitudes(dataset: xr.Dataset, cells: dict[str, Index]) -> Array | None:
+    """The latitudes of these cells, if the dataset has them."""
+    name = next((name for name in dataset.variables if str(name).lower() in ("lat", "latitude")), None)
+    if name is None or not set(dataset[name].dims) <= set(cells):
+        return None
+    latitudes = dataset[name]
+    return np.ravel(latitudes.values[tuple(cells[str(dim)] for dim in latitudes.dims)])
+
+
+def _variable_and_time(
+    dataset: xr.Dataset, spec: SeriesTable, key: str, name: str, station: str | None
+) -> tuple[xr.DataArray, str]:
+    """A series' variable in a dataset, and the name of its time coordinate."""
+    variables = [str(variable) for variable in dataset.data_vars]
+    column = _choose_column(spec, key, of_dataset(dataset, spec.format), name, variables, station)
+    if column not in variables:
+        raise InputError(f"{name} has no variable '{column}'. {suggest(column, variables)}")
+    array = dataset[column]
+    of_times = [str(label) for label in array.coords if array[label].dtype.kind in "Mm"]
+    candidates = spec.time or ["valid_time", "time", *of_times]
+    time = next((label for label in candidates if label in dataset.variables and dataset[label].ndim == 1), None)
+    if time is None or dataset[time].dims[0] not in array.dims or array.dtype.kind not in "biuf":
+        raise InputError(f"{name}: {column} must be numbers along a time coordinate; name that with `time`")
+    return array, time
+
+
+def _dataset_rows(
+    source: FileOrData, spec: SeriesTable, key: str, station: str | None, cells: dict[str, Index]
+) -> SeriesRows:
+    """A dataset's times as rows, whose values are read from these cells when they are asked for."""
+    name = name_of(source)
+    with open_dataset(source) as dataset:
+        array, time = _variable_and_time(dataset, spec, key, name, station)
+        sheet = _sheet_of_times(dataset, time, spec, name)
+        column = str(array.name)
+        unit = sheet.metadata.units.get(column, array.attrs.get("units"))
+        time_dim = dataset[time].dims[0]
+
+    def load(chosen: Index) -> Array:
+        first, last = (chosen.min(), chosen.max()) if chosen.size else (0, 0)
+        with open_dataset(source) as dataset:
+            values = values_at(dataset[column].isel({time_dim: slice(first, last + 1)}), time_dim, cells, name)
+        values = values[:, chosen - first]
+        if spec.missing is not None:
+            codes = np.array([code for code in spec.missing if not isinstance(code, str)], np.float32)
+            values[np.isin(values.astype(np.float32), codes)] = np.nan
+        elif (wrong := undeclared_codes(values)).any():
+            row = chosen[np.argmax(wrong.any(axis=0))]
+            raise InputError(f"{sheet.where(row)}: {column} has {values[wrong][0]:g}; list that code in `missing`")
+        return values
+
+    return read_rows(sheet, spec.model_copy(update={"time": (time,)}), key, column, unit, load)
+
+
+def _sheet_of_times(dataset: xr.Dataset, time: str, spec: SeriesTable, name: str) -> Sheet:
+    """A dataset's time coordinate as a table of one column, so that it is read like the times of any table."""
+    axis = dataset[time]
+    sheet = read_table(pd.DataFrame({time: axis.values}), **spec.reading_keys() | {"format": "table"})
+    units = {time: axis.attrs["units"]} if "units" in axis.attrs else sheet.units
+    return replace(sheet, name=name, line_word=f"{time} index", units=units, metadata=of_dataset(dataset, spec.format))

@@ -1,0 +1,86 @@
+"""Which series a study uses: those that it names, those that its file's format supplies, and a method's inputs."""
+
+import warnings
+
+from soilens.errors import InputError, InputWarning
+from soilens.readers.metadata import Metadata
+from soilens.weather.evapotranspiration import inputs_of
+from soilens.weather.file_cache import FileCache
+from soilens.weather.keys import (
+    BOTTOM,
+    CANOPY,
+    CLIMATE,
+    DEMANDS,
+    POTENTIAL_RATES,
+    REFERENCE,
+    WATER,
+    ForcingTable,
+    ReferenceTable,
+    SeriesTable,
+    about,
+)
+from soilens.weather.records import WeatherSites, first_metadata
+
+
+def select_series(
+    table: ForcingTable, files: FileCache, sites: WeatherSites
+) -> tuple[dict[str, SeriesTable], ReferenceTable | None]:
+    """The spec of each series by its key, and the settings of a method if one computes the reference demand.
+
+    The method's inputs then take the place of the reference evapotranspiration among the series.
+    """
+    named: dict[str, SeriesTable] = table.given(*WATER, *CANOPY, *BOTTOM)
+    metadata = first_metadata(table, sites, files)
+    specs = {key: SeriesTable() for key in _wanted_from_format(named) if key in metadata.series} | named
+    _warn_of_missing_water(named, specs, metadata)
+    _refuse_unused(table, specs)
+    specs = {key: spec.within(table) for key, spec in specs.items()}
+
+    reference = specs.get(REFERENCE)
+    if not isinstance(reference, ReferenceTable) or not reference.method:
+        return specs, None
+    del specs[REFERENCE]
+    with about(REFERENCE):
+        metadata = first_metadata(reference, sites, files)
+        for key in inputs_of(reference.method, reference.given(*CLIMATE), metadata.series):
+            specs[key] = (getattr(reference, key) or SeriesTable()).within(reference)
+    return specs, _method_settings(reference, metadata)
+
+
+def _wanted_from_format(named: dict[str, SeriesTable]) -> list[str]:
+    """The series that a known format may supply, given those that the study names."""
+    if any(key in named for key in POTENTIAL_RATES):
+        return []
+    if not any(key in named for key in WATER):
+        return list(WATER)
+    if any(key in named for key in CANOPY):
+        return ["precipitation", REFERENCE]
+    return ["precipitation"]
+
+
+def _warn_of_missing_water(named: dict[str, SeriesTable], specs: dict[str, SeriesTable], metadata: Metadata) -> None:
+    """Warn if the format was left to supply all water and has no demand, or if its rain is left out."""
+    names_no_water = not any(key in named for key in WATER)
+    if names_no_water and metadata.series and not any(key in specs for key in DEMANDS):
+        warnings.warn(f"the weather has no evaporation; compute it with forcing.{REFERENCE}", InputWarning, 4)
+    if "precipitation" in metadata.series and "precipitation" not in specs:
+        warnings.warn("forcing.precipitation is not given, so it is 0, although the file has rain", InputWarning, 4)
+
+
+def _refuse_unused(table: ForcingTable, specs: dict[str, SeriesTable]) -> None:
+    """Refuse a file that no series reads, and a canopy without a demand to split."""
+    if table.file is not None and all(spec.value is not None or spec.file is not None for spec in specs.values()):
+        raise InputError(
+            'forcing.file is not used; name its series, as in precipitation = { column = "Rain", unit = "mm" }'
+        )
+    canopy = [key for key in CANOPY if key in specs]
+    if canopy and REFERENCE not in specs:
+        raise InputError(f"forcing.{canopy[0]} does not apply without {REFERENCE}")
+
+
+def _method_settings(reference: ReferenceTable, metadata: Metadata) -> ReferenceTable:
+    """A method's own numbers, without its files. The format's height of the wind holds only for the format's wind."""
+    wind_height = reference.wind_height
+    if wind_height is None and reference.wind is None:
+        wind_height = metadata.wind_height
+    return ReferenceTable(**reference.given("method", "latitude", "elevation", "scale"), wind_height=wind_height)

@@ -1,0 +1,76 @@
+"""Times within the weather, which are whole milliseconds: since 1970 if they are dates, or else elapsed.
+
+A series is constant on intervals. Its *edges* are the times that bound them, so there is one edge more than values.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from soilens.arrays import Array
+from soilens.clock import MILLISECONDS_PER_DAY, MILLISECONDS_PER_HOUR
+
+Milliseconds: TypeAlias = NDArray[np.int64]
+"""Times, or lengths of time."""
+Period: TypeAlias = tuple[int, int]
+"""A start and an end, in milliseconds."""
+
+_UNITS_OF_LENGTH = (("d", MILLISECONDS_PER_DAY), ("h", MILLISECONDS_PER_HOUR), ("min", 60 * 1000))
+
+
+def to_dates(times: ArrayLike, unit: str = "ms") -> NDArray[np.datetime64]:
+    """Times as dates, rounded down to a unit of NumPy's, such as "D" for the day or "Y" for the year."""
+    return np.asarray(times).astype("datetime64[ms]").astype(f"datetime64[{unit}]", copy=False)
+
+
+def from_dates(dates: ArrayLike) -> Milliseconds:
+    """Dates as times."""
+    return np.asarray(dates, "datetime64[ms]").astype(np.int64)
+
+
+def midnight_before(time: int) -> int:
+    """The last midnight at or before a time."""
+    return time // MILLISECONDS_PER_DAY * MILLISECONDS_PER_DAY
+
+
+def midnight_after(time: int) -> int:
+    """The first midnight at or after a time."""
+    return midnight_before(time + MILLISECONDS_PER_DAY - 1)
+
+
+def day_edges(first: int, last: int) -> Milliseconds:
+    """Two times, and every midnight between them."""
+    return np.union1d([first, last], np.arange(midnight_after(first), last, MILLISECONDS_PER_DAY))
+
+
+def merged(*times: ArrayLike) -> Milliseconds:
+    """All these times in order, once each. On long runs in order this is much faster than `numpy.union1d`."""
+    joined = np.sort(np.concatenate(times), kind="stable")
+    return joined[np.diff(joined, prepend=joined[:1] - 1) > 0]
+
+
+def onto(edges: Milliseconds, values: Array, finer: Milliseconds) -> Array:
+    """Values [..., interval] on the ``finer`` edges, whose intervals each lie within one of theirs."""
+    return values[..., np.clip(np.searchsorted(edges, finer[:-1], "right") - 1, 0, len(edges) - 2)]
+
+
+def is_uneven(lengths: Milliseconds) -> bool:
+    """Whether the longest of some intervals is half as long again as the shortest, or more."""
+    return bool(lengths.size and lengths.max() >= 1.5 * lengths.min())
+
+
+def show_time(time: int, dated: bool) -> str:
+    """A time for people: "2003-04-01", "2003-04-01 09:30", or "day 12.5" if it is elapsed."""
+    if not dated:
+        return f"day {time / MILLISECONDS_PER_DAY:.10g}"
+    text = str(np.datetime64(int(time), "ms")).replace("T", " ")
+    return text.removesuffix(".000").removesuffix(":00").removesuffix(" 00:00")
+
+
+def show_length(length: float) -> str:
+    """A number of milliseconds for people, such as "10 min"."""
+    for unit, size in _UNITS_OF_LENGTH:
+        if length >= size - 1:
+            return f"{length / size:.4g} {unit}"
+    return f"{length / 1000:.4g} s"
