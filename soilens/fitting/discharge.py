@@ -12,7 +12,18 @@ from soilens.errors import InputError
 
 @dataclass(frozen=True)
 class DischargeFit:
-    """Outflow = a / scale² · exp(b · depth), with one ``scale`` for each of the ``wells``; their mean is 1."""
+    """The discharge law of a watershed: at a well, outflow = a / scale² · exp(b · depth of the water table).
+
+    Attributes
+    ----------
+    a, b
+        The outflow with the water table at the surface and a scale of 1 (cm/d), and how it falls with depth (1/cm,
+        negative).
+    wells, scale
+        Each well's name and its scale factor. Their mean is 1.
+    p_normal, p_lognormal
+        The p-values of Shapiro and Wilk's test that the scale factors have that shape; NaN for under three wells.
+    """
 
     a: float
     b: float
@@ -23,7 +34,7 @@ class DischargeFit:
 
 
 def fit_discharge_law(wells: Mapping[str, tuple[Array, Array]]) -> DischargeFit:
-    """From each well's depths of the water table (cm) and the discharge (cm/d) at those times.
+    """Fit the law to each well's depths of the water table (cm) and the discharge (cm/d) at those times.
 
     b is the mean of the wells' slopes of ln q on depth. Days without flow count only towards each well's a.
     """
@@ -38,7 +49,8 @@ def fit_discharge_law(wells: Mapping[str, tuple[Array, Array]]) -> DischargeFit:
         raise InputError(
             "the discharge does not fall as the water table sinks; are the levels depths, positive downward?"
         )
-    own = np.array([np.sum(q * np.exp(b * depth)) / np.sum(np.exp(2 * b * depth)) for depth, q in wells.values()])
-    a = float(np.mean(own**-0.5) ** -2)
-    scale = np.sqrt(a / own)
+    # Each well's own a, by least squares with the common b
+    a_of_well = np.array([np.sum(q * np.exp(b * depth)) / np.sum(np.exp(2 * b * depth)) for depth, q in wells.values()])
+    a = float(np.mean(a_of_well**-0.5) ** -2)  # which gives the scale factors a mean of 1
+    scale = np.sqrt(a / a_of_well)
     return DischargeFit(a, b, tuple(wells), scale, *shape_p_values(scale))
