@@ -1,21 +1,24 @@
 """The task that draws, solves and writes one block of columns."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import reduce
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.arrays import Index
+from soilens.arrays import Array, Index
 from soilens.column.solution import Status
 from soilens.store.blocks import BlockResult, count_statuses, write_block
 from soilens.store.claim import Claim
-from soilens.store.layout import Block, Layout
+from soilens.store.ensemble_layout import Block, EnsembleLayout
 from soilens.store.moments import combine, moments_of
 from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
 
-Solve = Callable[[Scenario, dict[str, NDArray[np.float64]], Index, Index, Collection[str]], Outcome]
+Solve: TypeAlias = Callable[[Scenario, dict[str, Array], Index, Index, Collection[str]], Outcome]
+"""Solves columns of a scenario, given their parameters, their members and sites, and the variables to return."""
 
 
 @dataclass(frozen=True)
@@ -23,52 +26,59 @@ class EnsembleWork:
     """What all blocks of a run share. ``batch`` is the number of columns to hold in memory at once."""
 
     claim: Claim
-    layout: Layout
+    layout: EnsembleLayout
     batch: int
 
 
 def solve_together(
-    scenario: Scenario, values: dict[str, NDArray[np.float64]], members: Index, sites: Index, variables: Collection[str]
+    scenario: Scenario, values: dict[str, Array], members: Index, sites: Index, variables: Collection[str]
 ) -> Outcome:
+    """The usual way to `Solve`: all columns in one call."""
     return scenario.solve(values, sites, variables=variables)
 
 
 def run_block(work: EnsembleWork, block: Block, solve: Solve = solve_together) -> NDArray[np.int64]:
-    """Returns only the count of each status."""
+    """Draw, solve and write a block, and return its count of each status."""
     work.claim.confirm()
-    parts = _solve_in_batches(work, block, solve)
-    result = next(parts)
-    for part in parts:
-        result = BlockResult(
-            np.concatenate([result.status, part.status]),
-            {name: np.concatenate([values, part.values[name]]) for name, values in result.values.items()},
-            {name: combine(moments, part.moments[name]) for name, moments in result.moments.items()},
-            {**result.reasons, **part.reasons},
-        )
+    # A block is one batch, unless its members are reduced to their moments as they come.
+    step = max(work.batch // len(block.sites), 1) if work.layout.moments else len(block.members)
+    batches = [block.members[first : first + step] for first in range(0, len(block.members), step)]
+    result = reduce(_joined, (_solve_batch(work.layout, block, np.array(members), solve) for members in batches))
     write_block(work.claim, work.layout, block, result)
     return count_statuses(result.status)
 
 
 def failures_in(counts: NDArray[np.int64]) -> dict[str, int]:
+    """The number of failed columns by cause, from the count of each status."""
     return {status.name.lower(): int(counts[status]) for status in Status if status > Status.SOLVED and counts[status]}
 
 
-def _solve_in_batches(work: EnsembleWork, block: Block, solve: Solve) -> Iterator[BlockResult]:
-    """A block is one batch, unless its members are reduced to their moments as they come."""
-    study = work.layout.study
-    scenario, sites = study.scenarios[block.scenario], np.array(block.sites)
-    step = max(work.batch // len(sites), 1) if work.layout.moments else len(block.members)
-    for first in range(0, len(block.members), step):
-        members = np.array(block.members[first : first + step])
-        drawn = scenario.draw(members, sites)
-        member_of, site_of = np.repeat(members, len(sites)), np.tile(sites, len(members))
-        outcome = solve(
-            scenario, {name: draw.ravel() for name, draw in drawn.items()}, member_of, site_of, study.variables
-        )
-        shape = (len(members), len(sites))
-        values = {name: array.reshape(*shape, *array.shape[1:]) for name, array in outcome.values.items()}
+def _solve_batch(layout: EnsembleLayout, block: Block, members: Index, solve: Solve) -> BlockResult:
+    """The result of some of a block's members, at all its sites."""
+    study = layout.study
+    scenario = study.scenarios[block.scenario]
+    sites = np.array(block.sites)
+    drawn = scenario.draw(members, sites)
+    member_of = np.repeat(members, len(sites))
+    site_of = np.tile(sites, len(members))
+    outcome = solve(scenario, {name: draw.ravel() for name, draw in drawn.items()}, member_of, site_of, study.variables)
+
+    shape = (len(members), len(sites))
+    values = {name: array.reshape(*shape, *array.shape[1:]) for name, array in outcome.values.items()}
+    moments = {}
+    for name in layout.moments:
         # In a sweep of solvers, a scenario may lack a series that another has.
-        lacking = {name: np.empty((*shape, *(0 for _ in v.dims))) for name, v in study.variables.items()}
-        moments = {name: moments_of(values.pop(name, lacking[name])) for name in work.layout.moments}
-        reasons = {(int(member_of[row]), int(site_of[row])): reason for row, reason in outcome.reasons.items()}
-        yield BlockResult(outcome.status.reshape(shape), values | drawn, moments, reasons)
+        nothing = np.empty(shape + (0,) * len(study.variables[name].dims))
+        moments[name] = moments_of(values.pop(name, nothing))
+    reasons = {(int(member_of[row]), int(site_of[row])): reason for row, reason in outcome.reasons.items()}
+    return BlockResult(outcome.status.reshape(shape), values | drawn, moments, reasons)
+
+
+def _joined(first: BlockResult, second: BlockResult) -> BlockResult:
+    """The result of two batches of members together."""
+    return BlockResult(
+        np.concatenate([first.status, second.status]),
+        {name: np.concatenate([values, second.values[name]]) for name, values in first.values.items()},
+        {name: combine(moments, second.moments[name]) for name, moments in first.moments.items()},
+        {**first.reasons, **second.reasons},
+    )

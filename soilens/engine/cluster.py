@@ -1,4 +1,4 @@
-"""Start a cluster on this machine, connect to one elsewhere, and check that its workers can do the work."""
+"""Start a cluster on this machine, and check that the workers of any cluster can do the work."""
 
 import logging
 import signal
@@ -12,13 +12,14 @@ from typing import Any
 import dask
 from distributed import Client, LocalCluster
 
-from soilens._version import __version__
+from soilens._version import NUMERICS, __version__
 from soilens.errors import InputError
 from soilens.store.claim import Claim
 
 LOOPBACK = "127.0.0.1"
 # More threads in one process would queue for Python's lock between kernels; more processes cost 200 MB each.
-_MAX_THREADS, _ONE_THREAD_UP_TO = 4, 16
+_MAX_THREADS = 4
+_ONE_THREAD_UP_TO = 16  # cores
 # Dask's defaults suit many small tasks. Ours are few and long, and each needs the same large arrays as the last.
 _FOR_LONG_TASKS = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
@@ -34,7 +35,7 @@ _FOR_LONG_TASKS = {
 @contextmanager
 def local_client(cores: int, **options: Any) -> Iterator[Client]:
     """A cluster of worker processes that listens on loopback only. ``options`` go to `LocalCluster`."""
-    threads = max(n for n in range(1, _MAX_THREADS + 1) if cores % n == 0) if cores > _ONE_THREAD_UP_TO else 1
+    threads = _threads_per_worker(cores)
     defaults = {"host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:8787", "silence_logs": logging.CRITICAL}
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_FOR_LONG_TASKS))
@@ -48,26 +49,39 @@ def local_client(cores: int, **options: Any) -> Iterator[Client]:
 
 
 def check_workers(client: Client, claim: Claim) -> None:
-    """Before any work: every worker has this version of soilens and sees the store. Each task checks again."""
+    """Refuse workers that lack this release of soilens and its numerics, or do not see the store.
+
+    Each task checks again, since workers may join later.
+    """
 
     # Nested, so that it travels by value and runs where soilens is missing.
-    def installed_version() -> str:
+    def installed() -> tuple[str, dict[str, int] | None]:
         import importlib
 
         try:
-            return f"soilens {importlib.import_module('soilens').__version__}"
+            module = importlib.import_module("soilens._version")
         except ImportError:
-            return "no soilens"
+            return "no soilens", None
+        return f"soilens {module.__version__}", getattr(module, "NUMERICS", None)
 
-    for worker, found in client.run(installed_version, on_error="ignore").items():
-        if found != f"soilens {__version__}":
-            raise InputError(f"worker {worker} has {found}, and this run needs soilens {__version__} everywhere")
+    for worker, (release, numerics) in client.run(installed, on_error="ignore").items():
+        if release != f"soilens {__version__}":
+            raise InputError(f"worker {worker} has {release}, and this run needs soilens {__version__} everywhere")
+        if numerics != NUMERICS:
+            raise InputError(f"worker {worker} has {release} with other numerics; install the same everywhere")
     for worker, problem in client.run(_problem_with, claim, on_error="ignore").items():
         if problem:
             raise InputError(f"worker {worker}: {problem}")
 
 
+def _threads_per_worker(cores: int) -> int:
+    if cores <= _ONE_THREAD_UP_TO:
+        return 1
+    return max(threads for threads in range(1, _MAX_THREADS + 1) if cores % threads == 0)
+
+
 def _problem_with(claim: Claim) -> str | None:
+    """Why this process cannot write to the store, if it cannot."""
     try:
         claim.confirm()
     except Exception as error:  # each kind of file system has errors of its own
@@ -79,7 +93,8 @@ def _problem_with(claim: Claim) -> str | None:
 def _script_hidden_from_workers() -> Iterator[None]:
     """Keep new processes from importing the user's script, which then needs no ``if __name__`` guard."""
     script = sys.modules["__main__"]
-    original, script.__spec__ = getattr(script, "__spec__", None), ModuleSpec("__main__", None)
+    original = getattr(script, "__spec__", None)
+    script.__spec__ = ModuleSpec("__main__", None)
     try:
         yield
     finally:
@@ -88,7 +103,7 @@ def _script_hidden_from_workers() -> Iterator[None]:
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Workers inherit this mask, so Ctrl-C reaches only this process, which then stops them quietly."""
+    """Hold back Ctrl-C. Workers inherit that, so it reaches only this process, which then stops them quietly."""
     if sys.platform == "win32":
         yield
         return
@@ -101,7 +116,10 @@ def _interrupts_held() -> Iterator[None]:
 
 
 def _start_resource_tracker() -> None:
-    """Python's helper process would warn of the lock that Blosc leaves in a worker that was stopped mid-task."""
+    """Start Python's resource tracker without warnings.
+
+    It would warn of the lock that Blosc leaves in a worker that was stopped in the middle of a task.
+    """
     from multiprocessing import resource_tracker
 
     sys.warnoptions.append("ignore:resource_tracker")  # the new process is started with these

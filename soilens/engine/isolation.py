@@ -17,7 +17,7 @@ from soilens.column.solution import Status
 from soilens.engine.block import EnsembleWork, run_block
 from soilens.engine.tasks import DaskTasks, WorkerKilled
 from soilens.errors import Interrupted
-from soilens.store.layout import Block
+from soilens.store.ensemble_layout import Block
 from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
 
@@ -26,9 +26,12 @@ MAX_KILLERS = 3
 
 
 def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> NDArray[np.int64]:
-    """Call when nothing else is running, since Dask blames every task of a dying worker."""
+    """Run a block that has killed a worker, and return its count of each status.
+
+    Call it when nothing else is running, since Dask blames every task of a dying worker.
+    """
     note = Variable(f"soilens-column-{uuid.uuid4().hex}", client=tasks.client)
-    killers: set[tuple[int, int]] = set()
+    killers: set[tuple[int, int]] = set()  # each as its member and site
     everything = {(member, site) for member in block.members for site in block.sites}
     try:
         while True:
@@ -39,8 +42,12 @@ def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> NDArray[np.i
                 return counts
             if killers == everything:
                 raise Interrupted("workers die even when they solve nothing; see their logs")
-            last = note.get()
-            killers = killers | {(last[0], last[1])} if last and len(killers) < MAX_KILLERS else everything
+            last_noted = note.get()
+            if last_noted and len(killers) < MAX_KILLERS:
+                member, site = last_noted
+                killers.add((member, site))
+            else:
+                killers = everything
     finally:
         if tasks.client.status == "running":
             note.delete()
@@ -49,6 +56,7 @@ def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> NDArray[np.i
 def run_block_by_column(
     work: EnsembleWork, block: Block, note: str, killers: frozenset[tuple[int, int]]
 ) -> NDArray[np.int64]:
+    """The task that runs a block a column at a time, leaving out the known ``killers``."""
     return run_block(work, block, partial(_solve_singly, note, killers))
 
 
@@ -61,6 +69,7 @@ def _solve_singly(
     sites: Index,
     variables: Collection[str],
 ) -> Outcome:
+    """A way to `Solve` that first notes each column in the scheduler's variable of this name."""
     note = Variable(note_name)
     outcome = scenario.blank(len(sites), variables, len(scenario.times), len(scenario.depths))
     for rows in np.arange(len(sites)).reshape(-1, scenario.together):

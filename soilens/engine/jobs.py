@@ -6,20 +6,31 @@ import time
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from distributed import SchedulerPlugin
+from distributed import Scheduler, SchedulerPlugin
 
 from soilens.engine.progress import Progress
 from soilens.errors import InputError
 
 State = Literal["running", "finished", "failed", "cancelled", "stopped"]
-_KEPT = 200
+_KEPT = 200  # records of jobs that have ended
 
 
 @dataclass(frozen=True)
 class Job:
-    """A study being run into ``store``. It is ``stopped`` if the process that drove it went away.
+    """The record of a study that is being run on a cluster, or has been.
 
-    ``submitted`` is in seconds since 1970, and ``error`` says why it failed.
+    Attributes
+    ----------
+    id, title, store
+        Its number on the scheduler, its study's title, and the URL of its store.
+    state
+        ``running``, ``finished``, ``failed``, ``cancelled``, or ``stopped`` if the process that drove it went away.
+    progress
+        How far it is.
+    error
+        Why it failed.
+    submitted
+        When it began, in seconds since 1970.
     """
 
     id: int
@@ -32,7 +43,7 @@ class Job:
 
 
 class JobBoard(SchedulerPlugin):
-    """Lives on the scheduler. It only keeps records: Dask schedules the tasks, and stores hold all that lasts."""
+    """A scheduler's records of its jobs. It does no more: Dask schedules the tasks, and stores hold all that lasts."""
 
     name = "soilens-jobs"
 
@@ -43,14 +54,13 @@ class JobBoard(SchedulerPlugin):
         self._numbers = itertools.count(1)
 
     def add(self, title: str, store: str, client: str | None = None) -> int:
-        """``client`` is the Dask client that drives the job, unless the scheduler does."""
+        """Record a new job and return its number. ``client`` is the Dask client that drives it, if any does."""
         number = next(self._numbers)
-        self.jobs[number], self.stops[number], self._clients[number] = (
-            Job(number, title, store),
-            threading.Event(),
-            client,
-        )
-        for old in [job.id for job in self.jobs.values() if job.state != "running"][:-_KEPT]:
+        self.stops[number] = threading.Event()
+        self._clients[number] = client
+        self.jobs[number] = Job(number, title, store)
+        ended = [job.id for job in self.jobs.values() if job.state != "running"]
+        for old in ended[:-_KEPT]:
             del self.jobs[old], self.stops[old], self._clients[old]
         return number
 
@@ -60,18 +70,22 @@ class JobBoard(SchedulerPlugin):
         return self.stops[number].is_set()
 
     def listing(self) -> list[Job]:
+        """Every record, oldest first."""
         return list(self.jobs.values())
 
     def cancel(self, number: int) -> None:
+        """Ask a job to stop."""
         if number not in self.jobs:
             raise InputError(f"this scheduler has no job {number}; `soilens jobs` lists them")
         self.stops[number].set()
 
-    def remove_client(self, scheduler: Any, client: str) -> None:
+    def remove_client(self, scheduler: Scheduler, client: str) -> None:
+        """Mark the jobs of a client that has gone as stopped. Dask calls this."""
         for number, owner in self._clients.items():
             if owner == client and self.jobs[number].state == "running":
                 self.update(number, state="stopped")
 
     async def before_close(self) -> None:
+        """Ask every job to stop. Dask calls this."""
         for stop in self.stops.values():
             stop.set()

@@ -4,10 +4,26 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
+from soilens.clock import SECONDS_PER_DAY
+
 
 @dataclass(frozen=True)
 class Progress:
-    """``done`` of ``total`` ``unit``, at ``rate`` a second. ``failures`` counts by cause those done that failed."""
+    """How far a run is.
+
+    Attributes
+    ----------
+    stage
+        What it is doing, in words.
+    done, total, unit
+        The work of this stage that is done, all of it, and what is counted: columns, or steps of chains.
+    rate
+        Of that work, per second.
+    failures
+        By cause, how much of what is done has failed.
+    dashboard
+        The address of the live page, if there is a cluster.
+    """
 
     stage: str
     done: int = 0
@@ -19,6 +35,7 @@ class Progress:
 
     @property
     def seconds_left(self) -> float | None:
+        """The time that this stage still needs at its present rate, if it has one."""
         return (self.total - self.done) / self.rate if self.rate else None
 
 
@@ -28,11 +45,13 @@ class Tracker:
     def __init__(self, listener: Callable[[Progress], None] | None = None) -> None:
         self._listener = listener
         self.now = Progress("starting")
-        self._began = (time.monotonic(), 0)
+        self._stage_began = time.monotonic()
+        self._done_before = 0
 
     def stage(self, stage: str, done: int = 0, total: int = 0, unit: str = "columns") -> None:
         """Begin a stage; its rate counts only what is done from now on."""
-        self._began = (time.monotonic(), done)
+        self._stage_began = time.monotonic()
+        self._done_before = done
         self._set(replace(self.now, stage=stage, done=done, total=total, unit=unit, rate=None))
 
     def advance(self, done: int = 0, failures: Mapping[str, int] | None = None) -> None:
@@ -41,10 +60,11 @@ class Tracker:
         for cause, count in (failures or {}).items():
             counts[cause] = counts.get(cause, 0) + count
         done += self.now.done
-        rate = (done - self._began[1]) / max(time.monotonic() - self._began[0], 1e-9)
+        rate = (done - self._done_before) / max(time.monotonic() - self._stage_began, 1e-9)
         self._set(replace(self.now, done=done, rate=rate or None, failures=counts))
 
     def show_dashboard(self, address: str | None) -> None:
+        """Tell the listener where the live page is."""
         self._set(replace(self.now, dashboard=address))
 
     def _set(self, progress: Progress) -> None:
@@ -55,7 +75,8 @@ class Tracker:
 
 def in_words(seconds: float) -> str:
     """A duration to about two digits."""
-    for unit, size, limit in (("ms", 1e-3, 1), ("s", 1, 120), ("min", 60, 7200), ("h", 3600, 172_800)):
-        if seconds < limit:
-            return f"{seconds / size:.{1 if seconds < 10 * size else 0}f} {unit}"
-    return f"{seconds / 86400:,.0f} days"
+    for unit, size, up_to in (("ms", 1e-3, 1), ("s", 1, 120), ("min", 60, 7200), ("h", 3600, 2 * SECONDS_PER_DAY)):
+        if seconds < up_to:
+            decimals = 1 if seconds < 10 * size else 0
+            return f"{seconds / size:.{decimals}f} {unit}"
+    return f"{seconds / SECONDS_PER_DAY:,.0f} days"

@@ -21,9 +21,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Resources:
-    """An existing ``client``, or else ``workers`` cores of this machine: all of them by default.
+    """What a run works with.
 
-    ``on_cluster`` gives a context that lasts for as long as a cluster is in use.
+    Attributes
+    ----------
+    client, workers
+        An existing cluster, or else so many cores of this machine: all of them by default.
+    tracker
+        Is told of the run's progress.
+    stop
+        Set it to cancel the run.
+    on_cluster
+        Gives a context that lasts for as long as a cluster is in use.
     """
 
     client: Client | None = None
@@ -39,7 +48,7 @@ class Resources:
             raise InputError(f"workers must be from 1 to 1024, not {self.workers}")
 
     @contextmanager
-    def tasks(self, study: Study, claim: Claim | None, side_by_side: int) -> Iterator[Tasks]:
+    def tasks(self, study: Study, claim: Claim, side_by_side: int) -> Iterator[Tasks]:
         """Somewhere to run a study's tasks, of which at most ``side_by_side`` can run at once."""
         with ExitStack() as stack:
             client = self.client
@@ -55,13 +64,14 @@ class Resources:
             if client is None:
                 self.tracker.stage(f"starting {cores} workers")
                 client = stack.enter_context(cluster.local_client(cores))
-            elif claim is not None:
+            else:
                 cluster.check_workers(client, claim)
             stack.enter_context(self.on_cluster(client))
             yield stack.enter_context(closing(DaskTasks(self.stop, client)))
 
 
 def available_cores() -> int:
+    """The cores that this process may use, within any limit of its container."""
     from dask.system import CPU_COUNT
 
     return CPU_COUNT
@@ -70,4 +80,6 @@ def available_cores() -> int:
 def compile_solvers(study: Study) -> None:
     """Fill the compile cache, so that workers only have to load it."""
     for name in {scenario.solver for scenario in study.scenarios.values()}:
-        getattr(solver_named(name), "compile_kernels", lambda: None)()
+        solver = solver_named(name)
+        if hasattr(solver, "compile_kernels"):
+            solver.compile_kernels()

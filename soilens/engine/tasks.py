@@ -12,13 +12,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from soilens._version import __version__
+from soilens._version import NUMERICS, __version__
 from soilens.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 T = TypeVar("T")
+_COUNT_CORES_SECONDS = 2.0
 
 
 class WorkerKilled(Exception):
@@ -38,11 +39,12 @@ class Tasks:
         """The number of tasks whose results have not been collected."""
         return len(self._waiting)
 
-    def share(self, item: Any) -> Any:
+    def share(self, item: object) -> object:
         """A stand-in for a large argument of many tasks, so that it travels to each worker once."""
         return item
 
     def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any) -> None:
+        """Start a task. ``tag`` comes back with its result."""
         self._waiting.append((tag, function, arguments))
 
     def collect(self) -> tuple[Any, Any]:
@@ -61,6 +63,7 @@ class Tasks:
             yield self.collect()
 
     def close(self) -> None:
+        """Drop the tasks that have not been collected."""
         self._waiting.clear()
 
     def _check_stop(self) -> None:
@@ -69,28 +72,28 @@ class Tasks:
 
 
 class DaskTasks(Tasks):
+    """Runs tasks on the workers of a Dask cluster."""
+
     def __init__(self, stop: threading.Event, client: Client) -> None:
         super().__init__(stop)
         self.client = client
         self._running: dict[Future, Any] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._counted = -float("inf")
+        self._cores_counted_at = -float("inf")
         self._watch()
 
     def __len__(self) -> int:
         return len(self._running)
 
-    def share(self, item: Any) -> Any:
+    def share(self, item: object) -> object:
         # A task, since scattered data is lost with its worker.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self.client.submit(_unpack, __version__, pickle.dumps(item), key=f"study-{uuid.uuid4().hex}")
+            return self._send("study", pickle.loads, pickle.dumps(item))
 
     def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any) -> None:
         self._watch()
-        future = self.client.submit(
-            _call, __version__, function, *arguments, key=f"{function.__name__}-{uuid.uuid4().hex}"
-        )
+        future = self._send(function.__name__, function, *arguments)
         self._running[future] = tag
         future.add_done_callback(self._finished.put)
 
@@ -119,29 +122,32 @@ class DaskTasks(Tasks):
             self.client.cancel(list(self._running))
         self._running.clear()
 
+    def _send(self, name: str, function: Callable[..., Any], *arguments: Any) -> Future:
+        key = f"{name}-{uuid.uuid4().hex}"
+        return self.client.submit(_call, _installation(), function, *arguments, key=key)
+
     def _watch(self) -> None:
         """Notice a request to stop, a lost scheduler, and workers that have joined or left."""
         self._check_stop()
         if self.client.status != "running":
             raise Interrupted("the scheduler was lost")
-        if time.monotonic() - self._counted > 2:
-            self._counted = time.monotonic()
+        if time.monotonic() - self._cores_counted_at > _COUNT_CORES_SECONDS:
+            self._cores_counted_at = time.monotonic()
             try:
                 self.cores = max(sum(self.client.nthreads().values()), 1)
             except OSError as error:
                 raise Interrupted("the scheduler was lost") from error
 
 
-def _require_version(version: str) -> None:
-    if version != __version__:
-        raise InputError(f"a worker has soilens {__version__} and this run has {version}; install the same everywhere")
+def _installation() -> str:
+    """The release of soilens in this process, with the revisions of its numerics."""
+    return f"{__version__} (numerics {'.'.join(map(str, NUMERICS.values()))})"
 
 
-def _unpack(version: str, pickled: bytes) -> Any:
-    _require_version(version)
-    return pickle.loads(pickled)
-
-
-def _call(version: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    _require_version(version)
+def _call(needed: str, function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function on a worker, unless the worker has another soilens than the run."""
+    if needed != _installation():
+        raise InputError(
+            f"a worker has soilens {_installation()} and this run has {needed}; install the same everywhere"
+        )
     return function(*arguments)

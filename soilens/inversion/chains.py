@@ -4,30 +4,33 @@ A step's random numbers depend on the seed, the chain and the step, so no draw d
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike, NDArray
 
 from soilens.arrays import Array
 from soilens.errors import Interrupted
 from soilens.inversion import storage
-from soilens.inversion.layout import STATISTICS, PosteriorLayout, Segment
+from soilens.inversion.layout import SAMPLE_STATS, PosteriorLayout, Segment
 from soilens.inversion.problem import Problem
 from soilens.mcmc.preparation import Prepared
-from soilens.mcmc.samplers import Sampler, State, Statistics
+from soilens.mcmc.samplers import ChainState, Sampler, StepStatistics
 from soilens.sampling.draws import key_of
 from soilens.sampling.threads import one_thread
 from soilens.store.claim import Claim
 from soilens.study.sampler import SamplerTable
 
 _COUNTS = ("n_steps", "diverging", "failed_solves")
+_RATES = ("acceptance_rate", "second_acceptance_rate")
 
 
 @dataclass(frozen=True)
 class ChainWork:
-    """What all segments of a run share."""
+    """What all segments of a run share. ``samplers`` has one for each scenario."""
 
     claim: Claim
     layout: PosteriorLayout
@@ -35,74 +38,116 @@ class ChainWork:
 
 
 def choose_sampler(problem: Problem, table: SamplerTable, prepared: Prepared) -> Sampler:
-    """The solver is a second stage if the study asks for it, or if the surrogate is not close enough alone."""
-    needed = problem.lateral or not table.surrogate or not prepared.accuracy.stands_alone
-    exact = problem.simulate if (needed if table.exact is None else table.exact) else None
+    """A scenario's sampler. The solver is its second stage if the study says so, or if the surrogate needs it."""
+    second_stage = table.exact
+    if second_stage is None:
+        second_stage = problem.scenario.coupled or not table.surrogate or not prepared.accuracy.stands_alone
     return Sampler(
-        problem.model, prepared.surrogate, prepared.laplace, table.method, table.warmup_steps, exact, table.surrogate
+        problem.model,
+        prepared.surrogate,
+        prepared.laplace,
+        method=table.method,
+        warmup=table.warmup_steps,
+        exact=problem.simulate if second_stage else None,
+        screen=table.surrogate,
     )
 
 
 @one_thread()
 def run_segment(work: ChainWork, segment: Segment) -> int:
-    """Returns only the number of proposals for which the solver failed."""
+    """Take a segment's steps and write its draws. Return the number of proposals for which the solver failed."""
     work.claim.confirm()
-    layout, sampler = work.layout, work.samplers[segment.scenario]
-    problem, thin = layout.inversion.problems[segment.scenario], layout.inversion.sampler.thin
+    layout = work.layout
+    sampler = work.samplers[segment.scenario]
+    problem = layout.inversion.problems[segment.scenario]
 
-    def generator(purpose: str, step: int) -> np.random.Generator:
+    def generator(purpose: str, step: int) -> Generator:
         return np.random.default_rng([key_of(problem.scenario.table.seed, purpose), segment.chain, step])
 
-    if not segment.steps.start:
-        state, earlier = sampler.start(generator("start", 0)), 0
-    elif saved := storage.load(work.claim.location, storage.checkpoint_key(segment, segment.steps.start)):
-        state, earlier = sampler.restore(saved), int(saved["failed_in_warmup"])
+    # The warm-up has no draws to keep its failures in, so checkpoints carry them to the first draw.
+    if segment.steps.start == 0:
+        state = sampler.start(generator("start", 0))
+        failed_in_warmup = 0
+    elif checkpoint := storage.load_checkpoint(work.claim.location, segment):
+        state = sampler.restore(checkpoint)
+        failed_in_warmup = int(checkpoint["failed_in_warmup"])
     else:
         raise Interrupted("a chain's checkpoint was lost")
-    draws: dict[str, Any] = defaultdict(list)
-    scores: list[Array] = []
-    since_draw, failed = [], 0
+
+    draws = _Draws(layout, problem)
+    since_draw: list[StepStatistics] = []
+    failed = 0
     for step in segment.steps:
         state, statistics = sampler.step(state, generator("step", step))
         failed += int(statistics.get("failed_solves", 0))
         since_draw.append(statistics)
-        if segment.chunk and len(since_draw) == thin:
-            draw = {f"posterior/{name}": value for name, value in state.point.frame.values.items()}
-            draw |= _statistics(since_draw, earlier)
-            if len(scores) % layout.stride == 0:
-                draw |= _predictions(state, generator("errors", step))
-            for path, value in draw.items():
-                draws[path].append(value)
-            scores.append(state.everywhere())
-            since_draw, earlier = [], 0
-    if segment.chunk:
-        draws.update(_parameters(problem, layout, scores))
-    checkpoint = state.to_arrays() | {"failed_in_warmup": 0 if segment.chunk else earlier + failed}
-    storage.write_segment(work.claim, layout, segment, draws, checkpoint)
+        if segment.chunk and len(since_draw) == layout.inversion.sampler.thin:
+            if len(draws) % layout.stride == 0:
+                draws.add_predictions(state, generator("errors", step))
+            draws.add(state, _merged(since_draw, failed_in_warmup))
+            since_draw = []
+            failed_in_warmup = 0
+    if not segment.chunk:
+        failed_in_warmup += failed
+
+    reached = state.to_arrays() | {"failed_in_warmup": failed_in_warmup}
+    storage.write_segment(work.claim, layout, segment, draws.by_path(), reached)
     return failed
 
 
-def _parameters(problem: Problem, layout: PosteriorLayout, scores: list[Array]) -> Iterator[tuple[str, Array]]:
-    values = problem.parameters.values(np.stack(scores, axis=1), np.arange(len(problem.scenario.sites)))
-    for item in problem.parameters.inferred:
-        path = f"posterior/{item.name}"
-        yield path, values[item.name] if "site" in layout.of_draws[path].dims else values[item.name][:, 0]
+class _Draws:
+    """The draws of a segment, gathered as they are made."""
+
+    def __init__(self, layout: PosteriorLayout, problem: Problem) -> None:
+        self._layout = layout
+        self._problem = problem
+        self._scores: list[Array] = []
+        self._others: dict[str, list[Any]] = defaultdict(list)
+
+    def __len__(self) -> int:
+        return len(self._scores)
+
+    def add(self, state: ChainState, statistics: StepStatistics) -> None:
+        self._scores.append(state.everywhere())
+        for name, value in state.point.frame.values.items():
+            self._others[f"posterior/{name}"].append(value)
+        for name in SAMPLE_STATS:
+            self._others[f"sample_stats/{name}"].append(statistics[name])
+
+    def add_predictions(self, state: ChainState, rng: Generator) -> None:
+        self._others[self._layout.predicted.path].append(_with_fresh_errors(state, rng))
+        self._others[self._layout.simulated.path].append(state.simulated)
+
+    def by_path(self) -> dict[str, ArrayLike]:
+        """The values [draw, ...] of each of the layout's arrays; none if there are no draws."""
+        if not self._scores:
+            return {}
+        parameters = self._problem.parameters
+        values = parameters.values(np.stack(self._scores, axis=1), np.arange(len(self._problem.scenario.sites)))
+        found: dict[str, ArrayLike] = dict(self._others)
+        for item in parameters.inferred:
+            array = self._layout.of_draws[f"posterior/{item.name}"]
+            found[array.path] = values[item.name] if "site" in array.dims else values[item.name][:, 0]
+        return found
 
 
-def _statistics(steps: list[Statistics], failed_earlier: int) -> dict[str, Any]:
-    """Counts are summed and rates averaged over the steps since the last draw."""
-    merged: dict[str, Any] = dict(steps[-1])
+def _merged(steps: list[StepStatistics], failed_earlier: int) -> StepStatistics:
+    """The statistics of the steps to one draw: counts are summed, rates averaged, and the rest is the last step's."""
+    merged = dict(steps[-1])
     for name in _COUNTS:
         merged[name] = sum(step.get(name, 0) for step in steps)
-    for name in ("acceptance_rate", "second_acceptance_rate"):
+    for name in _RATES:
         rates = [step[name] for step in steps if name in step]
         merged[name] = sum(rates) / len(rates) if rates else np.nan
     merged["failed_solves"] += failed_earlier
-    return {f"sample_stats/{name}": merged[name] for name in STATISTICS}
+    return merged
 
 
-def _predictions(state: State, rng: np.random.Generator) -> dict[str, Any]:
-    frame, noisy = state.point.frame, np.empty(state.simulated.size, np.float32)
+def _with_fresh_errors(state: ChainState, rng: Generator) -> NDArray[np.float32]:
+    """A state's simulated observations as they might be observed."""
+    frame = state.point.frame
     series = frame.model.everything
-    noisy[series.rows] = frame.model.errors.given(frame.values, series).disturb(state.simulated[series.rows], rng)
-    return {"posterior_predictive/theta": noisy, "posterior_predictive/theta_simulated": state.simulated}
+    errors = frame.model.errors.given(frame.values, series)
+    noisy = np.empty(state.simulated.size, np.float32)
+    noisy[series.rows] = errors.disturb(state.simulated[series.rows], rng)
+    return noisy

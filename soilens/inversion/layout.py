@@ -2,22 +2,25 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from soilens.arrays import Array
 from soilens.errors import InputError
 from soilens.inversion.problem import Inversion, Problem
-from soilens.mcmc.prior import FieldPrior, Unknown
+from soilens.mcmc.prior import FieldPrior
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform
 from soilens.store import coordinates
 from soilens.store.arrays import ChunkIndex, StoredArray
+from soilens.store.coordinates import coordinate
+from soilens.store.layout import STATUS_PATHS, StoreLayout, coordinates_attribute, refuse_clashes
 
-STATUS = "sample_stats/status"
-STATISTICS = {
+STATUS = STATUS_PATHS["inversion"]
+SAMPLE_STATS = {
     "acceptance_rate": ("float64", "chance of accepting a proposal"),
     "second_acceptance_rate": ("float64", "chance that the solver accepts what the surrogate accepted"),
     "total_log_likelihood": ("float64", "log likelihood of the fitted observations, up to a constant"),
@@ -26,10 +29,9 @@ STATISTICS = {
     "diverging": ("bool", "whether a trajectory diverged"),
     "failed_solves": ("int32", "proposals rejected because the solver failed; the first draw has the warm-up's too"),
 }
+"""The type and the meaning of what is kept of the steps to each draw."""
 QUANTILES = (0.05, 0.5, 0.95)
-_ALWAYS_PREDICTED = 5000
-_THETA = "cm3 cm-3"
-coordinate = StoredArray.coordinate
+_PREDICTIONS_PER_DRAW = 5000  # on average: with more observations than this, only some draws keep their predictions
 
 
 @dataclass(frozen=True)
@@ -42,170 +44,209 @@ class Segment:
     chunk: ChunkIndex | None
 
 
-class PosteriorLayout:
-    """``length`` is the draws of a segment.
+class PosteriorLayout(StoreLayout):
+    """The arrays of an inversion, cut into segments of ``segment_draws`` draws of one chain.
 
     Attributes
     ----------
     of_draws
-        By path, every array with a value for each draw but the status.
+        By path, every array but the status that segments write.
+    predicted, simulated
+        Two of those: the simulated observations with fresh errors, and without.
     stride
-        Predictions are kept for every this many draws.
+        These two are kept for every so many draws.
+    prior_simulation
+        The simulated observations at the priors' medians.
     """
 
-    def __init__(self, inversion: Inversion, length: int) -> None:
-        self.inversion, self.length = inversion, length
-        study, sampler, count = inversion.study, inversion.sampler, inversion.data.theta.size
-        self.stride = next(
-            k for k in range(1, length + 1) if k == length or (not length % k and count <= k * _ALWAYS_PREDICTED)
-        )
-        self._sweep = {axis.name: len(axis.labels) for axis in study.axes}
-        self._sizes = self._sweep | {"chain": sampler.chains, "draw": sampler.draws}
-        self._sizes |= {"site": len(study.first.sites), "observation": count}
-        self._known = [*self._coordinates(), *self._observed(), *self._prior_quantiles()]
+    def __init__(self, inversion: Inversion, segment_draws: int) -> None:
+        self.inversion = inversion
+        self.segment_draws = segment_draws
+        self.stride = _stride(segment_draws, len(inversion.data))
+        study = inversion.study
+        sizes = {
+            "chain": inversion.sampler.chains,
+            "draw": inversion.sampler.draws,
+            "site": len(study.first.sites),
+            "observation": len(inversion.data),
+        }
+        super().__init__(study, sizes, chunks={"chain": 1, "draw": segment_draws})
+        self._known = [*self._coordinates(), self._observed(), *self._prior_quantiles()]
+
         flags = {"flag_values": [0, 1], "flag_meanings": "not_run written"}
-        self.status = self._of_draws(STATUS, (), "int8", long_name="status of the draw", units="1", **flags)
-        self.theta_prior = self._array(
-            "constant_data/theta_prior", ("observation",), long_name="simulation at the priors' medians", units=_THETA
+        self.status = self._by_draw(STATUS, (), "int8", {"long_name": "status of the draw", "units": "1"} | flags)
+        observable = inversion.observable
+        attrs = {"long_name": "simulation at the priors' medians", "units": observable.cf_units}
+        self.prior_simulation = self._array(
+            f"constant_data/{observable.name}_prior", ("observation",), "float64", attrs
         )
-        self.of_draws = {array.path: array for array in self._results()}
-        paths = [array.path.lower() for array in self.arrays()]
-        for path in {path for path in paths if paths.count(path) > 1}:
-            raise InputError(f"two things would be stored as '{path}': rename the layer, or use a named sweep axis")
-        for axis in self._sweep:
+        self.predicted = self._prediction(observable.name, f"simulated {observable.long_name} with observation error")
+        self.simulated = self._prediction(f"{observable.name}_simulated", f"simulated {observable.long_name}")
+        of_draws = [*self._posterior(), *self._sample_stats(), self.predicted, self.simulated]
+        self.of_draws = {array.path: array for array in of_draws}
+
+        refuse_clashes(array.path for array in self.arrays())
+        for axis in self.sweep:
             if not re.fullmatch(r"\w[\w .-]*", axis):
                 raise InputError(f"an inversion cannot have a sweep axis named {axis!r}; use letters, digits and _")
 
     def arrays(self) -> list[StoredArray]:
-        return [*self._known, self.theta_prior, *self.of_draws.values(), self.status]
+        return [*self._known, self.prior_simulation, *self.of_draws.values(), self.status]
 
-    @property
-    def size(self) -> int:
-        """Bytes before compression."""
-        return sum((4 if array.dtype == "float32" else 8) * math.prod(array.shape) for array in self.arrays())
+    @staticmethod
+    def is_in_blocks(array: StoredArray) -> bool:
+        return "chain" in array.dims and "draw" in array.dims
 
-    def segments(self, scenario: tuple[int, ...], chain: int) -> Iterator[Segment]:
+    @staticmethod
+    def not_yet_due(arrays: Collection[StoredArray], blocks_written: int, blocks: int) -> set[str]:
+        """The simulation at the priors' medians, until there are draws: it comes with the surrogates."""
+        if blocks_written:
+            return set()
+        return {array.path for array in arrays if array.group == "constant_data" and "observation" in array.dims}
+
+    def segments(self, scenario: tuple[int, ...], chain: int) -> list[Segment]:
+        """The segments of one chain: those of its warm-up, and then those with draws."""
         sampler = self.inversion.sampler
-        warmup, steps = sampler.warmup_steps, self.length * sampler.thin
-        for first in range(0, warmup, steps):
-            yield Segment(scenario, chain, range(first, min(first + steps, warmup)), None)
+        length = self.segment_draws * sampler.thin
+        warmup = sampler.warmup_steps
         end = warmup + sampler.draws * sampler.thin
-        for index, first in enumerate(range(warmup, end, steps)):
-            yield Segment(scenario, chain, range(first, min(first + steps, end)), (*scenario, chain, index))
+        segments = [
+            Segment(scenario, chain, range(first, min(first + length, warmup)), None)
+            for first in range(0, warmup, length)
+        ]
+        for index, first in enumerate(range(warmup, end, length)):
+            segments.append(Segment(scenario, chain, range(first, min(first + length, end)), (*scenario, chain, index)))
+        return segments
 
-    def _by_site(self, shared: bool) -> tuple[str, ...]:
-        return ("site",) if self.inversion.study.has_sites and not shared else ()
+    def _site_dim(self, shared: bool) -> tuple[str, ...]:
+        """The site axis of a parameter, unless it has only one value."""
+        return ("site",) if self.study.has_sites and not shared else ()
 
-    def _results(self) -> Iterator[StoredArray]:
+    def _posterior(self) -> Iterator[StoredArray]:
         problem = self.inversion.first
         for item, prior in zip(problem.parameters.inferred, problem.model.priors, strict=True):
-            key = ".".join(item.first.path)
-            attrs = _described(key, item.first.unit, "parameter", item.first.distribution) | {"study_key": key}
+            parameter = item.first
+            attrs = _inferred_attributes(parameter.key, parameter.unit, "parameter", parameter.distribution)
+            attrs["study_key"] = parameter.key
             if isinstance(prior, FieldPrior) and prior.expansion:
                 attrs |= {"kle_terms": prior.expansion.terms, "kle_energy": round(prior.expansion.energy, 9)}
-            yield self._of_draws(f"posterior/{item.name}", self._by_site(item.table.shared), **attrs)
-        for unknown in problem.model.unknowns:
-            yield self._of_draws(f"posterior/{unknown.name}", (), **_hyperparameter(unknown))
-        for name, (dtype, long_name) in STATISTICS.items():
-            yield self._of_draws(f"sample_stats/{name}", (), dtype, long_name=long_name, units="1")
-        for name, kind in (
-            ("theta", "simulated water content with observation error"),
-            ("theta_simulated", "simulated water content"),
-        ):
-            array = self._of_draws(
-                f"posterior_predictive/{name}", ("observation",), "float32", long_name=kind, units=_THETA
-            )
-            draws, length = math.ceil(array.shape[-2] / self.stride), self.length // self.stride
-            shape, chunks = (
-                (*sizes[:-2], size, sizes[-1]) for sizes, size in ((array.shape, draws), (array.chunks, length))
-            )
-            yield replace(array, shape=shape, chunks=chunks)
+            yield self._by_draw(f"posterior/{item.name}", self._site_dim(item.table.shared), "float64", attrs)
+        for hyper in problem.model.hyperparameters:
+            attrs = _inferred_attributes(hyper.name.replace("_", " "), hyper.unit, "hyperparameter", hyper.distribution)
+            yield self._by_draw(f"posterior/{hyper.name}", (), "float64", attrs)
 
-    def _of_draws(self, path: str, inner: tuple[str, ...], dtype: str = "float64", **attrs: Any) -> StoredArray:
-        return self._array(path, ("chain", "draw", *inner), dtype, **attrs)
+    def _sample_stats(self) -> Iterator[StoredArray]:
+        for name, (dtype, long_name) in SAMPLE_STATS.items():
+            yield self._by_draw(f"sample_stats/{name}", (), dtype, {"long_name": long_name, "units": "1"})
 
-    def _array(self, path: str, inner: tuple[str, ...], dtype: str = "float64", **attrs: Any) -> StoredArray:
-        dims, chunks = (*self._sweep, *inner), self._sizes | dict.fromkeys((*self._sweep, "chain"), 1)
-        chunks["draw"] = self.length
-        shape, chunk = (tuple(sizes[dim] for dim in dims) for sizes in (self._sizes, chunks))
-        return StoredArray(path, dims, shape, chunk, dtype, attrs | self._labels(path, dims))
+    def _prediction(self, name: str, long_name: str) -> StoredArray:
+        """An array [chain, draw, observation] that has only every `stride`-th draw."""
+        attrs = {"long_name": long_name, "units": self.inversion.observable.cf_units}
+        whole = self._by_draw(f"posterior_predictive/{name}", ("observation",), "float32", attrs)
+        *leading, draws, observations = whole.shape
+        shape = (*leading, math.ceil(draws / self.stride), observations)
+        chunks = (*whole.chunks[:-2], self.segment_draws // self.stride, observations)
+        return replace(whole, shape=shape, chunks=chunks)
 
-    def _labels(self, path: str, dims: tuple[str, ...]) -> dict[str, str]:
-        """CF's attribute that names the coordinates of an array besides those of its dimensions."""
-        labels = self._site_labels("") if "site" in dims else self._places("") if "observation" in dims else []
-        names = [label.path for label in labels if label.path not in dims]
-        return {"coordinates": " ".join(names)} if names and not path.endswith("theta_prior") else {}
+    def _by_draw(self, path: str, inner: tuple[str, ...], dtype: str, attrs: Mapping[str, Any]) -> StoredArray:
+        """An array with the axes of the sweep, the chain and the draw, and then the ``inner`` ones."""
+        return self._array(path, ("chain", "draw", *inner), dtype, {**attrs, **self._further_coordinates(inner)})
 
-    def _site_labels(self, group: str) -> list[StoredArray]:
-        study = self.inversion.study
-        return list(coordinates.site_coordinates(study.first, group)) if study.has_sites else []
+    def _further_coordinates(self, dims: tuple[str, ...]) -> dict[str, str]:
+        """The `coordinates_attribute` of an array with these dimensions."""
+        if "site" in dims:
+            along = self._site_coordinates()
+        elif "observation" in dims:
+            along = self._observation_coordinates()
+        else:
+            along = []
+        return coordinates_attribute([array.path for array in along if array.path not in dims])
 
-    def _places(self, group: str) -> list[StoredArray]:
-        """Where and when each observation was made."""
-        data, scenario, dims = self.inversion.data, self.inversion.study.first, ("observation",)
-        assert scenario.weather
-        depths = {"depth": data.span.mean(axis=1), "top": data.span[:, 0], "bottom": data.span[:, 1]}
-        places = [
-            coordinate(f"{group}observation", dims, range(data.theta.size), long_name="observation"),
+    def _site_coordinates(self, group: str = "") -> list[StoredArray]:
+        return list(coordinates.site_coordinates(self.study.first, group)) if self.study.has_sites else []
+
+    def _observation_coordinates(self, group: str = "") -> list[StoredArray]:
+        """Where and when each observation was made, and whether it is held out."""
+        data = self.inversion.data
+        weather = self.study.first.weather
+        assert weather
+        dims = ("observation",)
+        arrays = [
+            coordinate(f"{group}observation", dims, range(len(data)), long_name="observation"),
             coordinate(f"{group}site", dims, data.site, long_name="site"),
-            coordinates.days_or_dates(f"{group}time", dims, data.time, scenario.weather.start),
+            coordinates.days_or_dates(f"{group}time", dims, data.time, weather.start),
             coordinate(f"{group}held_out", dims, data.held_out, long_name="whether it was left out of the fit"),
         ]
+        depths = {"depth": data.span.mean(axis=1), "top": data.span[:, 0], "bottom": data.span[:, 1]}
         for name, values in depths.items():
-            places.append(coordinate(group + name, dims, values, long_name=name, units="cm", positive="down"))
-        for label in self._site_labels(""):
-            if label.path in ("x", "y", "site_name"):
-                attrs = {key: value for key, value in label.attrs.items() if key in ("long_name", "units")}
-                places.append(coordinate(group + label.path, dims, label.values[data.site], **attrs))
-        return places
+            arrays.append(coordinate(f"{group}{name}", dims, values, long_name=name, units="cm", positive="down"))
+        for of_sites in self._site_coordinates():
+            if of_sites.path in ("x", "y", "site_name"):
+                attrs = {key: value for key, value in of_sites.attrs.items() if key in ("long_name", "units")}
+                arrays.append(coordinate(f"{group}{of_sites.path}", dims, of_sites.values[data.site], **attrs))
+        return arrays
 
     def _coordinates(self) -> Iterator[StoredArray]:
+        """The coordinates of every group, since a group does not inherit any."""
         sampler = self.inversion.sampler
-        for group in ("posterior/", "sample_stats/", "posterior_predictive/", "constant_data/"):
-            yield from (replace(a, path=group + a.path) for a in coordinates.sweep_coordinates(self.inversion.study))
-            if group == "constant_data/":
-                yield coordinate(f"{group}quantile", ("quantile",), QUANTILES, long_name="probability", units="1")
-                continue
-            thinned = group == "posterior_predictive/" and self.stride > 1
-            draws = np.arange(0, sampler.draws, self.stride) if thinned else range(sampler.draws)
+        for group, stride in (("posterior/", 1), ("sample_stats/", 1), ("posterior_predictive/", self.stride)):
+            draws = range(sampler.draws) if stride == 1 else np.arange(0, sampler.draws, stride)
+            yield from coordinates.sweep_coordinates(self.study, group)
             yield coordinate(f"{group}chain", ("chain",), range(sampler.chains), long_name="chain")
             yield coordinate(f"{group}draw", ("draw",), draws, long_name="draw after the warm-up")
-        yield from (*self._site_labels("posterior/"), *self._site_labels("constant_data/"))
-        yield from (*self._places("posterior_predictive/"), *self._places("observed_data/"))
+        yield from coordinates.sweep_coordinates(self.study, "constant_data/")
+        yield coordinate("constant_data/quantile", ("quantile",), QUANTILES, long_name="probability", units="1")
+        yield from self._site_coordinates("posterior/")
+        yield from self._site_coordinates("constant_data/")
+        yield from self._observation_coordinates("posterior_predictive/")
+        yield from self._observation_coordinates("observed_data/")
 
-    def _observed(self) -> Iterator[StoredArray]:
-        dims, path = ("observation",), "observed_data/theta"
-        attrs = {"long_name": "observed water content", "units": _THETA} | self._labels(path, dims)
-        yield coordinate(path, dims, self.inversion.data.theta, **attrs)
+    def _observed(self) -> StoredArray:
+        observable = self.inversion.observable
+        dims = ("observation",)
+        attrs = {"long_name": f"observed {observable.long_name}", "units": observable.cf_units}
+        attrs |= self._further_coordinates(dims)
+        return coordinate(f"observed_data/{observable.name}", dims, self.inversion.data.values, **attrs)
 
     def _prior_quantiles(self) -> Iterator[StoredArray]:
-        each = [_quantiles(problem) for problem in self.inversion.problems.values()]
+        """The `QUANTILES` of each parameter's and hyperparameter's distribution, as the study states it."""
+        by_scenario = [_stated_quantiles(problem) for problem in self.inversion.problems.values()]
         first = self.inversion.first
-        known = {item.name: (item.first.unit, self._by_site(item.table.shared)) for item in first.parameters.inferred}
-        for name, (unit, by_site) in (known | {item.name: (item.unit, ()) for item in first.model.unknowns}).items():
-            dims, path = (*self._sweep, *by_site, "quantile"), f"constant_data/{name}_prior"
-            values = np.array([found[name] if by_site else found[name][0] for found in each])
+        inferred = [(p.name, p.first.unit, self._site_dim(p.table.shared)) for p in first.parameters.inferred]
+        inferred += [(hyper.name, hyper.unit, ()) for hyper in first.model.hyperparameters]
+        for name, unit, site_dim in inferred:
+            dims = (*self.sweep, *site_dim)
+            values = np.array([quantiles[name] if site_dim else quantiles[name][0] for quantiles in by_scenario])
+            values = values.reshape(*(self._sizes[dim] for dim in dims), len(QUANTILES))
             attrs = {"long_name": f"prior quantiles of {name}", "units": coordinates.cf_units(unit)}
-            shape = [self._sizes.get(dim, len(QUANTILES)) for dim in dims]
-            yield coordinate(path, dims, values.reshape(shape), **attrs | self._labels(path, dims))
+            attrs |= self._further_coordinates(dims)
+            yield coordinate(f"constant_data/{name}_prior", (*dims, "quantile"), values, **attrs)
 
 
-def _quantiles(problem: Problem) -> dict[str, np.ndarray]:
-    """[site, quantile] of the distributions as the study states them."""
-    scenario, scores, found = problem.scenario, ndtri(QUANTILES), {}
+def _stride(segment_draws: int, observations: int) -> int:
+    """The fewest draws between predictions that keeps them affordable and divides a segment evenly."""
+    for stride in range(1, segment_draws):
+        if segment_draws % stride == 0 and observations <= stride * _PREDICTIONS_PER_DRAW:
+            return stride
+    return segment_draws
+
+
+def _stated_quantiles(problem: Problem) -> dict[str, Array]:
+    """By name, the `QUANTILES` [site, quantile] of each distribution. A hyperparameter has one row."""
+    scenario = problem.scenario
+    scores = ndtri(QUANTILES)
+    quantiles = {}
     for item in problem.parameters.inferred:
         by_class = np.full((len(scenario.classes), len(QUANTILES)), np.nan)
         for index, parameter in item.by_class.items():
             assert parameter.distribution
             by_class[index] = parameter.distribution.from_score(scores)
-        found[item.name] = by_class[scenario.class_of]
-    return found | {unknown.name: unknown.distribution.from_score(scores)[None] for unknown in problem.model.unknowns}
+        quantiles[item.name] = by_class[scenario.class_of]
+    for hyper in problem.model.hyperparameters:
+        quantiles[hyper.name] = hyper.distribution.from_score(scores)[None]
+    return quantiles
 
 
-def _hyperparameter(unknown: Unknown) -> dict[str, Any]:
-    return _described(unknown.name.replace("_", " "), unknown.unit, "hyperparameter", unknown.distribution)
-
-
-def _described(long_name: str, unit: str, role: str, distribution: Distribution | None) -> dict[str, Any]:
+def _inferred_attributes(long_name: str, unit: str, role: str, distribution: Distribution | None) -> dict[str, Any]:
     scale = "log" if isinstance(distribution, LogNormal | LogUniform) else "linear"
     return {"long_name": long_name, "units": coordinates.cf_units(unit), "role": role, "scale": scale}

@@ -1,4 +1,4 @@
-"""Measured moisture, read from a user's file and placed at a study's sites, times and depths."""
+"""Observations, read from a user's file and placed at a study's sites, times and depths."""
 
 import warnings
 from dataclasses import dataclass
@@ -8,36 +8,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
+from soilens.clock import dates_after, days_since, round_days
 from soilens.errors import InputError, InputWarning, suggest
-from soilens.inversion.places import DROP, by_name, place
+from soilens.inversion.places import DROP, by_name, first_where, place
 from soilens.readers import Sheet
 from soilens.sampling.draws import key_of
-from soilens.study.observations import ObservationsTable
+from soilens.study.observations import HoldOutTable, ObservationsTable
 from soilens.study.scenario import Scenario
 from soilens.units import convert, measures
 from soilens.weather.merging import Weather
 
 MAX_OBSERVATIONS = 2_000_000
-_MILLISECONDS = 86_400_000
-_LOWEST = -0.1  # errors can take a dry soil's reading below 0
-_YES, _NO = ("1", "true", "yes"), ("0", "false", "no", "")
+_YES = ("1", "true", "yes")
+_NO = ("0", "false", "no", "")
+_LOOKS_LIKE_A_SPREADSHEET_DATE = 10_000  # days
+_MEND = "mend it, or list it in `missing`"
 
 
 @dataclass(frozen=True)
 class Observations:
-    """One entry for each value, in the order of the file.
+    """An inversion's data, with one entry for each value, in the order of the file.
 
-    Parameters
+    Attributes
     ----------
-    time, span
-        Days since the start, and the top and bottom (cm) [observation, 2].
+    values
+        In the unit of what is observed.
+    site, time, span
+        The study's site, days since the start, and the top and bottom (cm) [observation, 2].
     sensor
         The same number for all values from one place and span.
+    held_out
+        Whether a value is only predicted, and not fitted.
     notes
         What was left out.
     """
 
-    theta: Array
+    values: Array
     site: Index
     time: Array
     span: Array
@@ -45,92 +51,121 @@ class Observations:
     held_out: NDArray[np.bool_]
     notes: tuple[str, ...] = ()
 
+    def __len__(self) -> int:
+        return len(self.values)
+
 
 def read_observations(table: ObservationsTable, scenario: Scenario) -> Observations:
+    """Read and check the file of a study's ``[observations]``."""
     assert scenario.weather and scenario.table.forcing
     sheet = table.model_copy(update={"time_zone": table.time_zone or scenario.table.forcing.time_zone}).read()
-    columns = list(table.sensors or [table.theta or "theta"])
-    theta = np.column_stack([_moisture(table, sheet, column) for column in columns])
-    notes = [f"{np.isnan(theta).sum():,} gaps in {sheet.name} are skipped"] * bool(np.isnan(theta).any())
-    filled = np.flatnonzero(~np.isnan(theta).all(axis=1))
+    notes = []
+
+    values = np.column_stack([_values(table, sheet, column) for column in table.value_columns])
+    if gaps := np.isnan(values).sum():
+        notes.append(f"{gaps:,} gaps in {sheet.name} are skipped")
+    filled = np.flatnonzero(~np.isnan(values).all(axis=1))
     if not filled.size:
-        raise InputError(f"{sheet.name} has no values of {', '.join(columns)}")
-    sheet, theta = sheet.take(filled), theta[filled]
+        raise InputError(f"{sheet.name} has no values of {', '.join(table.value_columns)}")
+    sheet = sheet.take(filled)
+    values = values[filled]
+
     site, position = place(table, sheet, scenario.sites)
     time = _days(table, sheet, scenario.weather)
     inside = (site >= 0) & ~np.isnan(time)
     if not inside.any():
         raise InputError(f"{sheet.name} has no values within the study's sites and period")
-    notes += [f"{(~inside).sum():,} rows outside the sites or the period are dropped"] * bool(not inside.all())
-    row, column = np.nonzero(~np.isnan(theta) & inside[:, None])
+    if not inside.all():
+        notes.append(f"{(~inside).sum():,} rows outside the sites or the period are dropped")
+
+    # A row may hold the values of several sensors. From here on, each value has a row of its own.
+    row, column = np.nonzero(~np.isnan(values) & inside[:, None])
     if row.size > MAX_OBSERVATIONS:
         raise InputError(
             f"{sheet.name} has {row.size:,} values; the limit is {MAX_OBSERVATIONS:,}. Average them by day"
         )
-    sheet, site, time = sheet.take(row), site[row], time[row]
+    sheet = sheet.take(row)
+    site = site[row]
+    time = time[row]
     span = np.array(list(table.sensors.values()))[column] if table.sensors else _spans(table, sheet)
     _check_depths(sheet, span, site, scenario)
     sensor = np.unique(np.column_stack([site, position[row], span]), axis=0, return_inverse=True)[1].ravel()
     if table.correlation_time and not table.white_sd:
         _refuse_repeats(sheet, sensor, time)
-    held_out = _held_out(table, sheet, scenario, site, time)
-    return Observations(theta[row, column], site, time, span, sensor, held_out, tuple(notes))
+    held_out = _held_out(table.hold_out, sheet, scenario, site, time)
+    return Observations(values[row, column], site, time, span, sensor, held_out, tuple(notes))
 
 
-def _moisture(table: ObservationsTable, sheet: Sheet, column: str) -> Array:
-    given, stated = sheet.numbers(column, missing_ok=True), sheet.unit(column) or ""
-    factor = convert(1.0, table.unit or ("%" if "%" in stated else ""), "")
-    theta = given * factor
-    if factor < 0.1 and 0 < np.nanmax(given, initial=0) <= 1:
+def _values(table: ObservationsTable, sheet: Sheet, column: str) -> Array:
+    """One column's values in the observable's unit, with NaN for gaps. Impossible ones are refused."""
+    observable = table.observable
+    given = sheet.numbers(column, missing_ok=True)
+    stated = sheet.unit(column) or observable.unit
+    if observable.is_fraction:  # headers write a fraction in many ways, such as m3/m3 and vol/vol
+        stated = "%" if "%" in stated else ""
+    factor = convert(1.0, table.unit or stated, observable.unit)
+    if observable.is_fraction and factor < 0.1 and 0 < np.nanmax(given, initial=0) <= 1:
         raise InputError(f'{sheet.name}: {column} is said to be in percent but never exceeds 1; set `unit = "m3/m3"`')
-    for row in np.flatnonzero(theta > 1)[:1]:
-        advice = 'if it is in percent, set `unit = "%"`' if factor == 1 else "mend it, or list it in `missing`"
-        raise InputError(f"{sheet.where(row)}: {column} is {given[row]:g}, more water than there is soil; {advice}")
-    for row in np.flatnonzero(theta <= (0 if table.relative else _LOWEST))[:1]:
-        needs = "which a relative error does not allow" if theta[row] > _LOWEST else "which is not a water content"
-        raise InputError(f"{sheet.where(row)}: {column} is {given[row]:g}, {needs}; mend it, or list it in `missing`")
-    return theta
+    values = given * factor
+
+    if (row := first_where(values > observable.highest)) is not None:
+        advice = 'if it is in percent, set `unit = "%"`' if observable.is_fraction and factor == 1 else _MEND
+        raise InputError(f"{sheet.where(row)}: {column} is {given[row]:g}, {observable.too_high}; {advice}")
+    lowest = max(observable.lowest, 0) if table.relative else observable.lowest
+    if (row := first_where(values <= lowest)) is not None:
+        if values[row] > observable.lowest:
+            problem = "which a relative error does not allow"
+        else:
+            problem = f"which is not a {observable.long_name}"
+        raise InputError(f"{sheet.where(row)}: {column} is {given[row]:g}, {problem}; {_MEND}")
+    return values
 
 
 def _days(table: ObservationsTable, sheet: Sheet, weather: Weather) -> Array:
-    """NaN for a row that is dropped."""
+    """Each row's time in days since the start; NaN for a row that is dropped."""
     columns = list(table.time or sheet.time_columns() or ["time"])
     is_dated = not table.time_unit and (len(columns) > 1 or sheet.has_dates(columns[0]))
-    if not is_dated:
-        days = sheet.numbers(columns[0]) * convert(1.0, table.time_unit or _elapsed_unit(sheet, columns[0]), "d")
-    else:
+    if is_dated:
         days = _since_start(sheet.times(columns), weather, f"{sheet.name} has dates")
-    days = np.round((days + table.shift) * _MILLISECONDS) / _MILLISECONDS
+    else:
+        days = sheet.numbers(columns[0]) * convert(1.0, table.time_unit or _elapsed_unit(sheet, columns[0]), "d")
+    days = round_days(days + table.shift)
     outside = (days < 0) | (days > weather.duration)
-    for row in np.flatnonzero(outside)[: table.outside == "refuse"]:
-        when, start, end = (_shown(day, weather) for day in (days[row], 0, weather.duration))
-        advice = DROP if is_dated or days[row] < 10_000 else 'for days of a spreadsheet set `date_format = "excel"`'
-        raise InputError(f"{sheet.where(row)}: {when} is outside the study's period, {start} to {end}; {advice}")
+    if table.outside == "refuse" and (row := first_where(outside)) is not None:
+        period = f"{_shown(0, weather)} to {_shown(weather.duration, weather)}"
+        advice = DROP
+        if not is_dated and days[row] >= _LOOKS_LIKE_A_SPREADSHEET_DATE:
+            advice = 'for days of a spreadsheet set `date_format = "excel"`'
+        raise InputError(
+            f"{sheet.where(row)}: {_shown(days[row], weather)} is outside the study's period, {period}; {advice}"
+        )
     return np.where(outside, np.nan, days)
 
 
 def _elapsed_unit(sheet: Sheet, column: str) -> str:
+    """The unit of a column of elapsed time: days, unless its header names another."""
     try:
         return sheet.elapsed_unit(column)
     except InputError:
         return "d"
 
 
-def _since_start(times: NDArray[np.datetime64], weather: Weather, what: str) -> Array:
+def _since_start(dates: NDArray[np.datetime64], weather: Weather, what: str) -> Array:
+    """Dates as days since the start. ``what`` begins the message if the weather has no dates."""
     if weather.start is None:
         raise InputError(f"{what}, and the forcing has none; give days since the start, or give the forcing dates")
-    return (times - weather.start) / np.timedelta64(1, "D")
+    return days_since(weather.start, dates)
 
 
 def _shown(day: float, weather: Weather) -> str:
+    """A time for a message: as a date, if it has one."""
     if weather.start is None or abs(day) > 1e6:
         return f"day {day:g}"
-    moment = weather.start + np.timedelta64(round(day * 86_400), "s")
-    return str(np.datetime_as_string(moment, "m")).replace("T", " ").removesuffix(" 00:00")
+    return str(np.datetime_as_string(dates_after(weather.start, day), "m")).replace("T", " ").removesuffix(" 00:00")
 
 
 def _spans(table: ObservationsTable, sheet: Sheet) -> Array:
-    """A row has a depth, or a top and a bottom, which then count."""
+    """The top and bottom (cm) [row, 2] of each row: those that it gives, or else its depth twice."""
 
     def centimetres(key: str, missing_ok: bool) -> Array:
         column = getattr(table, key) or key
@@ -140,50 +175,55 @@ def _spans(table: ObservationsTable, sheet: Sheet) -> Array:
         return sheet.numbers(column, missing_ok=missing_ok) * convert(1.0, unit, "cm")
 
     has_intervals = bool(table.top or table.bottom or "top" in sheet or "bottom" in sheet)
-    if not has_intervals and not table.depth and "depth" not in sheet:
+    has_points = bool(table.depth or "depth" in sheet)
+    if not has_intervals and not has_points:
         advice = "Name it with `depth`, or give depths as in `sensors = { theta = 5 }`"
         raise InputError(f"{sheet.name} has no column 'depth'. {advice}. {suggest('depth', sheet.columns[:60])}")
-    has_points = bool(table.depth or "depth" in sheet)
     span = np.full((len(sheet), 2), np.nan)
     if has_intervals:
-        span = np.column_stack([centimetres(key, has_points) for key in ("top", "bottom")])
+        span = np.column_stack([centimetres(key, missing_ok=has_points) for key in ("top", "bottom")])
     if has_points:
-        span = np.where(np.isnan(span).all(axis=1)[:, None], centimetres("depth", has_intervals)[:, None], span)
-    for row in np.flatnonzero(~((span[:, 0] >= 0) & (span[:, 0] <= span[:, 1])))[:1]:
+        is_point = np.isnan(span).all(axis=1)
+        span[is_point] = centimetres("depth", missing_ok=has_intervals)[is_point, None]
+
+    top, bottom = span.T
+    if (row := first_where(~((top >= 0) & (top <= bottom)))) is not None:
         needs = "a depth of 0 or more (positive downward), or a top and a bottom below it"
         raise InputError(f"{sheet.where(row)} needs {needs}")
     if 0 < span.max() < 1 and not table.depth_unit:
-        doubt = f'every depth in {sheet.name} is under 1 cm; if they are in metres, set `depth_unit = "m"`'
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+        message = f'every depth in {sheet.name} is under 1 cm; if they are in metres, set `depth_unit = "m"`'
+        warnings.warn(message, InputWarning, stacklevel=2)
     return np.round(span, 9)
 
 
 def _check_depths(sheet: Sheet, span: Array, site: Index, scenario: Scenario) -> None:
-    typical, depth = scenario.typical(site), np.empty(site.size)
-    for index in np.unique(scenario.class_of[site]):
-        soil, here = scenario.classes[index], scenario.class_of[site] == index
+    """Refuse an observation below the bottom of its site's typical column."""
+    typical = scenario.typical(site)
+    depth = np.empty(site.size)
+    for soil, here in scenario.classes_at(site):
         depth[here] = soil.build({name: typical[name][here] for name in soil.parameters}).depth
-    for row in np.flatnonzero(span[:, 1] > depth)[:1]:
+    if (row := first_where(span[:, 1] > depth)) is not None:
         raise InputError(f"{sheet.where(row)}: {span[row, 1]:g} cm is below column.depth, {depth[row]:g} cm")
 
 
 def _refuse_repeats(sheet: Sheet, sensor: Index, time: Array) -> None:
     order = np.lexsort((time, sensor))
-    for at in np.flatnonzero((np.diff(sensor[order]) == 0) & (np.diff(time[order]) == 0))[:1]:
+    repeats = (np.diff(sensor[order]) == 0) & (np.diff(time[order]) == 0)
+    if (at := first_where(repeats)) is not None:
         raise InputError(
             f"{sheet.where(order[at + 1])} repeats the place, depth and time of {sheet.where(order[at])}, "
             "which errors with a correlation_time do not allow; average the two, or set white_sd"
         )
 
 
-def _held_out(
-    table: ObservationsTable, sheet: Sheet, scenario: Scenario, site: Index, time: Array
-) -> NDArray[np.bool_]:
+def _held_out(hold_out: HoldOutTable, sheet: Sheet, scenario: Scenario, site: Index, time: Array) -> NDArray[np.bool_]:
+    """Whether each observation is picked by any key of ``hold_out``."""
     assert scenario.weather
-    hold_out, held = table.hold_out, np.zeros(site.size, bool)
-    if isinstance(after := hold_out.after, datetime):
-        moment = np.array([after.replace(tzinfo=None)], "datetime64[ms]")
-        after = _since_start(moment, scenario.weather, "hold_out.after is a date")[0]
+    held = np.zeros(site.size, bool)
+    after = hold_out.after
+    if isinstance(after, datetime):
+        date = np.array([after.replace(tzinfo=None)], "datetime64[ms]")
+        after = _since_start(date, scenario.weather, "hold_out.after is a date")[0]
     if after is not None:
         held |= time >= after
     for label in map(str, hold_out.sites):
@@ -192,11 +232,11 @@ def _held_out(
             raise InputError(f"hold_out.sites: there are no observations at a site '{label}'")
         held |= chosen
     if hold_out.share:
-        observed = np.random.default_rng(key_of(scenario.table.seed, "hold_out")).permutation(np.unique(site))
-        held |= np.isin(site, observed[: max(round(hold_out.share * observed.size), 1)])
+        shuffled = np.random.default_rng(key_of(scenario.table.seed, "hold_out")).permutation(np.unique(site))
+        held |= np.isin(site, shuffled[: max(round(hold_out.share * shuffled.size), 1)])
     if hold_out.column:
         flags = np.char.lower(sheet.text(hold_out.column))
-        for row in np.flatnonzero(~np.isin(flags, _YES + _NO))[:1]:
+        if (row := first_where(~np.isin(flags, _YES + _NO))) is not None:
             raise InputError(f"{sheet.where(row)}: {hold_out.column} must be 1 or 0, or true or false")
         held |= np.isin(flags, _YES)
     if held.all():

@@ -1,6 +1,7 @@
 """Find the site that each row of a table of measurements belongs to."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.errors import InputError, suggest
@@ -8,41 +9,48 @@ from soilens.readers import Sheet
 from soilens.study.observations import PlacedTable
 from soilens.study.sites import Sites, Spacing
 
-_NEAR_METRES, _NEAR_DEGREES = 1.0, 1e-5
+# How near a point must be to a scattered site.
+_NEAR_METRES = 1.0
+_NEAR_DEGREES = 1e-5
 DROP = 'mend it, or set `outside = "drop"`'
+
+
+def first_where(mask: NDArray[np.bool_]) -> int | None:
+    """The position of the first true entry, if there is one."""
+    return int(np.argmax(mask)) if mask.any() else None
 
 
 def place(table: PlacedTable, sheet: Sheet, sites: Sites) -> tuple[Index, Array]:
     """Each row's site, or -1 if it is dropped, and its position [row, 2], which tells apart sensors in one cell."""
-    named = table.site or (
-        "site" if "site" in sheet and not (table.x or ("x" in sheet and sites.x is not None)) else None
-    )
+    axes = (table.x or "x", table.y or "y")
     if sites.x is None and len(sites) == 1:
-        apart = [
-            sheet.numbers(key) if key in sheet else np.zeros(len(sheet)) for key in (table.x or "x", table.y or "y")
-        ]
-        return np.zeros(len(sheet), np.int64), np.column_stack(apart)
-    if named or sites.x is None:
-        labels = sheet.text(named or "site")
+        position = [sheet.numbers(axis) if axis in sheet else np.zeros(len(sheet)) for axis in axes]
+        return np.zeros(len(sheet), np.int64), np.column_stack(position)
+
+    has_positions = bool(table.x) or "x" in sheet
+    if table.site or sites.x is None or ("site" in sheet and not has_positions):
+        labels = sheet.text(table.site or "site")
         site = by_name(labels, sites)
-        for row in np.flatnonzero(site < 0)[: table.outside == "refuse"]:
+        if table.outside == "refuse" and (row := first_where(site < 0)) is not None:
             known = suggest(labels[row], sites.names[:30]) if sites.names is not None else "They count from 0."
             raise InputError(f"{sheet.where(row)}: the study has no site '{labels[row]}'; {DROP}. {known}")
         return site, np.zeros((len(sheet), 2))
-    x, y = sheet.numbers(table.x or "x"), sheet.numbers(table.y or "y")
+
+    x, y = (sheet.numbers(axis) for axis in axes)
     site = by_position(x, y, sites)
-    for row in np.flatnonzero(site < 0)[: table.outside == "refuse"]:
+    if table.outside == "refuse" and (row := first_where(site < 0)) is not None:
         raise InputError(f"{sheet.where(row)}: {nowhere(x[row], y[row], sites)}; {DROP}")
     return site, np.column_stack([x, y])
 
 
-def by_name(labels: np.ndarray, sites: Sites) -> Index:
-    """Sites without names go by their numbers, and -1 is none. A spreadsheet's leading apostrophe is passed over."""
+def by_name(labels: NDArray[np.str_], sites: Sites) -> Index:
+    """The site that each label names, or -1 if there is none. Sites without names go by their numbers."""
     distinct, which = np.unique(labels, return_inverse=True)
     if sites.names is None:
         found = [int(label) if label.isdecimal() and int(label) < len(sites) else -1 for label in distinct]
     else:
         position = {name: index for index, name in enumerate(sites.names)}
+        # A spreadsheet marks text with a leading apostrophe.
         found = [position.get(label, position.get(label.removeprefix("'"), -1)) for label in distinct]
     return np.array(found, np.int64)[which]
 
@@ -52,14 +60,15 @@ def by_position(x: Array, y: Array, sites: Sites) -> Index:
     from scipy.spatial import KDTree
 
     assert sites.x is not None and sites.y is not None
-    points, centres = np.column_stack([x, y]), np.column_stack([sites.x, sites.y])
-    reach = _NEAR_DEGREES if sites.in_degrees else _NEAR_METRES
-    if sites.lattice:
+    if sites.lattice:  # compare the numbers of cells, which must be equal
         along_x, along_y = sites.lattice
-        points, centres = (
-            np.column_stack([_cell(along_x, p[:, 0]), _cell(along_y, p[:, 1])]) for p in (points, centres)
-        )
+        points = np.column_stack([_cell(along_x, x), _cell(along_y, y)])
+        centres = np.column_stack([_cell(along_x, sites.x), _cell(along_y, sites.y)])
         reach = 0.5
+    else:
+        points = np.column_stack([x, y])
+        centres = np.column_stack([sites.x, sites.y])
+        reach = _NEAR_DEGREES if sites.in_degrees else _NEAR_METRES
     distance, nearest = KDTree(centres).query(points)
     return np.where(distance <= reach, nearest, -1)
 
@@ -76,11 +85,12 @@ def nowhere(x: float, y: float, sites: Sites) -> str:
 
 
 def _edges(along: Spacing) -> list[float]:
+    """The lower and the upper edge of a grid along one axis."""
     return sorted([along.first - along.step / 2, along.first + along.step * (along.cells - 0.5)])
 
 
 def _cell(along: Spacing, position: Array) -> Array:
-    """The grid's far edge belongs to its last cell."""
+    """The cell of each position along one axis, or -1 outside the grid. The far edge belongs to the last cell."""
     low, high = _edges(along)
     cell = np.clip(along.cell_of(np.clip(position, low, high)), 0, along.cells - 1)
     return np.where((position >= low) & (position <= high), cell, -1.0)

@@ -16,8 +16,8 @@ from soilens.study.study import Study
 DEFAULT_MEMBERS = 200
 
 
-class PosteriorSampler(ParameterSampler):
-    """Takes the parameters in ``draws`` [member, site] from there, and the others from their distributions."""
+class PosteriorDraws(ParameterSampler):
+    """The source of a scenario's parameters: ``draws`` [member, site] for some, and distributions for the others."""
 
     def __init__(self, scenario: Scenario, draws: Mapping[str, Array]) -> None:
         super().__init__(scenario.table, scenario.classes, scenario.sites)
@@ -38,21 +38,25 @@ class PosteriorStudy(Study):
             raise InputError(f"members is {members:,}, and the posterior has only {count:,} draws")
         keys = {key: value for key, value in study.keys.items() if key not in ("observations", "sampler")}
         super().__init__(keys | {"members": members}, study.folder)
-        posterior = posterior[[name for name, array in posterior.items() if array.attrs["role"] == "parameter"]].load()
+        parameters = [name for name, array in posterior.items() if array.attrs["role"] == "parameter"]
+        posterior = posterior[parameters].load()
         self._check(posterior)
         digest = hashlib.sha256(b"".join(posterior[name].values.tobytes() for name in sorted(map(str, posterior))))
         self._checksum = digest.hexdigest()
-        order = np.random.default_rng(key_of(self.table.seed, "posterior")).permutation(count)[:members]
+        chosen = np.random.default_rng(key_of(self.table.seed, "posterior")).permutation(count)[:members]
         for index, scenario in self.scenarios.items():
-            own = self._of_scenario(posterior, index)
-            draws = {str(name): array.values.reshape(count, -1)[order] for name, array in own.items()}
             shape = (members, len(scenario.sites))
-            scenario.drawing = PosteriorSampler(scenario, {k: np.broadcast_to(v, shape) for k, v in draws.items()})
+            draws = {
+                str(name): np.broadcast_to(array.values.reshape(count, -1)[chosen], shape)
+                for name, array in self._of_scenario(posterior, index).items()
+            }
+            scenario.drawing = PosteriorDraws(scenario, draws)
 
     def checksums(self) -> dict[str, str]:
         return super().checksums() | {"posterior": self._checksum}
 
     def _check(self, posterior: xr.Dataset) -> None:
+        """Refuse a posterior of other sites, or of parameters that have no distribution in this study."""
         sites = self.first.sites
         same = all(np.array_equal(posterior[axis], getattr(sites, axis)) for axis in "xy" if axis in posterior.coords)
         if posterior.sizes.get("site", len(sites)) != len(sites) or not same:
@@ -63,9 +67,11 @@ class PosteriorStudy(Study):
                     raise InputError(f"{array.attrs['study_key']} was inferred, so it needs its distribution here too")
 
     def _of_scenario(self, posterior: xr.Dataset, index: tuple[int, ...]) -> xr.Dataset:
+        """The part of a swept posterior that has the labels of one of this study's scenarios."""
         labels = {axis.name: axis.labels[at] for axis, at in zip(self.axes, index, strict=True)}
         for dim in set(map(str, posterior.dims)) - {"chain", "draw", "site"}:
-            if labels.get(dim) not in (swept := posterior[dim].values.tolist()):
+            swept = posterior[dim].values.tolist()
+            if labels.get(dim) not in swept:
                 raise InputError(f"the posterior is swept over {dim}, so the study must sweep it too, within {swept}")
             posterior = posterior.sel({dim: labels[dim]})
         return posterior

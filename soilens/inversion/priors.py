@@ -7,8 +7,16 @@ import numpy as np
 from soilens.arrays import Array, Index
 from soilens.errors import InputError, suggest
 from soilens.inversion.places import place
-from soilens.mcmc.prior import NOTHING_MEASURED, FieldPrior, Measured, PlainPrior, Prior, Setting, Unknown
-from soilens.sampling.distributions import LogNormal
+from soilens.mcmc.prior import (
+    NOTHING_MEASURED,
+    FieldPrior,
+    FixedOrInferred,
+    Hyperparameter,
+    Measured,
+    PlainPrior,
+    Prior,
+)
+from soilens.sampling.distributions import Distribution, LogNormal
 from soilens.sampling.draws import mixing_matrix
 from soilens.sampling.kle import Expansion
 from soilens.schema.numbers import Number, Random
@@ -18,10 +26,13 @@ from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter
 from soilens.units import convert
 
+_PRIOR_REACH = 8.0  # in scores: a measured value further out is taken for a mistake
 
-def setting(number: Number, name: str, unit: str = "") -> Setting:
+
+def fixed_or_inferred(number: Number, name: str, unit: str = "") -> FixedOrInferred:
+    """A study's number as itself, or as a hyperparameter of this name and unit if it has a distribution."""
     if isinstance(number, Random):
-        return Unknown(name, number.build(), unit)
+        return Hyperparameter(name, number.build(), unit)
     assert isinstance(number, float)
     return number
 
@@ -36,17 +47,30 @@ class Inferred:
 
     @property
     def first(self) -> Parameter:
+        """The parameter in the first class that gives it a distribution."""
         return next(iter(self.by_class.values()))
 
+    @property
+    def has_one_distribution(self) -> bool:
+        """Whether all those classes give it the same distribution."""
+        return len({repr(parameter.distribution) for parameter in self.by_class.values()}) == 1
 
-class Parameters:
+    def common_distribution(self, key: str) -> Distribution | None:
+        """That one distribution, which this key of its prior needs."""
+        if not self.has_one_distribution:
+            raise InputError(f"{key} needs the same distribution in every class")
+        return self.first.distribution
+
+
+class InferredParameters:
     """The parameters to infer. Each has a row of scores, and the rows are independent.
 
     Correlated parameters mix their rows, as an ensemble's draws do.
     """
 
     def __init__(self, scenario: Scenario, sampler: SamplerTable) -> None:
-        self.scenario, self._sampler = scenario, sampler
+        self.scenario = scenario
+        self._sampler = sampler
         found: dict[str, dict[int, Parameter]] = {}
         for index, soil in enumerate(scenario.classes):
             for name, parameter in soil.parameters.items():
@@ -67,9 +91,11 @@ class Parameters:
         scenario = self.scenario
         values = {name: np.tile(fixed, (*scores.shape[1:-1], 1)) for name, fixed in scenario.typical(sites).items()}
         for index in np.unique(scenario.class_of[sites]):
-            here, soil = scenario.class_of[sites] == index, scenario.classes[index]
+            soil = scenario.classes[index]
+            here = scenario.class_of[sites] == index
             for item, weights in zip(self.inferred, self._mixing[index], strict=True):
-                if (parameter := item.by_class.get(index)) and parameter.distribution:
+                parameter = item.by_class.get(index)
+                if parameter and parameter.distribution:
                     mixed = sum(weight * row[..., here] for weight, row in zip(weights, scores, strict=True) if weight)
                     values[item.name][..., here] = parameter.distribution.from_score(mixed)
                 elif item.name not in soil.parameters:
@@ -77,6 +103,7 @@ class Parameters:
         return values
 
     def priors(self, observed: Index) -> tuple[Prior, ...]:
+        """The prior of each parameter, for chains that move the ``observed`` sites."""
         priors = []
         for item in self.inferred:
             try:
@@ -89,14 +116,15 @@ class Parameters:
         return tuple(priors)
 
     def _mixing_in(self, index: int) -> Array:
+        """The matrix that turns the independent rows of scores into the correlated ones of one class."""
         rows = [row for row, item in enumerate(self.inferred) if index in item.by_class]
         names = [self.inferred[row].name for row in rows]
         order = [sorted(names).index(name) for name in names]
         correlation = np.eye(len(self.inferred))
         own = self.scenario.drawing.correlation[self.scenario.classes[index].name]
         correlation[np.ix_(rows, rows)] = own[np.ix_(order, order)]
-        for one, other in np.argwhere(np.tril(correlation, -1)):
-            first, second = self.inferred[other], self.inferred[one]
+        for later, earlier in np.argwhere(np.tril(correlation, -1)):
+            first, second = self.inferred[earlier], self.inferred[later]
             if second.table.given() != {"shared": first.table.shared} or first.table.length:
                 raise InputError(
                     f"sampler.priors: {first.name} and {second.name} are correlated, so both or neither must be "
@@ -105,84 +133,100 @@ class Parameters:
         return mixing_matrix(correlation)
 
     def _prior(self, item: Inferred, observed: Index) -> Prior:
-        table, sites, covariance = item.table, self.scenario.sites, item.first.covariance
+        table = item.table
+        sites = self.scenario.sites
+        covariance = item.first.covariance
         if any(parameter.covariance != covariance for parameter in item.by_class.values()):
             raise InputError("it must have the same field in every class")
         if table.shared:
             if covariance:
                 raise InputError("a field cannot be shared, since it has a value at each site")
-            self._common_distribution(item, "shared")
+            item.common_distribution("shared")
             if len(item.by_class) < len(self.scenario.classes):
                 raise InputError("to be shared, it needs its distribution in every class")
         if covariance is None:
-            for key in table.given("length", "log_mean", "log_sd", "measured"):
-                raise InputError(f"{key} needs a distribution with a field")
+            if keys := list(table.given("length", "log_mean", "log_sd", "measured")):
+                raise InputError(f"{keys[0]} needs a distribution with a field")
             return PlainPrior(len(sites), observed, table.shared)
         assert sites.x is not None and sites.y is not None
-        ends = ("_length_x", "_length_y") if table.length and len(table.length) == 2 else ("_length",)
-        lengths = [setting(length, item.name + end, "m") for length, end in zip(table.length or (), ends, strict=False)]
-        lengths = lengths or list(covariance.length)
         field = FieldPrior(
             covariance=covariance,
             x=sites.x,
             y=sites.y,
             observed=observed,
-            lengths=(lengths[0], lengths[-1]),
+            lengths=_lengths(item) or covariance.length,
             remainder=self._sampler.remainder,
             measured=self._measured(item, table.measured) if table.measured else NOTHING_MEASURED,
         )
-        field = replace(self._with_moments(field, item), expansion=self._expansion(field))
+        field = replace(_with_moments(field, item), expansion=self._expansion(field))
         exact = int((field.measured.errors == 0).sum())
         if field.expansion and not field.remainder and exact >= field.expansion.terms:
             raise InputError(f"{exact} exact values leave none of its {field.expansion.terms} terms free; keep more")
         return field
 
-    def _common_distribution(self, item: Inferred, key: str) -> object:
-        if len({repr(parameter.distribution) for parameter in item.by_class.values()}) > 1:
-            raise InputError(f"{key} needs the same distribution in every class")
-        return item.first.distribution
-
-    def _with_moments(self, field: FieldPrior, item: Inferred) -> FieldPrior:
-        given = item.table.given("log_mean", "log_sd")
-        if not given:
-            return field
-        stated = self._common_distribution(item, next(iter(given)))
-        if not isinstance(stated, LogNormal) or stated.min > 0 or stated.max < np.inf:
-            raise InputError(f"{next(iter(given))} needs a lognormal distribution without min and max")
-        mean, sd = (
-            setting(given.get(key, getattr(stated, key)), f"{item.name}_{key}") for key in ("log_mean", "log_sd")
-        )
-        return replace(field, mean=mean, sd=sd, stated=(stated.log_mean, stated.log_sd))
-
     def _expansion(self, field: FieldPrior) -> Expansion | None:
-        """None keeps every mode. That costs nothing, since chains move only the observed sites."""
-        terms, energy, (length_x, length_y) = self._sampler.terms, self._sampler.energy or 1.0, field.lengths
+        """The truncated expansion that the study asks for, or None to keep every mode.
+
+        Keeping them all costs nothing, since chains move only the observed sites.
+        """
+        terms = self._sampler.terms
+        energy = self._sampler.energy or 1.0
+        length_x, length_y = field.lengths
         if not terms and energy == 1:
             return None
-        if isinstance(length_x, Unknown) or isinstance(length_y, Unknown):
+        if isinstance(length_x, Hyperparameter) or isinstance(length_y, Hyperparameter):
             raise InputError("a field whose length is inferred keeps all terms: leave out sampler.terms and energy")
         covariance = replace(field.covariance, length=(length_x, length_y))
         return Expansion(covariance, field.x, field.y, terms=terms, energy=energy)
 
     def _measured(self, item: Inferred, table: MeasuredTable) -> Measured:
+        """A parameter's measured values as scores."""
         site, values, where = read_measured(table, item.name, item.first.path[-1], item.first.unit, self.scenario.sites)
-        scores, errors = np.empty(site.size), np.empty(site.size)
+        scores = np.empty(site.size)
+        errors = np.empty(site.size)
         for row, (value, at) in enumerate(zip(values, site, strict=True)):
             parameter = item.by_class.get(self.scenario.class_of[at])
             if parameter is None or parameter.distribution is None:
                 raise InputError(f"{where[row]}: the class of this site gives it no distribution")
-            low, scores[row], high = parameter.distribution.to_score(
-                value * np.exp(np.arange(-1, 2) * table.error / 100)
-            )
-            if not abs(scores[row]) < 8:
+            # The sd of the score's error, from the scores a hundredth of an sd to either side.
+            around = value * np.exp(np.arange(-1, 2) * table.error / 100)
+            below, scores[row], above = parameter.distribution.to_score(around)
+            errors[row] = abs(above - below) * 50
+            if not abs(scores[row]) < _PRIOR_REACH:
                 raise InputError(
                     f"{where[row]}: {value:g} {parameter.unit} is out of the prior's reach, whose median is "
                     f"{parameter.distribution.median:g}; if it is in another unit, set `unit`"
                 )
-            errors[row] = abs(high - low) * 50
             if not table.error and at in site[:row]:
                 raise InputError(f"{where[row]}: this site has an exact value already; average them, or set `error`")
         return Measured(site, scores, errors)
+
+
+def _lengths(item: Inferred) -> tuple[FixedOrInferred, FixedOrInferred] | None:
+    """The correlation lengths (m) along x and y that a parameter's prior gives, if it gives any."""
+    given = item.table.length
+    if not given:
+        return None
+    if len(given) == 1:
+        both = fixed_or_inferred(given[0], f"{item.name}_length", "m")
+        return both, both
+    along_x = fixed_or_inferred(given[0], f"{item.name}_length_x", "m")
+    along_y = fixed_or_inferred(given[1], f"{item.name}_length_y", "m")
+    return along_x, along_y
+
+
+def _with_moments(field: FieldPrior, item: Inferred) -> FieldPrior:
+    """The field with the ``log_mean`` and ``log_sd`` that its prior gives in place of its distribution's."""
+    given = item.table.given("log_mean", "log_sd")
+    if not given:
+        return field
+    key = next(iter(given))
+    stated = item.common_distribution(key)
+    if not isinstance(stated, LogNormal) or stated.min > 0 or stated.max < np.inf:
+        raise InputError(f"{key} needs a lognormal distribution without min and max")
+    mean = fixed_or_inferred(given.get("log_mean", stated.log_mean), f"{item.name}_log_mean")
+    sd = fixed_or_inferred(given.get("log_sd", stated.log_sd), f"{item.name}_log_sd")
+    return replace(field, mean=mean, sd=sd, stated=(stated.log_mean, stated.log_sd))
 
 
 def read_measured(table: MeasuredTable, name: str, key: str, unit: str, sites: Sites) -> tuple[Index, Array, list[str]]:
@@ -190,7 +234,9 @@ def read_measured(table: MeasuredTable, name: str, key: str, unit: str, sites: S
     sheet = table.read()
     column = table.column or (name if name in sheet else key)
     values = sheet.numbers(column, missing_ok=True) * convert(1.0, table.unit or sheet.unit(column) or unit, unit)
-    sheet, values = sheet.take(~np.isnan(values)), values[~np.isnan(values)]
+    present = ~np.isnan(values)
+    sheet = sheet.take(present)
+    values = values[present]
     site = place(table, sheet, sites)[0] if values.size else np.empty(0, np.int64)
     rows = np.flatnonzero(site >= 0)
     if not rows.size:

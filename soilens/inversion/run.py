@@ -2,185 +2,108 @@
 
 import json
 from collections import deque
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Mapping
+from functools import partial
 
-import numpy as np
-
-from soilens.engine.planning import MAX_STORE_BYTES, in_bytes, require_space
 from soilens.engine.progress import Tracker
 from soilens.engine.resources import Resources
 from soilens.engine.tasks import Tasks, WorkerKilled
-from soilens.errors import InputError, Interrupted
+from soilens.engine.writing import refuse_fewer, require_space, writing
+from soilens.errors import Interrupted
 from soilens.inversion import storage
 from soilens.inversion.chains import ChainWork, choose_sampler, run_segment
-from soilens.inversion.layout import STATUS, PosteriorLayout, Segment
-from soilens.inversion.priors import Inferred
+from soilens.inversion.layout import PosteriorLayout, Segment
+from soilens.inversion.planning import plan_inversion
 from soilens.inversion.problem import Inversion
+from soilens.inversion.storage import SavedSurrogate
 from soilens.inversion.tabulation import Tabulation
-from soilens.mcmc.preparation import Prepared
-from soilens.mcmc.prior import FieldPrior, PlainPrior, Prior, Setting, Unknown
-from soilens.sampling.distributions import LogNormal
-from soilens.sampling.threads import one_thread
+from soilens.mcmc.samplers import Sampler
 from soilens.store import root
-from soilens.store.arrays import StoredArray
-from soilens.store.claim import Claim, claim
+from soilens.store.claim import Claim
 from soilens.store.location import Location
+from soilens.store.provenance import enlist
 from soilens.study.sampler import SamplerTable
 from soilens.study.study import Study
 
-_SEGMENT_DRAWS, _LATERAL_SEGMENT_DRAWS = 100, 5
-_SEGMENT_VALUES, _MAX_SEGMENT_VALUES = 5_000_000, 250_000_000
-Saved = dict[tuple[int, ...], dict[str, Any] | None]
-
-
-def check_inversion_store(study: Study, location: Location, block_size: int | None = None) -> PosteriorLayout:
-    """Refuse, without touching it, a store that this inversion cannot be written to."""
-    return _checked_layout(Inversion(study), location, block_size)
-
 
 def run_inversion(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
-    """``block_size`` is the draws between checkpoints in a new store. It does not affect them."""
+    """Create, resume or extend an inversion's store. ``block_size`` is the draws between checkpoints in a new one."""
     inversion = Inversion(study)
-    _checked_layout(inversion, location, block_size)
-    with claim(location) as held:
-        layout = _checked_layout(inversion, location, block_size)  # another run may have come and gone meanwhile
-        root.lay_out(held, _attributes(inversion), layout.arrays())
+    attributes = root.describe(study, inversion.checksums, inversion.data.notes)
+    checked_layout = partial(_checked_layout, inversion, location, block_size)
+    with writing(location, attributes, checked_layout) as (claim, layout):
         chains = storage.survey(location, layout)
-        saved: Saved = {index: storage.load(location, storage.surrogate_key(index)) for index in inversion.problems}
-        if chains or None in saved.values():
-            with resources.tasks(study, held, len(saved) * inversion.sampler.chains) as tasks:
-                saved |= _tabulate(held, inversion, [i for i in saved if saved[i] is None], tasks, resources.tracker)
-                _run_chains(_work(held, layout, saved), chains, tasks, resources.tracker)
-        else:
-            _work(held, layout, saved)
-        root.remove_partial_files(held)
+        surrogates = storage.load_surrogates(location, inversion)
+        unbuilt = [index for index in inversion.problems if index not in surrogates]
+        if not chains and not unbuilt:
+            _publish(claim, layout, surrogates)  # which repairs what `verify` may have removed
+            return
+        to_write = [segment.chunk for chain in chains for segment in chain if segment.chunk]
+        claim = enlist(claim, layout, to_write, [saved.writer for saved in surrogates.values()])
+        with resources.tasks(study, claim, len(inversion.problems) * inversion.sampler.chains) as tasks:
+            if unbuilt:
+                _build_surrogates(claim, inversion, unbuilt, tasks, resources.tracker)
+                # Read back, so that a fresh run and a resumed one go on from the very same arrays.
+                surrogates = storage.load_surrogates(location, inversion)
+            samplers = _publish(claim, layout, surrogates)
+            _run_chains(ChainWork(claim, layout, samplers), chains, tasks, resources.tracker)
 
 
-def _attributes(inversion: Inversion) -> dict[str, Any]:
-    attributes = root.describe(inversion.study, inversion.checksums)
-    return attributes | {"input_notes": json.dumps([*json.loads(attributes["input_notes"]), *inversion.data.notes])}
-
-
-def _layout(inversion: Inversion, length: int | None) -> PosteriorLayout:
-    values = len(inversion.study.first.sites) * len(inversion.first.parameters.inferred)
-    if length is not None and not 1 <= length <= min(_MAX_SEGMENT_VALUES // values, 100_000):
-        raise InputError(f"the block size must be from 1 to {min(_MAX_SEGMENT_VALUES // values, 100_000):,} draws")
-    usual = _LATERAL_SEGMENT_DRAWS if inversion.first.lateral else _SEGMENT_DRAWS
-    layout = PosteriorLayout(inversion, length or max(min(usual, _SEGMENT_VALUES // values), 1))
-    if layout.size > MAX_STORE_BYTES:
-        raise InputError(f"sampler: the store would fill {in_bytes(layout.size)}; keep fewer draws, and raise `thin`")
-    return layout
-
-
-def _checked_layout(inversion: Inversion, location: Location, block_size: int | None) -> PosteriorLayout:
-    stored, wanted = 0, inversion.sampler.draws
-    if existing := root.matching_attributes(location, _attributes(inversion)):
-        stored = json.loads(existing["study"]).get("sampler", {}).get("draws", SamplerTable().draws)
-        for path in (STATUS, "sample_stats/step_size"):
-            block_size = array.chunks[-1] if (array := StoredArray.read(location, path)) else block_size
-    if wanted < stored:
-        raise InputError(f"{location} already has {stored:,} draws; ask for at least as many, or choose another store")
-    layout = _layout(inversion, block_size)
+def _checked_layout(
+    inversion: Inversion, location: Location, block_size: int | None, existing: root.Attributes | None
+) -> PosteriorLayout:
+    """The layout of the store, unless the study's draws or its disk rule it out."""
+    wanted = inversion.sampler.draws
+    stored = json.loads(existing["study"]).get("sampler", {}).get("draws", SamplerTable().draws) if existing else 0
+    refuse_fewer(location, stored, wanted, "draws")
+    layout = plan_inversion(inversion, location if existing else None, block_size)
     require_space(location, layout.size * (1 - stored / wanted))
     return layout
 
 
-def _tabulate(
-    held: Claim, inversion: Inversion, scenarios: list[tuple[int, ...]], tasks: Tasks, tracker: Tracker
-) -> Saved:
-    """Read back from the store, so that a fresh run and a resumed one go on from the very same arrays."""
-    shared = tasks.share(inversion) if scenarios else None
+def _build_surrogates(
+    claim: Claim, inversion: Inversion, scenarios: list[tuple[int, ...]], tasks: Tasks, tracker: Tracker
+) -> None:
+    """Build and save the surrogates of these scenarios, one after another."""
+    shared = tasks.share(inversion)
     for index in scenarios:
-        tracker.stage("building the surrogate" + f" for {inversion.study.label(index)}" * bool(index))
-        storage.save(held, storage.surrogate_key(index), Tabulation(inversion, index, tasks, shared, tracker).run())
-    return {index: storage.load(held.location, storage.surrogate_key(index)) for index in scenarios}
+        which = f" for {inversion.study.label(index)}" if index else ""
+        tracker.stage(f"building the surrogate{which}")
+        storage.save_surrogate(claim, index, Tabulation(inversion, index, tasks, shared, tracker).run())
 
 
-@one_thread()
-def _work(held: Claim, layout: PosteriorLayout, saved: Saved) -> ChainWork:
-    """Also writes down what is known of the surrogates."""
-    samplers, descriptions = {}, []
-    for index, arrays in saved.items():
-        assert arrays is not None
-        prepared = Prepared.from_arrays(arrays)
-        samplers[index] = choose_sampler(layout.inversion.problems[index], layout.inversion.sampler, prepared)
-        layout.theta_prior.write_chunk(held.location, index, arrays["theta_prior"])
-        descriptions.append(
-            {"description": prepared.description, "solves": int(arrays["solves"]), "failed": int(arrays["failed"])}
-            | vars(prepared.accuracy)
-            | {"stands_alone": prepared.accuracy.stands_alone, "second_stage": samplers[index].exact is not None}
-        )
-    storage.describe_surrogates(held, descriptions)
-    return ChainWork(held, layout, samplers)
+def _publish(
+    claim: Claim, layout: PosteriorLayout, surrogates: Mapping[tuple[int, ...], SavedSurrogate]
+) -> dict[tuple[int, ...], Sampler]:
+    """Write what readers are to know of each scenario's surrogate, and return the sampler that uses it."""
+    inversion = layout.inversion
+    samplers = {}
+    descriptions = []
+    for index, problem in inversion.problems.items():
+        saved = surrogates[index]
+        samplers[index] = choose_sampler(problem, inversion.sampler, saved.prepared)
+        layout.prior_simulation.write_chunk(claim.location, index, saved.prior_simulation)
+        descriptions.append(saved.describe(second_stage=samplers[index].exact is not None))
+    storage.write_descriptions(claim, descriptions)
+    return samplers
 
 
 def _run_chains(work: ChainWork, chains: list[list[Segment]], tasks: Tasks, tracker: Tracker) -> None:
-    """Each chain has at most one task at a time, and chains take turns."""
-    sampler, shared = work.layout.inversion.sampler, tasks.share(work)
+    """Run the segments of each chain in their order. Chains take turns, and each has at most one task at a time."""
+    sampler = work.layout.inversion.sampler
+    shared = tasks.share(work)
     total = len(work.samplers) * sampler.chains * (sampler.warmup_steps + sampler.draws * sampler.thin)
-    tracker.stage("sampling", total - sum(len(segment.steps) for chain in chains for segment in chain), total, "steps")
-    waiting = deque(map(deque, chains))
+    left = sum(len(segment.steps) for chain in chains for segment in chain)
+    tracker.stage("sampling", total - left, total, "steps")
+    waiting = deque(deque(chain) for chain in chains)
     while waiting or len(tasks):
         while waiting and len(tasks) < 2 * tasks.cores:
             chain = waiting.popleft()
             tasks.submit(chain, run_segment, shared, chain[0])
         chain, failed = tasks.collect()
+        segment = chain.popleft()
         if isinstance(failed, WorkerKilled):
-            raise Interrupted(f"workers kept dying while they ran chain {chain[0].chain}")
-        tracker.advance(len(chain.popleft().steps), {"failed_solves": failed} if failed else None)
-        waiting += [chain] * bool(chain)
-
-
-def describe_inversion(study: Study) -> list[str]:
-    """How the observations, priors and sampler were read, in lines for people."""
-    inversion = Inversion(study)
-    data, problem, sampler = inversion.data, inversion.first, inversion.sampler
-    errors = problem.model.errors
-    spans = [f"{a:g}" if a == b else f"{a:g}-{b:g}" for a, b in np.unique(data.span, axis=0)]
-    lines = [
-        f"{data.theta.size:,} observations ({data.held_out.sum():,} held out) at {problem.observed.size:,} sites and "
-        f"{np.unique(data.time).size:,} times, from day {data.time.min():g} to {data.time.max():g}",
-        f"depths {', '.join(spans[:8])}{', ...' * (len(spans) > 8)} cm",
-        f"theta from {data.theta.min():.3f} to {data.theta.max():.3f}",
-        *data.notes,
-        f"errors: {'relative ' * errors.relative}sd {_shown(errors.sd)}"
-        + f", correlation time {_shown(errors.correlation_time)} d" * bool(errors.correlation_time)
-        + f", an independent part with sd {_shown(errors.white_sd)}" * bool(errors.white_sd)
-        + f", an offset for each sensor with sd {_shown(errors.offset_sd)}" * bool(errors.offset_sd),
-    ]
-    for item, prior in zip(problem.parameters.inferred, problem.model.priors, strict=True):
-        lines.append(f"{item.name}: {'; '.join(_prior(item, prior, study.has_sites))}")
-    return [
-        *lines,
-        f"{sampler.chains} chains of {sampler.method}: {sampler.warmup_steps:,} steps of warm-up, then "
-        f"{sampler.draws:,} draws{f', {sampler.thin} steps apart' * (sampler.thin > 1)}",
-        f"{in_bytes(_layout(inversion, None).size)} before compression",
-    ]
-
-
-def _prior(item: Inferred, prior: Prior, has_sites: bool) -> Iterator[str]:
-    stated = item.first.distribution
-    if isinstance(stated, LogNormal) and len({repr(p.distribution) for p in item.by_class.values()}) == 1:
-        unit = f" (in {item.first.unit})" * bool(item.first.unit)
-        yield f"log mean {stated.log_mean:.3f}{unit}, log variance {stated.log_sd**2:.3f}"
-    if isinstance(prior, PlainPrior):
-        yield "one value" if prior.shared or not has_sites else "a value for each site, without correlation"
-    if not isinstance(prior, FieldPrior):
-        return
-    if prior.expansion is None:
-        yield "a field with all its terms, which keep 100% of the variance"
-    else:
-        rest = ", and the rest is added at each site" * (prior.remainder and prior.expansion.terms < prior.x.size)
-        yield f"{prior.expansion.terms:,} terms keep {prior.expansion.energy:.1%} of the variance{rest}"
-    if prior.measured.sites.size:
-        yield f"conditioned on {prior.measured.sites.size:,} measured values"
-    for unknown in dict.fromkeys(setting for setting in prior.settings if isinstance(setting, Unknown)):
-        yield f"{unknown.name.removeprefix(item.name + '_')} {_shown(unknown)}"
-
-
-def _shown(setting: Setting) -> str:
-    if not isinstance(setting, Unknown):
-        return f"{setting:g}"
-    low, high = setting.distribution.quantile([0.05, 0.95])
-    return f"inferred (prior 5-95% from {low:.3g} to {high:.3g})"
+            raise Interrupted(f"workers kept dying while they ran chain {segment.chain}")
+        tracker.advance(len(segment.steps), {"failed_solves": failed} if failed else None)
+        if chain:
+            waiting.append(chain)

@@ -1,4 +1,4 @@
-"""Write an inversion's draws and checkpoints, find what is still to do, and find damage.
+"""Write an inversion's draws, checkpoints and surrogates, and find what is still to do.
 
 Checkpoints and surrogates are NumPy archives inside the folder of the status, where readers of Zarr do not look.
 """
@@ -6,110 +6,171 @@ Checkpoints and surrogates are NumPy archives inside the folder of the status, w
 import io
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from soilens.arrays import Array
 from soilens.inversion.layout import STATUS, PosteriorLayout, Segment
-from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
+from soilens.inversion.problem import Inversion
+from soilens.mcmc.preparation import Prepared
+from soilens.sampling.threads import one_thread
+from soilens.store.arrays import group_metadata
 from soilens.store.claim import Claim
 from soilens.store.location import Location
 
 _SAVED = f"{STATUS}/saved"
 
 
-def surrogate_key(scenario: tuple[int, ...]) -> str:
-    return f"{_SAVED}/{'.'.join(map(str, ('surrogate', *scenario)))}.npz"
+@dataclass(frozen=True)
+class SavedSurrogate:
+    """A scenario's surrogate, with what else was learned in building it.
+
+    Attributes
+    ----------
+    prior_simulation
+        The observations as the solver gives them at the priors' medians.
+    solves, failed
+        The columns that were solved for it, and those of them that failed.
+    writer
+        The position among the store's writers of the one that built it.
+    """
+
+    prepared: Prepared
+    prior_simulation: Array
+    solves: int
+    failed: int
+    writer: int = 0
+
+    def describe(self, second_stage: bool) -> dict[str, Any]:
+        """Its entry in the attribute ``surrogates``. ``second_stage`` is whether the solver checks each step."""
+        accuracy = self.prepared.accuracy
+        entry = {"description": self.prepared.description, "solves": self.solves, "failed": self.failed}
+        entry |= accuracy.to_stored() | {"stands_alone": accuracy.stands_alone, "second_stage": second_stage}
+        if self.writer:
+            entry["writer"] = self.writer
+        return entry
 
 
-def checkpoint_key(segment: Segment, step: int) -> str:
-    """Of the segment's chain before this step."""
-    return f"{_SAVED}/{'.'.join(map(str, ('chain', *segment.scenario, segment.chain, step)))}.npz"
+def save_surrogate(claim: Claim, scenario: tuple[int, ...], surrogate: SavedSurrogate) -> None:
+    """Save a scenario's surrogate, as the work of the claim's writer."""
+    arrays = surrogate.prepared.to_arrays()
+    arrays[f"{surrogate.prepared.accuracy.observable.name}_prior"] = surrogate.prior_simulation
+    arrays |= {"solves": surrogate.solves, "failed": surrogate.failed}
+    if claim.writer:
+        arrays["writer"] = claim.writer
+    _save(claim, _surrogate_key(scenario), arrays)
 
 
-def save(claim: Claim, key: str, arrays: Mapping[str, Any]) -> None:
+@one_thread()
+def load_surrogates(location: Location, inversion: Inversion) -> dict[tuple[int, ...], SavedSurrogate]:
+    """By scenario, the surrogates that have been saved and are sound."""
+    observable = inversion.observable
+    surrogates = {}
+    for scenario in inversion.problems:
+        if arrays := _load(location, _surrogate_key(scenario)):
+            surrogates[scenario] = SavedSurrogate(
+                Prepared.from_arrays(arrays, observable),
+                arrays[f"{observable.name}_prior"],
+                int(arrays["solves"]),
+                int(arrays["failed"]),
+                int(arrays.get("writer", 0)),
+            )
+    return surrogates
+
+
+def write_descriptions(claim: Claim, descriptions: list[dict[str, Any]]) -> None:
+    """Write each scenario's `SavedSurrogate.describe` where readers find it."""
+    claim.location.ensure_json("sample_stats/zarr.json", group_metadata({"surrogates": json.dumps(descriptions)}))
+
+
+def write_segment(
+    claim: Claim, layout: PosteriorLayout, segment: Segment, draws: Mapping[str, ArrayLike], state: Mapping[str, Any]
+) -> None:
+    """Write a segment's draws, by path, and the state that its chain has reached. It is safe to repeat.
+
+    The status follows the draws, and the checkpoint, which says that all is there, goes last.
+    """
+    claim.confirm()
+    if segment.chunk:
+        for path, array in layout.of_draws.items():
+            array.write_chunk(claim.location, segment.chunk, np.array(draws[path]))
+        count = len(segment.steps) // layout.inversion.sampler.thin
+        layout.finish_block(claim, segment.chunk, np.ones(count))
+    _save(claim, _checkpoint_key(segment, segment.steps.stop), state)
+
+
+def load_checkpoint(location: Location, segment: Segment) -> dict[str, NDArray[Any]] | None:
+    """The state that a segment starts from, or None if it is missing or damaged."""
+    return _load(location, _checkpoint_key(segment, segment.steps.start))
+
+
+def survey(location: Location, layout: PosteriorLayout) -> list[list[Segment]]:
+    """The segments still to run, in their order, for each chain that has any."""
+    written = location.keys_below(STATUS)
+    chains = []
+    for scenario in layout.inversion.problems:
+        for chain in range(layout.inversion.sampler.chains):
+            if to_do := _segments_to_do(location, layout, layout.segments(scenario, chain), written):
+                chains.append(to_do)
+    return chains
+
+
+def verify_archives(location: Location) -> list[str]:
+    """Remove the checkpoints and surrogates that are damaged, and say which they were."""
+    problems = []
+    for key in sorted(location.keys_below(_SAVED)):
+        if key.endswith(".npz") and _load(location, key) is None:
+            location.remove(key)
+            problems.append(f"{key} does not match its checksum")
+    return problems
+
+
+def _segments_to_do(
+    location: Location, layout: PosteriorLayout, segments: list[Segment], written: Collection[str]
+) -> list[Segment]:
+    """Those of a chain's segments whose draws are lacking, and those that must be run to get a checkpoint for them."""
+    to_do: list[Segment] = []
+    next_must_run = False
+    for segment in reversed(segments):
+        checkpoint = _checkpoint_key(segment, segment.steps.stop)
+        lacks_draws = segment.chunk is not None and (
+            checkpoint not in written or layout.status.key(segment.chunk) not in written
+        )
+        must_run = lacks_draws or (next_must_run and _load(location, checkpoint) is None)
+        if must_run:
+            to_do.append(segment)
+        next_must_run = must_run
+    return to_do[::-1]
+
+
+def _surrogate_key(scenario: tuple[int, ...]) -> str:
+    return _archive_key("surrogate", *scenario)
+
+
+def _checkpoint_key(segment: Segment, step: int) -> str:
+    """The key of the state of the segment's chain before this step."""
+    return _archive_key("chain", *segment.scenario, segment.chain, step)
+
+
+def _archive_key(*parts: str | int) -> str:
+    return f"{_SAVED}/{'.'.join(map(str, parts))}.npz"
+
+
+def _save(claim: Claim, key: str, arrays: Mapping[str, Any]) -> None:
     claim.confirm()
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
     claim.location.write(key, buffer.getvalue())
 
 
-def load(location: Location, key: str) -> dict[str, Any] | None:
-    """None if the file is missing or fails its checksums."""
+def _load(location: Location, key: str) -> dict[str, NDArray[Any]] | None:
+    """The arrays in an archive, or None if it is missing or fails its checksums."""
     try:
         with zipfile.ZipFile(io.BytesIO(location.read(key) or b"")) as archive:
             return {name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name))) for name in archive.namelist()}
     except (zipfile.BadZipFile, ValueError, EOFError, NotImplementedError, RuntimeError):
         return None
-
-
-def write_segment(
-    claim: Claim, layout: PosteriorLayout, segment: Segment, draws: Mapping[str, Any], state: Mapping[str, Any]
-) -> None:
-    """Safe to repeat. The status follows the draws, and the checkpoint, which says that all is there, goes last."""
-    claim.confirm()
-    if segment.chunk:
-        for path, array in layout.of_draws.items():
-            array.write_chunk(claim.location, segment.chunk, np.array(draws[path]))
-        count = len(segment.steps) // layout.inversion.sampler.thin
-        layout.status.write_chunk(claim.location, segment.chunk, np.ones(count))
-    save(claim, checkpoint_key(segment, segment.steps.stop), state)
-
-
-def describe_surrogates(claim: Claim, descriptions: list[dict[str, Any]]) -> None:
-    group = {"zarr_format": 3, "node_type": "group", "attributes": {"surrogates": json.dumps(descriptions)}}
-    if claim.location.read_json("sample_stats/zarr.json") != group:
-        claim.location.write_json("sample_stats/zarr.json", group)
-
-
-def survey(location: Location, layout: PosteriorLayout) -> list[list[Segment]]:
-    """The segments still to run, in their order, for each chain that has any."""
-    written, chains = location.keys_below(STATUS), []
-    for scenario in layout.inversion.problems:
-        for chain in range(layout.inversion.sampler.chains):
-            to_do: list[Segment] = []
-            needed = False  # whether the next segment will start from this one's checkpoint
-            for segment in reversed(list(layout.segments(scenario, chain))):
-                key = checkpoint_key(segment, segment.steps.stop)
-                marked = key in written and layout.status.key(segment.chunk) in written if segment.chunk else True
-                needed = not marked or (needed and load(location, key) is None)
-                to_do += [segment] * needed
-            chains += [to_do[::-1]] * bool(to_do)
-    return chains
-
-
-def verify_posterior(location: Location, arrays: dict[str, StoredArray]) -> Iterator[str]:
-    """What is damaged or missing. A segment with such a chunk is marked as not run."""
-    paths = json.loads(location.read_json("zarr.json")["attributes"]["arrays"])
-    status = arrays.get(STATUS)
-    if status is None or len(arrays) < len(paths):
-        location.remove(f"{STATUS}/c")  # the chunks of an array that cannot be read cannot be vouched for
-        return
-    written = location.keys_below("")
-    of_draws = [array for array in arrays.values() if {"chain", "draw"} <= set(array.dims)]
-    for index in status.chunk_indices():
-        if status.key(index) in written:
-            if problems := [problem for array in of_draws for problem in _damage(location, array, index)]:
-                location.remove(status.key(index))
-                yield from problems
-        elif all(array.key(index) in written for array in of_draws if array is not status):
-            yield f"{status.key(index)} is missing"
-    started = any(key.startswith(f"{STATUS}/c/") for key in written)
-    for array in arrays.values():
-        for index in () if array in of_draws else array.chunk_indices():
-            if array.key(index) in written or started or not array.path.endswith("/theta_prior"):
-                yield from _damage(location, array, index)
-    for key in sorted(written):
-        if key.startswith(_SAVED) and key.endswith(".npz") and load(location, key) is None:
-            location.remove(key)
-            yield f"{key} does not match its checksum"
-
-
-def _damage(location: Location, array: StoredArray, index: ChunkIndex) -> list[str]:
-    try:
-        array.checked_bytes(location, index)
-    except DamagedChunk as damage:
-        location.remove(array.key(index))
-        return [str(damage)]
-    return []

@@ -11,6 +11,7 @@ from soilens.engine.progress import Tracker
 from soilens.engine.tasks import Tasks, WorkerKilled
 from soilens.errors import Interrupted
 from soilens.inversion.problem import Inversion
+from soilens.inversion.storage import SavedSurrogate
 from soilens.mcmc.preparation import ObservedColumns, align, prepare
 from soilens.sampling.draws import key_of
 from soilens.sampling.threads import one_thread
@@ -20,51 +21,66 @@ _FEWEST_COLUMNS = 32  # the solver takes this many side by side
 
 
 def solve_batch(inversion: Inversion, scenario: tuple[int, ...], scores: Array, positions: Index) -> Array:
+    """The task of `Problem.solve_columns`."""
     return inversion.problems[scenario].solve_columns(scores, positions)
 
 
 def solve_field(inversion: Inversion, scenario: tuple[int, ...], scores: Array) -> Array:
+    """The task of `Problem.simulate`."""
     return inversion.problems[scenario].simulate(scores)
 
 
 class Tabulation:
-    """``shared`` is the inversion as `Tasks.share` gives it."""
+    """The building of one scenario's surrogate. ``shared`` is the inversion as `Tasks.share` gives it."""
 
     def __init__(
-        self, inversion: Inversion, scenario: tuple[int, ...], tasks: Tasks, shared: Any, tracker: Tracker
+        self, inversion: Inversion, scenario: tuple[int, ...], tasks: Tasks, shared: object, tracker: Tracker
     ) -> None:
-        self._problem, self._scenario = inversion.problems[scenario], scenario
-        self._tasks, self._shared, self._tracker = tasks, shared, tracker
+        self._problem = inversion.problems[scenario]
+        self._scenario = scenario
+        self._tasks = tasks
+        self._shared = shared
+        self._tracker = tracker
         probes = self._problem.probes
         by_memory = _BATCH_VALUES // (probes.times.size * probes.depths.size)
         self._batch = max(min(batch_columns(inversion.study), by_memory), 1)
-        self._solves = self._failed = 0
+        self._solves = 0
+        self._failed = 0
 
     @one_thread()
-    def run(self) -> dict[str, Any]:
-        """`Prepared.to_arrays`, with the counts of solves and the simulation at the priors' medians."""
-        problem, model = self._problem, self._problem.model
+    def run(self) -> SavedSurrogate:
+        """Build the surrogate, and simulate the observations at the priors' medians."""
+        problem = self._problem
+        model = problem.model
         rng = np.random.default_rng(key_of(problem.scenario.table.seed, "surrogate"))
-        columns = ObservedColumns(self._solve, model.site, problem.probes.of, problem.twins())
+        columns = ObservedColumns(self._solve_columns, model.site, problem.probes.of, problem.twins())
         prepared = prepare(model, columns, rng)
-        if problem.lateral:
+        if problem.scenario.coupled:
             prepared = align(model, prepared, self._solve_field, rng)
-        before = self._solve_field(np.zeros((model.shape[0], len(problem.scenario.sites))))
-        return prepared.to_arrays() | {"theta_prior": before, "solves": self._solves, "failed": self._failed}
+        medians = np.zeros((len(model.priors), len(problem.scenario.sites)))
+        return SavedSurrogate(prepared, self._solve_field(medians), self._solves, self._failed)
 
-    def _solve(self, scores: Array, positions: Index) -> Array:
-        size = min(self._batch, max(ceil(len(scores) / self._tasks.cores), _FEWEST_COLUMNS))
-        moisture = np.empty((len(scores), self._problem.probes.size))
+    def _solve_columns(self, scores: Array, positions: Index) -> Array:
+        """`Problem.solve_columns`, in batches that keep every core busy."""
+        tasks = self._tasks
+        size = min(self._batch, max(ceil(len(scores) / tasks.cores), _FEWEST_COLUMNS))
+        readings = np.empty((len(scores), self._problem.probes.size))
+
+        def collect_one() -> None:
+            rows, solved = self._collect()
+            readings[rows] = solved
+            self._tracker.advance(len(solved))
+
         for first in range(0, len(scores), size):
             rows = slice(first, first + size)
-            self._tasks.submit(rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows])
-            while len(self._tasks) > (2 * self._tasks.cores if rows.stop < len(scores) else 0):
-                done, solved = self._collect()
-                moisture[done] = solved
-                self._tracker.advance(len(solved))
+            tasks.submit(rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows])
+            while len(tasks) > 2 * tasks.cores:
+                collect_one()
+        while len(tasks):
+            collect_one()
         self._solves += len(scores)
-        self._failed += int(np.isnan(moisture).any(axis=1).sum())
-        return moisture
+        self._failed += int(np.isnan(readings).any(axis=1).sum())
+        return readings
 
     def _solve_field(self, scores: Array) -> Array:
         self._tasks.submit(None, solve_field, self._shared, self._scenario, scores)

@@ -10,22 +10,35 @@ from soilens.errors import InputError
 from soilens.mcmc.surrogates import Surrogate, Tangent
 from soilens.mcmc.target import Frame, InverseModel, Point
 
-_STARTS, _ROUNDS, _ITERATIONS = 4, 3, 40
 HYPER_REACH = 7.0
+"""The score of a hyperparameter stays within this of 0."""
+_STARTS = 4
+_ROUNDS = 3  # of fitting the hyperparameters and the weights in turn
+_MAX_ITERATIONS = 40
+_NEGLIGIBLE_GAIN = 0.05  # in the log density
 
 
 @dataclass(frozen=True)
 class Laplace:
-    """The forward model's tangent at the mode, and the mean and covariance of the hyperparameters' scores."""
+    """A Gaussian approximation of the posterior around its mode.
+
+    Attributes
+    ----------
+    tangent
+        Of the forward model at the mode.
+    hyper, covariance
+        The mean and covariance of the hyperparameters' scores.
+    """
 
     tangent: Tangent
     hyper: Array
     covariance: Array
 
     def sample(self, model: InverseModel, count: int, rng: np.random.Generator, spread: float = 1.0) -> Array:
-        """Scores [sample, parameter, site], at the hyperparameters' mode."""
+        """Draw scores [sample, parameter, site], ``spread`` times as wide, with the hyperparameters at their mode."""
         frame = Frame(model, self.hyper, self.tangent)
-        return np.array([frame.scores(frame.weights(u)) for u in spread * rng.standard_normal((count, frame.size))])
+        positions = spread * rng.standard_normal((count, frame.size))
+        return np.array([frame.scores(frame.weights(position)) for position in positions])
 
 
 def find_mode(
@@ -35,11 +48,11 @@ def find_mode(
     near: Laplace | None = None,
     scan: Array | None = None,
 ) -> Laplace:
-    """Descend from ``near``, or else from the prior's median and some of its draws, keeping the best.
+    """Find the mode: the best of descents from ``near``, or else from the prior's median and some of its draws.
 
     With scores [candidate, parameter] to ``scan``, one more descent starts from the best candidate of each site.
     """
-    hyper = near.hyper if near else np.zeros(len(model.unknowns))
+    hyper = near.hyper if near else np.zeros(len(model.hyperparameters))
     frame = Frame(model, hyper)
     if near:
         starts = [Frame(model, hyper, near.tangent).centre]
@@ -54,21 +67,27 @@ def find_mode(
         )
     if not hyper.size:
         return Laplace(best.tangent(), hyper, np.empty((0, 0)))
+    bounds = [(-HYPER_REACH, HYPER_REACH)] * hyper.size
     for _ in range(_ROUNDS):
-        tangent, bounds = best.tangent(), [(-HYPER_REACH, HYPER_REACH)] * hyper.size
-        hyper = minimize(
-            _surprise, hyper, (model, tangent), "L-BFGS-B", bounds=bounds, tol=1e-6, options={"eps": 1e-4}
-        ).x
+        tangent = best.tangent()
+        found = minimize(_cost, hyper, (model, tangent), "L-BFGS-B", bounds=bounds, tol=1e-6, options={"eps": 1e-4})
+        hyper = found.x
         moved = _descend(Frame(model, hyper), Frame(model, hyper, tangent).centre, forward)
-        best = moved if _usable(moved) else best
+        if _usable(moved):
+            best = moved
     return Laplace(best.tangent(), hyper, _covariance(hyper, model, best.tangent()))
 
 
 def _best_by_site(frame: Frame, forward: Surrogate, scan: Array) -> Tangent:
-    model, costs = frame.model, []
+    """The tangent where each site has the one of the candidates [candidate, parameter] that suits it best."""
+    model = frame.model
+    sites = model.shape[1]
+    costs = []
     for candidate in scan:
-        white, _ = frame.whitened(forward(np.repeat(candidate[:, None], model.shape[1], axis=1))[0])
-        costs.append(np.bincount(model.site[model.fitted.rows], white**2, model.shape[1]) + candidate @ candidate)
+        simulated, _ = forward(np.repeat(candidate[:, None], sites, axis=1))
+        white, _ = frame.whitened(simulated)
+        misfit = np.bincount(model.site[model.fitted.rows], white**2, sites)
+        costs.append(misfit + candidate @ candidate)
     scores = scan[np.argmin(costs, axis=0)].T
     return Tangent(scores, *forward(scores), model.site)
 
@@ -78,32 +97,37 @@ def _usable(point: Point) -> bool:
 
 
 def _descend(frame: Frame, start: Array, forward: Surrogate) -> Point:
-    """Levenberg-Marquardt, in the weights."""
-    point, damping = Point(frame, start, forward), 1.0
-    for _ in range(_ITERATIONS if _usable(point) else 0):
+    """The nearest mode of the weights, by the method of Levenberg and Marquardt."""
+    point = Point(frame, start, forward)
+    if not _usable(point):
+        return point
+    damping = 1.0
+    for _ in range(_MAX_ITERATIONS):
         precision, _ = frame.normal_equations(point.tangent())
         step = np.linalg.solve(precision + damping * np.eye(frame.size), point.gradient)
-        if step @ point.gradient < 0.05:
+        if step @ point.gradient < _NEGLIGIBLE_GAIN:
             break
         trial = Point(frame, point.position + step, forward)
         if _usable(trial) and trial.log_density > point.log_density:
-            point, damping = trial, damping / 4
+            point = trial
+            damping /= 4
         else:
             damping = max(6 * damping, 1.0)
     return point
 
 
-def _surprise(hyper: Array, model: InverseModel, tangent: Tangent) -> float:
+def _cost(hyper: Array, model: InverseModel, tangent: Tangent) -> float:
     """Minus the log posterior of the hyperparameters alone, if the forward model were the tangent."""
     frame = Frame(model, hyper, tangent)
     return -Point(frame, np.zeros(frame.size), tangent).log_density
 
 
 def _covariance(hyper: Array, model: InverseModel, tangent: Tangent, step: float = 0.02) -> Array:
-    """The inverse curvature of `_surprise`, nowhere wider than the prior."""
-    steps, curvature = step * np.eye(hyper.size), np.zeros((hyper.size, hyper.size))
+    """The inverse curvature of `_cost`, by central differences, and nowhere wider than the prior."""
+    steps = step * np.eye(hyper.size)
+    curvature = np.zeros((hyper.size, hyper.size))
     for i, j in zip(*np.tril_indices(hyper.size), strict=True):
         corners = [(a * b, hyper + a * steps[i] + b * steps[j]) for a in (1, -1) for b in (1, -1)]
-        curvature[i, j] = sum(sign * _surprise(corner, model, tangent) for sign, corner in corners) / (4 * step**2)
-    values, vectors = np.linalg.eigh(curvature)
+        curvature[i, j] = sum(sign * _cost(corner, model, tangent) for sign, corner in corners) / (4 * step**2)
+    values, vectors = np.linalg.eigh(curvature)  # which reads only the lower triangle
     return vectors / np.maximum(values, 1) @ vectors.T

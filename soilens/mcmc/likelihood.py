@@ -1,7 +1,7 @@
 """How observations differ from simulations: by an offset for each sensor, and by errors that persist in time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import log1p, sqrt
 
 import numpy as np
@@ -9,13 +9,22 @@ from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 
 from soilens.arrays import Array, Index
-from soilens.mcmc.prior import Setting, Unknown, value_of
-
-_DRIEST = 1e-4
+from soilens.column.observables import Observable
+from soilens.mcmc.prior import FixedOrInferred, Hyperparameter, value_of
 
 
 class SensorSeries:
-    """Some observations, with their ``rows`` put in order of sensor and time."""
+    """Some observations, put in order of sensor and time.
+
+    Attributes
+    ----------
+    rows
+        Their positions among all observations, in that order.
+    sensor, starts
+        The sensor of each, counted from 0, and where each sensor's observations begin.
+    gap
+        Days since the sensor's observation before; infinite for its first.
+    """
 
     def __init__(self, sensor: Index, time: Array, rows: Index) -> None:
         self.rows = rows[np.lexsort((time[rows], sensor[rows]))]
@@ -26,64 +35,73 @@ class SensorSeries:
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """Two errors of one sensor, Δt days apart, have covariance sd² exp(-Δt / correlation_time) + offset_sd².
+    """How the observations of an ``observable`` err, in its unit.
 
+    Two errors of one sensor, Δt days apart, have the covariance sd² exp(-Δt / correlation_time) + offset_sd².
     Each also has an independent part with ``white_sd``. If ``relative``, every sd is a coefficient of variation, and
     errors are lognormal factors with a mean of 1.
     """
 
-    sd: Setting
-    correlation_time: Setting = 0.0
-    offset_sd: Setting = 0.0
-    white_sd: Setting = 0.0
+    sd: FixedOrInferred
+    correlation_time: FixedOrInferred = 0.0
+    offset_sd: FixedOrInferred = 0.0
+    white_sd: FixedOrInferred = 0.0
     relative: bool = False
+    observable: Observable = field(kw_only=True)
 
     @property
-    def settings(self) -> tuple[Setting, ...]:
+    def numbers(self) -> tuple[FixedOrInferred, ...]:
         return self.sd, self.correlation_time, self.offset_sd, self.white_sd
 
     @property
-    def unknowns(self) -> list[Unknown]:
-        return [setting for setting in self.settings if isinstance(setting, Unknown)]
+    def hyperparameters(self) -> list[Hyperparameter]:
+        return [number for number in self.numbers if isinstance(number, Hyperparameter)]
 
-    def given(self, hyper: Mapping[str, float], series: SensorSeries) -> "Errors":
-        sd, time, offset, white = (value_of(setting, hyper) for setting in self.settings)
-        if self.relative:
-            sd, offset, white = (sqrt(log1p(size**2)) for size in (sd, offset, white))
-        return Errors(series, sd, time, offset, white, self.relative)
+    def given(self, values: Mapping[str, float], series: SensorSeries) -> "SeriesErrors":
+        """The errors of a series when the hyperparameters have these values."""
+        sd, time, offset_sd, white_sd = (value_of(number, values) for number in self.numbers)
+        if self.relative:  # the sd of a lognormal factor's logarithm
+            sd, offset_sd, white_sd = (sqrt(log1p(size**2)) for size in (sd, offset_sd, white_sd))
+        return SeriesErrors(self, series, sd, time, offset_sd, white_sd)
 
 
-class Errors:
+class SeriesErrors:
     """The errors of a `SensorSeries`. Arrays are in its order, and every operation takes linear time.
 
-    Each error less what is remembered of the one before has a tridiagonal covariance, with a bidiagonal root.
+    The lasting part of an error is a share (its memory) of that of the error before, plus a fresh part. Each error
+    less that share of the one before has a tridiagonal covariance, whose root is bidiagonal.
     """
 
     def __init__(
-        self, series: SensorSeries, sd: float, time: float, offset: float, white: float, relative: bool
+        self, model: ErrorModel, series: SensorSeries, sd: float, time: float, offset_sd: float, white_sd: float
     ) -> None:
-        self._series, self._offset, self._white, self._relative = series, offset, white, relative
-        self._bias = -(sd**2 + offset**2 + white**2) / 2
+        self._model = model
+        self._series = series
+        self._offset_sd = offset_sd
+        self._white_sd = white_sd
+        self._log_mean = -(sd**2 + offset_sd**2 + white_sd**2) / 2  # which gives a relative error a mean of 1
         lag = series.gap / time if time else np.full(series.gap.size, np.inf)
-        self._memory, self._fresh = np.exp(-lag), sd * np.sqrt(-np.expm1(-2 * lag))
-        self._root = self._fresh[None]
-        if white:
-            bands = [self._fresh**2 + white**2 * (1 + self._memory**2), -(white**2) * np.roll(self._memory, -1)]
-            self._root = cholesky_banded(bands, lower=True, check_finite=False)
+        self._memory = np.exp(-lag)
+        self._fresh_sd = sd * np.sqrt(-np.expm1(-2 * lag))
+        self._root = self._fresh_sd[None]
+        if white_sd:
+            diagonal = self._fresh_sd**2 + white_sd**2 * (1 + self._memory**2)
+            below = -(white_sd**2) * np.roll(self._memory, -1)
+            self._root = cholesky_banded([diagonal, below], lower=True, check_finite=False)
         self._log_scale = float(np.log(self._root[0]).sum())
-        if offset:
-            # An offset adds a matrix of rank one, whose inverse root shrinks a single direction.
-            self._level = self._divide(1 - self._memory)
-            size = np.add.reduceat(self._level**2, series.starts)
-            self._shrink = (1 - (1 + offset**2 * size) ** -0.5) / size
-            self._log_scale += np.log1p(offset**2 * size).sum() / 2
+        if offset_sd:
+            # An offset adds a matrix of rank one, whose inverse root shrinks a single direction for each sensor.
+            self._direction = self._divide(1 - self._memory)
+            size = np.add.reduceat(self._direction**2, series.starts)
+            self._shrink = (1 - (1 + offset_sd**2 * size) ** -0.5) / size
+            self._log_scale += np.log1p(offset_sd**2 * size).sum() / 2
 
     def residual(self, observed: Array, simulated: Array) -> tuple[Array, Array | float]:
         """The errors that these simulations imply, and how fast they fall as a simulation rises."""
-        if not self._relative:
+        if not self._model.relative:
             return observed - simulated, 1.0
-        simulated = np.maximum(simulated, _DRIEST)
-        return np.log(observed / simulated) - self._bias, 1 / simulated
+        simulated = np.maximum(simulated, self._model.observable.smallest_positive)
+        return np.log(observed / simulated) - self._log_mean, 1 / simulated
 
     def whiten(self, errors: Array) -> Array:
         """Errors [..., observation] turned into independent standard normal ones."""
@@ -92,29 +110,35 @@ class Errors:
         return self._without_offsets(self._divide(fresh))
 
     def log_density(self, white: Array) -> float:
-        """Up to a constant."""
+        """The log density of the errors that were whitened, up to a constant."""
         return float(-white @ white / 2 - self._log_scale)
 
     def pull(self, white: Array) -> Array:
         """The inverse covariance times the errors that were whitened."""
-        pull = self._divide(self._without_offsets(white), "T")
+        pull = self._divide(self._without_offsets(white), transposed=True)
         pull[:-1] -= self._memory[1:] * pull[1:]
         return pull
 
     def disturb(self, simulated: Array, rng: np.random.Generator) -> Array:
-        """Simulations as they might be observed."""
+        """Simulations as they might be observed: with freshly drawn errors."""
         bands = np.array([np.ones(simulated.size), -np.roll(self._memory, -1)])
-        errors = dtbtrs(bands, self._fresh * rng.standard_normal(simulated.size), uplo="L")[0]
-        errors += self._offset * rng.standard_normal(self._series.starts.size)[self._series.sensor]
-        if self._white:
-            errors += self._white * rng.standard_normal(errors.size)
-        return simulated * np.exp(errors + self._bias) if self._relative else simulated + errors
+        errors = dtbtrs(bands, self._fresh_sd * rng.standard_normal(simulated.size), uplo="L")[0]
+        errors += self._offset_sd * rng.standard_normal(self._series.starts.size)[self._series.sensor]
+        if self._white_sd:
+            errors += self._white_sd * rng.standard_normal(errors.size)
+        if self._model.relative:
+            return simulated * np.exp(errors + self._log_mean)
+        return simulated + errors
 
-    def _divide(self, values: Array, transpose: str = "N") -> Array:
-        return dtbtrs(self._root, values.T, uplo="L", trans=transpose)[0].T if self._white else values / self._fresh
+    def _divide(self, values: Array, transposed: bool = False) -> Array:
+        """The inverse of the bidiagonal root, or of its transpose, times values [..., observation]."""
+        if not self._white_sd:
+            return values / self._fresh_sd
+        return dtbtrs(self._root, values.T, uplo="L", trans="T" if transposed else "N")[0].T
 
     def _without_offsets(self, white: Array) -> Array:
-        if not self._offset:
+        """Finish whitening, by shrinking the direction in which each sensor's offset lies."""
+        if not self._offset_sd:
             return white
-        along = self._shrink * np.add.reduceat(white * self._level, self._series.starts, axis=-1)
-        return white - self._level * along[..., self._series.sensor]
+        along = self._shrink * np.add.reduceat(white * self._direction, self._series.starts, axis=-1)
+        return white - self._direction * along[..., self._series.sensor]

@@ -1,7 +1,7 @@
-"""Build a surrogate for the solver, and check it against fresh solves where the posterior lies."""
+"""Build a surrogate for the solver, refining it until it is close where the posterior lies."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from math import comb
 from typing import Any, Self
 
@@ -9,37 +9,39 @@ import numpy as np
 from numpy.random import Generator
 
 from soilens.arrays import Array, Index
+from soilens.column.observables import Observable
+from soilens.mcmc.accuracy import WANTED_BIAS, WANTED_ERROR, Accuracy, FreshSolves
 from soilens.mcmc.laplace import Laplace, find_mode
-from soilens.mcmc.samplers import Sampler
+from soilens.mcmc.samplers import Sampler, new_seed
 from soilens.mcmc.surrogates import CubicTable, Polynomial, Shifted, Surrogate, Tangent
 from soilens.mcmc.target import Frame, InverseModel
 
-WANTED_ERROR, WANTED_BIAS = 0.03, 0.05
-"""A surrogate is refined until its `Accuracy` is within these."""
-USABLE_ERROR, USABLE_BIAS = 0.1, 0.25
-"""Beyond these, a surrogate needs the solver as a second stage."""
-SOLVER_ERROR = 5e-4
-"""About the Richards solver's own error in theta: no second stage improves on a surrogate that is closer than this."""
+# Nodes along each axis of a table, by the number of parameters. With more parameters there is no table.
+_FEWEST_USEFUL_NODES = {1: 17, 2: 17, 3: 33}
+_SCANNED_NODES = {1: 33, 2: 13, 3: 7}  # in the search for each site's best mode
+_FIRST_NODES, _FIRST_NODES_OF_A_LINE = 17, 65
+_MAX_NODES = 513
+_MAX_ENTRIES = 30_000_000
 _SMOOTHINGS = (4.0, 2.0, 1.0, 0.0)
-_MAX_NODES, _MAX_ENTRIES = 513, 30_000_000
-# A second stage would solve each observed column about this often, so a table may too.
-_SOLVES_PER_SITE, _FREE_SOLVES = 4500, 20_000
-_CHECKED_COLUMNS, _COVERED_SAMPLES = 256, 64
-_DIFFERENCE = 0.02
-_MAX_ROUNDS, _KEPT_ROUNDS = 5, 3
+_SOLVES_PER_SITE = 4500  # a second stage would solve each observed column about this often, so a table may too
+_FREE_SOLVES = 20_000
+_CHECKED_COLUMNS = 256
+_COVERED_SAMPLES = 64
+_WIDER = 1.3  # than the posterior, where a surrogate must still hold
+_DIFFERENCE = 0.02  # in scores
+_MAX_ROUNDS, _KEPT_ROUNDS = 5, 3  # of fitting polynomials, and those whose solves a fit uses
 
 
 @dataclass(frozen=True)
 class ObservedColumns:
     """The solver at the observed sites.
 
-    Parameters
+    Attributes
     ----------
     solve
-        From scores [column, parameter] and each column's observed site, to moisture [column, probe]; NaN if it fails.
-        A probe is a time with a depth or a depth interval.
+        From scores [column, parameter] and each column's observed site, to values [column, probe]; NaN if it fails.
     site, probe
-        Each observation's.
+        Those of each observation.
     twin
         For each observed site, the first whose column is the same but for the inferred parameters.
     """
@@ -50,7 +52,7 @@ class ObservedColumns:
     twin: Index
 
     def simulate(self, scores: Array) -> Array:
-        """[sample, parameter, site] to [sample, observation]."""
+        """The simulated observations [sample, observation] for scores [sample, parameter, site]."""
         samples, parameters, sites = scores.shape
         solved = self.solve(scores.transpose(0, 2, 1).reshape(-1, parameters), np.tile(np.arange(sites), samples))
         return solved.reshape(samples, sites, -1)[:, self.site, self.probe]
@@ -63,39 +65,23 @@ class ObservedColumns:
         return simulated[0], (above - below) / (2 * _DIFFERENCE)
 
     def can_tabulate(self, nodes: int) -> bool:
+        """Whether a table with so many nodes in all is affordable, in solves and in memory."""
         solves = nodes * np.unique(self.twin).size
         affordable = solves <= max(_FREE_SOLVES, _SOLVES_PER_SITE * self.twin.size)
         return bool(affordable and solves * (self.probe.max() + 1) <= _MAX_ENTRIES)
 
 
 @dataclass(frozen=True)
-class Accuracy:
-    """How a surrogate did against fresh solves near the posterior: root mean squares, averaged over the draws.
-
-    Parameters
-    ----------
-    theta_error, error
-        Of one simulated observation: in cm³/cm³, and as a share of the observations' own error.
-    bias
-        How far these errors would move a site's parameters, in sd of what its data and prior say of them.
-    covers
-        Whether no solve failed near the posterior, and a table reaches well beyond it.
-    """
-
-    theta_error: float
-    error: float
-    bias: float
-    covers: bool
-
-    @property
-    def stands_alone(self) -> bool:
-        close = self.error < USABLE_ERROR and self.bias < USABLE_BIAS
-        return self.covers and (close or self.theta_error < SOLVER_ERROR)
-
-
-@dataclass(frozen=True)
 class Prepared:
-    """A surrogate, the ``samples`` that it is built from, and the posterior's mode on it."""
+    """A surrogate that is ready for chains.
+
+    Attributes
+    ----------
+    samples
+        What it is built from: the arguments of a `CubicTable` or of a `Polynomial`, and any ``shift``.
+    laplace
+        The posterior's mode on it.
+    """
 
     surrogate: Surrogate
     samples: Mapping[str, Any]
@@ -104,96 +90,126 @@ class Prepared:
 
     @property
     def description(self) -> str:
-        if "values" in self.samples:
+        """What kind of surrogate it is, in words."""
+        if _is_table(self.samples):
             return f"a table of {' × '.join(map(str, self.samples['values'].shape[:-1]))} nodes"
         return f"polynomials of degree {Polynomial.degree(self.samples['scores'].shape[1])}"
 
     def to_arrays(self) -> dict[str, Any]:
+        """All that is needed to build it again, by name."""
+        samples = {f"samples_{key}": value for key, value in self.samples.items()}
         tangent = {f"tangent_{key}": value for key, value in vars(self.laplace.tangent).items()}
         hyper = {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance}
-        return {f"samples_{key}": value for key, value in self.samples.items()} | tangent | hyper | vars(self.accuracy)
+        return samples | tangent | hyper | self.accuracy.to_stored()
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
+    def from_arrays(cls, arrays: Mapping[str, Any], observable: Observable) -> Self:
+        """The inverse of `to_arrays`."""
+
         def part(prefix: str) -> dict[str, Any]:
             return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
 
-        samples, tangent = part("samples_"), Tangent(**part("tangent_"))
-        accuracy = Accuracy(*(arrays[field.name].item() for field in fields(Accuracy)))
+        samples = part("samples_")
+        tangent = Tangent(**part("tangent_"))
         laplace = Laplace(tangent, arrays["hyper"], arrays["covariance"])
-        return cls(_build(samples, tangent.site), samples, laplace, accuracy)
+        return cls(_build(samples, tangent.site), samples, laplace, Accuracy.from_stored(arrays, observable))
 
 
 def prepare(model: InverseModel, columns: ObservedColumns, rng: Generator) -> Prepared:
-    """A table if that is affordable and comes close enough; otherwise the better of it and polynomials."""
+    """Build a table if that is affordable and comes close enough, and otherwise the better of it and polynomials."""
     axes = model.shape[0]
-    if axes > 3 or not columns.can_tabulate((33 if axes == 3 else 17) ** axes):
+    if axes not in _FEWEST_USEFUL_NODES or not columns.can_tabulate(_FEWEST_USEFUL_NODES[axes] ** axes):
         return _fit_polynomials(model, columns, find_mode(model, columns.differences, rng), rng)
     table = _tabulate(model, columns, rng)
     if table.accuracy.stands_alone:
         return table
-    local = _fit_polynomials(model, columns, find_mode(model, columns.differences, rng, table.laplace), rng)
-    return min(table, local, key=lambda prepared: prepared.accuracy.error)
+    polynomials = _fit_polynomials(model, columns, find_mode(model, columns.differences, rng, table.laplace), rng)
+    return _closest([table, polynomials])
 
 
 def align(model: InverseModel, prepared: Prepared, exact: Callable[[Array], Array], rng: Generator) -> Prepared:
     """Shift a surrogate onto another solver at the mode, so that a second stage on that solver accepts more."""
     scores = prepared.laplace.tangent.scores
-    everywhere = Frame(model, prepared.laplace.hyper).complete(scores, int(rng.integers(2**62)))
-    samples = {**prepared.samples, "shift": np.nan_to_num(exact(everywhere) - prepared.surrogate(scores)[0])}
-    surrogate = Shifted(prepared.surrogate, samples["shift"])
-    return Prepared(surrogate, samples, find_mode(model, surrogate, rng, prepared.laplace), prepared.accuracy)
+    everywhere = Frame(model, prepared.laplace.hyper).complete(scores, new_seed(rng))
+    shift = np.nan_to_num(exact(everywhere) - prepared.surrogate(scores)[0])
+    surrogate = Shifted(prepared.surrogate, shift)
+    laplace = find_mode(model, surrogate, rng, prepared.laplace)
+    return Prepared(surrogate, {**prepared.samples, "shift": shift}, laplace, prepared.accuracy)
+
+
+def _is_table(samples: Mapping[str, Any]) -> bool:
+    return "values" in samples
 
 
 def _build(samples: Mapping[str, Any], site: Index) -> Surrogate:
     surrogate: Surrogate
-    if "values" in samples:
+    if _is_table(samples):
         surrogate = CubicTable(samples["values"], site, samples["entry"], float(samples["smoothing"]))
     else:
         surrogate = Polynomial(samples["scores"], samples["simulated"], site)
     return Shifted(surrogate, samples["shift"]) if "shift" in samples else surrogate
 
 
+def _closest(candidates: list[Prepared]) -> Prepared:
+    return min(candidates, key=lambda prepared: prepared.accuracy.error)
+
+
 def _grid(count: int, axes: int) -> Array:
+    """The scores [node, ..., node, parameter] of a table with ``count`` nodes along each axis."""
     return np.stack(np.meshgrid(*[CubicTable.nodes(count)] * axes, indexing="ij"), axis=-1)
 
 
 def _tabulate(model: InverseModel, columns: ObservedColumns, rng: Generator) -> Prepared:
-    """Halve the spacing until the error is small, no longer falls, or the table would be too large."""
+    """Build a table, halving its spacing until the error is small, no longer falls, or it would be too large."""
     axes = model.shape[0]
+    # Twins share their solves, so the table has an entry for each probe of each kind of site.
     (sites, probes), entry = np.unique([columns.twin[columns.site], columns.probe], axis=1, return_inverse=True)
-    kinds, kind = np.unique(sites, return_inverse=True)
-    count = 65 if axes == 1 and columns.can_tabulate(65) else 17
-    last: Prepared | None = None
+    kinds, kind_of_entry = np.unique(sites, return_inverse=True)
+    count = _FIRST_NODES
+    if axes == 1 and columns.can_tabulate(_FIRST_NODES_OF_A_LINE):
+        count = _FIRST_NODES_OF_A_LINE
+    coarser: Prepared | None = None
     while True:
-        new = np.ones((count,) * axes, bool)
-        values, old = np.empty((*new.shape, probes.size)), (slice(None, None, 2),) * axes
-        if last:
-            values[old], new[old] = last.samples["values"], False
-        solved = columns.solve(np.tile(_grid(count, axes)[new], (kinds.size, 1)), np.repeat(kinds, new.sum()))
-        values[new] = solved.reshape(kinds.size, new.sum(), -1)[kind, :, probes].T
-        now = _smoothest(model, columns, {"values": values, "entry": entry.ravel()}, last, rng)
+        is_new = np.ones((count,) * axes, bool)
+        values = np.empty((*is_new.shape, probes.size))
+        if coarser:
+            every_other = (slice(None, None, 2),) * axes
+            values[every_other] = coarser.samples["values"]
+            is_new[every_other] = False
+        nodes = _grid(count, axes)[is_new]
+        solved = columns.solve(np.tile(nodes, (kinds.size, 1)), np.repeat(kinds, len(nodes)))
+        values[is_new] = solved.reshape(kinds.size, len(nodes), -1)[kind_of_entry, :, probes].T
+        table = _smoothest(model, columns, {"values": values, "entry": entry.ravel()}, coarser, rng)
+
         count = 2 * count - 1
         too_large = count > _MAX_NODES or not columns.can_tabulate(count**axes)
-        if too_large or _is_final(now.accuracy, last.accuracy if last else None):
-            return now
-        last = now
+        if too_large or _is_final(table.accuracy, coarser.accuracy if coarser else None):
+            return table
+        coarser = table
 
 
 def _smoothest(
     model: InverseModel, columns: ObservedColumns, samples: dict[str, Any], coarser: Prepared | None, rng: Generator
 ) -> Prepared:
     """The table with the most smoothing that costs it no accuracy worth having."""
-    axes, table = model.shape[0], CubicTable(samples["values"], columns.site, samples["entry"])
-    scan = None if coarser else _grid((33, 13, 7)[axes - 1], axes).reshape(-1, axes)
-    laplace = find_mode(model, table, rng, coarser.laplace if coarser else None, scan)
-    check = _Check(model, columns, laplace, laplace.sample(model, max(_CHECKED_COLUMNS // model.shape[1], 4), rng))
-    covers = all(map(table.covers, laplace.sample(model, _COVERED_SAMPLES, rng, spread=1.3)))
-    raw = check.accuracy(table, covers)
+    axes, sites = model.shape
+    rough = CubicTable(samples["values"], columns.site, samples["entry"])
+    if coarser:
+        laplace = find_mode(model, rough, rng, near=coarser.laplace)
+    else:
+        laplace = find_mode(model, rough, rng, scan=_grid(_SCANNED_NODES[axes], axes).reshape(-1, axes))
+    scores = laplace.sample(model, max(_CHECKED_COLUMNS // sites, 4), rng)
+    fresh = FreshSolves(model, laplace.hyper, scores, columns.simulate(scores))
+    covers = all(map(rough.covers, laplace.sample(model, _COVERED_SAMPLES, rng, spread=_WIDER)))
+
+    unsmoothed = fresh.accuracy(rough, covers)
+    allowed_error = max(WANTED_ERROR, 1.1 * unsmoothed.error)
+    allowed_bias = max(WANTED_BIAS, 1.1 * unsmoothed.bias)
     for smoothing in _SMOOTHINGS:
         samples = samples | {"smoothing": smoothing}
-        accuracy = check.accuracy(smooth := _build(samples, columns.site), covers)
-        if accuracy.error <= max(WANTED_ERROR, 1.1 * raw.error) and accuracy.bias <= max(WANTED_BIAS, 1.1 * raw.bias):
+        smooth = _build(samples, columns.site)
+        accuracy = fresh.accuracy(smooth, covers)
+        if accuracy.error <= allowed_error and accuracy.bias <= allowed_bias:
             break
     return Prepared(smooth, samples, find_mode(model, smooth, rng, laplace), accuracy)
 
@@ -201,52 +217,35 @@ def _smoothest(
 def _fit_polynomials(model: InverseModel, columns: ObservedColumns, laplace: Laplace, rng: Generator) -> Prepared:
     """Fit around the mode, check where a trial chain goes, and fit again with those solves until that is close."""
     parameters = model.shape[0]
-    count = 2 * comb(parameters + Polynomial.degree(parameters), parameters) + 20
-    scores = laplace.sample(model, count, rng, spread=1.3)
-    simulated, fits = columns.simulate(scores), list[Prepared]()
+    terms = comb(parameters + Polynomial.degree(parameters), parameters)
+    count = 2 * terms + 20  # samples in each round
+    scores = laplace.sample(model, count, rng, spread=_WIDER)
+    simulated = columns.simulate(scores)
+    fits: list[Prepared] = []
     while True:
         samples = {"scores": scores[-_KEPT_ROUNDS * count :], "simulated": simulated[-_KEPT_ROUNDS * count :]}
         surrogate = _build(samples, columns.site)
         laplace = find_mode(model, surrogate, rng, laplace)
-        check = _Check(model, columns, laplace, _trial_chain(Sampler(model, surrogate, laplace, warmup=50), count, rng))
-        fits.append(Prepared(surrogate, samples, laplace, check.accuracy(surrogate, covers=True)))
+        visited = _trial_chain(Sampler(model, surrogate, laplace, warmup=50), count, rng)
+        fresh = FreshSolves(model, laplace.hyper, visited, columns.simulate(visited))
+        fits.append(Prepared(surrogate, samples, laplace, fresh.accuracy(surrogate, covers=True)))
         if len(fits) == _MAX_ROUNDS or (len(fits) > 1 and _is_final(fits[-1].accuracy, fits[-2].accuracy)):
-            return min(fits[-2:], key=lambda prepared: prepared.accuracy.error)
-        scores, simulated = np.concatenate([scores, check.scores]), np.concatenate([simulated, check.exact])
+            return _closest(fits[-2:])
+        scores = np.concatenate([scores, fresh.scores])
+        simulated = np.concatenate([simulated, fresh.exact])
 
 
 def _is_final(now: Accuracy, before: Accuracy | None) -> bool:
+    """Whether refining can stop: the error is as small as wanted, or is below the noise and no longer falls."""
     stalled = before is not None and 0.7 * before.error < now.error < 1
     return stalled or (now.error < WANTED_ERROR and now.bias < WANTED_BIAS)
 
 
 def _trial_chain(sampler: Sampler, count: int, rng: Generator) -> Array:
-    state, visited = sampler.start(rng), []
+    """The scores [draw, parameter, site] of a short chain after its warm-up."""
+    state = sampler.start(rng)
+    visited = []
     for _ in range(sampler.warmup + count):
         state, _ = sampler.step(state, rng)
         visited.append(state.point.scores)
     return np.array(visited[sampler.warmup :])
-
-
-class _Check:
-    """Fresh solves at ``scores`` [sample, parameter, site], to hold surrogates against."""
-
-    def __init__(self, model: InverseModel, columns: ObservedColumns, laplace: Laplace, scores: Array) -> None:
-        self._model, self._frame = model, Frame(model, laplace.hyper)
-        self.scores, self.exact = scores, columns.simulate(scores)
-
-    def accuracy(self, surrogate: Surrogate, covers: bool) -> Accuracy:
-        model, frame, rows = self._model, self._frame, self._model.fitted.rows
-        squares, sites = [], np.unique(model.site[rows]).size
-        for scores, exact in zip(self.scores, self.exact, strict=True):
-            cheap, slopes = surrogate(scores)
-            exact, (white, rate) = np.where(np.isnan(exact), cheap, exact), frame.whitened(cheap)
-            error = frame.whitened(exact)[0] - white
-            # At each site, errors e move the scores by (JᵀJ + I)⁻¹ Jᵀe, and that matrix is also their covariance.
-            slopes = frame.errors.whiten(slopes[:, rows] * rate)
-            precision = np.array([model.sum_by_site(slopes * slope) for slope in slopes]).T + np.eye(len(slopes))
-            pull = model.sum_by_site(slopes * error).T[..., None]
-            moved = (pull * np.linalg.solve(precision, pull)).sum() / sites
-            squares.append((np.mean((exact - cheap) ** 2), np.mean(error**2), moved))
-        theta_error, share, bias = np.sqrt(squares).mean(axis=0).tolist()
-        return Accuracy(theta_error, share, bias, covers and not np.isnan(self.exact).any())

@@ -17,30 +17,31 @@ from soilens.sampling.distributions import Distribution
 from soilens.sampling.fields import point_field
 from soilens.sampling.kle import Expansion, is_separable
 
-_JITTER = 1e-9
+_JITTER = 1e-9  # added to variances, so that a smooth field's matrix can be factorised
 
 
 @dataclass(frozen=True)
-class Unknown:
-    """A number of the prior or of the errors that is inferred as well: a hyperparameter."""
+class Hyperparameter:
+    """A number of the prior or of the errors that is inferred as well, with its own prior."""
 
     name: str
     distribution: Distribution
     unit: str = ""
 
 
-Setting: TypeAlias = float | Unknown
+FixedOrInferred: TypeAlias = float | Hyperparameter
 
 
-def value_of(setting: Setting, hyper: Mapping[str, float]) -> float:
-    return hyper[setting.name] if isinstance(setting, Unknown) else setting
+def value_of(number: FixedOrInferred, values: Mapping[str, float]) -> float:
+    """A fixed number itself, or a hyperparameter's entry among these values."""
+    return values[number.name] if isinstance(number, Hyperparameter) else number
 
 
 @dataclass(frozen=True)
 class Gaussian:
-    """The scores at the observed sites are ``mean + root @ w``, with w standard normal.
+    """A prior with its hyperparameters fixed: the observed sites' scores are ``mean + root @ w``, w standard normal.
 
-    ``complete(scores, rng)`` draws every site given those. ``log_evidence`` is the density of any measured values.
+    ``complete(scores, rng)`` draws every site given those. ``log_evidence`` is the log density of any measured values.
     """
 
     mean: Array
@@ -50,24 +51,29 @@ class Gaussian:
 
 
 class Prior(Protocol):
-    @property
-    def settings(self) -> tuple[Setting, ...]: ...
+    """The prior of one parameter's scores at all sites."""
 
-    def given(self, hyper: Mapping[str, float]) -> Gaussian: ...
+    @property
+    def numbers(self) -> tuple[FixedOrInferred, ...]:
+        """Those of its numbers that may be hyperparameters."""
+
+    def given(self, values: Mapping[str, float]) -> Gaussian:
+        """The prior when the hyperparameters have these values."""
 
 
 @dataclass(frozen=True)
 class PlainPrior:
-    """No correlation in space: each of ``sites`` has a value of its own, or all have one that is ``shared``."""
+    """A prior without correlation in space: each of so many ``sites`` has its own value, or one is ``shared``."""
 
     sites: int
     observed: Index
     shared: bool = False
-    settings = ()
+    numbers = ()
 
-    def given(self, hyper: Mapping[str, float]) -> Gaussian:
+    def given(self, values: Mapping[str, float]) -> Gaussian:
         count = self.observed.size
-        return Gaussian(np.zeros(count), np.ones((count, 1)) if self.shared else np.eye(count), self._complete)
+        root = np.ones((count, 1)) if self.shared else np.eye(count)
+        return Gaussian(np.zeros(count), root, self._complete)
 
     def _complete(self, scores: Array, rng: np.random.Generator) -> Array:
         everywhere = np.full(self.sites, scores[0]) if self.shared else rng.standard_normal(self.sites)
@@ -91,12 +97,14 @@ NOTHING_MEASURED = Measured(np.empty(0, np.int64), np.empty(0), np.empty(0))
 class FieldPrior:
     """A field at the sites (x, y), conditioned on what was ``measured``.
 
-    Parameters
+    Attributes
     ----------
     lengths
-        Replace those of ``covariance``.
-    mean, sd, stated
-        The field's own mean and sd, and the pair that scores are counted in.
+        The correlation lengths (m) along x and y, which replace those of ``covariance``.
+    mean, sd
+        Of the field's logarithm.
+    stated
+        The mean and sd that the study's distribution states, from which scores are counted.
     expansion
         A truncated expansion, for fixed lengths. Without one every mode is kept, and the root at the observed sites
         is a Cholesky factor, which is continuous in the lengths.
@@ -108,20 +116,20 @@ class FieldPrior:
     x: Array
     y: Array
     observed: Index
-    lengths: tuple[Setting, Setting]
-    mean: Setting = 0.0
-    sd: Setting = 1.0
+    lengths: tuple[FixedOrInferred, FixedOrInferred]
+    mean: FixedOrInferred = 0.0
+    sd: FixedOrInferred = 1.0
     stated: tuple[float, float] = (0.0, 1.0)
     expansion: Expansion | None = None
     remainder: bool = True
     measured: Measured = NOTHING_MEASURED
 
     @property
-    def settings(self) -> tuple[Setting, ...]:
+    def numbers(self) -> tuple[FixedOrInferred, ...]:
         return (*self.lengths, self.mean, self.sd)
 
-    def given(self, hyper: Mapping[str, float]) -> Gaussian:
-        return _gaussian(self, *(value_of(setting, hyper) for setting in self.settings))
+    def given(self, values: Mapping[str, float]) -> Gaussian:
+        return _gaussian(self, *(value_of(number, values) for number in self.numbers))
 
     @cached_property
     def left_out(self) -> Array:
@@ -132,29 +140,40 @@ class FieldPrior:
 
     @cached_property
     def separable(self) -> bool:
+        """Whether the covariance is a product of one along x and one along y, whatever the two lengths are."""
         return is_separable(replace(self.covariance, length=(1.0, 2.0)), self.x, self.y)
 
 
 @lru_cache(maxsize=8)
 def _gaussian(field: FieldPrior, length_x: float, length_y: float, mean: float, sd: float) -> Gaussian:
-    shift, scale = (mean - field.stated[0]) / field.stated[1], sd / field.stated[1]
+    """A field's prior at the observed sites, given its measured values. A chain asks for the same one many times."""
+    stated_mean, stated_sd = field.stated
+    shift = (mean - stated_mean) / stated_sd
+    scale = sd / stated_sd
     kriging = _Kriging(field, replace(field.covariance, length=(length_x, length_y)), shift, scale)
-    count, lower = field.measured.sites.size, kriging.lower
+    count = field.measured.sites.size
+    lower = kriging.lower
     # With the measured sites first, the Cholesky factor's lower rows hold the conditional mean and root.
-    surprise = solve_triangular(lower[:count, :count], (field.measured.scores - shift) / scale, lower=True)
+    white = solve_triangular(lower[:count, :count], (field.measured.scores - shift) / scale, lower=True)
     root = lower[count:, count:]
     if field.expansion and not field.remainder and field.expansion.terms < len(root):
         vectors, sizes, _ = np.linalg.svd(root)
         root = (vectors * sizes)[:, : field.expansion.terms]
-    evidence = -surprise @ surprise / 2 - np.log(scale * np.diag(lower)[:count]).sum()
-    return Gaussian(shift + scale * lower[count:, :count] @ surprise, scale * root, kriging.complete, evidence)
+    log_evidence = -white @ white / 2 - np.log(scale * np.diag(lower)[:count]).sum()
+    return Gaussian(shift + scale * lower[count:, :count] @ white, scale * root, kriging.complete, log_evidence)
 
 
 class _Kriging:
-    """Conditions a field on its measured and observed sites, by correcting an unconditioned draw."""
+    """Conditions a field on its ``known`` sites, the measured and the observed, by correcting an unconditioned draw.
+
+    It works on a field with a mean of 0 and an sd of 1. Scores are ``shift + scale`` times that.
+    """
 
     def __init__(self, field: FieldPrior, covariance: Covariance, shift: float, scale: float) -> None:
-        self.field, self.covariance, self.shift, self.scale = field, covariance, shift, scale
+        self.field = field
+        self.covariance = covariance
+        self.shift = shift
+        self.scale = scale
         self.known = known = np.concatenate([field.measured.sites, field.observed])
         self.noise = np.concatenate([(field.measured.errors / scale) ** 2, np.zeros(field.observed.size)]) + _JITTER
         if field.expansion:
@@ -165,7 +184,9 @@ class _Kriging:
         self.lower = np.linalg.cholesky(among + np.diag(self.noise))
 
     def complete(self, scores: Array, rng: np.random.Generator) -> Array:
-        field, known = self.field, self.known
+        """Draw the scores of all sites, given those at the observed ones."""
+        field = self.field
+        known = self.known
         free = self._draw(rng)
         wanted = (np.concatenate([field.measured.scores, scores]) - self.shift) / self.scale
         gap = wanted - free[known] - np.sqrt(self.noise) * rng.standard_normal(known.size)
@@ -179,6 +200,7 @@ class _Kriging:
         return everywhere
 
     def _draw(self, rng: np.random.Generator) -> Array:
+        """An unconditioned field at all sites."""
         field = self.field
         if modes := self._modes:
             smooth = modes.field(rng.standard_normal(modes.terms))
@@ -187,9 +209,13 @@ class _Kriging:
 
     @cached_property
     def _modes(self) -> Expansion | None:
+        """The Karhunen-Loève expansion to draw from: the prior's own, or a full one where that is cheap."""
         field = self.field
-        return field.expansion or (Expansion(self.covariance, field.x, field.y, energy=1) if field.separable else None)
+        if field.expansion:
+            return field.expansion
+        return Expansion(self.covariance, field.x, field.y, energy=1) if field.separable else None
 
     @cached_property
     def _with_known(self) -> Array:
+        """The correlation [site, known site]."""
         return self.covariance.matrix(self.field.x, self.field.y, self.known)

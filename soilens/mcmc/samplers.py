@@ -15,10 +15,13 @@ from soilens.mcmc.laplace import HYPER_REACH, Laplace
 from soilens.mcmc.surrogates import Surrogate
 from soilens.mcmc.target import Frame, InverseModel, Point
 
-Statistics: TypeAlias = dict[str, float]
+StepStatistics: TypeAlias = dict[str, float]
+"""What a step says of itself, under the names of ArviZ's ``sample_stats``."""
 _WANTED_ACCEPTANCE = {"hmc": 0.85, "pcn": 0.25, "random_walk": 0.25, "independence": 0.25}
 _MAX_LEAPS = 128
-_DIVERGENCE = 1000.0
+_DIVERGENCE = 1000.0  # a trajectory whose energy errs by more has diverged
+_START_SPREADS = (2.0, 2.0, 1.0, 1.0, 0.5, 0.0)  # in sd of the posterior, tried in turn
+_FIRST_STEP = 0.2
 _TAILS = 6  # degrees of freedom of the hyperparameters' proposal
 _TRUST = 30  # draws that the Laplace approximation counts for, as that proposal adapts
 
@@ -33,8 +36,16 @@ class Tuning:
 
 
 @dataclass(frozen=True)
-class State:
-    """``seed`` draws the sites that have no observations. ``simulated`` is the solver's own where there is one."""
+class ChainState:
+    """Where a chain is after so many steps (``iteration``).
+
+    Attributes
+    ----------
+    seed
+        Draws the sites that have no observations.
+    simulated
+        The observations as the solver gives them if it is a second stage, and otherwise as the surrogate does.
+    """
 
     point: Point
     seed: int
@@ -47,21 +58,25 @@ class State:
         return self.point.frame.complete(self.point.scores, self.seed)
 
     def to_arrays(self) -> dict[str, Any]:
-        own = {"position": self.point.position, "hyper": self.point.frame.hyper}
-        corrected = {} if self.simulated is self.point.simulated else {"simulated": self.simulated}
-        return own | corrected | vars(self.tuning) | {"seed": self.seed, "iteration": self.iteration}
+        """All that `Sampler.restore` needs, by name."""
+        arrays: dict[str, Any] = {"position": self.point.position, "hyper": self.point.frame.hyper}
+        if self.simulated is not self.point.simulated:
+            arrays["simulated"] = self.simulated
+        return arrays | vars(self.tuning) | {"seed": self.seed, "iteration": self.iteration}
 
 
 @dataclass(frozen=True)
 class Sampler:
     """One of four methods on a surrogate's posterior, optionally corrected to the solver's.
 
-    Parameters
+    Attributes
     ----------
     method
         ``hmc`` is Hamiltonian Monte Carlo in the coordinates of `soilens.mcmc.target`. The others move in the
         prior's coordinates: ``pcn`` by preconditioned Crank-Nicolson steps (Cotter et al. 2013), and ``random_walk``
         and ``independence`` (fresh prior draws) as in Das, Mohanty and Efendiev (2010).
+    warmup
+        The number of first steps that adapt the `Tuning`.
     exact
         The solver, from scores [parameter, site] at all sites to the observations; NaN where it fails. A step on the
         surrogate is then only a proposal, which the solver accepts or not (Christen and Fox 2005).
@@ -77,63 +92,73 @@ class Sampler:
     exact: Callable[[Array], Array] | None = None
     screen: bool = True
 
-    def start(self, rng: Generator) -> State:
+    def start(self, rng: Generator) -> ChainState:
         """A state twice as far from the mode as a typical draw, so that chains which do not mix will disagree."""
         laplace = self.laplace
-        for spread in (2.0, 2.0, 1.0, 1.0, 0.5, 0.0):
-            hyper = laplace.hyper + spread * np.linalg.cholesky(laplace.covariance) @ rng.normal(
-                size=laplace.hyper.size
-            )
+        tuning = Tuning(_FIRST_STEP, laplace.hyper, laplace.covariance)
+        root = np.linalg.cholesky(laplace.covariance)
+        for spread in _START_SPREADS:
+            hyper = laplace.hyper + spread * root @ rng.normal(size=laplace.hyper.size)
             frame = Frame(self.model, hyper, laplace.tangent)
             position = spread * rng.standard_normal(frame.size)
-            position = position if self.method == "hmc" else frame.weights(position)
+            if self.method != "hmc":
+                position = frame.weights(position)
             point = Point(self._frame(hyper), position, self.surrogate)
-            state = State(point, _new_seed(rng), point.simulated, Tuning(0.2, laplace.hyper, laplace.covariance), 0)
-            state = replace(state, simulated=self.exact(state.everywhere())) if self.exact else state
+            state = ChainState(point, new_seed(rng), point.simulated, tuning, iteration=0)
+            if self.exact:
+                state = replace(state, simulated=self.exact(state.everywhere()))
             if np.isfinite(frame.log_likelihood(state.simulated)):
                 return state
         raise InputError("the solver fails at the parameters that fit best; run the priors as an ensemble to see why")
 
-    def restore(self, saved: Mapping[str, Any]) -> State:
-        """The inverse of `State.to_arrays`."""
+    def restore(self, saved: Mapping[str, Any]) -> ChainState:
+        """The inverse of `ChainState.to_arrays`."""
         point = Point(self._frame(saved["hyper"]), saved["position"], self.surrogate)
         tuning = Tuning(float(saved["step"]), saved["mean"], saved["covariance"])
-        return State(
-            point, int(saved["seed"]), saved.get("simulated", point.simulated), tuning, int(saved["iteration"])
-        )
+        simulated = saved.get("simulated", point.simulated)
+        return ChainState(point, int(saved["seed"]), simulated, tuning, int(saved["iteration"]))
 
-    def step(self, state: State, rng: Generator) -> tuple[State, Statistics]:
+    def step(self, state: ChainState, rng: Generator) -> tuple[ChainState, StepStatistics]:
+        """The chain's next state, and the statistics of the step to it."""
         with np.errstate(over="ignore", invalid="ignore"):
-            move = self._hamiltonian_sweep if self.method == "hmc" else self._metropolis
-            point, statistics = move(state.point, state.tuning, rng)
-        new = replace(state, point=point, seed=_new_seed(rng), simulated=point.simulated)
+            if self.method == "hmc":
+                point, statistics = self._hamiltonian_sweep(state.point, state.tuning, rng)
+            else:
+                point, statistics = self._metropolis(state.point, state.tuning, rng)
+        new = replace(state, point=point, seed=new_seed(rng), simulated=point.simulated)
         if self.exact:
             new, second = self._second_stage(state, new, self.exact, rng)
-            statistics |= second if self.screen else {"acceptance_rate": second.pop("second_acceptance_rate"), **second}
-        statistics |= {
-            "step_size": state.tuning.step,
-            "total_log_likelihood": new.point.frame.log_likelihood(new.simulated),
-        }
+            statistics |= second
+            if not self.screen:  # the solver's was the only stage
+                statistics["acceptance_rate"] = statistics.pop("second_acceptance_rate")
+        statistics["step_size"] = state.tuning.step
+        statistics["total_log_likelihood"] = new.point.frame.log_likelihood(new.simulated)
         tuning = self._adapted(new, statistics["acceptance_rate"]) if state.iteration < self.warmup else state.tuning
         return replace(new, tuning=tuning, iteration=state.iteration + 1), statistics
 
     def _frame(self, hyper: Array) -> Frame:
+        """The coordinates that the method moves in."""
         return Frame(self.model, hyper, self.laplace.tangent if self.method == "hmc" else None)
 
-    def _screened(self, point: Point) -> float:
-        """The log likelihood that the first stage goes by."""
-        return point.log_likelihood if self.screen else 0.0
+    def _unscreened(self, state: ChainState) -> float:
+        """The part of the solver's log likelihood that the first stage has not already gone by."""
+        screened = state.point.log_likelihood if self.screen else 0.0
+        return state.point.frame.log_likelihood(state.simulated) - screened
 
-    def _metropolis(self, point: Point, tuning: Tuning, rng: Generator) -> tuple[Point, Statistics]:
-        count, here = point.frame.hyper.size, np.concatenate([point.frame.hyper, point.position])
+    def _metropolis(self, point: Point, tuning: Tuning, rng: Generator) -> tuple[Point, StepStatistics]:
+        """One step of the hyperparameters and the weights together, by any method but ``hmc``."""
+        count = point.frame.hyper.size
+        here = np.concatenate([point.frame.hyper, point.position])
         step = 1.0 if self.method == "independence" else tuning.step
         kept = 1.0 if self.method == "random_walk" else sqrt(1 - step**2)
         there = kept * here + step * rng.standard_normal(here.size)
-        new = Point(self._frame(there[:count]) if count else point.frame, there[count:], self.surrogate)
+        frame = self._frame(there[:count]) if count else point.frame
+        new = Point(frame, there[count:], self.surrogate)
         if not self.screen:
             return new, {}
         chance = _chance(self._gain(point, new) + new.log_likelihood - point.log_likelihood)
-        return new if rng.random() < chance else point, {"acceptance_rate": chance}
+        chosen = new if rng.random() < chance else point
+        return chosen, {"acceptance_rate": chance}
 
     def _gain(self, old: Point, new: Point) -> float:
         """The log of a Metropolis ratio, without the likelihood. Proposals that keep the prior must not count it."""
@@ -141,43 +166,58 @@ class Sampler:
             return (new.log_density - new.log_likelihood) - (old.log_density - old.log_likelihood)
         return new.frame.log_evidence - old.frame.log_evidence
 
-    def _hamiltonian_sweep(self, point: Point, tuning: Tuning, rng: Generator) -> tuple[Point, Statistics]:
-        """The trajectory comes first or last at random. That makes the sweep reversible, as a second stage needs."""
-        first = rng.random() < 0.5
-        if first:
-            point, statistics = self._trajectory(point, tuning.step, rng)
-        for _ in range(point.frame.hyper.size):
-            point = self._hyper_move(point, tuning, rng)
-        return (point, statistics) if first else self._trajectory(point, tuning.step, rng)
+    def _hamiltonian_sweep(self, point: Point, tuning: Tuning, rng: Generator) -> tuple[Point, StepStatistics]:
+        """A trajectory of the weights and moves of the hyperparameters.
 
-    def _trajectory(self, start: Point, step: float, rng: Generator) -> tuple[Point, Statistics]:
-        """The standard normal part of the motion is a rotation, done exactly (Shahbaba et al. 2014)."""
+        Which comes first is random. That makes the sweep reversible, as a second stage needs.
+        """
+        if rng.random() < 0.5:
+            point, statistics = self._trajectory(point, tuning.step, rng)
+            return self._hyper_moves(point, tuning, rng), statistics
+        return self._trajectory(self._hyper_moves(point, tuning, rng), tuning.step, rng)
+
+    def _trajectory(self, start: Point, step: float, rng: Generator) -> tuple[Point, StepStatistics]:
+        """One Hamiltonian step, whose standard normal part is a rotation and is done exactly (Shahbaba et al. 2014)."""
         angle = rng.uniform(0.3, 0.7) * pi
         leaps = min(ceil(angle / step), _MAX_LEAPS)
         angle = min(angle / leaps, step)
-        point, momentum = start, rng.standard_normal(start.position.size)
+        point = start
+        momentum = rng.standard_normal(start.position.size)
         energy = momentum @ momentum / 2 - start.log_density
         for _ in range(leaps):
             momentum = momentum + angle / 2 * (point.gradient + point.position)
             position = cos(angle) * point.position + sin(angle) * momentum
-            if not position @ position < 1e12:
+            if not position @ position < 1e12:  # far out, or NaN
                 return start, {"acceptance_rate": 0.0, "n_steps": leaps, "diverging": True}
             momentum = cos(angle) * momentum - sin(angle) * point.position
             point = Point(start.frame, position, self.surrogate)
             momentum = momentum + angle / 2 * (point.gradient + point.position)
         error = float(momentum @ momentum / 2 - point.log_density - energy)
-        statistics = {"acceptance_rate": _chance(-error), "n_steps": leaps, "diverging": not error < _DIVERGENCE}
-        return point if rng.random() < statistics["acceptance_rate"] else start, statistics
+        chance = _chance(-error)
+        chosen = point if rng.random() < chance else start
+        return chosen, {"acceptance_rate": chance, "n_steps": leaps, "diverging": not error < _DIVERGENCE}
+
+    def _hyper_moves(self, point: Point, tuning: Tuning, rng: Generator) -> Point:
+        """As many moves of the hyperparameters as there are of them."""
+        for _ in range(point.frame.hyper.size):
+            point = self._hyper_move(point, tuning, rng)
+        return point
 
     def _hyper_move(self, point: Point, tuning: Tuning, rng: Generator) -> Point:
-        """Mostly a fresh draw from a t distribution like the posterior; now and then a step, to leave its tails."""
-        here, root = point.frame.hyper, np.linalg.cholesky(tuning.covariance)
-        jump, correction = root @ rng.standard_normal(here.size), 0.0
+        """One Metropolis-Hastings move of the hyperparameters.
+
+        It is mostly a fresh draw from a t distribution like the posterior, and now and then a step, to leave its tails.
+        """
+        here = point.frame.hyper
+        root = np.linalg.cholesky(tuning.covariance)
+        jump = root @ rng.standard_normal(here.size)
+        correction = 0.0  # Hastings's, for a proposal that is not symmetric
         if rng.random() < 0.25:
             there = here + jump * 2 / sqrt(here.size)
         else:
             there = tuning.mean + jump * sqrt(_TAILS / rng.chisquare(_TAILS))
-            old, new = (np.linalg.solve(root, np.array([here - tuning.mean, there - tuning.mean]).T) ** 2).sum(axis=0)
+            white = np.linalg.solve(root, np.array([here - tuning.mean, there - tuning.mean]).T)
+            old, new = (white**2).sum(axis=0)
             correction = (_TAILS + here.size) / 2 * log((_TAILS + new) / (_TAILS + old))
         if np.abs(there).max() > HYPER_REACH:
             return point
@@ -185,19 +225,24 @@ class Sampler:
         return moved if rng.random() < _chance(moved.log_density - point.log_density + correction) else point
 
     def _second_stage(
-        self, old: State, new: State, exact: Callable[[Array], Array], rng: Generator
-    ) -> tuple[State, Statistics]:
+        self, old: ChainState, new: ChainState, exact: Callable[[Array], Array], rng: Generator
+    ) -> tuple[ChainState, StepStatistics]:
+        """Let the solver accept or reject the step from ``old`` to ``new``."""
         if new.point is old.point:
             return old, {}
         new = replace(new, simulated=exact(new.everywhere()))
-        now, before = (s.point.frame.log_likelihood(s.simulated) - self._screened(s.point) for s in (new, old))
-        chance = _chance(now - before + (0.0 if self.screen else self._gain(old.point, new.point)))
-        statistics = {"second_acceptance_rate": chance, "failed_solves": now == -np.inf}
-        return new if rng.random() < chance else old, statistics
+        unscreened = self._unscreened(new)
+        log_ratio = unscreened - self._unscreened(old)
+        if not self.screen:
+            log_ratio += self._gain(old.point, new.point)
+        chance = _chance(log_ratio)
+        chosen = new if rng.random() < chance else old
+        return chosen, {"second_acceptance_rate": chance, "failed_solves": unscreened == -np.inf}
 
-    def _adapted(self, state: State, acceptance: float) -> Tuning:
-        """Robbins-Monro for the step, and running moments for the hyperparameters."""
-        tuning, weight = state.tuning, 1 / (state.iteration + _TRUST)
+    def _adapted(self, state: ChainState, acceptance: float) -> Tuning:
+        """The next tuning: by Robbins and Monro's rule for the step, and running moments for the hyperparameters."""
+        tuning = state.tuning
+        weight = 1 / (state.iteration + _TRUST)
         step = tuning.step * exp(2 * (acceptance - _WANTED_ACCEPTANCE[self.method]) / (state.iteration + 5) ** 0.7)
         away = state.point.frame.hyper - tuning.mean
         covariance = (1 - weight) * (tuning.covariance + weight * np.outer(away, away))
@@ -205,8 +250,10 @@ class Sampler:
 
 
 def _chance(log_ratio: float) -> float:
+    """The chance of accepting a proposal with this log Metropolis ratio."""
     return 0.0 if np.isnan(log_ratio) else exp(min(log_ratio, 0.0))
 
 
-def _new_seed(rng: Generator) -> int:
+def new_seed(rng: Generator) -> int:
+    """A seed for `Frame.complete`."""
     return int(rng.integers(2**62))

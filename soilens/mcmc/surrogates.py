@@ -17,12 +17,14 @@ from soilens.arrays import Array, Index
 
 Surrogate: TypeAlias = Callable[[Array], tuple[Array, Array]]
 TABLE_REACH = 8.0
-_WARP = 2.0
+"""A table holds scores up to this far from 0."""
+_WARP = 2.0  # beyond this score, nodes lie ever further apart
 _HALF_WIDTH = float(np.arcsinh(TABLE_REACH / _WARP))
 # Catmull-Rom weights of four nodes, as polynomials in the position between the middle two.
 _CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
-_LONG_SERIES = 150
-_MAX_TERMS, _MAX_DEGREE = 130, 4
+_LONG_SERIES = 150  # observations at a site
+_MAX_TERMS = 130
+_MAX_DEGREE = 4
 
 
 @dataclass(frozen=True)
@@ -53,31 +55,39 @@ class Shifted:
 class CubicTable:
     """Cubic interpolation in ``values`` [node, ..., node, entry], for scores within ±`TABLE_REACH`.
 
-    ``site`` and ``entry`` are each observation's. A node whose solve failed takes the values of its nearest neighbour.
-    Values that no node has are 0. ``smoothing`` is the reach, in nodes, of a filter against the jitter that the
-    solver's choice of time steps leaves in the values, and which would swamp their slopes.
+    Parameters
+    ----------
+    values
+        A node whose solve failed (a hole) takes the values of its nearest neighbour. Values that no node has are 0.
+    site, entry
+        Those of each observation.
+    smoothing
+        The reach, in nodes, of a filter against the jitter that the solver's choice of time steps leaves in the
+        values, and which would swamp their slopes.
     """
 
     def __init__(self, values: Array, site: Index, entry: Index, smoothing: float = 0.0) -> None:
-        self._nodes, self._site, axes = values.shape[0], site, values.ndim - 1
-        holes, values = np.isnan(values), values.copy()
-        values[..., holes.reshape(-1, values.shape[-1]).all(axis=0)] = 0
-        for column in np.flatnonzero(np.isnan(values).reshape(-1, values.shape[-1]).any(axis=0)):
-            nearest = distance_transform_edt(holes[..., column], return_distances=False, return_indices=True)
-            values[..., column] = values[(*nearest, column)]
-        if smoothing:  # after Whittaker, with fourth differences, which leaves a cubic as it is
-            roughness = np.diff(np.eye(self._nodes), 4, axis=0) * smoothing**4
-            smoother = np.linalg.inv(np.eye(self._nodes) + roughness.T @ roughness)
-            for axis in range(axes):
-                values = np.moveaxis(np.tensordot(smoother, values, (1, axis)), 0, axis)
+        self._nodes = values.shape[0]
+        self._site = site
+        self._entry = entry
+        axes = values.ndim - 1
+        holes = np.isnan(values)
+        values = _without_holes(values)
+        if smoothing:
+            values = _smoothed(values, smoothing)
+        # A cubic needs a node beyond each end.
         margin = [(1, 1)] * axes + [(0, 0)]
-        padded, self._holes = np.pad(values, margin, mode="reflect", reflect_type="odd"), np.pad(holes, margin).ravel()
-        self._values, self._strides = padded.ravel(), np.cumprod(padded.shape[:0:-1])[::-1]
-        self._around, self._entry = self._strides @ np.indices((4,) * axes).reshape(axes, -1), entry
-        # With long series, a product of whole rows for each site is much faster than picking single values.
-        by_site = np.split(np.argsort(site, kind="stable"), np.cumsum(np.bincount(site))[:-1])
-        long = site.size > _LONG_SERIES * len(by_site)
-        self._series = [(rows, entry[rows].min(), entry[rows].max() + 1) for rows in by_site] if long else []
+        padded = np.pad(values, margin, mode="reflect", reflect_type="odd")
+        self._values = padded.ravel()
+        self._holes = np.pad(holes, margin).ravel()
+        # In those flat arrays: the step along each axis, and the steps from a cell's first node to all that it uses.
+        self._strides = np.cumprod(padded.shape[:0:-1])[::-1]
+        self._around = self._strides @ np.indices((4,) * axes).reshape(axes, -1)
+
+        rows_by_site = np.split(np.argsort(site, kind="stable"), np.cumsum(np.bincount(site))[:-1])
+        self._long_series = []  # for each site: its observations, and the range of their entries
+        if site.size > _LONG_SERIES * len(rows_by_site):
+            self._long_series = [(rows, entry[rows].min(), entry[rows].max() + 1) for rows in rows_by_site]
 
     @staticmethod
     def nodes(count: int) -> Array:
@@ -88,13 +98,17 @@ class CubicTable:
         """Whether these scores lie within the table, and between nodes that were solved."""
         cell, _ = self._locate(np.clip(scores, -TABLE_REACH, TABLE_REACH))
         holes = self._holes[self._stencil(cell)]
-        corners = holes.reshape(-1, *[4] * len(scores))[(slice(None), *[slice(1, 3)] * len(scores))]
+        axes = len(scores)
+        middle_two = (slice(1, 3),) * axes
+        corners = holes.reshape((-1,) + (4,) * axes)[(slice(None), *middle_two)]
         return bool(np.abs(scores).max() < TABLE_REACH and not corners.any())
 
     def _stencil(self, cell: Index) -> Index:
+        """The flat positions [observation, stencil] of the values that each observation is interpolated from."""
         return ((self._strides @ cell)[self._site] + self._entry)[:, None] + self._around
 
     def _locate(self, inside: Array) -> tuple[Index, Array]:
+        """The cell of each score along its axis, and its position within that cell, from 0 to 1."""
         position = (np.arcsinh(inside / _WARP) / _HALF_WIDTH + 1) * (self._nodes - 1) / 2
         cell = np.minimum(position.astype(np.int64), self._nodes - 2)
         return cell, position - cell
@@ -103,25 +117,53 @@ class CubicTable:
         inside = np.clip(scores, -TABLE_REACH, TABLE_REACH)
         cell, within = self._locate(inside)
         powers = within[..., None] ** np.arange(4)
-        rate = (inside == scores) * (self._nodes - 1) / (2 * _HALF_WIDTH) / np.hypot(inside, _WARP)
-        level, slope = powers @ _CUBIC, (powers[..., :3] * (1, 2, 3)) @ _CUBIC[1:] * rate[..., None]
+        # Cells for each unit of score. Beyond its reach the table is flat.
+        rate = np.where(inside == scores, (self._nodes - 1) / (2 * _HALF_WIDTH) / np.hypot(inside, _WARP), 0.0)
+        level = powers @ _CUBIC
+        slope = (powers[..., :3] * (1, 2, 3)) @ _CUBIC[1:] * rate[..., None]
         # Weights [site, value and each slope, stencil], built up one axis at a time.
         weights = np.ones((scores.shape[1], len(scores) + 1, 1))
         for axis in range(len(scores)):
             along = np.repeat(level[axis][:, None], len(scores) + 1, axis=1)
             along[:, axis + 1] = slope[axis]
             weights = (weights[..., None] * along[:, :, None]).reshape(*weights.shape[:2], -1)
-        if self._series:
-            result, entries = np.empty((len(scores) + 1, self._site.size)), self._strides[-1]
-            nodes, table = (
-                ((self._strides @ cell)[:, None] + self._around) // entries,
-                self._values.reshape(-1, entries),
-            )
-            for (rows, first, last), near, weight in zip(self._series, nodes, weights, strict=True):
-                result[:, rows] = (weight @ table[near, first:last]).take(self._entry[rows] - first, axis=1)
+        if self._long_series:
+            result = self._sum_by_rows(cell, weights)
         else:
             result = np.einsum("oks,os->ko", weights[self._site], self._values[self._stencil(cell)])
         return result[0], result[1:]
+
+    def _sum_by_rows(self, cell: Index, weights: Array) -> Array:
+        """The values and slopes from a product of whole rows for each site, which is much faster for long series."""
+        entries = self._strides[-1]
+        table = self._values.reshape(-1, entries)
+        nodes = ((self._strides @ cell)[:, None] + self._around) // entries
+        result = np.empty((weights.shape[1], self._site.size))
+        for (rows, first, last), near, weight in zip(self._long_series, nodes, weights, strict=True):
+            result[:, rows] = (weight @ table[near, first:last]).take(self._entry[rows] - first, axis=1)
+        return result
+
+
+def _without_holes(values: Array) -> Array:
+    """A table's values with each NaN replaced from the nearest node that has a value, or by 0 if none has."""
+    holes = np.isnan(values)
+    by_node = holes.reshape(-1, values.shape[-1])
+    filled = values.copy()
+    filled[..., by_node.all(axis=0)] = 0
+    for entry in np.flatnonzero(by_node.any(axis=0) & ~by_node.all(axis=0)):
+        nearest = distance_transform_edt(holes[..., entry], return_distances=False, return_indices=True)
+        filled[..., entry] = filled[(*nearest, entry)]
+    return filled
+
+
+def _smoothed(values: Array, reach: float) -> Array:
+    """A table's values after Whittaker's smoother along each axis. Its fourth differences leave a cubic as it is."""
+    nodes = values.shape[0]
+    roughness = np.diff(np.eye(nodes), 4, axis=0) * reach**4
+    smoother = np.linalg.inv(np.eye(nodes) + roughness.T @ roughness)
+    for axis in range(values.ndim - 1):
+        values = np.moveaxis(np.tensordot(smoother, values, (1, axis)), 0, axis)
+    return values
 
 
 class Polynomial:
@@ -134,7 +176,9 @@ class Polynomial:
         count = scores.shape[1]
         # Each term is a product of `degree` factors, of which factor 0 is the number 1.
         self._factors = np.array(list(combinations_with_replacement(range(count + 1), self.degree(count))))
-        self._centre, self._count = scores.mean(axis=0), site.size
+        self._observations = site.size
+        # The polynomials are in scores that are centred on the samples and whitened, which keeps the fit well posed.
+        self._centre = scores.mean(axis=0)
         spread = np.einsum("nks,nls->skl", scores - self._centre, scores - self._centre) / len(scores)
         self._whitening = np.linalg.inv(np.linalg.cholesky(spread + 1e-10 * np.eye(count)))
         # A term's slope along an axis is its power on that axis, times the term with one such factor less.
@@ -146,25 +190,30 @@ class Polynomial:
             factors.remove(axis + 1)
             self._lowered[axis, term] = position[(0, *factors)]
         terms = np.array([self._terms(sample) for sample in scores])
-        self._parts = []
+        self._fits = []  # for each site: its observations, and their coefficients [term, observation]
         for index in range(scores.shape[2]):
             rows = np.flatnonzero(site == index)
             solved = ~np.isnan(simulated[:, rows]).any(axis=1)
-            self._parts.append((rows, np.linalg.lstsq(terms[solved, index], simulated[solved][:, rows], rcond=1e-8)[0]))
+            coefficients = np.linalg.lstsq(terms[solved, index], simulated[solved][:, rows], rcond=1e-8)[0]
+            self._fits.append((rows, coefficients))
 
     @staticmethod
     def degree(parameters: int) -> int:
-        return max(d for d in range(1, _MAX_DEGREE + 1) if d == 1 or comb(parameters + d, d) <= _MAX_TERMS)
+        """The highest degree whose number of terms is affordable with so many parameters."""
+        degrees = range(1, _MAX_DEGREE + 1)
+        return max((degree for degree in degrees if comb(parameters + degree, degree) <= _MAX_TERMS), default=1)
 
     def __call__(self, scores: Array) -> tuple[Array, Array]:
         terms = self._terms(scores)
         slopes = self._whitening.transpose(0, 2, 1) @ (terms[:, self._lowered] * self._powers)
-        both, result = np.concatenate([terms[:, None], slopes], axis=1), np.empty((len(scores) + 1, self._count))
-        for at_site, (rows, coefficients) in zip(both, self._parts, strict=True):
+        both = np.concatenate([terms[:, None], slopes], axis=1)
+        result = np.empty((len(scores) + 1, self._observations))
+        for at_site, (rows, coefficients) in zip(both, self._fits, strict=True):
             result[:, rows] = at_site @ coefficients
         return result[0], result[1:]
 
     def _terms(self, scores: Array) -> Array:
+        """The value of every term [site, term] at scores [parameter, site]."""
         white = np.ones((scores.shape[1], len(scores) + 1))
         white[:, 1:] = np.einsum("skl,ls->sk", self._whitening, scores - self._centre)
         return white[:, self._factors].prod(axis=2)

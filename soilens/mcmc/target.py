@@ -14,7 +14,7 @@ from scipy.linalg.blas import dtrsv
 
 from soilens.arrays import Array, Index
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
-from soilens.mcmc.prior import Prior, Unknown
+from soilens.mcmc.prior import Hyperparameter, Prior
 from soilens.mcmc.surrogates import Surrogate, Tangent
 
 
@@ -22,7 +22,7 @@ from soilens.mcmc.surrogates import Surrogate, Tangent
 class InverseModel:
     """A prior for each parameter, and the data.
 
-    Parameters
+    Attributes
     ----------
     observed, site
         Each observation's value, and the position of its site among the observed sites.
@@ -38,40 +38,64 @@ class InverseModel:
     everything: SensorSeries
 
     @cached_property
-    def unknowns(self) -> tuple[Unknown, ...]:
-        settings = [*(setting for prior in self.priors for setting in prior.settings), *self.errors.settings]
-        return tuple({item.name: item for item in settings if isinstance(item, Unknown)}.values())
+    def hyperparameters(self) -> tuple[Hyperparameter, ...]:
+        """The numbers of the priors and of the errors that are inferred, each once."""
+        numbers = [number for prior in self.priors for number in prior.numbers] + list(self.errors.numbers)
+        return tuple({number.name: number for number in numbers if isinstance(number, Hyperparameter)}.values())
 
     @cached_property
     def shape(self) -> tuple[int, int]:
-        """Of the scores: parameters and observed sites."""
+        """The shape of the scores: the number of parameters, and of observed sites."""
         return len(self.priors), int(self.site.max()) + 1
 
     @cached_property
     def _slots(self) -> Index:
+        """Where each [parameter, fitted observation] falls in the flattened scores."""
         return (np.arange(self.shape[0])[:, None] * self.shape[1] + self.site[self.fitted.rows]).ravel()
 
     def sum_by_site(self, terms: Array) -> Array:
-        """[parameter, fitted observation] to [parameter, site]."""
+        """Sum terms [parameter, fitted observation] into [parameter, site]."""
         sums = np.bincount(self._slots, terms.ravel(), self.shape[0] * self.shape[1])
         return np.asarray(sums, float).reshape(self.shape)
 
 
 class Frame:
-    """What follows from the standard normal scores of the hyperparameters. Without a ``tangent``, u is w."""
+    """The coordinates u for one set of the hyperparameters' scores, ``hyper``. Without a ``tangent``, u is w.
+
+    Attributes
+    ----------
+    values
+        Of the hyperparameters, by name.
+    errors, priors
+        Those of the model, given these values.
+    size, centre
+        The number of weights, and m.
+    log_evidence
+        The log density of the parameters' measured values.
+    log_weight
+        The part of the log posterior that is the same at every position.
+    """
 
     def __init__(self, model: InverseModel, hyper: Array, tangent: Tangent | None = None) -> None:
-        self.model, self.hyper = model, hyper
-        self.values = {u.name: float(u.distribution.from_score(z)) for u, z in zip(model.unknowns, hyper, strict=True)}
+        self.model = model
+        self.hyper = hyper
+        self.values = {
+            item.name: float(item.distribution.from_score(score))
+            for item, score in zip(model.hyperparameters, hyper, strict=True)
+        }
         self.errors = model.errors.given(self.values, model.fitted)
         self.priors = [prior.given(self.values) for prior in model.priors]
         self._mean = np.array([prior.mean for prior in self.priors])
-        edges = np.cumsum([0, *(prior.root.shape[1] for prior in self.priors)])
-        self._parts = [(prior.root, slice(*edges[k : k + 2])) for k, prior in enumerate(self.priors)]
-        self.size = int(edges[-1])
+        self._parts: list[tuple[Array, slice]] = []  # each prior's root, and where its weights lie among all
+        self.size = 0
+        for prior in self.priors:
+            count = prior.root.shape[1]
+            self._parts.append((prior.root, slice(self.size, self.size + count)))
+            self.size += count
         self.log_evidence = sum(prior.log_evidence for prior in self.priors)
         self.log_weight = self.log_evidence - float(hyper @ hyper) / 2
-        self.centre, self._lower = np.zeros(self.size), None
+        self.centre = np.zeros(self.size)
+        self._lower: Array | None = None
         if tangent:
             precision, pull = self.normal_equations(tangent)
             self._lower = np.asfortranarray(np.linalg.cholesky(precision))
@@ -80,7 +104,8 @@ class Frame:
 
     def normal_equations(self, tangent: Tangent) -> tuple[Array, Array]:
         """The precision of w if the forward model were this tangent, and that precision times the centre."""
-        model, rows = self.model, self.model.fitted.rows
+        model = self.model
+        rows = model.fitted.rows
         residual, rate = self.errors.residual(model.observed[rows], tangent.simulated[rows])
         slopes = self.errors.whiten(tangent.slopes[:, rows] * rate)
         offset = (tangent.scores - self._mean)[:, model.site[rows]]
@@ -92,24 +117,26 @@ class Frame:
         return precision, self._to_weights(pull)
 
     def weights(self, position: Array) -> Array:
+        """The weights w at a position u."""
         return self.centre + self._divide(position, transposed=True)
 
     def scores(self, weights: Array) -> Array:
+        """The scores [parameter, observed site] that these weights stand for."""
         return self._mean + np.array([root @ weights[part] for root, part in self._parts])
 
     def whitened(self, simulated: Array) -> tuple[Array, Array | float]:
-        """The residuals as independent standard normal ones, and the rate of `Errors.residual`."""
+        """The residuals as independent standard normal ones, and the rate of `SeriesErrors.residual`."""
         rows = self.model.fitted.rows
         residual, rate = self.errors.residual(self.model.observed[rows], simulated[rows])
         return self.errors.whiten(residual), rate
 
     def log_likelihood(self, simulated: Array) -> float:
-        """Minus infinity if a solve failed."""
+        """The log likelihood of the fitted observations, up to a constant; minus infinity if a solve failed."""
         value = self.errors.log_density(self.whitened(simulated)[0])
         return -np.inf if np.isnan(value) else value
 
     def gradient(self, weights: Array, simulated: Array, slopes: Array) -> Array:
-        """Of the log density, along the position."""
+        """The gradient of the log density with respect to the position."""
         white, rate = self.whitened(simulated)
         pull = self.model.sum_by_site(slopes[:, self.model.fitted.rows] * (self.errors.pull(white) * rate))
         return self._divide(self._to_weights(pull) - weights)
@@ -120,9 +147,11 @@ class Frame:
         return np.array([prior.complete(row, rng) for prior, row in zip(self.priors, scores, strict=True)])
 
     def _to_weights(self, pull: Array) -> Array:
+        """A gradient with respect to the scores, as one with respect to the weights."""
         return np.concatenate([row @ root for (root, _), row in zip(self._parts, pull, strict=True)])
 
     def _divide(self, vector: Array, transposed: bool = False) -> Array:
+        """L⁻¹, or L⁻ᵀ, times a vector."""
         return vector if self._lower is None else dtrsv(self._lower, vector, lower=1, trans=transposed)
 
 
@@ -130,7 +159,8 @@ class Point:
     """A position in a frame, with what ``forward`` simulates there."""
 
     def __init__(self, frame: Frame, position: Array, forward: Surrogate) -> None:
-        self.frame, self.position = frame, position
+        self.frame = frame
+        self.position = position
         self.weights = frame.weights(position)
         self.scores = frame.scores(self.weights)
         self.simulated, self.slopes = forward(self.scores)
@@ -141,7 +171,7 @@ class Point:
 
     @property
     def log_density(self) -> float:
-        """Of the position and the hyperparameters' scores together, up to a constant."""
+        """The log posterior of the position and the hyperparameters' scores together, up to a constant."""
         return float(self.log_likelihood - self.weights @ self.weights / 2 + self.frame.log_weight)
 
     @cached_property
@@ -149,4 +179,5 @@ class Point:
         return self.frame.gradient(self.weights, self.simulated, self.slopes)
 
     def tangent(self) -> Tangent:
+        """The plane that touches the forward model here."""
         return Tangent(self.scores, self.simulated, self.slopes, self.frame.model.site)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from soilens.analysis.influence import varied_parameters
 from soilens.errors import InputError, suggest
-from soilens.inversion.summary import finished, sweep_axes
+from soilens.inversion.posterior import finished, sweep_axes
 from soilens.report import chain_charts, ensemble_charts
 from soilens.report.charts import Chart, joined, label_of
 from soilens.report.rendering import draw, literal

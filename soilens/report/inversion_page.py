@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.inversion.summary import PosteriorSummary, finished, sweep_axes
+from soilens.inversion.posterior import finished, sweep_axes
+from soilens.inversion.summary import PosteriorSummary
 from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS, MIN_ESS
 from soilens.report.chain_charts import parameters_of
 from soilens.report.charts import axis_label, label_of, number, title_of, units_of

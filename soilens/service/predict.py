@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from soilens.engine.progress import Progress
+from soilens.inversion.posterior import open_posterior
 from soilens.inversion.prediction import PosteriorStudy
-from soilens.inversion.summary import open_posterior
 from soilens.service.run import run
 from soilens.store.location import StoreSource
 from soilens.study.study import StudySource, load

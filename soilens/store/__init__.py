@@ -1,1 +1,1 @@
-"""The Zarr store: its layout, its single writer, and reading it back. See docs/store.md."""
+"""The Zarr store: its layout, who may write it and who did, and reading it back. See docs/store.md."""

@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 import google_crc32c
 import numpy as np
@@ -16,15 +16,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from soilens.store.location import Location
 
-ChunkIndex = tuple[int, ...]
+ChunkIndex: TypeAlias = tuple[int, ...]
+"""The position of a chunk along each axis of an array, or along its first axes."""
 _COORDINATE_CHUNK = 2**18
-_COMPRESSOR, _LEVEL = "lz4", 3
+_COMPRESSOR = "lz4"
+_LEVEL = 3
+_CHECKSUM_BYTES = 4
 # With threads, Blosc's bytes differ from run to run.
 blosc.use_threads = False
 
 
 class DamagedChunk(Exception):
     """A chunk that is missing or does not match its checksum."""
+
+
+def group_metadata(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """The contents of a group's ``zarr.json``."""
+    return {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}
 
 
 @dataclass(frozen=True)
@@ -43,29 +51,40 @@ class StoredArray:
     values: Any = field(default=None, repr=False, compare=False)
 
     @classmethod
-    def coordinate(cls, path: str, dims: tuple[str, ...], values: Any, **attrs: Any) -> "StoredArray":
-        """``values`` may be numbers, text, or a range, which is never held whole."""
+    def coordinate(cls, path: str, dims: tuple[str, ...], values: Any, **attrs: Any) -> Self:
+        """An array whose values are known: numbers, text, or a range, which is never held whole."""
         if isinstance(values, range):
             return cls(path, dims, (len(values),), (_COORDINATE_CHUNK,), "int64", attrs, values)
         values = np.asarray(values)
         dtype = "string" if values.dtype.kind in "UO" else values.dtype.name
-        return cls(
-            path, dims, values.shape, tuple(min(n, _COORDINATE_CHUNK) for n in values.shape), dtype, attrs, values
-        )
+        chunks = tuple(min(size, _COORDINATE_CHUNK) for size in values.shape)
+        return cls(path, dims, values.shape, chunks, dtype, attrs, values)
 
     @classmethod
-    def read(cls, location: Location, path: str) -> "StoredArray | None":
+    def read(cls, location: Location, path: str) -> Self | None:
+        """The array that a store describes at ``path``, or None if its description is missing or damaged."""
         metadata = location.read_json(f"{path}/zarr.json")
         if not isinstance(metadata, dict) or metadata.get("node_type") != "array":
             return None
-        chunks = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-        dims, shape = tuple(metadata.get("dimension_names") or ()), tuple(metadata["shape"])
-        return cls(path, dims, shape, tuple(chunks), metadata["data_type"], metadata["attributes"])
+        dims = tuple(metadata.get("dimension_names") or ())
+        chunks = tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"])
+        return cls(path, dims, tuple(metadata["shape"]), chunks, metadata["data_type"], metadata["attributes"])
+
+    @property
+    def group(self) -> str:
+        """The path of the group that it is in; empty for the root."""
+        return self.path.rpartition("/")[0]
 
     @property
     def metadata(self) -> dict[str, Any]:
-        text = self.dtype == "string"
-        compression = {"cname": _COMPRESSOR, "clevel": _LEVEL, "shuffle": "shuffle", "blocksize": 0}
+        """The contents of its ``zarr.json``."""
+        if self._is_text:
+            to_bytes = {"name": "vlen-utf8", "configuration": {}}
+            item_size = 1
+        else:
+            to_bytes = {"name": "bytes", "configuration": {"endian": "little"}}
+            item_size = np.dtype(self.dtype).itemsize
+        packing = {"cname": _COMPRESSOR, "clevel": _LEVEL, "shuffle": "shuffle", "blocksize": 0, "typesize": item_size}
         return {
             "zarr_format": 3,
             "node_type": "array",
@@ -74,35 +93,34 @@ class StoredArray:
             "dimension_names": list(self.dims),
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunks)}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-            "fill_value": "" if text else False if self.dtype == "bool" else "NaN" if self._fill else 0,
-            "codecs": [
-                {"name": "vlen-utf8", "configuration": {}}
-                if text
-                else {"name": "bytes", "configuration": {"endian": "little"}},
-                {
-                    "name": "blosc",
-                    "configuration": compression | {"typesize": 1 if text else np.dtype(self.dtype).itemsize},
-                },
-                {"name": "crc32c"},
-            ],
+            "fill_value": "NaN" if self._is_float else self._fill,
+            "codecs": [to_bytes, {"name": "blosc", "configuration": packing}, {"name": "crc32c"}],
             "attributes": dict(self.attrs),
         }
 
     def chunk_indices(self) -> Iterator[ChunkIndex]:
-        return itertools.product(*(range(math.ceil(n / c)) for n, c in zip(self.shape, self.chunks, strict=True)))
+        """The index of every chunk, with the last axis changing fastest."""
+        counts = [math.ceil(size / chunk) for size, chunk in zip(self.shape, self.chunks, strict=True)]
+        return itertools.product(*map(range, counts))
+
+    def written_chunks(self, location: Location) -> set[ChunkIndex]:
+        """The index of every chunk that has a file, from a single listing."""
+        keys = location.keys_below(f"{self.path}/c")
+        return {index for index in self.chunk_indices() if self.key(index) in keys}
 
     def key(self, index: ChunkIndex) -> str:
-        """Axes that ``index`` leaves out at the end are at their first chunk."""
-        return "/".join((self.path, "c", *map(str, index), *["0"] * (len(self.shape) - len(index))))
+        """The key of a chunk's file. Axes that ``index`` leaves out at the end are at their first chunk."""
+        return "/".join((self.path, "c", *map(str, self._completed(index))))
 
     def write_chunk(self, location: Location, index: ChunkIndex, data: ArrayLike) -> None:
-        """``data`` fills the chunk from its first corner, and may lack leading axes of length 1."""
+        """Write one chunk. ``data`` fills it from its first corner, and may lack leading axes of length 1."""
         location.write(self.key(index), *self._encode(data))
 
     def read_chunk(self, location: Location, index: ChunkIndex) -> NDArray[Any]:
         """The numbers of a chunk that lie within the array. Raises `DamagedChunk`."""
         chunk = np.frombuffer(blosc.decompress(self.checked_bytes(location, index)), self._little_endian)
-        return chunk.reshape(self.chunks)[tuple(slice(part.stop - part.start) for part in self._region(index))]
+        within = tuple(slice(part.stop - part.start) for part in self._region(index))
+        return chunk.reshape(self.chunks)[within]
 
     def read_whole(self, location: Location) -> NDArray[Any]:
         """All the numbers, with unwritten chunks as their fill value. Raises `DamagedChunk`."""
@@ -113,48 +131,73 @@ class StoredArray:
         return values
 
     def checked_bytes(self, location: Location, index: ChunkIndex) -> bytes:
+        """The compressed bytes of a chunk. Raises `DamagedChunk` unless they match their checksum."""
         stored = location.read(self.key(index))
         if stored is None:
             raise DamagedChunk(f"{self.key(index)} is missing")
-        if len(stored) <= 4 or stored[-4:] != _checksum(stored[:-4]):
+        compressed, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+        if not compressed or checksum != _checksum(compressed):
             raise DamagedChunk(f"{self.key(index)} does not match its checksum")
-        return stored[:-4]
+        return compressed
 
     def ensure(self, location: Location) -> None:
         """Create, extend or repair the array's description and, for a coordinate, its values."""
-        for index in self.chunk_indices() if self.values is not None else ():
-            region = self._region(index)
-            part = self.values[region[0] if isinstance(self.values, range) else region]
-            encoded = b"".join(self._encode(np.arange(part.start, part.stop) if isinstance(part, range) else part))
-            if location.read(self.key(index)) != encoded:
-                location.write(self.key(index), encoded)
-        if location.read_json(f"{self.path}/zarr.json") != self.metadata:
-            location.write_json(f"{self.path}/zarr.json", self.metadata)
+        if self.values is not None:
+            for index in self.chunk_indices():
+                encoded = b"".join(self._encode(self._values_in(index)))
+                if location.read(self.key(index)) != encoded:
+                    location.write(self.key(index), encoded)
+        location.ensure_json(f"{self.path}/zarr.json", self.metadata)
 
     @property
-    def _fill(self) -> float:
-        return np.nan if self.dtype.startswith("float") else 0
+    def _is_text(self) -> bool:
+        return self.dtype == "string"
+
+    @property
+    def _is_float(self) -> bool:
+        return self.dtype.startswith("float")
+
+    @property
+    def _fill(self) -> float | str:
+        """What stands where nothing has been written."""
+        if self._is_text:
+            return ""
+        if self.dtype == "bool":
+            return False
+        return np.nan if self._is_float else 0
 
     @property
     def _little_endian(self) -> np.dtype[Any]:
         return np.dtype(self.dtype).newbyteorder("<")
 
+    def _completed(self, index: ChunkIndex) -> ChunkIndex:
+        return tuple(index) + (0,) * (len(self.shape) - len(index))
+
     def _region(self, index: ChunkIndex) -> tuple[slice, ...]:
-        places = itertools.zip_longest(index, self.chunks, self.shape, fillvalue=0)
-        return tuple(slice(at * chunk, min((at + 1) * chunk, size)) for at, chunk, size in places)
+        """The part of the array that a chunk covers."""
+        axes = zip(self._completed(index), self.chunks, self.shape, strict=True)
+        return tuple(slice(at * chunk, min((at + 1) * chunk, size)) for at, chunk, size in axes)
+
+    def _values_in(self, index: ChunkIndex) -> NDArray[Any]:
+        """The values of one chunk of a coordinate."""
+        region = self._region(index)
+        if isinstance(self.values, range):
+            part = self.values[region[0]]
+            return np.arange(part.start, part.stop)
+        return self.values[region]
 
     def _encode(self, data: ArrayLike) -> tuple[bytes, bytes]:
-        text = self.dtype == "string"
-        chunk = np.ascontiguousarray(data, object if text else self._little_endian)
+        """The compressed bytes of a chunk, padded to its full size, and their checksum."""
+        chunk = np.ascontiguousarray(data, object if self._is_text else self._little_endian)
         chunk = chunk.reshape((1,) * (len(self.chunks) - chunk.ndim) + chunk.shape)
         if chunk.shape != (self.chunks or (1,)):
-            padded = np.full(self.chunks, "" if text else self._fill, chunk.dtype)
+            padded = np.full(self.chunks, self._fill, chunk.dtype)
             padded[tuple(map(slice, chunk.shape))] = chunk
             chunk = padded
-        raw = VLenUTF8().encode(chunk) if text else chunk.reshape(-1)
+        raw = VLenUTF8().encode(chunk) if self._is_text else chunk.reshape(-1)
         compressed = blosc.compress(raw, _COMPRESSOR.encode(), _LEVEL, blosc.SHUFFLE)
         return compressed, _checksum(compressed)
 
 
 def _checksum(data: bytes) -> bytes:
-    return google_crc32c.value(data).to_bytes(4, "little")
+    return google_crc32c.value(data).to_bytes(_CHECKSUM_BYTES, "little")

@@ -1,6 +1,6 @@
-"""One writer to a store at a time, with no lock to clear by hand.
+"""One run writes to a store at a time, with no lock to clear by hand.
 
-A writer puts down a claim and then looks for others, so of two that start together at most one goes on. A claim has
+A run puts down a claim and then looks for others, so of two that start together at most one goes on. A claim has
 lapsed when its process is gone or, for one from another machine, when it is no longer renewed. This needs only
 files, and so works on shared disks and object stores alike. A claim is an empty Zarr group, which readers pass over.
 """
@@ -19,23 +19,33 @@ from typing import Any
 import psutil
 
 from soilens.errors import InputError
+from soilens.store.arrays import group_metadata
 from soilens.store.location import Location
 
-PREFIX = ".writer-"
+CLAIM_PREFIX = ".writer-"
 RENEW_SECONDS = 3.0
 LAPSE_SECONDS = 20.0
-_CLOCK_SLACK = 120.0
+_CLOCK_SLACK = 120.0  # seconds by which the clocks of two machines may differ
 
 
 @dataclass(frozen=True)
 class Claim:
-    """The right to write to a store. Tasks carry it to their workers."""
+    """The right to write to a store. Tasks carry it to their workers.
+
+    Attributes
+    ----------
+    key
+        Of the claim's file.
+    writer
+        The position among the store's writers to record with each block; None while the store has only one writer.
+    """
 
     location: Location
     key: str
+    writer: int | None = None
 
     def confirm(self) -> None:
-        """Call before writing: fails where the store is not visible, and once the run that owns it has ended."""
+        """Raise `InputError` where the store is not visible, or once its run has ended. Call it before writing."""
         if not self.location.exists(self.key):
             raise InputError(
                 f"{socket.gethostname()} does not see this run's store at {self.location.url}. "
@@ -46,13 +56,13 @@ class Claim:
 @contextmanager
 def claim(location: Location) -> Iterator[Claim]:
     """Hold the store for writing, or raise `InputError` if another run does."""
-    name = f"{PREFIX}{uuid.uuid4().hex}"
-    own, released = Claim(location, f"{name}/zarr.json"), threading.Event()
+    name = f"{CLAIM_PREFIX}{uuid.uuid4().hex}"
+    own = Claim(location, f"{name}/zarr.json")
+    released = threading.Event()
     owner = {"host": socket.gethostname(), "pid": os.getpid(), "started": psutil.Process().create_time()}
 
     def put(renewal: int) -> None:
-        attributes = owner | {"renewal": renewal, "time": time.time()}
-        location.write_json(own.key, {"zarr_format": 3, "node_type": "group", "attributes": attributes})
+        location.write_json(own.key, group_metadata(owner | {"renewal": renewal, "time": time.time()}))
 
     def renew() -> None:
         for renewal in itertools.count(1):
@@ -78,33 +88,44 @@ def claim(location: Location) -> Iterator[Claim]:
 
 def is_claimed(location: Location) -> bool:
     """Whether a run is writing, as far as can be told without waiting."""
-    owners = (_owner(location, name) for name in _claims(location))
-    return any(
-        _is_running(owner) if owner["host"] == socket.gethostname() else time.time() - owner["time"] < _CLOCK_SLACK
-        for owner in owners
-        if owner
-    )
+    for name in _claims(location):
+        owner = _owner(location, name)
+        if not owner:
+            continue
+        is_alive = _is_running(owner) if _is_here(owner) else time.time() - owner["time"] < _CLOCK_SLACK
+        if is_alive:
+            return True
+    return False
 
 
 def _claims(location: Location) -> list[str]:
-    return [name for name in location.children() if name.startswith(PREFIX)]
+    return [name for name in location.children() if name.startswith(CLAIM_PREFIX)]
 
 
 def _owner(location: Location, name: str) -> dict[str, Any] | None:
+    """Who holds a claim and when they last renewed it, or None if the claim is gone or unreadable."""
     return (location.read_json(f"{name}/zarr.json") or {}).get("attributes")
 
 
 def _refuse_or_clear(location: Location, name: str) -> None:
+    """Raise `InputError` if another run's claim still holds, and remove it if it has lapsed."""
     owner = _owner(location, name)
-    if owner and (_is_running(owner) if owner["host"] == socket.gethostname() else _is_renewed(location, name, owner)):
-        raise InputError(
-            f"{location} is being written by another run (process {owner['pid']} on {owner['host']}). "
-            "Wait for it, stop it, or choose another store"
-        )
+    if owner:
+        is_alive = _is_running(owner) if _is_here(owner) else _is_renewed(location, name, owner)
+        if is_alive:
+            raise InputError(
+                f"{location} is being written by another run (process {owner['pid']} on {owner['host']}). "
+                "Wait for it, stop it, or choose another store"
+            )
     location.remove(name)
 
 
+def _is_here(owner: dict[str, Any]) -> bool:
+    return owner["host"] == socket.gethostname()
+
+
 def _is_running(owner: dict[str, Any]) -> bool:
+    """Whether the owner's process lives on this machine. Its start time tells it from a later one with its number."""
     try:
         process = psutil.Process(owner["pid"])
         return abs(process.create_time() - owner["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
@@ -113,7 +134,7 @@ def _is_running(owner: dict[str, Any]) -> bool:
 
 
 def _is_renewed(location: Location, name: str, owner: dict[str, Any]) -> bool:
-    """Watch the claim, since the clocks of two machines cannot be compared."""
+    """Whether a claim changes while it is watched. Its time is no guide, since two machines' clocks may differ."""
     deadline = time.monotonic() + LAPSE_SECONDS
     while (now := _owner(location, name)) == owner and time.monotonic() < deadline:
         time.sleep(0.25)

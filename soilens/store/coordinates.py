@@ -1,10 +1,11 @@
-"""The coordinates of a study's store, with their CF attributes."""
+"""The coordinates of a study's store, with their CF attributes. A ``group`` is empty, or ends with a slash."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from soilens.arrays import Array
+from soilens.clock import days_since, to_milliseconds
 from soilens.store.arrays import StoredArray
 from soilens.study.scenario import Scenario
 from soilens.study.study import Study
@@ -12,25 +13,29 @@ from soilens.study.study import Study
 coordinate = StoredArray.coordinate
 
 
-def sweep_coordinates(study: Study) -> Iterator[StoredArray]:
+def sweep_coordinates(study: Study, group: str = "") -> Iterator[StoredArray]:
+    """The values or labels along each axis of the sweep."""
     for axis in study.axes:
-        name = ".".join(axis.path) or axis.name
-        yield coordinate(axis.name, (axis.name,), axis.labels, long_name=f"swept value of {name}")
+        swept = ".".join(axis.path) or axis.name
+        yield coordinate(f"{group}{axis.name}", (axis.name,), axis.labels, long_name=f"swept value of {swept}")
 
 
 def site_coordinates(scenario: Scenario, group: str = "") -> Iterator[StoredArray]:
-    """``group`` is empty, or ends with a slash. On a grid, the attributes of x and y describe the whole grid."""
-    sites, dims = scenario.sites, ("site",)
+    """The number and area of each site, and where known its x, y, name and class."""
+    sites = scenario.sites
+    dims = ("site",)
     yield coordinate(f"{group}site", dims, range(len(sites)), long_name="site")
     area_name = "area" if sites.area_unit == "m2" else "relative area"
     yield coordinate(f"{group}area", dims, sites.area, long_name=area_name, units=sites.area_unit)
-    for index, (name, values, degrees) in enumerate((("x", sites.x, "degrees_east"), ("y", sites.y, "degrees_north"))):
+    for axis, (name, values, degrees) in enumerate((("x", sites.x, "degrees_east"), ("y", sites.y, "degrees_north"))):
         if values is None:
             continue
         attrs: dict[str, object] = {"long_name": name, "units": degrees if sites.in_degrees else "m"}
-        if sites.lattice:
-            attrs |= {f"grid_{key}": value for key, value in vars(sites.lattice[index]).items()}
-        yield coordinate(f"{group}{name}", dims, values, **attrs | ({"crs_wkt": sites.crs} if sites.crs else {}))
+        if sites.lattice:  # the whole grid, of which the sites may fill only a part
+            attrs |= {f"grid_{key}": value for key, value in vars(sites.lattice[axis]).items()}
+        if sites.crs:
+            attrs["crs_wkt"] = sites.crs
+        yield coordinate(f"{group}{name}", dims, values, **attrs)
     if sites.names is not None:
         yield coordinate(f"{group}site_name", dims, sites.names, long_name="name of the site")
     if scenario.classes[0].name:
@@ -39,31 +44,38 @@ def site_coordinates(scenario: Scenario, group: str = "") -> Iterator[StoredArra
 
 
 def time_coordinates(study: Study) -> Iterator[StoredArray]:
-    """Dates, if all scenarios have the same. Otherwise days since the start, and each scenario's own times."""
+    """The output's times: dates if all scenarios have the same, and otherwise days, with each scenario's own times."""
     periods = [(scenario.weather.start, scenario.times) for scenario in study.scenarios.values() if scenario.weather]
     start, longest = max(periods, key=lambda period: (len(period[1]), period[1][-1]))
     if all(began == start and np.array_equal(times, longest) for began, times in periods):
         yield days_or_dates("time", ("time",), longest, start)
         return
     yield days_or_dates("time", ("time",), longest, None)
-    dims, shape = tuple(axis.name for axis in study.axes), [len(axis.labels) for axis in study.axes]
+
+    dims = tuple(axis.name for axis in study.axes)
+    shape = [len(axis.labels) for axis in study.axes]
     elapsed = np.array([np.pad(times, (0, len(longest) - len(times)), constant_values=np.nan) for _, times in periods])
-    yield coordinate("elapsed", (*dims, "time"), elapsed.reshape(*shape, -1), long_name="time since start", units="d")
-    if start is not None and all(began is not None for began, _ in periods):
-        days = np.array([(began - start) / np.timedelta64(1, "D") for began, _ in periods if began is not None])
-        yield days_or_dates("start", dims, days.reshape(shape), start)
+    yield days_or_dates("elapsed", (*dims, "time"), elapsed.reshape(*shape, -1), None)
+    starts = [began for began, _ in periods if began is not None]
+    if start is not None and len(starts) == len(periods):
+        yield days_or_dates("start", dims, days_since(start, starts).reshape(shape), start)
 
 
 def days_or_dates(path: str, dims: tuple[str, ...], days: Array, start: np.datetime64 | None) -> StoredArray:
+    """A coordinate of times, given as days since ``start``: as CF's dates, or as those days if there is no start."""
     if start is None:
         return coordinate(path, dims, days, long_name="time since start", units="d")
-    milliseconds = np.round(days * 86_400_000).astype(np.int64)
-    unit, count = ("milliseconds", milliseconds) if (milliseconds % 1000).any() else ("seconds", milliseconds // 1000)
+    milliseconds = to_milliseconds(days)
+    if (milliseconds % 1000).any():
+        unit, count = "milliseconds", milliseconds
+    else:
+        unit, count = "seconds", milliseconds // 1000
     units = f"{unit} since {np.datetime_as_string(start, 'ms').removesuffix('.000')}"
     return coordinate(path, dims, count, long_name=path.rpartition("/")[2], units=units, calendar="proleptic_gregorian")
 
 
 def depth_coordinate(depths: Array) -> StoredArray:
+    """The output's depths (cm)."""
     return coordinate("depth", ("depth",), depths, long_name="depth below the surface", units="cm", positive="down")
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, StrictBool, StrictInt, field_validator, model_validator
 
+from soilens.column.observables import THETA, Observable
 from soilens.errors import InputError, ParameterError
 from soilens.schema.files import FileTable
 from soilens.schema.numbers import Attribute, Number, Random, Varies
@@ -11,11 +12,13 @@ from soilens.schema.table import Days, Pure, Table, to_number
 from soilens.units import convert
 from soilens.weather.keys import Moment
 
-MAX_SD = 0.5
+_LOWEST_SCORE = -8.0  # in sd: no draw or chain goes lower
 
 
 def to_span(depth: Any) -> tuple[float, float]:
-    ends = [to_number(end, "cm") for end in (depth if isinstance(depth, list | tuple) else [depth, depth])]
+    """The top and bottom (cm) of a depth, or of a pair of depths. Each is a number, or text with a unit."""
+    given = depth if isinstance(depth, list | tuple) else [depth, depth]
+    ends = [to_number(end, "cm") for end in given]
     if len(ends) != 2 or not 0 <= ends[0] <= ends[1]:
         raise InputError(f"must be a depth of 0 or more, or an interval such as [0, 5], not {depth!r}")
     return ends[0], ends[1]
@@ -25,15 +28,23 @@ Span = Annotated[tuple[float, float], PlainValidator(to_span)]
 """The top and bottom (cm) of what a sensor sees; they are equal for a point."""
 
 
-def check_setting(key: str, setting: Number | None, *, positive: bool = True, zero: bool = False) -> None:
-    """Refuse what cannot be a single number of a prior or of the errors, either fixed or inferred."""
-    if isinstance(setting, Attribute) or (isinstance(setting, Random) and setting.field):
+def require_one_value(key: str, number: Number | None) -> None:
+    """Refuse a number of a prior or of the errors that would differ between sites. It may be fixed or inferred."""
+    if isinstance(number, Attribute) or (isinstance(number, Random) and number.field):
         raise ParameterError(key, "is the same at all sites: give a number, or a distribution without a field")
-    if isinstance(setting, Random):
-        if positive and not setting.build().from_score(-8.0) >= 0:
+
+
+def require_one_positive_value(key: str, number: Number | None, *, may_be_zero: bool = False) -> None:
+    """As `require_one_value`, and refuse also a number or a distribution that reaches below 0."""
+    require_one_value(key, number)
+    if isinstance(number, Random):
+        if not number.build().from_score(_LOWEST_SCORE) >= 0:
             raise ParameterError(key, "must stay above 0: use a lognormal distribution, or give it a min")
-    elif positive and setting is not None and (setting < 0 or (setting == 0 and not zero)):
-        raise ParameterError(key, f"must be {'0 or more' if zero else 'above 0'}, not {setting:g}")
+    elif isinstance(number, int | float):
+        if may_be_zero and number < 0:
+            raise ParameterError(key, f"must be 0 or more, not {number:g}")
+        if not may_be_zero and number <= 0:
+            raise ParameterError(key, f"must be above 0, not {number:g}")
 
 
 class PlacedTable(FileTable):
@@ -55,6 +66,8 @@ class HoldOutTable(Table):
 
 
 class ObservationsTable(PlacedTable):
+    """A file of observations, the columns to read from it, and their errors. docs/inversion.md has each key."""
+
     time: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     time_unit: str | None = None
     shift: Days = 0.0
@@ -72,6 +85,19 @@ class ObservationsTable(PlacedTable):
     white_sd: Annotated[Number, Varies("")] = 0.0
     hold_out: HoldOutTable = HoldOutTable()
 
+    @property
+    def observable(self) -> Observable:
+        """What is observed."""
+        return THETA
+
+    @property
+    def value_columns(self) -> list[str]:
+        """The file's columns of observed values: one for each of the ``sensors``, or else a single one."""
+        if self.sensors:
+            return list(self.sensors)
+        name = self.observable.name
+        return [getattr(self, name, None) or name]
+
     @field_validator("time", mode="before")
     @classmethod
     def _one_or_more(cls, columns: Any) -> Any:
@@ -79,16 +105,29 @@ class ObservationsTable(PlacedTable):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        for key in ("sd", "correlation_time", "offset_sd", "white_sd"):
-            check_setting(key, getattr(self, key), zero=key != "sd")
-        for key in ("sd", "offset_sd", "white_sd"):
-            if isinstance(size := getattr(self, key), float) and size > (1 if self.relative else MAX_SD):
-                raise ParameterError(key, f'is a fraction, and {size:g} is too large; for percent write "{size:g} %"')
-        for key, unit in (("time_unit", "d"), ("depth_unit", "cm"), ("unit", "")):
+        self._check_errors()
+        for key, unit in (("time_unit", "d"), ("depth_unit", "cm"), ("unit", self.observable.unit)):
             try:
                 convert(1.0, getattr(self, key) or unit, unit)
             except InputError as error:
                 raise ParameterError(key, f"is not usable: {error}") from None
-        for key in self.given("depth", "top", "bottom", "theta", "depth_unit") if self.sensors else ():
-            raise ParameterError(key, "does not apply with sensors, which gives each column of moisture its depth")
+        needless = list(self.given("depth", "top", "bottom", "theta", "depth_unit"))
+        if self.sensors and needless:
+            raise ParameterError(
+                needless[0], "does not apply with sensors, which gives each column of moisture its depth"
+            )
         return self
+
+    def _check_errors(self) -> None:
+        require_one_positive_value("sd", self.sd)
+        for key in ("correlation_time", "offset_sd", "white_sd"):
+            require_one_positive_value(key, getattr(self, key), may_be_zero=True)
+        largest = 1 if self.relative else self.observable.largest_sd
+        for key in ("sd", "offset_sd", "white_sd"):
+            size = getattr(self, key)
+            if isinstance(size, float) and size > largest:
+                if self.relative or self.observable.is_fraction:
+                    raise ParameterError(
+                        key, f'is a fraction, and {size:g} is too large; for percent write "{size:g} %"'
+                    )
+                raise ParameterError(key, f"is in {self.observable.unit}, and {size:g} is too large")

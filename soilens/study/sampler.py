@@ -8,7 +8,7 @@ from soilens.errors import ParameterError
 from soilens.mcmc import Method
 from soilens.schema.numbers import Number, Varies
 from soilens.schema.table import Pure, Table
-from soilens.study.observations import PlacedTable, check_setting
+from soilens.study.observations import PlacedTable, require_one_positive_value, require_one_value
 
 _WARMUP = {"hmc": 200, "pcn": 2000, "random_walk": 2000, "independence": 500}
 
@@ -22,7 +22,11 @@ class MeasuredTable(PlacedTable):
 
 
 class PriorTable(Table):
-    """``length`` is one for both axes or one for each. It and the moments replace those of the distribution."""
+    """What an inversion adds to one parameter's distribution.
+
+    ``length`` (m; one for both axes, or one for each), ``log_mean`` and ``log_sd`` replace those of the distribution,
+    and are inferred if they have a distribution themselves.
+    """
 
     shared: StrictBool = False
     length: Annotated[tuple[Annotated[Number, Varies("m")], ...], Field(min_length=1, max_length=2)] | None = None
@@ -38,13 +42,15 @@ class PriorTable(Table):
     @model_validator(mode="after")
     def _usable(self) -> Self:
         for length in self.length or ():
-            check_setting("length", length)
-        check_setting("log_mean", self.log_mean, positive=False)
-        check_setting("log_sd", self.log_sd)
+            require_one_positive_value("length", length)
+        require_one_value("log_mean", self.log_mean)
+        require_one_positive_value("log_sd", self.log_sd)
         return self
 
 
 class SamplerTable(Table):
+    """How many chains to run, for how long and by which method. docs/inversion.md has each key."""
+
     chains: Annotated[StrictInt, Field(gt=0, le=1024)] = 4
     draws: Annotated[StrictInt, Field(gt=0, le=10_000_000)] = 1000
     warmup: Annotated[StrictInt, Field(ge=0, le=10_000_000)] | None = None

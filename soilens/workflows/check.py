@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from soilens.arrays import Array
 from soilens.column.solution import Status
 from soilens.declaration import keys_of
 from soilens.engine.planning import batch_columns, in_bytes, plan
@@ -18,12 +19,25 @@ from soilens.study.study import Study, StudySource, load
 
 _TRIAL_COLUMNS = 64
 _TRIAL_SECONDS = 0.5
-_LISTED = 12
+_TRIAL_SHARES = (1 / 1000, 1 / 30, 1.0)  # of the period, tried in turn until one takes long enough to time
+_LISTED = 12  # weathers or classes
 
 
 @dataclass(frozen=True)
 class Check:
-    """How a study was read, by heading; its size before compression (bytes); and its CPU time, from a short trial."""
+    """How a study was read, and what running it would take. Print it to read it.
+
+    Attributes
+    ----------
+    sections
+        Lines of text, by heading.
+    columns
+        The number of columns in its ensemble.
+    size
+        Bytes of that ensemble's store, before compression.
+    cpu_seconds
+        The time that those columns would take on one core, from a short trial.
+    """
 
     sections: dict[str, list[str]]
     columns: int
@@ -34,10 +48,40 @@ class Check:
         return "\n".join("\n  ".join([heading, *lines]) for heading, lines in self.sections.items() if lines)
 
 
+@dataclass(frozen=True)
+class _Trial:
+    """The CPU ``seconds`` that one column takes, and how many columns were ``tried`` and ``failed``."""
+
+    seconds: float
+    tried: int
+    failed: int
+
+
 def check(study: StudySource) -> Check:
-    """Read and validate a study without running it. Raises `InputError` for anything that a run would refuse."""
+    """Read and validate a study, and time a few of its columns, without running it.
+
+    Parameters
+    ----------
+    study
+        A TOML file, a dictionary of the same keys, or the result of `soilens.load`.
+
+    Returns
+    -------
+    Check
+        How the study was read, with its size in bytes and its time in CPU seconds.
+
+    Raises
+    ------
+    InputError
+        For anything that a run would refuse.
+
+    Examples
+    --------
+    >>> print(soilens.check("hupsel.toml"))
+    """
     loaded = load(study)
-    scenario, layout = loaded.first, plan(loaded)
+    scenario = loaded.first
+    size = plan(loaded).size
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     sections = {
         "Study": _outline(loaded),
@@ -45,61 +89,75 @@ def check(study: StudySource) -> Check:
     }
     for index, soil in enumerate(scenario.classes[:_LISTED]):
         share = scenario.sites.area[scenario.class_of == index].sum() / scenario.sites.area.sum()
-        sections[f"Class {soil.name} ({share:.1%} of the area)" if soil.name else "Column"] = _column(soil)
-    seconds, failed, tried = _trial(loaded)
+        heading = f"Class {soil.name} ({share:.1%} of the area)" if soil.name else "Column"
+        sections[heading] = _describe_class(soil)
+
+    trial = _try_columns(loaded)
+    cpu_seconds = trial.seconds * loaded.columns
     if loaded.is_inversion:
-        from soilens.inversion.run import describe_inversion
+        from soilens.inversion.description import describe_inversion  # an ensemble has no need of the samplers
 
         sections["Inversion"] = describe_inversion(loaded)
-        sections["Estimate"] = [f"{in_words(seconds)} of one core for each column that is solved"]
+        sections["Estimate"] = [f"{in_words(trial.seconds)} of one core for each column that is solved"]
     else:
-        sections["Estimate"] = [
-            f"about {in_words(seconds * loaded.columns)} of one core, from a trial of {tried} columns"
-            + (f", of which {failed} failed" if failed else ""),
-            f"{in_bytes(layout.size)} before compression",
-        ]
-    return Check(sections, loaded.columns, layout.size, seconds * loaded.columns)
+        duration = f"about {in_words(cpu_seconds)} of one core, from a trial of {trial.tried} columns"
+        if trial.failed:
+            duration += f", of which {trial.failed} failed"
+        sections["Estimate"] = [duration, f"{in_bytes(size)} before compression"]
+    return Check(sections, loaded.columns, size, cpu_seconds)
 
 
 def _outline(study: Study) -> list[str]:
-    scenario, table = study.first, study.table
+    """Lines on the study's title, how many columns it has, and what it stores."""
+    scenario = study.first
+    lines = [study.table.title] if study.table.title else []
     counts = [f"{len(axis.labels)} values of {axis.name}" for axis in study.axes]
-    counts += [f"{len(scenario.sites):,} sites"] * study.has_sites
-    lines = [table.title] * bool(table.title)
+    if study.has_sites:
+        counts.append(f"{len(scenario.sites):,} sites")
     if study.is_inversion:
         return [*lines, f"an inversion of {' x '.join(counts) or 'one column'}, by the {scenario.solver} solver"]
-    counts.append(f"{table.members:,} member{'s' * (table.members > 1)}")
+    counts.append("1 member" if study.table.members == 1 else f"{study.table.members:,} members")
     lines.append(f"{' x '.join(counts)} = {study.columns:,} columns, by the {scenario.solver} solver")
+
     series = [name for name, variable in study.variables.items() if variable.dims]
-    where = [f"{len(scenario.times):,} times"] * bool(len(scenario.times))
-    where += [f"{len(scenario.depths)} depths"] * bool(len(scenario.depths))
-    return lines + [f"stores {', '.join(series)} at {' and '.join(where)}"] * bool(series)
+    if series:
+        where = []
+        if len(scenario.times):
+            where.append(f"{len(scenario.times):,} times")
+        if len(scenario.depths):
+            where.append(f"{len(scenario.depths)} depths")
+        lines.append(f"stores {', '.join(series)} at {' and '.join(where)}")
+    return lines
 
 
-def _column(soil: SoilClass) -> list[str]:
+def _describe_class(soil: SoilClass) -> list[str]:
+    """A line for the fixed numbers of each layer, and one for each number that varies."""
     lines = []
     for name, layer in soil.table.layers.items():
-        fixed = {key: number_at(layer, (key,)) for key in ("top", *keys_of(MODELS[layer.model]))}
-        shown = [
-            f"{key} {value:.5g}" for key, value in fixed.items() if isinstance(value, float) and not np.isnan(value)
-        ]
-        lines.append(f"layer {name} ({layer.model}, in cm and days): {', '.join(shown)}")
+        fixed = []
+        for key in ("top", *keys_of(MODELS[layer.model])):
+            value = number_at(layer, (key,))
+            if isinstance(value, float) and not np.isnan(value):
+                fixed.append(f"{key} {value:.5g}")
+        lines.append(f"layer {name} ({layer.model}, in cm and days): {', '.join(fixed)}")
     families = {parameter.family: parameter for parameter in soil.parameters.values()}
-    return lines + [f"{name}: {_source(parameter)}" for name, parameter in families.items()]
+    return lines + [f"{name}: {_describe_parameter(parameter)}" for name, parameter in families.items()]
 
 
-def _source(parameter: Parameter) -> str:
+def _describe_parameter(parameter: Parameter) -> str:
     if parameter.distribution is None:
         return f"from the sites' {parameter.attribute}"
     low, median, high = parameter.distribution.quantile([0.05, 0.5, 0.95])
     text = f"median {median:.4g}, 5-95% from {low:.4g} to {high:.4g} {parameter.unit}".rstrip()
     if field := parameter.covariance:
         text += f"; a field, {field.kind} with lengths {field.length[0]:g} and {field.length[1]:g} m"
-    return text + "; drawn for each slice" * (parameter.slice_depth is not None)
+    if parameter.slice_depth is not None:
+        text += "; drawn for each slice"
+    return text
 
 
-def _trial(study: Study) -> tuple[float, int, int]:
-    """CPU seconds for one column, and the columns that failed of those tried. A long run is tried in part."""
+def _try_columns(study: Study) -> _Trial:
+    """Solve a few columns from all over the first scenario. Of a long run, only the first part is solved."""
     compile_solvers(study)
     scenario = study.first
     count = max(min(_TRIAL_COLUMNS, batch_columns(study), study.columns), scenario.together)
@@ -107,15 +165,19 @@ def _trial(study: Study) -> tuple[float, int, int]:
     members = np.arange(min(max(count // len(sites), 1), study.table.members))
     values = {name: drawn.ravel() for name, drawn in scenario.draw(members, sites).items()}
     sites = np.tile(sites, len(members))
-    for share in (1 / 1000, 1 / 30, 1):
+    for share in _TRIAL_SHARES:
         began = time.process_time()
         status = scenario.solve(values, sites, times=_first_part(scenario, share), variables=study.variables).status
         seconds = time.process_time() - began
-        if seconds > _TRIAL_SECONDS and share > 1 / 1000:  # the first call also loads the kernels
+        if seconds > _TRIAL_SECONDS and share != _TRIAL_SHARES[0]:  # the first call also loads the kernels
             break
-    return seconds / share / len(sites), int(np.sum(status != Status.SOLVED)), len(sites)
+    return _Trial(seconds / share / len(sites), tried=len(sites), failed=int(np.sum(status != Status.SOLVED)))
 
 
-def _first_part(scenario: Scenario, share: float) -> np.ndarray:
+def _first_part(scenario: Scenario, share: float) -> Array:
+    """The output's times (days), ending after a share of the period."""
     times = scenario.times
-    return np.append(times[times < times[-1] * share], times[-1] * share) if len(times) else times
+    if not len(times):
+        return times
+    end = times[-1] * share
+    return np.append(times[times < end], end)

@@ -7,8 +7,9 @@ from soilens.study.study import Study
 
 
 def execute(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
+    """Create, resume or extend a study's store. ``block_size`` is the columns or draws of a task in a new one."""
     if study.is_inversion:
-        from soilens.inversion.run import run_inversion
+        from soilens.inversion.run import run_inversion  # an ensemble has no need of the samplers
 
         run_inversion(study, location, resources, block_size)
     else:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.clock import dates_after
 from soilens.column.forcing import RATES
-from soilens.column.solution import Status
+from soilens.column.solution import status_attributes
 from soilens.engine.planning import MAX_BLOCK_BYTES, column_bytes, in_bytes
 from soilens.errors import InputError, suggest
-from soilens.study.study import load
+from soilens.study.study import Study, load
 
 
 def simulate(
@@ -35,42 +36,65 @@ def simulate(
         The keys of a study's ``[forcing]``; or a DataFrame, indexed by date, whose columns are any of
         ``precipitation``, ``potential_evaporation`` and ``potential_transpiration`` in cm/d.
     interval, depths, solver
-        As in a study's ``[output]`` and ``[solver]``.
+        As in a study's ``[output]`` and ``[solver]``. Bare numbers are in days and cm.
+    members, seed
+        How many draws to solve of the numbers that have a distribution, and the seed of those draws.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of a store, in cm and days. It has the dimension ``member`` only if there are several.
 
     Examples
     --------
     >>> column = {"depth": 100, "initial": {"head": -200}, "soil": soilens.texture("loam")}
     >>> soilens.simulate(column, {"days": 10, "precipitation": "5 mm/d"}, depths=[10]).theta
     """
+    output: dict[str, Any] = {"depths": list(depths)}
+    if interval is not None:
+        output["interval"] = interval
+    tables = _column_and_layers(column) | {"output": output, "solver": solver or {}, "forcing": _forcing_table(forcing)}
+    study = load(tables | {"members": members, "seed": seed})
+    size = members * column_bytes(study)
+    if size > MAX_BLOCK_BYTES:
+        raise InputError(f"these results would take {in_bytes(size)} of memory; soilens.run writes them to a store")
+    results = _solve(study)
+    return results if members > 1 else results.isel(member=0, drop=True)
+
+
+def _solve(study: Study) -> xr.Dataset:
+    """Every member of a study that has one site and no sweep."""
+    scenario = study.first
+    members = np.arange(study.table.members)
+    drawn = {name: draw[:, 0] for name, draw in scenario.draw(members, np.zeros(1, np.int64)).items()}
+    outcome = scenario.solve(drawn, np.zeros(len(members), np.int64), variables=study.variables)
+
+    results = xr.Dataset({"status": ("member", outcome.status, status_attributes())}, {"member": members})
+    for name, variable in study.variables.items():
+        results[name] = (("member", *variable.dims), outcome.values[name], variable.attributes)
+    for name, parameter in scenario.parameters.items():
+        results[name] = ("member", drawn[name], {"units": parameter.unit, "study_key": parameter.key})
+    if scenario.weather and scenario.weather.start is not None:
+        dates = pd.DatetimeIndex(dates_after(scenario.weather.start, scenario.times))
+        results["time"] = dates.as_unit("ns")  # as xarray reads them from a store
+    elif scenario.weather:
+        results["time"] = ("time", scenario.times, {"units": "d"})
+    if len(scenario.depths):
+        results["depth"] = ("depth", scenario.depths, {"units": "cm", "positive": "down"})
+    return results
+
+
+def _column_and_layers(column: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's ``[column]`` and ``[layers]``, from the argument that holds both."""
     keys = dict(column)
     layers = keys.pop("layers", None) or [{"top": 0, "soil": keys.pop("soil", None)}]
     if not isinstance(layers, Mapping):
         layers = {f"layer{number}": layer for number, layer in enumerate(layers, start=1)}
-    output = {"depths": list(depths)} | ({} if interval is None else {"interval": interval})
-    tables = {"column": keys, "layers": layers, "output": output, "solver": solver or {}, "forcing": _as_table(forcing)}
-    study = load(tables | {"members": members, "seed": seed})
-    if (size := members * column_bytes(study)) > MAX_BLOCK_BYTES:
-        raise InputError(f"these results would take {in_bytes(size)} of memory; soilens.run writes them to a store")
-
-    scenario = study.first
-    drawn = {name: draw[:, 0] for name, draw in scenario.draw(np.arange(members), np.zeros(1, np.int64)).items()}
-    outcome = scenario.solve(drawn, np.zeros(members, np.int64), variables=study.variables)
-    flags = {"flag_values": [int(flag) for flag in Status], "flag_meanings": " ".join(f.name.lower() for f in Status)}
-    results = xr.Dataset({"status": ("member", outcome.status, flags)}, {"member": np.arange(members)})
-    for name, variable in study.variables.items():
-        described = {"long_name": variable.long_name, "units": variable.units}
-        results[name] = (("member", *variable.dims), outcome.values[name], described)
-    for name, parameter in scenario.parameters.items():
-        results[name] = ("member", drawn[name], {"units": parameter.unit, "study_key": ".".join(parameter.path)})
-    if scenario.weather:
-        start, elapsed = scenario.weather.start, pd.to_timedelta(scenario.times, "D").round("ms")
-        results["time"] = ("time", scenario.times, {"units": "d"}) if start is None else pd.Timestamp(start) + elapsed
-    if depths:
-        results["depth"] = ("depth", scenario.depths, {"units": "cm", "positive": "down"})
-    return results if members > 1 else results.isel(member=0, drop=True)
+    return {"column": keys, "layers": layers}
 
 
-def _as_table(forcing: Mapping[str, Any] | pd.DataFrame | None) -> Any:
+def _forcing_table(forcing: Mapping[str, Any] | pd.DataFrame | None) -> Mapping[str, Any] | None:
+    """A study's ``[forcing]``, from that table itself or from a DataFrame of rates."""
     if not isinstance(forcing, pd.DataFrame):
         return forcing
     for name in forcing.columns:

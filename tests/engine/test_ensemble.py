@@ -34,7 +34,7 @@ def test_xarray_alone_opens_the_store_as_the_contract_says(store):
     assert results.status.flag_meanings.split()[:2] == ["not_run", "solved"]
     assert (results.status == 1).all()
     assert json.loads(results.study)["layers"]["A"]["k_s"] == 33.7
-    assert (results.soilens_format, results.soilens_version) == (1, soilens.__version__)
+    assert (results.soilens_format, results.soilens_version) == (2, soilens.__version__)
 
 
 def test_stored_fluxes_balance_stored_water_and_the_rain(store):

@@ -21,7 +21,7 @@ def test_places_times_and_gaps(tmp_path):
     assert data.site.tolist() == [0, 29, 7]
     assert data.time.tolist() == [0.25, 14, 1.5]
     assert data.span[:, 0].tolist() == [10, 30, 10]
-    assert data.theta == pytest.approx([0.315, 0.29, 0.3])
+    assert data.values == pytest.approx([0.315, 0.29, 0.3])
     assert data.notes == ("1 gaps in moisture.csv are skipped",)
 
 
@@ -33,7 +33,7 @@ def test_a_column_for_each_sensor_and_elapsed_time():
         observations__sensors={"a": [0, "0.05 m"], "b": 40},
         observations__shift="6 h",
     )
-    assert data.theta.tolist() == [0.3, 0.2, 0.25]
+    assert data.values.tolist() == [0.3, 0.2, 0.25]
     assert data.time.tolist() == [0.75, 0.75, 1.75]
     assert data.span.tolist() == [[0, 5], [40, 40], [40, 40]]
     assert data.sensor.tolist() == [0, 1, 1]
@@ -56,7 +56,7 @@ def test_site_names_that_look_like_formulas_are_written_as_text_and_read_back(tm
 
 def test_rows_outside_can_be_dropped():
     data = read(table(x=[15, -1, 15], time=[1, 1, 99], theta=[0.1, 0.2, 0.3]), observations__outside="drop")
-    assert data.theta.tolist() == [0.1]
+    assert data.values.tolist() == [0.1]
     assert "2 rows outside" in data.notes[0]
 
 

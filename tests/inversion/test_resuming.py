@@ -9,7 +9,7 @@ from inversions import assert_same_draws, inversion
 from studies import ENVIRONMENT, SOILENS, files_of, wait_until
 
 import soilens
-from soilens.inversion.summary import finished
+from soilens.inversion.posterior import finished
 
 ERRORS = {"observations__sd": {"distribution": "lognormal", "mean": 0.01, "cv": 0.5}}
 

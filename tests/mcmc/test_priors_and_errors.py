@@ -5,8 +5,9 @@ import pytest
 from reference import values
 from scipy import stats
 
+from soilens.column.observables import THETA
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
-from soilens.mcmc.prior import FieldPrior, Measured, Unknown
+from soilens.mcmc.prior import FieldPrior, Hyperparameter, Measured
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Uniform
 from soilens.sampling.kle import Expansion
@@ -51,7 +52,7 @@ def test_sites_without_observations_are_kriged(kind, terms):
 
 def test_the_basis_is_continuous_in_the_lengths():
     """Eigenvectors as a solver returns them jump by a whole sd along this path."""
-    length, rng = Unknown("length", Uniform(min=1, max=999)), np.random.default_rng(0)
+    length, rng = Hyperparameter("length", Uniform(min=1, max=999)), np.random.default_rng(0)
     observed, weights = np.sort(rng.permutation(400)[:62]), rng.standard_normal(62)
     field = FieldPrior(covariance=Covariance("gaussian", (1, 1)), x=X, y=Y, observed=observed, lengths=(length, 200.5))
     scores = np.array([field.given({"length": along}).root @ weights for along in np.linspace(180, 220, 41)])
@@ -62,7 +63,7 @@ def test_the_basis_is_continuous_in_the_lengths():
 def test_errors_have_their_covariance(time, offset, white):
     series, rng = SensorSeries(SENSOR, TIME, np.arange(7)), np.random.default_rng(0)
     errors, (sensor, when) = (
-        ErrorModel(0.02, time, offset, white).given({}, series),
+        ErrorModel(0.02, time, offset, white, observable=THETA).given({}, series),
         (SENSOR[series.rows], TIME[series.rows]),
     )
     lag = np.abs(when[:, None] - when)
@@ -80,7 +81,8 @@ def test_errors_have_their_covariance(time, offset, white):
 
 def test_relative_errors_keep_the_mean_and_have_the_stated_spread():
     count = 40_000
-    errors = ErrorModel(0.3, relative=True).given({}, SensorSeries(np.arange(count), np.zeros(count), np.arange(count)))
+    series = SensorSeries(np.arange(count), np.zeros(count), np.arange(count))
+    errors = ErrorModel(0.3, relative=True, observable=THETA).given({}, series)
     observed = errors.disturb(np.full(count, 0.2), np.random.default_rng(0))
     assert (observed.mean(), observed.std()) == pytest.approx((0.2, 0.06), abs=0.001)
     white = errors.whiten(errors.residual(observed, np.full(count, 0.2))[0])

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from soilens.column.observables import THETA
 from soilens.mcmc.diagnostics import effective_size, geweke, rhat
 from soilens.mcmc.laplace import find_mode
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
-from soilens.mcmc.prior import FieldPrior, Measured, PlainPrior, Unknown
+from soilens.mcmc.prior import FieldPrior, Hyperparameter, Measured, PlainPrior
 from soilens.mcmc.samplers import Sampler
 from soilens.mcmc.surrogates import Tangent
 from soilens.mcmc.target import InverseModel
@@ -30,7 +31,7 @@ def slow(*arguments):
 
 def model_of(prior, sd, data=DATA, site=SITE):
     series = SensorSeries(np.arange(data.size), np.zeros(data.size), np.arange(data.size))
-    return InverseModel((prior,), ErrorModel(sd), data, site, series, series)
+    return InverseModel((prior,), ErrorModel(sd, observable=THETA), data, site, series, series)
 
 
 def run(model, surrogate, method, steps, **options):
@@ -69,7 +70,7 @@ def test_each_sampler_gives_the_linear_gaussian_posterior(method, steps):
 
 
 @pytest.mark.parametrize("method", ["independence", "random_walk"])
-def test_the_papers_samplers_count_the_prior_once_and_repeat_rejected_states(method):
+def test_the_samplers_of_das_et_al_count_the_prior_once_and_repeat_rejected_states(method):
     """Their misprinted forms give a mean of 0.33, 0.42 or 0.67 here."""
     one = np.zeros(1, int)
     model, line = (
@@ -115,7 +116,7 @@ def test_length_variance_and_error_are_inferred_with_measured_values(method, ste
         LogNormal(log_mean=0, log_sd=0.4),
         LogNormal(log_mean=-0.3, log_sd=0.3),
     ]
-    length, scale, sd = (Unknown(name, prior) for name, prior in zip("abc", priors, strict=True))
+    length, scale, sd = (Hyperparameter(name, prior) for name, prior in zip("abc", priors, strict=True))
     measured = Measured(np.array([1, 4]), np.array([1.8, -1.5]), np.array([0.0, 0.3]))
     field = replace(FIELD, lengths=(length, length), sd=scale, measured=measured)
     design, data = np.vstack([DESIGN, np.eye(5)[measured.sites]]), np.append(DATA, measured.scores)
@@ -136,7 +137,7 @@ def test_length_variance_and_error_are_inferred_with_measured_values(method, ste
 
 @pytest.mark.slow
 def test_the_mean_is_inferred():
-    field = replace(FIELD, mean=Unknown("mean", Normal(mean=0, sd=2)))
+    field = replace(FIELD, mean=Hyperparameter("mean", Normal(mean=0, sd=2)))
     joint = np.pad(correlation(80), (0, 1)) + 4
     expected = gaussian_posterior(joint, 0.3, np.pad(DESIGN, ((0, 0), (0, 1))))
     assert_moments(run(model_of(field, 0.3), LINE, "hmc", 1200), *expected[:2])

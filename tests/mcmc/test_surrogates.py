@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from soilens.column.observables import THETA
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.preparation import ObservedColumns, Prepared, prepare
 from soilens.mcmc.prior import PlainPrior
@@ -46,10 +47,12 @@ def prepared_for(solve, truth, sd):
         SensorSeries(np.arange(site.size), 0.0 * site, np.arange(site.size)),
         PlainPrior(truth.size, np.arange(truth.size)),
     )
-    model = InverseModel((prior,), ErrorModel(sd), solve(truth[:, None]).ravel(), site, series, series)
+    model = InverseModel(
+        (prior,), ErrorModel(sd, observable=THETA), solve(truth[:, None]).ravel(), site, series, series
+    )
     columns = ObservedColumns(lambda scores, _: solve(scores), site, probe, np.zeros(truth.size, int))
     return Prepared.from_arrays(
-        {k: np.asarray(v) for k, v in prepare(model, columns, np.random.default_rng(0)).to_arrays().items()}
+        {k: np.asarray(v) for k, v in prepare(model, columns, np.random.default_rng(0)).to_arrays().items()}, THETA
     )
 
 

@@ -94,3 +94,23 @@ def test_a_claim_from_another_machine_holds_only_while_it_is_renewed(store, orig
     monkeypatch.setattr(claims, "LAPSE_SECONDS", 0.3)
     soilens.run(hupsel(), store, workers=1)
     assert files_of(store) == files_of(original)
+
+
+def test_statistics_are_missed_only_once_every_block_is_there(tmp_path):
+    soilens.run(hupsel(70, output__statistics=True, output__variables=["storage"]), tmp_path, workers=1, block_size=1)
+    (tmp_path / "storage_sd/c/0").unlink()
+    assert soilens.verify(tmp_path) == ["storage_sd/c/0 is missing"]
+    for key in ("status/c/1", "moments/storage/c/1/0/0"):
+        (tmp_path / key).unlink()
+    assert soilens.verify(tmp_path) == []
+
+
+def test_the_first_file_of_a_killed_run_is_not_taken_for_a_users(tmp_path, original):
+    left = tmp_path / f"{'0f' * 16}.partial"
+    left.touch()
+    (tmp_path / "download.partial").touch()
+    with pytest.raises(InputError, match="not a soilens store"):
+        soilens.run(hupsel(), tmp_path, workers=1, block_size=8)
+    (tmp_path / "download.partial").unlink()
+    soilens.run(hupsel(), tmp_path, workers=1, block_size=8)
+    assert files_of(tmp_path) == files_of(original)

@@ -1,0 +1,57 @@
+"""How every run begins and ends: check the store, claim it, lay it out, and afterwards tidy up."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from soilens.engine.planning import STORE_LESS, in_bytes
+from soilens.errors import InputError
+from soilens.store import root
+from soilens.store.claim import Claim, claim
+from soilens.store.layout import StoreLayout
+from soilens.store.location import Location
+
+AnyLayout = TypeVar("AnyLayout", bound=StoreLayout)
+_BEST_COMPRESSION = 4
+
+
+@contextmanager
+def writing(
+    location: Location, attributes: root.Attributes, plan: Callable[[root.Attributes | None], AnyLayout]
+) -> Iterator[tuple[Claim, AnyLayout]]:
+    """Hold a store that is ready for a run's results. A store that is refused is left untouched.
+
+    Parameters
+    ----------
+    attributes
+        The root attributes that describe the run's study.
+    plan
+        From the attributes of the existing store, if there is one, to the layout. It raises `InputError` to refuse.
+    """
+    plan(root.matching_attributes(location, attributes))  # before the claim, which is a write
+    with claim(location) as held:
+        layout = plan(root.matching_attributes(location, attributes))  # another run may have come and gone meanwhile
+        root.lay_out(held, attributes, layout)
+        yield held, layout
+        root.remove_partial_files(held)
+
+
+def refuse_fewer(location: Location, stored: int, wanted: int, what: str) -> None:
+    """Refuse to shrink a store. ``what`` is what is counted: members or draws."""
+    if wanted < stored:
+        raise InputError(f"{location} already has {stored:,} {what}; ask for at least as many, or choose another store")
+
+
+def require_space(location: Location, size: float) -> None:
+    """Refuse results of this many bytes where they could not fit, however well they compress."""
+    if not location.is_local:
+        return
+    store = Path(location.url)
+    folder = next(path for path in (store, *store.parents) if path.exists())
+    free = shutil.disk_usage(folder).free
+    if size / _BEST_COMPRESSION > free:
+        raise InputError(
+            f"{location} needs up to {in_bytes(size)}, and its disk has {in_bytes(free)} free. {STORE_LESS}"
+        )

@@ -1,0 +1,94 @@
+"""Say how an inversion's observations, priors and sampler were read, for `soilens check`."""
+
+import numpy as np
+
+from soilens.engine.planning import in_bytes
+from soilens.inversion.planning import plan_inversion
+from soilens.inversion.priors import Inferred
+from soilens.inversion.problem import Inversion
+from soilens.mcmc.likelihood import ErrorModel
+from soilens.mcmc.prior import FieldPrior, FixedOrInferred, Hyperparameter, PlainPrior, Prior
+from soilens.sampling.distributions import LogNormal
+from soilens.study.sampler import SamplerTable
+from soilens.study.study import Study
+
+_LISTED_DEPTHS = 8
+
+
+def describe_inversion(study: Study) -> list[str]:
+    """How the observations, priors and sampler were read, in lines for people."""
+    inversion = Inversion(study)
+    problem = inversion.first
+    lines = [*_describe_observations(inversion), _describe_errors(problem.model.errors)]
+    for item, prior in zip(problem.parameters.inferred, problem.model.priors, strict=True):
+        lines.append(f"{item.name}: {'; '.join(_describe_prior(item, prior, study.has_sites))}")
+    lines.append(_describe_sampler(inversion.sampler))
+    lines.append(f"{in_bytes(plan_inversion(inversion).size)} before compression")
+    return lines
+
+
+def _describe_observations(inversion: Inversion) -> list[str]:
+    data = inversion.data
+    spans = [f"{top:g}" if top == bottom else f"{top:g}-{bottom:g}" for top, bottom in np.unique(data.span, axis=0)]
+    if len(spans) > _LISTED_DEPTHS:
+        spans = [*spans[:_LISTED_DEPTHS], "..."]
+    return [
+        f"{len(data):,} observations ({data.held_out.sum():,} held out) at {inversion.first.observed.size:,} sites and "
+        f"{np.unique(data.time).size:,} times, from day {data.time.min():g} to {data.time.max():g}",
+        f"depths {', '.join(spans)} cm",
+        f"{inversion.observable.name} from {data.values.min():.3f} to {data.values.max():.3f}",
+        *data.notes,
+    ]
+
+
+def _describe_errors(errors: ErrorModel) -> str:
+    parts = [f"{'relative sd' if errors.relative else 'sd'} {_shown(errors.sd)}"]
+    if errors.correlation_time:
+        parts.append(f"correlation time {_shown(errors.correlation_time)} d")
+    if errors.white_sd:
+        parts.append(f"an independent part with sd {_shown(errors.white_sd)}")
+    if errors.offset_sd:
+        parts.append(f"an offset for each sensor with sd {_shown(errors.offset_sd)}")
+    return f"errors: {', '.join(parts)}"
+
+
+def _describe_prior(item: Inferred, prior: Prior, has_sites: bool) -> list[str]:
+    parts = []
+    stated = item.first.distribution
+    if isinstance(stated, LogNormal) and item.has_one_distribution:
+        unit = f" (in {item.first.unit})" if item.first.unit else ""
+        parts.append(f"log mean {stated.log_mean:.3f}{unit}, log variance {stated.log_sd**2:.3f}")
+    if isinstance(prior, PlainPrior):
+        parts.append("one value" if prior.shared or not has_sites else "a value for each site, without correlation")
+    elif isinstance(prior, FieldPrior):
+        parts += _describe_field(item.name, prior)
+    return parts
+
+
+def _describe_field(name: str, field: FieldPrior) -> list[str]:
+    if field.expansion is None:
+        terms = "a field with all its terms, which keep 100% of the variance"
+    else:
+        terms = f"{field.expansion.terms:,} terms keep {field.expansion.energy:.1%} of the variance"
+        if field.remainder and field.expansion.terms < field.x.size:
+            terms += ", and the rest is added at each site"
+    parts = [terms]
+    if field.measured.sites.size:
+        parts.append(f"conditioned on {field.measured.sites.size:,} measured values")
+    for number in dict.fromkeys(field.numbers):  # one length may serve both axes
+        if isinstance(number, Hyperparameter):
+            parts.append(f"{number.name.removeprefix(name + '_')} {_shown(number)}")
+    return parts
+
+
+def _describe_sampler(sampler: SamplerTable) -> str:
+    warmup = f"{sampler.warmup_steps:,} steps of warm-up"
+    apart = f", {sampler.thin} steps apart" if sampler.thin > 1 else ""
+    return f"{sampler.chains} chains of {sampler.method}: {warmup}, then {sampler.draws:,} draws{apart}"
+
+
+def _shown(number: FixedOrInferred) -> str:
+    if not isinstance(number, Hyperparameter):
+        return f"{number:g}"
+    low, high = number.distribution.quantile([0.05, 0.95])
+    return f"inferred (prior 5-95% from {low:.3g} to {high:.3g})"

@@ -1,0 +1,55 @@
+"""Open an inversion's results, and cut them to the draws that are finished."""
+
+from typing import TypeAlias, cast
+
+import numpy as np
+import xarray as xr
+
+from soilens.errors import InputError
+from soilens.store import reading
+from soilens.store.location import StoreSource
+
+PosteriorSource: TypeAlias = "StoreSource | xr.DataTree | xr.Dataset"
+"""An inversion's store, or what `soilens.open` gave for it."""
+_GROUPS_WITH_DRAWS = ("posterior", "sample_stats", "posterior_predictive")
+
+
+def open_posterior(results: PosteriorSource) -> xr.DataTree:
+    """An inversion's results, cut to its `finished` draws, of which there must be some."""
+    if isinstance(results, xr.DataTree | xr.Dataset):
+        opened, name = results, "the results"
+    else:
+        opened, name = reading.open(results), str(results)
+    if not isinstance(opened, xr.DataTree):
+        raise InputError(f"{name} is an ensemble, and not an inversion")
+    tree = finished(opened)
+    if not tree["posterior"].sizes["draw"]:
+        raise InputError(f"{name} has no finished draws yet; run its study to the end")
+    return tree
+
+
+def finished(tree: xr.DataTree) -> xr.DataTree:
+    """The tree with only the first draws, which every chain has written."""
+    status = array_at(tree, "sample_stats/status")
+    written = (status == 1).all([dim for dim in status.dims if dim != "draw"]).values
+    count = len(written) if written.all() else int(np.argmin(written))
+    groups = {name: node.to_dataset() for name, node in tree.children.items()}
+    for name in _GROUPS_WITH_DRAWS:
+        kept = int((groups[name].draw < count).sum())  # predictions may have only some of the draws
+        groups[name] = groups[name].isel(draw=slice(kept))
+    return xr.DataTree.from_dict({"/": tree.to_dataset(), **groups})
+
+
+def sweep_axes(tree: xr.DataTree) -> list[str]:
+    """The names of the axes of an inversion's sweep."""
+    return [str(dim) for dim in array_at(tree, "sample_stats/status").dims[:-2]]
+
+
+def observed_name(tree: xr.DataTree) -> str:
+    """The name of what was observed, such as ``theta``."""
+    return str(next(iter(tree["observed_data"].data_vars)))
+
+
+def array_at(tree: xr.DataTree, path: str) -> xr.DataArray:
+    """The array at a path, such as ``posterior/A_k_s``."""
+    return cast(xr.DataArray, tree[path])

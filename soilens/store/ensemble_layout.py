@@ -1,0 +1,146 @@
+"""The arrays of an ensemble's store, and the blocks of columns that own their chunks."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from soilens.column.solution import status_attributes
+from soilens.column.variables import Variable
+from soilens.errors import InputError
+from soilens.store import coordinates
+from soilens.store.arrays import ChunkIndex, StoredArray
+from soilens.store.layout import STATUS_PATHS, StoreLayout, coordinates_attribute, refuse_clashes
+from soilens.study.study import Study
+
+STATUS = STATUS_PATHS["ensemble"]
+MOMENTS = ("count", "mean", "squares", "min", "max")
+"""What a block keeps of a series when only statistics are stored; squares are summed about the mean."""
+STATISTICS = ("mean", "sd", "min", "max")
+"""What the moments of all blocks are merged into."""
+_MOMENTS_GROUP = "moments"
+
+
+@dataclass(frozen=True)
+class Block:
+    """The columns of one task. ``chunk`` is its index along the sweep, member and site axes of every array."""
+
+    scenario: tuple[int, ...]
+    members: range
+    sites: range
+    chunk: ChunkIndex
+
+    @property
+    def columns(self) -> int:
+        return len(self.members) * len(self.sites)
+
+
+class EnsembleLayout(StoreLayout):
+    """The arrays of an ensemble, cut into blocks of ``block_shape`` members and sites.
+
+    Attributes
+    ----------
+    results
+        By name, every array but the status that has a value for each column.
+    moments, statistics
+        By variable, where statistics over members replace the members: each block's part, and the merged arrays.
+    """
+
+    def __init__(self, study: Study, block_shape: tuple[int, int]) -> None:
+        self.block_shape = block_shape
+        members, sites = block_shape
+        sizes = {
+            "member": study.table.members,
+            "member_block": math.ceil(study.table.members / members),
+            "site": len(study.first.sites),
+            "time": max(len(scenario.times) for scenario in study.scenarios.values()),
+            "depth": len(study.first.depths),
+            "moment": len(MOMENTS),
+        }
+        super().__init__(study, sizes, chunks={"member": members, "member_block": 1, "site": sites})
+        self._site = ("site",) if study.has_sites else ()
+        self._coordinates = list(self._all_coordinates())
+
+        self.status = self._labelled(STATUS, ("member", *self._site), status_attributes(), "int8")
+        self.results: dict[str, StoredArray] = {}
+        self.moments: dict[str, StoredArray] = {}
+        self.statistics: dict[str, dict[str, StoredArray]] = {}
+        for name, variable in study.variables.items():
+            if variable.dims and study.table.output.statistics:
+                self._add_statistics(name, variable)
+            else:
+                self.results[name] = self._labelled(name, ("member", *self._site, *variable.dims), variable.attributes)
+
+        parameters = {name: p for scenario in study.scenarios.values() for name, p in scenario.parameters.items()}
+        self._check_names([*parameters, *(array.path for array in self.arrays())])
+        for name, parameter in parameters.items():
+            units = coordinates.cf_units(parameter.unit)
+            attrs = {"long_name": parameter.key, "units": units, "study_key": parameter.key}
+            self.results[name] = self._labelled(name, ("member", *self._site), attrs)
+
+    def arrays(self) -> list[StoredArray]:
+        merged = [array for by_statistic in self.statistics.values() for array in by_statistic.values()]
+        return [*self._coordinates, *self.results.values(), *self.moments.values(), *merged, self.status]
+
+    @staticmethod
+    def is_in_blocks(array: StoredArray) -> bool:
+        return array.path != "member" and ("member" in array.dims or "member_block" in array.dims)
+
+    @staticmethod
+    def not_yet_due(arrays: Collection[StoredArray], blocks_written: int, blocks: int) -> set[str]:
+        """The statistics, until the last block is there to be merged."""
+        if blocks_written == blocks:
+            return set()
+        series = [array.path.rpartition("/")[2] for array in arrays if array.group == _MOMENTS_GROUP]
+        return {f"{name}_{statistic}" for name in series for statistic in STATISTICS}
+
+    def blocks(self) -> Iterator[Block]:
+        """Every block. Sites change fastest, so that neighbouring tasks share their members' random fields."""
+        axes = len(self.sweep)
+        for chunk in self.status.chunk_indices():
+            members = self._part("member", chunk[axes])
+            sites = self._part("site", chunk[axes + 1] if self._site else 0)
+            yield Block(chunk[:axes], members, sites, chunk)
+
+    def _part(self, dim: str, position: int) -> range:
+        """The indices along a dimension that the chunk at this position covers."""
+        length = self._chunks[dim]
+        return range(position * length, min((position + 1) * length, self._sizes[dim]))
+
+    def _all_coordinates(self) -> Iterator[StoredArray]:
+        study = self.study
+        used = {dim for variable in study.variables.values() for dim in variable.dims}
+        yield from coordinates.sweep_coordinates(study)
+        yield StoredArray.coordinate("member", ("member",), range(study.table.members), long_name="ensemble member")
+        if study.has_sites:
+            yield from coordinates.site_coordinates(study.first)
+        if "time" in used:
+            yield from coordinates.time_coordinates(study)
+        if "depth" in used:
+            yield coordinates.depth_coordinate(study.first.depths)
+
+    def _labelled(
+        self, path: str, dims: tuple[str, ...], attrs: Mapping[str, Any], dtype: str = "float64"
+    ) -> StoredArray:
+        """An array in the root that names the further coordinates along its dimensions, such as x and y."""
+        own = {*self.sweep, *dims}
+        further = [c.path for c in self._coordinates if c.path not in c.dims and own.issuperset(c.dims)]
+        return self._array(path, dims, dtype, {**attrs, **coordinates_attribute(further)})
+
+    def _add_statistics(self, name: str, variable: Variable) -> None:
+        dims = (*self._site, *variable.dims)
+        attrs = {"long_name": f"{', '.join(MOMENTS)} of {name} in each block"}
+        path = f"{_MOMENTS_GROUP}/{name}"
+        self.moments[name] = self._array(path, ("member_block", *dims, "moment"), "float64", attrs)
+        self.statistics[name] = {}
+        for statistic in STATISTICS:
+            attrs = {"long_name": f"{statistic} over members of {variable.long_name}", "units": variable.units}
+            self.statistics[name][statistic] = self._labelled(f"{name}_{statistic}", dims, attrs)
+
+    def _check_names(self, names: list[str]) -> None:
+        # A sweep's axis may not take one of these names even in a store that has no use for it.
+        reserved = [dim for dim in ("site", "time", "depth", _MOMENTS_GROUP) if dim not in names or dim in self.sweep]
+        refuse_clashes([*names, *reserved])
+        for axis in self.sweep:
+            if not axis.isprintable() or not axis.strip("_. ") or axis.startswith(".") or "/" in axis or "\\" in axis:
+                raise InputError(f"sweep cannot have an axis named {axis!r}: it would not do as a folder name")
