@@ -1,5 +1,7 @@
 """A real browser, and a quick study of each kind, for the tests of the dashboard and the report."""
 
+import base64
+import json
 import shutil
 from contextlib import contextmanager
 
@@ -10,6 +12,7 @@ from playwright.sync_api import Error, sync_playwright
 from studies import dotted
 
 import soilens
+from soilens.dashboard.feed import Feed
 
 AWKWARD = "<img src=x onerror=alert(1)> & $\\frac{1 $$x^$$ \\(é\\) 水"
 K_S = {"distribution": "lognormal", "mean": 25, "cv": 0.8}
@@ -55,6 +58,19 @@ def visit(browser, url, **options):
     finally:
         page.close()
         assert faults == []
+
+
+def dashboard_figures(store, feed=None, **choices):
+    """What the dashboard's page is sent once the whole store has been read, with its arrays unpacked."""
+    feed = feed or Feed()
+    while True:
+        page = json.loads(feed.figures(str(store), choices, busy=False), object_hook=_unpacked)
+        if not page["behind"]:
+            return page
+
+
+def _unpacked(item):
+    return np.frombuffer(base64.b64decode(item["bytes"]), f"<f{item['size']}") if "bytes" in item else item
 
 
 def storm(**changes):

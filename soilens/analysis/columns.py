@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import xarray as xr
@@ -11,11 +11,18 @@ from soilens.column.solution import Status
 from soilens.errors import InputError, suggest
 
 By: TypeAlias = Literal["watershed", "class", "site"]
+"""Which columns make a group: all of them, those of a class, or the members of a site."""
 Reducer: TypeAlias = Callable[[xr.Dataset, list[str]], xr.Dataset]
+"""A statistic: it takes a group's results and the names of the dimensions to pool."""
+
+
+def is_ensemble(results: xr.Dataset) -> bool:
+    """Whether a dataset still has the status and the members of an ensemble."""
+    return "status" in results and "member" in results.dims
 
 
 def per_column(results: xr.Dataset, variable: str) -> xr.DataArray:
-    """A variable, NaN wherever the column is not solved."""
+    """A variable's values for each column, with NaN wherever the column is not solved."""
     if variable not in results.data_vars or "member" not in results[variable].dims:
         held = [str(name) for name, array in results.data_vars.items() if "member" in array.dims]
         raise InputError(f"the results have no '{variable}' for each member. {suggest(variable, held)}")
@@ -23,24 +30,19 @@ def per_column(results: xr.Dataset, variable: str) -> xr.DataArray:
 
 
 def weights_of(results: xr.Dataset) -> xr.DataArray:
-    """Each site's area, shared among its solved members, so that failures do not shrink a site."""
+    """The weight of a column at each site: its area over its solved members, so that failures do not shrink a site."""
     solved = (results.status == Status.SOLVED).sum("member").compute()
     return results.get("area", 1.0) / solved.clip(min=1)
 
 
 def reduce_by(results: xr.Dataset, by: By, reducer: Reducer) -> xr.Dataset:
-    """Apply ``reducer(results, dimensions to pool)`` to each group, and add how many columns it stands on."""
-    if "status" not in results or "member" not in results.dims:
+    """Apply a statistic to each group of columns, and add the counts ``solved``, ``failed`` and ``not_run``."""
+    if not is_ensemble(results):
         raise InputError("this needs an ensemble with its status and member dimension, as soilens.open gives it")
-    if by not in ("watershed", "class", "site"):
-        raise InputError(f"by cannot be '{by}'. {suggest(by, ('watershed', 'class', 'site'))}")
+    if by not in get_args(By):
+        raise InputError(f"by cannot be '{by}'. {suggest(by, get_args(By))}")
     if by == "class":
-        if "site_class" not in results.coords:
-            raise InputError("these results have no classes")
-        labels = results.site_class.values.astype(object)
-        names = list(dict.fromkeys(labels))
-        groups = [reduce_by(results.isel(site=np.flatnonzero(labels == name)), "watershed", reducer) for name in names]
-        return xr.concat(groups, xr.DataArray(names, dims="site_class", name="site_class"))
+        return _reduce_each_class(results, reducer)
     pooled = ["member", "site"] if by == "watershed" and "site" in results.dims else ["member"]
     return reducer(results, pooled).assign(
         solved=(results.status == Status.SOLVED).sum(pooled),
@@ -49,8 +51,19 @@ def reduce_by(results: xr.Dataset, by: By, reducer: Reducer) -> xr.Dataset:
     )
 
 
+def _reduce_each_class(results: xr.Dataset, reducer: Reducer) -> xr.Dataset:
+    """Treat each class as a watershed of its own, in the order in which the sites first name them."""
+    if "site_class" not in results.coords:
+        raise InputError("these results have no classes")
+    class_of_site = results.site_class.values.astype(object)
+    names = list(dict.fromkeys(class_of_site))
+    groups = [results.isel(site=np.flatnonzero(class_of_site == name)) for name in names]
+    reduced = [reduce_by(group, "watershed", reducer) for group in groups]
+    return xr.concat(reduced, xr.DataArray(names, dims="site_class", name="site_class"))
+
+
 def slabs(shape: Sequence[int], cells: int) -> Iterator[tuple[slice, ...]]:
-    """Cut an array into pieces, in C order, of at most this many cells and at least one."""
+    """Cut an array into pieces ("slabs") of at most this many cells and at least one, in C order."""
     cuts: list[list[slice]] = []
     for size in reversed(shape):
         step = max(min(size, cells), 1)

@@ -2,24 +2,25 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
-from soilens.dashboard.chains import ChainsReader
-from soilens.dashboard.ensemble import EnsembleReader
-from soilens.dashboard.payload import Figures, Recent
+from soilens.dashboard.ensemble_view import EnsembleView
+from soilens.dashboard.inversion_view import InversionView
+from soilens.dashboard.payload import Choices, Figures
+from soilens.dashboard.recent import Recent
 from soilens.engine.jobs import Job, State
-from soilens.engine.progress import Progress
 from soilens.store.claim import is_claimed
 from soilens.store.location import Location
 from soilens.store.root import read_attributes
 
-T = TypeVar("T")
+Answer = TypeVar("Answer")
 SHARE = 0.012
-_BURST_SECONDS = 0.5
-_READ_SECONDS = 0.25
+"""Of one core, that the figures may use while a job runs."""
+_BURST_SECONDS = 0.5  # the most processor time that can be saved up
+_READ_SECONDS = 0.25  # for one answer while a job runs, and twice that otherwise
 _RATE_SECONDS = 60
 
 
@@ -27,46 +28,54 @@ class Allowance:
     """Processor time that builds up at `SHARE` of the clock, however many browsers draw on it."""
 
     def __init__(self) -> None:
-        self._seconds, self._at = _BURST_SECONDS, time.monotonic()
+        self._saved = _BURST_SECONDS
+        self._saved_at = time.monotonic()
 
     @property
     def seconds(self) -> float:
-        return min(self._seconds + SHARE * (time.monotonic() - self._at), _BURST_SECONDS)
+        """What may be spent now. It is negative after an answer that cost more than there was."""
+        return min(self._saved + SHARE * (time.monotonic() - self._saved_at), _BURST_SECONDS)
 
     @contextmanager
     def spending(self) -> Iterator[None]:
+        """Charge the processor time that this thread uses within the block."""
         began = time.thread_time()
         try:
             yield
         finally:
-            self._seconds, self._at = self.seconds - (time.thread_time() - began), time.monotonic()
+            self._saved = self.seconds - (time.thread_time() - began)
+            self._saved_at = time.monotonic()
 
 
 class Feed:
-    """For one thread. Out of allowance, it repeats its last answer."""
+    """The source of the page's figures, for use in one thread. Out of allowance, it repeats its last answer."""
 
     def __init__(self) -> None:
         self._allowance = Allowance()
-        self._stores: Recent[str, _Watched] = Recent(4)
-        self._figures: Recent[object, Figures] = Recent(16)
-        self._jobs: Recent[object, Job] = Recent(1)
+        self._stores: Recent[str, _WatchedStore] = Recent(4)
+        self._figures: Recent[Hashable, Figures] = Recent(16)
+        self._jobs: Recent[Hashable, Job] = Recent(1)
 
-    def figures(self, store: str, choices: dict[str, str], busy: bool) -> str:
-        """The figures as JSON. ``busy`` says that some job is running, and could be slowed."""
+    def figures(self, store: str, choices: Choices, busy: bool) -> str:
+        """A store's figures as JSON. ``busy`` says that some job is running, and could be slowed."""
 
         def read(deadline: float) -> Figures:
             try:
-                return self._watched(store).reader.figures(choices, deadline)
+                return self._watched(store).view.figures(choices, deadline)
             except Exception as error:  # each kind of file system has errors of its own
                 self._stores.pop(store, None)
                 return Figures(message=f"No figures: {error}")
 
-        key = store, *sorted(choices.items())
-        last = self._figures.get(key)
-        page = self._rationed(self._figures, key, read, busy)
-        return (replace(page, behind=True) if page is last else page).as_json()
+        question = store, *sorted(choices.items())
+        last = self._figures.get(question)
+        page = self._within_allowance(self._figures, question, read, busy)
+        if page is last:
+            page = replace(page, behind=True)  # so that the browser asks again
+        return page.as_json()
 
     def job(self, store: str) -> Job:
+        """The record that a scheduler would have of the run that writes a store, worked out from the store."""
+
         def read(deadline: float) -> Job:
             try:
                 return self._watched(store).job(deadline)
@@ -74,49 +83,71 @@ class Feed:
                 self._stores.pop(store, None)
                 return Job(1, "", store, "failed", error=str(error))
 
-        return self._rationed(self._jobs, store, read, store in self._jobs and self._jobs[store].state == "running")
+        was_running = store in self._jobs and self._jobs[store].state == "running"
+        return self._within_allowance(self._jobs, store, read, busy=was_running)
 
-    def _rationed(self, answers: Recent[object, T], key: object, read: Callable[[float], T], busy: bool) -> T:
+    def _within_allowance(
+        self, answers: Recent[Hashable, Answer], question: Hashable, read: Callable[[float], Answer], busy: bool
+    ) -> Answer:
+        """A new answer from ``read(deadline)`` if it can be afforded or there is no earlier one, and else that."""
         if not busy:
-            answers[key] = read(time.monotonic() + 2 * _READ_SECONDS)
-        elif self._allowance.seconds > 0 or key not in answers:
+            answers[question] = read(time.monotonic() + 2 * _READ_SECONDS)
+        elif self._allowance.seconds > 0 or question not in answers:
             with self._allowance.spending():
-                answers[key] = read(time.monotonic() + _READ_SECONDS)
-        return answers[key]
+                answers[question] = read(time.monotonic() + _READ_SECONDS)
+        return answers[question]
 
-    def _watched(self, store: str) -> "_Watched":
+    def _watched(self, store: str) -> "_WatchedStore":
+        """What has been read of a store, or a fresh start if that may no longer hold."""
         location = Location.of(store)
-        attributes, running = read_attributes(location), is_claimed(location)
-        known = self._stores.get(store)
-        # A new run may extend the store or replace what has been read, and so may the one that has just ended.
-        if known is None or known.attributes != attributes or known.is_outdated(running):
-            known = _Watched(location, attributes)
-        known.running = running
-        self._stores[store] = known
-        return known
+        attributes = read_attributes(location)
+        running = is_claimed(location)
+        watched = self._stores.get(store)
+        if watched is None or watched.is_outdated(attributes, running):
+            watched = _WatchedStore(location, attributes)
+        watched.running = running
+        self._stores[store] = watched
+        return watched
 
 
-class _Watched:
+class _WatchedStore:
+    """A store's view, with what the store was like when it was last looked at."""
+
     def __init__(self, location: Location, attributes: dict[str, str]) -> None:
-        self.location, self.attributes, self.running = location, attributes, False
-        self.reader = (ChainsReader if attributes["kind"] == "inversion" else EnsembleReader)(location, attributes)
-        self._advances: deque[tuple[float, int]] = deque()
+        self.running = False
+        self.view: EnsembleView | InversionView
+        if attributes["kind"] == "inversion":
+            self.view = InversionView(location, attributes)
+        else:
+            self.view = EnsembleView(location, attributes)
+        self._location = location
+        self._attributes = attributes
+        self._advances: deque[tuple[float, int]] = deque()  # each time that more was done, and how much then
 
-    def is_outdated(self, running: bool) -> bool:
-        return running != self.running and (running or self.reader.may_be_rewritten)
+    def is_outdated(self, attributes: dict[str, str], running: bool) -> bool:
+        """Whether a run that has begun, or has just ended, may have extended the store or replaced what was read."""
+        has_begun = running and not self.running
+        has_ended = self.running and not running
+        return attributes != self._attributes or has_begun or (has_ended and self.view.may_be_rewritten)
 
     def job(self, deadline: float) -> Job:
-        done, total, unit, failures = self.reader.count(deadline)
-        state: State = "running" if self.running else "finished" if done >= total else "stopped"
-        progress = Progress("", done, total, unit, self._rate(done) if self.running else None, failures)
-        return Job(1, self.attributes["title"], self.location.url, state, progress, submitted=0)
+        progress = self.view.progress(deadline)
+        state: State
+        if self.running:
+            state = "running"
+            progress = replace(progress, rate=self._rate(progress.done))
+        else:
+            state = "finished" if progress.done >= progress.total else "stopped"
+        return Job(1, self._attributes["title"], self._location.url, state, progress, submitted=0)
 
     def _rate(self, done: int) -> float | None:
-        """Between the first and the last advance of the past minute, since work arrives in lumps."""
-        now, advances = time.monotonic(), self._advances
+        """The work done a second between the first and the last advance of the past minute, as it comes in lumps."""
+        now = time.monotonic()
+        advances = self._advances
         if not advances or done != advances[-1][1]:
             advances.append((now, done))
         while len(advances) > 2 and now - advances[1][0] > _RATE_SECONDS:
             advances.popleft()
-        (began, first), (ended, last) = advances[0], advances[-1]
-        return (last - first) / (ended - began) if last > first else None
+        began, done_first = advances[0]
+        ended, done_last = advances[-1]
+        return (done_last - done_first) / (ended - began) if done_last > done_first else None

@@ -2,82 +2,74 @@
 
 import base64
 import json
-from collections import OrderedDict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, is_dataclass
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
-from soilens.report.charts import COLOURS, RAMP, UNSOLVED, Lines, Map, label_of
+from soilens.report.charts import COLOURS, RAMP, UNSOLVED, Lines, Map, Tile
+from soilens.report.wording import format_coordinate
 
-K = TypeVar("K")
-V = TypeVar("V")
+Choices: TypeAlias = Mapping[str, str]
+"""From the page's request: for the key of a menu, the position of the chosen option, as text."""
 
 
 @dataclass(frozen=True)
-class Tile:
+class Menu:
+    """A drop-down list on the page. ``chosen`` is a position among its ``options``."""
+
+    key: str
     label: str
-    value: str
-    detail: str = ""
-    warning: bool = False
+    options: Sequence[str]
+    chosen: int
 
 
 @dataclass
 class Figures:
-    """``behind`` says that the store holds more than has been read so far."""
+    """All that the page shows of a store's results. ``behind`` says that the store holds more than has been read."""
 
     message: str = ""
     behind: bool = False
-    menus: list[dict[str, Any]] = field(default_factory=list)
+    menus: list[Menu] = field(default_factory=list)
     tiles: list[Tile] = field(default_factory=list)
     charts: dict[str, Lines | Map] = field(default_factory=dict)
 
-    def choose(self, choices: Mapping[str, str], key: str, label: str, options: Sequence[str]) -> int:
-        """Offer a menu, and return the position of what the page chose from it."""
+    def choose(self, choices: Choices, key: str, label: str, options: Sequence[str]) -> int:
+        """Offer a menu, and return the position of what the page chose from it: the first, unless it chose validly."""
         wanted = choices.get(key, "")
-        chosen = int(wanted) if wanted.isdecimal() and len(wanted) < 10 and int(wanted) < len(options) else 0
+        is_position = wanted.isdecimal() and len(wanted) < 10 and int(wanted) < len(options)
+        chosen = int(wanted) if is_position else 0
         if len(options) > 1:
-            self.menus.append({"key": key, "label": label, "options": list(options), "chosen": chosen})
+            self.menus.append(Menu(key, label, options, chosen))
         return chosen
 
-    def choose_scenario(self, choices: Mapping[str, str], axes: Mapping[str, Any]) -> tuple[int, ...]:
-        """``axes`` has the labels along each axis of the sweep."""
-        menus = enumerate(axes.items())
-        return tuple(
-            self.choose(choices, f"axis{at}", axis, list(map(label_of, labels))) for at, (axis, labels) in menus
-        )
+    def choose_scenario(self, choices: Choices, axes: Mapping[str, Iterable[object]]) -> tuple[int, ...]:
+        """Offer a menu of the values along each of a sweep's ``axes``, and return the chosen scenario's index."""
+        scenario = []
+        for number, (axis, values) in enumerate(axes.items()):
+            options = [format_coordinate(value) for value in values]
+            scenario.append(self.choose(choices, f"axis{number}", axis, options))
+        return tuple(scenario)
 
     def as_json(self) -> str:
-        return json.dumps(vars(self) | {"colours": COLOURS, "ramp": RAMP, "unsolved": UNSOLVED}, default=_plain)
+        """The figures as the page's scripts take them, with the colours to draw them in."""
+        return json.dumps(vars(self) | {"colours": COLOURS, "ramp": RAMP, "unsolved": UNSOLVED}, default=_as_plain)
 
 
-class Recent(OrderedDict[K, V]):
-    """A dictionary that keeps only the entries that were set last."""
-
-    def __init__(self, size: int) -> None:
-        super().__init__()
-        self._size = size
-
-    def __setitem__(self, key: K, value: V) -> None:
-        super().__setitem__(key, value)
-        self.move_to_end(key)
-        if len(self) > self._size:
-            self.popitem(last=False)
-
-    def keep(self, key: K, make: Callable[[], V]) -> V:
-        self[key] = self[key] if key in self else make()
-        return self[key]
+def _as_plain(item: object) -> dict[str, object]:
+    """An array, or one of the dataclasses above or in `charts`, as something that JSON can hold."""
+    if isinstance(item, np.ndarray):
+        return _as_bytes(item)
+    if isinstance(item, Map):
+        return vars(item) | {"limits": item.limits}
+    return vars(item)
 
 
-def _plain(item: Any) -> Any:
-    """Arrays travel as bytes, which is quicker than digits and keeps NaN. Dates are milliseconds since 1970."""
-    if is_dataclass(item):
-        return vars(item) | ({"limits": item.limits} if isinstance(item, Map) else {})
-    dates = item.dtype.kind == "M"
-    numbers = (item.astype("datetime64[ms]") if dates else item).astype("<f4" if item.ndim > 1 else "<f8")
-    return {
-        "bytes": base64.b64encode(np.ascontiguousarray(numbers).data).decode(),
-        "size": numbers.itemsize,
-        "dates": dates,
-    }
+def _as_bytes(array: np.ndarray) -> dict[str, object]:
+    """An array as bytes, which are quicker than digits and keep NaN. Dates become milliseconds since 1970."""
+    is_dates = array.dtype.kind == "M"
+    if is_dates:
+        array = array.astype("datetime64[ms]")
+    numbers = np.ascontiguousarray(array.astype("<f4" if array.ndim > 1 else "<f8"))  # a raster needs few digits
+    return {"bytes": base64.b64encode(numbers.data).decode(), "size": numbers.itemsize, "dates": is_dates}

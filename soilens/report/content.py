@@ -1,46 +1,32 @@
 """The parts that a report is made of. All of their text is plain, and is escaped by the template."""
 
-import io
-import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
-from soilens.report.charts import Chart, Lines, Ranges
-from soilens.report.figures import Results, chart_of
-from soilens.report.rendering import draw
+from soilens.report.charts import Chart, Lines, Tile
+from soilens.report.figures import OpenedStore, chart_of
+from soilens.report.rendering import as_svg
 
 MOST_ROWS = 120
-# Text stays text, so that the browser supplies any script that matplotlib's own font lacks.
-_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "soilens", "font.size": 9, "axes.labelcolor": "#3c4b59"}
-
-
-@dataclass(frozen=True)
-class Card:
-    label: str
-    value: str
-    detail: str = ""
+MOST_TILES = 4
 
 
 @dataclass(frozen=True)
 class PageTable:
-    """The first ``labels`` columns are text, and the others numbers."""
+    """A table of a report. Its first ``text_columns`` hold text, and the others numbers."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    labels: int = 1
+    text_columns: int = 1
     note: str = ""
 
 
 @dataclass(frozen=True)
 class Picture:
-    """``svg`` is markup, in which matplotlib has escaped the text. ``call`` draws the same from Python."""
+    """A drawn figure. ``svg`` is markup in which matplotlib has escaped the text; ``call`` draws it from Python."""
 
     title: str
     note: str
@@ -50,46 +36,48 @@ class Picture:
 
 @dataclass
 class Section:
+    """A titled part of a report. One that holds nothing is false, and is left out."""
+
     title: str
     warnings: list[str] = field(default_factory=list)
     text: str = ""
-    cards: list[Card] = field(default_factory=list)
+    tiles: list[Tile] = field(default_factory=list)
     tables: list[PageTable] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.warnings or self.text or self.cards or self.tables or self.pictures)
+        return bool(self.warnings or self.text or self.tiles or self.tables or self.pictures)
 
-    def add_figure(self, results: Results, figure: str, variable: str | None = None, **where: Any) -> None:
-        """A figure that would be empty, or zero throughout, is left out."""
+    def add_figure(self, results: OpenedStore, figure: str, variable: str | None = None, **where: object) -> None:
+        """Add the figure that `soilens.plot` draws with these arguments, unless it is empty or zero throughout."""
         chart = chart_of(results, figure, variable, where)
-        if _is_blank(chart):
-            return
-        height = max(3.2, 0.6 + 0.2 * len(chart.labels)) if isinstance(chart, Ranges) else 3.2
-        markup = io.StringIO()
-        with matplotlib.rc_context(), warnings.catch_warnings():
-            matplotlib.rcdefaults()
-            matplotlib.rcParams.update(_STYLE)
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            canvas = Figure((5.4, height), layout="compressed")
-            draw(chart, canvas.add_subplot())
-            nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-            canvas.savefig(markup, format="svg", dpi=200, metadata=nothing)
-        # The groups' names would repeat from one figure to the next.
-        svg = re.sub(r'<g id="\w[\w.]*"', "<g", markup.getvalue()[markup.getvalue().index("<svg") :])
-        arguments = [repr(name) for name in (figure, variable) if name]
-        arguments += [f"{k}={v!r}" if k.isidentifier() else f"**{ {k: v}!r}" for k, v in where.items()]
-        self.pictures.append(Picture(chart.title, chart.note, svg, f"soilens.plot(store, {', '.join(arguments)})"))
+        if not _is_blank(chart):
+            self.pictures.append(Picture(chart.title, chart.note, as_svg(chart), _call(figure, variable, where)))
 
 
-def cut(rows: Sequence[Sequence[str]]) -> tuple[Sequence[Sequence[str]], str]:
-    """The rows that a table has room for, and a remark if there are more."""
-    remark = f"The first {MOST_ROWS} of {len(rows):,} rows; soilens.status(store).table has all."
-    return rows[:MOST_ROWS], remark * (len(rows) > MOST_ROWS)
+def cut_rows(rows: Sequence[Sequence[str]]) -> tuple[Sequence[Sequence[str]], str]:
+    """The rows of a summary that a table has room for, and a remark if there are more."""
+    if len(rows) <= MOST_ROWS:
+        return rows, ""
+    return rows[:MOST_ROWS], f"The first {MOST_ROWS} of {len(rows):,} rows; soilens.status(store).table has all."
 
 
 def _is_blank(chart: Chart) -> bool:
-    if isinstance(chart, Lines):
-        drawn = [edge for curve in chart.curves for band in (*curve.bands, [curve.y]) for edge in band]
-        return not any(np.nan_to_num(edge).any() for edge in drawn)
-    return not np.isfinite(chart.values).any()
+    """Whether a chart has no values, or only curves that are zero."""
+    if not isinstance(chart, Lines):
+        return not np.isfinite(chart.values).any()
+    drawn = []
+    for curve in chart.curves:
+        drawn.append(curve.y)
+        for low, high in curve.bands:
+            drawn += [low, high]
+    return not any(np.nan_to_num(values).any() for values in drawn)
+
+
+def _call(figure: str, variable: str | None, where: Mapping[str, object]) -> str:
+    """The line of Python that draws a figure."""
+    arguments = ["store", repr(figure)]
+    if variable:
+        arguments.append(repr(variable))
+    arguments += [f"{axis}={value!r}" for axis, value in where.items()]
+    return f"soilens.plot({', '.join(arguments)})"

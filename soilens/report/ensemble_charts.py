@@ -1,156 +1,177 @@
-"""The figures of an ensemble. Each takes its dataset, in which any sweep axes may be left, and a variable."""
+"""The figures of an ensemble. Each takes its dataset, in which any sweep axes may be left, and a variable's name."""
 
-import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.analysis.columns import per_column, weights_of
+from soilens.analysis.columns import By, per_column, weights_of
 from soilens.analysis.influence import sensitivity, varied_parameters
-from soilens.analysis.statistics import quantiles, statistics
+from soilens.analysis.running_mean import RunningMean
+from soilens.analysis.statistics import middle_90_percent, statistics
+from soilens.analysis.thinning import evenly_spaced, scattered
+from soilens.analysis.weighted import GroupMoments
+from soilens.arrays import Array
 from soilens.column.solution import Status
 from soilens.errors import InputError
-from soilens.report import reductions
-from soilens.report.charts import (
-    Chart,
-    Curve,
-    Lines,
-    Map,
-    Ranges,
-    axis_label,
-    is_depth,
-    joined,
-    label_of,
-    title_of,
-    units_of,
+from soilens.report import builders
+from soilens.report.builders import Along
+from soilens.report.charts import Chart, Curve, Lines, Map, Positions, Ranges
+from soilens.report.map_cells import MapCells
+from soilens.report.selection import (
+    axes_of,
+    by_member_and_site,
+    first_scenario,
+    is_placed,
+    sample_of,
+    scenarios_of,
+    shown_variable,
+    stored_array,
 )
-from soilens.report.selection import attrs_of, axes_of, by_site, sample_of, scenarios_of
+from soilens.report.wording import (
+    cut_remark,
+    format_coordinate,
+    format_units,
+    join_sentences,
+    sample_remark,
+    thinning_remark,
+    with_units,
+)
 
-MAP_SIDE = 500
-_OVERLAID, _ROWS, _TIMES = 6, 24, 1000
-_SAMPLE_VALUES, _SAMPLE_COLUMNS = 4_000_000, 100_000
+# The most that one figure shows,
+_MAP_SIDE = 500
+_OVERLAID_SCENARIOS = 6
+_ROWS = 24
+_INPUTS = 12
+_TIMES = 1000
+# and the most that it reads.
+_SAMPLE_VALUES = 4_000_000
+_SAMPLE_COLUMNS = 100_000
 
-
-def fan(results: xr.Dataset, variable: str) -> Lines:
-    """Over time, at the first depth unless one has been selected."""
-    return _along(results, variable, "time")
-
-
-def profile(results: xr.Dataset, variable: str) -> Lines:
-    """Down the column, at the end unless a time has been selected."""
-    return _along(results, variable, "depth")
-
-
-def histogram(results: xr.Dataset, variable: str) -> Lines:
-    scenarios, remark = scenarios_of(results, _OVERLAID)
-    groups = {}
-    for label, scenario in scenarios.items():
-        values = by_site(per_column(scenario, variable))
-        groups[label] = values.ravel(), np.tile(weights_of(scenario).values, len(values))
-    note = joined("Weighted by area." * ("site" in results.dims), remark)
-    return reductions.histogram(variable, results[variable].attrs, groups, note)
+_SPREAD_NOTE = "Mean, with the middle 90% of columns."
 
 
-def convergence(results: xr.Dataset, variable: str) -> Lines:
-    scenario, remark = _first_scenario(results)
-    running = reductions.RunningMean()
-    running.add(0, by_site(per_column(scenario, variable)), np.atleast_1d(weights_of(scenario).values))
-    return running.chart(variable, results[variable].attrs, remark)
+def fan(results: xr.Dataset, name: str) -> Lines:
+    """A series and its spread over time, at the first depth unless one has been selected."""
+    title = shown_variable(results, name).title
+    if "depth" in stored_array(results, name).dims:
+        title += f" at {format_coordinate(results.depth.values[0])} cm"
+        results = results.isel(depth=0)
+    return _series(results, name, "time", title)
 
 
-def influence(results: xr.Dataset, variable: str) -> Ranges:
-    scenario, remark = _first_scenario(results)
+def profile(results: xr.Dataset, name: str) -> Lines:
+    """A variable and its spread down the column, at the end unless a time has been selected."""
+    title = shown_variable(results, name).title
+    if "time" in stored_array(results, name).dims:
+        title += " at the end"
+    return _series(results, name, "depth", title)
+
+
+def histogram(results: xr.Dataset, name: str) -> Lines:
+    """A variable's distribution over the columns, in each of a few scenarios."""
+    scenarios, remark = scenarios_of(results, _OVERLAID_SCENARIOS)
+    groups = {label: _columns(scenario, name) for label, scenario in scenarios.items()}
+    return builders.histogram_chart(shown_variable(results, name), groups, remark, by_area="site" in results.dims)
+
+
+def convergence(results: xr.Dataset, name: str) -> Lines:
+    """A variable's mean as more and more members are counted."""
+    scenario, remark = first_scenario(results)
+    running = RunningMean()
+    running.add(0, by_member_and_site(per_column(scenario, name)), np.atleast_1d(weights_of(scenario).values))
+    return builders.running_mean_chart(shown_variable(results, name), running, remark)
+
+
+def influence(results: xr.Dataset, name: str) -> Ranges:
+    """The parameters that explain most of a variable's variance."""
+    scenario, which_scenario = first_scenario(results)
     sample, sampled = sample_of(scenario, _SAMPLE_COLUMNS)
-    found = sensitivity(sample[["status", variable, *varied_parameters(sample)]].compute(), variable)
-    found = found.dropna("input").sortby("first_order", ascending=False).isel(input=slice(12))
+    found = sensitivity(sample[["status", name, *varied_parameters(sample)]].compute(), name)
+    found = found.dropna("input").sortby("first_order", ascending=False).isel(input=slice(_INPUTS))
     signs = np.where(found.rank_correlation < 0, "−", "+")
+    note = "The share that each parameter explains alone; + raises the result."
     return Ranges(
-        title=f"{title_of(variable, results[variable].attrs)}: what matters most",
-        note=joined("The share that each parameter explains alone; + raises the result.", remark, sampled),
+        title=f"{shown_variable(results, name).title}: what matters most",
+        note=join_sentences(note, which_scenario, sampled),
         x_label="share of the variance (%)",
-        labels=[f"{name} ({sign})" for name, sign in zip(found.input.values, signs, strict=True)],
+        labels=[f"{parameter} ({sign})" for parameter, sign in zip(found.input.values, signs, strict=True)],
         values=100 * found.first_order.values,
     )
 
 
-def classes(results: xr.Dataset, variable: str) -> Ranges:
+def classes(results: xr.Dataset, name: str) -> Ranges:
+    """A variable's mean and spread in each class."""
     if "site" not in results.dims:
         raise InputError("comparing classes needs results with several sites")
-    scenario, remark = _first_scenario(results)
-    mean, low, high = _spread(scenario, variable, "class")
-    shown, attrs = slice(_ROWS), results[variable].attrs
-    more = f"The first {_ROWS} of {mean.size} classes." * (mean.size > _ROWS)
+    variable = shown_variable(results, name)
+    scenario, remark = first_scenario(results)
+    spread = _spread(scenario, name, "class")
+    shown = spread.isel(site_class=slice(_ROWS))
     return Ranges(
-        title=f"{title_of(variable, attrs)} by class",
-        note=joined(_SPREAD_NOTE, remark, more),
-        x_label=axis_label(variable, attrs),
-        labels=list(map(str, mean.site_class.values[shown])),
-        values=mean.values[shown],
-        low=low.values[shown],
-        high=high.values[shown],
+        title=f"{variable.title} by class",
+        note=join_sentences(_SPREAD_NOTE, remark, cut_remark(_ROWS, spread.sizes["site_class"], "classes")),
+        x_label=variable.axis_label,
+        labels=[str(label) for label in shown.site_class.values],
+        values=shown["mean"].values,
+        low=shown.low.values,
+        high=shown.high.values,
     )
 
 
-def sweep(results: xr.Dataset, variable: str) -> Lines | Ranges:
-    """Against the longest numeric axis, or else a row for each scenario."""
-    if not axes_of(results):
+def sweep(results: xr.Dataset, name: str) -> Lines | Ranges:
+    """A variable's mean and spread against the sweep's longest numeric axis, or else in a row for each scenario."""
+    axes = axes_of(results)
+    if not axes:
         raise InputError("these results have no sweep")
-    attrs = results[variable].attrs
-    title = f"{title_of(variable, attrs)} across the sweep"
-    mean, low, high = _spread(results, variable, "watershed")
-    spread = xr.Dataset({"mean": mean, "low": low, "high": high})
-    note = _SPREAD_NOTE * bool((high > low).any())
-    numeric = [axis for axis in axes_of(results) if results[axis].dtype.kind in "fiu" and results.sizes[axis] > 1]
-    if not numeric:
-        rows, remark = scenarios_of(spread, _ROWS, axes_of(results))
-        table = np.array([[row["mean"], row.low, row.high] for row in rows.values()], float).T
-        described: dict[str, Any] = {"title": title, "note": joined(note, remark), "labels": list(rows)}
-        return Ranges(**described, x_label=axis_label(variable, attrs), values=table[0], low=table[1], high=table[2])
-    axis = max(numeric, key=lambda name: results.sizes[name])
-    lines, remark = scenarios_of(spread.sortby(axis), _OVERLAID, [a for a in axes_of(results) if a != axis])
-    x = np.sort(results[axis].values).astype(float)
+    variable = shown_variable(results, name)
+    title = f"{variable.title} across the sweep"
+    spread = _spread(results, name, "watershed")
+    note = _SPREAD_NOTE if (spread.high > spread.low).any() else ""
+    numeric_axes = [axis for axis in axes if results[axis].dtype.kind in "fiu" and results.sizes[axis] > 1]
+    if not numeric_axes:
+        rows, remark = scenarios_of(spread, _ROWS, axes)
+        return Ranges(
+            title=title,
+            note=join_sentences(note, remark),
+            x_label=variable.axis_label,
+            labels=list(rows),
+            values=np.array([row["mean"].item() for row in rows.values()]),
+            low=np.array([row.low.item() for row in rows.values()]),
+            high=np.array([row.high.item() for row in rows.values()]),
+        )
+
+    x_axis = max(numeric_axes, key=lambda axis: results.sizes[axis])
+    other_axes = [axis for axis in axes if axis != x_axis]
+    lines, remark = scenarios_of(spread.sortby(x_axis), _OVERLAID_SCENARIOS, other_axes)
+    x = np.sort(results[x_axis].values).astype(float)
     return Lines(
         title=title,
-        note=joined(note, remark),
-        x_label=f"{axis} ({units_of(results[axis].attrs)})".removesuffix(" ()"),
-        y_label=axis_label(variable, attrs),
+        note=join_sentences(note, remark),
+        x_label=with_units(x_axis, format_units(results[x_axis].attrs.get("units", ""))),
+        y_label=variable.axis_label,
         curves=[
             Curve(x, line["mean"].values, ((line.low.values, line.high.values),), label, "marked")
             for label, line in lines.items()
         ],
         log_x=bool(0 < x[0] <= x[-1] / 50),
-        downward=is_depth(attrs),
+        downward=variable.is_depth,
     )
 
 
-def mean_map(results: xr.Dataset, variable: str) -> Map:
-    """``site_class`` shows the classes."""
-    if variable != "site_class":
-        return _map(results, variable, "mean")
-    cells = cells_of(results)
-    codes, names = pd.factorize(results.site_class.values.astype(object))
-    counts = np.array([cells.sums(codes == code) for code in range(len(names))])
-    values = np.where(cells.inside, counts.argmax(axis=0), np.nan)
-    return Map(title="Classes", label="", places=cells.places, values=values, inside=cells.inside, classes=list(names))
+def mean_map(results: xr.Dataset, name: str) -> Map:
+    """A map of the mean of each site's members, or, for ``site_class``, of the classes."""
+    if name == "site_class":
+        return _class_map(results)
+    return _map(results, name, "mean", what="map", note="Mean of each site's members.")
 
 
-def sd_map(results: xr.Dataset, variable: str) -> Map:
-    return _map(results, variable, "sd")
-
-
-def cells_of(results: xr.Dataset) -> reductions.MapCells:
-    if not is_placed(results):
-        raise InputError("a map needs sites with x and y: a [grid], [maps], or [sites] with coordinates")
-    return reductions.MapCells(
-        results["x"].values, results["y"].values, results["x"].attrs, results["y"].attrs, MAP_SIDE
-    )
-
-
-def is_placed(results: xr.Dataset) -> bool:
-    return "site" in results.dims and "x" in results.coords and "y" in results.coords
+def sd_map(results: xr.Dataset, name: str) -> Map:
+    """A map of the standard deviation of each site's members."""
+    return _map(results, name, "sd", what="map of the spread", note="Standard deviation of each site's members.")
 
 
 FIGURES: dict[str, Callable[[xr.Dataset, str], Chart]] = {
@@ -164,82 +185,107 @@ FIGURES: dict[str, Callable[[xr.Dataset, str], Chart]] = {
     "map": mean_map,
     "sd_map": sd_map,
 }
-_SPREAD_NOTE = "Mean, with the middle 90% of columns."
 
 
-def _along(results: xr.Dataset, variable: str, dim: str) -> Lines:
-    stored = variable if variable in results else f"{variable}_mean"
-    attrs, dims = attrs_of(results, variable), results[stored].dims
-    shown = reductions.spaced(results.sizes[dim], _TIMES)
-    scenarios, remark = scenarios_of(results.isel({dim: shown}), _OVERLAID)
-    title = title_of(variable, attrs) + " at the end" * (dim == "depth" and "time" in dims)
-    if dim == "time" and "depth" in dims:
-        title += f" at {label_of(results.depth.values[0])} cm"
-    curves, sampled = [], ""
+def cells_of(results: xr.Dataset) -> MapCells:
+    """Where the sites are drawn on a report's maps."""
+    if not is_placed(results):
+        raise InputError("a map needs sites with x and y: a [grid], [maps], or [sites] with coordinates")
+    x, y = results["x"], results["y"]
+    return MapCells(x.values, y.values, x.attrs, y.attrs, _MAP_SIDE)
+
+
+def _columns(scenario: xr.Dataset, name: str, *inner: str) -> tuple[Array, Array]:
+    """A variable as [column, *inner], and the weight of each column."""
+    values = by_member_and_site(per_column(scenario, name), *inner)
+    weights = np.tile(weights_of(scenario).values, len(values))
+    return values.reshape(len(weights), *values.shape[2:]), weights
+
+
+def _series(results: xr.Dataset, name: str, along: Along, title: str) -> Lines:
+    """A curve for each of a few scenarios, from its members or else from their stored statistics."""
+    from_moments = name not in results
+    points = evenly_spaced(results.sizes[along], _TIMES)
+    scenarios, which_scenarios = scenarios_of(results.isel({along: points}), _OVERLAID_SCENARIOS)
+    curves = []
+    sampled = ""
     for label, scenario in scenarios.items():
-        times: Any = scenario.get("elapsed", scenario.get("time"))
-        if dim == "depth" and "time" in dims:
-            scenario = scenario.isel(time=int(times.notnull().sum()) - 1)
-        elif dim == "time" and "depth" in dims:
-            scenario = scenario.isel(depth=0)
-        x = (times if dim == "time" else scenario.depth).values
-        if stored == variable:
-            sample, sampled = sample_of(scenario, _SAMPLE_VALUES // (len(shown) * len(scenarios)))
-            values = by_site(per_column(sample, variable), dim)
-            curve = reductions.fan(x, values.reshape(-1, len(x)), np.tile(weights_of(sample).values, len(values)))
+        if along == "time":
+            x = _own_times(scenario).values
         else:
-            curve, sampled = _envelope(scenario, variable, dim, x)
-        curves.append(Curve(x, curve.y, curve.bands if len(scenarios) == 1 else curve.bands[:1], label))
-    note = reductions.FAN_NOTE if stored == variable else reductions.ENVELOPE_NOTE
-    if len(curves) > 1:
-        note = "Median, with the middle 90% of columns." if stored == variable else "Mean, with the extremes."
-    return Lines(
+            x = scenario.depth.values
+            if "time" in stored_array(scenario, name).dims:
+                scenario = scenario.isel(time=int(_own_times(scenario).count()) - 1)
+        if from_moments:
+            curve, sampled = _envelope(scenario, name, along, x)
+        else:
+            sample, sampled = sample_of(scenario, _SAMPLE_VALUES // (len(points) * len(scenarios)))
+            curve = builders.fan_curve(x, *_columns(sample, name, along))
+        curves.append(replace(curve, label=label))
+    return builders.series_chart(
+        shown_variable(results, name),
+        along,
+        curves[0].x,
+        curves,
+        from_moments=from_moments,
         title=title,
-        note=joined(note * any(curve.bands for curve in curves), remark, sampled, reductions.thinning_note(shown)),
-        x_label="depth (cm)" if dim == "depth" else "" if x.dtype.kind == "M" else "time (d)",
-        y_label=axis_label(variable, attrs),
-        curves=[curve for curve in curves if np.isfinite(curve.y).any()],
-        profile=dim == "depth",
-        downward=dim == "depth" or is_depth(attrs),
+        remark=join_sentences(which_scenarios, sampled, thinning_remark(len(points), results.sizes[along])),
+        overlaid=len(curves) > 1,
     )
 
 
-def _envelope(scenario: xr.Dataset, variable: str, dim: str, x: Any) -> tuple[Curve, str]:
-    """From a store that keeps only statistics over members."""
-    sites, remark = scenario.sizes.get("site", 1), ""
+def _own_times(scenario: xr.Dataset) -> xr.DataArray:
+    """A scenario's times. In a sweep whose scenarios differ in length, they are days, and NaN after its end."""
+    return scenario["elapsed" if "elapsed" in scenario else "time"]
+
+
+def _envelope(scenario: xr.Dataset, name: str, along: Along, x: Positions) -> tuple[Curve, str]:
+    """The curve of a variable of which each site has only statistics, and a remark if sites were left out."""
+    sites = scenario.sizes.get("site", 1)
     if sites * len(x) > _SAMPLE_VALUES:
-        scenario = scenario.isel(site=reductions.scattered(sites, _SAMPLE_VALUES // len(x)))
-        remark = f"From a sample of {scenario.sizes['site']:,} of {sites:,} sites."
-    mean, sd, low, high = (
-        scenario[f"{variable}_{kind}"].transpose(..., dim).values.reshape(-1, len(x))
-        for kind in ("mean", "sd", "min", "max")
-    )
-    areas = np.reshape(np.asarray(scenario.get("area", 1.0)), (-1, 1))
-    return reductions.envelope(x, np.stack([mean, sd**2, low, high], axis=-1), areas), remark
+        scenario = scenario.isel(site=scattered(sites, _SAMPLE_VALUES // len(x)))
+
+    def stored(statistic: str) -> Array:
+        return scenario[f"{name}_{statistic}"].transpose(..., along).values.reshape(-1, len(x))
+
+    # The number of values behind a statistic is not stored with it. It is that of the solved members, except that
+    # a single value has no sd, and that an sd needs two.
+    sd = stored("sd")
+    solved = by_member_and_site(scenario.status == Status.SOLVED).sum(axis=0)
+    size = np.where(np.isnan(sd), 1.0, np.maximum(solved, 2)[:, None])
+    moments = GroupMoments(size, stored("mean"), sd**2 * (size - 1), stored("min"), stored("max"))
+    curve = builders.envelope_curve(x, moments, np.atleast_1d(weights_of(scenario).values))
+    return curve, sample_remark(len(sd), sites, "sites")
 
 
-def _map(results: xr.Dataset, variable: str, kind: str) -> Map:
-    cells, attrs = cells_of(results), attrs_of(results, variable)
-    scenario, remark = _first_scenario(results)
-    values = statistics(scenario, variable, "site")[kind] if variable in results else scenario[f"{variable}_{kind}"]
-    members = f"{'Mean' if kind == 'mean' else 'Standard deviation'} of each site's members."
-    waiting = "Grey cells have no solved member." * bool((scenario.status != Status.SOLVED).all("member").any())
-    return Map(
-        title=f"{title_of(variable, attrs)}: {'map' if kind == 'mean' else 'map of the spread'}",
-        note=joined(members * (results.sizes["member"] > 1), waiting, remark, cells.remark),
-        label=axis_label(variable, attrs),
-        places=cells.places,
-        values=cells.means(values.values),
-        inside=cells.inside,
-    )
+def _map(results: xr.Dataset, name: str, statistic: Literal["mean", "sd"], what: str, note: str) -> Map:
+    """A map of a statistic of each site's members. ``what`` names it in the title, and ``note`` says it in full."""
+    cells = cells_of(results)
+    scenario, which_scenario = first_scenario(results)
+    if name in results:
+        by_site = statistics(scenario, name, "site")[statistic].values
+    else:
+        by_site = scenario[f"{name}_{statistic}"].values
+    remarks = []
+    if results.sizes["member"] > 1:
+        remarks.append(note)
+    if (scenario.status != Status.SOLVED).all("member").any():
+        remarks.append("Grey cells have no solved member.")
+    remark = join_sentences(*remarks, which_scenario)
+    return builders.map_chart(shown_variable(results, name), what, cells, by_site, remark)
 
 
-def _spread(results: xr.Dataset, variable: str, by: Any) -> tuple[xr.DataArray, ...]:
-    loaded = results[["status", variable]].compute()
-    low, high = quantiles(loaded, variable, (0.05, 0.95), by).value.transpose("quantile", ...).drop_vars("quantile")
-    return statistics(loaded, variable, by)["mean"], low, high
+def _class_map(results: xr.Dataset) -> Map:
+    """A map of the commonest class in each cell."""
+    cells = cells_of(results)
+    class_of_site, names = pd.factorize(results.site_class.values.astype(object))
+    counts = np.array([cells.sums(class_of_site == index) for index in range(len(names))])
+    values = np.where(cells.inside, counts.argmax(axis=0), np.nan)
+    return Map(title="Classes", label="", places=cells.places, values=values, inside=cells.inside, classes=list(names))
 
 
-def _first_scenario(results: xr.Dataset) -> tuple[xr.Dataset, str]:
-    ((label, scenario),) = scenarios_of(results, 1)[0].items()
-    return scenario, f"For {label}." * (math.prod(results.sizes[axis] for axis in axes_of(results)) > 1)
+def _spread(results: xr.Dataset, name: str, by: By) -> xr.Dataset:
+    """A variable's ``mean`` in each group, and the ``low`` and ``high`` end of the middle 90% of its columns."""
+    loaded = results[["status", name]].compute()
+    low, high = middle_90_percent(loaded, name, by)
+    return xr.Dataset({"mean": statistics(loaded, name, by)["mean"], "low": low, "high": high})

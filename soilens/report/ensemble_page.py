@@ -1,7 +1,9 @@
-"""The sections of an ensemble's report."""
+"""The sections of an ensemble's report.
+
+A "total" here is any variable of the summary's table: one number for each column, such as its drainage over the run.
+"""
 
 import itertools
-import math
 
 import numpy as np
 import pandas as pd
@@ -9,162 +11,233 @@ import xarray as xr
 
 from soilens.analysis.influence import varied_parameters
 from soilens.analysis.statistics import statistics
+from soilens.analysis.thinning import evenly_spaced
 from soilens.column.solution import Status
-from soilens.report.charts import axis_label, joined, label_of, number, rank, title_of, units_of, with_error
-from soilens.report.content import MOST_ROWS, Card, PageTable, Section, cut
-from soilens.report.ensemble_charts import is_placed
-from soilens.report.reductions import spaced
-from soilens.report.selection import axes_of, results_of
+from soilens.report.builders import mean_tile
+from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
+from soilens.report.selection import axes_of, count_scenarios, is_placed, results_along, shown_variable
 from soilens.report.summary import CAUSES, Summary
+from soilens.report.wording import (
+    MISSING,
+    cut_remark,
+    format_coordinate,
+    format_number,
+    format_with_error,
+    resuming_advice,
+)
 
-_CARDS, _COLUMNS, _HEADLINES, _DEPTHS, _REASONS = 4, 6, 2, 3, 10
-_STATISTICS = {"mean": "mean", "sd": "sd", "q05": "5%", "q95": "95%", "mc_error": "Monte Carlo error"}
+# The most that a report has of each.
+_TOTALS_WITH_FIGURES = 2
+_TOTALS_IN_SWEEP_TABLE = 6
+_DEPTHS = 3
+_REASONS = 10
+
+_NEGLIGIBLE = 1e-9  # of a total, in its own units
+_HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q95": "95%", "mc_error": "Monte Carlo error"}
 
 
 def describe(results: xr.Dataset) -> list[str]:
-    """The size of the study, in a few phrases."""
+    """The size and the period of the study, in a few phrases."""
+    classes = _count_classes(results)
+    sizes = {"scenarios": count_scenarios(results), "members": results.sizes["member"], "classes": classes}
     sites = results.sizes.get("site", 1)
-    classes = len(set(results.site_class.values)) if "site_class" in results.coords else 1
-    sizes = {"scenarios": _scenarios(results), "members": results.sizes["member"], "classes": classes}
-    sizes["sites"] = sites if sites != classes else 1
+    if sites != classes:  # a study with classes and no map has one site for each
+        sizes["sites"] = sites
     phrases = [f"{size:,} {name}" for name, size in sizes.items() if size > 1] or ["1 column"]
     if "time" in results.dims:
         first, last = results.time.values[[0, -1]]
-        dated = first.dtype.kind == "M"
-        phrases.append(" to ".join(np.datetime_as_string([first, last], "auto")) if dated else f"{last:g} d")
+        if first.dtype.kind == "M":
+            phrases.append(" to ".join(np.datetime_as_string([first, last], "auto")))
+        else:
+            phrases.append(f"{last:g} d")
     return phrases
 
 
 def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
+    """The report's sections in their order, from the answer to the diagnostics. Some may be empty."""
     answer = Section("Answer", warnings=_warnings(summary))
-    if not summary.counts[Status.SOLVED]:
-        return [answer, _diagnostics(results, summary)]
-    results = results.assign(status=results.status.compute())
-    table = summary.table.dropna(subset="mean")
-    rounding = 1e-7 * table[["mean", "sd"]].abs().max(axis=1)
-    table = table.assign(**{key: table[key].mask(table[key].abs() < rounding, 0.0) for key in _STATISTICS})
-    size = table["mean"].abs().groupby("variable").max()
-    # What is zero on average stays in the table, and gets no card or figure.
-    totals = sorted(size.index[size > 1e-9], key=lambda name: rank(name, {})) or list(size.index[:1])
-    results = results.assign({name: results[name].compute() for name in totals[:_CARDS]})
-    (_add_sweep if axes_of(results) else _add_totals)(answer, results, table, totals)
-    if table.sd.notna().any():
-        answer.text = joined(
-            f"Means over the solved columns{', weighted by area' * ('site' in results.dims)}.",
-            "The ± is the Monte Carlo standard error of the mean." * bool(table.mc_error.notna().any()),
-        )
-    spread = _spread(results, totals) if summary.counts[Status.SOLVED] > _scenarios(results) else Section("")
     diagnostics = _diagnostics(results, summary)
+    if not summary.counts[Status.SOLVED]:
+        return [answer, diagnostics]
+
+    table = _without_rounding_noise(summary.table.dropna(subset="mean"))
+    totals, cancelling = _totals_to_show(results, table)
+    # Several figures read each of these.
+    results = results.assign({name: results[name].compute() for name in ("status", *totals[:MOST_TILES])})
+    if axes_of(results):
+        _add_sweep(answer, results, table, totals)
+    else:
+        _add_totals(answer, results, table, totals)
+    answer.text = _explain_means(results, table)
+
+    found = [answer, _across_the_area(results, totals, cancelling), _over_time(results), _down_the_column(results)]
+    if summary.counts[Status.SOLVED] > count_scenarios(results):
+        found.append(_spread(results, totals))
     if results.sizes["member"] > 2:
-        for name in totals[:_HEADLINES]:
+        for name in totals[:_TOTALS_WITH_FIGURES]:
             diagnostics.add_figure(results, "convergence", name)
-    return [answer, _in_space(results, totals), *_series(results), spread, diagnostics]
+    return [*found, diagnostics]
 
 
-def _scenarios(results: xr.Dataset) -> int:
-    return math.prod(results.sizes[axis] for axis in axes_of(results))
+def _count_classes(results: xr.Dataset) -> int:
+    return len(set(results.site_class.values)) if "site_class" in results.coords else 1
+
+
+def _without_rounding_noise(table: pd.DataFrame) -> pd.DataFrame:
+    """The summary's table, with 0 for any statistic that is tiny beside the total's mean or sd."""
+    noise = 1e-7 * table[["mean", "sd"]].abs().max(axis=1)
+    return table.assign(**{key: table[key].mask(table[key].abs() < noise, 0.0) for key in _HEADINGS})
+
+
+def _totals_to_show(results: xr.Dataset, table: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The totals that get tiles and figures, most wanted first; and those that cancel out over the columns.
+
+    A total that is zero on average stays in the table only, unless its columns differ, as with the flow from one
+    column into the next. Such a cancelling total shows on a map.
+    """
+    largest = table[["mean", "sd"]].abs().groupby("variable").max()
+    has_mean = largest["mean"] > _NEGLIGIBLE
+    totals = sorted(largest.index[has_mean], key=lambda name: shown_variable(results, name).rank)
+    if not totals:
+        totals = list(largest.index[:1])
+    cancelling = [name for name in largest.index[largest.sd > _NEGLIGIBLE] if name not in totals]
+    return totals, cancelling
 
 
 def _warnings(summary: Summary) -> list[str]:
-    solved, waiting, found = summary.counts[Status.SOLVED], summary.counts[Status.NOT_RUN], []
-    if waiting:
-        share = (
-            "No column has" if waiting == summary.columns else f"{waiting:,} of {summary.columns:,} columns have not"
-        )
-        state = "The run is under way." if summary.running else "Run the study again on this store to resume."
-        found.append(f"{share} been run yet. {state}")
+    """What the reader must know before the answer: that columns are still to be run, or have failed."""
+    warnings = []
+    waiting = summary.counts[Status.NOT_RUN]
+    advice = resuming_advice(summary.running)
+    if waiting == summary.columns:
+        warnings.append(f"No column has been run yet. {advice}")
+    elif waiting:
+        warnings.append(f"{waiting:,} of {summary.columns:,} columns have not been run yet. {advice}")
+
     if summary.failed == summary.columns:
-        found.append("Every column failed, so there is no answer. The causes are under Diagnostics.")
+        warnings.append("Every column failed, so there is no answer. The causes are under Diagnostics.")
     elif summary.failed:
-        bias = "They are left out of every figure, which may bias it. " * bool(solved)
-        found.append(
-            f"{summary.failed:,} of {summary.columns:,} columns failed. {bias}The causes are under Diagnostics."
-        )
-    return found
+        failed = f"{summary.failed:,} of {summary.columns:,} columns failed."
+        if summary.counts[Status.SOLVED]:
+            failed += " They are left out of every figure, which may bias it."
+        warnings.append(f"{failed} The causes are under Diagnostics.")
+    return warnings
+
+
+def _explain_means(results: xr.Dataset, table: pd.DataFrame) -> str:
+    """The sentences that say what the answer's numbers are. Those of a single column need none."""
+    if table.sd.isna().all():
+        return ""
+    text = "Means over the solved columns"
+    text += ", weighted by area." if "site" in results.dims else "."
+    if table.mc_error.notna().any():
+        text += " The ± is the Monte Carlo standard error of the mean."
+    return text
 
 
 def _add_totals(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals: list[str]) -> None:
-    spread = bool(table.sd.notna().any())
-    for name in totals[:_CARDS]:
-        row, attrs = table.loc[name], results[name].attrs
-        detail = f"90% of columns: {number(row.q05, 3)} to {number(row.q95, 3)}" * spread
-        value = f"{with_error(row['mean'], row.mc_error)} {units_of(attrs)}"
-        answer.cards.append(Card(title_of(name, attrs), value, detail))
-    columns = (
-        {key: name for key, name in _STATISTICS.items() if table[key].notna().any()} if spread else {"mean": "value"}
-    )
-    rows = [
-        [axis_label(name, results[name].attrs), *(number(row[key], 2 if key == "mc_error" else 4) for key in columns)]
-        for name, row in table.iterrows()
-    ]
-    answer.tables.append(PageTable("", ["result", *columns.values()], rows))
+    """The answer without a sweep: tiles for the first totals, and a table of the statistics of all."""
+    has_spread = table.sd.notna().any()
+    for name in totals[:MOST_TILES]:
+        row = table.loc[name]
+        variable = shown_variable(results, name)
+        detail = f"90% of columns: {format_number(row.q05, 3)} to {format_number(row.q95, 3)}" if has_spread else ""
+        answer.tiles.append(mean_tile(variable.title, variable, row["mean"], row.mc_error, detail))
+
+    headings = {"mean": "value"}
+    if has_spread:
+        headings = {key: heading for key, heading in _HEADINGS.items() if table[key].notna().any()}
+    rows = []
+    for name, row in table.iterrows():
+        numbers = [format_number(row[key], digits=2 if key == "mc_error" else 4) for key in headings]
+        rows.append([shown_variable(results, name).axis_label, *numbers])
+    answer.tables.append(PageTable("", ["result", *headings.values()], rows))
 
 
 def _add_sweep(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals: list[str]) -> None:
-    scenarios = itertools.product(*(map(label_of, results[axis].values) for axis in axes_of(results)))
-    cells: dict[tuple[str, ...], dict[str, str]] = {labels: {} for labels in scenarios}  # unsolved ones too
-    for (*labels, name), row in table.iterrows():
-        cells[tuple(map(label_of, labels))][name] = with_error(row["mean"], row.mc_error)
-    axes, shown = axes_of(results), totals[:_COLUMNS]
-    rows, remark = cut([[*labels, *(found.get(name, "–") for name in shown)] for labels, found in cells.items()])
-    answer.tables.append(
-        PageTable("", [*axes, *(axis_label(n, results[n].attrs) for n in shown)], rows, len(axes), remark)
-    )
-    for name in totals[:_CARDS]:
+    """The answer of a sweep: a table with a row for each scenario, solved or not, and figures of the first totals."""
+    axes = axes_of(results)
+    shown = totals[:_TOTALS_IN_SWEEP_TABLE]
+    means = {}
+    for (*values, name), row in table.iterrows():
+        scenario = tuple(format_coordinate(value) for value in values)
+        means[scenario, name] = format_with_error(row["mean"], row.mc_error)
+    labels_by_axis = [[format_coordinate(value) for value in results[axis].values] for axis in axes]
+    rows = []
+    for scenario in itertools.product(*labels_by_axis):
+        rows.append([*scenario, *(means.get((scenario, name), MISSING) for name in shown)])
+    header = [*axes, *(shown_variable(results, name).axis_label for name in shown)]
+    first_rows, remark = cut_rows(rows)
+    answer.tables.append(PageTable("", header, first_rows, text_columns=len(axes), note=remark))
+    for name in totals[:MOST_TILES]:
         answer.add_figure(results, "sweep", name)
 
 
-def _in_space(results: xr.Dataset, totals: list[str]) -> Section:
+def _across_the_area(results: xr.Dataset, totals: list[str], cancelling: list[str]) -> Section:
+    """Maps, and a comparison of the classes."""
     section = Section("Across the area")
-    has_classes = "site_class" in results.coords and len(set(results.site_class.values)) > 1
+    has_classes = _count_classes(results) > 1
     if is_placed(results) and results.sizes["site"] > 1:
-        for name in totals[:_HEADLINES]:
+        for name in totals[:_TOTALS_WITH_FIGURES]:
             section.add_figure(results, "map", name)
             if results.sizes["member"] > 1:
                 section.add_figure(results, "sd_map", name)
-        if "total_lateral_inflow" in results:  # its mean is 0, so only a map shows it
-            section.add_figure(results, "map", "total_lateral_inflow")
+        for name in cancelling:
+            section.add_figure(results, "map", name)
         if has_classes:
             section.add_figure(results, "map", "site_class")
     if has_classes and totals:
-        for name in totals[:_HEADLINES]:
+        for name in totals[:_TOTALS_WITH_FIGURES]:
             section.add_figure(results, "classes", name)
         if not axes_of(results):
-            section.tables.append(_class_table(results, totals[:_CARDS]))
+            section.tables.append(_class_table(results, totals[:MOST_TILES]))
     return section
 
 
 def _class_table(results: xr.Dataset, totals: list[str]) -> PageTable:
-    found = [statistics(results[["status", name]], name, "class") for name in totals]
+    """Each class's share of the area, and its mean of each total."""
+    by_class = [statistics(results[["status", name]], name, "class") for name in totals]
+    classes = by_class[0].site_class.values
+    areas = results.area.values
     rows = []
-    for at, name in enumerate(found[0].site_class.values[:MOST_ROWS]):
-        share = results.area.values[results.site_class.values == name].sum() / results.area.values.sum()
-        means = (with_error(each["mean"].values[at], each.mc_error.values[at]) for each in found)
+    for at, name in enumerate(classes[:MOST_ROWS]):
+        share = areas[results.site_class.values == name].sum() / areas.sum()
+        means = [format_with_error(total["mean"].values[at], total.mc_error.values[at]) for total in by_class]
         rows.append([str(name), f"{100 * share:.1f}", *means])
-    header = ["class", "area (%)", *(axis_label(name, results[name].attrs) for name in totals)]
-    more = f"The first {MOST_ROWS} of {found[0].site_class.size:,} classes." * (found[0].site_class.size > MOST_ROWS)
-    return PageTable("Means by class", header, rows, note=more)
+    header = ["class", "area (%)", *(shown_variable(results, name).axis_label for name in totals)]
+    return PageTable("Means by class", header, rows, note=cut_remark(MOST_ROWS, len(classes), "classes"))
 
 
-def _series(results: xr.Dataset) -> list[Section]:
-    in_time, in_depth = Section("Over time"), Section("Down the column")
-    series, profiles = results_of(results, "time"), results_of(results, "time", "depth")
-    for name in profiles[:1]:
-        for depth in results.depth.values[spaced(results.sizes["depth"], _DEPTHS)]:
-            in_time.add_figure(results, "fan", name, depth=float(depth))
+def _over_time(results: xr.Dataset) -> Section:
+    """Fans of the first profile at a few depths, and of every series."""
+    section = Section("Over time")
+    profiles = results_along(results, "time", "depth")
+    series = results_along(results, "time")
+    if profiles:
+        for depth in results.depth.values[evenly_spaced(results.sizes["depth"], _DEPTHS)]:
+            section.add_figure(results, "fan", profiles[0], depth=float(depth))
     for name in series:
-        in_time.add_figure(results, "fan", name)
-    if results.sizes.get("depth", 0) > 1 or not profiles:
-        for name in (*profiles, *results_of(results, "depth")):
-            in_depth.add_figure(results, "profile", name)
-    if not in_time and any(name not in results for name in (*series, *profiles)):
-        in_time.text = "This store keeps only statistics of its series, and those are written when the run ends."
-    return [in_time, in_depth]
+        section.add_figure(results, "fan", name)
+    if not section and any(name not in results for name in (*series, *profiles)):
+        section.text = "This store keeps only statistics of its series, and those are written when the run ends."
+    return section
+
+
+def _down_the_column(results: xr.Dataset) -> Section:
+    """Every profile, unless it has a single depth and so has been shown over time."""
+    section = Section("Down the column")
+    changing = results_along(results, "time", "depth")
+    if changing and results.sizes["depth"] == 1:
+        return section
+    for name in (*changing, *results_along(results, "depth")):
+        section.add_figure(results, "profile", name)
+    return section
 
 
 def _spread(results: xr.Dataset, totals: list[str]) -> Section:
+    """The distributions of the first totals, and the parameters behind them."""
     section = Section("Spread and its causes")
-    for name in totals[:_HEADLINES]:
+    for name in totals[:_TOTALS_WITH_FIGURES]:
         section.add_figure(results, "histogram", name)
         if len(varied_parameters(results)) > 1:
             section.add_figure(results, "sensitivity", name)
@@ -172,15 +245,20 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
 
 
 def _diagnostics(results: xr.Dataset, summary: Summary) -> Section:
-    names = {Status.SOLVED: "were solved", Status.NOT_RUN: "have not been run"} | CAUSES
+    """What became of the columns, and how well the solved ones keep their water balance."""
+    outcomes = {Status.SOLVED: "were solved", Status.NOT_RUN: "have not been run"} | CAUSES
     rows = [
-        [words, str(int(flag)), f"{summary.counts[flag]:,}"] for flag, words in names.items() if summary.counts[flag]
+        [words, str(int(status)), f"{summary.counts[status]:,}"]
+        for status, words in outcomes.items()
+        if summary.counts[status]
     ]
     section = Section("Diagnostics", tables=[PageTable("", ["columns that", "status", "count"], rows)])
     if np.isfinite(summary.worst_balance_error):
-        worst = f"{summary.worst_balance_error:.1e} {units_of(results.balance_error.attrs)}"
+        worst = f"{summary.worst_balance_error:.1e} {shown_variable(results, 'balance_error').units}"
         section.text = f"The worst water-balance error of any solved column is {worst}."
-    if reasons := [[reason, first, f"{count:,}"] for reason, (count, first) in summary.reasons.items()]:
-        more = f"The commonest {_REASONS} of {len(reasons):,} reasons." * (len(reasons) > _REASONS)
-        section.tables.append(PageTable("Reasons", ["reason", "first at", "count"], reasons[:_REASONS], 2, more))
+    reasons = [[reason, first, f"{count:,}"] for reason, (count, first) in summary.reasons.items()]
+    if reasons:
+        note = f"The commonest {_REASONS} of {len(reasons):,} reasons." if len(reasons) > _REASONS else ""
+        header = ["reason", "first at", "count"]
+        section.tables.append(PageTable("Reasons", header, reasons[:_REASONS], text_columns=2, note=note))
     return section

@@ -2,34 +2,41 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from soilens.analysis.columns import is_ensemble
 from soilens.analysis.influence import varied_parameters
 from soilens.errors import InputError, suggest
 from soilens.inversion.posterior import finished, sweep_axes
 from soilens.report import chain_charts, ensemble_charts
-from soilens.report.charts import Chart, joined, label_of
-from soilens.report.rendering import draw, literal
+from soilens.report.charts import Chart
+from soilens.report.rendering import draw, draw_caption
 from soilens.report.selection import variables_of
+from soilens.report.wording import format_coordinate, join_sentences
 from soilens.store import reading
 from soilens.store.location import StoreSource
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Results: TypeAlias = xr.Dataset | xr.DataTree
+OpenedStore: TypeAlias = xr.Dataset | xr.DataTree
+"""An ensemble or an inversion, as `soilens.open` returns it."""
+
+_AXIS_OF_SERIES = {"fan": "time", "profile": "depth"}
+_OF_OBSERVATIONS = ("fit", "fan")  # an inversion's figures that show no parameter
+_LISTED_VALUES = 12
 
 
 def plot(
-    store: StoreSource | Results, figure: str, variable: str | None = None, *, ax: Axes | None = None, **where: Any
+    store: StoreSource | OpenedStore, figure: str, variable: str | None = None, *, ax: Axes | None = None, **where: Any
 ) -> Axes:
-    """Draw one of the report's figures, and return its axes.
+    """Draw one of the report's figures with matplotlib.
 
     Parameters
     ----------
@@ -43,111 +50,147 @@ def plot(
     ax
         By default, those of a new pyplot figure.
     where
-        One value of ``depth``, ``time``, ``site``, ``member`` or an axis of the sweep, such as ``depth=15``.
+        One value of ``depth`` (cm), ``time``, ``site``, ``member`` or an axis of the sweep.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> soilens.plot("hupsel.zarr", "fan", "theta", depth=15)
     """
     results = store if isinstance(store, xr.Dataset | xr.DataTree) else reading.open(store, lazy=False)
     chart = chart_of(results, figure, variable, where)
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(layout="constrained")[1]
+        _, ax = pyplot.subplots(layout="constrained")
     draw(chart, ax)
-    note = textwrap.wrap(chart.note, max(int(ax.bbox.width / ax.figure.dpi * 17), 30))
-    ax.set_title(literal(chart.title), loc="left", pad=6 + 10 * len(note))
-    above: Any = {"xycoords": "axes fraction", "xytext": (0, 4), "textcoords": "offset points", "va": "bottom"}
-    ax.annotate("\n".join(literal(line, 400) for line in note), (0, 1), fontsize=8, color="#5f6f7e", **above)
+    draw_caption(chart, ax)
     return ax
 
 
-def chart_of(results: Results, figure: str, variable: str | None, where: Mapping[str, Any]) -> Chart:
-    is_inversion = isinstance(results, xr.DataTree)
-    figures = chain_charts.FIGURES if is_inversion else ensemble_charts.FIGURES
-    if figure not in figures:
-        kind = "inversion" if is_inversion else "ensemble"
-        raise InputError(f"an {kind} has no figure '{figure}'. {suggest(figure, figures)}")
+def chart_of(results: OpenedStore, figure: str, variable: str | None, where: Mapping[str, object]) -> Chart:
+    """What `plot` draws for these arguments."""
     if isinstance(results, xr.DataTree):
         chart = _of_inversion(results, figure, variable, where)
     else:
         chart = _of_ensemble(results, figure, variable, where)
-    chosen = [f"{name} = {label_of(value)}" for name, value in where.items() if (figure, name) != ("fan", "depth")]
-    return replace(chart, note=joined(f"For {', '.join(chosen)}." * bool(chosen), chart.note))
+    selected = dict(where)
+    if figure == "fan":
+        selected.pop("depth", None)  # it is in the title
+    if not selected:
+        return chart
+    choices = ", ".join(f"{axis} = {format_coordinate(value)}" for axis, value in selected.items())
+    return replace(chart, note=join_sentences(f"For {choices}.", chart.note))
 
 
-def _of_ensemble(results: xr.Dataset, figure: str, variable: str | None, where: Mapping[str, Any]) -> Chart:
-    if "status" not in results or "member" not in results.dims:
+def _of_ensemble(results: xr.Dataset, figure: str, variable: str | None, where: Mapping[str, object]) -> Chart:
+    if figure not in ensemble_charts.FIGURES:
+        raise InputError(f"an ensemble has no figure '{figure}'. {suggest(figure, ensemble_charts.FIGURES)}")
+    if not is_ensemble(results):
         raise InputError("a figure needs an ensemble with its status and member dimension, as soilens.open gives it")
     # Read once and before the values, so that a run in progress cannot make them disagree.
     results = results.assign(status=results.status.compute())
-    positions = _positions(results, where)
-    if figure == "fan" and "depth" in positions:
-        positions["depth"] = [positions["depth"]]  # it goes in the title
-    results = results.isel(positions)
-    inner = variables_of(results)
-    along = {"fan": "time", "profile": "depth"}.get(figure)
-    fitting = [name for name, dims in inner.items() if (along in dims if along else not dims)]
-    if not figure.endswith("map") and not along:
-        fitting = [name for name in fitting if name in results]
-    fitting += ["site_class"] * (figure == "map" and "site_class" in results.coords)
-    if variable in inner and variable not in fitting and not along and inner[variable]:
-        raise InputError(f"a {figure} needs one value per column: select {' and '.join(sorted(inner[variable]))} too")
+    kept_axes = ("member", "depth") if figure == "fan" else ("member",)  # a fan has its depth in its title
+    results = results.isel(_positions(results, where, kept_axes))
+
+    inner_dims = variables_of(results)
+    if figure in _AXIS_OF_SERIES:
+        drawable = [name for name, dims in inner_dims.items() if _AXIS_OF_SERIES[figure] in dims]
+    else:
+        if variable is not None and inner_dims.get(variable):
+            unselected = " and ".join(sorted(inner_dims[variable]))
+            raise InputError(f"a {figure} needs one value per column: select {unselected} too")
+        drawable = [name for name, dims in inner_dims.items() if not dims]
+        if not figure.endswith("map"):  # only a map can do with stored statistics in place of the members
+            drawable = [name for name in drawable if name in results]
+    if figure == "map" and "site_class" in results.coords:
+        drawable.append("site_class")
     if figure == "sensitivity":
-        fitting = [name for name in fitting if name not in varied_parameters(results)]
-    variable = _chosen(figure, variable, fitting)
-    return ensemble_charts.FIGURES[figure](results, variable)
+        drawable = [name for name in drawable if name not in varied_parameters(results)]
+    return ensemble_charts.FIGURES[figure](results, _chosen(figure, variable, drawable))
 
 
-def _of_inversion(tree: xr.DataTree, figure: str, variable: str | None, where: Mapping[str, Any]) -> Chart:
+def _of_inversion(tree: xr.DataTree, figure: str, variable: str | None, where: Mapping[str, object]) -> Chart:
+    if figure not in chain_charts.FIGURES:
+        raise InputError(f"an inversion has no figure '{figure}'. {suggest(figure, chain_charts.FIGURES)}")
     groups = {name: group.to_dataset() for name, group in tree.children.items()}
-    where, observed = dict(where), groups["observed_data"]
-    if figure in ("fit", "fan"):
-        for name in {"site", "depth"} & set(where):
-            rows = np.flatnonzero(np.isclose(observed[name].values, _label(observed[name], name, where.pop(name))))
-            groups = {key: group.isel(observation=rows, missing_dims="ignore") for key, group in groups.items()}
-            observed = groups["observed_data"]
-    at = dict.fromkeys(sweep_axes(tree), 0) | _positions(groups["posterior"], where)
-    tree = finished(
-        xr.DataTree.from_dict({key: group.isel(at, missing_dims="ignore") for key, group in groups.items()})
-    )
+    where = dict(where)
+    if figure in _OF_OBSERVATIONS:
+        for name in ("site", "depth"):
+            if name in where:
+                labels = groups["observed_data"][name]
+                rows = np.flatnonzero(np.isclose(labels.values, _value_meant(labels, where.pop(name))))
+                groups = _select(groups, {"observation": rows})
+    first_scenario = dict.fromkeys(sweep_axes(tree), 0)
+    positions = _positions(groups["posterior"], where, kept_axes=("chain", "draw"))
+    tree = finished(xr.DataTree.from_dict(_select(groups, {**first_scenario, **positions})))
     if not tree["posterior"].sizes["draw"]:
         raise InputError("the chains have no draws yet")
-    fitting = chain_charts.parameters_of(tree)
-    if figure.endswith("map"):
-        fitting = [name for name in fitting if "site" in tree["posterior"][name].dims]
+
+    drawable = chain_charts.parameters_of(tree)
+    if figure in _OF_OBSERVATIONS:
+        drawable = [str(name) for name in tree["observed_data"].data_vars]
+    elif figure.endswith("map"):
+        drawable = [name for name in drawable if "site" in tree["posterior"][name].dims]
     elif figure == "trace":
-        fitting += [str(name) for name in tree["sample_stats"].data_vars if name != "status"]
-    return chain_charts.FIGURES[figure](
-        tree, _chosen(figure, variable, ["theta"] if figure in ("fit", "fan") else fitting)
-    )
+        drawable += [str(name) for name in tree["sample_stats"].data_vars if name != "status"]
+    return chain_charts.FIGURES[figure](tree, _chosen(figure, variable, drawable))
 
 
-def _chosen(figure: str, variable: str | None, fitting: list[str]) -> str:
-    if not fitting:
+def _select(groups: Mapping[str, xr.Dataset], positions: Mapping[str, object]) -> dict[str, xr.Dataset]:
+    """Each group of an inversion at these positions, along whichever of the axes it has."""
+    return {name: group.isel(positions, missing_dims="ignore") for name, group in groups.items()}
+
+
+def _chosen(figure: str, variable: str | None, drawable: list[str]) -> str:
+    """The variable that was asked for, or else the first of which the figure can be drawn."""
+    if not drawable:
         raise InputError(f"these results have nothing to draw a {figure} of")
-    if variable is not None and variable not in fitting:
-        raise InputError(f"there is no {figure} of '{variable}'. {suggest(variable, fitting)}")
-    return variable or fitting[0]
+    if variable is None:
+        return drawable[0]
+    if variable not in drawable:
+        raise InputError(f"there is no {figure} of '{variable}'. {suggest(variable, drawable)}")
+    return variable
 
 
-def _positions(results: xr.Dataset, where: Mapping[str, Any]) -> dict[Any, Any]:
-    positions: dict[Any, Any] = {}
-    for name, value in where.items():
-        if name not in results.indexes:
-            raise InputError(f"these results have no axis '{name}'. {suggest(name, map(str, results.indexes))}")
-        position = int(np.argmax(results[name].values == _label(results[name], name, value)))
-        positions[name] = [position] if name in ("member", "chain", "draw") else position
+def _positions(
+    results: xr.Dataset, where: Mapping[str, object], kept_axes: tuple[str, ...]
+) -> dict[str, int | list[int]]:
+    """The selected values as positions for ``isel``. The ``kept_axes`` remain, with a length of one."""
+    positions: dict[str, int | list[int]] = {}
+    for axis, value in where.items():
+        if axis not in results.indexes:
+            raise InputError(f"these results have no axis '{axis}'. {suggest(axis, map(str, results.indexes))}")
+        position = int(np.argmax(results[axis].values == _value_meant(results[axis], value)))
+        positions[axis] = [position] if axis in kept_axes else position
     return positions
 
 
-def _label(labels: xr.DataArray, name: str, value: Any) -> Any:
-    """The one of a coordinate's values that the user means."""
-    known = labels.values
+def _value_meant(coordinate: xr.DataArray, value: object) -> np.generic:
+    """The one of a coordinate's values that the user means by a number, a name or a date as text."""
+    known = coordinate.values
+    matches = _matches(known, value)
+    if not np.any(matches):
+        listed = [format_coordinate(label) for label in np.unique(known)]
+        if len(listed) > _LISTED_VALUES:
+            listed = [*listed[:3], "…", listed[-1]]
+        raise InputError(f"{coordinate.name} cannot be {value!r}: give one of {', '.join(listed)}")
+    return known[np.argmax(matches)]
+
+
+def _matches(known: NDArray[np.generic], value: object) -> NDArray[np.bool_]:
+    """Which of the known values equal this one. None does if it is of another kind, or is a list."""
+    no_match = np.zeros(known.shape, bool)
     try:
         wanted = np.asarray(value, known.dtype if known.dtype.kind == "M" else None)
-        same = np.isclose(known, wanted, rtol=1e-9, atol=0) if known.dtype.kind == "f" else known == wanted
+        if wanted.ndim:
+            return no_match
+        if known.dtype.kind == "f":
+            return np.isclose(known, wanted, rtol=1e-9, atol=0)
+        return known == wanted
     except (TypeError, ValueError):
-        same = np.zeros(1, bool)
-    if np.ndim(value) or not np.any(same):
-        some = [label_of(label) for label in np.unique(known)]
-        listed = ", ".join(some if len(some) <= 12 else [*some[:3], "…", some[-1]])
-        raise InputError(f"{name} cannot be {value!r}: give one of {listed}")
-    return known[np.argmax(same)]
+        return no_match

@@ -1,18 +1,30 @@
-"""Draw a chart on matplotlib axes."""
+"""Draw a chart with matplotlib: on given axes, or as SVG for the report."""
 
+import io
+import re
+import textwrap
+import warnings
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from soilens.report.charts import COLOURS, RAMP, UNSOLVED, Chart, Lines, Map, Ranges
+from soilens.report.charts import COLOURS, RAMP, UNSOLVED, Chart, Curve, Lines, Map, Ranges
 
-_MUTED, _GRID = "#5f6f7e", "#e8ecf0"
-_LABEL_LENGTH = 48
-_STYLES: dict[str, dict[str, Any]] = {
+_MUTED, _GRID, _FRAME = "#5f6f7e", "#e8ecf0", "#c5ced6"
+_LEGEND_CHARACTERS = 48
+_CLASSES_IN_LEGEND = 12
+_SVG_WIDTH, _SVG_HEIGHT = 5.4, 3.2  # inches
+# Text stays text, so that the browser supplies any script that matplotlib's own font lacks.
+_SVG_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "soilens", "font.size": 9, "axes.labelcolor": "#3c4b59"}
+_CURVE_STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.6},
     "thin": {"linewidth": 0.7, "alpha": 0.85},
     "marked": {"linewidth": 1.6, "marker": "o", "markersize": 4},
@@ -22,10 +34,10 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def draw(chart: Chart, ax: Axes) -> None:
-    """Everything but the chart's title and note."""
+    """Draw everything of a chart but its title and note."""
     ax.spines[["top", "right"]].set_visible(False)
-    ax.spines[["left", "bottom"]].set_color("#c5ced6")
-    ax.tick_params(which="both", color="#c5ced6", labelcolor=_MUTED)
+    ax.spines[["left", "bottom"]].set_color(_FRAME)
+    ax.tick_params(which="both", color=_FRAME, labelcolor=_MUTED)
     ax.set_axisbelow(True)
     if isinstance(chart, Lines):
         _draw_lines(chart, ax)
@@ -35,31 +47,67 @@ def draw(chart: Chart, ax: Axes) -> None:
         _draw_map(chart, ax)
 
 
-def literal(text: str, length: int = 2 * _LABEL_LENGTH) -> str:
-    """Text that matplotlib will show as it is, and not as a formula. What would not fit is cut in the middle."""
+def draw_caption(chart: Chart, ax: Axes) -> None:
+    """Write a chart's title above the axes, and its note in small type between the two."""
+    inches = ax.bbox.width / ax.figure.dpi
+    lines = textwrap.wrap(chart.note, max(int(inches * 17), 30))  # about 17 characters fit in an inch
+    ax.set_title(_literal(chart.title), loc="left", pad=6 + 10 * len(lines))
+    ax.annotate(
+        "\n".join(_literal(line, 400) for line in lines),
+        (0, 1),
+        xycoords="axes fraction",
+        xytext=(0, 4),
+        textcoords="offset points",
+        va="bottom",
+        fontsize=8,
+        color=_MUTED,
+    )
+
+
+def as_svg(chart: Chart) -> str:
+    """A chart without its caption as an ``<svg>`` element, the same whatever the user's matplotlib settings."""
+    height = _SVG_HEIGHT
+    if isinstance(chart, Ranges):
+        height = max(height, 0.6 + 0.2 * len(chart.labels))
+    file = io.StringIO()
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SVG_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure((_SVG_WIDTH, height), layout="compressed")
+        draw(chart, figure.add_subplot())
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(file, format="svg", dpi=200, metadata=no_metadata)
+    document = file.getvalue()
+    element = document[document.index("<svg") :]
+    return re.sub(r'<g id="\w[\w.]*"', "<g", element)  # the groups' names would repeat from one figure to the next
+
+
+def _literal(text: str, length: int = 96) -> str:
+    """Text that matplotlib will show as it is, and not as a formula. What is too long is cut in the middle."""
     text = "".join(character if character.isprintable() else " " for character in text)
     if len(text) > length:
         text = f"{text[: length // 2]}…{text[1 - length // 2 :]}"
     return text.replace("$", r"\$")
 
 
+def _legend_entry(text: str, length: int) -> str:
+    """A name for a legend. A leading space keeps one that begins with an underscore from being dropped."""
+    return f" {_literal(text, length)}"
+
+
 def _draw_lines(chart: Lines, ax: Axes) -> None:
-    along, across = (ax.yaxis, ax.xaxis) if chart.profile else (ax.xaxis, ax.yaxis)
-    fill = ax.fill_betweenx if chart.profile else ax.fill_between
-    coloured = sum(curve.style != "guide" for curve in chart.curves)
-    first, named = len(ax.lines), {}  # a second figure on the same axes takes the next colours
-    for index, curve in enumerate(chart.curves, start=first):
-        colour = COLOURS[index % len(COLOURS)]
-        for band, (low, high) in enumerate(curve.bands):
-            fill(curve.x, low, high, color=colour, alpha=(0.16 + 0.1 * band) / coloured**0.4, linewidth=0)
-        style = {"color": colour} | _STYLES["marked" if len(curve.x) == 1 else curve.style]
-        if curve.style == "points" and len(curve.x) < 60:
-            style |= {"markersize": 5, "alpha": 1, "clip_on": False}
-        (line,) = ax.plot(*((curve.y, curve.x) if chart.profile else (curve.x, curve.y)), **style)
+    coloured_curves = sum(curve.style != "guide" for curve in chart.curves)
+    legend = {}
+    # A second figure on the same axes takes the next colours.
+    for index, curve in enumerate(chart.curves, start=len(ax.lines)):
+        line = _draw_curve(curve, ax, COLOURS[index % len(COLOURS)], chart.profile, coloured_curves)
         if curve.label:
-            named[line] = literal(curve.label, _LABEL_LENGTH)
-    along.set_label_text(literal(chart.x_label))
-    across.set_label_text(literal(chart.y_label))
+            legend[line] = _legend_entry(curve.label, _LEGEND_CHARACTERS)
+
+    along, across = (ax.yaxis, ax.xaxis) if chart.profile else (ax.xaxis, ax.yaxis)
+    along.set_label_text(_literal(chart.x_label))
+    across.set_label_text(_literal(chart.y_label))
     ax.grid(color=_GRID)
     if chart.log_x:
         ax.set_xscale("log")
@@ -68,19 +116,36 @@ def _draw_lines(chart: Lines, ax: Axes) -> None:
         along.set_major_formatter(ticker.StrMethodFormatter("{x:,.7g}"))
         along.set_minor_formatter(ticker.NullFormatter())
     elif chart.curves and chart.curves[0].x.dtype.kind == "M":
-        along.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=8))
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        along.set_major_locator(locator)
         along.set_major_formatter(dates.ConciseDateFormatter(locator))
         ax.margins(x=0)
     if chart.downward:
         ax.yaxis.set_inverted(True)
-    if named:
-        # A leading space keeps a name that begins with an underscore from being dropped.
-        labels = [f" {label}" for label in named.values()]
-        style = {"fontsize": "small", "edgecolor": "none", "handletextpad": 0.3}
-        if len(named) > 3:  # too many to fit between the curves
-            columns = max(80 // (max(map(len, labels)) + 8), 1)
-            style |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4, "ncols": columns}
-        ax.legend(list(named), labels, **style)
+    if legend:
+        _draw_legend(legend, ax)
+
+
+def _draw_curve(curve: Curve, ax: Axes, colour: str, profile: bool, coloured_curves: int) -> Line2D:
+    """Draw a curve in its bands, which are paler the more curves there are."""
+    fill = ax.fill_betweenx if profile else ax.fill_between
+    for band, (low, high) in enumerate(curve.bands):
+        fill(curve.x, low, high, color=colour, alpha=(0.16 + 0.1 * band) / coloured_curves**0.4, linewidth=0)
+    style = {"color": colour} | _CURVE_STYLES["marked" if len(curve.x) == 1 else curve.style]
+    if curve.style == "points" and len(curve.x) < 60:
+        style |= {"markersize": 5, "alpha": 1, "clip_on": False}
+    if profile:
+        return ax.plot(curve.y, curve.x, **style)[0]
+    return ax.plot(curve.x, curve.y, **style)[0]
+
+
+def _draw_legend(entries: dict[Line2D, str], ax: Axes) -> None:
+    style: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "handletextpad": 0.3}
+    if len(entries) > 3:  # too many to fit between the curves, so they go below the axes
+        longest = max(len(entry) for entry in entries.values())
+        columns = max(80 // (longest + 8), 1)
+        style |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4, "ncols": columns}
+    ax.legend(list(entries), list(entries.values()), **style)
 
 
 def _draw_ranges(chart: Ranges, ax: Axes) -> None:
@@ -90,44 +155,53 @@ def _draw_ranges(chart: Ranges, ax: Axes) -> None:
     else:
         ax.hlines(rows, chart.low, chart.high, color=COLOURS[0], alpha=0.3, linewidth=7)
         ax.plot(chart.values, rows, "o", color=COLOURS[0], markersize=5)
-    ax.set_yticks(rows, [literal(label, 32) for label in chart.labels])
-    spare = 0.6 + max(5 - len(rows), 0) / 2
-    ax.set_ylim(len(rows) - 1 + spare, -spare)
+    ax.set_yticks(rows, [_literal(label, 32) for label in chart.labels])
+    margin = 0.6 + max(5 - len(rows), 0) / 2  # so that a few rows are no thicker than five
+    ax.set_ylim(len(rows) - 1 + margin, -margin)
     ax.tick_params(axis="y", length=0)
-    ax.set_xlabel(literal(chart.x_label))
+    ax.set_xlabel(_literal(chart.x_label))
     ax.grid(axis="x", color=_GRID)
 
 
 def _draw_map(chart: Map, ax: Axes) -> None:
-    places, count = chart.places, len(chart.classes)
     ramp = LinearSegmentedColormap.from_list("soilens", RAMP)
-    colours: list[Any] = list(COLOURS[:count] if count <= len(COLOURS) else ramp(np.linspace(0, 1, count)))
-    low, high = (-0.5, count - 0.5) if count else chart.limits
-    scale: dict[str, Any] = {"cmap": ListedColormap(colours) if count else ramp, "vmin": low, "vmax": high}
-    drawn: Any
-    if places.gridded:
-        frame: dict[str, Any] = {"extent": (*places.x[[0, -1]], *places.y[[0, -1]]), "origin": "lower"}
-        ax.imshow(np.where(chart.inside, 0, np.nan), cmap=ListedColormap([UNSOLVED]), interpolation="none", **frame)
-        drawn = ax.imshow(chart.values, interpolation="none", **frame, **scale)
+    if chart.classes:
+        count = len(chart.classes)
+        colours = ListedColormap(list(COLOURS[:count]) if count <= len(COLOURS) else ramp(np.linspace(0, 1, count)))
+        _draw_sites(chart, ax, colours, Normalize(-0.5, count - 0.5))
+        names = [_legend_entry(name, 24) for name in chart.classes[:_CLASSES_IN_LEGEND]]
+        patches = [Patch(color=colours(index)) for index in range(len(names))]
+        ax.legend(patches, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     else:
-        dots: dict[str, Any] = {"s": np.clip(12_000 / len(places.x), 3, 70), "rasterized": len(places.x) > 500}
-        ax.scatter(places.x, places.y, color=UNSOLVED, linewidths=0, **dots)
-        drawn = ax.scatter(places.x, places.y, c=chart.values, linewidths=0, **dots, **scale)
-        ax.set_aspect("equal", "datalim")
+        _draw_colour_bar(chart, ax, _draw_sites(chart, ax, ramp, Normalize(*chart.limits)))
     if chart.marks:
-        ax.plot(
-            *chart.marks, "o", markersize=3, markerfacecolor="white", markeredgecolor="#1b2733", markeredgewidth=0.6
-        )
-    ax.set(xlabel=f"x ({places.units})", ylabel=f"y ({places.units})")
+        x, y = chart.marks
+        ax.plot(x, y, "o", markersize=3, markerfacecolor="white", markeredgecolor="#1b2733", markeredgewidth=0.6)
+    ax.set(xlabel=f"x ({chart.places.units})", ylabel=f"y ({chart.places.units})")
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(nbins=4)
-    if count:
-        names = [f" {literal(name, 24)}" for name in chart.classes[:12]]
-        patches = [Patch(color=colour) for colour in colours[:12]]
-        ax.legend(patches, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
-        return
-    beyond = int(np.any(chart.values < low)) + 2 * int(np.any(chart.values > high))
-    extend = ("neither", "min", "max", "both")[beyond]
-    bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=literal(chart.label), extend=extend)
+
+
+def _draw_sites(chart: Map, ax: Axes, colours: Colormap, scale: Normalize) -> ScalarMappable:
+    """Draw every site in grey, and over that those that have a value in its colour."""
+    x, y = chart.places.x, chart.places.y
+    if chart.places.gridded:
+        raster: dict[str, Any] = {"extent": (x[0], x[-1], y[0], y[-1]), "origin": "lower", "interpolation": "none"}
+        ax.imshow(np.where(chart.inside, 0, np.nan), cmap=ListedColormap([UNSOLVED]), **raster)
+        return ax.imshow(chart.values, cmap=colours, norm=scale, **raster)
+    dots: dict[str, Any] = {"s": np.clip(12_000 / len(x), 3, 70), "linewidths": 0, "rasterized": len(x) > 500}
+    ax.set_aspect("equal", "datalim")
+    ax.scatter(x, y, color=UNSOLVED, **dots)
+    return ax.scatter(x, y, c=chart.values, cmap=colours, norm=scale, **dots)
+
+
+def _draw_colour_bar(chart: Map, ax: Axes, drawn: ScalarMappable) -> None:
+    """Draw the scale beside a map, with a pointed end wherever values lie beyond it."""
+    low, high = chart.limits
+    if np.any(chart.values < low):
+        extend = "both" if np.any(chart.values > high) else "min"
+    else:
+        extend = "max" if np.any(chart.values > high) else "neither"
+    bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=_literal(chart.label), extend=extend)
     bar.ax.spines[:].set_visible(False)
     bar.ax.tick_params(length=0, labelcolor=_MUTED)

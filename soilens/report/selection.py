@@ -1,77 +1,120 @@
-"""Pick from an ensemble what a figure can show: a few scenarios, and a bounded sample of columns."""
+"""Pick from an ensemble what a figure can show: a few scenarios, a bounded sample of columns, and its variables."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from soilens.analysis.influence import varied_parameters
+from soilens.analysis.thinning import evenly_spaced, scattered
 from soilens.arrays import Array
 from soilens.column.solution import Status
-from soilens.report.charts import DIAGNOSTICS, label_of, of_members, rank
-from soilens.report.reductions import scattered, spaced
+from soilens.report.shown import ShownVariable
+from soilens.report.wording import format_coordinate, sample_remark
 
 
 def axes_of(results: xr.Dataset) -> list[str]:
+    """The names of the sweep's axes, of which there may be none."""
     return [str(dim) for dim in results.status.dims if dim not in ("member", "site")]
+
+
+def count_scenarios(results: xr.Dataset) -> int:
+    """The number of scenarios, which is 1 without a sweep."""
+    return math.prod(results.sizes[axis] for axis in axes_of(results))
+
+
+def is_placed(results: xr.Dataset) -> bool:
+    """Whether there are sites with coordinates, which a map needs."""
+    return "site" in results.dims and "x" in results.coords and "y" in results.coords
 
 
 def scenarios_of(
     results: xr.Dataset, most: int, axes: Sequence[str] | None = None
 ) -> tuple[dict[str, xr.Dataset], str]:
-    """Scenarios by label, evenly spread over the sweep, and a remark if there are more."""
-    axes = axes_of(results) if axes is None else axes
+    """At most so many scenarios by label, evenly spread over the sweep's ``axes``, and a remark if there are more."""
+    if axes is None:
+        axes = axes_of(results)
     shape = [results.sizes[axis] for axis in axes]
+    count = math.prod(shape)
     chosen = {}
-    for position in spaced(math.prod(shape), most):
+    for position in evenly_spaced(count, most):
         scenario = results.isel(dict(zip(axes, np.unravel_index(position, shape), strict=True)))
-        values = {axis: scenario[axis].item() for axis in axes}
-        words = (value if isinstance(value, str) else f"{axis} = {label_of(value)}" for axis, value in values.items())
-        chosen[", ".join(words)] = scenario
-    return chosen, f"{len(chosen)} of {math.prod(shape):,} scenarios." * (len(chosen) < math.prod(shape))
+        label = ", ".join(_describe_value(axis, scenario[axis].item()) for axis in axes)
+        chosen[label] = scenario
+    return chosen, f"{len(chosen)} of {count:,} scenarios." if len(chosen) < count else ""
+
+
+def _describe_value(axis: str, value: object) -> str:
+    """A named scenario speaks for itself, and a swept number needs its axis."""
+    return value if isinstance(value, str) else f"{axis} = {format_coordinate(value)}"
+
+
+def first_scenario(results: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """The first scenario, for a figure that has room for one, and a remark that names it if there are others."""
+    scenarios, _ = scenarios_of(results, 1)
+    label, scenario = scenarios.popitem()
+    return scenario, f"For {label}." if count_scenarios(results) > 1 else ""
 
 
 def sample_of(scenario: xr.Dataset, columns: int) -> tuple[xr.Dataset, str]:
-    """At most this many columns, and a remark if solved ones were left out.
+    """At most this many columns of a scenario, and a remark if solved ones were left out.
 
     Members are drawn independently, so the first are as fair as any, and lie in the fewest chunks.
     """
     solved = (scenario.status == Status.SOLVED).compute()
-    if solved.size <= columns or not solved.any():
-        return scenario.isel(member=slice(None if solved.any() else 1)), ""
-    sample, sites = scenario, 1
+    if not solved.any():
+        return scenario.isel(member=slice(1)), ""
+    if solved.size <= columns:
+        return scenario, ""
+    sample = scenario
     if "site" in scenario.dims:
-        usable = np.flatnonzero(solved.any("member").values)
-        sample = scenario.isel(site=usable[scattered(len(usable), columns)])
-        sites = sample.sizes["site"]
-    members = np.flatnonzero(by_site(sample.status == Status.SOLVED).any(axis=1))
-    sample = sample.isel(member=members[: max(columns // sites, 1)])
-    taken, everything = int((sample.status == Status.SOLVED).sum()), int(solved.sum())
-    return sample, f"From a sample of {taken:,} of {everything:,} solved columns." * (taken < everything)
+        usable_sites = np.flatnonzero(solved.any("member").values)
+        sample = scenario.isel(site=usable_sites[scattered(len(usable_sites), columns)])
+    usable_members = np.flatnonzero(by_member_and_site(sample.status == Status.SOLVED).any(axis=1))
+    members = max(columns // sample.sizes.get("site", 1), 1)
+    sample = sample.isel(member=usable_members[:members])
+    taken = int((sample.status == Status.SOLVED).sum())
+    return sample, sample_remark(taken, int(solved.sum()), "solved columns")
 
 
-def by_site(values: xr.DataArray, *inner: str) -> Array:
-    """As [member, site, *inner], with one site where there is none."""
-    return (values if "site" in values.dims else values.expand_dims("site")).transpose("member", "site", *inner).values
+def by_member_and_site(values: xr.DataArray, *inner: str) -> Array:
+    """A scenario's values as a plain array [member, site, *inner], with one site where there is none."""
+    if "site" not in values.dims:
+        values = values.expand_dims("site")
+    return values.transpose("member", "site", *inner).values
+
+
+def stored_array(results: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable's array, or that of its mean in a store that keeps only statistics of it."""
+    return results[name if name in results else f"{name}_mean"]
+
+
+def shown_variable(results: xr.Dataset, name: str) -> ShownVariable:
+    """The labels and rank of one of the results' variables."""
+    return ShownVariable.of(name, stored_array(results, name).attrs)
 
 
 def variables_of(results: xr.Dataset) -> dict[str, set[str]]:
-    """What can be drawn, most wanted first, with its axes beyond a column's. ``theta_mean`` is ``theta``."""
-    found = {}
-    for name, array in results.data_vars.items():
-        if name != "status" and ("member" in array.dims or str(name).endswith("_mean")):
-            key = str(name) if "member" in array.dims else str(name).removesuffix("_mean")
-            found[key] = set(map(str, array.dims)) - set(map(str, results.status.dims))
-    return dict(sorted(found.items(), key=lambda item: rank(item[0], attrs_of(results, item[0]))))
+    """Each variable that can be drawn, most wanted first, with its axes beyond a column's, such as time.
+
+    A variable of which only statistics are stored is listed under its own name: ``theta`` for ``theta_mean``.
+    """
+    inner_dims = {}
+    for key, array in results.data_vars.items():
+        name = str(key)
+        dims = {str(dim) for dim in array.dims if dim not in results.status.dims}
+        if "member" in array.dims and name != "status":
+            inner_dims[name] = dims
+        elif name.endswith("_mean"):
+            inner_dims[name.removesuffix("_mean")] = dims
+    in_order = sorted(inner_dims, key=lambda name: shown_variable(results, name).rank)
+    return {name: inner_dims[name] for name in in_order}
 
 
-def results_of(results: xr.Dataset, *dims: str) -> list[str]:
-    """The variables with just these further axes, without parameters and diagnostics."""
-    others = {*DIAGNOSTICS, *varied_parameters(results)}
-    return [name for name, inner in variables_of(results).items() if inner == set(dims) and name not in others]
-
-
-def attrs_of(results: xr.Dataset, variable: str) -> Mapping[str, Any]:
-    return results[variable].attrs if variable in results else of_members(results[f"{variable}_mean"].attrs)
+def results_along(results: xr.Dataset, *dims: str) -> list[str]:
+    """The variables with just these axes beyond a column's, without parameters and diagnostics."""
+    return [
+        name
+        for name, inner in variables_of(results).items()
+        if inner == set(dims) and shown_variable(results, name).is_result
+    ]

@@ -1,23 +1,28 @@
 """The state of a store and its answer, in a few numbers."""
 
+from __future__ import annotations
+
 import json
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.analysis.influence import varied_parameters
-from soilens.analysis.statistics import quantiles, statistics
+from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.column.solution import Status
+from soilens.report.selection import axes_of, shown_variable
 from soilens.solvers.registry import known_variables
 from soilens.store import reading
 from soilens.store.arrays import StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
 from soilens.store.claim import is_claimed
 from soilens.store.location import Location, StoreSource
+
+if TYPE_CHECKING:
+    from soilens.inversion.summary import PosteriorSummary
 
 _COLUMNS_AT_ONCE = 100_000  # of a scenario, so that summing up takes little more memory for a larger run
 CAUSES = {
@@ -28,20 +33,27 @@ CAUSES = {
     Status.RAISED_ERROR: "raised an error",
     Status.KILLED_WORKER: "killed their worker",
 }
+"""For each way of failing, the words that follow a count of columns."""
 
 
 @dataclass(frozen=True)
 class Summary:
-    """An ensemble as it stands.
+    """The state of an ensemble's store and its answer, as `soilens.status` returns it.
 
     Attributes
     ----------
+    title
+        The study's.
+    running
+        Whether a run is writing to the store.
     counts
-        Columns by `Status`.
+        The number of columns with each `Status`.
     table
         Mean, sd, 5% and 95% quantiles and Monte Carlo error of each total over the solved columns, weighted by area.
         Its index is the sweep's axes, if any, and the variable. In a scenario of over 100,000 columns the quantiles
         are those of the first members, up to that many columns; `quantiles` gives them of all.
+    worst_balance_error
+        The largest water-balance error (cm) of any solved column, without its sign.
     reasons
         For each recorded reason of failure, how many columns have it and which is the first.
     notes
@@ -58,15 +70,32 @@ class Summary:
 
     @property
     def columns(self) -> int:
+        """The number of columns in the study, whether run or not."""
         return sum(self.counts.values())
 
     @property
     def failed(self) -> int:
+        """The number of columns that were run and not solved."""
         return sum(count for status, count in self.counts.items() if status > Status.SOLVED)
 
 
-def status(store: StoreSource) -> Any:
-    """A `Summary` of an ensemble's store, or the diagnostics of an inversion's; also during a run."""
+def status(store: StoreSource) -> Summary | PosteriorSummary:
+    """How far a store is and what it says, also during a run.
+
+    Parameters
+    ----------
+    store
+        A folder or URL that a run wrote.
+
+    Returns
+    -------
+    Summary or PosteriorSummary
+        The first for an ensemble, and the second for an inversion.
+
+    Examples
+    --------
+    >>> soilens.status("hupsel.zarr").table.loc["total_drainage", "mean"]
+    """
     location = Location.of(store)
     results = reading.open(location, lazy=False)
     running = is_claimed(location)  # asked first, so that the summary of a run that has ended is complete
@@ -79,61 +108,95 @@ def status(store: StoreSource) -> Any:
 
 
 def headline_variables(results: xr.Dataset) -> list[str]:
-    """The variables, each with one value per column, that answer the study."""
-    others = {"status", "balance_error", *varied_parameters(results)}
+    """The variables, each with one value per column, that answer the study.
+
+    They are the totals, with any other result that is declared prominent. Without totals, all results count.
+    """
     single = [str(name) for name, array in results.data_vars.items() if array.dims == results.status.dims]
-    totals = [name for name, variable in known_variables().items() if variable.total_of and name in single]
-    return totals or [name for name in single if name not in others]
+    candidates = [name for name in single if name != "status" and shown_variable(results, name).is_result]
+    declared = {name: variable for name, variable in known_variables().items() if name in candidates}
+    totals = [name for name, variable in declared.items() if variable.total_of]
+    if not totals:
+        return candidates
+    return totals + [name for name, variable in declared.items() if variable.prominence and not variable.total_of]
 
 
 def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summary:
     # Read once and before the values, so that a run in progress cannot make them disagree.
     results = results.assign(status=_loaded(location, results.status))
     counts = count_statuses(results.status.values)
-    solved = results.status.values == Status.SOLVED
-    worst = np.fmax.reduce(np.abs(_loaded(location, results.balance_error).values), None, initial=np.nan, where=solved)
-    rows = {
-        name: _row(results[["status"]].assign({name: _loaded(location, results[name])}), name)
-        for name in headline_variables(results)
-    }
-    table = pd.concat(rows, names=["variable"])
-    axes = [name for name in table.index.names[1:] if name]
-    table = table.reorder_levels([*axes, "variable"]) if axes else table.droplevel(1)
-    failures = list(read_reasons(location))
-    first = {entry["reason"]: entry for entry in reversed(failures)}
-    place = "member {member}, site {site}" if "site" in results.dims else "member {member}"
-    times = Counter(entry["reason"] for entry in failures)
     return Summary(
         title=results.attrs["title"],
         running=running,
-        counts={flag: int(counts[flag]) for flag in Status},
-        table=table,
-        worst_balance_error=float(worst),
-        reasons={reason: (count, place.format(**first[reason])) for reason, count in times.most_common()},
-        notes=json.loads(results.attrs["input_notes"]) + _cap_notes(location, results),
+        counts={status: int(counts[status]) for status in Status},
+        table=_table(location, results),
+        worst_balance_error=_worst_balance_error(location, results),
+        reasons=_reasons(location, has_sites="site" in results.dims),
+        notes=json.loads(results.attrs["input_notes"]) + _discharge_notes(location, results),
     )
 
 
 def _loaded(location: Location, array: xr.DataArray) -> xr.DataArray:
-    """From a disk, small chunks are read ten times faster without Zarr. From a URL, Zarr fetches many at once."""
-    stored = StoredArray.read(location, str(array.name)) if location.is_local else None
-    return array.copy(data=stored.read_whole(location)) if stored and stored.shape == array.shape else array.compute()
+    """A stored array, read into memory.
+
+    From a disk, small chunks are read ten times faster without Zarr. From a URL, Zarr fetches many at once.
+    """
+    if location.is_local:
+        stored = StoredArray.read(location, str(array.name))
+        if stored is not None and stored.shape == array.shape:
+            return array.copy(data=stored.read_whole(location))
+    return array.compute()
 
 
-def _cap_notes(location: Location, results: xr.Dataset) -> list[str]:
-    capped = int((_loaded(location, results.discharge_capped) > 0).sum()) if "discharge_capped" in results else 0
-    note = f"the discharge law asked for more than the soil could pass in {capped:,} of the columns (discharge_capped)"
-    return [note] * bool(capped)
+def _table(location: Location, results: xr.Dataset) -> pd.DataFrame:
+    """The table of a `Summary`, for which one variable at a time is loaded."""
+    rows = {}
+    for name in headline_variables(results):
+        rows[name] = _statistics_of(results[["status"]].assign({name: _loaded(location, results[name])}), name)
+    table = pd.concat(rows, names=["variable"])
+    axes = axes_of(results)
+    return table.reorder_levels([*axes, "variable"]) if axes else table.droplevel(1)
 
 
-def _row(results: xr.Dataset, name: str) -> pd.DataFrame:
-    members = max(_COLUMNS_AT_ONCE // results.sizes.get("site", 1), 1)
-    in_parts = results.chunk(member=members) if results.sizes["member"] > members else results
+def _statistics_of(results: xr.Dataset, name: str) -> pd.DataFrame:
+    """One variable's part of the table, with a row for each scenario."""
+    members_at_once = max(_COLUMNS_AT_ONCE // results.sizes.get("site", 1), 1)
+    in_parts = results.chunk(member=members_at_once) if results.sizes["member"] > members_at_once else results
     moments = statistics(in_parts, name).compute(scheduler="synchronous")
-    first = results.isel(member=slice(members))
-    low, high = quantiles(first, name, (0.05, 0.95)).value.transpose("quantile", ...).drop_vars("quantile")
-    row = xr.Dataset({"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error})
-    row = row.reset_coords(drop=True)
-    axes = [dim for dim in results.status.dims if dim in row.dims]
-    table = row.to_dataframe(axes) if axes else pd.DataFrame({key: [float(row[key])] for key in row})
+    low, high = middle_90_percent(results.isel(member=slice(members_at_once)), name)
+    columns = {"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error}
+    axes = axes_of(results)
+    if axes:
+        table = xr.Dataset(columns).reset_coords(drop=True).to_dataframe(axes)
+    else:
+        table = pd.DataFrame({key: [float(value)] for key, value in columns.items()})
     return table.assign(units=results[name].attrs["units"])
+
+
+def _worst_balance_error(location: Location, results: xr.Dataset) -> float:
+    """The largest balance error (cm) of a solved column, or NaN if none is solved."""
+    errors = np.abs(_loaded(location, results.balance_error).values)
+    solved = results.status.values == Status.SOLVED
+    return float(np.fmax.reduce(errors, axis=None, initial=np.nan, where=solved))
+
+
+def _reasons(location: Location, has_sites: bool) -> dict[str, tuple[int, str]]:
+    """For each recorded reason of failure, commonest first: how many columns have it, and which is the first."""
+    counts: Counter[str] = Counter()
+    first_column = {}
+    for failure in read_reasons(location):
+        reason = failure["reason"]
+        counts[reason] += 1
+        if reason not in first_column:
+            site = f", site {failure['site']}" if has_sites else ""
+            first_column[reason] = f"member {failure['member']}{site}"
+    return {reason: (count, first_column[reason]) for reason, count in counts.most_common()}
+
+
+def _discharge_notes(location: Location, results: xr.Dataset) -> list[str]:
+    """A note if any column could not deliver what the discharge law at its bottom asked."""
+    if "discharge_capped" not in results:
+        return []
+    capped = int((_loaded(location, results.discharge_capped) > 0).sum())
+    note = f"the discharge law asked for more than the soil could pass in {capped:,} of the columns (discharge_capped)"
+    return [note] if capped else []

@@ -1,6 +1,5 @@
 """What the page is sent, against xarray on the whole store; and what it costs."""
 
-import base64
 import json
 import shutil
 import threading
@@ -15,7 +14,8 @@ import pytest
 from arviz_stats.base import array_stats
 from distributed import Client, LocalCluster
 from inversions import inversion
-from pages import steady, storm, unfinished, watershed
+from pages import dashboard_figures as figures, steady, storm, unfinished, watershed
+from scipy import stats
 from studies import hupsel
 
 import soilens
@@ -23,17 +23,6 @@ from soilens.dashboard import feed
 from soilens.dashboard.feed import Feed
 from soilens.service.board import ask, page_link
 from soilens.store.location import Location
-
-
-def figures(store, source=None, **choices):
-    source = source or Feed()
-    while (page := json.loads(source.figures(str(store), choices, busy=False), object_hook=unpack))["behind"]:
-        pass
-    return page
-
-
-def unpack(item):
-    return np.frombuffer(base64.b64decode(item["bytes"]), f"<f{item['size']}") if "bytes" in item else item
 
 
 def get(url, **headers):
@@ -47,7 +36,8 @@ def reads(monkeypatch):
     counts, read = Counter(), Location.read
 
     def counting(location, key):
-        counts.update([key] * ("/c/" in key))
+        if "/c/" in key:
+            counts[key] += 1
         return read(location, key)
 
     monkeypatch.setattr(Location, "read", counting)
@@ -61,7 +51,8 @@ def test_a_watershed(tmp_path, block_size):
     by_member = results.total_infiltration.mean("site")
     (curve,) = charts["mean"]["curves"]
     assert curve["y"][-1] == pytest.approx(by_member.mean().item(), rel=1e-12)
-    assert curve["bands"][0][1][-1] - curve["y"][-1] == pytest.approx(1.96 * by_member.std(ddof=1).item() / 5**0.5)
+    half_width = stats.t.ppf(0.975, 4) * by_member.std(ddof=1).item() / 5**0.5
+    assert curve["bands"][0][1][-1] - curve["y"][-1] == pytest.approx(half_width)
     expected = soilens.to_map(results.total_infiltration.mean("member")).sortby("y")
     np.testing.assert_allclose(charts["map"]["values"], expected.values.ravel(), rtol=1e-6)
     np.testing.assert_allclose(charts["map"]["places"]["y"][:-1], expected.y - 12.5)
@@ -87,7 +78,7 @@ def test_statistics_are_drawn_before_they_are_merged(tmp_path):
     (curve,) = figures(tmp_path / "few")["charts"]["fan"]["curves"]
     np.testing.assert_allclose(curve["y"], members.mean(axis=(0, 1)))
     np.testing.assert_allclose(curve["bands"][0], [members.min(axis=(0, 1)), members.max(axis=(0, 1))])
-    upper = np.minimum(members.mean(axis=(0, 1)) + members.std(axis=(0, 1)), members.max(axis=(0, 1)))
+    upper = np.minimum(members.mean(axis=(0, 1)) + members.std(axis=(0, 1), ddof=1), members.max(axis=(0, 1)))
     np.testing.assert_allclose(curve["bands"][1][1], upper)
 
 

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -54,4 +56,13 @@ def test_a_refused_export_keeps_the_old_file(store, tmp_path):
         soilens.export(store, tmp_path / "old.csv", ["storge"])
     with pytest.raises(InputError, match="must name a format"):
         soilens.export(store, tmp_path / "old.xyz")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+
+
+@pytest.mark.parametrize(("library", "name"), [("netCDF4", "old.nc"), ("rasterio", "old.tif")])
+def test_a_missing_library_is_named_and_leaves_nothing_behind(store, tmp_path, monkeypatch, library, name):
+    (tmp_path / name).write_text("kept")
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(InputError, match=rf"needs {library}.*soilens\[geo\]"):
+        soilens.export(store, tmp_path / name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]

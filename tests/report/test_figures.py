@@ -11,7 +11,7 @@ from pages import AWKWARD, storm, watershed
 
 import soilens
 from soilens.report import ensemble_charts
-from soilens.report.charts import with_error
+from soilens.report.wording import format_with_error
 
 
 def plot(*arguments, **where):
@@ -138,4 +138,4 @@ def test_bad_requests(store, arguments, where, message):
     [(3.48461, 0.00362, "3.4846 ± 0.0036"), (-12345.6, 120, "−12,346 ± 120"), (2.5, np.nan, "2.5"), (0, 0, "0")],
 )
 def test_numbers_are_rounded_to_their_error(value, error, text):
-    assert with_error(value, error) == text
+    assert format_with_error(value, error) == text

@@ -3,6 +3,7 @@ const FONT = getComputedStyle(document.body).fontFamily;
 const MUTED = "#5f6f7e";
 Bokeh.set_log_level("warn");
 
+/** The place of one chart on the page: its title, its note and its plot. */
 export class Panel {
   constructor(name) {
     this.figure = document.createElement("figure");
@@ -18,7 +19,8 @@ export class Panel {
     const kind = chart.places ? MAP : LINES;
     const shape = JSON.stringify(kind.shape(chart));
     if (shape !== this.shape) this.clear();
-    Object.assign(this, { text, shape });
+    this.text = text;
+    this.shape = shape;
     if (chart.curves?.length === 0) return;
     if (this.update) return this.update(chart);
     const { plot, update } = kind.build(chart, style);
@@ -28,14 +30,21 @@ export class Panel {
   }
 
   clear() {
+    // Bokeh keeps every document in a list of its own, where it would never be freed.
     const owner = this.view?.model.document;
-    owner?.clear();
-    if (owner) Bokeh.documents.splice(Bokeh.documents.indexOf(owner), +Bokeh.documents.includes(owner));
+    if (owner) {
+      owner.clear();
+      const position = Bokeh.documents.indexOf(owner);
+      if (position >= 0) Bokeh.documents.splice(position, 1);
+    }
     this.figure.querySelector(".plot").replaceChildren();
-    this.view = this.update = null;
+    this.view = null;
+    this.update = null;
   }
 }
 
+// Each kind of chart has `shape`, the part of a chart that needs a new plot when it changes, and `build`, which returns
+// that plot with a function to update its data.
 const LINES = {
   shape: ({ curves, note, ...rest }) => [
     rest,
@@ -46,7 +55,7 @@ const LINES = {
     const [along, across] = chart.profile ? ["y", "x"] : ["x", "y"];
     const dates = chart.curves[0].x.dates;
     const plot = newPlot({
-      [`${along}_axis_type`]: dates ? "datetime" : chart.log_x ? "log" : "linear",
+      [`${along}_axis_type`]: axisType(chart),
       [`${along}_axis_label`]: literal(chart.x_label),
       [`${across}_axis_label`]: literal(chart.y_label),
       x_range: new Bokeh.DataRange1d({ range_padding: chart.profile ? 0.06 : 0 }),
@@ -58,11 +67,14 @@ const LINES = {
     if (chart.log_x) axis.ticker = new Bokeh.FixedTicker();
     const sources = chart.curves.map((curve) => new Bokeh.ColumnDataSource({ data: columnsOf(curve) }));
     const lines = chart.curves.map((curve, at) => {
-      const [source, color] = [sources[at], curve.style === "guide" ? MUTED : colours[at % colours.length]];
+      const source = sources[at];
+      const color = curve.style === "guide" ? MUTED : colours[at % colours.length];
       curve.bands.forEach((_, band) => {
         const edges = { [`${across}1`]: { field: `low${band}` }, [`${across}2`]: { field: `high${band}` } };
         const fill = { fill_color: color, fill_alpha: 0.16 + 0.1 * band, source };
-        plot[chart.profile ? "harea" : "varea"]({ [along]: { field: "x" }, ...edges, ...fill });
+        const area = { [along]: { field: "x" }, ...edges, ...fill };
+        if (chart.profile) plot.harea(area);
+        else plot.varea(area);
       });
       const shared = { [along]: { field: "x" }, [across]: { field: "y" }, source, color };
       if (curve.label) shared.legend_label = literal(curve.label);
@@ -74,7 +86,8 @@ const LINES = {
     const tooltips = [["at", dates ? "@x{%F %H:%M}" : "@x"], ["value", "@y"]];
     if (chart.curves[0].bands.length > 1) tooltips.push(["outer band", "@low0 to @high0"]);
     const formatters = dates ? { "@x": "datetime" } : {};
-    const mode = chart.curves.length > 1 ? "mouse" : chart.profile ? "hline" : "vline";
+    let mode = chart.profile ? "hline" : "vline";
+    if (chart.curves.length > 1) mode = "mouse";
     plot.add_tools(new Bokeh.HoverTool({ renderers: lines, tooltips, mode, formatters }));
     const update = ({ curves }) => {
       curves.forEach((curve, at) => (sources[at].data = columnsOf(curve)));
@@ -131,6 +144,12 @@ const MAP = {
   },
 };
 
+function axisType(chart) {
+  if (chart.curves[0].x.dates) return "datetime";
+  return chart.log_x ? "log" : "linear";
+}
+
+/** An empty plot without tools or frame, which fills its panel. */
 function newPlot(options) {
   const bare = { tools: [], toolbar_location: null, outline_line_color: null, min_border_right: 18 };
   const plot = Bokeh.Plotting.figure({ sizing_mode: "stretch_both", ...bare, ...options });
@@ -142,7 +161,7 @@ function newPlot(options) {
   return plot;
 }
 
-/** At 1, 2 and 5 where there is room. Bokeh's own ticks crowd one end of a short logarithmic axis. */
+/** Puts ticks at 1, 2 and 5 where there is room. Bokeh's own ticks crowd one end of a short logarithmic axis. */
 function markLogAxis(axis, x) {
   const [first, last] = [Math.log10(x[0]), Math.log10(x.at(-1))];
   const ticks = [];
@@ -154,6 +173,7 @@ function markLogAxis(axis, x) {
   axis.major_label_overrides = new Map(ticks.map((tick) => [tick, tick < 1e-4 ? tick.toExponential() : short.format(tick)]));
 }
 
+/** Moves the legend from inside the plot to a row above it. */
 function placeLegend(plot) {
   const legend = plot.center.find((part) => part instanceof Bokeh.Legend);
   plot.center = plot.center.filter((part) => part !== legend);
@@ -162,6 +182,7 @@ function placeLegend(plot) {
   plot.add_layout(legend, "above");
 }
 
+/** The font settings of one part of a Bokeh model, such as "axis_label". */
 function lettering(part, size) {
   const values = { font: FONT, font_size: `${size}px`, font_style: "normal", color: MUTED };
   return Object.fromEntries(Object.entries(values).map(([key, value]) => [`${part}_text_${key}`, value]));
@@ -172,6 +193,7 @@ function literal(text) {
   return text.replace(/[$\\]/g, "$&\u2060");
 }
 
+/** An array as payload.py sends it. */
 function numbers({ bytes, size }) {
   const text = atob(bytes);
   const raw = new Uint8Array(text.length);
@@ -189,11 +211,13 @@ function columnsOf({ x, y, bands }) {
   return columns;
 }
 
+/** A palette of so many steps that runs evenly through the colours of the stops. */
 function blend(stops, steps) {
   const channel = (stop, at) => parseInt(stops[stop].slice(1 + 2 * at, 3 + 2 * at), 16);
   return Array.from({ length: steps }, (_, step) => {
     const place = (step / steps) * (stops.length - 1);
-    const [stop, share] = [Math.floor(place), place % 1];
+    const stop = Math.floor(place);
+    const share = place - stop;
     return `rgb(${[0, 1, 2].map((at) => Math.round((1 - share) * channel(stop, at) + share * channel(stop + 1, at)))})`;
   });
 }

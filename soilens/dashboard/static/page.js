@@ -4,24 +4,29 @@ import { Panel } from "./charts.js";
 const JOBS_MS = 1500;
 // Drawing is most of the page's cost, so figures come quickly at first and then ever more slowly.
 const FIGURES_MS = [1000, 2000, 3000, 5000, 10000];
-const panels = new Map();
-const shown = new Map();
+const panels = new Map(); // by the chart's name
+const shown = new Map(); // by an element's id: the data that it was last filled from
 let jobs = [];
 let chosenJob = null;
-let pinned = false;
-let choices = {};
-let figuresDue = 0;
+let pinned = false; // whether that job was chosen by hand
+let choices = {}; // from the menus
+let figuresDue = 0; // the time before which a running job's figures are not asked for again
 let redraws = 0;
-let settled = null;
+let settled = null; // how far the job was when its figures last showed all that there is
 let asking = false;
 
 const byId = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en-US");
-const shareOf = ({ progress, state }) => (progress.total ? progress.done / progress.total : +(state === "finished"));
 const percent = (job) => `${Math.floor(100 * shareOf(job))}%`;
 const storeName = (job) => job.store.split(/[\\/]/).pop();
 const nameOf = (job) => job.title || storeName(job);
 const currentJob = () => jobs.find((job) => job.id === chosenJob);
+
+/** The share of a job that is done, from 0 to 1. */
+function shareOf({ progress, state }) {
+  if (progress.total) return progress.done / progress.total;
+  return state === "finished" ? 1 : 0;
+}
 
 function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
@@ -36,6 +41,7 @@ function fill(id, data, children) {
   shown.set(id, text);
 }
 
+/** Sets an element's text, and hides it if there is none. */
 function say(id, text) {
   fill(id, text ?? "", (words) => [words]);
   byId(id).hidden = !text;
@@ -56,12 +62,12 @@ function progressTiles(job) {
   const failed = causes.reduce((sum, [, number]) => sum + number, 0);
   const byCause = causes.map(([cause, number]) => `${count(number)} ${cause.replaceAll("_", " ")}`).join("\n");
   const running = job.state === "running";
-  return [
-    { label: "Progress", value: percent(job), detail: total ? `${count(done)} of ${count(total)} ${unit}` : stage },
-    (running || job.progress.rate) && { label: "Throughput", value: rateOf(job), detail: `${unit} a second` },
-    running && { label: "Time left", value: job.left ?? "–", detail: stage },
-    { label: "Failed", value: count(failed), detail: byCause || "no failures", warning: failed > 0 },
-  ].filter(Boolean);
+  const soFar = total ? `${count(done)} of ${count(total)} ${unit}` : stage;
+  const tiles = [{ label: "Progress", value: percent(job), detail: soFar }];
+  if (running || job.progress.rate) tiles.push({ label: "Throughput", value: rateOf(job), detail: `${unit} a second` });
+  if (running) tiles.push({ label: "Time left", value: job.left ?? "–", detail: stage });
+  tiles.push({ label: "Failed", value: count(failed), detail: byCause || "no failures", warning: failed > 0 });
+  return tiles;
 }
 
 function showJobList() {
@@ -128,7 +134,8 @@ async function showFigures({ message, tiles = [], menus = [], charts = {}, ...st
 }
 
 function choose(id, byHand) {
-  [chosenJob, pinned] = [id, byHand];
+  chosenJob = id;
+  pinned = byHand;
   choices = {};
   showJobList();
   showJob(currentJob());
@@ -137,7 +144,9 @@ function choose(id, byHand) {
 }
 
 function refreshFigures() {
-  [figuresDue, redraws, settled] = [0, 0, null];
+  figuresDue = 0;
+  redraws = 0;
+  settled = null;
   askForFigures();
 }
 
@@ -150,18 +159,19 @@ async function ask(path) {
 
 async function askForFigures() {
   const job = currentJob();
-  const stand = JSON.stringify([job?.state, job?.progress.done, job?.progress.stage]);
+  const howFar = JSON.stringify([job?.state, job?.progress.done, job?.progress.stage]);
   const early = job?.state === "running" && Date.now() < figuresDue;
-  if (!job || asking || early || stand === settled) return;
+  if (!job || asking || early || howFar === settled) return;
   const asked = choices;
   asking = true;
   try {
     const figures = await ask(`figures?${new URLSearchParams({ ...asked, job: job.id })}`);
     if (figures && asked === choices) {
       await showFigures(figures);
-      if (asked === choices && (!figures.message || figures.tiles?.length)) {
+      const unreadable = figures.message && !figures.tiles?.length;
+      if (asked === choices && !unreadable) {
         figuresDue = Date.now() + (FIGURES_MS[redraws++] ?? FIGURES_MS.at(-1));
-        settled = figures.behind ? null : stand;
+        settled = figures.behind ? null : howFar;
       }
     }
   } finally {

@@ -1,0 +1,309 @@
+"""Follow an ensemble's store as its blocks finish, reading each block at most once for each purpose.
+
+A ``deadline`` is a time of `time.monotonic`. What has not been read by then is read at the next call.
+"""
+
+import heapq
+import math
+import time
+import zlib
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from soilens.analysis.running_mean import RunningMean
+from soilens.analysis.thinning import scattered
+from soilens.analysis.weighted import ratio
+from soilens.arrays import Array, Index
+from soilens.column.solution import Status
+from soilens.dashboard.chunks import arrays_in, new_chunks, read_coordinate, read_map_cells
+from soilens.report.charts import Curve
+from soilens.report.map_cells import MapCells
+from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
+from soilens.store.location import Location
+
+# What a sample may read.
+_FEWEST_BLOCKS, _MOST_BLOCKS = 32, 128
+_MOST_BYTES = 400e6
+
+
+class LiveEnsemble:
+    """An ensemble's store, which may be being written, with the blocks that have been found finished.
+
+    Attributes
+    ----------
+    axes
+        The names of the sweep's axes. A block's index begins with its scenario's position along them.
+    members, sites, block_members, block_sites
+        The size of a scenario, and of a full block. A store without sites has one.
+    finished, finished_columns
+        By scenario: its finished blocks in the order that they were found, and the number of their columns.
+    damaged
+        The blocks that could not be read.
+    may_be_rewritten
+        Whether a block has been read that a later run would write again.
+    """
+
+    def __init__(self, location: Location, attributes: Mapping[str, str]) -> None:
+        self.location = location
+        self.arrays = arrays_in(location, attributes)
+        self.status = self.arrays["status"]
+        member_axis = self.status.dims.index("member")
+        self.axes = self.status.dims[:member_axis]
+        self.has_sites = "site" in self.status.dims
+        self.members = self.status.shape[member_axis]
+        self.block_members = self.status.chunks[member_axis]
+        self.sites = self.status.shape[-1] if self.has_sites else 1
+        self.block_sites = self.status.chunks[-1] if self.has_sites else 1
+        self.finished: dict[ChunkIndex, list[ChunkIndex]] = defaultdict(list)
+        self.finished_columns: dict[ChunkIndex, int] = defaultdict(int)
+        self.damaged: set[ChunkIndex] = set()
+        self.may_be_rewritten = False
+        self._known_keys: set[str] = set()
+
+    @property
+    def blocks_per_member(self) -> int:
+        """The number of blocks over which the sites of one member are spread."""
+        return math.ceil(self.sites / self.block_sites)
+
+    def look(self) -> None:
+        """Find the blocks that have finished since the last look."""
+        if sum(self.finished_columns.values()) == math.prod(self.status.shape):
+            return
+        found = new_chunks(self.location, self.status, self._known_keys)
+        self._known_keys.update(found.values())
+        for block in sorted(found):
+            scenario = block[: len(self.axes)]
+            self.finished[scenario].append(block)
+            self.finished_columns[scenario] += self.columns_in(block)
+
+    def members_of(self, block: ChunkIndex) -> slice:
+        """The members that a block holds."""
+        first = block[len(self.axes)] * self.block_members
+        return slice(first, min(first + self.block_members, self.members))
+
+    def sites_of(self, block: ChunkIndex) -> slice:
+        """The sites that a block holds."""
+        first = block[-1] * self.block_sites if self.has_sites else 0
+        return slice(first, min(first + self.block_sites, self.sites))
+
+    def columns_in(self, block: ChunkIndex) -> int:
+        """The number of a block's columns."""
+        members, sites = self.members_of(block), self.sites_of(block)
+        return (members.stop - members.start) * (sites.stop - sites.start)
+
+    def read(self, array: StoredArray, block: ChunkIndex) -> NDArray[Any]:
+        """An array's values [member, site, ...] in a block. Raises `DamagedChunk`."""
+        try:
+            chunk = array.read_chunk(self.location, block)
+        except DamagedChunk:
+            self.damaged.add(block)
+            self.may_be_rewritten = True
+            raise
+        values = chunk.reshape(chunk.shape[len(self.axes) :])
+        return values if self.has_sites else values[:, None]
+
+    def read_status(self, block: ChunkIndex) -> NDArray[np.int8]:
+        """The `Status` [member, site] of a block's columns. Raises `DamagedChunk`."""
+        status = self.read(self.status, block)
+        if status.min() == Status.NOT_RUN or status.max() >= Status.RAISED_ERROR:  # the next run tries these again
+            self.may_be_rewritten = True
+        return status
+
+    @cached_property
+    def areas(self) -> Array:
+        """The area of each site."""
+        return read_coordinate(self.location, self.arrays["area"]) if self.has_sites else np.ones(1)
+
+    @cached_property
+    def map_cells(self) -> MapCells | None:
+        """Where the sites are drawn, or None if they make no map."""
+        if self.sites > 1 and "x" in self.arrays and "y" in self.arrays:
+            return read_map_cells(self.location, self.arrays["x"], self.arrays["y"])
+        return None
+
+
+class BlockFollower:
+    """Something that is built up from every finished block of a scenario. ``columns`` counts those it has passed."""
+
+    def __init__(self, store: LiveEnsemble, scenario: ChunkIndex) -> None:
+        self.columns = 0
+        self._store = store
+        self._finished = store.finished[scenario]  # the store adds to this list
+        self._taken = 0
+
+    def catch_up(self, deadline: float) -> bool:
+        """Take in one block and then more until the deadline, and return whether none is left."""
+        while self._taken < len(self._finished):
+            block = self._finished[self._taken]
+            with suppress(DamagedChunk):
+                self._take(block)
+            self._taken += 1
+            self.columns += self._store.columns_in(block)
+            if time.monotonic() > deadline:
+                break
+        return self._taken == len(self._finished)
+
+    def _take(self, block: ChunkIndex) -> None:
+        raise NotImplementedError
+
+
+class StatusCounts(BlockFollower):
+    """The number of columns with each `Status`, in ``counts``."""
+
+    def __init__(self, store: LiveEnsemble, scenario: ChunkIndex) -> None:
+        super().__init__(store, scenario)
+        self.counts = np.zeros(len(Status), np.int64)
+
+    def _take(self, block: ChunkIndex) -> None:
+        self.counts += np.bincount(self._store.read_status(block).ravel(), minlength=len(Status))
+
+
+class LiveMeans(BlockFollower):
+    """The means of a variable that has one value per column: ``running`` over the whole area, and at each site."""
+
+    def __init__(self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray) -> None:
+        super().__init__(store, scenario)
+        self.running = RunningMean(store.blocks_per_member)
+        self._array = array
+        self._site_sums = np.zeros(store.sites)
+        self._site_counts = np.zeros(store.sites, np.int32)
+
+    def by_site(self) -> Array:
+        """The mean of each site's solved members so far, or NaN where there is none."""
+        return ratio(self._site_sums, self._site_counts)
+
+    def _take(self, block: ChunkIndex) -> None:
+        store = self._store
+        solved = store.read_status(block) == Status.SOLVED
+        values = np.where(solved, store.read(self._array, block), np.nan)
+        sites = store.sites_of(block)
+        self.running.add(store.members_of(block).start, values, store.areas[sites])
+        known = np.isfinite(values)
+        self._site_sums[sites] += np.where(known, values, 0).sum(axis=0)
+        self._site_counts[sites] += known.sum(axis=0)
+
+
+class SampledRows(NamedTuple):
+    """Rows of a `ColumnSample`. A row is one column or, where only moments are stored, a site's members in a block."""
+
+    values: Array
+    """As [row, ...]."""
+    weights: Array
+    """Of one column of each row."""
+    sites: Index
+    columns: Index
+    """The number of solved columns in each row."""
+
+
+class ColumnSample:
+    """About ``size`` solved columns of one variable, from a bounded number of a scenario's finished blocks.
+
+    The blocks are those with the lowest hashes: a fair choice at any time, which changes ever more rarely.
+    ``inner`` has the positions to keep along each axis after the site's, such as some times and one depth.
+
+    Attributes
+    ----------
+    curve
+        A place for what has been worked out from the sample. It is emptied when the sample changes.
+    """
+
+    def __init__(
+        self,
+        store: LiveEnsemble,
+        scenario: ChunkIndex,
+        array: StoredArray,
+        size: int,
+        inner: tuple[Index | int, ...] = (),
+    ) -> None:
+        self.curve: Curve | None = None
+        self._store = store
+        self._array = array
+        self._inner = inner
+        self._finished = store.finished[scenario]  # the store adds to this list
+        self._seen = 0
+        self._wanted: list[ChunkIndex] = []
+        self._rows: dict[ChunkIndex, SampledRows] = {}
+
+        enough = np.clip(size / (store.block_members * store.block_sites), _FEWEST_BLOCKS, _MOST_BLOCKS)
+        affordable = max(_MOST_BYTES / (8 * math.prod(array.chunks)), 2)
+        existing = math.ceil(store.members / store.block_members) * store.blocks_per_member
+        self._most_blocks = int(min(enough, affordable, existing))
+        if store.members * store.sites <= size:
+            self._rows_per_block = size
+        else:
+            self._rows_per_block = max(size // self._most_blocks, 1)
+
+    def catch_up(self, deadline: float) -> bool:
+        """Read one block that the sample lacks and then more until the deadline, and return whether none is left."""
+        candidates = self._wanted + self._finished[self._seen :]
+        self._seen = len(self._finished)
+        self._wanted = heapq.nsmallest(self._most_blocks, candidates, key=_hash)
+        missing = [block for block in self._wanted if block not in self._rows and block not in self._store.damaged]
+        while missing:
+            block = missing.pop()
+            with suppress(DamagedChunk):
+                self._rows[block] = self._read(block)
+            if len(self._rows) > self._most_blocks:
+                displaced = next(old for old in self._rows if old not in self._wanted)
+                del self._rows[displaced]
+            self.curve = None
+            if time.monotonic() > deadline:
+                break
+        return not missing
+
+    @property
+    def columns(self) -> int:
+        """The number of solved columns behind the sample."""
+        return sum(int(rows.columns.sum()) for rows in self._rows.values())
+
+    def is_complete(self) -> bool:
+        """Whether nothing that has finished was left out."""
+        store = self._store
+        rows_in_block = min(store.block_sites, store.sites)
+        if not holds_moments(self._array):
+            rows_in_block *= min(store.block_members, store.members)
+        return len(self._rows) == len(self._finished) and rows_in_block <= self._rows_per_block
+
+    def gathered(self) -> tuple[Array, Array]:
+        """The values as [row, ...], and the weight of one column of each row."""
+        if not self._rows:
+            return np.empty(0), np.empty(0)
+        values, weights, sites, columns = (np.concatenate(parts) for parts in zip(*self._rows.values(), strict=True))
+        if self.is_complete():
+            # Each site's solved members are then known, and share its area as they do in the report.
+            weights = weights / np.bincount(sites, columns)[sites]
+        return values, weights
+
+    def _read(self, block: ChunkIndex) -> SampledRows:
+        store = self._store
+        solved = (store.read_status(block) == Status.SOLVED).astype(int)
+        if holds_moments(self._array):
+            solved = solved.sum(axis=0, keepdims=True)
+        members, sites = np.nonzero(solved)
+        available = len(members)
+        chosen = scattered(available, self._rows_per_block)
+        members, sites = members[chosen], sites[chosen]
+
+        values = store.read(self._array, block)[members, sites]
+        for axis, positions in enumerate(self._inner, start=1):
+            values = values.take(positions, axis)
+        sites_in_store = store.sites_of(block).start + sites
+        # A block that is thinned more, or is smaller than the others, must still count for what it holds.
+        weights = store.areas[sites_in_store] * available / max(len(chosen), 1)
+        return SampledRows(values, weights, sites_in_store, solved[members, sites])
+
+
+def holds_moments(array: StoredArray) -> bool:
+    """Whether an array has each block's moments of a variable, in place of its members."""
+    return "moment" in array.dims
+
+
+def _hash(block: ChunkIndex) -> int:
+    """A number for a block that looks random, and is the same in every process."""
+    return zlib.crc32(str(block).encode())

@@ -1,0 +1,189 @@
+"""The dashboard's figures for an ensemble."""
+
+import math
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from soilens.analysis.thinning import evenly_spaced
+from soilens.analysis.weighted import GroupMoments
+from soilens.arrays import Index
+from soilens.column.solution import Status
+from soilens.dashboard.chunks import read_coordinate
+from soilens.dashboard.ensemble_reading import ColumnSample, LiveEnsemble, LiveMeans, StatusCounts, holds_moments
+from soilens.dashboard.payload import Choices, Figures
+from soilens.dashboard.recent import Recent
+from soilens.engine.progress import Progress
+from soilens.report import builders
+from soilens.report.builders import Along
+from soilens.report.charts import Curve, Positions
+from soilens.report.shown import ShownVariable
+from soilens.report.wording import join_sentences, sample_remark, thinning_remark
+from soilens.store.arrays import ChunkIndex, StoredArray
+from soilens.store.location import Location
+
+# The most that a figure rests on.
+_FAN_POINTS = 240
+_FAN_COLUMNS = 2000
+_HISTOGRAM_COLUMNS = 20_000
+
+
+class EnsembleView:
+    """The progress and the figures of an ensemble's store. It keeps what it has read for the latest few choices."""
+
+    def __init__(self, location: Location, attributes: Mapping[str, str]) -> None:
+        store = LiveEnsemble(location, attributes)
+        self._store = store
+        self._coordinates = {
+            name: read_coordinate(location, store.arrays[name])
+            for name in (*store.axes, "time", "elapsed", "depth")
+            if name in store.arrays
+        }
+        # The arrays with one value for each column, and those with a series for each.
+        self._totals: dict[ShownVariable, StoredArray] = {}
+        self._series: dict[ShownVariable, StoredArray] = {}
+        for path, array in store.arrays.items():
+            if holds_moments(array):
+                name = path.removeprefix("moments/")
+                self._series[ShownVariable.of(name, store.arrays[f"{name}_mean"].attrs)] = array
+            elif "member" in array.dims and path not in ("status", "member"):
+                menu = self._totals if array.dims == store.status.dims else self._series
+                menu[ShownVariable.of(path, array.attrs)] = array
+        self._status_counts: dict[ChunkIndex, StatusCounts] = {}
+        self._means: Recent[tuple[ChunkIndex, str], LiveMeans] = Recent(4)
+        self._samples: Recent[tuple[ChunkIndex, str, int | None], ColumnSample] = Recent(8)
+
+    @property
+    def may_be_rewritten(self) -> bool:
+        """Whether a later run may replace something that has been read."""
+        return self._store.may_be_rewritten
+
+    def progress(self, deadline: float) -> Progress:
+        """The columns that are done, with the failures by cause in the blocks that are read by the deadline."""
+        store = self._store
+        store.look()
+        for scenario in store.finished:
+            if scenario not in self._status_counts:
+                self._status_counts[scenario] = StatusCounts(store, scenario)
+            if not self._status_counts[scenario].catch_up(deadline):
+                break
+        counts = np.zeros(len(Status), np.int64)
+        for of_scenario in self._status_counts.values():
+            counts += of_scenario.counts
+        failures = {flag.name.lower(): int(counts[flag]) for flag in Status if flag > Status.SOLVED and counts[flag]}
+        done = sum(store.finished_columns.values()) - int(counts[Status.NOT_RUN])
+        return Progress("", done, math.prod(store.status.shape), "columns", failures=failures)
+
+    def figures(self, choices: Choices, deadline: float) -> Figures:
+        """The figures for the page's choices, from what has been read by the deadline."""
+        store = self._store
+        store.look()
+        page = Figures()
+        scenario = page.choose_scenario(choices, {axis: self._coordinates[axis] for axis in store.axes})
+        total = _choose_variable(page, choices, "total", "Result", self._totals)
+        halfway = (time.monotonic() + deadline) / 2
+        self._add_means(page, scenario, total, halfway)
+        if store.members * store.sites > 1:
+            self._add_histogram(page, scenario, total, halfway)
+        if self._series:
+            self._add_fan(page, choices, scenario, deadline)
+        if store.damaged:
+            page.message = f"{len(store.damaged):,} damaged blocks are left out. Run `soilens verify` on the store."
+        return page
+
+    def _add_means(self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, deadline: float) -> None:
+        """A tile with the mean; and, unless there is only one column, its map and its running mean."""
+        store = self._store
+        array = self._totals[variable]
+        means = self._means.get_or_make((scenario, array.path), lambda: LiveMeans(store, scenario, array))
+        page.behind |= not means.catch_up(deadline)
+        mean, error = means.running.now()
+        finished = store.finished_columns[scenario]
+        if means.columns < finished:
+            remark = f"From a sample: the first {means.columns:,} of {finished:,} finished columns."
+            detail = "from a sample"
+        else:
+            remark = ""
+            detail = "with its Monte Carlo error" if error > 0 else ""
+        page.tiles.append(builders.mean_tile(f"Mean {variable.words}", variable, mean, error, detail))
+        if store.map_cells:
+            note = join_sentences("Mean of each site's members so far.", remark)
+            page.charts["map"] = builders.map_chart(variable, "map", store.map_cells, means.by_site(), note)
+        if store.members * store.sites > 1:
+            page.charts["mean"] = builders.running_mean_chart(variable, means.running, remark)
+
+    def _add_histogram(self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, deadline: float) -> None:
+        store = self._store
+        array = self._totals[variable]
+        sample = self._samples.get_or_make(
+            (scenario, array.path, None), lambda: ColumnSample(store, scenario, array, _HISTOGRAM_COLUMNS)
+        )
+        page.behind |= not sample.catch_up(deadline)
+        page.charts["histogram"] = builders.histogram_chart(
+            variable, {"": sample.gathered()}, self._sample_remark(sample, scenario), by_area=store.has_sites
+        )
+
+    def _add_fan(self, page: Figures, choices: Choices, scenario: ChunkIndex, deadline: float) -> None:
+        """The chosen series over time at the chosen depth, or by depth if it has no time. It comes first."""
+        variable = _choose_variable(page, choices, "series", "Series", self._series)
+        array = self._series[variable]
+        along: Along = "time" if "time" in array.dims else "depth"
+        all_x = self._positions_along(along, scenario)
+        points = evenly_spaced(len(all_x), _FAN_POINTS)
+        inner: tuple[Index | int, ...] = (points,)
+        depth = None
+        if along == "depth":
+            title = f"{variable.title} by depth"
+        elif "depth" in array.dims:
+            depths = [f"{value:g} cm" for value in self._coordinates["depth"]]
+            depth = page.choose(choices, "depth", "Depth", depths)
+            inner = (points, depth)
+            title = f"{variable.title} at {depths[depth]} over time"
+        else:
+            title = f"{variable.title} over time"
+
+        sample = self._samples.get_or_make(
+            (scenario, array.path, depth), lambda: ColumnSample(self._store, scenario, array, _FAN_COLUMNS, inner)
+        )
+        page.behind |= not sample.catch_up(deadline)
+        x = all_x[points]
+        if sample.curve is None and sample.columns:
+            sample.curve = _curve_of(sample, x, holds_moments(array))
+        chart = builders.series_chart(
+            variable,
+            along,
+            x,
+            [sample.curve] if sample.curve else [],
+            from_moments=holds_moments(array),
+            title=title,
+            remark=join_sentences(self._sample_remark(sample, scenario), thinning_remark(len(x), len(all_x))),
+        )
+        page.charts = {"fan": chart, **page.charts}
+
+    def _positions_along(self, along: Along, scenario: ChunkIndex) -> Positions:
+        """The depths or the times of a series. In a sweep, each scenario may have times of its own."""
+        if along == "time" and "elapsed" in self._coordinates:
+            return self._coordinates["elapsed"][scenario]
+        return self._coordinates[along]
+
+    def _sample_remark(self, sample: ColumnSample, scenario: ChunkIndex) -> str:
+        if sample.is_complete() or not sample.columns:
+            return ""
+        return sample_remark(sample.columns, self._store.finished_columns[scenario], "finished columns")
+
+
+def _choose_variable(
+    page: Figures, choices: Choices, key: str, label: str, variables: Mapping[ShownVariable, StoredArray]
+) -> ShownVariable:
+    """Offer a menu of these variables, most wanted first, and return the chosen one."""
+    in_order = sorted(variables, key=lambda variable: variable.rank)
+    return in_order[page.choose(choices, key, label, [variable.words for variable in in_order])]
+
+
+def _curve_of(sample: ColumnSample, x: Positions, from_moments: bool) -> Curve:
+    values, weights = sample.gathered()
+    if not from_moments:
+        return builders.fan_curve(x, values, weights)
+    count, mean, squares, lowest, highest = np.moveaxis(values, -1, 0)
+    return builders.envelope_curve(x, GroupMoments(count, mean, squares, lowest, highest), weights)

@@ -1,0 +1,155 @@
+"""The dashboard's figures for an inversion."""
+
+import math
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from soilens.analysis.weighted import finite_or_nan, ratio
+from soilens.arrays import Array
+from soilens.dashboard.chunks import arrays_in, read_coordinate, read_map_cells
+from soilens.dashboard.inversion_reading import LiveChains, LiveDraws
+from soilens.dashboard.payload import Choices, Figures
+from soilens.dashboard.recent import Recent
+from soilens.engine.progress import Progress
+from soilens.mcmc.diagnostics import MAX_RHAT
+from soilens.report import builders
+from soilens.report.charts import Curve, Lines, Tile
+from soilens.report.map_cells import MapCells
+from soilens.report.shown import ShownVariable
+from soilens.report.wording import join_sentences
+from soilens.store.arrays import ChunkIndex, DamagedChunk
+from soilens.store.location import Location
+
+_ACCEPTANCE_POINTS = 40
+
+
+class InversionView:
+    """The progress and the figures of an inversion's store. It keeps what it has read for the latest few choices."""
+
+    may_be_rewritten = False
+    """A later run only adds draws."""
+
+    def __init__(self, location: Location, attributes: Mapping[str, str]) -> None:
+        self._location = location
+        self._arrays = arrays_in(location, attributes)
+        self._chains = LiveChains(location, self._arrays["sample_stats/status"])
+        sweep_axes = self._chains.status.dims[:-2]
+        self._axes = {axis: read_coordinate(location, self._arrays[f"posterior/{axis}"]) for axis in sweep_axes}
+        self._parameters = [
+            path.removeprefix("posterior/")
+            for path, array in self._arrays.items()
+            if path.startswith("posterior/") and {"chain", "draw"} <= set(array.dims)
+        ]
+        self._draws: Recent[tuple[ChunkIndex, str], LiveDraws] = Recent(12)
+        self._failed_solves = 0
+        self._counted_segments = 0
+
+    def progress(self, deadline: float) -> Progress:
+        """The draws that are done, with the failed solves in the segments that are read by the deadline."""
+        chains = self._chains
+        chains.look(deadline)
+        failed_solves = self._arrays["sample_stats/failed_solves"]
+        while self._counted_segments < len(chains.finished) and time.monotonic() < deadline:
+            segment = chains.finished[self._counted_segments]
+            self._counted_segments += 1
+            with suppress(DamagedChunk):
+                self._failed_solves += int(failed_solves.read_chunk(self._location, segment).sum())
+        failures = {"failed_solves": self._failed_solves} if self._failed_solves else {}
+        return Progress("", chains.finished_draws, math.prod(chains.status.shape), "draws", failures=failures)
+
+    def figures(self, choices: Choices, deadline: float) -> Figures:
+        """The figures for the page's choices, from what has been read by the deadline."""
+        page = Figures(behind=not self._chains.look(deadline))
+        scenario = page.choose_scenario(choices, self._axes)
+        name = self._parameters[page.choose(choices, "parameter", "Parameter", self._parameters)]
+        array = self._arrays[f"posterior/{name}"]
+        variable = ShownVariable.of(name, array.attrs)
+        is_field = "site" in array.dims
+
+        draws = self._live_draws(scenario, array.path)
+        acceptance = self._live_draws(scenario, "sample_stats/acceptance_rate")
+        likelihood = self._live_draws(scenario, "sample_stats/total_log_likelihood")
+        for followed in (draws, acceptance, likelihood):
+            page.behind |= not followed.catch_up(deadline)
+        rhats, rhats_are_complete = draws.rhat_history(deadline)
+        page.behind |= not rhats_are_complete
+
+        if is_field and self._map_cells:
+            remark = f"Of {draws.count:,} draws."
+            page.charts["map"] = builders.map_chart(
+                variable, "posterior mean", self._map_cells, draws.mean_by_site(), remark, self._observed_places
+            )
+        else:
+            page.charts["likelihood"] = builders.trace_chart(
+                "Log likelihood", "log likelihood", likelihood.numbers, likelihood.kept[..., 0], _step_remark(draws)
+            )
+        worst = builders.worst_site(rhats[max(rhats)]) if rhats else 0
+        site = int(draws.kept_sites[worst]) if is_field else None
+        page.charts["trace"] = builders.parameter_trace_chart(variable, draws.numbers, draws.kept[..., worst], site, "")
+        _add_rhat(page, variable, draws, rhats)
+        _add_acceptance(page, acceptance)
+        return page
+
+    def _live_draws(self, scenario: ChunkIndex, path: str) -> LiveDraws:
+        return self._draws.get_or_make((scenario, path), lambda: LiveDraws(self._chains, scenario, self._arrays[path]))
+
+    @cached_property
+    def _map_cells(self) -> MapCells | None:
+        if "posterior/x" in self._arrays and "posterior/y" in self._arrays:
+            return read_map_cells(self._location, self._arrays["posterior/x"], self._arrays["posterior/y"])
+        return None
+
+    @cached_property
+    def _observed_places(self) -> Array:
+        """The coordinates [(x, y), place] of each place that has observations."""
+        x = read_coordinate(self._location, self._arrays["observed_data/x"])
+        y = read_coordinate(self._location, self._arrays["observed_data/y"])
+        return np.unique([x, y], axis=1)
+
+
+def _step_remark(draws: LiveDraws) -> str:
+    return f"From one draw in {draws.step}." if draws.step > 1 else ""
+
+
+def _add_rhat(page: Figures, variable: ShownVariable, draws: LiveDraws, rhats: Mapping[int, Array]) -> None:
+    """The worst site's R-hat as the chains have grown, and a tile with the latest."""
+    sampled = _step_remark(draws)
+    if len(draws.kept_sites) < draws.sites:
+        sampled = join_sentences(f"The worst of a sample of {len(draws.kept_sites)} of {draws.sites:,} sites.", sampled)
+    curves = []
+    if rhats:
+        lengths = np.array(list(rhats))
+        worst = np.array([np.fmax.reduce(by_site) for by_site in rhats.values()])
+        curves = [Curve(lengths, finite_or_nan(worst)), Curve(lengths, np.full(len(lengths), MAX_RHAT), style="guide")]
+        converged = bool(worst[-1] < MAX_RHAT)
+        verdict = f"under {MAX_RHAT}" if converged else f"not under {MAX_RHAT}"
+        if sampled:
+            verdict += ", in a sample"
+        page.tiles.append(Tile("R-hat", f"{worst[-1]:.3f}", verdict, warning=not converged))
+    page.charts["rhat"] = Lines(
+        title=f"{variable.title}: R-hat",
+        note=join_sentences(f"It should fall below the dashed {MAX_RHAT}.", sampled),
+        x_label="draws per chain",
+        y_label="R-hat",
+        curves=curves,
+        log_x=True,
+    )
+
+
+def _add_acceptance(page: Figures, acceptance: LiveDraws) -> None:
+    """Each chain's acceptance, averaged over stretches of its draws, and a tile with that of all."""
+    percent = 100 * acceptance.kept[..., 0]
+    kept_draws = len(acceptance.numbers)
+    starts = np.arange(0, kept_draws, max(kept_draws // _ACCEPTANCE_POINTS, 1))
+    sums = np.add.reduceat(np.nan_to_num(percent), starts, axis=1)
+    counts = np.add.reduceat(np.isfinite(percent).astype(int), starts, axis=1)
+    note = "The share of proposals that were accepted."
+    page.charts["acceptance"] = builders.trace_chart(
+        "Acceptance", "acceptance (%)", acceptance.numbers[starts], ratio(sums, counts), note
+    )
+    if acceptance.count:
+        page.tiles.append(Tile("Acceptance", f"{acceptance.mean_by_site().item():.0%}", "of proposals"))

@@ -1,0 +1,213 @@
+"""Make charts from plain arrays, for the report and the dashboard alike.
+
+The caller reads the arrays, from a whole store or from a sample of a live one, and passes a remark that says which.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from soilens.analysis.running_mean import RunningMean
+from soilens.analysis.thinning import evenly_spaced
+from soilens.analysis.weighted import (
+    GroupMoments,
+    finite_or_nan,
+    histogram_edges,
+    histogram_shares,
+    pool_moments,
+    quantiles_of_series,
+)
+from soilens.arrays import Array, Index
+from soilens.mcmc.diagnostics import MIN_DRAWS, rhat
+from soilens.report.charts import Curve, Lines, Map, Positions, Tile
+from soilens.report.map_cells import MapCells
+from soilens.report.shown import ShownVariable
+from soilens.report.wording import cut_remark, format_with_error, join_sentences, thinning_remark
+
+Along: TypeAlias = Literal["time", "depth"]
+"""The axis along which a series runs."""
+
+TRACE_DRAWS = 500
+_TRACED_CHAINS, _NAMED_CHAINS = 16, 8
+_FAN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+
+
+def mean_tile(label: str, variable: ShownVariable, mean: float, error: float, detail: str) -> Tile:
+    """A tile with a variable's mean, its Monte Carlo standard error and its units."""
+    value = format_with_error(mean, error)
+    if np.isfinite(mean) and variable.units:
+        value += f" {variable.units}"
+    return Tile(label, value, detail)
+
+
+def fan_curve(x: Positions, values: Array, weights: Array) -> Curve:
+    """The median of series [column, x], in a "fan" of two bands that hold the middle 90% and 50% of the weight."""
+    if len(values) == 1:
+        return Curve(x, finite_or_nan(values[0]))
+    q05, q25, median, q75, q95 = quantiles_of_series(values, weights, _FAN_LEVELS)
+    return Curve(x, median, ((q05, q95), (q25, q75)))
+
+
+def envelope_curve(x: Positions, groups: GroupMoments, weights: Array) -> Curve:
+    """The mean of series of which only moments [group, x] are known, in bands of their extremes and of ± one sd.
+
+    ``weights`` has, for each group, the weight of one of its columns.
+    """
+    mean, sd, lowest, highest = pool_moments(groups, weights[:, None])
+    within_sd = np.fmax(mean - sd, lowest), np.fmin(mean + sd, highest)
+    return Curve(x, mean, ((lowest, highest), within_sd))
+
+
+def series_chart(
+    variable: ShownVariable,
+    along: Along,
+    x: Positions,
+    curves: Sequence[Curve],
+    *,
+    from_moments: bool,
+    title: str,
+    remark: str,
+    overlaid: bool = False,
+) -> Lines:
+    """A variable over time or down the column.
+
+    The ``curves`` are of `envelope_curve` if they come ``from_moments``, and else of `fan_curve`. Where several
+    scenarios are ``overlaid``, each keeps only its widest band.
+    """
+    if overlaid:
+        curves = [replace(curve, bands=curve.bands[:1]) for curve in curves]
+    has_bands = any(curve.bands for curve in curves)
+    return Lines(
+        title=title,
+        note=join_sentences(_bands_note(from_moments, overlaid) if has_bands else "", remark),
+        x_label="depth (cm)" if along == "depth" else time_label(x),
+        y_label=variable.axis_label,
+        curves=[curve for curve in curves if np.isfinite(curve.y).any()],
+        profile=along == "depth",
+        downward=along == "depth" or variable.is_depth,
+    )
+
+
+def _bands_note(from_moments: bool, overlaid: bool) -> str:
+    if from_moments and overlaid:
+        return "Mean, with the extremes."
+    if from_moments:
+        return "Mean, with one standard deviation either side, and the extremes."
+    if overlaid:
+        return "Median, with the middle 90% of columns."
+    return "Median, with the middle 50% and 90% of columns."
+
+
+def time_label(times: Positions) -> str:
+    """The label of an axis of times. Dates need none."""
+    return "" if times.dtype.kind == "M" else "time (d)"
+
+
+def histogram_chart(
+    variable: ShownVariable, groups: Mapping[str, tuple[Array, Array]], remark: str, *, by_area: bool = False
+) -> Lines:
+    """The distribution of each labelled group of values with their weights, which are ``by_area`` or all alike."""
+    finite_groups = {}
+    for label, (values, weights) in groups.items():
+        finite = np.isfinite(values)
+        if finite.any():
+            finite_groups[label] = values[finite], weights[finite]
+    curves = []
+    log_x = False
+    if finite_groups:
+        edges, log_x = histogram_edges([values for values, _ in finite_groups.values()])
+        for label, (values, weights) in finite_groups.items():
+            curves.append(_stairs(edges, histogram_shares(values, weights, edges), label))
+    return Lines(
+        title=f"{variable.title}: distribution",
+        note=join_sentences("Weighted by area." if by_area else "", remark),
+        x_label=variable.axis_label,
+        y_label="share (%)",
+        curves=curves,
+        log_x=log_x,
+    )
+
+
+def _stairs(edges: Array, heights: Array, label: str) -> Curve:
+    """The outline of a histogram's bars, filled down to zero."""
+    outline = np.pad(np.repeat(heights, 2), 1)
+    return Curve(np.repeat(edges, 2), outline, ((np.zeros_like(outline), outline),), label)
+
+
+def running_mean_chart(variable: ShownVariable, running: RunningMean, remark: str) -> Lines:
+    """The mean against the number of solved columns, in the band of its 95% confidence interval."""
+    history = running.history()
+    curves = []
+    note = ""
+    log_x = False
+    if history.columns.size:
+        curves = [Curve(history.columns, history.mean, (history.interval(),))]
+        log_x = bool(history.columns[-1] > 20 * history.columns[0])
+        if np.isnan(history.error).all():
+            note = "Of the sites so far. A Monte Carlo error needs two whole members."
+        else:
+            note = "The band is its 95% Monte Carlo interval."
+    return Lines(
+        title=f"{variable.title}: running mean",
+        note=join_sentences(note, remark),
+        x_label="solved columns",
+        y_label=variable.axis_label,
+        curves=curves,
+        log_x=log_x,
+    )
+
+
+def map_chart(
+    variable: ShownVariable, what: str, cells: MapCells, by_site: Array, remark: str, observed: Array | None = None
+) -> Map:
+    """A map of one statistic of a variable, which ``what`` names in the title.
+
+    ``observed`` has the coordinates [(x, y), observation] of an inversion's observations, which are circled.
+    """
+    marks = None
+    if observed is not None:
+        x, y = np.unique(observed, axis=1)
+        marks = x, y
+    return Map(
+        title=f"{variable.title}: {what}",
+        note=join_sentences("Circles mark the observations." if marks else "", remark, cells.remark),
+        label=variable.axis_label,
+        places=cells.places,
+        values=cells.means(by_site),
+        inside=cells.inside,
+        marks=marks,
+    )
+
+
+def trace_chart(title: str, y_label: str, draws: Index, values: Array, remark: str) -> Lines:
+    """Each chain's ``values`` [chain, draw] against the numbers of its ``draws``. What is still to come is NaN."""
+    chains = len(values)
+    remarks = [remark, cut_remark(_TRACED_CHAINS, chains, "chains")]
+    curves = []
+    if np.isfinite(values).any():
+        shown = evenly_spaced(len(draws), TRACE_DRAWS)
+        for number, chain in enumerate(values[:_TRACED_CHAINS]):
+            label = f"chain {number}" if 1 < chains <= _NAMED_CHAINS else ""
+            curves.append(Curve(draws[shown], chain[shown], label=label, style="thin"))
+        remarks.append(thinning_remark(len(shown), len(draws)))
+    return Lines(title=title, note=join_sentences(*remarks), x_label="draw", y_label=y_label, curves=curves)
+
+
+def rhat_by_site(draws: Array) -> Array:
+    """The R-hat of draws [chain, draw, site] at each site, or NaN while the chains are too short to have one."""
+    if draws.shape[1] < MIN_DRAWS:
+        return np.full(draws.shape[2:], np.nan)
+    return rhat(draws)
+
+
+def worst_site(rhats: Array) -> int:
+    """The position of the site where the chains agree least, or of the first if no site has an R-hat."""
+    return int(np.nan_to_num(rhats).argmax())
+
+
+def parameter_trace_chart(variable: ShownVariable, draws: Index, values: Array, site: int | None, remark: str) -> Lines:
+    """The `trace_chart` of a parameter. For a field, ``site`` is the number of its `worst_site`."""
+    where = "" if site is None else f"At site {site}, where the chains agree least."
+    return trace_chart(f"{variable.title}: trace", variable.axis_label, draws, values, join_sentences(where, remark))
