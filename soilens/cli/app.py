@@ -36,7 +36,8 @@ for command in (
     service.certificates,
 ):
     settings = {"ignore_unknown_options": command is inversion.cell}  # so that -5 is a coordinate
-    app.command(short_help=str(command.__doc__).splitlines()[0], context_settings=settings)(command)
+    first_line = str(command.__doc__).splitlines()[0]
+    app.command(short_help=first_line, context_settings=settings)(command)
 app.add_typer(fit.app, name="fit")
 
 
@@ -59,6 +60,8 @@ def _about(
 
 
 def main() -> None:
+    """Run the command that was typed, and turn an error that the user can mend into one message and an exit code."""
+    _replace_what_cannot_be_printed()
     _quieten_libraries()
     try:
         app(prog_name="soilens")
@@ -73,10 +76,15 @@ def main() -> None:
         sys.exit(2)
 
 
-def _quieten_libraries() -> None:
-    """Show soilens's own warnings, once each and as plain sentences, and nobody else's."""
+def _replace_what_cannot_be_printed() -> None:
+    """Print ? for a character that the terminal's encoding lacks, in place of failing."""
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+
+
+def _quieten_libraries() -> None:
+    """Show soilens's own warnings, once each and as plain sentences, and nobody else's, unless Python's -W is given."""
     shown: set[str] = set()
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:

@@ -1,11 +1,12 @@
 """``soilens fit``: from measurements to a block that can be pasted into a study."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import soilens
+from soilens.cli.options import parse_settings
 from soilens.cli.screen import say
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a study's inputs to measurements.")
@@ -29,7 +30,8 @@ def soil(
     keys: Keys = None,
 ) -> None:
     """Retention and conductivity curves for each sample."""
-    say(str(soilens.fit_soil(retention, conductivity, model=model, fixed=_pairs(fix), **_pairs(keys))))
+    fitted = soilens.fit_soil(retention, conductivity, model=model, fixed=parse_settings(fix), **parse_settings(keys))
+    say(str(fitted))
 
 
 @app.command()
@@ -41,7 +43,10 @@ def scaling(
     keys: Keys = None,
 ) -> None:
     """One reference curve for many samples, and the distribution of their scale factors."""
-    say(str(soilens.fit_scaling(retention, conductivity, model=model, fixed=_pairs(fix), **_pairs(keys))))
+    fitted = soilens.fit_scaling(
+        retention, conductivity, model=model, fixed=parse_settings(fix), **parse_settings(keys)
+    )
+    say(str(fitted))
 
 
 @app.command()
@@ -49,10 +54,4 @@ def discharge(
     levels: Annotated[Path, typer.Argument(help="A table of depth, discharge and optionally well.")], keys: Keys = None
 ) -> None:
     """The discharge law at the bottom, and the distribution of its scale factors."""
-    say(str(soilens.fit_discharge(levels, **_pairs(keys))))
-
-
-def _pairs(settings: list[str] | None) -> dict[str, Any]:
-    from soilens.schema.overrides import parse_setting
-
-    return dict(map(parse_setting, settings or ()))
+    say(str(soilens.fit_discharge(levels, **parse_settings(keys))))

@@ -23,17 +23,28 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented study that runs on your own weather file."""
-    from soilens.schema.overrides import assign, parse_setting, split_key
     from soilens.workflows import starter
 
-    keys: dict[str, Any] = {}
-    for key, value in map(parse_setting, changes or ()):
-        keys = assign(keys, split_key(key.removeprefix("forcing.")), value)
-    for key in keys.keys() & {"weather", "study", "latitude"}:
-        raise InputError(f"{key} is not a key of [forcing]; see soilens init --help")
+    keys = _forcing_keys(changes or [])
     try:
         written = starter.init(weather, study, latitude=latitude, **keys)
     except InputError as error:
-        hint = "\nGive such a key to this command as --set KEY=VALUE." * ("`" in str(error))
-        raise InputError(f"{error}{hint}") from None
+        names_a_key = "`" in str(error)
+        if names_a_key:
+            raise InputError(f"{error}\nGive such a key to this command as --set KEY=VALUE.") from None
+        raise
     say(f"Wrote {written}. Its soil is an example: put your own in its place.\nNext: {command('check', written)}")
+
+
+def _forcing_keys(changes: list[str]) -> dict[str, Any]:
+    """The table [forcing] that these KEY=VALUE settings make. A key may be given with or without ``forcing.``."""
+    from soilens.schema.overrides import assign, parse_setting, split_key
+
+    keys: dict[str, Any] = {}
+    for change in changes:
+        key, value = parse_setting(change)
+        keys = assign(keys, split_key(key.removeprefix("forcing.")), value)
+    own_arguments = [key for key in keys if key in ("weather", "study", "latitude")]
+    if own_arguments:
+        raise InputError(f"{own_arguments[0]} is not a key of [forcing]; see soilens init --help")
+    return keys

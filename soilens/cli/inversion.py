@@ -1,5 +1,6 @@
 """Commands around an inversion."""
 
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -29,7 +30,8 @@ def synthesize(
     depths = [text.split(":") if ":" in text else text for text in depth or ()]
     loaded = options.load_study(study, changes)
     made = soilens.synthesize(loaded, file, truth=truth, sites=sites, dates=dates, depths=depths, sd=sd, member=member)
-    say(f"Wrote {len(made.observations):,} observations to {file}" + f", and the truth to {truth}" * bool(truth))
+    written = f"Wrote {len(made.observations):,} observations to {file}"
+    say(f"{written}, and the truth to {truth}" if truth else written)
 
 
 def compare(
@@ -40,9 +42,7 @@ def compare(
     ] = None,
 ) -> None:
     """Compare an inversion with measured or true values, or with another inversion."""
-    from soilens.schema.overrides import parse_setting
-
-    say(str(soilens.compare(store, other, **dict(map(parse_setting, keys or ())))))
+    say(str(soilens.compare(store, other, **options.parse_settings(keys))))
 
 
 def cell(store: options.Store, x: float, y: float) -> None:
@@ -51,10 +51,18 @@ def cell(store: options.Store, x: float, y: float) -> None:
     quantiles = draws.quantile([0.05, 0.25, 0.5, 0.75, 0.95], ("chain", "draw"), skipna=False)
     rows = [["", "5%", "25%", "50%", "75%", "95%"]]
     for name, array in quantiles.items():
-        for labels, values in array.to_series().unstack("quantile").iterrows() if array.ndim > 1 else [("", array)]:
-            label = f"{name} ({draws[name].attrs['units']}) {labels}".replace(" (1)", "")
-            rows.append([label.strip(), *(f"{float(value):.4g}" for value in values)])
+        units = draws[name].attrs["units"]
+        label = str(name) if units == "1" else f"{name} ({units})"
+        if array.ndim == 1:
+            rows.append([label, *_four_digits(array.values)])
+        else:  # a row for each scenario of the sweep
+            for scenario, values in array.to_series().unstack("quantile").iterrows():
+                rows.append([f"{label} {scenario}", *_four_digits(values)])
     say(f"Site {int(draws['site'])}, at ({float(draws['x']):.10g}, {float(draws['y']):.10g})\n{table(rows)}")
+
+
+def _four_digits(values: Iterable[float]) -> list[str]:
+    return [f"{value:.4g}" for value in values]
 
 
 def predict(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -26,8 +26,15 @@ Tls = Annotated[
 ]
 
 
-def load_study(file: Path, changes: list[str] | None) -> Study:
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    """The keys and values of an option that is repeated as KEY=VALUE."""
     from soilens.schema.overrides import parse_setting
+
+    return dict(parse_setting(setting) for setting in settings or ())
+
+
+def load_study(file: Path, changes: list[str] | None) -> Study:
+    """A study from its file, with the changes of ``--set``."""
     from soilens.study.study import load
 
-    return load(file, dict(map(parse_setting, changes or ())))
+    return load(file, parse_settings(changes))

@@ -4,20 +4,24 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeAlias
 
 from soilens.cli.screen import say
 from soilens.engine.progress import Progress, in_words
 
+Listener: TypeAlias = Callable[[Progress], None]
 _LINE_SECONDS = 5.0
 
 
 @contextmanager
-def progress_display() -> Iterator[Callable[[Progress], None]]:
-    with _bar() if sys.stdout.isatty() else _lines() as show:
-        announced: set[str | None] = {None}
+def progress_display() -> Iterator[Listener]:
+    """Yield the function to give a run as its ``progress``. It also prints the dashboard's address, once."""
+    display = _bar() if sys.stdout.isatty() else _lines()
+    with display as show:
+        announced: set[str] = set()
 
         def listener(progress: Progress) -> None:
-            if progress.dashboard not in announced:
+            if progress.dashboard and progress.dashboard not in announced:
                 announced.add(progress.dashboard)
                 say(f"Dashboard: {progress.dashboard}")
             show(progress)
@@ -25,12 +29,14 @@ def progress_display() -> Iterator[Callable[[Progress], None]]:
         yield listener
 
 
-def counts(progress: Progress) -> str:
+def describe_progress(progress: Progress) -> str:
+    """How much is done, how fast, how long is left and what failed, or nothing for a stage that counts no work."""
     if not progress.total:
         return ""
     parts = [f"{progress.done:,} of {progress.total:,} {progress.unit}"]
     if progress.rate:
-        parts.append(f"{progress.rate:,.{0 if progress.rate > 10 else 2}f} a second")
+        decimals = 0 if progress.rate > 10 else 2
+        parts.append(f"{progress.rate:,.{decimals}f} a second")
     if progress.seconds_left:
         parts.append(f"{in_words(max(progress.seconds_left, 1))} left")
     if progress.failures:
@@ -39,30 +45,42 @@ def counts(progress: Progress) -> str:
 
 
 @contextmanager
-def _lines() -> Iterator[Callable[[Progress], None]]:
-    stage, text, printed = "starting", "", 0.0
+def _lines() -> Iterator[Listener]:
+    """Print a line when a stage begins or ends, and every few seconds between."""
+    last_stage = "starting"
+    last_line = ""
+    printed_at = 0.0
 
     def show(progress: Progress) -> None:
-        nonlocal stage, text, printed
-        due = progress.stage != stage or progress.done == progress.total or time.monotonic() - printed > _LINE_SECONDS
-        line = f"{progress.stage}: {counts(progress)}".removesuffix(": ")
-        if due and line != text and progress.stage != "starting":
+        nonlocal last_stage, last_line, printed_at
+        if progress.stage == "starting":
+            return
+        counts = describe_progress(progress)
+        line = f"{progress.stage}: {counts}" if counts else progress.stage
+        begins_or_ends = progress.stage != last_stage or progress.done == progress.total
+        is_due = begins_or_ends or time.monotonic() - printed_at > _LINE_SECONDS
+        if is_due and line != last_line:
             say(line)
-            stage, text, printed = progress.stage, line, time.monotonic()
+            last_stage = progress.stage
+            last_line = line
+            printed_at = time.monotonic()
 
     yield show
 
 
 @contextmanager
-def _bar() -> Iterator[Callable[[Progress], None]]:
+def _bar() -> Iterator[Listener]:
+    """Keep one line up to date, with a bar between the stage and the counts."""
     from rich import progress as bars
 
-    texts = (bars.TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[counts]}"))
-    with bars.Progress(next(texts), bars.BarColumn(24), next(texts), refresh_per_second=4) as bar:
+    stage = bars.TextColumn("{task.description}", markup=False)
+    counts = bars.TextColumn("{task.fields[counts]}", markup=False)
+    with bars.Progress(stage, bars.BarColumn(24), counts, refresh_per_second=4) as bar:
         task = bar.add_task("starting", total=None, counts="")
 
         def show(progress: Progress) -> None:
-            done = {"completed": progress.done, "total": progress.total} if progress.total else {}
-            bar.update(task, description=progress.stage, counts=counts(progress), **done)  # type: ignore[arg-type]
+            if progress.total:
+                bar.update(task, completed=progress.done, total=progress.total)
+            bar.update(task, description=progress.stage, counts=describe_progress(progress))
 
         yield show

@@ -5,16 +5,19 @@ import sys
 from collections.abc import Sequence
 
 
-def printable(text: str) -> str:
+def _printable(text: str) -> str:
+    """The text with a space for each control character but the line break."""
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
 
 
 def say(text: str = "") -> None:
-    print(printable(text), flush=True)
+    """Print a line of output."""
+    print(_printable(text), flush=True)
 
 
 def complain(kind: str, text: str) -> None:
-    print(printable(f"{kind}: {text}"), file=sys.stderr, flush=True)
+    """Print an error or a warning, after the word for its ``kind``."""
+    print(_printable(f"{kind}: {text}"), file=sys.stderr, flush=True)
 
 
 def command(*words: object) -> str:
@@ -23,7 +26,10 @@ def command(*words: object) -> str:
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
-    """Aligned columns: the first to the left, and the others to the right."""
-    widths = [max(len(row[index]) for row in rows) for index in range(len(rows[0]))]
-    aligned = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
-    return "\n".join("  " + "   ".join(row).rstrip() for row in aligned)
+    """Rows as indented lines, with the first column aligned to the left and the others to the right."""
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    lines = []
+    for label, *cells in rows:
+        aligned = [cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True)]
+        lines.append("  " + "   ".join([label.ljust(widths[0]), *aligned]).rstrip())
+    return "\n".join(lines)

@@ -12,7 +12,8 @@ import soilens
 from soilens.cli import options
 from soilens.cli.screen import command, say
 
-Scheduler = Annotated[
+# Unlike the commands that can work alone, these fall back on the environment and then on this machine's service.
+ServiceAddress = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", envvar="SOILENS_SCHEDULER", help="By default, `soilens serve` on this machine."),
 ]
@@ -34,7 +35,7 @@ def serve(
     """Start a scheduler with workers and the dashboard, until Ctrl-C."""
     from soilens.service.board import page_link
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that being killed ends it as Ctrl-C does
     service = soilens.serve(
         workers,
         host=host,
@@ -56,7 +57,7 @@ def serve(
 def submit(
     study: options.StudyFile,
     store: options.Output,
-    scheduler: Scheduler = None,
+    scheduler: ServiceAddress = None,
     tls: options.Tls = None,
     changes: options.Changes = None,
 ) -> None:
@@ -66,20 +67,20 @@ def submit(
     loaded = options.load_study(study, changes)
     with soilens.connect(scheduler, tls) as client:
         job = soilens.submit(loaded, store, client)
-        say(
-            f"Job {job.id} is {job.state}.\nDashboard: {page_link(client)}\nNext: {command('status', store, '--watch')}"
-        )
+        say(f"Job {job.id} is {job.state}.\nDashboard: {page_link(client)}")
+        say(f"Next: {command('status', store, '--watch')}")
 
 
-def jobs(scheduler: Scheduler = None, tls: options.Tls = None) -> None:
+def jobs(scheduler: ServiceAddress = None, tls: options.Tls = None) -> None:
     """List a scheduler's jobs."""
-    from soilens.cli.progress import counts
+    from soilens.cli.progress import describe_progress
 
     with soilens.connect(scheduler, tls) as client:
         found = soilens.jobs(client)
     for job in found:
         say(f"{job.id:>3}  {job.state:<9}  {job.title or '(no title)'}\n     {job.store}")
-        if detail := job.error or counts(job.progress):
+        detail = job.error or describe_progress(job.progress)
+        if detail:
             say(f"     {detail}")
     if not found:
         say("No jobs.")
@@ -87,7 +88,7 @@ def jobs(scheduler: Scheduler = None, tls: options.Tls = None) -> None:
 
 def cancel(
     job: Annotated[int, typer.Argument(help="Its number in `soilens jobs`.", show_default=False)],
-    scheduler: Scheduler = None,
+    scheduler: ServiceAddress = None,
     tls: options.Tls = None,
 ) -> None:
     """Stop a job. What it finished is kept, and submitting it again resumes it."""

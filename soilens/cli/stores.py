@@ -11,6 +11,7 @@ import soilens
 from soilens.cli import options
 from soilens.cli.screen import say
 
+_CLEAR_SCREEN = "\033[H\033[J"
 _WATCH_SECONDS = 3
 _PROBLEMS_SHOWN = 20
 
@@ -25,7 +26,7 @@ def status(
     while True:
         summary = soilens.status(store)
         if watch and sys.stdout.isatty():
-            print("\033[H\033[J", end="")
+            print(_CLEAR_SCREEN, end="")
         show_summary(summary)
         if not (watch and summary.running):
             return

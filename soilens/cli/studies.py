@@ -20,6 +20,7 @@ def example(
     if name is None:
         titles = soilens.list_examples()
         width = max(map(len, titles.values()))
+        # Titles of one width stay to the left, where a table would align them to the right.
         say(table([[name, title.ljust(width)] for name, title in titles.items()]))
         say(f"\nNext: {command('example', 'hupsel')}")
         return
@@ -30,8 +31,10 @@ def example(
 def check(study: options.StudyFile, changes: options.Changes = None) -> None:
     """Validate a study, show how its inputs were read, and estimate its time and size."""
     say(str(soilens.check(options.load_study(study, changes))))
-    sets = [word for change in changes or () for word in ("--set", change)]
-    say(f"\nNext: {command('run', study, '-o', study.with_suffix('.zarr'), *sets)}")
+    words = ["run", study, "-o", study.with_suffix(".zarr")]
+    for change in changes or ():
+        words += ["--set", change]
+    say(f"\nNext: {command(*words)}")
 
 
 def run(

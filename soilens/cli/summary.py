@@ -1,7 +1,9 @@
 """Print what a store holds."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,63 +11,82 @@ from soilens.cli.screen import say, table
 from soilens.column.solution import Status
 from soilens.report.summary import CAUSES, Summary
 
+if TYPE_CHECKING:
+    from soilens.inversion.summary import PosteriorSummary
+
 _SCENARIOS_IN_FULL = 6
 _REASONS_SHOWN = 5
+_HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q95": "95%", "mc_error": "MC error"}
 
 
-def show_summary(summary: Any) -> None:
+def show_summary(summary: Summary | PosteriorSummary) -> None:
+    """Print what `soilens.status` returned."""
     if not isinstance(summary, Summary):
         say(str(summary))
         return
     if summary.title:
         say(summary.title)
-    say(_state(summary))
+    say(_counts_in_words(summary))
     if summary.counts[Status.SOLVED]:
         _show_totals(summary.table)
         say(f"\nWorst balance error: {summary.worst_balance_error:.1e} cm")
     if summary.failed:
-        say("\nThe failed columns are left out of these figures, which may bias them:")
-        for flag, cause in CAUSES.items():
-            if summary.counts[flag]:
-                say(f"  {summary.counts[flag]:,} {cause}: status {int(flag)}")
-        for reason, (count, first) in list(summary.reasons.items())[:_REASONS_SHOWN]:
-            say(f"  {reason} ({count:,}, first at {first})")
+        _show_failures(summary)
     for note in summary.notes:
         say(f"Note: {note}")
 
 
-def _state(summary: Summary) -> str:
-    state = f"{summary.counts[Status.SOLVED]:,} of {summary.columns:,} columns solved, {summary.failed:,} failed"
-    if waiting := summary.counts[Status.NOT_RUN]:
-        state += f", {waiting:,} not run " + ("yet" if summary.running else "(run the study again to resume)")
-    return state
+def _counts_in_words(summary: Summary) -> str:
+    counts = f"{summary.counts[Status.SOLVED]:,} of {summary.columns:,} columns solved, {summary.failed:,} failed"
+    waiting = summary.counts[Status.NOT_RUN]
+    if not waiting:
+        return counts
+    if summary.running:
+        return f"{counts}, {waiting:,} not run yet"
+    return f"{counts}, {waiting:,} not run (run the study again to resume)"
+
+
+def _show_failures(summary: Summary) -> None:
+    say("\nThe failed columns are left out of these figures, which may bias them:")
+    for status, cause in CAUSES.items():
+        if summary.counts[status]:
+            say(f"  {summary.counts[status]:,} {cause}: status {int(status)}")
+    for reason, (count, first) in list(summary.reasons.items())[:_REASONS_SHOWN]:
+        say(f"  {reason} ({count:,}, first at {first})")
 
 
 def _show_totals(totals: pd.DataFrame) -> None:
+    """Print a summary's table: of a sweep, one for each of its first scenarios."""
     axes = list(totals.index.names[:-1])
     if not axes:
-        say(f"\n{_table(totals)}")
+        say(f"\n{_scenario_table(totals)}")
         return
-    scenarios = list(totals.groupby(level=axes if len(axes) > 1 else axes[0], sort=False))
-    for labels, rows in scenarios[:_SCENARIOS_IN_FULL]:
-        named = zip(axes, labels if len(axes) > 1 else [labels], strict=True)
-        say(f"\n{', '.join(f'{axis} = {label}' for axis, label in named)}\n{_table(rows.droplevel(axes))}")
+    scenarios = [rows for _, rows in totals.groupby(level=axes if len(axes) > 1 else axes[0], sort=False)]
+    for rows in scenarios[:_SCENARIOS_IN_FULL]:
+        *values, _ = rows.index[0]
+        heading = ", ".join(f"{axis} = {value}" for axis, value in zip(axes, values, strict=True))
+        say(f"\n{heading}\n{_scenario_table(rows.droplevel(axes))}")
     if len(scenarios) > _SCENARIOS_IN_FULL:
         say(f"\nand {len(scenarios) - _SCENARIOS_IN_FULL} more scenarios: see soilens.status(store).table")
 
 
-def _table(totals: pd.DataFrame) -> str:
+def _scenario_table(totals: pd.DataFrame) -> str:
+    """The statistics of one scenario's totals, or just their values if it has a single column."""
     totals = totals.dropna(subset="mean")
-    spread = totals.sd.notna().any()
-    rows = [["", "mean", "sd", "5%", "95%", "MC error"] if spread else ["", "value"]]
+    headings = _HEADINGS if totals.sd.notna().any() else {"mean": "value"}
+    rows = [["", *headings.values()]]
     for name, row in totals.iterrows():
-        numbers = row[["mean", "sd", "q05", "q95", "mc_error"] if spread else ["mean"]]
         label = str(name).removeprefix("total_").replace("_", " ")
-        rows.append([f"{label} ({row.units})".removesuffix(" (1)"), *(_number(value, row.units) for value in numbers)])
+        if row.units != "1":
+            label += f" ({row.units})"
+        rows.append([label, *(_format_total(row[key], row.units) for key in headings)])
     return table(rows)
 
 
-def _number(value: float, units: str) -> str:
+def _format_total(value: float, units: str) -> str:
+    """A depth of water to a hundredth of a millimetre, so that its digits line up, and anything else to four digits."""
     if math.isnan(value):
         return "-"
-    return f"{round(value, 3) + 0.0:.3f}" if units == "cm" else f"{value:.4g}"
+    if units == "cm":
+        return f"{round(value, 3) + 0.0:.3f}"  # adding 0.0 turns -0.0 into 0.0
+    return f"{value:.4g}"

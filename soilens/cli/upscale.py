@@ -1,12 +1,13 @@
 """``soilens upscale``: the single soil that behaves like a study's field."""
 
-from contextlib import ExitStack
+from functools import partial
 from typing import Annotated
 
 import typer
 
 import soilens
 from soilens.cli import options
+from soilens.cli.running import run_with_progress
 from soilens.cli.screen import say
 
 Match = Annotated[
@@ -32,12 +33,7 @@ def upscale(
     changes: options.Changes = None,
 ) -> None:
     """Find the field's effective parameters, and how wrong each simple average would be."""
-    loaded = options.load_study(study, changes)
-    from soilens.cli.progress import progress_display
-
-    with ExitStack() as stack:
-        client = stack.enter_context(soilens.connect(scheduler, tls)) if scheduler else None
-        listener = stack.enter_context(progress_display())
-        found = soilens.upscale(loaded, store, client, match=match, workers=workers, progress=listener)
+    start = partial(soilens.upscale, options.load_study(study, changes), store, match=match)
+    found = run_with_progress(start, store, workers, scheduler, tls)
     say(f"\n{found}")
     raise typer.Exit(3 if found.failed else 0)

@@ -28,7 +28,7 @@ def view(
     port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1. 0 picks a free one.")] = 0,
 ) -> None:
     """Serve the dashboard's page for a finished or running store, until Ctrl-C. It needs no cluster."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that being killed ends it as Ctrl-C does
     with suppress(KeyboardInterrupt), soilens.view(store, port) as viewer:
         say(f"Open {viewer.url}\nCtrl-C stops it.")
         threading.Event().wait()

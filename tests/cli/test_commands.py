@@ -103,6 +103,24 @@ def test_failed_columns_exit_with_3_and_are_explained(typed):
     assert "20 used up solver.max_iterations" in output
 
 
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        (["run", "-o", "out"], "again to resume"),
+        (["upscale", "-o", "out"], "again to resume"),
+        (["upscale"], "-o STORE"),
+    ],
+)
+def test_ctrl_c_exits_with_130_and_says_what_is_kept(typed, monkeypatch, words, advice):
+    def interrupted(*arguments, **keywords):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(soilens, words[0], interrupted)
+    code, _, errors = typed(*words, HUPSEL, *SHORT)
+    assert code == 130
+    assert advice in errors
+
+
 def test_a_title_is_printed_as_text(typed):
     output = typed("run", HUPSEL, "-o", "out", *SHORT, "--set", 'title="[bold]{x}\\u001b[2J"')[1]
     assert "[bold]{x} [2J" in output
