@@ -12,19 +12,37 @@ _FOLDER = Path(__file__).parent
 
 
 def list_examples() -> dict[str, str]:
-    """The title of each example, by name."""
+    """The studies that come with the package.
+
+    Returns
+    -------
+    dict
+        The title of each, by the name that `example` takes.
+    """
     return {path.stem: _keys(path)["title"] for path in sorted(_FOLDER.glob("*.toml"))}
 
 
 def example(name: str, folder: str | PathLike[str] = ".") -> Path:
-    """Copy an example and its data into a folder, and return the study's path. No changed file is overwritten."""
+    """Copy an example study and its data into a folder. No file that has been changed is overwritten.
+
+    Parameters
+    ----------
+    name
+        One of `list_examples`, such as ``"hupsel"``.
+    folder
+        It is made if it is missing.
+
+    Returns
+    -------
+    pathlib.Path
+        The copy of the study.
+    """
     if name not in list_examples():
         raise InputError(f"there is no example '{name}'. {suggest(name, list_examples())}")
     study = _FOLDER / f"{name}.toml"
-    named = set(_texts(_keys(study)))
-    copies = {
-        Path(folder, source.name): source for source in _FOLDER.iterdir() if source == study or source.name in named
-    }
+    texts = set(_texts_in(_keys(study)))
+    data = [file for file in _FOLDER.iterdir() if file.name in texts]  # whichever files the study names
+    copies = {Path(folder, source.name): source for source in (study, *data)}
     for target, source in copies.items():
         if target.exists() and target.read_bytes() != source.read_bytes():
             raise InputError(f"{target} exists and differs from the example's; move it, or choose another folder")
@@ -38,10 +56,12 @@ def _keys(study: Path) -> dict[str, Any]:
     return tomllib.loads(study.read_text(encoding="utf-8"))
 
 
-def _texts(item: Any) -> Iterator[str]:
-    """Every string in a study; those that name a file beside it are its data."""
+def _texts_in(item: object) -> Iterator[str]:
+    """Every string among the values of a study, however deep in its tables and lists."""
     if isinstance(item, str):
         yield item
-    elif isinstance(item, dict | list):
-        for part in item.values() if isinstance(item, dict) else item:
-            yield from _texts(part)
+    elif isinstance(item, dict):
+        yield from _texts_in(list(item.values()))
+    elif isinstance(item, list):
+        for part in item:
+            yield from _texts_in(part)

@@ -3,9 +3,9 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
-from distributed import Client
+from distributed import Client, Scheduler
 
 from soilens._version import __version__
 from soilens.engine.jobs import JobBoard
@@ -15,29 +15,30 @@ from soilens.errors import InputError, Interrupted
 _REPORT_SECONDS = 0.5
 
 
-def board_of(scheduler: Any) -> JobBoard:
-    """Call on the scheduler."""
+def board_of(scheduler: Scheduler) -> JobBoard:
+    """A scheduler's job board, which is put there with the page on first use. Call this on the scheduler."""
     if JobBoard.name not in scheduler.plugins:
         from soilens.dashboard import attach
 
         board = JobBoard()
         scheduler.add_plugin(board, name=JobBoard.name)
         attach(scheduler, board)
-    return scheduler.plugins[JobBoard.name]
+    return cast(JobBoard, scheduler.plugins[JobBoard.name])
 
 
 def ask(client: Client, method: str, *arguments: Any, **keywords: Any) -> Any:
-    """Call a method of the scheduler's `JobBoard`."""
+    """Call a method of the `JobBoard` on a client's scheduler, and return what it returns."""
     return client.run_on_scheduler(_call, __version__, method, arguments, keywords)
 
 
 def page_link(client: Client) -> str | None:
+    """The address of the soilens page on a client's dashboard, or None if it has no dashboard."""
     link = client.dashboard_link
-    return link and f"{link.removesuffix('/status')}/soilens"
+    return f"{link.removesuffix('/status')}/soilens" if link else None
 
 
-def ending(error: BaseException | None, cancelled: bool) -> dict[str, Any]:
-    """The last change to the record of a job that raised this error, or none."""
+def ending(error: BaseException | None, cancelled: bool) -> dict[str, str]:
+    """The ``state`` and ``error`` to record for a job that has ended with this error, or without one."""
     if error is None:
         return {"state": "finished"}
     if cancelled or isinstance(error, KeyboardInterrupt):
@@ -49,13 +50,15 @@ def ending(error: BaseException | None, cancelled: bool) -> dict[str, Any]:
 @contextmanager
 def announced(title: str, store: str, resources: Resources, client: Client) -> Iterator[None]:
     """Keep the scheduler's record of a run that this process drives, and let `cancel` stop it."""
-    number, ended = ask(client, "add", title, store, client.id), threading.Event()
+    number = ask(client, "add", title, store, client.id)
+    ended = threading.Event()
     resources.tracker.show_dashboard(page_link(client))
 
     def report() -> None:
         with suppress(Exception):  # the run itself notices a lost scheduler
             while not ended.wait(_REPORT_SECONDS):
-                if ask(client, "update", number, progress=resources.tracker.now):
+                asked_to_stop = ask(client, "update", number, progress=resources.tracker.now)
+                if asked_to_stop:
                     resources.stop.set()
 
     threading.Thread(target=report, name="soilens-report", daemon=True).start()
@@ -68,13 +71,15 @@ def announced(title: str, store: str, resources: Resources, client: Client) -> I
     finally:
         ended.set()
         if client.status == "running":
+            outcome = ending(failure, cancelled=resources.stop.is_set())
             with suppress(OSError):
-                ask(
-                    client, "update", number, progress=resources.tracker.now, **ending(failure, resources.stop.is_set())
-                )
+                ask(client, "update", number, progress=resources.tracker.now, **outcome)
 
 
-def _call(version: str, method: str, arguments: Any, keywords: Any, dask_scheduler: Any) -> Any:
+def _call(
+    version: str, method: str, arguments: tuple[Any, ...], keywords: dict[str, Any], dask_scheduler: Scheduler
+) -> Any:
+    """The scheduler's side of `ask`. Dask fills in the argument named ``dask_scheduler``."""
     if version != __version__:
         raise InputError(
             f"the scheduler has soilens {__version__} and this process {version}; install the same everywhere"

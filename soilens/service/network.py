@@ -29,10 +29,31 @@ def serve(
     tls: Folder | None = None,
     insecure: bool = False,
 ) -> Iterator[Client]:
-    """A scheduler, its dashboard and workers on ``workers`` cores (by default all), while the context lasts.
+    """Run a scheduler, its dashboard and workers on this machine, for as long as a ``with`` block lasts.
 
-    A scheduler runs any code that it is sent, so a ``host`` other than loopback needs ``tls`` or ``insecure``.
-    The dashboard has no login even with TLS, so another ``dashboard_host`` always needs ``insecure``.
+    Parameters
+    ----------
+    workers
+        The cores to work with here: by default all, or 0 for none.
+    host, port
+        Where the scheduler listens. It runs any code that it is sent, so a host other than loopback needs ``tls`` or
+        ``insecure``. Port 0 picks a free one.
+    dashboard_host, dashboard_port
+        Where the dashboard listens. It has no login even with TLS, so another host always needs ``insecure``.
+    tls
+        A folder from `make_certificates`.
+    insecure
+        Whether anyone who can reach those hosts may use them.
+
+    Yields
+    ------
+    distributed.Client
+        A client of the scheduler.
+
+    Examples
+    --------
+    >>> with soilens.serve(2) as client:
+    ...     soilens.run("hupsel.toml", "hupsel.zarr", client)
     """
     if not (_is_loopback(host) or tls or insecure):
         raise InputError(
@@ -43,20 +64,36 @@ def serve(
         raise InputError("the dashboard has no login: reach it through an SSH tunnel, or give --insecure")
     if workers is not None and workers < 0:
         raise InputError(f"workers must be 0 or more, not {workers}")
-    dashboard = f"{dashboard_host}:{dashboard_port}"
-    options = {"host": host, "scheduler_port": port, "dashboard_address": dashboard, "security": _security(tls)}
-    # A worker's own HTTP server would otherwise listen wherever the worker does.
-    options["worker_dashboard_address"] = f"{LOOPBACK}:0"
-    with local_client(available_cores() if workers is None else workers, **options) as client:
+    with local_client(
+        available_cores() if workers is None else workers,
+        host=host,
+        scheduler_port=port,
+        dashboard_address=f"{dashboard_host}:{dashboard_port}",
+        worker_dashboard_address=f"{LOOPBACK}:0",  # a worker's HTTP server would otherwise listen where the worker does
+        security=_security(tls),
+    ) as client:
         ask(client, "listing")  # puts the soilens page on the dashboard
         yield client
 
 
 def connect(address: str | None = None, tls: Folder | None = None) -> Client:
-    """A Dask client of the scheduler at ``address``: by default, that of `serve` on this machine."""
+    """Connect to a running Dask scheduler.
+
+    Parameters
+    ----------
+    address
+        Such as ``tcp://host:8786``. By default, that of `serve` on this machine.
+    tls
+        A folder from `make_certificates`, if the scheduler uses one.
+
+    Returns
+    -------
+    distributed.Client
+        Close it when done, or use it in a ``with`` block.
+    """
     address = address or f"{LOOPBACK}:8786"
     if "://" not in address:
-        address = f"{'tls' if tls else 'tcp'}://{address}"
+        address = f"tls://{address}" if tls else f"tcp://{address}"
     if tls and address.startswith("tcp://"):
         raise InputError(f"with certificates the address is tls://{address.removeprefix('tcp://')}")
     try:
@@ -69,7 +106,18 @@ def connect(address: str | None = None, tls: Folder | None = None) -> Client:
 
 
 def make_certificates(folder: Folder) -> Path:
-    """Write a self-signed certificate, valid for a year, and its key. Whoever has the key may use the cluster."""
+    """Write a self-signed certificate, valid for a year, and its key. Whoever has the key may use the cluster.
+
+    Parameters
+    ----------
+    folder
+        For ``ca.pem``, ``cert.pem`` and ``key.pem``, none of which may be there yet.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder, to give as ``tls`` to `serve` and `connect`.
+    """
     target = Path(folder)
     if any((target / name).exists() for name in (_AUTHORITY, _CERTIFICATE, _KEY)):
         raise InputError(f"{target} already holds certificates; choose another folder")
@@ -78,32 +126,30 @@ def make_certificates(folder: Folder) -> Path:
     except ImportError:
         raise InputError("making certificates needs cryptography: install soilens[tls]") from None
     target.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for name, text in (
-        (_AUTHORITY, made.tls_ca_file),
-        (_CERTIFICATE, made.tls_client_cert),
-        (_KEY, made.tls_client_key),
-    ):
-        (target / name).touch(mode=0o600)
+    texts = {_AUTHORITY: made.tls_ca_file, _CERTIFICATE: made.tls_client_cert, _KEY: made.tls_client_key}
+    for name, text in texts.items():
+        (target / name).touch(mode=0o600)  # private before it holds anything
         (target / name).write_text(text)
     return target
 
 
 def _security(folder: Folder | None) -> Security | None:
+    """Dask's settings for TLS, with the folder's one certificate in every role. Without a folder there are none."""
     if folder is None:
         return None
     authority, certificate, key = (Path(folder, name).absolute() for name in (_AUTHORITY, _CERTIFICATE, _KEY))
     for path in (authority, certificate, key):
         if not path.is_file():
             raise InputError(f"{path} is missing; `soilens certificates FOLDER` makes it")
-    files = {
-        f"tls_{role}_{kind}": str(path)
-        for role in ("client", "scheduler", "worker")
-        for kind, path in (("cert", certificate), ("key", key))
-    }
+    files = {}
+    for role in ("client", "scheduler", "worker"):
+        files[f"tls_{role}_cert"] = str(certificate)
+        files[f"tls_{role}_key"] = str(key)
     return Security(tls_ca_file=str(authority), require_encryption=True, **files)
 
 
 def _is_loopback(host: str) -> bool:
+    """Whether only this machine can reach the host."""
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from soilens.engine.progress import Progress
 from soilens.inversion.posterior import open_posterior
@@ -13,21 +13,34 @@ from soilens.store.location import StoreSource
 from soilens.study.study import StudySource, load
 
 if TYPE_CHECKING:
+    import xarray as xr
     from distributed import Client
 
 
 def predict(
     study: StudySource,
-    posterior: Any,
+    posterior: StoreSource | xr.DataTree,
     store: StoreSource,
     client: Client | None = None,
     *,
     workers: int | None = None,
     progress: Callable[[Progress], None] | None = None,
-) -> Any:
-    """Run an ensemble whose members are draws of ``posterior``, an inversion's store; otherwise like `run`.
+) -> xr.Dataset:
+    """Run an ensemble whose members are draws of an inversion's posterior.
 
-    The study may differ from the inversion's in its weather, period and output. ``members`` is 200 unless given.
+    Parameters
+    ----------
+    study
+        It may differ from the inversion's in its weather, period and output. ``members`` is 200 unless given.
+    posterior
+        The inversion's store, or what `soilens.open` returned for it.
+    store, client, workers, progress
+        As for `soilens.run`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The ensemble, as `soilens.open` returns it.
     """
     forward = PosteriorStudy(load(study), open_posterior(posterior)["posterior"].to_dataset())
-    return run(forward, store, client, workers=workers, progress=progress)
+    return cast("xr.Dataset", run(forward, store, client, workers=workers, progress=progress))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from soilens.engine.progress import Progress, Tracker
 from soilens.engine.resources import Resources
@@ -14,6 +14,7 @@ from soilens.study.study import StudySource, load
 from soilens.workflows.execute import execute
 
 if TYPE_CHECKING:
+    import xarray as xr
     from distributed import Client
 
 
@@ -25,8 +26,8 @@ def run(
     workers: int | None = None,
     block_size: int | None = None,
     progress: Callable[[Progress], None] | None = None,
-) -> Any:
-    """Run a study, and return its store as `soilens.open` does.
+) -> xr.Dataset | xr.DataTree:
+    """Run a study into a store.
 
     Running again resumes the store, or extends it if ``members`` or ``draws`` grew.
     A column that fails gets a ``status`` above 1 and does not stop the others.
@@ -45,8 +46,19 @@ def run(
         Columns per task and per chunk of a new store. It does not affect any member's results.
     progress
         Called with a `Progress` whenever the run advances.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataTree
+        The store as `soilens.open` returns it: a dataset of an ensemble, or a tree of an inversion.
+
+    Examples
+    --------
+    >>> results = soilens.run(soilens.example("hupsel"), "hupsel.zarr")
+    >>> results.total_drainage.mean("member").compute()
     """
-    loaded, location = load(study), Location.of(store)
+    loaded = load(study)
+    location = Location.of(store)
 
     def announce(cluster: Client) -> AbstractContextManager[None]:
         from soilens.service.board import announced  # a run without a cluster need not import distributed
