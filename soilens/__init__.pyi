@@ -7,25 +7,34 @@ from .analysis.influence import (
 from .analysis.maps import to_map as to_map
 from .analysis.statistics import exceedance as exceedance, quantiles as quantiles, statistics as statistics
 from .column.solution import Status as Status
-from .dashboard.viewer import view as view
+from .dashboard.viewer import Viewer as Viewer, view as view
 from .effective import (
+    EffectiveKs as EffectiveKs,
     SteadyField as SteadyField,
+    SteadyProfile as SteadyProfile,
     StormField as StormField,
     effective_alpha as effective_alpha,
     steady_flux as steady_flux,
     steady_profile as steady_profile,
     storm_effective_ks as storm_effective_ks,
 )
+from .engine.jobs import Job as Job
+from .engine.progress import Progress as Progress
 from .errors import InputError as InputError, InputWarning as InputWarning, Interrupted as Interrupted
 from .examples import example as example, list_examples as list_examples
+from .fitting.curves import CurveFit as CurveFit, ScalingFit as ScalingFit
+from .fitting.discharge import DischargeFit as DischargeFit
+from .fitting.fitted import Fitted as Fitted
 from .fitting.measurements import fit_discharge as fit_discharge, fit_scaling as fit_scaling, fit_soil as fit_soil
-from .inversion.comparison import cell as cell, compare as compare
-from .inversion.synthetic import synthesize as synthesize
+from .inversion.comparison import Comparison as Comparison, cell as cell, compare as compare
+from .inversion.summary import PosteriorSummary as PosteriorSummary
+from .inversion.synthetic import Synthetic as Synthetic, synthesize as synthesize
 from .report.export import export as export
 from .report.figures import plot as plot
 from .report.page import write_report as write_report
-from .report.summary import status as status
+from .report.summary import Summary as Summary, status as status
 from .sampling.distributions import (
+    Distribution as Distribution,
     LogNormal as LogNormal,
     LogUniform as LogUniform,
     Normal as Normal,
@@ -40,13 +49,15 @@ from .soil import (
     BrooksCorey as BrooksCorey,
     Gardner as Gardner,
     GardnerExponential as GardnerExponential,
+    Soil as Soil,
     VanGenuchten as VanGenuchten,
     texture as texture,
 )
 from .store.reading import open as open
-from .study.study import load as load
+from .study.study import Study as Study, load as load
+from .upscaling.result import Upscaled as Upscaled
 from .upscaling.run import upscale as upscale
-from .workflows.check import check as check
+from .workflows.check import Check as Check, check as check
 from .workflows.simulate import simulate as simulate
 from .workflows.starter import init as init
 from .workflows.verify import verify as verify

@@ -21,4 +21,4 @@ whiten
 
 from typing import Literal, TypeAlias
 
-Method: TypeAlias = Literal["hmc", "pcn", "random_walk", "independence"]
+ChainMethod: TypeAlias = Literal["hmc", "pcn", "random_walk", "independence"]

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from soilens.arrays import Array
 from soilens.errors import InputError
-from soilens.mcmc import Method
+from soilens.mcmc import ChainMethod
 from soilens.mcmc.laplace import HYPER_REACH, Laplace
 from soilens.mcmc.surrogates import Surrogate
 from soilens.mcmc.target import Frame, InverseModel, Point
@@ -87,7 +87,7 @@ class Sampler:
     model: InverseModel
     surrogate: Surrogate
     laplace: Laplace
-    method: Method = "hmc"
+    method: ChainMethod = "hmc"
     warmup: int = 0
     exact: Callable[[Array], Array] | None = None
     screen: bool = True

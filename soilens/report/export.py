@@ -15,7 +15,7 @@ from soilens.arrays import Array
 from soilens.atomic import replacing
 from soilens.column.solution import Status
 from soilens.errors import InputError, suggest
-from soilens.readers.arrays import optional
+from soilens.readers.sources import import_extra
 from soilens.report.summary import headline_variables
 from soilens.store import reading
 from soilens.store.location import StoreSource
@@ -106,7 +106,7 @@ def _without_formulas(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _write_netcdf(dataset: xr.Dataset, names: list[str], path: Path) -> None:
-    optional("netCDF4", "geo", "writing NetCDF")
+    import_extra("netCDF4", "geo", "writing NetCDF")
     chosen = _with_status(dataset, names) if names else dataset
     chosen = chosen.drop_encoding()
     texts = {name: labels.astype(object) for name, labels in chosen.coords.items() if labels.dtype.kind in "TU"}
@@ -118,7 +118,7 @@ def _write_netcdf(dataset: xr.Dataset, names: list[str], path: Path) -> None:
 
 
 def _write_geotiff(dataset: xr.Dataset, names: list[str], path: Path) -> None:
-    rasterio = optional("rasterio", "geo", "writing a GeoTIFF")
+    rasterio = import_extra("rasterio", "geo", "writing a GeoTIFF")
     if not on_grid(dataset):
         raise InputError("a GeoTIFF needs a study with a [grid], or whose sites come from [maps]; use .csv or .nc")
     maps = to_map(_by_site(dataset, names)).sortby("x").sortby("y", ascending=False)

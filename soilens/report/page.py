@@ -13,6 +13,8 @@ from soilens.report.inputs_page import inputs_section
 from soilens.report.summary import Summary, status
 from soilens.store import reading
 from soilens.store.location import Location, StoreSource
+from soilens.store.root import read_attributes
+from soilens.store.writers import listed_writers
 
 
 def write_report(store: StoreSource, file: str | os.PathLike[str] | None = None) -> Path:
@@ -50,7 +52,7 @@ def write_report(store: StoreSource, file: str | os.PathLike[str] | None = None)
         title=results.attrs["title"] or Path(location.url).name,
         facts=facts,
         sections=[section for section in sections if section],
-        version=results.attrs["soilens_version"],
+        version=" and ".join(dict.fromkeys(writer.release for writer in listed_writers(read_attributes(location)))),
     )
     with replacing(target) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")

@@ -20,6 +20,7 @@ from soilens.store.arrays import StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
 from soilens.store.claim import is_claimed
 from soilens.store.location import Location, StoreSource
+from soilens.store.provenance import mixed_numerics_notes
 
 if TYPE_CHECKING:
     from soilens.inversion.summary import PosteriorSummary
@@ -132,7 +133,11 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
         table=_table(location, results),
         worst_balance_error=_worst_balance_error(location, results),
         reasons=_reasons(location, has_sites="site" in results.dims),
-        notes=json.loads(results.attrs["input_notes"]) + _discharge_notes(location, results),
+        notes=[
+            *json.loads(results.attrs["input_notes"]),
+            *_discharge_notes(location, results),
+            *mixed_numerics_notes(location),
+        ],
     )
 
 

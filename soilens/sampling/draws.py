@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from soilens.arrays import Array
 from soilens.errors import InputError
 
-Method: TypeAlias = Literal["random", "latin_hypercube", "sobol"]
+SamplingMethod: TypeAlias = Literal["random", "latin_hypercube", "sobol"]
 Bits: TypeAlias = NDArray[np.uint64]
 _SOBOL_BITS = 30
 _SHUFFLE_COUNTER = 2**63  # no member has this number, so the key that it gives is no member's

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, StrictInt, ValidationError, field_validator, model_validator
 
 from soilens.errors import InputError, ParameterError, suggest
-from soilens.sampling.draws import Method
+from soilens.sampling.draws import SamplingMethod
 from soilens.schema.overrides import merge
 from soilens.schema.table import Centimetres, Pure, Table, explain, to_number
 from soilens.study.column import ColumnTable, SolverTable
@@ -54,7 +54,7 @@ class CorrelationTable(Table):
 class SamplingTable(Table):
     """``[sampling]``: how the members' draws are spread, and how parameters are correlated."""
 
-    method: Method = "random"
+    method: SamplingMethod = "random"
     correlations: tuple[CorrelationTable, ...] = ()
 
 

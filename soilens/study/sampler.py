@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from soilens.errors import ParameterError
-from soilens.mcmc import Method
+from soilens.mcmc import ChainMethod
 from soilens.schema.numbers import Number, Varies
 from soilens.schema.table import Pure, Table
 from soilens.study.observations import PlacedTable, require_one_positive_value, require_one_value
@@ -55,7 +55,7 @@ class SamplerTable(Table):
     draws: Annotated[StrictInt, Field(gt=0, le=10_000_000)] = 1000
     warmup: Annotated[StrictInt, Field(ge=0, le=10_000_000)] | None = None
     thin: Annotated[StrictInt, Field(gt=0, le=100_000)] = 1
-    method: Method = "hmc"
+    method: ChainMethod = "hmc"
     exact: StrictBool | None = None
     surrogate: StrictBool = True
     terms: Annotated[StrictInt, Field(gt=0)] | None = None

@@ -106,13 +106,13 @@ def _keeping_only_means(study: Study) -> Study:
 def _ensemble(study: Study, location: Location, resources: Resources) -> xr.Dataset:
     """The study's results, for which it is run only if the store is not complete."""
     if root.matching_attributes(location, root.describe(study)) is not None:
-        results = reading.open(location)
+        results = reading.open_ensemble(location)
         # Only a run can tell whether the statistics of all blocks have been merged.
         complete = not study.table.output.statistics and not (results.status == Status.NOT_RUN).any()
         if complete and results.sizes["member"] >= study.table.members:
             return results
     run_ensemble(study, location, resources)
-    return reading.open(location)
+    return reading.open_ensemble(location)
 
 
 def _upscale_scenario(study: Study, index: tuple[int, ...], results: xr.Dataset, match: str | None) -> Upscaled:

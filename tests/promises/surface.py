@@ -11,6 +11,11 @@ import soilens
 
 LIST = DATA / "public.txt"
 NEEDED = " is needed"
+# A program gets these from soilens, and names them in its annotations. How they are made is not promised.
+ONLY_RETURNED = {
+    *("Check", "Comparison", "CurveFit", "DischargeFit", "Distribution", "EffectiveKs", "Fitted", "Job", "Progress"),
+    *("PosteriorSummary", "ScalingFit", "Soil", "SteadyProfile", "Study", "Summary", "Synthetic", "Upscaled", "Viewer"),
+}
 
 
 def listed():
@@ -48,7 +53,8 @@ def python_lines():
 
 
 def class_lines(name, kind):
-    yield from argument_lines(name, kind)
+    if name not in ONLY_RETURNED:
+        yield from argument_lines(name, kind)
     for member in dir(kind):
         if not member.startswith("_"):
             yield f"python {name}.{member}"

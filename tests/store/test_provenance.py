@@ -143,6 +143,7 @@ def test_other_numerics_are_warned_of_before_any_work_and_noted_afterwards(store
         assert (run(hupsel(10), store).status == 1).all()
     (note,) = notes(store)
     assert told in note
+    assert note in soilens.status(store).notes
 
     with mixing():
         run(hupsel(13), store)

@@ -13,10 +13,12 @@ The curves themselves come from the soil's NumPy class, so the kernels know noth
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from soilens.arrays import Array, Index
+from soilens.soil import Soil
 from soilens.soil.shapes import Shapes, distinct
 from soilens.solvers.jit import inline, kernel, subroutine
 from soilens.solvers.richards.simd import allocate
@@ -34,6 +36,7 @@ _DRIEST = 1e7  # alpha times suction
 _LEAST_SATURATION = 1e-12
 _LEAST_CONDUCTIVITY = 1e-100
 _SHAPES_AT_ONCE = 32  # so that their curves stay in the processor's cache
+_FEW_SHAPES = 8
 # Points and weights of the three-point Gauss rule on (0, 1).
 _GAUSS = ((0.5 - math.sqrt(0.15), 5 / 18), (0.5, 8 / 18), (0.5 + math.sqrt(0.15), 5 / 18))
 
@@ -48,9 +51,20 @@ def tabulate(groups: Sequence[Shapes]) -> tuple[Array, list[Index]]:
     for shapes in models:
         for first in range(0, len(shapes), _SHAPES_AT_ONCE):
             some = shapes[first : first + _SHAPES_AT_ONCE]
-            _fill(some, tables[done : done + len(some)])
+            if len(shapes) <= _FEW_SHAPES:
+                tables[done : done + len(some)] = _remembered(some.model, tuple(map(tuple, some.numbers.tolist())))
+            else:
+                _fill(some, tables[done : done + len(some)])
             done += len(some)
     return tables, table_of
+
+
+@lru_cache(maxsize=8)
+def _remembered(model: type[Soil], numbers: tuple[tuple[float, ...], ...]) -> Array:
+    """The tables of a few shapes. A chain solves one column at a time, most often with the same shapes."""
+    tables = np.zeros((len(numbers), ROWS, 4, 4))
+    _fill(Shapes(model, np.array(numbers)), tables)
+    return tables
 
 
 def _fill(shapes: Shapes, tables: Array) -> None:
