@@ -61,7 +61,9 @@ def _ends(series: Mapping[str, Variable]) -> Iterator[Total]:
         if state.keep_ends:
             for prefix, when, compute in (("first", "start", _first), ("last", "end", _last)):
                 meaning = f"{state.meaning}, at the {when}"
-                variable = Variable((), state.units, meaning, state.role, is_depth=state.is_depth, total_of=name)
+                variable = Variable(
+                    (), state.units, meaning, state.role, is_depth=state.is_depth, beyond=state.beyond, total_of=name
+                )
                 yield Total(f"{prefix}_{name}", variable, compute)
 
 

@@ -52,6 +52,9 @@ class Variable:
         For a flow: the series of the forcing that is its potential rate. It then has a total ``NAME_deficit``.
     keep_ends
         For a state: whether its values at the start and the end are stored as ``first_NAME`` and ``last_NAME``.
+    beyond
+        Where NaN in a solved column means more than any value that the run could show: that case in words.
+        Quantiles and chances of exceedance count such a column as lying above all the others.
     total_of
         For a total: the series that it sums up.
     """
@@ -66,6 +69,7 @@ class Variable:
     prominence: int = 0
     demand: str | None = None
     keep_ends: bool = False
+    beyond: str | None = None
     total_of: str | None = None
 
     @property
@@ -106,6 +110,7 @@ WATER_BALANCE = {
         is_depth=True,
         prominence=7,
         keep_ends=True,
+        beyond="the water table is below the column",
     ),
     "theta": Variable(
         ("time", "depth"), "cm3 cm-3", "volumetric water content", Role.STATE, label="water content", prominence=8

@@ -29,7 +29,13 @@ VARIABLES = {
     ),
     "front_depth": Variable(("time",), "cm", "depth of the wetting front", Role.STATE, is_depth=True),
     "theta": WATER_BALANCE["theta"],
-    "ponding_time": Variable((), "d", "time at which runoff first starts; NaN if it never does", Role.STATE),
+    "ponding_time": Variable(
+        (),
+        "d",
+        "time at which runoff first starts; NaN if it never does",
+        Role.STATE,
+        beyond="the soil does not pond within the run",
+    ),
     "balance_error": Variable((), "cm", "water behind the front and runoff, less rain, over the run", Role.DIAGNOSTIC),
 }
 _NEWTON_ITERATIONS = 6  # from a guess within a factor of two, these reach rounding error
