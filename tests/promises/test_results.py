@@ -4,7 +4,9 @@
 on the kind of processor and with the libraries that made the record.
 """
 
+import tomllib
 from functools import cache
+from pathlib import Path
 
 import pytest
 from promises import records
@@ -12,6 +14,12 @@ from promises.facts import facts_of
 from promises.limits import differences
 
 CASES = records.cases_by_topic()
+CORRECTIONS = tomllib.loads(Path(__file__).with_name("corrections.toml").read_text()).get("correction", [])
+
+
+def corrected_facts(*case):
+    own = [entry for entry in CORRECTIONS if (entry["release"], entry["topic"], entry["case"]) == case]
+    return {fact for entry in own for fact in entry["facts"]}
 
 
 @cache
@@ -24,7 +32,10 @@ def present_facts(topic, name):
 @pytest.mark.parametrize(("release", "topic", "name"), records.recorded_cases())
 def test_a_case_gives_what_was_recorded(release, topic, name):
     _, limit = CASES[topic][name]
-    found = differences(records.read(release, topic)[name], present_facts(topic, name), limit)
+    recorded, present = records.read(release, topic)[name], present_facts(topic, name)
+    corrected = corrected_facts(release, topic, name)
+    assert corrected <= present.keys(), "a corrected result keeps its name"
+    found = differences(recorded, present | {fact: recorded[fact] for fact in corrected}, limit)
     assert not found, "\n".join(found)
 
 
