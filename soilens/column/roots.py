@@ -43,7 +43,7 @@ class Roots(Part):
         require(self.h3_high <= self.h2, "h3_high", self.h3_high, "at or below h2")
         require(self.h3_low <= self.h3_high, "h3_low", self.h3_low, "at or below h3_high")
         require(self.h4 < self.h3_low, "h4", self.h4, "below h3_low")
-        require(self.demand_high > self.demand_low, "demand_high", self.demand_high, "above demand_low")
+        require(self.demand_high >= self.demand_low, "demand_high", self.demand_high, "at least demand_low")
         shares, densities = [row[0] for row in self.profile], [row[1] for row in self.profile]
         if len(shares) < 2 or shares[0] != 0 or shares[-1] != 1 or not (np.diff(shares) > 0).all():
             raise ParameterError("density", "must list relative depths that increase from 0 to 1")

@@ -27,8 +27,14 @@ def totals_of(variables: Mapping[str, Variable]) -> list[Total]:
 
 
 def with_totals(variables: Mapping[str, Variable]) -> dict[str, Variable]:
-    """The variables, followed by their totals."""
-    return {**variables, **{total.name: total.variable for total in totals_of(variables)}}
+    """The variables, followed by their totals. Any that the solver sums up itself follow those of the same series."""
+    ordered = {name: variable for name, variable in variables.items() if not variable.total_of}
+    totals = [(total.name, total.variable) for total in totals_of(variables)]
+    for name, own in variables.items():
+        if own.total_of:
+            last = max(at for at, (_, total) in enumerate(totals) if total.total_of == own.total_of)
+            totals.insert(last + 1, (name, own))
+    return ordered | dict(totals)
 
 
 def _flows(series: Mapping[str, Variable]) -> Iterator[Total]:

@@ -46,6 +46,8 @@ class Distribution(ABC):
 
     def __init__(self, min: float = -inf, max: float = inf, truncation: Literal["redraw", "clip"] = "redraw") -> None:
         require(max > min, "max", max, "above min")
+        if truncation not in ("redraw", "clip"):
+            raise InputError(f'truncation must be "redraw" or "clip", not {truncation!r}')
         self.min, self.max = min, max
         self.truncation = truncation
         # The scores, before truncation, between which values are drawn.

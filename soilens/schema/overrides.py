@@ -4,9 +4,11 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from soilens.column.boundaries import BOTTOMS, TOPS
 from soilens.errors import InputError
 
 Keys = dict[str, Any]
+_DEFAULT_TYPES = {"top": next(iter(TOPS)), "bottom": next(iter(BOTTOMS))}
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -46,6 +48,24 @@ def assign(keys: Mapping[str, Any], path: tuple[str, ...], value: Any) -> Keys:
     return {key: item for key, item in {**keys, first: value}.items() if item is not None}
 
 
+def nested(changes: Mapping[Any, Any]) -> Keys:
+    """Changes whose keys may be dotted, as Python writes ``{"forcing.start": ...}``, as tables within tables."""
+    tables: Keys = {}
+    for key, value in changes.items():
+        first, *rest = split_key(str(key))
+        for part in reversed(rest):
+            value = {part: value}
+        tables[first] = _joined(tables.get(first), value)
+    return tables
+
+
+def _joined(one: Any, other: Any) -> Any:
+    """Two tables as one, at every depth. Where either is not a table, the other replaces the one."""
+    if not (isinstance(one, Mapping) and isinstance(other, Mapping)):
+        return other
+    return {**one, **{key: _joined(one.get(key), value) for key, value in other.items()}}
+
+
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     """``base`` with ``changes`` laid over it, table by table. ``false`` removes a table."""
     merged = dict(base)
@@ -64,4 +84,7 @@ def _starts_afresh(key: str, old: Mapping[str, Any], change: Mapping[str, Any]) 
     """Whether the change makes another kind of thing, to which the old keys would not apply."""
     if key == "initial":
         return bool(change.keys() - old.keys() - {"shallowest"})
-    return "distribution" in change or "attribute" in change or change.get("type", old.get("type")) != old.get("type")
+    if "distribution" in change or "attribute" in change:
+        return True
+    old_type = old.get("type", _DEFAULT_TYPES.get(key))
+    return change.get("type", old_type) != old_type

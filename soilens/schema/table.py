@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -49,6 +50,7 @@ class Table(BaseModel):
             for key in data:
                 if key not in known:
                     raise ParameterError(str(key), f"is not a known key. {suggest(str(key), known)}")
+            return {key: _without_numpy(value) for key, value in data.items()}
         return data
 
     def given(self, *keys: str) -> dict[str, Any]:
@@ -69,6 +71,15 @@ class Table(BaseModel):
         for key in needed:
             if key not in given:
                 raise ParameterError(key, f"is missing; {kind} needs it")
+
+
+def _without_numpy(value: Any) -> Any:
+    """NumPy's numbers, truth values, text and arrays of them as Python's own, which a study from Python may mix."""
+    if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biufU":
+        return value.tolist()
+    if type(value) in (list, tuple):
+        return type(value)(map(_without_numpy, value))
+    return value
 
 
 def to_number(value: Any, unit: str, *, infinite: bool = False) -> float:

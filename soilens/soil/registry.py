@@ -2,6 +2,7 @@
 
 from pkgutil import resolve_name
 
+from soilens.errors import InputError
 from soilens.soil.base import Soil
 
 MODELS: dict[str, type[Soil]] = {
@@ -12,6 +13,14 @@ MODELS: dict[str, type[Soil]] = {
 }
 
 
+_CURVES = ("saturation", "theta", "k", "head", "_saturation", "_relative_k", "_suction_at")
+
+
 def model_name(soil: Soil) -> str:
-    """What a study calls this soil's model."""
-    return next(name for name, model in MODELS.items() if type(soil) is model)
+    """What a study calls this soil's model. A user's subclass counts as the model whose curves it has."""
+    for name, model in MODELS.items():
+        if isinstance(soil, model) and all(getattr(type(soil), curve) is getattr(model, curve) for curve in _CURVES):
+            return name
+    raise InputError(
+        f"{type(soil).__name__} has curves of its own, and a study can only use these models: {', '.join(MODELS)}"
+    )

@@ -20,6 +20,7 @@ from soilens.declaration import require
 from soilens.errors import ParameterError
 from soilens.soil import BrooksCorey
 
+SETTINGS = ("front_suction",)
 VARIABLES = {
     "infiltration": WATER_BALANCE["infiltration"],
     "runoff": WATER_BALANCE["runoff"],

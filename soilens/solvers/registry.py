@@ -23,6 +23,8 @@ class Solver(Protocol):
     """
 
     VARIABLES: dict[str, Variable]
+    SETTINGS: tuple[str, ...]
+    """The keys of ``[solver]`` that it uses."""
 
     def check(self, column: Column) -> None:
         """Raise `ParameterError` for a column that this solver cannot take."""

@@ -38,7 +38,7 @@ def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values
         soil, here = classes[index], np.flatnonzero(class_of == index)
         own = {name: values[name][here] for name in soil.parameters}
         try:
-            column = soil.build(own)
+            column = soil.build_for(soil.table.column.solver, own)
             ground, anisotropy = soil.build_lateral(own)
             patches.append(Patch(column, here, _CM_PER_METRE * ground.height(x[here], y[here]), anisotropy))
         except ParameterError as error:

@@ -36,7 +36,8 @@ class LayerTable(Table):
         if isinstance(data, dict) and isinstance(data.get("soil"), Soil):
             keys = dict(data)
             soil = keys.pop("soil")
-            return {"model": model_name(soil)} | vars(soil) | keys
+            model = model_name(soil)
+            return {"model": model} | {name: getattr(soil, name) for name in keys_of(MODELS[model])} | keys
         return data
 
     @model_validator(mode="after")

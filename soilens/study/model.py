@@ -2,19 +2,20 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, StrictInt, ValidationError, field_validator, model_validator
 
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import SamplingMethod
-from soilens.schema.overrides import merge
+from soilens.schema.overrides import merge, nested
 from soilens.schema.table import Centimetres, Pure, Table, explain, to_number
 from soilens.study.column import ColumnTable, SolverTable
 from soilens.study.layers import LayerTable
 from soilens.study.observations import ObservationsTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.sites import GridTable, MapTable, SitesTable
+from soilens.study.times import read_interval
 from soilens.weather.keys import ForcingTable
 
 MAX_MEMBERS = 100_000_000
@@ -23,19 +24,15 @@ MAX_MEMBERS = 100_000_000
 class OutputTable(Table):
     """``[output]``: which results are stored, and at what times and depths."""
 
-    interval: float | Literal["end"] | None = None
+    interval: float | str | None = None
     depths: tuple[Annotated[Centimetres, Field(ge=0)], ...] = ()
     variables: tuple[str, ...] | None = None
     statistics: StrictBool = False
 
     @field_validator("interval", mode="plain")
     @classmethod
-    def _days_or_end(cls, interval: Any) -> Any:
-        if interval == "end":
-            return interval
-        if (days := to_number(interval, "d")) <= 0:
-            raise InputError(f'must be above 0, or "end", not {days:g}')
-        return days
+    def _days_or_calendar(cls, interval: Any) -> float | str:
+        return read_interval(interval)
 
     @field_validator("depths")
     @classmethod
@@ -128,6 +125,7 @@ def _with_changes(base: dict[str, Any], changes: Any) -> Any:
     """A class's tables: the study's column and layers with the class's changes. Validation refuses any other form."""
     if not isinstance(changes, Mapping):
         return changes
+    changes = nested(changes)
     merged = merge(base, changes)
     layers = merged.get("layers")
     if "layers" in changes and isinstance(layers, Mapping):

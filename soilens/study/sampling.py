@@ -1,5 +1,6 @@
 """Draw a class's random parameters, with their correlations and fields."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -7,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from soilens.arrays import Array, Index
-from soilens.errors import InputError, suggest
+from soilens.errors import InputError, InputWarning, suggest
 from soilens.sampling import draws
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.fields import grid_field, point_field
@@ -42,7 +43,10 @@ class ParameterSampler:
         try:
             self._mixing = {name: draws.mixing_matrix(matrix) for name, matrix in self.correlation.items()}
         except InputError as error:
-            raise InputError(f"sampling.correlations: {error}") from None
+            is_split = any(parameter.slice_depth is not None for parameter in everything)
+            hint = ". A rho holds for every slice of a split layer: lower it, or use fewer slices" if is_split else ""
+            raise InputError(f"sampling.correlations: {error}{hint}") from None
+        _warn_of_fading(everything, rho)
 
     def values(self, class_name: str, members: Index, sites: Index) -> dict[str, Array]:
         """Each random parameter of a class as [member, site]."""
@@ -65,7 +69,7 @@ class ParameterSampler:
             dimension = self._sobol_order.index(parameter.name)
             return draws.sobol_scores(self._seed, members, sites, dimension, len(self._sobol_order))
         if self._method == "latin_hypercube":
-            return draws.latin_scores(key, members, sites, self._members)
+            return draws.latin_scores(key, members, sites, max(self._members, int(members.max(initial=0)) + 1))
         return draws.random_scores(key, members, sites)
 
 
@@ -117,7 +121,26 @@ def _between_slices(one: Parameter, other: Parameter) -> float:
     """The factor by which the distance between two slices lowers their parameters' correlation."""
     if one.slice_depth is None or other.slice_depth is None or one.slice_depth == other.slice_depth:
         return 1.0
-    if one.covariance is None or one.vertical_length is None:
-        return 0.0
-    vertical = replace(one.covariance, length=(one.vertical_length, one.vertical_length))
-    return float(vertical.correlation(one.slice_depth - other.slice_depth, 0.0))
+    if one.covariance is not None and one.vertical_length is not None:
+        vertical = replace(one.covariance, length=(one.vertical_length, one.vertical_length))
+        return float(vertical.correlation(one.slice_depth - other.slice_depth, 0.0))
+    # The slices of one layer are independent. Between two layers, the correlation is the one that was asked for.
+    return 0.0 if _layer_of(one) == _layer_of(other) else 1.0
+
+
+def _layer_of(parameter: Parameter) -> str:
+    """The name that the layer of a slice's parameter had before it was split."""
+    return parameter.path[1].rpartition("_")[0]
+
+
+def _warn_of_fading(parameters: Sequence[Parameter], rho: Mapping[frozenset[str], float]) -> None:
+    """Warn where a correlation between two split layers is less than its rho, because it fades with distance."""
+    fading = {p.family: p for p in parameters if p.slice_depth is not None and p.vertical_length}
+    for pair in rho:
+        if pair <= fading.keys() and len({_layer_of(fading[family]) for family in pair}) == 2:
+            warnings.warn(
+                f"sampling.correlations: {' and '.join(sorted(pair))} are in different split layers, so their rho is "
+                "multiplied by the correlation that field.vertical_length gives for the distance between two slices",
+                InputWarning,
+                stacklevel=2,
+            )

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
-from soilens.clock import MILLISECONDS_PER_DAY, round_days
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column
 from soilens.column.processes.base import run_processes
@@ -24,9 +23,8 @@ from soilens.study.outcome import Outcome
 from soilens.study.sampling import ParameterSampler
 from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter, SoilClass
+from soilens.study.times import output_times
 from soilens.weather.merging import Weather
-
-MAX_TIMES = 5_000_000
 
 
 class Scenario:
@@ -59,7 +57,7 @@ class Scenario:
         self.drawing = ParameterSampler(table, classes, sites)
         if (weather is None) != (self.solver == "steady"):
             raise InputError("forcing is missing" if weather is None else "forcing does not apply to steady flow")
-        self.times = _output_times(table.output.interval, weather.duration) if weather else np.empty(0)
+        self.times = output_times(table.output.interval, weather.duration, weather.start) if weather else np.empty(0)
         self.depths = np.array(table.output.depths, dtype=float)
         self._process_variables: dict[str, Variable] = {}
         for name, process in PROCESSES.items():
@@ -142,7 +140,7 @@ class Scenario:
         batches = [(soil, np.flatnonzero(here)) for soil, here in self.classes_at(sites)]
         while batches:
             soil, rows = batches.pop()
-            column, rows = _possible_columns(soil, values, rows, outcome)
+            column, rows = self._possible_columns(soil, values, rows, outcome)
             if column is None:
                 continue
             try:
@@ -156,6 +154,19 @@ class Scenario:
                     batches += [(soil, half) for half in np.array_split(rows, 2)]
             else:
                 outcome.fill(rows, solution)
+
+    def _possible_columns(
+        self, soil: SoilClass, values: Mapping[str, Array], rows: Index, outcome: Outcome
+    ) -> tuple[Column | None, Index]:
+        """The batch of those rows that make a possible column, and those rows. The others are marked in ``outcome``."""
+        while len(rows):
+            try:
+                column = soil.build_for(self.solver, {name: values[name][rows] for name in soil.parameters})
+                # Even a class with nothing that varies must make a batch of this many columns.
+                return replace(column, depth=np.broadcast_to(column.depth, rows.shape)), rows
+            except ParameterError as error:
+                rows = outcome.refuse(rows, error)
+        return None, rows
 
     def _solve_batch(self, soil: SoilClass, column: Column, sites: Index, times: Array, depths: Array) -> Solution:
         solver, settings = solver_named(self.solver), self.settings(soil)
@@ -218,9 +229,7 @@ class Scenario:
         if not any(parameter.attribute for parameter in soil.parameters.values()):
             sites = sites[:1]
         try:
-            column = soil.build(soil.medians() | self._attributes(soil, sites))
-            with soil.study_keys():
-                solver_named(self.solver).check(column)
+            column = soil.build_for(self.solver, soil.medians() | self._attributes(soil, sites))
         except ParameterError as error:
             where = f" (at site {sites[np.argmax(error.impossible)]})" if np.ndim(error.impossible) else ""
             raise InputError(f"{error}{where}") from None
@@ -229,20 +238,6 @@ class Scenario:
         if self.weather:
             check_against_weather(column, self.weather, self.solver)
         warn_of_odd_sizes(soil, column)
-
-
-def _possible_columns(
-    soil: SoilClass, values: Mapping[str, Array], rows: Index, outcome: Outcome
-) -> tuple[Column | None, Index]:
-    """The batch of those rows that make a possible column, and those rows. The others are marked in ``outcome``."""
-    while len(rows):
-        try:
-            column = soil.build({name: values[name][rows] for name in soil.parameters})
-            # Even a class with nothing that varies must make a batch of this many columns.
-            return replace(column, depth=np.broadcast_to(column.depth, rows.shape)), rows
-        except ParameterError as error:
-            rows = outcome.refuse(rows, error)
-    return None, rows
 
 
 def _class_of_sites(classes: Sequence[SoilClass], sites: Sites) -> Index:
@@ -259,19 +254,3 @@ def _class_of_sites(classes: Sequence[SoilClass], sites: Sites) -> Index:
         if label not in position:
             raise InputError(f"some sites have class '{label}', which [classes] lacks. {suggest(label, position)}")
     return np.array([position[label] for label in labels])[label_of]
-
-
-def default_interval(duration: float) -> float:
-    """The days between outputs of a run that lasts so many days, unless the study says otherwise."""
-    return 1.0 if duration > 3 else 1 / 24
-
-
-def _output_times(interval: float | str | None, duration: float) -> Array:
-    if isinstance(interval, str):
-        return np.array([0.0, duration])
-    step = interval or default_interval(duration)
-    if duration / step > MAX_TIMES or step * MILLISECONDS_PER_DAY < 1:
-        raise InputError(f"output.interval makes {duration / step:,.0f} times; the limit is {MAX_TIMES:,}, 1 ms apart")
-    # A time that rounding leaves a hair before the end is the end.
-    times = step * np.arange(max(np.ceil(duration / step - 1e-4), 1))
-    return np.append(round_days(times), duration)

@@ -10,7 +10,7 @@ import numpy as np
 
 from soilens.arrays import Value
 from soilens.column.field import Anisotropy, Ground
-from soilens.column.parts import Column
+from soilens.column.parts import Column, Layer
 from soilens.errors import InputError, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution
@@ -18,6 +18,7 @@ from soilens.schema.derived import build_part
 from soilens.schema.numbers import Attribute, Random
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import NumberKey, number_at, number_keys, with_numbers
+from soilens.solvers.registry import SolverName, solver_named
 from soilens.study.column import within
 from soilens.study.layers import LayerTable
 from soilens.study.model import ClassTable
@@ -91,12 +92,21 @@ class SoilClass:
 
     def build(self, values: Mapping[str, Value]) -> Column:
         """The columns that have these values of the parameters. Raises `ParameterError` with the study's key."""
-        layers = []
-        for name, layer in self.layers.items():
-            with within(f"layers.{name}"):
-                layers.append(self._filled(layer, ("layers", name), values).build())
-        with self.study_keys():
-            return self._filled(self.table.column, ("column",), values).build(tuple(layers))
+        layers = tuple(self.build_layer(name, values) for name in self.layers)
+        with self._study_keys():
+            return self._filled(self.table.column, ("column",), values).build(layers)
+
+    def build_layer(self, name: str, values: Mapping[str, Value]) -> Layer:
+        """One layer or slice of those columns."""
+        with within(f"layers.{name}"):
+            return self._filled(self.layers[name], ("layers", name), values).build()
+
+    def build_for(self, solver: SolverName, values: Mapping[str, Value]) -> Column:
+        """Like `build`, and also raise `ParameterError` for columns that this solver cannot take."""
+        column = self.build(values)
+        with self._study_keys():
+            solver_named(solver).check(column)
+        return column
 
     def build_lateral(self, values: Mapping[str, Value]) -> tuple[Ground, tuple[Value, ...]]:
         """The ground and each layer's anisotropy, which only a solver with lateral flow has a use for."""
@@ -123,7 +133,7 @@ class SoilClass:
         return {name: p.distribution.median for name, p in self.parameters.items() if p.distribution}
 
     @contextmanager
-    def study_keys(self) -> Iterator[None]:
+    def _study_keys(self) -> Iterator[None]:
         """Give a `ParameterError` about a `Column` the key that the study uses, with layers by their names."""
         try:
             yield

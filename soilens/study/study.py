@@ -14,13 +14,15 @@ from soilens.column.variables import Variable
 from soilens.errors import InputError, suggest
 from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
-from soilens.schema.overrides import Keys, assign, split_key
+from soilens.schema.overrides import Keys, assign, nested, split_key
+from soilens.study.ignored import warn_of_ignored_keys
 from soilens.study.model import StudyTable, validate
 from soilens.study.sampler import SamplerTable
-from soilens.study.scenario import Scenario, default_interval
+from soilens.study.scenario import Scenario
 from soilens.study.sites import Sites, read_sites
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import expand, read_axes
+from soilens.study.times import default_interval
 from soilens.weather.merging import Weather, open_weather
 
 StudySource: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | Study"
@@ -59,6 +61,7 @@ class Study:
             if not (same_classes and scenario.sites.same_places(self.first.sites)):
                 raise InputError("sweep must leave the sites' places, areas and classes as they are")
         self.variables = self._chosen_variables()
+        warn_of_ignored_keys(self.scenarios.values())
 
     @property
     def has_sites(self) -> bool:
@@ -146,7 +149,7 @@ def load(study: StudySource, changes: Mapping[str, Any] | None = None) -> Study:
             return study
         keys, folder, name = study.keys, study.folder, ""
     elif isinstance(study, Mapping):
-        keys, folder, name = dict(study), Path.cwd(), ""
+        keys, folder, name = nested(study), Path.cwd(), ""
     else:
         keys, folder, name = _read_toml(Path(study)), Path(study).absolute().parent, f"{study}: "
     for key, value in (changes or {}).items():

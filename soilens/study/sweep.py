@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from soilens.errors import InputError, suggest
-from soilens.schema.overrides import Keys, assign, merge, split_key
+from soilens.schema.overrides import Keys, assign, merge, nested, split_key
 
 MAX_SCENARIOS = 10_000
 _SWEEPABLE = ("forcing", "column", "layers", "classes", "solver", "sampling", "maps", "sites", "seed")
@@ -85,6 +85,7 @@ def _labelled(where: str, name: str, scenarios: Mapping[Any, Any]) -> Axis:
             f"{where} is neither a key of the study nor a table of scenarios such as "
             f"dry = {{ forcing.start = 2003-04-01 }}. {suggest(name, _SWEEPABLE)}"
         )
+    scenarios = {label: nested(changes) for label, changes in scenarios.items()}
     for label, changes in scenarios.items():
         for key in changes:
             _check_sweepable(f"{where}.{label}.{key}", key)

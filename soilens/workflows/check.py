@@ -1,6 +1,7 @@
 """Validate a study, say how its inputs were read, and estimate what running it takes."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,8 @@ from soilens.declaration import keys_of
 from soilens.engine.planning import batch_columns, in_bytes, plan
 from soilens.engine.progress import in_words
 from soilens.engine.resources import compile_solvers
-from soilens.schema.walk import number_at
 from soilens.soil import MODELS
+from soilens.soil.scaling import Scaling
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import Parameter, SoilClass
 from soilens.study.study import Study, StudySource, load
@@ -90,7 +91,7 @@ def check(study: StudySource) -> Check:
     for index, soil in enumerate(scenario.classes[:_LISTED]):
         share = scenario.sites.area[scenario.class_of == index].sum() / scenario.sites.area.sum()
         heading = f"Class {soil.name} ({share:.1%} of the area)" if soil.name else "Column"
-        sections[heading] = _describe_class(soil)
+        sections[heading] = _describe_class(soil, scenario.typical(np.flatnonzero(scenario.class_of == index)))
 
     trial = _try_columns(loaded)
     cpu_seconds = trial.seconds * loaded.columns
@@ -99,6 +100,8 @@ def check(study: StudySource) -> Check:
 
         sections["Inversion"] = describe_inversion(loaded)
         sections["Estimate"] = [f"{in_words(trial.seconds)} of one core for each column that is solved"]
+        if trial.failed:
+            sections["Estimate"].append(f"in a trial of {trial.tried} columns from the priors, {trial.failed} failed")
     else:
         duration = f"about {in_words(cpu_seconds)} of one core, from a trial of {trial.tried} columns"
         if trial.failed:
@@ -130,16 +133,26 @@ def _outline(study: Study) -> list[str]:
     return lines
 
 
-def _describe_class(soil: SoilClass) -> list[str]:
-    """A line for the fixed numbers of each layer, and one for each number that varies."""
+def _describe_class(soil: SoilClass, typical: Mapping[str, Array]) -> list[str]:
+    """A line for the numbers that the solver gets for each layer, and one for each parameter.
+
+    ``typical`` holds the parameters at the class's sites, with those that are drawn at their medians.
+    """
     lines = []
-    for name, layer in soil.table.layers.items():
-        fixed = []
-        for key in ("top", *keys_of(MODELS[layer.model])):
-            value = number_at(layer, (key,))
-            if isinstance(value, float) and not np.isnan(value):
+    for name, table in soil.table.layers.items():
+        first_slice = name if name in soil.layers else f"{name}_1"
+        layer = soil.build_layer(first_slice, typical)
+        fixed, following = [], []
+        for key in ("top", *keys_of(MODELS[table.model])):
+            value = layer.top if key == "top" else getattr(layer.soil, key)
+            if np.ndim(value) == 0:
                 fixed.append(f"{key} {value:.5g}")
-        lines.append(f"layer {name} ({layer.model}, in cm and days): {', '.join(fixed)}")
+            elif key in ("alpha", "k_s") and np.size(value) and table.given(*keys_of(Scaling)):
+                following.append(f"{key} {np.median(value):.5g}")
+        line = f"layer {name} ({table.model}, in cm and days): {', '.join(fixed)}"
+        if following:
+            line += f"; after scaling, with the parameters at their medians, {', '.join(following)}"
+        lines.append(line)
     families = {parameter.family: parameter for parameter in soil.parameters.values()}
     return lines + [f"{name}: {_describe_parameter(parameter)}" for name, parameter in families.items()]
 
@@ -160,9 +173,11 @@ def _try_columns(study: Study) -> _Trial:
     """Solve a few columns from all over the first scenario. Of a long run, only the first part is solved."""
     compile_solvers(study)
     scenario = study.first
-    count = max(min(_TRIAL_COLUMNS, batch_columns(study), study.columns), scenario.together)
+    # An inversion has no members, and any number of columns can be drawn from its priors.
+    most_members = _TRIAL_COLUMNS if study.is_inversion else study.table.members
+    count = max(min(_TRIAL_COLUMNS, batch_columns(study), most_members * len(scenario.sites)), scenario.together)
     sites = np.unique(np.linspace(0, len(scenario.sites) - 1, count).round().astype(np.int64))
-    members = np.arange(min(max(count // len(sites), 1), study.table.members))
+    members = np.arange(min(max(count // len(sites), 1), most_members))
     values = {name: drawn.ravel() for name, drawn in scenario.draw(members, sites).items()}
     sites = np.tile(sites, len(members))
     for share in _TRIAL_SHARES:

@@ -75,10 +75,32 @@ def test_impossible_soils_are_refused(change, key):
 def test_textures_by_name():
     loam = soilens.texture("Sandy_Loam")
     assert (loam.alpha, loam.n, loam.k_s) == (0.075, 1.89, 106.1)
-    assert soilens.texture("b02").l == 7.202
+    assert soilens.texture("b02").l == 7.20207718
     assert soilens.texture("sand", "brooks_corey").pore_index == 0.592
     with pytest.raises(InputError, match="Did you mean 'loam'"):
         soilens.texture("laom")
+
+
+def test_textures_have_their_published_values():
+    assert soilens.texture("loamy sand").alpha == 0.124
+    assert soilens.texture("O13").n == 1.07995207
+    # Rawls et al. (1982), Table 2: the geometric means of air-entry suction (cm) and pore index, and k_s in cm/h.
+    published = {
+        "sand": (7.26, 0.592, 21.0),
+        "loamy sand": (8.69, 0.474, 6.11),
+        "sandy loam": (14.66, 0.322, 2.59),
+        "loam": (11.15, 0.220, 1.32),
+        "silt loam": (20.76, 0.211, 0.68),
+        "sandy clay loam": (28.08, 0.250, 0.43),
+        "clay loam": (25.89, 0.194, 0.23),
+        "silty clay loam": (32.56, 0.151, 0.15),
+        "sandy clay": (29.17, 0.168, 0.12),
+        "silty clay": (34.19, 0.127, 0.09),
+        "clay": (37.30, 0.131, 0.06),
+    }
+    for name, numbers in published.items():
+        soil = soilens.texture(name, "brooks_corey")
+        assert (1 / soil.alpha, soil.pore_index, soil.k_s / 24) == pytest.approx(numbers, rel=1e-5)
 
 
 def test_a_shape_has_the_same_table_alone_as_in_any_batch():

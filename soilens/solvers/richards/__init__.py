@@ -27,11 +27,18 @@ _ATTEMPT = {
 }
 VARIABLES = {
     **WATER_BALANCE,
+    "drought_deficit": Variable(
+        (), "cm", "transpiration lost over the run where the soil was too dry", Role.STATE, total_of="transpiration"
+    ),
+    "wetness_deficit": Variable(
+        (), "cm", "transpiration lost over the run where the soil was too wet", Role.STATE, total_of="transpiration"
+    ),
     **_ATTEMPT,
     "discharge_capped": Variable(
         (), "d", "time for which the soil could not deliver what the discharge law asked", Role.DIAGNOSTIC
     ),
 }
+SETTINGS = ("nodes", "refine", "tolerance", "max_step", "max_iterations")
 
 
 class Accuracy(NamedTuple):
@@ -48,10 +55,22 @@ _BASE_BUDGET = 200_000  # iterations
 _BUDGET_PER_STOP = 1000
 _MOST_TABLES = 512  # in memory at once, at 33 kB each
 _LEAST_COLUMNS_AT_ONCE = 16
+# The tables hold alpha times head. With a smaller alpha (1/cm), a difference of heads drowns in their rounding.
+_LEAST_ALPHA = 1e-10
+_DEEPEST = 1e8  # cm; in a deeper column, the flows drown in the rounding of its storage
+# A column whose balance errs by more than this (cm), plus this share of its flows, was not solved.
+_WORST_BALANCE, _WORST_BALANCE_SHARE = 0.01, 1e-8
 
 
 def check(column: Column) -> None:
     """Raise `ParameterError` for a column that this solver cannot take."""
+    require(column.depth <= _DEEPEST, "depth", column.depth, f"at most {_DEEPEST:g} cm")
+    for index, layer in enumerate(column.layers):
+        rule = (
+            f"at least {_LEAST_ALPHA:g} per cm (for a plate that stays saturated, "
+            'use model = "brooks_corey" with alpha = 1 / its air-entry suction)'
+        )
+        require(layer.soil.alpha >= _LEAST_ALPHA, f"layers.{index}.alpha", layer.soil.alpha, rule)
     if isinstance(column.top, Head) and column.top.head is not None:
         require(column.top.head > -np.inf, "top.head", column.top.head, "finite, except in steady flow")
     if isinstance(column.bottom, Head) and column.bottom.head is not None:
@@ -160,11 +179,20 @@ def blank_results(columns: int, schedule: inputs.Schedule) -> tuple[NDArray[np.i
 def finish(
     variables: Mapping[str, Variable], status: NDArray[np.int8], values: dict[str, Array], times: Array
 ) -> Solution:
-    """Blank the unsolved columns, take the balance from the results, and keep the times that were asked for."""
-    for name in VARIABLES.keys() - _ATTEMPT.keys():
-        values[name][status != Status.SOLVED] = np.nan
+    """Take the balance from the results, blank the unsolved columns, and keep the times that were asked for."""
+    _blank_unsolved(variables, status, values)  # their arrays hold whatever was in memory
     values["balance_error"] = balance_error(variables, values)
+    flows = sum(np.abs(values[name][:, -1]) for name, variable in variables.items() if variable.is_cumulative)
+    closes = np.abs(values["balance_error"]) <= _WORST_BALANCE + _WORST_BALANCE_SHARE * flows
+    status[(status == Status.SOLVED) & ~closes] = Status.NOT_CONVERGED
+    _blank_unsolved(variables, status, values)
     for name, variable in variables.items():
         if "time" in variable.dims:
             values[name] = values[name][:, -len(times) :]
     return Solution(status, values)
+
+
+def _blank_unsolved(variables: Mapping[str, Variable], status: NDArray[np.int8], values: dict[str, Array]) -> None:
+    unsolved = np.flatnonzero(status != Status.SOLVED)
+    for name in variables.keys() - {*_ATTEMPT, "krylov_iterations"}:
+        values[name][unsolved] = np.nan

@@ -27,6 +27,8 @@ class Results(NamedTuple):
     water_table: Array
     theta: Array
     head: Array
+    drought_deficit: Array
+    wetness_deficit: Array
     time_reached: Array
     iterations: Array
     discharge_capped: Array
@@ -57,6 +59,9 @@ def add_flows(total: Lane, before: Lane, progress: Lane, ends: Lane, days: float
     total.runoff = before.runoff + days * runoff
     total.evaporation = before.evaporation + days * evaporation
     total.transpiration = before.transpiration + days * progress.uptake
+    too_dry = progress.root_demand - progress.uptake - progress.too_wet
+    total.drought_deficit = before.drought_deficit + days * max(too_dry, 0.0)
+    total.wetness_deficit = before.wetness_deficit + days * progress.too_wet
     total.drainage = before.drainage - days * bottom.inflow
     total.refused = before.refused + days * refused
     total.capped = before.capped + days * progress.capped
@@ -92,6 +97,8 @@ def record(results: Results, nodes: Lane, progress: Lane, flows: Lane, depths: A
     results.storage[column, time] = progress.dry_storage + progress.water - progress.ponding
     results.ponding[column, time] = progress.ponding
     results.water_table[column, time] = water_table(nodes, progress.last)[0]
+    results.drought_deficit[column] = flows.drought_deficit  # the last output's is that of the run
+    results.wetness_deficit[column] = flows.wetness_deficit
     for k in range(len(depths)):
         i = output_nodes[k]
         upper, lower = nodes[i], nodes[i + 1]

@@ -23,10 +23,12 @@ def roots_above(density: Array, share: float) -> float:
 @subroutine
 def set_demand(progress: Lane, column: ColumnRecord, demand: float) -> None:
     """Take on a potential transpiration (cm/d), and the stress function that goes with it."""
+    progress.root_demand = demand
     if column.root_depth > 0:
-        share = min(max((demand - column.demand_low) / (column.demand_high - column.demand_low), 0.0), 1.0)
+        share = 1.0  # of the way from low to high demand, which may be one and the same
+        if demand < column.demand_high:
+            share = max((demand - column.demand_low) / (column.demand_high - column.demand_low), 0.0)
         h3 = column.h3_low + share * (column.h3_high - column.h3_low)
-        progress.root_demand = demand
         progress.h1, progress.h4 = column.h1, column.h4
         progress.wet_ramp = 1 / (column.h1 - column.h2)
         progress.dry_ramp = 1 / (h3 - column.h4)
@@ -35,7 +37,7 @@ def set_demand(progress: Lane, column: ColumnRecord, demand: float) -> None:
 @subroutine
 def take_up(nodes: Records, count: int, progress: Records) -> None:
     """Set the sink of the first ``count`` nodes to their uptake (cm/d), and ``progress.uptake`` to the sum."""
-    total = vector(0.0)
+    total = too_wet = vector(0.0)
     for i in range(count):
         node = nodes[i]
         demand = node.root_share * progress.root_demand
@@ -46,4 +48,6 @@ def take_up(nodes: Records, count: int, progress: Records) -> None:
         slope = where(on_a_ramp, where(dry < wet, progress.dry_ramp, -progress.wet_ramp), 0.0)
         node.sink, node.sink_slope = demand * factor, demand * slope * node.head_slope
         total += node.sink
+        too_wet += demand * min(max(1 - wet, 0.0), 1.0)
     progress.uptake = total
+    progress.too_wet = too_wet

@@ -143,6 +143,7 @@ class ColumnProgress:
     cap_margin: float  # fall in the linked node's head that would lift the cap
     # The present iterate.
     uptake: float
+    too_wet: float  # demand that the roots do not meet because the soil is too wet
     outflow: float  # at the bottom
     first_uptake: float  # at the end of the first stage
     first_outflow: float
@@ -169,6 +170,8 @@ class Flows:
     runoff: float
     evaporation: float
     transpiration: float
+    drought_deficit: float
+    wetness_deficit: float
     drainage: float
     refused: float  # prescribed flux that the column could not take or give
     capped: float

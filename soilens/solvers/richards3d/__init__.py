@@ -18,6 +18,7 @@ from soilens.soil import texture
 from soilens.solvers import richards
 from soilens.solvers.richards import check
 
+SETTINGS = richards.SETTINGS
 VARIABLES = richards.VARIABLES | {
     "lateral_inflow": Variable(("time",), "cm", "net inflow from neighbouring columns", Role.INFLOW, of_soil=True),
     "krylov_iterations": Variable((), "1", "Krylov iterations spent on the field", Role.DIAGNOSTIC),

@@ -20,6 +20,7 @@ from soilens.errors import ParameterError
 from soilens.soil import Soil, VanGenuchten
 from soilens.solvers.steady.layer import DRY, NEGLIGIBLE, find_roots, flux_between, head_across, mismatch, pick
 
+SETTINGS = ()
 VARIABLES = {
     "upward_flux": Variable(
         (), "cm d-1", "steady flux, positive in evaporation and negative in infiltration", Role.STATE, prominence=2

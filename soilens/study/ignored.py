@@ -1,0 +1,67 @@
+"""Keys that a study may give, and that have no effect in it. A user who wrote one expected something of it."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+
+from soilens.declaration import needed_keys
+from soilens.errors import InputWarning
+from soilens.soil import MODELS
+from soilens.solvers.registry import solver_named
+from soilens.study.scenario import Scenario
+from soilens.study.soil_class import SoilClass
+
+
+def warn_of_ignored_keys(scenarios: Iterable[Scenario]) -> None:
+    """Warn of each key that every scenario ignores. In a sweep, a key may well be meant for only some of them."""
+    first, *others = [dict(_ignored_keys(scenario)) for scenario in scenarios]
+    for key, reason in first.items():
+        if all(key in other for other in others):
+            warnings.warn(f"{key} has no effect: {reason}", InputWarning, stacklevel=2)
+
+
+def _ignored_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Each key that has no effect in a scenario, with the reason."""
+    yield from _of_solver(scenario)
+    yield from _of_sampling(scenario)
+    by_class = [dict(_of_class(scenario, soil)) for soil in scenario.classes]
+    for soil, ignored in zip(scenario.classes, by_class, strict=True):
+        for key, reason in ignored.items():
+            if all(key in other for other in by_class):
+                yield key, reason
+            elif key.endswith(".texture"):  # any other key may have come from the study's own table, for another class
+                yield f"classes.{soil.name}.{key}", reason
+
+
+def _of_solver(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    used, given = solver_named(scenario.solver).SETTINGS, scenario.table.solver.given()
+    for name in given:
+        if name not in used:
+            yield f"solver.{name}", f"the {scenario.solver} solver does not use it"
+    if "nodes" in used and "nodes" in given and "refine" in given:
+        yield "solver.refine", "it is for the automatic grid, which solver.nodes replaces"
+    if scenario.weather is None and scenario.table.output.interval not in (None, "end"):
+        yield "output.interval", "steady flow has no time"
+
+
+def _of_sampling(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    drawn = [p for soil in scenario.classes for p in soil.parameters.values() if p.distribution]
+    if scenario.table.sampling.method != "random" and drawn and all(p.covariance for p in drawn):
+        yield "sampling.method", "fields are always drawn at random, and nothing else is drawn"
+    for parameter in drawn:
+        if parameter.vertical_length and parameter.slice_depth is None:
+            yield f"{parameter.key}.field.vertical_length", "it correlates the slices of a layer that has `split`"
+
+
+def _of_class(scenario: Scenario, soil: SoilClass) -> Iterator[tuple[str, str]]:
+    column = soil.table.column
+    if scenario.solver == "steady" and column.initial and (column.bottom or not column.initial.given("water_table")):
+        yield "column.initial", "steady flow has no start. Without column.bottom, its water_table is where flow ends"
+    if scenario.solver == "green_ampt" and column.top and column.top.given("min_head"):
+        yield "column.top.min_head", "nothing evaporates in the green_ampt solver"
+    for name, layer in soil.table.layers.items():
+        model = MODELS[layer.model]
+        if layer.texture and len(layer.given(*needed_keys(model))) == len(needed_keys(model)):
+            yield (
+                f"layers.{name}.texture",
+                f"the layer also has all of {', '.join(needed_keys(model))}, which overrule it",
+            )

@@ -1,0 +1,79 @@
+"""The times at which a study's results are kept: so many days apart, or by the calendar."""
+
+import math
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from soilens.arrays import Array
+from soilens.clock import MILLISECONDS_PER_DAY, dates_after, days_since, round_days
+from soilens.errors import InputError, InputWarning
+from soilens.schema.table import to_number
+
+MAX_TIMES = 5_000_000
+_MEAN_MONTH = 365.25 / 12  # days
+_MONTHS_OR_YEARS = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*(?:(months?|monthly)|(years?|yearly|yrs?|a|annum))\s*", re.I)
+
+
+def read_interval(interval: Any) -> float | str:
+    """``output.interval`` as days, or as ``"end"``, ``"month"``, ``"year"`` or text such as ``"3 months"``."""
+    if isinstance(interval, str):
+        if interval == "end":
+            return interval
+        if months := _whole_months(interval):
+            return {1: "month", 12: "year"}.get(months, f"{months} months")
+    days = to_number(interval, "d")
+    if days <= 0:
+        raise InputError(f'must be above 0, or "end", not {days:g}')
+    return days
+
+
+def default_interval(duration: float) -> float:
+    """The days between outputs of a run that lasts so many days, unless the study says otherwise."""
+    return 1.0 if duration > 3 else 1 / 24
+
+
+def output_times(interval: float | str | None, duration: float, start: np.datetime64 | None) -> Array:
+    """The days since ``start`` at which results are kept. The first is 0 and the last is ``duration``."""
+    if not isinstance(interval, str):
+        return _evenly(interval or default_interval(duration), duration)
+    months = _whole_months(interval)
+    if months is None:
+        return np.array([0.0, duration])
+    if start is not None:
+        return _by_calendar(months, duration, start)
+    warnings.warn(
+        f"the forcing has no dates, so output.interval is {months * _MEAN_MONTH:g} days and does not follow the "
+        "calendar; give the date of day 0 with forcing.start or forcing.origin, or give the interval in days",
+        InputWarning,
+        stacklevel=2,
+    )
+    return _evenly(months * _MEAN_MONTH, duration)
+
+
+def _whole_months(text: str) -> int | None:
+    """The months in text such as "month" or "2 years", or None if it is anything but a whole number of them."""
+    match = _MONTHS_OR_YEARS.fullmatch(text)
+    if match is None:
+        return None
+    months = float(match[1] or 1) * (1 if match[2] else 12)
+    return int(months) if 1 <= months < 1e6 and months.is_integer() else None
+
+
+def _evenly(step: float, duration: float) -> Array:
+    if duration / step > MAX_TIMES or step * MILLISECONDS_PER_DAY < 1:
+        raise InputError(f"output.interval makes {duration / step:,.0f} times; the limit is {MAX_TIMES:,}, 1 ms apart")
+    # A time that rounding leaves a hair before the end is the end.
+    times = step * np.arange(max(math.ceil(duration / step - 1e-4), 1))
+    return np.append(round_days(times), duration)
+
+
+def _by_calendar(months: int, duration: float, start: np.datetime64) -> Array:
+    """The first moment of every so many months, counted from the January of the start's year."""
+    january = start.astype("datetime64[Y]").astype("datetime64[M]")
+    last = np.datetime64(dates_after(start, duration).item(), "M")
+    firsts = np.arange(january, last + np.timedelta64(1, "M"), np.timedelta64(months, "M"))
+    days = days_since(start, firsts.astype("datetime64[ms]"))
+    return np.concatenate([[0.0], days[(days > 0) & (days < duration)], [duration]])
