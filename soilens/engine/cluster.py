@@ -59,10 +59,10 @@ def check_workers(client: Client, claim: Claim) -> None:
         import importlib
 
         try:
-            module = importlib.import_module("soilens._version")
+            release = importlib.import_module("soilens").__version__
         except ImportError:
             return "no soilens", None
-        return f"soilens {module.__version__}", getattr(module, "NUMERICS", None)
+        return f"soilens {release}", getattr(importlib.import_module("soilens._version"), "NUMERICS", None)
 
     for worker, (release, numerics) in client.run(installed, on_error="ignore").items():
         if release != f"soilens {__version__}":

@@ -1,16 +1,18 @@
 """A number in a study: fixed, drawn from a distribution, or read from a site's attribute."""
 
 import math
+import re
+import warnings
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, field_validator, model_validator
 from pydantic_core import core_schema
 
-from soilens.errors import InputError, ParameterError
+from soilens.errors import InputError, InputWarning, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform, Normal, Trapezoid, Uniform
-from soilens.schema.table import Centimetres, Metres, Pure, Table, to_number
+from soilens.schema.table import Centimetres, Degrees, Metres, Pure, Table, to_number
 from soilens.units import convert
 
 _LIMITS = ("min", "max", "truncation")
@@ -30,7 +32,7 @@ class FieldTable(Table):
     covariance: Literal["exponential", "gaussian", "matern"]
     length: tuple[Annotated[Metres, Field(gt=0)], Annotated[Metres, Field(gt=0)]]
     nu: Pure | None = None
-    angle: Pure = 0.0
+    angle: Degrees = 0.0
     vertical_length: Annotated[Centimetres, Field(gt=0)] | None = None
 
     @field_validator("length", mode="before")
@@ -136,7 +138,28 @@ class Varies:
                     converted[key] = to_number(value, "") + shifts[key]
             except InputError as error:
                 raise ParameterError(key, str(error)) from None
+        if unit is None:
+            self._warn_of_mixed_units(table)
         return converted
+
+    def _is_foreign(self, text: str) -> bool:
+        """Whether text such as "2e-5 m/s" has a unit of another size than this key's."""
+        as_written = re.match(r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?", text)
+        return as_written is not None and not math.isclose(float(as_written[0]), to_number(text, self.unit))
+
+    def _warn_of_mixed_units(self, table: dict[str, Any]) -> None:
+        """A bare number beside one in another unit is most likely meant in that unit too, and is not read so."""
+        sizes = {key: table[key] for key in ("mean", "sd", "min", "max") if key in table}
+        bare = [key for key, size in sizes.items() if not isinstance(size, str) and size != 0 and math.isfinite(size)]
+        foreign = [size for size in sizes.values() if isinstance(size, str) and self._is_foreign(size)]
+        if bare and foreign:
+            read_as = f"in {self.unit}" if self.unit else "as a fraction"
+            warnings.warn(
+                f'the distribution with "{foreign[0]}" has no unit for its {" and ".join(bare)}, so that is read '
+                f"{read_as}; write a unit there too, or give the whole distribution a `unit`",
+                InputWarning,
+                stacklevel=2,
+            )
 
 
 def _as_table(distribution: Distribution) -> dict[str, Any]:

@@ -125,4 +125,5 @@ class In:
 Centimetres = Annotated[float, In("cm")]
 Metres = Annotated[float, In("m")]
 Days = Annotated[float, In("d")]
+Degrees = Annotated[float, In("degree")]
 Pure = Annotated[float, In("")]

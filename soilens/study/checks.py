@@ -4,10 +4,12 @@ import warnings
 
 import numpy as np
 
-from soilens.column.parts import Atmospheric, Column, Flux, Head
+from soilens.column.parts import Atmospheric, Column, Flux, Head, Hydrostatic
 from soilens.errors import InputError, InputWarning
 from soilens.study.soil_class import SoilClass
 from soilens.weather.merging import Weather
+
+_DEEPEST_USUAL_FLOOD = 20.0  # cm
 
 
 def check_against_weather(column: Column, weather: Weather, solver: str) -> None:
@@ -24,9 +26,12 @@ def check_against_weather(column: Column, weather: Weather, solver: str) -> None
 
 
 def warn_of_odd_sizes(soil: SoilClass, column: Column) -> None:
-    """Warn of numbers that are possible in cm and days, but were more likely meant in metres and seconds."""
+    """Warn of numbers that are possible in cm and days, but were more likely meant in other units or signs."""
     if np.size(column.depth) and np.all(column.depth < 5):
         _warn('column.depth is under 5 cm; if it is in metres, write it like "3 m"')
+    level = column.initial.water_table if isinstance(column.initial, Hydrostatic) else 0.0
+    if np.size(level) and np.all(level < -_DEEPEST_USUAL_FLOOD):
+        _warn("column.initial.water_table is far above the ground; it is a depth, and positive below the surface")
     for name, layer in zip(soil.layers, column.layers, strict=True):
         if np.any(layer.soil.k_s < 1e-3):
             _warn(f'layers.{name}.k_s is under 0.001 cm/d; if it is in m/s, write it like "2e-5 m/s"')

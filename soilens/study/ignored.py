@@ -1,7 +1,7 @@
 """Keys that a study may give, and that have no effect in it. A user who wrote one expected something of it."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from soilens.declaration import needed_keys
 from soilens.errors import InputWarning
@@ -9,6 +9,7 @@ from soilens.soil import MODELS
 from soilens.solvers.registry import solver_named
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import SoilClass
+from soilens.study.sweep import Axis
 
 
 def warn_of_ignored_keys(scenarios: Iterable[Scenario]) -> None:
@@ -17,6 +18,21 @@ def warn_of_ignored_keys(scenarios: Iterable[Scenario]) -> None:
     for key, reason in first.items():
         if all(key in other for other in others):
             warnings.warn(f"{key} has no effect: {reason}", InputWarning, stacklevel=2)
+
+
+def warn_of_idle_axes(axes: Sequence[Axis], fingerprints: Mapping[tuple[int, ...], str]) -> None:
+    """Warn of an axis of the sweep along which nothing changes. ``fingerprints`` tell the scenarios' tables apart."""
+    for position, axis in enumerate(axes):
+        at_first_value = (
+            fingerprints[(*index[:position], 0, *index[position + 1 :])] == own for index, own in fingerprints.items()
+        )
+        if len(axis.labels) > 1 and all(at_first_value):
+            warnings.warn(
+                f"sweep.{'.'.join(axis.path) or axis.name} has no effect: its scenarios are all the same. "
+                "A class's own value, or a later axis, overrules a swept one",
+                InputWarning,
+                stacklevel=2,
+            )
 
 
 def _ignored_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
@@ -60,6 +76,8 @@ def _of_class(scenario: Scenario, soil: SoilClass) -> Iterator[tuple[str, str]]:
         yield "column.top.min_head", "nothing evaporates in the green_ampt solver"
     for name, layer in soil.table.layers.items():
         model = MODELS[layer.model]
+        if layer.model == "gardner_exponential" and layer.given("l") and layer.given("l")["l"] != model.l:
+            yield f"layers.{name}.l", "the gardner_exponential model does not use it"
         if layer.texture and len(layer.given(*needed_keys(model))) == len(needed_keys(model)):
             yield (
                 f"layers.{name}.texture",

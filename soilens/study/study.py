@@ -15,7 +15,7 @@ from soilens.errors import InputError, suggest
 from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
 from soilens.schema.overrides import Keys, assign, nested, split_key
-from soilens.study.ignored import warn_of_ignored_keys
+from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys
 from soilens.study.model import StudyTable, validate
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
@@ -62,6 +62,8 @@ class Study:
                 raise InputError("sweep must leave the sites' places, areas and classes as they are")
         self.variables = self._chosen_variables()
         warn_of_ignored_keys(self.scenarios.values())
+        if self.axes:
+            warn_of_idle_axes(self.axes, {index: _fingerprint(own.table) for index, own in self.scenarios.items()})
 
     @property
     def has_sites(self) -> bool:

@@ -71,7 +71,10 @@ RICHARDS_COLUMNS = {
     "gardner_exponential": {"layers.A": SOIL | {"model": "gardner_exponential", "alpha": 0.015, "k_s": 2}},
     "scaled": {"layers.A.scale": 0.6},
     "miller_constant": {"layers.A.miller_constant": 50_000},
-    "two layers": {"layers.B": {"top": 35, "texture": "O02"}},
+    # The Staring block O02, with the digits that 0.1.0 had for it.
+    "two layers": {
+        "layers.B": {"top": 35, "theta_r": 0.02, "theta_s": 0.387, "alpha": 0.0161, "n": 1.52, "k_s": 22.76, "l": 2.44}
+    },
     "spin-up": {"forcing.start": "2020-06-03", "forcing.spin_up": 2},
     "spin-up repeats": {"forcing.spin_up_repeats": 2},
     "members": {"members": 3, "seed": 5, "layers.A.k_s": K_S, "column.roots.depth": soilens.Uniform(min=20, max=50)},

@@ -82,7 +82,24 @@ def test_textures_by_name():
 
 
 def test_textures_have_their_published_values():
-    assert soilens.texture("loamy sand").alpha == 0.124
+    # Carsel and Parrish (1988): theta_r, theta_s, alpha, n, and k_s in cm/h.
+    means = {
+        "sand": (0.045, 0.43, 0.145, 2.68, 29.7),
+        "loamy sand": (0.057, 0.41, 0.124, 2.28, 14.59),
+        "sandy loam": (0.065, 0.41, 0.075, 1.89, 4.42),
+        "loam": (0.078, 0.43, 0.036, 1.56, 1.04),
+        "silt": (0.034, 0.46, 0.016, 1.37, 0.25),
+        "silt loam": (0.067, 0.45, 0.020, 1.41, 0.45),
+        "sandy clay loam": (0.100, 0.39, 0.059, 1.48, 1.31),
+        "clay loam": (0.095, 0.41, 0.019, 1.31, 0.26),
+        "silty clay loam": (0.089, 0.43, 0.010, 1.23, 0.07),
+        "sandy clay": (0.100, 0.38, 0.027, 1.23, 0.12),
+        "silty clay": (0.070, 0.36, 0.005, 1.09, 0.02),
+        "clay": (0.068, 0.38, 0.008, 1.09, 0.20),
+    }
+    for name, numbers in means.items():
+        soil = soilens.texture(name)
+        assert (soil.theta_r, soil.theta_s, soil.alpha, soil.n, soil.k_s / 24) == pytest.approx(numbers, rel=3e-4)
     assert soilens.texture("O13").n == 1.07995207
     # Rawls et al. (1982), Table 2: the geometric means of air-entry suction (cm) and pore index, and k_s in cm/h.
     published = {

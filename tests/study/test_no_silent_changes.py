@@ -217,6 +217,7 @@ TEXTURED = {"plain": {"share": 1}, "sandy": {"share": 1, "layers": {"A": {"textu
             GRID | {"layers__A__k_s": FIELD, "layers__A__k_s__field__vertical_length": 5},
             "layers.A.k_s.field.vertical_length",
         ),
+        ({"classes": {"only": {"share": 1, "layers.A.n": 2}}, "sweep": {"layers.A.n": [1.2, 1.4]}}, "sweep.layers.A.n"),
         ({"layers__A": ALL_NUMBERS, "classes": TEXTURED}, "classes.sandy.layers.A.texture"),
     ],
 )
@@ -229,3 +230,23 @@ def test_a_key_that_one_scenario_uses_is_not_warned_of():
     with warnings.catch_warnings(action="error"):
         sweep = {"column.solver": ["richards", "green_ampt"]}
         loam(sweep=sweep, layers__A__model="brooks_corey", solver={"front_suction": 10, "max_step": 1})
+
+
+@pytest.mark.parametrize("angle", [30, "30 deg", "30 degrees", "30°", "0.5235988 rad"])
+def test_an_angle_with_a_unit_is_in_degrees(angle):
+    study = loam(**GRID, layers__A__k_s=FIELD, layers__A__k_s__field__angle=angle)
+    assert study.resolved()["layers"]["A"]["k_s"]["field"]["angle"] == pytest.approx(30)
+
+
+def test_a_bare_number_beside_one_in_another_unit_is_warned_of():
+    k_s = {"distribution": "lognormal", "mean": "2e-5 m/s", "sd": 1e-5, "min": 0}
+    with pytest.warns(InputWarning, match="no unit for its sd, so that is read in cm/d"):
+        loam(layers__A__k_s=k_s)
+    with warnings.catch_warnings(action="error"):
+        loam(layers__A__k_s=k_s | {"sd": "1e-5 m/s"})
+        loam(layers__A__k_s=k_s | {"mean": "20 cm/d", "sd": 10})
+
+
+def test_a_water_table_with_the_sign_of_a_level_is_warned_of():
+    with pytest.warns(InputWarning, match="positive below the surface"):
+        loam(column__initial={"water_table": -150})
