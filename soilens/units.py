@@ -1,18 +1,34 @@
 """Quantities written with a unit, such as ``"2e-5 m/s"``."""
 
+import math
 import re
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from soilens.arrays import Array
 from soilens.clock import SECONDS_PER_DAY
 from soilens.errors import InputError
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:inf\b|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))\s*(.*?)\s*", re.DOTALL)
-_FACTOR = re.compile(r"\s*([/*·.]?)\s*([A-Za-zµ°%_]+)(?:(?:\^|\*\*)?([-+]?\d))?\s*")
+_FACTOR = re.compile(r"\s*([/*·.]?)\s*([A-Za-zµμ°%_]+)(?:(?:\^|\*\*)?([-+]?\d))?\s*")
 _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
 # The usual units are known without pint, which takes half a second to load.
 _CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "km": 1e5}
 _DAYS = {"s": 1 / SECONDS_PER_DAY, "min": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "d": 1.0, "day": 1.0, "days": 1.0}
+_CM_OF_WATER_PER_PASCAL = 1 / 98.0665
+_LOGARITHM = re.compile(r"(log[ _]?10|lg|ln|log[ _]?e|log)(?:\s*[(\[](.*)[)\]]|\s+(.*))?", re.IGNORECASE)
+_SCALED = re.compile(
+    r"(?:10(?:\^|\*\*|(?=-))(?P<power>[-+]?\d\d?)|1/(?P<divisor>10+)|(?P<factor>\d*\.?\d+(?:[eE][-+]?\d\d?)?))"
+    r"(?:(?:\s*[*×·]\s*|\s+)(?P<unit>\S.*))?"
+)
+_OTHER_SPELLINGS = {
+    r"(?i)^(%\s*(by )?v(ol)?\.?|v(ol)?[.\- ]*%|%\s*v/v)$": "%",
+    r"(?i)^(v/v|vol/vol|fraction|unitless|dimensionless)$": "1",
+    r"(?i)\s*(H2O|H₂O|WS|WC|of water|water)\b": "",  # a head, as in cm H2O
+    r"\s+per\s+": "/",
+}
 
 
 def convert(value: float, unit: str, to: str) -> float:
@@ -40,6 +56,64 @@ def quantity(text: str, to: str) -> float:
     if match is None or match[2].startswith(","):
         raise InputError(f"'{text}' is not a number with a unit, such as \"1.5 {to or '%'}\"")
     return convert(float(match[1]), match[2], to) if match[2] else float(match[1])
+
+
+class Decoding(NamedTuple):
+    """From the numbers in a file to the values that they stand for: ``factor`` times each, or times ``base`` to it."""
+
+    factor: float = 1.0
+    base: float | None = None
+
+    def __call__(self, stored: Array) -> Array:
+        if self.base is None:
+            return self.factor * stored
+        with np.errstate(over="ignore"):  # what is infinite is refused as a value, by its key
+            return self.factor * self.base**stored
+
+
+def decoding(unit: str, to: str) -> Decoding:
+    """How numbers that a file holds in ``unit`` become values in the unit ``to``.
+
+    The unit may be scaled, as ``0.0001 cm/d`` or ``10^-3 cm3/cm3``, or logarithmic, as ``log10(cm/h)`` or ``ln(m/s)``.
+    A pressure stands for a head of water.
+    """
+    base, factor, plain = _parts_of_stored(unit)
+    for pressure, head, power in (("Pa", "cm", 1), ("1/Pa", "1/cm", -1)):
+        if measures(to, head) and not measures(plain, head) and measures(plain, pressure):
+            in_cm = convert(factor, plain, pressure) * _CM_OF_WATER_PER_PASCAL**power
+            return Decoding(convert(in_cm, head, to), base)
+    return Decoding(convert(factor, plain, to), base)
+
+
+def is_stored_unit(text: str) -> bool:
+    """Whether this text can be read as a unit that may be scaled or logarithmic."""
+    try:
+        return is_unit(_parts_of_stored(text)[2])
+    except InputError:
+        return False
+
+
+def _parts_of_stored(unit: str) -> tuple[float | None, float, str]:
+    """A unit's base if it is logarithmic, the factor before it, and the plain unit."""
+    plain = unit.translate(_SUPERSCRIPTS).strip()
+    base = None
+    if logarithm := _LOGARITHM.fullmatch(plain):
+        kind, plain = logarithm[1].lower(), (logarithm[2] or logarithm[3] or "").strip()
+        if kind == "log":
+            raise InputError(f"'{unit}' does not say which logarithm it is; write log10({plain}) or ln({plain})")
+        base = 10.0 if kind.endswith(("10", "lg")) else math.e
+    factor = 1.0
+    if (scaled := _SCALED.fullmatch(plain)) and not (scaled["unit"] or "").startswith("/"):
+        plain = scaled["unit"] or ""
+        if scaled["power"]:
+            factor = 10.0 ** int(scaled["power"])
+        else:
+            factor = 1 / float(scaled["divisor"]) if scaled["divisor"] else float(scaled["factor"])
+        if factor == 0:
+            raise InputError(f"'{unit}' is not a unit: its factor is 0")
+    for spelling, usual in _OTHER_SPELLINGS.items():
+        plain = re.sub(spelling, usual, plain)
+    return base, factor, plain
 
 
 def _ratio(unit: str, to: str) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from soilens.readers.text import folded
 
-_NAME_AND_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
+_NAME_AND_UNIT = re.compile(r"(.+?)\s*[(\[]((?:[^()\[\]]|\([^()\[\]]*\))+)[)\]]")  # k (log10(cm/h)) too
 
 
 def unit_in_brackets(name: str) -> str | None:
@@ -14,10 +14,15 @@ def unit_in_brackets(name: str) -> str | None:
     return found[2] if found else None
 
 
+def without_brackets(name: str) -> str:
+    """A name without what it has in brackets at its end."""
+    found = _NAME_AND_UNIT.fullmatch(name)
+    return found[1] if found else name
+
+
 def without_unit(name: str) -> str:
     """A name, `folded`, without what it has in brackets at its end."""
-    found = _NAME_AND_UNIT.fullmatch(name)
-    return folded(found[1] if found else name)
+    return folded(without_brackets(name))
 
 
 class ColumnFinder:
