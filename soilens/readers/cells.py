@@ -70,10 +70,15 @@ def is_words(cell: str) -> bool:
     return cell.lower() not in BLANKS and not is_value(cell)
 
 
+def is_usual_code(values: Array) -> NDArray[np.bool_]:
+    """Where a number is one that often stands for no value."""
+    # Single precision also finds the codes of a file that was stored in it.
+    return np.isin(values.clip(-1e38, 1e38).astype(np.float32), np.array(_USUAL_CODES, np.float32))
+
+
 def undeclared_codes(values: Array) -> NDArray[np.bool_]:
     """Where a usual code for no value, such as -9999, stands far apart from all the other values."""
-    # Single precision also finds the codes of a file that was stored in it.
-    is_code = np.isin(values.clip(-1e38, 1e38).astype(np.float32), np.array(_USUAL_CODES, np.float32))
+    is_code = is_usual_code(values)
     others = values[~is_code & ~np.isnan(values)]
     far_apart = (values < 2 * others.min(initial=0)) | (values > 5 * others.max(initial=0))
     return is_code & far_apart

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from soilens.arrays import Array
+from soilens.errors import InputWarning
 from soilens.readers.cells import BLANKS, as_text, decimal_marks, readings, undeclared_codes
 from soilens.readers.text import folded
 
@@ -51,6 +53,11 @@ def _from_text(sheet: Sheet, column: str, whole: Sheet) -> Array:
         if mark is None:
             problem = 'may have decimals or thousands; set `decimal = ","` or "."'
             _refuse_cell(sheet, column, ambiguous[distinct_of], problem)
+        elif _points_may_mark_thousands(distinct, distinct[ambiguous], whole):
+            row = int(np.argmax(ambiguous[distinct_of]))
+            problem = f"'{distinct[distinct_of[row]]}' in {column} is read with a decimal point"
+            advice = 'if the point marks thousands set `decimal = ","`, and otherwise `decimal = "."`'
+            warnings.warn(f"{sheet.where(row)}: {problem}; {advice}", InputWarning, 2)
     return np.array([_reading(by_mark, mark) for by_mark in found], float)[distinct_of]
 
 
@@ -83,6 +90,20 @@ def _guess_decimal_mark(cells: NDArray[np.object_], ambiguous: NDArray[np.object
     if "," in marks or any("," in cell for cell in ambiguous):
         return None
     return "."
+
+
+def _points_may_mark_thousands(cells: NDArray[np.object_], ambiguous: NDArray[np.object_], whole: Sheet) -> bool:
+    """Whether nothing shows that the point of ``1.500`` is a decimal one, and something speaks against it.
+
+    Semicolons part the cells where the comma is the decimal mark. And whoever writes three decimals for ``1.500``
+    does so for ``800`` too.
+    """
+    if not ambiguous.size or decimal_marks(cells):
+        return False
+    is_padded = any(cell.endswith("0") for cell in ambiguous)
+    if is_padded and any(cell.isdigit() and int(cell) > 0 and len(cell) <= 3 for cell in cells):
+        return True
+    return whole.separator == ";" and not whole.decimal_marks
 
 
 def _blank_declared_codes(sheet: Sheet, values: Array) -> None:

@@ -39,6 +39,8 @@ class Sheet:
         More rows of names above the values, by which columns are found too.
     metadata, spelling
         What the format says about the table, and what the user says.
+    separator
+        What parts the cells of a text file; otherwise empty.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Sheet:
     other_names: Sequence[Sequence[str]] = ()
     metadata: Metadata = field(default_factory=Metadata)
     spelling: Spelling = field(default_factory=Spelling)
+    separator: str = ""
     _times_read: dict[tuple[str, ...], tuple[Dates, float | None]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:

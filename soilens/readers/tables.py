@@ -11,7 +11,7 @@ import pandas as pd
 
 from soilens.errors import InputError
 from soilens.readers import formats
-from soilens.readers.cells import as_text
+from soilens.readers.cells import BLANKS, as_text
 from soilens.readers.datasets import is_dataset, open_dataset
 from soilens.readers.metadata import Spelling
 from soilens.readers.sheet import Sheet
@@ -61,7 +61,7 @@ def read_table(
     elif is_dataset(source):
         table = _from_dataset(source, format)
     elif isinstance(source, str | PathLike):
-        table = _from_file(Path(source), format, encoding, separator, sheet, names)
+        table = _from_file(Path(source), format, encoding, separator, sheet, names, spelling.get("missing") or ())
     else:
         raise InputError(f"a table must be a file, or a pandas or xarray object, not {name_of(source)}")
     return replace(table, spelling=Spelling(**spelling))
@@ -74,6 +74,7 @@ def _from_file(
     separator: str | None,
     worksheet: str | None,
     names: Sequence[str] | None,
+    missing: Sequence[float | str],
 ) -> Sheet:
     data = read_bytes(path)
     if is_workbook(data):
@@ -84,9 +85,10 @@ def _from_file(
         text = decode(data, path.name, encoding)
         line_word = "line"
     del data  # a large file should not be in memory twice
+    no_value = {code.lower() for code in missing if isinstance(code, str) and code.lower() not in BLANKS}
 
     def split(text: str, separator: str | None = separator, default_names: Sequence[str] | None = None) -> Sheet:
-        return split_text(text, path.name, separator, names or default_names)
+        return split_text(text, path.name, separator, names or default_names, no_value)
 
     return replace(formats.by_text(text, path, split, format), line_word=line_word)
 

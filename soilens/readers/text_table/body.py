@@ -11,9 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from soilens.arrays import Index
-from soilens.errors import InputError, InputWarning
+from soilens.errors import InputError, InputWarning, listed_lines
 from soilens.readers.cells import is_value, is_words
-from soilens.readers.text_table.rows import COMMENT, TextRow, bare, is_empty_or_rule
+from soilens.readers.text_table.header import is_units
+from soilens.readers.text_table.rows import COMMENT, TextRow, bare, has_same_names, is_empty_or_rule
 
 MAX_CELLS = 100_000_000
 _CELLS_PER_PIECE = 200_000
@@ -54,33 +55,48 @@ def _rows_of_values(rows: Iterable[TextRow], name: str, header: list[str], align
     """The rows of values, each as wide as the header. Notes and totals are left out if no values follow them."""
     width = len(header)
     notes: list[TextRow] = []
-    warned_of_comment = False
+    comments: list[TextRow] = []
     for line, cells in rows:
         if len(cells) == width and cells[0][:1].isdigit() and not notes and cells != header:
             yield line, cells  # the quick way, which nearly every row takes
-        elif is_empty_or_rule(cells) or _repeats_header(cells, header):
+        elif is_empty_or_rule(cells) or has_same_names(cells, header):
             continue
         elif COMMENT.match(cells[0].strip()):
-            if not warned_of_comment and _could_be_values(cells, width):
-                warned_of_comment = True
-                problem = f"starts with {cells[0].strip()[0]}, so it is left out as a comment"
-                warnings.warn(f"{name}, line {line} {problem}, as are any more such rows", InputWarning, 2)
+            if _could_be_values(cells, header, aligned):
+                comments.append((line, cells))
         elif _looks_like_note(cells, width, aligned):
             notes.append((line, cells))
         else:
             for row in (*notes, (line, cells)):
                 yield _padded(row, width, aligned, name)
             notes.clear()
+    if comments:
+        _warn_of_comments(comments, name)
     for line, cells in notes:
         warnings.warn(f"{name}, line {line} ('{cells[0][:40]}') is taken as a note below the table", InputWarning, 2)
 
 
-def _repeats_header(cells: list[str], header: list[str]) -> bool:
-    return cells[0].strip() == header[0] and [bare(cell) for cell in cells] == header
+def _could_be_values(comment: list[str], header: list[str], aligned: bool) -> bool:
+    """Whether a comment may be a row whose first cell merely begins with the mark, as that of a plot called #2 does."""
+    cells = [bare(cell) for cell in comment]
+    unmarked = [COMMENT.sub("", cells[0], count=1), *cells[1:]]
+    if has_same_names(unmarked, header) or any(cells[len(header) :]):
+        return False
+    if len(cells) != len(header):
+        return not aligned and any(map(is_value, cells[1:]))
+    if len(cells) == 1:
+        return bool(unmarked[0]) and " " not in cells[0]
+    # Words in aligned columns are prose, unless the columns are so few that it cannot be told.
+    has_words = any(cells[1:]) and not is_units(unmarked) and (not aligned or len(cells) <= 3)
+    return has_words or any(map(is_value, cells[1:]))
 
 
-def _could_be_values(comment: list[str], width: int) -> bool:
-    return len(comment) == width and any(map(is_value, comment[1:]))
+def _warn_of_comments(comments: list[TextRow], name: str) -> None:
+    (line, cells), *others = comments
+    problem = f"line {line} starts with {cells[0].strip()[0]}, so it is left out as a comment"
+    if others:
+        problem += f", and likewise {listed_lines([line for line, _ in others])}"
+    warnings.warn(f"{name}, {problem}", InputWarning, 2)
 
 
 def _looks_like_note(cells: list[str], width: int, aligned: bool) -> bool:

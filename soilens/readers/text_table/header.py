@@ -4,13 +4,14 @@ Names are told from values by being words in the columns that hold values furthe
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Self
 
 from soilens.errors import InputError
 from soilens.readers.cells import is_value, is_words
-from soilens.readers.text_table.rows import COMMENT, TextRow, is_comment
+from soilens.readers.text_table.rows import COMMENT, TextRow, has_same_names, is_comment
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]"  # anything in brackets
@@ -24,45 +25,66 @@ _UNIT = re.compile(
 
 @dataclass(frozen=True)
 class Header:
-    """What stands above a table's values, down to the line ``last_line``.
+    """What stands above a table's values, down to its ``last_line``.
 
     ``names`` is the lowest row of names, and ``other_names`` are those above it. ``units`` is empty without such a row.
+    ``rows`` are all those rows, as the file has them.
     """
 
     names: list[str]
     other_names: list[list[str]]
     units: list[str]
-    last_line: int
+    rows: list[TextRow]
+
+    @property
+    def last_line(self) -> int:
+        """The line below which the values begin."""
+        return self.rows[-1][0] if self.rows else 0
 
 
-def find_header(sample: list[TextRow], width: int, name: str, names: Sequence[str] | None) -> Header:
-    """The header of a table that is ``width`` cells wide, or one made of the ``names`` that the user gives."""
+def find_header(
+    sample: list[TextRow], width: int, name: str, names: Sequence[str] | None, no_value: Collection[str] = ()
+) -> Header:
+    """The header of a table that is ``width`` cells wide, or one made of the ``names`` that the user gives.
+
+    ``no_value`` are the words that the user lists for an empty cell. A further row that has one is no header.
+    """
     rows = header_rows(sample, width)
-    lines = [line for line, _ in rows]
+    certain = 0 if names else 1
+    rows[certain:] = takewhile(lambda row: not any(cell.lower() in no_value for cell in row[1]), rows[certain:])
     headers = [cells for _, cells in rows]
     if names:
-        has_own_header = bool(headers) and not any(map(is_value, headers[0]))
-        return Header(list(names), [], [], lines[-1] if has_own_header else 0)
+        has_own_header = bool(headers) and not any(map(is_value, headers[0])) and not _recurs(rows[0], sample)
+        return Header(list(names), [], [], rows if has_own_header else [])
     if not rows:
         problem = f"{name} has no header that names each of its {width} columns; add one, or list them with `names`"
         if width > 1:
             problem += ". If the comma is also the decimal mark, save the file with semicolons"
         raise InputError(problem)
-    units = next((cells for cells in headers[1:] if _is_units(cells)), [])
+    units = next((cells for cells in headers[1:] if is_units(cells)), [])
     lowest, *others = [cells for cells in reversed(headers) if cells is not units]
-    return Header(lowest, others, [unit.strip("()[] ") for unit in units], lines[-1])
+    return Header(lowest, others, [unit.strip("()[] ") for unit in units], rows)
+
+
+def _recurs(row: TextRow, sample: list[TextRow]) -> bool:
+    """Whether another row further down shares a word with this one, as a class does and a column's name does not."""
+    line, cells = row
+    if any(is_value(cell) for _, lower in sample for cell in lower):
+        return False  # the header was told from the values
+    lower_rows = [lower for later, lower in sample if later > line and not has_same_names(lower, cells)]
+    return any(cell and cell == other for lower in lower_rows for cell, other in zip(cells, lower, strict=False))
 
 
 def header_rows(sample: list[TextRow], width: int) -> list[TextRow]:
     """The rows of names and units, by the first guess that finds any."""
     rows = [(line, cells + [""] * (width - len(cells))) for line, cells in sample if not is_comment(cells)]
-    shape = _TableShape.of(rows, width)
+    shape = TableShape.of(rows, width)
     rows = _without_table_of_details(rows, shape)
     return _words_above_values(rows, shape) or _names_in_comment(sample, rows, shape) or _first_full_row(rows, shape)
 
 
 @dataclass(frozen=True)
-class _TableShape:
+class TableShape:
     """What the lower rows of a sample show: which columns are mostly ``filled``, and which are ``of_values``."""
 
     width: int
@@ -71,7 +93,7 @@ class _TableShape:
 
     @classmethod
     def of(cls, rows: list[TextRow], width: int) -> Self:
-        lower = [cells for _, cells in rows[len(rows) // 2 :][-30:]]
+        lower = [cells[:width] for _, cells in rows[len(rows) // 2 :][-30:]]
         filled, of_values = [], []
         for position, column in enumerate(zip(*lower, strict=False)):
             if 2 * sum(map(bool, column)) > len(column):
@@ -94,7 +116,7 @@ class _TableShape:
         return self.has_words_for_values(cells)
 
 
-def _is_units(cells: list[str]) -> bool:
+def is_units(cells: list[str]) -> bool:
     """Whether a row has no values, and at least half of its filled cells look like units."""
     filled = [cell for cell in cells if cell]
     if any(is_value(cell) and cell != "1" for cell in filled):
@@ -103,19 +125,19 @@ def _is_units(cells: list[str]) -> bool:
     return 2 * len(units) >= len(filled)
 
 
-def _without_table_of_details(rows: list[TextRow], shape: _TableShape) -> list[TextRow]:
+def _without_table_of_details(rows: list[TextRow], shape: TableShape) -> list[TextRow]:
     """The rows from the real table on, where a small one with the site's details and an empty line stand above it."""
     for index in range(min(len(rows) // 2, 12), 1, -1):
         line_before, _ = rows[index - 1]
         line, cells = rows[index]
-        is_repeat = any(cells == earlier for _, earlier in rows[:index])
-        has_new_names = shape.is_names(cells) and not is_repeat and not _is_units(cells)
+        is_repeat = any(has_same_names(cells, earlier) for _, earlier in rows[:index])
+        has_new_names = shape.is_names(cells) and not is_repeat and not is_units(cells)
         if has_new_names and line > line_before + 1 and len(shape.of_values) > 1:
             return rows[index:]
     return rows
 
 
-def _words_above_values(rows: list[TextRow], shape: _TableShape) -> list[TextRow]:
+def _words_above_values(rows: list[TextRow], shape: TableShape) -> list[TextRow]:
     """The usual header: the first row of names, and the rows of names or units between it and the values."""
     first = next((index for index, (_, cells) in enumerate(rows) if shape.is_names(cells)), None)
     if first is None:
@@ -127,14 +149,14 @@ def _words_above_values(rows: list[TextRow], shape: _TableShape) -> list[TextRow
     has_one_column_of_values = len(shape.of_values) == 1
     for line, cells in rows[first + 1 :]:
         is_more_names = shape.is_names(cells) and not has_one_column_of_values
-        if is_more_names or (_is_units(cells) and shape.has_words_for_values(cells)):
+        if is_more_names or (is_units(cells) and shape.has_words_for_values(cells)):
             header.append((line, cells))
         elif is_value(cells[shape.of_values[0]]) or has_one_column_of_values or shape.is_full(cells):
             break
     return header
 
 
-def _names_in_comment(sample: list[TextRow], rows: list[TextRow], shape: _TableShape) -> list[TextRow]:
+def _names_in_comment(sample: list[TextRow], rows: list[TextRow], shape: TableShape) -> list[TextRow]:
     """A comment above the values that has a name for each column, and the comments with units below that."""
     values_begin = next((line for line, cells in rows if shape.is_full(cells) and not shape.is_names(cells)), 0)
     candidates = []
@@ -145,14 +167,14 @@ def _names_in_comment(sample: list[TextRow], rows: list[TextRow], shape: _TableS
                 candidates.append((line, unmarked))
     if not candidates:
         return []
-    not_units = [(line, cells) for line, cells in candidates if not _is_units(cells)]
+    not_units = [(line, cells) for line, cells in candidates if not is_units(cells)]
     # Prose has more spaces than names have. Among equals, the lowest row wins.
     names_line, names = min(reversed(not_units or candidates), key=lambda row: "".join(row[1]).count(" "))
-    units = [(line, cells) for line, cells in candidates if line > names_line and _is_units(cells)]
+    units = [(line, cells) for line, cells in candidates if line > names_line and is_units(cells)]
     return [(names_line, names), *units]
 
 
-def _first_full_row(rows: list[TextRow], shape: _TableShape) -> list[TextRow]:
+def _first_full_row(rows: list[TextRow], shape: TableShape) -> list[TextRow]:
     """The header of columns that are named by numbers, such as depths or stations, or of a table of words alone."""
     for line, cells in rows:
         if shape.is_full(cells):

@@ -4,10 +4,12 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 from typing import TypeAlias
 
 from soilens.errors import InputError
 from soilens.readers.cells import is_value
+from soilens.readers.text import folded
 
 TextRow: TypeAlias = tuple[int, list[str]]
 """A line number, and the cells on that line."""
@@ -75,6 +77,13 @@ def bare(cell: str) -> str:
 def is_empty_or_rule(cells: list[str]) -> bool:
     """Whether a row holds nothing, or only a line drawn across the table."""
     return not "".join(cells).strip("-=_+|: \t\xa0")
+
+
+def has_same_names(cells: list[str], names: list[str]) -> bool:
+    """Whether a row repeats these names, be it typed anew in another case or spacing."""
+    if not cells or not names or folded(bare(cells[0])) != folded(names[0]):
+        return False
+    return all(folded(bare(cell)) == folded(name) for cell, name in zip_longest(cells, names, fillvalue=""))
 
 
 def is_comment(cells: list[str]) -> bool:

@@ -38,11 +38,13 @@ class _Merit(NamedTuple):
     header_is_no_comment: bool
 
 
-def choose_splitter(text: str, name: str, separator: str | None, names: Sequence[str] | None) -> tuple[Splitter, bool]:
-    """The way to split that fits best, or the earliest of those that do, and whether it finds aligned columns."""
-    delimited: list[Splitter] = [
-        partial(delimited_rows, name, mark) for mark in separator or _SEPARATORS if mark != " "
-    ]
+def choose_splitter(text: str, name: str, separator: str | None, names: Sequence[str] | None) -> tuple[Splitter, str]:
+    """The way to split that fits best, or the earliest of those that do, and its separator.
+
+    That is a space for aligned columns, and empty if there is only one column.
+    """
+    marks = [mark for mark in separator or _SEPARATORS if mark != " "]
+    delimited: list[Splitter] = [partial(delimited_rows, name, mark) for mark in marks]
     aligned: list[Splitter] = []
     if separator in (None, " "):
         aligned = [partial(aligned_rows, pattern) for pattern in (WORDS, WORDS_WITH_CLOCK, PHRASES)]
@@ -56,7 +58,9 @@ def choose_splitter(text: str, name: str, separator: str | None, names: Sequence
         for sample, count in zip(samples, in_values, strict=True)
     ]
     best = merits.index(max(merits))
-    return splitters[best], splitters[best] in aligned and usual_width(samples[best]) > 1
+    if usual_width(samples[best]) <= 1:
+        return splitters[best], ""
+    return splitters[best], marks[best] if best < len(marks) else " "
 
 
 def _first_lines(text: str, name: str) -> str:
