@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
-from soilens.errors import InputError
-from soilens.readers.datasets import DEGREES, axes_of, crs_of
-from soilens.readers.sources import import_extra
+from soilens.errors import InputError, InputWarning
+from soilens.readers import coordinate_systems as systems
+from soilens.readers.grids import Grid, grid_in_degrees, is_mirrored, own_grid, usual_grid, warn_if_at_odds
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,70 +33,104 @@ def cells_at(
     count = np.prod([array.sizes[dim] for dim in dims])
     if count == 1:
         return np.zeros(1, np.int64)
-    x_axis, y_axis = _axes_along(array, dims, name)
+    usual = _covering(usual_grid(dataset, array), dims)
+    if usual is None:
+        raise InputError(
+            f"{name}: {array.name} has dimensions {', '.join(dims)} besides time; it needs coordinates x and y or "
+            "longitude and latitude, or `station`, and one value along any other dimension"
+        )
     if x is None or y is None:
         raise InputError(f"{name} has {count} cells; give sites with x and y, or one place with `x` and `y`")
-    own_crs = crs_of(dataset, x_axis)
-    x, y = _transformed(x, y, crs, own_crs, name)
-    cell_x = _centres(array, dims, x_axis)
-    cell_y = _centres(array, dims, y_axis)
-    cells = np.column_stack([cell_x, cell_y]).astype(float)
-    sites = np.column_stack([x, y])
-    if not (np.isfinite(cells).all() and np.isfinite(sites).all()):
-        raise InputError(f"{name}: a cell or a site has no finite coordinates")
-
-    on_grid = len({*x_axis.dims, *y_axis.dims}) > 1
-    if own_crs == DEGREES:
-        nearest, outside = _nearest(_on_sphere(cells), _on_sphere(sites), on_grid)
-        outside |= np.abs(y) > 90
+    own, in_degrees = own_grid(dataset, array), _covering(grid_in_degrees(dataset, array), dims)
+    if crs:
+        grid = _grid_for_system(crs, usual, in_degrees)
+        x, y = systems.transformed(x, y, crs, grid.crs, name)
+        x, y = x / grid.to_system_unit, y / grid.to_system_unit
     else:
-        nearest, outside = _nearest(cells, sites, on_grid)
+        grid = usual
+    warn_if_at_odds(own, in_degrees, grid, name)
+    nearest = _nearest_cells(grid, dims, x, y, name)
+    if not crs:
+        _warn_of_sites_in_degrees(grid, in_degrees, x, y, name)
+    return nearest
+
+
+def _covering(grid: Grid | None, dims: list[str]) -> Grid | None:
+    """The grid, if its coordinates cover each of ``dims`` that has more than one value, and no other dimension."""
+    if grid is None:
+        return None
+    spatial = {*grid.x.dims, *grid.y.dims}
+    covers = all(dim in spatial or grid.array.sizes[dim] <= 1 for dim in dims)
+    return grid if covers and spatial <= {*dims} else None
+
+
+def _grid_for_system(crs: str, usual: Grid, in_degrees: Grid | None) -> Grid:
+    """The coordinates by which to place sites that have a system: x and y if they have one too, or else degrees."""
+    if in_degrees is None or usual.is_longitude or systems.is_on_earth(usual.crs) or not systems.is_on_earth(crs):
+        return usual
+    if is_mirrored(usual, in_degrees) and not systems.is_geographic(crs):
+        return usual
+    return in_degrees
+
+
+def _warn_of_sites_in_degrees(grid: Grid, in_degrees: Grid | None, x: Array, y: Array, name: str) -> None:
+    """Warn of sites without a system that fall on a grid's own axes, but may well be longitudes and latitudes."""
+    if grid.is_longitude:
+        return
+    if in_degrees is None:
+        could_be_degrees = grid.is_rotated
+    else:
+        longitude, latitude = in_degrees.x.values, in_degrees.y.values
+        x = systems.wrapped(x, float(np.nanmean(longitude)))
+        could_be_degrees = bool(np.all(_within(x, longitude) & _within(y, latitude)))
+    if could_be_degrees:
+        problem = f"the sites have no `crs`, so x and y are taken as its own {grid.x.name} and {grid.y.name}"
+        warnings.warn(f'{name}: {problem}; for longitudes and latitudes set `crs = "EPSG:4326"`', InputWarning, 2)
+
+
+def _within(values: Array, centres: Array, margin: float = 0.0) -> NDArray[np.bool_]:
+    return (values >= np.nanmin(centres) - margin) & (values <= np.nanmax(centres) + margin)
+
+
+def _nearest_cells(grid: Grid, dims: list[str], x: Array, y: Array, name: str) -> Index:
+    """The flat index of the cell that is nearest to each site. A site outside the grid is refused."""
+    cell_x, cell_y = (_centres(grid.array, dims, axis).astype(float) for axis in (grid.x, grid.y))
+    if not all(np.isfinite(values).all() for values in (cell_x, cell_y, x, y)):
+        raise InputError(f"{name}: a cell or a site has no finite coordinates in the grid's system; check `crs`")
+    is_in_degrees = grid.is_longitude or systems.is_geographic(grid.crs)
+    is_on_earth = np.abs(y) <= 90 if is_in_degrees else np.ones(y.size, bool)
+    along = systems.wrapped(x, (cell_x.min() + cell_x.max()) / 2) if is_in_degrees else x
+
+    on_grid = len({*grid.x.dims, *grid.y.dims}) > 1
+    if grid.is_longitude:
+        nearest, outside = _nearest(systems.on_sphere(cell_x, cell_y), systems.on_sphere(x, y), on_grid)
+    else:
+        nearest, outside = _nearest(np.column_stack([cell_x, cell_y]), np.column_stack([along, y]), on_grid)
+    if on_grid and grid.x.ndim == grid.y.ndim == 1:  # cells may be far from square, as near a pole
+        outside &= ~(_within(along, cell_x, _half_cell(grid.x)) & _within(y, cell_y, _half_cell(grid.y)))
+    outside |= ~is_on_earth
     if outside.any():
         site = np.argmax(outside)
         raise InputError(
-            f"the site at ({x[site]:g}, {y[site]:g}) is outside {name}, which spans {x_axis.name} "
-            f"{cell_x.min():g} to {cell_x.max():g} and {y_axis.name} {cell_y.min():g} to "
-            f"{cell_y.max():g}; if the coordinate systems differ, give the sites a `crs`"
+            f"the site at ({x[site]:g}, {y[site]:g}) is outside {name}, which spans {grid.x.name} "
+            f"{cell_x.min():g} to {cell_x.max():g} and {grid.y.name} {cell_y.min():g} to "
+            f"{cell_y.max():g}; if the coordinate systems differ, give the sites or their map a `crs`"
         )
     return nearest
 
 
-def _axes_along(array: xr.DataArray, dims: list[str], name: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """The x and y coordinates, which must cover each of ``dims`` that has more than one value."""
-    if axes := axes_of(array):
-        spatial = {*axes[0].dims, *axes[1].dims}
-        if all(dim in spatial or array.sizes[dim] <= 1 for dim in dims):
-            return axes
-    raise InputError(
-        f"{name}: {array.name} has dimensions {', '.join(dims)} besides time; it needs coordinates x and y or "
-        "longitude and latitude, or `station`, and one value along any other dimension"
-    )
-
-
-def _transformed(x: Array, y: Array, crs: str | None, target: str | None, name: str) -> tuple[Array, Array]:
-    """Places in the coordinate system ``target``. They stay as they are if either system is unknown."""
-    if not crs or not target or crs == target or (target == DEGREES and crs.upper() == "EPSG:4326"):
-        return x, y
-    warp = import_extra("rasterio.warp", "geo", f"placing the sites in {name}")
-    try:
-        x, y = np.array(warp.transform(crs, target, x, y))
-    except Exception as error:  # GDAL's errors share no public type
-        raise InputError(f"the sites cannot be placed in the coordinate system of {name}: {error}") from error
-    return x, y
+def _half_cell(axis: xr.DataArray) -> float:
+    """Half the step of an evenly spaced axis. With a gap, as across the date line, no margin makes a site inside."""
+    steps = np.abs(np.diff(axis.values.astype(float)))
+    if not steps.size:
+        return 0.0
+    return float(steps.min() / 2) if steps.max() < 2 * steps.min() else -np.inf
 
 
 def _centres(array: xr.DataArray, dims: list[str], axis: xr.DataArray) -> Array:
     """One coordinate of every cell, in the order of the flat index along ``dims``."""
     one_time = array.isel({dim: 0 for dim in array.dims if dim not in dims}, drop=True)
     return axis.variable.set_dims(one_time.sizes).transpose(*dims).values.ravel()
-
-
-def _on_sphere(degrees: Array) -> Array:
-    """Longitudes and latitudes [place, 2] as points [place, 3] on a unit sphere, where longitude wraps round."""
-    longitude, latitude = np.radians(degrees).T
-    return np.column_stack(
-        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
-    )
 
 
 def _nearest(cells: Array, sites: Array, on_grid: bool) -> tuple[Index, np.ndarray]:

@@ -2,30 +2,49 @@
 
 import re
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from soilens.arrays import Array
 from soilens.errors import InputError, InputWarning, suggest
-from soilens.readers.datasets import axes_of, crs_of, is_dataset, open_dataset
+from soilens.readers.datasets import is_dataset, open_dataset
+from soilens.readers.grids import grid_in_degrees, own_grid, warn_if_at_odds
 from soilens.readers.sources import FileOrData, first_bytes, import_extra, name_of
 from soilens.readers.text import read_text
 
 MAX_MAP_CELLS = 100_000_000
 _TIFF_MARKS = (b"II", b"MM")
+_PLACES = ("lon", "lat", "longitude", "latitude")
 _ESRI_HEADER_LINE = re.compile(r"\s*(?!nan\b)([a-z_]+)[ \t]+(\S+)[ \t]*\n", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Raster:
-    """A map: ``values`` [y, x] with NaN for no data, cell centres in the file's own order, and ``crs`` as WKT."""
+    """A map, as its file has it.
+
+    Attributes
+    ----------
+    values
+        [y, x], with NaN for no data.
+    x, y, crs
+        The cells' centres in the file's own order, and their coordinate system if the file states it.
+    unit
+        Of the values, if the file states it.
+    scale, offset
+        By which the numbers in the file were turned into the values.
+    """
 
     values: Array
     x: Array
     y: Array
     crs: str | None = None
+    unit: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
 
 
 def read_raster(source: FileOrData, variable: str | None = None) -> Raster:
@@ -38,9 +57,9 @@ def read_raster(source: FileOrData, variable: str | None = None) -> Raster:
         raster = _from_geotiff(Path(source), variable)
     else:
         raster = _from_esri_ascii(Path(source))
-    if unit := re.search(r'UNIT\["([^"]*(foot|feet|kilomet)[^"]*)"', raster.crs or "", re.IGNORECASE):
-        problem = f"has coordinates in {unit[1]}, but areas and lengths are reckoned as if they were metres"
-        warnings.warn(f"{name_of(source)} {problem}; reproject it", InputWarning, 2)
+        if variable is not None:
+            warnings.warn(f"{name_of(source)} is an ASCII grid of one map, so `variable` is ignored", InputWarning, 2)
+    raster.values[np.isinf(raster.values)] = np.nan  # as a logarithm of 0 leaves
     return raster
 
 
@@ -62,42 +81,84 @@ def _from_dataset(source: FileOrData, variable: str | None) -> Raster:
     name = name_of(source)
     with open_dataset(source) as dataset:
         maps = {str(key): item for key, item in dataset.data_vars.items() if item.ndim >= 2}
+        if variable is None:
+            maps = {key: item for key, item in maps.items() if key.lower() not in _PLACES} or maps
         array = maps[_choose_map(name, list(maps), variable)]
-        axes = axes_of(array)
-        if axes is None or axes[0].ndim != 1 or axes[1].ndim != 1 or axes[0].dims == axes[1].dims:
+        grid = own_grid(dataset, array)
+        if grid is None:
             raise InputError(f"{name} needs coordinates x and y, or longitude and latitude, each along one dimension")
-        x, y = axes
+        x, y = grid.x, grid.y
         if array.size != x.size * y.size or array.dtype.kind not in "biuf":
             raise InputError(f"{name}: {array.name} must be one number for each cell, but has dimensions {array.dims}")
         _check_cells(array.size, name)
+        warn_if_at_odds(grid, grid_in_degrees(dataset, array), grid, name)
         other_dims = [dim for dim in array.dims if dim not in (*x.dims, *y.dims)]
         values = array.squeeze(other_dims).transpose(*y.dims, *x.dims).values.astype(float)
         for key in ("_FillValue", "nodata", "missing_value"):
             values[np.isin(values, array.attrs.get(key, ()))] = np.nan
-        crs = crs_of(dataset, x)
-        to_metres = 1000.0 if x.attrs.get("units") == "km" and crs is None else 1.0
-        return Raster(values, to_metres * x.values.astype(float), to_metres * y.values.astype(float), crs)
+        if "scale_factor" in array.attrs or "add_offset" in array.attrs:  # an object that was opened undecoded
+            values = values * array.attrs.get("scale_factor", 1.0) + array.attrs.get("add_offset", 0.0)
+        packing = {**array.encoding, **array.attrs}
+        return Raster(
+            values=values,
+            x=grid.to_system_unit * x.values.astype(float),
+            y=grid.to_system_unit * y.values.astype(float),
+            crs=grid.crs,
+            unit=_unit_among(array.attrs),
+            scale=float(packing.get("scale_factor", 1.0)),
+            offset=float(packing.get("add_offset", 0.0)),
+        )
+
+
+def _unit_among(attributes: Mapping[Any, Any]) -> str | None:
+    units = (str(value).strip() for key, value in attributes.items() if str(key).lower() in ("units", "unit"))
+    return next(units, None) or None
 
 
 def _from_geotiff(path: Path, variable: str | None) -> Raster:
     rasterio = import_extra("rasterio", "geo", f"reading {path.name}")
     try:
         with warnings.catch_warnings(action="ignore"), rasterio.open(path, driver="GTiff") as file:
-            bands = [label or str(number) for number, label in enumerate(file.descriptions, 1)]
-            band = bands.index(_choose_map(path.name, bands, variable))
+            band = _choose_band(path.name, file.descriptions, variable)
             _check_cells(file.width * file.height, path.name)
             affine = file.transform  # x = a column + b row + c, and y = d column + e row + f
             if affine.b or affine.d:
                 raise InputError(f"{path.name} is rotated; resample it to a grid with north up")
             stored = file.read(band + 1, masked=True).astype(float).filled(np.nan)
-            return Raster(
+            raster = Raster(
                 values=stored * file.scales[band] + file.offsets[band],
                 x=affine.c + affine.a * (np.arange(file.width) + 0.5),
                 y=affine.f + affine.e * (np.arange(file.height) + 0.5),
-                crs=file.crs.to_wkt() if file.crs else None,
+                crs=file.crs.to_wkt() if file.crs else _projection_beside(path),
+                unit=file.units[band] or _unit_among(file.tags(band + 1)) or _unit_among(file.tags()),
+                scale=file.scales[band],
+                offset=file.offsets[band],
             )
     except rasterio.errors.RasterioError as error:
         raise InputError(f"{path} cannot be read as GeoTIFF: {error}") from error
+    if affine.is_identity:
+        problem = "does not say where it lies, so its cells are taken as 1 m wide, from (0, 0)"
+        warnings.warn(f"{path.name} {problem}; is its world file (.tfw) missing?", InputWarning, 2)
+    return raster
+
+
+def _choose_band(name: str, descriptions: Sequence[str | None], variable: str | None) -> int:
+    """The position of the band that ``variable`` names or numbers, or of the only one."""
+    numbers = [str(number) for number in range(1, len(descriptions) + 1)]
+    bands = [label or number for label, number in zip(descriptions, numbers, strict=True)]
+    if variable in numbers and variable not in bands:
+        return numbers.index(variable)
+    return bands.index(_choose_map(name, bands, variable))
+
+
+def _projection_beside(path: Path) -> str | None:
+    """The text of the map's ``.prj``: for ``soil.asc.gz``, that is ``soil.asc.prj`` or ``soil.prj``."""
+    unpacked = path.with_suffix("") if path.suffix.lower() in (".gz", ".zip") else path
+    for stem in (unpacked.name, unpacked.stem):
+        for suffix in (".prj", ".PRJ"):
+            if (projection := path.with_name(stem + suffix)).is_file():
+                return read_text(projection).strip() or None
+    return None
 
 
 def _from_esri_ascii(path: Path) -> Raster:
@@ -122,12 +183,11 @@ def _from_esri_ascii(path: Path) -> Raster:
     if nx != ny and widths == [ny] * nx and min(nx, ny) > 1:
         raise InputError(f"{path.name} has {nx} rows of {ny} values; its ncols and nrows are the wrong way round")
     values[np.isclose(values, header.get("nodata_value", -9999), rtol=1e-6, atol=0)] = np.nan
-    projection = path.with_suffix(".prj")
     return Raster(
         values=values.reshape(ny, nx),
         x=np.linspace(west, west + dx * (nx - 1), nx),
         y=np.linspace(south + dy * (ny - 1), south, ny),
-        crs=read_text(projection).strip() if projection.is_file() else None,
+        crs=_projection_beside(path),
     )
 
 

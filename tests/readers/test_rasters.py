@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pytest
 import rasterio
@@ -37,9 +39,17 @@ def test_esri_ascii(tmp_path, text):
 def test_esri_ascii_takes_the_projection_beside_it(tmp_path):
     written(tmp_path, WKT, "soil.prj")
     assert_map(read_raster(written(tmp_path, ASCII, "soil.asc")), 28992)
-    written(tmp_path, rasterio.CRS.from_epsg(2263).to_wkt(), "soil.prj")
-    with pytest.warns(InputWarning, match="foot"):
-        read_raster(tmp_path / "soil.asc")
+
+
+@pytest.mark.parametrize("name", ["soil.prj", "soil.asc.prj", "soil.PRJ"])
+def test_a_gzipped_grid_takes_the_projection_beside_it(tmp_path, name):
+    written(tmp_path, WKT, name)
+    assert_map(read_raster(written(tmp_path, gzip.compress(ASCII.encode()), "soil.asc.gz")), 28992)
+
+
+def test_a_variable_of_an_ascii_grid_is_not_ignored_in_silence(tmp_path):
+    with pytest.warns(InputWarning, match="`variable` is ignored"):
+        read_raster(written(tmp_path, ASCII, "soil.asc"), "k")
 
 
 @pytest.mark.parametrize(
@@ -67,6 +77,7 @@ def test_geotiff_bands_are_masked_and_scaled(tmp_path):
     with pytest.raises(InputError, match=r"\(depth, k\); choose one with `variable`"):
         read_raster(path)
     assert_map(read_raster(path, "k"), 28992)
+    assert_map(read_raster(path, "2"), 28992)
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
