@@ -1,4 +1,4 @@
-"""Open a NetCDF file, a Zarr store or an xarray object, and find its axes and its coordinate system."""
+"""Open a NetCDF file, a Zarr store or an xarray object, and find its axes."""
 
 from __future__ import annotations
 
@@ -12,12 +12,6 @@ from soilens.readers.sources import first_bytes, import_extra
 
 if TYPE_CHECKING:
     import xarray as xr
-
-DEGREES = (
-    'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],PRIMEM["Greenwich",0],'
-    'UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
-)
-"""Longitude and latitude on WGS 84, as well-known text (WKT)."""
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _X_NAMES = ("projection_x_coordinate", "x", "easting", "lon", "longitude")
@@ -85,15 +79,3 @@ def axes_of(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, xr.DataArray
     if x is None or y is None:
         return None
     return x, y
-
-
-def crs_of(dataset: xr.Dataset, x: xr.DataArray) -> str | None:
-    """The coordinate system: `DEGREES` if ``x`` is a longitude, or else the first that an attribute states."""
-    if str(x.name).lower().startswith("lon") or str(x.attrs.get("units", "")).startswith("degrees_e"):
-        return DEGREES
-    of_variables = [variable.attrs for variable in dataset.variables.values()]
-    for attributes in (*of_variables, dataset.attrs):
-        for key in ("crs_wkt", "spatial_ref", "crs"):
-            if isinstance(attributes.get(key), str):
-                return attributes[key]
-    return None
