@@ -1,11 +1,13 @@
 """The keys that every table with a ``file`` shares."""
 
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, StrictBool, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, ValidationInfo, field_validator
 
-from soilens.errors import InputError
+from soilens.errors import InputError, InputWarning
 from soilens.readers import Sheet, checksum, formats, read_table
 from soilens.readers.sources import FileOrData
 from soilens.readers.zones import zone_named
@@ -29,6 +31,16 @@ Source = Annotated[Any, PlainValidator(to_source)]
 """A path relative to the study file, made absolute, or a pandas or xarray object."""
 
 
+def _one_or_several(codes: object) -> object:
+    return (codes,) if isinstance(codes, int | float | str) else codes
+
+
+OneOrSeveral = BeforeValidator(_one_or_several)
+"""Lets a list of one item be written as just that item."""
+
+DATE_KEYS = ("day_first", "date_format", "time_zone", "swapped_dates")
+
+
 class FileTable(Table):
     """A table in a file, with the keys that settle what the file leaves open. See `soilens.readers.read_table`."""
 
@@ -39,16 +51,11 @@ class FileTable(Table):
     sheet: str | None = None
     names: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     decimal: Literal[".", ","] | None = None
-    missing: tuple[float | str, ...] | None = None
+    missing: Annotated[tuple[float | str, ...] | None, OneOrSeveral] = None
     day_first: StrictBool | None = None
     date_format: str | None = None
     time_zone: str | None = None
     swapped_dates: StrictBool | None = None
-
-    @field_validator("missing", mode="before")
-    @classmethod
-    def _one_or_several(cls, codes: object) -> object:
-        return (codes,) if isinstance(codes, int | float | str) else codes
 
     @field_validator("format")
     @classmethod
@@ -71,6 +78,13 @@ class FileTable(Table):
     def read(self) -> Sheet:
         """The table in the file."""
         return read_table(self.file, **self.reading_keys())
+
+    def warn_of_idle_keys(self, keys: Sequence[str], reason: str, prefix: str = "") -> None:
+        """Warn if any of these keys is given, since it has nothing to act on. ``prefix`` is the table's own key."""
+        fields = type(self).model_fields
+        if given := [prefix + (fields[key].alias or key) for key in self.given(*keys)]:
+            verb = "is" if len(given) == 1 else "are"
+            warnings.warn(f"{', '.join(given)} {verb} ignored: {reason}", InputWarning, 2)
 
     def checksum(self) -> str:
         """The SHA-256 of the file's content."""

@@ -11,6 +11,7 @@ from pytest import approx
 
 MAPPED_K_S = STORM | {"layers.A.k_s": {"attribute": "k"}}
 TWO_CLASSES = STORM | {"classes.sand.column.initial.theta": 0.15, "classes.clay.column.initial.theta": 0.35}
+ROW_OF_THREE = "ncols 3\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n"
 METRES_IN_A_DEGREE = 6_371_000 * pi / 180
 WGS84 = 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],PRIMEM["Greenwich",0],'
 WGS84 += 'UNIT["degree",0.0174532925199433]]'
@@ -119,6 +120,26 @@ MAPS = [
         run=store,
         read=lambda results: results.A_k_s,
         expected=[20, 30],
+    ),
+    Row(
+        "a map's own coordinate system places sites that have another",
+        keys=["maps.crs"],
+        study=MAPPED_K_S
+        | {"sites": {"file": "plots.csv", "crs": "EPSG:3857"}, "maps.k": {"file": "k.asc", "crs": "EPSG:4326"}},
+        # Mercator's x is 111 km for each degree east, so these are at 2.5° and 0.5°.
+        files={"plots.csv": "x,y\n278000,100\n55000,100\n", "k.asc": ROW_OF_THREE + "10 20 30\n"},
+        run=store,
+        read=lambda results: results.A_k_s,
+        expected=[30, 10],
+    ),
+    Row(
+        "a map's cells with a missing code are no sites, and the others are in its unit",
+        keys=["maps.missing", "maps.unit"],
+        study=MAPPED_K_S | {"maps.k": {"file": "k.asc", "missing": 2, "unit": "log10(cm/h)"}},
+        files={"k.asc": ROW_OF_THREE + "1 2 -1\n"},
+        run=store,
+        read=lambda results: results.A_k_s,
+        expected=approx([10 * 24, 0.1 * 24]),
     ),
     Row(
         "a cell in degrees has its true area, which shrinks with the cosine of the latitude",

@@ -2,12 +2,22 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, StrictInt, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, ValidatorFunctionWrapHandler, field_validator, model_validator
 
-from soilens.schema.files import FileTable, Source
+from soilens.errors import InputError
+from soilens.readers.coordinate_systems import is_known
+from soilens.schema.files import FileTable, OneOrSeveral, Source
 from soilens.schema.table import Metres, Table
 from soilens.study.sites.geometry import check_site_count
-from soilens.units import convert
+from soilens.units import convert, is_stored_unit
+
+
+def _code_as_text(crs: object) -> object:
+    return f"EPSG:{crs}" if isinstance(crs, int) and not isinstance(crs, bool) else crs
+
+
+System = Annotated[str, BeforeValidator(_code_as_text)]
+"""A coordinate system as text. A bare number is its EPSG code."""
 
 
 class GridTable(Table):
@@ -35,7 +45,7 @@ class SitesTable(FileTable):
     area: str | None = None
     area_unit: str | None = None
     class_: str | None = Field(None, alias="class")
-    crs: str | None = None
+    crs: System | None = None
 
     @field_validator("area_unit")
     @classmethod
@@ -45,10 +55,31 @@ class SitesTable(FileTable):
 
 
 class MapTable(Table):
-    """An entry of ``[maps]``: a map that gives each site an attribute. It may be written as just its file."""
+    """An entry of ``[maps]``: a map that gives each site an attribute. It may be written as just its file.
+
+    ``crs``, ``missing`` and ``unit`` state what the file does not: its coordinate system, the stored numbers that
+    stand for no data, and the unit of the others.
+    """
 
     file: Source
     variable: str | None = None
+    crs: System | None = None
+    missing: Annotated[tuple[Annotated[float, Field(strict=True)], ...] | None, OneOrSeveral] = None
+    unit: str | None = None
+
+    @field_validator("crs")
+    @classmethod
+    def _is_a_system(cls, crs: str | None) -> str | None:
+        if crs is not None and not is_known(crs):
+            raise InputError(f"'{crs[:60]}' is not a coordinate system; give a code such as \"EPSG:28992\", or WKT")
+        return crs
+
+    @field_validator("unit")
+    @classmethod
+    def _is_a_unit(cls, unit: str | None) -> str | None:
+        if unit is not None and not is_stored_unit(unit):
+            raise InputError(f"'{unit}' is not a unit; write it like cm/d, 0.0001 cm/d, log10(cm/h) or ln(m/s)")
+        return unit
 
     @model_validator(mode="wrap")
     @classmethod
