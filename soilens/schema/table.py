@@ -3,7 +3,7 @@
 import math
 import re
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
@@ -96,20 +96,71 @@ def to_number(value: Any, unit: str, *, infinite: bool = False) -> float:
     return number
 
 
-def explain(error: ValidationError) -> str:
-    """The first problem that validation found, as a sentence that starts with its key."""
+def explain(error: ValidationError, written: Any = None) -> str:
+    """The first problem that validation found, as a sentence that starts with its key.
+
+    ``written`` is what was validated. With it, the key and the value are those that the user wrote.
+    """
+    path, problem = first_problem(error, written)
+    return dotted(path) + problem
+
+
+def first_problem(error: ValidationError, written: Any = None) -> tuple[KeyPath, str]:
+    """The key of the first problem that validation found, and the words that follow the key."""
     problem = error.errors()[0]
-    path = [str(part) for part in problem["loc"] if not _UNION_BRANCH.match(str(part))]
+    path = _without_union_branches(problem["loc"], written)
     cause = problem.get("ctx", {}).get("error")
     if isinstance(cause, ParameterError):
-        return f"{'.'.join([*path, cause.key])} {cause.problem}"
-    key = ".".join(path)
-    if cause is not None:
-        return f"{key}: {cause}"
+        is_one_key = cause.key in _as_table(written_at(written, path))
+        path += (cause.key,) if is_one_key else tuple(cause.key.split("."))
+        return path, f" {cause.problem}{remark_on_value(written_at(written, path), cause.problem)}"
     if problem["type"] == "missing":
-        return f"{key} is missing"
+        return path, " is missing"
+    # A short form, such as a map's bare file name, has no keys of its own.
+    while len(path) > 1 and isinstance(written_at(written, path[:-1]), str | int | float):
+        path = path[:-1]
+    value = written_at(written, path)
+    if cause is not None:
+        return path, f": {cause}{remark_on_value(value, str(cause))}"
     rule = _PLAIN_WORDS.get(problem["type"]) or problem["msg"].removeprefix("Input ").replace("should", "must")
-    return f"{key} {rule}, not {reprlib.repr(problem['input'])}"
+    shown = value if isinstance(value, str | int | float) else problem["input"]
+    return path, f" {rule}, not {reprlib.repr(shown)}"
+
+
+def dotted(path: KeyPath) -> str:
+    """A key as TOML writes it, with quotes around a part that has a dot of its own."""
+    return ".".join(f'"{part}"' if "." in part else part for part in path)
+
+
+def written_at(written: Any, path: KeyPath) -> Any:
+    """What tables and lists within each other have at a key, or None."""
+    for part in path:
+        written = _as_table(written).get(part)
+    return written
+
+
+def _as_table(written: Any) -> dict[str, Any]:
+    if isinstance(written, Mapping):
+        return {str(key): value for key, value in written.items()}
+    return {str(at): item for at, item in enumerate(written)} if isinstance(written, list | tuple) else {}
+
+
+def _without_union_branches(location: Sequence[str | int], written: Any) -> KeyPath:
+    path: KeyPath = ()
+    for part in map(str, location):
+        if not _UNION_BRANCH.match(part) or written_at(written, (*path, part)) is not None:
+            path += (part,)
+    return path
+
+
+def remark_on_value(value: Any, message: str) -> str:
+    """What to add to a message that ends with a number, if the user wrote that in another unit."""
+    shown = re.search(r"not (-?\d+(?:\.\d+)?(?:e[-+]\d+)?)$", message)
+    if shown is None or not isinstance(value, str | int | float):
+        return ""
+    if isinstance(value, str):
+        return "" if value.strip() == shown[1] else f" (written as '{value}')"
+    return "" if f"{value:g}" == f"{float(shown[1]):g}" else f" (written as {value})"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from pydantic import Field, StrictBool, StrictInt, ValidationError, field_valida
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import SamplingMethod
 from soilens.schema.overrides import merge, nested
-from soilens.schema.table import Centimetres, Pure, Table, explain, to_number
+from soilens.schema.table import Centimetres, Pure, Table, first_problem, to_number
+from soilens.study.as_written import where_written
 from soilens.study.column import ColumnTable, SolverTable
 from soilens.study.layers import LayerTable
 from soilens.study.observations import ObservationsTable
@@ -115,10 +116,11 @@ def validate(keys: Mapping[str, Any], folder: Path) -> StudyTable:
     if isinstance(classes, Mapping):
         classes = {str(name): _with_changes(base, changes) for name, changes in classes.items()}
     rest = {key: value for key, value in keys.items() if key not in base}
+    tables = rest | {"classes": classes}
     try:
-        return StudyTable.model_validate(rest | {"classes": classes}, context={"folder": folder})
+        return StudyTable.model_validate(tables, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(explain(error).removeprefix("classes..")) from None
+        raise InputError(where_written(*first_problem(error, tables), keys)) from None
 
 
 def _with_changes(base: dict[str, Any], changes: Any) -> Any:
