@@ -13,7 +13,7 @@ from soilens.errors import InputError, InputWarning, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform, Normal, Trapezoid, Uniform
 from soilens.schema.table import Centimetres, Degrees, Metres, Pure, Table, to_number
-from soilens.units import convert
+from soilens.units import convert, decoding
 
 _LIMITS = ("min", "max", "truncation")
 # For each distribution: its class, the keys that it needs, and those that it may have.
@@ -116,7 +116,7 @@ class Varies:
         if "attribute" not in value:
             return Random.model_validate(self._in_own_unit(value))
         attribute = Attribute.model_validate(value)
-        self.factor(attribute.unit)
+        decoding(attribute.unit or self.unit, self.unit)
         return attribute
 
     def factor(self, unit: Any) -> float:

@@ -211,7 +211,7 @@ class Scenario:
     def _attributes(self, soil: SoilClass, sites: Index) -> dict[str, Array]:
         """The parameters of a class that are read from these sites."""
         read = {name: p for name, p in soil.parameters.items() if p.attribute is not None}
-        return {name: (p.factor or 1.0) * self.sites.numbers[str(p.attribute)][sites] for name, p in read.items()}
+        return {name: p.decoding(self.sites.numbers[str(p.attribute)][sites]) for name, p in read.items()}
 
     def _check(self) -> None:
         for index, soil in enumerate(self.classes):
@@ -252,5 +252,7 @@ def _class_of_sites(classes: Sequence[SoilClass], sites: Sites) -> Index:
     labels, label_of = np.unique(sites.labels["class"], return_inverse=True)
     for label in labels:
         if label not in position:
-            raise InputError(f"some sites have class '{label}', which [classes] lacks. {suggest(label, position)}")
+            advice = "; if it stands for no data, list it in maps.class.missing" if "class" in sites.maps else ""
+            problem = f"some sites have class '{label}', which [classes] lacks{advice}"
+            raise InputError(f"{problem}. {suggest(label, position)}")
     return np.array([position[label] for label in labels])[label_of]

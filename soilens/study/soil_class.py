@@ -22,8 +22,9 @@ from soilens.solvers.registry import SolverName, solver_named
 from soilens.study.column import within
 from soilens.study.layers import LayerTable
 from soilens.study.model import ClassTable
+from soilens.study.sites import Sites, attribute_decoding
 from soilens.study.sweep import stored_name
-from soilens.units import convert
+from soilens.units import Decoding
 
 MAX_LAYERS = 500
 T = TypeVar("T", bound=Table)
@@ -31,7 +32,7 @@ T = TypeVar("T", bound=Table)
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number that varies: drawn from ``distribution``, or ``factor`` times a site's ``attribute``.
+    """A number that varies: drawn from ``distribution``, or the ``decoding`` of a site's ``attribute``.
 
     Parameters
     ----------
@@ -51,7 +52,8 @@ class Parameter:
     distribution: Distribution | None = None
     covariance: Covariance | None = None
     attribute: str | None = None
-    factor: float | None = None
+    attribute_unit: str | None = None
+    decoding: Decoding = Decoding()  # noqa: RUF009 (it is immutable)
     slice_depth: float | None = None
     vertical_length: float | None = None
 
@@ -118,15 +120,12 @@ class SoilClass:
                 ratios.append(build_part(Anisotropy, self._filled(layer, ("layers", name), values)).anisotropy)
         return ground, tuple(ratios)
 
-    def adopt_units(self, stated: Mapping[str, str]) -> None:
-        """Convert each attribute from the unit that its file states, where the study gives none."""
-        for name, parameter in self.parameters.items():
-            if parameter.attribute in stated and parameter.factor is None:
-                try:
-                    factor = convert(1.0, stated[str(parameter.attribute)], parameter.unit)
-                except InputError as error:
-                    raise InputError(f"{parameter.key}: the sites' {parameter.attribute}: {error}") from None
-                self.parameters[name] = replace(parameter, factor=factor)
+    def adopt_units(self, sites: Sites) -> None:
+        """Settle how each attribute is converted: from the unit that the study gives, or else that its file states."""
+        for name, p in self.parameters.items():
+            if p.attribute is not None:
+                decoding = attribute_decoding(sites, p.attribute, p.attribute_unit, p.unit, p.key)
+                self.parameters[name] = replace(p, decoding=decoding)
 
     def medians(self) -> dict[str, Value]:
         """The median of each parameter that has a distribution."""
@@ -178,8 +177,7 @@ def _parameter(key: NumberKey, table: KeyPath, family: KeyPath, slice_depth: flo
     path = (*table, *key.path)
     parameter = Parameter(stored_name(path), path, key.varies.unit, stored_name((*family, *key.path)))
     if isinstance(key.given, Attribute):
-        factor = key.varies.factor(key.given.unit) if key.given.unit else None
-        return replace(parameter, attribute=key.given.attribute, factor=factor)
+        return replace(parameter, attribute=key.given.attribute, attribute_unit=key.given.unit)
     assert isinstance(key.given, Random)
     parameter = replace(parameter, distribution=key.given.build(), slice_depth=slice_depth)
     if field := key.given.field:

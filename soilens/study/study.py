@@ -15,6 +15,7 @@ from soilens.errors import InputError, suggest
 from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
 from soilens.schema.overrides import Keys, assign, nested, split_key
+from soilens.study.as_written import as_written
 from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys
 from soilens.study.model import StudyTable, validate
 from soilens.study.sampler import SamplerTable
@@ -53,7 +54,8 @@ class Study:
             try:
                 self.scenarios[index] = _scenario(validate(changed, folder), read)
             except InputError as error:
-                raise InputError(f"with {self.label(index)}: {error}" if index else str(error)) from None
+                problem = as_written(str(error), changed)
+                raise InputError(f"with {self.label(index)}: {problem}" if index else problem) from None
         self.first = next(iter(self.scenarios.values()))
         self.table = self.first.table
         for scenario in self.scenarios.values():
@@ -191,7 +193,7 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
         read[places] = _sites(table, numbers, labels)
     sites: Sites = read[places]
     for soil in classes:
-        soil.adopt_units(sites.units)
+        soil.adopt_units(sites)
     weather: Weather | None = None
     if table.forcing:
         key = _fingerprint(table.forcing) + places
