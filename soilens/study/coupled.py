@@ -30,6 +30,7 @@ def cells_of(sites: Sites) -> Index:
 
 def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values: Mapping[str, Array]) -> CoupledField:
     """The field that has these values at its sites. A `ParameterError` marks the impossible ones among all sites."""
+    cells, sites = cells_of(sites), sites.in_metres()
     assert sites.lattice and sites.x is not None and sites.y is not None
     along_x, along_y = (abs(axis.step) for axis in sites.lattice)
     x, y = sites.x - sites.x.min() + along_x / 2, sites.y - sites.y.min() + along_y / 2
@@ -45,7 +46,7 @@ def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values
             impossible = np.zeros(len(sites), bool)
             impossible[here] = error.impossible
             raise ParameterError(error.key, error.problem, impossible) from None
-    return CoupledField(tuple(patches), cells_of(sites), (_CM_PER_METRE * along_x, _CM_PER_METRE * along_y))
+    return CoupledField(tuple(patches), cells, (_CM_PER_METRE * along_x, _CM_PER_METRE * along_y))
 
 
 def run_field_processes(field: CoupledField, forcing: Forcing, times: Array) -> tuple[Forcing, dict[str, Array]]:

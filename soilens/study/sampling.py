@@ -29,13 +29,13 @@ class ParameterSampler:
         self._seed = table.seed
         self._members = table.members
         self._method = table.sampling.method
-        self._sites = sites
         self._random = {soil.name: _random_parameters(soil) for soil in classes}
         everything = [parameter for parameters in self._random.values() for parameter in parameters]
+        self._sites = sites.in_metres() if any(parameter.covariance for parameter in everything) else sites
         self._sobol_order = sorted({parameter.name for parameter in everything if not parameter.covariance})
         for parameter in everything:
-            if parameter.covariance and (sites.x is None or sites.in_degrees):
-                needs = "a [grid], a map or sites, with x and y in metres"
+            if parameter.covariance and sites.x is None:
+                needs = "a [grid], a map or sites, with x and y"
                 raise InputError(f"{parameter.key}.field needs {needs}")
         rho = _requested_correlations(table, everything)
         self.correlation = {name: _correlation_matrix(parameters, rho) for name, parameters in self._random.items()}
