@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Index
 from soilens.errors import InputError, suggest
 from soilens.readers import Sheet
+from soilens.readers.coordinate_systems import metres_per_unit
 from soilens.study.observations import PlacedTable
 from soilens.study.sites import Sites, Spacing
 
@@ -52,6 +53,12 @@ def by_name(labels: NDArray[np.str_], sites: Sites) -> Index:
         position = {name: index for index, name in enumerate(sites.names)}
         # A spreadsheet marks text with a leading apostrophe.
         found = [position.get(label, position.get(label.removeprefix("'"), -1)) for label in distinct]
+        for name in sites.names[[index for index in found if index >= 0]]:
+            if (same := np.flatnonzero(sites.names == name)).size > 1:
+                raise InputError(
+                    f"the sites {', '.join(map(str, same))} (counting from 0) are all called '{name}', so rows cannot "
+                    "be placed by that name; give each site a name of its own, or place the rows by x and y"
+                )
     return np.array(found, np.int64)[which]
 
 
@@ -68,7 +75,7 @@ def by_position(x: Array, y: Array, sites: Sites) -> Index:
     else:
         points = np.column_stack([x, y])
         centres = np.column_stack([sites.x, sites.y])
-        reach = _NEAR_DEGREES if sites.in_degrees else _NEAR_METRES
+        reach = _NEAR_DEGREES if sites.in_degrees else _NEAR_METRES / metres_per_unit(sites.crs)
     distance, nearest = KDTree(centres).query(points)
     return np.where(distance <= reach, nearest, -1)
 

@@ -148,6 +148,7 @@ class InferredParameters:
             if keys := list(table.given("length", "log_mean", "log_sd", "measured")):
                 raise InputError(f"{keys[0]} needs a distribution with a field")
             return PlainPrior(len(sites), observed, table.shared)
+        sites = sites.in_metres()
         assert sites.x is not None and sites.y is not None
         field = FieldPrior(
             covariance=covariance,

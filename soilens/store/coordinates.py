@@ -30,7 +30,7 @@ def site_coordinates(scenario: Scenario, group: str = "") -> Iterator[StoredArra
     for axis, (name, values, degrees) in enumerate((("x", sites.x, "degrees_east"), ("y", sites.y, "degrees_north"))):
         if values is None:
             continue
-        attrs: dict[str, object] = {"long_name": name, "units": degrees if sites.in_degrees else "m"}
+        attrs: dict[str, object] = {"long_name": name, "units": degrees if sites.in_degrees else sites.length_unit}
         if sites.lattice:  # the whole grid, of which the sites may fill only a part
             attrs |= {f"grid_{key}": value for key, value in vars(sites.lattice[axis]).items()}
         if sites.crs:
