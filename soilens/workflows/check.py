@@ -15,6 +15,7 @@ from soilens.engine.resources import compile_solvers
 from soilens.soil import MODELS
 from soilens.soil.scaling import Scaling
 from soilens.study.scenario import Scenario
+from soilens.study.sites import describe_sites, range_text
 from soilens.study.soil_class import Parameter, SoilClass
 from soilens.study.study import Study, StudySource, load
 
@@ -86,6 +87,7 @@ def check(study: StudySource) -> Check:
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     sections = {
         "Study": _outline(loaded),
+        "Sites": describe_sites(scenario.sites) + _attribute_ranges(scenario),
         "Forcing": [line for weather in list(weathers.values())[:_LISTED] for line in weather.describe()],
     }
     for index, soil in enumerate(scenario.classes[:_LISTED]):
@@ -130,6 +132,19 @@ def _outline(study: Study) -> list[str]:
         if len(scenario.depths):
             where.append(f"{len(scenario.depths)} depths")
         lines.append(f"stores {', '.join(series)} at {' and '.join(where)}")
+    return lines
+
+
+def _attribute_ranges(scenario: Scenario) -> list[str]:
+    """A line for each parameter that is read from the sites, with its range as the solver gets it."""
+    sites, lines = scenario.sites, []
+    for index, soil in enumerate(scenario.classes[:_LISTED]):
+        here = scenario.class_of == index
+        for name, parameter in {parameter.family: parameter for parameter in soil.parameters.values()}.items():
+            if parameter.attribute is not None and here.any():
+                values = parameter.decoding(sites.numbers[parameter.attribute][here])
+                where = f" in class {soil.name}" if soil.name else ""
+                lines.append(f"{name}{where}: {range_text(values, sites.area[here], parameter.unit)}")
     return lines
 
 
