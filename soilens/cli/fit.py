@@ -1,13 +1,14 @@
 """``soilens fit``: from measurements to a block that can be pasted into a study."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import soilens
 from soilens.cli.options import parse_settings
 from soilens.cli.screen import say
+from soilens.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a study's inputs to measurements.")
 
@@ -21,6 +22,15 @@ Keys = Annotated[
 ]
 
 
+def _file_keys(settings: list[str] | None) -> dict[str, Any]:
+    """The keys of ``--set``, which cannot stand in for the command's own arguments."""
+    keys = parse_settings(settings)
+    for key in ("retention", "conductivity", "levels", "model", "fixed"):
+        if key in keys:
+            raise InputError(f"--set takes a column, a unit or a key of the file, and {key} is none; see --help")
+    return keys
+
+
 @app.command()
 def soil(
     retention: Retention,
@@ -30,7 +40,7 @@ def soil(
     keys: Keys = None,
 ) -> None:
     """Retention and conductivity curves for each sample."""
-    fitted = soilens.fit_soil(retention, conductivity, model=model, fixed=parse_settings(fix), **parse_settings(keys))
+    fitted = soilens.fit_soil(retention, conductivity, model=model, fixed=parse_settings(fix), **_file_keys(keys))
     say(str(fitted))
 
 
@@ -43,9 +53,7 @@ def scaling(
     keys: Keys = None,
 ) -> None:
     """One reference curve for many samples, and the distribution of their scale factors."""
-    fitted = soilens.fit_scaling(
-        retention, conductivity, model=model, fixed=parse_settings(fix), **parse_settings(keys)
-    )
+    fitted = soilens.fit_scaling(retention, conductivity, model=model, fixed=parse_settings(fix), **_file_keys(keys))
     say(str(fitted))
 
 
@@ -54,4 +62,4 @@ def discharge(
     levels: Annotated[Path, typer.Argument(help="A table of depth, discharge and optionally well.")], keys: Keys = None
 ) -> None:
     """The discharge law at the bottom, and the distribution of its scale factors."""
-    say(str(soilens.fit_discharge(levels, **parse_settings(keys))))
+    say(str(soilens.fit_discharge(levels, **_file_keys(keys))))

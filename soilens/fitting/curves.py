@@ -97,7 +97,9 @@ def fit_curves(sample: SoilSample, model: str = "van_genuchten", fixed: Mapping[
         fixed["k_s"] = 1.0  # any value gives the same water contents
     searches = {name: search for name, search in _searches(soil_class).items() if name not in fixed}
     free = list(searches)
-    if sample.theta.size < len(set(free) - {"k_s"}):
+    if not free:
+        raise InputError(f"every parameter of {model} is fixed, which leaves nothing to fit")
+    if sample.theta.size < fewest_points(model, fixed):
         raise InputError(
             f"sample {sample.name} has {sample.theta.size} water contents, too few for {', '.join(free)}; fix some"
         )
@@ -114,6 +116,11 @@ def fit_curves(sample: SoilSample, model: str = "van_genuchten", fixed: Mapping[
         attempts.append(_minimise(list(searches.values()), [guess[name] for name in free], soils, [sample]))
     best = min(attempts, key=lambda attempt: attempt.cost)
     return _with_errors(sample.name, soils(best.values), [sample], has_k_s)
+
+
+def fewest_points(model: str, fixed: Mapping[str, float]) -> int:
+    """The water contents that a sample needs: one for each number of the retention curve that is not ``fixed``."""
+    return len(_searches(_model_named(model, fixed)).keys() - {*fixed, "k_s"})
 
 
 def fit_similar_media(

@@ -76,8 +76,8 @@ def discharge_block(fit: DischargeFit) -> str:
 
 def _layer_key(sample: str) -> str:
     """A sample's name as a key of TOML, and without the slashes that a layer's name cannot have."""
-    name = re.sub(r"[/\\]", "-", sample)
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name)
+    name = "".join(letter if letter.isprintable() else " " for letter in re.sub(r"[/\\]", "-", sample))
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 
 
 def _errors(fit: CurveFit) -> str:

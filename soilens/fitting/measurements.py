@@ -1,10 +1,12 @@
 """Fit a study's inputs to measurements: soils to laboratory points, and the discharge law to groundwater levels."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from soilens.declaration import keys_of
-from soilens.fitting.curves import CurveFit, ScalingFit, fit_curves, fit_similar_media
+from soilens.errors import InputWarning
+from soilens.fitting.curves import CurveFit, ScalingFit, SoilSample, fewest_points, fit_curves, fit_similar_media
 from soilens.fitting.discharge import DischargeFit, fit_discharge_law
 from soilens.fitting.fitted import Fitted, curves_block, discharge_block, scaling_block
 from soilens.fitting.points import read_samples, read_wells
@@ -27,7 +29,7 @@ def fit_soil(
     ----------
     retention, conductivity
         Files or DataFrames with the columns ``head`` (or suction; cm) and ``theta`` (a fraction) or ``k`` (cm/d), and
-        optionally ``sample``. A header may state other units. One table may hold both kinds of point.
+        optionally ``sample``. A header may state other units. One table or workbook may hold both kinds of point.
     model
         The hydraulic model, named as in a study.
     fixed
@@ -46,7 +48,8 @@ def fit_soil(
     >>> soil = fitted.fit[0].soil
     """
     samples = read_samples(retention, conductivity, keys)
-    fits = [fit_curves(sample, model, _in_cm_and_days(fixed)) for sample in samples]
+    held = _in_cm_and_days(fixed)
+    fits = [fit_curves(sample, model, held) for sample in _with_enough_points(samples, model, held)]
     return Fitted(fits, "\n\n".join(map(curves_block, fits)))
 
 
@@ -92,6 +95,17 @@ def fit_discharge(levels: FileOrData, **keys: Any) -> Fitted[DischargeFit]:
     """
     fit = fit_discharge_law(read_wells(levels, keys))
     return Fitted(fit, discharge_block(fit))
+
+
+def _with_enough_points(samples: list[SoilSample], model: str, fixed: Mapping[str, float]) -> list[SoilSample]:
+    """The samples that can be fitted, with a warning that names the others. If none can, the first is refused later."""
+    fewest = fewest_points(model, fixed)
+    enough = [sample for sample in samples if sample.theta.size >= fewest]
+    if enough and len(enough) < len(samples):
+        names = ", ".join(sample.name for sample in samples if sample.theta.size < fewest)
+        problem = f"samples with fewer than {fewest} water contents are left out: {names}"
+        warnings.warn(f"{problem}; to fit them, fix some parameters", InputWarning, 3)
+    return enough or samples
 
 
 def _in_cm_and_days(fixed: Mapping[str, float | str] | None) -> dict[str, float]:

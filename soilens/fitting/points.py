@@ -1,140 +1,141 @@
 """Read a table of measured points: water contents and conductivities of samples, or levels of wells."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from pydantic import ValidationError
 
 from soilens.arrays import Array
-from soilens.errors import InputError, suggest
+from soilens.errors import InputError
 from soilens.fitting.curves import SoilSample
+from soilens.fitting.measured import MeasuredPoints, MeasurementsTable, measurements_table
+from soilens.fitting.pooling import warn_of_pooled_samples, warn_of_pooled_wells
 from soilens.readers.sources import FileOrData
-from soilens.schema.files import FileTable
-from soilens.schema.table import explain
-from soilens.units import convert, measures
+from soilens.readers.workbooks import sheet_titles
+from soilens.schema.files import DATE_KEYS
 
-_CM_OF_WATER_PER_PASCAL = 1 / 98.0665
-_USUAL_NAMES = {
-    "sample": ("sample", "sample_id", "code", "id"),
-    "head": ("head", "pressure_head", "suction", "h", "psi", "h_cm", "pF"),
-    "theta": ("theta", "water_content", "vwc"),
-    "k": ("k", "conductivity", "k_cm_d"),
-    "well": ("well", "tube", "id"),
-    "depth": ("depth", "water_table", "gwl"),
-    "discharge": ("discharge", "q"),
-}
-
-
-class MeasurementsTable(FileTable):
-    """A file of measurements: its columns, unless they have a usual name, and their units, unless stated."""
-
-    sample: str | None = None
-    head: str | None = None
-    theta: str | None = None
-    k: str | None = None
-    well: str | None = None
-    depth: str | None = None
-    discharge: str | None = None
-    head_unit: str | None = None
-    theta_unit: str | None = None
-    k_unit: str | None = None
-    depth_unit: str | None = None
-    discharge_unit: str | None = None
+_SAMPLE_KEYS = ("sample", "head", "theta", "k", "head_unit", "theta_unit", "k_unit")
+_WELL_KEYS = ("well", "depth", "discharge", "depth_unit", "discharge_unit")
+# The titles of a workbook's sheets. HYPROP's also has sheets of fitted curves, and one of K against theta.
+_RETENTION_SHEET = re.compile(r"(?!fit).*retention", re.IGNORECASE)
+_CONDUCTIVITY_SHEET = re.compile(r"(?!fit|.*\((θ|theta)\)).*conductivity", re.IGNORECASE)
+_BY_MASS = re.compile(r"g\s*/\s*(100 ?)?k?g|g k?g|mass|weight|\bwt\b|grav", re.IGNORECASE)
 
 
 def read_samples(retention: FileOrData, conductivity: FileOrData | None, keys: Mapping[str, Any]) -> list[SoilSample]:
-    """Each sample's water contents, with its conductivities from the second table or else from the same one."""
-    points = _MeasuredPoints(retention, keys)
+    """Each sample's water contents, with its conductivities from the second table or else from the same file."""
+    table = measurements_table(retention, keys)
+    table.warn_of_idle_keys((*_WELL_KEYS, *DATE_KEYS), "a fit of soils has no use for that")
+    own_sheet = _on_sheet(table, _RETENTION_SHEET)
+    points = MeasuredPoints(own_sheet or table)
     samples = _with_water_contents(points)
+
     if conductivity is not None:
-        _add_conductivities(samples, _MeasuredPoints(conductivity, keys))
+        other = measurements_table(conductivity, keys)
+        _add_conductivities(samples, MeasuredPoints(_on_sheet(other, _CONDUCTIVITY_SHEET) or other))
+    elif own_sheet and not _has_column(points, "k") and (other_sheet := _on_sheet(table, _CONDUCTIVITY_SHEET)):
+        _add_conductivities(samples, MeasuredPoints(other_sheet))
     elif points.find("k"):
         _add_conductivities(samples, points)
+    else:
+        table.warn_of_idle_keys(["k_unit"], "there is no column of conductivities; name it with k")
     return list(samples.values())
 
 
 def read_wells(levels: FileOrData, keys: Mapping[str, Any]) -> dict[str, tuple[Array, Array]]:
     """For each well, its depths of the water table (cm) and the discharge (cm/d) at those times."""
-    points = _MeasuredPoints(levels, keys)
+    table = measurements_table(levels, keys)
+    table.warn_of_idle_keys((*_SAMPLE_KEYS, *DATE_KEYS), "a fit of discharge has no use for that")
+    points = MeasuredPoints(table)
     if points.unit("discharge") is None:
         raise InputError(f'{points.sheet.name}: give the unit of the discharge, as in discharge_unit = "mm/d"')
     depth = points.numbers("depth", "cm")
     discharge = points.numbers("discharge", "cm/d")
     points.sheet.refuse_first(discharge < 0, "the discharge must be 0 or more")
-    wells = points.groups("well", usable=~np.isnan(depth) & ~np.isnan(discharge))
+    usable = ~np.isnan(depth) & ~np.isnan(discharge)
+    wells = points.groups("well", usable)
+    points.warn_of_rows(~usable, "left out for want of a depth or a discharge")
+    if not points.naming("well"):
+        warn_of_pooled_wells(points.sheet, np.flatnonzero(usable), points.used())
     return {name: (depth[rows], discharge[rows]) for name, rows in wells.items()}
 
 
-class _MeasuredPoints:
-    """A table of measurements, whose columns are asked for by a key of `MeasurementsTable`, such as "theta"."""
-
-    def __init__(self, source: FileOrData, keys: Mapping[str, Any]) -> None:
-        try:
-            self.table = MeasurementsTable.model_validate({**keys, "file": source})
-        except ValidationError as error:
-            raise InputError(explain(error)) from None
-        self.sheet = self.table.read()
-
-    def find(self, key: str) -> str | None:
-        """The column that the user names for a key, or else the first with a usual name, if any."""
-        return getattr(self.table, key) or next((name for name in _USUAL_NAMES[key] if name in self.sheet), None)
-
-    def column(self, key: str) -> str:
-        """The column for a key, which the table must have."""
-        if (name := self.find(key)) is None:
-            raise InputError(
-                f'{self.sheet.name}: name the column of {key}, as in {key} = "...". {suggest(key, self.sheet.columns)}'
-            )
-        return name
-
-    def unit(self, key: str) -> str | None:
-        """The unit that the user gives for a key, or else the one in its column's header."""
-        return getattr(self.table, f"{key}_unit") or self.sheet.unit(self.column(key))
-
-    def numbers(self, key: str, unit: str) -> Array:
-        """A column in ``unit``, which is also taken to be its own if none is stated. Empty cells are NaN."""
-        return self.sheet.numbers(self.column(key), missing_ok=True) * convert(1.0, self.unit(key) or unit, unit)
-
-    def heads(self) -> Array:
-        """Pressure heads in cm, 0 or less, from pF or from lengths or pressures that all have the same sign."""
-        column = self.column("head")
-        values = self.sheet.numbers(column, missing_ok=True)
-        unit = self.unit("head") or ("pF" if column.lower() == "pf" else "cm")
-        if unit.lower() == "pf":
-            return -(10**values)
-        if (values < 0).any():
-            self.sheet.refuse_first(values > 0, "the head is positive here and negative elsewhere")
-        factor = convert(1.0, unit, "cm") if measures(unit, "cm") else convert(_CM_OF_WATER_PER_PASCAL, unit, "Pa")
-        return -np.abs(values) * factor
-
-    def groups(self, key: str, usable: NDArray[np.bool_]) -> dict[str, NDArray[np.bool_]]:
-        """For each name in a key's column, which of the usable rows have it. Without that column, all are "soil"."""
-        if not usable.any():
-            raise InputError(f"{self.sheet.name} has no complete row")
-        column = self.find(key)
-        names = self.sheet.text(column) if column else np.full(len(self.sheet), "soil")
-        return {str(name): usable & (names == name) for name in dict.fromkeys(names[usable])}
+def _on_sheet(table: MeasurementsTable, title: re.Pattern[str]) -> MeasurementsTable | None:
+    """The table on the one sheet of a workbook that has such a title, unless the user chose a sheet."""
+    if table.sheet or not isinstance(table.file, Path):
+        return None
+    found = [name for name in sheet_titles(table.file) if title.match(name)]
+    return table.model_copy(update={"sheet": found[0]}) if len(found) == 1 else None
 
 
-def _with_water_contents(points: _MeasuredPoints) -> dict[str, SoilSample]:
+def _has_column(points: MeasuredPoints, key: str) -> bool:
+    column = points.find(key)
+    return column is not None and column in points.sheet
+
+
+def _with_water_contents(points: MeasuredPoints) -> dict[str, SoilSample]:
     """The samples by their names, still without conductivities."""
     head = points.heads()
+    if _BY_MASS.search(points.unit("theta") or ""):
+        points.warn(
+            f"water contents in '{points.unit('theta')}' are taken to be by volume; multiply by the bulk density"
+        )
     theta = points.numbers("theta", "")
     impossible = (theta < 0) | (theta > 1)
     points.sheet.refuse_first(impossible, 'theta must be a fraction; for percentages give theta_unit = "%"')
-    samples = points.groups("sample", usable=~np.isnan(head) & ~np.isnan(theta))
+    usable = ~np.isnan(head) & ~np.isnan(theta)
+    samples = points.groups("sample", usable)
+
+    suction = np.abs(head[usable])
+    if points.unit("head") is None and not points.is_pf() and _unlike_centimetres(suction):
+        span = f"{suction.min():g} to {suction.max():g}"
+        points.warn(f"heads of {span} are taken to be in cm; if they are m, kPa, bar or pF, say so with head_unit")
+
+    of_conductivity = np.zeros(len(points.sheet), bool)
+    if _has_column(points, "k"):
+        of_conductivity = np.isnan(theta) & ~np.isnan(points.sheet.numbers(points.column("k"), missing_ok=True))
+    points.warn_of_rows(~usable & ~of_conductivity, "left out for want of a head or a water content")
+    warn_of_pooled_samples(points.sheet, samples, head, points.used(), has_names=bool(points.naming("sample")))
     return {name: SoilSample(name, head[rows], theta[rows], np.empty(0), np.empty(0)) for name, rows in samples.items()}
 
 
-def _add_conductivities(samples: dict[str, SoilSample], points: _MeasuredPoints) -> None:
-    head = points.heads()
+def _unlike_centimetres(suction: Array) -> bool:
+    """Whether suctions end at wilting point in another unit: 1500 kPa, 150 m, 15 bar, or a pF of 7 at most."""
+    driest = suction.max()
+    return bool(0 < driest <= 16 or 1480 <= driest <= 1600 or (145 <= driest <= 165 and (suction % 1 > 0).any()))
+
+
+def _add_conductivities(samples: dict[str, SoilSample], points: MeasuredPoints) -> None:
+    """Give each sample its conductivities. One at saturation needs no head, and counts once if it is repeated."""
     k = points.numbers("k", "cm/d")
+    head = np.zeros(k.size) if points.is_saturated() else points.heads()
     points.sheet.refuse_first(k < 0, "the conductivity is negative")
     # A conductivity of 0 is below the limit of detection, and has no logarithm.
-    for name, rows in points.groups("sample", usable=~np.isnan(head) & (k > 0)).items():
-        if name not in samples:
-            points.sheet.refuse_first(rows, f"sample {name} has no water contents")
-        samples[name] = replace(samples[name], k_head=head[rows], k=k[rows])
+    points.warn_of_rows(k == 0, "a conductivity of 0 is left out")
+    shares_rows = _has_column(points, "theta")  # so that a row may be there for its water content alone
+    incomplete = np.isnan(head) & (k > 0) if shares_rows else np.isnan(head) | np.isnan(k)
+    points.warn_of_rows(incomplete, "left out for want of a head or a conductivity")
+    usable = ~np.isnan(head) & (k > 0)
+    if shares_rows and not usable.any():
+        return
+
+    groups = points.groups("sample", usable)
+    if len(groups) == len(samples) == 1 and not points.naming("sample"):
+        groups = dict.fromkeys(samples, usable)
+    strays = np.any([rows & (name not in samples) for name, rows in groups.items()], axis=0)
+    if np.array_equal(strays, usable):
+        problem = f"sample {next(iter(groups))} has no water contents; those are of {', '.join(list(samples)[:10])}"
+        points.sheet.refuse_first(strays, problem)
+    points.warn_of_rows(strays, "left out, since there are no water contents of the same sample")
+    if not (shares_rows or points.is_saturated() or points.naming("sample")):
+        warn_of_pooled_samples(points.sheet, groups, head, points.used(), has_names=False)
+
+    for name in groups.keys() & samples.keys():
+        own_head, own_k = head[groups[name]], k[groups[name]]
+        if points.is_saturated():
+            own_k = np.unique(own_k)
+            own_head = np.zeros(own_k.size)
+        samples[name] = replace(samples[name], k_head=own_head, k=own_k)

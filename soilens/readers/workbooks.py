@@ -3,11 +3,13 @@
 import csv
 import io
 import warnings
+from pathlib import Path
 from typing import Any
 
 from soilens.errors import InputError
 from soilens.readers.cells import as_text, is_value
-from soilens.readers.text import ZIP_MARK, check_size, decode, folded
+from soilens.readers.sources import first_bytes
+from soilens.readers.text import ZIP_MARK, check_size, decode, folded, read_bytes
 
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 
@@ -32,6 +34,19 @@ def workbook_text(data: bytes, name: str, title: str | None) -> str:
             f"{name} is not an .xlsx workbook or a zip archive of one table; save the table as .xlsx or CSV"
         ) from error
     return decode(text.encode(), name, "utf-8")
+
+
+def sheet_titles(path: Path) -> list[str]:
+    """The titles of a workbook's sheets. Any other file has none, and its reader says what is wrong with it."""
+    if first_bytes(path) != ZIP_MARK:
+        return []
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return openpyxl.load_workbook(io.BytesIO(read_bytes(path)), read_only=True).sheetnames
+    except Exception:  # openpyxl raises many unrelated types
+        return []
 
 
 def _choose_worksheet(book: Any, name: str, title: str | None) -> Any:

@@ -29,6 +29,7 @@ def test_curves_are_recovered_and_the_block_is_a_layer(model, soil):
     assert vars(pasted) == pytest.approx(vars(soil), rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*taken to be in cm")
 def test_suctions_in_other_units_give_the_same_soil():
     table = pd.DataFrame({"suction": -HEADS * 0.0980665, "theta": 100 * SAND.theta(HEADS), "k": SAND.k(HEADS) / 100})
     (fit,) = soilens.fit_soil(table, head_unit="kPa", theta_unit="%", k_unit="m/d").fit
@@ -63,4 +64,4 @@ def test_the_discharge_law_is_recovered():
 
 def test_too_few_points_are_refused():
     with pytest.raises(InputError, match="too few"):
-        soilens.fit_soil(points(SAND)[:2])
+        soilens.fit_soil(points(SAND)[4:6])
