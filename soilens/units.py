@@ -27,8 +27,11 @@ _OTHER_SPELLINGS = {
     r"(?i)^(%\s*(by )?v(ol)?\.?|v(ol)?[.\- ]*%|%\s*v/v)$": "%",
     r"(?i)^(v/v|vol/vol|fraction|unitless|dimensionless)$": "1",
     r"(?i)\s*(H2O|H₂O|WS|WC|of water|water)\b": "",  # a head, as in cm H2O
-    r"\s+per\s+": "/",
+    r"(?i)\s+per\s+": "/",
+    r"(?i)^sq(uare)?[. ]*(\w+)$": r"\2^2",
 }
+_USUAL_NAMES = (*_CENTIMETRES, *_DAYS, "um", "in", "ft", "ha", "hectares", "acres", "Pa", "hPa", "kPa", "MPa", "bar")
+_BY_LOWER_CASE = {name.lower(): name for name in _USUAL_NAMES}
 
 
 def convert(value: float, unit: str, to: str) -> float:
@@ -113,7 +116,8 @@ def _parts_of_stored(unit: str) -> tuple[float | None, float, str]:
             raise InputError(f"'{unit}' is not a unit: its factor is 0")
     for spelling, usual in _OTHER_SPELLINGS.items():
         plain = re.sub(spelling, usual, plain)
-    return base, factor, plain
+    # A header in capitals has HA for ha and KPA for kPa.
+    return base, factor, re.sub(r"[A-Za-z]+", lambda name: _BY_LOWER_CASE.get(name[0].lower(), name[0]), plain)
 
 
 def _ratio(unit: str, to: str) -> float:

@@ -13,6 +13,7 @@ from soilens.arrays import Array
 from soilens.errors import InputError, InputWarning, listed_lines, suggest
 from soilens.fitting.labels import ColumnLabel
 from soilens.readers.sources import FileOrData
+from soilens.readers.text import folded
 from soilens.schema.files import FileTable, OneOrSeveral
 from soilens.schema.table import explain
 from soilens.units import Decoding, decoding
@@ -96,7 +97,10 @@ class MeasuredPoints:
 
     def label(self, key: str) -> ColumnLabel:
         """What the header says of a key's column."""
-        return ColumnLabel.of(self.sheet.columns[self.sheet.index(self.column(key))])
+        return ColumnLabel.of(self._header(key))
+
+    def _header(self, key: str) -> str:
+        return self.sheet.columns[self.sheet.index(self.column(key))]
 
     def is_saturated(self) -> bool:
         """Whether the conductivities are those at saturation, whatever the head of their row."""
@@ -110,10 +114,10 @@ class MeasuredPoints:
     def unit(self, key: str) -> str | None:
         """The unit that the user gives for a key, or else the one that the file states."""
         label = self.label(key)
-        stated = self.sheet.units.get(self.sheet.columns[self.sheet.index(self.column(key))]) or label.unit
-        if label.logarithm is None:
-            stated = self.sheet.unit(self.column(key)) or stated
-        return getattr(self.table, f"{key}_unit") or stated
+        in_row_of_units = self.sheet.units.get(self._header(key))
+        if label.unit and in_row_of_units == "-":
+            in_row_of_units = None
+        return getattr(self.table, f"{key}_unit") or in_row_of_units or label.unit
 
     def numbers(self, key: str, unit: str) -> Array:
         """A column in ``unit``, which is also taken to be its own if none is stated. Empty cells are NaN."""
@@ -159,7 +163,12 @@ class MeasuredPoints:
             raise InputError(f"{self.sheet.name} has no complete row")
         parts = [self._names_in(column, usable) for column in self.naming(key)]
         names = np.array([" ".join(row) for row in zip(*parts, strict=True)] or ["soil"] * len(self.sheet))
-        return {str(name): usable & (names == name) for name in dict.fromkeys(names[usable])}
+        groups = {str(name): usable & (names == name) for name in dict.fromkeys(names[usable])}
+        spellings: dict[str, str] = {}
+        for name, rows in groups.items():
+            if (first := spellings.setdefault(folded(name), name)) != name:
+                self.warn_of_rows(rows, f"'{name}' is taken to be another {key} than '{first}'")
+        return groups
 
     def _names_in(self, column: str, usable: NDArray[np.bool_]) -> NDArray[np.str_]:
         """A column of names. An empty cell has the name above it, as a spreadsheet's merged cells mean."""

@@ -73,7 +73,11 @@ def fit_scaling(
     Fitted
         Its ``fit`` is a `ScalingFit`, and it prints as a ``[layers]`` table in which ``scale`` has a distribution.
     """
-    fit = fit_similar_media(read_samples(retention, conductivity, keys), model, _in_cm_and_days(fixed))
+    samples = read_samples(retention, conductivity, keys)
+    fit = fit_similar_media(samples, model, _in_cm_and_days(fixed))
+    if lone := [sample.name for sample in samples if sample.theta.size + sample.k.size < 2]:
+        problem = f"one point cannot settle both the scale and the theta_s of a sample: {', '.join(lone)}"
+        warnings.warn(f"{problem}; is its name misspelt?", InputWarning, 2)
     return Fitted(fit, scaling_block(fit))
 
 

@@ -5,18 +5,19 @@ from collections.abc import Callable, Sequence
 
 from soilens.readers.text import folded
 
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _NAME_AND_UNIT = re.compile(r"(.+?)\s*[(\[]((?:[^()\[\]]|\([^()\[\]]*\))+)[)\]]")  # k (log10(cm/h)) too
 
 
 def unit_in_brackets(name: str) -> str | None:
     """What a name such as ``Rain (mm)`` has in brackets at its end."""
-    found = _NAME_AND_UNIT.fullmatch(name)
+    found = _NAME_AND_UNIT.fullmatch(name.translate(_FULL_WIDTH))
     return found[2] if found else None
 
 
 def without_brackets(name: str) -> str:
     """A name without what it has in brackets at its end."""
-    found = _NAME_AND_UNIT.fullmatch(name)
+    found = _NAME_AND_UNIT.fullmatch(name.translate(_FULL_WIDTH))
     return found[1] if found else name
 
 

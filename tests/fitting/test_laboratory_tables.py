@@ -79,6 +79,7 @@ TWO = pd.concat([PLAIN, PLAIN.assign(head=-1.1 * SUCTION, theta=THETA / 2)], ign
         (PLAIN.assign(theta=[*THETA[:6], np.nan]), "row 6: left out"),
         (PLAIN.assign(k=[*K[:5], 0, 0]), "rows 5-6: a conductivity of 0"),
         (PLAIN.assign(head=SUCTION / 10), "taken to be in cm"),
+        (TWO.assign(sample=np.repeat(["Top", "top"], 7)), "another sample than 'Top'"),
         (PLAIN.assign(ku=K), "ku states no unit"),
         (PLAIN.rename(columns={"theta": "theta (g/g)"}), "by volume"),
     ],
@@ -102,6 +103,11 @@ def test_samples_that_lack_water_contents_are_named():
         samples_of(PLAIN.assign(sample="c"), conductivity)
     with pytest.warns(InputWarning, match="fewer than 4 water contents are left out: b"):
         assert len(soilens.fit_soil(TWO[:9].assign(sample=["a"] * 7 + ["b"] * 2)).fit) == 1
+
+
+def test_a_sample_of_one_point_is_pointed_out_in_scaling():
+    with pytest.warns(InputWarning, match=r"of a sample: b\."):
+        soilens.fit_scaling(TWO.assign(sample=["a"] * 7 + ["b"] * 6 + ["b."]))
 
 
 def test_wells_are_not_pooled_in_silence():

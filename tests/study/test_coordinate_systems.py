@@ -8,6 +8,7 @@ import xarray as xr
 from studies import LOGNORMAL, loam
 
 from soilens import InputError, InputWarning
+from soilens.study.coupled import field_of
 
 pytestmark = pytest.mark.filterwarnings("error::soilens.InputWarning")
 
@@ -117,6 +118,13 @@ def test_a_field_has_its_length_in_metres_on_the_ground(crs, x, y, step):
 
 def test_sites_a_degree_apart_are_independent():
     assert abs(correlation(loam(layers__A__k_s=FIELD, sites=table([5, 6], [52, 52], "EPSG:4258")))) < 0.12
+
+
+def test_lateral_flow_has_the_true_width_of_cells_in_feet():
+    raster = numbered([1e6, 1e6 + 10], [2e5, 2e5 + 10], "EPSG:2263")
+    scenario = loam(maps={"k": raster}, column__solver="richards3d").first
+    field = field_of(scenario.classes, scenario.class_of, scenario.sites, {})
+    assert field.spacing == pytest.approx((1000 * US_FOOT, 1000 * US_FOOT))
 
 
 def test_coordinates_with_a_unit_are_converted_to_that_of_their_system():

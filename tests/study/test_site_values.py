@@ -133,6 +133,14 @@ def test_areas_with_their_unit_in_the_name(tmp_path):
     assert sites_in(tmp_path, "name,area_ha\nA,1\nB,2\n", area="area_ha").area == pytest.approx([1e4, 2e4])
 
 
+def test_units_in_a_header_of_capitals(tmp_path):
+    sites = sites_in(tmp_path, "NAME,X (KM),Y (M),AREA (HA)\nA,1,2,3\n")
+    assert [*sites.x, *sites.y, *sites.area] == pytest.approx([1000, 2, 30_000])
+    assert read(row_of([2], units="M/D")) == pytest.approx([200])
+    with pytest.warns(InputWarning, match="'Morgen' is no known unit"):
+        sites_in(tmp_path, "name,area (Morgen)\nA,1\nB,2\n")
+
+
 @pytest.mark.parametrize(
     "keys", [{"day_first": True}, {"time_zone": "UTC"}, {"crs": 4326}, {"area_unit": "ha"}, {"class": "name"}], ids=str
 )

@@ -71,7 +71,7 @@ class SiteMap:
         """Whether the cells are small and lie far from (0, 0), or all around it, unlike those of a plot."""
         x, y = self.raster.x, self.raster.y
         is_far = max(np.abs(x).min(), np.abs(y).min()) >= 10 or np.ptp(x) > 300
-        return systems.could_be_degrees(x, y) and abs(self.along_x.step) < 1 and is_far
+        return systems.could_be_degrees(x, y) and abs(self.along_x.step) < 1 and bool(is_far)
 
     def values_at(self, sites: Sites) -> Array:
         """The value of the cell that each site lies in, or NaN outside the map."""

@@ -16,7 +16,7 @@ from soilens.study.sites.geometry import Sites, Spacing, sites_on_lattice
 from soilens.study.sites.maps import SiteMap
 from soilens.study.sites.tables import GridTable, MapTable, SitesTable
 from soilens.study.sites.totals import without_totals
-from soilens.units import convert, decoding, is_stored_unit, is_unit, measures
+from soilens.units import decoding, is_stored_unit, is_unit, measures
 
 _NAME_OF_DEGREES = re.compile(r"(?<![a-z])(lon|long|lng|longitude|deg|degrees?)(?![a-z])|°", re.IGNORECASE)
 
@@ -163,13 +163,8 @@ def _seem_degrees(x: Array, y: Array, x_header: str) -> bool:
 
 def _coordinates(sheet: Sheet, column: str, crs: str | None) -> Array:
     """A column of x or y in the unit of its system, from that in its header. That may be a remark, as in (UTM)."""
-    values, stated = sheet.numbers(column), sheet.unit(column)
-    if not stated or not is_unit(stated) or measures(stated, ""):  # degrees have no dimension
-        return values
-    try:
-        return values * systems.to_system_unit(convert(1.0, stated, "m"), crs)
-    except InputError as error:
-        raise InputError(f"sites: column {column}: {error}") from None
+    metres = _size_of_unit(sheet.unit(column), "m", column)
+    return sheet.numbers(column) * (1.0 if metres is None else systems.to_system_unit(metres, crs))
 
 
 def _areas(sheet: Sheet, column: str, given: str | None) -> Array:
@@ -177,12 +172,22 @@ def _areas(sheet: Sheet, column: str, given: str | None) -> Array:
     area = sheet.numbers(column)
     sheet.refuse_first(area <= 0, "the area must be above 0")
     unit = given or sheet.unit(column) or _area_unit_in_name(column)
-    if not unit or not is_stored_unit(unit) or (is_unit(unit) and measures(unit, "")):
-        return area
+    if unit and not is_stored_unit(unit):
+        problem = f"{sheet.name}: '{unit}' is no known unit, so the areas are taken to be in m2"
+        warnings.warn(f"{problem}; give their unit with sites.area_unit", InputWarning, 2)
+    return area * (_size_of_unit(unit, "m^2", column) or 1.0)
+
+
+def _size_of_unit(stated: str | None, unit: str, column: str) -> float | None:
+    """A column's unit in ``unit``. It is None for a remark, and for what has no dimension, as degrees and shares."""
+    if not stated:
+        return None
     try:
-        return decoding(unit, "m^2")(area)
+        return decoding(stated, unit).factor
     except InputError as error:
-        raise InputError(f"sites: column {column}: {error}") from None
+        if is_unit(stated) and not measures(stated, ""):
+            raise InputError(f"sites: column {column}: {error}") from None
+        return None
 
 
 def _area_unit_in_name(column: str) -> str | None:

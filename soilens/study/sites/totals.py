@@ -28,9 +28,9 @@ def without_totals(sheet: Sheet, area_column: str | None, name_column: str | Non
         kept = area[~is_total]
         if kept.size > 3 and not (is_total | called_total)[-1] and np.isclose(kept[-1], kept[:-1].sum(), rtol=1e-4):
             _warn(sheet, len(sheet) - 1, "has the area of all other rows together; delete it if it is their total")
-    for row in np.flatnonzero(is_total):
+    for row in np.flatnonzero(is_total).tolist():
         _warn(sheet, row, "is left out as a total, since its area is the sum of other rows")
-    for row in np.flatnonzero(called_total & ~is_total):
+    for row in np.flatnonzero(called_total & ~is_total).tolist():
         _warn(sheet, row, "reads like a total, but is taken as a site; delete it if it is none")
     return sheet.take(~is_total) if is_total.any() else sheet
 
@@ -62,7 +62,7 @@ def _sums_among(area: Array, candidates: NDArray[np.bool_], called_total: NDArra
     """The candidates whose area is that of the rows since the last total, of all above, or at the top of all below."""
     is_total = np.zeros(area.size, bool)
     since = 0
-    for row in np.flatnonzero(candidates):
+    for row in np.flatnonzero(candidates).tolist():
         groups = [area[since:row], area[:row][~is_total[:row]]] if row else [area[~candidates]]
         fewest = 1 if called_total[row] else 2
         if any(group.size >= fewest and np.isclose(area[row], group.sum(), rtol=_ROUNDING) for group in groups):
