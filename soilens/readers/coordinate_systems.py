@@ -70,6 +70,12 @@ def is_geographic(crs: str | None) -> bool:
     return system is not None and system.is_geographic
 
 
+def is_rotated(crs: str | None) -> bool:
+    """Whether x and y are degrees about a rotated pole."""
+    system = _parsed(crs)
+    return system is not None and system.is_geographic and system.is_derived
+
+
 def metres_per_unit(crs: str | None) -> float:
     """The length of a projected system's unit, such as a foot. It is 1 for any other system."""
     system = _parsed(crs)
@@ -88,7 +94,7 @@ def system_name(crs: str) -> str:
     """What messages call a system, such as "WGS 84 / UTM zone 31N"."""
     system = _parsed(crs)
     if system is None:
-        return crs[:40]
+        return " ".join(crs.split())[:40]
     if system.name in ("unknown", "undefined") and system.coordinate_operation:
         return system.coordinate_operation.method_name
     return system.name

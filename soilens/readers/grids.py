@@ -54,7 +54,7 @@ class Grid:
         if not self.is_longitude:
             return stated
         # Beside a projected or rotated grid, the stated system is that of its own axes.
-        is_their_datum = self.x.ndim == 1 and systems.is_geographic(stated)
+        is_their_datum = self.x.ndim == 1 and systems.is_geographic(stated) and not systems.is_rotated(stated)
         return stated if is_their_datum else systems.DEGREES
 
     @property

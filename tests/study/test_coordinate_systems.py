@@ -116,6 +116,16 @@ def test_a_field_has_its_length_in_metres_on_the_ground(crs, x, y, step):
         assert correlation(loam(layers__A__k_s=FIELD, **places)) == pytest.approx(np.exp(-1), abs=0.11)
 
 
+@pytest.mark.parametrize(
+    "raster",
+    [numbered([0.0, 10], [40.0, 60], "EPSG:4326"), numbered([8e6, 8.001e6], [4e6], "+proj=sinu +datum=WGS84")],
+    ids=["wide", "skewed"],
+)
+def test_a_field_on_a_map_that_distorts_it_gets_a_warning(raster):
+    with pytest.warns(InputWarning, match="distances .* are up to"):
+        loam(maps={"k": raster}, layers__A__k_s=FIELD)
+
+
 def test_sites_a_degree_apart_are_independent():
     assert abs(correlation(loam(layers__A__k_s=FIELD, sites=table([5, 6], [52, 52], "EPSG:4258")))) < 0.12
 
@@ -181,6 +191,11 @@ def test_a_weather_grid_about_a_rotated_pole():
     assert rain_at(weather, table([18, 18], [50.75, 52.75], 4326)) == [2, 8]
     with pytest.warns(InputWarning, match="no `crs`"):
         rain_at(weather, table([0, 1], [1, 1]))
+
+
+def test_a_mapping_that_regridding_left_behind_does_not_move_true_degrees():
+    weather = rain_on([17.0, 18], [50.0, 51], ("lon", "lat"), pyproj.CRS.from_cf(ROTATED).to_cf())
+    assert rain_at(weather, table([17, 18], [50, 51], 4326)) == [1, 4]
 
 
 @pytest.mark.parametrize("names", [("lon", "lat"), ("x", "y")])

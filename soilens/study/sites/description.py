@@ -36,7 +36,9 @@ def _map_line(name: str, reading: MapReading, sites: Sites) -> str:
     width, height = reading.cell
     line = f"map {name} from {reading.file}, cells of {width:.6g} by {height:.6g} {_system(reading.crs)}"
     if name in sites.numbers:
-        line += f": {range_text(sites.numbers[name], sites.area, sites.units.get(name, ''))}"
+        line += f": {range_text(sites.numbers[name], sites.area)}"
+        if name in sites.units:
+            line += f", in {sites.units[name]}"
     elif name in sites.labels:
         codes = np.unique(sites.labels[name]).astype(float)
         line += f": {codes.size} codes from {codes.min():.15g} to {codes.max():.15g}"

@@ -183,14 +183,18 @@ def _metres_along_axes(crs: str | None, x: Array, y: Array) -> tuple[float, floa
         return nominal, nominal
     # The middle, and two opposite corners
     at_x, at_y = (np.array([values.mean(), values.min(), values.max()]) for values in (x, y))
+    skew = 0.0
     if systems.is_geographic(crs):
         scales = systems.METRES_PER_DEGREE * np.array([np.cos(np.radians(at_y)), np.ones(3)])
     else:
-        scales = np.array(systems.ground_scale(crs, at_x, at_y)[:2])
+        ground = systems.ground_scale(crs, at_x, at_y)
+        scales = np.array([ground.x, ground.y])
         if not np.isfinite(scales).all() or np.allclose(scales, nominal, rtol=_TRUE_TO_SCALE, atol=0):
             return nominal, nominal
-    if (error := np.abs(scales[:, :1] / scales - 1).max()) > 5 * _TRUE_TO_SCALE:
-        problem = f"distances in {systems.system_name(crs)} are up to {error:.0%} off at the edges of this area"
+        # Where the axes do not meet at a right angle, a diagonal is off by half the cosine of their angle.
+        skew = np.sqrt(np.maximum(1 - (ground.area / (ground.x * ground.y)) ** 2, 0)).max() / 2
+    if (error := max(np.abs(scales[:, :1] / scales - 1).max(), skew)) > 5 * _TRUE_TO_SCALE:
+        problem = f"distances in {systems.system_name(crs)} are up to {error:.0%} off in this area"
         warnings.warn(f"{problem}; project the map to a system that suits it", InputWarning, 2)
     return float(scales[0, 0]), float(scales[1, 0])
 

@@ -37,7 +37,7 @@ class SiteMap:
         """Warn if the file states another system than the study does, or one that is not understood."""
         own, given, key = self.raster.crs, self.table.crs, f"maps.{self.name}"
         if own and given is None and not systems.is_known(own):
-            problem = f"states a coordinate system that is not understood ('{' '.join(own.split())[:40]}')"
+            problem = f"states a coordinate system that is not understood ('{systems.system_name(own)}')"
             warnings.warn(f"{key} {problem}; state it with {key}.crs", InputWarning, 2)
         elif own and given and systems.is_on_earth(own) and not self.has_system(given):
             problem = (

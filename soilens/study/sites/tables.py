@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, StrictInt, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictInt,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from soilens.errors import InputError
 from soilens.readers.coordinate_systems import is_known
@@ -14,6 +22,12 @@ from soilens.units import convert, is_stored_unit
 
 def _code_as_text(crs: object) -> object:
     return f"EPSG:{crs}" if isinstance(crs, int) and not isinstance(crs, bool) else crs
+
+
+def _known_system(crs: str) -> str:
+    if not is_known(crs):
+        raise InputError(f"'{crs[:60]}' is not a coordinate system; give a code such as \"EPSG:28992\", or WKT")
+    return crs
 
 
 System = Annotated[str, BeforeValidator(_code_as_text)]
@@ -63,16 +77,9 @@ class MapTable(Table):
 
     file: Source
     variable: str | None = None
-    crs: System | None = None
+    crs: Annotated[System, AfterValidator(_known_system)] | None = None
     missing: Annotated[tuple[Annotated[float, Field(strict=True)], ...] | None, OneOrSeveral] = None
     unit: str | None = None
-
-    @field_validator("crs")
-    @classmethod
-    def _is_a_system(cls, crs: str | None) -> str | None:
-        if crs is not None and not is_known(crs):
-            raise InputError(f"'{crs[:60]}' is not a coordinate system; give a code such as \"EPSG:28992\", or WKT")
-        return crs
 
     @field_validator("unit")
     @classmethod
