@@ -1,5 +1,5 @@
 """Statistics of an ensemble's results.
 
-`statistics`, `influence` and `maps` take a dataset. `weighted`, `running_mean` and `thinning` take plain arrays, and
-hold the one computation behind each number that the summary, the report and the dashboard show.
+`statistics`, `influence`, `undefined` and `maps` take a dataset. `weighted`, `relations`, `running_mean` and `thinning`
+take plain arrays, and hold the one computation behind each number that the summary, the report and the dashboard show.
 """

@@ -1,12 +1,15 @@
 """What every analysis of an ensemble needs: its columns' weights, their groups, and a count of those that failed."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+import json
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import xarray as xr
 
+from soilens.arrays import Index
 from soilens.column.solution import Status
 from soilens.errors import InputError, suggest
 
@@ -14,11 +17,34 @@ By: TypeAlias = Literal["watershed", "class", "site"]
 """Which columns make a group: all of them, those of a class, or the members of a site."""
 Reducer: TypeAlias = Callable[[xr.Dataset, list[str]], xr.Dataset]
 """A statistic: it takes a group's results and the names of the dimensions to pool."""
+_TIES_SITES = re.compile(r'[".](field|shared)":|"richards_?3d"')  # in a study as JSON
 
 
 def is_ensemble(results: xr.Dataset) -> bool:
     """Whether a dataset still has the status and the members of an ensemble."""
     return "status" in results and "member" in results.dims
+
+
+def is_parameter(attrs: Mapping[str, object]) -> bool:
+    """Whether the stored array with these attributes is one of the study's numbers, and not a result."""
+    return "study_key" in attrs
+
+
+def has_independent_sites(results: xr.Dataset) -> bool:
+    """Whether the store's record shows that each site of a member was drawn and solved on its own.
+
+    A random field, lateral flow and the draws of a posterior all tie the sites together.
+    """
+    if "study" not in results.attrs or _TIES_SITES.search(results.attrs["study"]):
+        return False
+    return not any("posterior" in name for name in json.loads(results.attrs.get("input_checksums", "{}")))
+
+
+def class_numbers(results: xr.Dataset) -> Index:
+    """The number of each site's class. Results without sites have one site, and those without classes one class."""
+    if "site_class" not in results.coords or "site" not in results.dims:
+        return np.zeros(results.sizes.get("site", 1), np.int64)
+    return np.unique(results.site_class.values.astype(object), return_inverse=True)[1]
 
 
 def per_column(results: xr.Dataset, variable: str) -> xr.DataArray:
@@ -41,13 +67,19 @@ def reduce_by(results: xr.Dataset, by: By, reducer: Reducer) -> xr.Dataset:
         raise InputError("this needs an ensemble with its status and member dimension, as soilens.open gives it")
     if by not in get_args(By):
         raise InputError(f"by cannot be '{by}'. {suggest(by, get_args(By))}")
+    # With these, an export of the statistic can tell the study's inputs from other files.
+    record = {key: results.attrs[key] for key in ("input_checksums",) if key in results.attrs}
     if by == "class":
-        return _reduce_each_class(results, reducer)
+        return _reduce_each_class(results, reducer).assign_attrs(record)
     pooled = ["member", "site"] if by == "watershed" and "site" in results.dims else ["member"]
-    return reducer(results, pooled).assign(
-        solved=(results.status == Status.SOLVED).sum(pooled),
-        failed=(results.status > Status.SOLVED).sum(pooled),
-        not_run=(results.status == Status.NOT_RUN).sum(pooled),
+    return (
+        reducer(results, pooled)
+        .assign_attrs(record)
+        .assign(
+            solved=(results.status == Status.SOLVED).sum(pooled),
+            failed=(results.status > Status.SOLVED).sum(pooled),
+            not_run=(results.status == Status.NOT_RUN).sum(pooled),
+        )
     )
 
 

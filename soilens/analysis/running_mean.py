@@ -30,6 +30,26 @@ class MeanHistory(NamedTuple):
         return self.mean - half_width, self.mean + half_width
 
 
+class SiteMeans(NamedTuple):
+    """What each site's members come to, for a mean in which a site keeps its area though some of them failed.
+
+    A member that lacks a site would seem to differ from the others by as much as that site differs from the rest.
+    That is no Monte Carlo error, so the member is given the site's mean there, and the others give up as much.
+    """
+
+    solved: Array
+    """The share of the members that are solved."""
+    defined: Array
+    """The share of the solved members that have a value."""
+    amount: Array
+    """The sum of the values over the number of solved members."""
+
+    @classmethod
+    def of(cls, members: int, solved: Array, defined: Array, sums: Array) -> "SiteMeans":
+        """From each site's numbers of solved members and of those with a value, and its sum of the values."""
+        return cls(solved / members, defined / np.maximum(solved, 1), sums / np.maximum(solved, 1))
+
+
 class RunningMean:
     """An area-weighted mean and its standard error as blocks come in. Members are independent; sites need not be.
 
@@ -45,14 +65,26 @@ class RunningMean:
         self._over_blocks = _RunningSums()
         self._over_members = _RunningSums()
 
-    def add(self, first_member: int, values: Array, weights: Array) -> None:
-        """Take in a block of ``values`` [member, site], NaN where not solved, with the ``weights`` of its sites."""
+    def add(
+        self, first_member: int, values: Array, weights: Array, gaps: tuple[np.ndarray, SiteMeans] | None = None
+    ) -> None:
+        """Take in a block of ``values`` [member, site], NaN where there is none, with the ``weights`` of its sites.
+
+        Where several sites have failures, ``gaps`` says which columns are solved, and has the means of their sites.
+        """
         present = np.isfinite(values)
+        if self._origin is None and gaps is not None:  # the sites' means are added even to a block without a value
+            self._origin = float(gaps[1].amount[0])
         if self._origin is None and present.any():
             self._origin = float(values[present][0])
         shifted = np.where(present, values - (self._origin or 0.0), 0)
         # The columns, amount and weight of each member.
         sums = np.array([present.sum(axis=1), shifted @ weights, present @ weights])
+        if gaps is not None:
+            solved, sites = gaps
+            surplus = (solved - sites.solved) * weights
+            sums[1] -= surplus @ (sites.amount - sites.defined * (self._origin or 0.0))
+            sums[2] -= surplus @ sites.defined
         self._over_blocks.extend(*sums.sum(axis=1, keepdims=True))
 
         blocks = 1

@@ -1,7 +1,8 @@
 """Area-weighted statistics over the members and sites of an ensemble.
 
-Each result counts the ``solved``, ``failed`` and ``not_run`` columns. Monte Carlo errors are standard errors that take
-members as independent, which overstates them for Latin hypercube and Sobol samples.
+Each result counts the ``solved``, ``failed`` and ``not_run`` columns, and those of the solved that are ``undefined``.
+Monte Carlo errors are standard errors that take members as independent, and not the sites of a member. That overstates
+them for Latin hypercube and Sobol samples.
 """
 
 import math
@@ -11,8 +12,11 @@ import numpy as np
 import xarray as xr
 
 from soilens.analysis.columns import By, per_column, reduce_by, slabs, weights_of
+from soilens.analysis.intervals import effective_count, lowest_share
+from soilens.analysis.undefined import beyond_of, count_undefined, with_beyond_as_infinite
 from soilens.analysis.weighted import error_of_mean, unbiased_sd, weighted_quantiles
 from soilens.arrays import Array
+from soilens.column.solution import Status
 from soilens.declaration import require
 
 _SLAB_VALUES = 2**25
@@ -36,6 +40,8 @@ def statistics(results: xr.Dataset, variable: str, by: By = "watershed") -> xr.D
         In the variable's units: the ``mean``; its standard error from the finite number of members, ``mc_error``;
         the spread of single columns, ``sd``; and the spread of the area mean among members, ``sd_of_mean``, which
         says how uncertain the group as a whole is. ``solved``, ``failed`` and ``not_run`` count the columns.
+        ``undefined`` counts the solved ones that have no value and are left out. Where those are water tables below
+        the column, or soils that never pond, the mean and sd are too low; `quantiles` and `exceedance` are not.
 
     Examples
     --------
@@ -43,9 +49,13 @@ def statistics(results: xr.Dataset, variable: str, by: By = "watershed") -> xr.D
     """
 
     def reducer(group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
-        return _moments(per_column(group, variable), weights_of(group), pooled)
+        found = _moments(per_column(group, variable), group, pooled).drop_vars("members")
+        return found.assign(undefined=count_undefined(group, variable, pooled))
 
-    return reduce_by(results, by, reducer).assign_attrs(results[variable].attrs)
+    found = reduce_by(results, by, reducer).assign_attrs(results[variable].attrs)
+    if beyond := beyond_of(results, variable):
+        found.attrs["comment"] = f"The mean and sd leave out the undefined columns, where {beyond}, and so are too low."
+    return found
 
 
 def exceedance(results: xr.Dataset, variable: str, thresholds: Sequence[float], by: By = "watershed") -> xr.Dataset:
@@ -62,13 +72,27 @@ def exceedance(results: xr.Dataset, variable: str, thresholds: Sequence[float], 
     -------
     xarray.Dataset
         The ``probability`` (0 to 1) and its ``mc_error`` along ``threshold``, and the counts of columns.
+        ``low`` and ``high`` are its 95% confidence interval, which unlike the error holds for a rare event too.
+        A water table below the column, or the ponding time of a soil that never ponds, is above every threshold. So
+        for a threshold deeper than the column or later than the run, the probability is only an upper bound.
     """
     levels = xr.DataArray(np.atleast_1d(thresholds), coords={"threshold": np.atleast_1d(thresholds)})
 
     def reducer(group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
-        values = per_column(group, variable)
+        values = with_beyond_as_infinite(group, variable)
         is_above = (values > levels).where(values.notnull())
-        return _moments(is_above, weights_of(group), pooled)[["mean", "mc_error"]].rename(mean="probability")
+        moments = _moments(is_above, group, pooled)
+        share, error = moments["mean"], moments.mc_error
+        count = _cell_by_cell(effective_count, share, error, moments.members)
+        return xr.Dataset(
+            {
+                "probability": share,
+                "mc_error": error,
+                "low": _cell_by_cell(lowest_share, share, count),
+                "high": 1 - _cell_by_cell(lowest_share, 1 - share, count),
+                "undefined": count_undefined(group, variable, pooled),
+            }
+        )
 
     return reduce_by(results, by, reducer)
 
@@ -91,12 +115,16 @@ def quantiles(
     -------
     xarray.Dataset
         The ``value`` and its ``mc_error`` along ``quantile``, in the variable's units, and the counts of columns.
+        ``low`` and ``high`` are its 95% confidence interval. Where the members are too few for so extreme a quantile,
+        one end is infinite, and the error may be NaN.
+        A quantile that falls among water tables below the column, or among soils that never pond, is ``inf``.
     """
     levels = np.atleast_1d(np.asarray(probabilities, float))
     require((levels >= 0) & (levels <= 1), "probabilities", levels, "from 0 to 1")
 
     def reducer(group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
-        return _quantiles(per_column(group, variable), weights_of(group), pooled, levels)
+        found = _quantiles(with_beyond_as_infinite(group, variable), weights_of(group), pooled, levels)
+        return found.assign(undefined=count_undefined(group, variable, pooled))
 
     return reduce_by(results, by, reducer).assign_attrs(results[variable].attrs)
 
@@ -114,7 +142,7 @@ def _quantiles(values: xr.DataArray, weights: xr.DataArray, pooled: list[str], l
     kept = values.ndim - len(pooled)
     kept_shape = values.shape[:kept]
     columns = math.prod(values.shape[kept:])
-    found = np.empty((*kept_shape, 2, len(levels)))
+    found = np.empty((*kept_shape, 4, len(levels)))
     for slab in slabs(kept_shape, _SLAB_VALUES // columns):
         slab_values = values[slab].values
         slab_weights = weights[slab].values
@@ -122,16 +150,16 @@ def _quantiles(values: xr.DataArray, weights: xr.DataArray, pooled: list[str], l
             found[slab][cell] = weighted_quantiles(slab_values[cell], slab_weights[cell], levels)
     dims = (*values.dims[:kept], "quantile")
     coords = {name: labels for name, labels in values.coords.items() if set(labels.dims) <= set(dims)}
-    arrays = {"value": (dims, found[..., 0, :]), "mc_error": (dims, found[..., 1, :])}
+    arrays = {name: (dims, found[..., at, :]) for at, name in enumerate(("value", "mc_error", "low", "high"))}
     return xr.Dataset(arrays, coords | {"quantile": levels})
 
 
-def _moments(values: xr.DataArray, weights: xr.DataArray, pooled: list[str]) -> xr.Dataset:
-    """The mean, its error and the spreads over the ``pooled`` dimensions."""
+def _moments(values: xr.DataArray, group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
+    """The mean, its error and the spreads of a group's values over the ``pooled`` dimensions."""
     # Sums about one column's value keep their digits and, unlike sums about the mean, need no second pass.
     origin = values.isel(dict.fromkeys(pooled, 0), drop=True).fillna(0)
     shifted = (values - origin).fillna(0)
-    weights = values.notnull() * weights
+    weights = values.notnull() * weights_of(group)
 
     member_amount = weights * shifted
     member_weight = weights
@@ -144,6 +172,10 @@ def _moments(values: xr.DataArray, weights: xr.DataArray, pooled: list[str]) -> 
 
     mean_square = (weights * shifted**2).sum(pooled) / total - mean**2
     members = (member_weight > 0).sum("member")
+    if "site" in pooled:
+        solved = (group.status == Status.SOLVED).compute()
+        member_amount = _with_gaps_filled(member_amount, weights * shifted, solved)
+        member_weight = _with_gaps_filled(member_weight, weights, solved)
     error = _cell_by_cell(
         error_of_mean,
         mean,
@@ -158,8 +190,22 @@ def _moments(values: xr.DataArray, weights: xr.DataArray, pooled: list[str]) -> 
         "mc_error": error,
         "sd": _cell_by_cell(unbiased_sd, mean_square, total, (weights**2).sum(pooled)),
         "sd_of_mean": error * members**0.5,
+        "members": members,
     }
     return xr.Dataset({name: array.drop_attrs(deep=False) for name, array in found.items()})
+
+
+def _with_gaps_filled(by_member: xr.DataArray, terms: xr.DataArray, solved: xr.DataArray) -> xr.DataArray:
+    """Each member's sum of its sites' ``terms``, with a site's mean where it is not solved. `SiteMeans` says why."""
+    is_run = solved.any("site")
+    has_gap = (is_run & ~solved).any([dim for dim in solved.dims if dim != "site"])
+    if not has_gap.any():
+        return by_member
+    sites = {"site": np.flatnonzero(has_gap.values)}
+    solved = solved.isel(sites)
+    count = solved.sum("member")
+    surplus = solved - is_run * count / is_run.sum("member").clip(min=1)
+    return by_member - (terms.isel(sites).sum("member") / count.clip(min=1) * surplus).sum("site")
 
 
 def _cell_by_cell(formula: Callable[..., Array], *arguments: xr.DataArray) -> xr.DataArray:

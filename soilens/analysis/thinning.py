@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from soilens.arrays import Index
+from soilens.arrays import Array, Index
+
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def evenly_spaced(count: int, most: int) -> Index:
@@ -10,9 +12,21 @@ def evenly_spaced(count: int, most: int) -> Index:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
-def scattered(count: int, most: int) -> Index:
+def scattered(count: int, most: int, seed: int = 0) -> Index:
     """At most ``most`` of ``count`` positions, chosen at random with a fixed seed, in rising order.
 
     Use it for sites, where even steps could fall in line with the rows of a grid.
     """
-    return np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
+    return np.sort(np.random.default_rng(seed).choice(count, min(count, most), replace=False))
+
+
+def spread_by_weight(weights: Array, picks: int, turn: int = 0) -> tuple[Index, Index]:
+    """Rising positions that stand for all the ``weights``, and how many of so many equal ``picks`` fell on each.
+
+    There is one pick in each equal part of the weight. Its place in the part moves on by the golden ratio, so the picks
+    cannot fall in line with the rows of a grid. Another ``turn`` gives other picks.
+    """
+    parts = np.arange(picks)
+    places = (0.5 + _GOLDEN_RATIO * (parts + turn)) % 1
+    ends = np.cumsum(weights)
+    return np.unique(np.searchsorted(ends, (parts + places) / picks * ends[-1]), return_counts=True)

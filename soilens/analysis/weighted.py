@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from soilens.analysis.intervals import effective_count, levels_around
 from soilens.arrays import Array
 
 _FEWEST_BINS, _MOST_BINS = 9, 50
@@ -83,38 +84,81 @@ def pool_moments(groups: GroupMoments, weights: Array) -> PooledMoments:
     return PooledMoments(mean, sd, np.fmin.reduce(lowest), np.fmax.reduce(highest))
 
 
-def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
-    """The quantiles of values [member, ...] and their Monte Carlo standard errors, as [2, level].
+class WeightedValues:
+    """The distribution of some weighted values. One that is +inf lies above all others, by an unknown amount.
 
-    With equal weights the quantiles are Hazen's. The error is Woodruff's (1952): that of the share of the weight
-    below the quantile, carried back through the distribution to the values.
+    With equal weights the quantiles are Hazen's. ``finite_share`` is the share of the weight that is not at +inf.
     """
-    weights = np.where(np.isnan(values), 0.0, weights)
-    total = weights.sum()
-    if not total > 0:
-        return np.full((2, len(levels)), np.nan)
-    order = np.argsort(values, axis=None)[: np.count_nonzero(weights)]  # NaN sorts last
-    sorted_values = values.ravel()[order]
-    sorted_weights = weights.ravel()[order]
-    share_below = (np.cumsum(sorted_weights) - sorted_weights / 2) / total
-    quantiles = np.interp(levels, share_below, sorted_values)
 
-    members = len(values)
+    def __init__(self, values: Array, weights: Array) -> None:
+        counted = ~np.isnan(values) & (weights > 0)
+        self.total = float(weights.sum(where=counted))
+        counted &= values < np.inf
+        values, weights = values[counted], weights[counted]
+        order = np.argsort(values)
+        self._values, weights = values[order], weights[order]
+        is_tied = self._values[1:] == self._values[:-1]
+        if is_tied.any():  # equal values share their weight, so that their order cannot matter
+            tie = np.cumsum(np.r_[False, ~is_tied])
+            weights = (np.bincount(tie, weights) / np.bincount(tie))[tie]
+        self.finite_share = float(weights.sum()) / self.total if self.total else np.nan
+        self._share_below = ratio(np.cumsum(weights) - weights / 2, self.total)
+
+    def quantiles(self, levels: Array) -> Array:
+        """The values below which these shares of the weight lie: inf among those at +inf, and NaN if there are none."""
+        if not self._values.size:
+            return np.full(len(levels), np.inf if self.total else np.nan)
+        found = np.interp(levels, self._share_below, self._values)
+        return np.where(np.minimum(levels, 1) > self.finite_share + 1e-9, np.inf, found)
+
+    def resolves(self, level: float) -> bool:
+        """Whether there are values enough for a quantile so far out, which would otherwise just be an extreme."""
+        if self._values[0] == self._values[-1] and self.finite_share > 1 - 1e-9:
+            return True
+        return bool(self._share_below[0] - 1e-9 <= level <= self._share_below[-1] + 1e-9)
+
+
+def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
+    """The quantiles of values [member, ...], their Monte Carlo standard errors, and their 95% intervals, as [4, level].
+
+    Both are Woodruff's (1952): those of the share of the weight below the quantile, carried back through the
+    distribution to the values. An end of the interval is infinite if there are too few members to set it.
+    """
+    distribution = WeightedValues(values, weights)
+    found = np.full((4, len(levels)), np.nan)
+    found[0] = distribution.quantiles(levels)
+    values = values.reshape(len(values), -1)
+    present = ~np.isnan(values)
+    weights = np.where(present, weights.reshape(values.shape), 0.0)
+    members = np.count_nonzero(weights.any(axis=1))
     if members < 2:
-        return np.array([quantiles, np.full(len(levels), np.nan)])
-    share_errors = np.empty(len(levels))
-    for at, (quantile, level) in enumerate(zip(quantiles, levels, strict=True)):
-        excess_by_member = (weights * ((values <= quantile) - level)).reshape(members, -1).sum(axis=1)
-        share_errors[at] = np.sqrt(np.sum(excess_by_member**2) * members / (members - 1)) / total
-    above = np.interp(levels + share_errors, share_below, sorted_values)
-    below = np.interp(levels - share_errors, share_below, sorted_values)
-    return np.array([quantiles, (above - below) / 2])
+        return found
+
+    def error_of_share(is_below: np.ndarray, share: float) -> float:
+        excess = weights * (is_below - share)
+        by_member = excess.sum(axis=1)
+        if values.shape[1] > 1 and not present.all():  # see `SiteMeans`
+            count = present.sum(axis=0)
+            surplus = present - present.any(axis=1, keepdims=True) * count / members
+            by_member -= surplus @ (excess.sum(axis=0) / np.maximum(count, 1))
+        return float(np.sqrt(np.sum(by_member**2) * members / (members - 1))) / distribution.total
+
+    for at, (level, quantile) in enumerate(zip(levels, found[0], strict=True)):
+        is_below = values <= quantile
+        share = float(weights.sum(where=is_below)) / distribution.total
+        count = effective_count(share, error_of_share(is_below, share), members)
+        lower, upper = levels_around(level, round(float(count)))
+        low, high = distribution.quantiles(np.array([lower, upper]))
+        found[2:, at] = low if lower > 0 else -np.inf, high if upper < 1 else np.inf
+        if np.isfinite(quantile) and distribution.resolves(level):
+            below, above = distribution.quantiles(level + error_of_share(is_below, level) * np.array([-1, 1]))
+            found[1, at] = (above - below) / 2 if np.isfinite(above) else quantile - below
+    return found
 
 
 def quantiles_of_series(values: Array, weights: Array, levels: Array) -> Array:
     """The quantiles [level, point] of series [column, point], with one weight for each column."""
-    at_each_point = [weighted_quantiles(point[None], weights[None], levels)[0] for point in finite_or_nan(values).T]
-    return np.transpose(at_each_point)
+    return np.transpose([WeightedValues(point, weights).quantiles(levels) for point in values.T])
 
 
 def with_some_width(low: float, high: float) -> tuple[float, float]:
@@ -140,6 +184,6 @@ def histogram_edges(groups: Sequence[Array]) -> tuple[Array, bool]:
     return np.linspace(*with_some_width(low, high), bins + 1), False
 
 
-def histogram_shares(values: Array, weights: Array, edges: Array) -> Array:
-    """The share of the weight (%) that lies in each bin."""
-    return 100 * np.histogram(values, edges, weights=weights)[0] / weights.sum()
+def histogram_shares(values: Array, weights: Array, edges: Array, total: float) -> Array:
+    """The share (%) of the ``total`` weight that lies in each bin."""
+    return 100 * np.histogram(values, edges, weights=weights)[0] / total

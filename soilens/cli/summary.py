@@ -9,7 +9,9 @@ import pandas as pd
 
 from soilens.cli.screen import say, table
 from soilens.column.solution import Status
-from soilens.report.summary import CAUSES, Summary
+from soilens.report.shown import ShownVariable
+from soilens.report.summary import CAUSES, Summary, rows_to_show
+from soilens.report.undefined import beyond_in_words
 
 if TYPE_CHECKING:
     from soilens.inversion.summary import PosteriorSummary
@@ -72,14 +74,20 @@ def _show_totals(totals: pd.DataFrame) -> None:
 
 def _scenario_table(totals: pd.DataFrame) -> str:
     """The statistics of one scenario's totals, or just their values if it has a single column."""
-    totals = totals.dropna(subset="mean")
-    headings = _HEADINGS if totals.sd.notna().any() else {"mean": "value"}
-    rows = [["", *headings.values()]]
+    totals = rows_to_show(totals)
+    is_single = totals.sd.isna().all() and totals.undefined.max() <= 1
+    headings = {"q95": "value"} if is_single else _HEADINGS
+    counts_undefined = totals.undefined.any() and not is_single
+    rows = [["", *headings.values(), *(["undefined"] if counts_undefined else [])]]
     for name, row in totals.iterrows():
         label = str(name).removeprefix("total_").replace("_", " ")
         if row.units != "1":
             label += f" ({row.units})"
-        rows.append([label, *(_format_total(row[key], row.units) for key in headings)])
+        beyond = beyond_in_words(ShownVariable.of(str(name), {}))
+        cells = [beyond if row[key] == math.inf else _format_total(row[key], row.units) for key in headings]
+        if counts_undefined:
+            cells.append(f"{row.undefined:,}" if row.undefined else "")
+        rows.append([label, *cells])
     return table(rows)
 
 

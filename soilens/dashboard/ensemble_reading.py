@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.analysis.running_mean import RunningMean
+from soilens.analysis.running_mean import RunningMean, SiteMeans
 from soilens.analysis.thinning import scattered
 from soilens.analysis.weighted import ratio
 from soilens.arrays import Array, Index
@@ -77,7 +77,8 @@ class LiveEnsemble:
             return
         found = new_chunks(self.location, self.status, self._known_keys)
         self._known_keys.update(found.values())
-        for block in sorted(found):
+        # Member by member, but not site by site: whoever has not yet read them all has seen all parts of the area.
+        for block in sorted(found, key=lambda block: (block[: len(self.axes) + 1], _hash(block))):
             scenario = block[: len(self.axes)]
             self.finished[scenario].append(block)
             self.finished_columns[scenario] += self.columns_in(block)
@@ -165,18 +166,49 @@ class StatusCounts(BlockFollower):
 
 
 class LiveMeans(BlockFollower):
-    """The means of a variable that has one value per column: ``running`` over the whole area, and at each site."""
+    """The means of a variable that has one value per column: ``running`` over the whole area, and at each site.
+
+    A site's solved members share its area, as in the report. How many they are is known only at the end, so a finished
+    scenario with failures is read a second time.
+
+    Attributes
+    ----------
+    solved, undefined
+        The number of solved columns, and of those among them that have no value.
+    is_provisional
+        Whether failed columns still take their weight away from their site.
+    """
 
     def __init__(self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray) -> None:
         super().__init__(store, scenario)
         self.running = RunningMean(store.blocks_per_member)
+        self.solved = 0
+        self.undefined = 0
+        self.is_provisional = False
+        self._scenario = scenario
         self._array = array
         self._site_sums = np.zeros(store.sites)
         self._site_counts = np.zeros(store.sites, np.int32)
+        self._site_solved = np.zeros(store.sites, np.int32)
+        self._second_reading: _MeanWithFailures | None = None
 
     def by_site(self) -> Array:
         """The mean of each site's solved members so far, or NaN where there is none."""
         return ratio(self._site_sums, self._site_counts)
+
+    def catch_up(self, deadline: float) -> bool:
+        store = self._store
+        if not super().catch_up(deadline):
+            return False
+        if not self.is_provisional or self.columns < store.members * store.sites:
+            return True
+        if self._second_reading is None:
+            sites = SiteMeans.of(store.members, self._site_solved, self._site_counts, self._site_sums)
+            self._second_reading = _MeanWithFailures(store, self._scenario, self._array, sites)
+        if self._second_reading.catch_up(deadline):
+            self.running = self._second_reading.running
+            self.is_provisional = False
+        return not self.is_provisional
 
     def _take(self, block: ChunkIndex) -> None:
         store = self._store
@@ -187,6 +219,29 @@ class LiveMeans(BlockFollower):
         known = np.isfinite(values)
         self._site_sums[sites] += np.where(known, values, 0).sum(axis=0)
         self._site_counts[sites] += known.sum(axis=0)
+        self._site_solved[sites] += solved.sum(axis=0)
+        self.solved += int(solved.sum())
+        self.undefined += int((solved & np.isnan(values)).sum())
+        self.is_provisional |= store.sites > 1 and not solved.all()
+
+
+class _MeanWithFailures(BlockFollower):
+    """The ``running`` mean of a finished scenario, given what the members of each of its sites come to."""
+
+    def __init__(self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray, sites: SiteMeans) -> None:
+        super().__init__(store, scenario)
+        self.running = RunningMean(store.blocks_per_member)
+        self._array = array
+        self._sites = sites
+        self._weights = store.areas / np.maximum(sites.solved * store.members, 1)
+
+    def _take(self, block: ChunkIndex) -> None:
+        store = self._store
+        solved = store.read_status(block) == Status.SOLVED
+        values = np.where(solved, store.read(self._array, block), np.nan)
+        sites = store.sites_of(block)
+        means = SiteMeans(*(by_site[sites] for by_site in self._sites))
+        self.running.add(store.members_of(block).start, values, self._weights[sites], (solved, means))
 
 
 class SampledRows(NamedTuple):
@@ -210,7 +265,7 @@ class ColumnSample:
     Attributes
     ----------
     curve
-        A place for what has been worked out from the sample. It is emptied when the sample changes.
+        A place for what has been worked out from the sample, with its remark. It is emptied when the sample changes.
     """
 
     def __init__(
@@ -221,7 +276,7 @@ class ColumnSample:
         size: int,
         inner: tuple[Index | int, ...] = (),
     ) -> None:
-        self.curve: Curve | None = None
+        self.curve: tuple[Curve, str] | None = None
         self._store = store
         self._array = array
         self._inner = inner
@@ -287,7 +342,7 @@ class ColumnSample:
             solved = solved.sum(axis=0, keepdims=True)
         members, sites = np.nonzero(solved)
         available = len(members)
-        chosen = scattered(available, self._rows_per_block)
+        chosen = scattered(available, self._rows_per_block, seed=_hash(block))  # not the same sites in every block
         members, sites = members[chosen], sites[chosen]
 
         values = store.read(self._array, block)[members, sites]

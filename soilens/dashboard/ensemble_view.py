@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from soilens.report import builders
 from soilens.report.builders import Along
 from soilens.report.charts import Curve, Positions
 from soilens.report.shown import ShownVariable
+from soilens.report.undefined import MEAN_IS_BIASED, undefined_remark
 from soilens.report.wording import join_sentences, sample_remark, thinning_remark
 from soilens.store.arrays import ChunkIndex, StoredArray
 from soilens.store.location import Location
@@ -106,11 +108,18 @@ class EnsembleView:
         else:
             remark = ""
             detail = "with its Monte Carlo error" if error > 0 else ""
-        page.tiles.append(builders.mean_tile(f"Mean {variable.words}", variable, mean, error, detail))
+        undefined = ""
+        if means.undefined < means.solved:
+            undefined = undefined_remark(variable, means.undefined, means.solved, MEAN_IS_BIASED)
+        remark = join_sentences(undefined, remark)
+        tile = builders.mean_tile(f"Mean {variable.words}", variable, mean, error, detail)
+        page.tiles.append(replace(tile, detail=undefined, warning=True) if undefined else tile)
         if store.map_cells:
             note = join_sentences("Mean of each site's members so far.", remark)
             page.charts["map"] = builders.map_chart(variable, "map", store.map_cells, means.by_site(), note)
         if store.members * store.sites > 1:
+            if means.is_provisional:
+                remark = join_sentences(remark, "Until the run has ended, a site with failed columns counts for less.")
             page.charts["mean"] = builders.running_mean_chart(variable, means.running, remark)
 
     def _add_histogram(self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, deadline: float) -> None:
@@ -149,15 +158,18 @@ class EnsembleView:
         page.behind |= not sample.catch_up(deadline)
         x = all_x[points]
         if sample.curve is None and sample.columns:
-            sample.curve = _curve_of(sample, x, holds_moments(array))
+            sample.curve = _curve_of(variable, sample, x, holds_moments(array))
+        curves, undefined = ([sample.curve[0]], sample.curve[1]) if sample.curve else ([], "")
         chart = builders.series_chart(
             variable,
             along,
             x,
-            [sample.curve] if sample.curve else [],
+            curves,
             from_moments=holds_moments(array),
             title=title,
-            remark=join_sentences(self._sample_remark(sample, scenario), thinning_remark(len(x), len(all_x))),
+            remark=join_sentences(
+                undefined, self._sample_remark(sample, scenario), thinning_remark(len(x), len(all_x))
+            ),
         )
         page.charts = {"fan": chart, **page.charts}
 
@@ -181,9 +193,11 @@ def _choose_variable(
     return in_order[page.choose(choices, key, label, [variable.words for variable in in_order])]
 
 
-def _curve_of(sample: ColumnSample, x: Positions, from_moments: bool) -> Curve:
+def _curve_of(variable: ShownVariable, sample: ColumnSample, x: Positions, from_moments: bool) -> tuple[Curve, str]:
     values, weights = sample.gathered()
     if not from_moments:
-        return builders.fan_curve(x, values, weights)
+        return builders.fan_curve(variable, x, values, weights)
     count, mean, squares, lowest, highest = np.moveaxis(values, -1, 0)
-    return builders.envelope_curve(x, GroupMoments(count, mean, squares, lowest, highest), weights)
+    return builders.envelope_curve(
+        variable, x, GroupMoments(count, mean, squares, lowest, highest), weights, sample.columns
+    )

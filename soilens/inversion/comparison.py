@@ -142,14 +142,15 @@ def _with_measured(tree: xr.DataTree, source: object, keys: dict[str, Any]) -> C
             attrs={"units": draws.attrs["units"]},
         )
         points[name] = point
-        measured = point["measured"]
+        is_inferred = median.notnull() & point["measured"].notnull()  # the class of a site may lack the parameter
+        measured = point["measured"].where(is_inferred)
         rows[name] = xr.Dataset(
             {
-                "count": values.size,
+                "count": is_inferred.sum("point"),
                 "error_before": abs(point["prior"] / measured - 1).mean("point"),
                 "error_after": abs(median / measured - 1).mean("point"),
                 "correlation": _correlation(_scaled(median, draws), _scaled(measured, draws), "point"),
-                "covered": ((low <= measured) & (measured <= high)).mean("point"),
+                "covered": ((low <= measured) & (measured <= high)).where(is_inferred).mean("point"),
             }
         )
     legend = (
@@ -192,7 +193,7 @@ def _with_inversion(first: xr.Dataset, second: xr.Dataset) -> Comparison:
                 "sd_ratio": other_sd.mean("site") / sd.mean("site"),
                 "mean_correlation": _correlation(mean, other_mean, "site"),
                 "sd_correlation": _correlation(sd, other_sd, "site"),
-                "differ": (apart > _FAR_APART).mean("site"),
+                "differ": (apart > _FAR_APART).where(mean.notnull() & other_mean.notnull()).mean("site"),
             }
         )
     if not rows:
@@ -215,6 +216,7 @@ def _scaled(values: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
 
 def _correlation(one: xr.DataArray, other: xr.DataArray, dim: str) -> xr.DataArray:
     """Pearson's correlation along a dimension; NaN where either does not vary."""
+    one, other = one.where(other.notnull()), other.where(one.notnull())
     spread = one.std(dim) * other.std(dim)
     return ((one - one.mean(dim)) * (other - other.mean(dim))).mean(dim) / spread.where(spread > 1e-20)
 

@@ -45,7 +45,7 @@ def chain_notes(tree: xr.DataTree) -> Iterator[str]:
         if "kle_terms" in array.attrs:
             yield f"{name}: {array.attrs['kle_terms']:,} terms keep {array.attrs['kle_energy']:.1%} of the variance."
         if array.sizes.get("site", 0) > DIAGNOSED_SITES:
-            yield f"{name}: the table is of at most {DIAGNOSED_SITES:,} evenly spread sites."
+            yield f"{name}: the table is of a random sample of at most {DIAGNOSED_SITES:,} sites."
 
 
 def convergence_warning(table: pd.DataFrame, running: bool) -> str | None:

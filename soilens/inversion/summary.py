@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.analysis.thinning import scattered
 from soilens.arrays import Array
 from soilens.inversion import remarks
 from soilens.inversion.posterior import array_at, finished, observed_name, sweep_axes
@@ -34,7 +35,7 @@ class PosteriorSummary:
     converged
         Whether R-hat is under 1.01 and the effective sample sizes are over 400, for every variable and site.
     table
-        For each variable, its median and 5% and 95% quantiles, as means over the sites, and the worst R-hat, effective
+        For each variable, its median and 5% and 95% quantiles, as means over the area, and the worst R-hat, effective
         sample sizes and Geweke score of any site and chain.
     fit
         For the fitted and the held-out observations: their count, the root mean square error of the simulation at the
@@ -153,11 +154,17 @@ def _table_of_variables(posterior: xr.Dataset) -> pd.DataFrame:
     rows = {}
     for name in sorted(map(str, posterior), key=lambda name: (posterior[name].attrs["role"] != "parameter", name)):
         array = posterior[name]
+        areas = None
         if "site" in array.dims:
-            array = array.isel(site=_thinned(array.sizes["site"], remarks.DIAGNOSED_SITES))
-        draws = array.values.reshape(*array.shape[:2], -1)
-        draws = draws[..., ~np.isnan(draws[0, 0])]  # the class of some sites may lack the parameter
-        low, median, high = np.quantile(draws, (0.05, 0.5, 0.95), axis=(0, 1)).mean(axis=1)
+            # The class of some sites may lack the parameter.
+            sites = np.flatnonzero(array.isel(chain=0, draw=0).notnull().values)
+            array = array.isel(site=sites[scattered(len(sites), remarks.DIAGNOSED_SITES)])
+            areas = array["area"].values if "area" in array.coords else None
+        draws = array.values
+        if np.isnan(draws).all():  # and so may a scenario
+            continue
+        draws = draws.reshape(*array.shape[:2], -1)
+        low, median, high = np.average(np.quantile(draws, (0.05, 0.5, 0.95), axis=(0, 1)), axis=1, weights=areas)
         rows[name] = {"units": array.attrs["units"], "median": median, "q05": low, "q95": high}
         rows[name] |= _worst_diagnostics(draws)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")

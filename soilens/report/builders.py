@@ -24,6 +24,7 @@ from soilens.mcmc.diagnostics import MIN_DRAWS, rhat
 from soilens.report.charts import Curve, Lines, Map, Positions, Tile
 from soilens.report.map_cells import MapCells
 from soilens.report.shown import ShownVariable
+from soilens.report.undefined import MOMENTS_ARE_BIASED, series_remark, undefined_remark
 from soilens.report.wording import cut_remark, format_with_error, join_sentences, thinning_remark
 
 Along: TypeAlias = Literal["time", "depth"]
@@ -31,6 +32,7 @@ Along: TypeAlias = Literal["time", "depth"]
 
 TRACE_DRAWS = 500
 _TRACED_CHAINS, _NAMED_CHAINS = 16, 8
+_FEW_MEMBERS = 100  # of a skewed result, the interval of the mean is too narrow below this
 _FAN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
@@ -42,22 +44,44 @@ def mean_tile(label: str, variable: ShownVariable, mean: float, error: float, de
     return Tile(label, value, detail)
 
 
-def fan_curve(x: Positions, values: Array, weights: Array) -> Curve:
-    """The median of series [column, x], in a "fan" of two bands that hold the middle 90% and 50% of the weight."""
+def fan_curve(variable: ShownVariable, x: Positions, values: Array, weights: Array) -> tuple[Curve, str]:
+    """The median of solved columns' series [column, x], in a "fan" of bands with 90% and 50% of the weight.
+
+    A remark on the columns that have no value comes with it.
+    """
+    values = finite_or_nan(values)
+    undefined = np.isnan(values).sum(axis=0)[~np.isnan(x)]
+    consequence = "They count as lying beyond the others: a line or band that falls among them is cut off."
+    remark = series_remark(variable, undefined, len(values), consequence)
     if len(values) == 1:
-        return Curve(x, finite_or_nan(values[0]))
+        return Curve(x, values[0]), remark
+    furthest = np.fmax.reduce(values, axis=None, initial=np.nan)
+    if variable.beyond:
+        values = np.where(np.isnan(values), np.inf, values)
     q05, q25, median, q75, q95 = quantiles_of_series(values, weights, _FAN_LEVELS)
-    return Curve(x, median, ((q05, q95), (q25, q75)))
+    return Curve(x, finite_or_nan(median), (cut_band(q05, q95, furthest), cut_band(q25, q75, furthest))), remark
 
 
-def envelope_curve(x: Positions, groups: GroupMoments, weights: Array) -> Curve:
+def cut_band(low: Array, high: Array, furthest: float) -> tuple[Array, Array]:
+    """A band as it can be drawn: it ends at the ``furthest`` value that any column has, where it reaches beyond."""
+    low = finite_or_nan(low)
+    return low, np.where(np.isnan(low), np.nan, np.minimum(high, furthest))
+
+
+def envelope_curve(
+    variable: ShownVariable, x: Positions, groups: GroupMoments, weights: Array, solved: int
+) -> tuple[Curve, str]:
     """The mean of series of which only moments [group, x] are known, in bands of their extremes and of ± one sd.
 
-    ``weights`` has, for each group, the weight of one of its columns.
+    ``weights`` has, for each group, the weight of one of its columns, and all groups together have so many ``solved``
+    columns. A remark on those that have no value comes with it.
     """
     mean, sd, lowest, highest = pool_moments(groups, weights[:, None])
     within_sd = np.fmax(mean - sd, lowest), np.fmin(mean + sd, highest)
-    return Curve(x, mean, ((lowest, highest), within_sd))
+    undefined = (solved - np.nansum(groups.size, axis=0))[~np.isnan(x)]
+    return Curve(x, mean, ((lowest, highest), within_sd)), series_remark(
+        variable, undefined, solved, MOMENTS_ARE_BIASED
+    )
 
 
 def series_chart(
@@ -84,7 +108,7 @@ def series_chart(
         note=join_sentences(_bands_note(from_moments, overlaid) if has_bands else "", remark),
         x_label="depth (cm)" if along == "depth" else time_label(x),
         y_label=variable.axis_label,
-        curves=[curve for curve in curves if np.isfinite(curve.y).any()],
+        curves=[curve for curve in curves if np.isfinite([curve.y, *(low for low, _ in curve.bands)]).any()],
         profile=along == "depth",
         downward=along == "depth" or variable.is_depth,
     )
@@ -108,18 +132,25 @@ def time_label(times: Positions) -> str:
 def histogram_chart(
     variable: ShownVariable, groups: Mapping[str, tuple[Array, Array]], remark: str, *, by_area: bool = False
 ) -> Lines:
-    """The distribution of each labelled group of values with their weights, which are ``by_area`` or all alike."""
+    """The distribution of each labelled group of solved columns' values and weights, which are ``by_area`` or alike."""
     finite_groups = {}
+    undefined = solved = 0
     for label, (values, weights) in groups.items():
         finite = np.isfinite(values)
         if finite.any():
-            finite_groups[label] = values[finite], weights[finite]
+            total = weights.sum() if variable.beyond else weights[finite].sum()
+            finite_groups[label] = values[finite], weights[finite], total
+        if finite.any() or variable.beyond:
+            undefined += int(np.isnan(values).sum())
+            solved += len(values)
     curves = []
     log_x = False
     if finite_groups:
-        edges, log_x = histogram_edges([values for values, _ in finite_groups.values()])
-        for label, (values, weights) in finite_groups.items():
-            curves.append(_stairs(edges, histogram_shares(values, weights, edges), label))
+        edges, log_x = histogram_edges([values for values, _, _ in finite_groups.values()])
+        for label, (values, weights, total) in finite_groups.items():
+            curves.append(_stairs(edges, histogram_shares(values, weights, edges, total), label))
+        consequence = "They lie beyond the bars, which add up to less than 100%."
+        remark = join_sentences(undefined_remark(variable, undefined, solved, consequence), remark)
     return Lines(
         title=f"{variable.title}: distribution",
         note=join_sentences("Weighted by area." if by_area else "", remark),
@@ -149,6 +180,8 @@ def running_mean_chart(variable: ShownVariable, running: RunningMean, remark: st
             note = "Of the sites so far. A Monte Carlo error needs two whole members."
         else:
             note = "The band is its 95% Monte Carlo interval."
+            if history.members[-1] < _FEW_MEMBERS:
+                note += " With so few members it is too narrow if the result is skewed."
     return Lines(
         title=f"{variable.title}: running mean",
         note=join_sentences(note, remark),

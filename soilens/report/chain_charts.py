@@ -51,7 +51,7 @@ def histogram(tree: xr.DataTree, name: str) -> Lines:
     if "site" in values.dims:
         values, sampled = _sample_of_sites(values)
         remark = join_sentences("All sites together.", sampled)
-    draws = values.values.ravel()
+    draws = values.values[np.isfinite(values.values)]  # the class of some sites may lack the parameter
     chart = builders.histogram_chart(variable, {"": (draws, np.ones(draws.size))}, remark)
     note = chart.note
     prior = _constant(tree, f"{name}_prior")
@@ -114,7 +114,7 @@ def fan(tree: xr.DataTree, name: str) -> Lines:
     times = observed.time.values[rows]
     simulated = _simulated(tree, name, rows)
     curves = [
-        replace(builders.fan_curve(times, simulated, np.ones(len(simulated))), label="posterior"),
+        replace(builders.fan_curve(variable, times, simulated, np.ones(len(simulated)))[0], label="posterior"),
         Curve(times, observed.values[rows], label="observed", style="points"),
     ]
     prior = _constant(tree, f"{name}_prior")

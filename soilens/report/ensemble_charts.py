@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.analysis.columns import By, per_column, weights_of
-from soilens.analysis.influence import sensitivity, varied_parameters
-from soilens.analysis.running_mean import RunningMean
+from soilens.analysis.columns import By, class_numbers, has_independent_sites, per_column, weights_of
+from soilens.analysis.influence import varied_parameters
+from soilens.analysis.relations import Columns, shares_of_variance
+from soilens.analysis.running_mean import RunningMean, SiteMeans
 from soilens.analysis.statistics import middle_90_percent, statistics
-from soilens.analysis.thinning import evenly_spaced, scattered
+from soilens.analysis.thinning import evenly_spaced, spread_by_weight
+from soilens.analysis.undefined import is_undefined
 from soilens.analysis.weighted import GroupMoments
 from soilens.arrays import Array
 from soilens.column.solution import Status
@@ -21,16 +23,17 @@ from soilens.report import builders
 from soilens.report.builders import Along
 from soilens.report.charts import Chart, Curve, Lines, Map, Positions, Ranges
 from soilens.report.map_cells import MapCells
+from soilens.report.sample import ScenarioSample
 from soilens.report.selection import (
     axes_of,
     by_member_and_site,
     first_scenario,
     is_placed,
-    sample_of,
     scenarios_of,
     shown_variable,
     stored_array,
 )
+from soilens.report.undefined import MEAN_IS_BIASED, MOMENTS_ARE_BIASED, undefined_remark
 from soilens.report.wording import (
     cut_remark,
     format_coordinate,
@@ -81,25 +84,55 @@ def histogram(results: xr.Dataset, name: str) -> Lines:
 def convergence(results: xr.Dataset, name: str) -> Lines:
     """A variable's mean as more and more members are counted."""
     scenario, remark = first_scenario(results)
+    values = by_member_and_site(per_column(scenario, name))
+    solved = by_member_and_site(scenario.status == Status.SOLVED)
+    gaps = None
+    if solved.shape[1] > 1 and not solved.all():
+        defined = np.isfinite(values)
+        gaps = solved, SiteMeans.of(len(solved), solved.sum(axis=0), defined.sum(axis=0), values.sum(0, where=defined))
     running = RunningMean()
-    running.add(0, by_member_and_site(per_column(scenario, name)), np.atleast_1d(weights_of(scenario).values))
+    running.add(0, values, np.atleast_1d(weights_of(scenario).values), gaps)
+    remark = join_sentences(_undefined(scenario, name, MEAN_IS_BIASED), remark)
     return builders.running_mean_chart(shown_variable(results, name), running, remark)
 
 
 def influence(results: xr.Dataset, name: str) -> Ranges:
-    """The parameters that explain most of a variable's variance."""
+    """The parameters that explain most of a variable's variance, with the class among them if there are several."""
     scenario, which_scenario = first_scenario(results)
-    sample, sampled = sample_of(scenario, _SAMPLE_COLUMNS)
-    found = sensitivity(sample[["status", name, *varied_parameters(sample)]].compute(), name)
-    found = found.dropna("input").sortby("first_order", ascending=False).isel(input=slice(_INPUTS))
-    signs = np.where(found.rank_correlation < 0, "−", "+")
-    note = "The share that each parameter explains alone; + raises the result."
+    parameters = varied_parameters(scenario)
+    class_of_site = class_numbers(scenario)
+    if not parameters and not class_of_site.any():
+        raise InputError("no parameter varies in these results")
+    sample = ScenarioSample(scenario, _SAMPLE_COLUMNS)
+    output = sample.read(scenario[name])
+    rows = np.argsort(sample.members, kind="stable")
+    rows = rows[np.isfinite(output[rows])]
+    independent = has_independent_sites(scenario)
+    columns = Columns(output, sample.weights, class_of_site[sample.sites], sample.members).where(rows)
+    if independent:
+        columns = columns._replace(draws=np.arange(len(rows)))
+    inputs = np.array([sample.read(scenario[parameter])[rows] for parameter in parameters])
+    shares, correlations, class_share = shares_of_variance(columns, inputs)
+
+    causes = {
+        f"{parameter} ({'−' if correlation < 0 else '+'})": share
+        for parameter, share, correlation in zip(parameters, shares, correlations, strict=True)
+        if np.isfinite(share)
+    }
+    notes = ["The share that each parameter explains alone; + raises the result."]
+    if class_of_site.any() and np.isfinite(class_share):
+        causes["class"] = class_share
+        notes.append("Parameters are compared within each class, and the class has a share of its own.")
+    if scenario.sizes["member"] == 1 and not independent:
+        notes.append("With one member, a share may be due to patterns that overlap by chance.")
+    undefined = _undefined(scenario, name, "The shares are those among the other columns.")
+    labels = sorted(causes, key=lambda label: -causes[label])[:_INPUTS]
     return Ranges(
         title=f"{shown_variable(results, name).title}: what matters most",
-        note=join_sentences(note, which_scenario, sampled),
+        note=join_sentences(*notes, undefined, which_scenario, sample.remark),
         x_label="share of the variance (%)",
-        labels=[f"{parameter} ({sign})" for parameter, sign in zip(found.input.values, signs, strict=True)],
-        values=100 * found.first_order.values,
+        labels=labels,
+        values=100 * np.array([causes[label] for label in labels]),
     )
 
 
@@ -109,11 +142,11 @@ def classes(results: xr.Dataset, name: str) -> Ranges:
         raise InputError("comparing classes needs results with several sites")
     variable = shown_variable(results, name)
     scenario, remark = first_scenario(results)
-    spread = _spread(scenario, name, "class")
+    spread, undefined = _spread(scenario, name, "class")
     shown = spread.isel(site_class=slice(_ROWS))
     return Ranges(
         title=f"{variable.title} by class",
-        note=join_sentences(_SPREAD_NOTE, remark, cut_remark(_ROWS, spread.sizes["site_class"], "classes")),
+        note=join_sentences(_SPREAD_NOTE, undefined, remark, cut_remark(_ROWS, spread.sizes["site_class"], "classes")),
         x_label=variable.axis_label,
         labels=[str(label) for label in shown.site_class.values],
         values=shown["mean"].values,
@@ -129,8 +162,8 @@ def sweep(results: xr.Dataset, name: str) -> Lines | Ranges:
         raise InputError("these results have no sweep")
     variable = shown_variable(results, name)
     title = f"{variable.title} across the sweep"
-    spread = _spread(results, name, "watershed")
-    note = _SPREAD_NOTE if (spread.high > spread.low).any() else ""
+    spread, undefined = _spread(results, name, "watershed")
+    note = join_sentences(_SPREAD_NOTE if (spread.high > spread.low).any() else "", undefined)
     numeric_axes = [axis for axis in axes if results[axis].dtype.kind in "fiu" and results.sizes[axis] > 1]
     if not numeric_axes:
         rows, remark = scenarios_of(spread, _ROWS, axes)
@@ -195,11 +228,19 @@ def cells_of(results: xr.Dataset) -> MapCells:
     return MapCells(x.values, y.values, x.attrs, y.attrs, _MAP_SIDE)
 
 
-def _columns(scenario: xr.Dataset, name: str, *inner: str) -> tuple[Array, Array]:
-    """A variable as [column, *inner], and the weight of each column."""
-    values = by_member_and_site(per_column(scenario, name), *inner)
-    weights = np.tile(weights_of(scenario).values, len(values))
-    return values.reshape(len(weights), *values.shape[2:]), weights
+def _columns(scenario: xr.Dataset, name: str) -> tuple[Array, Array]:
+    """A variable's value in each solved column, and that column's weight."""
+    solved = by_member_and_site(scenario.status == Status.SOLVED)
+    weights = np.broadcast_to(weights_of(scenario).values, solved.shape)
+    return by_member_and_site(scenario[name])[solved], weights[solved]
+
+
+def _undefined(results: xr.Dataset, name: str, consequence: str) -> str:
+    """The remark on a variable's undefined columns, unless no column has a value and so nothing is drawn."""
+    solved = int((results.status == Status.SOLVED).sum())
+    counts = is_undefined(results, name) if name in results else results.get(f"{name}_undefined")
+    undefined = 0 if counts is None else int(counts.sum())
+    return undefined_remark(shown_variable(results, name), undefined, solved, consequence) if undefined < solved else ""
 
 
 def _series(results: xr.Dataset, name: str, along: Along, title: str) -> Lines:
@@ -207,7 +248,9 @@ def _series(results: xr.Dataset, name: str, along: Along, title: str) -> Lines:
     from_moments = name not in results
     points = evenly_spaced(results.sizes[along], _TIMES)
     scenarios, which_scenarios = scenarios_of(results.isel({along: points}), _OVERLAID_SCENARIOS)
+    variable = shown_variable(results, name)
     curves = []
+    undefined = []
     sampled = ""
     for label, scenario in scenarios.items():
         if along == "time":
@@ -217,19 +260,22 @@ def _series(results: xr.Dataset, name: str, along: Along, title: str) -> Lines:
             if "time" in stored_array(scenario, name).dims:
                 scenario = scenario.isel(time=int(_own_times(scenario).count()) - 1)
         if from_moments:
-            curve, sampled = _envelope(scenario, name, along, x)
+            curve, left_out, sampled = _envelope(scenario, name, along, x)
         else:
-            sample, sampled = sample_of(scenario, _SAMPLE_VALUES // (len(points) * len(scenarios)))
-            curve = builders.fan_curve(x, *_columns(sample, name, along))
+            sample = ScenarioSample(scenario, _SAMPLE_VALUES // (len(points) * len(scenarios)))
+            curve, left_out = builders.fan_curve(variable, x, sample.read(scenario[name], along), sample.weights)
+            sampled = sample.remark
         curves.append(replace(curve, label=label))
+        if left_out:
+            undefined.append(f"{label}: {left_out}" if label else left_out)
     return builders.series_chart(
-        shown_variable(results, name),
+        variable,
         along,
         curves[0].x,
         curves,
         from_moments=from_moments,
         title=title,
-        remark=join_sentences(which_scenarios, sampled, thinning_remark(len(points), results.sizes[along])),
+        remark=join_sentences(*undefined, which_scenarios, sampled, thinning_remark(len(points), results.sizes[along])),
         overlaid=len(curves) > 1,
     )
 
@@ -239,23 +285,25 @@ def _own_times(scenario: xr.Dataset) -> xr.DataArray:
     return scenario["elapsed" if "elapsed" in scenario else "time"]
 
 
-def _envelope(scenario: xr.Dataset, name: str, along: Along, x: Positions) -> tuple[Curve, str]:
-    """The curve of a variable of which each site has only statistics, and a remark if sites were left out."""
+def _envelope(scenario: xr.Dataset, name: str, along: Along, x: Positions) -> tuple[Curve, str, str]:
+    """The curve of a variable of which each site has only statistics, with remarks on columns and on sites left out."""
     sites = scenario.sizes.get("site", 1)
+    weights = np.atleast_1d(weights_of(scenario).values)
     if sites * len(x) > _SAMPLE_VALUES:
-        scenario = scenario.isel(site=scattered(sites, _SAMPLE_VALUES // len(x)))
+        chosen, picks = spread_by_weight(scenario.area.values, _SAMPLE_VALUES // len(x))
+        scenario = scenario.isel(site=chosen)
+        weights = weights[chosen] / scenario.area.values * picks
 
     def stored(statistic: str) -> Array:
         return scenario[f"{name}_{statistic}"].transpose(..., along).values.reshape(-1, len(x))
 
-    # The number of values behind a statistic is not stored with it. It is that of the solved members, except that
-    # a single value has no sd, and that an sd needs two.
-    sd = stored("sd")
+    mean, sd = stored("mean"), stored("sd")
     solved = by_member_and_site(scenario.status == Status.SOLVED).sum(axis=0)
-    size = np.where(np.isnan(sd), 1.0, np.maximum(solved, 2)[:, None])
-    moments = GroupMoments(size, stored("mean"), sd**2 * (size - 1), stored("min"), stored("max"))
-    curve = builders.envelope_curve(x, moments, np.atleast_1d(weights_of(scenario).values))
-    return curve, sample_remark(len(sd), sites, "sites")
+    size = solved[:, None] - (stored("undefined") if f"{name}_undefined" in scenario else 0.0)
+    size = np.where(np.isnan(mean), 0.0, size)
+    moments = GroupMoments(size, mean, sd**2 * (size - 1), stored("min"), stored("max"))
+    curve, undefined = builders.envelope_curve(shown_variable(scenario, name), x, moments, weights, int(solved.sum()))
+    return curve, undefined, sample_remark(len(sd), sites, "sites")
 
 
 def _map(results: xr.Dataset, name: str, statistic: Literal["mean", "sd"], what: str, note: str) -> Map:
@@ -271,7 +319,7 @@ def _map(results: xr.Dataset, name: str, statistic: Literal["mean", "sd"], what:
         remarks.append(note)
     if (scenario.status != Status.SOLVED).all("member").any():
         remarks.append("Grey cells have no solved member.")
-    remark = join_sentences(*remarks, which_scenario)
+    remark = join_sentences(*remarks, _undefined(scenario, name, MOMENTS_ARE_BIASED), which_scenario)
     return builders.map_chart(shown_variable(results, name), what, cells, by_site, remark)
 
 
@@ -284,8 +332,13 @@ def _class_map(results: xr.Dataset) -> Map:
     return Map(title="Classes", label="", places=cells.places, values=values, inside=cells.inside, classes=list(names))
 
 
-def _spread(results: xr.Dataset, name: str, by: By) -> xr.Dataset:
-    """A variable's ``mean`` in each group, and the ``low`` and ``high`` end of the middle 90% of its columns."""
+def _spread(results: xr.Dataset, name: str, by: By) -> tuple[xr.Dataset, str]:
+    """A variable's ``mean`` in each group, and the ``low`` and ``high`` end of the middle 90% of its columns.
+
+    A remark on the columns that have no value comes with it.
+    """
     loaded = results[["status", name]].compute()
     low, high = middle_90_percent(loaded, name, by)
-    return xr.Dataset({"mean": statistics(loaded, name, by)["mean"], "low": low, "high": high})
+    low.values, high.values = builders.cut_band(low.values, high.values, float(per_column(loaded, name).max()))
+    spread = xr.Dataset({"mean": statistics(loaded, name, by)["mean"], "low": low, "high": high})
+    return spread, _undefined(loaded, name, f"{MEAN_IS_BIASED} A range that reaches among them is cut off.")

@@ -16,7 +16,9 @@ from soilens.column.solution import Status
 from soilens.report.builders import mean_tile
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
 from soilens.report.selection import axes_of, count_scenarios, is_placed, results_along, shown_variable
-from soilens.report.summary import CAUSES, Summary
+from soilens.report.shown import ShownVariable
+from soilens.report.summary import CAUSES, Summary, left_out_notes, rows_to_show
+from soilens.report.undefined import beyond_in_words
 from soilens.report.wording import (
     MISSING,
     cut_remark,
@@ -60,10 +62,11 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
     if not summary.counts[Status.SOLVED]:
         return [answer, diagnostics]
 
-    table = _without_rounding_noise(summary.table.dropna(subset="mean"))
+    table = _without_rounding_noise(rows_to_show(summary.table))
     totals, cancelling = _totals_to_show(results, table)
     # Several figures read each of these.
     results = results.assign({name: results[name].compute() for name in ("status", *totals[:MOST_TILES])})
+    answer.warnings += left_out_notes(results, table)
     if axes_of(results):
         _add_sweep(answer, results, table, totals)
     else:
@@ -137,21 +140,39 @@ def _explain_means(results: xr.Dataset, table: pd.DataFrame) -> str:
 
 def _add_totals(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals: list[str]) -> None:
     """The answer without a sweep: tiles for the first totals, and a table of the statistics of all."""
-    has_spread = table.sd.notna().any()
+    has_spread = table.sd.notna().any() or table.undefined.max() > 1
     for name in totals[:MOST_TILES]:
         row = table.loc[name]
         variable = shown_variable(results, name)
-        detail = f"90% of columns: {format_number(row.q05, 3)} to {format_number(row.q95, 3)}" if has_spread else ""
+        low, high = (_format_statistic(variable, row[key], 3) for key in ("q05", "q95"))
+        detail = f"90% of columns: {low} to {high}" if has_spread else ""
+        if row.undefined:
+            detail += f". The mean leaves out {row.undefined:,} undefined."
         answer.tiles.append(mean_tile(variable.title, variable, row["mean"], row.mc_error, detail))
 
-    headings = {"mean": "value"}
+    headings = {"q95": "value"}  # which is that of the one column, and may lie beyond
     if has_spread:
         headings = {key: heading for key, heading in _HEADINGS.items() if table[key].notna().any()}
+    counts_undefined = has_spread and table.undefined.any()
     rows = []
     for name, row in table.iterrows():
-        numbers = [format_number(row[key], digits=2 if key == "mc_error" else 4) for key in headings]
-        rows.append([shown_variable(results, name).axis_label, *numbers])
-    answer.tables.append(PageTable("", ["result", *headings.values()], rows))
+        variable = shown_variable(results, name)
+        cells = [_format_statistic(variable, row[key], digits=2 if key == "mc_error" else 4) for key in headings]
+        if counts_undefined:
+            cells.append(f"{row.undefined:,}")
+        rows.append([variable.axis_label, *cells])
+    header = ["result", *headings.values(), *(["undefined"] if counts_undefined else [])]
+    answer.tables.append(PageTable("", header, rows))
+
+
+def _format_statistic(variable: ShownVariable, value: float, digits: int) -> str:
+    return beyond_in_words(variable) if value == np.inf else format_number(value, digits)
+
+
+def _format_mean(mean: float, error: float, undefined: int) -> str:
+    """A mean with its error, and with the number of columns that it leaves out if there are any."""
+    text = format_with_error(mean, error)
+    return f"{text} ({undefined:,} undefined)" if undefined else text
 
 
 def _add_sweep(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals: list[str]) -> None:
@@ -161,7 +182,7 @@ def _add_sweep(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals
     means = {}
     for (*values, name), row in table.iterrows():
         scenario = tuple(format_coordinate(value) for value in values)
-        means[scenario, name] = format_with_error(row["mean"], row.mc_error)
+        means[scenario, name] = _format_mean(row["mean"], row.mc_error, row.undefined)
     labels_by_axis = [[format_coordinate(value) for value in results[axis].values] for axis in axes]
     rows = []
     for scenario in itertools.product(*labels_by_axis):
@@ -202,7 +223,9 @@ def _class_table(results: xr.Dataset, totals: list[str]) -> PageTable:
     rows = []
     for at, name in enumerate(classes[:MOST_ROWS]):
         share = areas[results.site_class.values == name].sum() / areas.sum()
-        means = [format_with_error(total["mean"].values[at], total.mc_error.values[at]) for total in by_class]
+        means = [
+            _format_mean(*(total[key].values[at] for key in ("mean", "mc_error", "undefined"))) for total in by_class
+        ]
         rows.append([str(name), f"{100 * share:.1f}", *means])
     header = ["class", "area (%)", *(shown_variable(results, name).axis_label for name in totals)]
     return PageTable("Means by class", header, rows, note=cut_remark(MOST_ROWS, len(classes), "classes"))
@@ -239,7 +262,7 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
     section = Section("Spread and its causes")
     for name in totals[:_TOTALS_WITH_FIGURES]:
         section.add_figure(results, "histogram", name)
-        if len(varied_parameters(results)) > 1:
+        if len(varied_parameters(results)) + (_count_classes(results) > 1) > 1:
             section.add_figure(results, "sensitivity", name)
     return section
 

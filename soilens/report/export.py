@@ -1,5 +1,7 @@
 """Write results to CSV, NetCDF or GeoTIFF, a part at a time."""
 
+import json
+import warnings
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
@@ -11,15 +13,21 @@ import xarray as xr
 from soilens.analysis.columns import is_ensemble, slabs
 from soilens.analysis.maps import on_grid, to_map
 from soilens.analysis.statistics import statistics
+from soilens.analysis.undefined import is_undefined
 from soilens.arrays import Array
 from soilens.atomic import replacing
 from soilens.column.solution import Status
-from soilens.errors import InputError, suggest
+from soilens.errors import InputError, InputWarning, suggest
 from soilens.readers.sources import import_extra
+from soilens.report.georeference import georeferenced, is_map
+from soilens.report.shown import ShownVariable
 from soilens.report.summary import headline_variables
+from soilens.report.targets import check_target
+from soilens.report.undefined import undefined_remark, with_undefined_counts
 from soilens.store import reading
 from soilens.store.location import StoreSource
 
+_MAPS_GROUP = "maps"
 _MOST_BANDS = 5000
 _CSV_ROWS_AT_ONCE = 200_000
 _DATE_FORMAT = "%Y-%m-%d %H:%M:%S"
@@ -33,8 +41,8 @@ def export(
 
     ======== ====================================================================================
     ``.csv`` a row for each column, or for each time and depth if a chosen variable has them
-    ``.nc``  NetCDF; by default every variable
-    ``.tif`` maps of the mean and sd over members, and of the number of members that failed
+    ``.nc``  NetCDF; by default every variable. On a grid, the group ``maps`` has the GeoTIFF's maps
+    ``.tif`` maps of the mean and sd over members, and of the number of members that failed or are undefined
     ======== ====================================================================================
 
     Parameters
@@ -42,7 +50,7 @@ def export(
     results
         A folder or URL, what `soilens.open` returned, or a statistic of it. Of an inversion, the posterior is written.
     file
-        An existing file is replaced only by a complete one.
+        An existing file is replaced only by a complete one, and never if it is a study or one of its inputs.
     variables
         The names of those to write, in their stored units.
 
@@ -52,19 +60,67 @@ def export(
         The file.
     """
     writers = {".csv": _write_csv, ".nc": _write_netcdf, ".tif": _write_geotiff, ".tiff": _write_geotiff}
-    target = Path(file)
+    target = Path(file).expanduser()
     write = writers.get(target.suffix.lower())
     if write is None:
         raise InputError(f"{target}: the ending must name a format. {suggest(target.suffix, writers)}")
     opened = results if isinstance(results, xr.Dataset | xr.DataTree) else reading.open(results)
-    dataset = opened["posterior"].to_dataset().chunk("auto") if isinstance(opened, xr.DataTree) else opened
+    check_target(target, opened.attrs, opened.encoding.get("source"))
+    dataset = _posterior(opened) if isinstance(opened, xr.DataTree) else with_undefined_counts(opened)
+    dataset = _in_stored_order(dataset, json.loads(opened.attrs.get("arrays", "[]")))
     names = list(variables or ())
     for name in names:
         if name not in dataset.data_vars:
             raise InputError(f"the results have no '{name}'. {suggest(name, map(str, dataset.data_vars))}")
     with replacing(target) as partial:
-        write(dataset, names, partial)
+        write(dataset, _with_counts(dataset, names), partial)
     return target
+
+
+def _posterior(tree: xr.DataTree) -> xr.Dataset:
+    """An inversion's parameters, to be read a part at a time. Dask cannot cut up the text among their coordinates."""
+    posterior = tree["posterior"].to_dataset()
+    return posterior.assign({name: array.variable.chunk("auto") for name, array in posterior.items()})
+
+
+def _in_stored_order(dataset: xr.Dataset, paths: list[str]) -> xr.Dataset:
+    """The dataset with its variables in the order of the store's ``paths``, and not in that of a folder's listing."""
+    position = {path.removeprefix("posterior/"): at for at, path in enumerate(paths)}
+    names = sorted(dataset.data_vars, key=lambda name: position.get(str(name), len(paths)))
+    return dataset[names].assign_coords(dataset.coords)
+
+
+def _with_counts(dataset: xr.Dataset, names: list[str]) -> list[str]:
+    """The names, and the count of undefined members for each stored mean or sd that leaves some out."""
+    counts = []
+    for name in names:
+        series, _, statistic = name.rpartition("_")
+        count = f"{series}_undefined"
+        if statistic in ("mean", "sd") and count in dataset and dataset[count].any():
+            counts.append(count)
+    return list(dict.fromkeys([*names, *counts]))
+
+
+def _warn_of_values_beyond(dataset: xr.Dataset, names: list[str]) -> None:
+    """Warn if some values of a written variable are missing because they lie beyond the others, which biases a mean."""
+    if not is_ensemble(dataset):
+        return
+    solved = int((dataset.status == Status.SOLVED).sum())
+    for name in names:
+        series = name.removesuffix("_mean")
+        variable = ShownVariable.of(series, dataset[name].attrs)
+        if not variable.beyond:
+            continue
+        counts = is_undefined(dataset, name) if name == series else dataset.get(f"{series}_undefined")
+        if counts is None:
+            continue
+        if "elapsed" in counts.coords:  # a shorter scenario has simply ended
+            counts = counts * counts.elapsed.notnull()
+        counts = counts.sum([dim for dim in dataset.status.dims if dim in counts.dims]).values
+        consequence = "A mean of the written values is {bias}."
+        remark = undefined_remark(variable, int(counts.max()), solved, consequence, most=counts.size > 1)
+        if remark and not dataset[name].isnull().all():
+            warnings.warn(f"{series}{remark.removeprefix('It')}", InputWarning, stacklevel=4)
 
 
 def _with_status(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
@@ -76,8 +132,9 @@ def _with_status(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
 
 def _write_csv(dataset: xr.Dataset, names: list[str], path: Path) -> None:
     if not names:
-        single = [name for name, array in dataset.data_vars.items() if not {"time", "depth"} & set(array.dims)]
+        single = [name for name, array in dataset.data_vars.items() if not _is_series(array)]
         names = [str(name) for name in single or dataset.data_vars]
+    _warn_of_values_beyond(dataset, names)
     chosen = _with_status(dataset, names)
     if not chosen.dims:
         chosen = chosen.expand_dims("row")
@@ -108,19 +165,37 @@ def _without_formulas(rows: pd.DataFrame) -> pd.DataFrame:
 def _write_netcdf(dataset: xr.Dataset, names: list[str], path: Path) -> None:
     import_extra("netCDF4", "geo", "writing NetCDF")
     chosen = _with_status(dataset, names) if names else dataset
-    chosen = chosen.drop_encoding()
-    texts = {name: labels.astype(object) for name, labels in chosen.coords.items() if labels.dtype.kind in "TU"}
-    chosen = chosen.assign_coords(texts)
-    if on_grid(chosen) and "member" not in chosen.dims and "draw" not in chosen.dims:
-        chosen = to_map(chosen)
-    compressed = {name: {"zlib": True, "complevel": 1} for name, array in chosen.data_vars.items() if array.ndim}
-    chosen.to_netcdf(path, engine="netcdf4", encoding=compressed)
+    _warn_of_values_beyond(dataset, [str(name) for name in chosen.data_vars])
+    has_members = "member" in chosen.dims or "draw" in chosen.dims
+    _as_netcdf(to_map(chosen) if on_grid(chosen) and not has_members else chosen, path)
+    if on_grid(chosen) and has_members:
+        # The columns stay a list of sites, which no GIS can place, so their maps go beside them.
+        wanted = names or (headline_variables(dataset) if is_ensemble(dataset) else list(map(str, dataset.data_vars)))
+        single = [name for name in wanted if "site" in dataset[name].dims and not _is_series(dataset[name])]
+        if single:
+            _as_netcdf(to_map(_by_site(dataset, single)), path, _MAPS_GROUP)
+
+
+def _as_netcdf(dataset: xr.Dataset, path: Path, group: str | None = None) -> None:
+    """Write a dataset as a new file, or as a further group of one."""
+    dataset = dataset.drop_encoding()
+    texts = {name: labels.astype(object) for name, labels in dataset.coords.items() if labels.dtype.kind in "TU"}
+    dataset = dataset.assign_coords(texts)
+    if is_map(dataset):
+        dataset = georeferenced(dataset)
+    compressed = {name: {"zlib": True, "complevel": 1} for name, array in dataset.data_vars.items() if array.ndim}
+    dataset.to_netcdf(path, mode="a" if group else "w", group=group, engine="netcdf4", encoding=compressed)
+
+
+def _is_series(array: xr.DataArray) -> bool:
+    return "time" in array.dims or "depth" in array.dims
 
 
 def _write_geotiff(dataset: xr.Dataset, names: list[str], path: Path) -> None:
     rasterio = import_extra("rasterio", "geo", "writing a GeoTIFF")
     if not on_grid(dataset):
         raise InputError("a GeoTIFF needs a study with a [grid], or whose sites come from [maps]; use .csv or .nc")
+    _warn_of_values_beyond(dataset, names or (headline_variables(dataset) if is_ensemble(dataset) else []))
     maps = to_map(_by_site(dataset, names)).sortby("x").sortby("y", ascending=False)
     width, height = maps.sizes["x"], maps.sizes["y"]
     count = sum(array.size for array in maps.data_vars.values()) // (width * height)
@@ -167,6 +242,7 @@ def _by_site(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
     if not names:
         names = headline_variables(dataset) if is_ensemble(dataset) else with_sites
     found = {}
+    undefined = {}
     for name in names:
         if name not in with_sites:
             raise InputError(f"'{name}' is the same at every site, and so makes no map")
@@ -177,10 +253,12 @@ def _by_site(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
             continue
         if is_ensemble(dataset) and "member" in pooled:
             moments = statistics(dataset, name, by="site")
+            if moments.undefined.any() and moments["mean"].notnull().any():
+                undefined[f"{name}_undefined"] = moments.undefined
         else:
             moments = xr.Dataset({"mean": array.mean(pooled), "sd": array.std(pooled)})
         found[f"{name}_mean"] = moments["mean"].assign_attrs(array.attrs)
         found[f"{name}_sd"] = moments["sd"].assign_attrs(array.attrs)
     if is_ensemble(dataset):
         found["failed"] = (dataset.status > Status.SOLVED).sum("member").drop_attrs(deep=False)
-    return xr.Dataset(found).assign_coords(x=dataset.x, y=dataset.y)
+    return xr.Dataset(found | undefined).assign_coords(x=dataset.x, y=dataset.y)

@@ -18,6 +18,7 @@ from soilens.report import chain_charts, ensemble_charts
 from soilens.report.charts import Chart
 from soilens.report.rendering import draw, draw_caption
 from soilens.report.selection import variables_of
+from soilens.report.undefined import with_undefined_counts
 from soilens.report.wording import format_coordinate, join_sentences
 from soilens.store import reading
 from soilens.store.location import StoreSource
@@ -93,7 +94,7 @@ def _of_ensemble(results: xr.Dataset, figure: str, variable: str | None, where: 
     if not is_ensemble(results):
         raise InputError("a figure needs an ensemble with its status and member dimension, as soilens.open gives it")
     # Read once and before the values, so that a run in progress cannot make them disagree.
-    results = results.assign(status=results.status.compute())
+    results = with_undefined_counts(results).assign(status=results.status.compute())
     kept_axes = ("member", "depth") if figure == "fan" else ("member",)  # a fan has its depth in its title
     results = results.isel(_positions(results, where, kept_axes))
 

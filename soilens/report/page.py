@@ -11,6 +11,8 @@ from soilens.errors import InputError
 from soilens.report import ensemble_page, inversion_page
 from soilens.report.inputs_page import inputs_section
 from soilens.report.summary import Summary, status
+from soilens.report.targets import check_target
+from soilens.report.undefined import with_undefined_counts
 from soilens.store import reading
 from soilens.store.location import Location, StoreSource
 from soilens.store.root import read_attributes
@@ -26,7 +28,7 @@ def write_report(store: StoreSource, file: str | os.PathLike[str] | None = None)
         A folder or URL that a run wrote.
     file
         Ends in ``.html``. By default it has the store's name, and lies beside the store, or in this folder for a URL.
-        An existing file is replaced only by a complete one.
+        An existing file is replaced only by a complete one, and never if it is a study or one of its inputs.
 
     Returns
     -------
@@ -36,12 +38,13 @@ def write_report(store: StoreSource, file: str | os.PathLike[str] | None = None)
     location = Location.of(store)
     results = reading.open(location, lazy=False)
     target = _default_file(location) if file is None else _checked_file(file)
+    check_target(target, results.attrs, location.url)
     summary = status(location)
     with reading.explaining_damage(location):
         if isinstance(summary, Summary):
             assert isinstance(results, xr.Dataset)
             facts = ensemble_page.describe(results)
-            sections = ensemble_page.sections(results, summary)
+            sections = ensemble_page.sections(with_undefined_counts(results), summary)
         else:
             assert isinstance(results, xr.DataTree)
             facts = inversion_page.describe(results)

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from soilens.analysis.thinning import evenly_spaced, scattered
+from soilens.analysis.thinning import evenly_spaced
 from soilens.arrays import Array
-from soilens.column.solution import Status
 from soilens.report.shown import ShownVariable
-from soilens.report.wording import format_coordinate, sample_remark
+from soilens.report.wording import format_coordinate
 
 
 def axes_of(results: xr.Dataset) -> list[str]:
@@ -54,27 +53,6 @@ def first_scenario(results: xr.Dataset) -> tuple[xr.Dataset, str]:
     scenarios, _ = scenarios_of(results, 1)
     label, scenario = scenarios.popitem()
     return scenario, f"For {label}." if count_scenarios(results) > 1 else ""
-
-
-def sample_of(scenario: xr.Dataset, columns: int) -> tuple[xr.Dataset, str]:
-    """At most this many columns of a scenario, and a remark if solved ones were left out.
-
-    Members are drawn independently, so the first are as fair as any, and lie in the fewest chunks.
-    """
-    solved = (scenario.status == Status.SOLVED).compute()
-    if not solved.any():
-        return scenario.isel(member=slice(1)), ""
-    if solved.size <= columns:
-        return scenario, ""
-    sample = scenario
-    if "site" in scenario.dims:
-        usable_sites = np.flatnonzero(solved.any("member").values)
-        sample = scenario.isel(site=usable_sites[scattered(len(usable_sites), columns)])
-    usable_members = np.flatnonzero(by_member_and_site(sample.status == Status.SOLVED).any(axis=1))
-    members = max(columns // sample.sizes.get("site", 1), 1)
-    sample = sample.isel(member=usable_members[:members])
-    taken = int((sample.status == Status.SOLVED).sum())
-    return sample, sample_remark(taken, int(solved.sum()), "solved columns")
 
 
 def by_member_and_site(values: xr.DataArray, *inner: str) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from soilens.analysis.influence import is_parameter
+from soilens.analysis.columns import is_parameter
 from soilens.column.variables import Role, Variable
 from soilens.report.wording import format_units, with_units
 from soilens.solvers.registry import known_variables
@@ -67,6 +67,11 @@ class ShownVariable:
     def is_depth(self) -> bool:
         """Whether it is a depth below the surface, so that its axis points down."""
         return self.declared is not None and self.declared.is_depth
+
+    @property
+    def beyond(self) -> str | None:
+        """In words, the case in which it has no value because that lies beyond all others. Most have none."""
+        return self.declared.beyond if self.declared else None
 
     @property
     def is_result(self) -> bool:

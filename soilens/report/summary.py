@@ -14,6 +14,7 @@ import xarray as xr
 from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.column.solution import Status
 from soilens.report.selection import axes_of, shown_variable
+from soilens.report.undefined import MOMENTS_ARE_BIASED, undefined_remark
 from soilens.solvers.registry import known_variables
 from soilens.store import reading
 from soilens.store.arrays import StoredArray
@@ -51,14 +52,15 @@ class Summary:
         The number of columns with each `Status`.
     table
         Mean, sd, 5% and 95% quantiles and Monte Carlo error of each total over the solved columns, weighted by area.
-        Its index is the sweep's axes, if any, and the variable. In a scenario of over 100,000 columns the quantiles
-        are those of the first members, up to that many columns; `quantiles` gives them of all.
+        Its index is the sweep's axes, if any, and the variable. ``undefined`` counts the solved columns without a
+        value, which the mean and sd leave out. A quantile that falls among water tables below the column is ``inf``.
     worst_balance_error
         The largest water-balance error (cm) of any solved column, without its sign.
     reasons
         For each recorded reason of failure, how many columns have it and which is the first.
     notes
-        What was done to the inputs, such as filling gaps or capping the discharge law.
+        What was done to the inputs, such as filling gaps or capping the discharge law, and what the table leaves
+        out.
     """
 
     title: str
@@ -122,19 +124,45 @@ def headline_variables(results: xr.Dataset) -> list[str]:
     return totals + [name for name, variable in declared.items() if variable.prominence and not variable.total_of]
 
 
+def rows_to_show(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a summary's table that say something: those with a mean, or with quantiles that lie beyond."""
+    return table[table["mean"].notna() | table.q95.notna()]
+
+
+def left_out_notes(results: xr.Dataset, table: pd.DataFrame) -> list[str]:
+    """Notes on what the means of a summary's table leave out: undefined columns, and sites with no solved member."""
+    notes = []
+    is_solved = results.status == Status.SOLVED
+    solved = int(is_solved.sum())
+    for name, rows in rows_to_show(table).groupby("variable", sort=False):
+        variable = shown_variable(results, str(name))
+        if remark := undefined_remark(variable, int(rows.undefined.sum()), solved, MOMENTS_ARE_BIASED):
+            notes.append(f"{name}{remark.removeprefix('It')}")
+    if solved and "site" in results.dims and "area" in results.coords:
+        share = (~is_solved.any("member") * results.area).sum("site") / results.area.sum()
+        if lacking := float(share.where(share < 1, 0).max()):
+            notes.append(
+                f"{100 * lacking:.3g}% of the area has no solved column{' in one scenario' if share.ndim else ''}, "
+                "so the statistics are of the rest and may not hold for the whole."
+            )
+    return notes
+
+
 def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summary:
     # Read once and before the values, so that a run in progress cannot make them disagree.
     results = results.assign(status=_loaded(location, results.status))
     counts = count_statuses(results.status.values)
+    table = _table(location, results)
     return Summary(
         title=results.attrs["title"],
         running=running,
         counts={status: int(counts[status]) for status in Status},
-        table=_table(location, results),
+        table=table,
         worst_balance_error=_worst_balance_error(location, results),
         reasons=_reasons(location, has_sites="site" in results.dims),
         notes=[
             *json.loads(results.attrs["input_notes"]),
+            *left_out_notes(results, table),
             *_discharge_notes(location, results),
             *mixed_numerics_notes(location),
         ],
@@ -158,6 +186,11 @@ def _table(location: Location, results: xr.Dataset) -> pd.DataFrame:
     rows = {}
     for name in headline_variables(results):
         rows[name] = _statistics_of(results[["status"]].assign({name: _loaded(location, results[name])}), name)
+    # Where no column ever has a water table, as under free drainage, there is nothing to say of its depth.
+    seen = {shown_variable(results, name).beyond for name, part in rows.items() if part["mean"].notna().any()}
+    for name, part in rows.items():
+        if shown_variable(results, name).beyond not in seen:
+            part[["q05", "q95"]] = np.nan
     table = pd.concat(rows, names=["variable"])
     axes = axes_of(results)
     return table.reorder_levels([*axes, "variable"]) if axes else table.droplevel(1)
@@ -168,14 +201,16 @@ def _statistics_of(results: xr.Dataset, name: str) -> pd.DataFrame:
     members_at_once = max(_COLUMNS_AT_ONCE // results.sizes.get("site", 1), 1)
     in_parts = results.chunk(member=members_at_once) if results.sizes["member"] > members_at_once else results
     moments = statistics(in_parts, name).compute(scheduler="synchronous")
-    low, high = middle_90_percent(results.isel(member=slice(members_at_once)), name)
+    low, high = middle_90_percent(results, name)
     columns = {"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error}
+    columns["undefined"] = moments.undefined
     axes = axes_of(results)
     if axes:
         table = xr.Dataset(columns).reset_coords(drop=True).to_dataframe(axes)
     else:
-        table = pd.DataFrame({key: [float(value)] for key, value in columns.items()})
-    return table.assign(units=results[name].attrs["units"])
+        table = pd.DataFrame({key: [value.item()] for key, value in columns.items()})
+    table.insert(len(columns) - 1, "units", results[name].attrs["units"])
+    return table
 
 
 def _worst_balance_error(location: Location, results: xr.Dataset) -> float:

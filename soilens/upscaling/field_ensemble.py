@@ -8,6 +8,7 @@ import xarray as xr
 
 from soilens.analysis.columns import weights_of
 from soilens.analysis.statistics import statistics
+from soilens.analysis.thinning import spread_by_weight
 from soilens.arrays import Array, Index
 from soilens.column.processes.registry import PROCESSES
 from soilens.column.solution import Status
@@ -55,6 +56,8 @@ class FieldEnsemble:
     samples, weights
         Each number that differs among the solved columns, whether drawn, mapped or by class, and their shares of the
         area. A number is NaN in a class that does not have it.
+    columns
+        The number of solved columns, of which those may be a sample.
     soil
         The class that covers most of the area, unsplit, and with those numbers as its parameters.
     weather_sites
@@ -88,16 +91,24 @@ class FieldEnsemble:
 
     def mean(self, variable: str) -> Array | None:
         """The area-weighted mean of a variable, or None if the store does not hold it."""
-        if variable in self.results:
-            mean = statistics(self.results, variable)["mean"]
-        elif f"{variable}_mean" in self.results:
-            mean = self.results[f"{variable}_mean"]
+        # In a sweep, the store has the times of the longest scenario.
+        results = self.results.isel(time=slice(len(self.scenario.times)), missing_dims="ignore")
+        if variable in results:
+            found = statistics(results, variable)[["mean", "undefined"]].compute()
+            mean, undefined = found["mean"], found.undefined
+        elif f"{variable}_mean" in results:
+            mean = results[f"{variable}_mean"].compute()
+            undefined = mean.isnull() * (results.status == Status.SOLVED).sum("member")
             if "site" in mean.dims:
-                mean = mean.weighted(self.results.area).mean("site")
+                mean, undefined = mean.weighted(results.area).mean("site"), undefined.sum("site")
         else:
             return None
-        # In a sweep, the store has the times of the longest scenario.
-        return mean.isel(time=slice(len(self.scenario.times)), missing_dims="ignore").to_numpy()
+        if most := int(undefined.max()):
+            self.notes.append(
+                f"Up to {most:,} of {self.columns:,} solved columns have no {variable} (undefined), as at a depth "
+                "below their column.depth. Its mean is of the others."
+            )
+        return mean.to_numpy()
 
     def simulate(self, trials: Mapping[str, Array], variables: Sequence[str]) -> dict[str, Array]:
         """The outputs [trial, ...] of single soils with these parameters, averaged over the field's weather."""
@@ -111,18 +122,21 @@ class FieldEnsemble:
         }
 
     def _choose_columns(self) -> None:
-        """Take the solved columns of as many members as make `MAX_SAMPLES`, and set their weights and classes."""
-        sites = len(self.scenario.sites)
-        self._taken = {"member": slice(max(MAX_SAMPLES // sites, 1))}
-        taken = self.results.isel(self._taken)
-        self._solved = taken.status.to_numpy().ravel() == Status.SOLVED
-        if not self._solved.any():
+        """Take the solved columns, or a sample by area of all of them, and set their weights and classes."""
+        status = self.results.status.compute()
+        solved = status == Status.SOLVED
+        self.columns = int(solved.sum())
+        if not self.columns:
             raise InputError("no column of the ensemble was solved; run the study, and soilens status will say why")
-        weights = weights_of(taken).broadcast_like(taken.status).transpose(*taken.status.dims).to_numpy().ravel()
-        self.weights = weights[self._solved] / weights[self._solved].sum()
-        self._class_of = self.scenario.class_of[np.flatnonzero(self._solved) % sites]
-        if taken.sizes["member"] < self.results.sizes["member"]:
-            self.notes.append(f"The parameters are averaged over the first {taken.sizes['member']:,} members.")
+        weights = (solved * weights_of(self.results)).transpose(*status.dims).to_numpy().ravel()
+        if self.columns <= MAX_SAMPLES:
+            self._chosen = np.flatnonzero(solved.to_numpy())
+            self.weights = weights[self._chosen] / weights.sum()
+        else:
+            self._chosen, picks = spread_by_weight(weights, MAX_SAMPLES)
+            self.weights = picks / MAX_SAMPLES
+            self.notes.append(f"The parameters are averaged over a sample of {len(picks):,} of the columns.")
+        self._class_of = self.scenario.class_of[self._chosen % len(self.scenario.sites)]
 
     def _with_parameters(self, main: SoilClass, table: T, path: KeyPath) -> T:
         """The table with a parameter for each number that varies over the field, whose samples it keeps."""
@@ -149,7 +163,7 @@ class FieldEnsemble:
             slices = [name for name, parameter in soil.parameters.items() if parameter.family == stored_name(path)]
             # The slices of a split layer take turns, which gives one value to each column.
             for turn, name in enumerate(slices):
-                stored = self.results[name].isel(self._taken).to_numpy().ravel()[self._solved]
+                stored = self.results[name].to_numpy().ravel()[self._chosen]
                 its_turn = rows[turn :: len(slices)]
                 values[its_turn] = stored[its_turn]
             if not slices:
@@ -172,6 +186,5 @@ def _thinned(sites: Index, area: Array, limit: int) -> tuple[Index, Array]:
     """At most so many of the sites, spread evenly over their area, and the share that each stands for."""
     if len(sites) <= limit:
         return sites, area / area.sum()
-    picked = np.searchsorted(np.cumsum(area), (np.arange(limit) + 0.5) / limit * area.sum())
-    chosen, counts = np.unique(picked, return_counts=True)
+    chosen, counts = spread_by_weight(area, limit)
     return sites[chosen], counts / limit

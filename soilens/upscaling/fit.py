@@ -99,7 +99,7 @@ def _series(field: FieldEnsemble, outputs: Mapping[str, Array], schemes: pd.Inde
 
 def _notes(field: FieldEnsemble, target: str, values: pd.DataFrame, misfit: float) -> list[str]:
     """Remarks on how to read the values. ``misfit`` is the fitted soil's relative error, and NaN if it failed."""
-    notes = [f"'fitted' matches the mean {target} of {len(field.weights):,} columns, within the range of their values."]
+    notes = [f"'fitted' matches the mean {target} of {field.columns:,} columns, within the range of their values."]
     if not misfit < _POOR_FIT:
         notes.append(f"No soil was found that follows the mean {target}: the best is off by {misfit:.0%} (rms).")
     if states := [name for name in values if is_moisture(field.scenario.variables[name])]:

@@ -150,8 +150,10 @@ def _result(
 
     ``sampled`` are the means of the study's columns, where the ensemble's are exact.
     """
-    count = len(field.weights)
+    count = field.columns
     source = f"'ensemble' is the mean of the study's {count:,} columns."
+    if len(field.weights) < count:
+        source = f"'ensemble' is the mean of a sample of the study's {count:,} columns."
     if sampled:
         source = "'ensemble' is the exact mean over the distributions."
         if count > 1:

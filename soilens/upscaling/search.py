@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from soilens.analysis.weighted import WeightedValues
 from soilens.arrays import Array
 
 _MEMBERS_TRIED = 48
@@ -22,9 +23,7 @@ def simple_averages(values: Array, weights: Array) -> dict[str, float]:
     if sign := _sign(values):
         means["geometric"] = sign * float(np.exp(weights @ np.log(sign * values)))
         means["harmonic"] = 1 / float(weights @ (1 / values))
-    order = np.argsort(values)
-    ranks = np.cumsum(weights[order]) - weights[order] / 2
-    return means | {"median": float(np.interp(0.5, ranks, values[order]))}
+    return means | {"median": float(WeightedValues(values, weights).quantiles(np.array([0.5]))[0])}
 
 
 def fit_parameters(residuals: Callable[[Array], Array], samples: Array, weights: Array) -> Array:

@@ -6,6 +6,7 @@ from scipy import stats
 
 import soilens
 from soilens import InputError
+from soilens.report.figures import chart_of
 
 AREA, OFFSET = np.array([1.0, 3.0, 4.0]), np.array([0.0, 2.0, 10.0])
 
@@ -89,3 +90,48 @@ def test_distribution_test_tells_normal_from_lognormal():
 def test_an_unknown_variable_is_refused():
     with pytest.raises(InputError, match="no 'z'"):
         soilens.statistics(ensemble(5), "z")
+
+
+def test_tied_values_give_the_same_quantiles_in_any_order():
+    results = ensemble(3).assign(y=(("member", "site"), [[0.0, 0, 1], [0, 2, 2], [0, 0, 5]]))
+    levels = np.linspace(0, 1, 21)
+    turned = results.isel(site=[2, 1, 0], member=[2, 0, 1])
+    xr.testing.assert_allclose(soilens.quantiles(turned, "y", levels), soilens.quantiles(results, "y", levels))
+
+
+def test_a_quantile_or_a_chance_beyond_the_members_is_not_called_certain():
+    results = ensemble(5).isel(site=0)
+    quantile = soilens.quantiles(results, "y", [0.95]).squeeze()
+    assert np.isnan(quantile.mc_error)
+    assert quantile.high == np.inf
+    chance = soilens.exceedance(results.chunk(member=2), "y", [100, results.y.median()]).compute()
+    for at, hits in enumerate((0, 2)):
+        assert (chance.low[at], chance.high[at]) == pytest.approx(stats.binomtest(hits, 5).proportion_ci())
+
+
+def test_the_class_is_a_cause_of_its_own():
+    """In each class y rises with a, but the class with the higher a has the lower y. Only one class has b."""
+    results = ensemble(500)
+    a = results.a + [0, 0, 5]
+    results = results.assign(a=a.assign_attrs(study_key="a"), y=a - [0, 0, 15], b=results.b.where(results.area > 3))
+    found = soilens.sensitivity(results, "y")
+    assert found.rank_correlation.sel(input="a") == pytest.approx(1)
+    assert found.class_share == pytest.approx(25 / 26, abs=0.01)
+    assert found.first_order.values == pytest.approx([1 / 26, 0], abs=0.005)
+    fit = soilens.regression(results, "y")
+    assert fit.coefficient.values == pytest.approx([1, 0], abs=1e-9)
+    assert fit.class_share == found.class_share
+    assert chart_of(results, "sensitivity", "y", {}).labels[:2] == ["class", "a (+)"]
+
+
+def test_one_member_with_a_field_has_no_p_values():
+    results = ensemble(300).isel(site=0).rename(member="site").drop_vars(["area", "site_class"]).expand_dims("member")
+    with pytest.warns(soilens.InputWarning, match="raise members"):
+        assert soilens.regression(results.assign_attrs(study='{"field": {}}'), "y").p_value.isnull().all()
+    assert (soilens.regression(results.assign_attrs(study="{}"), "y").p_value < 1e-9).all()
+
+
+def test_an_input_that_repeats_another_has_no_error():
+    results = ensemble(50)
+    found = soilens.regression(results.assign(twice=2 * results.a), "y", ["a", "twice", "b"])
+    assert found.standard_error.isnull().values.tolist() == [True, True, False]

@@ -1,3 +1,4 @@
+import json
 import sys
 
 import numpy as np
@@ -5,6 +6,7 @@ import pandas as pd
 import pytest
 import rasterio
 import xarray as xr
+from inversions import inversion
 from studies import LOGNORMAL, loam
 
 import soilens
@@ -66,3 +68,63 @@ def test_a_missing_library_is_named_and_leaves_nothing_behind(store, tmp_path, m
     with pytest.raises(InputError, match=rf"needs {library}.*soilens\[geo\]"):
         soilens.export(store, tmp_path / name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+
+
+def test_gdal_places_a_netcdf_map(store, tmp_path):
+    results = soilens.open(store)
+    places = list(zip(results.x.values, results.y.values, strict=True))
+    means = results.storage.mean("member").values
+    series = soilens.statistics(results, "storage", by="site")
+    for name, source, variable, expected in (
+        ("all.nc", store, "/maps/total_drainage_mean", results.total_drainage.mean("member").values[:, None]),
+        ("series.nc", series, "mean", means),
+        ("map.nc", soilens.to_map(series[["mean"]]), "mean", means),
+    ):
+        with rasterio.open(f'netcdf:"{soilens.export(source, tmp_path / name)}":{variable}') as raster:
+            assert (raster.crs.to_epsg(), raster.transform) == (28992, CORNER)
+            np.testing.assert_allclose(list(raster.sample(places)), expected)
+
+
+def test_columns_are_in_the_order_of_the_store(store, tmp_path):
+    results = soilens.open(store)
+    header = list(pd.read_csv(soilens.export(results[sorted(results)], tmp_path / "o.csv")))
+    stored = [name for name in json.loads(results.attrs["arrays"]) if name in results.data_vars and name in header]
+    assert header[-len(stored) :] == ["status", *stored[:-1]]
+
+
+def test_an_inversion_with_named_sites(tmp_path):
+    sites = pd.DataFrame({"name": ["north", "south"], "x": [15.0, 45], "y": [15.0, 75]})
+    rows = pd.DataFrame({"site": ["north"], "time": "2003-04-05", "depth": 10.0, "theta": 0.33})
+    keys = {key: value for key, value in inversion(rows=rows).keys.items() if key != "grid"}
+    soilens.run(keys | {"sites": {"file": sites}}, tmp_path / "s.zarr", workers=1)
+    assert set(pd.read_csv(soilens.export(tmp_path / "s.zarr", tmp_path / "o.csv")).site_name) == {"north", "south"}
+    assert list(xr.load_dataset(soilens.export(tmp_path / "s.zarr", tmp_path / "o.nc")).site_name) == ["north", "south"]
+
+
+def test_no_input_study_or_store_is_written_over(tmp_path):
+    weather, study, store = tmp_path / "in" / "rain.csv", tmp_path / "study.toml", tmp_path / "s.zarr"
+    weather.parent.mkdir()
+    weather.write_text("date,rain\n2020-01-01,1\n2020-01-02,2\n")
+    study.write_text(
+        '[forcing]\nfile = "in/rain.csv"\nprecipitation = { column = "rain", unit = "mm" }\n'
+        '[column]\ndepth = 50\ninitial = { head = -100 }\n[layers.A]\ntop = 0\ntexture = "loam"\n'
+    )
+    results = soilens.run(study, store, workers=1)
+    page = study.rename(tmp_path / "study.html")
+    with pytest.raises(InputError, match="is a study file"):
+        soilens.write_report(store, page)
+    for source in (store, results, soilens.statistics(results, "storage")):
+        with pytest.raises(InputError, match="one of the study's inputs"):
+            soilens.export(source, weather)
+
+    page.rename(study)
+    weather.write_text(weather.read_text() + "2020-01-03,0\n")
+    with pytest.raises(InputError, match="is an input of the study"):
+        soilens.export(store, weather)
+    (tmp_path / "link").symlink_to(store / "status")
+    for write, target in ((soilens.export, tmp_path / "link" / "o.csv"), (soilens.write_report, store / "o.html")):
+        with pytest.raises(InputError, match="inside the store"):
+            write(store, target)
+    assert weather.read_text().startswith("date,rain")
+    for _ in range(2):  # an earlier export is replaced
+        soilens.export(store, tmp_path / "o.csv")
