@@ -62,7 +62,7 @@ def repeated(repeats, members, sites=1, method="random", length=0, failed=0.0, t
 
 
 def measured(results):
-    """The share of repeats in which each 95% interval covers the truth, and in which each true hypothesis is rejected."""
+    """The share of repeats in which each 95% interval covers the truth, and each true hypothesis is rejected."""
     members = results.sizes["member"]
     t = stats.t.ppf(0.975, max(members - 1, 1))
     area, offset = results.area.values / results.area.values.sum(), results.offset.values

@@ -214,7 +214,7 @@ def _first_order_index(x: Array, ranks: Array, columns: Columns) -> float:
     if draw[-1] + 1 < len(x):
         # Where a draw's columns have much the same x, fewer bins are needed for each to hold several draws.
         by_draw = np.bincount(draw, ranks)
-        independent_values = len(x) * (ranks @ ranks) / max(by_draw @ by_draw, 1e-12)
+        independent_values = len(x) * float(ranks @ ranks) / max(float(by_draw @ by_draw), 1e-12)
         bins = max(min(bins, round(independent_values / _DRAWS_PER_BIN)), 2)
     inner_edges = np.quantile(x, np.linspace(0, 1, bins + 1)[1:-1])
     y = columns.output - columns.output.mean()
@@ -230,7 +230,7 @@ def _variance_between_draws(y: Array, weights: Array, draw: Index, bin_of: Index
     variance of an adjusted R².
     """
 
-    def over_pairs(group: Index) -> tuple[Array, Array]:
+    def over_pairs(group: Index) -> tuple[np.ndarray, np.ndarray]:
         """For each group, the weighted sum of half the squared differences of all its pairs, and their weight."""
         weight, amount, squares = (np.bincount(group, weights * y**power) for power in range(3))
         return weight * squares - amount**2, weight**2

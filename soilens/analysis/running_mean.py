@@ -45,7 +45,7 @@ class SiteMeans(NamedTuple):
     """The sum of the values over the number of solved members."""
 
     @classmethod
-    def of(cls, members: int, solved: Array, defined: Array, sums: Array) -> "SiteMeans":
+    def of(cls, members: int, solved: np.ndarray, defined: np.ndarray, sums: Array) -> "SiteMeans":
         """From each site's numbers of solved members and of those with a value, and its sum of the values."""
         return cls(solved / members, defined / np.maximum(solved, 1), sums / np.maximum(solved, 1))
 

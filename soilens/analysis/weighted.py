@@ -130,7 +130,7 @@ def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
     values = values.reshape(len(values), -1)
     present = ~np.isnan(values)
     weights = np.where(present, weights.reshape(values.shape), 0.0)
-    members = np.count_nonzero(weights.any(axis=1))
+    members = int(weights.any(axis=1).sum())
     if members < 2:
         return found
 

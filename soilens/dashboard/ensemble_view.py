@@ -108,10 +108,9 @@ class EnsembleView:
         else:
             remark = ""
             detail = "with its Monte Carlo error" if error > 0 else ""
-        undefined = ""
-        if means.undefined < means.solved:
-            undefined = undefined_remark(variable, means.undefined, means.solved, MEAN_IS_BIASED)
-        remark = join_sentences(undefined, remark)
+        undefined = undefined_remark(variable, means.undefined, means.solved, MEAN_IS_BIASED)
+        if means.undefined < means.solved:  # or else the charts are empty
+            remark = join_sentences(undefined, remark)
         tile = builders.mean_tile(f"Mean {variable.words}", variable, mean, error, detail)
         page.tiles.append(replace(tile, detail=undefined, warning=True) if undefined else tile)
         if store.map_cells:

@@ -116,9 +116,9 @@ def _warn_of_values_beyond(dataset: xr.Dataset, names: list[str]) -> None:
             continue
         if "elapsed" in counts.coords:  # a shorter scenario has simply ended
             counts = counts * counts.elapsed.notnull()
-        counts = counts.sum([dim for dim in dataset.status.dims if dim in counts.dims]).values
+        by_point = counts.sum([dim for dim in dataset.status.dims if dim in counts.dims]).values
         consequence = "A mean of the written values is {bias}."
-        remark = undefined_remark(variable, int(counts.max()), solved, consequence, most=counts.size > 1)
+        remark = undefined_remark(variable, int(by_point.max()), solved, consequence, most=by_point.size > 1)
         if remark and not dataset[name].isnull().all():
             warnings.warn(f"{series}{remark.removeprefix('It')}", InputWarning, stacklevel=4)
 

@@ -46,7 +46,8 @@ class ScenarioSample:
         count = int(solved.sum())
         self._parts: list[_Part] = []
         if count <= most:
-            self._parts.append(_Part(*np.nonzero(solved), weights[solved]))
+            members, sites = np.nonzero(solved)
+            self._parts.append(_Part(members, sites, weights[solved]))
         else:
             tiles = _tiles(scenario, solved.shape)
             picks = min(_MOST_TILES, most)

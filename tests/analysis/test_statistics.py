@@ -112,7 +112,7 @@ def test_a_quantile_or_a_chance_beyond_the_members_is_not_called_certain():
 def test_the_class_is_a_cause_of_its_own():
     """In each class y rises with a, but the class with the higher a has the lower y. Only one class has b."""
     results = ensemble(500)
-    a = results.a + [0, 0, 5]
+    a = results.a.drop_attrs(deep=False) + np.array([0, 0, 5])
     results = results.assign(a=a.assign_attrs(study_key="a"), y=a - [0, 0, 15], b=results.b.where(results.area > 3))
     found = soilens.sensitivity(results, "y")
     assert found.rank_correlation.sel(input="a") == pytest.approx(1)
