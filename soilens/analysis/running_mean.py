@@ -35,6 +35,7 @@ class SiteMeans(NamedTuple):
 
     A member that lacks a site would seem to differ from the others by as much as that site differs from the rest.
     That is no Monte Carlo error, so the member is given the site's mean there, and the others give up as much.
+    This is not done if a site has just one solved member, whose error would then count as nothing.
     """
 
     solved: Array
@@ -45,8 +46,13 @@ class SiteMeans(NamedTuple):
     """The sum of the values over the number of solved members."""
 
     @classmethod
-    def of(cls, members: int, solved: np.ndarray, defined: np.ndarray, sums: Array) -> "SiteMeans":
-        """From each site's numbers of solved members and of those with a value, and its sum of the values."""
+    def of(cls, members: int, solved: np.ndarray, defined: np.ndarray, sums: Array) -> "SiteMeans | None":
+        """From each site's numbers of solved members and of those with a value, and its sum of the values.
+
+        It is None where there are no gaps to fill, or where they must stay.
+        """
+        if len(solved) == 1 or (solved == members).all() or (solved == 1).any():
+            return None
         return cls(solved / members, defined / np.maximum(solved, 1), sums / np.maximum(solved, 1))
 
 

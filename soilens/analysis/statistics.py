@@ -198,13 +198,14 @@ def _moments(values: xr.DataArray, group: xr.Dataset, pooled: list[str]) -> xr.D
 def _with_gaps_filled(by_member: xr.DataArray, terms: xr.DataArray, solved: xr.DataArray) -> xr.DataArray:
     """Each member's sum of its sites' ``terms``, with a site's mean where it is not solved. `SiteMeans` says why."""
     is_run = solved.any("site")
-    has_gap = (is_run & ~solved).any([dim for dim in solved.dims if dim != "site"])
+    can_fill = (solved.sum("member") != 1).all("site")
+    has_gap = (can_fill & is_run & ~solved).any([dim for dim in solved.dims if dim != "site"])
     if not has_gap.any():
         return by_member
     sites = {"site": np.flatnonzero(has_gap.values)}
     solved = solved.isel(sites)
     count = solved.sum("member")
-    surplus = solved - is_run * count / is_run.sum("member").clip(min=1)
+    surplus = can_fill * (solved - is_run * count / is_run.sum("member").clip(min=1))
     return by_member - (terms.isel(sites).sum("member") / count.clip(min=1) * surplus).sum("site")
 
 

@@ -134,13 +134,15 @@ def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
     if members < 2:
         return found
 
+    count_by_site = present.sum(axis=0)
+    fills_gaps = values.shape[1] > 1 and not present.all() and not (count_by_site == 1).any()  # see `SiteMeans`
+
     def error_of_share(is_below: np.ndarray, share: float) -> float:
         excess = weights * (is_below - share)
         by_member = excess.sum(axis=1)
-        if values.shape[1] > 1 and not present.all():  # see `SiteMeans`
-            count = present.sum(axis=0)
-            surplus = present - present.any(axis=1, keepdims=True) * count / members
-            by_member -= surplus @ (excess.sum(axis=0) / np.maximum(count, 1))
+        if fills_gaps:
+            surplus = present - present.any(axis=1, keepdims=True) * count_by_site / members
+            by_member -= surplus @ (excess.sum(axis=0) / np.maximum(count_by_site, 1))
         return float(np.sqrt(np.sum(by_member**2) * members / (members - 1))) / distribution.total
 
     for at, (level, quantile) in enumerate(zip(levels, found[0], strict=True)):

@@ -204,7 +204,8 @@ class LiveMeans(BlockFollower):
             return True
         if self._second_reading is None:
             sites = SiteMeans.of(store.members, self._site_solved, self._site_counts, self._site_sums)
-            self._second_reading = _MeanWithFailures(store, self._scenario, self._array, sites)
+            weights = store.areas / np.maximum(self._site_solved, 1)
+            self._second_reading = _MeanWithFailures(store, self._scenario, self._array, weights, sites)
         if self._second_reading.catch_up(deadline):
             self.running = self._second_reading.running
             self.is_provisional = False
@@ -226,22 +227,24 @@ class LiveMeans(BlockFollower):
 
 
 class _MeanWithFailures(BlockFollower):
-    """The ``running`` mean of a finished scenario, given what the members of each of its sites come to."""
+    """The ``running`` mean of a finished scenario, given each site's weight and what its members come to."""
 
-    def __init__(self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray, sites: SiteMeans) -> None:
+    def __init__(
+        self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray, weights: Array, sites: SiteMeans | None
+    ) -> None:
         super().__init__(store, scenario)
         self.running = RunningMean(store.blocks_per_member)
         self._array = array
         self._sites = sites
-        self._weights = store.areas / np.maximum(sites.solved * store.members, 1)
+        self._weights = weights
 
     def _take(self, block: ChunkIndex) -> None:
         store = self._store
         solved = store.read_status(block) == Status.SOLVED
         values = np.where(solved, store.read(self._array, block), np.nan)
         sites = store.sites_of(block)
-        means = SiteMeans(*(by_site[sites] for by_site in self._sites))
-        self.running.add(store.members_of(block).start, values, self._weights[sites], (solved, means))
+        gaps = (solved, SiteMeans(*(by_site[sites] for by_site in self._sites))) if self._sites else None
+        self.running.add(store.members_of(block).start, values, self._weights[sites], gaps)
 
 
 class SampledRows(NamedTuple):

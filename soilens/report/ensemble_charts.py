@@ -86,12 +86,10 @@ def convergence(results: xr.Dataset, name: str) -> Lines:
     scenario, remark = first_scenario(results)
     values = by_member_and_site(per_column(scenario, name))
     solved = by_member_and_site(scenario.status == Status.SOLVED)
-    gaps = None
-    if solved.shape[1] > 1 and not solved.all():
-        defined = np.isfinite(values)
-        gaps = solved, SiteMeans.of(len(solved), solved.sum(axis=0), defined.sum(axis=0), values.sum(0, where=defined))
+    defined = np.isfinite(values)
+    sites = SiteMeans.of(len(solved), solved.sum(axis=0), defined.sum(axis=0), values.sum(axis=0, where=defined))
     running = RunningMean()
-    running.add(0, values, np.atleast_1d(weights_of(scenario).values), gaps)
+    running.add(0, values, np.atleast_1d(weights_of(scenario).values), (solved, sites) if sites else None)
     remark = join_sentences(_undefined(scenario, name, MEAN_IS_BIASED), remark)
     return builders.running_mean_chart(shown_variable(results, name), running, remark)
 

@@ -135,3 +135,10 @@ def test_an_input_that_repeats_another_has_no_error():
     results = ensemble(50)
     found = soilens.regression(results.assign(twice=2 * results.a), "y", ["a", "twice", "b"])
     assert found.standard_error.isnull().values.tolist() == [True, True, False]
+
+
+def test_sites_with_one_solved_member_each_still_have_an_error():
+    results = ensemble(3)
+    results.status[:] = np.where(np.eye(3), 1, 5)
+    assert soilens.statistics(results, "y").mc_error > 0.5
+    assert (np.diff(np.array(chart_of(results, "convergence", "y", {}).curves[0].bands)[0, :, -1]) > 1).all()

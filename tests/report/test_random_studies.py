@@ -49,7 +49,7 @@ def random_study(seed):
         keys["output"] = {"interval": 0.5}
         sweeps = [{"forcing.precipitation": [0.1, 0.2]}, {"forcing.days": [1, 2]}]
         if maybe():
-            layer["split"] = 2
+            layer["split"] = 30
     if maybe():
         keys["sweep"] = sweeps[rng.integers(2)]
     places = seed // 2 % 3
@@ -91,7 +91,8 @@ class Members:
         known = ~np.isnan(values)
         terms = np.zeros(self.solved.shape)
         terms[self.solved] = np.where(known, self.weights * (values - self.mean_and_sd(values)[0]), 0)
-        terms -= self.solved * terms.sum(axis=0) / np.maximum(self.solved.sum(axis=0), 1)
+        if 1 not in self.solved.sum(axis=0):
+            terms -= self.solved * terms.sum(axis=0) / np.maximum(self.solved.sum(axis=0), 1)
         count = len(set(self.member[known]))
         if count < 2:
             return np.nan
