@@ -53,6 +53,11 @@ def standard_time(clock: Dates, offsets: Array, zone: str | None, where: Where) 
     return clock + durations(standard - offsets), hours_ahead
 
 
+def standard_hours(zone: str, date: np.datetime64) -> float:
+    """The hours that a zone's standard time is ahead of UTC in a date's year."""
+    return _standard_offset(zone, date) / MILLISECONDS_PER_HOUR
+
+
 def _standard_offset(zone: str, date: np.datetime64) -> float:
     """The milliseconds that a zone is ahead of UTC in the winter of a date's year, on either hemisphere."""
     year = int(np.clip(date.astype("datetime64[Y]").astype(int) + 1970, 1970, 9000))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from soilens.clock import MILLISECONDS_PER_DAY
 from soilens.column.forcing import Forcing
 from soilens.column.processes.canopy import EXTINCTION, Canopy
 from soilens.errors import InputError, InputWarning
+from soilens.readers.zones import fixed_zone
 from soilens.weather.description import totals_text, yearly_totals
 from soilens.weather.evapotranspiration import NEEDS_LOCATION, reference_rates
 from soilens.weather.file_cache import FileCache
@@ -71,6 +73,11 @@ class Weather:
     def duration(self) -> float:
         """Days from the start to the end, without spin-up."""
         return (self._period.end - self._period.start) / MILLISECONDS_PER_DAY
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """The zone of ``start`` and of the results' dates, which never has summer time, or None if it is unknown."""
+        return None if self._period.zone is None else fixed_zone(self._period.zone)
 
     @property
     def has_bottom(self) -> str | None:

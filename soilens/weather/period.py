@@ -1,13 +1,13 @@
 """The period of a run: from the study's keys, or else as far as all its files reach."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from soilens.clock import MILLISECONDS_PER_DAY, to_milliseconds
 from soilens.errors import InputError
-from soilens.readers.zones import fixed_zone
+from soilens.readers.zones import fixed_zone, standard_hours
 from soilens.weather.file_cache import FileCache
 from soilens.weather.gaps import find_gaps
 from soilens.weather.intervals import span
@@ -21,13 +21,14 @@ from soilens.weather.timeline import Period, from_dates, show_time
 class RunPeriod:
     """When a run's spin-up begins, when its results ``start``, and its ``end``, in milliseconds.
 
-    ``dated`` says whether these are dates or elapsed time.
+    ``dated`` says whether these are dates or elapsed time, and ``zone`` is their hours ahead of UTC if that is known.
     """
 
     spin_up_start: int
     start: int
     end: int
     dated: bool
+    zone: float | None = None
 
     @property
     def with_spin_up(self) -> Period:
@@ -51,6 +52,8 @@ class _FileTimes:
 def settle_period(table: ForcingTable, records: dict[str, WeatherRecord]) -> tuple[RunPeriod, list[str]]:
     """The run's period, and a note if it was cut to what all files cover."""
     files = _survey(table, records)
+    if files.dated and files.zone is None:
+        files = replace(files, zone=_zone_of_keys(table))
     spin_up = int(to_milliseconds(table.spin_up))
     if table.start is not None:
         start = _given_time(table, "start", files)
@@ -70,7 +73,7 @@ def settle_period(table: ForcingTable, records: dict[str, WeatherRecord]) -> tup
             f"forcing: the start, {show_time(start, files.dated)}, is not before the end, "
             f"{show_time(end, files.dated)}; check `start`, `end` and `spin_up` against the period of the files"
         )
-    period = RunPeriod(start - spin_up, start, end, files.dated)
+    period = RunPeriod(start - spin_up, start, end, files.dated, files.zone)
     if len(files.spans) > 1:
         return period, [f"the files cover different periods; the run is {period.show()}"]
     return period, []
@@ -96,6 +99,14 @@ def _survey(table: ForcingTable, records: dict[str, WeatherRecord]) -> _FileTime
     if len(zones) > 1:
         raise InputError(f"forcing: {names} are in different time zones; set `time_zone`")
     return _FileTimes(dated.pop(), zones.pop() if zones else None, spans)
+
+
+def _zone_of_keys(table: ForcingTable) -> float | None:
+    """The hours ahead of UTC that the study's own keys give its dates, for weather whose files state none."""
+    moments = [moment for moment in (table.origin, table.start, table.end) if isinstance(moment, datetime)]
+    if table.time_zone and moments:
+        return standard_hours(table.time_zone, np.datetime64(moments[0].date()))
+    return None
 
 
 def _given_time(table: ForcingTable, key: str, files: _FileTimes) -> int:
