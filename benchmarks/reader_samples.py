@@ -1,9 +1,9 @@
 """Read real files in each known format, and compare their totals with values worked out apart from soilens.
 
-    python benchmarks/reader_samples.py FOLDER
+    python benchmarks/reader_samples.py FOLDER ...
 
 The files are public, but most may not be redistributed; docs/files.md names their sources. They are found by name
-anywhere below FOLDER. The exit code is 1 if a file is absent or a value is not met.
+anywhere below the folders. The exit code is 1 if a file is absent or a value is not met.
 """
 
 import sys
@@ -130,15 +130,25 @@ def _era5_centre(file: Path) -> float:
     return total(RAIN, "2025-02-01", "2025-02-28", x=x, y=y)(file)
 
 
-def main(folder: Path) -> int:
+def _only_file(folders: list[Path], pattern: str) -> Path:
+    """The file of this name in the first of the folders that has one. Several that differ are an error."""
+    for folder in folders:
+        if files := sorted(folder.rglob(pattern)):
+            if len({file.read_bytes() for file in files}) > 1:
+                raise InputError(f" {len(files)} files below {folder} match; give narrower folders")
+            return files[0]
+    raise InputError("absent")
+
+
+def main(folders: list[Path]) -> int:
     warnings.simplefilter("ignore", InputWarning)
     wrong = 0
     for pattern, what, reading, right in checks():
         decimals = len(right.partition(".")[2])
         try:
-            found = f"{reading(next(folder.rglob(pattern))):.{decimals}f}"
-        except (InputError, StopIteration) as error:
-            found = str(error) or "absent"
+            found = f"{reading(_only_file(folders, pattern)):.{decimals}f}"
+        except InputError as error:
+            found = str(error)
         wrong += found != right
         print(f"{'ok' if found == right else 'WRONG':6}{pattern:26}{what:30}{right:>9}{found:>9}")
     print(f"{wrong} wrong")
@@ -146,4 +156,4 @@ def main(folder: Path) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])) if len(sys.argv) == 2 else __doc__)
+    sys.exit(main([Path(name) for name in sys.argv[1:]]) if len(sys.argv) > 1 else __doc__)

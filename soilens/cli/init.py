@@ -33,7 +33,14 @@ def init(
         if names_a_key:
             raise InputError(f"{error}\nGive such a key to this command as --set KEY=VALUE.") from None
         raise
+    say(_forcing_table(written))
     say(f"Wrote {written}. Its soil is an example: put your own in its place.\nNext: {command('check', written)}")
+
+
+def _forcing_table(study: Path) -> str:
+    """The study's lines about the weather, which show the columns that were chosen."""
+    text = study.read_text(encoding="utf-8")
+    return text[text.index("\n[forcing]\n") + 1 : text.index("\n# spin_up") + 1]
 
 
 def _forcing_keys(changes: list[str]) -> dict[str, Any]:

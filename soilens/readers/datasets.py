@@ -11,9 +11,11 @@ from soilens.errors import InputError
 from soilens.readers.sources import first_bytes, import_extra
 
 if TYPE_CHECKING:
+    import numpy as np
     import xarray as xr
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_UPPER_BOUNDS = "upper_bounds"
 _X_NAMES = ("projection_x_coordinate", "x", "easting", "lon", "longitude")
 _Y_NAMES = ("projection_y_coordinate", "y", "northing", "lat", "latitude")
 
@@ -63,11 +65,30 @@ def _times_from_bounds(dataset: xr.Dataset) -> xr.Dataset:
         bounds = axis.attrs.get("bounds") or axis.encoding.get("bounds")
         if bounds not in dataset.variables:
             continue
-        starts = dataset[bounds].transpose(name, ...).values.min(axis=1)
+        limits = dataset[bounds].transpose(name, ...).values
         dataset = dataset.drop_vars([bounds])
         if axis.dtype.kind in "MO":  # dates of NumPy, or of another calendar
-            dataset = dataset.assign_coords({name: starts})
+            dataset = dataset.assign_coords({name: limits.min(axis=1)})
+            dataset[name].encoding[_UPPER_BOUNDS] = limits.max(axis=1)
     return dataset
+
+
+def upper_bounds(time: xr.DataArray) -> np.ndarray | None:
+    """Where each interval ends, if the dataset that `open_dataset` gave had bounds for this time."""
+    return time.encoding.get(_UPPER_BOUNDS)
+
+
+def is_time(coordinate: xr.DataArray) -> bool:
+    """Whether a coordinate holds durations, or dates of any calendar."""
+    if coordinate.dtype.kind == "O" and coordinate.size:
+        return hasattr(coordinate.values.flat[0], "calendar")
+    return coordinate.dtype.kind in "Mm"
+
+
+def unit_of(variable: xr.DataArray) -> str | None:
+    """The unit in a variable's attributes: CF's ``units``, or else what some archives write for it."""
+    stated = (variable.attrs.get(name) for name in ("units", "unit", "Units", "UNITS"))
+    return next((str(unit) for unit in stated if unit is not None), None)
 
 
 def axes_of(data: xr.DataArray | xr.Dataset) -> tuple[xr.DataArray, xr.DataArray] | None:

@@ -15,7 +15,13 @@ class Metadata:
     series
         The column that supplies each series of ``[forcing]``.
     units
-        Units that overrule those in a dataset's attributes.
+        Units of weather that overrule those in a dataset's attributes, or that a table's preamble states.
+    assumed
+        For a column whose unit had to be assumed, the warning that says so. A study settles it by giving a rate.
+    cautions
+        For a column that is not what it seems, the warning for whoever reads it as weather.
+    names_are_free
+        Whether users name the columns, so that one may hold a series that the format does not know.
     missing
         The codes for no value.
     tenths
@@ -30,6 +36,12 @@ class Metadata:
         The hours by which the file's clock is ahead of UTC.
     begins
         The elapsed time at which the first row's interval starts, in the unit of the time column.
+    has_bounds
+        Whether the file states each row's interval. The times are then the starts of those.
+    last_step
+        The days that the last row lasts, if the file says so.
+    calendar
+        One of `soilens.readers.calendars.ABSENT_DAYS`, if the file's years lack some days.
     latitude, elevation, wind_height
         Of the weather station: degrees north, metres above the sea, and metres above the ground.
     warning
@@ -39,6 +51,9 @@ class Metadata:
     format: str = "table"
     series: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    assumed: Mapping[str, str] = field(default_factory=dict)
+    cautions: Mapping[str, str] = field(default_factory=dict)
+    names_are_free: bool = False
     missing: tuple[float, ...] = ()
     tenths: tuple[str, ...] = ()
     traces: tuple[str, ...] = ()
@@ -50,6 +65,9 @@ class Metadata:
     station_column: str | None = None
     utc_offset: float | None = None
     begins: float | None = None
+    has_bounds: bool = False
+    last_step: float | None = None
+    calendar: str | None = None
     latitude: float | None = None
     elevation: float | None = None
     wind_height: float | None = None

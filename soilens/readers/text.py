@@ -20,6 +20,13 @@ ZIP_MARK = b"PK\x03\x04"
 _GZIP_MARK = b"\x1f\x8b"
 _DATASET_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"GRIB\0")
 _MEMORY_PER_BYTE = 10  # of a table while it is read
+_PART_OF_WORKBOOK = re.compile(r"xl/|\[Content_Types]|mimetype$")
+# The names of what comes with a download, the surest first: hidden files, documents, notes, and lists of stations
+_DESCRIPTIONS = (
+    re.compile(r"^\.|\.(html?|pdf|xml|json|md|docx?|png|jpg)$", re.IGNORECASE),
+    re.compile(r"metad|read.?me|lisez|licen[cs]e|legend|citation|(?<![a-z])(meta|notes?|info)(?![a-z])", re.IGNORECASE),
+    re.compile(r"^(stations|sources|elements)\.", re.IGNORECASE),
+)
 # UTF-32's marks come first, because one of them begins like UTF-16's.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,7 +42,7 @@ def read_text(path: Path | str, encoding: str | None = None) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The content of a file, unpacked if it is gzipped or is the only file in a zip archive."""
+    """The content of a file, unpacked if it is gzipped or is the only table in a zip archive."""
     try:
         check_size(path.stat().st_size, path.name)
         if not path.is_file():
@@ -48,7 +55,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def _unpacked(data: bytes, name: str) -> bytes:
-    """An archive of several files stays as it is, since it may be a workbook."""
+    """A workbook, which is a zip archive too, stays as it is."""
     if data.startswith(_GZIP_MARK):
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
         check_size(len(data), name)
@@ -56,9 +63,21 @@ def _unpacked(data: bytes, name: str) -> bytes:
         archive = zipfile.ZipFile(io.BytesIO(data))
         members = [member for member in archive.infolist() if not member.is_dir()]
         check_size(sum(member.file_size for member in members), name)
-        if len(members) == 1:
-            data = archive.read(members[0])
+        names = [member.filename for member in members]
+        if not any(_PART_OF_WORKBOOK.match(member) for member in names):
+            data = archive.read(_only_table(names, name))
     return data
+
+
+def _only_table(members: list[str], name: str) -> str:
+    """The one file of an archive that does not merely describe the others."""
+    tables = members
+    for description in _DESCRIPTIONS:
+        tables = [member for member in tables if not description.search(member.rpartition("/")[2])] or tables
+    if len(tables) != 1:
+        listed = ", ".join(tables[:10]) or "nothing"
+        raise InputError(f"{name} is no zip archive of one table, but holds {listed}; unpack it, and name one file")
+    return tables[0]
 
 
 def check_size(size: int, name: str) -> None:

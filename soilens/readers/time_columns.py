@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 # The usual names of a column, for each part of the time that it can hold
 _USUAL_NAMES = {
-    "date": "datetime timestamp timestamps validtime date datum fecha dates yyyymmdd yyyymmddhh aaaammjj",
+    "date": "datetime timestamp timestamps validtime date datum fecha dates yyyymmdd yyyymmddhh aaaammjj yeardoy",
     "clock": "time tijd zeit uhrzeit heure hora times",
     "year": "year yyyy yr jaar jahr",
     "month": "month mm mo mon mnth maand monat",
@@ -24,9 +24,15 @@ _USUAL_NAMES = {
     "second": "second sec",
 }
 _PART_NAMED = {name: part for part, names in _USUAL_NAMES.items() for name in names.split()}
+# The year, month and day in more languages. Alone, such a name says too little: "dia" may be the day of the week.
+_FOREIGN_PARTS = (
+    "año ano anno année annee an år ar aasta vuosi rok год 年",
+    "mes mês mese mois månad måned kuu kk miesiac месяц 月",
+    "dia día giorno jour dag päev pv dzien день 日",
+)
 # The parts that together make a date, the best first
 _DATE_PARTS = (("year", "month", "day"), ("date",), ("year", "day_of_year"), ("year", "day"), ("year", "month"))
-_TIME_WORD = re.compile("dat[eu]|time|fecha", re.IGNORECASE)
+_TIME_WORD = re.compile("dat[eu]|time|fecha|yyyymmdd|aaaammjj", re.IGNORECASE)
 _SEPARATED_DATE = re.compile(r"\d{1,4}[-/. ]\w+[-/. ]\d+")
 _COMPACT_DATE = re.compile(r"(1[89]|2[0-3])\d\d(\d{3}|[01]\d[0-3]\d(\d\d){0,3})")  # 2003103, 20030413, 2003041309
 _LOOKED_AT = 50  # rows, and columns
@@ -38,7 +44,12 @@ def guess_time_columns(sheet: Sheet) -> list[str]:
     for column in sheet.columns:
         if part := time_part(column):
             column_of.setdefault(part, column)
-    return _named_date(sheet, column_of) or _named_lone_column(column_of) or _first_column_of_dates(sheet)
+    return (
+        _named_date(sheet, column_of)
+        or _foreign_date_parts(sheet, column_of)
+        or _named_lone_column(column_of)
+        or _first_column_of_dates(sheet)
+    )
 
 
 def time_part(column: str) -> str | None:
@@ -66,6 +77,15 @@ def _named_date(sheet: Sheet, column_of: dict[str, str]) -> list[str]:
                 return columns
             return columns + _named_time_of_day(column_of)
     return []
+
+
+def _foreign_date_parts(sheet: Sheet, column_of: dict[str, str]) -> list[str]:
+    """Columns for all of the year, the month and the day in another language, followed by any for the time of day."""
+    named = {without_unit(column): column for column in sheet.columns}
+    columns = [next((named[name] for name in names.split() if name in named), "") for names in _FOREIGN_PARTS]
+    if not all(columns) or _first_column_of_dates(sheet):
+        return []
+    return columns + _named_time_of_day(column_of)
 
 
 def _named_time_of_day(column_of: dict[str, str]) -> list[str]:

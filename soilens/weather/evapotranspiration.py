@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _TEMPERATURE_RANGE = (("t_min", "t_max"), ("t_mean",))
 _MEAN_TEMPERATURE = (("t_mean",), ("t_min", "t_max"))
 _RADIATION = (("radiation",),)
-_MOISTURE = (("vapour_pressure",), ("humidity",))
+_MOISTURE = (("vapour_pressure",), ("dew_point",), ("humidity_min", "humidity_max"), ("humidity",))
 _WIND = (("wind",),)
 _NEEDS: dict[str, tuple[tuple[tuple[str, ...], ...], ...]] = {
     "hargreaves": (_TEMPERATURE_RANGE,),
@@ -35,11 +35,13 @@ _NEEDS: dict[str, tuple[tuple[tuple[str, ...], ...], ...]] = {
     "priestley_taylor": (_TEMPERATURE_RANGE, _RADIATION, _MOISTURE),
     "penman_monteith": (_TEMPERATURE_RANGE, _RADIATION, _MOISTURE, _WIND),
 }
-NEEDS_LOCATION = {
+_LONGEST_STEP_FOR_RANGE = MILLISECONDS_PER_DAY / 4  # in which a series still shows each day's extremes
+USED_BY = {
     "latitude": ("hargreaves", "oudin", "priestley_taylor", "penman_monteith"),
     "elevation": ("makkink", "priestley_taylor", "penman_monteith"),
+    "wind_height": ("penman_monteith",),
 }
-"""The methods that need the latitude, and those that need the elevation."""
+"""The methods that use each number about the station."""
 
 
 def inputs_of(method: str, given: Collection[str], in_file: Collection[str]) -> list[str]:
@@ -64,6 +66,7 @@ def reference_rates(
     days: Milliseconds,
     latitude: Array,
     elevation: Array,
+    wind_height: Array,
 ) -> Array:
     """The reference evapotranspiration [place, day] in cm/d, times the table's ``scale``.
 
@@ -73,7 +76,7 @@ def reference_rates(
         For each input of the method, its edges and its values [place, interval].
     days
         The edges of the days, of which the first and the last may be cut short.
-    latitude, elevation
+    latitude, elevation, wind_height
         In degrees north and metres: one value, or one for each place.
     """
     assert table.method
@@ -81,8 +84,9 @@ def reference_rates(
     midnights = np.arange(midnight_before(days[0]), midnight_after(days[-1]) + 1, MILLISECONDS_PER_DAY)
     daily = {key: _daily_mean(edges, values, midnights) for key, (edges, values) in inputs.items()}
     daily |= _daily_temperatures(table.method, inputs, midnights)
+    daily |= _daily_humidities(inputs, midnights)
     if "wind" in daily:
-        daily["wind"] = _wind_at_two_metres(daily["wind"], table.wind_height or 2)
+        daily["wind"] = _wind_at_two_metres(daily["wind"], wind_height[:, None])
     data = _as_grids(daily, midnights, latitude, elevation)
     with warnings.catch_warnings(action="ignore"):
         millimetres = _compute(pyet, table.method, data)
@@ -120,7 +124,7 @@ def _daily_temperatures(
         return {"t_min": lowest, "t_max": highest, "t_mean": (lowest + highest) / 2}
 
     edges, values = inputs["t_mean"]
-    if np.median(np.diff(edges)) > MILLISECONDS_PER_DAY / 4:
+    if np.median(np.diff(edges)) > _LONGEST_STEP_FOR_RANGE:
         if method == "hargreaves":
             raise InputError("hargreaves needs t_min and t_max, or a t_mean at least every 6 hours")
         return {}
@@ -131,11 +135,24 @@ def _daily_temperatures(
     return {"t_min": lowest, "t_max": highest}
 
 
-def _wind_at_two_metres(wind: Array, height: float) -> Array:
+def _daily_humidities(inputs: Mapping[str, tuple[Milliseconds, Array]], midnights: Milliseconds) -> dict[str, Array]:
+    """Each day's humidity_min and humidity_max, where the inputs show them."""
+    if "humidity_min" in inputs:
+        lowest = _daily_extreme(np.minimum, *inputs["humidity_min"], midnights)
+        highest = _daily_extreme(np.maximum, *inputs["humidity_max"], midnights)
+        if (lowest > highest).mean() > 0.5:  # a station's faults must not stop a run, but swapped columns must
+            raise InputError(f"humidity_min is above humidity_max on {_first_day(lowest > highest, midnights)}")
+    elif "humidity" in inputs and np.median(np.diff(inputs["humidity"][0])) <= _LONGEST_STEP_FOR_RANGE:
+        lowest = _daily_extreme(np.minimum, *inputs["humidity"], midnights)
+        highest = _daily_extreme(np.maximum, *inputs["humidity"], midnights)
+    else:
+        return {}
+    return {"humidity_min": lowest, "humidity_max": highest}
+
+
+def _wind_at_two_metres(wind: Array, height: Array) -> Array:
     """Wind speeds at 2 m from those at another height in metres, by equation 47 of FAO-56."""
-    if height == 2:
-        return wind
-    return wind * 4.87 / np.log(67.8 * height - 5.42)
+    return np.where(height == 2, wind, wind * 4.87 / np.log(67.8 * height - 5.42))
 
 
 def _as_grids(
@@ -164,12 +181,24 @@ def _compute(pyet: ModuleType, method: str, data: Mapping[str, xr.DataArray]) ->
         return pyet.oudin(t_mean, lat=latitude)
     if method == "makkink":
         return pyet.makkink(t_mean, data["radiation"], elevation=elevation)
-    saturated = pyet.calc_es(t_mean, **extremes)
-    vapour = data["vapour_pressure"] if "vapour_pressure" in data else saturated * data["humidity"] / 100
+    vapour = _vapour_pressure(pyet, data)
     net = pyet.calc_rad_net(t_mean, rs=data["radiation"], lat=latitude, elevation=elevation, ea=vapour, **extremes)
     if method == "priestley_taylor":
         return pyet.priestley_taylor(t_mean, rn=net, elevation=elevation)
     return pyet.pm_fao56(t_mean, data["wind"], rn=net, ea=vapour, elevation=elevation, **extremes)
+
+
+def _vapour_pressure(pyet: ModuleType, data: Mapping[str, xr.DataArray]) -> xr.DataArray:
+    """The air's vapour pressure in kPa, by the best of FAO-56's equations that the inputs allow."""
+    if "vapour_pressure" in data:
+        return data["vapour_pressure"]
+    if "dew_point" in data:
+        return pyet.calc_e0(data["dew_point"])  # equation 14
+    at_coldest = pyet.calc_e0(data.get("t_min", data["t_mean"]))
+    at_warmest = pyet.calc_e0(data.get("t_max", data["t_mean"]))
+    if "humidity_min" in data and ("t_min" in data or "humidity" not in data):
+        return (at_coldest * data["humidity_max"] + at_warmest * data["humidity_min"]) / 200  # equation 17
+    return (at_coldest + at_warmest) / 2 * data["humidity"] / 100  # equation 19
 
 
 def _first_day(wrong: np.ndarray, midnights: Milliseconds) -> str:

@@ -1,82 +1,73 @@
-"""Guess a ``[forcing]`` table for a weather file: its columns, a way to get the demand, and a period without gaps."""
+"""Guess a ``[forcing]`` table for a weather file: its columns, a way to get the demand, and a period to run on."""
 
-import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from soilens.errors import InputError
-from soilens.readers.datasets import axes_of, is_dataset, open_dataset
-from soilens.readers.formats import of_dataset
-from soilens.readers.metadata import Metadata
 from soilens.readers.sources import name_of
 from soilens.schema.overrides import Keys, merge
 from soilens.schema.table import explain
-from soilens.weather.evapotranspiration import inputs_of
-from soilens.weather.keys import CLIMATE, DEMANDS, POTENTIAL_RATES, REFERENCE, WATER, ForcingTable
+from soilens.weather.candidates import DOUBTFUL, candidates
+from soilens.weather.contents import Column, FileContents, look_into
+from soilens.weather.evapotranspiration import USED_BY, inputs_of
+from soilens.weather.file_cache import FileCache
+from soilens.weather.keys import CLIMATE, DEMANDS, POTENTIAL_RATES, REFERENCE, TEMPERATURES, WATER, ForcingTable
 from soilens.weather.merging import open_weather
-from soilens.weather.period import longest_complete
-from soilens.weather.quantities import conversion, unit_in_name
+from soilens.weather.timeline import show_length
+from soilens.weather.usable_period import SMALL_GAP, UsablePeriod, usable_period
 
-# Patterns for a column's name in lower case, with spaces for underscores
-_USUAL_NAMES = {
-    "precipitation": r"rain|prec|prcp|neerslag|niederschl|regen|pluie|lluvia|chuva|piogg|^(p|pr|pp|ppt|rr|rsk|tp)\b",
-    REFERENCE: r"evap|transp|verdamp|verdunst|makkink|penman|\b(p?et[0op]?|pe|e[0p]|etref|refet|etpot|ev24)\b",
-    "t_min": r"\b(t(emp)? ?min|min ?t(emp\w*)?|tn|tnk|tasmin)\b",
-    "t_max": r"\b(t(emp)? ?max|max ?t(emp\w*)?|tx|txk|tasmax)\b",
-}
-_NOT_VALUES = r"\b(flag|qc|qual\w*|attributes|type|duration|days|indicator)\b"
 _METHODS = ("penman_monteith", "makkink", "hargreaves", "oudin")  # the best first
 _PLACEHOLDER = "2 mm/d"
+_NEARLY_ALL = 0.8  # of a record
+_MOST_INCHES = 20  # in a row
+_HOTTEST = 57  # degC; a temperature above it is in degF
 
 
 @dataclass
 class ForcingDraft:
-    """Keys of ``[forcing]``, with a remark to write beside some of them, and warnings of what had to be assumed."""
+    """Keys of ``[forcing]``, with remarks to write beside some of them, and warnings of what had to be assumed.
+
+    ``tables`` keeps the file between the trials of the keys.
+    """
 
     keys: Keys
-    remarks: dict[str, str] = field(default_factory=dict)
+    remarks: dict[str, list[str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    tables: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
+    def remark(self, key: str, text: str) -> None:
+        """Write something beside a key."""
+        self.remarks.setdefault(key, []).append(text)
 
-@dataclass(frozen=True)
-class _FileContents:
-    """A file's columns with their stated ``units``, and the ``keys`` that pick its time and one of its places."""
-
-    units: dict[str, str | None]
-    metadata: Metadata
-    keys: Keys
-
-    def unit(self, key: str, column: str) -> str | None:
-        """A column's stated unit, if it suits the series. What a header has in brackets need not be a unit."""
-        unit = self.units.get(column)
-        if not unit:
-            return None
-        try:
-            conversion(key, unit)
-        except InputError:
-            return None
-        return unit
+    def doubt(self, key: str, text: str) -> None:
+        """Warn of an assumption, and mark it beside its key."""
+        self.remark(key, f"CHECK: {text}")
+        self.warnings.append(text)
 
 
 def guess_forcing(given: Keys, latitude: float | None) -> ForcingDraft:
     """Complete the ``given`` keys, which include the ``file``, to a table with which the weather can be opened."""
-    contents = _look_into_file(given)
+    contents = look_into(_validated({key: value for key, value in given.items() if key not in WATER}))
     draft = ForcingDraft(merge(contents.keys, given))
     _remark_on_place(draft, contents)
     for key in ("precipitation", *_demands_to_look_for(given, contents)):
-        _guess_column_and_unit(draft, key, contents)
+        _guess_series(draft, key, contents)
     if "precipitation" not in draft.keys:
         raise InputError(
             f"no column of {name_of(given['file'])} looks like rain; name one with `precipitation.column`. "
-            f"It has {', '.join(list(contents.units)[:60])}"
+            f"It has {', '.join(list(contents.columns)[:60])}"
         )
     if not any(key in draft.keys for key in DEMANDS):
         _guess_method(draft, contents, latitude)
+    elif latitude is not None:
+        _give_latitude_to_method(draft, latitude)
     _guess_period(draft)
-    open_weather(_validated(draft.keys))
+    open_weather(_validated(draft.keys), tables=draft.tables)
     draft.keys = _series_last(draft.keys)
     return draft
 
@@ -88,150 +79,218 @@ def _validated(keys: Keys) -> ForcingTable:
         raise InputError(explain(error)) from None
 
 
-def _look_into_file(given: Keys) -> _FileContents:
-    table = _validated({key: value for key, value in given.items() if key not in WATER})
-    return _dataset_contents(table) if is_dataset(table.file) else _table_contents(table)
-
-
-def _dataset_contents(table: ForcingTable) -> _FileContents:
-    """A dataset's variables. Of a grid, the middle cell is taken."""
-    keys: Keys = {}
-    with open_dataset(table.file) as dataset:
-        metadata = of_dataset(dataset, table.format)
-        units = {str(name): variable.attrs.get("units") for name, variable in dataset.data_vars.items()}
-        axes = axes_of(dataset)
-        if axes and axes[0].size * axes[1].size > 1 and table.only_station is None:
-            for key, axis in zip(("x", "y"), axes, strict=True):
-                middle = tuple(size // 2 for size in axis.shape)
-                keys[key] = round(float(axis[middle]), 6)
-    return _FileContents(units | dict(metadata.units), metadata, keys)
-
-
-def _table_contents(table: ForcingTable) -> _FileContents:
-    """A table's columns that have a name of their own. Of several stations, the first is taken."""
-    keys: Keys = {}
-    sheet = table.read()
-    if sheet.metadata.format == "table" and not table.time and (time := sheet.time_columns()):
-        keys["time"] = time if len(time) > 1 else time[0]
-    station_column = table.station_column or sheet.metadata.station_column or "station"
-    if station_column in sheet:
-        stations = sheet.text(station_column).tolist()
-        if len(set(stations)) > 1:
-            keys["only_station"] = stations[0]
-    names = [name for name in sheet.columns if name and sheet.columns.count(name) == 1]
-    return _FileContents({name: sheet.unit(name) for name in names}, sheet.metadata, keys)
-
-
-def _remark_on_place(draft: ForcingDraft, contents: _FileContents) -> None:
+def _remark_on_place(draft: ForcingDraft, contents: FileContents) -> None:
     if "x" in contents.keys:
-        draft.remarks["y"] = "the nearest cell is read; with [sites] or [maps] and no x and y, each site gets its own"
+        draft.remark("y", "the nearest cell is read; with [sites] or [maps] and no x and y, each site gets its own")
     if "only_station" in contents.keys:
-        draft.remarks["only_station"] = "the file has several"
+        draft.remark("only_station", "the file has several")
 
 
-def _demands_to_look_for(given: Keys, contents: _FileContents) -> list[str]:
+def _demands_to_look_for(given: Keys, contents: FileContents) -> list[str]:
     """The demands that the user names, or else the split ones that the format has, or else the reference."""
     named = [key for key in DEMANDS if key in given]
     of_format = [key for key in POTENTIAL_RATES if key in contents.metadata.series]
     return named or of_format or [REFERENCE]
 
 
-def _guess_column_and_unit(draft: ForcingDraft, key: str, contents: _FileContents) -> None:
+def _guess_series(draft: ForcingDraft, key: str, contents: FileContents) -> None:
     """Complete a series of water that is to be read from the file, if a column fits it."""
-    series = draft.keys.get(key, {})
-    if not isinstance(series, Mapping) or series.keys() & {"file", "value", "method"}:
+    given = draft.keys.get(key, {})
+    if not isinstance(given, Mapping) or given.keys() & {"file", "value", "method"}:
         return
-    column = series.get("column") or _guess_column(key, contents)
-    if not column:
-        return
-    unit = series.get("unit") or contents.unit(key, column) or unit_in_name(column)
-    if not unit:
-        unit = "mm"
-        draft.remarks[key] = 'CHECK: the file states no unit. "mm" is an amount per row, "mm/d" a rate'
-        draft.warnings.append(f"{column} is taken to be in mm per row; check its unit in the study")
-    draft.keys[key] = {**series, "column": column, "unit": unit}
+    column = contents.named(given["column"]) if "column" in given else _choose_column(draft, key, contents)
+    if column is None:
+        return  # if the user named it, opening the weather says what the file has instead
+    series = {"column": column.name, **given}
+    if "unit" not in series and column.name in contents.metadata.assumed:  # it warns until the user gives one
+        draft.remark(key, f"CHECK: {contents.metadata.assumed[column.name]}")
+    elif "unit" not in series:
+        series["unit"] = _guess_unit_of_water(draft, key, column, contents)
+    if key in DEMANDS and "scale" not in series and np.sum(column.values < 0) > np.sum(column.values > 0):
+        series["scale"] = -1
+        draft.doubt(key, f"{column.name} is mostly negative, so it is taken to count upward flow as negative")
+    if codes := _codes_to_declare(draft, column, series):
+        series["missing"] = codes
+        draft.doubt(key, f"{' and '.join(map(str, codes))} in {column.name} is taken to mean no value")
+    draft.keys[key] = series
 
 
-def _guess_column(key: str, contents: _FileContents) -> str | None:
-    """The column of a series: the format's if that has any series, or else the first with a usual name."""
-    if contents.metadata.series or key not in _USUAL_NAMES:
-        return contents.metadata.series.get(key)
-    words_of = {name: name.lower().replace("_", " ") for name in contents.units}
-    fitting = [
-        name
-        for name, words in words_of.items()
-        if re.search(_USUAL_NAMES[key], words) and not re.search(_NOT_VALUES, words)
-    ]
-    with_snow = [name for name in fitting if "prec" in words_of[name]]  # precipitation, unlike rain, includes it
-    return next(iter(with_snow or fitting), None)
+def _codes_to_declare(draft: ForcingDraft, column: Column, series: Keys) -> list[float | str]:
+    """What seems to stand for no value in a column, unless the user has listed that."""
+    return [] if "missing" in draft.keys or "missing" in series else column.codes
 
 
-def _guess_method(draft: ForcingDraft, contents: _FileContents, latitude: float | None) -> None:
-    """Compute the demand by the best method that works on this file, or else put a placeholder."""
-    for method in _possible_methods(contents, latitude):
-        if _opens(draft.keys | {REFERENCE: method}):
+def _choose_column(draft: ForcingDraft, key: str, contents: FileContents) -> Column | None:
+    """The format's column for a series, or else the likeliest by `candidates`, with a remark if it had rivals."""
+    if key in contents.metadata.series:
+        column = contents.named(contents.metadata.series[key])
+        return column if key == "precipitation" or (column and column.may_have_values) else None
+    found = candidates(key, contents.free_columns) if key not in POTENTIAL_RATES else []
+    if not found:
+        return None
+    best, *rivals = found
+    choice = f"{best.column.name} was chosen over {', '.join(rival.column.name for rival in rivals[:5])}"
+    if rivals and rivals[0].weight == best.weight:
+        draft.doubt(key, f"{choice}, only because it comes first")
+    elif rivals:
+        draft.remark(key, choice)
+    if key == REFERENCE and best.points == DOUBTFUL:
+        draft.doubt(key, f"{best.column.name} is taken as the demand, but may be the actual evaporation or a pan's")
+    return best.column
+
+
+def _guess_unit_of_water(draft: ForcingDraft, key: str, column: Column, contents: FileContents) -> str:
+    """The stated unit; or else inches beside degrees Fahrenheit, and otherwise millimetres."""
+    if unit := column.unit(key):
+        return unit
+    is_american = _unit_of_temperatures(list(_temperature_columns(contents).items())) == "degF"
+    unit = "in" if is_american and column.values.max(initial=0) < _MOST_INCHES else "mm"
+    draft.remark(key, f'CHECK: the file states no unit. "{unit}" is an amount per row, "{unit}/d" a rate')
+    draft.warnings.append(f"{column.name} is taken to be in {unit} per row; check its unit in the study")
+    return unit
+
+
+def _temperature_columns(contents: FileContents) -> dict[str, Column]:
+    """The likeliest column for each temperature that the format does not supply."""
+    found = {key: candidates(key, contents.free_columns) for key in TEMPERATURES if key not in contents.metadata.series}
+    return {key: ranked[0].column for key, ranked in found.items() if ranked}
+
+
+def _unit_of_temperatures(columns: list[tuple[str, Column]], rain_unit: str | None = None) -> str:
+    """The unit that one of some temperatures states, or else the one that their values or the rain's unit suggest."""
+    if stated := next((unit for key, column in columns if (unit := column.unit(key))), None):
+        return "degF" if "f" in stated.lower() else stated
+    values = np.concatenate([[], *(column.values for _, column in columns)])
+    if values.size and np.median(values) > 150:
+        return "K"
+    if values.size and (np.quantile(values, 0.95) > _HOTTEST or rain_unit in ("in", "inch", "inches")):
+        return "degF"
+    return "degC"
+
+
+def _give_latitude_to_method(draft: ForcingDraft, latitude: float) -> None:
+    """Hand the latitude to a method that the user names, or say that nothing needs it."""
+    reference = draft.keys.get(REFERENCE)
+    if isinstance(reference, Mapping) and reference.get("method") in USED_BY["latitude"]:
+        draft.keys[REFERENCE] = {"latitude": latitude, **reference}
+    elif REFERENCE in draft.keys:
+        draft.remark(REFERENCE, "this needs no latitude")
+
+
+def _guess_method(draft: ForcingDraft, contents: FileContents, latitude: float | None) -> None:
+    """Compute the demand by the best method that works on nearly all of the record, or else put a placeholder."""
+    methods = _possible_methods(draft, contents, latitude)
+    trials = [_trial(draft, method) for method in methods]
+    longest = max((length for length, _ in trials), default=0)
+    reasons: dict[str, str] = {}  # the first method that failed for each
+    for method, (length, problem) in zip(methods, trials, strict=True):
+        if not problem and length >= _NEARLY_ALL * longest:
             draft.keys[REFERENCE] = method
-            _warn_of_assumed_celsius(draft, method, contents)
+            _doubt_inputs(draft, method, contents)
+            for reason, name in reasons.items():
+                draft.doubt(REFERENCE, f"{method['method']} is used, and not {name}: {reason}")
             return
+        if not problem.startswith("hargreaves needs t_min"):  # then the file merely lacks its columns
+            reasons.setdefault(problem or f"gaps leave it only {show_length(length)} of the record", method["method"])
     draft.keys[REFERENCE] = _PLACEHOLDER
-    draft.remarks[REFERENCE] = "CHECK: a placeholder. Give { column, unit }, or a { method } and its inputs"
+    draft.remark(REFERENCE, "CHECK: a placeholder. Give { column, unit }, or a { method } and its inputs")
+    why = "; ".join(f"{name} cannot be used: {reason}" for reason, name in reasons.items())
     draft.warnings.append(
-        f"no evapotranspiration was found, so the study has a placeholder of {_PLACEHOLDER}. To compute it "
-        "from the file's temperatures, give the latitude (--latitude) and pip install 'soilens[pet]'"
+        f"no evapotranspiration was found, so the study has a placeholder of {_PLACEHOLDER}. "
+        f"{why or 'No column looks like an air temperature to compute it from'}"
     )
 
 
-def _possible_methods(contents: _FileContents, latitude: float | None) -> list[Keys]:
+def _possible_methods(draft: ForcingDraft, contents: FileContents, latitude: float | None) -> list[Keys]:
     """The table of each method that the file has columns for, the best first."""
-    columns = {key: column for key in CLIMATE if (column := _guess_column(key, contents))}
+    by_name = _temperature_columns(contents)
+    of_format = [
+        key
+        for key, name in contents.metadata.series.items()
+        if key in CLIMATE and (column := contents.named(name)) and column.may_have_values
+    ]
+    rain = draft.keys["precipitation"]
+    rain_unit = rain.get("unit") if isinstance(rain, Mapping) else None
     tables = []
     for method in _METHODS:
         try:
-            inputs = inputs_of(method, given=(), in_file=columns)
+            inputs = inputs_of(method, given=(), in_file=[*of_format, *by_name])
         except InputError:
             continue
         table: Keys = {"method": method}
-        if latitude is not None:
+        if latitude is not None and method in USED_BY["latitude"]:
             table["latitude"] = latitude
-        for key in inputs:
-            if key not in contents.metadata.series:  # only temperatures are found by their names
-                table[key] = {"column": columns[key], "unit": contents.unit(key, columns[key]) or "degC"}
+        if draft.keys.get("fill") == "zero":  # which suits rain, but no temperature
+            table["fill"] = "interpolate"
+        named = [(key, by_name[key]) for key in inputs if key in by_name]
+        for key, column in named:
+            table[key] = {"column": column.name, "unit": column.unit(key) or _unit_of_temperatures(named, rain_unit)}
+            if codes := _codes_to_declare(draft, column, {}):
+                table[key]["missing"] = codes
+        if inputs != inputs_of(method, given=(), in_file=[*contents.metadata.series, *by_name]):
+            table |= {key: {} for key in inputs if key in of_format}  # or the format's empty columns would be taken
         tables.append(table)
     return tables
 
 
-def _opens(keys: Keys) -> bool:
-    """Whether the weather can be opened with these keys, over its longest stretch without gaps."""
+def _trial(draft: ForcingDraft, method: Keys) -> tuple[int, str]:
+    """How long a period a method can run on, and why it cannot, if so."""
+    trial = ForcingDraft(draft.keys | {REFERENCE: method}, tables=draft.tables)
     try:
         with warnings.catch_warnings(action="ignore"):
-            open_weather(_validated(keys | _period_without_gaps(keys)))
-    except InputError:
-        return False
-    return True
+            usable = _guess_period(trial)
+            open_weather(_validated(trial.keys), tables=draft.tables)
+    except InputError as error:
+        problem = str(error).removeprefix(f"forcing.{REFERENCE}").lstrip(".: ")
+        if problem.startswith("`latitude` is missing"):
+            return 0, "the file states no latitude; give it with --latitude"
+        return 0, problem
+    return usable.length if usable else 1, ""
 
 
-def _warn_of_assumed_celsius(draft: ForcingDraft, method: Keys, contents: _FileContents) -> None:
-    columns = {key: series["column"] for key, series in method.items() if key in CLIMATE}
-    unstated = [column for key, column in columns.items() if not contents.unit(key, column)]
+def _doubt_inputs(draft: ForcingDraft, method: Keys, contents: FileContents) -> None:
+    """Mark the units and the codes for no value that were assumed for a method's temperatures."""
+    named = {key: series for key, series in method.items() if key in CLIMATE and series}
+    unstated = [series for key, series in named.items() if not contents.columns[series["column"]].unit(key)]
     if unstated:
-        draft.remarks[REFERENCE] = "CHECK: the file states no unit of temperature"
-        draft.warnings.append(f"the unit of {' and '.join(unstated)} is taken to be degC; check it in the study")
+        names = " and ".join(series["column"] for series in unstated)
+        draft.doubt(REFERENCE, f"the unit of {names} is taken to be {unstated[0]['unit']}")
+    for series in named.values():
+        if "missing" in series:
+            codes = " and ".join(map(str, series["missing"]))
+            draft.doubt(REFERENCE, f"{codes} in {series['column']} is taken to mean no value")
 
 
-def _guess_period(draft: ForcingDraft) -> None:
-    if period := _period_without_gaps(draft.keys):
-        draft.keys |= period
-        draft.remarks["end"] = (
-            'exclusive. This is the longest stretch without gaps; for more, set fill = "zero" or the like'
-        )
+def _guess_period(draft: ForcingDraft) -> UsablePeriod | None:
+    """Set the period and fill its small gaps, unless the user deals with either."""
+    if draft.keys.keys() & {"start", "end", "days", "fill"}:
+        return None
+    with warnings.catch_warnings(action="ignore"):  # opening the weather gives them
+        usable = usable_period(_validated(draft.keys), FileCache(draft.tables))
+    if usable.period != usable.whole:
+        start, end = map(usable.as_key, usable.period)
+        draft.keys |= {"start": start, "end": end}
+        draft.remark("end", "exclusive")
+        record = usable.measured[1] - usable.measured[0]
+        if usable.length < record:
+            draft.doubt(
+                "end",
+                f"gaps that are long or many leave {show_length(usable.length)} of the record's {show_length(record)}; "
+                "for more, set `fill`",
+            )
+    _fill_small_gaps(draft, usable)
+    return usable
 
 
-def _period_without_gaps(keys: Keys) -> Keys:
-    """The ``start`` and ``end`` of the longest such stretch; nothing without gaps, or if the user deals with them."""
-    if keys.keys() & {"start", "end", "days", "fill"}:
-        return {}
-    period = longest_complete(_validated(keys))
-    return {"start": period[0], "end": period[1]} if period else {}
+def _fill_small_gaps(draft: ForcingDraft, usable: UsablePeriod) -> None:
+    """Rain that was not measured is taken as none, and anything else as what lies between its neighbours."""
+    for key, lacking in usable.lacking.items():
+        table = REFERENCE if key in CLIMATE else key
+        fill = "zero" if key == "precipitation" else "interpolate"
+        series = draft.keys.get(table, {})
+        draft.keys[table] = {**series, "fill": fill, "max_gap": series.get("max_gap", SMALL_GAP)}
+        share = f"{show_length(lacking)} of {show_length(usable.length)}"
+        draft.doubt(table, f"small gaps in {key} are filled ({fill}): {share}")
 
 
 def _series_last(keys: Keys) -> Keys:

@@ -8,7 +8,16 @@ from soilens.arrays import Array, Index
 from soilens.clock import MILLISECONDS_PER_DAY, to_milliseconds
 from soilens.errors import InputError
 from soilens.weather.rows import SeriesRows
-from soilens.weather.timeline import Milliseconds, Period, from_dates, is_uneven, merged, show_length, to_dates
+from soilens.weather.timeline import (
+    CALENDAR_STEPS,
+    Milliseconds,
+    Period,
+    from_dates,
+    is_uneven,
+    merged,
+    show_length,
+    to_dates,
+)
 
 NO_ROW = -1
 _SAME_STEP = 0.15  # months, and days that summer time changes, are steps of one length
@@ -35,8 +44,10 @@ def intervals_of(rows: SeriesRows, order: Index) -> RowIntervals:
     times = rows.times[order]
     # lengths[i] is that of the interval that ends at times[i], and lengths[i + 1] of the one that starts there.
     lengths = _lengths_by_step(rows, order) if rows.spec.step else _lengths_from_times(rows, times)
-    if rows.dated and _are_calendar_months(times, lengths):
-        lengths[0], lengths[-1] = _outer_months(times)
+    if rows.dated and (unit := _calendar_step(times, lengths)):
+        lengths[0], lengths[-1] = _outer_steps(times, unit)
+    if rows.metadata.last_step and not rows.spec.step:
+        lengths[-1] = to_milliseconds(rows.metadata.last_step)
     if rows.spec.stamp == "end":
         if rows.begins is not None and times[0] > rows.begins * MILLISECONDS_PER_DAY:
             lengths[0] = times[0] - to_milliseconds(rows.begins)
@@ -93,7 +104,7 @@ def _lengths_from_times(rows: SeriesRows, times: Milliseconds) -> Milliseconds:
     """Each row lasts up to the next, unless there is a gap between. The outermost is as long as its neighbour."""
     between = np.diff(times)
     if not between.size:
-        if rows.begins is None:
+        if rows.begins is None and not rows.metadata.last_step:
             raise InputError(f"{rows.name} has only one time; say how long it lasts with `step`, or check `time`")
         return np.zeros(2, np.int64)
     if is_uneven(between) and not rows.spec.uneven:
@@ -125,18 +136,19 @@ def _without_runs_of_gaps(lengths: Milliseconds) -> Milliseconds:
     return lengths
 
 
-def _are_calendar_months(times: Milliseconds, lengths: Milliseconds) -> bool:
-    """Whether the rows last for 28 to 31 days, and are all stamped at the start of a month."""
-    if lengths.min() < 28 * MILLISECONDS_PER_DAY or lengths.max() > 31 * MILLISECONDS_PER_DAY:
-        return False
-    return bool((from_dates(to_dates(times, "M")) == times).all())
+def _calendar_step(times: Milliseconds, lengths: Milliseconds) -> str | None:
+    """The unit "M" or "Y", if the rows last for a month or a year and are all stamped at the start of one."""
+    for unit, (least, most) in CALENDAR_STEPS.items():
+        last_as_long = least * MILLISECONDS_PER_DAY <= lengths.min() and lengths.max() <= most * MILLISECONDS_PER_DAY
+        if last_as_long and (from_dates(to_dates(times, unit)) == times).all():
+            return unit
+    return None
 
 
-def _outer_months(times: Milliseconds) -> tuple[int, int]:
-    """The lengths of the month that ends at the first time, and of the month that starts at the last."""
-    first, last = to_dates(times[[0, -1]], "M")
-    month = np.timedelta64(1, "M")
-    return times[0] - from_dates(first - month), from_dates(last + month) - times[-1]
+def _outer_steps(times: Milliseconds, unit: str) -> tuple[int, int]:
+    """The lengths of the month or year that ends at the first time, and of the one that starts at the last."""
+    first, last = to_dates(times[[0, -1]], unit)
+    return times[0] - from_dates(first - 1), from_dates(last + 1) - times[-1]
 
 
 def _first_row_is_baseline(rows: SeriesRows, edges: Milliseconds) -> bool:

@@ -36,11 +36,19 @@ POTENTIAL_RATES = ("potential_evaporation", "potential_transpiration")
 DEMANDS = (*POTENTIAL_RATES, REFERENCE)
 CANOPY = ("cover", "leaf_area_index", "crop_factor")
 BOTTOM = ("bottom_head", "bottom_flux")
-CLIMATE = ("t_mean", "t_min", "t_max", "radiation", "humidity", "vapour_pressure", "wind")
+TEMPERATURES = ("t_mean", "t_min", "t_max")
+MOISTURE = ("humidity", "humidity_min", "humidity_max", "dew_point", "vapour_pressure")
+CLIMATE = (*TEMPERATURES, "radiation", *MOISTURE, "wind")
 """The series from which a method computes the reference evapotranspiration."""
 MAX_DAYS = 3_652_500
 
-_KEYS_FOR_ANY_FILE = ("time_zone", "fill", "max_gap", "x", "y")
+KEYS_FOR_ANY_FILE = ("time_zone", "fill", "max_gap", "x", "y")
+"""The keys that a series takes from the table around it even if it has its own file."""
+
+
+def path_of(key: str) -> str:
+    """A series' key as the study writes it."""
+    return f"forcing.{REFERENCE}.{key}" if key in CLIMATE else f"forcing.{key}"
 
 
 @contextmanager
@@ -49,8 +57,7 @@ def about(key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        path = f"{REFERENCE}.{key}" if key in CLIMATE else key
-        raise InputError(f"forcing.{path}: {error}") from None
+        raise InputError(f"{path_of(key)}: {error}") from None
 
 
 def _date_in_text(text: str) -> datetime | None:
@@ -96,7 +103,7 @@ class RecordTable(FileTable):
     time: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     time_unit: str | None = None
     origin: Moment | None = None
-    stamp: Literal["start", "end"] | None = None
+    stamp: Literal["start", "middle", "end"] | None = None
     step: Duration | None = None
     uneven: StrictBool | None = None
     sort: StrictBool | None = None
@@ -161,7 +168,7 @@ class SeriesTable(RecordTable):
 
         It takes all of them, or if it has its own file, those that suit any file.
         """
-        shared = RecordTable.model_fields if self.file is None else _KEYS_FOR_ANY_FILE
+        shared = RecordTable.model_fields if self.file is None else KEYS_FOR_ANY_FILE
         taken = {key: value for key, value in forcing.given(*shared).items() if getattr(self, key) is None}
         if self.step or self.uneven:  # each overrules the other
             taken = {key: value for key, value in taken.items() if key not in ("step", "uneven")}
@@ -182,6 +189,9 @@ class ReferenceTable(SeriesTable):
     t_max: SeriesTable | None = None
     radiation: SeriesTable | None = None
     humidity: SeriesTable | None = None
+    humidity_min: SeriesTable | None = None
+    humidity_max: SeriesTable | None = None
+    dew_point: SeriesTable | None = None
     vapour_pressure: SeriesTable | None = None
     wind: SeriesTable | None = None
 

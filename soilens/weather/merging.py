@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
@@ -16,12 +17,13 @@ from soilens.column.processes.canopy import EXTINCTION, Canopy
 from soilens.errors import InputError, InputWarning
 from soilens.readers.zones import fixed_zone
 from soilens.weather.description import totals_text, yearly_totals
-from soilens.weather.evapotranspiration import NEEDS_LOCATION, reference_rates
+from soilens.weather.evapotranspiration import USED_BY, reference_rates
 from soilens.weather.file_cache import FileCache
 from soilens.weather.keys import (
     BOTTOM,
     CANOPY,
     CLIMATE,
+    MOISTURE,
     REFERENCE,
     WATER,
     ForcingTable,
@@ -34,6 +36,7 @@ from soilens.weather.records import WeatherRecord, WeatherSites
 from soilens.weather.selection import select_series
 from soilens.weather.series import WeatherSeries, can_be_carried
 from soilens.weather.timeline import Milliseconds, day_edges, merged, onto, show_length
+from soilens.weather.unused_keys import unused_keys
 
 MAX_INTERVALS = 50_000_000
 _MOST_WARNINGS = 10
@@ -157,7 +160,7 @@ class Weather:
         with about(REFERENCE):
             latitude = self._location("latitude", places)
             elevation = self._location("elevation", places)
-            return days, reference_rates(self._method, inputs, days, latitude, elevation)
+            return days, reference_rates(self._method, inputs, days, latitude, elevation, self._wind_height(places))
 
     def _location(self, name: str, places: dict[str, Index]) -> Array:
         """The "latitude" or "elevation" of the places, from the study or else from the files of the method's inputs."""
@@ -168,9 +171,19 @@ class Weather:
             stated = self._series[key].location.get(name) if key in self._series else None
             if stated is not None and not np.isnan(stated).any():
                 return stated[places[key]] if key in places and stated.size > 1 else stated[:1]
-        if self._method.method in NEEDS_LOCATION[name]:
+        if self._method.method in USED_BY[name]:
             raise InputError(f"`{name}` is missing; {self._method.method} needs it, and the file does not state it")
         return np.zeros(1)
+
+    def _wind_height(self, places: dict[str, Index]) -> Array:
+        """The metres above the ground of the places' wind: from the study, or else from its own file, or else 2."""
+        assert self._method
+        if self._method.wind_height is not None:
+            return np.array([self._method.wind_height])
+        stated = self._series["wind"].location.get("wind_height") if "wind" in self._series else None
+        if stated is None:
+            return np.array([2.0])
+        return np.nan_to_num(stated[places["wind"]] if "wind" in places else stated[:1], nan=2.0)
 
     def _compute_reference_everywhere(self) -> None:
         """Run the method at every place, since its inputs may clash at any. A small result takes their place."""
@@ -188,7 +201,11 @@ class Weather:
             if can_be_carried(count, days):
                 carried.append(rates)
         totals = totals_text(REFERENCE, yearly_totals(days, summed / count, self._period), self._period, count)
-        self._description.append(f"{REFERENCE} by {self._method.method}: {totals}")
+        how = str(self._method.method)
+        if "wind" in inputs:
+            heights = " and ".join(f"{height:g}" for height in np.unique(self._wind_height(places)))
+            how = f"{how}, with the wind measured at {heights} m"
+        self._description.append(f"{REFERENCE} by {how}: {totals}")
         if carried:
             self._series = {key: series for key, series in self._series.items() if key not in inputs}
             self._series[REFERENCE] = WeatherSeries(REFERENCE, days, np.vstack(carried), place_of)
@@ -224,7 +241,9 @@ def open_weather(
     period, period_notes = settle_period(table, records)
     if method and not period.dated and method.method != "makkink":
         raise InputError(f"forcing.{REFERENCE}: {method.method} needs dates; give elapsed time an `origin`")
-    series = _read_series(specs, records, period)
+    for warning in unused_keys(table, records):
+        warnings.warn(warning, InputWarning, stacklevel=2)
+    series = _read_series(specs, records, period, table)
     edges = _common_edges(series, period, by_day=method is not None)
     if edges.size * (table.spin_up_repeats + 1) > MAX_INTERVALS:
         raise InputError(f"forcing.spin_up_repeats gives more than the limit of {MAX_INTERVALS:,} intervals")
@@ -266,16 +285,38 @@ def _find_records(specs: dict[str, SeriesTable], sites: WeatherSites, files: Fil
 
 
 def _read_series(
-    specs: dict[str, SeriesTable], records: dict[str, WeatherRecord], period: RunPeriod
+    specs: dict[str, SeriesTable], records: dict[str, WeatherRecord], period: RunPeriod, table: ForcingTable
 ) -> dict[str, WeatherSeries]:
+    """Each series by its key. Where a format's best measure of moisture cannot be read, its mean humidity serves."""
+    reference = table.reference_evapotranspiration
+    names_moisture = reference is not None and bool(reference.given(*MOISTURE))
     series = {}
     for key, spec in specs.items():
-        with about(key):
-            if key in records:
-                series[key] = WeatherSeries.from_record(records[key], period)
-            else:
-                series[key] = WeatherSeries.from_constant(key, spec, period)
+        try:
+            with about(key):
+                if key in records:
+                    series[key] = WeatherSeries.from_record(records[key], period)
+                else:
+                    series[key] = WeatherSeries.from_constant(key, spec, period)
+        except InputError as error:
+            if key not in MOISTURE or names_moisture:
+                raise
+            humidity = _mean_humidity_instead(records[key], period, error)
+            others = {name: spec for name, spec in specs.items() if name not in MOISTURE}
+            return _read_series(others, records, period, table) | {"humidity": humidity}
     return series
+
+
+def _mean_humidity_instead(record: WeatherRecord, period: RunPeriod, error: InputError) -> WeatherSeries:
+    """The format's mean humidity, with a warning of the ``error`` in a better measure. Without one that is raised."""
+    of_humidity = copy(record)
+    of_humidity.key = "humidity"
+    try:
+        humidity = WeatherSeries.from_record(of_humidity, period)
+    except InputError:
+        raise error from None
+    humidity.warnings.append(f"{error}. So the mean humidity is used; set `humidity = {{}}` to choose that")
+    return humidity
 
 
 def _common_edges(series: dict[str, WeatherSeries], period: RunPeriod, by_day: bool) -> Milliseconds:

@@ -10,7 +10,7 @@ from soilens.arrays import Array
 from soilens.errors import InputError
 from soilens.schema.table import to_number
 from soilens.units import convert, measures
-from soilens.weather.keys import REFERENCE, WATER
+from soilens.weather.keys import REFERENCE, TEMPERATURES, WATER
 
 
 class Quantity(NamedTuple):
@@ -35,9 +35,9 @@ QUANTITIES = {
     "cover": Quantity("", 0.0, 1.0),
     "leaf_area_index": Quantity("", 0.0, 20.0),
     "crop_factor": Quantity("", 0.0, 5.0),
-    **dict.fromkeys(("t_mean", "t_min", "t_max"), Quantity("degC", -90.0, 65.0)),
+    **dict.fromkeys((*TEMPERATURES, "dew_point"), Quantity("degC", -90.0, 65.0)),
     "radiation": Quantity("MJ/m2/d", -2.0, 140.0),  # pyranometers read a little below 0 at night
-    "humidity": Quantity("%", 0.0, 110.0),
+    **dict.fromkeys(("humidity", "humidity_min", "humidity_max"), Quantity("%", 0.0, 110.0)),
     "vapour_pressure": Quantity("kPa", 0.0, 10.0),
     "wind": Quantity("m/s", 0.0, 100.0),
 }
@@ -65,12 +65,13 @@ def is_flux(key: str) -> bool:
 def conversion(key: str, unit: str) -> Conversion:
     """How to convert from a unit, spelled in any usual way, to that of a series."""
     own = QUANTITIES[key].unit
+    unit = unit.replace("tenths of ", "0.1 ").replace("hundredths of ", "0.01 ")
+    if fraction := re.fullmatch(r"(0\.0*1|1/10+) *([A-Za-z°].*)", unit):  # as in 0.1 mm
+        of_whole = conversion(key, fraction[2])
+        return of_whole._replace(factor=of_whole.factor * float(Fraction(fraction[1])))
     if own == "degC":
         return _to_celsius(unit)
-    if fraction := re.fullmatch(r"(0\.0*1|1/10+) *([A-Za-z].*)", unit):  # as in 0.1 mm
-        of_whole = conversion(key, fraction[2])
-        return Conversion(of_whole.factor * float(Fraction(fraction[1])), is_amount=of_whole.is_amount)
-    if per_several := re.fullmatch(r"(.+/) *\(?([1-9]\d{0,3}) *(s|min|h|d)\)?", unit):  # as in mm/10min
+    if per_several := re.fullmatch(r"(.+/) *\(?([1-9]\d{0,3}) *(s|min|h|hr|d)\)?", unit):  # as in mm/10min
         amount, count, time = per_several.groups()
         return Conversion(conversion(key, amount + time).factor / int(count))
     unit = _plainly_spelled(unit)
@@ -81,7 +82,9 @@ def conversion(key: str, unit: str) -> Conversion:
 
 
 def _to_celsius(unit: str) -> Conversion:
-    scale = re.fullmatch(r"(?:[°º]|deg(?:rees?)?)?[ _]?(c|k|f)(?:elsius|elvin|ahrenheit)?", unit.strip().lower())
+    scale = re.fullmatch(
+        r"(?:[°ºo˚]|deg(?:rees?)?)?[ _]?(c|k|f)(?:elsius|elvin|ahrenheit)?", unit.replace("℃", "C").strip().lower()
+    )
     if not scale:
         raise InputError(f"'{unit}' is not a unit of temperature; use degC, K or degF")
     return _TO_CELSIUS[scale[1]]
@@ -89,13 +92,17 @@ def _to_celsius(unit: str) -> Conversion:
 
 def _plainly_spelled(unit: str) -> str:
     """A unit as weather files write it, in the words that `soilens.units` knows."""
-    if unit.startswith("MM"):
+    if unit.startswith(("MM", "Mil", "In", "IN")):
         unit = unit.lower()
+    unit = unit.replace("мм", "mm")
+    unit = re.sub(r"/(Tag|dag|jour|j|d[ií]a|giorno|Day)$", "/d", unit)
+    unit = re.sub(r"^mm/(m|mo|mon)$", "mm/month", unit)
+    unit = re.sub(r"^MJ/(hr|day)$", r"MJ/m2/\1", unit)  # NASA POWER leaves out the square metre
     unit = re.sub(r" ?(/|per ) ?(time ?step|step|interval|row)$", "", unit)
     unit = unit.replace(" per ", "/")
     # A kilogram of water on a square metre is a millimetre.
     unit = re.sub(r"(kg|[lL])( ?/ ?m(\^|\*\*)?[2²]|[ .]m(\^|\*\*)?(-2|⁻²))", "mm", unit)
-    return unit.replace("W-hr", "W h").removesuffix(" of water equivalent")
+    return re.sub(r" ?(of water( equivalent)?|H2O)", "", unit.replace("W-hr", "W h"))
 
 
 def constant(key: str, value: object, unit: str | None) -> float:
@@ -116,26 +123,49 @@ def constant(key: str, value: object, unit: str | None) -> float:
     return number
 
 
-def unit_in_name(column: str) -> str | None:
-    """The unit of water at the end of a name such as ``rain_mm`` or ``pet_mm_day``."""
-    found = re.search(r"[_ ](mm|cm)(?:(?:_?(?:per)?_?|/)(d|day|h|hr|hour))?$", column.lower())
-    if not found:
+def suits(key: str, unit: str) -> bool:
+    """Whether a text is a unit in which a series can be given."""
+    try:
+        conversion(key, unit)
+    except InputError:
+        return False
+    return True
+
+
+def unit_in_name(key: str, column: str) -> str | None:
+    """A series' unit within a column's name: in brackets anywhere, or as in ``pet_mm_day`` and ``tmin_c``."""
+    own = QUANTITIES[key].unit
+    if not own:
         return None
-    length, time = found.groups()
-    return f"{length}/{time}" if time else length
+    for bracketed in re.findall(r"[(\[]([^()\[\]]{1,20})[)\]]", column):
+        if suits(key, bracketed):
+            return bracketed
+    name = column.lower()
+    if own == "degC" and (scale := re.search(r"(?:(?:temp|min|max|mean|avg)\w*[_ ]|deg_?|°)([cfk])$", name)):
+        return {"c": "degC", "f": "degF", "k": "K"}[scale[1]]
+    water = re.search(r"[_ .](mm|cm|in|inch|inches)(?:(?:_?(?:per)?_?|/)(d|day|h|hr|hour))?(?:_tot|_sum|\.)?$", name)
+    if own.startswith("cm") and water:
+        length, time = water.groups()
+        return f"{length}/{time}" if time else length
+    return None
 
 
-def units_disagree(key: str, unit: str, stated: str, step: float) -> bool:
-    """Whether the study's unit and the one that the file states give other values in rows of ``step`` days."""
+def units_disagree(key: str, unit: str, scale: float, stated: str, step: float) -> bool:
+    """Whether the study's unit and the one that the file states give other values in rows of ``step`` days.
+
+    They agree too if the study's ``scale`` makes up the difference, as 0.1 does between mm and tenths.
+    """
 
     def factor_and_offset(name: str) -> tuple[float, float]:
         factor, offset, is_amount = conversion(key, name)
         return factor / step if is_amount else factor, offset
 
     try:
-        return not np.allclose(factor_and_offset(stated), factor_and_offset(unit), rtol=0.05, atol=0)
+        right = factor_and_offset(stated)
+        factor, offset = factor_and_offset(unit)
     except InputError:
         return False  # the file's own words need not be a unit
+    return not any(np.allclose(right, (factor * times, offset), rtol=0.05, atol=0) for times in (1, scale))
 
 
 def implausible_size(key: str, values: Array, days: Array) -> str | None:
@@ -147,10 +177,12 @@ def implausible_size(key: str, values: Array, days: Array) -> str | None:
     highest_mean = (values @ days / period).max()
     if key in WATER:
         return _implausible_mean(key, values, days, highest_mean) or _world_record(values, days)
-    if key == "humidity" and values.max() <= 1.1:
+    if key.startswith("humidity") and values.max() <= 1.1:
         return 'it never exceeds 1.1%; for a fraction, set `unit = "1"`'
     if key == "radiation" and period >= 30 and not 0.3 < highest_mean < 45:
         return f"it averages {highest_mean:.3g} MJ/m2/d, which is implausible"
+    if key == "wind" and period >= 30 and not 0.15 < highest_mean < 20:
+        return f"it averages {highest_mean:.3g} m/s, which is implausible"
     return None
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -14,15 +15,19 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Index
 from soilens.errors import InputError, suggest
 from soilens.readers import Sheet, read_table
+from soilens.readers.calendars import calendar_of, from_360_days
 from soilens.readers.cells import undeclared_codes
-from soilens.readers.datasets import is_dataset, open_dataset
+from soilens.readers.datasets import is_dataset, is_time, open_dataset, unit_of, upper_bounds
 from soilens.readers.formats import of_dataset
 from soilens.readers.metadata import Metadata
 from soilens.readers.nearest import cells_at, values_at
-from soilens.readers.sources import FileOrData, name_of
+from soilens.readers.sources import FileOrData, checksum, name_of
+from soilens.weather.absent_days import with_absent_days
 from soilens.weather.file_cache import FileCache
-from soilens.weather.keys import RecordTable, SeriesTable
+from soilens.weather.gauges import with_totals_spread, with_traces_as_zero
+from soilens.weather.keys import CLIMATE, RecordTable, SeriesTable
 from soilens.weather.rows import SeriesRows, joined, read_rows
+from soilens.weather.stamps import with_stamp_settled
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,6 +62,8 @@ class WeatherRecord:
         Each site's place, or None if all sites share one.
     latitudes
         Of the places, in degrees north, if a dataset states them.
+    zone
+        The hours ahead of UTC to which rows with a known zone are converted, once the study's clock is settled.
     """
 
     def __init__(self, key: str, spec: SeriesTable, sites: WeatherSites, files: FileCache) -> None:
@@ -67,12 +74,16 @@ class WeatherRecord:
         self.cells: dict[str, Index] = {}
         self.place_of: Index | None = None
         self.latitudes: Array | None = None
+        self.zone: float | None = None
+        self._cells_of_file: dict[int, dict[str, Index]] = {}  # for those of a list that have another grid
         if sites.stations is not None and spec.only_station is None:
             names, self.place_of = np.unique(np.asarray(sites.stations, str), return_inverse=True)
             self.stations = names.tolist()
         first_source = _sources(spec, self.stations[0])[0]
-        if is_dataset(first_source):
+        self.is_dataset = is_dataset(first_source)
+        if self.is_dataset:
             self._find_cells(first_source, sites)
+            self._find_cells_of_later_files(sites)
         elif not _has_station_in_names(spec):
             self._find_station_column(files.sheet(first_source, spec), sites)
         for station in self.stations:
@@ -94,17 +105,38 @@ class WeatherRecord:
         if not self.cells:
             for place in places:
                 station = self.stations[place]
-                yield joined([self._read(source, station, {}) for source in _sources(self.spec, station)])
+                yield self._in_time([self._read(source, station, {}) for source in _sources(self.spec, station)])
             return
         first = 0
         size = 1  # until the number of times is known
         while first < len(places):
             batch = places[first : first + size]
-            cells = {dim: index[batch] for dim, index in self.cells.items()}
-            rows = joined([self._read(source, None, cells) for source in _sources(self.spec, self.stations[0])])
+            parts = []
+            for number, source in enumerate(_sources(self.spec, self.stations[0])):
+                cells = self._cells_of_file.get(number, self.cells)
+                parts.append(self._read(source, None, {dim: index[batch] for dim, index in cells.items()}))
+            rows = self._in_time(parts)
             yield rows
             first += size
             size = _VALUES_PER_BATCH // len(rows.times) + 1
+
+    def _in_time(self, parts: list[SeriesRows]) -> SeriesRows:
+        """The rows of all files, on the real calendar and the study's clock."""
+        rows = with_stamp_settled(joined(parts), self.key)
+        return with_absent_days(rows, self.key).in_zone(self.zone)
+
+    def _find_cells_of_later_files(self, sites: WeatherSites) -> None:
+        """Find the places anew in each file of a list whose grid or stations are not those of the first."""
+        first, *later = _sources(self.spec, self.stations[0])
+        if not self.cells or not later:
+            return
+        layout = _layout(first, self.cells)
+        a_site_of_place = [0] if self.place_of is None else np.unique(self.place_of, return_index=True)[1]
+        for number, source in enumerate(later, 1):
+            if is_dataset(source) and _layout(source, self.cells) != layout:
+                other = WeatherRecord(self.key, self.spec.model_copy(update={"file": source}), sites, self.files)
+                places = np.zeros(self.count, np.int64) if other.place_of is None else other.place_of[a_site_of_place]
+                self._cells_of_file[number] = {dim: index[places] for dim, index in other.cells.items()}
 
     def _find_station_column(self, sheet: Sheet, sites: WeatherSites) -> None:
         """Find the column that names each row's station. Without one, all sites share the whole table."""
@@ -187,6 +219,15 @@ def first_metadata(spec: RecordTable, sites: WeatherSites, files: FileCache) -> 
         return of_dataset(dataset, spec.format)
 
 
+def _layout(source: FileOrData, dims: Collection[str]) -> str:
+    """A checksum of the coordinates that a dataset has along these dimensions alone."""
+    with open_dataset(source) as dataset:
+        along = {
+            name: axis.variable for name, axis in dataset.coords.items() if axis.dims and set(axis.dims) <= {*dims}
+        }
+        return checksum(type(dataset)(coords=along))
+
+
 def _listed_files(spec: RecordTable) -> tuple[FileOrData, ...]:
     return spec.file if isinstance(spec.file, tuple) else (spec.file,)
 
@@ -235,11 +276,41 @@ def _table_rows(sheet: Sheet, spec: SeriesTable, key: str, station: str | None) 
     taken = {sheet.index(name) for name in labelling if name}
     candidates = [name for index, name in enumerate(sheet.columns) if index not in taken]
     column = _choose_column(spec, key, sheet.metadata, sheet.name, candidates, station)
+    is_rain = key == "precipitation"
+    of_values, notes = with_traces_as_zero(sheet, column) if is_rain else (sheet, [])
 
     def load(chosen: Index) -> Array:
-        return sheet.numbers(column, missing_ok=True, rows=chosen)[None]
+        return of_values.numbers(column, missing_ok=True, rows=chosen)[None]
 
-    return read_rows(sheet, spec, key, column, sheet.unit(column), load)
+    rows = read_rows(sheet, spec, key, column, unit_in_table(sheet, column), load)
+    rows = replace(rows, metadata=_with_place(sheet) if key in CLIMATE else rows.metadata, notes=notes)
+    return with_totals_spread(rows, sheet) if is_rain else rows
+
+
+def unit_in_table(sheet: Sheet, column: str) -> str | None:
+    """The unit that a table's header or format states for a column, or else its preamble."""
+    return sheet.unit(column) or sheet.metadata.units.get(sheet.columns[sheet.index(column)])
+
+
+def _with_place(sheet: Sheet) -> Metadata:
+    """The metadata with the place in a station's own rows. Only a known format's elevation is sure to be in metres."""
+    metadata = sheet.metadata
+    latitude = _constant_in(sheet, "latitude", "lat")
+    if latitude is not None and abs(latitude) <= 90:
+        metadata = replace(metadata, latitude=latitude)
+    if metadata.format != "table" and (elevation := _constant_in(sheet, "elevation", "alti")) is not None:
+        metadata = replace(metadata, elevation=elevation)
+    return metadata
+
+
+def _constant_in(sheet: Sheet, *names: str) -> float | None:
+    """The number that a column with one of these names has in its first and last row, if it is about the same."""
+    for name in names:
+        with suppress(InputError):
+            first, last = sheet.numbers(name, rows=np.array([0, -1]))
+            if abs(first - last) < 0.01:
+                return float(first)
+    return None
 
 
 def _station_labels(dataset: xr.Dataset, names: list[str | None], dims: list[str]) -> xr.DataArray | None:
@@ -271,7 +342,7 @@ def _variable_and_time(
     if column not in variables:
         raise InputError(f"{name} has no variable '{column}'. {suggest(column, variables)}")
     array = dataset[column]
-    of_times = [str(label) for label in array.coords if array[label].dtype.kind in "Mm"]
+    of_times = [str(label) for label in array.coords if is_time(array[label])]
     candidates = spec.time or ["valid_time", "time", *of_times]
     time = next((label for label in candidates if label in dataset.variables and dataset[label].ndim == 1), None)
     if time is None or dataset[time].dims[0] not in array.dims or array.dtype.kind not in "biuf":
@@ -288,7 +359,7 @@ def _dataset_rows(
         array, time = _variable_and_time(dataset, spec, key, name, station)
         sheet = _sheet_of_times(dataset, time, spec, name)
         column = str(array.name)
-        unit = sheet.metadata.units.get(column, array.attrs.get("units"))
+        unit = sheet.metadata.units.get(column, unit_of(array))
         time_dim = dataset[time].dims[0]
 
     def load(chosen: Index) -> Array:
@@ -310,6 +381,21 @@ def _dataset_rows(
 def _sheet_of_times(dataset: xr.Dataset, time: str, spec: SeriesTable, name: str) -> Sheet:
     """A dataset's time coordinate as a table of one column, so that it is read like the times of any table."""
     axis = dataset[time]
-    sheet = read_table(pd.DataFrame({time: axis.values}), **spec.reading_keys() | {"format": "table"})
+    calendar = calendar_of(axis.values)
+    times = from_360_days(axis.values) if calendar == "360_day" else axis.values
+    sheet = read_table(pd.DataFrame({time: times}), **spec.reading_keys() | {"format": "table"})
     units = {time: axis.attrs["units"]} if "units" in axis.attrs else sheet.units
-    return replace(sheet, name=name, line_word=f"{time} index", units=units, metadata=of_dataset(dataset, spec.format))
+    metadata = _with_bounds(replace(of_dataset(dataset, spec.format), calendar=calendar), axis)
+    return replace(sheet, name=name, line_word=f"{time} index", units=units, metadata=metadata)
+
+
+def _with_bounds(metadata: Metadata, time: xr.DataArray) -> Metadata:
+    """The metadata with what the time's bounds say. Steps may differ, and need no guess, if the bounds all meet."""
+    ends = upper_bounds(time)
+    if ends is None:
+        return metadata
+    starts = time.values
+    if starts.dtype.kind != "M" or (ends[:-1] != starts[1:]).any() or ends[-1] <= starts[-1]:
+        return replace(metadata, has_bounds=True)
+    last_step = float((ends[-1] - starts[-1]) / np.timedelta64(1, "D"))
+    return replace(metadata, has_bounds=True, uneven=True, last_step=last_step)

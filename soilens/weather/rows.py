@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,8 @@ from soilens.readers.metadata import Metadata
 from soilens.readers.sheet import Sheet
 from soilens.units import convert
 from soilens.weather.keys import MAX_DAYS, SeriesTable
-from soilens.weather.quantities import QUANTITIES, is_flux, unit_in_name, units_disagree
-from soilens.weather.timeline import Milliseconds, from_dates, show_time
+from soilens.weather.quantities import QUANTITIES, conversion, suits, unit_in_name, units_disagree
+from soilens.weather.timeline import Milliseconds, from_dates, on_clock, show_time, zone_of
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class SeriesRows:
         Whether the times are dates, and their hours ahead of UTC if that is known.
     begins
         Where the first row's interval starts, in days on the clock of ``times``, if the format says so.
+    moved
+        The milliseconds by which a convention puts the rows earlier, or if negative later, than a plain reading would.
     load
         Gives the values [place, row] of some rows, in the file's unit, with NaN for no value.
     notes, warnings
@@ -53,6 +55,12 @@ class SeriesRows:
     load: Callable[[Index], Array]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    moved: int = 0
+
+    @property
+    def step(self) -> float:
+        """The days that a row usually lasts."""
+        return self.spec.step or _usual_step(self.times)
 
     def show(self, time: int) -> str:
         """A time for people."""
@@ -64,6 +72,49 @@ class SeriesRows:
         if self.metadata.utc_offset is not None:
             hours = (self.zone or 0) - self.metadata.utc_offset
         return (times - round(hours * MILLISECONDS_PER_HOUR)) % MILLISECONDS_PER_DAY == 0
+
+    def in_zone(self, zone: float | None) -> Self:
+        """The same instants on the clock that is so many hours ahead of UTC, if both clocks are known."""
+        if zone is None or self.zone is None or zone == self.zone:
+            return self
+        hours = zone - self.zone
+        own_offset = self.zone if self.metadata.utc_offset is None else self.metadata.utc_offset
+        return replace(
+            self,
+            times=self.times + round(hours * MILLISECONDS_PER_HOUR),
+            zone=zone,
+            begins=None if self.begins is None else self.begins + hours / 24,
+            metadata=replace(self.metadata, utc_offset=own_offset),
+        )
+
+    def with_more_rows(self, times: Milliseconds, like: Index) -> Self:
+        """These rows and more at ``times``, which have the lines and the values of the rows ``like``.
+
+        The file's order stays what it was, so that dates that jump back are still found.
+        """
+        all_times = np.append(self.times, times)
+        source = np.append(np.arange(len(self.times)), like)
+        direction = 1 if self.times[0] <= self.times[-1] else -1
+        is_in_order = (direction * np.diff(self.times) >= 0).all()
+        order = np.argsort(direction * all_times, kind="stable") if is_in_order else np.lexsort((all_times, source))
+        source = source[order]
+        return replace(
+            self,
+            times=all_times[order],
+            where=lambda row: self.where(source[row]),
+            load=lambda chosen: self.load(source[chosen]),
+        )
+
+    def with_values(self, times: Milliseconds, values: Array) -> Self:
+        """These rows with other values, in the file's unit, at some ``times`` that are in order."""
+
+        def load(chosen: Index) -> Array:
+            loaded = self.load(chosen)
+            replaced = np.isin(self.times[chosen], times)
+            loaded[:, replaced] = values[np.searchsorted(times, self.times[chosen][replaced])]
+            return loaded
+
+        return replace(self, load=load)
 
 
 class _Stamps(NamedTuple):
@@ -82,15 +133,10 @@ def read_rows(
     time_columns = _time_columns(sheet, spec)
     stamps = _read_stamps(sheet, spec, time_columns)
     step = spec.step or _usual_step(stamps.times)
-    stated_unit = stated_unit or _unit_of_water_in_name(key, column)
+    stated_unit = stated_unit_of(key, column, stated_unit)
     unit = _choose_unit(sheet, spec, key, column, stated_unit, step)
     warnings = _unit_warnings(sheet.metadata, spec, key, column, stated_unit, step)
     spec = _completed(spec, sheet.metadata, column, time_columns, unit)
-    if spec.stamp is None and stamps.dated and is_flux(key) and _seem_stamped_at_end(stamps.times, step, time_columns):
-        warnings.append(
-            f'the rows of {sheet.name} seem to be stamped at the end of their interval; set `stamp` to "end" if they '
-            'are, or to "start" if they are not'
-        )
     return SeriesRows(sheet.name, sheet.where, spec, sheet.metadata, *stamps, load, warnings=warnings)
 
 
@@ -126,11 +172,19 @@ def _elapsed_stamps(sheet: Sheet, spec: SeriesTable, column: str) -> _Stamps:
     days = sheet.numbers(column) * days_per_unit
     if np.abs(days).max() > MAX_DAYS:
         raise InputError(f"{sheet.where(int(np.argmax(np.abs(days))))}: the time is beyond {MAX_DAYS:,} days")
-    origin = int(from_dates(spec.origin.replace(tzinfo=None))) if spec.origin else 0
+    origin, zone = _origin(spec)
     begins = sheet.metadata.begins
     if begins is not None:
         begins = begins * days_per_unit + origin / MILLISECONDS_PER_DAY
-    return _Stamps(to_milliseconds(days) + origin, spec.origin is not None, None, begins)
+    return _Stamps(to_milliseconds(days) + origin, spec.origin is not None, zone, begins)
+
+
+def _origin(spec: SeriesTable) -> tuple[int, float | None]:
+    """The time at which elapsed time is 0, and its hours ahead of UTC: by ``time_zone``, or else by its own offset."""
+    if spec.origin is None:
+        return 0, None
+    zone = zone_of(spec.origin, spec.time_zone)
+    return on_clock(spec.origin, zone), zone
 
 
 def _usual_step(times: Milliseconds) -> float:
@@ -140,9 +194,11 @@ def _usual_step(times: Milliseconds) -> float:
     return float(np.median(np.abs(np.diff(times)))) / MILLISECONDS_PER_DAY or 1.0
 
 
-def _unit_of_water_in_name(key: str, column: str) -> str | None:
-    """The unit in a name such as ``rain_mm``, for a series that is a depth of water or a rate of it."""
-    return unit_in_name(column) if QUANTITIES[key].unit.startswith("cm") else None
+def stated_unit_of(key: str, column: str, stated: str | None) -> str | None:
+    """The unit that the file states for a column, or the one within its name if that alone suits the series."""
+    if stated and suits(key, stated):
+        return stated
+    return unit_in_name(key, column) or stated
 
 
 def _choose_unit(sheet: Sheet, spec: SeriesTable, key: str, column: str, stated: str | None, step: float) -> str:
@@ -159,7 +215,7 @@ def _choose_unit(sheet: Sheet, spec: SeriesTable, key: str, column: str, stated:
         stated = None
     unit = spec.unit or stated or ""
     if 28 <= step <= 31:  # months differ in length, so in monthly rows a rate per month is an amount
-        return re.sub(r" ?(/ ?|per )(month|mon?)$", "", unit)
+        return re.sub(r" ?(/ ?|per )(month|mon?|m)$| (month|mon)(-1|\^-1)$", "", unit)
     return unit
 
 
@@ -169,7 +225,15 @@ def _unit_warnings(
     """A warning if the format had to assume units that the study does not give, or if study and file disagree."""
     if metadata.warning:
         return [] if spec.unit and spec.time_unit else [metadata.warning]
-    if spec.unit and stated and units_disagree(key, spec.unit, stated, step):
+    if column in metadata.cautions:
+        return [f"forcing.{key}: {metadata.cautions[column]}"]
+    if column in metadata.assumed:
+        if not spec.unit:
+            return [f"forcing.{key}: {metadata.assumed[column]}"]
+        if suits(key, spec.unit) and not conversion(key, spec.unit).is_amount:
+            return []
+        return [f"forcing.{key} is read in {spec.unit} per row. Without that `unit`: {metadata.assumed[column]}"]
+    if spec.unit and stated and units_disagree(key, spec.unit, spec.scale, stated, step):
         return [f"forcing.{key}: {column} is read in {spec.unit}, but the file suggests {stated}; check its `unit`"]
     return []
 
@@ -177,7 +241,6 @@ def _unit_warnings(
 def _completed(spec: SeriesTable, metadata: Metadata, column: str, time_columns: list[str], unit: str) -> SeriesTable:
     """The series' keys with the columns and unit that were found, and the format's defaults for those not given."""
     defaults = {
-        "stamp": metadata.stamp,
         "uneven": spec.interpolate if metadata.uneven is None else metadata.uneven,
         "cumulative": "daily" if column in metadata.running_totals else None,
     }
@@ -185,19 +248,12 @@ def _completed(spec: SeriesTable, metadata: Metadata, column: str, time_columns:
     return spec.model_copy(update=update | {"column": column, "time": tuple(time_columns), "unit": unit})
 
 
-def _seem_stamped_at_end(times: Milliseconds, step: float, time_columns: list[str]) -> bool:
-    """Whether the time's name says "end", or the rows run from one step after a midnight up to a midnight."""
-    if re.search(r"(?i)(?<![a-z])end(?![a-z])|ending", time_columns[0]):
-        return True
-    starts_one_step_late = step < 0.5 and times.min() % MILLISECONDS_PER_DAY == to_milliseconds(step)
-    return bool(starts_one_step_late and times.max() % MILLISECONDS_PER_DAY == 0)
-
-
 def joined(parts: list[SeriesRows]) -> SeriesRows:
     """The rows of files that follow each other, as those of one file."""
     if len(parts) == 1:
         return parts[0]
-    if len({(part.spec.unit, part.spec.stamp, part.dated, part.zone) for part in parts}) > 1:
+    parts = [part.in_zone(parts[0].zone) for part in parts]
+    if len({(part.spec.unit, part.spec.stamp or part.metadata.stamp, part.dated, part.zone) for part in parts}) > 1:
         raise InputError(f"{', '.join(part.name for part in parts)} differ in their units or times")
     newest_first = bool(parts[0].times[0] > parts[0].times[-1])
     parts = sorted(parts, key=lambda part: part.times.min(), reverse=newest_first)
@@ -214,4 +270,14 @@ def joined(parts: list[SeriesRows]) -> SeriesRows:
         return np.hstack(by_part)[:, np.argsort(order_read)]
 
     times = np.concatenate([part.times for part in parts])
-    return replace(parts[0], name=f"{parts[0].name} to {parts[-1].name}", times=times, where=where, load=load)
+    newest = parts[0 if newest_first else -1]
+    return replace(
+        parts[0],
+        name=f"{parts[0].name} to {parts[-1].name}",
+        metadata=replace(parts[0].metadata, last_step=newest.metadata.last_step),
+        times=times,
+        where=where,
+        load=load,
+        notes=[note for part in parts for note in part.notes],
+        warnings=[warning for part in parts for warning in part.warnings],
+    )

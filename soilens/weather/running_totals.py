@@ -7,16 +7,29 @@ from soilens.clock import MILLISECONDS_PER_DAY
 from soilens.errors import InputError
 from soilens.weather.gaps import filled
 from soilens.weather.intervals import NO_ROW, RowIntervals, load_rows
+from soilens.weather.keys import DEMANDS
+from soilens.weather.noise import MOST_DEW
 from soilens.weather.rows import SeriesRows
 from soilens.weather.timeline import Milliseconds
 
 _ROUNDING = 0.002  # of a running total's largest step; packed files lose that much
+# A storage gauge's reading moves with the temperature: by so many cm at most, and by a small share of its total.
+_MOST_WOBBLE = 0.8
+_WOBBLE_SHARE = 0.05
+_ADVICE_ON_FALL = {
+    True: '. Set `cumulative` to "daily" if it starts again at midnight, to "resets" if it does so at any time, or to',
+    "daily": ' within a day. Check `stamp`, or set `cumulative` to "resets" if it starts again at any time, or to',
+    "resets": ", but not to under half, as it would on starting again. Mend that row, or set `cumulative` to",
+}
 # How a total is filled for each way to fill amounts: where nothing fell, the total stays as it was.
 _FILL_OF_TOTALS = {None: None, "zero": "previous", "previous": "interpolate", "interpolate": "interpolate"}
 
 
-def amounts_from_totals(rows: SeriesRows, intervals: RowIntervals) -> Array:
-    """The amounts [place, interval] by which a running total rises, in the file's unit times ``scale``."""
+def amounts_from_totals(rows: SeriesRows, intervals: RowIntervals, key: str, factor: float) -> Array:
+    """The amounts [place, interval] by which a running total rises, in the file's unit times ``scale``.
+
+    ``factor`` turns that unit into the series' own.
+    """
     spec = rows.spec
     if spec.stamp is None:
         raise InputError(
@@ -33,14 +46,30 @@ def amounts_from_totals(rows: SeriesRows, intervals: RowIntervals) -> Array:
         amounts = np.where(rows.is_midnight(intervals.edges[:-1]), after, amounts)
     elif spec.cumulative == "resets":
         amounts = np.where(after < before / 2, after, amounts)
-    falls = (amounts < -rounding).any(axis=0)
+    if not (amounts < -rounding).any():
+        return np.maximum(amounts, 0)
+    if key in DEMANDS and (np.nanmin(amounts) * factor > -MOST_DEW or np.nanmedian(totals) < 0):
+        return amounts  # dew, or the wrong sign, which are dealt with as in any other series
+    most_wobble = min(_MOST_WOBBLE / factor, _WOBBLE_SHARE * np.nanmax(totals)) if key == "precipitation" else 0
+    return _without_wobble(rows, intervals, amounts, max(most_wobble, rounding))
+
+
+def _without_wobble(rows: SeriesRows, intervals: RowIntervals, amounts: Array, most_wobble: float) -> Array:
+    """The amounts by which a total passes its highest value so far. One that dips further than it may is refused."""
+    total = np.nancumsum(amounts, axis=1)
+    highest = np.maximum.accumulate(np.maximum(total, 0), axis=1)
+    dips = highest - total
+    falls = (dips > most_wobble).any(axis=0)
     if falls.any():
         raise InputError(
-            f"{rows.where(intervals.row_of[np.argmax(falls)])}: the running total {spec.column} falls. Set "
-            '`cumulative` to "daily" if it starts again at midnight, to "resets" if it does so at any time, or to '
-            "false if it is no running total"
+            f"{rows.where(intervals.row_of[np.argmax(falls)])}: the running total {rows.spec.column} falls"
+            f"{_ADVICE_ON_FALL[rows.spec.cumulative or True]} false if it is no running total"
         )
-    return np.maximum(amounts, 0)
+    rows.notes.append(
+        f"{rows.name}: the running total {rows.spec.column} wobbles by up to {dips.max():.3g} {rows.spec.unit}, so "
+        "only what passes its highest value so far is rain"
+    )
+    return np.where(np.isnan(amounts), np.nan, np.diff(highest, prepend=0))
 
 
 def _totals_at_edges(rows: SeriesRows, intervals: RowIntervals) -> Array:

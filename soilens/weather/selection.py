@@ -4,7 +4,7 @@ import warnings
 
 from soilens.errors import InputError, InputWarning
 from soilens.readers.metadata import Metadata
-from soilens.weather.evapotranspiration import inputs_of
+from soilens.weather.evapotranspiration import USED_BY, inputs_of
 from soilens.weather.file_cache import FileCache
 from soilens.weather.keys import (
     BOTTOM,
@@ -44,7 +44,7 @@ def select_series(
         metadata = first_metadata(reference, sites, files)
         for key in inputs_of(reference.method, reference.given(*CLIMATE), metadata.series):
             specs[key] = (getattr(reference, key) or SeriesTable()).within(reference)
-    return specs, _method_settings(reference, metadata)
+    return specs, ReferenceTable(**reference.given("method", "scale", *USED_BY))
 
 
 def _wanted_from_format(named: dict[str, SeriesTable]) -> list[str]:
@@ -76,11 +76,3 @@ def _refuse_unused(table: ForcingTable, specs: dict[str, SeriesTable]) -> None:
     canopy = [key for key in CANOPY if key in specs]
     if canopy and REFERENCE not in specs:
         raise InputError(f"forcing.{canopy[0]} does not apply without {REFERENCE}")
-
-
-def _method_settings(reference: ReferenceTable, metadata: Metadata) -> ReferenceTable:
-    """A method's own numbers, without its files. The format's height of the wind holds only for the format's wind."""
-    wind_height = reference.wind_height
-    if wind_height is None and reference.wind is None:
-        wind_height = metadata.wind_height
-    return ReferenceTable(**reference.given("method", "latitude", "elevation", "scale"), wind_height=wind_height)

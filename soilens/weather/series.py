@@ -1,5 +1,6 @@
 """One series of a study over its period: checked for every place at the start, and read again where it is needed."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -40,7 +41,7 @@ class WeatherSeries:
     place_of
         Each site's place, unless there is only one.
     location
-        The "latitude" and "elevation" that the files state, as one value or one for each place, or NaN.
+        The "latitude", "elevation" and "wind_height" that the files state, as one value or one for each place, or NaN.
     description, notes, warnings
         How the series was read, what was changed in it, and what looks wrong.
     """
@@ -77,6 +78,7 @@ class WeatherSeries:
         totals = np.zeros(1)
         latitudes: list[float | None] = []
         elevations: list[float | None] = []
+        heights: list[float | None] = []
         for rows in record.batches(np.arange(record.count)):
             edges, values = values_over(rows, key, period.with_spin_up)
             series.edges = merged(series.edges, edges)
@@ -89,6 +91,7 @@ class WeatherSeries:
             totals = totals + yearly_totals(edges, values.sum(axis=0) / record.count, period)
             latitudes += [rows.metadata.latitude] * len(values)
             elevations += [rows.metadata.elevation] * len(values)
+            heights += [_height_of_wind(rows) if key == "wind" else None] * len(values)
 
         if batches:
             series.carried = np.vstack([onto(edges, values, series.edges) for edges, values in batches])
@@ -97,6 +100,7 @@ class WeatherSeries:
         series.location = {
             "latitude": np.array(latitudes, float) if record.latitudes is None else record.latitudes,
             "elevation": np.array(elevations, float),
+            "wind_height": np.array(heights, float),
         }
         series.description = [file_line(rows, record, edges), series_line(rows, record, totals, period)]
         series.notes = _fewer_notes(key, series.notes)
@@ -125,6 +129,15 @@ class WeatherSeries:
         with about(self.key):
             batches = (values_over(rows, self.key, self.period) for rows in self.record.batches(places))
             return places, np.vstack([onto(edges, values, self.edges) for edges, values in batches])
+
+
+def _height_of_wind(rows: SeriesRows) -> float | None:
+    """The metres above the ground: in a name such as ``WS10M``, ``u2`` or ``sfcWind``, or else by the file's format."""
+    name = (rows.spec.column or "").lower()
+    height = re.search(r"(?<![\d.])(\d\d?(?:\.\d)?) ?m(?![a-z/]| ?s)", name) or re.match(r"(?:u|si)_?(2|10)\b", name)
+    if height and float(height[1]) >= 0.5:
+        return float(height[1])
+    return 10 if name == "sfcwind" else rows.metadata.wind_height
 
 
 def _size_warnings(rows: SeriesRows, key: str, edges: Milliseconds, values: Array) -> list[str]:

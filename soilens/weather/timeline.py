@@ -3,6 +3,7 @@
 A series is constant on intervals. Its *edges* are the times that bound them, so there is one edge more than values.
 """
 
+from datetime import datetime, timedelta
 from typing import TypeAlias
 
 import numpy as np
@@ -10,12 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from soilens.arrays import Array
 from soilens.clock import MILLISECONDS_PER_DAY, MILLISECONDS_PER_HOUR
+from soilens.readers.zones import fixed_zone, standard_hours
 
 Milliseconds: TypeAlias = NDArray[np.int64]
 """Times, or lengths of time."""
 Period: TypeAlias = tuple[int, int]
 """A start and an end, in milliseconds."""
 
+CALENDAR_STEPS = {"M": (28, 31), "Y": (365, 366)}
+"""The least and the most days of a month and of a year."""
 _UNITS_OF_LENGTH = (("d", MILLISECONDS_PER_DAY), ("h", MILLISECONDS_PER_HOUR), ("min", 60 * 1000))
 
 
@@ -27,6 +31,21 @@ def to_dates(times: ArrayLike, unit: str = "ms") -> NDArray[np.datetime64]:
 def from_dates(dates: ArrayLike) -> Milliseconds:
     """Dates as times."""
     return np.asarray(dates, "datetime64[ms]").astype(np.int64)
+
+
+def zone_of(moment: datetime, time_zone: str | None) -> float | None:
+    """The hours ahead of UTC of a study's date: the standard time of ``time_zone``, or else its own offset, if any."""
+    if time_zone:
+        return standard_hours(time_zone, np.datetime64(moment.date()))
+    offset = moment.utcoffset()
+    return None if offset is None else offset / timedelta(hours=1)
+
+
+def on_clock(moment: datetime, zone: float | None) -> int:
+    """A study's date as a time on the clock that is ``zone`` hours ahead of UTC. One without an offset is on it."""
+    if moment.tzinfo and zone is not None:
+        moment = moment.astimezone(fixed_zone(zone))
+    return int(from_dates(moment.replace(tzinfo=None)))
 
 
 def midnight_before(time: int) -> int:

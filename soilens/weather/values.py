@@ -7,9 +7,10 @@ from soilens.clock import MILLISECONDS_PER_DAY
 from soilens.errors import InputError
 from soilens.weather.gaps import filled
 from soilens.weather.intervals import RowIntervals, intervals_of, load_rows
-from soilens.weather.keys import CLIMATE, DEMANDS, WATER
+from soilens.weather.keys import CLIMATE, WATER
+from soilens.weather.noise import within_range
 from soilens.weather.ordering import in_order
-from soilens.weather.quantities import QUANTITIES, conversion, is_flux
+from soilens.weather.quantities import conversion, is_flux
 from soilens.weather.rows import SeriesRows
 from soilens.weather.running_totals import amounts_from_totals, check_for_undeclared_total
 from soilens.weather.timeline import (
@@ -23,7 +24,6 @@ from soilens.weather.timeline import (
     show_length,
 )
 
-_MOST_DEW = 0.1  # cm/d
 _SLACK = 1000  # milliseconds by which a file may fall short of the period
 
 
@@ -39,7 +39,7 @@ def values_over(rows: SeriesRows, key: str, period: Period) -> tuple[Millisecond
     _warn_of_uneven_steps(rows, key, intervals)
 
     values = _in_own_unit(rows, key, intervals)
-    values = _within_range(rows, key, values, intervals)
+    values = within_range(rows, key, values, intervals)
     values = _without_gaps(rows, key, values, intervals)
     edges = intervals.edges
     if rows.spec.interpolate:
@@ -48,12 +48,17 @@ def values_over(rows: SeriesRows, key: str, period: Period) -> tuple[Millisecond
 
 
 def _check_coverage(rows: SeriesRows, edges: Milliseconds, period: Period) -> None:
+    """Refuse a period that the rows do not cover, unless they would if they had not been ``moved``."""
     start, end = period
-    if start < edges[0] - _SLACK or end > edges[-1] + _SLACK:
-        raise InputError(
-            f"{rows.name} covers {rows.show(edges[0])} to {rows.show(edges[-1])}, but the run needs "
-            f"{rows.show(start)} to {rows.show(end)}; change `start`, `end` or `spin_up`"
-        )
+    if start >= edges[0] - _SLACK and end <= edges[-1] + _SLACK:
+        return
+    problem = (
+        f"{rows.name} covers {rows.show(edges[0])} to {rows.show(edges[-1])}, but the run needs "
+        f"{rows.show(start)} to {rows.show(end)}"
+    )
+    if start < edges[0] + min(rows.moved, 0) - _SLACK or end > edges[-1] + max(rows.moved, 0) + _SLACK:
+        raise InputError(f"{problem}; change `start`, `end` or `spin_up`")
+    rows.warnings.append(f"{problem}, so the nearest row is taken to last that long; check `start`, `end` and `stamp`")
 
 
 def _widened_to_whole_days(period: Period, edges: Milliseconds) -> Period:
@@ -97,7 +102,7 @@ def _in_own_unit(rows: SeriesRows, key: str, intervals: RowIntervals) -> Array:
     if spec.cumulative:
         if not is_amount:
             raise InputError(f"a running total needs the unit of an amount, such as mm, not {spec.unit}")
-        values = amounts_from_totals(rows, intervals)
+        values = amounts_from_totals(rows, intervals, key, factor)
     else:
         values = load_rows(rows, intervals.row_of) * spec.scale
         if key in WATER and spec.cumulative is None:
@@ -106,23 +111,6 @@ def _in_own_unit(rows: SeriesRows, key: str, intervals: RowIntervals) -> Array:
     if is_amount:
         values *= MILLISECONDS_PER_DAY / np.diff(intervals.edges)
     return values + (spec.offset or 0.0)
-
-
-def _within_range(rows: SeriesRows, key: str, values: Array, intervals: RowIntervals) -> Array:
-    """The values, if all are possible. A demand that is a little below 0 is dew, and becomes 0."""
-    quantity = QUANTITIES[key]
-    wrong = (values < quantity.least) | (values > quantity.greatest) | np.isinf(values)
-    if not wrong.any():
-        return values
-    if key in DEMANDS and np.nanmin(values) > -_MOST_DEW and 0 < np.nanmean(values) < np.inf:
-        rows.notes.append(f"{rows.name}: slightly negative {rows.spec.column} (dew) is 0, in {wrong.sum()} rows")
-        return np.maximum(values, 0)
-    at = np.argmax(wrong.any(axis=0))
-    value = f"{values[np.argmax(wrong[:, at]), at]:g} {quantity.unit}".strip()
-    raise InputError(
-        f"{rows.where(intervals.row_of[at])}: {rows.spec.column} is {value} but must be "
-        f"{quantity.allowed}; check its `unit`, or list a code for no value in `missing`"
-    )
 
 
 def _without_gaps(rows: SeriesRows, key: str, values: Array, intervals: RowIntervals) -> Array:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from datetime import date
@@ -121,17 +122,23 @@ def _study_text(draft: ForcingDraft, weather_file: Path) -> str:
     lines = [f"file = {_toml(weather_file.as_posix())}"]
     for key, value in draft.keys.items():
         if key != "file":
-            remark = f"  # {draft.remarks[key]}" if key in draft.remarks else ""
-            lines.append(f"{key} = {_toml(value)}{remark}")
+            lines += _with_remarks(f"{key} = {_toml(value)}", draft.remarks.get(key, []))
     if REFERENCE in draft.keys and not draft.keys.keys() & {"cover", "leaf_area_index"}:
         lines.append("cover = 0.9  # the share of it that is transpiration; or give leaf_area_index")
     return _STUDY.format(title=_toml(f"Water balance with {weather_file.name}"), forcing="\n".join(lines))
 
 
+def _with_remarks(line: str, remarks: list[str]) -> list[str]:
+    """A line of the study with its first remark beside it, and any more below it."""
+    comments = ["  # " + re.sub(r"[\x00-\x1f\x7f]", " ", remark) for remark in remarks]  # names come from the file
+    return [line + "".join(comments[:1]), *comments[1:]]
+
+
 def _toml(value: object) -> str:
     """A value as it is written in a study, on one line."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        pairs = ", ".join(f"{key} = {_toml(item)}" for key, item in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
     if isinstance(value, date):

@@ -207,7 +207,23 @@ def computed(claim, keys, millimetres):
     )
 
 
+PRIESTLEY_TAYLOR = {"method": "priestley_taylor", "latitude": 50, "elevation": ELEVATION} | EXTREMES | RADIATION
+
 METHODS = [
+    computed(
+        "the vapour pressure follows from the day's least and greatest humidity",
+        PRIESTLEY_TAYLOR | {"humidity_min": {"value": 20, "unit": "%"}, "humidity_max": {"value": 90, "unit": "%"}},
+        1.26
+        * SLOPE
+        / (SLOPE + GAMMA)
+        * net_radiation((0.9 * saturation_pressure(T_MIN) + 0.2 * saturation_pressure(T_MAX)) / 2)  # Eq 17
+        / LATENT_HEAT,
+    ),
+    computed(
+        "the vapour pressure follows from the dew point",
+        PRIESTLEY_TAYLOR | {"dew_point": {"value": 2, "unit": "degC"}},
+        1.26 * SLOPE / (SLOPE + GAMMA) * net_radiation(saturation_pressure(2)) / LATENT_HEAT,  # Eq 14
+    ),
     computed(
         "evapotranspiration follows Oudin",
         {"method": "oudin", "latitude": 50} | MEAN,

@@ -11,6 +11,7 @@ from weather_cases import RAIN, frame, millimetres, rain, showers, weather
 
 from soilens import InputError
 from soilens.weather import series as weather_series
+from soilens.weather.evapotranspiration import USED_BY
 
 pytestmark = pytest.mark.filterwarnings("error::soilens.InputWarning")
 DEMAND = {"column": "et", "unit": "mm"}
@@ -243,7 +244,8 @@ def test_the_simpler_methods_follow_their_formulas():
         ("makkink", sun, 0.65 * weight * 22.07 / heat),
         ("priestley_taylor", sun | vapour, 1.26 * weight * net / heat),
     ):
-        found = computed(UCCLE, method=method, latitude=50.8, elevation=100, **EXTREMES, **inputs)
+        site = {key: value for key, value in (("latitude", 50.8), ("elevation", 100)) if method in USED_BY[key]}
+        found = computed(UCCLE, method=method, **site, **EXTREMES, **inputs)
         assert found == pytest.approx([right], rel=0.01), method
 
 

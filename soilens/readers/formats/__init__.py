@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from soilens.errors import InputError, suggest
-from soilens.readers.formats import archives, ghcn, loggers, models
+from soilens.readers.formats import archives, crop_models, ghcn, loggers, models, services
 from soilens.readers.formats.common import Split
 from soilens.readers.formats.era5 import of_dataset
+from soilens.readers.formats.preamble import with_preamble
 from soilens.readers.sheet import Sheet
 
 __all__ = ["NAMES", "by_columns", "by_text", "check_name", "of_dataset"]
@@ -45,11 +46,19 @@ _BY_TEXT = {
     "toa5": _TextFormat(loggers.TOA5_SIGNATURE, loggers.read_toa5),
     "zentra": _TextFormat(loggers.ZENTRA_SIGNATURE, loggers.read_zentra),
     "ismn": _TextFormat(archives.ISMN_SIGNATURE, archives.read_ismn),
+    "dssat": _TextFormat(crop_models.DSSAT_SIGNATURE, crop_models.read_dssat),
+    "apsim": _TextFormat(crop_models.APSIM_SIGNATURE, crop_models.read_apsim),
+    "aquacrop": _TextFormat(crop_models.AQUACROP_SIGNATURE, crop_models.read_aquacrop),
+    "daymet": _TextFormat(services.DAYMET_SIGNATURE, services.read_daymet),
+    "open_meteo": _TextFormat(services.OPEN_METEO_SIGNATURE, services.read_open_meteo),
 }
 _BY_COLUMNS = {
     "swap": _ColumnFormat(_has_columns(*models.SWAP_COLUMNS), models.describe_swap),
     "knmi": _ColumnFormat(_has_columns("STN", "YYYYMMDD"), archives.describe_knmi),
     "nasa_power": _ColumnFormat(_has_columns("YEAR", "PRECTOTCORR"), archives.describe_power),
+    "dwd": _ColumnFormat(_has_columns("STATIONS_ID", "MESS_DATUM"), services.describe_dwd),
+    "meteo_france": _ColumnFormat(services.is_meteo_france, services.describe_meteo_france),
+    "gsod": _ColumnFormat(_has_columns(*services.GSOD_COLUMNS), services.describe_gsod),
     "ghcn": _ColumnFormat(ghcn.is_ghcn, ghcn.describe_ghcn),
 }
 NAMES = ("table", *sorted({*_BY_TEXT, *_BY_COLUMNS, "era5_land"}))
@@ -77,7 +86,7 @@ def by_columns(sheet: Sheet, format: str | None, head: str = "") -> Sheet:
     if not format:
         format = next((name for name, known in _BY_COLUMNS.items() if known.fits(sheet)), "table")
     if format == "table":
-        return sheet
+        return with_preamble(sheet, head)
     if format not in _BY_COLUMNS:
         raise InputError(f"{sheet.name} is not in the format {format}")
     return _BY_COLUMNS[format].describe(sheet, head)

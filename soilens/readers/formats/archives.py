@@ -16,6 +16,7 @@ from soilens.readers.formats.common import (
     find,
     number_after,
     sheet_of_records,
+    with_column,
 )
 from soilens.readers.metadata import Metadata
 from soilens.readers.sheet import Sheet
@@ -32,7 +33,14 @@ _KNMI_TENTHS = {
     "T": ("t_mean", "degC"),
     "FH": ("wind", "m/s"),
 }
-_KNMI = _KNMI_TENTHS | {"Q": ("radiation", "J/cm2"), "UG": ("humidity", "%"), "U": ("humidity", "%")}
+_KNMI = _KNMI_TENTHS | {
+    "Q": ("radiation", "J/cm2"),
+    "UG": ("humidity", "%"),
+    "UN": ("humidity_min", "%"),
+    "UX": ("humidity_max", "%"),
+    "U": ("humidity", "%"),
+}
+_KNMI_STATION = re.compile(rf"(?m)^# *\d{{3}}:? +{NUMBER} +(5\d\.\d+) +({NUMBER}) +[A-Z]")  # LON, LAT, ALT, NAME
 
 
 def read_knmi(text: str, path: Path, split: Split) -> Sheet:
@@ -51,10 +59,12 @@ def describe_knmi(sheet: Sheet, head: str) -> Sheet:
         station_column="STN",
         wind_height=10,
     )
+    if len(stations := _KNMI_STATION.findall(head[:20_000])) == 1:
+        metadata = replace(metadata, latitude=float(stations[0][0]), elevation=float(stations[0][1]))
     hour = next((name for name in ("HH", "H") if name in sheet), None)
     if hour is None and "RD" in sheet:  # gauges are read at 08:00 UTC
         hour = "HH"
-        sheet = replace(sheet, columns=[*sheet.columns, hour], cells=[*sheet.cells, np.full(len(sheet), 8)])
+        sheet = with_column(sheet, hour, np.full(len(sheet), 8))
     if hour:
         metadata = replace(metadata, time=("YYYYMMDD", hour), stamp="end", utc_offset=0)
     return described(sheet, _KNMI, metadata)
@@ -68,7 +78,9 @@ _POWER: ColumnMeanings = {
     "T2M_MIN": ("t_min", "degC"),
     "T2M_MAX": ("t_max", "degC"),
     "RH2M": ("humidity", "%"),
+    "T2MDEW": ("dew_point", "degC"),
     "WS2M": ("wind", "m/s"),
+    "WS10M": ("wind", "m/s"),
     "ALLSKY_SFC_SW_DWN": ("radiation", ""),  # its unit depends on the user community, so only the header knows
 }
 
@@ -92,6 +104,7 @@ def describe_power(sheet: Sheet, head: str) -> Sheet:
         "nasa_power",
         missing=(-999,),
         time=tuple(name for name in ("YEAR", "DOY", "MO", "DY", "HR") if name in sheet),
+        utc_offset=0 if "HR" in sheet and " in UTC" in preamble else None,
         latitude=number_after("latitude", head),
         elevation=number_after("region", head),  # "Average for 0.5 x 0.625 degree lat/lon region = 12.3 meters"
     )
@@ -115,6 +128,8 @@ _USCRN: ColumnMeanings = {
     "T_DAILY_AVG": ("t_mean", "degC"),
     "SOLARAD_DAILY": ("radiation", "MJ/m2/d"),
     "RH_DAILY_AVG": ("humidity", "%"),
+    "RH_DAILY_MIN": ("humidity_min", "%"),
+    "RH_DAILY_MAX": ("humidity_max", "%"),
 } | {f"SOIL_MOISTURE_{depth}_DAILY": ("", "m3/m3") for depth in _USCRN_DEPTHS}
 
 

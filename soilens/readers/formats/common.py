@@ -42,6 +42,11 @@ def described(sheet: Sheet, meanings: ColumnMeanings, metadata: Metadata) -> She
     return replace(sheet, units=units, metadata=replace(metadata, series=series))
 
 
+def with_column(sheet: Sheet, name: str, cells: np.ndarray) -> Sheet:
+    """The sheet with one more column."""
+    return replace(sheet, columns=[*sheet.columns, name], cells=[*sheet.cells, cells])
+
+
 def sheet_of_records(name: str, columns: list[str], records: Sequence[tuple[Any, ...]]) -> Sheet:
     """A table from records that each have a line number, followed by the text of each column."""
     if not records:

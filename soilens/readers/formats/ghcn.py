@@ -22,7 +22,9 @@ _ELEMENTS: ColumnMeanings = {  # all in tenths
     "TMIN": ("t_min", "degC"),
     "TMAX": ("t_max", "degC"),
     "EVAP": ("", "mm"),
+    "MDPR": ("", "mm"),  # the rain of several days
 }
+_DAYS_OF_TOTAL = "DAPR"
 _LONG_COLUMNS = ["STATION", "DATE", "ELEMENT", "VALUE", "M_FLAG", "Q_FLAG", "S_FLAG", "OBS_TIME"]
 
 
@@ -101,7 +103,7 @@ def _widened(sheet: Sheet, element: int) -> Sheet:
 
     columns = ["STATION", "DATE"][-element:]
     cells = [np.array(part, object) for part in zip(*distinct_keys, strict=True)]
-    for name in _ELEMENTS:
+    for name in (*_ELEMENTS, _DAYS_OF_TOTAL):
         chosen = (sheet.cells[element] == name) & passed
         if not chosen.any():
             continue

@@ -22,7 +22,7 @@ def read_toa5(text: str, path: Path, split: Split) -> Sheet:
     totals = [name for name, kind in zip(names, processing, strict=True) if kind.lower() == "tot"]
     rain = [name for name in totals if re.search("rain|prec", name, re.IGNORECASE)]
     sheet = replace(sheet, columns=names, units=dict(zip(names, units, strict=True)) | {"TIMESTAMP": ""})
-    return described(sheet, _only_rain(rain), Metadata("toa5", missing=(-7999, 7999), stamp="end"))
+    return described(sheet, _only_rain(rain), Metadata("toa5", missing=(-7999, 7999), stamp="end", names_are_free=True))
 
 
 def read_zentra(text: str, path: Path, split: Split) -> Sheet:

@@ -35,6 +35,7 @@ def describe_swap(sheet: Sheet, head: str) -> Sheet:
         station_column="Station",
         latitude=number_after("latitude", head),
         elevation=number_after("altitude", head),
+        wind_height=10,  # SWAP's default for ALTW, and that of the KNMI stations from which most such files are made
     )
     return described(sheet, _SWAP, metadata)
 
@@ -96,9 +97,17 @@ def _hydrus_rows(text: str, path: Path, split: Split) -> Sheet:
     rows = re.split(r"(?im)^ *end", rows)[0]
     names = header.split()
     if width := len(rows.strip().partition("\n")[0].split()):
-        names = names[:width]  # RootDepth is named but often absent
+        names = _hydrus_names(names, width)
     lines_above = text.count("\n", 0, start) + 1
     return split("\n" * lines_above + rows, " ", names)
+
+
+def _hydrus_names(names: list[str], width: int) -> list[str]:
+    """A name for each cell of a row. RootDepth is named but often absent, and only the first solute's pair is named."""
+    if width <= len(names):
+        return names[:width]
+    names = [name for name in names if name != "RootDepth"]
+    return names + [f"column {number}" for number in range(len(names) + 1, width + 1)]
 
 
 def _selector_beside(path: Path) -> _Selector | None:
