@@ -43,4 +43,4 @@ def from_360_days(times: NDArray[Any]) -> Dates:
     else:
         from_new_year = from_parts(year, 1, 1) + (30 * (month - 1) + day - 1).astype("timedelta64[D]")
         dates = np.where(month <= 3, from_new_year, from_parts(year, month, day))
-    return dates + durations(1000.0 * seconds)
+    return (dates + durations(1000.0 * seconds)).astype("datetime64[ms]")

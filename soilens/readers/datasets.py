@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from soilens.errors import InputError
 from soilens.readers.sources import first_bytes, import_extra
 
 if TYPE_CHECKING:
-    import numpy as np
     import xarray as xr
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -55,7 +57,18 @@ def _open_path(path: Path) -> xr.Dataset:
     try:
         return xr.open_dataset(path, cache=False, decode_timedelta=False, **options)
     except Exception as error:  # each backend has its own types
+        if "months since" in str(error):  # which xarray refuses, since months differ in length
+            return _with_months_as_dates(xr.open_dataset(path, cache=False, decode_times=False, **options))
         raise InputError(f"{path} cannot be read as {kind}: {error}") from error
+
+
+def _with_months_as_dates(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset with each time in "months since" a date as the first day of the month in which it lies."""
+    for name, axis in list(dataset.coords.items()):
+        if origin := re.match(r"months since (\d{4})-(\d\d?)", str(axis.attrs.get("units"))):
+            months = np.datetime64(f"{origin[1]}-{origin[2]:0>2}") + np.floor(axis.values).astype(np.int64)
+            dataset.coords[name] = (axis.dims, months.astype("datetime64[s]"))
+    return dataset
 
 
 def _times_from_bounds(dataset: xr.Dataset) -> xr.Dataset:

@@ -32,6 +32,8 @@ _MONTH_NAMES = (
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _COMPACT = re.compile(r"(\d{8})[T_ ]?(\d\d)(\d\d)?(\d\d)?(Z?)")
+# A time of day without a colon, as in "2003 04 13 12" and "2003/04/13 0900 UTC"
+_PLAIN_HOUR = re.compile(r"(\d{4}[-/ ]\d\d[-/ ]\d\d)[T ](\d\d)(\d\d)?( ?UTC|Z)?")
 _CLOCK_START = re.compile(r"[T _,]+(?=\d\d?:\d\d|\d\d? ?[AaPp][Mm])")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?::(?P<minute>\d\d))?(?::(?P<second>\d\d(?:[.,]\d+)?))? ?"
@@ -113,6 +115,9 @@ def _split_date_and_clock(cell: str) -> tuple[str, str]:
     if compact := _COMPACT.fullmatch(cell):
         date, hour, minute, second, zone = compact.groups(default="00")
         return date, f"{hour}:{minute}:{second}{zone}"
+    if plain_hour := _PLAIN_HOUR.fullmatch(cell):
+        date, hour, minute, zone = plain_hour.groups(default="")
+        return date, f"{hour}:{minute or '00'}{zone}"
     parts = _CLOCK_START.split(cell, maxsplit=1)
     return parts[0], parts[1] if len(parts) > 1 else "0"
 
@@ -173,8 +178,8 @@ def _year_and_day(text: str) -> _DateNumbers | None:
 
 
 def _year_and_month(text: str) -> _DateNumbers | None:
-    """As in 2003-04, which is the first of that month."""
-    if found := re.fullmatch(r"([12]\d{3})[-/](\d\d)", text):
+    """As in 2003-04 or 200304, which is the first of that month."""
+    if found := re.fullmatch(r"([12]\d{3})[-/]?(\d\d)", text):
         return _DateNumbers(int(found[1]), int(found[2]), 1)
     return None
 

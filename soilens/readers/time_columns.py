@@ -32,9 +32,11 @@ _FOREIGN_PARTS = (
 )
 # The parts that together make a date, the best first
 _DATE_PARTS = (("year", "month", "day"), ("date",), ("year", "day_of_year"), ("year", "day"), ("year", "month"))
-_TIME_WORD = re.compile("dat[eu]|time|fecha|yyyymmdd|aaaammjj", re.IGNORECASE)
+_TIME_WORD = re.compile("dat[eu]|time|fecha|yyyymm|aaaamm|jjjjmm", re.IGNORECASE)
+_YEAR_AND_MONTH = re.compile("(yyyy|aaaa|jjjj)mm", re.IGNORECASE)
 _SEPARATED_DATE = re.compile(r"\d{1,4}[-/. ]\w+[-/. ]\d+")
 _COMPACT_DATE = re.compile(r"(1[89]|2[0-3])\d\d(\d{3}|[01]\d[0-3]\d(\d\d){0,3})")  # 2003103, 20030413, 2003041309
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?|\d{4} ?UTC")
 _LOOKED_AT = 50  # rows, and columns
 
 
@@ -60,12 +62,17 @@ def time_part(column: str) -> str | None:
 def has_dates(sheet: Sheet, column: str) -> bool:
     """Whether a column holds dates, be it as numbers such as 20030401, and not plain numbers."""
     first = _first_filled(sheet, column)
-    return bool(sheet.spelling.date_format or _COMPACT_DATE.fullmatch(first) or not readings(first))
+    return bool(
+        sheet.spelling.date_format
+        or _YEAR_AND_MONTH.fullmatch(column)
+        or _COMPACT_DATE.fullmatch(first)
+        or not readings(first)
+    )
 
 
 def has_clock(sheet: Sheet, column: str) -> bool:
-    """Whether a column's first cell has a time of day such as 9:30."""
-    return ":" in sheet.strings(column, slice(1))[0]
+    """Whether a column's first cell has a time of day such as 9:30 or 0930 UTC."""
+    return bool(re.search(r":|^\d{4} ?UTC$", sheet.strings(column, slice(1))[0]))
 
 
 def _named_date(sheet: Sheet, column_of: dict[str, str]) -> list[str]:
@@ -124,8 +131,22 @@ def _first_column_of_dates(sheet: Sheet) -> list[str]:
         else:
             looks_like_dates = bool(_SEPARATED_DATE.match(_first_filled(sheet, column)))
         if looks_like_dates:
-            return [column]
+            return [column, *_clock_beside(sheet, column)]
     return []
+
+
+def _clock_beside(sheet: Sheet, dates: str) -> list[str]:
+    """The next column, if it has times of day and the dates repeat for want of them."""
+    following = sheet.columns[sheet.index(dates) + 1 :][:1]
+    cells = sheet.strings(dates, slice(_LOOKED_AT))
+    if (
+        not following
+        or len(sheet.matches(following[0])) != 1
+        or has_clock(sheet, dates)
+        or len(set(cells)) == len(cells)
+    ):
+        return []
+    return following if _CLOCK_ALONE.fullmatch(_first_filled(sheet, following[0])) else []
 
 
 def _first_filled(sheet: Sheet, column: str) -> str:

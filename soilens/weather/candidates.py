@@ -34,7 +34,7 @@ _NAMES = {
 }
 _NOT_MEASURED = (
     r"\b(flags?|qc|qual\w*|attributes|type|form|code|source|duration|dauer|days|hours|period|time of|indicator|ind"
-    r"|prob\w*|chance|frac\w*|freq\w*|cover|count|anomal\w*|error|std|sd|normal|percent\w*)\b|^q "
+    r"|prob\w*|chance|frac\w*|freq\w*|cover|count|anomal\w*|error|std|sd|normal|percent\w*)\b|(prob|cover|type)\b|^q "
 )
 _NOT_OF_AIR = r"\b(soil|ground|grass|water|sea|skin|dew\w*|wet|apparent|feels\w*|panel|sonic|canopy|road)\b"
 _EXTREME = r"\b(max\w*|min|minimum|peak|highest|intensity)\b"
@@ -97,8 +97,10 @@ def _has_other_values(key: str, column: Column) -> bool:
 
 
 def _points_for_rest(key: str, column: Column) -> float:
-    """A stated unit and a full record speak for a column. A running total or a peak rate is the last resort."""
+    """A stated unit, a full record and "total" speak for a column. A running total or a peak is the last resort."""
     points = 0.5 * bool(column.unit(key)) + 2 * round(column.filled_share, 1)
+    if key == "precipitation" and re.search(r"\btotal\b", _words(f"{column.name} {column.description or ''}")):
+        points += 0.25
     if key not in TEMPERATURES and (re.search(_EXTREME, _words(column.name)) or _keeps_rising(column)):
         points -= 5
     return points

@@ -56,7 +56,7 @@ def with_totals_spread(rows: SeriesRows, sheet: Sheet) -> SeriesRows:
         if total_column == column:
             known[0] = np.nan  # this is the total itself
         amounts.update(zip(times, _shared(total, known), strict=True))
-        end_of_absent.update((time, end) for time in times if time not in row_at)
+        end_of_absent.update((time, int(end)) for time in times if time not in row_at)
     rows.notes.append(
         f"{rows.name}: totals over several days were spread evenly over them: {ends.size} in all, the first up to "
         f"{rows.show(rows.times[ends].min())}"

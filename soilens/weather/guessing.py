@@ -109,10 +109,20 @@ def _guess_series(draft: ForcingDraft, key: str, contents: FileContents) -> None
     if key in DEMANDS and "scale" not in series and np.sum(column.values < 0) > np.sum(column.values > 0):
         series["scale"] = -1
         draft.doubt(key, f"{column.name} is mostly negative, so it is taken to count upward flow as negative")
+    if key == "precipitation" and (dry := _code_for_dry(draft, column, series)):
+        series |= {"missing": [dry], "fill": "zero"}
+        draft.doubt(key, f"{dry:g} in {column.name} is taken to mean no rain, or a trace")
     if codes := _codes_to_declare(draft, column, series):
         series["missing"] = codes
         draft.doubt(key, f"{' and '.join(map(str, codes))} in {column.name} is taken to mean no value")
     draft.keys[key] = series
+
+
+def _code_for_dry(draft: ForcingDraft, column: Column, series: Keys) -> float | None:
+    """The -1 or -0.1 that some services write for a dry day, unless it could not be told from true gaps."""
+    negative = set(column.values[column.values < 0].tolist())
+    is_settled = {"missing", "fill"} & {*draft.keys, *series}
+    return negative.pop() if negative in ({-1}, {-0.1}) and column.filled_share == 1 and not is_settled else None
 
 
 def _codes_to_declare(draft: ForcingDraft, column: Column, series: Keys) -> list[float | str]:
@@ -143,6 +153,8 @@ def _guess_unit_of_water(draft: ForcingDraft, key: str, column: Column, contents
     """The stated unit; or else inches beside degrees Fahrenheit, and otherwise millimetres."""
     if unit := column.unit(key):
         return unit
+    if column.stated and column.description is not None:
+        return column.stated  # a dataset's unit is surely meant as one, so it is refused and not replaced
     is_american = _unit_of_temperatures(list(_temperature_columns(contents).items())) == "degF"
     unit = "in" if is_american and column.values.max(initial=0) < _MOST_INCHES else "mm"
     draft.remark(key, f'CHECK: the file states no unit. "{unit}" is an amount per row, "{unit}/d" a rate')

@@ -59,6 +59,8 @@ def _describe_impossible(rows: SeriesRows, key: str, values: Array, wrong: np.nd
     at = np.argmax(wrong.any(axis=0))
     value = f"{values[np.argmax(wrong[:, at]), at]:g} {quantity.unit}".strip()
     advice = "check its `unit`, or list a code for no value in `missing`"
+    if key == "precipitation" and np.unique(values[wrong]).size == 1:
+        advice += ', and if that code means no rain, set `fill = "zero"` too'
     if key in DEMANDS and np.sum(values < 0) > np.sum(values > 0):
         advice = f"if the file counts upward flow as negative, as ECMWF does, set `scale = {-rows.spec.scale:g}`"
     return f"{rows.where(intervals.row_of[at])}: {rows.spec.column} is {value} but must be {quantity.allowed}; {advice}"

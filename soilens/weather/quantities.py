@@ -101,7 +101,7 @@ def _plainly_spelled(unit: str) -> str:
     unit = re.sub(r" ?(/|per ) ?(time ?step|step|interval|row)$", "", unit)
     unit = unit.replace(" per ", "/")
     # A kilogram of water on a square metre is a millimetre.
-    unit = re.sub(r"(kg|[lL])( ?/ ?m(\^|\*\*)?[2²]|[ .]m(\^|\*\*)?(-2|⁻²))", "mm", unit)
+    unit = re.sub(r"([kK]g|[lL])( ?/ ?m(\^|\*\*)?[2²]|[ .]m(\^|\*\*)?(-2|⁻²))", "mm", unit)
     return re.sub(r" ?(of water( equivalent)?|H2O)", "", unit.replace("W-hr", "W h"))
 
 
@@ -137,9 +137,11 @@ def unit_in_name(key: str, column: str) -> str | None:
     own = QUANTITIES[key].unit
     if not own:
         return None
-    for bracketed in re.findall(r"[(\[]([^()\[\]]{1,20})[)\]]", column):
-        if suits(key, bracketed):
-            return bracketed
+    in_brackets = re.findall(r"[(\[]([^()\[\]]{1,20})[)\]]", column)
+    after_comma = re.findall(r", ([^\s,()]+)(?: \(|$)", column)  # as in "Rain, mm"
+    for text in (*in_brackets, *after_comma):
+        if suits(key, text):
+            return text
     name = column.lower()
     if own == "degC" and (scale := re.search(r"(?:(?:temp|min|max|mean|avg)\w*[_ ]|deg_?|°)([cfk])$", name)):
         return {"c": "degC", "f": "degF", "k": "K"}[scale[1]]

@@ -135,7 +135,8 @@ def read_rows(
     step = spec.step or _usual_step(stamps.times)
     stated_unit = stated_unit_of(key, column, stated_unit)
     unit = _choose_unit(sheet, spec, key, column, stated_unit, step)
-    warnings = _unit_warnings(sheet.metadata, spec, key, column, stated_unit, step)
+    full_name = sheet.columns[sheet.index(column)] if column in sheet else column  # a dataset's sheet has only times
+    warnings = _unit_warnings(sheet.metadata, spec, key, full_name, stated_unit, step)
     spec = _completed(spec, sheet.metadata, column, time_columns, unit)
     return SeriesRows(sheet.name, sheet.where, spec, sheet.metadata, *stamps, load, warnings=warnings)
 

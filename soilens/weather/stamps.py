@@ -60,11 +60,14 @@ def _by_bounds(rows: SeriesRows) -> SeriesRows:
 
 
 def _by_format(rows: SeriesRows) -> SeriesRows:
+    """The format's stamp. The rows count as ``moved`` where a study may well have set its period by the other."""
     stamp = rows.metadata.stamp or "start"
-    if rows.metadata.format in _ALSO_READ_PLAINLY:
+    is_era5 = rows.metadata.format == "era5"
+    if is_era5 and stamp == "start":  # its days, unlike its hours
+        return _restamped(rows, stamp, rows.times, -_step(rows))
+    if rows.metadata.format in _ALSO_READ_PLAINLY or (is_era5 and "precipitation" not in rows.metadata.series):
         return _restamped(rows, stamp, rows.times, _step(rows))
-    is_daily_era5 = rows.metadata.format == "era5" and stamp == "start"  # unlike its hours, which end at their stamp
-    return _restamped(rows, stamp, rows.times, -_step(rows) if is_daily_era5 else 0)
+    return _restamped(rows, stamp, rows.times)
 
 
 def _half_a_step_back(rows: SeriesRows) -> SeriesRows:
@@ -132,8 +135,11 @@ def _tell_of_middle(rows: SeriesRows, interval: str) -> None:
 
 def _seem_stamped_at_end(rows: SeriesRows) -> bool:
     """Whether the time's name says "end", a gauge is read each morning, or whole days begin one step after midnight."""
-    if rows.spec.time and re.search(r"(?i)(?<![a-z])end(?![a-z])|ending", rows.spec.time[0]):
+    name = rows.spec.time[0].lower() if rows.spec.time else ""
+    if re.search(r"(?<![a-z])end(?![a-z])|ending", name):
         return True
+    if re.search(r"start|begin|(?<![a-z])(from|von|från|van)(?![a-z])", name):
+        return False
     since_midnight = rows.times % MILLISECONDS_PER_DAY
     if rows.step == 1 and len(rows.times) > 1 and not rows.spec.time_zone:
         hours = since_midnight / MILLISECONDS_PER_HOUR

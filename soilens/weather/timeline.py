@@ -45,7 +45,7 @@ def on_clock(moment: datetime, zone: float | None) -> int:
     """A study's date as a time on the clock that is ``zone`` hours ahead of UTC. One without an offset is on it."""
     if moment.tzinfo and zone is not None:
         moment = moment.astimezone(fixed_zone(zone))
-    return int(from_dates(moment.replace(tzinfo=None)))
+    return int(from_dates(np.datetime64(moment.replace(tzinfo=None))))
 
 
 def midnight_before(time: int) -> int:

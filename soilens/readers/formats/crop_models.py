@@ -26,7 +26,9 @@ _DSSAT: ColumnMeanings = {
     **dict.fromkeys(("DEWP", "TDEW"), ("dew_point", "degC")),
     **dict.fromkeys(("RHUM", "RH2M"), ("humidity", "%")),
 }
-_DSSAT_CELL = re.compile(r"-?[\d.,]+(?:[eE][-+]\d\d)?|\S{2,}")  # a lone letter is the flag of the number before it
+_DSSAT_CELL = re.compile(
+    r"-?[\d.,]+(?:[eE][-+]\d\d)?|(?![A-Za-z](?:[-\d.\s]|$))\S+"
+)  # a lone letter is the flag of the number before it
 _DSSAT_LAST_YEAR = 2040  # that two digits can mean at the start of a file
 
 

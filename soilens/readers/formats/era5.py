@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +18,11 @@ if TYPE_CHECKING:
 _VARIABLES = {"precipitation": "tp", "t_mean": "t2m", "dew_point": "d2m", "radiation": "ssrd"}
 # The variables that are summed over a time, each with the unit of its amount
 _AMOUNTS = {"tp": "m", "pev": "m", "e": "m", "ssrd": "J/m2"}
+_LONG_NAMES = {
+    "tp": "total precipitation",
+    "pev": "potential evaporation",
+    "ssrd": "surface (solar|short-wave .solar.) radiation downwards",
+}
 _HOUR = np.timedelta64(1, "h")
 _LAND_SPACING = 0.1  # degrees
 
@@ -28,25 +34,30 @@ def of_dataset(dataset: xr.Dataset, format: str | None) -> Metadata:
     """
     if format not in (None, "table", "era5_land"):
         raise InputError(f"a dataset cannot be in the format {format}")
-    if format == "table" or (format is None and not _has_era5_rain(dataset)):
+    amount = _first_amount(dataset)
+    if format == "table" or (format is None and amount is None):
         return Metadata("dataset")
+    attributes = dataset[amount].attrs if amount else {}
+    is_land = format == "era5_land" or abs(_grid_spacing(dataset, attributes) - _LAND_SPACING) < 1e-3
     series = {key: name for key, name in _VARIABLES.items() if name in dataset}
     time = _time_axis(dataset)
     hours = _hours_between(time)
+    aggregation = _aggregation(dataset, attributes)
     if hours >= 28 * 24:
-        are_sums = _aggregation(dataset) == "sum"
+        are_sums = aggregation == "sum"
         return Metadata("era5 monthly", series, units={} if are_sums else _per("d"))
-    if format == "era5_land" or abs(_grid_spacing(dataset) - _LAND_SPACING) < 1e-3:
+    if is_land and format is None and amount != "tp":  # without its rain it is too often a derived file
+        return Metadata("dataset")
+    if is_land:
         return Metadata("era5_land", series, stamp="end", utc_offset=0, running_totals=tuple(_AMOUNTS))
-    is_ensemble = dataset.sizes.get("number", 1) > 1 or dataset["tp"].attrs.get("GRIB_dataType") in ("em", "es")
+    is_ensemble = dataset.sizes.get("number", 1) > 1 or attributes.get("GRIB_dataType") in ("em", "es")
     if time is None or hours <= (3 if is_ensemble else 1):  # the ensemble's amounts are those of three hours
         return Metadata("era5", series, stamp="end", utc_offset=0)
-    return _in_longer_steps(dataset, series, time, hours)
+    return _in_longer_steps(series, time, hours, aggregation)
 
 
-def _in_longer_steps(dataset: xr.Dataset, series: dict[str, str], time: xr.DataArray, hours: float) -> Metadata:
+def _in_longer_steps(series: dict[str, str], time: xr.DataArray, hours: float, aggregation: str | None) -> Metadata:
     """ERA5 in steps of several hours, whose rows are sums or means of its hours, or else just some of those hours."""
-    aggregation = _aggregation(dataset)
     at_midnight = bool((time.values == time.values.astype("datetime64[D]")).all())
     are_sums = aggregation == "sum" or (aggregation is None and (at_midnight or upper_bounds(time) is not None))
     assumed = {}
@@ -67,20 +78,23 @@ def _per(time_unit: str) -> dict[str, str]:
     return {name: f"{unit}/{time_unit}" for name, unit in _AMOUNTS.items()}
 
 
-def _aggregation(dataset: xr.Dataset) -> str | None:
-    """Whether the hours were combined by "sum" or "mean", if the rain's attributes or the file's history tell."""
-    if method := re.search(r"time: (sum|mean)", str(dataset["tp"].attrs.get("cell_methods"))):
+def _aggregation(dataset: xr.Dataset, attributes: Mapping[Any, Any]) -> str | None:
+    """Whether the hours were combined by "sum" or "mean", if an amount's attributes or the file's history tell."""
+    if method := re.search(r"time: (sum|mean)", str(attributes.get("cell_methods"))):
         return method[1]
     # As the Climate Data Store and CDO record it
     history = re.findall(r"(?:how\W{1,3}|daily_|\b(?:day|mon|timsel))(sum|mean)", str(dataset.attrs.get("history")))
     return history[0] if history else None
 
 
-def _has_era5_rain(dataset: xr.Dataset) -> bool:
-    if "tp" not in dataset:
-        return False
-    attributes = dataset["tp"].attrs
-    return attributes.get("units") == "m" and str(attributes.get("long_name")).lower() == "total precipitation"
+def _first_amount(dataset: xr.Dataset) -> str | None:
+    """The first variable that has the name, the long name and the unit of one of ERA5's amounts."""
+    for name, long_name in _LONG_NAMES.items():
+        attributes = dataset[name].attrs if name in dataset else {}
+        has_unit = attributes.get("units") in ("m", "J m**-2")
+        if has_unit and re.fullmatch(long_name, str(attributes.get("long_name")).lower()):
+            return name
+    return None
 
 
 def _time_axis(dataset: xr.Dataset) -> xr.DataArray | None:
@@ -94,9 +108,9 @@ def _hours_between(time: xr.DataArray | None) -> float:
     return 1.0 if time is None else float(np.abs(np.diff(time.values)).min() / _HOUR)
 
 
-def _grid_spacing(dataset: xr.Dataset) -> float:
-    """The degrees between longitudes, as the rain's attributes or the axis show them; 0 if neither does."""
-    if stated := dataset["tp"].attrs.get("GRIB_iDirectionIncrementInDegrees"):
+def _grid_spacing(dataset: xr.Dataset, attributes: Mapping[Any, Any]) -> float:
+    """The degrees between longitudes, as an amount's attributes or the axis show them; 0 if neither does."""
+    if stated := attributes.get("GRIB_iDirectionIncrementInDegrees"):
         return stated
     if axes := axes_of(dataset):
         longitude, _ = axes
