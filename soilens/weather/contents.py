@@ -186,5 +186,6 @@ def _column_values(sheet: Sheet, name: str) -> tuple[Array, list[str]]:
     try:
         values = replace(sheet, spelling=lenient).numbers(name, missing_ok=True)
     except InputError:  # the reading that follows names the line, should this column be chosen
-        values = np.array([next(iter(readings(cell).values()), np.nan) for cell in sheet.strings(name)])
+        first_words = (cell.partition(" ")[0] for cell in sheet.strings(name))
+        values = np.array([next(iter(readings(word).values()), np.nan) for word in first_words])
     return values, [word for word in words if word not in TRACES] if len(words) <= _MOST_WORDS else []

@@ -283,6 +283,8 @@ def _guess_period(draft: ForcingDraft) -> UsablePeriod | None:
         start, end = map(usable.as_key, usable.period)
         draft.keys |= {"start": start, "end": end}
         draft.remark("end", "exclusive")
+        if usable.measured != usable.whole:
+            draft.remark("start", "rows at an end of the file lack values, and are left out")
         record = usable.measured[1] - usable.measured[0]
         if usable.length < record:
             draft.doubt(

@@ -1,6 +1,7 @@
 """What each series measures: its unit and possible range, conversions, and warnings that suggest a wrong unit."""
 
 import re
+import unicodedata
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -137,6 +138,7 @@ def unit_in_name(key: str, column: str) -> str | None:
     own = QUANTITIES[key].unit
     if not own:
         return None
+    column = unicodedata.normalize("NFKC", column)
     in_brackets = re.findall(r"[(\[]([^()\[\]]{1,20})[)\]]", column)
     after_comma = re.findall(r", ([^\s,()]+)(?: \(|$)", column)  # as in "Rain, mm"
     for text in (*in_brackets, *after_comma):

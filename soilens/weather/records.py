@@ -304,12 +304,14 @@ def _with_place(sheet: Sheet) -> Metadata:
 
 
 def _constant_in(sheet: Sheet, *names: str) -> float | None:
-    """The number that a column with one of these names has in its first and last row, if it is about the same."""
-    for name in names:
-        with suppress(InputError):
-            first, last = sheet.numbers(name, rows=np.array([0, -1]))
-            if abs(first - last) < 0.01:
-                return float(first)
+    """The number in a column with one of these names, if several rows from top to bottom have about the same."""
+    for name in filter(sheet.matches, names):
+        numbers = []
+        for row in np.linspace(0, len(sheet) - 1, 5).astype(int):
+            with suppress(InputError):
+                numbers.append(float(sheet.numbers(name, rows=np.array([row]))[0]))
+        if len(numbers) > 1 and np.ptp(numbers) < 0.01:
+            return numbers[0]
     return None
 
 

@@ -44,7 +44,7 @@ def test_a_period_with_offsets_is_converted(tmp_path):
 @pytest.mark.parametrize("keys", [{}, {"time_zone": "Europe/Amsterdam"}])
 def test_an_origin_with_an_offset_is_an_instant(keys):
     table = pd.DataFrame({"hour": range(24), "rain": HOURS})
-    period = {"origin": "2020-06-01T10:00+10:00", "start": "2020-06-01T03:00Z", "days": 0.125}
+    period = {"origin": "2020-06-01T10:00+10:00", "start": "2020-06-01T03:00Z", "days": 0.125, "stamp": "start"}
     np.testing.assert_allclose(millimetres(weather(table, precipitation=RAIN, **period, **keys)), HOURS[3:6])
 
 

@@ -81,7 +81,7 @@ def _cells_under(ends: dict[str, int], line: str, where: str) -> dict[str, str]:
 
 def _dssat_site(text: str, name: str) -> dict[str, float]:
     """The numbers in the line below ``@ INSI``, without those that are missing."""
-    site = re.search(r"(?m)^( *@ *INSI.*)\n\s*?^( *)(\S+)(.*)", text)
+    site = re.search(r"(?m)^( *@ *INSI.*)\n\s*?^( *)(\S+)(.*)", text[:20_000].replace("\xa0", " "))
     if not site:
         return {}
     _, *numbered = _ends_of_names(site[1]).items()

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from soilens.readers.formats.common import NUMBER
 from soilens.readers.sheet import Sheet
+from soilens.readers.text import folded
 
 _UNIT = (
     r"(?:(?:0[.,]0*1|1/10+|tenths of|hundredths of) ?)?"
@@ -36,14 +37,16 @@ def with_preamble(sheet: Sheet, head: str) -> Sheet:
 
 def _units_in_legend(columns: list[str], lines: list[str]) -> dict[str, str]:
     """The unit of each column that a line explains, as in "RR : precipitation amount in 0.1 mm"."""
+    column_named = {folded(column): column for column in columns}
     units = {}
     for line in lines:
         entry = re.match(r"[\W\d]*([^\W\d][^:=]*?) *(?:[:=]| - |  )(.*)", line)
-        if not entry or entry[1] not in columns or any(name in entry[2].split() for name in columns if len(name) > 2):
-            continue  # no entry of a legend, or the header itself
+        if not entry or folded(entry[1]) not in column_named:
+            continue
+        is_header = any(name in entry[2].split() for name in columns if len(name) > 2)
         stated = _STATED_UNIT.findall(entry[2])
-        if len(stated) == 1:
-            units[entry[1]] = stated[0].replace("&#176;", "°").replace(",", ".")
+        if len(stated) == 1 and not is_header:
+            units[column_named[folded(entry[1])]] = stated[0].replace("&#176;", "°").replace(",", ".")
     return units
 
 

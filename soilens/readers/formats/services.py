@@ -87,22 +87,26 @@ def read_daymet(text: str, path: Path, split: Split) -> Sheet:
     return replace(sheet, metadata=replace(sheet.metadata, format="daymet", calendar="daymet", cautions=cautions))
 
 
-OPEN_METEO_SIGNATURE = r"\A\W*latitude\W+longitude\W+elevation\W+utc_offset_seconds"
+OPEN_METEO_SIGNATURE = r"^.*\butc[_ ]offset[_ ]seconds\b.*\s+.*\d.*"  # the names and the numbers of its place
 _OPEN_METEO_PLACE = ("latitude", "elevation", "utc_offset_seconds")
 
 
 def read_open_meteo(text: str, path: Path, split: Split) -> Sheet:
     """Read a download of Open-Meteo, which has its place above the table. An hour's rain is stamped at its end."""
-    header = find(r'^"?time\b', text, path, "the header that starts with time")
+    site = find(OPEN_METEO_SIGNATURE, text, path, "the two lines with its place")
+    header = re.compile(r"(?mi)^.*\btime\b").search(text, site.end(), site.end() + 5000)
+    if header is None:  # some other table that has such a column
+        return split(text)
     sheet = split(blank_before(text, header.start()))
     metadata = Metadata("open_meteo")
     utc_offset = None
     with suppress(InputError):  # a spreadsheet may have changed these two lines beyond recognition
-        place = split("\n".join(re.findall(r".*\w.*", text[: header.start()])[:2]))
+        place = split(site[0])
         latitude, elevation, seconds = (place.numbers(name)[0] for name in _OPEN_METEO_PLACE)
         metadata = replace(metadata, latitude=float(latitude), elevation=float(elevation))
         utc_offset = float(seconds) / 3600
-    times_of_day = {tuple(re.findall(r"\d+:\d\d", cell)) for cell in sheet.cells[0][:24]}
+    first_times = (cell for column in sheet.time_columns() for cell in sheet.strings(column, slice(24)))
+    times_of_day = {clock for cell in first_times for clock in re.findall(r"\d+:\d\d", cell)[:1]}
     if len(times_of_day) > 1:
         metadata = replace(metadata, stamp="end", utc_offset=utc_offset)
     return replace(sheet, metadata=metadata)
