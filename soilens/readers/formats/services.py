@@ -87,21 +87,21 @@ def read_daymet(text: str, path: Path, split: Split) -> Sheet:
     return replace(sheet, metadata=replace(sheet.metadata, format="daymet", calendar="daymet", cautions=cautions))
 
 
-OPEN_METEO_SIGNATURE = r"^.*\butc[_ ]offset[_ ]seconds\b.*\s+.*\d.*"  # the names and the numbers of its place
+OPEN_METEO_SIGNATURE = r"^.*\butc[_ ]offset[_ ]seconds\b.*"
 _OPEN_METEO_PLACE = ("latitude", "elevation", "utc_offset_seconds")
 
 
 def read_open_meteo(text: str, path: Path, split: Split) -> Sheet:
     """Read a download of Open-Meteo, which has its place above the table. An hour's rain is stamped at its end."""
-    site = find(OPEN_METEO_SIGNATURE, text, path, "the two lines with its place")
+    site = find(OPEN_METEO_SIGNATURE, text, path, "the header of its place")
     header = re.compile(r"(?mi)^.*\btime\b").search(text, site.end(), site.end() + 5000)
     if header is None:  # some other table that has such a column
         return split(text)
     sheet = split(blank_before(text, header.start()))
     metadata = Metadata("open_meteo")
     utc_offset = None
-    with suppress(InputError):  # a spreadsheet may have changed these two lines beyond recognition
-        place = split(site[0])
+    with suppress(InputError):  # a spreadsheet may have changed these lines beyond recognition
+        place = split(text[site.start() : header.start()])
         latitude, elevation, seconds = (place.numbers(name)[0] for name in _OPEN_METEO_PLACE)
         metadata = replace(metadata, latitude=float(latitude), elevation=float(elevation))
         utc_offset = float(seconds) / 3600
