@@ -33,6 +33,7 @@ LAYOUTS = [
     ("aquacrop", AQUACROP.format(2, 11), "2003-02-11", 18),
     ("aquacrop", AQUACROP.format(3, 1), "2003-02-01", 59),
     ("apsim", "[weather.met.weather]\nyear day rain\n() () (mm)\n2003 1 2.5 ! wet\n2003 2 0\n", "2003-01-01", 2),
+    ("table", "[weather.met.weather]\nyear,day,rain\n(),(),(mm)\n2003,1,2.5\n2003,2,0\n", "2003-01-01", 2),
     ("dwd", "STATIONS_ID;MESS_DATUM;R1;eor\n1;2003010101;2.5;eor\n1;2003010102;0.0;eor\n", "2003-01-01", 1 / 12),
     ("dwd", "STATIONS_ID;MESS_DATUM;RSK;eor\n1;20030101;2.5;eor\n1;20030102;0.0;eor\n", "2003-01-01", 2),
     ("meteo_france", "NUM_POSTE;AAAAMMJJHH;RR1\n01;2003010101;2.5\n01;2003010102;0\n", "2003-01-01", 1 / 12),

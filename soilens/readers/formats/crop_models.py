@@ -116,7 +116,9 @@ _APSIM: ColumnMeanings = {
 
 def read_apsim(text: str, path: Path, split: Split) -> Sheet:
     """Read a .met file: constants such as the latitude, a line of names, and one of units that never differ."""
-    header = find(r"^(?P<names>[ \t]*\w[^=\n]*)\n\s*(?P<units>\(.*)", text, path, "a line of names above one of units")
+    header = re.search(r"(?m)^(?P<names>[ \t]*\w[^=,;\n]*)\n\s*\(.*", text)
+    if header is None:  # it was saved in another layout
+        return with_preamble(split(text), text[:5000])
     rows = re.sub(r"!.*", "", blank_before(text, header.end()))
     sheet = with_preamble(split(rows, " ", header["names"].partition("!")[0].split()), text[: header.start()])
     time = ("year", "day") if "year" in sheet and "day" in sheet else ()
