@@ -200,7 +200,7 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
         if key not in read:
             stations, parsed = sites.labels[station] if station else None, read.setdefault("tables", {})
             read[key] = open_weather(
-                table.forcing, x=sites.x, y=sites.y, crs=sites.crs, stations=stations, tables=parsed
+                table.forcing, x=sites.x, y=sites.y, crs=sites.crs, area=sites.area, stations=stations, tables=parsed
             )
         weather = read[key]
     return Scenario(table, classes, sites, weather)

@@ -37,7 +37,7 @@ def totals_text(key: str, totals: Array, period: RunPeriod, places: int) -> str:
         text = ", ".join(f"{10 * total:.1f} mm in {year}" for year, total in zip(years, totals, strict=True))
     else:
         text = f"{10 * totals[0]:.1f} mm in all"
-    return f"{text} (mean over the places)" if places > 1 else text
+    return f"{text} (mean by area)" if places > 1 else text
 
 
 def file_line(rows: SeriesRows, record: WeatherRecord, edges: Milliseconds) -> str:

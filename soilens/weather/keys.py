@@ -1,5 +1,7 @@
 """The ``[forcing]`` table: which series drive a study, where each comes from, and over what period."""
 
+import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime
@@ -21,12 +23,12 @@ from pydantic import (
 from soilens.clock import MILLISECONDS_PER_DAY, MILLISECONDS_PER_HOUR
 from soilens.column.forcing import RATES
 from soilens.column.processes.canopy import EXTINCTION
-from soilens.errors import InputError, ParameterError
+from soilens.errors import InputError, InputWarning, ParameterError
 from soilens.readers.date_text import parse_dates
 from soilens.readers.sources import FileOrData
 from soilens.readers.zones import fixed_zone
 from soilens.schema.files import FileTable, to_source
-from soilens.schema.table import Centimetres, Days, Metres, Pure, to_number
+from soilens.schema.table import Centimetres, Days, Degrees, Metres, Pure, to_number
 
 REFERENCE = "reference_evapotranspiration"
 WATER = (*RATES, REFERENCE)
@@ -112,8 +114,8 @@ class RecordTable(FileTable):
     max_gap: Duration | None = None
     station_column: str | None = None
     only_station: str | None = Field(None, coerce_numbers_to_str=True)
-    x: Pure | None = None
-    y: Pure | None = None
+    x: Degrees | None = None  # or in the grid's own unit, if it is a bare number
+    y: Degrees | None = None
 
     @field_validator("time", mode="before")
     @classmethod
@@ -181,7 +183,7 @@ class ReferenceTable(SeriesTable):
     """Reference evapotranspiration: a series, or a ``method`` and the weather that it is computed from."""
 
     method: Literal["hargreaves", "oudin", "makkink", "priestley_taylor", "penman_monteith"] | None = None
-    latitude: Annotated[Pure, Field(ge=-90, le=90)] | None = None
+    latitude: Annotated[Degrees, Field(ge=-90, le=90)] | None = None
     elevation: Annotated[Metres, Field(ge=-500, le=9000)] | None = None
     wind_height: Annotated[Metres, Field(ge=0.5, le=100)] | None = None
     t_mean: SeriesTable | None = None
@@ -224,6 +226,24 @@ class ForcingTable(RecordTable):
     extinction: Annotated[Pure, Field(gt=0, le=5)] | None = None
     bottom_head: SeriesTable | None = None
     bottom_flux: SeriesTable | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _warn_of_mean_years(cls, data: Any, handler: Any) -> Any:
+        """A year is 365.25 days here, which moves the start or the end of a run with dates off midnight."""
+        table = handler(data)
+        is_dated = isinstance(table.start, datetime) or (table.start is None and table.file is not None)
+        for key, instead in (("days", "end"), ("spin_up", "start")):
+            written = data.get(key) if isinstance(data, dict) else None
+            by_calendar = isinstance(written, str) and re.search(r"month|year|yr", written)
+            if is_dated and by_calendar and getattr(table, instead) is None and getattr(table, key) % 1:
+                warnings.warn(
+                    f'forcing.{key} = "{written}" is {getattr(table, key):g} days, and does not follow the calendar; '
+                    f"give the date as forcing.{instead}",
+                    InputWarning,
+                    stacklevel=2,
+                )
+        return table
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:

@@ -34,7 +34,7 @@ from soilens.weather.keys import (
 from soilens.weather.period import RunPeriod, settle_period
 from soilens.weather.records import WeatherRecord, WeatherSites
 from soilens.weather.selection import select_series
-from soilens.weather.series import WeatherSeries, can_be_carried
+from soilens.weather.series import WeatherSeries, area_shares, can_be_carried
 from soilens.weather.timeline import Milliseconds, day_edges, merged, onto, show_length
 from soilens.weather.unused_keys import unused_keys
 
@@ -185,7 +185,7 @@ class Weather:
             return np.array([2.0])
         return np.nan_to_num(stated[places["wind"]] if "wind" in places else stated[:1], nan=2.0)
 
-    def _compute_reference_everywhere(self) -> None:
+    def _compute_reference_everywhere(self, area: Array | None) -> None:
         """Run the method at every place, since its inputs may clash at any. A small result takes their place."""
         assert self._method
         inputs = [key for key in CLIMATE if key in self._series]
@@ -194,13 +194,14 @@ class Weather:
         longest = max(self._edges.size, *(self._series[key].edges.size for key in inputs))
         batch_count = min(count, count * longest // _VALUES_PER_BATCH + 1)
         carried = []
-        summed = np.zeros(1)
+        shares = area_shares(place_of, area)
+        mean = np.zeros(1)
         for batch in np.array_split(np.arange(count), batch_count):
             days, rates = self._computed_reference({key: index[batch] for key, index in places.items()})
-            summed = summed + rates.sum(axis=0)
+            mean = mean + shares[batch] @ np.broadcast_to(rates, (len(batch), rates.shape[1]))
             if can_be_carried(count, days):
                 carried.append(rates)
-        totals = totals_text(REFERENCE, yearly_totals(days, summed / count, self._period), self._period, count)
+        totals = totals_text(REFERENCE, yearly_totals(days, mean, self._period), self._period, count)
         how = str(self._method.method)
         if "wind" in inputs:
             heights = " and ".join(f"{height:g}" for height in np.unique(self._wind_height(places)))
@@ -218,6 +219,7 @@ def open_weather(
     x: Array | None = None,
     y: Array | None = None,
     crs: str | None = None,
+    area: Array | None = None,
     stations: Sequence[str] | NDArray[np.str_] | None = None,
     tables: dict[Hashable, Any] | None = None,
 ) -> Weather:
@@ -229,6 +231,8 @@ def open_weather(
         The study's ``[forcing]``.
     x, y, crs
         Each site's place, for weather on a grid, and their coordinate system if it is not the grid's.
+    area
+        Each site's area, by which the description weighs its means. Without it, sites count alike.
     stations
         Each site's station, if ``table.station`` is given.
     tables
@@ -243,7 +247,7 @@ def open_weather(
         raise InputError(f"forcing.{REFERENCE}: {method.method} needs dates; give elapsed time an `origin`")
     for warning in unused_keys(table, records):
         warnings.warn(warning, InputWarning, stacklevel=2)
-    series = _read_series(specs, records, period, table)
+    series = _read_series(specs, records, period, table, area)
     edges = _common_edges(series, period, by_day=method is not None)
     if edges.size * (table.spin_up_repeats + 1) > MAX_INTERVALS:
         raise InputError(f"forcing.spin_up_repeats gives more than the limit of {MAX_INTERVALS:,} intervals")
@@ -263,7 +267,7 @@ def open_weather(
         _description=_once_each(one.description for one in series.values()),
     )
     if method:
-        weather._compute_reference_everywhere()
+        weather._compute_reference_everywhere(area)
     files.forget_tables()
     return weather
 
@@ -285,7 +289,11 @@ def _find_records(specs: dict[str, SeriesTable], sites: WeatherSites, files: Fil
 
 
 def _read_series(
-    specs: dict[str, SeriesTable], records: dict[str, WeatherRecord], period: RunPeriod, table: ForcingTable
+    specs: dict[str, SeriesTable],
+    records: dict[str, WeatherRecord],
+    period: RunPeriod,
+    table: ForcingTable,
+    area: Array | None,
 ) -> dict[str, WeatherSeries]:
     """Each series by its key. Where a format's best measure of moisture cannot be read, its mean humidity serves."""
     reference = table.reference_evapotranspiration
@@ -295,24 +303,26 @@ def _read_series(
         try:
             with about(key):
                 if key in records:
-                    series[key] = WeatherSeries.from_record(records[key], period)
+                    series[key] = WeatherSeries.from_record(records[key], period, area)
                 else:
                     series[key] = WeatherSeries.from_constant(key, spec, period)
         except InputError as error:
             if key not in MOISTURE or names_moisture:
                 raise
-            humidity = _mean_humidity_instead(records[key], period, error)
+            humidity = _mean_humidity_instead(records[key], period, area, error)
             others = {name: spec for name, spec in specs.items() if name not in MOISTURE}
-            return _read_series(others, records, period, table) | {"humidity": humidity}
+            return _read_series(others, records, period, table, area) | {"humidity": humidity}
     return series
 
 
-def _mean_humidity_instead(record: WeatherRecord, period: RunPeriod, error: InputError) -> WeatherSeries:
+def _mean_humidity_instead(
+    record: WeatherRecord, period: RunPeriod, area: Array | None, error: InputError
+) -> WeatherSeries:
     """The format's mean humidity, with a warning of the ``error`` in a better measure. Without one that is raised."""
     of_humidity = copy(record)
     of_humidity.key = "humidity"
     try:
-        humidity = WeatherSeries.from_record(of_humidity, period)
+        humidity = WeatherSeries.from_record(of_humidity, period, area)
     except InputError:
         raise error from None
     humidity.warnings.append(f"{error}. So the mean humidity is used; set `humidity = {{}}` to choose that")

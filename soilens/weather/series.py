@@ -69,12 +69,13 @@ class WeatherSeries:
         return cls(key, np.array(period.with_spin_up), np.array([[value]]), description=[line])
 
     @classmethod
-    def from_record(cls, record: WeatherRecord, period: RunPeriod) -> Self:
-        """Read and check the series for all places, a batch at a time."""
+    def from_record(cls, record: WeatherRecord, period: RunPeriod, area: Array | None = None) -> Self:
+        """Read and check the series for all places, a batch at a time. ``area`` is each site's."""
         key = record.key
         place_of = record.place_of if record.count > 1 else None
         series = cls(key, np.array(period.with_spin_up), place_of=place_of, period=period.with_spin_up)
         batches: list[tuple[Milliseconds, Array]] = []
+        shares = area_shares(place_of, area)
         totals = np.zeros(1)
         latitudes: list[float | None] = []
         elevations: list[float | None] = []
@@ -88,7 +89,8 @@ class WeatherSeries:
                 batches.clear()
             series.notes += rows.notes
             series.warnings += rows.warnings + _size_warnings(rows, key, edges, values)
-            totals = totals + yearly_totals(edges, values.sum(axis=0) / record.count, period)
+            own_shares, shares = shares[: len(values)], shares[len(values) :]
+            totals = totals + yearly_totals(edges, own_shares @ values, period)
             latitudes += [rows.metadata.latitude] * len(values)
             elevations += [rows.metadata.elevation] * len(values)
             heights += [_height_of_wind(rows) if key == "wind" else None] * len(values)
@@ -129,6 +131,14 @@ class WeatherSeries:
         with about(self.key):
             batches = (values_over(rows, self.key, self.period) for rows in self.record.batches(places))
             return places, np.vstack([onto(edges, values, self.edges) for edges, values in batches])
+
+
+def area_shares(place_of: Index | None, area: Array | None) -> Array:
+    """The share of the area that gets each place's weather, from each site's place and area."""
+    if place_of is None:
+        return np.ones(1)
+    areas = np.bincount(place_of, area)
+    return areas / areas.sum()
 
 
 def _height_of_wind(rows: SeriesRows) -> float | None:

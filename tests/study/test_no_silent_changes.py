@@ -250,3 +250,34 @@ def test_a_bare_number_beside_one_in_another_unit_is_warned_of():
 def test_a_water_table_with_the_sign_of_a_level_is_warned_of():
     with pytest.warns(InputWarning, match="positive below the surface"):
         loam(column__initial={"water_table": -150})
+
+
+def test_a_run_of_a_mean_year_among_dates_is_warned_of():
+    with pytest.warns(InputWarning, match="is 365.25 days.*forcing.end"):
+        loam(forcing__start="2003-01-01", forcing__days="1 year")
+    with warnings.catch_warnings(action="error"):
+        loam(forcing__days="1 year")
+
+
+def test_a_latitude_with_a_unit_is_in_degrees():
+    weather = pd.DataFrame({"date": pd.date_range("2003-06-01", periods=3), "t": 20.0})
+    t_mean = {"column": "t", "unit": "degC"}
+
+    def demand(latitude):
+        method = {"method": "oudin", "latitude": latitude, "t_mean": t_mean}
+        forcing = {"file": weather, "time": "date", "reference_evapotranspiration": method}
+        return float(soilens.simulate(LOAM | {"roots": {"depth": 30}}, forcing).total_transpiration)
+
+    assert demand("-52°") == demand(-52) < demand(0) / 3
+
+
+def test_check_weighs_the_weather_of_stations_by_their_area():
+    sites = pd.DataFrame({"station": ["wet", "dry", "dry"], "area": [8, 1, 1]})
+    rain = pd.DataFrame({"date": pd.date_range("2003-06-01", periods=2), "wet": 100.0, "dry": 0.0})
+    forcing = {
+        "file": rain,
+        "time": "date",
+        "station": "station",
+        "precipitation": {"column": "{station}", "unit": "mm"},
+    }
+    assert "160" in "".join(soilens.check(loam(sites={"file": sites}, forcing=forcing)).sections["Forcing"])
