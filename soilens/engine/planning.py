@@ -8,6 +8,7 @@ from soilens.errors import InputError
 from soilens.store.arrays import StoredArray
 from soilens.store.ensemble_layout import STATUS, EnsembleLayout
 from soilens.store.location import Location
+from soilens.store.root import stored_paths
 from soilens.study.study import Study
 
 MAX_COLUMNS = 10**9
@@ -47,10 +48,11 @@ def batch_columns(study: Study) -> int:
 
 
 def plan(study: Study, location: Location | None = None, block_size: int | None = None) -> EnsembleLayout:
-    """The layout of a study's store. An existing store, at ``location``, keeps the blocks that it was created with."""
+    """The layout of a study's store. An existing store, at ``location``, keeps its blocks and its variables."""
     _refuse_large_blocks(study, block_size)
     stored_shape = _stored_block_shape(study, location) if location else None
-    layout = EnsembleLayout(study, stored_shape or _block_shape(study, block_size))
+    stored = stored_paths(location) if location else None
+    layout = EnsembleLayout(study, stored_shape or _block_shape(study, block_size), stored)
     if layout.size > MAX_STORE_BYTES:
         raise InputError(
             f"output: the store would fill {in_bytes(layout.size)}, over {in_bytes(MAX_STORE_BYTES)}. {STORE_LESS}"

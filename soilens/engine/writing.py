@@ -30,9 +30,17 @@ def writing(
     plan
         From the attributes of the existing store, if there is one, to the layout. It raises `InputError` to refuse.
     """
-    plan(root.matching_attributes(location, attributes))  # before the claim, which is a write
+
+    def checked_layout() -> AnyLayout:
+        existing = root.matching_attributes(location, attributes)
+        layout = plan(existing)
+        if existing:
+            _refuse_unknown_arrays(location, layout)
+        return layout
+
+    checked_layout()  # before the claim, which is a write
     with claim(location) as held:
-        layout = plan(root.matching_attributes(location, attributes))  # another run may have come and gone meanwhile
+        layout = checked_layout()  # another run may have come and gone meanwhile
         root.lay_out(held, attributes, layout)
         yield held, layout
         root.remove_partial_files(held)
@@ -54,4 +62,14 @@ def require_space(location: Location, size: float) -> None:
     if size / _BEST_COMPRESSION > free:
         raise InputError(
             f"{location} needs up to {in_bytes(size)}, and its disk has {in_bytes(free)} free. {STORE_LESS}"
+        )
+
+
+def _refuse_unknown_arrays(location: Location, layout: StoreLayout) -> None:
+    """Refuse a store with arrays that this run would not fill, as a later release may have made."""
+    known = {array.path for array in layout.arrays()}
+    if unknown := [path for path in root.stored_paths(location) if path not in known]:
+        raise InputError(
+            f"{location} has {', '.join(unknown[:3])}, which this release does not store for this study, and was left "
+            "untouched. Run it with the release that made it, or choose another store"
         )

@@ -59,7 +59,7 @@ class PosteriorLayout(StoreLayout):
         The simulated observations at the priors' medians.
     """
 
-    def __init__(self, inversion: Inversion, segment_draws: int) -> None:
+    def __init__(self, inversion: Inversion, segment_draws: int, stored: Collection[str] | None = None) -> None:
         self.inversion = inversion
         self.segment_draws = segment_draws
         self.stride = _stride(segment_draws, len(inversion.data))
@@ -70,7 +70,7 @@ class PosteriorLayout(StoreLayout):
             "site": len(study.first.sites),
             "observation": len(inversion.data),
         }
-        super().__init__(study, sizes, chunks={"chain": 1, "draw": segment_draws})
+        super().__init__(study, sizes, chunks={"chain": 1, "draw": segment_draws}, stored=stored)
         self._known = [*self._coordinates(), self._observed(), *self._prior_quantiles()]
 
         flags = {"flag_values": [0, 1], "flag_meanings": "not_run written"}
@@ -83,7 +83,7 @@ class PosteriorLayout(StoreLayout):
         self.predicted = self._prediction(observable.name, f"simulated {observable.long_name} with observation error")
         self.simulated = self._prediction(f"{observable.name}_simulated", f"simulated {observable.long_name}")
         of_draws = [*self._posterior(), *self._sample_stats(), self.predicted, self.simulated]
-        self.of_draws = {array.path: array for array in of_draws}
+        self.of_draws = {array.path: array for array in of_draws if self._admits(array.path, array.path)}
 
         refuse_clashes(array.path for array in self.arrays())
         for axis in self.sweep:

@@ -6,6 +6,7 @@ from soilens.inversion.layout import STATUS, PosteriorLayout
 from soilens.inversion.problem import Inversion
 from soilens.store.arrays import StoredArray
 from soilens.store.location import Location
+from soilens.store.root import stored_paths
 
 _USUAL_DRAWS = 100
 _USUAL_DRAWS_IF_COUPLED = 5  # each takes a solve of the whole field
@@ -31,7 +32,7 @@ def plan_inversion(
         draws = max(min(usual, _USUAL_VALUES // values_per_draw), 1)
     elif not 1 <= draws <= most:
         raise InputError(f"the block size must be from 1 to {most:,} draws")
-    layout = PosteriorLayout(inversion, draws)
+    layout = PosteriorLayout(inversion, draws, stored_paths(location) if location else None)
     if layout.size > MAX_STORE_BYTES:
         raise InputError(f"sampler: the store would fill {in_bytes(layout.size)}; keep fewer draws, and raise `thin`")
     return layout

@@ -40,13 +40,15 @@ class EnsembleLayout(StoreLayout):
 
     Attributes
     ----------
+    variables
+        The study's variables that the store has.
     results
         By name, every array but the status that has a value for each column.
     moments, statistics
         By variable, where statistics over members replace the members: each block's part, and the merged arrays.
     """
 
-    def __init__(self, study: Study, block_shape: tuple[int, int]) -> None:
+    def __init__(self, study: Study, block_shape: tuple[int, int], stored: Collection[str] | None = None) -> None:
         self.block_shape = block_shape
         members, sites = block_shape
         sizes = {
@@ -57,7 +59,12 @@ class EnsembleLayout(StoreLayout):
             "depth": len(study.first.depths),
             "moment": len(MOMENTS),
         }
-        super().__init__(study, sizes, chunks={"member": members, "member_block": 1, "site": sites})
+        super().__init__(study, sizes, chunks={"member": members, "member_block": 1, "site": sites}, stored=stored)
+        self.variables: dict[str, Variable] = {}
+        for name, variable in study.variables.items():
+            is_reduced = variable.dims and study.table.output.statistics
+            if self._admits(f"{_MOMENTS_GROUP}/{name}" if is_reduced else name, name):
+                self.variables[name] = variable
         self._site = ("site",) if study.has_sites else ()
         self._coordinates = list(self._all_coordinates())
 
@@ -65,7 +72,7 @@ class EnsembleLayout(StoreLayout):
         self.results: dict[str, StoredArray] = {}
         self.moments: dict[str, StoredArray] = {}
         self.statistics: dict[str, dict[str, StoredArray]] = {}
-        for name, variable in study.variables.items():
+        for name, variable in self.variables.items():
             if variable.dims and study.table.output.statistics:
                 self._add_statistics(name, variable)
             else:
@@ -74,6 +81,8 @@ class EnsembleLayout(StoreLayout):
         parameters = {name: p for scenario in study.scenarios.values() for name, p in scenario.parameters.items()}
         self._check_names([*parameters, *(array.path for array in self.arrays())])
         for name, parameter in parameters.items():
+            if not self._admits(name, name):
+                continue
             units = coordinates.cf_units(parameter.unit)
             attrs = {"long_name": parameter.key, "units": units, "study_key": parameter.key}
             self.results[name] = self._labelled(name, ("member", *self._site), attrs)
@@ -109,7 +118,7 @@ class EnsembleLayout(StoreLayout):
 
     def _all_coordinates(self) -> Iterator[StoredArray]:
         study = self.study
-        used = {dim for variable in study.variables.values() for dim in variable.dims}
+        used = {dim for variable in self.variables.values() for dim in variable.dims}
         yield from coordinates.sweep_coordinates(study)
         yield StoredArray.coordinate("member", ("member",), range(study.table.members), long_name="ensemble member")
         if study.has_sites:

@@ -32,6 +32,9 @@ class StoreLayout(ABC):
         The length of each dimension besides the sweep's.
     chunks
         The length of a chunk along those dimensions that are cut.
+    stored
+        The paths of the arrays of an existing store. It gains no result that it lacks, since its finished blocks
+        would have no values of it.
 
     Attributes
     ----------
@@ -39,12 +42,18 @@ class StoreLayout(ABC):
         The names of the sweep's axes.
     status
         The array that says which results have been written.
+    left_out
+        The results that a new store would have, and the existing one lacks.
     """
 
     status: StoredArray
 
-    def __init__(self, study: Study, sizes: Mapping[str, int], chunks: Mapping[str, int]) -> None:
+    def __init__(
+        self, study: Study, sizes: Mapping[str, int], chunks: Mapping[str, int], stored: Collection[str] | None
+    ) -> None:
         self.study = study
+        self.left_out: list[str] = []
+        self._stored = stored
         self.sweep = tuple(axis.name for axis in study.axes)
         self._sizes = {axis.name: len(axis.labels) for axis in study.axes} | dict(sizes)
         self._chunks = self._sizes | dict.fromkeys(self.sweep, 1) | dict(chunks)
@@ -73,11 +82,26 @@ class StoreLayout(ABC):
         """About the bytes of all arrays before compression."""
         return sum((4 if array.dtype == "float32" else 8) * math.prod(array.shape) for array in self.arrays())
 
+    @property
+    def notes(self) -> list[str]:
+        """A note on the results that are left out, if any are."""
+        if not self.left_out:
+            return []
+        names = ", ".join(self.left_out)
+        return [f"the store was made by a release without {names}, and stays so; a new store would have them"]
+
     def finish_block(self, claim: Claim, chunk: ChunkIndex, status: ArrayLike) -> None:
         """Record who wrote a block whose results are all there, and then its status."""
         if claim.writer is not None:
             self.writer.write_chunk(claim.location, chunk, np.full(np.shape(status), claim.writer))
         self.status.write_chunk(claim.location, chunk, status)
+
+    def _admits(self, path: str, name: str) -> bool:
+        """Whether the store can have the result at this path. If not, its name is noted as left out."""
+        if self._stored is None or path in self._stored:
+            return True
+        self.left_out.append(name)
+        return False
 
     def _array(self, path: str, dims: tuple[str, ...], dtype: str, attrs: Mapping[str, Any]) -> StoredArray:
         """An array of results with the sweep's axes, and then ``dims``."""

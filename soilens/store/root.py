@@ -53,6 +53,11 @@ def read_attributes(location: Location) -> Attributes:
     raise InputError(f"there is no store at {location}")
 
 
+def stored_paths(location: Location) -> list[str]:
+    """The path of every array that an existing store should have."""
+    return json.loads(read_attributes(location)["arrays"])
+
+
 def existing_attributes(location: Location) -> Attributes | None:
     """The root attributes of a store, or None where one may be created. Anything else is refused."""
     if location.is_local and Path(location.url).is_file():
@@ -91,7 +96,11 @@ def matching_attributes(location: Location, attributes: Mapping[str, Any]) -> At
 def lay_out(claim: Claim, attributes: Mapping[str, Any], layout: StoreLayout) -> None:
     """Create, extend, repair or upgrade a store. Wherever this is cut short, the next run completes it."""
     location = claim.location
-    attributes = {**attributes, "arrays": json.dumps([array.path for array in layout.arrays()])}
+    attributes = {
+        **attributes,
+        "input_notes": json.dumps([*json.loads(attributes["input_notes"]), *layout.notes]),
+        "arrays": json.dumps([array.path for array in layout.arrays()]),
+    }
     existing = existing_attributes(location)
     if existing is None:
         _clear(location)
