@@ -96,6 +96,13 @@ class Weather:
             self._shared_forcing = self._forcing({}, None)
         return self._shared_forcing
 
+    def distinct_sites(self) -> tuple[Index, Index]:
+        """A site for each distinct weather, and each site's position among them. With one weather, both are [0]."""
+        _, combination_of = self._distinct_places(slice(None), self._series)
+        if combination_of is None:
+            return np.zeros(1, np.int64), np.zeros(1, np.int64)
+        return np.unique(combination_of, return_index=True)[1], combination_of
+
     def describe(self) -> list[str]:
         """How each file and series was read, in lines for people."""
         period = self._period
