@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _CLOCK_PARTS = ((MILLISECONDS_PER_HOUR, 24), (60 * 1000, 60), (1000, 60))
 
 
-def read_times(sheet: Sheet, columns: list[str]) -> tuple[Dates, float | None]:
+def read_times(sheet: Sheet, columns: list[str], instants: bool = False) -> tuple[Dates, float | None]:
     """Each row's standard time, and its hours ahead of UTC if the file, its format or the user states a zone."""
     if not columns:
         raise InputError(
@@ -41,7 +41,7 @@ def read_times(sheet: Sheet, columns: list[str]) -> tuple[Dates, float | None]:
         clock = dates.swap_day_and_month(clock)
     if sheet.metadata.utc_offset is not None:
         offsets = np.where(np.isnan(offsets), sheet.metadata.utc_offset * MILLISECONDS_PER_HOUR, offsets)
-    return standard_time(clock, offsets, sheet.spelling.time_zone, sheet.where)
+    return standard_time(clock, offsets, sheet.spelling.time_zone, sheet.where, instants)
 
 
 def _starts_with_whole_dates(sheet: Sheet, columns: list[str]) -> bool:

@@ -29,10 +29,13 @@ def zone_named(name: str) -> tzinfo:
         raise InputError(f"'{name}' is not a time zone; write it like UTC, +01:00 or Europe/Amsterdam") from None
 
 
-def standard_time(clock: Dates, offsets: Array, zone: str | None, where: Where) -> tuple[Dates, float | None]:
+def standard_time(
+    clock: Dates, offsets: Array, zone: str | None, where: Where, instants: bool = False
+) -> tuple[Dates, float | None]:
     """Times without summer time, in ``zone`` or else in the column's own zone, and that zone's hours ahead of UTC.
 
     ``clock`` has the times as they are written, and ``offsets`` the milliseconds ahead of UTC that each states, or NaN.
+    Rows that are ``instants``, and not the days of a series, are moved exactly unless they are bare dates.
     """
     stated = ~np.isnan(offsets)
     if zone:
@@ -47,6 +50,8 @@ def standard_time(clock: Dates, offsets: Array, zone: str | None, where: Where) 
         return clock, None
     hours_ahead = standard / MILLISECONDS_PER_HOUR
     at_one_time_of_day = np.ptp(clock.astype(np.int64) % MILLISECONDS_PER_DAY) == 0
+    if instants:
+        at_one_time_of_day = not stated.any() and not (clock.astype(np.int64) % MILLISECONDS_PER_DAY).any()
     only_summer_time = np.isin(offsets - standard, (0, MILLISECONDS_PER_HOUR)).all()
     if at_one_time_of_day and only_summer_time:  # a daily series keeps its days whole when summer time begins
         return clock, hours_ahead
