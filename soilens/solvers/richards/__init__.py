@@ -51,6 +51,8 @@ class Accuracy(NamedTuple):
 ACCURACY = {"default": Accuracy(1.0, 0.08), "fine": Accuracy(4.0, 0.004)}
 MAX_BUDGET = 2**62
 """The most iterations that a column may be allowed, which still fits the kernel's integers."""
+MAX_STEPS = 10**8
+"""The most time steps that ``max_step`` may force on a column, which then takes some minutes."""
 _BASE_BUDGET = 200_000  # iterations
 _BUDGET_PER_STOP = 1000
 _MOST_TABLES = 512  # in memory at once, at 33 kB each
@@ -147,8 +149,19 @@ def schedule_of(forcing: Forcing | None, times: Array, depths: Array) -> tuple[F
     return forcing, inputs.pack_schedule(forcing, times, depths)
 
 
+def check_steps(settings: Settings, days: float) -> None:
+    """Refuse a ``max_step`` with which a column would in effect never get through so many days."""
+    steps = min(days / (settings.max_step or np.inf), settings.max_iterations or np.inf)
+    if steps > MAX_STEPS:
+        raise InputError(
+            f"solver.max_step = {settings.max_step:g} d makes {days / (settings.max_step or 1):.2g} steps for each "
+            f'column; the limit is {MAX_STEPS:.0e}. It is in days, unless it has a unit as in "10 min"'
+        )
+
+
 def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[np.void]:
     """One `inputs.CONTROLS` record, with the defaults filled in."""
+    check_steps(settings, schedule.times[-1] - schedule.edges[0])
     refine, tolerance = ACCURACY[settings.accuracy]
     controls = np.zeros(1, inputs.CONTROLS)
     controls["refine"] = refine * settings.refine

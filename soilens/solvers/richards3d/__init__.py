@@ -15,8 +15,9 @@ from soilens.column.solution import Settings, Solution, Status
 from soilens.column.variables import Role, Variable
 from soilens.errors import InputError
 from soilens.soil import texture
+from soilens.soil.shapes import distinct
 from soilens.solvers import richards
-from soilens.solvers.richards import check
+from soilens.solvers.richards import check, inputs
 
 SETTINGS = richards.SETTINGS
 VARIABLES = richards.VARIABLES | {
@@ -35,6 +36,12 @@ def solve_field(
     return _solve(field, forcing, times, depths, settings)
 
 
+def check_memory(field: CoupledField, settings: Settings) -> None:
+    """Refuse a field that would need more than `MAX_BYTES`."""
+    compile_kernels()
+    _packed(field, Forcing(np.array([0.0, 1.0])), settings)
+
+
 @cache
 def compile_kernels() -> None:
     """Compile the kernels, or load them from the cache."""
@@ -49,7 +56,7 @@ def compile_kernels() -> None:
 
 def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
     from soilens.solvers.richards.output import results_in
-    from soilens.solvers.richards3d import driver, grid, loading, state
+    from soilens.solvers.richards3d import driver, loading
 
     for patch in field.patches:
         check(patch.column)
@@ -62,15 +69,7 @@ def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: A
         controls["max_iterations"] = np.minimum(
             controls["max_iterations"] * len(field.cells) ** 0.5, richards.MAX_BUDGET
         )
-    batch, anisotropy = loading.pack(field, forcing, np.array(settings.nodes or (), float))
-    nodes = grid.common_nodes(batch, controls["refine"][0])
-    nx, ny = np.ptp(field.cells, axis=0) + 1
-    size = nx * ny * len(nodes) * state.BYTES_PER_NODE + 2 * batch.tables.nbytes  # tables by wetness and by suction
-    if size > MAX_BYTES:
-        raise InputError(
-            f"a field of {nx:,} by {ny:,} cells and {len(nodes):,} nodes in depth needs {size / 1e9:.0f} GB, "
-            f"over the limit of {MAX_BYTES / 1e9:.0f} GB. Use wider cells, or a part of the field"
-        )
+    batch, anisotropy, nodes = _packed(field, forcing, settings)
     work = loading.prepare(field, batch, anisotropy, nodes, len(schedule.depths))
 
     status, values = richards.blank_results(len(field.cells), schedule)
@@ -80,3 +79,33 @@ def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: A
     values["lateral_inflow"] = inflow
     values["krylov_iterations"] = np.full(len(status), float(spent))
     return richards.finish(VARIABLES, status, values, times)
+
+
+def _packed(field: CoupledField, forcing: Forcing, settings: Settings) -> tuple[inputs.Batch, Array, Array]:
+    """A field's batch, anisotropy and nodes. Each step is taken only if what is known by then fits in memory."""
+    from soilens.solvers.richards.grid import count_nodes
+    from soilens.solvers.richards.tables import ROWS
+    from soilens.solvers.richards3d import grid, loading, state
+
+    nx, ny = map(int, np.ptp(field.cells, axis=0) + 1)
+    shapes = [shape for patch in field.patches for shape in inputs.pack_layers(patch.column, len(patch.sites))[1]]
+    soils = sum(map(len, distinct(shapes)[0]))
+    table_bytes = 2 * soils * ROWS * 4 * 4 * 8  # by wetness and by suction, with four cubics in a row
+
+    def require_room(nodes: int, what: str) -> None:
+        size = nx * ny * nodes * state.BYTES_PER_NODE + table_bytes
+        if size > MAX_BYTES:
+            raise InputError(
+                f"a field of {nx:,} by {ny:,} cells and {what} needs {size / 1e9:.0f} GB or more, "
+                f"over the limit of {MAX_BYTES / 1e9:.0f} GB. Use wider cells, or a part of the field"
+            )
+
+    require_room(0, f"{soils:,} soils of different shapes")
+    batch, anisotropy = loading.pack(field, forcing, np.array(settings.nodes or (), float))
+    refine = richards.ACCURACY[settings.accuracy].refine * settings.refine
+    counts = np.empty(len(batch.columns), np.int64)
+    count_nodes(batch, refine, counts)
+    require_room(int(counts.max()), f"{counts.max():,} nodes in depth")
+    nodes = grid.common_nodes(batch, refine)
+    require_room(len(nodes), f"{len(nodes):,} nodes in depth")
+    return batch, anisotropy, nodes
