@@ -21,12 +21,10 @@ from typing import Any, TypeVar, cast
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
 
 from soilens.atomic import replacing
 from soilens.column.solution import Status
+from soilens.solvers.interruption import InterruptibleKernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,7 +47,7 @@ def inline(function: Function) -> Function:
 
 
 def kernel(*uses: ModuleType) -> Callable[[Function], Function]:
-    """Compile a function that Python calls. It releases the GIL, and its machine code is cached on disk.
+    """Compile a function that Python calls. It releases the GIL, obeys Ctrl-C, and its machine code is cached on disk.
 
     The cache follows every source file in the function's folder and in the packages that it ``uses``.
     Where those cannot be read there is no telling what is stale, so nothing is cached, and a warning says so.
@@ -65,7 +63,7 @@ def kernel(*uses: ModuleType) -> Callable[[Function], Function]:
         else:
             name = f"{function.__module__}.{function.__name__}"
             dispatcher._cache = _KernelCache(name, hashlib.sha256(sources).hexdigest())
-        return cast(Function, dispatcher)
+        return cast(Function, InterruptibleKernel(dispatcher))
 
     return decorate
 
@@ -111,14 +109,42 @@ def one_compiler(name: str) -> Iterator[None]:
         yield
 
 
-class _KernelCache(NullCache):
-    """Numba's interface to a cache. Each file holds a checksum, and then the kernel for one signature."""
+@contextmanager
+def _doing_without_a_cache() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, ImportError, KeyError, TypeError, ValueError) as error:
+        message = f"each process compiles the solvers anew, since Numba {numba.__version__} cannot cache them: {error}"
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+
+class _KernelCache:
+    """Numba's interface to a cache. Each file holds a checksum, and then the kernel for one signature.
+
+    The interface is private to Numba. Should it change, kernels are compiled in every process, and a warning says so.
+    """
+
+    cache_path = None
 
     def __init__(self, name: str, sources_hash: str) -> None:
         self.name = name
         self.sources_hash = sources_hash
 
-    def load_overload(self, signature: object, context: Any) -> CompileResult | None:
+    def load_overload(self, signature: object, context: Any) -> Any:
+        with _doing_without_a_cache():
+            return self._load(signature, context)
+        return None
+
+    def save_overload(self, signature: object, result: Any) -> None:
+        with _doing_without_a_cache():
+            self._save(signature, result)
+
+    def flush(self) -> None:
+        """Numba calls this before it recompiles. No file can be stale, so there is nothing to do."""
+
+    def _load(self, signature: object, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
         context.refresh()
         for folder in cache_folders():
             with suppress(OSError):
@@ -128,8 +154,10 @@ class _KernelCache(NullCache):
                     return CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
-    def save_overload(self, signature: object, result: Any) -> None:
+    def _save(self, signature: object, result: Any) -> None:
         """Write to the first folder that is writable, if any is."""
+        from numba.core.serialize import dumps
+
         if result.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         payload = dumps(result._reduce())
