@@ -74,6 +74,18 @@ def main() -> None:
     except OSError as error:
         complain("Error", f"{error.filename}: {error.strerror}" if error.filename else str(error))
         sys.exit(2)
+    except MemoryError as error:
+        complain("Stopped", f"this machine ran out of memory. {error}")
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception as error:
+        from soilens.store.reading import is_damage
+
+        if not is_damage(error):
+            raise
+        complain("Error", "the store has a damaged chunk. Run `soilens verify` on it, and then its study again")
+        sys.exit(2)
 
 
 def _replace_what_cannot_be_printed() -> None:

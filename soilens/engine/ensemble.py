@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.engine.block import EnsembleWork, failures_in, run_block
-from soilens.engine.planning import batch_columns, plan
+from soilens.engine.planning import batch_columns, plan_store, refuse_unsolvable
 from soilens.engine.resources import Resources
 from soilens.engine.tasks import DaskTasks, Tasks, WorkerKilled
 from soilens.engine.writing import refuse_fewer, require_space, writing
@@ -18,7 +18,7 @@ from soilens.store.arrays import ChunkIndex
 from soilens.store.blocks import survey
 from soilens.store.ensemble_layout import Block, EnsembleLayout
 from soilens.store.location import Location
-from soilens.store.moments import merge_chunk, statistics_chunks
+from soilens.store.moments import awaits_merging, merge_chunk, statistics_chunks
 from soilens.store.provenance import enlist
 from soilens.study.study import Study
 
@@ -28,13 +28,15 @@ _CORES_PER_BLOCK = 16  # a task takes one block for every so many cores of the c
 
 def run_ensemble(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
     """Create, resume or extend an ensemble's store. ``block_size`` is the columns of a block in a new one."""
+    plan_store(study)  # first, since it refuses a study that is too large even to look at
+    refuse_unsolvable(study)
     checked_layout = partial(_checked_layout, study, location, block_size)
     with writing(location, root.describe(study), checked_layout) as (claim, layout):
         to_do, counts = survey(location, layout)
         if to_do:
+            root.reopen(claim, layout)
             claim = enlist(claim, layout, [block.chunk for block in to_do])
-        # Nothing records that the statistics have been merged, so every run merges them.
-        if to_do or layout.statistics:
+        if to_do or awaits_merging(location, root.read_attributes(location)):
             resources.tracker.advance(failures=failures_in(counts))
             _fill(EnsembleWork(claim, layout, batch_columns(study)), to_do, resources)
 
@@ -55,14 +57,14 @@ def _checked_layout(
     """The layout of the store, unless the study's members or its disk rule it out."""
     wanted = study.table.members
     stored = json.loads(existing["study"]).get("members", 1) if existing else 0
-    refuse_fewer(location, stored, wanted, "members")
+    refuse_fewer(location, stored, wanted, "member")
     is_hypercube = any(scenario.table.sampling.method == "latin_hypercube" for scenario in study.scenarios.values())
-    if is_hypercube and 0 < stored < wanted:
+    if is_hypercube and stored not in (0, wanted):
         raise InputError(
-            f"{location} is a Latin hypercube of {stored:,} members, which cannot be extended. "
+            f"{location} is a Latin hypercube of {stored:,} members, which cannot be extended or cut short. "
             'Choose another store; sampling.method = "sobol" or "random" can be extended'
         )
-    layout = plan(study, location if existing else None, block_size)
+    layout = plan_store(study, location if existing else None, block_size)
     require_space(location, layout.size * (1 - stored / wanted))
     return layout
 

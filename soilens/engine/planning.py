@@ -1,14 +1,19 @@
 """Choose the size of a block, and refuse a study that is too large before it uses up memory or disk."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from soilens.errors import InputError
+from soilens.column.field import CoupledField
+from soilens.errors import InputError, ParameterError
+from soilens.solvers import richards, richards3d
 from soilens.store.arrays import StoredArray
 from soilens.store.ensemble_layout import STATUS, EnsembleLayout
 from soilens.store.location import Location
 from soilens.store.root import stored_paths
+from soilens.study.coupled import field_of
+from soilens.study.scenario import Scenario
 from soilens.study.study import Study
 
 MAX_COLUMNS = 10**9
@@ -47,7 +52,29 @@ def batch_columns(study: Study) -> int:
     return 2 ** int(math.log2(min(by_time, by_memory)))
 
 
-def plan(study: Study, location: Location | None = None, block_size: int | None = None) -> EnsembleLayout:
+def plan(study: Study) -> EnsembleLayout:
+    """The layout of a new store for a study, unless a run would refuse that study."""
+    layout = plan_store(study)
+    refuse_unsolvable(study)
+    return layout
+
+
+def refuse_unsolvable(study: Study) -> None:
+    """Refuse a study whose solver would in effect never end, or would run out of memory."""
+    for index, scenario in study.scenarios.items():
+        if scenario.solver not in ("richards", "richards3d") or scenario.weather is None:
+            continue
+        days = np.ptp(scenario.weather.forcing(np.zeros(1, np.int64)).times)
+        settings = max(map(scenario.settings, scenario.classes), key=lambda own: own.accuracy == "fine")
+        try:
+            richards.check_steps(settings, days)
+            if scenario.coupled:
+                richards3d.check_memory(_first_field(scenario), settings)
+        except InputError as error:
+            raise InputError(f"with {study.label(index)}: {error}" if index else str(error)) from None
+
+
+def plan_store(study: Study, location: Location | None = None, block_size: int | None = None) -> EnsembleLayout:
     """The layout of a study's store. An existing store, at ``location``, keeps its blocks and its variables."""
     _refuse_large_blocks(study, block_size)
     stored_shape = _stored_block_shape(study, location) if location else None
@@ -64,6 +91,16 @@ def in_bytes(size: float) -> str:
     """A number of bytes to three digits, such as ``1.25 GB``."""
     power = min(int(math.log10(max(size, 1)) // 3), len(_BYTE_UNITS) - 1)
     return f"{size / 1000**power:.3g} {_BYTE_UNITS[power]}"
+
+
+def _first_field(scenario: Scenario) -> CoupledField:
+    """The field of the first member, or the typical one if that member is impossible."""
+    sites = np.arange(len(scenario.sites))
+    field = partial(field_of, scenario.classes, scenario.class_of, scenario.sites)
+    try:
+        return field({name: drawn[0] for name, drawn in scenario.draw(np.zeros(1, np.int64), sites).items()})
+    except ParameterError:
+        return field(scenario.typical(sites))
 
 
 def _is_coupled(study: Study) -> bool:

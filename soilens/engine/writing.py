@@ -1,4 +1,4 @@
-"""How every run begins and ends: check the store, claim it, lay it out, and afterwards tidy up."""
+"""How every run begins and ends: check the store, claim it, lay it out, and afterwards mark it finished."""
 
 import shutil
 from collections.abc import Callable, Iterator
@@ -6,11 +6,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from soilens.engine.planning import STORE_LESS, in_bytes
-from soilens.errors import InputError
-from soilens.store import root
+from soilens.errors import InputError, Interrupted
+from soilens.store import integrity, root, root_file
+from soilens.store.arrays import DamagedChunk, StoredArray
 from soilens.store.claim import Claim, claim
-from soilens.store.layout import StoreLayout
+from soilens.store.layout import STATUS_PATHS, StoreLayout
 from soilens.store.location import Location
 
 AnyLayout = TypeVar("AnyLayout", bound=StoreLayout)
@@ -42,14 +45,34 @@ def writing(
     with claim(location) as held:
         layout = checked_layout()  # another run may have come and gone meanwhile
         root.lay_out(held, attributes, layout)
-        yield held, layout
-        root.remove_partial_files(held)
+        try:
+            # Readers would refuse the store, and no column with a lost chunk may pass for solved.
+            if found := integrity.damaged_chunks(location, root.read_attributes(location)):
+                integrity.discard(held, found)
+                root.lay_out(held, attributes, layout)
+            yield held, layout
+            root.remove_partial_files(held)
+            root_file.mark_finished(held)
+        except (InputError, Interrupted, OSError, DamagedChunk) as error:
+            if not location.exists(held.key) and not location.exists(root_file.ROOT):
+                raise InputError(f"{location} was deleted or moved during the run") from error
+            if isinstance(error, DamagedChunk):
+                raise InputError(f"{location} is damaged: {error}. {integrity.MEND}") from error
+            raise
 
 
-def refuse_fewer(location: Location, stored: int, wanted: int, what: str) -> None:
-    """Refuse to shrink a store. ``what`` is what is counted: members or draws."""
-    if wanted < stored:
-        raise InputError(f"{location} already has {stored:,} {what}; ask for at least as many, or choose another store")
+def refuse_fewer(location: Location, stored: int, wanted: int, dim: str) -> None:
+    """Refuse to shrink a store along ``member`` or ``draw``, unless it would lose only what has not been run."""
+    if wanted >= stored:
+        return
+    try:
+        reached = _reached(location, dim)
+    except DamagedChunk:
+        reached = stored
+    if wanted < reached:
+        raise InputError(
+            f"{location} already has {reached:,} {dim}s; ask for at least as many, or choose another store"
+        )
 
 
 def require_space(location: Location, size: float) -> None:
@@ -73,3 +96,19 @@ def _refuse_unknown_arrays(location: Location, layout: StoreLayout) -> None:
             f"{location} has {', '.join(unknown[:3])}, which this release does not store for this study, and was left "
             "untouched. Run it with the release that made it, or choose another store"
         )
+
+
+def _reached(location: Location, dim: str) -> int:
+    """The number of members or draws up to the last that has been run. Raises `DamagedChunk`."""
+    status = StoredArray.read(location, STATUS_PATHS["ensemble" if dim == "member" else "inversion"])
+    if status is None:
+        raise DamagedChunk("the status is not described")
+    axis = status.dims.index(dim)
+    written = status.written_chunks(location)
+    last = max((index[axis] for index in written), default=0)
+    reached = 0
+    for index in written:
+        if index[axis] == last:
+            were_run = np.nonzero(status.read_chunk(location, index))[axis]
+            reached = max(reached, last * status.chunks[axis] + int(were_run.max(initial=-1)) + 1)
+    return reached

@@ -15,7 +15,7 @@ from soilens.errors import InputError
 from soilens.service.board import ask, board_of, ending
 from soilens.store.claim import Claim, claim
 from soilens.store.location import Location, StoreSource
-from soilens.store.root import existing_attributes
+from soilens.store.root import recoverable_attributes
 from soilens.study.study import StudySource, load
 from soilens.workflows.execute import execute
 
@@ -45,7 +45,7 @@ def submit(study: StudySource, store: StoreSource, client: Client) -> Job:
     loaded = load(study)
     location = Location.of(store)
     jobs(client)  # checks the scheduler's version before it is sent anything larger
-    existing_attributes(location)  # refuses a folder that holds something else
+    recoverable_attributes(location)  # refuses a folder that holds something else
     with claim(location) as held:
         client.run_on_scheduler(Claim.confirm, held)  # fails unless the scheduler sees the same store
     number = client.run_on_scheduler(_start, pickle.dumps(loaded), location)

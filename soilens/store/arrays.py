@@ -35,6 +35,12 @@ def group_metadata(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}
 
 
+def is_group(location: Location, path: str) -> bool:
+    """Whether a store describes a group at this path."""
+    metadata = location.read_json(f"{path}/zarr.json")
+    return isinstance(metadata, dict) and metadata.get("node_type") == "group"
+
+
 @dataclass(frozen=True)
 class StoredArray:
     """An array at ``path`` in a store. Unwritten floats are NaN, and integers 0.
@@ -66,9 +72,12 @@ class StoredArray:
         metadata = location.read_json(f"{path}/zarr.json")
         if not isinstance(metadata, dict) or metadata.get("node_type") != "array":
             return None
-        dims = tuple(metadata.get("dimension_names") or ())
-        chunks = tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"])
-        return cls(path, dims, tuple(metadata["shape"]), chunks, metadata["data_type"], metadata["attributes"])
+        try:
+            dims = tuple(metadata.get("dimension_names") or ())
+            chunks = tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"])
+            return cls(path, dims, tuple(metadata["shape"]), chunks, metadata["data_type"], metadata["attributes"])
+        except (KeyError, TypeError):
+            return None
 
     @property
     def group(self) -> str:

@@ -16,9 +16,21 @@ from soilens.study.study import Study
 STATUS = STATUS_PATHS["ensemble"]
 MOMENTS = ("count", "mean", "squares", "min", "max")
 """What a block keeps of a series when only statistics are stored; squares are summed about the mean."""
-STATISTICS = ("mean", "sd", "min", "max")
-"""What the moments of all blocks are merged into."""
+STATISTICS = ("mean", "sd", "min", "max", "undefined")
+"""What the moments of all blocks are merged into. The last counts the solved members that have no value."""
 _MOMENTS_GROUP = "moments"
+
+
+def reduced_series(paths: Collection[str]) -> dict[str, str]:
+    """From the paths of a store's arrays: by name, the path of the moments of each series that has only statistics."""
+    prefix = f"{_MOMENTS_GROUP}/"
+    return {path.removeprefix(prefix): path for path in paths if path.startswith(prefix)}
+
+
+def statistics_paths(paths: Collection[str]) -> list[str]:
+    """Those of the paths of a store's arrays that hold merged statistics."""
+    possible = [f"{name}_{statistic}" for name in reduced_series(paths) for statistic in STATISTICS]
+    return [path for path in possible if path in paths]
 
 
 @dataclass(frozen=True)
@@ -88,20 +100,10 @@ class EnsembleLayout(StoreLayout):
             self.results[name] = self._labelled(name, ("member", *self._site), attrs)
 
     def arrays(self) -> list[StoredArray]:
-        merged = [array for by_statistic in self.statistics.values() for array in by_statistic.values()]
-        return [*self._coordinates, *self.results.values(), *self.moments.values(), *merged, self.status]
+        return [*self._coordinates, *self.results.values(), *self.moments.values(), *self.merged(), self.status]
 
-    @staticmethod
-    def is_in_blocks(array: StoredArray) -> bool:
-        return array.path != "member" and ("member" in array.dims or "member_block" in array.dims)
-
-    @staticmethod
-    def not_yet_due(arrays: Collection[StoredArray], blocks_written: int, blocks: int) -> set[str]:
-        """The statistics, until the last block is there to be merged."""
-        if blocks_written == blocks:
-            return set()
-        series = [array.path.rpartition("/")[2] for array in arrays if array.group == _MOMENTS_GROUP]
-        return {f"{name}_{statistic}" for name in series for statistic in STATISTICS}
+    def merged(self) -> list[StoredArray]:
+        return [array for by_statistic in self.statistics.values() for array in by_statistic.values()]
 
     def blocks(self) -> Iterator[Block]:
         """Every block. Sites change fastest, so that neighbouring tasks share their members' random fields."""
@@ -144,6 +146,8 @@ class EnsembleLayout(StoreLayout):
         self.statistics[name] = {}
         for statistic in STATISTICS:
             attrs = {"long_name": f"{statistic} over members of {variable.long_name}", "units": variable.units}
+            if statistic == "undefined":
+                attrs = {"long_name": f"solved members without a value of {variable.long_name}", "units": "1"}
             self.statistics[name][statistic] = self._labelled(f"{name}_{statistic}", dims, attrs)
 
     def _check_names(self, names: list[str]) -> None:

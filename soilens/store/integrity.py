@@ -1,79 +1,176 @@
-"""Find the damaged and missing chunks of any store, and mark their blocks as not run."""
+"""Find the damaged and missing files of any store, and mark their blocks as not run."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
-from soilens.store.layout import STATUS_PATHS, StoreLayout, writer_array
+from soilens.errors import InputError
+from soilens.store import root_file
+from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray, is_group
+from soilens.store.claim import Claim
+from soilens.store.ensemble_layout import statistics_paths
+from soilens.store.layout import STATUS_PATHS, writer_array
 from soilens.store.location import Location
+from soilens.store.root import read_attributes
+
+MEND = "Run `soilens verify` on it, and then its study again"
+# A store on a disk that is within both limits is read whole in about a tenth of a second.
+_FEW_FILES = 4000
+_FEW_BYTES = 100 * 10**6
 
 
-def verify_arrays(location: Location, attributes: Mapping[str, Any], layout: type[StoreLayout]) -> list[str]:
-    """What is wrong with the arrays of a store that has this kind of layout. Call it with the store claimed.
+@dataclass(frozen=True)
+class Damage:
+    """A file that is damaged or missing. ``status_key`` is the chunk of the status that vouches for it, if any does."""
 
-    A damaged chunk is removed, so that readers see missing values and not an error.
-    """
+    key: str
+    problem: str
+    status_key: str | None = None
+
+
+def refuse_damaged(location: Location) -> None:
+    """Raise `InputError` if a store lacks something that it should have, which readers would take for NaN."""
+    # A run that begins during the first look makes the root and the files disagree, so look twice.
+    for _ in range(2):
+        attributes = read_attributes(location)
+        found = lost_descriptions(location, attributes) or damaged_chunks(location, attributes)
+        if not found:
+            return
+    more = f" (and {len(found) - 1:,} more files)" if len(found) > 1 else ""
+    raise InputError(f"{location} is damaged: {found[0].problem}{more}. {MEND}")
+
+
+def verify_arrays(claim: Claim) -> list[str]:
+    """What is wrong with the files of a store, all of which are read. The next run computes what is lost."""
+    location = claim.location
+    attributes = read_attributes(location)
     status_path = STATUS_PATHS[attributes["kind"]]
-    described = {path: StoredArray.read(location, path) for path in json.loads(attributes["arrays"])}
-    arrays = {path: array for path, array in described.items() if array is not None}
-    if len(arrays) < len(described):
+    found = lost_descriptions(location, attributes)
+    copies = root_file.consolidated_descriptions(location)
+    for damage in found:
+        if copy := copies.get(damage.key.removesuffix("/zarr.json")):
+            location.write_json(damage.key, copy)
+
+    if None in _described(location, attributes).values():
+        root_file.mark_unfinished(claim)
         location.remove(f"{status_path}/c")  # the chunks of an array that cannot be read cannot be vouched for
-        return [_undescribed(path) for path in described if path not in arrays]
+        return [damage.problem for damage in found]
 
-    status = arrays.pop(status_path)
-    written = location.keys_below("")
-    problems = []
+    chunks = damaged_chunks(location, attributes, thorough=True)
+    discard(claim, chunks)
+    # No reader needs these two, and every run writes them afresh.
+    record = f"{status_path}/writer"
+    if attributes["soilens_format"] > 1 and StoredArray.read(location, record) is None:
+        found.append(_unreadable(f"{record}/zarr.json"))
+    copy_key = root_file.copy_key(attributes["kind"])
+    if "finished" in attributes and root_file.read_root(location, copy_key) is None:
+        found.append(_unreadable(copy_key))
+    return [damage.problem for damage in (*found, *chunks)]
+
+
+def discard(claim: Claim, found: list[Damage]) -> None:
+    """Remove damaged chunks, and mark their blocks as not run."""
+    if found:
+        root_file.mark_unfinished(claim)
+    for damage in found:
+        if damage.status_key:  # first, so that the block never counts as finished with a chunk gone
+            claim.location.remove(damage.status_key)
+        claim.location.remove(damage.key)
+
+
+def lost_descriptions(location: Location, attributes: Mapping[str, Any]) -> list[Damage]:
+    """The groups and arrays of a store whose ``zarr.json`` is missing or damaged."""
+    arrays = _described(location, attributes)
+    lost = [path for path, array in arrays.items() if array is None]
+    lost += [group for group in root_file.groups_of(list(arrays)) if not is_group(location, group)]
+    return [_unreadable(f"{path}/zarr.json") for path in lost]
+
+
+def damaged_chunks(location: Location, attributes: Mapping[str, Any], *, thorough: bool = False) -> list[Damage]:
+    """The chunks that should be there and are missing or empty, in a store whose arrays are all described.
+
+    Checksums are compared too if the store is small, or the search ``thorough``. Otherwise they are left to whatever
+    reads the chunk.
+    """
+    arrays = {path: array for path, array in _described(location, attributes).items() if array}
+    status = arrays.pop(STATUS_PATHS[attributes["kind"]])
+    # The status is written last, so by listing it first, no block of a run in progress seems to lack a chunk.
+    vouched_for = location.keys_below(f"{status.path}/c")
+    files = _Files(location, thorough)
+    in_blocks = [array for array in arrays.values() if _is_in_blocks(array, attributes["kind"])]
     record = writer_array(status)
-    if attributes["soilens_format"] > 1 and StoredArray.read(location, record.path) is None:
-        problems.append(_undescribed(record.path))  # its chunks are cut like those of the status, so they still count
 
-    in_blocks = [array for array in arrays.values() if layout.is_in_blocks(array)]
-    blocks = list(status.chunk_indices())
-    for block in blocks:
-        problems += _verify_block(location, status, in_blocks, block, written)
+    found = []
+    blocks_written = blocks = 0
+    for block in status.chunk_indices():
+        blocks += 1
+        status_key = status.key(block)
+        if status_key in vouched_for:
+            blocks_written += 1
+            own = [status, *in_blocks]
+            if files.has(record, block):  # an absent chunk stands for the first writer
+                own.append(record)
+            found += files.damage([(array, block) for array in own], status_key)
+        elif root_file.is_finished(attributes):
+            found.append(Damage(status_key, f"{status_key} is missing"))
+        elif thorough and "finished" not in attributes and all(files.has(array, block) for array in in_blocks):
+            found.append(Damage(status_key, f"{status_key} is missing"))  # the best that format 1 can tell
 
     # Every run writes the other arrays afresh, so nothing needs to be marked for them.
-    blocks_written = sum(status.key(block) in written for block in blocks)
-    not_yet_due = layout.not_yet_due(arrays.values(), blocks_written, len(blocks))
-    for path, array in arrays.items():
-        if layout.is_in_blocks(array):
-            continue
-        due = [index for index in array.chunk_indices() if path not in not_yet_due or array.key(index) in written]
-        for key, problem in _damage(location, [(array, index) for index in due]).items():
-            location.remove(key)
-            problems.append(problem)
-    return problems
+    others = [array for array in arrays.values() if not _is_in_blocks(array, attributes["kind"])]
+    late = _written_late(others, attributes)
+    if "finished" in attributes:
+        late_are_due = root_file.is_finished(attributes)
+    else:
+        late_are_due = blocks_written == blocks and any(files.has(arrays[path], ()) for path in late)
+    for array in others:
+        is_due = late_are_due or array.path not in late
+        found += files.damage((array, at) for at in array.chunk_indices() if is_due or files.has(array, at))
+    return found
 
 
-def _verify_block(
-    location: Location, status: StoredArray, results: list[StoredArray], block: ChunkIndex, written: Collection[str]
-) -> list[str]:
-    if status.key(block) not in written:
-        is_complete = all(array.key(block) in written for array in results)
-        return [f"{status.key(block)} is missing"] if is_complete else []
-    arrays = [status, *results]
-    record = writer_array(status)
-    if record.key(block) in written:  # an absent chunk stands for the first writer
-        arrays.append(record)
-    damage = _damage(location, [(array, block) for array in arrays])
-    if damage:
-        location.remove(status.key(block))  # first, so that the block never counts as finished with a chunk gone
-        for key in damage:
-            location.remove(key)
-    return list(damage.values())
+class _Files:
+    """One listing of a store's files."""
+
+    def __init__(self, location: Location, thorough: bool) -> None:
+        self._location = location
+        self._sizes = location.sizes()
+        is_small = location.is_local and len(self._sizes) <= _FEW_FILES and sum(self._sizes.values()) <= _FEW_BYTES
+        self._reads_all = thorough or is_small
+
+    def has(self, array: StoredArray, index: ChunkIndex) -> bool:
+        return array.key(index) in self._sizes
+
+    def damage(self, chunks: Iterable[tuple[StoredArray, ChunkIndex]], status_key: str | None = None) -> list[Damage]:
+        """What is wrong with these chunks."""
+        found = []
+        for array, index in chunks:
+            if self._reads_all or not self._sizes.get(array.key(index)):
+                try:
+                    array.checked_bytes(self._location, index)
+                except DamagedChunk as error:
+                    found.append(Damage(array.key(index), str(error), status_key))
+        return found
 
 
-def _damage(location: Location, chunks: Iterable[tuple[StoredArray, ChunkIndex]]) -> dict[str, str]:
-    """By key, what is wrong with each of these chunks that is missing or fails its checksum."""
-    damage = {}
-    for array, index in chunks:
-        try:
-            array.checked_bytes(location, index)
-        except DamagedChunk as error:
-            damage[array.key(index)] = str(error)
-    return damage
+def _described(location: Location, attributes: Mapping[str, Any]) -> dict[str, StoredArray | None]:
+    return {path: StoredArray.read(location, path) for path in json.loads(attributes["arrays"])}
 
 
-def _undescribed(path: str) -> str:
-    return f"{path}/zarr.json is missing or damaged"
+def _is_in_blocks(array: StoredArray, kind: str) -> bool:
+    """Whether tasks write an array, a block at a time."""
+    if kind == "inversion":
+        return "chain" in array.dims and "draw" in array.dims
+    return array.path != "member" and ("member" in array.dims or "member_block" in array.dims)
+
+
+def _written_late(arrays: list[StoredArray], attributes: Mapping[str, Any]) -> set[str]:
+    """The arrays outside the blocks that a run computes: merged statistics, and what comes with the surrogates."""
+    if attributes["kind"] == "inversion":
+        return {array.path for array in arrays if array.group == "constant_data" and "observation" in array.dims}
+    return set(statistics_paths(json.loads(attributes["arrays"])))
+
+
+def _unreadable(key: str) -> Damage:
+    return Damage(key, f"{key} is missing or damaged")

@@ -62,15 +62,9 @@ class StoreLayout(ABC):
     def arrays(self) -> list[StoredArray]:
         """Every array that readers see, with the status last."""
 
-    @staticmethod
-    @abstractmethod
-    def is_in_blocks(array: StoredArray) -> bool:
-        """Whether tasks write an array of such a store, a block at a time."""
-
-    @staticmethod
-    @abstractmethod
-    def not_yet_due(arrays: Collection[StoredArray], blocks_written: int, blocks: int) -> set[str]:
-        """The paths of a store's other arrays that may still lack chunks when so many of its blocks are written."""
+    def merged(self) -> list[StoredArray]:
+        """The arrays that sum up all blocks, and so are wrong once a block has changed."""
+        return []
 
     @property
     def writer(self) -> StoredArray:
@@ -92,6 +86,7 @@ class StoreLayout(ABC):
 
     def finish_block(self, claim: Claim, chunk: ChunkIndex, status: ArrayLike) -> None:
         """Record who wrote a block whose results are all there, and then its status."""
+        claim.confirm()
         if claim.writer is not None:
             self.writer.write_chunk(claim.location, chunk, np.full(np.shape(status), claim.writer))
         self.status.write_chunk(claim.location, chunk, status)

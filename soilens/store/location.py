@@ -1,9 +1,11 @@
 """Where a store is: a folder, or a URL that fsspec can open."""
 
+import errno
 import json
 import os
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeAlias
@@ -33,9 +35,14 @@ class Location:
             return store
         name = str(store)
         path = name.removeprefix("file://")
+        if not path.strip() or "\0" in path:
+            raise InputError(f"{name!r} does not name a store; give a folder such as results.zarr")
         if "://" in path:
             return cls(path.rstrip("/"), name)
-        return cls(str(Path(path).expanduser().absolute()), name)
+        folder = Path(path)
+        with suppress(RuntimeError):  # a name such as ~old.zarr, which is no user's home
+            folder = folder.expanduser()
+        return cls(str(folder.absolute()), name)
 
     def __str__(self) -> str:
         return self.name
@@ -58,25 +65,41 @@ class Location:
         return f"{self.url}/{key}" if key else self.url
 
     def exists(self, key: str = "") -> bool:
-        return self.filesystem.exists(self.path(key))
+        # fsspec's own `exists` answers False to any error, be it a lost connection or Ctrl-C.
+        try:
+            with self._remote_errors():
+                self.filesystem.info(self.path(key))
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        return True
 
     def children(self, key: str = "") -> list[str]:
         """The sorted names of the files and folders in a folder; none if it is missing."""
         try:
-            found = self.filesystem.ls(self.path(key), detail=False)
+            with self._remote_errors():
+                found = self.filesystem.ls(self.path(key), detail=False)
         except FileNotFoundError:
             return []
         return sorted(name.rstrip("/").rsplit("/", 1)[-1] for name in found)
 
     def keys_below(self, key: str) -> set[str]:
         """The key of every file in a folder and its subfolders."""
+        return set(self.sizes(key))
+
+    def sizes(self, key: str = "") -> dict[str, int]:
+        """By key, the bytes of every file in a folder and its subfolders."""
+        if self.is_local:
+            return dict(_local_sizes(self.path(key), f"{key}/" if key else ""))
         root = self.filesystem._strip_protocol(self.url)
-        return {name[len(root) + 1 :] for name in self.filesystem.find(self.path(key))}
+        with self._remote_errors():
+            found = self.filesystem.find(self.path(key), detail=True)
+        return {name[len(root) + 1 :]: entry["size"] for name, entry in found.items()}
 
     def read(self, key: str) -> bytes | None:
         """The contents of a file, or None if it is missing."""
         try:
-            return self.filesystem.cat_file(self.path(key))
+            with self._remote_errors():
+                return Path(self.path(key)).read_bytes() if self.is_local else self.filesystem.cat_file(self.path(key))
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -90,10 +113,24 @@ class Location:
     def write(self, key: str, *parts: bytes) -> None:
         """Write the parts as one file. Readers see the old file or the new one, never a piece."""
         if not self.is_local:
-            self.filesystem.pipe_file(self.path(key), b"".join(parts))
+            with self._remote_errors():
+                self.filesystem.pipe_file(self.path(key), b"".join(parts))
             return
+        if not Path(self.url).is_dir():  # a store that was deleted is not to come back in part
+            raise FileNotFoundError(errno.ENOENT, "the store's folder is gone", self.name)
         with replacing(Path(self.path(key))) as partial, partial.open("wb") as file:
             file.writelines(parts)
+
+    def create(self) -> None:
+        """Make the store's folder, if it needs one and has none."""
+        if self.is_local:
+            Path(self.url).mkdir(parents=True, exist_ok=True)
+
+    def flush(self, key: str) -> None:
+        """Force a file to the disk, where the system allows it."""
+        if self.is_local:
+            with suppress(OSError), Path(self.path(key)).open("rb+") as file:
+                os.fsync(file.fileno())
 
     def write_json(self, key: str, data: object) -> None:
         self.write(key, json.dumps(data, indent=1).encode())
@@ -105,7 +142,7 @@ class Location:
 
     def remove(self, key: str) -> None:
         """Remove a file or a folder, if it is there."""
-        with suppress(FileNotFoundError):
+        with suppress(FileNotFoundError), self._remote_errors():
             if not self.is_local:
                 for path in self.filesystem.find(self.path(key)):
                     self.filesystem.rm_file(path)
@@ -113,3 +150,24 @@ class Location:
                 shutil.rmtree(self.path(key))
             else:
                 Path(self.path(key)).unlink()
+
+    @contextmanager
+    def _remote_errors(self) -> Iterator[None]:
+        """Raise the errors of an object store's client, which has classes of its own, as `OSError`."""
+        try:
+            yield
+        except Exception as error:
+            if self.is_local or isinstance(error, OSError | InputError):
+                raise
+            raise OSError(f"{self}: {error}") from error
+
+
+def _local_sizes(folder: str, prefix: str) -> Iterator[tuple[str, int]]:
+    """The key and bytes of each file below a folder. Files may come and go meanwhile."""
+    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_dir():
+                yield from _local_sizes(entry.path, f"{prefix}{entry.name}/")
+            else:
+                with suppress(FileNotFoundError):
+                    yield f"{prefix}{entry.name}", entry.stat().st_size

@@ -1,13 +1,20 @@
 """Statistics over members, for stores that do not keep every member's series."""
 
-from collections.abc import Iterator
+import json
+import math
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from soilens.arrays import Array
-from soilens.store.arrays import ChunkIndex
+from soilens.column.solution import Status
+from soilens.store.arrays import ChunkIndex, StoredArray
 from soilens.store.claim import Claim
-from soilens.store.ensemble_layout import EnsembleLayout
+from soilens.store.ensemble_layout import STATUS, EnsembleLayout, reduced_series
+from soilens.store.location import Location
+from soilens.store.root_file import is_finished
 
 
 def moments_of(values: Array) -> Array:
@@ -38,23 +45,53 @@ def statistics_chunks(layout: EnsembleLayout) -> Iterator[tuple[str, ChunkIndex]
 
 
 def merge_chunk(claim: Claim, layout: EnsembleLayout, name: str, index: ChunkIndex) -> None:
-    """Merge the blocks of one chunk of sites, in the order of their members, and write its statistics."""
-    parts = layout.moments[name]
-    axis = len(layout.sweep)  # that of the blocks of members
-
-    def part(block: int) -> Array:
-        return parts.read_chunk(claim.location, (*index[:axis], block, *index[axis:]))
-
-    total = part(0)
-    for block in range(1, parts.shape[axis]):
-        total = combine(total, part(block))
-    count, mean, squares, lowest, highest = np.moveaxis(total.squeeze(axis), -1, 0)
+    """Merge the blocks of one chunk of sites, and write its statistics."""
+    count, mean, squares, lowest, highest = _merged_moments(claim.location, layout.moments[name], index)
+    solved = _solved_members(claim.location, layout.status, index)
     statistics = {
         "mean": np.where(count > 0, mean, np.nan),
         "sd": np.sqrt(squares / np.where(count > 1, count - 1, np.nan)),
         "min": lowest,
         "max": highest,
+        "undefined": solved.reshape(solved.shape + (1,) * (count.ndim - solved.ndim)) - count,
     }
     claim.confirm()
     for statistic, values in statistics.items():
         layout.statistics[name][statistic].write_chunk(claim.location, index, values)
+
+
+def awaits_merging(location: Location, attributes: Mapping[str, Any]) -> bool:
+    """Whether a store keeps statistics that are not yet those of all its members. Raises `DamagedChunk`."""
+    series = reduced_series(json.loads(attributes["arrays"]))
+    if not series:
+        return False
+    if "finished" in attributes:
+        return not is_finished(attributes)
+    # Format 1 does not say, and kept its statistics while it was extended. Try those that were merged last.
+    name, path = series.popitem()
+    status, parts, means = (StoredArray.read(location, at) for at in (STATUS, path, f"{name}_mean"))
+    if status is None or parts is None or means is None or (status.read_whole(location) == Status.NOT_RUN).any():
+        return True
+    *_, last = means.chunk_indices()
+    if not location.exists(means.key(last)):
+        return True
+    count, mean, *_ = _merged_moments(location, parts, last)
+    expected = np.where(count > 0, mean, np.nan)
+    return not np.allclose(means.read_chunk(location, last), expected, rtol=1e-12, atol=0, equal_nan=True)
+
+
+def _merged_moments(location: Location, parts: StoredArray, index: ChunkIndex) -> Array:
+    """The `MOMENTS` [moment, ...] of one chunk of sites, whose blocks are merged in the order of their members."""
+    axis = parts.dims.index("member_block")
+    blocks = (parts.read_chunk(location, (*index[:axis], at, *index[axis:])) for at in range(parts.shape[axis]))
+    return np.moveaxis(reduce(combine, blocks).squeeze(axis), -1, 0)
+
+
+def _solved_members(location: Location, status: StoredArray, index: ChunkIndex) -> Array:
+    """The number of solved members at each site of one chunk."""
+    axis = status.dims.index("member")
+    sites = index[axis : len(status.dims) - 1]
+    solved = np.zeros(())
+    for block in range(math.ceil(status.shape[axis] / status.chunks[axis])):
+        solved = solved + (status.read_chunk(location, (*index[:axis], block, *sites)) == Status.SOLVED).sum(axis)
+    return np.asarray(solved)

@@ -5,12 +5,17 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import xarray as xr
 
 from soilens.errors import InputError
 from soilens.store.arrays import DamagedChunk
+from soilens.store.ensemble_layout import statistics_paths
+from soilens.store.integrity import MEND, refuse_damaged
 from soilens.store.location import Location, StoreSource
+from soilens.store.moments import awaits_merging
 from soilens.store.root import read_attributes
+from soilens.store.root_file import groups_of
 
 
 def open(store: StoreSource, *, lazy: bool = True) -> xr.Dataset | xr.DataTree:
@@ -27,6 +32,12 @@ def open(store: StoreSource, *, lazy: bool = True) -> xr.Dataset | xr.DataTree:
     -------
     xarray.Dataset or xarray.DataTree
         A dataset for an ensemble, and a tree with ArviZ's groups for an inversion. Units are cm and days.
+        Statistics over members are NaN until those of all members have been merged.
+
+    Raises
+    ------
+    InputError
+        If there is no store, or a file of its finished results is missing or damaged.
 
     Examples
     --------
@@ -41,9 +52,19 @@ def open(store: StoreSource, *, lazy: bool = True) -> xr.Dataset | xr.DataTree:
 
 def open_ensemble(location: Location, *, lazy: bool = True) -> xr.Dataset:
     """`open`, for a store that is known to hold an ensemble."""
+    refuse_damaged(location)
+    attributes = read_attributes(location)
+    paths = json.loads(attributes["arrays"])
+    with explaining_damage(location):
+        is_unmerged = awaits_merging(location, attributes)
     with _opening(location):
-        dataset = xr.open_zarr(location.url, consolidated=False, chunks={} if lazy else None)
-        return dataset.assign_coords({name: label.compute() for name, label in dataset.coords.items()})
+        dataset = _in_order(xr.open_zarr(location.url, consolidated=False, chunks={} if lazy else None), paths)
+        dataset = dataset.assign_coords({name: label.compute() for name, label in dataset.coords.items()})
+    if is_unmerged or dataset.attrs.get("finished") == 0:  # a run may have begun since the root was read
+        for name in statistics_paths(paths):
+            blank = dataset[name].copy(data=np.broadcast_to(np.nan, dataset[name].shape))
+            dataset[name] = blank.chunk(blank.encoding["preferred_chunks"]) if lazy else blank
+    return dataset
 
 
 def location_of(tree: xr.DataTree) -> Location:
@@ -56,27 +77,45 @@ def explaining_damage(location: Location) -> Iterator[None]:
     """Turn the error of a chunk that cannot be read, by Zarr or by soilens, into the advice to verify the store."""
     try:
         yield
-    except InputError:
+    except Exception as error:
+        if is_damage(error):
+            raise InputError(f"{location} has a damaged chunk. {MEND}") from error
         raise
-    except (ValueError, RuntimeError, DamagedChunk) as error:
-        # Zarr and Blosc have no error class of their own for this.
-        message = str(error).lower()
-        if isinstance(error, DamagedChunk) or "checksum" in message or "decompr" in message:
-            raise InputError(f"{location} has a damaged chunk; run `soilens verify` on it") from error
-        raise
+
+
+def is_damage(error: Exception) -> bool:
+    """Whether an error is that of a chunk that cannot be read. Zarr and Blosc have no class of their own for this."""
+    if isinstance(error, InputError) or not isinstance(error, ValueError | RuntimeError):
+        return isinstance(error, DamagedChunk)
+    message = str(error).lower()
+    return "checksum" in message or "decompr" in message
 
 
 def _open_inversion(location: Location, paths: list[str]) -> xr.DataTree:
     """Open only the groups of these arrays: a run's claim is a group too, and may vanish while it is being opened."""
-    names = dict.fromkeys(["", *(path.rpartition("/")[0] for path in paths)])
+    refuse_damaged(location)
+    groups = {}
     with _opening(location):
-        groups = {
-            f"/{name}": xr.open_zarr(location.url, group=name or None, consolidated=False, chunks=None)
-            for name in names
-        }
+        for name in ["", *groups_of(paths)]:
+            group = xr.open_zarr(location.url, group=name or None, consolidated=False, chunks=None)
+            # In format 1, nothing names the sites' coordinates if every parameter is shared.
+            group = group.set_coords([key for key, array in group.data_vars.items() if array.dims == ("site",)])
+            groups[f"/{name}"] = _in_order(group, [path.removeprefix(f"{name}/") for path in paths])
         tree = xr.DataTree.from_dict(groups)
     tree.encoding["source"] = location.url
     return tree
+
+
+def _in_order(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """A dataset with these variables first. Zarr gives them in the order of a listing, which differs between disks."""
+    every = dict.fromkeys([*names, *sorted(map(str, dataset.variables))])
+    ordered = xr.Dataset(
+        {name: dataset.variables[name] for name in every if name in dataset.data_vars},
+        {name: dataset.variables[name] for name in every if name in dataset.coords},
+        dataset.attrs,
+    )
+    ordered.encoding = dataset.encoding
+    return ordered
 
 
 @contextmanager
@@ -86,7 +125,7 @@ def _opening(location: Location) -> Iterator[None]:
         warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a file that is just being written
         try:
             yield
-        except (ValueError, KeyError, RuntimeError) as error:
+        except (ValueError, KeyError, TypeError, RuntimeError) as error:
             raise InputError(
                 f"{location} is being extended, or is damaged ({error}). Run its study again to finish or repair it"
             ) from error

@@ -2,32 +2,37 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from soilens.atomic import PARTIAL
 from soilens.errors import InputError
-from soilens.schema.overrides import assign
-from soilens.store.arrays import group_metadata
+from soilens.store import inputs, root_file
+from soilens.store.arrays import StoredArray, group_metadata, is_group
 from soilens.store.claim import CLAIM_PREFIX, Claim
-from soilens.store.layout import StoreLayout
+from soilens.store.layout import StoreLayout, coordinates_attribute
 from soilens.store.location import Location
+from soilens.store.root_file import Attributes, LostRoot
 from soilens.store.writers import Writer, listed_writers, writer_attributes
 from soilens.study.study import Study
 
 FORMAT = 2
-Attributes: TypeAlias = dict[str, Any]
-"""A store's root attributes, as docs/store.md lists them. Nested data is JSON text."""
 
-_ROOT = "zarr.json"
 _CREATING = ".soilens-creating"  # a file that marks the folder as ours until the root is written
 _PARTIAL_FILE = re.compile(rf"[0-9a-f]{{32}}{re.escape(PARTIAL)}")
-_KEYS_THAT_MAY_CHANGE = (("title",), ("members",), ("sampler", "draws"))
 
 
-def describe(study: Study, checksums: Mapping[str, str] | None = None, notes: Sequence[str] = ()) -> Attributes:
-    """The root attributes of a new store for a study, with the checksums of any further inputs and notes on them."""
+def describe(
+    study: Study,
+    checksums: Mapping[str, str] | None = None,
+    notes: Sequence[str] = (),
+    fingerprints: Mapping[str, str] | None = None,
+) -> Attributes:
+    """The root attributes of a new store for a study.
+
+    The other arguments are of any further inputs: their files' checksums, notes, and their values' fingerprints.
+    """
     weathers = [scenario.weather for scenario in study.scenarios.values() if scenario.weather]
     weather_notes = dict.fromkeys(note for weather in weathers for note in weather.notes)
     return {
@@ -39,6 +44,7 @@ def describe(study: Study, checksums: Mapping[str, str] | None = None, notes: Se
         "study": json.dumps(study.resolved()),
         "study_with_defaults": json.dumps(study.resolved(defaults=True)),
         "input_checksums": json.dumps(study.checksums() | dict(checksums or {})),
+        "input_values": json.dumps(inputs.input_values(study, fingerprints or {})),
         "input_notes": json.dumps([*weather_notes, *notes]),
     }
 
@@ -55,37 +61,40 @@ def read_attributes(location: Location) -> Attributes:
 
 def stored_paths(location: Location) -> list[str]:
     """The path of every array that an existing store should have."""
-    return json.loads(read_attributes(location)["arrays"])
+    return json.loads((recoverable_attributes(location) or read_attributes(location))["arrays"])
 
 
 def existing_attributes(location: Location) -> Attributes | None:
     """The root attributes of a store, or None where one may be created. Anything else is refused."""
     if location.is_local and Path(location.url).is_file():
         raise InputError(f"{location} is a file, and a store is a folder such as results.zarr")
-    metadata = location.read_json(_ROOT)
-    attributes = metadata.get("attributes", {}) if isinstance(metadata, dict) else {}
-    if "soilens_format" in attributes:
-        if attributes["soilens_format"] > FORMAT:
-            latest = listed_writers(attributes)[-1]
-            raise InputError(f"{location} was written by soilens {latest.release}; upgrade to open it")
-        return attributes
-    if not location.exists(_CREATING) and not all(map(_precedes_a_store, location.children())):
-        raise InputError(f"{location} holds other files and is not a soilens store; it was left untouched")
-    return None
+    _refuse_later_format(location, location.read_json(root_file.ROOT))
+    if root := root_file.read_root(location):
+        return root["attributes"]
+    if location.exists(_CREATING) or all(map(_precedes_a_store, location.children())):
+        return None
+    if root := root_file.read_root(location):  # a run has finished creating it meanwhile
+        return root["attributes"]
+    root_file.refuse_lost_root(location)
+    raise InputError(f"{location} holds other files and is not a soilens store; it was left untouched")
+
+
+def recoverable_attributes(location: Location) -> Attributes | None:
+    """The `existing_attributes`, for those who will restore a lost root: they are then read from its copy."""
+    try:
+        return existing_attributes(location)
+    except LostRoot:
+        copy = root_file.read_copy(location)
+        if copy is None:
+            raise
+        _refuse_later_format(location, copy)
+        return copy["attributes"]
 
 
 def matching_attributes(location: Location, attributes: Mapping[str, Any]) -> Attributes | None:
-    """The `existing_attributes`, refusing a store that was made from other inputs than ``attributes`` describe."""
-    existing = existing_attributes(location)
-    if existing is None:
-        return None
-    changes = list(_differences(_fixed_keys(existing), _fixed_keys(attributes), ()))
-    stored_inputs = json.loads(existing["input_checksums"])
-    inputs = json.loads(attributes["input_checksums"])
-    changes += [f"{name} has other contents" for name, digest in inputs.items() if digest not in stored_inputs.values()]
-    if not changes and list(inputs.values()) != list(stored_inputs.values()):
-        changes = ["its input files are used in other places"]
-    if changes:
+    """The `recoverable_attributes`, refusing a store that was made from other inputs than ``attributes`` describe."""
+    existing = recoverable_attributes(location)
+    if existing and (changes := inputs.changes(existing, attributes)):
         raise InputError(
             f"{location} was made from other inputs ({'; '.join(changes[:3])}) and was left untouched. "
             "Choose another store, or delete this one"
@@ -101,24 +110,38 @@ def lay_out(claim: Claim, attributes: Mapping[str, Any], layout: StoreLayout) ->
         "input_notes": json.dumps([*json.loads(attributes["input_notes"]), *layout.notes]),
         "arrays": json.dumps([array.path for array in layout.arrays()]),
     }
-    existing = existing_attributes(location)
+    existing = recoverable_attributes(location)
     if existing is None:
         _clear(location)
         location.write(_CREATING)
         layout.writer.ensure(location)
-        _ensure_arrays(location, layout)
-        location.write_json(_ROOT, group_metadata(attributes))  # last, so that no reader sees half a store
+        _ensure_arrays(location, layout.arrays())
+        root_file.write_root(claim, attributes)  # last, so that no reader sees half a store
     else:
-        # A root of format 2 promises the array of writers, and no array may be longer than the root's study says.
+        root_file.restore_root(claim)
+        attributes |= _earlier_writers(existing, layout.study)
+        if attributes | {"finished": 1} != existing:
+            reopen(claim, layout)
+            # The root promises its arrays and that of the writers, and no array may be longer than its study says.
+            stored = json.loads(existing["arrays"])
+            layout.writer.ensure(location)
+            _ensure_arrays(location, [array for array in layout.arrays() if array.path not in stored])
+            root_file.write_root(claim, attributes)
         layout.writer.ensure(location)
-        location.ensure_json(_ROOT, group_metadata(attributes | _earlier_writers(existing, layout.study)))
-        _ensure_arrays(location, layout)
+        _ensure_arrays(location, layout.arrays())
     location.remove(_CREATING)
 
 
+def reopen(claim: Claim, layout: StoreLayout) -> None:
+    """Make way for more results: the store is no longer finished, and loses what was merged from its blocks."""
+    root_file.mark_unfinished(claim)
+    for array in layout.merged():
+        claim.location.remove(f"{array.path}/c")
+
+
 def update(claim: Claim, changes: Mapping[str, Any]) -> None:
-    """Replace some of a store's root attributes."""
-    claim.location.write_json(_ROOT, group_metadata({**read_attributes(claim.location), **changes}))
+    """Replace some of a store's root attributes, which leaves it unfinished."""
+    root_file.write_root(claim, {**read_attributes(claim.location), **changes})
 
 
 def remove_partial_files(claim: Claim) -> None:
@@ -142,11 +165,26 @@ def _clear(location: Location) -> None:
             location.remove(name)
 
 
-def _ensure_arrays(location: Location, layout: StoreLayout) -> None:
-    for array in layout.arrays():
-        if array.group and location.read_json(f"{array.group}/zarr.json") is None:
-            location.write_json(f"{array.group}/zarr.json", group_metadata({}))
+def _refuse_later_format(location: Location, root: object) -> None:
+    attributes = root.get("attributes") if isinstance(root, dict) else None
+    if isinstance(attributes, dict) and attributes.get("soilens_format", FORMAT) > FORMAT:
+        raise InputError(
+            f"{location} was written by soilens {listed_writers(attributes)[-1].release}; upgrade to open it"
+        )
+
+
+def _ensure_arrays(location: Location, arrays: list[StoredArray]) -> None:
+    for group in root_file.groups_of([array.path for array in arrays]):
+        if not is_group(location, group):
+            location.write_json(f"{group}/zarr.json", group_metadata(_group_attributes(group, arrays)))
+    for array in arrays:
         array.ensure(location)
+
+
+def _group_attributes(group: str, arrays: list[StoredArray]) -> dict[str, str]:
+    """Name a group's coordinates of sites, since none of its variables does if all are shared between the sites."""
+    names = [array.path.rpartition("/")[2] for array in arrays if array.group == group and array.dims == ("site",)]
+    return coordinates_attribute([name for name in names if name != "site"])
 
 
 def _earlier_writers(existing: Mapping[str, Any], study: Study) -> dict[str, str]:
@@ -156,28 +194,3 @@ def _earlier_writers(existing: Mapping[str, Any], study: Study) -> dict[str, str
         (only,) = writers
         writers = [Writer(only.release, {part: only.revision(part) for part in Writer.of(study).numerics})]
     return writer_attributes(writers)
-
-
-def _fixed_keys(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of a store's study that no later run may change."""
-    keys = json.loads(attributes["study"])
-    for path in _KEYS_THAT_MAY_CHANGE:
-        keys = assign(keys, path, None)
-    return keys
-
-
-def _differences(before: object, now: object, path: tuple[str, ...]) -> Iterator[str]:
-    """A phrase for each key at or below ``path`` that differs between two studies."""
-    if isinstance(before, dict) and isinstance(now, dict):
-        orders_an_axis = path == ("classes",) or path[:1] == ("sweep",)
-        if orders_an_axis and list(before) != list(now):
-            yield f"{'.'.join(path)} had {', '.join(before)} and now has {', '.join(now)}"
-            return
-        for key in before | now:
-            yield from _differences(before.get(key), now.get(key), (*path, key))
-    elif before != now:
-        yield f"{'.'.join(path)} was {_shown(before)} and is now {_shown(now)}"
-
-
-def _shown(value: object) -> str:
-    return "not given" if value is None else json.dumps(value)[:60]

@@ -1,17 +1,17 @@
 """Find damaged and missing chunks, and have the next run compute them again."""
 
 from soilens.store.claim import claim
-from soilens.store.ensemble_layout import EnsembleLayout
 from soilens.store.integrity import verify_arrays
 from soilens.store.location import Location, StoreSource
-from soilens.store.root import read_attributes
+from soilens.store.root import read_attributes, recoverable_attributes
+from soilens.store.root_file import ROOT, restore_root
 
 
 def verify(store: StoreSource) -> list[str]:
     """Check every chunk of a store against its checksum.
 
     Columns or draws with a damaged or missing chunk are marked as not run, so running the study again repairs the
-    store. A sound store is left as it is.
+    store. A lost description is restored from its copy. A sound store is left as it is.
 
     Parameters
     ----------
@@ -24,12 +24,12 @@ def verify(store: StoreSource) -> list[str]:
         A sentence for each file that is damaged or missing.
     """
     location = Location.of(store)
-    attributes = read_attributes(location)
-    with claim(location):
-        if attributes["kind"] != "inversion":
-            return verify_arrays(location, attributes, EnsembleLayout)
-        # Imported late, since an ensemble has no need of the samplers.
-        from soilens.inversion.layout import PosteriorLayout
-        from soilens.inversion.storage import verify_archives
+    attributes = recoverable_attributes(location) or read_attributes(location)
+    with claim(location) as held:
+        problems = [f"{ROOT} was missing or damaged, and is restored from its copy"] if restore_root(held) else []
+        problems += verify_arrays(held)
+        if attributes["kind"] == "inversion":
+            from soilens.inversion.storage import verify_archives  # an ensemble has no need of the samplers
 
-        return verify_arrays(location, attributes, PosteriorLayout) + verify_archives(location)
+            problems += verify_archives(location)
+    return problems

@@ -59,12 +59,6 @@ def assert_keeps(written, continued, is_finished):
                 assert new.variables[name].equals(variable), name
 
 
-def problems_of(name):
-    """Statistics are merged when a run ends, so until then `verify` may find them missing."""
-    unmerged = tuple(f"theta{ending}/" for ending in MERGED_STATISTICS) if "interrupted" in name else ()
-    return [problem for problem in soilens.verify(STORE) if not problem.startswith(unmerged)]
-
-
 def status_of(results):
     return results["sample_stats/status" if kept_stores.is_inversion() else "status"].values
 
@@ -75,7 +69,7 @@ def test_a_kept_store_opens_verifies_resumes_and_extends(name):
         written = groups_as_written()
         opened = soilens.open(STORE, lazy=False).load()
         assert_opens_whole(written, opened)
-        assert problems_of(name) == []
+        assert soilens.verify(STORE) == []
         assert not soilens.status(STORE).running
         assert np.any(status_of(opened) == 0) == ("interrupted" in name)
 

@@ -1,0 +1,170 @@
+"""Tell whether a study has the inputs that a store was made from.
+
+What counts is the values that are read within the period. The files' bytes, and the keys that say how to read them,
+do not. A store of format 1 knows only those, and so is held to them.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from soilens._version import NUMERICS, __version__
+from soilens.arrays import Array
+from soilens.clock import to_milliseconds
+from soilens.schema.json_data import as_json_data
+from soilens.study.observations import PlacedTable
+from soilens.study.sampler import SamplerTable
+from soilens.study.scenario import Scenario
+from soilens.study.study import Study
+from soilens.weather.merging import Weather
+
+_SIGNIFICANT_BITS = 30  # nine digits, so that the rounding of another unit or another processor does not count
+_VALUES_AT_ONCE = 1_000_000
+# All that these keys decide is in the fingerprints of the values.
+_READING_TABLES = ("forcing", "sites", "maps")
+_READING_OBSERVATIONS = ("time", "time_unit", "shift", "depth", "top", "bottom", "depth_unit", "theta", "sensors")
+_READING_VALUES = (*PlacedTable.model_fields, "column", "unit")
+
+
+def fingerprint(*parts: object) -> str:
+    """The SHA-256 of arrays, and of anything that JSON can hold."""
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray) and part.dtype.kind in "fiub":
+            digest.update(repr(part.shape).encode())
+            digest.update(_rounded(part) if part.dtype.kind == "f" else np.ascontiguousarray(part, "<i8"))
+        else:
+            digest.update(json.dumps(part.tolist() if isinstance(part, np.ndarray) else part).encode())
+    return digest.hexdigest()
+
+
+def input_values(study: Study, further: Mapping[str, str]) -> dict[str, Any]:
+    """The root attribute ``input_values``. ``further`` has the fingerprints of inputs that the study has not read."""
+    scenarios = study.scenarios.values()
+    weathers = {id(scenario.weather): scenario.weather for scenario in scenarios if scenario.weather}
+    of_weather = {key: _weather_fingerprint(weather) for key, weather in weathers.items()}
+    values = {
+        "weather": fingerprint([of_weather.get(id(scenario.weather)) for scenario in scenarios]),
+        "sites": fingerprint(study.has_sites, [_sites_fingerprint(scenario) for scenario in scenarios]),
+        **further,
+    }
+    if posterior := study.checksums().get("posterior"):  # whose draws are the members
+        values["posterior"] = posterior
+    return {"read_by": [__version__, NUMERICS["inputs"]], "values": values, "settings": _settings_fingerprint(study)}
+
+
+def changes(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """From the root attributes of a store and of a study, a phrase for each thing that rules out resuming."""
+    keys_before, keys_now = (_fixed_keys(json.loads(attributes["study"])) for attributes in (stored, now))
+    as_written = [*_differences(keys_before, keys_now, ()), *_changed_files(stored, now)]
+    if "input_values" not in stored:
+        return as_written
+    read_before, read_now = (json.loads(attributes["input_values"]) for attributes in (stored, now))
+    if not as_written and read_before["read_by"] != read_now["read_by"]:
+        return []  # another release may read the same files better, and the record of writers tells of that
+
+    found = []
+    if read_before["settings"] != read_now["settings"]:
+        found += _differences(_without_reading_keys(keys_before), _without_reading_keys(keys_now), ())
+    parts = read_before["values"] | read_now["values"]
+    differing = [part for part in parts if read_before["values"].get(part) != read_now["values"].get(part)]
+    if differing and not found:
+        return [*as_written[:2], f"the values of the {' and the '.join(differing)} differ"]
+    return found
+
+
+def _rounded(values: Array) -> Array:
+    """Numbers to `_SIGNIFICANT_BITS`, with one form for zero and one for NaN."""
+    fraction, exponent = np.frexp(np.asarray(values, float))
+    rounded = np.ldexp(np.rint(np.ldexp(fraction, _SIGNIFICANT_BITS)), exponent - _SIGNIFICANT_BITS) + 0.0
+    return np.ascontiguousarray(np.where(np.isnan(rounded), np.nan, rounded), "<f8")
+
+
+def _weather_fingerprint(weather: Weather) -> str:
+    """Of the forcing at every site. Each distinct series is read once, and only a few are held at a time."""
+    examples, example_of = weather.distinct_sites()
+    first = weather.forcing(examples[:1])
+    at_once = max(_VALUES_AT_ONCE // first.times.size, 1)
+    digests = np.empty(len(examples), np.int64)
+    for start in range(0, len(examples), at_once):
+        sites = examples[start : start + at_once]
+        forcing = weather.forcing(sites)
+        tables = [_rounded(forcing.table(name)) for name in forcing.values()]
+        for position, row in enumerate(forcing.series_of(len(sites)), start):
+            digest = hashlib.sha256(b"".join(table[row].tobytes() for table in tables)).digest()
+            digests[position] = int.from_bytes(digest[:8], "little", signed=True)
+    by_site = digests[example_of] if np.unique(digests).size > 1 else digests[:1]
+    return fingerprint(
+        str(weather.start), weather.has_bottom, list(first.values()), to_milliseconds(first.times), by_site
+    )
+
+
+def _sites_fingerprint(scenario: Scenario) -> str:
+    sites = scenario.sites
+    places = (sites.area, sites.area_unit, sites.x, sites.y, sites.in_degrees, sites.names, scenario.class_of)
+    steps = np.array([axis.step for axis in sites.lattice or ()], float)
+    attributes = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in sorted(sites.numbers)]
+    return fingerprint(*places, steps, attributes)
+
+
+def _settings_fingerprint(study: Study) -> str:
+    """Of every scenario's keys with their defaults filled in, so that spelling out a default changes nothing."""
+    parts: list[object] = [as_json_data(study.keys.get("sweep", {})), sorted(study.variables)]
+    for scenario in study.scenarios.values():
+        keys = as_json_data(scenario.table, defaults=True)
+        if study.is_inversion:
+            keys.setdefault("sampler", as_json_data(SamplerTable(), defaults=True))
+        keys["output"] = _without(keys["output"], "interval", "variables")  # their outcome stands for them
+        parts.append(fingerprint(_without_reading_keys(_fixed_keys(keys)), to_milliseconds(scenario.times)))
+    return fingerprint(*parts)
+
+
+def _changed_files(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    before, files = (json.loads(attributes["input_checksums"]) for attributes in (stored, now))
+    changed = [f"{name} has other contents" for name, digest in files.items() if digest not in before.values()]
+    if not changed and list(files.values()) != list(before.values()):
+        return ["its input files are used in other places"]
+    return changed
+
+
+def _without(keys: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in keys.items() if name not in names}
+
+
+def _fixed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's keys without those that any later run may change."""
+    return _without(keys, "title", "members") | {"sampler": _without(keys.get("sampler") or {}, "draws")}
+
+
+def _without_reading_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's `_fixed_keys` without those that say which values to read, and how."""
+    kept = _without(keys, *_READING_TABLES)
+    if "observations" in kept:
+        kept["observations"] = _without(kept["observations"], *_READING_VALUES, *_READING_OBSERVATIONS, "hold_out")
+    if priors := kept["sampler"].get("priors"):
+        priors = {name: dict(prior) for name, prior in priors.items()}
+        for prior in priors.values():
+            if "measured" in prior:
+                prior["measured"] = _without(prior["measured"], *_READING_VALUES)
+        kept["sampler"] = kept["sampler"] | {"priors": priors}
+    return kept
+
+
+def _differences(before: object, now: object, path: tuple[str, ...]) -> Iterator[str]:
+    """A phrase for each key at or below ``path`` that differs between two studies."""
+    if isinstance(before, dict) and isinstance(now, dict):
+        orders_an_axis = path == ("classes",) or path[:1] == ("sweep",)
+        if orders_an_axis and list(before) != list(now):
+            yield f"{'.'.join(path)} had {', '.join(before)} and now has {', '.join(now)}"
+            return
+        for key in before | now:
+            yield from _differences(before.get(key), now.get(key), (*path, key))
+    elif before != now:
+        yield f"{'.'.join(path)} was {_shown(before)} and is now {_shown(now)}"
+
+
+def _shown(value: object) -> str:
+    return "not given" if value is None else json.dumps(value)[:60]
