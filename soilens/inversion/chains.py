@@ -117,6 +117,8 @@ class _Draws:
     def add_predictions(self, state: ChainState, rng: Generator) -> None:
         self._others[self._layout.predicted.path].append(_with_fresh_errors(state, rng))
         self._others[self._layout.simulated.path].append(state.simulated)
+        if (pointwise := self._layout.log_likelihood.path) in self._layout.of_draws:
+            self._others[pointwise].append(state.point.frame.pointwise_log_likelihood(state.simulated))
 
     def by_path(self) -> dict[str, ArrayLike]:
         """The values [draw, ...] of each of the layout's arrays; none if there are no draws."""

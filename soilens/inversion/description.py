@@ -37,7 +37,7 @@ def _describe_observations(inversion: Inversion) -> list[str]:
         f"{np.unique(data.time).size:,} times, from day {data.time.min():g} to {data.time.max():g}",
         f"depths {', '.join(spans)} cm",
         f"{inversion.observable.name} from {data.values.min():.3f} to {data.values.max():.3f}",
-        *data.notes,
+        *inversion.notes,
     ]
 
 

@@ -53,8 +53,10 @@ class PosteriorLayout(StoreLayout):
         By path, every array but the status that segments write.
     predicted, simulated
         Two of those: the simulated observations with fresh errors, and without.
+    log_likelihood
+        Another, unless the store was made without it: that of each fitted observation, given the others.
     stride
-        These two are kept for every so many draws.
+        These three are kept for every so many draws.
     prior_simulation
         The simulated observations at the priors' medians.
     """
@@ -82,8 +84,15 @@ class PosteriorLayout(StoreLayout):
         )
         self.predicted = self._prediction(observable.name, f"simulated {observable.long_name} with observation error")
         self.simulated = self._prediction(f"{observable.name}_simulated", f"simulated {observable.long_name}")
-        of_draws = [*self._posterior(), *self._sample_stats(), self.predicted, self.simulated]
+        self.log_likelihood = self._pointwise()
+        of_draws = [*self._posterior(), *self._sample_stats(), self.predicted, self.simulated, self.log_likelihood]
         self.of_draws = {array.path: array for array in of_draws if self._admits(array.path, array.path)}
+        if self.log_likelihood.path in self.of_draws:
+            self._known += self._draw_coordinates("log_likelihood/", self.stride)
+            fitted = np.flatnonzero(~inversion.data.held_out)
+            self._known.append(
+                coordinate("log_likelihood/observation", ("observation",), fitted, long_name="observation")
+            )
 
         refuse_clashes(array.path for array in self.arrays())
         for axis in self.sweep:
@@ -92,17 +101,6 @@ class PosteriorLayout(StoreLayout):
 
     def arrays(self) -> list[StoredArray]:
         return [*self._known, self.prior_simulation, *self.of_draws.values(), self.status]
-
-    @staticmethod
-    def is_in_blocks(array: StoredArray) -> bool:
-        return "chain" in array.dims and "draw" in array.dims
-
-    @staticmethod
-    def not_yet_due(arrays: Collection[StoredArray], blocks_written: int, blocks: int) -> set[str]:
-        """The simulation at the priors' medians, until there are draws: it comes with the surrogates."""
-        if blocks_written:
-            return set()
-        return {array.path for array in arrays if array.group == "constant_data" and "observation" in array.dims}
 
     def segments(self, scenario: tuple[int, ...], chain: int) -> list[Segment]:
         """The segments of one chain: those of its warm-up, and then those with draws."""
@@ -148,6 +146,25 @@ class PosteriorLayout(StoreLayout):
         chunks = (*whole.chunks[:-2], self.segment_draws // self.stride, observations)
         return replace(whole, shape=shape, chunks=chunks)
 
+    def _pointwise(self) -> StoredArray:
+        """An array like the predictions, but of the fitted observations only."""
+        fitted = int((~self.inversion.data.held_out).sum())
+        return replace(
+            self.simulated,
+            path=f"log_likelihood/{self.inversion.observable.name}",
+            shape=(*self.simulated.shape[:-1], fitted),
+            chunks=(*self.simulated.chunks[:-1], fitted),
+            attrs={"long_name": "log density of a fitted observation, given the others", "units": "1"},
+        )
+
+    def _draw_coordinates(self, group: str, stride: int) -> Iterator[StoredArray]:
+        """The coordinates of the sweep, the chain and the draw, for a group that has every ``stride``-th draw."""
+        sampler = self.inversion.sampler
+        draws = range(sampler.draws) if stride == 1 else np.arange(0, sampler.draws, stride)
+        yield from coordinates.sweep_coordinates(self.study, group)
+        yield coordinate(f"{group}chain", ("chain",), range(sampler.chains), long_name="chain")
+        yield coordinate(f"{group}draw", ("draw",), draws, long_name="draw after the warm-up")
+
     def _by_draw(self, path: str, inner: tuple[str, ...], dtype: str, attrs: Mapping[str, Any]) -> StoredArray:
         """An array with the axes of the sweep, the chain and the draw, and then the ``inner`` ones."""
         return self._array(path, ("chain", "draw", *inner), dtype, {**attrs, **self._further_coordinates(inner)})
@@ -188,12 +205,8 @@ class PosteriorLayout(StoreLayout):
 
     def _coordinates(self) -> Iterator[StoredArray]:
         """The coordinates of every group, since a group does not inherit any."""
-        sampler = self.inversion.sampler
         for group, stride in (("posterior/", 1), ("sample_stats/", 1), ("posterior_predictive/", self.stride)):
-            draws = range(sampler.draws) if stride == 1 else np.arange(0, sampler.draws, stride)
-            yield from coordinates.sweep_coordinates(self.study, group)
-            yield coordinate(f"{group}chain", ("chain",), range(sampler.chains), long_name="chain")
-            yield coordinate(f"{group}draw", ("draw",), draws, long_name="draw after the warm-up")
+            yield from self._draw_coordinates(group, stride)
         yield from coordinates.sweep_coordinates(self.study, "constant_data/")
         yield coordinate("constant_data/quantile", ("quantile",), QUANTILES, long_name="probability", units="1")
         yield from self._site_coordinates("posterior/")

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Index
 from soilens.clock import dates_after, days_since, round_days
 from soilens.errors import InputError, InputWarning, suggest
-from soilens.inversion.places import DROP, by_name, first_where, place
+from soilens.inversion.places import DROP, by_name, first_where, place, warn_of_unused
 from soilens.readers import Sheet
+from soilens.readers.times import read_times
+from soilens.readers.zones import fixed_zone
 from soilens.sampling.draws import key_of
 from soilens.study.observations import HoldOutTable, ObservationsTable
 from soilens.study.scenario import Scenario
@@ -126,8 +128,10 @@ def _days(table: ObservationsTable, sheet: Sheet, weather: Weather) -> Array:
     columns = list(table.time or sheet.time_columns() or ["time"])
     is_dated = not table.time_unit and (len(columns) > 1 or sheet.has_dates(columns[0]))
     if is_dated:
-        days = _since_start(sheet.times(columns), weather, f"{sheet.name} has dates")
+        dates, hours_ahead = read_times(sheet, columns, instants=True)
+        days = _since_start(dates, hours_ahead, weather, f"{sheet.name} has dates")
     else:
+        warn_of_unused(table.given("date_format", "day_first", "swapped_dates"), f"{sheet.name} has elapsed time")
         days = sheet.numbers(columns[0]) * convert(1.0, table.time_unit or _elapsed_unit(sheet, columns[0]), "d")
     days = round_days(days + table.shift)
     outside = (days < 0) | (days > weather.duration)
@@ -147,14 +151,35 @@ def _elapsed_unit(sheet: Sheet, column: str) -> str:
     try:
         return sheet.elapsed_unit(column)
     except InputError:
+        if stated := sheet.unit(column):
+            message = f"{sheet.name}: {column} is in '{stated}', and is taken to be in days; set `time_unit`"
+            warnings.warn(message, InputWarning, stacklevel=2)
         return "d"
 
 
-def _since_start(dates: NDArray[np.datetime64], weather: Weather, what: str) -> Array:
-    """Dates as days since the start. ``what`` begins the message if the weather has no dates."""
+def _since_start(dates: NDArray[np.datetime64], hours_ahead: float | None, weather: Weather, what: str) -> Array:
+    """Dates as days since the start. They are so many hours ahead of UTC, or with None on the weather's clock.
+
+    ``what`` begins the message if the weather has no dates, or no zone.
+    """
     if weather.start is None:
         raise InputError(f"{what}, and the forcing has none; give days since the start, or give the forcing dates")
-    return days_since(weather.start, dates)
+    days = days_since(weather.start, dates)
+    if hours_ahead is None:
+        return days
+    if weather.zone is None:
+        warnings.warn(
+            f"{what} in the zone {fixed_zone(hours_ahead)}, and the weather states no zone, so it is taken to have "
+            "the same; set forcing.time_zone",
+            InputWarning,
+            stacklevel=2,
+        )
+        return days
+    return round_days(days + (_hours(weather.zone.utcoffset(None)) - hours_ahead) / 24)
+
+
+def _hours(offset: timedelta | None) -> float:
+    return (offset or timedelta()) / timedelta(hours=1)
 
 
 def _shown(day: float, weather: Weather) -> str:
@@ -196,12 +221,18 @@ def _spans(table: ObservationsTable, sheet: Sheet) -> Array:
     return np.round(span, 9)
 
 
-def _check_depths(sheet: Sheet, span: Array, site: Index, scenario: Scenario) -> None:
-    """Refuse an observation below the bottom of its site's typical column."""
+def column_depths(scenario: Scenario, site: Index) -> Array:
+    """The depth (cm) of the typical column at each of these sites."""
     typical = scenario.typical(site)
     depth = np.empty(site.size)
     for soil, here in scenario.classes_at(site):
         depth[here] = soil.build({name: typical[name][here] for name in soil.parameters}).depth
+    return depth
+
+
+def _check_depths(sheet: Sheet, span: Array, site: Index, scenario: Scenario) -> None:
+    """Refuse an observation below the bottom of its site's typical column."""
+    depth = column_depths(scenario, site)
     if (row := first_where(span[:, 1] > depth)) is not None:
         raise InputError(f"{sheet.where(row)}: {span[row, 1]:g} cm is below column.depth, {depth[row]:g} cm")
 
@@ -222,8 +253,9 @@ def _held_out(hold_out: HoldOutTable, sheet: Sheet, scenario: Scenario, site: In
     held = np.zeros(site.size, bool)
     after = hold_out.after
     if isinstance(after, datetime):
+        hours_ahead = _hours(after.utcoffset()) if after.tzinfo else None
         date = np.array([after.replace(tzinfo=None)], "datetime64[ms]")
-        after = _since_start(date, scenario.weather, "hold_out.after is a date")[0]
+        after = _since_start(date, hours_ahead, scenario.weather, "hold_out.after is a date")[0]
     if after is not None:
         held |= time >= after
     for label in map(str, hold_out.sites):

@@ -1,10 +1,13 @@
 """Find the site that each row of a table of measurements belongs to."""
 
+import warnings
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
-from soilens.errors import InputError, suggest
+from soilens.errors import InputError, InputWarning, suggest
 from soilens.readers import Sheet
 from soilens.readers.coordinate_systems import metres_per_unit
 from soilens.study.observations import PlacedTable
@@ -25,11 +28,17 @@ def place(table: PlacedTable, sheet: Sheet, sites: Sites) -> tuple[Index, Array]
     """Each row's site, or -1 if it is dropped, and its position [row, 2], which tells apart sensors in one cell."""
     axes = (table.x or "x", table.y or "y")
     if sites.x is None and len(sites) == 1:
+        _warn_of_several_sites(table, sheet)
+        warn_of_unused(
+            [key for key, name in table.given("x", "y").items() if name not in sheet],
+            f"{sheet.name} has no such column",
+        )
         position = [sheet.numbers(axis) if axis in sheet else np.zeros(len(sheet)) for axis in axes]
         return np.zeros(len(sheet), np.int64), np.column_stack(position)
 
     has_positions = bool(table.x) or "x" in sheet
     if table.site or sites.x is None or ("site" in sheet and not has_positions):
+        warn_of_unused(table.given("x", "y"), f"the rows of {sheet.name} are placed by the names of their sites")
         labels = sheet.text(table.site or "site")
         site = by_name(labels, sites)
         if table.outside == "refuse" and (row := first_where(site < 0)) is not None:
@@ -42,6 +51,26 @@ def place(table: PlacedTable, sheet: Sheet, sites: Sites) -> tuple[Index, Array]
     if table.outside == "refuse" and (row := first_where(site < 0)) is not None:
         raise InputError(f"{sheet.where(row)}: {nowhere(x[row], y[row], sites)}; {DROP}")
     return site, np.column_stack([x, y])
+
+
+def warn_of_unused(keys: Iterable[str], reason: str) -> None:
+    """Warn that these keys of a table have no effect, if there are any."""
+    if listed := ", ".join(f"`{key}`" for key in keys):
+        warnings.warn(f"{reason}, so {listed} has no effect", InputWarning, stacklevel=2)
+
+
+def _warn_of_several_sites(table: PlacedTable, sheet: Sheet) -> None:
+    """Warn if the rows that are all given to a study's only column say that they are from several sites."""
+    column = table.site or "site"
+    if column not in sheet:
+        warn_of_unused(table.given("site"), f"{sheet.name} has no column '{column}'")
+    elif (count := len(set(sheet.strings(column)))) > 1:
+        warnings.warn(
+            f"{sheet.name} has rows of {count:,} sites, and all are taken to be of the study's one column; "
+            "keep the rows of one site, or give the study [sites]",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def by_name(labels: NDArray[np.str_], sites: Sites) -> Index:

@@ -11,7 +11,7 @@ from soilens.store.location import StoreSource
 
 PosteriorSource: TypeAlias = "StoreSource | xr.DataTree | xr.Dataset"
 """An inversion's store, or what `soilens.open` gave for it."""
-_GROUPS_WITH_DRAWS = ("posterior", "sample_stats", "posterior_predictive")
+_GROUPS_WITH_DRAWS = ("posterior", "sample_stats", "posterior_predictive", "log_likelihood")
 
 
 def open_posterior(results: PosteriorSource) -> xr.DataTree:
@@ -34,7 +34,7 @@ def finished(tree: xr.DataTree) -> xr.DataTree:
     written = (status == 1).all([dim for dim in status.dims if dim != "draw"]).values
     count = len(written) if written.all() else int(np.argmin(written))
     groups = {name: node.to_dataset() for name, node in tree.children.items()}
-    for name in _GROUPS_WITH_DRAWS:
+    for name in groups.keys() & _GROUPS_WITH_DRAWS:
         kept = int((groups[name].draw < count).sum())  # predictions may have only some of the draws
         groups[name] = groups[name].isel(draw=slice(kept))
     return xr.DataTree.from_dict({"/": tree.to_dataset(), **groups})

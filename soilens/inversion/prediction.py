@@ -59,8 +59,10 @@ class PosteriorStudy(Study):
         """Refuse a posterior of other sites, or of parameters that have no distribution in this study."""
         sites = self.first.sites
         same = all(np.array_equal(posterior[axis], getattr(sites, axis)) for axis in "xy" if axis in posterior.coords)
+        if "site_name" in posterior.coords and sites.names is not None:
+            same = same and posterior.site_name.values.tolist() == sites.names.tolist()
         if posterior.sizes.get("site", len(sites)) != len(sites) or not same:
-            raise InputError("the study and the posterior have different sites")
+            raise InputError("the study and the posterior have different sites, or have them in another order")
         for name, array in posterior.items():
             for scenario in self.scenarios.values():
                 if name not in scenario.parameters or not scenario.parameters[str(name)].distribution:

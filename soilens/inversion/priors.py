@@ -6,7 +6,7 @@ import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.errors import InputError, suggest
-from soilens.inversion.places import place
+from soilens.inversion.places import place, warn_of_unused
 from soilens.mcmc.prior import (
     NOTHING_MEASURED,
     FieldPrior,
@@ -66,10 +66,17 @@ class InferredParameters:
     """The parameters to infer. Each has a row of scores, and the rows are independent.
 
     Correlated parameters mix their rows, as an ensemble's draws do.
+
+    Attributes
+    ----------
+    measured, notes
+        Once the `priors` are made: by parameter, the sites and values that were measured, and what was left out.
     """
 
     def __init__(self, scenario: Scenario, sampler: SamplerTable) -> None:
         self.scenario = scenario
+        self.measured: dict[str, tuple[Index, Array]] = {}
+        self.notes: list[str] = []
         self._sampler = sampler
         found: dict[str, dict[int, Parameter]] = {}
         for index, soil in enumerate(scenario.classes):
@@ -113,6 +120,8 @@ class InferredParameters:
                 raise InputError(f"{key}: {error}") from None
         if (self._sampler.terms or self._sampler.energy) and not any(isinstance(prior, FieldPrior) for prior in priors):
             raise InputError("sampler.terms and sampler.energy truncate a field, and no distribution has one")
+        if not self._sampler.remainder and not (self._sampler.terms or self._sampler.energy):
+            warn_of_unused(["sampler.remainder"], "neither sampler.terms nor sampler.energy truncates a field")
         return tuple(priors)
 
     def _mixing_in(self, index: int) -> Array:
@@ -182,7 +191,10 @@ class InferredParameters:
 
     def _measured(self, item: Inferred, table: MeasuredTable) -> Measured:
         """A parameter's measured values as scores."""
-        site, values, where = read_measured(table, item.name, item.first.path[-1], item.first.unit, self.scenario.sites)
+        site, values, where = read_measured(
+            table, item.name, item.first.path[-1], item.first.unit, self.scenario.sites, self.notes
+        )
+        self.measured[item.name] = site, values
         scores = np.empty(site.size)
         errors = np.empty(site.size)
         for row, (value, at) in enumerate(zip(values, site, strict=True)):
@@ -230,8 +242,13 @@ def _with_moments(field: FieldPrior, item: Inferred) -> FieldPrior:
     return replace(field, mean=mean, sd=sd, stated=(stated.log_mean, stated.log_sd))
 
 
-def read_measured(table: MeasuredTable, name: str, key: str, unit: str, sites: Sites) -> tuple[Index, Array, list[str]]:
-    """The site, value in ``unit`` and line of each measurement, from a column called ``name`` or ``key``."""
+def read_measured(
+    table: MeasuredTable, name: str, key: str, unit: str, sites: Sites, notes: list[str] | None = None
+) -> tuple[Index, Array, list[str]]:
+    """The site, value in ``unit`` and line of each measurement, from a column called ``name`` or ``key``.
+
+    What is left out is added to ``notes``.
+    """
     sheet = table.read()
     column = table.column or (name if name in sheet else key)
     values = sheet.numbers(column, missing_ok=True) * convert(1.0, table.unit or sheet.unit(column) or unit, unit)
@@ -242,4 +259,10 @@ def read_measured(table: MeasuredTable, name: str, key: str, unit: str, sites: S
     rows = np.flatnonzero(site >= 0)
     if not rows.size:
         raise InputError(f"{sheet.name} has no value of {column} at the study's sites")
+    if notes is not None and not present.all():
+        notes.append(f"{(~present).sum():,} gaps in {column} of {sheet.name} are skipped")
+    if notes is not None and rows.size < site.size:
+        notes.append(
+            f"{site.size - rows.size:,} values of {column} in {sheet.name} lie outside the sites and are dropped"
+        )
     return site[rows], values[rows], [sheet.where(row) for row in rows.tolist()]

@@ -1,16 +1,20 @@
 """A study with observations as an inverse problem: its priors, its data, and the columns that link them."""
 
 import copy
+import warnings
 
 import numpy as np
 
 from soilens.arrays import Array, Index
-from soilens.errors import InputError
-from soilens.inversion.observations import Observations, read_observations
+from soilens.clock import to_milliseconds
+from soilens.errors import InputError, InputWarning
+from soilens.inversion.observations import Observations, column_depths, read_observations
+from soilens.inversion.places import warn_of_unused
 from soilens.inversion.priors import InferredParameters, fixed_or_inferred
 from soilens.inversion.probes import Probes, require_observable
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.target import InverseModel
+from soilens.store.inputs import fingerprint
 from soilens.study.observations import ObservationsTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
@@ -102,6 +106,8 @@ class Inversion:
         By the scenario's index along the sweep, and the first of them.
     checksums
         The SHA-256 of the observations and of each file of measured values.
+    notes
+        What was left out of those files.
     """
 
     def __init__(self, study: Study) -> None:
@@ -123,10 +129,26 @@ class Inversion:
         }
         self.first = next(iter(self.problems.values()))
         self._check_scenarios()
+        if study.table.sampling.method != "random":
+            warn_of_unused(["sampling.method"], "an inversion draws by the chains of sampler.method")
         self.checksums = {"observations": table.checksum()}
         for name, prior in self.sampler.priors.items():
             if prior.measured:
                 self.checksums[f"sampler.priors.{name}.measured"] = prior.measured.checksum()
+        self.notes = [*self.data.notes, *self.first.parameters.notes]
+
+    @property
+    def fingerprints(self) -> dict[str, str]:
+        """Of the values that were read from the observations, and from each file of measured values."""
+        data = self.data
+        found = {
+            "observations": fingerprint(
+                data.values, data.site, to_milliseconds(data.time), data.span, data.sensor, data.held_out
+            )
+        }
+        for name, measured in self.first.parameters.measured.items():
+            found[f"measured {name}"] = fingerprint(*measured)
+        return found
 
     def _check_scenarios(self) -> None:
         def outline(problem: Problem) -> tuple[object, ...]:
@@ -141,5 +163,8 @@ class Inversion:
                     f"with {self.study.label(index)}: the scenarios of an inversion must infer the same parameters, "
                     "start together, and last until the last observation"
                 )
+            if index and (self.data.span[:, 1] > column_depths(problem.scenario, self.data.site)).any():
+                message = f"with {self.study.label(index)}: some observations lie below column.depth"
+                warnings.warn(f"{message}, so the fit to them means nothing", InputWarning, stacklevel=2)
         if self.sampler.exact is False and any(problem.scenario.coupled for problem in self.problems.values()):
             raise InputError('sampler.exact = false would leave out the lateral flow; use solver = "richards" for that')

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from functools import partial
 
+from soilens.engine.planning import refuse_unsolvable
 from soilens.engine.progress import Tracker
 from soilens.engine.resources import Resources
 from soilens.engine.tasks import Tasks, WorkerKilled
@@ -29,7 +30,8 @@ from soilens.study.study import Study
 def run_inversion(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
     """Create, resume or extend an inversion's store. ``block_size`` is the draws between checkpoints in a new one."""
     inversion = Inversion(study)
-    attributes = root.describe(study, inversion.checksums, inversion.data.notes)
+    refuse_unsolvable(study)
+    attributes = root.describe(study, inversion.checksums, inversion.notes, inversion.fingerprints)
     checked_layout = partial(_checked_layout, inversion, location, block_size)
     with writing(location, attributes, checked_layout) as (claim, layout):
         chains = storage.survey(location, layout)
@@ -38,6 +40,7 @@ def run_inversion(study: Study, location: Location, resources: Resources, block_
         if not chains and not unbuilt:
             _publish(claim, layout, surrogates)  # which repairs what `verify` may have removed
             return
+        root.reopen(claim, layout)
         to_write = [segment.chunk for chain in chains for segment in chain if segment.chunk]
         claim = enlist(claim, layout, to_write, [saved.writer for saved in surrogates.values()])
         with resources.tasks(study, claim, len(inversion.problems) * inversion.sampler.chains) as tasks:
@@ -55,7 +58,7 @@ def _checked_layout(
     """The layout of the store, unless the study's draws or its disk rule it out."""
     wanted = inversion.sampler.draws
     stored = json.loads(existing["study"]).get("sampler", {}).get("draws", SamplerTable().draws) if existing else 0
-    refuse_fewer(location, stored, wanted, "draws")
+    refuse_fewer(location, stored, wanted, "draw")
     layout = plan_inversion(inversion, location if existing else None, block_size)
     require_space(location, layout.size * (1 - stored / wanted))
     return layout

@@ -191,11 +191,17 @@ def _places(scenario: Scenario, site: Index) -> dict[str, np.ndarray]:
     return {"site": np.array([name if name[:1].isalnum() else f"'{name}" for name in sites.names])[site]}
 
 
-def _times(scenario: Scenario, days: Array) -> np.ndarray:
+def _times(scenario: Scenario, days: Array) -> np.ndarray | pd.DatetimeIndex:
     """Days since the start as dates, if the weather has dates."""
     assert scenario.weather
     start = scenario.weather.start
-    return days if start is None else dates_after(start, days)
+    if start is None:
+        return days
+    dates = dates_after(start, days)
+    tables = (scenario.table.forcing, scenario.table.observations)
+    if any(table and table.time_zone for table in tables):  # bare times would be read back on that zone's clock
+        return pd.DatetimeIndex(dates).tz_localize(scenario.weather.zone)
+    return dates
 
 
 def _depths(span: Array) -> dict[str, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import log1p, sqrt
 
 import numpy as np
@@ -119,6 +120,16 @@ class SeriesErrors:
         pull[:-1] -= self._memory[1:] * pull[1:]
         return pull
 
+    def pointwise_log_density(self, observed: Array, simulated: Array) -> Array:
+        """The log density of each observation given all the others, as leave-one-out cross-validation needs it.
+
+        With g the inverse covariance times the errors, and c that matrix's diagonal, an error lies g / c from the
+        mean that the others give it, and has the variance 1 / c.
+        """
+        pull = self.pull(self.whiten(self.residual(observed, simulated)[0]))
+        density = (np.log(self._precision / (2 * np.pi)) - pull**2 / self._precision) / 2
+        return density - np.log(observed) if self._model.relative else density
+
     def disturb(self, simulated: Array, rng: np.random.Generator) -> Array:
         """Simulations as they might be observed: with freshly drawn errors."""
         bands = np.array([np.ones(simulated.size), -np.roll(self._memory, -1)])
@@ -129,6 +140,22 @@ class SeriesErrors:
         if self._model.relative:
             return simulated * np.exp(errors + self._log_mean)
         return simulated + errors
+
+    @cached_property
+    def _precision(self) -> Array:
+        """The diagonal of the inverse covariance."""
+        next_memory = np.roll(self._memory, -1)
+        own = self._root[0] ** -2.0
+        ratio = self._root[1] / self._root[0] if self._white_sd else np.zeros(own.size)
+        # The diagonal of the tridiagonal matrix's inverse: each entry is own + ratio² times the next.
+        inverse = dtbtrs(np.array([np.ones(own.size), -(ratio**2)]), own, uplo="L", trans="T")[0]
+        precision = own + (ratio + next_memory) ** 2 * np.roll(inverse, -1)
+        if not self._offset_sd:
+            return precision
+        row_sums = self._divide(self._direction, transposed=True)  # of the inverse covariance without the offsets
+        row_sums = row_sums - next_memory * np.roll(row_sums, -1)
+        size = np.add.reduceat(self._direction**2, self._series.starts)[self._series.sensor]
+        return precision - row_sums**2 / (self._offset_sd**-2 + size)
 
     def _divide(self, values: Array, transposed: bool = False) -> Array:
         """The inverse of the bidiagonal root, or of its transpose, times values [..., observation]."""

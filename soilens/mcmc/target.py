@@ -135,6 +135,11 @@ class Frame:
         value = self.errors.log_density(self.whitened(simulated)[0])
         return -np.inf if np.isnan(value) else value
 
+    def pointwise_log_likelihood(self, simulated: Array) -> Array:
+        """The log density of each fitted observation given the others, in the order of all observations."""
+        rows = self.model.fitted.rows
+        return self.errors.pointwise_log_density(self.model.observed[rows], simulated[rows])[np.argsort(rows)]
+
     def gradient(self, weights: Array, simulated: Array, slopes: Array) -> Array:
         """The gradient of the log density with respect to the position."""
         white, rate = self.whitened(simulated)
