@@ -41,6 +41,9 @@ def show_summary(summary: Summary | PosteriorSummary) -> None:
 def _counts_in_words(summary: Summary) -> str:
     counts = f"{summary.counts[Status.SOLVED]:,} of {summary.columns:,} columns solved, {summary.failed:,} failed"
     waiting = summary.counts[Status.NOT_RUN]
+    if not waiting and summary.unmerged:
+        advice = "" if summary.running else " (run the study again to resume)"
+        return f"{counts}; unfinished, since their statistics are not merged yet{advice}"
     if not waiting:
         return counts
     if summary.running:

@@ -21,6 +21,7 @@ from soilens.store.arrays import StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
 from soilens.store.claim import is_claimed
 from soilens.store.location import Location, StoreSource
+from soilens.store.moments import awaits_merging
 from soilens.store.provenance import mixed_numerics_notes
 
 if TYPE_CHECKING:
@@ -61,6 +62,8 @@ class Summary:
     notes
         What was done to the inputs, such as filling gaps or capping the discharge law, and what the table leaves
         out.
+    unmerged
+        Whether the store keeps statistics over members that a run has still to merge. They are NaN until then.
     """
 
     title: str
@@ -70,6 +73,7 @@ class Summary:
     worst_balance_error: float
     reasons: dict[str, tuple[int, str]]
     notes: list[str]
+    unmerged: bool = False
 
     @property
     def columns(self) -> int:
@@ -166,6 +170,7 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
             *_discharge_notes(location, results),
             *mixed_numerics_notes(location),
         ],
+        unmerged=awaits_merging(location, results.attrs),
     )
 
 
