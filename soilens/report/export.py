@@ -20,6 +20,7 @@ from soilens.column.solution import Status
 from soilens.errors import InputError, InputWarning, suggest
 from soilens.readers.sources import import_extra
 from soilens.report.georeference import georeferenced, is_map
+from soilens.report.netcdf import within_netcdf_rules
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import headline_variables
 from soilens.report.targets import check_target
@@ -162,6 +163,7 @@ def _without_formulas(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.rename(columns=as_text)
 
 
+@within_netcdf_rules
 def _write_netcdf(dataset: xr.Dataset, names: list[str], path: Path) -> None:
     import_extra("netCDF4", "geo", "writing NetCDF")
     chosen = _with_status(dataset, names) if names else dataset
