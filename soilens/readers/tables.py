@@ -130,6 +130,8 @@ def _from_dataset(source: FileOrData, format: str | None) -> Sheet:
     with open_dataset(source) as dataset:
         if np.prod(list(dataset.sizes.values()), dtype=float) * len(dataset.variables) > MAX_CELLS:
             raise InputError(f"{name} has more than the limit of {MAX_CELLS:,} cells for a table; select a part of it")
+        if not dataset.variables:
+            raise InputError(f"{name} has no variables to read as a table")
         with_rows = dataset if dataset.dims else dataset.expand_dims("index")
         table = _from_frame(with_rows.to_dataframe(), name)
         units = {str(key): str(item.attrs["units"]) for key, item in dataset.variables.items() if "units" in item.attrs}
