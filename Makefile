@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
+QUICK_TESTS := tests/test_units.py tests/cli/test_commands.py tests/engine/test_ensemble.py tests/store/test_finished.py \
+	tests/report/test_export.py tests/readers/test_rasters.py tests/weather/test_weather.py
 
-.PHONY: demo test test-slow lint clean
+.PHONY: demo test test-slow test-lowest lint clean
 
 demo: .venv/.installed
 	test -f demo/hupsel.toml || $(BIN)/soilens example hupsel demo
@@ -14,6 +17,14 @@ test: lint
 
 test-slow: .venv/.test-installed
 	$(BIN)/pytest -q -m slow
+
+# The lowest version of each dependency that pyproject.toml allows, with a few tests of each part.
+test-lowest: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[geo,pet,s3,slurm,tls]' \
+		'pytest>=8.3' 'hypothesis>=6.120'
+	$(LOWEST)/bin/pytest -q $(QUICK_TESTS)
 
 lint: .venv/.test-installed
 	$(BIN)/ruff check .
