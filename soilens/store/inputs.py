@@ -35,7 +35,7 @@ def fingerprint(*parts: object) -> str:
     for part in parts:
         if isinstance(part, np.ndarray) and part.dtype.kind in "fiub":
             digest.update(repr(part.shape).encode())
-            digest.update(_rounded(part) if part.dtype.kind == "f" else np.ascontiguousarray(part, "<i8"))
+            digest.update((_rounded(part) if part.dtype.kind == "f" else part.astype("<i8")).tobytes())
         else:
             digest.update(json.dumps(part.tolist() if isinstance(part, np.ndarray) else part).encode())
     return digest.hexdigest()
@@ -66,7 +66,7 @@ def changes(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
     if not as_written and read_before["read_by"] != read_now["read_by"]:
         return []  # another release may read the same files better, and the record of writers tells of that
 
-    found = []
+    found: list[str] = []
     if read_before["settings"] != read_now["settings"]:
         found += _differences(_without_reading_keys(keys_before), _without_reading_keys(keys_now), ())
     parts = read_before["values"] | read_now["values"]

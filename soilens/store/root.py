@@ -167,7 +167,8 @@ def _clear(location: Location) -> None:
 
 def _refuse_later_format(location: Location, root: object) -> None:
     attributes = root.get("attributes") if isinstance(root, dict) else None
-    if isinstance(attributes, dict) and attributes.get("soilens_format", FORMAT) > FORMAT:
+    number = attributes.get("soilens_format") if isinstance(attributes, dict) else None
+    if attributes and isinstance(number, int) and number > FORMAT:
         raise InputError(
             f"{location} was written by soilens {listed_writers(attributes)[-1].release}; upgrade to open it"
         )

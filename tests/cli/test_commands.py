@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tomllib
 import warnings
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -46,10 +47,15 @@ def test_the_example_runs_on_a_cluster_with_plain_lines_and_no_noise(tmp_path):
 def test_a_terminal_gets_a_bar(tmp_path):
     screen, terminal = pty.openpty()
     words = [*SOILENS, "run", HUPSEL, "-o", tmp_path, *SHORT]
-    subprocess.run(words, stdout=terminal, env=ENVIRONMENT | {"TERM": "xterm", "COLUMNS": "120"}, check=True)
-    os.close(terminal)
-    with os.fdopen(screen, "rb", buffering=0) as shown:
-        assert "━".encode() in shown.read(100_000)
+    environment = ENVIRONMENT | {"TERM": "xterm", "COLUMNS": "120"}
+    shown = b""
+    with subprocess.Popen(words, stdout=terminal, env=environment) as process, os.fdopen(screen, "rb", 0) as reader:
+        os.close(terminal)
+        with suppress(OSError):  # how Linux says that the process has closed its terminal
+            while more := reader.read(4096):  # as it comes, since a full terminal would block the process
+                shown += more
+    assert process.returncode == 0
+    assert "━".encode() in shown
 
 
 def test_help_loads_no_heavy_library():
@@ -131,3 +137,14 @@ def test_fit_prints_a_block_of_toml(typed, tmp_path):
     (tmp_path / "lab.csv").write_text("suction;theta\n" + "".join(f"{s};{soil.theta(-s):.5f}\n" for s in suctions))
     block = tomllib.loads(typed("fit", "soil", "lab.csv")[1])
     assert block["layers"]["soil"]["n"] == pytest.approx(1.56, abs=0.01)
+
+
+@pytest.mark.parametrize("wrong", ["", "~nobody-at-all.zarr", "empty", "folder", "other.zarr", "nosuch://store"])
+@pytest.mark.parametrize("words", ["status _", "verify _", "report _", "export _ a.csv", "cell _ 0 0", "fit soil _"])
+def test_a_wrong_argument_gets_a_message(typed, tmp_path, words, wrong):
+    (tmp_path / "empty").touch()
+    for folder in ("folder", "other.zarr"):
+        (tmp_path / folder).mkdir()
+    group = '{"zarr_format": 3, "node_type": "group", "attributes": {"soilens_format": "x"}}'
+    (tmp_path / "other.zarr/zarr.json").write_text(group)
+    assert typed(*(wrong if word == "_" else word for word in words.split()))[0] == 2
