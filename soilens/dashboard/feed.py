@@ -12,7 +12,9 @@ from soilens.dashboard.inversion_view import InversionView
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
 from soilens.engine.jobs import Job, State
+from soilens.store.arrays import DamagedChunk
 from soilens.store.claim import is_claimed
+from soilens.store.integrity import MEND, describe_damage
 from soilens.store.location import Location
 from soilens.store.root import read_attributes
 
@@ -61,10 +63,13 @@ class Feed:
 
         def read(deadline: float) -> Figures:
             try:
-                return self._watched(store).view.figures(choices, deadline)
+                watched = self._watched(store)
+                page = watched.view.figures(choices, deadline)
+                return replace(page, message=watched.damage) if watched.damage and not page.message else page
             except Exception as error:  # each kind of file system has errors of its own
                 self._stores.pop(store, None)
-                return Figures(message=f"No figures: {error}")
+                advice = f", so the store is damaged. {MEND}" if isinstance(error, DamagedChunk) else ""
+                return Figures(message=f"No figures: {error}{advice}")
 
         question = store, *sorted(choices.items())
         last = self._figures.get(question)
@@ -105,6 +110,8 @@ class Feed:
         watched = self._stores.get(store)
         if watched is None or watched.is_outdated(attributes, running):
             watched = _WatchedStore(location, attributes)
+            if not running:  # a run has looked already, and is not to be slowed
+                watched.damage = describe_damage(location)
         watched.running = running
         self._stores[store] = watched
         return watched
@@ -115,6 +122,7 @@ class _WatchedStore:
 
     def __init__(self, location: Location, attributes: dict[str, str]) -> None:
         self.running = False
+        self.damage: str | None = None
         self.view: EnsembleView | InversionView
         if attributes["kind"] == "inversion":
             self.view = InversionView(location, attributes)

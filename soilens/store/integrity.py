@@ -1,11 +1,13 @@
 """Find the damaged and missing files of any store, and mark their blocks as not run."""
 
 import json
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from enum import Enum
 from typing import Any
 
-from soilens.errors import InputError
+from soilens.errors import InputError, InputWarning
 from soilens.store import root_file
 from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray, is_group
 from soilens.store.claim import Claim
@@ -27,18 +29,33 @@ class Damage:
     key: str
     problem: str
     status_key: str | None = None
+    is_lost_status: bool = False
+
+
+class Search(Enum):
+    """Which chunks a search reads, to compare their checksums. Any search finds those that are missing or empty."""
+
+    LISTING = "none"
+    QUICK = "all, if the store is small and on a disk"
+    THOROUGH = "all"
 
 
 def refuse_damaged(location: Location) -> None:
-    """Raise `InputError` if a store lacks something that it should have, which readers would take for NaN."""
-    # A run that begins during the first look makes the root and the files disagree, so look twice.
-    for _ in range(2):
-        attributes = read_attributes(location)
-        found = lost_descriptions(location, attributes) or damaged_chunks(location, attributes)
-        if not found:
-            return
-    more = f" (and {len(found) - 1:,} more files)" if len(found) > 1 else ""
-    raise InputError(f"{location} is damaged: {found[0].problem}{more}. {MEND}")
+    """Raise `InputError` if a store lacks something that it should have, which readers would take for NaN.
+
+    A block that has lost only its status passes for one that is still to run, so that gets a warning.
+    """
+    found = _lasting_damage(location, Search.QUICK)
+    if misleading := [damage for damage in found if not damage.is_lost_status]:
+        raise InputError(_in_words(location, misleading))
+    if found:
+        warnings.warn(f"{_in_words(location, found)}; until then those results count as not run", InputWarning, 3)
+
+
+def describe_damage(location: Location) -> str | None:
+    """What a store lacks and how to mend it, as far as a listing of its files shows. None if it seems sound."""
+    found = _lasting_damage(location, Search.LISTING)
+    return _in_words(location, found) if found else None
 
 
 def verify_arrays(claim: Claim) -> list[str]:
@@ -57,7 +74,7 @@ def verify_arrays(claim: Claim) -> list[str]:
         location.remove(f"{status_path}/c")  # the chunks of an array that cannot be read cannot be vouched for
         return [damage.problem for damage in found]
 
-    chunks = damaged_chunks(location, attributes, thorough=True)
+    chunks = damaged_chunks(location, attributes, Search.THOROUGH)
     discard(claim, chunks)
     # No reader needs these two, and every run writes them afresh.
     record = f"{status_path}/writer"
@@ -87,17 +104,13 @@ def lost_descriptions(location: Location, attributes: Mapping[str, Any]) -> list
     return [_unreadable(f"{path}/zarr.json") for path in lost]
 
 
-def damaged_chunks(location: Location, attributes: Mapping[str, Any], *, thorough: bool = False) -> list[Damage]:
-    """The chunks that should be there and are missing or empty, in a store whose arrays are all described.
-
-    Checksums are compared too if the store is small, or the search ``thorough``. Otherwise they are left to whatever
-    reads the chunk.
-    """
+def damaged_chunks(location: Location, attributes: Mapping[str, Any], search: Search = Search.QUICK) -> list[Damage]:
+    """The chunks that should be there and are missing or damaged, in a store whose arrays are all described."""
     arrays = {path: array for path, array in _described(location, attributes).items() if array}
     status = arrays.pop(STATUS_PATHS[attributes["kind"]])
     # The status is written last, so by listing it first, no block of a run in progress seems to lack a chunk.
     vouched_for = location.keys_below(f"{status.path}/c")
-    files = _Files(location, thorough)
+    files = _Files(location, search)
     in_blocks = [array for array in arrays.values() if _is_in_blocks(array, attributes["kind"])]
     record = writer_array(status)
 
@@ -112,10 +125,13 @@ def damaged_chunks(location: Location, attributes: Mapping[str, Any], *, thoroug
             if files.has(record, block):  # an absent chunk stands for the first writer
                 own.append(record)
             found += files.damage([(array, block) for array in own], status_key)
-        elif root_file.is_finished(attributes):
-            found.append(Damage(status_key, f"{status_key} is missing"))
-        elif thorough and "finished" not in attributes and all(files.has(array, block) for array in in_blocks):
-            found.append(Damage(status_key, f"{status_key} is missing"))  # the best that format 1 can tell
+            continue
+        if "finished" in attributes:
+            was_written = root_file.is_finished(attributes)
+        else:  # the best that format 1 can tell
+            was_written = search == Search.THOROUGH and all(files.has(array, block) for array in in_blocks)
+        if was_written:
+            found.append(Damage(status_key, f"{status_key} is missing", is_lost_status=True))
 
     # Every run writes the other arrays afresh, so nothing needs to be marked for them.
     others = [array for array in arrays.values() if not _is_in_blocks(array, attributes["kind"])]
@@ -133,11 +149,11 @@ def damaged_chunks(location: Location, attributes: Mapping[str, Any], *, thoroug
 class _Files:
     """One listing of a store's files."""
 
-    def __init__(self, location: Location, thorough: bool) -> None:
+    def __init__(self, location: Location, search: Search) -> None:
         self._location = location
         self._sizes = location.sizes()
         is_small = location.is_local and len(self._sizes) <= _FEW_FILES and sum(self._sizes.values()) <= _FEW_BYTES
-        self._reads_all = thorough or is_small
+        self._reads_all = search == Search.THOROUGH or (search == Search.QUICK and is_small)
 
     def has(self, array: StoredArray, index: ChunkIndex) -> bool:
         return array.key(index) in self._sizes
@@ -152,6 +168,21 @@ class _Files:
                 except DamagedChunk as error:
                     found.append(Damage(array.key(index), str(error), status_key))
         return found
+
+
+def _lasting_damage(location: Location, search: Search) -> list[Damage]:
+    """The damage that a second look finds too. A run that begins during the first makes root and files disagree."""
+    for _ in range(2):
+        attributes = read_attributes(location)
+        found = lost_descriptions(location, attributes) or damaged_chunks(location, attributes, search)
+        if not found:
+            break
+    return found
+
+
+def _in_words(location: Location, found: list[Damage]) -> str:
+    more = f" (and {len(found) - 1:,} more)" if len(found) > 1 else ""
+    return f"{location} is damaged: {found[0].problem}{more}. {MEND}"
 
 
 def _described(location: Location, attributes: Mapping[str, Any]) -> dict[str, StoredArray | None]:

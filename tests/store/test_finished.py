@@ -12,6 +12,7 @@ from studies import files_of, hupsel, loam
 
 import soilens
 from soilens import InputError
+from soilens.dashboard.feed import Feed
 from soilens.store import integrity
 from soilens.store.location import Location
 
@@ -134,7 +135,7 @@ CASES = [
     ("members", "theta/c/1/0/0", "flipped"),
     ("members", "theta", "missing"),
     ("members", "time/c/0", "missing"),
-    ("members", "status/c/2", "missing"),
+    ("members", "status/c/2", "empty"),
     ("members", "status/zarr.json", "missing"),
     ("members", "zarr.json", "empty"),
     ("statistics", "zarr.json", "missing"),
@@ -156,6 +157,8 @@ def test_readers_notice_damage_and_a_run_mends_it(originals, tmp_path, name, key
     for read in (soilens.open, soilens.status, soilens.write_report, lambda at: soilens.export(at, tmp_path / "a.nc")):
         with pytest.raises(InputError, match="soilens verify"):
             read(store)
+    message = json.loads(Feed().figures(str(store), {}, busy=False))["message"]
+    assert "damaged" in message
     if verified:
         assert soilens.verify(store)[0].startswith(key)
     soilens.run(study, store, workers=1)
@@ -169,6 +172,15 @@ def test_a_store_too_large_to_read_on_opening(originals, tmp_path, monkeypatch, 
     DAMAGE[damage](store / "total_drainage/c/1")
     with pytest.raises(InputError, match="soilens verify"):
         soilens.status(store)
+
+
+def test_a_block_without_its_status_counts_as_not_run(originals, tmp_path):
+    study, original, store = copy_of(originals, "members", tmp_path)
+    (store / "status/c/2").unlink()
+    with pytest.warns(soilens.InputWarning, match="status/c/2 is missing"):
+        assert soilens.status(store).counts[soilens.Status.NOT_RUN] == 4
+    soilens.run(study, store, workers=1)
+    assert files_of(store) == files_of(original)
 
 
 def test_a_lost_root_is_not_taken_as_leave_to_run_another_study(originals, tmp_path):
