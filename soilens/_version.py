@@ -3,7 +3,7 @@
 __version__ = "0.2.0.dev0"
 
 NUMERICS = {
-    "inputs": 1,  # weather, textures, hydraulic curves, draws and surface processes
+    "inputs": 2,  # weather, textures, hydraulic curves, draws and surface processes
     "richards": 1,
     "richards3d": 1,
     "steady": 1,

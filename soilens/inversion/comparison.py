@@ -1,5 +1,6 @@
 """Look at a posterior in one cell, and hold it against measured values or against another inversion."""
 
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import ValidationError
 
-from soilens.errors import InputError
+from soilens.errors import InputError, InputWarning
 from soilens.inversion.places import by_position, nowhere
 from soilens.inversion.posterior import PosteriorSource, array_at, open_posterior
 from soilens.inversion.priors import read_measured
@@ -133,7 +134,10 @@ def _with_measured(tree: xr.DataTree, source: object, keys: dict[str, Any]) -> C
     for name, key in _measured_parameters(posterior, table).items():
         draws = posterior[name]
         prior = array_at(tree, f"constant_data/{name}_prior").sel(quantile=0.5, drop=True)
-        site, values, _ = read_measured(table, name, key, draws.attrs["units"], _sites(posterior))
+        left_out: list[str] = []
+        site, values, _ = read_measured(table, name, key, draws.attrs["units"], _sites(posterior), left_out)
+        for note in left_out:
+            warnings.warn(note, InputWarning, stacklevel=3)
         at = {"site": xr.DataArray(site, dims="point")} if "site" in draws.dims else {}
         quantiles = draws.load().isel(at).quantile([0.05, 0.5, 0.95], _DRAWS, skipna=False)
         low, median, high = quantiles.drop_vars("quantile")

@@ -47,9 +47,9 @@ def test_a_scheduler_and_two_workers_as_separate_processes_over_tls(tmp_path):
 
 def test_a_worker_with_another_version_is_named(tmp_path, client):
     def set_version(version):
-        from soilens import _version
+        import soilens
 
-        _version.__version__ = version
+        soilens.__version__ = version
 
     worker = min(client.nthreads())
     client.run(set_version, "0.0.1", workers=[worker])
