@@ -195,11 +195,11 @@ def test_check_counts_columns_and_echoes_the_inputs():
 def test_the_summary_says_where_the_discharge_law_was_capped(tmp_path):
     law = {"type": "discharge", "a": 50, "b": -0.01}
     soilens.run(loam(layers__A__k_s=0.5, column__bottom=law, column__initial={"water_table": 30}), tmp_path, workers=1)
-    assert "could pass in 1 of the columns" in soilens.status(tmp_path).notes[0]
+    assert any("could pass in 1 of the columns" in note for note in soilens.status(tmp_path).notes)
 
 
-def test_a_summary_taken_in_parts_has_the_moments_of_the_whole(store, monkeypatch):
+def test_a_summary_taken_in_parts_has_the_moments_and_quantiles_of_the_whole(store, monkeypatch):
     monkeypatch.setattr("soilens.report.summary._COLUMNS_AT_ONCE", 15)
     row, drainage = soilens.status(store).table.loc["total_drainage"], soilens.open(store).total_drainage.values
     assert (row["mean"], row.sd) == pytest.approx((drainage.mean(), drainage.std(ddof=1)))
-    assert row.q95 == pytest.approx(np.quantile(drainage[:15], 0.95, method="hazen"))
+    assert row.q95 == pytest.approx(np.quantile(drainage, 0.95, method="hazen"))
