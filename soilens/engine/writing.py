@@ -18,6 +18,7 @@ from soilens.store.location import Location
 
 AnyLayout = TypeVar("AnyLayout", bound=StoreLayout)
 _BEST_COMPRESSION = 4
+_GROWING_DIMS = ("member", "member_block", "draw")
 
 
 @contextmanager
@@ -39,6 +40,7 @@ def writing(
         layout = plan(existing)
         if existing:
             _refuse_unknown_arrays(location, layout)
+            _refuse_other_sizes(location, layout)
         return layout
 
     checked_layout()  # before the claim, which is a write
@@ -96,6 +98,20 @@ def _refuse_unknown_arrays(location: Location, layout: StoreLayout) -> None:
             f"{location} has {', '.join(unknown[:3])}, which this release does not store for this study, and was left "
             "untouched. Run it with the release that made it, or choose another store"
         )
+
+
+def _refuse_other_sizes(location: Location, layout: StoreLayout) -> None:
+    """Refuse a store whose release read other sites, times or observations, so that its chunks no longer fit."""
+    for array in layout.arrays():
+        stored = StoredArray.read(location, array.path)
+        if stored is None or stored.dims != array.dims:
+            continue
+        for dim, before, now in zip(array.dims, stored.shape, array.shape, strict=True):
+            if before != now and dim not in _GROWING_DIMS:
+                raise InputError(
+                    f"{location} has {before:,} along '{dim}', where this release reads {now:,} from the same inputs, "
+                    "and was left untouched. It still opens; to run the study, choose another store"
+                )
 
 
 def _reached(location: Location, dim: str) -> int:

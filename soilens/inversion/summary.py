@@ -15,7 +15,7 @@ from soilens.arrays import Array
 from soilens.inversion import remarks
 from soilens.inversion.posterior import array_at, finished, observed_name, sweep_axes
 from soilens.mcmc import diagnostics
-from soilens.store.provenance import mixed_numerics_notes
+from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
 from soilens.store.reading import location_of
 
 _FITTED_DRAWS = 1000  # of each chain, at most, are held against the observations
@@ -116,7 +116,8 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
             notes += [prefix + note for note in own_notes]
 
     mixed = mixed_numerics_notes(location, [surrogate.get("writer", 0) for surrogate in surrogates])
-    notes += [f"Note: {note}" for note in (*json.loads(tree.attrs["input_notes"]), *mixed)]
+    of_inputs = json.loads(tree.attrs["input_notes"])
+    notes += [f"Note: {note}" for note in (*of_inputs, *mixed, *earlier_reading_notes(tree.attrs))]
     failed = int(statistics["failed_solves"].where(status == 1, 0).sum())
     if failed:
         warnings.append(

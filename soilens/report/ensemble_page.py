@@ -4,6 +4,7 @@ A "total" here is any variable of the summary's table: one number for each colum
 """
 
 import itertools
+import json
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,10 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
     totals, cancelling = _totals_to_show(results, table)
     # Several figures read each of these.
     results = results.assign({name: results[name].compute() for name in ("status", *totals[:MOST_TILES])})
-    answer.warnings += left_out_notes(results, table)
+    left_out = left_out_notes(results, table)
+    answer.warnings += left_out
+    shown_elsewhere = [*left_out, *json.loads(results.attrs["input_notes"])]
+    diagnostics.warnings += [f"Note: {note}." for note in summary.notes if note not in shown_elsewhere]
     if axes_of(results):
         _add_sweep(answer, results, table, totals)
     else:

@@ -22,7 +22,7 @@ from soilens.store.blocks import count_statuses, read_reasons
 from soilens.store.claim import is_claimed
 from soilens.store.location import Location, StoreSource
 from soilens.store.moments import awaits_merging
-from soilens.store.provenance import mixed_numerics_notes
+from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
 
 if TYPE_CHECKING:
     from soilens.inversion.summary import PosteriorSummary
@@ -169,6 +169,7 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
             *left_out_notes(results, table),
             *_discharge_notes(location, results),
             *mixed_numerics_notes(location),
+            *earlier_reading_notes(results.attrs),
         ],
         unmerged=awaits_merging(location, results.attrs),
     )

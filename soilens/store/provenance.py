@@ -4,10 +4,12 @@ The root lists the writers. The array `writer_array` holds a position in that li
 value is the first writer, so a store with a single writer needs none of its chunks.
 """
 
+import json
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from soilens.errors import InputWarning
 from soilens.store import root
@@ -71,6 +73,23 @@ def mixed_numerics_notes(location: Location, other_writers: Iterable[int] = ()) 
     # A run that has begun since the root was read may have added a writer.
     mixture = _mixture([writer for position, writer in enumerate(writers) if position in present])
     return [f"the store holds {mixture}"] if mixture else []
+
+
+def earlier_reading_notes(attributes: Mapping[str, Any]) -> list[str]:
+    """A note for a store whose inputs were last read by a release that may read them otherwise than all its writers.
+
+    That release has left its own notes on the inputs, and yet, with nothing to do, none of its own results.
+    """
+    if "input_values" not in attributes:
+        return []
+    release, revision = json.loads(attributes["input_values"])["read_by"]
+    writers = listed_writers(attributes)
+    if any(writer.revision("inputs") == revision for writer in writers):
+        return []
+    return [
+        f"these are still the results of soilens {writers[-1].release}. The notes on the inputs are those of soilens "
+        f"{release}, which may read them differently; for its results, run the study into a new store"
+    ]
 
 
 def _writer_of(location: Location, record: StoredArray, chunk: ChunkIndex) -> int:

@@ -1,12 +1,13 @@
 """A whole study, loaded and checked: every scenario of its sweep, with the files that they read."""
 
+import copy
 import json
 import math
 import tomllib
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -85,6 +86,15 @@ class Study:
     def label(self, index: tuple[int, ...]) -> str:
         """A scenario in words, such as ``roots_depth = 30``; empty without a sweep."""
         return ", ".join(f"{axis.name} = {axis.labels[at]}" for axis, at in zip(self.axes, index, strict=True))
+
+    def with_interval(self, days: float) -> Self:
+        """The same study with so many days between its outputs. Nothing is read again."""
+        changed = copy.copy(self)
+        changed.keys = assign(self.keys, ("output", "interval"), days)
+        changed.scenarios = {index: scenario.with_interval(days) for index, scenario in self.scenarios.items()}
+        changed.first = next(iter(changed.scenarios.values()))
+        changed.table = changed.first.table
+        return changed
 
     def resolved(self, *, defaults: bool = False) -> dict[str, Any]:
         """The first scenario as JSON data in cm and days, with the sweep that makes the others.

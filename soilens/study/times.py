@@ -30,6 +30,12 @@ def read_interval(interval: Any) -> float | str:
     return days
 
 
+def in_mean_months(interval: float | str | None) -> float | None:
+    """The days of an interval by the calendar, if all months were of the mean length. None for any other interval."""
+    months = _whole_months(interval) if isinstance(interval, str) else None
+    return None if months is None else months * _MEAN_MONTH
+
+
 def default_interval(duration: float) -> float:
     """The days between outputs of a run that lasts so many days, unless the study says otherwise."""
     return 1.0 if duration > 3 else 1 / 24

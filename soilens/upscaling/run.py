@@ -17,6 +17,7 @@ from soilens.engine.progress import Progress, Tracker
 from soilens.engine.resources import Resources
 from soilens.errors import InputError
 from soilens.store import reading, root
+from soilens.store.earlier_meanings import as_its_store_meant
 from soilens.store.location import Location, StoreSource
 from soilens.study.study import Study, StudySource, load
 from soilens.upscaling.field_ensemble import FieldEnsemble
@@ -83,6 +84,7 @@ def upscale(
         if store is None:
             store = Path(stack.enter_context(TemporaryDirectory(prefix="soilens-")), "ensemble.zarr")
             loaded = _keeping_only_means(loaded)
+        loaded = as_its_store_meant(loaded, Location.of(store))
         results = _ensemble(loaded, Location.of(store), resources)
         resources.tracker.stage("upscaling")
         parts = {loaded.label(index): _upscale_scenario(loaded, index, results, match) for index in loaded.scenarios}

@@ -2,12 +2,14 @@
 
 from soilens.engine.ensemble import run_ensemble
 from soilens.engine.resources import Resources
+from soilens.store.earlier_meanings import as_its_store_meant
 from soilens.store.location import Location
 from soilens.study.study import Study
 
 
 def execute(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
     """Create, resume or extend a study's store. ``block_size`` is the columns or draws of a task in a new one."""
+    study = as_its_store_meant(study, location)
     if study.is_inversion:
         from soilens.inversion.run import run_inversion  # an ensemble has no need of the samplers
 

@@ -312,3 +312,50 @@ def test_a_block_of_format_1_that_is_redone_is_told_from_the_others(old):
     assert np.unique(written_by(store, status_path(study))).tolist() == ([0, 1] if is_mixed else [1])
     assert any("soilens 0.1.0 (inputs revision 1" in note for note in notes(store)) == is_mixed
     assert soilens.verify(store) == []
+
+
+def as_of_the_first_release(store):
+    """Rewrite a store's root as soilens 0.1.0 wrote it."""
+    root = json.loads((store / "zarr.json").read_text())
+    for name in ("writers", "study_with_defaults", "input_values", "finished"):
+        del root["attributes"][name]
+    root["attributes"] |= {"soilens_format": 1, "soilens_version": "0.1.0"}
+    root.pop("consolidated_metadata", None)
+    (store / "zarr.json").write_text(json.dumps(root))
+    (store / "status" / "root.json").unlink()
+
+
+def test_a_store_of_mean_months_is_extended_by_the_same_study(tmp_path):
+    def monthly(members, interval):
+        return hupsel(members, forcing__end="2003-06-10", output__interval=interval)
+
+    expected = run(monthly(3, 30.4375), tmp_path / "expected")
+    run(monthly(2, 30.4375), tmp_path / "store")
+    with pytest.raises(InputError, match="interval was 30"):
+        run(monthly(3, "1 month"), tmp_path / "store")
+    as_of_the_first_release(tmp_path / "store")
+    for _ in range(2):
+        with pytest.warns(InputWarning, match="keeps the output.interval of 30.4375 days"):
+            xr.testing.assert_equal(run(monthly(3, "1 month"), tmp_path / "store"), expected)
+
+
+def test_results_do_not_pass_for_those_of_a_later_reading_of_the_inputs(store):
+    as_of_the_first_release(store)
+    assert soilens.status(store).notes == []
+    run(hupsel(6), store)
+    (note,) = soilens.status(store).notes
+    assert "still the results of soilens 0.1.0" in note
+    assert "still the results of soilens 0.1.0" in soilens.write_report(store).read_text()
+
+
+def test_a_store_is_left_alone_if_its_files_now_give_other_sites(tmp_path, monkeypatch):
+    (tmp_path / "sites.csv").write_text("name,area\na,1\nb,3\nc,2\n,6\n")
+    keys = {"sites__file": str(tmp_path / "sites.csv")}
+    with monkeypatch.context() as earlier:
+        earlier.setattr("soilens.study.sites.reading.without_totals", lambda sheet, *columns: sheet)
+        run(loam(**keys), tmp_path / "store")
+    as_of_the_first_release(tmp_path / "store")
+    before = files_of(tmp_path / "store")
+    with pytest.warns(InputWarning), pytest.raises(InputError, match="has 4 along 'site', where this release reads 3"):
+        run(loam(**keys), tmp_path / "store")
+    assert files_of(tmp_path / "store") == before
