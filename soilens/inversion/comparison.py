@@ -109,7 +109,7 @@ def compare(results: PosteriorSource, other: "PosteriorSource | pd.DataFrame", *
 
 def _sites(posterior: xr.Dataset) -> Sites:
     """The sites of a posterior, from its coordinates. Their areas do not matter here."""
-    names = posterior["site_name"].values.astype(str) if "site_name" in posterior.coords else None
+    names = np.array(posterior["site_name"].values.tolist()) if "site_name" in posterior.coords else None
     area = np.ones(posterior.sizes.get("site", 1))
     if "x" not in posterior.coords:
         return Sites(area, names=names)

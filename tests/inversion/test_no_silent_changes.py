@@ -101,3 +101,46 @@ def test_a_prediction_needs_its_sites_in_the_same_order(tmp_path):
     soilens.run(named(["north", "south"]), tmp_path / "store", workers=1)
     with pytest.raises(soilens.InputError, match="another order"):
         soilens.predict(named(["south", "north"]), tmp_path / "store", tmp_path / "ahead", workers=1)
+
+
+@pytest.fixture(scope="module")
+def two_classes(tmp_path_factory):
+    """An inversion on three unequal sites, of which the last lacks the layer whose k_s is inferred."""
+    sites = pd.DataFrame({"name": ["a", "b", "c"], "area": [1.0, 9, 5], "class": ["two", "two", "one"]})
+    keys = {
+        "grid": None,
+        "sites": {"file": sites},
+        "layers": {"A": {"top": 0, "texture": "loam"}, "B": {"top": 15, "texture": "loam", "k_s": K_S}},
+        "classes": {"two": {}, "one": {"layers": {"B": False}}},
+    }
+    rows = table(site=["a", "b"], theta=[0.3, 0.36]).drop(columns=["x", "y"])
+    store = tmp_path_factory.mktemp("two_classes") / "store"
+    soilens.run(inversion(rows, **keys), store, workers=1)
+    return store
+
+
+def test_the_summary_weighs_the_sites_by_area(two_classes):
+    draws = soilens.open(two_classes)["posterior"].B_k_s.values[..., :2]
+    by_site = np.quantile(draws, [0.05, 0.5, 0.95], axis=(0, 1))
+    assert not np.allclose(by_site[:, 0], by_site[:, 1], rtol=0.05)
+    row = soilens.status(two_classes).table.loc["B_k_s", ["q05", "median", "q95"]]
+    np.testing.assert_allclose(row.to_numpy(float), by_site @ [0.1, 0.9])
+
+
+def test_a_comparison_counts_only_the_sites_that_have_the_parameter(two_classes):
+    medians = np.median(soilens.open(two_classes)["posterior"].B_k_s.values[..., :2], axis=(0, 1))
+    cores = pd.DataFrame({"site": ["a", "b", "c"], "k_s": [*medians, 20]})
+    row = soilens.compare(two_classes, cores).table.loc["B_k_s"]
+    assert row[["count", "error_after", "covered"]].tolist() == pytest.approx([2, 0, 1])
+
+    shifted = soilens.open(two_classes).copy(deep=True)
+    shifted["posterior"]["B_k_s"] = shifted["posterior"].B_k_s.copy(data=shifted["posterior"].B_k_s.values * 1000)
+    assert soilens.compare(two_classes, shifted).table.loc["B_k_s", "differ"] == 1
+
+
+def test_a_comparison_warns_of_the_values_that_it_leaves_out(two_classes):
+    cores = pd.DataFrame({"site": ["a", "b", "elsewhere"], "k_s": [20, np.nan, 30]})
+    with pytest.warns(InputWarning) as caught:
+        assert soilens.compare(two_classes, cores, outside="drop").table.loc["B_k_s", "count"] == 1
+    gaps, outside = (str(warning.message) for warning in caught)
+    assert gaps.startswith("1 gaps in k_s") and "outside the sites" in outside
