@@ -98,9 +98,12 @@ class FieldEnsemble:
             mean, undefined = found["mean"], found.undefined
         elif f"{variable}_mean" in results:
             mean = results[f"{variable}_mean"].compute()
-            undefined = mean.isnull() * (results.status == Status.SOLVED).sum("member")
+            solved = (results.status == Status.SOLVED).sum("member").compute()
+            # A store of an earlier release has no counts, and shows only where no member has a value.
+            undefined = results.get(f"{variable}_undefined", mean.isnull() * solved).compute()
             if "site" in mean.dims:
-                mean, undefined = mean.weighted(results.area).mean("site"), undefined.sum("site")
+                weights = weights_of(results) * (solved - undefined)
+                mean, undefined = mean.weighted(weights).mean("site"), undefined.sum("site")
         else:
             return None
         if most := int(undefined.max()):

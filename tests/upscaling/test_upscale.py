@@ -237,3 +237,23 @@ def test_what_cannot_be_upscaled_is_refused(study, match, message):
 def test_the_store_of_another_study_is_refused(summer):
     with pytest.raises(soilens.InputError, match="other inputs"):
         soilens.upscale(hupsel(), summer[1])
+
+
+@pytest.mark.parametrize("statistics", [False, True])
+def test_columns_that_end_above_an_output_depth_are_counted(tmp_path, statistics):
+    keys = {
+        "members": 6,
+        "sites": {"file": pd.DataFrame({"area": [1.0, 3], "head": [-30, -300]})},
+        "column__initial__head": {"attribute": "head"},
+        "column__depth": {"distribution": "uniform", "min": 60, "max": 120},
+        "output__depths": [85],
+    }
+    theta = soilens.run(loam(**keys), tmp_path / "all", workers=1).theta.values
+    has_value = ~np.isnan(theta)
+    assert has_value[:, 0].sum() != has_value[:, 1].sum()
+    weights = has_value * np.array([1, 3])[:, None, None]
+    expected = np.nansum(theta * weights, axis=(0, 1)) / weights.sum(axis=(0, 1))
+
+    found = soilens.upscale(loam(**keys, output__statistics=statistics), tmp_path / "kept", workers=1)
+    assert found.series["theta", "ensemble"].to_numpy() == close(expected.ravel())
+    assert any(f"Up to {(~has_value[:, :, 0]).sum()} of 12 solved columns have no theta" in n for n in found.notes)
