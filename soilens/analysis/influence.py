@@ -21,7 +21,7 @@ from soilens.analysis.columns import (
     weights_of,
 )
 from soilens.analysis.relations import Columns, shape_p_values
-from soilens.analysis.undefined import count_undefined
+from soilens.analysis.undefined import beyond_of, count_undefined
 from soilens.arrays import Array, Value
 from soilens.errors import InputError, InputWarning
 
@@ -125,7 +125,7 @@ def _relate(
     """
     if inputs is None:
         inputs = [name for name in varied_parameters(results) if name != variable]
-    names = list(inputs)
+    names = [inputs] if isinstance(inputs, str) else list(inputs)
     if not names:
         raise InputError("no parameter varies in these results")
 
@@ -167,4 +167,12 @@ def _relate(
         arrays = dict(zip(per_input + overall, found, strict=True))
         return xr.Dataset(arrays | {"undefined": count_undefined(group, variable, pooled)}, {"input": names})
 
-    return reduce_by(results, by, reducer)
+    found = reduce_by(results, by, reducer)
+    if (beyond := beyond_of(results, variable)) and (most := int(found.undefined.max())):
+        warnings.warn(
+            f"{variable} is undefined in up to {most:,} solved columns, where {beyond}. They are left out, so this "
+            "describes only the others and may not hold for all",
+            InputWarning,
+            stacklevel=3,
+        )
+    return found

@@ -13,11 +13,13 @@ import xarray as xr
 
 from soilens.analysis.columns import By, per_column, reduce_by, slabs, weights_of
 from soilens.analysis.intervals import effective_count, lowest_share
+from soilens.analysis.limits import limit_of, lowest_limit, warn_if_past_limit
 from soilens.analysis.undefined import beyond_of, count_undefined, with_beyond_as_infinite
 from soilens.analysis.weighted import error_of_mean, unbiased_sd, weighted_quantiles
 from soilens.arrays import Array
 from soilens.column.solution import Status
 from soilens.declaration import require
+from soilens.errors import InputError
 
 _SLAB_VALUES = 2**25
 
@@ -74,9 +76,13 @@ def exceedance(results: xr.Dataset, variable: str, thresholds: Sequence[float], 
         The ``probability`` (0 to 1) and its ``mc_error`` along ``threshold``, and the counts of columns.
         ``low`` and ``high`` are its 95% confidence interval, which unlike the error holds for a rare event too.
         A water table below the column, or the ponding time of a soil that never ponds, is above every threshold. So
-        for a threshold deeper than the column or later than the run, the probability is only an upper bound.
+        for a threshold deeper than the column or later than the run, the probability is only an upper bound, and comes
+        with a warning.
     """
-    levels = xr.DataArray(np.atleast_1d(thresholds), coords={"threshold": np.atleast_1d(thresholds)})
+    given = np.atleast_1d(thresholds)
+    if given.dtype.kind not in "fiu" or np.isnan(given).any():
+        raise InputError(f"thresholds must be numbers in the variable's units, not {thresholds!r}")
+    levels = xr.DataArray(given, coords={"threshold": given})
 
     def reducer(group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
         values = with_beyond_as_infinite(group, variable)
@@ -94,7 +100,13 @@ def exceedance(results: xr.Dataset, variable: str, thresholds: Sequence[float], 
             }
         )
 
-    return reduce_by(results, by, reducer)
+    found = reduce_by(results, by, reducer)
+    # The limits alone are quick to read, and mostly settle it.
+    if beyond_of(results, variable) and (levels > limit_of(results, variable).min()).any():
+        warn_if_past_limit(
+            results, variable, levels, _lowest_limits(results, variable, by), "the probability for a threshold"
+        )
+    return found
 
 
 def quantiles(
@@ -118,21 +130,39 @@ def quantiles(
         ``low`` and ``high`` are its 95% confidence interval. Where the members are too few for so extreme a quantile,
         one end is infinite, and the error may be NaN.
         A quantile that falls among water tables below the column, or among soils that never pond, is ``inf``.
+        Where columns differ in depth, one that is deeper than such a column is only an upper bound, with a warning.
     """
     levels = np.atleast_1d(np.asarray(probabilities, float))
     require((levels >= 0) & (levels <= 1), "probabilities", levels, "from 0 to 1")
+    found = _quantiles_by(results, variable, levels, by)
+    if beyond_of(results, variable) and found.undefined.any():
+        warn_if_past_limit(results, variable, found.value, _lowest_limits(results, variable, by), "a quantile")
+    return found
+
+
+def middle_90_percent(results: xr.Dataset, variable: str, by: By = "watershed") -> tuple[xr.DataArray, xr.DataArray]:
+    """The 5% and the 95% quantile of a variable, as `quantiles` gives them."""
+    found = _quantiles_by(results, variable, np.array([0.05, 0.95]), by).value
+    return found.isel(quantile=0, drop=True), found.isel(quantile=1, drop=True)
+
+
+def _lowest_limits(results: xr.Dataset, variable: str, by: By) -> xr.DataArray:
+    """The `lowest_limit` of each group."""
+
+    def reducer(group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
+        return xr.Dataset({"limit": lowest_limit(group, variable, pooled)})
+
+    return reduce_by(results, by, reducer)["limit"]
+
+
+def _quantiles_by(results: xr.Dataset, variable: str, levels: Array, by: By) -> xr.Dataset:
+    """What `quantiles` returns, without its warning."""
 
     def reducer(group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
         found = _quantiles(with_beyond_as_infinite(group, variable), weights_of(group), pooled, levels)
         return found.assign(undefined=count_undefined(group, variable, pooled))
 
     return reduce_by(results, by, reducer).assign_attrs(results[variable].attrs)
-
-
-def middle_90_percent(results: xr.Dataset, variable: str, by: By = "watershed") -> tuple[xr.DataArray, xr.DataArray]:
-    """The 5% and the 95% quantile of a variable, as `quantiles` gives them."""
-    found = quantiles(results, variable, (0.05, 0.95), by).value
-    return found.isel(quantile=0, drop=True), found.isel(quantile=1, drop=True)
 
 
 def _quantiles(values: xr.DataArray, weights: xr.DataArray, pooled: list[str], levels: Array) -> xr.Dataset:

@@ -24,7 +24,7 @@ from soilens.report.netcdf import within_netcdf_rules
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import headline_variables
 from soilens.report.targets import check_target
-from soilens.report.undefined import undefined_remark, with_undefined_counts
+from soilens.report.undefined import STATISTICS_ARE_BIASED, undefined_remark, with_undefined_counts
 from soilens.store import reading
 from soilens.store.location import StoreSource
 
@@ -69,7 +69,7 @@ def export(
     check_target(target, opened.attrs, opened.encoding.get("source"))
     dataset = _posterior(opened) if isinstance(opened, xr.DataTree) else with_undefined_counts(opened)
     dataset = _in_stored_order(dataset, json.loads(opened.attrs.get("arrays", "[]")))
-    names = list(variables or ())
+    names = [variables] if isinstance(variables, str) else list(variables or ())
     for name in names:
         if name not in dataset.data_vars:
             raise InputError(f"the results have no '{name}'. {suggest(name, map(str, dataset.data_vars))}")
@@ -92,14 +92,19 @@ def _in_stored_order(dataset: xr.Dataset, paths: list[str]) -> xr.Dataset:
 
 
 def _with_counts(dataset: xr.Dataset, names: list[str]) -> list[str]:
-    """The names, and the count of undefined members for each stored mean or sd that leaves some out."""
+    """The names, and the count of undefined members for each stored statistic that leaves some out."""
     counts = []
     for name in names:
-        series, _, statistic = name.rpartition("_")
-        count = f"{series}_undefined"
-        if statistic in ("mean", "sd") and count in dataset and dataset[count].any():
+        count = f"{_series_of(dataset, name)}_undefined"
+        if count in dataset and dataset[count].any():
             counts.append(count)
     return list(dict.fromkeys([*names, *counts]))
+
+
+def _series_of(dataset: xr.Dataset, name: str) -> str:
+    """The series of which a variable is a stored statistic, such as ``theta`` for ``theta_max``; or else its name."""
+    series, _, statistic = name.rpartition("_")
+    return series if statistic in ("mean", "sd", "min", "max") and f"{series}_undefined" in dataset else name
 
 
 def _warn_of_values_beyond(dataset: xr.Dataset, names: list[str]) -> None:
@@ -107,18 +112,15 @@ def _warn_of_values_beyond(dataset: xr.Dataset, names: list[str]) -> None:
     if not is_ensemble(dataset):
         return
     solved = int((dataset.status == Status.SOLVED).sum())
-    for name in names:
-        series = name.removesuffix("_mean")
+    for series, name in {_series_of(dataset, name): name for name in names}.items():
         variable = ShownVariable.of(series, dataset[name].attrs)
         if not variable.beyond:
             continue
-        counts = is_undefined(dataset, name) if name == series else dataset.get(f"{series}_undefined")
-        if counts is None:
-            continue
+        counts = is_undefined(dataset, name) if name == series else dataset[f"{series}_undefined"]
         if "elapsed" in counts.coords:  # a shorter scenario has simply ended
             counts = counts * counts.elapsed.notnull()
         by_point = counts.sum([dim for dim in dataset.status.dims if dim in counts.dims]).values
-        consequence = "A mean of the written values is {bias}."
+        consequence = "A mean of the written values is {bias}." if name == series else STATISTICS_ARE_BIASED
         remark = undefined_remark(variable, int(by_point.max()), solved, consequence, most=by_point.size > 1)
         if remark and not dataset[name].isnull().all():
             warnings.warn(f"{series}{remark.removeprefix('It')}", InputWarning, stacklevel=4)

@@ -12,6 +12,7 @@ from soilens.store.location import Location
 
 MEAN_IS_BIASED = "The mean leaves them out, and so is {bias}."
 MOMENTS_ARE_BIASED = "The mean and sd leave them out, so the mean is {bias} and the spread too small."
+STATISTICS_ARE_BIASED = "Its statistics leave them out, so the mean and max are {bias} and the sd too small."
 
 
 def undefined_remark(

@@ -89,3 +89,60 @@ def test_only_a_value_that_lies_beyond_counts_as_above(tmp_path):
     study = storm(members=2, forcing__days=0.01, sweep={"column.solver": ["richards", "green_ampt"]})
     results = soilens.run(study, tmp_path / "solvers", workers=1)
     assert soilens.quantiles(results, "ponding_time").value.sel(column_solver="richards").isnull().all()
+
+
+SHALLOW_AND_DEEP = {"shallow": {"share": 1}, "deep": {"share": 1, "column": {"depth": 200}}}
+
+
+@pytest.mark.filterwarnings("error::soilens.InputWarning")
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"column__depth": {"distribution": "uniform", "min": 60, "max": 60.5}},
+        {"grid": None, "classes": SHALLOW_AND_DEEP},
+        {"sweep": {"column.depth": ["2 m", "60 cm"]}},
+        {"sweep": {"case": {"deep": {"column.depth": 200}, "shallow": {"column": {"depth": 60}}}}},
+    ],
+)
+def test_a_threshold_below_the_column_gives_only_an_upper_bound(tmp_path, changes):
+    results = soilens.run(sinking(**changes), tmp_path, workers=1)
+    soilens.exceedance(results, "last_water_table", [50, 60])
+    soilens.exceedance(results, "first_water_table", [70])  # of which none is undefined
+    for by in ("watershed", "site"):
+        with pytest.warns(InputWarning, match="threshold deeper than 60.* is only an upper bound"):
+            soilens.exceedance(results, "last_water_table", [50, 70], by)
+
+
+@pytest.mark.filterwarnings("error::soilens.InputWarning")
+def test_so_does_a_quantile_below_a_shallow_class_and_a_time_after_the_run(tmp_path):
+    results = soilens.run(sinking(grid=None, classes=SHALLOW_AND_DEEP, forcing__days=4), tmp_path / "a", workers=1)
+    soilens.quantiles(results, "last_water_table", np.linspace(0, 1, 21), by="class")
+    with pytest.warns(InputWarning, match="quantile deeper than 60 cm"):
+        soilens.quantiles(results, "last_water_table", np.linspace(0, 1, 21))
+
+    results = soilens.run(storm(members=4, forcing__days=0.001), tmp_path / "b", workers=1)
+    soilens.exceedance(results, "ponding_time", [0.001])
+    with pytest.warns(InputWarning, match="later than 0.001 d"):
+        soilens.exceedance(results, "ponding_time", [1])
+    for wrong in (np.nan, "5 mm"):
+        with pytest.raises(soilens.InputError, match="thresholds must be numbers"):
+            soilens.exceedance(results, "total_runoff", [wrong])
+
+
+@pytest.mark.parametrize("statistic", ["sd", "max"])
+def test_any_stored_statistic_is_exported_with_its_count(tmp_path, statistic):
+    results = soilens.run(sinking(output__statistics=True), tmp_path / "s", workers=1)
+    with pytest.warns(InputWarning, match="water_table is undefined in up to") as caught:
+        found = xr.load_dataset(soilens.export(results, tmp_path / "one.nc", f"water_table_{statistic}"))
+    assert len(caught) == 1
+    assert found.water_table_undefined.any()
+
+
+@pytest.mark.filterwarnings("error::soilens.InputWarning")
+@pytest.mark.parametrize("relate", [soilens.regression, soilens.sensitivity, soilens.distribution_test])
+def test_a_relation_among_the_shallow_water_tables_alone_says_so(tmp_path, relate):
+    results = soilens.run(sinking(), tmp_path, workers=1)
+    relate(results, "first_water_table")
+    with pytest.warns(InputWarning, match=f"undefined in up to {results.last_water_table.isnull().values.sum()} "):
+        relate(results, "last_water_table")
