@@ -16,6 +16,7 @@ from soilens.store.ensemble_layout import Block, EnsembleLayout
 from soilens.store.moments import combine, moments_of
 from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
+from soilens.study.study import Study
 
 Solve: TypeAlias = Callable[[Scenario, dict[str, Array], Index, Index, Collection[str]], Outcome]
 """Solves columns of a scenario, given their parameters, their members and sites, and the variables to return."""
@@ -71,7 +72,19 @@ def _solve_batch(layout: EnsembleLayout, block: Block, members: Index, solve: So
         nothing = np.empty(shape + (0,) * len(study.variables[name].dims))
         moments[name] = moments_of(values.pop(name, nothing))
     reasons = {(int(member_of[row]), int(site_of[row])): reason for row, reason in outcome.reasons.items()}
-    return BlockResult(outcome.status.reshape(shape), values | drawn, moments, reasons)
+    return BlockResult(
+        outcome.status.reshape(shape), values | _fixed_here(study, scenario, members, sites) | drawn, moments, reasons
+    )
+
+
+def _fixed_here(study: Study, scenario: Scenario, members: Index, sites: Index) -> dict[str, Array]:
+    """As [member, site], the numbers that are fixed in this scenario and are stored because they vary in another."""
+    values = {}
+    for name, parameter in study.parameters.items():
+        if name not in scenario.parameters:
+            of_class = np.array([soil.fixed_value(parameter.path) for soil in scenario.classes], float)
+            values[name] = np.broadcast_to(of_class[scenario.class_of[sites]], (len(members), len(sites)))
+    return values
 
 
 def _joined(first: BlockResult, second: BlockResult) -> BlockResult:

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from soilens.column.solution import status_attributes
 from soilens.column.variables import Variable
 from soilens.errors import InputError
@@ -90,9 +92,8 @@ class EnsembleLayout(StoreLayout):
             else:
                 self.results[name] = self._labelled(name, ("member", *self._site, *variable.dims), variable.attributes)
 
-        parameters = {name: p for scenario in study.scenarios.values() for name, p in scenario.parameters.items()}
-        self._check_names([*parameters, *(array.path for array in self.arrays())])
-        for name, parameter in parameters.items():
+        self._check_names([*study.parameters, *(array.path for array in self.arrays())])
+        for name, parameter in study.parameters.items():
             if not self._admits(name, name):
                 continue
             units = coordinates.cf_units(parameter.unit)
@@ -104,6 +105,16 @@ class EnsembleLayout(StoreLayout):
 
     def merged(self) -> list[StoredArray]:
         return [array for by_statistic in self.statistics.values() for array in by_statistic.values()]
+
+    @property
+    def notes(self) -> list[str]:
+        """Also a note if the coordinate ``time`` is wrong for some scenarios before their last output."""
+        by_scenario = [scenario.times[:-1] for scenario in self.study.scenarios.values()]
+        longest = max(by_scenario, key=len)
+        if all(np.array_equal(times, longest[: len(times)]) for times in by_scenario):
+            return super().notes
+        own_times = "the scenarios have outputs on different days: read them from `start` and `elapsed`, not `time`"
+        return [*super().notes, own_times]
 
     def blocks(self) -> Iterator[Block]:
         """Every block. Sites change fastest, so that neighbouring tasks share their members' random fields."""

@@ -11,6 +11,8 @@ from soilens.study.scenario import Scenario
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import Axis
 
+_ROUNDED_SHARES = 0.025  # as when each of several is given to two decimals
+
 
 def warn_of_ignored_keys(scenarios: Iterable[Scenario]) -> None:
     """Warn of each key that every scenario ignores. In a sweep, a key may well be meant for only some of them."""
@@ -18,6 +20,17 @@ def warn_of_ignored_keys(scenarios: Iterable[Scenario]) -> None:
     for key, reason in first.items():
         if all(key in other for other in others):
             warnings.warn(f"{key} has no effect: {reason}", InputWarning, stacklevel=2)
+
+
+def warn_of_missing_shares(classes: Sequence[SoilClass]) -> None:
+    """Warn of shares that read like fractions of the whole area, and do not add up to it."""
+    shares = [soil.table.share for soil in classes if soil.table.share is not None]
+    if shares and max(shares) < 1 and abs(sum(shares) - 1) > _ROUNDED_SHARES:
+        warnings.warn(
+            f"the classes' shares add up to {sum(shares):g}, and are scaled to 1; check each classes.NAME.share",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def warn_of_idle_axes(axes: Sequence[Axis], fingerprints: Mapping[tuple[int, ...], str]) -> None:
@@ -64,6 +77,9 @@ def _of_sampling(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if scenario.table.sampling.method != "random" and drawn and all(p.covariance for p in drawn):
         yield "sampling.method", "fields are always drawn at random, and nothing else is drawn"
     for parameter in drawn:
+        covariance = parameter.covariance
+        if covariance and covariance.angle and covariance.length[0] == covariance.length[1]:
+            yield f"{parameter.key}.field.angle", "it turns the axes of two lengths, as in length = [200, 50]"
         if parameter.vertical_length and parameter.slice_depth is None:
             yield f"{parameter.key}.field.vertical_length", "it correlates the slices of a layer that has `split`"
 

@@ -17,7 +17,7 @@ from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
 from soilens.schema.overrides import Keys, assign, nested, split_key
 from soilens.study.as_written import as_written
-from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys
+from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_missing_shares
 from soilens.study.model import StudyTable, validate
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
@@ -43,6 +43,8 @@ class Study:
         The first scenario and its validated tables. Members, sites and output are the same in all.
     variables
         The results to store.
+    parameters
+        Every number that varies in some scenario, by its name in the store.
     """
 
     def __init__(self, keys: Keys, folder: Path) -> None:
@@ -64,7 +66,9 @@ class Study:
             if not (same_classes and scenario.sites.same_places(self.first.sites)):
                 raise InputError("sweep must leave the sites' places, areas and classes as they are")
         self.variables = self._chosen_variables()
+        self.parameters = {name: p for own in self.scenarios.values() for name, p in own.parameters.items()}
         warn_of_ignored_keys(self.scenarios.values())
+        warn_of_missing_shares(self.first.classes)
         if self.axes:
             warn_of_idle_axes(self.axes, {index: _fingerprint(own.table) for index, own in self.scenarios.items()})
 

@@ -281,3 +281,30 @@ def test_check_weighs_the_weather_of_stations_by_their_area():
         "precipitation": {"column": "{station}", "unit": "mm"},
     }
     assert "160" in "".join(soilens.check(loam(sites={"file": sites}, forcing=forcing)).sections["Forcing"])
+
+
+def test_a_number_that_varies_in_one_scenario_is_stored_for_the_others_too(tmp_path):
+    cases = {"fixed": {"layers.A.k_s": 5}, "texture": {}, "drawn": {"layers.A.k_s": LOGNORMAL}}
+    k_s = soilens.run(loam(members=2, sweep={"case": cases}), tmp_path, workers=1).A_k_s
+    assert_allclose(k_s.sel(case=["fixed", "texture"]), [[5, 5], [24.96, 24.96]])
+
+
+def test_scenarios_whose_months_differ_point_to_their_own_times(tmp_path):
+    def notes(interval):
+        starts = {"forcing.start": ["2003-01-01", "2003-02-01"]}
+        soilens.run(loam(forcing__days=40, output__interval=interval, sweep=starts), tmp_path / interval, workers=1)
+        return soilens.status(tmp_path / interval).notes
+
+    assert "`elapsed`" in notes("month")[0]
+    assert notes("30") == []
+
+
+@pytest.mark.filterwarnings("error::soilens.InputWarning")
+def test_shares_that_leave_out_a_part_of_the_area_and_an_idle_angle_are_pointed_out():
+    for shares in ([0.33, 0.33, 0.33], [30, 20], [0.5, 4]):
+        loam(classes={f"c{at}": {"share": share} for at, share in enumerate(shares)})
+    with pytest.warns(InputWarning, match="add up to 0.7"):
+        loam(classes={"a": {"share": 0.5}, "b": {"share": 0.2}})
+    field = {"covariance": "exponential", "length": 10, "angle": 30}
+    with pytest.warns(InputWarning, match="angle has no effect"):
+        loam(grid={"nx": 2, "ny": 2, "spacing": 10}, layers__A__k_s=LOGNORMAL | {"field": field})
