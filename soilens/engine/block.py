@@ -16,7 +16,6 @@ from soilens.store.ensemble_layout import Block, EnsembleLayout
 from soilens.store.moments import combine, moments_of
 from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
-from soilens.study.study import Study
 
 Solve: TypeAlias = Callable[[Scenario, dict[str, Array], Index, Index, Collection[str]], Outcome]
 """Solves columns of a scenario, given their parameters, their members and sites, and the variables to return."""
@@ -73,14 +72,14 @@ def _solve_batch(layout: EnsembleLayout, block: Block, members: Index, solve: So
         moments[name] = moments_of(values.pop(name, nothing))
     reasons = {(int(member_of[row]), int(site_of[row])): reason for row, reason in outcome.reasons.items()}
     return BlockResult(
-        outcome.status.reshape(shape), values | _fixed_here(study, scenario, members, sites) | drawn, moments, reasons
+        outcome.status.reshape(shape), values | _fixed_here(layout, scenario, members, sites) | drawn, moments, reasons
     )
 
 
-def _fixed_here(study: Study, scenario: Scenario, members: Index, sites: Index) -> dict[str, Array]:
+def _fixed_here(layout: EnsembleLayout, scenario: Scenario, members: Index, sites: Index) -> dict[str, Array]:
     """As [member, site], the numbers that are fixed in this scenario and are stored because they vary in another."""
     values = {}
-    for name, parameter in study.parameters.items():
+    for name, parameter in layout.parameters.items():
         if name not in scenario.parameters:
             of_class = np.array([soil.fixed_value(parameter.path) for soil in scenario.classes], float)
             values[name] = np.broadcast_to(of_class[scenario.class_of[sites]], (len(members), len(sites)))

@@ -1,14 +1,16 @@
 """Let a store go on with the meaning that its release gave to a key, so that the same study file still resumes it."""
 
+import copy
 import json
 import math
 import warnings
 
 from soilens.errors import InputWarning
+from soilens.schema.overrides import assign
 from soilens.store.location import Location
 from soilens.store.root import recoverable_attributes
 from soilens.study.study import Study
-from soilens.study.times import in_mean_months
+from soilens.study.times import in_mean_months, output_times
 
 _WITHOUT_CALENDAR = "0.1.0"  # the release that took a month as 30.4375 days
 
@@ -30,4 +32,19 @@ def as_its_store_meant(study: Study, location: Location) -> Study:
         InputWarning,
         stacklevel=2,
     )
-    return study.with_interval(stored)
+    return _with_interval(study, stored)
+
+
+def _with_interval(study: Study, days: float) -> Study:
+    """A copy of a study with so many days between its outputs. Loading it again would lose a prediction's draws."""
+    changed = copy.copy(study)
+    changed.keys = assign(study.keys, ("output", "interval"), days)
+    changed.scenarios = {index: copy.copy(scenario) for index, scenario in study.scenarios.items()}
+    output = study.table.output.model_copy(update={"interval": days})
+    for scenario in changed.scenarios.values():
+        scenario.table = scenario.table.model_copy(update={"output": output})
+        if scenario.weather:
+            scenario.times = output_times(days, scenario.weather.duration, scenario.weather.start)
+    changed.first = next(iter(changed.scenarios.values()))
+    changed.table = changed.first.table
+    return changed

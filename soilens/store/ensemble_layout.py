@@ -56,6 +56,8 @@ class EnsembleLayout(StoreLayout):
     ----------
     variables
         The study's variables that the store has.
+    parameters
+        Every number that varies in some scenario.
     results
         By name, every array but the status that has a value for each column.
     moments, statistics
@@ -92,8 +94,9 @@ class EnsembleLayout(StoreLayout):
             else:
                 self.results[name] = self._labelled(name, ("member", *self._site, *variable.dims), variable.attributes)
 
-        self._check_names([*study.parameters, *(array.path for array in self.arrays())])
-        for name, parameter in study.parameters.items():
+        self.parameters = {name: p for own in study.scenarios.values() for name, p in own.parameters.items()}
+        self._check_names([*self.parameters, *(array.path for array in self.arrays())])
+        for name, parameter in self.parameters.items():
             if not self._admits(name, name):
                 continue
             units = coordinates.cf_units(parameter.unit)

@@ -75,7 +75,7 @@ def mixed_numerics_notes(location: Location, other_writers: Iterable[int] = ()) 
     return [f"the store holds {mixture}"] if mixture else []
 
 
-def earlier_reading_notes(attributes: Mapping[str, Any]) -> list[str]:
+def earlier_reading_notes(attributes: Mapping[Any, Any]) -> list[str]:
     """A note for a store whose inputs were last read by a release that may read them otherwise than all its writers.
 
     That release has left its own notes on the inputs, and yet, with nothing to do, none of its own results.

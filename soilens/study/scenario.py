@@ -1,9 +1,7 @@
 """One scenario of a study: its sites, weather and classes, ready to draw and solve any of its columns."""
 
-import copy
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,16 +75,6 @@ class Scenario:
     def together(self) -> int:
         """The number of columns that can only be solved together."""
         return len(self.sites) if self.coupled else 1
-
-    def with_interval(self, days: float) -> Self:
-        """The same scenario with so many days between its outputs."""
-        changed = copy.copy(self)
-        changed.table = self.table.model_copy(
-            update={"output": self.table.output.model_copy(update={"interval": days})}
-        )
-        if self.weather:
-            changed.times = output_times(days, self.weather.duration, self.weather.start)
-        return changed
 
     def draw(self, members: Index, sites: Index) -> dict[str, Array]:
         """Every varied parameter as [member, site]."""

@@ -1,13 +1,12 @@
 """A whole study, loaded and checked: every scenario of its sweep, with the files that they read."""
 
-import copy
 import json
 import math
 import tomllib
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -43,8 +42,6 @@ class Study:
         The first scenario and its validated tables. Members, sites and output are the same in all.
     variables
         The results to store.
-    parameters
-        Every number that varies in some scenario, by its name in the store.
     """
 
     def __init__(self, keys: Keys, folder: Path) -> None:
@@ -66,7 +63,6 @@ class Study:
             if not (same_classes and scenario.sites.same_places(self.first.sites)):
                 raise InputError("sweep must leave the sites' places, areas and classes as they are")
         self.variables = self._chosen_variables()
-        self.parameters = {name: p for own in self.scenarios.values() for name, p in own.parameters.items()}
         warn_of_ignored_keys(self.scenarios.values())
         warn_of_missing_shares(self.first.classes)
         if self.axes:
@@ -90,15 +86,6 @@ class Study:
     def label(self, index: tuple[int, ...]) -> str:
         """A scenario in words, such as ``roots_depth = 30``; empty without a sweep."""
         return ", ".join(f"{axis.name} = {axis.labels[at]}" for axis, at in zip(self.axes, index, strict=True))
-
-    def with_interval(self, days: float) -> Self:
-        """The same study with so many days between its outputs. Nothing is read again."""
-        changed = copy.copy(self)
-        changed.keys = assign(self.keys, ("output", "interval"), days)
-        changed.scenarios = {index: scenario.with_interval(days) for index, scenario in self.scenarios.items()}
-        changed.first = next(iter(changed.scenarios.values()))
-        changed.table = changed.first.table
-        return changed
 
     def resolved(self, *, defaults: bool = False) -> dict[str, Any]:
         """The first scenario as JSON data in cm and days, with the sweep that makes the others.
