@@ -21,7 +21,7 @@ from soilens.analysis.columns import (
     weights_of,
 )
 from soilens.analysis.relations import Columns, shape_p_values
-from soilens.analysis.undefined import beyond_of, count_undefined
+from soilens.analysis.undefined import beyond_of, count_undefined, with_beyond_as_infinite
 from soilens.arrays import Array, Value
 from soilens.errors import InputError, InputWarning
 
@@ -168,11 +168,20 @@ def _relate(
         return xr.Dataset(arrays | {"undefined": count_undefined(group, variable, pooled)}, {"input": names})
 
     found = reduce_by(results, by, reducer)
-    if (beyond := beyond_of(results, variable)) and (most := int(found.undefined.max())):
+    _warn_of_values_beyond(results, variable)
+    return found
+
+
+def _warn_of_values_beyond(results: xr.Dataset, variable: str) -> None:
+    """Warn if columns are left out for the very size of their value, which biases any relation among the others."""
+    beyond = beyond_of(results, variable)
+    if not beyond:
+        return
+    lies_beyond = with_beyond_as_infinite(results, variable) == np.inf
+    if most := int(lies_beyond.sum(results.status.dims).max()):
         warnings.warn(
             f"{variable} is undefined in up to {most:,} solved columns, where {beyond}. They are left out, so this "
             "describes only the others and may not hold for all",
             InputWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-    return found

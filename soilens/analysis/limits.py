@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from soilens.analysis.columns import per_column
 from soilens.analysis.undefined import beyond_of, with_beyond_as_infinite
 from soilens.errors import InputWarning
 from soilens.solvers.registry import known_variables
@@ -20,9 +21,15 @@ _DEPTH_KEY = "column.depth"
 
 
 def limit_of(results: xr.Dataset, variable: str) -> xr.DataArray:
-    """For a variable that may lie beyond, each column's depth (cm) or the run's length (d). It is 0 where unknown."""
+    """For a variable that may lie beyond, each column's depth (cm) or the run's length (d).
+
+    Where the results do not record it, the furthest value of any column stands in.
+    """
     limit = _column_depths(results) if known_variables()[variable].is_depth else _duration(results)
-    return limit.fillna(0).drop_attrs(deep=False)
+    if limit.isnull().any():
+        furthest = per_column(results, variable).fillna(0).max([d for d in ("member", "site") if d in results.dims])
+        limit = limit.fillna(furthest) if limit.ndim else furthest
+    return limit.drop_attrs(deep=False)
 
 
 def lowest_limit(results: xr.Dataset, variable: str, pooled: list[str]) -> xr.DataArray:
@@ -44,7 +51,7 @@ def warn_if_past_limit(
         past, remedy = f"later than {passed:g} d", "Lengthen the run (forcing.end or forcing.days)"
     warnings.warn(
         f"{variable} is undefined in some columns, where {beyond_of(results, variable)}, and they count as lying "
-        f"beyond every value. So {what} {past if passed else 'past their limit'} is only an upper bound. {remedy}",
+        f"beyond every value. So {what} {past} is only an upper bound. {remedy}",
         InputWarning,
         stacklevel=3,
     )

@@ -36,7 +36,9 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def export(
-    results: "StoreSource | xr.Dataset | xr.DataTree", file: str | PathLike[str], variables: Sequence[str] | None = None
+    results: "StoreSource | xr.DataArray | xr.Dataset | xr.DataTree",
+    file: str | PathLike[str],
+    variables: Sequence[str] | None = None,
 ) -> Path:
     """Write a store, or a dataset, in the format that the file's ending names.
 
@@ -65,6 +67,8 @@ def export(
     write = writers.get(target.suffix.lower())
     if write is None:
         raise InputError(f"{target}: the ending must name a format. {suggest(target.suffix, writers)}")
+    if isinstance(results, xr.DataArray):
+        results = results.to_dataset(name=results.name or "value")
     opened = results if isinstance(results, xr.Dataset | xr.DataTree) else reading.open(results)
     check_target(target, opened.attrs, opened.encoding.get("source"))
     dataset = _posterior(opened) if isinstance(opened, xr.DataTree) else with_undefined_counts(opened)
@@ -73,6 +77,7 @@ def export(
     for name in names:
         if name not in dataset.data_vars:
             raise InputError(f"the results have no '{name}'. {suggest(name, map(str, dataset.data_vars))}")
+    _warn_if_unfinished(dataset)
     with replacing(target) as partial:
         write(dataset, _with_counts(dataset, names), partial)
     return target
@@ -105,6 +110,19 @@ def _series_of(dataset: xr.Dataset, name: str) -> str:
     """The series of which a variable is a stored statistic, such as ``theta`` for ``theta_max``; or else its name."""
     series, _, statistic = name.rpartition("_")
     return series if statistic in ("mean", "sd", "min", "max") and f"{series}_undefined" in dataset else name
+
+
+def _warn_if_unfinished(dataset: xr.Dataset) -> None:
+    """Warn of an ensemble that lacks columns or its merged statistics, of which a map or a mean shows no sign."""
+    if not is_ensemble(dataset):
+        return
+    lacks = []
+    if waiting := int((dataset.status == Status.NOT_RUN).sum()):
+        lacks.append(f"{waiting:,} of {dataset.status.size:,} columns have not been run")
+    if dataset.attrs.get("finished") == 0 and any(_series_of(dataset, str(name)) != name for name in dataset):
+        lacks.append("its statistics over members are empty until a run has merged them")
+    if lacks:
+        warnings.warn(f"the store is unfinished: {', and '.join(lacks)}", InputWarning, stacklevel=3)
 
 
 def _warn_of_values_beyond(dataset: xr.Dataset, names: list[str]) -> None:

@@ -128,3 +128,22 @@ def test_no_input_study_or_store_is_written_over(tmp_path):
     assert weather.read_text().startswith("date,rain")
     for _ in range(2):  # an earlier export is replaced
         soilens.export(store, tmp_path / "o.csv")
+
+
+@pytest.mark.parametrize("statistics", [False, True])
+def test_an_unfinished_store_is_written_with_a_warning(tmp_path, statistics):
+    def stop(progress):
+        if progress.stage == "solving" and progress.done:
+            raise KeyboardInterrupt
+
+    study = loam(grid={"nx": 2, "ny": 2, "spacing": 10}, output__statistics=statistics)
+    with pytest.raises(KeyboardInterrupt):
+        soilens.run(study, tmp_path / "s", workers=1, block_size=2, progress=stop)
+    with pytest.warns(soilens.InputWarning, match="2 of 4 columns have not been run") as caught:
+        soilens.export(tmp_path / "s", tmp_path / "maps.tif")
+    assert ("statistics over members are empty" in str(caught[0].message)) == statistics
+
+
+def test_a_single_array_is_written(tmp_path):
+    totals = soilens.run(loam(members=2), tmp_path / "s", workers=1).total_drainage
+    np.testing.assert_allclose(pd.read_csv(soilens.export(totals, tmp_path / "one.csv")).total_drainage, totals)

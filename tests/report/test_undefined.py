@@ -1,5 +1,7 @@
 """Solved columns without a value are counted, and every view says what that does to a mean."""
 
+import warnings
+
 import numpy as np
 import pytest
 import rasterio
@@ -85,6 +87,8 @@ def test_only_a_value_that_lies_beyond_counts_as_above(tmp_path):
     after_its_end = soilens.exceedance(results, "water_table", [10]).isel(forcing_days=0, time=-1)
     assert after_its_end.probability.isnull().all()
     assert after_its_end.undefined == 8
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        soilens.regression(results.isel(forcing_days=[0], time=[0, -1]), "water_table")
 
     study = storm(members=2, forcing__days=0.01, sweep={"column.solver": ["richards", "green_ampt"]})
     results = soilens.run(study, tmp_path / "solvers", workers=1)
