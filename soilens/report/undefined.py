@@ -32,6 +32,8 @@ def undefined_remark(
         bias, remedy = "too shallow", "Raise column.depth to see them."
     else:
         bias, remedy = "too low", "A longer run (forcing.end or forcing.days) may show them."
+    if undefined == solved and not most:  # there is no mean to be biased
+        return f"It is undefined in {count}, where {variable.beyond}. {remedy}"
     return f"It is undefined in {count}, where {variable.beyond}. {consequence.format(bias=bias)} {remedy}"
 
 

@@ -60,6 +60,7 @@ def test_a_water_table_that_has_sunk_everywhere_is_still_shown(tmp_path, capsys)
         show_summary(soilens.status(tmp_path / str(members)))
         (line,) = (line for line in capsys.readouterr().out.splitlines() if "last water table" in line)
         assert "below the column" in line
+        assert "The mean" not in soilens.status(tmp_path / str(members)).notes[0]
 
 
 @pytest.mark.filterwarnings("error::soilens.InputWarning")

@@ -234,7 +234,8 @@ def test_a_key_that_one_scenario_uses_is_not_warned_of():
 
 @pytest.mark.parametrize("angle", [30, "30 deg", "30 degrees", "30°", "0.5235988 rad"])
 def test_an_angle_with_a_unit_is_in_degrees(angle):
-    study = loam(**GRID, layers__A__k_s=FIELD, layers__A__k_s__field__angle=angle)
+    turned = {"layers__A__k_s__field__length": [20, 5], "layers__A__k_s__field__angle": angle}
+    study = loam(**GRID, layers__A__k_s=FIELD, **turned)
     assert study.resolved()["layers"]["A"]["k_s"]["field"]["angle"] == pytest.approx(30)
 
 
