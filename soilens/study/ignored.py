@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
+
 from soilens.declaration import needed_keys
 from soilens.errors import InputWarning
 from soilens.soil import MODELS
@@ -77,7 +79,9 @@ def _of_sampling(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if scenario.table.sampling.method != "random" and drawn and all(p.covariance for p in drawn):
         yield "sampling.method", "fields are always drawn at random, and nothing else is drawn"
     for parameter in drawn:
-        covariance = parameter.covariance
+        covariance, distribution = parameter.covariance, parameter.distribution
+        if distribution and distribution.truncation == "clip" and np.isinf([distribution.min, distribution.max]).all():
+            yield f"{parameter.key}.truncation", "there is no min or max to clip to"
         if covariance and covariance.angle and covariance.length[0] == covariance.length[1]:
             yield f"{parameter.key}.field.angle", "it turns the axes of two lengths, as in length = [200, 50]"
         if parameter.vertical_length and parameter.slice_depth is None:

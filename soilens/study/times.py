@@ -27,6 +27,12 @@ def read_interval(interval: Any) -> float | str:
     days = to_number(interval, "d")
     if days <= 0:
         raise InputError(f'must be above 0, or "end", not {days:g}')
+    if isinstance(interval, str) and _MONTHS_OR_YEARS.fullmatch(interval):
+        warnings.warn(
+            f'output.interval = "{interval}" is taken as {days:g} days: only whole months follow the calendar',
+            InputWarning,
+            stacklevel=2,
+        )
     return days
 
 

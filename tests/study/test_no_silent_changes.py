@@ -39,6 +39,8 @@ def test_a_month_without_dates_is_the_mean_one_and_says_so():
     with pytest.warns(InputWarning, match="30.4375 days"):
         found = soilens.simulate(LOAM, {"days": 70}, interval="1 month")
     assert_allclose(found.time, [0, 30.4375, 60.875, 70])
+    with pytest.warns(InputWarning, match="only whole months"):
+        loam(output__interval="0.5 months")
 
 
 @pytest.mark.parametrize(("head", "wet", "dry"), [(-5, 1, 0), (-100, 0, 0), (-9000, 0, 1)])
@@ -208,6 +210,10 @@ TEXTURED = {"plain": {"share": 1}, "sandy": {"share": 1, "layers": {"A": {"textu
     ("changes", "key"),
     [
         ({"solver__front_suction": 10}, "solver.front_suction"),
+        (
+            {"layers__A__l": {"distribution": "normal", "mean": 1, "sd": 0.1, "truncation": "clip"}},
+            "layers.A.l.truncation",
+        ),
         ({"solver": {"nodes": [0, 50, 100], "refine": 2}}, "solver.refine"),
         (STEADY | {"solver__max_step": 1}, "solver.max_step"),
         (STEADY | {"output__interval": 1}, "output.interval"),
