@@ -56,6 +56,13 @@ class Conversion(NamedTuple):
 
 
 _TO_CELSIUS = {"c": Conversion(1.0), "k": Conversion(1.0, -273.15), "f": Conversion(5 / 9, -160 / 9)}
+_FRACTION_NAMED = {"tenths": "0.1", "hundredths": "0.01"}
+_FRACTION = r"0[.,]0*1|1/10+|tenths|hundredths"
+# As in pet_mm_day, prcp_tenths_mm, "Niederschlag in 0,1 mm" and R's Rain..mm.
+_WATER_AT_END = re.compile(
+    rf"[_ .](?:(?P<fraction>{_FRACTION})[_ ]?(?:of[_ ])?)?(?P<length>mm|cm|in|inch|inches|kg[_ /]?m-?2)"
+    r"(?:(?:_?(?:per)?_?|/)(?P<time>d|day|h|hr|hour)|[_/](?P<second>s))?(?:_tot|_sum|\.)?$"
+)
 
 
 def is_flux(key: str) -> bool:
@@ -66,10 +73,10 @@ def is_flux(key: str) -> bool:
 def conversion(key: str, unit: str) -> Conversion:
     """How to convert from a unit, spelled in any usual way, to that of a series."""
     own = QUANTITIES[key].unit
-    unit = unit.replace("tenths of ", "0.1 ").replace("hundredths of ", "0.01 ")
-    if fraction := re.fullmatch(r"(0\.0*1|1/10+) *([A-Za-z°].*)", unit):  # as in 0.1 mm
-        of_whole = conversion(key, fraction[2])
-        return of_whole._replace(factor=of_whole.factor * float(Fraction(fraction[1])))
+    fraction, whole = fraction_and_whole(unit)
+    if fraction != 1:
+        of_whole = conversion(key, whole)
+        return of_whole._replace(factor=of_whole.factor * fraction)
     if own == "degC":
         return _to_celsius(unit)
     if per_several := re.fullmatch(r"(.+/) *\(?([1-9]\d{0,3}) *(s|min|h|hr|d)\)?", unit):  # as in mm/10min
@@ -80,6 +87,15 @@ def conversion(key: str, unit: str) -> Conversion:
     if is_flux(key) and measures(unit, own_amount):
         return Conversion(convert(1.0, unit, own_amount), is_amount=True)
     return Conversion(convert(1.0, unit, own))
+
+
+def fraction_and_whole(unit: str) -> tuple[float, str]:
+    """The parts of a unit such as "0.1 mm" or "hundredths of an inch". Any other has the fraction 1."""
+    found = re.fullmatch(rf"({_FRACTION}) *(?:of )?(?:an? )?([A-Za-z°].*)", unit, re.IGNORECASE)
+    if not found:
+        return 1.0, unit
+    number = _FRACTION_NAMED.get(found[1].lower(), found[1])
+    return float(Fraction(number.replace(",", "."))), found[2]
 
 
 def _to_celsius(unit: str) -> Conversion:
@@ -147,10 +163,11 @@ def unit_in_name(key: str, column: str) -> str | None:
     name = column.lower()
     if own == "degC" and (scale := re.search(r"(?:(?:temp|min|max|mean|avg)\w*[_ ]|deg_?|°)([cfk])$", name)):
         return {"c": "degC", "f": "degF", "k": "K"}[scale[1]]
-    water = re.search(r"[_ .](mm|cm|in|inch|inches)(?:(?:_?(?:per)?_?|/)(d|day|h|hr|hour))?(?:_tot|_sum|\.)?$", name)
-    if own.startswith("cm") and water:
-        length, time = water.groups()
-        return f"{length}/{time}" if time else length
+    if own.startswith("cm") and (water := _WATER_AT_END.search(name)):
+        length = "kg/m2" if water["length"].startswith("kg") else water["length"]
+        amount = f"{water['fraction']} {length}" if water["fraction"] else length
+        time = water["time"] or water["second"]
+        return f"{amount}/{time}" if time else amount
     return None
 
 

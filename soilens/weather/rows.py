@@ -16,7 +16,7 @@ from soilens.readers.metadata import Metadata
 from soilens.readers.sheet import Sheet
 from soilens.units import convert
 from soilens.weather.keys import MAX_DAYS, SeriesTable
-from soilens.weather.quantities import QUANTITIES, conversion, suits, unit_in_name, units_disagree
+from soilens.weather.quantities import QUANTITIES, conversion, fraction_and_whole, suits, unit_in_name, units_disagree
 from soilens.weather.timeline import Milliseconds, from_dates, on_clock, show_time, zone_of
 
 
@@ -214,6 +214,9 @@ def _choose_unit(sheet: Sheet, spec: SeriesTable, key: str, column: str, stated:
         )
     if not needs_unit and stated != "%":
         stated = None
+    fraction, whole = fraction_and_whole(stated or "")
+    if fraction == spec.scale:  # the study already allows for the tenths that the file states
+        stated = whole
     unit = spec.unit or stated or ""
     if 28 <= step <= 31:  # months differ in length, so in monthly rows a rate per month is an amount
         return re.sub(r" ?(/ ?|per )(month|mon?|m)$| (month|mon)(-1|\^-1)$", "", unit)

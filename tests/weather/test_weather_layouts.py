@@ -188,3 +188,27 @@ def test_init_fills_small_gaps_and_stops_at_a_long_one(tmp_path):
 def test_init_says_why_it_has_no_method(tmp_path, keys, reason):
     _, _, said = started(frame(rain_mm=RAIN, tmin=RAIN + 9, tmax=RAIN), tmp_path, **keys)
     assert "placeholder" in said and reason in said
+
+
+@pytest.mark.parametrize(
+    ("header", "per_mm"),
+    [
+        ("date;prcp_tenths_mm", 10),
+        ("date;Niederschlag in 0,1 mm", 10),
+        ("date;rain [0,1 mm]", 10),
+        ("date;Precip (hundredths of an inch)", 100 / 25.4),
+        ("date;pr_mm_s", 1 / 86400),
+        ("date;pr_kg_m2_s", 1 / 86400),
+        ("date;Precip\n;inches", 1 / 25.4),
+        ("date;Precip\nyyyy-mm-dd;millimeters", 1),
+    ],
+)
+def test_a_header_states_its_unit_in_many_ways(tmp_path, header, per_mm):
+    opened, _, said = started(written(tmp_path, f"{header}\n2003-01-01;{2.5 * per_mm}\n2003-01-02;0\n"), tmp_path)
+    np.testing.assert_allclose(millimetres(opened), [2.5, 0])
+    assert "unit" not in said
+
+
+def test_tenths_that_a_study_scales_are_not_scaled_twice():
+    opened = weather(frame(rain_tenths_mm=[25, 0]), precipitation={"column": "rain_tenths_mm", "scale": 0.1})
+    np.testing.assert_allclose(millimetres(opened), [2.5, 0])

@@ -18,6 +18,7 @@ _UNIT = re.compile(
     r"|[-%1]|units?:?"
     r"|[ymdh]{2,}([-/.: ]+[ymdhs]+)*"  # yyyy-mm-dd, and mm
     r"|(°|deg).*|[ck]m|[kh]pa|days?|date|\d*[sdn]|[mhck]"
+    r"|in|inch(es)?|(milli|centi)?met(er|re)s?|0[.,]1 ?mm|l/m[2²]|celsius|fahrenheit|kelvin|f|mph|mbar|percent"
     r"|(1|[ck]?m+|[mk]?j|w|k?g|in)[\d²³^]* ?[/ ].{1,12}",  # mm/d, W m-2
     re.IGNORECASE,
 )
