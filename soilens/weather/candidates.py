@@ -11,32 +11,51 @@ from soilens.weather.keys import REFERENCE, TEMPERATURES
 
 # For each series, the points that a name earns by the first pattern that fits its `_words`. 0 rules it out.
 _TEMPERATURE = r"\b(t|ta|tair|temp\w*|airtemp|air t)\b"
+_EVAPORATION = r"evap|verdamp|verdunst"
+_EFFECTIVE = r"\b(ef+e[ck]?ti[ve]\w*|efficace)"
+_OF_RAIN = 3  # which may be without the snow
 _NAMES = {
     "precipitation": (
-        (r"\b(snow\w*|convective|large scale|showers?|solid|liquid|frozen|effective|net)\b", 0),
+        (r"\b(snow\w*|convective|large scale|showers?|solid|liquid|frozen|net)\b", 0),
+        (rf"{_EFFECTIVE}|precipitable|antecedent|index\b|d[eé]fi[cz]it|tekort|surplus|excess|irrig", 0),
         (r"\bpr[eé]ci|\bprec\b|prcp|pr[eé]cip|neerslag|niederschl|nederb|nedb[oø]r|sadem|opad|осадк|降水|강수", 4),
-        (r"(?<![dgt])rain|regen|pluie|lluvia|chuva|piogg|雨量", 3),
-        (r"^(p|pr|pre|pp|ppt\w*|pcp|rr|rrr|rr1|rsk|tp|apcp|rre\d+\w*|p ?\d\d ?[im])\b", 2),
+        (r"(?<![dgt])rain|regen|pluie|lluvia|chuva|piogg|雨量", _OF_RAIN),
+        (r"^(p|pr|pre|pp|ppt\w*|pcp|rr|rrr|rr1|rsk|tp|apcp|rre\d+\w*|p ?\d\d ?[im])\b|\brr$", 2),
     ),
     REFERENCE: (
-        (r"\b(actual|real|r[eé]elle|a ?et|et ?a|et ?act|et ?c|evspsbl|canopy|soil|snow|latent)\b", 0),
+        (
+            r"\b(actual|actuele|aktuelle|reale?|r[eé]elle|a ?et|et ?a|et ?act|et ?c|evspsbl|canopy|soil|snow|latent)\b",
+            0,
+        ),
         (r"\b(et ?rs?|alfalfa|tall)\b", 2),
-        (r"\b(et ?[0o]s?|et ?ref|ref\w* ?(et|evap\w*)|et ?(grass|short\w*|sz)|fao ?56|ev ?24)\b|(?=.*evap).*fao", 4),
-        (r"makkink|penman|\b(pet|pe|pev|e ?[0p]|et ?p|et ?pot|evspsblpot)\b|(?=.*\bpot).*(evap|verd)", 3),
-        (r"evap|verdamp|verdunst|\bet\b", 1),
+        (r"\b(et ?[0o]s?|et ?ref|ref\w* ?(et|evap\w*)|et ?(grass|short\w*|sz)|fao ?56|ev ?24|erefao\w*)\b", 4),
+        (rf"(?=.*({_EVAPORATION})).*(fao|r[eé]f[eé]r|riferim|\bref\b)", 4),
+        (r"makkink|penman|\b(pet|pe|pev|e ?[0p]|et ?p(mon)?|et ?pot|evspsblpot)\b", 3),
+        (rf"(?=.*({_EVAPORATION})).*(\bpot|haude|turc|hargreaves|priestley)", 3),
+        (rf"{_EVAPORATION}|\bet\b", 1),
     ),
-    "t_min": ((rf"\b(t(emp)? ?min|min ?t(emp\w*)?|tn|tnk|tas ?min|tmmn|tmn)\b|(?=.*\bm[ií]n)(?=.*{_TEMPERATURE})", 2),),
-    "t_max": ((rf"\b(t(emp)? ?max|max ?t(emp\w*)?|tx|txk|tas ?max|tmmx|tmx)\b|(?=.*\bm[aá]x)(?=.*{_TEMPERATURE})", 2),),
+    "t_min": (
+        (r"\b(t(emp|as|l)? ?min|min ?t(emp\w*)?|tn|tnk|tmmn|tmn)\b", 2),
+        (rf"(?=.*\bm[ií]n)(?=.*{_TEMPERATURE})", 2),
+        (rf"^low$|(?=.*\blow)(?=.*{_TEMPERATURE})", 1),
+    ),
+    "t_max": (
+        (r"\b(t(emp|as|l)? ?max|max ?t(emp\w*)?|tx|txk|tmmx|tmx)\b", 2),
+        (rf"(?=.*\bm[aá]x)(?=.*{_TEMPERATURE})", 2),
+        (rf"^high$|(?=.*\bhi(gh)?)(?=.*{_TEMPERATURE})", 1),
+    ),
     "t_mean": (
-        (r"\b(m[ií]n|m[aá]x)", 0),
+        (r"\b(m[ií]n|m[aá]x|low|high)", 0),
         (r"\b(t ?(mean|avg|ave|med)|tg|tm|tas|t ?2 ?m|ta|tair|air ?t(emp\w*)?)\b|^(mean |avg )?temp", 2),
     ),
 }
 _NOT_MEASURED = (
     r"\b(flags?|qc|qual\w*|attributes|type|form|code|source|duration|dauer|days|hours|period|time of|indicator|ind"
-    r"|prob\w*|chance|frac\w*|freq\w*|cover|count|anomal\w*|error|std|sd|normal|percent\w*)\b|(prob|cover|type)\b|^q "
+    r"|prob\w*|chance|frac\w*|freq\w*|cover|count|anomal\w*|error|std|sd|normal|percent\w*)\b"
+    r"|(prob|cover|type|dauer|duur|form|stunden)\b|^q "
 )
 _NOT_OF_AIR = r"\b(soil|ground|grass|water|sea|skin|dew\w*|wet|apparent|feels\w*|panel|sonic|canopy|road)\b"
+_SNOWFALL = r"(total )?snow ?(f|fall)?( (sum|mm|cm|in))?"
 _EXTREME = r"\b(max\w*|min|minimum|peak|highest|intensity)\b"
 DOUBTFUL = 1
 """The points of a name such as "evaporation", which may as well be the actual one or a pan's."""
@@ -51,13 +70,30 @@ class Candidate(NamedTuple):
 
 
 def candidates(key: str, columns: list[Column]) -> list[Candidate]:
-    """The columns that may hold a series, the likeliest first. Among equals, the file's order decides."""
+    """The columns that may hold a series, the likeliest first.
+
+    Among equals, a name comes after one that it contains, as "rain yesterday" after "rain".
+    """
     found = []
     for column in columns:
         points = _points_for_name(key, column)
         if points and not _has_other_unit(key, column) and not _has_other_values(key, column):
             found.append(Candidate(column, points, points + _points_for_rest(key, column)))
-    return sorted(found, key=lambda candidate: -candidate.weight)
+    names = [_words(candidate.column.name) for candidate in found]
+
+    def rank(candidate: Candidate) -> tuple[float, bool]:
+        own = _words(candidate.column.name)
+        return -candidate.weight, any(name in own and name != own for name in names)
+
+    return sorted(found, key=rank)
+
+
+def snowfall_beside(rain: Column, columns: list[Column]) -> Column | None:
+    """The column that holds the rest of the precipitation, if the chosen one is called rain and some snow fell."""
+    if _points("precipitation", _words(rain.name)) != _OF_RAIN or "total" in _words(rain.description or ""):
+        return None
+    of_snow = (column for column in columns if re.fullmatch(_SNOWFALL, _words(column.name)))
+    return next((column for column in of_snow if (column.values > 0).any()), None)
 
 
 def _words(name: str) -> str:

@@ -12,7 +12,7 @@ from soilens.errors import InputError
 from soilens.readers.sources import name_of
 from soilens.schema.overrides import Keys, merge
 from soilens.schema.table import explain
-from soilens.weather.candidates import DOUBTFUL, candidates
+from soilens.weather.candidates import DOUBTFUL, candidates, snowfall_beside
 from soilens.weather.contents import Column, FileContents, look_into
 from soilens.weather.evapotranspiration import USED_BY, inputs_of
 from soilens.weather.file_cache import FileCache
@@ -141,11 +141,13 @@ def _choose_column(draft: ForcingDraft, key: str, contents: FileContents) -> Col
     best, *rivals = found
     choice = f"{best.column.name} was chosen over {', '.join(rival.column.name for rival in rivals[:5])}"
     if rivals and rivals[0].weight == best.weight:
-        draft.doubt(key, f"{choice}, only because it comes first")
+        draft.doubt(key, f"{choice}, only because its name is plainer or comes first")
     elif rivals:
         draft.remark(key, choice)
     if key == REFERENCE and best.points == DOUBTFUL:
         draft.doubt(key, f"{best.column.name} is taken as the demand, but may be the actual evaporation or a pan's")
+    if key == "precipitation" and (snow := snowfall_beside(best.column, contents.free_columns)):
+        draft.doubt(key, f"{snow.name} is not added to {best.column.name}; if that lacks it, make a column of both")
     return best.column
 
 

@@ -147,6 +147,11 @@ RAIN = showers(30)
         ("precipitation", {"precipitation": np.cumsum(RAIN)}, "rain"),
         ("precipitation", {"precipitation": RAIN * np.nan, "Rain_max": RAIN}, "Rain_Tot"),
         ("precipitation", {"Total Rain (mm)": RAIN}, "Total Precip (mm)"),
+        ("precipitation", {"Precipitable water": RAIN, "precipitation deficit": RAIN}, "rain"),
+        ("precipitation", {"Niederschlagsdauer": RAIN, "Pluie efficace": RAIN}, "Regen"),
+        ("precipitation", {"rain yesterday": RAIN}, "rain"),
+        ("reference_evapotranspiration", {"Evaporación": RAIN}, "Evapotranspiración de referencia"),
+        ("reference_evapotranspiration", {"reale Verdunstung": RAIN}, "Grasreferenzverdunstung"),
         ("reference_evapotranspiration", {"etr": RAIN, "PET": RAIN, "evap": RAIN}, "ETo"),
         ("reference_evapotranspiration", {"actual_evaporation": RAIN, "pan evap": RAIN}, "pot. Verdunstung"),
     ],
@@ -158,7 +163,7 @@ def test_init_weighs_name_unit_and_values(tmp_path, key, rivals, right):
 
 def test_init_names_its_choice_and_warns_of_a_tie(tmp_path):
     _, _, said = started(frame(rain1_mm=RAIN, rain2_mm=RAIN, pet_mm=RAIN / 4, et0_mm=RAIN / 4), tmp_path)
-    assert said == "rain1_mm was chosen over rain2_mm, only because it comes first"
+    assert said == "rain1_mm was chosen over rain2_mm, only because its name is plainer or comes first"
     assert "# et0_mm was chosen over pet_mm" in (tmp_path / "study.toml").read_text()
 
 
@@ -212,3 +217,8 @@ def test_a_header_states_its_unit_in_many_ways(tmp_path, header, per_mm):
 def test_tenths_that_a_study_scales_are_not_scaled_twice():
     opened = weather(frame(rain_tenths_mm=[25, 0]), precipitation={"column": "rain_tenths_mm", "scale": 0.1})
     np.testing.assert_allclose(millimetres(opened), [2.5, 0])
+
+
+def test_init_says_that_rain_lacks_the_snow_beside_it(tmp_path):
+    _, _, said = started(frame(rain_mm=RAIN, snowfall_mm=RAIN, pet_mm=RAIN / 4), tmp_path)
+    assert said.startswith("snowfall_mm is not added to rain_mm")
