@@ -1,5 +1,6 @@
 """Guess a ``[forcing]`` table for a weather file: its columns, a way to get the demand, and a period to run on."""
 
+import re
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -26,6 +27,17 @@ _PLACEHOLDER = "2 mm/d"
 _NEARLY_ALL = 0.8  # of a record
 _MOST_INCHES = 20  # in a row
 _HOTTEST = 57  # degC; a temperature above it is in degF
+# A table that was saved from a model's output has lost its units: the names, the limit of the values, and the unit
+_MODEL_CONVENTIONS = (
+    (
+        r"tp|pev|(total_precipitation|potential_evaporation)(_sum|_hourly)?",
+        0.5,
+        "m",
+        'm per row, as ECMWF has it. ERA5\'s amounts are those of one hour: if hours are left out, set `unit` to "m/h"',
+    ),
+    (r"pr|prate|prectot\w*|rainf\w*|evspsblpot", 0.02, "kg/m2/s", "kg/m2/s, as climate models have it"),
+    (r".*_m", 0.5, "m", "m per row"),
+)
 
 
 @dataclass
@@ -152,16 +164,29 @@ def _choose_column(draft: ForcingDraft, key: str, contents: FileContents) -> Col
 
 
 def _guess_unit_of_water(draft: ForcingDraft, key: str, column: Column, contents: FileContents) -> str:
-    """The stated unit; or else inches beside degrees Fahrenheit, and otherwise millimetres."""
+    """The stated unit; or else a model's, or inches beside degrees Fahrenheit, and otherwise millimetres."""
     if unit := column.unit(key):
         return unit
     if column.stated and column.description is not None:
         return column.stated  # a dataset's unit is surely meant as one, so it is refused and not replaced
+    if convention := _convention_of_models(column):
+        unit, meaning = convention
+        draft.doubt(key, f"{column.name} states no unit, and is too small for mm; it is taken to be in {meaning}")
+        return unit
     is_american = _unit_of_temperatures(list(_temperature_columns(contents).items())) == "degF"
     unit = "in" if is_american and column.values.max(initial=0) < _MOST_INCHES else "mm"
     draft.remark(key, f'CHECK: the file states no unit. "{unit}" is an amount per row, "{unit}/d" a rate')
     draft.warnings.append(f"{column.name} is taken to be in {unit} per row; check its unit in the study")
     return unit
+
+
+def _convention_of_models(column: Column) -> tuple[str, str] | None:
+    """The unit and its description, if a column has a model's name for water and numbers as small as that model's."""
+    largest = np.abs(column.values).max(initial=0)
+    for name, limit, unit, meaning in _MODEL_CONVENTIONS:
+        if re.fullmatch(name, column.name, re.IGNORECASE) and 0 < largest < limit:
+            return unit, meaning
+    return None
 
 
 def _temperature_columns(contents: FileContents) -> dict[str, Column]:

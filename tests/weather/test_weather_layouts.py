@@ -222,3 +222,12 @@ def test_tenths_that_a_study_scales_are_not_scaled_twice():
 def test_init_says_that_rain_lacks_the_snow_beside_it(tmp_path):
     _, _, said = started(frame(rain_mm=RAIN, snowfall_mm=RAIN, pet_mm=RAIN / 4), tmp_path)
     assert said.startswith("snowfall_mm is not added to rain_mm")
+
+
+@pytest.mark.parametrize(
+    ("name", "per_mm"), [("tp", 0.001), ("tp", 1), ("pr", 1 / 86400), ("pr", 1), ("rain_m", 0.001)]
+)
+def test_init_knows_a_models_water_by_its_name_and_size(tmp_path, name, per_mm):
+    opened, _, said = started(frame(**{name: RAIN * per_mm}), tmp_path)
+    np.testing.assert_allclose(millimetres(opened), RAIN)
+    assert "is taken to be in" in said
