@@ -35,6 +35,8 @@ _NEEDS: dict[str, tuple[tuple[tuple[str, ...], ...], ...]] = {
     "priestley_taylor": (_TEMPERATURE_RANGE, _RADIATION, _MOISTURE),
     "penman_monteith": (_TEMPERATURE_RANGE, _RADIATION, _MOISTURE, _WIND),
 }
+METHODS = tuple(_NEEDS)
+"""The names of the methods."""
 _LONGEST_STEP_FOR_RANGE = MILLISECONDS_PER_DAY / 4  # in which a series still shows each day's extremes
 USED_BY = {
     "latitude": ("hargreaves", "oudin", "priestley_taylor", "penman_monteith"),

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +15,7 @@ from soilens.schema.overrides import Keys, merge
 from soilens.schema.table import explain
 from soilens.weather.candidates import DOUBTFUL, candidates, snowfall_beside
 from soilens.weather.contents import Column, FileContents, look_into
-from soilens.weather.evapotranspiration import USED_BY, inputs_of
+from soilens.weather.evapotranspiration import METHODS, USED_BY, inputs_of
 from soilens.weather.file_cache import FileCache
 from soilens.weather.keys import CLIMATE, DEMANDS, POTENTIAL_RATES, REFERENCE, TEMPERATURES, WATER, ForcingTable
 from soilens.weather.merging import open_weather
@@ -74,10 +74,12 @@ def guess_forcing(given: Keys, latitude: float | None) -> ForcingDraft:
             f"no column of {name_of(given['file'])} looks like rain; name one with `precipitation.column`. "
             f"It has {', '.join(list(contents.columns)[:60])}"
         )
-    if not any(key in draft.keys for key in DEMANDS):
+    if _wants_any_method(given) or not any(key in draft.keys for key in DEMANDS):
         _guess_method(draft, contents, latitude)
-    elif latitude is not None:
-        _give_latitude_to_method(draft, latitude)
+    elif _names_method(given):
+        _complete_method(draft, contents, latitude)
+    elif latitude is not None and REFERENCE in draft.keys:
+        draft.remark(REFERENCE, "this needs no latitude")
     _guess_period(draft)
     open_weather(_validated(draft.keys), tables=draft.tables)
     draft.keys = _series_last(draft.keys)
@@ -98,8 +100,21 @@ def _remark_on_place(draft: ForcingDraft, contents: FileContents) -> None:
         draft.remark("only_station", "the file has several")
 
 
+def _wants_any_method(given: Keys) -> bool:
+    """Whether the user gives only numbers about the station, such as its elevation, for the demand."""
+    reference = given.get(REFERENCE)
+    return isinstance(reference, Mapping) and bool(reference) and reference.keys() <= USED_BY.keys()
+
+
+def _names_method(given: Keys) -> bool:
+    reference = given.get(REFERENCE)
+    return isinstance(reference, Mapping) and "method" in reference
+
+
 def _demands_to_look_for(given: Keys, contents: FileContents) -> list[str]:
     """The demands that the user names, or else the split ones that the format has, or else the reference."""
+    if _wants_any_method(given):
+        return []
     named = [key for key in DEMANDS if key in given]
     of_format = [key for key in POTENTIAL_RATES if key in contents.metadata.series]
     return named or of_format or [REFERENCE]
@@ -207,13 +222,16 @@ def _unit_of_temperatures(columns: list[tuple[str, Column]], rain_unit: str | No
     return "degC"
 
 
-def _give_latitude_to_method(draft: ForcingDraft, latitude: float) -> None:
-    """Hand the latitude to a method that the user names, or say that nothing needs it."""
-    reference = draft.keys.get(REFERENCE)
-    if isinstance(reference, Mapping) and reference.get("method") in USED_BY["latitude"]:
-        draft.keys[REFERENCE] = {"latitude": latitude, **reference}
-    elif REFERENCE in draft.keys:
-        draft.remark(REFERENCE, "this needs no latitude")
+def _complete_method(draft: ForcingDraft, contents: FileContents, latitude: float | None) -> None:
+    """Hand the latitude and the file's temperatures to the method that the user names, where it lacks them."""
+    own = draft.keys[REFERENCE]
+    found: Keys = {}
+    if own["method"] in USED_BY["latitude"] and latitude is not None:
+        found["latitude"] = latitude
+    if own["method"] in METHODS and not own.keys() & {"file", *TEMPERATURES}:
+        found |= _method_table(draft, contents, own["method"], [key for key in own if key in CLIMATE]) or {}
+        _doubt_inputs(draft, found, contents)
+    draft.keys[REFERENCE] = {"method": own["method"], **found, **own}
 
 
 def _guess_method(draft: ForcingDraft, contents: FileContents, latitude: float | None) -> None:
@@ -226,6 +244,8 @@ def _guess_method(draft: ForcingDraft, contents: FileContents, latitude: float |
         if not problem and length >= _NEARLY_ALL * longest:
             draft.keys[REFERENCE] = method
             _doubt_inputs(draft, method, contents)
+            if contents.free_columns and method["method"] in ("hargreaves", "oudin"):
+                draft.remark(REFERENCE, "only temperatures are found by name; penman_monteith needs its columns named")
             for reason, name in reasons.items():
                 draft.doubt(REFERENCE, f"{method['method']} is used, and not {name}: {reason}")
             return
@@ -241,35 +261,42 @@ def _guess_method(draft: ForcingDraft, contents: FileContents, latitude: float |
 
 
 def _possible_methods(draft: ForcingDraft, contents: FileContents, latitude: float | None) -> list[Keys]:
-    """The table of each method that the file has columns for, the best first."""
+    """The table of each method that the file has columns for, the best first, with the user's numbers that it uses."""
+    numbers = {} if latitude is None else {"latitude": latitude}
+    numbers |= draft.keys.get(REFERENCE, {})
+    tables = []
+    for method in _METHODS:
+        if (inputs := _method_table(draft, contents, method)) is not None:
+            used = {key: number for key, number in numbers.items() if method in USED_BY[key]}
+            tables.append({"method": method, **used, **inputs})
+    return tables
+
+
+def _method_table(draft: ForcingDraft, contents: FileContents, method: str, given: Collection[str] = ()) -> Keys | None:
+    """The keys that give a method its inputs besides those ``given``, or None if the file lacks one."""
     by_name = _temperature_columns(contents)
     of_format = [
         key
         for key, name in contents.metadata.series.items()
         if key in CLIMATE and (column := contents.named(name)) and column.may_have_values
     ]
+    try:
+        inputs = inputs_of(method, given, in_file=[*of_format, *by_name])
+    except InputError:
+        return None
+    table: Keys = {}
+    if draft.keys.get("fill") == "zero":  # which suits rain, but no temperature
+        table["fill"] = "interpolate"
     rain = draft.keys["precipitation"]
     rain_unit = rain.get("unit") if isinstance(rain, Mapping) else None
-    tables = []
-    for method in _METHODS:
-        try:
-            inputs = inputs_of(method, given=(), in_file=[*of_format, *by_name])
-        except InputError:
-            continue
-        table: Keys = {"method": method}
-        if latitude is not None and method in USED_BY["latitude"]:
-            table["latitude"] = latitude
-        if draft.keys.get("fill") == "zero":  # which suits rain, but no temperature
-            table["fill"] = "interpolate"
-        named = [(key, by_name[key]) for key in inputs if key in by_name]
-        for key, column in named:
-            table[key] = {"column": column.name, "unit": column.unit(key) or _unit_of_temperatures(named, rain_unit)}
-            if codes := _codes_to_declare(draft, column, {}):
-                table[key]["missing"] = codes
-        if inputs != inputs_of(method, given=(), in_file=[*contents.metadata.series, *by_name]):
-            table |= {key: {} for key in inputs if key in of_format}  # or the format's empty columns would be taken
-        tables.append(table)
-    return tables
+    named = [(key, by_name[key]) for key in inputs if key in by_name]
+    for key, column in named:
+        table[key] = {"column": column.name, "unit": column.unit(key) or _unit_of_temperatures(named, rain_unit)}
+        if codes := _codes_to_declare(draft, column, {}):
+            table[key]["missing"] = codes
+    if inputs != inputs_of(method, given, in_file=[*contents.metadata.series, *by_name]):
+        table |= {key: {} for key in inputs if key in of_format}  # or the format's empty columns would be taken
+    return table
 
 
 def _trial(draft: ForcingDraft, method: Keys) -> tuple[int, str]:

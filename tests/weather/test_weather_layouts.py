@@ -231,3 +231,14 @@ def test_init_knows_a_models_water_by_its_name_and_size(tmp_path, name, per_mm):
     opened, _, said = started(frame(**{name: RAIN * per_mm}), tmp_path)
     np.testing.assert_allclose(millimetres(opened), RAIN)
     assert "is taken to be in" in said
+
+
+@pytest.mark.parametrize(
+    ("given", "method"),
+    [({"latitude": 50, "elevation": 10}, "hargreaves"), ({"method": "oudin", "latitude": 50}, "oudin")],
+)
+def test_init_completes_what_it_is_given_of_a_method(tmp_path, given, method):
+    table = frame(rain_mm=RAIN, **{"Low (°C)": RAIN, "High (°C)": RAIN + 9})
+    _, forcing, said = started(table, tmp_path, reference_evapotranspiration=given)
+    inputs = {"t_min": {"column": "Low (°C)", "unit": "°C"}, "t_max": {"column": "High (°C)", "unit": "°C"}}
+    assert forcing["reference_evapotranspiration"] == {"method": method, "latitude": 50, **inputs} and not said
