@@ -25,7 +25,8 @@ from soilens.readers.sources import FileOrData, checksum, name_of
 from soilens.weather.absent_days import with_absent_days
 from soilens.weather.file_cache import FileCache
 from soilens.weather.gauges import with_totals_spread, with_traces_as_zero
-from soilens.weather.keys import CLIMATE, RecordTable, SeriesTable
+from soilens.weather.keys import CLIMATE, WATER, RecordTable, SeriesTable
+from soilens.weather.quantities import conversion, suits
 from soilens.weather.rows import SeriesRows, joined, read_rows
 from soilens.weather.stamps import with_stamp_settled
 
@@ -363,6 +364,8 @@ def _dataset_rows(
         column = str(array.name)
         unit = sheet.metadata.units.get(column, unit_of(array))
         time_dim = dataset[time].dims[0]
+        if key in WATER and (doubt := _doubt_of_short_bounds(dataset[time], key, unit)):
+            sheet = replace(sheet, metadata=replace(sheet.metadata, assumed={column: doubt, **sheet.metadata.assumed}))
 
     def load(chosen: Index) -> Array:
         first, last = (chosen.min(), chosen.max()) if chosen.size else (0, 0)
@@ -401,3 +404,20 @@ def _with_bounds(metadata: Metadata, time: xr.DataArray) -> Metadata:
         return replace(metadata, has_bounds=True)
     last_step = float((ends[-1] - starts[-1]) / np.timedelta64(1, "D"))
     return replace(metadata, has_bounds=True, uneven=True, last_step=last_step)
+
+
+def _doubt_of_short_bounds(time: xr.DataArray, key: str, unit: str | None) -> str | None:
+    """A warning if amounts cover at most half of each step by their bounds, as when every third hour is kept."""
+    ends = upper_bounds(time)
+    if ends is None or time.dtype.kind != "M" or time.size < 2:
+        return None
+    if not unit or not suits(key, unit) or not conversion(key, unit).is_amount:
+        return None
+    hour = np.timedelta64(1, "h")
+    covered, step = np.median(ends - time.values) / hour, np.median(np.abs(np.diff(time.values))) / hour
+    if not 0 < covered <= step / 2:
+        return None
+    return (
+        f"the time's bounds cover {covered:g} h of each {step:g} h, but each amount is taken as that of the whole step; "
+        f'set `unit` to "{unit}/{covered:g}h" if the rest is left out, or "{unit}/{step:g}h" if it is included'
+    )

@@ -63,6 +63,11 @@ def _by_format(rows: SeriesRows) -> SeriesRows:
     """The format's stamp. The rows count as ``moved`` where a study may well have set its period by the other."""
     stamp = rows.metadata.stamp or "start"
     is_era5 = rows.metadata.format == "era5"
+    if rows.metadata.format == "era5_land" and rows.step == 1 and rows.spec.cumulative and len(rows.times) > 1:
+        rows.warnings.append(
+            f"{rows.name}: each row is taken as the total of the day before, as ERA5-Land has it at 00 UTC; set `stamp` "
+            'to "end" if it is, or to "start" if the rows are sums that are dated by their own day'
+        )
     if is_era5 and stamp == "start":  # its days, unlike its hours
         return _restamped(rows, stamp, rows.times, -_step(rows))
     if rows.metadata.format in _ALSO_READ_PLAINLY or (is_era5 and "precipitation" not in rows.metadata.series):

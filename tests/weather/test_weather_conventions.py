@@ -253,3 +253,32 @@ OWN = RAIN | {"file": frame(rain=SIX)}
 def test_a_key_without_effect_is_named(keys, unused):
     with pytest.warns(InputWarning, match=rf"\.{unused} has no effect"):
         weather(**{"precipitation": OWN} | keys)
+
+
+def test_days_of_era5_land_end_at_their_date_unless_they_are_said_to_be_sums():
+    land = {"GRIB_iDirectionIncrementInDegrees": 0.1}
+    with pytest.warns(InputWarning, match="total of the day before"):
+        assert weather(era5("2020-01-02", "D", **land), precipitation={}).start == np.datetime64("2020-01-01")
+    for source, keys in ((land, {"stamp": "start"}), (land | {"cell_methods": "time: sum"}, {})):
+        opened = weather(era5("2020-01-02", "D", **source), precipitation=keys)
+        np.testing.assert_allclose(millimetres(opened), SIX / 10)
+        assert opened.start == np.datetime64("2020-01-02")
+
+
+def with_bounds_of_an_hour(source):
+    source["bounds"] = (("time", "ends"), np.column_stack([source.time, source.time + np.timedelta64(1, "h")]))
+    source.time.attrs["bounds"] = "bounds"
+    return source
+
+
+@pytest.mark.parametrize(
+    ("source", "doubt"),
+    [
+        (with_bounds_of_an_hour(dataset(pd.date_range("2020", periods=6, freq="3h"), units="mm")), "1 h of each 3 h"),
+        (dataset(pd.date_range("2020", periods=6, freq="3h"), units="mm", short_name="tp"), "those of one hour"),
+    ],
+)
+def test_rows_that_may_be_some_hours_of_many_get_a_warning(source, doubt):
+    with pytest.warns(InputWarning, match=doubt):
+        np.testing.assert_allclose(millimetres(weather(source, precipitation={"column": "rain"})), SIX)
+    np.testing.assert_allclose(millimetres(weather(source, precipitation={"column": "rain", "unit": "mm/1h"})), 3 * SIX)

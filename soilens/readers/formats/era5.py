@@ -35,8 +35,10 @@ def of_dataset(dataset: xr.Dataset, format: str | None) -> Metadata:
     if format not in (None, "table", "era5_land"):
         raise InputError(f"a dataset cannot be in the format {format}")
     amount = _first_amount(dataset)
-    if format == "table" or (format is None and amount is None):
+    if format == "table":
         return Metadata("dataset")
+    if format is None and amount is None:
+        return Metadata("dataset", assumed=_doubts_of_derived_rain(dataset))
     attributes = dataset[amount].attrs if amount else {}
     is_land = format == "era5_land" or abs(_grid_spacing(dataset, attributes) - _LAND_SPACING) < 1e-3
     series = {key: name for key, name in _VARIABLES.items() if name in dataset}
@@ -48,6 +50,8 @@ def of_dataset(dataset: xr.Dataset, format: str | None) -> Metadata:
         return Metadata("era5 monthly", series, units={} if are_sums else _per("d"))
     if is_land and format is None and amount != "tp":  # without its rain it is too often a derived file
         return Metadata("dataset")
+    if is_land and format is None and aggregation == "sum" and hours == 24:  # so it is no running total any more
+        is_land = False
     if is_land:
         return Metadata("era5_land", series, stamp="end", utc_offset=0, running_totals=tuple(_AMOUNTS))
     is_ensemble = dataset.sizes.get("number", 1) > 1 or attributes.get("GRIB_dataType") in ("em", "es")
@@ -59,7 +63,9 @@ def of_dataset(dataset: xr.Dataset, format: str | None) -> Metadata:
 def _in_longer_steps(series: dict[str, str], time: xr.DataArray, hours: float, aggregation: str | None) -> Metadata:
     """ERA5 in steps of several hours, whose rows are sums or means of its hours, or else just some of those hours."""
     at_midnight = bool((time.values == time.values.astype("datetime64[D]")).all())
-    are_sums = aggregation == "sum" or (aggregation is None and (at_midnight or upper_bounds(time) is not None))
+    ends = upper_bounds(time)
+    look_like_sums = at_midnight if ends is None else bool((ends - time.values > _HOUR).all())
+    are_sums = aggregation == "sum" or (aggregation is None and look_like_sums)
     assumed = {}
     if aggregation is None:
         meaning = (
@@ -72,6 +78,21 @@ def _in_longer_steps(series: dict[str, str], time: xr.DataArray, hours: float, a
         assumed = {name: doubt.format(unit) for name, unit in _AMOUNTS.items()}
     stamp = "start" if at_midnight else "end"  # a day's sum or mean has the date of that day
     return Metadata("era5", series, units={} if are_sums else _per("h"), assumed=assumed, stamp=stamp, utc_offset=0)
+
+
+def _doubts_of_derived_rain(dataset: xr.Dataset) -> dict[str, str]:
+    """A warning for rain that seems to be ECMWF's under another name or unit, if its rows are several hours apart."""
+    hours = _hours_between(_time_axis(dataset))
+    doubts = {}
+    for name, variable in dataset.data_vars.items():
+        attributes, unit = variable.attrs, variable.attrs.get("units")
+        is_ecmwfs = "tp" in (name, attributes.get("short_name"), attributes.get("GRIB_shortName"))
+        if is_ecmwfs and unit in ("m", "mm") and 1 < hours < 24 and not _aggregation(dataset, attributes):
+            doubts[str(name)] = (
+                f"each row is taken as the sum of its {hours:g} hours, but ERA5's amounts are those of one hour; "
+                f'set `unit` to "{unit}/h" if they are single hours, or "{unit}/{hours:g}h" if sums'
+            )
+    return doubts
 
 
 def _per(time_unit: str) -> dict[str, str]:
