@@ -184,6 +184,13 @@ def _year_and_month(text: str) -> _DateNumbers | None:
     return None
 
 
+def _month_and_year(text: str) -> _DateNumbers | None:
+    """As in 04/2003 or apr 2003, which is the first of that month."""
+    if found := re.fullmatch(r"(\d\d?|[^\W\d_]{3,12})[-/. ]+([12]\d{3})", text):
+        return _DateNumbers(int(found[2]), int(found[1]) if found[1].isdecimal() else month_number(found[1]), 1)
+    return None
+
+
 def _three_parts(text: str) -> _DateNumbers | None:
     """As in 2003/4/13, 13 apr 2003, apr 13, 03 or 13.04.2003."""
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub("[年月日]", " ", text))
@@ -203,7 +210,7 @@ def _three_parts(text: str) -> _DateNumbers | None:
     return _DateNumbers(year, second, first)
 
 
-_DATE_SPELLINGS = (_compact_date, _year_and_day, _year_and_month, _three_parts)
+_DATE_SPELLINGS = (_compact_date, _year_and_day, _year_and_month, _month_and_year, _three_parts)
 
 
 def _date_numbers(text: str) -> _DateNumbers:

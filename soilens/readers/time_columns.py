@@ -35,6 +35,7 @@ _DATE_PARTS = (("year", "month", "day"), ("date",), ("year", "day_of_year"), ("y
 _TIME_WORD = re.compile("dat[eu]|time|fecha|yyyymm|aaaamm|jjjjmm", re.IGNORECASE)
 _YEAR_AND_MONTH = re.compile("(yyyy|aaaa|jjjj)mm", re.IGNORECASE)
 _SEPARATED_DATE = re.compile(r"\d{1,4}[-/. ]\w+[-/. ]\d+")
+_MONTH_WITH_YEAR = re.compile(r"\d{4}[-/]\w+|\w+[-/. ]+\d{4}")
 _COMPACT_DATE = re.compile(r"(1[89]|2[0-3])\d\d(\d{3}|[01]\d[0-3]\d(\d\d){0,3})")  # 2003103, 20030413, 2003041309
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?|\d{4} ?UTC")
 _LOOKED_AT = 50  # rows, and columns
@@ -126,7 +127,9 @@ def _first_column_of_dates(sheet: Sheet) -> list[str]:
     for column in sheet.columns[:_LOOKED_AT]:
         if len(sheet.matches(column)) != 1:
             continue
-        if _TIME_WORD.search(column):
+        if time_part(column) == "month" and _MONTH_WITH_YEAR.fullmatch(_first_filled(sheet, column)):
+            looks_like_dates = True
+        elif _TIME_WORD.search(column):
             looks_like_dates = has_dates(sheet, column)
         else:
             looks_like_dates = bool(_SEPARATED_DATE.match(_first_filled(sheet, column)))

@@ -137,7 +137,7 @@ def _without_runs_of_gaps(lengths: Milliseconds) -> Milliseconds:
 
 
 def _calendar_step(times: Milliseconds, lengths: Milliseconds) -> str | None:
-    """The unit "M" or "Y", if the rows last for a month or a year and are all stamped at the start of one."""
+    """The unit among `CALENDAR_STEPS`, if the rows each last for one and are all stamped at the start of one."""
     for unit, (least, most) in CALENDAR_STEPS.items():
         last_as_long = least * MILLISECONDS_PER_DAY <= lengths.min() and lengths.max() <= most * MILLISECONDS_PER_DAY
         if last_as_long and (from_dates(to_dates(times, unit)) == times).all():

@@ -7,6 +7,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soilens.clock import MILLISECONDS_PER_DAY, MILLISECONDS_PER_HOUR, to_milliseconds
 from soilens.weather.keys import CLIMATE
@@ -87,18 +88,31 @@ def _in_calendar_steps(rows: SeriesRows, stamp: str) -> SeriesRows | None:
             continue
         own = to_dates(rows.times, unit)
         starts, ends = from_dates(own), from_dates(own + 1)
-        if stamp == "end" and (ends - rows.times <= MILLISECONDS_PER_DAY).all():
+        if stamp == "end" and _on_last_day(rows.times, ends).all():
             return _restamped(rows, stamp, ends, most * MILLISECONDS_PER_DAY)
         if stamp == "middle" and (np.abs((starts + ends) / 2 - rows.times) <= 2 * MILLISECONDS_PER_DAY).all():
             return _restamped(rows, stamp, starts, most * MILLISECONDS_PER_DAY)
     return None
 
 
+def _on_last_day(times: Milliseconds, ends: Milliseconds) -> NDArray[np.bool_]:
+    """Which times lie on the last day before their ``ends``. 28 February counts, since many models have no 29th."""
+    is_february = to_dates(times, "M").astype(np.int64) % 12 == 1
+    is_28th = _day_of_month(times) == 28
+    return ends - times <= np.where(is_february & is_28th, 2, 1) * MILLISECONDS_PER_DAY
+
+
+def _day_of_month(times: Milliseconds) -> NDArray[np.int64]:
+    return (times - from_dates(to_dates(times, "M"))) // MILLISECONDS_PER_DAY + 1
+
+
 def _dated_late_in_month(rows: SeriesRows) -> SeriesRows | None:
     """Months or years that are dated on their last day, as pandas and xarray write them."""
     guessed = _in_calendar_steps(rows, "end")
     if guessed:
-        rows.notes.append(f"{rows.name}: each row is taken to cover the month or year on whose last day it is dated")
+        rows.notes.append(
+            f"{rows.name}: each row is taken to cover the month, quarter or year on whose last day it is dated"
+        )
     return guessed
 
 
@@ -139,12 +153,18 @@ def _tell_of_middle(rows: SeriesRows, interval: str) -> None:
 
 
 def _seem_stamped_at_end(rows: SeriesRows) -> bool:
-    """Whether the time's name says "end", a gauge is read each morning, or whole days begin one step after midnight."""
+    """Whether the time's name says "end", or the dates look so.
+
+    They do if thirds of a month are dated on their last day, a gauge is read each morning, or whole days begin one step
+    after midnight.
+    """
     name = rows.spec.time[0].lower() if rows.spec.time else ""
     if re.search(r"(?<![a-z])end(?![a-z])|ending", name):
         return True
     if re.search(r"start|begin|(?<![a-z])(from|von|från|van)(?![a-z])", name):
         return False
+    if 8 <= rows.step <= 11 and len(rows.times) > 3:
+        return bool(np.isin(_day_of_month(rows.times + MILLISECONDS_PER_DAY), (1, 11, 21)).all())
     since_midnight = rows.times % MILLISECONDS_PER_DAY
     if rows.step == 1 and len(rows.times) > 1 and not rows.spec.time_zone:
         hours = since_midnight / MILLISECONDS_PER_HOUR

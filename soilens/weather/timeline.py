@@ -18,8 +18,8 @@ Milliseconds: TypeAlias = NDArray[np.int64]
 Period: TypeAlias = tuple[int, int]
 """A start and an end, in milliseconds."""
 
-CALENDAR_STEPS = {"M": (28, 31), "Y": (365, 366)}
-"""The least and the most days of a month and of a year."""
+CALENDAR_STEPS = {"M": (28, 31), "3M": (90, 92), "Y": (365, 366)}
+"""The least and the most days of a month, a quarter and a year."""
 _UNITS_OF_LENGTH = (("d", MILLISECONDS_PER_DAY), ("h", MILLISECONDS_PER_HOUR), ("min", 60 * 1000))
 
 

@@ -282,3 +282,9 @@ def test_rows_that_may_be_some_hours_of_many_get_a_warning(source, doubt):
     with pytest.warns(InputWarning, match=doubt):
         np.testing.assert_allclose(millimetres(weather(source, precipitation={"column": "rain"})), SIX)
     np.testing.assert_allclose(millimetres(weather(source, precipitation={"column": "rain", "unit": "mm/1h"})), 3 * SIX)
+
+
+def test_thirds_of_a_month_dated_on_their_last_day_are_asked_for_their_stamp():
+    dates = pd.to_datetime(["2003-01-10", "2003-01-20", "2003-01-31", "2003-02-10", "2003-02-20", "2003-02-28"])
+    with pytest.warns(InputWarning, match="stamped at the end"):
+        rain(pd.DataFrame({"rain": SIX}, dates))
