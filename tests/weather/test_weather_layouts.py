@@ -105,6 +105,8 @@ def test_daymets_radiation_is_that_of_daylight(tmp_path):
     [
         ("Latitude: 33.5 S, Elevation: 120 m", {"latitude": -33.5, "elevation": 120}),
         ("Lat 52°06' Elevation: 120 ft", {"latitude": None, "elevation": None}),
+        ("Lon/Lat: 5.18, 52.10", {"latitude": None}),
+        ("Latitude:;-19,5", {"latitude": -19.5}),
         ("Lat: 1.5 and Lat: 2.5", {"latitude": None}),
         ("Missing value code is -77", {"missing": (-77,)}),
         ("TX : highest temperature in 0.1 °C", {"units": {"TX": "0.1 °C"}}),

@@ -16,8 +16,9 @@ _STATED_UNIT = re.compile(rf"(?:\b(?:in|en) |[(\[])(?:in )?({_UNIT})(?![\w/])", 
 _MISSING = re.compile(r"(?:missing|no.?data|fehlwert)[a-z _]*[:=]? *\(?(-\d+\.?\d*|9{3,}\.?\d*)", re.IGNORECASE)
 # Degrees and minutes, as in 52°06' or 52 06, are left alone.
 _LATITUDE = re.compile(
-    r"\blat(?:itude)?\b *[:=]? *([-+]?\d\d?[.,]\d+)(?!\d) ?°? ?(?:deg\w* )?(s(?:outh)?\b)?", re.IGNORECASE
+    r"\blat(?:itude)?\b *[:=]?[,;\t ]*([-+]?\d\d?[.,]\d+)(?!\d) ?°? ?(?:deg\w* )?(s(?:outh)?\b)?", re.IGNORECASE
 )
+_LONGITUDE_FIRST = re.compile(r"\blon(?:g|gitude)?\W+lat(?:itude)?\b", re.IGNORECASE)  # so is the first number
 _ELEVATION = re.compile(rf"\b(?:elevation|altitude)\b *[:=]? *({NUMBER}) ?(?:m|met(?:er|re)s)\b", re.IGNORECASE)
 
 
@@ -53,7 +54,7 @@ def _units_in_legend(columns: list[str], lines: list[str]) -> dict[str, str]:
 def _latitude(text: str) -> float | None:
     """The latitude in degrees north, if the text states just one."""
     found = set(_LATITUDE.findall(text))
-    if len(found) != 1:
+    if len(found) != 1 or _LONGITUDE_FIRST.search(text):
         return None
     number, south = found.pop()
     degrees = float(number.replace(",", "."))
