@@ -102,6 +102,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     except UnicodeError as error:
         raise InputError(f"{name} is not {encoding} text ({error}); set `encoding`, or save it as UTF-8") from None
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")  # a byte order mark; padding, and the end mark of DOS
+    if text.endswith(("\x1a\n", "\x1a\r\n")):  # which an editor has given a line end
+        text = text.rstrip("\x1a\r\n")
     if "\x00" in text:
         raise InputError(f"{name} is not a text file")
     if "\r" in text:

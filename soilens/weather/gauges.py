@@ -11,7 +11,7 @@ from soilens.clock import MILLISECONDS_PER_DAY
 from soilens.readers.sheet import Sheet
 from soilens.weather.rows import SeriesRows
 
-TRACES = ("T", "t", "Tr", "tr", "TR", "Trace", "trace", "TRACE", "Ip")
+TRACES = ("T", "t", "Tr", "tr", "TR", "Trace", "trace", "TRACE", "Ip", "<0.1", "<0,1", "<0.05", "<0.01")
 """The ways to write rain that was too little to measure."""
 _DAYS_MEASURED = re.compile(r"period over which|days of accumulation", re.IGNORECASE)
 _MOST_DAYS = 366

@@ -29,6 +29,8 @@ AQUACROP = "A site\n {} : records\n {} : day\n 2 : month\n 2003 : year\n\n Total
 LAYOUTS = [
     ("dssat", DSSAT, "1999-12-31", 2),
     ("dssat", "@  DATE  TMAX  RAIN\n1949365  10.0   2.5\n1950001  10.0   0.0\n", "1949-12-31", 2),
+    ("dssat", DSSAT + "\x1a\n", "1999-12-31", 2),
+    ("table", "date,rain_mm\n2003-01-01,2.5\n2003-01-02,<0.1\n", "2003-01-01", 2),
     ("aquacrop", AQUACROP.format(1, 5), "2003-02-05", 2),
     ("aquacrop", AQUACROP.format(2, 11), "2003-02-11", 18),
     ("aquacrop", AQUACROP.format(3, 1), "2003-02-01", 59),
@@ -248,3 +250,9 @@ def test_init_completes_what_it_is_given_of_a_method(tmp_path, given, method):
     _, forcing, said = started(table, tmp_path, reference_evapotranspiration=given)
     inputs = {"t_min": {"column": "Low (°C)", "unit": "°C"}, "t_max": {"column": "High (°C)", "unit": "°C"}}
     assert forcing["reference_evapotranspiration"] == {"method": method, "latitude": 50, **inputs} and not said
+
+
+def test_gsod_has_0_for_rain_that_was_not_reported(tmp_path):
+    text = "STATION,DATE,MAX,MIN,PRCP,PRCP_ATTRIBUTES,FRSHTT\n1,2003-01-01,9,1,0.1,G,0\n1,2003-01-02,9,1,0,I,0\n"
+    with pytest.warns(InputWarning, match="50% of the days .* not reported"):
+        weather(written(tmp_path, text), precipitation={})

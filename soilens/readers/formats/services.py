@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from soilens.errors import InputError
 from soilens.readers.formats.common import ColumnMeanings, Split, blank_before, described, find, with_column
 from soilens.readers.formats.preamble import with_preamble
@@ -55,6 +57,7 @@ def describe_meteo_france(sheet: Sheet, head: str) -> Sheet:
 
 
 GSOD_COLUMNS = ("STATION", "DATE", "PRCP", "MAX", "MIN", "FRSHTT")
+_FEW_DAYS = 0.05  # of a record
 _GSOD: ColumnMeanings = {
     "PRCP": ("precipitation", "in"),
     "TEMP": ("t_mean", "degF"),
@@ -67,7 +70,18 @@ _GSOD: ColumnMeanings = {
 def describe_gsod(sheet: Sheet, head: str) -> Sheet:
     """NOAA's Global Summary of the Day, which is in inches and degrees Fahrenheit wherever the station is."""
     metadata = Metadata("gsod", missing=(99.99, 999.9, 9999.9), time=("DATE",), station_column="STATION")
-    return described(sheet, _GSOD, metadata)
+    return described(sheet, _GSOD, replace(metadata, cautions=_unreported_rain(sheet)))
+
+
+def _unreported_rain(sheet: Sheet) -> dict[str, str]:
+    """A caution if GSOD has 0 on many days for which a station reported no amount."""
+    if "PRCP_ATTRIBUTES" not in sheet:
+        return {}
+    share = np.isin(sheet.text("PRCP_ATTRIBUTES"), ("H", "I")).mean()
+    if share <= _FEW_DAYS:
+        return {}
+    problem = f"{share:.0%} of the days in {sheet.name} have 0 for rain that was not reported (flag H or I)"
+    return {sheet.columns[sheet.index("PRCP")]: f"{problem}, so its totals may be too low"}
 
 
 DAYMET_SIGNATURE = r"Daymet Software Version"
