@@ -77,8 +77,8 @@ class Decoding(NamedTuple):
 def decoding(unit: str, to: str) -> Decoding:
     """How numbers that a file holds in ``unit`` become values in the unit ``to``.
 
-    The unit may be scaled, as ``0.0001 cm/d`` or ``10^-3 cm3/cm3``, or logarithmic, as ``log10(cm/h)`` or ``ln(m/s)``.
-    A pressure stands for a head of water.
+    The unit may be scaled, as ``0.0001 cm/d`` or ``10^-3 cm3/cm3``, or logarithmic, as ``log10(cm/h)`` or ``ln(m/s)``,
+    or both, as ``0.01 log10(cm/d)``. A pressure stands for a head of water.
     """
     base, factor, plain = _parts_of_stored(unit)
     for pressure, head, power in (("Pa", "cm", 1), ("1/Pa", "1/cm", -1)):
@@ -100,6 +100,12 @@ def _parts_of_stored(unit: str) -> tuple[float | None, float, str]:
     """A unit's base if it is logarithmic, the factor before it, and the plain unit."""
     plain = unit.translate(_SUPERSCRIPTS).strip()
     base = None
+    if (scaled := _SCALED.fullmatch(plain)) and _LOGARITHM.fullmatch(scaled["unit"] or ""):
+        base, factor, plain = _parts_of_stored(scaled["unit"])
+        exponent = _factor_of(scaled, unit)
+        if base is None or exponent > 10:
+            raise InputError(f"'{unit}' is not a unit; write it like 0.01 log10(cm/d)")
+        return base**exponent, factor, plain
     if logarithm := _LOGARITHM.fullmatch(plain):
         kind, plain = logarithm[1].lower(), (logarithm[2] or logarithm[3] or "").strip()
         if kind == "log":
@@ -108,16 +114,21 @@ def _parts_of_stored(unit: str) -> tuple[float | None, float, str]:
     factor = 1.0
     if (scaled := _SCALED.fullmatch(plain)) and not (scaled["unit"] or "").startswith("/"):
         plain = scaled["unit"] or ""
-        if scaled["power"]:
-            factor = 10.0 ** int(scaled["power"])
-        else:
-            factor = 1 / float(scaled["divisor"]) if scaled["divisor"] else float(scaled["factor"])
-        if factor == 0:
-            raise InputError(f"'{unit}' is not a unit: its factor is 0")
+        factor = _factor_of(scaled, unit)
     for spelling, usual in _OTHER_SPELLINGS.items():
         plain = re.sub(spelling, usual, plain)
     # A header in capitals has HA for ha and KPA for kPa.
     return base, factor, re.sub(r"[A-Za-z]+", lambda name: _BY_LOWER_CASE.get(name[0].lower(), name[0]), plain)
+
+
+def _factor_of(scaled: re.Match[str], unit: str) -> float:
+    """The number before a scaled unit."""
+    if scaled["power"]:
+        return 10.0 ** int(scaled["power"])
+    factor = 1 / float(scaled["divisor"]) if scaled["divisor"] else float(scaled["factor"])
+    if factor == 0:
+        raise InputError(f"'{unit}' is not a unit: its factor is 0")
+    return factor
 
 
 def _ratio(unit: str, to: str) -> float:

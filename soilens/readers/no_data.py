@@ -46,6 +46,14 @@ def suspected_codes(raster: Raster) -> list[SuspectedCode]:
     return [SuspectedCode(float(stored[at]), float(values[at]), bool(is_certain[at])) for at in np.flatnonzero(is_code)]
 
 
+def invalid_numbers(raster: Raster, values: Array) -> Array:
+    """The distinct numbers in the file that lie outside its valid range, among some of a map's values."""
+    least, greatest = raster.valid_range
+    stored = _as_stored(values, raster)
+    slack = 1e-6 * np.abs(stored)  # the range may be in single precision
+    return np.unique(stored[(stored + slack < least) | (stored - slack > greatest)])
+
+
 def _as_stored(values: Array, raster: Raster) -> Array:
     """Values as the numbers in the file, which are whole where it has a scale of its own."""
     if (raster.scale, raster.offset) == (1, 0):

@@ -36,6 +36,9 @@ class Raster:
         Of the values, if the file states it.
     scale, offset
         By which the numbers in the file were turned into the values.
+    loose_scale, valid_range
+        A ``scale_factor`` among a GeoTIFF's tags, and the least and greatest valid number in the file. Neither is
+        applied, since tools leave both behind when they change a map's numbers.
     """
 
     values: Array
@@ -45,6 +48,8 @@ class Raster:
     unit: str | None = None
     scale: float = 1.0
     offset: float = 0.0
+    loose_scale: float | None = None
+    valid_range: tuple[float, float] = (-np.inf, np.inf)
 
 
 def read_raster(source: FileOrData, variable: str | None = None) -> Raster:
@@ -107,12 +112,33 @@ def _from_dataset(source: FileOrData, variable: str | None) -> Raster:
             unit=_unit_among(array.attrs),
             scale=float(packing.get("scale_factor", 1.0)),
             offset=float(packing.get("add_offset", 0.0)),
+            valid_range=_valid_range(array.attrs),
         )
 
 
 def _unit_among(attributes: Mapping[Any, Any]) -> str | None:
     units = (str(value).strip() for key, value in attributes.items() if str(key).lower() in ("units", "unit"))
     return next(units, None) or None
+
+
+def _numbers_in(attribute: object) -> list[float]:
+    """The numbers of an attribute, which in a GeoTIFF is text such as "{0,100}"."""
+    text = " ".join(map(str, np.ravel(np.asarray(attribute))))
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?", text)]
+
+
+def _valid_range(attributes: Mapping[Any, Any]) -> tuple[float, float]:
+    """CF's ``valid_range``, or its ``valid_min`` and ``valid_max``."""
+    both = _numbers_in(attributes.get("valid_range"))
+    if len(both) == 2:
+        return min(both), max(both)
+    least, greatest = _numbers_in(attributes.get("valid_min")), _numbers_in(attributes.get("valid_max"))
+    return min(least, default=-np.inf), max(greatest, default=np.inf)
+
+
+def _loose_scale(tags: Mapping[str, str]) -> float | None:
+    factors = [factor for name, text in tags.items() if name.lower() == "scale_factor" for factor in _numbers_in(text)]
+    return factors[0] if factors and factors[0] not in (0, 1) else None
 
 
 def _from_geotiff(path: Path, variable: str | None) -> Raster:
@@ -125,6 +151,8 @@ def _from_geotiff(path: Path, variable: str | None) -> Raster:
             if affine.b or affine.d:
                 raise InputError(f"{path.name} is rotated; resample it to a grid with north up")
             stored = file.read(band + 1, masked=True).astype(float).filled(np.nan)
+            tags = file.tags() | file.tags(band + 1)
+            is_unscaled = "int" in file.dtypes[band] and file.scales[band] == 1
             raster = Raster(
                 values=stored * file.scales[band] + file.offsets[band],
                 x=affine.c + affine.a * (np.arange(file.width) + 0.5),
@@ -133,6 +161,8 @@ def _from_geotiff(path: Path, variable: str | None) -> Raster:
                 unit=file.units[band] or _unit_among(file.tags(band + 1)) or _unit_among(file.tags()),
                 scale=file.scales[band],
                 offset=file.offsets[band],
+                loose_scale=_loose_scale(tags) if is_unscaled else None,
+                valid_range=_valid_range(tags),
             )
     except rasterio.errors.RasterioError as error:
         raise InputError(f"{path} cannot be read as GeoTIFF: {error}") from error

@@ -37,6 +37,7 @@ def read(source, key="k_s", **keys):
     [
         ("k_s", "0.0001 cm/d", 161_700, 16.17),
         ("k_s", "log10(cm/hr)", -1, 2.4),
+        ("k_s", "0.01 log10(cm/h)", -100, 2.4),
         ("k_s", "ln(m/d)", 0, 100),
         ("k_s", "μm/s", 10, 86.4),
         ("alpha", "log10(kPa-1)", -1, 0.00980665),
@@ -154,3 +155,19 @@ def test_a_name_that_fits_several_sites_places_nothing(tmp_path):
     assert by_name(np.array(["B"]), sites).tolist() == [1]
     with pytest.raises(InputError, match=r"sites 0, 2 .* all called 'A'"):
         by_name(np.array(["A", "B"]), sites)
+
+
+def test_a_scale_that_is_only_a_tag_gets_a_warning(tmp_path):
+    with rasterio.open(geotiff(path := tmp_path / "k.tif", [4000, 2000], "int16"), "r+") as file:
+        file.update_tags(1, scale_factor="0.01")
+    with pytest.warns(InputWarning, match='not applied.*"0.01 cm/d"'):
+        assert read(path) == [4000, 2000]
+    assert read({"file": path, "unit": "0.01 cm/d"}) == pytest.approx([40, 20])
+
+
+@pytest.mark.parametrize("attributes", [{"valid_range": np.array([0, 100])}, {"valid_max": 100}])
+def test_numbers_outside_the_valid_range_get_a_warning(attributes):
+    source = row_of([40, 254, 100], **attributes)
+    with pytest.warns(InputWarning, match=r"outside its valid range.*\(254\)"):
+        read(source)
+    assert read({"file": source, "missing": 254}) == [40, 100]

@@ -9,7 +9,7 @@ import numpy as np
 from soilens.arrays import Array
 from soilens.errors import InputError, InputWarning
 from soilens.readers import Raster, coordinate_systems as systems, read_raster
-from soilens.readers.no_data import suspected_codes, without_codes
+from soilens.readers.no_data import invalid_numbers, suspected_codes, without_codes
 from soilens.readers.sources import name_of
 from soilens.study.sites.geometry import MapReading, Sites, Spacing, sites_on_lattice
 from soilens.study.sites.tables import MapTable
@@ -31,6 +31,7 @@ class SiteMap:
         raster = without_codes(read_raster(table.file, table.variable), table.missing or ())
         as_saved = cls(name, table, raster, Spacing.of(raster.x, raster.y, name), Spacing.of(raster.y, raster.x, name))
         as_saved._warn_of_its_system()
+        as_saved._warn_of_loose_scale()
         return replace(as_saved, raster=replace(raster, crs=table.crs or raster.crs, unit=table.unit or raster.unit))
 
     def _warn_of_its_system(self) -> None:
@@ -44,6 +45,13 @@ class SiteMap:
                 f"is read as being in {systems.system_name(given)}, but the file states {systems.system_name(own)}"
             )
             warnings.warn(f"{key} {problem}; leave {key}.crs out if the file is right", InputWarning, 2)
+
+    def _warn_of_loose_scale(self) -> None:
+        """Warn if whole numbers have a scale only in a tag, and the study states no unit."""
+        if self.raster.loose_scale and self.table.unit is None:
+            key, scale = f"maps.{self.name}", f"{self.raster.loose_scale:g}"
+            advice = f'state the unit of its numbers with {key}.unit, as in "{scale} {self.raster.unit or "cm/d"}"'
+            warnings.warn(f"{key} has the tag scale_factor = {scale}, which is not applied; {advice}", InputWarning, 2)
 
     def has_system(self, crs: str | None) -> bool:
         """Whether the map's middle has the same coordinates in that system as in its own, to a tenth of a cell."""
@@ -125,7 +133,21 @@ class SiteMap:
             else:
                 advice = f"it is taken as real. For no data set {key} = [{code.stored:.10g}], and otherwise []"
             warnings.warn(f"{found}; {advice}", InputWarning, 2)
+        self._warn_of_invalid(values)
         return values
+
+    def _warn_of_invalid(self, values: Array) -> None:
+        """Warn of values at the sites that lie outside the range which the file calls valid."""
+        invalid = invalid_numbers(self.raster, values)
+        if invalid.size:
+            least, greatest = self.raster.valid_range
+            numbers = ", ".join(f"{number:.10g}" for number in invalid[:8])
+            warnings.warn(
+                f"maps.{self.name} has numbers outside its valid range of {least:g} to {greatest:g}, which are taken "
+                f"as real ({numbers}); list them in maps.{self.name}.missing, or set that to [] if they are",
+                InputWarning,
+                2,
+            )
 
     def reading(self, sites: Sites) -> MapReading:
         """How the map was read for these sites."""
