@@ -31,8 +31,14 @@ _USUAL_NAMES = {
 _SATURATED = r"(k|conductivity)s(at)?|saturated(hydraulic)?conductivity|kf"
 # What laboratories call each quantity, as a `ColumnLabel` has it. The first pattern that a column has wins.
 _QUANTITIES = {
-    "head": (r"pf|h|psi|ψ|(pressure|matric|suction|pres)?head|(matric|soil|water)?(suction|tension|potential)",),
-    "theta": (r"theta(v|vol)?|θv?|vwc|swc|(vol|volumetric)?(soil)?(watercontent|moisture(content)?)",),
+    "head": (
+        r"pf|h|psi|ψ|(pressure|matric|suction|pres)?head|(matric|soil|water)?(suction|tension|potential)",
+        r"(applied)?pressure|saugspannung|matrixpoten[tz]ial|drukhoogte|succi[oó]n|tensi[oó]n",
+    ),
+    "theta": (
+        r"theta(v|vol)?|θv?|vwc|swc|(vol|volumetric)?(soil)?(watercontent|moisture(content)?)",
+        r"wassergehalt|vochtgehalte|teneureneau|contenidodeagua",
+    ),
     "k": (r"k(u|h|unsat)?|(unsaturated)?(hydraulic)?conductivity", _SATURATED),
     "depth": (r"depth|watertable|gwl",),
     "discharge": (r"discharge|q",),

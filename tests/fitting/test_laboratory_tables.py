@@ -37,6 +37,7 @@ def assert_sand(samples):
         {"Matric potential (kPa)": -SUCTION * 0.0980665, "θ (m³/m³)": THETA, "Hydraulic conductivity (m/d)": K / 100},
         {"suction_hPa": SUCTION * 0.980665, "theta_pct": 100 * THETA, "k_m_s": K / 8_640_000},
         {"Tension [cm H2O]": SUCTION, "Volumetric water content (% vol)": 100 * THETA, "ln(K) [cm/h]": np.log(K / 24)},
+        {"Pressure (bar)": SUCTION * 9.80665e-4, "Wassergehalt [Vol.-%]": 100 * THETA, "K [cm/d]": K},
         {"log10 h (m)": np.log10(SUCTION / 100), "VWC": THETA, "K (log10(cm/d))": np.log10(K)},
     ],
 )
