@@ -27,6 +27,7 @@ _NAMES = {
             r"\b(actual|actuele|aktuelle|reale?|r[eé]elle|a ?et|et ?a|et ?act|et ?c|evspsbl|canopy|soil|snow|latent)\b",
             0,
         ),
+        (r"^total (et|evaporation)( sum)?$", 0),  # which is ECMWF's name for the actual one
         (r"\b(et ?rs?|alfalfa|tall)\b", 2),
         (r"\b(et ?[0o]s?|et ?ref|ref\w* ?(et|evap\w*)|et ?(grass|short\w*|sz)|fao ?56|ev ?24|erefao\w*)\b", 4),
         (rf"(?=.*({_EVAPORATION})).*(fao|r[eé]f[eé]r|riferim|\bref\b)", 4),
@@ -37,15 +38,15 @@ _NAMES = {
     "t_min": (
         (r"\b(t(emp|as|l)? ?min|min ?t(emp\w*)?|tn|tnk|tmmn|tmn)\b", 2),
         (rf"(?=.*\bm[ií]n)(?=.*{_TEMPERATURE})", 2),
-        (rf"^low$|(?=.*\blow)(?=.*{_TEMPERATURE})", 1),
+        (rf"^low$|(?=.*\blow\b)(?=.*{_TEMPERATURE})", 1),
     ),
     "t_max": (
         (r"\b(t(emp|as|l)? ?max|max ?t(emp\w*)?|tx|txk|tmmx|tmx)\b", 2),
         (rf"(?=.*\bm[aá]x)(?=.*{_TEMPERATURE})", 2),
-        (rf"^high$|(?=.*\bhi(gh)?)(?=.*{_TEMPERATURE})", 1),
+        (rf"^high$|(?=.*\bhi(gh)?\b)(?=.*{_TEMPERATURE})", 1),
     ),
     "t_mean": (
-        (r"\b(m[ií]n|m[aá]x|low|high)", 0),
+        (r"\b(m[ií]n|m[aá]x|(low|hi|high)\b)", 0),
         (r"\b(t ?(mean|avg|ave|med)|tg|tm|tas|t ?2 ?m|ta|tair|air ?t(emp\w*)?)\b|^(mean |avg )?temp", 2),
     ),
 }

@@ -418,6 +418,6 @@ def _doubt_of_short_bounds(time: xr.DataArray, key: str, unit: str | None) -> st
     if not 0 < covered <= step / 2:
         return None
     return (
-        f"the time's bounds cover {covered:g} h of each {step:g} h, but each amount is taken as that of the whole step; "
+        f"the time's bounds cover {covered:g} h of each {step:g} h, but each amount is taken as the whole step's; "
         f'set `unit` to "{unit}/{covered:g}h" if the rest is left out, or "{unit}/{step:g}h" if it is included'
     )

@@ -66,8 +66,8 @@ def _by_format(rows: SeriesRows) -> SeriesRows:
     is_era5 = rows.metadata.format == "era5"
     if rows.metadata.format == "era5_land" and rows.step == 1 and rows.spec.cumulative and len(rows.times) > 1:
         rows.warnings.append(
-            f"{rows.name}: each row is taken as the total of the day before, as ERA5-Land has it at 00 UTC; set `stamp` "
-            'to "end" if it is, or to "start" if the rows are sums that are dated by their own day'
+            f"{rows.name}: each row is taken as the total of the day before, as ERA5-Land has it at 00 UTC; set "
+            '`stamp` to "end" if it is, or to "start" if the rows are sums that are dated by their own day'
         )
     if is_era5 and stamp == "start":  # its days, unlike its hours
         return _restamped(rows, stamp, rows.times, -_step(rows))

@@ -159,7 +159,7 @@ RAIN = showers(30)
         ("precipitation", {"Niederschlagsdauer": RAIN, "Pluie efficace": RAIN}, "Regen"),
         ("precipitation", {"rain yesterday": RAIN}, "rain"),
         ("reference_evapotranspiration", {"Evaporación": RAIN}, "Evapotranspiración de referencia"),
-        ("reference_evapotranspiration", {"reale Verdunstung": RAIN}, "Grasreferenzverdunstung"),
+        ("reference_evapotranspiration", {"reale Verdunstung": RAIN, "total_et": RAIN}, "Grasreferenzverdunstung"),
         ("reference_evapotranspiration", {"etr": RAIN, "PET": RAIN, "evap": RAIN}, "ETo"),
         ("reference_evapotranspiration", {"actual_evaporation": RAIN, "pan evap": RAIN}, "pot. Verdunstung"),
     ],
