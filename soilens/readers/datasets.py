@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from soilens.clock import SECONDS_PER_DAY
 from soilens.errors import InputError
+from soilens.readers.dates import durations, from_parts
 from soilens.readers.sources import first_bytes, import_extra
 
 if TYPE_CHECKING:
@@ -55,11 +57,21 @@ def _open_path(path: Path) -> xr.Dataset:
         kind = "NetCDF"
         options = {"engine": "netcdf4"}
     try:
-        return xr.open_dataset(path, cache=False, decode_timedelta=False, **options)
+        return _with_cdo_days_as_dates(xr.open_dataset(path, cache=False, decode_timedelta=False, **options))
     except Exception as error:  # each backend has its own types
         if "months since" in str(error):  # which xarray refuses, since months differ in length
             return _with_months_as_dates(xr.open_dataset(path, cache=False, decode_times=False, **options))
         raise InputError(f"{path} cannot be read as {kind}: {error}") from error
+
+
+def _with_cdo_days_as_dates(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset with dates for CDO's absolute time, in which 20030413.5 is noon on 13 April."""
+    for name, axis in list(dataset.coords.items()):
+        if str(axis.attrs.get("units")).startswith("day as %Y%m%d"):
+            day, fraction = np.divmod(axis.values.astype(float), 1)
+            midnights = from_parts(day // 10_000, day // 100 % 100, day % 100)
+            dataset.coords[name] = (axis.dims, midnights + durations(1000 * np.rint(fraction * SECONDS_PER_DAY)))
+    return dataset
 
 
 def _with_months_as_dates(dataset: xr.Dataset) -> xr.Dataset:

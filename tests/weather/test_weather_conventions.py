@@ -288,3 +288,11 @@ def test_thirds_of_a_month_dated_on_their_last_day_are_asked_for_their_stamp():
     dates = pd.to_datetime(["2003-01-10", "2003-01-20", "2003-01-31", "2003-02-10", "2003-02-20", "2003-02-28"])
     with pytest.warns(InputWarning, match="stamped at the end"):
         rain(pd.DataFrame({"rain": SIX}, dates))
+
+
+def test_cdos_absolute_time_is_a_date(tmp_path):
+    times = xr.Variable("time", 20030227.5 + np.array([0, 1, 74, 75, 76, 77]), {"units": "day as %Y%m%d.%f"})
+    dataset(times, units="mm").to_netcdf(path := tmp_path / "rain.nc")
+    opened = weather(path, precipitation={"column": "rain"})
+    np.testing.assert_allclose(millimetres(opened), SIX)
+    assert opened.start == np.datetime64("2003-02-27")
