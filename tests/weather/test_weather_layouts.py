@@ -256,3 +256,9 @@ def test_gsod_has_0_for_rain_that_was_not_reported(tmp_path):
     text = "STATION,DATE,MAX,MIN,PRCP,PRCP_ATTRIBUTES,FRSHTT\n1,2003-01-01,9,1,0.1,G,0\n1,2003-01-02,9,1,0,I,0\n"
     with pytest.warns(InputWarning, match="50% of the days .* not reported"):
         weather(written(tmp_path, text), precipitation={})
+
+
+@pytest.mark.parametrize(("station", "offset"), [("01014002", 0), ("97101015", None)])
+def test_meteo_france_has_utc_only_in_europe(tmp_path, station, offset):
+    text = f"NUM_POSTE;AAAAMMJJHH;RR1\n{station};2003010101;2.5\n{station};2003010102;0\n"
+    assert read_table(written(tmp_path, text)).metadata.utc_offset == offset

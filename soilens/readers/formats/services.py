@@ -49,10 +49,11 @@ def is_meteo_france(sheet: Sheet) -> bool:
 
 
 def describe_meteo_france(sheet: Sheet, head: str) -> Sheet:
-    """The daily or hourly stations of a French department. An hour's rain is stamped at its end, in UTC."""
+    """The daily or hourly stations of a French department. An hour's rain is stamped at its end."""
     metadata = Metadata("meteo_france", time=("AAAAMMJJ",), station_column="NUM_POSTE", wind_height=10)
     if "AAAAMMJJHH" in sheet:
-        metadata = replace(metadata, time=("AAAAMMJJHH",), stamp="end", utc_offset=0)
+        is_overseas = re.fullmatch(r"9[78]\d{6}", sheet.strings("NUM_POSTE", slice(1))[0])  # and so in local time
+        metadata = replace(metadata, time=("AAAAMMJJHH",), stamp="end", utc_offset=None if is_overseas else 0)
     return described(sheet, _METEO_FRANCE, metadata)
 
 
