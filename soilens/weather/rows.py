@@ -137,6 +137,8 @@ def read_rows(
     unit = _choose_unit(sheet, spec, key, column, stated_unit, step)
     full_name = sheet.columns[sheet.index(column)] if column in sheet else column  # a dataset's sheet has only times
     warnings = _unit_warnings(sheet.metadata, spec, key, full_name, stated_unit, step)
+    if full_name in sheet.metadata.cautions:
+        warnings.append(f"forcing.{key}: {sheet.metadata.cautions[full_name]}")
     spec = _completed(spec, sheet.metadata, column, time_columns, unit)
     return SeriesRows(sheet.name, sheet.where, spec, sheet.metadata, *stamps, load, warnings=warnings)
 
@@ -229,8 +231,6 @@ def _unit_warnings(
     """A warning if the format had to assume units that the study does not give, or if study and file disagree."""
     if metadata.warning:
         return [] if spec.unit and spec.time_unit else [metadata.warning]
-    if column in metadata.cautions:
-        return [f"forcing.{key}: {metadata.cautions[column]}"]
     if column in metadata.assumed:
         if not spec.unit:
             return [f"forcing.{key}: {metadata.assumed[column]}"]

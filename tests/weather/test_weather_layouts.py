@@ -256,6 +256,9 @@ def test_gsod_has_0_for_rain_that_was_not_reported(tmp_path):
     text = "STATION,DATE,MAX,MIN,PRCP,PRCP_ATTRIBUTES,FRSHTT\n1,2003-01-01,9,1,0.1,G,0\n1,2003-01-02,9,1,0,I,0\n"
     with pytest.warns(InputWarning, match="50% of the days .* not reported"):
         weather(written(tmp_path, text), precipitation={})
+    with pytest.warns(InputWarning) as caught:
+        weather(written(tmp_path, text), precipitation={"unit": "mm"})
+    assert "the file suggests in" in str(caught[0].message)
 
 
 @pytest.mark.parametrize(("station", "offset"), [("01014002", 0), ("97101015", None)])
