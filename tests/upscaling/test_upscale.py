@@ -115,7 +115,9 @@ def test_the_storm_formulas_against_2000_richards_columns(tmp_path, log_mean, ru
 
 @pytest.fixture(scope="module")
 def summer(tmp_path_factory):
-    study, store = hupsel(forcing__end="2003-06-15"), tmp_path_factory.mktemp("upscale") / "store"
+    # With roots that suffer from wetness too, so that soils differ in what they transpire before the drought.
+    study = hupsel(forcing__end="2003-06-15", column__roots={"depth": 30})
+    store = tmp_path_factory.mktemp("upscale") / "store"
     soilens.run(study, store, workers=1)
     return study, store
 
