@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Index
 from soilens.clock import dates_after, days_since, round_days
 from soilens.errors import InputError, InputWarning, suggest
-from soilens.inversion.places import DROP, by_name, first_where, place, warn_of_unused
+from soilens.inversion.places import DROP, by_name, place, warn_of_unused
 from soilens.readers import Sheet
 from soilens.readers.times import read_times
 from soilens.readers.zones import fixed_zone
@@ -110,16 +110,20 @@ def _values(table: ObservationsTable, sheet: Sheet, column: str) -> Array:
         raise InputError(f'{sheet.name}: {column} is said to be in percent but never exceeds 1; set `unit = "m3/m3"`')
     values = given * factor
 
-    if (row := first_where(values > observable.highest)) is not None:
-        advice = 'if it is in percent, set `unit = "%"`' if observable.is_fraction and factor == 1 else _MEND
-        raise InputError(f"{sheet.where(row)}: {column} is {given[row]:g}, {observable.too_high}; {advice}")
-    lowest = max(observable.lowest, 0) if table.relative else observable.lowest
-    if (row := first_where(values <= lowest)) is not None:
+    advice = 'if it is in percent, set `unit = "%"`' if observable.is_fraction and factor == 1 else _MEND
+    sheet.refuse_first(
+        values > observable.highest, lambda row: f"{column} is {given[row]:g}, {observable.too_high}; {advice}"
+    )
+
+    def too_low(row: int) -> str:
         if values[row] > observable.lowest:
             problem = "which a relative error does not allow"
         else:
             problem = f"which is not a {observable.long_name}"
-        raise InputError(f"{sheet.where(row)}: {column} is {given[row]:g}, {problem}; {_MEND}")
+        return f"{column} is {given[row]:g}, {problem}; {_MEND}"
+
+    lowest = max(observable.lowest, 0) if table.relative else observable.lowest
+    sheet.refuse_first(values <= lowest, too_low)
     return values
 
 
@@ -135,14 +139,16 @@ def _days(table: ObservationsTable, sheet: Sheet, weather: Weather) -> Array:
         days = sheet.numbers(columns[0]) * convert(1.0, table.time_unit or _elapsed_unit(sheet, columns[0]), "d")
     days = round_days(days + table.shift)
     outside = (days < 0) | (days > weather.duration)
-    if table.outside == "refuse" and (row := first_where(outside)) is not None:
+
+    def outside_the_period(row: int) -> str:
         period = f"{_shown(0, weather)} to {_shown(weather.duration, weather)}"
         advice = DROP
         if not is_dated and days[row] >= _LOOKS_LIKE_A_SPREADSHEET_DATE:
             advice = 'for days of a spreadsheet set `date_format = "excel"`'
-        raise InputError(
-            f"{sheet.where(row)}: {_shown(days[row], weather)} is outside the study's period, {period}; {advice}"
-        )
+        return f"{_shown(days[row], weather)} is outside the study's period, {period}; {advice}"
+
+    if table.outside == "refuse":
+        sheet.refuse_first(outside, outside_the_period)
     return np.where(outside, np.nan, days)
 
 
@@ -212,7 +218,9 @@ def _spans(table: ObservationsTable, sheet: Sheet) -> Array:
         span[is_point] = centimetres("depth", missing_ok=has_intervals)[is_point, None]
 
     top, bottom = span.T
-    if (row := first_where(~((top >= 0) & (top <= bottom)))) is not None:
+    is_possible = (top >= 0) & (top <= bottom)
+    if not is_possible.all():
+        row = int(np.argmin(is_possible))
         needs = "a depth of 0 or more (positive downward), or a top and a bottom below it"
         raise InputError(f"{sheet.where(row)} needs {needs}")
     if 0 < span.max() < 1 and not table.depth_unit:
@@ -233,14 +241,14 @@ def column_depths(scenario: Scenario, site: Index) -> Array:
 def _check_depths(sheet: Sheet, span: Array, site: Index, scenario: Scenario) -> None:
     """Refuse an observation below the bottom of its site's typical column."""
     depth = column_depths(scenario, site)
-    if (row := first_where(span[:, 1] > depth)) is not None:
-        raise InputError(f"{sheet.where(row)}: {span[row, 1]:g} cm is below column.depth, {depth[row]:g} cm")
+    sheet.refuse_first(span[:, 1] > depth, lambda row: f"{span[row, 1]:g} cm is below column.depth, {depth[row]:g} cm")
 
 
 def _refuse_repeats(sheet: Sheet, sensor: Index, time: Array) -> None:
     order = np.lexsort((time, sensor))
     repeats = (np.diff(sensor[order]) == 0) & (np.diff(time[order]) == 0)
-    if (at := first_where(repeats)) is not None:
+    if repeats.any():
+        at = int(np.argmax(repeats))
         raise InputError(
             f"{sheet.where(order[at + 1])} repeats the place, depth and time of {sheet.where(order[at])}, "
             "which errors with a correlation_time do not allow; average the two, or set white_sd"
@@ -268,8 +276,7 @@ def _held_out(hold_out: HoldOutTable, sheet: Sheet, scenario: Scenario, site: In
         held |= np.isin(site, shuffled[: max(round(hold_out.share * shuffled.size), 1)])
     if hold_out.column:
         flags = np.char.lower(sheet.text(hold_out.column))
-        if (row := first_where(~np.isin(flags, _YES + _NO))) is not None:
-            raise InputError(f"{sheet.where(row)}: {hold_out.column} must be 1 or 0, or true or false")
+        sheet.refuse_first(~np.isin(flags, _YES + _NO), f"{hold_out.column} must be 1 or 0, or true or false")
         held |= np.isin(flags, _YES)
     if held.all():
         raise InputError("hold_out leaves no observation to fit")

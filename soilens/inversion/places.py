@@ -19,11 +19,6 @@ _NEAR_DEGREES = 1e-5
 DROP = 'mend it, or set `outside = "drop"`'
 
 
-def first_where(mask: NDArray[np.bool_]) -> int | None:
-    """The position of the first true entry, if there is one."""
-    return int(np.argmax(mask)) if mask.any() else None
-
-
 def place(table: PlacedTable, sheet: Sheet, sites: Sites) -> tuple[Index, Array]:
     """Each row's site, or -1 if it is dropped, and its position [row, 2], which tells apart sensors in one cell."""
     axes = (table.x or "x", table.y or "y")
@@ -41,16 +36,20 @@ def place(table: PlacedTable, sheet: Sheet, sites: Sites) -> tuple[Index, Array]
         warn_of_unused(table.given("x", "y"), f"the rows of {sheet.name} are placed by the names of their sites")
         labels = sheet.text(table.site or "site")
         site = by_name(labels, sites)
-        if table.outside == "refuse" and (row := first_where(site < 0)) is not None:
-            known = suggest(labels[row], sites.names[:30]) if sites.names is not None else "They count from 0."
-            raise InputError(f"{sheet.where(row)}: the study has no site '{labels[row]}'; {DROP}. {known}")
+        if table.outside == "refuse":
+            sheet.refuse_first(site < 0, lambda row: _no_such_site(labels[row], sites))
         return site, np.zeros((len(sheet), 2))
 
     x, y = (sheet.numbers(axis) for axis in axes)
     site = by_position(x, y, sites)
-    if table.outside == "refuse" and (row := first_where(site < 0)) is not None:
-        raise InputError(f"{sheet.where(row)}: {nowhere(x[row], y[row], sites)}; {DROP}")
+    if table.outside == "refuse":
+        sheet.refuse_first(site < 0, lambda row: f"{nowhere(x[row], y[row], sites)}; {DROP}")
     return site, np.column_stack([x, y])
+
+
+def _no_such_site(label: str, sites: Sites) -> str:
+    known = suggest(label, sites.names[:30]) if sites.names is not None else "They count from 0."
+    return f"the study has no site '{label}'; {DROP}. {known}"
 
 
 def warn_of_unused(keys: Iterable[str], reason: str) -> None:
