@@ -61,11 +61,9 @@ def build_part(part: type[Part], table: Table) -> Any:
     return part(**{name: value for name, value in table.given().items() if name in keys_of(part)})
 
 
-def defaults_in(table: Table, part: type[Part]) -> dict[str, Any]:
-    """A part's defaults, without those of keys that the table has replaced."""
-    given = table.given()
-    replaced = {key.replaces for name, key in keys_of(part).items() if name in given}
-    return {name: value for name, value in defaults_of(part).items() if name not in replaced}
+def replaced_keys(table: Table, part: type[Part]) -> set[str]:
+    """The keys that follow from others of this part, which the table gives."""
+    return {key.replaces for name, key in keys_of(part).items() if key.replaces and table.given(name)}
 
 
 class PartTable(Table):
@@ -85,7 +83,8 @@ class PartTable(Table):
         return build_part(self.PART, self)
 
     def defaults(self) -> dict[str, Any]:
-        return defaults_in(self, self.PART)
+        replaced = replaced_keys(self, self.PART)
+        return {name: value for name, value in defaults_of(self.PART).items() if name not in replaced}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The class has no name in any module, so a worker derives it again.

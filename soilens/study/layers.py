@@ -8,7 +8,7 @@ from soilens.column.field import Anisotropy
 from soilens.column.parts import Layer
 from soilens.declaration import defaults_of, keys_of, needed_keys
 from soilens.errors import InputError, ParameterError
-from soilens.schema.derived import build_part, refuse_replaced_keys, with_keys_of
+from soilens.schema.derived import build_part, refuse_replaced_keys, replaced_keys, with_keys_of
 from soilens.schema.numbers import Number
 from soilens.schema.table import Centimetres, Table
 from soilens.soil import MODELS, Soil, model_name, texture
@@ -43,7 +43,7 @@ class LayerTable(Table):
     @model_validator(mode="after")
     def _keys_fit_model(self) -> Self:
         refuse_replaced_keys(self, [Scaling])
-        model, supplied = MODELS[self.model], {*self._texture(), *self._replaced()}
+        model, supplied = MODELS[self.model], {*self._texture(), *replaced_keys(self, Scaling)}
         needed = [name for name in needed_keys(model) if name not in supplied]
         optional = [name for name in keys_of(model) if name not in needed]
         of_any_model = ["top", "model", "texture", *keys_of(Scaling), *keys_of(Anisotropy), "split"]
@@ -58,11 +58,8 @@ class LayerTable(Table):
 
     def defaults(self) -> dict[str, Any]:
         implied = defaults_of(Scaling) | defaults_of(Anisotropy) | defaults_of(MODELS[self.model]) | self._texture()
-        return {name: value for name, value in implied.items() if name not in self._replaced()}
-
-    def _replaced(self) -> list[str]:
-        """The model's numbers that follow from other keys."""
-        return [key.replaces for name, key in keys_of(Scaling).items() if key.replaces and self.given(name)]
+        replaced = replaced_keys(self, Scaling)
+        return {name: value for name, value in implied.items() if name not in replaced}
 
     def _texture(self) -> dict[str, Any]:
         try:
