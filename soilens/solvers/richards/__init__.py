@@ -207,5 +207,5 @@ def finish(
 
 def _blank_unsolved(variables: Mapping[str, Variable], status: NDArray[np.int8], values: dict[str, Array]) -> None:
     unsolved = np.flatnonzero(status != Status.SOLVED)
-    for name in variables.keys() - {*_ATTEMPT, "krylov_iterations"}:
+    for name in (variables.keys() & values.keys()) - _ATTEMPT.keys():
         values[name][unsolved] = np.nan

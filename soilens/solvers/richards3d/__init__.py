@@ -11,7 +11,7 @@ from soilens.arrays import Array
 from soilens.column.field import CoupledField, Patch
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column, Layer, UniformHead
-from soilens.column.solution import Settings, Solution, Status
+from soilens.column.solution import Settings, Solution
 from soilens.column.variables import Role, Variable
 from soilens.errors import InputError
 from soilens.soil import texture
@@ -75,10 +75,10 @@ def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: A
     status, values = richards.blank_results(len(field.cells), schedule)
     inflow = np.empty_like(values["storage"])
     spent = driver.run(batch, schedule, controls, work, results_in(status, values), inflow)
-    inflow[status != Status.SOLVED] = np.nan
     values["lateral_inflow"] = inflow
-    values["krylov_iterations"] = np.full(len(status), float(spent))
-    return richards.finish(VARIABLES, status, values, times)
+    solution = richards.finish(VARIABLES, status, values, times)
+    solution.values["krylov_iterations"] = np.full(len(status), float(spent))  # also where the field failed
+    return solution
 
 
 def _packed(field: CoupledField, forcing: Forcing, settings: Settings) -> tuple[inputs.Batch, Array, Array]:
