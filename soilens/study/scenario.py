@@ -63,7 +63,9 @@ class Scenario:
         for name, process in PROCESSES.items():
             if any(name in soil.table.column.processes for soil in classes):
                 self._process_variables |= process.VARIABLES
-        self.variables = with_totals(solver_named(self.solver).VARIABLES | self._process_variables)
+        own_variables = solver_named(self.solver).VARIABLES | self._process_variables
+        self.variables = with_totals(own_variables)
+        self._totals = totals_of(own_variables)
         self._check()
 
     @property
@@ -204,8 +206,9 @@ class Scenario:
         solved = (solution.status == Status.SOLVED)[:, None]
         for name in self._process_variables:
             values[name] = np.where(solved, outputs.get(name, np.zeros(len(times))), np.nan)
-        for total in totals_of({name: self.variables[name] for name in values if name in self.variables}):
-            values[total.name] = total.compute(values[str(total.variable.total_of)], forcing)
+        for total in self._totals:
+            if total.variable.total_of in values:  # a field's columns, when solved apart, have no lateral flow
+                values[total.name] = total.compute(values[total.variable.total_of], forcing)
         return Solution(solution.status, values)
 
     def _attributes(self, soil: SoilClass, sites: Index) -> dict[str, Array]:
