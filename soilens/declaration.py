@@ -6,7 +6,8 @@ and so are its checks and the defaults that a store records.
 
 import dataclasses
 import operator
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass
 from typing import Any
 
@@ -46,6 +47,12 @@ class Key:
         Whether the value may be infinite.
     replaces
         Another key of the part, which a study must not give together with this one.
+    needs
+        What must hold for the key to apply: that another key is given, or as in ``"shape = linear"``, what that is.
+    seasonal
+        Whether a number may change in time (see `soilens.column.seasons`).
+    by_name
+        Whether the key is a table of such numbers, each with a name of the user's.
     search
         Where a fit looks for the value. Without it, a fit keeps the default.
     """
@@ -61,6 +68,9 @@ class Key:
     why: str = ""
     infinite: bool = False
     replaces: str | None = None
+    needs: str | None = None
+    seasonal: bool = False
+    by_name: bool = False
     search: Search | None = None
 
     def check(self, name: str, value: ArrayLike) -> None:
@@ -86,6 +96,11 @@ def number(unit: str, meaning: str, **options: Any) -> Any:
     return _field(Key(unit, meaning, varies=True, **options))
 
 
+def numbers(unit: str, meaning: str, **options: Any) -> Any:
+    """Declare a table of numbers by name, each of which may differ from column to column."""
+    return number(unit, meaning, by_name=True, **options)
+
+
 def setting(meaning: str, *, unit: str = "", **options: Any) -> Any:
     """Declare a key that is the same for a whole batch: a choice, a list or a fixed number, as its annotation says."""
     return _field(Key(unit, meaning, varies=False, **options))
@@ -93,6 +108,14 @@ def setting(meaning: str, *, unit: str = "", **options: Any) -> Any:
 
 def _field(key: Key) -> Any:
     return dataclasses.field(default=key.default, metadata={"key": key})
+
+
+class Changing(ABC):
+    """A number that changes in time."""
+
+    @abstractmethod
+    def numbers(self) -> Iterator[Any]:
+        """Those of its values that are known without the weather, each of which must lie within the key's limits."""
 
 
 @dataclass(frozen=True)
@@ -104,15 +127,28 @@ class Part:
             value = getattr(self, name)
             if isinstance(value, int | float | np.number | np.ndarray):
                 key.check(name, value)
+            elif isinstance(value, Changing):
+                for each in value.numbers():
+                    key.check(name, each)
+            elif isinstance(value, Mapping):
+                for inner, each in value.items():
+                    key.check(f"{name}.{inner}", each)
         self._check()
 
     def _check(self) -> None:
         """Raise `ParameterError` for values that are each within their limits, but do not fit together."""
 
 
-def keys_of(part: type) -> dict[str, Key]:
+_KEYS: dict[type, Mapping[str, Key]] = {}
+
+
+def keys_of(part: type) -> Mapping[str, Key]:
     """The declared keys of a part's class, in their order."""
-    return {field.name: field.metadata["key"] for field in dataclasses.fields(part) if "key" in field.metadata}
+    if part not in _KEYS:
+        _KEYS[part] = {
+            field.name: field.metadata["key"] for field in dataclasses.fields(part) if "key" in field.metadata
+        }
+    return _KEYS[part]
 
 
 def needed_keys(part: type) -> list[str]:

@@ -17,6 +17,10 @@ _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
 # The usual units are known without pint, which takes half a second to load.
 _CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "km": 1e5}
 _DAYS = {"s": 1 / SECONDS_PER_DAY, "min": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "d": 1.0, "day": 1.0, "days": 1.0}
+_CELSIUS = ("degC", "°C", "C", "℃", "celsius", "Celsius", "degree_Celsius", "degrees_Celsius", "degrees C", "deg C")
+_PER_DEGREE = re.compile(
+    r"\s*/\s*(degC|°C|K)\b|\s+(degC|°C|K)\^?-1"
+)  # as in a melt factor, whose key has that built in
 _CM_OF_WATER_PER_PASCAL = 1 / 98.0665
 _LOGARITHM = re.compile(r"(log[ _]?10|lg|ln|log[ _]?e|log)(?:\s*[(\[](.*)[)\]]|\s+(.*))?", re.IGNORECASE)
 _SCALED = re.compile(
@@ -132,6 +136,10 @@ def _factor_of(scaled: re.Match[str], unit: str) -> float:
 
 
 def _ratio(unit: str, to: str) -> float:
+    if to == "degC":  # other scales have another zero, so no factor converts them
+        if unit.strip() not in _CELSIUS:
+            raise InputError(f"'{unit}' cannot be used here; give the temperature in degC")
+        return 1.0
     if not measures(unit, to):
         raise InputError(f"'{unit}' cannot be converted to {to or 'a pure number'}")
     return _in_cm_and_days(unit)[0] / _in_cm_and_days(to)[0]
@@ -141,6 +149,7 @@ def _ratio(unit: str, to: str) -> float:
 def _in_cm_and_days(unit: str) -> tuple[float, dict[str, int]]:
     """The size of a unit and its dimensions. Only products of named units are read: nothing is evaluated."""
     rest = re.sub(r"^(1\s*(?=/)|[-1]$)", "", unit.translate(_SUPERSCRIPTS).strip())
+    rest = _PER_DEGREE.sub("", rest)
     size, dimensions = 1.0, dict[str, int]()
     while rest:
         factor = _FACTOR.match(rest)

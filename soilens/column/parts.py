@@ -5,11 +5,25 @@ Any `Value` may be an array with one entry per column. An impossible value raise
 """
 
 from soilens.column.batch import Column, Layer
-from soilens.column.boundaries import Atmospheric, Bottom, Discharge, Flux, FreeDrainage, Head, Seepage, Top
+from soilens.column.boundaries import (
+    Aquifer,
+    Atmospheric,
+    Bottom,
+    Discharge,
+    Flux,
+    FreeDrainage,
+    Head,
+    Seepage,
+    Top,
+    WaterTable,
+)
+from soilens.column.drains import Drain
 from soilens.column.initial import DrainingLevel, Hydrostatic, Initial, Profile, UniformHead, UniformTheta
 from soilens.column.roots import Roots
+from soilens.column.seasons import Course
 
 __all__ = [
-    "Atmospheric", "Bottom", "Column", "Discharge", "DrainingLevel", "Flux", "FreeDrainage", "Head", "Hydrostatic",
-    "Initial", "Layer", "Profile", "Roots", "Seepage", "Top", "UniformHead", "UniformTheta",
+    "Aquifer", "Atmospheric", "Bottom", "Column", "Course", "Discharge", "Drain", "DrainingLevel", "Flux",
+    "FreeDrainage", "Head", "Hydrostatic", "Initial", "Layer", "Profile", "Roots", "Seepage", "Top", "UniformHead",
+    "UniformTheta", "WaterTable",
 ]  # fmt: skip

@@ -6,31 +6,60 @@ from typing import Literal
 import numpy as np
 
 from soilens.arrays import Value
+from soilens.column.seasons import Course, Seasonal
 from soilens.declaration import Part, number, require, setting
 from soilens.errors import ParameterError
 
-_SHAPES = {"uniform": ((0.0, 1.0), (1.0, 1.0)), "linear": ((0.0, 1.0), (1.0, 0.0))}
+_SHAPES = {
+    "uniform": ((0.0, 1.0), (1.0, 1.0)),
+    "linear": ((0.0, 1.0), (1.0, 0.0)),
+    "trapezoid": ((0.0, 1.0), (0.2, 1.0), (1.0, 0.0)),  # Hoffman and van Genuchten (1983)
+    "exponential": ((0.0, 1.0), (1.0, 1.0)),  # which `decay` takes the place of
+}
+_FEDDES = "stress = feddes"
+_S_SHAPED = "stress = s_shaped"
 
 
 @dataclass(frozen=True)
 class Roots(Part):
-    """Uncompensated uptake with the stress function of Feddes et al. (1978). The defaults are for grass.
+    """Uptake is the potential transpiration times the density of roots times a factor for stress.
 
-    Uptake is zero above ``h1`` and below ``h4``, and potential from ``h2`` to h3. h3 moves linearly from ``h3_low``
-    to ``h3_high`` as potential transpiration rises from ``demand_low`` to ``demand_high``.
+    In the stress function of Feddes et al. (1978), whose defaults are for grass, uptake is zero above ``h1`` and below
+    ``h4``, and potential from ``h2`` to h3. h3 moves linearly from ``h3_low`` to ``h3_high`` as the demand rises from
+    ``demand_low`` to ``demand_high``. The S-shaped one of van Genuchten (1987) is 1 / (1 + (h / h50)^exponent).
+
+    With ω the mean factor over all roots, uptake is divided by the larger of ω and ``compensation`` (Jarvis 1989).
     """
 
-    depth: Value = number("cm", "depth of the root zone", above=0)
-    h1: Value = number("cm", "head above which the soil is too wet for any uptake", default=-10.0)
-    h2: Value = number("cm", "head below which wetness no longer limits uptake", default=-25.0)
-    h3_high: Value = number("cm", "head at which drought stress begins, at high demand", default=-200.0)
-    h3_low: Value = number("cm", "head at which drought stress begins, at low demand", default=-800.0)
-    h4: Value = number("cm", "head below which the soil is too dry for any uptake", default=-8000.0)
-    demand_high: Value = number("cm/d", "potential transpiration to which h3_high belongs", default=0.5)
-    demand_low: Value = number("cm/d", "potential transpiration to which h3_low belongs", default=0.1, at_least=0)
-    shape: Literal["uniform", "linear"] = setting("how the density of roots changes with depth", default="uniform")
+    depth: Seasonal = number("cm", "depth of the root zone", at_least=0, seasonal=True)
+    h1: Value = number(
+        "cm", "head above which the soil is too wet for any uptake", default=-10.0, infinite=True, needs=_FEDDES
+    )
+    h2: Value = number("cm", "head below which wetness no longer limits uptake", default=-25.0, needs=_FEDDES)
+    h3_high: Value = number("cm", "head at which drought stress begins, at high demand", default=-200.0, needs=_FEDDES)
+    h3_low: Value = number("cm", "head at which drought stress begins, at low demand", default=-800.0, needs=_FEDDES)
+    h4: Value = number("cm", "head below which the soil is too dry for any uptake", default=-8000.0, needs=_FEDDES)
+    demand_high: Value = number("cm/d", "demand to which h3_high belongs", default=0.5, needs=_FEDDES)
+    demand_low: Value = number("cm/d", "demand to which h3_low belongs", default=0.1, at_least=0, needs=_FEDDES)
+    shape: Literal["uniform", "linear", "trapezoid", "exponential"] = setting(
+        "how the density of roots changes with depth", default="uniform"
+    )
     density: tuple[tuple[float, float], ...] | None = setting(
         "pairs of relative depth (0 to 1) and relative density, linear in between", default=None, replaces="shape"
+    )
+    decay: Value | None = number(
+        "1/cm", "fall of ln density with depth", default=None, above=0, needs="shape = exponential"
+    )
+    stress: Literal["feddes", "s_shaped"] = setting("how the head limits uptake", default="feddes")
+    demand: Literal["transpiration", "evapotranspiration"] = setting(
+        "the potential rate that moves h3", default="transpiration", needs=_FEDDES
+    )
+    h50: Value | None = number(
+        "cm", "head at which uptake is halved", default=None, below=0, why="a negative head", needs=_S_SHAPED
+    )
+    exponent: Value = number("", "steepness of the S", default=3.0, above=0, at_most=50, needs=_S_SHAPED)
+    compensation: Value = number(
+        "", "least ω that other roots fully make up for; 1 is none", default=1.0, at_least=0, at_most=1
     )
 
     @property
@@ -39,6 +68,12 @@ class Roots(Part):
         return _SHAPES[self.shape] if self.density is None else self.density
 
     def _check(self) -> None:
+        if not isinstance(self.depth, Course):
+            require(self.depth > 0, "depth", self.depth, "above 0")
+        if self.stress == "s_shaped" and self.h50 is None:
+            raise ParameterError("h50", 'is missing; stress = "s_shaped" needs it')
+        if self.shape == "exponential" and self.decay is None:
+            raise ParameterError("decay", 'is missing; shape = "exponential" needs it')
         require(self.h2 < self.h1, "h2", self.h2, "below h1")
         require(self.h3_high <= self.h2, "h3_high", self.h3_high, "at or below h2")
         require(self.h3_low <= self.h3_high, "h3_low", self.h3_low, "at or below h3_high")

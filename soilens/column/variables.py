@@ -17,6 +17,8 @@ class Role(StrEnum):
     """Water (cm) that has come in since the start."""
     OUTFLOW = "outflow"
     """Water (cm) that has gone out since the start."""
+    DEMAND = "demand"
+    """Water (cm) that the air has asked for since the start. It is no term of the balance."""
     STORAGE = "storage"
     """Water (cm) that is held."""
     STATE = "state"
@@ -25,7 +27,7 @@ class Role(StrEnum):
     """What says how the solver fared, and not how the soil did."""
 
 
-FLOWS = (Role.INFLOW, Role.OUTFLOW)
+FLOWS = (Role.INFLOW, Role.OUTFLOW, Role.DEMAND)
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,16 @@ WATER_BALANCE = {
     ),
     "balance_error": Variable((), "cm", "change in storage less net inflow, over the run", Role.DIAGNOSTIC),
 }
+OF_LAND = {
+    "precipitation": Variable(_TIME, "cm", "precipitation", Role.INFLOW),
+    "reference_evapotranspiration": Variable(_TIME, "cm", "reference evapotranspiration", Role.DEMAND),
+    "irrigation": Variable(_TIME, "cm", "irrigation, before interception", Role.INFLOW, prominence=9),
+    "interception": Variable(_TIME, "cm", "evaporation from wet leaves", Role.OUTFLOW),
+    "drain_outflow": Variable(
+        _TIME, "cm", "outflow to drains and ditches, less inflow from them", Role.OUTFLOW, of_soil=True, prominence=9
+    ),
+}
+"""Variables that a column has only where its weather or its land gives them. Several parts may add to each."""
 
 
 def balance_error(variables: Mapping[str, Variable], values: Mapping[str, Array]) -> Array:

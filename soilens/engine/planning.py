@@ -12,7 +12,7 @@ from soilens.store.arrays import StoredArray
 from soilens.store.ensemble_layout import STATUS, EnsembleLayout
 from soilens.store.location import Location
 from soilens.store.root import stored_paths
-from soilens.study.coupled import field_of
+from soilens.study.coupled import field_of, pass_field_surface
 from soilens.study.scenario import Scenario
 from soilens.study.study import Study
 
@@ -69,7 +69,8 @@ def refuse_unsolvable(study: Study) -> None:
         try:
             richards.check_steps(settings, days)
             if scenario.coupled:
-                richards3d.check_memory(_first_field(scenario), settings)
+                field = _first_field(scenario)
+                richards3d.check_memory(field, pass_field_surface(field, scenario.weather, np.zeros(1))[0], settings)
         except InputError as error:
             raise InputError(f"with {study.label(index)}: {error}" if index else str(error)) from None
 

@@ -4,7 +4,7 @@ A derived table holds only what the user wrote: a key that was left out is None,
 """
 
 import operator
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import MISSING
 from functools import reduce
 from types import NoneType, UnionType
@@ -15,7 +15,8 @@ from pydantic_core import PydanticUndefined
 
 from soilens.declaration import Key, Part, defaults_of, keys_of
 from soilens.errors import ParameterError
-from soilens.schema.numbers import Number, Varies
+from soilens.schema.numbers import Number, Varies, VariesByName
+from soilens.schema.seasonal import SeasonalTable, VariesInTime
 from soilens.schema.table import In, Table
 
 T = TypeVar("T", bound=Table)
@@ -56,9 +57,34 @@ def refuse_replaced_keys(table: Table, parts: Iterable[type[Part]]) -> None:
                 raise ParameterError(name, f"replaces {key.replaces}: give one of them")
 
 
+def refuse_idle_keys(table: Table, part: type[Part]) -> None:
+    """Raise `ParameterError` if a key is given without what it needs in order to apply."""
+    for name in _idle_keys(table, part):
+        if table.given(name):
+            other, _, choice = str(keys_of(part)[name].needs).partition(" = ")
+            raise ParameterError(name, f'applies only with {other} = "{choice}"' if choice else f"needs {other}")
+
+
+def defaults_in(table: Table, part: type[Part]) -> dict[str, Any]:
+    """The defaults of those keys of a part that apply beside what the table gives."""
+    unused = replaced_keys(table, part) | set(_idle_keys(table, part))
+    return {name: value for name, value in defaults_of(part).items() if name not in unused}
+
+
+def _idle_keys(table: Table, part: type[Part]) -> Iterator[str]:
+    for name, key in keys_of(part).items():
+        other, _, choice = (key.needs or "").partition(" = ")
+        if not other:
+            continue
+        applies = (defaults_of(part) | table.given(other)).get(other) == choice if choice else table.given(other)
+        if not applies:
+            yield name
+
+
 def build_part(part: type[Part], table: Table) -> Any:
     """The part, from those of the table's keys that it declares. None of them may still be a distribution."""
-    return part(**{name: value for name, value in table.given().items() if name in keys_of(part)})
+    given = {name: value for name, value in table.given().items() if name in keys_of(part)}
+    return part(**{name: v.build() if isinstance(v, SeasonalTable) else v for name, v in given.items()})
 
 
 def replaced_keys(table: Table, part: type[Part]) -> set[str]:
@@ -74,6 +100,7 @@ class PartTable(Table):
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         refuse_replaced_keys(self, [self.PART])
+        refuse_idle_keys(self, self.PART)
         if not any(key.varies for key in keys_of(self.PART).values()):
             self.build()  # any other part is checked once its numbers are known
         return self
@@ -83,8 +110,7 @@ class PartTable(Table):
         return build_part(self.PART, self)
 
     def defaults(self) -> dict[str, Any]:
-        replaced = replaced_keys(self, self.PART)
-        return {name: value for name, value in defaults_of(self.PART).items() if name not in replaced}
+        return defaults_in(self, self.PART)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The class has no name in any module, so a worker derives it again.
@@ -111,7 +137,8 @@ def _restored(part: type[Part], state: dict[str, Any]) -> PartTable:
 def _as_written(annotation: Any, key: Key, *, optional: bool) -> Any:
     """The type of a key as a study may write it: with a unit, or as a distribution or an attribute."""
     if key.varies:
-        return Annotated[Number | None, Varies(key.unit, key.infinite), Field(description=key.meaning)]
+        varies = VariesInTime if key.seasonal else VariesByName if key.by_name else Varies
+        return Annotated[Number | None, varies(key.unit, key.infinite), Field(description=key.meaning)]
     written = _fixed(annotation, key)
     return Annotated[written | None if optional else written, Field(description=key.meaning)]
 

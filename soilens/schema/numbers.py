@@ -3,16 +3,17 @@
 import math
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 from pydantic_core import core_schema
 
 from soilens.errors import InputError, InputWarning, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform, Normal, Trapezoid, Uniform
-from soilens.schema.table import Centimetres, Degrees, Metres, Pure, Table, to_number
+from soilens.schema.table import Centimetres, Degrees, Metres, Pure, Table, first_problem, to_number
 from soilens.units import convert, decoding
 
 _LIMITS = ("min", "max", "truncation")
@@ -113,6 +114,8 @@ class Varies:
             value = _as_table(value)
         if not isinstance(value, dict):
             return to_number(value, self.unit, infinite=self.infinite)
+        if "distribution" not in value and value.keys() & {"yearly", "monthly", "file", "column"}:
+            raise InputError("cannot change in time; give a number, a distribution or an attribute")
         if "attribute" not in value:
             return Random.model_validate(self._in_own_unit(value))
         attribute = Attribute.model_validate(value)
@@ -160,6 +163,31 @@ class Varies:
                 InputWarning,
                 stacklevel=2,
             )
+
+
+@dataclass(frozen=True)
+class VariesByName(Varies):
+    """Marks a table of such numbers, each with a name of the user's."""
+
+    def read(self, value: Any) -> Any:
+        if value is None:
+            return None
+        if not isinstance(value, Mapping) or not value:
+            raise InputError('must be a table of dates and numbers, such as { "05-01" = 2, "07-20" = 4.5 }')
+        return {str(name): self.read_one(str(name), number) for name, number in value.items()}
+
+    def read_one(self, name: str, value: Any) -> Number:
+        """One of several numbers. An error has its name."""
+        try:
+            number = super().read(value)
+        except ValidationError as error:
+            path, problem = first_problem(error, value)
+            raise ParameterError(".".join((name, *path)), problem.lstrip(": ")) from None
+        except InputError as error:
+            raise ParameterError(name, str(error)) from None
+        if number is None:
+            raise ParameterError(name, "must be a number")
+        return number
 
 
 def _as_table(distribution: Distribution) -> dict[str, Any]:

@@ -71,6 +71,8 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     merged = dict(base)
     for key, change in changes.items():
         old = merged.get(key)
+        if key == "vegetation" and isinstance(old, Mapping) and isinstance(change, Mapping):
+            old = without_rival_leaves(old, change)
         if change is False and isinstance(old, Mapping):
             del merged[key]
         elif isinstance(change, Mapping) and isinstance(old, Mapping) and not _starts_afresh(key, old, change):
@@ -80,11 +82,27 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     return merged
 
 
+def without_rival_leaves(vegetation: Mapping[str, Any], other: Mapping[str, Any]) -> Keys:
+    """A vegetation's keys without its cover if the other table has a leaf area index, and the other way round."""
+    rivals = {"cover": "leaf_area_index", "leaf_area_index": "cover"}
+    return {key: value for key, value in vegetation.items() if rivals.get(key) not in other}
+
+
+def _kind_of_number(table: Mapping[str, Any]) -> str | None:
+    """How a table that stands for a number gives it, if it says so."""
+    if "file" in table or isinstance(table.get("column"), str):
+        return "series"
+    return next((kind for kind in ("yearly", "monthly", "distribution", "attribute") if kind in table), None)
+
+
 def _starts_afresh(key: str, old: Mapping[str, Any], change: Mapping[str, Any]) -> bool:
     """Whether the change makes another kind of thing, to which the old keys would not apply."""
     if key == "initial":
         return bool(change.keys() - old.keys() - {"shallowest"})
-    if "distribution" in change or "attribute" in change:
+    if "distribution" in change or "attribute" in change or key in ("yearly", "gifts"):
+        return True
+    old_kind, new_kind = (_kind_of_number(table) for table in (old, change))
+    if old_kind and new_kind and old_kind != new_kind:
         return True
     old_type = old.get("type", _DEFAULT_TYPES.get(key))
     return change.get("type", old_type) != old_type

@@ -190,6 +190,7 @@ def check(column: Column) -> None:
         raise ParameterError("bottom", "does not apply to green_ampt, whose soil is deep: leave it out")
     if column.roots is not None:
         raise ParameterError("roots", "do not apply to green_ampt, which has no uptake: leave them out")
+    column.refuse("does not apply to green_ampt; use the Richards solver")
 
 
 def front_of(column: Column, settings: Settings) -> Front:
@@ -207,7 +208,7 @@ def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, 
         raise ParameterError("forcing", "is missing; green_ampt needs rain")
     front = front_of(column, settings)
     size = column.size
-    rain = forcing.table("precipitation")
+    rain = forcing.supply()
     series = forcing.series_of(size)
     # The first of these times is the end of any spin-up, from which the flows count.
     history = front.follow(forcing.times, rain, series, np.append(0.0, times))

@@ -11,7 +11,7 @@ from soilens.column.parts import Column
 from soilens.column.processes.registry import PROCESSES
 from soilens.column.solution import Settings, Solution
 from soilens.column.totals import with_totals
-from soilens.column.variables import Variable
+from soilens.column.variables import OF_LAND, Variable
 
 SolverName: TypeAlias = Literal["richards", "steady", "green_ampt", "richards3d"]
 
@@ -60,7 +60,7 @@ def known_variables() -> dict[str, Variable]:
     variables: dict[str, Variable] = {}
     of_solvers = [solver_named(name).VARIABLES for name in get_args(SolverName)]
     of_processes = [process.VARIABLES for process in PROCESSES.values()]
-    for declared in of_solvers + of_processes:
+    for declared in [*of_solvers, OF_LAND, *of_processes]:
         for name, variable in declared.items():
             variables.setdefault(name, variable)
     return with_totals(variables)

@@ -34,7 +34,8 @@ def describe(
     The other arguments are of any further inputs: their files' checksums, notes, and their values' fingerprints.
     """
     weathers = [scenario.weather for scenario in study.scenarios.values() if scenario.weather]
-    weather_notes = dict.fromkeys(note for weather in weathers for note in weather.notes)
+    own_notes = dict.fromkeys(note for weather in weathers for note in weather.notes)
+    own_notes |= dict.fromkeys(note for scenario in study.scenarios.values() for note in scenario.notes)
     return {
         "title": study.table.title,
         "Conventions": "CF-1.11",
@@ -45,7 +46,7 @@ def describe(
         "study_with_defaults": json.dumps(study.resolved(defaults=True)),
         "input_checksums": json.dumps(study.checksums() | dict(checksums or {})),
         "input_values": json.dumps(inputs.input_values(study, fingerprints or {})),
-        "input_notes": json.dumps([*weather_notes, *notes]),
+        "input_notes": json.dumps([*own_notes, *notes]),
     }
 
 

@@ -17,7 +17,7 @@ def where_written(path: KeyPath, problem: str, keys: Mapping[str, Any]) -> str:
     if not name:
         return dotted(inner) + problem
     own = written_at(keys, path[:2])
-    if inner[0] not in ("column", "layers") or written_at(own, inner) is not None:
+    if inner[0] not in ("column", "layers", "forcing") or written_at(own, inner) is not None:
         return dotted(path) + problem
     changes_its_table = len(inner) > 1 and written_at(own, inner[:-1]) is not None
     if written_at(keys, inner) is None:

@@ -1,28 +1,65 @@
 """What is refused, or warned of, in a class's typical column before any work starts."""
 
 import warnings
+from functools import reduce
 
 import numpy as np
 
-from soilens.column.parts import Atmospheric, Column, Flux, Head, Hydrostatic
+from soilens.column.days import Days, split_at_midnight
+from soilens.column.forcing import Forcing
+from soilens.column.parts import Aquifer, Atmospheric, Column, Course, Flux, Head, Hydrostatic, WaterTable
+from soilens.column.processes.irrigation import is_on
+from soilens.column.seasons import in_time
+from soilens.column.surface import pass_surface
 from soilens.errors import InputError, InputWarning
+from soilens.schema.walk import seasonal_keys
 from soilens.study.soil_class import SoilClass
+from soilens.weather.keys import REFERENCE
 from soilens.weather.merging import Weather
 
 _DEEPEST_USUAL_FLOOD = 20.0  # cm
+_CLOSEST_USUAL_DRAINS = 200.0  # cm
 
 
-def check_against_weather(column: Column, weather: Weather, solver: str) -> None:
-    """Refuse a bottom and a series that need each other and do not match, and warn of weather that is ignored."""
+def check_against_weather(soil: SoilClass, column: Column, weather: Weather, solver: str) -> Forcing:
+    """Refuse a column and a weather that do not match, and warn of weather that is ignored.
+
+    Returns the forcing of the first site, as it reaches the column's soil.
+    """
     _check_bottom_series(column, weather)
+    _check_series_exist(soil, weather)
+    _check_dates(soil, weather)
     forcing = weather.forcing(np.zeros(1, np.int64))
+    if not column.size:  # no site has this class
+        return forcing
+    forcing = weather.forcing(np.zeros(1, np.int64), column.adjustments)
+    _warn_of_land(soil, column, forcing)
+    forcing, _ = pass_surface(column, forcing, 1, np.zeros(1))
     if column.roots is None and np.any(forcing.potential_transpiration):
         _warn("there is no column.roots, so nothing will transpire")
     if solver == "green_ampt" and np.any(forcing.potential_evaporation):
         _warn("nothing evaporates in the green_ampt solver")
-    at_surface = np.any(forcing.precipitation) or np.any(forcing.potential_evaporation)
+    at_surface = np.any(forcing.supply()) or np.any(forcing.potential_evaporation)
     if at_surface and not isinstance(column.top, Atmospheric):
         _warn("column.top is not atmospheric, so rain and evaporation are ignored")
+    return forcing
+
+
+def notes_on(soil: SoilClass, column: Column, forcing: Forcing) -> list[str]:
+    """What is changed in a class's columns so that they can be solved."""
+    if column.roots is None or not column.size:
+        return []
+    depth = column.roots.depth
+    if isinstance(depth, Course):
+        deepest = (
+            np.max(forcing.named[depth.series]) * depth.factor if depth.series else reduce(np.maximum, depth.numbers())
+        )
+    else:
+        deepest = depth
+    if np.all(deepest <= column.depth):
+        return []
+    of_class = f" in class {soil.name}" if soil.name else ""
+    return [f"roots{of_class} reach below the column's bottom, and are cut to its depth"]
 
 
 def warn_of_odd_sizes(soil: SoilClass, column: Column) -> None:
@@ -37,6 +74,51 @@ def warn_of_odd_sizes(soil: SoilClass, column: Column) -> None:
             _warn(f'layers.{name}.k_s is under 0.001 cm/d; if it is in m/s, write it like "2e-5 m/s"')
         if np.any(layer.soil.alpha > 1):
             _warn(f'layers.{name}.alpha is over 1 per cm; if it is per metre, write it like "3.6 1/m"')
+
+
+def _check_series_exist(soil: SoilClass, weather: Weather) -> None:
+    for key in soil.table.forcing.given() if soil.table.forcing else ():
+        if not weather.has(key):
+            raise InputError(f"forcing.{key} is not in the study's own [forcing], so a class cannot change it")
+    vegetation = soil.table.column.processes.get("vegetation")
+    if vegetation and not weather.has(REFERENCE):
+        splits = [] if vegetation.given("preset") else list(vegetation.given("crop_factor", "soil_factor"))
+        if splits or not vegetation.given("interception"):
+            key = ".".join(("column.vegetation", *splits[:1]))
+            raise InputError(f"{key} needs forcing.{REFERENCE}, which it splits into the two potential rates")
+
+
+def _check_dates(soil: SoilClass, weather: Weather) -> None:
+    column = soil.table.column
+    by_calendar = [path for path, course in seasonal_keys(column).items() if not course.is_series]
+    if irrigation := column.processes.get("irrigation"):
+        by_calendar += [("irrigation", key) for key in irrigation.given("gifts", "season")]
+    if by_calendar and weather.start is None:
+        raise InputError(
+            f"column.{'.'.join(by_calendar[0])} follows the calendar, and the forcing has no dates; "
+            "give the date of day 0 as forcing.start, or as forcing.origin for a file in elapsed time"
+        )
+
+
+def _warn_of_land(soil: SoilClass, column: Column, forcing: Forcing) -> None:
+    """Warn of numbers that have no effect in this weather, or were more likely meant otherwise."""
+    if irrigation := soil.table.column.processes.get("irrigation"):
+        days = Days.of(split_at_midnight(forcing))
+        if outside := [text for text in irrigation.given().get("gifts", ()) if not is_on(days, text).any()]:
+            _warn(f"column.irrigation.gifts has dates outside the run, such as {outside[0]}")
+    if {"top.rain_duration", "top.rain_intensity"} & set(column.features):
+        rain = forcing.table("precipitation")[0]
+        if np.any((rain[1:] != rain[:-1]) & (np.diff(forcing.times)[1:] < 0.5)):
+            _warn("column.top makes one shower of each day's rain, although the weather says when in the day it fell")
+    levels = {f"drains.{name}.level": drain for name, drain in column.drains.items() if drain.level is not None}
+    if isinstance(column.bottom, Aquifer | WaterTable):
+        levels["bottom.water_table"] = column.bottom  # type: ignore[assignment]
+    for key, part in levels.items():
+        if np.all(in_time(part, key.rpartition(".")[2], split_at_midnight(forcing)) < -_DEEPEST_USUAL_FLOOD):
+            _warn(f"column.{key} is far above the ground; it is a depth, and positive below the surface")
+    for name, drain in column.drains.items():
+        if drain.spacing is not None and np.all(drain.spacing < _CLOSEST_USUAL_DRAINS):
+            _warn(f'column.drains.{name}.spacing is under 2 m; if it is in metres, write it like "50 m"')
 
 
 def _check_bottom_series(column: Column, weather: Weather) -> None:

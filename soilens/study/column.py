@@ -2,33 +2,46 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar
 
-from pydantic import create_model, model_validator
+from pydantic import create_model, field_validator, model_validator
 
 from soilens.column import parts
-from soilens.column.boundaries import BOTTOMS, TOPS
+from soilens.column.adjustments import Adjustment
+from soilens.column.boundaries import BOTTOMS, EVAPORATION_COEFFICIENTS, TOPS
 from soilens.column.field import Ground
-from soilens.column.processes.base import SurfaceProcess
 from soilens.column.processes.registry import PROCESSES
 from soilens.column.solution import Settings
 from soilens.declaration import Part, defaults_of, keys_of, needed_keys
 from soilens.errors import InputError, ParameterError
-from soilens.schema.derived import PartTable, build_part, table_of, with_keys_of
+from soilens.schema.derived import (
+    PartTable,
+    build_part,
+    defaults_in,
+    refuse_idle_keys,
+    refuse_replaced_keys,
+    table_of,
+    with_keys_of,
+)
 from soilens.schema.numbers import Number
 from soilens.schema.table import Table
+from soilens.schema.walk import seasonal_keys, with_numbers
 from soilens.solvers.registry import SolverName
 
 if TYPE_CHECKING:  # a type checker cannot follow a type that is made from a declaration
     ProfileTable = PartTable
     RootsTable = PartTable
+    DrainTable = PartTable
     TopType = str
     BottomType = str
 else:
     ProfileTable = table_of(parts.Profile)
     RootsTable = table_of(parts.Roots)
+    DrainTable = table_of(parts.Drain)
     TopType = Literal[*TOPS]
     BottomType = Literal[*BOTTOMS]
+
+T = TypeVar("T")
 
 # Each kind of start, by the key that chooses it.
 _STARTS: dict[str, type[Part]] = {
@@ -80,6 +93,8 @@ class _BoundaryTable(Table):
         needed = self._needed_keys()
         optional = [name for name in keys_of(self.KINDS[self.type]) if name not in needed]
         self.check_keys(f'type = "{self.type}"', needed, ("type", *optional))
+        refuse_replaced_keys(self, [self.KINDS[self.type]])
+        refuse_idle_keys(self, self.KINDS[self.type])
         return self
 
     def build(self) -> Any:
@@ -87,7 +102,7 @@ class _BoundaryTable(Table):
         return build_part(self.KINDS[self.type], self)
 
     def defaults(self) -> dict[str, Any]:
-        return defaults_of(self.KINDS[self.type])
+        return defaults_in(self, self.KINDS[self.type])
 
     def _needed_keys(self) -> list[str]:
         return needed_keys(self.KINDS[self.type])
@@ -102,7 +117,11 @@ class TopTable(_BoundaryTable):
 
     def _needed_keys(self) -> list[str]:
         # Only a bottom can follow a series in place of its own head or flux.
-        return [name for name in keys_of(self.KINDS[self.type]) if name not in self.defaults()]
+        return [] if self.KINDS[self.type] is parts.Atmospheric else list(keys_of(self.KINDS[self.type]))
+
+    def defaults(self) -> dict[str, Any]:
+        coefficient = EVAPORATION_COEFFICIENTS.get(self.given().get("evaporation_limit", ""))
+        return super().defaults() | ({"evaporation_coefficient": coefficient} if coefficient else {})
 
 
 @with_keys_of(*BOTTOMS.values())
@@ -130,6 +149,14 @@ class ColumnTable(Table):
     top: TopTable | None = None
     bottom: BottomTable | None = None
     roots: RootsTable | None = None
+    drains: dict[str, DrainTable] | None = None
+
+    @field_validator("drains", mode="before")
+    @classmethod
+    def _by_name(cls, drains: Any) -> Any:
+        if isinstance(drains, Mapping) and "depth" in drains:
+            raise InputError("needs a name for each level of drains, as in [column.drains.pipes]")
+        return usable_names(drains) if isinstance(drains, Mapping) else drains
 
     @model_validator(mode="after")
     def _suits_solver(self) -> Self:
@@ -140,6 +167,8 @@ class ColumnTable(Table):
                 )
         elif self.processes:
             raise ParameterError(next(iter(self.processes)), "does not apply to steady flow, which has no weather")
+        elif changing := seasonal_keys(self):
+            raise ParameterError(".".join(next(iter(changing))), "cannot change in time in steady flow")
         return self
 
     @property
@@ -147,8 +176,9 @@ class ColumnTable(Table):
         """The tables of the surface processes that are switched on, in the order in which they act."""
         return {name: table for name in PROCESSES if (table := getattr(self, name)) is not None}
 
-    def build(self, layers: tuple[parts.Layer, ...]) -> parts.Column:
-        """The column with these layers, once its numbers are known."""
+    def build(self, layers: tuple[parts.Layer, ...], adjustments: Mapping[str, Adjustment]) -> parts.Column:
+        """The column with these layers and adjustments of its weather, once its numbers are known."""
+        shifted = self._with_shifted_seasons()
         depth = self.given()["depth"]
         with within("bottom"):
             bottom = (self.bottom or self._default_bottom()).build()
@@ -159,7 +189,7 @@ class ColumnTable(Table):
         with within("top"):
             top = (self.top or TopTable()).build()
         with within("roots"):
-            roots = self.roots.build() if self.roots else None
+            roots = shifted.roots.build() if shifted.roots else None
         return parts.Column(
             depth=depth,
             layers=layers,
@@ -167,21 +197,27 @@ class ColumnTable(Table):
             top=top,
             bottom=bottom,
             roots=roots,
-            processes=self._processes(),
+            processes=tuple(build_each(shifted.processes).values()),
+            drains=build_each(self.drains or {}, "drains."),
+            adjustments=adjustments,
+            **self.given("inclination"),
         )
 
     def defaults(self) -> dict[str, Any]:
-        return {"top": TopTable(), "bottom": self._default_bottom(), **defaults_of(Ground)}
+        return {"top": TopTable(), "bottom": self._default_bottom(), **defaults_of(parts.Column), **defaults_of(Ground)}
 
     def _default_bottom(self) -> BottomTable:
         return BottomTable.model_validate({"type": "head", "head": 0} if self.solver == "steady" else {})
 
-    def _processes(self) -> tuple[SurfaceProcess, ...]:
-        processes = []
-        for name, table in self.processes.items():
-            with within(name):
-                processes.append(table.build())
-        return tuple(processes)
+    def _with_shifted_seasons(self) -> Self:
+        """The table with ``vegetation.shift`` added to the shift of each course of the vegetation and the roots."""
+        vegetation = self.processes.get("vegetation")
+        if vegetation is None or (shift := vegetation.given().get("shift")) is None:
+            return self
+        courses = {path: each for path, each in seasonal_keys(self).items() if path[0] in ("vegetation", "roots")}
+        return with_numbers(
+            self, {(*path, "shift"): each.given().get("shift", 0.0) + shift for path, each in courses.items()}
+        )
 
 
 @with_keys_of(Settings, without=("accuracy",))
@@ -195,6 +231,23 @@ class SolverTable(Table):
 
     def defaults(self) -> dict[str, Any]:
         return defaults_of(Settings)
+
+
+def build_each(tables: Mapping[str, PartTable], prefix: str = "") -> dict[str, Any]:
+    """The part of each table, by its name. An error has that name, after the ``prefix``."""
+    built = {}
+    for name, table in tables.items():
+        with within(prefix + name):
+            built[name] = table.build()
+    return built
+
+
+def usable_names(tables: Mapping[str, T]) -> Mapping[str, T]:
+    """These tables, unless one's name would not do as a part of a parameter's name."""
+    for name in map(str, tables):
+        if not name.isprintable() or not name.strip("_. ") or set(name) & set("/\\") or len(name) > 100:
+            raise InputError(f"cannot have one named {name!r}: it would not do as a folder name in the store")
+    return tables
 
 
 @contextmanager

@@ -3,19 +3,20 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from soilens.arrays import Array, Index
+from soilens.column.days import split_at_midnight
 from soilens.column.field import CoupledField, Ground, Patch
 from soilens.column.forcing import Forcing
-from soilens.column.processes.base import run_processes
+from soilens.column.surface import pass_surface
 from soilens.declaration import keys_of
 from soilens.errors import InputError, InputWarning, ParameterError
 from soilens.study.sites import Sites
 from soilens.study.soil_class import SoilClass
+from soilens.weather.merging import Weather
 
 MAX_CELLS = 1_000_000
 _CM_PER_METRE = 100.0
@@ -49,23 +50,25 @@ def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values
     return CoupledField(tuple(patches), cells, (_CM_PER_METRE * along_x, _CM_PER_METRE * along_y))
 
 
-def run_field_processes(field: CoupledField, forcing: Forcing, times: Array) -> tuple[Forcing, dict[str, Array]]:
-    """`run_processes` for each patch of a field, joined by site. A patch without a process has 0 of its outputs."""
-    if not any(patch.column.processes for patch in field.patches):
-        return forcing, {}
-    sites, series = len(field.cells), forcing.series_of(len(field.cells))
-    passed_on: dict[str, Any] = defaultdict(lambda: np.zeros((sites, forcing.times.size - 1)))
+def pass_field_surface(field: CoupledField, weather: Weather, times: Array) -> tuple[Forcing, dict[str, Array]]:
+    """`pass_surface` for each patch of a field, joined by site. A patch without a process has 0 of its outputs."""
+    sites = len(field.cells)
+    everywhere = weather.forcing(np.arange(sites))
+    by_day = any(patch.column.works_by_day for patch in field.patches)
+    if not by_day and not any(patch.column.adjustments for patch in field.patches):
+        return pass_surface(field.patches[0].column, everywhere, sites, times)
+    passed_on: dict[str, Any] = {}
     outputs: dict[str, Array] = defaultdict(lambda: np.zeros((sites, len(times))))
     for patch in field.patches:
-        count = len(patch.sites)
-        own, own_outputs = run_processes(
-            patch.column.processes, replace(forcing, series=series[patch.sites]), count, times
+        own = weather.forcing(patch.sites, patch.column.adjustments)
+        own, own_outputs = pass_surface(
+            patch.column, split_at_midnight(own) if by_day else own, len(patch.sites), times
         )
-        for name in own.values():
-            passed_on[name][patch.sites] = own.table(name)[own.series_of(count)]
+        for name, values in own.values().items():
+            passed_on.setdefault(name, np.zeros((sites, own.times.size - 1)))[patch.sites] = own.for_columns(values)
         for name, values in own_outputs.items():
             outputs[name][patch.sites] = values
-    return replace(forcing, series=np.arange(sites), **passed_on), dict(outputs)
+    return own.with_values(passed_on, series=np.arange(sites)), dict(outputs)
 
 
 def check_field(

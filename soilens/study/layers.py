@@ -46,7 +46,7 @@ class LayerTable(Table):
         model, supplied = MODELS[self.model], {*self._texture(), *replaced_keys(self, Scaling)}
         needed = [name for name in needed_keys(model) if name not in supplied]
         optional = [name for name in keys_of(model) if name not in needed]
-        of_any_model = ["top", "model", "texture", *keys_of(Scaling), *keys_of(Anisotropy), "split"]
+        of_any_model = ["top", "model", "texture", *keys_of(Scaling), *keys_of(Anisotropy), "split", "h2"]
         self.check_keys(f"a {self.model} layer", needed, [*optional, *of_any_model])
         return self
 
@@ -54,7 +54,7 @@ class LayerTable(Table):
         """The layer, once its numbers are known."""
         model = MODELS[self.model]
         numbers = self._texture() | self.given(*keys_of(model))
-        return Layer(self.given()["top"], build_part(Scaling, self).soil(model, numbers))
+        return Layer(self.given()["top"], build_part(Scaling, self).soil(model, numbers), **self.given("h2"))
 
     def defaults(self) -> dict[str, Any]:
         implied = defaults_of(Scaling) | defaults_of(Anisotropy) | defaults_of(MODELS[self.model]) | self._texture()

@@ -10,13 +10,15 @@ from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import SamplingMethod
 from soilens.schema.overrides import merge, nested
 from soilens.schema.table import Centimetres, Pure, Table, first_problem, to_number
+from soilens.study.adjustments import AdjustmentsTable, with_adjustments_apart
 from soilens.study.as_written import where_written
-from soilens.study.column import ColumnTable, SolverTable
+from soilens.study.column import ColumnTable, SolverTable, usable_names
 from soilens.study.layers import LayerTable
 from soilens.study.observations import ObservationsTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.sites import GridTable, MapTable, SitesTable
 from soilens.study.times import read_interval
+from soilens.study.vegetation import refuse_rival_keys, with_preset
 from soilens.weather.keys import ForcingTable
 
 MAX_MEMBERS = 100_000_000
@@ -63,14 +65,12 @@ class ClassTable(Table):
     codes: tuple[StrictInt | str, ...] = ()
     column: ColumnTable
     layers: Annotated[dict[str, LayerTable], Field(min_length=1)]
+    forcing: AdjustmentsTable | None = None
 
     @field_validator("layers")
     @classmethod
     def _usable_names(cls, layers: dict[str, LayerTable]) -> dict[str, LayerTable]:
-        for name in layers:
-            if not name.isprintable() or not name.strip("_. ") or set(name) & set("/\\") or len(name) > 100:
-                raise InputError(f"cannot have one named {name!r}: it would not do as a folder name in the store")
-        return layers
+        return dict(usable_names(layers))
 
 
 class StudyTable(Table):
@@ -102,6 +102,10 @@ class StudyTable(Table):
                 raise ParameterError(f"classes.{name}.share", "does not apply: the sites' `class` gives the areas")
             if name and not placed and soil.share is None:
                 raise ParameterError(f"classes.{name}.share", "is missing; give each class a share, or a map of them")
+            if self.forcing:
+                refuse_rival_keys(soil.column, self.forcing)
+            elif soil.forcing:
+                raise ParameterError(f"classes.{name}.forcing", "does not apply without [forcing]")
         return self
 
 
@@ -114,9 +118,12 @@ def validate(keys: Mapping[str, Any], folder: Path) -> StudyTable:
     base = {key: keys[key] for key in ("column", "layers") if key in keys}
     classes = keys.get("classes") or {"": {}}
     if isinstance(classes, Mapping):
-        classes = {str(name): _with_changes(base, changes) for name, changes in classes.items()}
+        classes = {
+            str(name): with_preset(_with_changes(base, changes), keys.get("forcing"))
+            for name, changes in classes.items()
+        }
     rest = {key: value for key, value in keys.items() if key not in base}
-    tables = rest | {"classes": classes}
+    tables = with_adjustments_apart(rest | {"classes": classes})
     try:
         return StudyTable.model_validate(tables, context={"folder": folder})
     except ValidationError as error:

@@ -8,9 +8,9 @@ from soilens.column.observables import THETA, Observable
 from soilens.errors import InputError, ParameterError
 from soilens.schema.files import FileTable
 from soilens.schema.numbers import Attribute, Number, Random, Varies
+from soilens.schema.series import Moment
 from soilens.schema.table import Days, Pure, Table, to_number
 from soilens.units import convert
-from soilens.weather.keys import Moment
 
 _LOWEST_SCORE = -8.0  # in sd: no draw or chain goes lower
 

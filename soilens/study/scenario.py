@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.arrays import Array, Index
+from soilens.arrays import Array, Index, Value
 from soilens.column.forcing import Forcing
-from soilens.column.parts import Column
-from soilens.column.processes.base import run_processes
-from soilens.column.processes.registry import PROCESSES
+from soilens.column.parts import Atmospheric, Column
+from soilens.column.sealing import over_whole_area
 from soilens.column.solution import Settings, Solution, Status
+from soilens.column.surface import pass_surface, variables_of
 from soilens.column.totals import totals_of, with_totals
 from soilens.column.variables import Variable
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.solvers.registry import is_coupled, solver_named
-from soilens.study.checks import check_against_weather, warn_of_odd_sizes
-from soilens.study.coupled import check_field, field_of, run_field_processes, warn_of_lateral_keys
+from soilens.study.checks import check_against_weather, notes_on, warn_of_odd_sizes
+from soilens.study.coupled import check_field, field_of, pass_field_surface, warn_of_lateral_keys
 from soilens.study.model import StudyTable
 from soilens.study.outcome import Outcome
 from soilens.study.sampling import ParameterSampler
@@ -42,6 +42,10 @@ class Scenario:
         Of the output, in days since the start and cm. A steady scenario has no times.
     variables
         Everything that `solve` can return.
+    of_class
+        By the name of a class: the variables that its weather and land add to the solver's own.
+    notes
+        What was changed in the columns so that they could be solved.
     """
 
     def __init__(self, table: StudyTable, classes: Sequence[SoilClass], sites: Sites, weather: Weather | None) -> None:
@@ -59,14 +63,13 @@ class Scenario:
             raise InputError("forcing is missing" if weather is None else "forcing does not apply to steady flow")
         self.times = output_times(table.output.interval, weather.duration, weather.start) if weather else np.empty(0)
         self.depths = np.array(table.output.depths, dtype=float)
-        self._process_variables: dict[str, Variable] = {}
-        for name, process in PROCESSES.items():
-            if any(name in soil.table.column.processes for soil in classes):
-                self._process_variables |= process.VARIABLES
-        own_variables = solver_named(self.solver).VARIABLES | self._process_variables
+        self.notes: list[str] = []
+        self.of_class: dict[str, dict[str, Variable]] = {soil.name: {} for soil in classes}
+        self._check()
+        self._of_land = {name: variable for own in self.of_class.values() for name, variable in own.items()}
+        own_variables = solver_named(self.solver).VARIABLES | self._of_land
         self.variables = with_totals(own_variables)
         self._totals = totals_of(own_variables)
-        self._check()
 
     @property
     def coupled(self) -> bool:
@@ -174,8 +177,10 @@ class Scenario:
         solver, settings = solver_named(self.solver), self.settings(soil)
         if self.weather is None:
             return solver.solve(column, None, times, depths, settings)
-        forcing, outputs = run_processes(column.processes, self.weather.forcing(sites), len(sites), times)
-        return self._completed(solver.solve(column, forcing, times, depths, settings), outputs, forcing, times)
+        forcing, outputs = pass_surface(column, self.weather.forcing(sites, column.adjustments), len(sites), times)
+        solution = solver.solve(column, forcing, times, depths, settings)
+        sealed = column.top.sealed if isinstance(column.top, Atmospheric) and "top.sealed" in column.features else None
+        return self._completed(solution, outputs, forcing, times, sealed)
 
     def _solve_fields(
         self, values: Mapping[str, Array], sites: Index, times: Array, depths: Array, outcome: Outcome
@@ -184,12 +189,11 @@ class Scenario:
         if not np.array_equal(sites, np.tile(everywhere, len(sites) // len(everywhere))):
             raise ValueError(f"the {self.solver} solver needs all sites, in their order")
         assert self.weather
-        weather = self.weather.forcing(everywhere)
         settings = max(map(self.settings, self.classes), key=lambda own: own.accuracy == "fine")
         for rows in np.arange(len(sites)).reshape(-1, len(everywhere)):
             try:
                 field = field_of(self.classes, self.class_of, self.sites, {k: v[rows] for k, v in values.items()})
-                forcing, outputs = run_field_processes(field, weather, times)
+                forcing, outputs = pass_field_surface(field, self.weather, times)
                 solution = solver_named(self.solver).solve_field(field, forcing, times, depths, settings)
             except ParameterError as error:
                 outcome.fail(outcome.refuse(rows, error), Status.IMPOSSIBLE_PARAMETERS)
@@ -200,15 +204,27 @@ class Scenario:
             else:
                 outcome.fill(rows, self._completed(solution, outputs, forcing, times))
 
-    def _completed(self, solution: Solution, outputs: Mapping[str, Array], forcing: Forcing, times: Array) -> Solution:
-        """A solver's results with the processes' ``outputs`` and the totals. A class without a process has 0 of it."""
+    def _completed(
+        self,
+        solution: Solution,
+        outputs: Mapping[str, Array],
+        forcing: Forcing,
+        times: Array,
+        sealed: Value | None = None,
+    ) -> Solution:
+        """A solver's results with the surface's ``outputs`` and the totals. A class without a process has 0 of it."""
         values = dict(solution.values)
         solved = (solution.status == Status.SOLVED)[:, None]
-        for name in self._process_variables:
-            values[name] = np.where(solved, outputs.get(name, np.zeros(len(times))), np.nan)
+        for name in self._of_land:
+            of_surface = outputs.get(name, np.zeros(len(times)))
+            values[name] = np.where(solved, of_surface + values[name] if name in values else of_surface, np.nan)
+        if sealed is not None:
+            values = over_whole_area(values, sealed)
         for total in self._totals:
             if total.variable.total_of in values:  # a field's columns, when solved apart, have no lateral flow
                 values[total.name] = total.compute(values[total.variable.total_of], forcing)
+        if sealed is not None or forcing.gift_relief is not None:  # the demand was then less than the forcing says
+            values["transpiration_deficit"] = values["drought_deficit"] + values["wetness_deficit"]
         return Solution(solution.status, values)
 
     def _attributes(self, soil: SoilClass, sites: Index) -> dict[str, Array]:
@@ -239,7 +255,10 @@ class Scenario:
         if self.depths.size and np.any(self.depths[-1] > column.depth):
             raise InputError(f"output.depths has {self.depths[-1]:g}, below column.depth ({np.min(column.depth):g} cm)")
         if self.weather:
-            check_against_weather(column, self.weather, self.solver)
+            first = column.take(slice(1))
+            forcing = check_against_weather(soil, first, self.weather, self.solver)
+            self.of_class[soil.name] = variables_of(first, forcing)
+            self.notes += notes_on(soil, column, forcing)
         warn_of_odd_sizes(soil, column)
 
 

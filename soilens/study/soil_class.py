@@ -19,7 +19,8 @@ from soilens.schema.numbers import Attribute, Random
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import NumberKey, number_at, number_keys, with_numbers
 from soilens.solvers.registry import SolverName, solver_named
-from soilens.study.column import within
+from soilens.study.adjustments import AdjustmentsTable
+from soilens.study.column import build_each, within
 from soilens.study.layers import LayerTable
 from soilens.study.model import ClassTable
 from soilens.study.sites import Sites, attribute_decoding
@@ -79,9 +80,10 @@ class SoilClass:
         self.table = table
         self.layers: dict[str, LayerTable] = {}
         self.parameters: dict[str, Parameter] = {}
-        # For the column and each layer: the name of the parameter at each path within its table.
+        # For the column, the forcing and each layer: the name of the parameter at each path within its table.
         self._varied: dict[KeyPath, dict[KeyPath, str]] = {}
         self._add_parameters(table.column, ("column",), ("column",))
+        self._add_parameters(table.forcing or AdjustmentsTable(), ("forcing",), ("forcing",))
         bottoms = [*(layer.top for layer in list(table.layers.values())[1:]), table.column.depth]
         for (layer_name, layer), bottom in zip(table.layers.items(), bottoms, strict=True):
             for slice_name, part, middle in _slices(layer_name, layer, bottom):
@@ -95,8 +97,11 @@ class SoilClass:
     def build(self, values: Mapping[str, Value]) -> Column:
         """The columns that have these values of the parameters. Raises `ParameterError` with the study's key."""
         layers = tuple(self.build_layer(name, values) for name in self.layers)
+        adjustments = {}
+        if self.table.forcing:
+            adjustments = build_each(self._filled(self.table.forcing, ("forcing",), values).given(), "forcing.")
         with self._study_keys():
-            return self._filled(self.table.column, ("column",), values).build(layers)
+            return self._filled(self.table.column, ("column",), values).build(layers, adjustments)
 
     def build_layer(self, name: str, values: Mapping[str, Value]) -> Layer:
         """One layer or slice of those columns."""
@@ -146,8 +151,8 @@ class SoilClass:
 
     def number_at(self, path: KeyPath) -> Any:
         """What this class has at a key, given or by default; NaN if nothing. The layer may be a slice, or unsplit."""
-        if path[0] == "column":
-            return number_at(self.table.column, path[1:])
+        if path[0] != "layers":
+            return number_at(self.table, path)
         layer = self.layers.get(path[1]) or self.table.layers.get(path[1])
         return math.nan if layer is None else number_at(layer, path[2:])
 

@@ -15,11 +15,13 @@ from soilens.errors import InputError, suggest
 from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
 from soilens.schema.overrides import Keys, assign, nested, split_key
+from soilens.study.adjustments import varied_constants
 from soilens.study.as_written import as_written
 from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_missing_shares
 from soilens.study.model import StudyTable, validate
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
+from soilens.study.series import name_series
 from soilens.study.sites import Sites, read_sites
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import expand, read_axes
@@ -95,6 +97,8 @@ class Study:
         resolved = as_json_data(self.table, defaults=defaults)
         if only_class := resolved["classes"].pop("", None):
             resolved |= {key: only_class[key] for key in ("column", "layers")}
+            for key, numbers in only_class.get("forcing", {}).items():
+                resolved["forcing"][key] = resolved["forcing"].get(key, {}) | numbers
         if not resolved["classes"]:
             del resolved["classes"]
         if defaults and self.first.weather:
@@ -197,12 +201,16 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
         soil.adopt_units(sites)
     weather: Weather | None = None
     if table.forcing:
-        key = _fingerprint(table.forcing) + places
+        needs: dict[str, Any] = {
+            "of_column": name_series({name: soil.column for name, soil in table.classes.items()}, _fingerprint),
+            "has_snow": any("snow" in soil.column.processes for soil in table.classes.values()),
+            "varied_constants": varied_constants(soil.forcing for soil in table.classes.values()),
+        }
+        key = _fingerprint([table.forcing, needs]) + places
         if key not in read:
+            located: dict[str, Any] = {"x": sites.x, "y": sites.y, "crs": sites.crs, "area": sites.area}
             stations, parsed = sites.labels[station] if station else None, read.setdefault("tables", {})
-            read[key] = open_weather(
-                table.forcing, x=sites.x, y=sites.y, crs=sites.crs, area=sites.area, stations=stations, tables=parsed
-            )
+            read[key] = open_weather(table.forcing, **located, stations=stations, tables=parsed, **needs)
         weather = read[key]
     return Scenario(table, classes, sites, weather)
 

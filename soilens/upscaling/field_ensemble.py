@@ -10,7 +10,6 @@ from soilens.analysis.columns import weights_of
 from soilens.analysis.statistics import statistics
 from soilens.analysis.thinning import spread_by_weight
 from soilens.arrays import Array, Index
-from soilens.column.processes.registry import PROCESSES
 from soilens.column.solution import Status
 from soilens.column.variables import Variable
 from soilens.errors import InputError
@@ -38,8 +37,7 @@ def main_class(scenario: Scenario) -> SoilClass:
 def single_soil_variables(scenario: Scenario) -> dict[str, Variable]:
     """Those variables of a scenario that its single soil gives too, without their totals."""
     names = set(solver_named(_SOLVER_WITHOUT_LATERAL_FLOW if scenario.coupled else scenario.solver).VARIABLES)
-    for process in main_class(scenario).table.column.processes:
-        names.update(PROCESSES[process].VARIABLES)
+    names.update(scenario.of_class[main_class(scenario).name])
     return {name: variable for name, variable in scenario.variables.items() if name in names}
 
 
@@ -78,7 +76,10 @@ class FieldEnsemble:
             unsplit = layer.model_copy(update={"split": None})
             layers[name] = self._with_parameters(main, unsplit, ("layers", name))
         column = self._with_parameters(main, main.table.column, ("column",))
-        self.soil = SoilClass("", main.table.model_copy(update={"column": column, "layers": layers}))
+        forcing = main.table.forcing and self._with_parameters(main, main.table.forcing, ("forcing",))
+        self.soil = SoilClass(
+            "", main.table.model_copy(update={"column": column, "layers": layers, "forcing": forcing})
+        )
         if not self.soil.parameters:
             raise InputError("nothing varies in this study, so there is nothing to upscale; give a distribution or map")
         if len(scenario.classes) > 1:

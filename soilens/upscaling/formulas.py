@@ -8,6 +8,7 @@ import pandas as pd
 
 from soilens.arrays import Array
 from soilens.column.parts import Column, Head
+from soilens.column.seasons import constant
 from soilens.column.variables import WATER_BALANCE
 from soilens.declaration import keys_of
 from soilens.effective import SteadyField, StormField
@@ -27,7 +28,7 @@ def by_formula(field: FieldEnsemble) -> Upscaled | None:
     """The field upscaled by the published formulas, or None for a study that they do not cover."""
     classes = field.scenario.classes
     formula = {"steady": _steady, "green_ampt": _storm}.get(field.scenario.solver)
-    has_processes = any(soil.table.column.processes for soil in classes)
+    has_processes = any(soil.table.column.processes or soil.table.forcing for soil in classes)
     all_alike = all(_layout(soil) == _layout(classes[0]) for soil in classes)
     if not formula or has_processes or not all_alike or len(classes[0].layers) > 1:
         return None
@@ -47,7 +48,7 @@ def _steady(field: FieldEnsemble, column: Column) -> Upscaled | None:
     top, bottom = column.top, column.bottom
     if not isinstance(top, Head) or np.size(np.asarray(top.head)) > 1:
         return None
-    if not isinstance(bottom, Head) or np.any(bottom.head):
+    if not isinstance(bottom, Head) or np.any(constant(bottom.head)):
         return None
     random, rho = _distributions(field, ("k_s", "alpha", "depth"))
     if random:

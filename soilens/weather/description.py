@@ -6,7 +6,7 @@ from soilens.arrays import Array
 from soilens.clock import MILLISECONDS_PER_DAY
 from soilens.weather.intervals import span
 from soilens.weather.period import RunPeriod
-from soilens.weather.quantities import QUANTITIES, conversion
+from soilens.weather.quantities import conversion, quantity_of
 from soilens.weather.records import WeatherRecord
 from soilens.weather.rows import SeriesRows
 from soilens.weather.timeline import Milliseconds, from_dates, is_uneven, merged, show_length, to_dates
@@ -29,7 +29,7 @@ def _year_edges(period: RunPeriod) -> Milliseconds:
 
 def totals_text(key: str, totals: Array, period: RunPeriod, places: int) -> str:
     """`yearly_totals` in words: the millimetres of a flow of water in each year, or the mean of another series."""
-    unit = QUANTITIES[key].unit
+    unit = quantity_of(key).unit
     if unit != "cm/d":
         text = f"mean {np.sum(totals) * MILLISECONDS_PER_DAY / (period.end - period.start):.4g} {unit}".strip()
     elif period.dated:

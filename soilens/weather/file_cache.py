@@ -9,7 +9,7 @@ import pandas as pd
 from soilens.errors import InputError
 from soilens.readers import Sheet, checksum, read_table
 from soilens.readers.sources import FileOrData, name_of
-from soilens.weather.keys import RecordTable
+from soilens.schema.series import RecordTable
 
 _MOST_KEPT = 32  # tables
 

@@ -1,7 +1,7 @@
 """The weather of a study: its series merged over one period, as `Forcing` for any of its sites."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -12,26 +12,30 @@ from numpy.typing import ArrayLike, NDArray
 
 from soilens.arrays import Array, Index
 from soilens.clock import MILLISECONDS_PER_DAY
+from soilens.column.adjustments import Adjustment
 from soilens.column.forcing import Forcing
-from soilens.column.processes.canopy import EXTINCTION, Canopy
+from soilens.column.processes.vegetation import Vegetation
 from soilens.errors import InputError, InputWarning
 from soilens.readers.zones import fixed_zone
+from soilens.schema.series import SeriesTable
 from soilens.weather.description import totals_text, yearly_totals
 from soilens.weather.evapotranspiration import USED_BY, reference_rates
 from soilens.weather.file_cache import FileCache
 from soilens.weather.keys import (
     BOTTOM,
-    CANOPY,
     CLIMATE,
+    EXTREMES,
     MOISTURE,
     REFERENCE,
-    WATER,
+    SERIES,
+    TEMPERATURE,
     ForcingTable,
     ReferenceTable,
-    SeriesTable,
+    TemperatureTable,
     about,
 )
 from soilens.weather.period import RunPeriod, settle_period
+from soilens.weather.quantities import quantity_of
 from soilens.weather.records import WeatherRecord, WeatherSites
 from soilens.weather.selection import select_series
 from soilens.weather.series import WeatherSeries, area_shares, can_be_carried
@@ -64,7 +68,9 @@ class Weather:
     _edges: Milliseconds = field(repr=False)  # of all series together
     _period: RunPeriod = field(repr=False)
     _method: ReferenceTable | None = field(repr=False)  # while the reference demand is still to be computed
-    _extinction: float = field(repr=False)
+    _extinction: float | None = field(repr=False)
+    _read_with: dict[str, tuple[float, float]] = field(repr=False)  # each series' scale and offset
+    _adjusts_temperature: bool = field(repr=False)  # whether its scale and offset are still to be applied
     _spin_up_repeats: int = field(repr=False)
     _description: list[str] = field(repr=False)
     _shared_forcing: Forcing | None = field(default=None, repr=False)
@@ -87,13 +93,18 @@ class Weather:
         """The type of bottom for which the weather has a series, "head" or "flux", or None."""
         return next((key.removeprefix("bottom_") for key in BOTTOM if key in self._series), None)
 
-    def forcing(self, sites: ArrayLike | None = None) -> Forcing:
-        """The forcing of these sites, by their index, or of all."""
+    def has(self, key: str) -> bool:
+        """Whether it has a series of ``[forcing]``, whether read or computed."""
+        computed = {REFERENCE: self._method is not None, TEMPERATURE: EXTREMES[0] in self._series}
+        return key in self._series or computed.get(key, False)
+
+    def forcing(self, sites: ArrayLike | None = None, adjustments: Mapping[str, Adjustment] | None = None) -> Forcing:
+        """The forcing of these sites, by their index, or of all. ``adjustments`` have a column for each of them."""
         places, series_of = self._distinct_places(slice(None) if sites is None else np.asarray(sites), self._series)
-        if places:
-            return self._forcing(places, series_of)
+        if places or adjustments:
+            return self._forcing(places, series_of, adjustments or {})
         if self._shared_forcing is None:
-            self._shared_forcing = self._forcing({}, None)
+            self._shared_forcing = self._forcing({}, None, {})
         return self._shared_forcing
 
     def distinct_sites(self) -> tuple[Index, Index]:
@@ -103,7 +114,7 @@ class Weather:
             return np.zeros(1, np.int64), np.zeros(1, np.int64)
         return np.unique(combination_of, return_index=True)[1], combination_of
 
-    def describe(self) -> list[str]:
+    def describe(self, has_vegetation: bool = False) -> list[str]:
         """How each file and series was read, in lines for people."""
         period = self._period
         length = period.end - period.start
@@ -112,8 +123,7 @@ class Weather:
         if spin_up:
             headline += f", after a spin-up of {show_length(spin_up)}"
         lines = [headline, *self._description]
-        has_reference = self._method is not None or REFERENCE in self._series
-        if has_reference and "cover" not in self._series and "leaf_area_index" not in self._series:
+        if self.has(REFERENCE) and not (has_vegetation or self.has("cover") or self.has("leaf_area_index")):
             lines.append(f"all {REFERENCE} is potential transpiration; split it with cover or leaf_area_index")
         return [*lines, *self.notes]
 
@@ -131,16 +141,35 @@ class Weather:
         distinct, combination_of = np.unique(np.array(list(at_sites.values())), axis=1, return_inverse=True)
         return dict(zip(at_sites, distinct, strict=True)), combination_of.ravel()
 
-    def _forcing(self, places: dict[str, Index], series_of: Index | None) -> Forcing:
+    def _forcing(
+        self, places: dict[str, Index], series_of: Index | None, adjustments: Mapping[str, Adjustment]
+    ) -> Forcing:
+        by_key = self._values(places)
+        if adjustments:
+            by_key, series_of = self._adjusted(by_key, series_of, adjustments)
         values: dict[str, Any] = {}
-        for key, once in self._values(places).items():
+        for key, once in by_key.items():
             repeated = np.tile(once, self._spin_up_repeats + 1)
-            values[key] = repeated[0] if len(repeated) == 1 else repeated
-        water = {key: values[key] for key in WATER if key in values}
-        bottom = next((values[key] for key in BOTTOM if key in values), None)
-        forcing = Forcing(self._days(), **water, bottom=bottom, series=series_of, start=self.start)
-        canopy = Canopy(extinction=self._extinction, **{key: values[key] for key in CANOPY if key in values})
-        return canopy.apply(forcing).forcing
+            values["bottom" if key in BOTTOM else key] = repeated[0] if len(repeated) == 1 else repeated
+        if self._extinction is not None:
+            values["extinction"] = self._extinction
+        calm = Forcing(self._days(), series=series_of, start=self.start, repeats=self._spin_up_repeats > 0)
+        return Vegetation().apply(calm.with_values(values)).forcing
+
+    def _adjusted(
+        self, values: dict[str, Array], series_of: Index | None, adjustments: Mapping[str, Adjustment]
+    ) -> tuple[dict[str, Array], Index | None]:
+        """The series with a row for each column wherever columns differ, and those rows."""
+        if series_of is not None:
+            values = {key: rows[series_of] if len(rows) > 1 else rows for key, rows in values.items()}
+        for key, adjustment in adjustments.items():
+            scale, offset = self._read_with[key]
+            adjusted = adjustment.apply((values[key] - offset) / scale)
+            if key in ("cover", TEMPERATURE):
+                adjusted = np.clip(adjusted, quantity_of(key).least, quantity_of(key).greatest)
+            values[key] = np.broadcast_to(adjusted, (len(adjusted), values[key].shape[1]))
+        columns = max(map(len, values.values()))
+        return values, np.arange(columns) if columns > 1 else None
 
     def _days(self) -> Array:
         """The edges in days since the start, after those of each repeat of the period that spins the soil up."""
@@ -154,7 +183,13 @@ class Weather:
         on_own_edges = self._on_own_edges([key for key in self._series if key not in CLIMATE], places)
         if self._method:
             on_own_edges[REFERENCE] = self._computed_reference(places)
-        return {key: onto(edges, values, self._edges) for key, (edges, values) in on_own_edges.items()}
+        values = {key: onto(edges, values, self._edges) for key, (edges, values) in on_own_edges.items()}
+        if EXTREMES[0] in values:
+            values[TEMPERATURE] = (values.pop(EXTREMES[0]) + values.pop(EXTREMES[1])) / 2
+        if self._adjusts_temperature:
+            scale, offset = self._read_with[TEMPERATURE]
+            values[TEMPERATURE] = values[TEMPERATURE] * scale + offset
+        return values
 
     def _on_own_edges(self, keys: list[str], places: dict[str, Index]) -> dict[str, tuple[Milliseconds, Array]]:
         return {key: (self._series[key].edges, self._series[key].values(places.get(key))) for key in keys}
@@ -229,6 +264,9 @@ def open_weather(
     area: Array | None = None,
     stations: Sequence[str] | NDArray[np.str_] | None = None,
     tables: dict[Hashable, Any] | None = None,
+    of_column: Mapping[str, SeriesTable] | None = None,
+    has_snow: bool = False,
+    varied_constants: Collection[str] = (),
 ) -> Weather:
     """Read and check all weather of a study.
 
@@ -244,10 +282,16 @@ def open_weather(
         Each site's station, if ``table.station`` is given.
     tables
         Starts empty and keeps the files that were read, for the other scenarios of a sweep.
+    of_column
+        The series that numbers of the column follow, by the names under which the forcing is to have them.
+    has_snow
+        Whether a temperature is needed even if the study names none.
+    varied_constants
+        The series whose constant an `Adjustment` will replace.
     """
     files = FileCache(tables)
     sites = WeatherSites(x, y, crs, stations, table.station)
-    specs, method = select_series(table, files, sites)
+    specs, method = select_series(table, files, sites, of_column or {}, has_snow)
     records = _find_records(specs, sites, files)
     period, period_notes = settle_period(table, records)
     if method and not period.dated and method.method != "makkink":
@@ -261,6 +305,9 @@ def open_weather(
     for warning in _once_each(one.warnings for one in series.values())[:_MOST_WARNINGS]:
         warnings.warn(warning, InputWarning, stacklevel=2)
 
+    for key in varied_constants:
+        series[key].description = [f"{key}: a constant that differs between columns"]
+
     weather = Weather(
         start=np.datetime64(period.start, "ms") if period.dated else None,
         checksums=files.checksums,
@@ -269,7 +316,10 @@ def open_weather(
         _edges=edges,
         _period=period,
         _method=method,
-        _extinction=table.extinction or EXTINCTION,
+        _extinction=table.extinction,
+        _read_with=dict.fromkeys(SERIES, (1.0, 0.0))
+        | {key: (spec.scale, spec.offset or 0.0) for key, spec in table.given(*SERIES).items()},
+        _adjusts_temperature=bool(table.temperature) and not isinstance(specs.get(TEMPERATURE), TemperatureTable),
         _spin_up_repeats=table.spin_up_repeats,
         _description=_once_each(one.description for one in series.values()),
     )

@@ -7,7 +7,7 @@ from soilens.clock import MILLISECONDS_PER_DAY
 from soilens.errors import InputError
 from soilens.weather.intervals import RowIntervals
 from soilens.weather.keys import DEMANDS, WATER
-from soilens.weather.quantities import QUANTITIES
+from soilens.weather.quantities import quantity_of
 from soilens.weather.rows import SeriesRows
 from soilens.weather.timeline import Milliseconds
 
@@ -18,7 +18,7 @@ _ROUNDING_OF_RANGE = 1e-4  # of the range that a state can have
 
 def within_range(rows: SeriesRows, key: str, values: Array, intervals: RowIntervals) -> Array:
     """The values [place, interval], with rounding errors and dew at the nearest possible value."""
-    quantity = QUANTITIES[key]
+    quantity = quantity_of(key)
     wrong = (values < quantity.least) | (values > quantity.greatest) | np.isinf(values)
     if not wrong.any():
         return values
@@ -55,7 +55,7 @@ def _tolerated_loss(key: str, rates: Array) -> float:
 
 
 def _describe_impossible(rows: SeriesRows, key: str, values: Array, wrong: np.ndarray, intervals: RowIntervals) -> str:
-    quantity = QUANTITIES[key]
+    quantity = quantity_of(key)
     at = np.argmax(wrong.any(axis=0))
     value = f"{values[np.argmax(wrong[:, at]), at]:g} {quantity.unit}".strip()
     advice = "check its `unit`, or list a code for no value in `missing`"

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from soilens.arrays import Array
+from soilens.column.forcing import IRRIGATION
 from soilens.errors import InputError
 from soilens.schema.table import to_number
 from soilens.units import convert, measures
-from soilens.weather.keys import REFERENCE, TEMPERATURES, WATER
+from soilens.weather.keys import REFERENCE, TEMPERATURES, WATER, kind_of
 
 
 class Quantity(NamedTuple):
@@ -30,12 +31,14 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    **dict.fromkeys(WATER, Quantity("cm/d", 0.0, np.inf)),
-    "bottom_flux": Quantity("cm/d", -np.inf, np.inf),
-    "bottom_head": Quantity("cm", -np.inf, np.inf),
+    **dict.fromkeys((*WATER, *IRRIGATION, "rain_intensity"), Quantity("cm/d", 0.0, np.inf)),
+    **dict.fromkeys(("bottom_flux", "flux"), Quantity("cm/d", -np.inf, np.inf)),
+    **dict.fromkeys(("bottom_head", "head", "water_table", "level"), Quantity("cm", -np.inf, np.inf)),
+    **dict.fromkeys(("depth", "amount"), Quantity("cm", 0.0, np.inf)),
+    "rain_duration": Quantity("d", 0.0, 1.0),
     "cover": Quantity("", 0.0, 1.0),
     "leaf_area_index": Quantity("", 0.0, 20.0),
-    "crop_factor": Quantity("", 0.0, 5.0),
+    **dict.fromkeys(("crop_factor", "soil_factor"), Quantity("", 0.0, 5.0)),
     **dict.fromkeys((*TEMPERATURES, "dew_point"), Quantity("degC", -90.0, 65.0)),
     "radiation": Quantity("MJ/m2/d", -2.0, 140.0),  # pyranometers read a little below 0 at night
     **dict.fromkeys(("humidity", "humidity_min", "humidity_max"), Quantity("%", 0.0, 110.0)),
@@ -65,14 +68,19 @@ _WATER_AT_END = re.compile(
 )
 
 
+def quantity_of(key: str) -> Quantity:
+    """What a series measures."""
+    return QUANTITIES[kind_of(key)]
+
+
 def is_flux(key: str) -> bool:
     """Whether a series is a rate, whose total over time has a meaning."""
-    return QUANTITIES[key].unit.endswith("/d")
+    return quantity_of(key).unit.endswith("/d") and kind_of(key) != "rain_intensity"
 
 
 def conversion(key: str, unit: str) -> Conversion:
     """How to convert from a unit, spelled in any usual way, to that of a series."""
-    own = QUANTITIES[key].unit
+    own = quantity_of(key).unit
     fraction, whole = fraction_and_whole(unit)
     if fraction != 1:
         of_whole = conversion(key, whole)
@@ -124,7 +132,7 @@ def _plainly_spelled(unit: str) -> str:
 
 def constant(key: str, value: object, unit: str | None) -> float:
     """A series that is one number, or text such as "5 mm/d", in the series' own unit."""
-    quantity = QUANTITIES[key]
+    quantity = quantity_of(key)
     if isinstance(value, str):
         if not re.match(r"\s*[-+.\d]", value):
             raise InputError(f'to read a column, write {{ column = "{value}", unit = "..." }}')
@@ -151,7 +159,7 @@ def suits(key: str, unit: str) -> bool:
 
 def unit_in_name(key: str, column: str) -> str | None:
     """A series' unit within a column's name: in brackets anywhere, or as in ``pet_mm_day`` and ``tmin_c``."""
-    own = QUANTITIES[key].unit
+    own = quantity_of(key).unit
     if not own:
         return None
     column = unicodedata.normalize("NFKC", column)

@@ -22,10 +22,11 @@ from soilens.readers.formats import of_dataset
 from soilens.readers.metadata import Metadata
 from soilens.readers.nearest import cells_at, values_at
 from soilens.readers.sources import FileOrData, checksum, name_of
+from soilens.schema.series import RecordTable, SeriesTable
 from soilens.weather.absent_days import with_absent_days
 from soilens.weather.file_cache import FileCache
 from soilens.weather.gauges import with_totals_spread, with_traces_as_zero
-from soilens.weather.keys import CLIMATE, WATER, RecordTable, SeriesTable
+from soilens.weather.keys import CLIMATE, WATER, kind_of
 from soilens.weather.quantities import conversion, suits
 from soilens.weather.rows import SeriesRows, joined, read_rows
 from soilens.weather.stamps import with_stamp_settled
@@ -262,11 +263,11 @@ def _choose_column(
     spec: SeriesTable, key: str, metadata: Metadata, name: str, columns: list[str], station: str | None
 ) -> str:
     """A series' column: the study's, the format's, the one called like the series, or the only one of its own file."""
-    column = spec.column or metadata.series.get(key)
+    column = spec.column or metadata.series.get(kind_of(key))
     if column:
         return column if station is None else column.replace(STATION, station)
-    if key in columns:
-        return key
+    if (own_name := key.rpartition(".")[2]) in columns:
+        return own_name
     if spec.has_own_file and len(columns) == 1:
         return columns[0]
     raise InputError(f"`column` is missing; {name} has {', '.join(columns[:60])}")

@@ -14,9 +14,10 @@ from soilens.errors import InputError
 from soilens.readers.dates import Where
 from soilens.readers.metadata import Metadata
 from soilens.readers.sheet import Sheet
+from soilens.schema.series import MAX_DAYS, SeriesTable
 from soilens.units import convert
-from soilens.weather.keys import MAX_DAYS, SeriesTable
-from soilens.weather.quantities import QUANTITIES, conversion, fraction_and_whole, suits, unit_in_name, units_disagree
+from soilens.weather.keys import path_of
+from soilens.weather.quantities import conversion, fraction_and_whole, quantity_of, suits, unit_in_name, units_disagree
 from soilens.weather.timeline import Milliseconds, from_dates, on_clock, show_time, zone_of
 
 
@@ -138,7 +139,7 @@ def read_rows(
     full_name = sheet.columns[sheet.index(column)] if column in sheet else column  # a dataset's sheet has only times
     warnings = _unit_warnings(sheet.metadata, spec, key, full_name, stated_unit, step)
     if full_name in sheet.metadata.cautions:
-        warnings.append(f"forcing.{key}: {sheet.metadata.cautions[full_name]}")
+        warnings.append(f"{path_of(key)}: {sheet.metadata.cautions[full_name]}")
     spec = _completed(spec, sheet.metadata, column, time_columns, unit)
     return SeriesRows(sheet.name, sheet.where, spec, sheet.metadata, *stamps, load, warnings=warnings)
 
@@ -206,7 +207,7 @@ def stated_unit_of(key: str, column: str, stated: str | None) -> str | None:
 
 def _choose_unit(sheet: Sheet, spec: SeriesTable, key: str, column: str, stated: str | None, step: float) -> str:
     """The unit of the values: the study's, or else the file's. A pure number needs none, and takes only a %."""
-    needs_unit = bool(QUANTITIES[key].unit)
+    needs_unit = bool(quantity_of(key).unit)
     if needs_unit and spec.unit is None and stated is None:
         raise InputError(f"`unit` is missing, and {sheet.name} does not state one for {column}")
     if sheet.in_tenths(column) and (spec.scale == 0.1 or re.match(r"0\.1|1/10", spec.unit or "")):
@@ -233,12 +234,12 @@ def _unit_warnings(
         return [] if spec.unit and spec.time_unit else [metadata.warning]
     if column in metadata.assumed:
         if not spec.unit:
-            return [f"forcing.{key}: {metadata.assumed[column]}"]
+            return [f"{path_of(key)}: {metadata.assumed[column]}"]
         if suits(key, spec.unit) and not conversion(key, spec.unit).is_amount:
             return []
-        return [f"forcing.{key} is read in {spec.unit} per row. Without that `unit`: {metadata.assumed[column]}"]
+        return [f"{path_of(key)} is read in {spec.unit} per row. Without that `unit`: {metadata.assumed[column]}"]
     if spec.unit and stated and units_disagree(key, spec.unit, spec.scale, stated, step):
-        return [f"forcing.{key}: {column} is read in {spec.unit}, but the file suggests {stated}; check its `unit`"]
+        return [f"{path_of(key)}: {column} is read in {spec.unit}, but the file suggests {stated}; check its `unit`"]
     return []
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.clock import MILLISECONDS_PER_DAY
+from soilens.schema.series import SeriesTable
 from soilens.weather.description import file_line, series_line, yearly_totals
-from soilens.weather.keys import SeriesTable, about
+from soilens.weather.keys import about, path_of
 from soilens.weather.period import RunPeriod
-from soilens.weather.quantities import QUANTITIES, constant, implausible_size
+from soilens.weather.quantities import constant, implausible_size, quantity_of
 from soilens.weather.records import WeatherRecord
 from soilens.weather.rows import SeriesRows
 from soilens.weather.timeline import Milliseconds, Period, merged, onto
@@ -64,8 +65,8 @@ class WeatherSeries:
     @classmethod
     def from_constant(cls, key: str, spec: SeriesTable, period: RunPeriod) -> Self:
         """The series that has the spec's ``value`` throughout."""
-        value = constant(key, spec.value, spec.unit) * spec.scale
-        line = f"{key}: {value:g} {QUANTITIES[key].unit}".strip()
+        value = constant(key, spec.value, spec.unit) * spec.scale + (spec.offset or 0.0)
+        line = f"{key}: {value:g} {quantity_of(key).unit}".strip()
         return cls(key, np.array(period.with_spin_up), np.array([[value]]), description=[line])
 
     @classmethod
@@ -152,7 +153,7 @@ def _height_of_wind(rows: SeriesRows) -> float | None:
 
 def _size_warnings(rows: SeriesRows, key: str, edges: Milliseconds, values: Array) -> list[str]:
     if problem := implausible_size(key, values, np.diff(edges) / MILLISECONDS_PER_DAY):
-        return [f"forcing.{key} is read from {rows.spec.column} in {rows.spec.unit}, and {problem}; check its `unit`"]
+        return [f"{path_of(key)} is read from {rows.spec.column} in {rows.spec.unit}, and {problem}; check its `unit`"]
     return []
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.clock import MILLISECONDS_PER_DAY, MILLISECONDS_PER_HOUR, to_milliseconds
-from soilens.weather.keys import CLIMATE
+from soilens.weather.keys import CLIMATE, kind_of
 from soilens.weather.quantities import is_flux
 from soilens.weather.rows import SeriesRows
 from soilens.weather.timeline import CALENDAR_STEPS, Milliseconds, from_dates, to_dates
@@ -33,7 +33,9 @@ def with_stamp_settled(rows: SeriesRows, key: str) -> SeriesRows:
         return rows
     if rows.metadata.stamp:
         return _by_format(rows)
-    covers_interval = (is_flux(key) or key in CLIMATE) and not rows.spec.interpolate and not rows.spec.cumulative
+    covers_interval = (
+        (is_flux(key) or kind_of(key) in CLIMATE) and not rows.spec.interpolate and not rows.spec.cumulative
+    )
     if rows.dated and covers_interval and len(rows.times) > 1:
         for guess in (_dated_late_in_month, _dated_mid_month, _dated_in_last_minute, _dated_at_middle):
             if guessed := guess(rows):

@@ -3,17 +3,15 @@
 import re
 from collections.abc import Iterator, Mapping
 
+from soilens.schema.series import KEYS_FOR_ANY_FILE, RecordTable, SeriesTable
 from soilens.weather.evapotranspiration import USED_BY
 from soilens.weather.keys import (
-    BOTTOM,
-    CANOPY,
     CLIMATE,
-    KEYS_FOR_ANY_FILE,
+    EXTREMES,
     REFERENCE,
-    WATER,
+    SERIES,
+    TEMPERATURE,
     ForcingTable,
-    RecordTable,
-    SeriesTable,
     path_of,
 )
 from soilens.weather.records import WeatherRecord
@@ -25,15 +23,14 @@ _NEEDS_FILE = tuple(key for key in RecordTable.model_fields if key not in KEYS_F
 def unused_keys(table: ForcingTable, records: Mapping[str, WeatherRecord]) -> list[str]:
     """A warning for each such key, given the records of the series that are read from files."""
     found = [*_beside_no_file("forcing", table), *_of_method(table), *_of_records("forcing", table, records)]
-    named: dict[str, SeriesTable] = table.given(*WATER, *CANOPY, *BOTTOM)
+    named: dict[str, SeriesTable] = table.given(*SERIES)
     if reference := table.reference_evapotranspiration:
         named |= reference.given(*CLIMATE)
     for key, spec in named.items():
         if spec.unit and isinstance(spec.value, str) and re.fullmatch(r"\s*\S+ +\S.*", spec.value):
             found.append((f"{path_of(key)}.unit", "the value has a unit of its own"))
-        read = {
-            name: record for name, record in records.items() if name == key or (key == REFERENCE and name in CLIMATE)
-        }
+        inputs = {REFERENCE: CLIMATE, TEMPERATURE: EXTREMES}.get(key, ())
+        read = {name: record for name, record in records.items() if name == key or name in inputs}
         found += _of_records(path_of(key), spec, read)
     return [f"{key} has no effect, since {reason}" for key, reason in dict(found).items()]
 

@@ -45,7 +45,7 @@ class UsablePeriod:
 def usable_period(table: ForcingTable, files: FileCache) -> UsablePeriod:
     """The longest stretch whose gaps are small and few, or else the longest without any."""
     sites = WeatherSites()
-    specs, _ = select_series(table, files, sites)
+    specs, _ = select_series(table, files, sites, {}, has_snow=False)
     series = {}
     gaps = {}
     for key, spec in specs.items():

@@ -85,10 +85,11 @@ def check(study: StudySource) -> Check:
     scenario = loaded.first
     size = plan(loaded).size
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
+    has_vegetation = any("vegetation" in soil.table.column.processes for soil in scenario.classes)
     sections = {
-        "Study": _outline(loaded),
+        "Study": _outline(loaded) + scenario.notes,
         "Sites": describe_sites(scenario.sites) + _attribute_ranges(scenario),
-        "Forcing": [line for weather in list(weathers.values())[:_LISTED] for line in weather.describe()],
+        "Forcing": [line for weather in list(weathers.values())[:_LISTED] for line in weather.describe(has_vegetation)],
     }
     for index, soil in enumerate(scenario.classes[:_LISTED]):
         share = scenario.sites.area[scenario.class_of == index].sum() / scenario.sites.area.sum()

@@ -4,9 +4,11 @@ from pkgutil import resolve_name
 
 from soilens.column.processes.base import SurfaceProcess
 
-# In the order in which water passes them, as in "snow": "soilens.column.processes.snow:Snow".
-# The canopy comes before them all. Its numbers are series of [forcing], so the weather applies it.
-_CLASSES: dict[str, str] = {
-}  # fmt: skip
+# In the order in which they act. Interception and showers have no table, and follow them: see `surface.processes_of`.
+_CLASSES = {
+    "vegetation": "soilens.column.processes.vegetation:Vegetation",
+    "snow": "soilens.column.processes.snow:Snow",
+    "irrigation": "soilens.column.processes.irrigation:Irrigation",
+}
 
 PROCESSES: dict[str, type[SurfaceProcess]] = {name: resolve_name(path) for name, path in _CLASSES.items()}

@@ -11,14 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array
+from soilens.column.days import split_at_midnight
 from soilens.column.forcing import Forcing
-from soilens.column.parts import Column, Head, Layer, Profile, UniformHead
+from soilens.column.parts import Column, Course, Head, Layer, Profile, UniformHead
 from soilens.column.solution import Settings, Solution, Status
-from soilens.column.variables import WATER_BALANCE, Role, Variable, balance_error
+from soilens.column.variables import OF_LAND, WATER_BALANCE, Role, Variable, balance_error
 from soilens.declaration import require
 from soilens.errors import InputError
 from soilens.soil import texture
 from soilens.solvers.richards import inputs
+from soilens.solvers.richards.land import pack_drains, pack_land
+from soilens.solvers.richards.records import CONTROLS, ControlsRecord
 
 # These describe the attempt, and so have a value even where it failed.
 _ATTEMPT = {
@@ -38,6 +41,7 @@ VARIABLES = {
         (), "d", "time for which the soil could not deliver what the discharge law asked", Role.DIAGNOSTIC
     ),
 }
+_ADDED_BY_LAND = {name: OF_LAND[name] for name in ("drain_outflow", "precipitation", "irrigation", "interception")}
 SETTINGS = ("nodes", "refine", "tolerance", "max_step", "max_iterations")
 
 
@@ -73,10 +77,9 @@ def check(column: Column) -> None:
             'use model = "brooks_corey" with alpha = 1 / its air-entry suction)'
         )
         require(layer.soil.alpha >= _LEAST_ALPHA, f"layers.{index}.alpha", layer.soil.alpha, rule)
-    if isinstance(column.top, Head) and column.top.head is not None:
-        require(column.top.head > -np.inf, "top.head", column.top.head, "finite, except in steady flow")
-    if isinstance(column.bottom, Head) and column.bottom.head is not None:
-        require(column.bottom.head > -np.inf, "bottom.head", column.bottom.head, "finite")
+    for key, rule in (("top", "finite, except in steady flow"), ("bottom", "finite")):
+        if isinstance(end := getattr(column, key), Head) and not isinstance(end.head, Course | None):
+            require(end.head > -np.inf, f"{key}.head", end.head, rule)
     if isinstance(column.initial, Profile) and column.initial.theta is not None:
         _check_initial_theta(column, column.initial)
 
@@ -110,13 +113,15 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
     from soilens.solvers.richards import driver, grid, output, tables
 
     check(column)
-    forcing, schedule = schedule_of(forcing, times, depths)
-    columns = inputs.pack_columns(column, forcing)
+    forcing, schedule = schedule_of(forcing, times, depths, column.works_by_day)
+    land = pack_land(column, forcing)
+    columns = inputs.pack_columns(column, forcing, land)
+    drains = pack_drains(column, len(columns))
     layers, shapes = inputs.pack_layers(column, len(columns))
     start, roots = inputs.pack_profiles(column)
     given_nodes = np.array(settings.nodes or (), float)
     controls = controls_of(settings, schedule)
-    status, values = blank_results(len(columns), schedule)
+    status, values = blank_results(len(columns), schedule, has_land=len(land.series) > 0)
 
     # A layer whose shape varies needs a table for each column, so such a batch is solved in parts.
     varied_layers = sum(layer.vary for layer in shapes)
@@ -125,25 +130,30 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
         part = slice(first, first + at_once)
         curves, table_of = tables.tabulate([layer[part] for layer in shapes])
         layers["table"][part] = np.column_stack(table_of)
-        batch = inputs.Batch(columns[part], layers[part], curves, start, roots, given_nodes)
+        batch = inputs.Batch(columns[part], layers[part], curves, start, roots, given_nodes, land, drains[part])
         counts = np.empty(len(batch.columns), np.int64)
         grid.count_nodes(batch, controls["refine"][0], counts)
         results = output.results_in(status, values, part)
         # Lanes run to the longest grid among them, so like sizes go together.
         order = np.argsort(-counts, kind="stable")
-        work = driver.workspace(int(counts.max()), len(schedule.depths))
+        work = driver.workspace(int(counts.max()), len(column.drains), len(schedule.depths))
         driver.run(batch, order, schedule, controls, work, results)
     return finish(VARIABLES, status, values, times)
 
 
-def schedule_of(forcing: Forcing | None, times: Array, depths: Array) -> tuple[Forcing, inputs.Schedule]:
-    """The forcing (calm if there is none) and the schedule, whose times start at 0 for the sake of the balance."""
+def schedule_of(forcing: Forcing | None, times: Array, depths: Array, by_day: bool) -> tuple[Forcing, inputs.Schedule]:
+    """The forcing (calm if there is none) and the schedule, whose times start at 0 for the sake of the balance.
+
+    With ``by_day``, both are split at midnight.
+    """
     times = np.asarray(times, float)
     if not times.size or times[0] < 0 or not (np.diff(times) > 0).all():
         raise InputError("output times must increase from 0 or more")
     forcing = forcing or Forcing(np.array([0.0, times[-1] or 1.0]))
     if times[-1] > forcing.times[-1] + 1e-6:
         raise InputError(f"output is wanted at {times[-1]:g} d, but the forcing ends at {forcing.times[-1]:g} d")
+    if by_day:
+        forcing = split_at_midnight(forcing)
     if times[0] > 0:
         times = np.append(0.0, times)
     return forcing, inputs.pack_schedule(forcing, times, depths)
@@ -160,10 +170,10 @@ def check_steps(settings: Settings, days: float) -> None:
 
 
 def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[np.void]:
-    """One `inputs.CONTROLS` record, with the defaults filled in."""
+    """One `CONTROLS` record, with the defaults filled in."""
     check_steps(settings, schedule.times[-1] - schedule.edges[0])
     refine, tolerance = ACCURACY[settings.accuracy]
-    controls = np.zeros(1, inputs.CONTROLS)
+    controls = np.zeros(1, CONTROLS)
     controls["refine"] = refine * settings.refine
     controls["tolerance"] = settings.tolerance or tolerance
     controls["least_tolerance_share"] = 1.0 if settings.tolerance else 0.1  # a user's tolerance holds as it is
@@ -173,7 +183,7 @@ def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[np.voi
     return controls
 
 
-def _default_budget(controls: inputs.ControlsRecord, given_nodes: int, schedule: inputs.Schedule) -> float:
+def _default_budget(controls: ControlsRecord, given_nodes: int, schedule: inputs.Schedule) -> float:
     """The Newton iterations that a column may spend: far more than any that can be solved has needed."""
     days = schedule.times[-1] - schedule.edges[0]
     stops = len(schedule.edges) + len(schedule.times) + days + days / controls["max_step"]
@@ -182,10 +192,11 @@ def _default_budget(controls: inputs.ControlsRecord, given_nodes: int, schedule:
     return effort * (_BASE_BUDGET + _BUDGET_PER_STOP * stops)
 
 
-def blank_results(columns: int, schedule: inputs.Schedule) -> tuple[NDArray[np.int8], dict[str, Array]]:
+def blank_results(columns: int, schedule: inputs.Schedule, has_land: bool) -> tuple[NDArray[np.int8], dict[str, Array]]:
     """Room for the status and each variable of so many columns, none of which has been run."""
     sizes = {"time": len(schedule.times), "depth": len(schedule.depths)}
     values = {name: np.empty((columns, *(sizes[dim] for dim in v.dims))) for name, v in VARIABLES.items()}
+    values |= {name: np.empty((columns, sizes["time"] if has_land else 0)) for name in _ADDED_BY_LAND}
     return np.zeros(columns, np.int8), values
 
 
@@ -193,6 +204,10 @@ def finish(
     variables: Mapping[str, Variable], status: NDArray[np.int8], values: dict[str, Array], times: Array
 ) -> Solution:
     """Take the balance from the results, blank the unsolved columns, and keep the times that were asked for."""
+    if values["drain_outflow"].shape[1]:
+        variables = {**variables, **_ADDED_BY_LAND}
+    else:
+        values = {name: array for name, array in values.items() if name not in _ADDED_BY_LAND}
     _blank_unsolved(variables, status, values)  # their arrays hold whatever was in memory
     values["balance_error"] = balance_error(variables, values)
     flows = sum(np.abs(values[name][:, -1]) for name, variable in variables.items() if variable.is_cumulative)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.grid import layer_bottom
-from soilens.solvers.richards.inputs import Boundary, ColumnRecord
+from soilens.solvers.richards.records import Boundary, ColumnRecord
 from soilens.solvers.richards.simd import Lane
 
 # The law may draw this share of a saturated layer's conductivity, so that head still rises with depth.
@@ -76,7 +76,7 @@ def discharge_cap(column: ColumnRecord, layers: NDArray[np.void]) -> float:
     cap = column.law_a
     for k in range(len(layers)):
         on_reaching = column.law_a * math.exp(column.law_b * layer_bottom(column, layers, k))
-        cap = min(cap, max(_CAP_SHARE * layers[k].k_s, on_reaching))
+        cap = min(cap, max(_CAP_SHARE * layers[k].k_s * column.gravity, on_reaching))
     return cap
 
 
@@ -98,7 +98,7 @@ def link_discharge(nodes: Lane, progress: Lane, column: ColumnRecord) -> None:
         level = -nodes[0].head
     else:
         outflow = min(column.law_a * math.exp(column.law_b * level), progress.law_cap)
-        gradient = 1 - min(outflow / nodes[below - 1].k_s, _CAP_SHARE)
+        gradient = column.gravity * (1 - min(outflow / nodes[below - 1].k_s, _CAP_SHARE))
         rise_per_head = 1 / gradient
         # The node above may have a head of almost 0 and still be well short of saturation.
         level = max(level, nodes[below].depth - nodes[below].head / gradient)

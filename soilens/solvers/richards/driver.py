@@ -10,47 +10,53 @@ from soilens.column.solution import Status
 from soilens.solvers.jit import inline, kernel
 from soilens.solvers.richards import stepping
 from soilens.solvers.richards.boundaries import add_ponding
+from soilens.solvers.richards.drains import find_water_tables, load_drains
 from soilens.solvers.richards.fluxes import vertical_fluxes
 from soilens.solvers.richards.grid import place_nodes
 from soilens.solvers.richards.hydraulics import evaluate
-from soilens.solvers.richards.inputs import Batch, ControlsRecord, Schedule
+from soilens.solvers.richards.inputs import Batch, Schedule
 from soilens.solvers.richards.loading import load
 from soilens.solvers.richards.newton import improve, measure
 from soilens.solvers.richards.output import Results, find_output_nodes, record
+from soilens.solvers.richards.records import ControlsRecord
 from soilens.solvers.richards.simd import LANES, Lane, Records, allocate, any_lane, clear, lane, records
-from soilens.solvers.richards.sinks import add_boundaries, set_inner_sinks
-from soilens.solvers.richards.state import END, FLOWS, NODE, PROGRESS, Action, Phase
-from soilens.solvers.richards.stepping import SAME_TIME, SHORTEST_STEP
+from soilens.solvers.richards.sinks import add_boundaries, add_drains_of_lanes, set_inner_sinks
+from soilens.solvers.richards.state import DRAIN_STATE, END, FLOWS, NODE, PROGRESS, Action, Phase
+from soilens.solvers.richards.stepping import SHORTEST_STEP
+from soilens.solvers.richards.stops import SAME_TIME, pass_stop, pass_stop_of_drains
 
 _MOST_REFUSED = 5e-4  # cm of a prescribed flux
 
 
 class Workspace(NamedTuple):
-    """The memory of the kernel, which allocates none itself. The first four are the records of state.py."""
+    """The memory of the kernel, which allocates none itself. The first five are the records of state.py."""
 
     nodes: NDArray[np.void]
     progress: NDArray[np.void]
     ends: NDArray[np.void]
     flows: NDArray[np.void]
+    drains: NDArray[np.void]
     depths: Array  # of the nodes of the column that is being loaded
     output_nodes: Index  # [lane, output depth]
 
 
-def workspace(nodes: int, output_depths: int) -> Workspace:
+def workspace(nodes: int, drains: int, output_depths: int) -> Workspace:
     """Room for columns of up to so many nodes, with an empty node after the last."""
     return Workspace(
         nodes=allocate(NODE, nodes + 1),
         progress=allocate(PROGRESS, 1),
         ends=allocate(END, 2),
         flows=allocate(FLOWS, 2),
+        drains=allocate(DRAIN_STATE, max(drains, 1)),
         depths=np.empty(nodes),
         output_nodes=np.empty((LANES, output_depths), np.int64),
     )
 
 
 @inline
-def _set_sinks(nodes: Records, sink_nodes: int, progress: Records, ends: Records) -> None:
+def _set_sinks(nodes: Records, sink_nodes: int, progress: Records, ends: Records, drains: Records) -> None:
     set_inner_sinks(nodes, sink_nodes, progress)
+    add_drains_of_lanes(nodes, progress, drains)
     add_boundaries(nodes, progress, ends)
 
 
@@ -90,9 +96,9 @@ def _empty_lane(nodes: Lane, progress: Lane) -> None:
 def run(
     batch: Batch, order: Index, schedule: Schedule, settings: NDArray[np.void], work: Workspace, results: Results
 ) -> None:
-    """Solve the columns of a batch in this order. ``settings`` holds one `inputs.CONTROLS` record."""
+    """Solve the columns of a batch in this order. ``settings`` holds one `CONTROLS` record."""
     all_nodes, all_progress = records(work.nodes), records(work.progress)
-    all_ends, all_flows = records(work.ends), records(work.flows)
+    all_ends, all_flows, all_drains = records(work.ends), records(work.flows), records(work.drains)
     controls = settings[0]
     tables = batch.tables
     loaded = 0
@@ -103,7 +109,8 @@ def run(
             progress = lane(all_progress, k)
             if progress.phase == Phase.IDLE and loaded < len(order):
                 size = place_nodes(batch, order[loaded], controls.refine, work.depths)
-                load(lane(all_nodes, k), progress, lane(all_ends, k), batch, order[loaded], work.depths[:size])
+                load(lane(all_nodes, k), progress, lane(all_ends, k), batch, order[loaded], 0, work.depths[:size])
+                load_drains(lane(all_nodes, k), progress, lane(all_drains, k), batch.drains[order[loaded]])
                 find_output_nodes(lane(all_nodes, k), progress.last, schedule.depths, work.output_nodes[k])
                 clear(lane(all_flows, k))
                 progress.phase = Phase.LOADED.value
@@ -121,7 +128,7 @@ def run(
         for k in range(LANES):
             add_ponding(lane(all_nodes, k), lane(all_progress, k))
         vertical_fluxes(all_nodes, count)
-        _set_sinks(all_nodes, sink_nodes, all_progress, all_ends)
+        _set_sinks(all_nodes, sink_nodes, all_progress, all_ends, all_drains)
         measure(all_nodes, count, all_progress)
         for k in range(LANES):
             stepping.judge(lane(all_progress, k), lane(all_ends, k), lane(all_flows, k))
@@ -149,17 +156,20 @@ def run(
                 _empty_lane(nodes, progress)
                 continue
             if at_stop:
-                stepping.pass_stop(nodes, progress, ends, flows, batch, schedule, controls)
+                pass_stop(nodes, progress, ends, flows, batch, schedule, controls)
+                pass_stop_of_drains(progress, lane(all_drains, k), batch)
             if progress.action == Action.NEXT_STAGE:
                 stepping.begin_second_stage(progress, ends, flows)
             elif progress.action != Action.ITERATE:
                 stepping.begin_step(nodes, progress, batch.columns[progress.column], controls)
+                if progress.drains and progress.action != Action.RETRY:
+                    find_water_tables(nodes, progress, lane(all_drains, k))
             progress.iteration += int(progress.evaluated)
             progress.iterations += 1
 
         # Move the wetness by Newton's method, and keep the bottom node within its bounds.
         if new_stage:
-            _set_sinks(all_nodes, sink_nodes, all_progress, all_ends)
+            _set_sinks(all_nodes, sink_nodes, all_progress, all_ends, all_drains)
         improve(all_nodes, count, all_progress, all_ends[0], tables)
         for k in range(LANES):
             progress = lane(all_progress, k)

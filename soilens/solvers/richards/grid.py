@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.solvers.jit import inline, kernel, subroutine
-from soilens.solvers.richards.inputs import Batch, Boundary, ColumnRecord, LayerRecord
+from soilens.solvers.richards.inputs import Batch
+from soilens.solvers.richards.records import Boundary, ColumnRecord, LayerRecord
 from soilens.solvers.richards.tables import CONDUCTIVITY, HEAD, POTENTIAL, value_at, wetness_at
 
 ROOT_CLEARANCE = 0.1
@@ -88,7 +89,7 @@ def _cell_size(
     starts_with_water_table = column.start_gradient > 0
     if starts_with_water_table and column.bottom_kind == Boundary.DISCHARGE:
         # The law all but stops the water table from sinking much further, and saturated soil needs few nodes.
-        size += _GROWTH * max(z - max(-column.start_offset, _resting_level(column)), 0.0)
+        size += _GROWTH * max(z - max(-column.start_offset / column.start_gradient, _resting_level(column)), 0.0)
     to_break = np.inf
     if index > 0:
         to_break = z - layers[index].top

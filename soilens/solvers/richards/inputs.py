@@ -1,59 +1,23 @@
 """A batch of columns as the plain records that the kernel reads."""
 
-from enum import IntEnum
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Value
 from soilens.column import parts
-from soilens.column.forcing import RATES, Forcing
+from soilens.column.boundaries import EVAPORATION_COEFFICIENTS
+from soilens.column.days import share_of
+from soilens.column.forcing import Forcing
+from soilens.column.seasons import Seasonal
 from soilens.soil.shapes import Shapes, shapes_of
+from soilens.solvers.richards.land import Land
+from soilens.solvers.richards.records import BOUNDLESS, COLUMN, FEDDES, FORCING, LAYER, SERIES, Boundary, Limit
 
-# One record of each kind below. Compiled code reads its fields as attributes, which Python has no type for.
-ColumnRecord: TypeAlias = Any
-LayerRecord: TypeAlias = Any
-ForcingRecord: TypeAlias = Any
-ControlsRecord: TypeAlias = Any
-
-
-class Boundary(IntEnum):
-    """The kind of a column's top or bottom."""
-
-    ATMOSPHERIC = 0
-    HEAD = 1
-    FLUX = 2
-    FREE_DRAINAGE = 3
-    SEEPAGE = 4
-    DISCHARGE = 5
-
-
-def _record(floats: str, integers: str = "") -> np.dtype[np.void]:
-    """The record with these fields, whose names are separated by spaces."""
-    return np.dtype([(name, float) for name in floats.split()] + [(name, np.int64) for name in integers.split()])
-
-
-_FEDDES = "h1 h2 h3_high h3_low h4 demand_high demand_low"
-LAYER = _record("top theta_r theta_s alpha k_s", "table")
-"""A layer: the depth of its top (cm), the scales of its soil, and the index of its table in `Batch.tables`."""
-COLUMN = _record(
-    f"depth top_value max_ponding min_head bottom_value law_a law_b root_depth {_FEDDES} "
-    "start_offset start_gradient rain_rate",
-    "top_kind bottom_kind series starts_from_theta",
-)
-"""A column, in cm and days.
-
-- ``top_value`` and ``bottom_value`` are a fixed head or flux. A ``bottom_value`` of NaN follows the forcing.
-- The discharge law is ``law_a`` exp(``law_b`` depth of the water table).
-- The initial head, or theta, is `Batch.start` plus ``start_offset`` plus ``start_gradient`` times depth.
-- ``series`` is its row of `Schedule.forcing`, and ``rain_rate`` the typical intensity of that rain.
-"""
-_SERIES = (*RATES, "bottom")
-FORCING = _record(" ".join(_SERIES), "changed")
-"""The forcing of one interval. ``changed`` is 1 if any of it differs from that of the interval before."""
-CONTROLS = _record("refine tolerance least_tolerance_share max_step", "max_iterations")
-"""The `Settings`. Between stops less than a day apart the tolerance shrinks, down to ``least_tolerance_share``."""
+_FLATTEST = 1e-9  # gravity in a horizontal column, by which the kernel divides
+_FULLEST_COMPENSATION = 0.01  # with 0, roots in a wilted soil would be asked for all of the demand
+_S_SHAPED_ENDS = (9.5, 10.0)  # times h50: between these heads the uptake fades, where HYDRUS-1D cuts it off
 
 _BOUNDARIES = {
     parts.Atmospheric: Boundary.ATMOSPHERIC,
@@ -62,6 +26,8 @@ _BOUNDARIES = {
     parts.FreeDrainage: Boundary.FREE_DRAINAGE,
     parts.Seepage: Boundary.SEEPAGE,
     parts.Discharge: Boundary.DISCHARGE,
+    parts.Aquifer: Boundary.AQUIFER,
+    parts.WaterTable: Boundary.WATER_TABLE,
 }
 
 
@@ -72,8 +38,10 @@ class Batch(NamedTuple):
     layers: NDArray[np.void]  # LAYER [column, layer]
     tables: Array  # from tables.tabulate
     start: Array  # rows of depth and value
-    roots: Array  # rows of relative depth and density
+    roots: Array  # [kind of roots, point, (relative depth, density)]; only a field has several kinds
     given_nodes: Array  # depths from the settings; empty for the automatic grid
+    land: Land
+    drains: NDArray[np.void]  # DRAIN [column, drain]
 
 
 class Schedule(NamedTuple):
@@ -85,26 +53,34 @@ class Schedule(NamedTuple):
     depths: Array  # of the output (cm)
 
 
-def pack_columns(column: parts.Column, forcing: Forcing) -> NDArray[np.void]:
+def pack_columns(column: parts.Column, forcing: Forcing, land: Land) -> NDArray[np.void]:
     """A `COLUMN` record for each column. One column under several series of forcing counts as several."""
     size = column.size if forcing.series is None else max(column.size, np.size(forcing.series))
     records = np.zeros(size, COLUMN)
     records["depth"] = column.depth
     records["series"] = forcing.series_of(size)
+    records["land_row"] = np.arange(size) if len(land.series) > 1 else len(land.series) - 1
     records["rain_rate"] = _rain_rates(forcing)[records["series"]]
+    records["gravity"] = gravity = np.maximum(np.cos(np.radians(column.inclination)), _FLATTEST)
     for end, boundary in (("top", column.top), ("bottom", column.bottom)):
         records[f"{end}_kind"] = _BOUNDARIES[type(boundary)]
-        records[f"{end}_value"] = _fixed_value(boundary)
-    if isinstance(column.top, parts.Atmospheric):
-        records["max_ponding"] = column.top.max_ponding
-        records["min_head"] = column.top.min_head
+        records[f"{end}_value"] = _own_value(_value_of(boundary), land, end)
+    if isinstance(top := column.top, parts.Atmospheric):
+        for name in ("max_ponding", "min_head", "runoff_resistance", "runoff_exponent", "wetting_rain"):
+            records[name] = getattr(top, name)
+        if limit := top.evaporation_limit:
+            records["evaporation_limit"] = Limit[limit.upper()]
+            given = top.evaporation_coefficient
+            records["evaporation_coefficient"] = EVAPORATION_COEFFICIENTS[limit] if given is None else given
     if isinstance(law := column.bottom, parts.Discharge):
         records["law_a"] = law.a / np.square(law.scale)
         records["law_b"] = law.b
+    if isinstance(column.bottom, parts.Aquifer):
+        records["aquifer_resistance"] = column.bottom.resistance
     if column.roots:
-        records["root_depth"] = column.roots.depth
-        for name in _FEDDES.split():
-            records[name] = getattr(column.roots, name)
+        records["root_depth"] = np.minimum(_own_value(column.roots.depth, land, "root_depth"), column.depth)
+        for name, value in _numbers_of_roots(column.roots).items():
+            records[name] = value
     match column.initial:
         case parts.UniformHead(head):
             records["start_offset"] = head
@@ -112,19 +88,37 @@ def pack_columns(column: parts.Column, forcing: Forcing) -> NDArray[np.void]:
             records["start_offset"] = theta
             records["starts_from_theta"] = True
         case parts.Hydrostatic(water_table):
-            records["start_offset"] = -water_table
-            records["start_gradient"] = 1.0
+            records["start_offset"] = -water_table * gravity
+            records["start_gradient"] = gravity
         case parts.Profile(theta=profile):
             records["starts_from_theta"] = profile is not None
     return records
 
 
-def _fixed_value(boundary: parts.Top | parts.Bottom) -> Value:
-    """A boundary's head or flux: NaN if it follows the forcing, and 0 for a kind that has neither."""
+def _value_of(boundary: parts.Top | parts.Bottom) -> Seasonal:
+    """A boundary's head, flux or water table: NaN if it follows the forcing, and 0 for a kind that has none."""
     match boundary:
-        case parts.Head(head=value) | parts.Flux(flux=value):
+        case parts.Head(value) | parts.Flux(value) | parts.Aquifer(value) | parts.WaterTable(value):
             return np.nan if value is None else value
     return 0.0
+
+
+def _own_value(number: Seasonal, land: Land, name: str) -> Value:
+    """A number, or its largest value if the land has it in time under this name."""
+    return land.series[name].max(axis=1) if isinstance(number, parts.Course) else number
+
+
+def _numbers_of_roots(roots: parts.Roots) -> dict[str, Value]:
+    """The fields of a `COLUMN` record for the roots' density and stress."""
+    numbers = {name: getattr(roots, name) for name in FEDDES.split()}
+    if roots.stress == "s_shaped" and roots.h50 is not None:
+        h3, h4 = (times * roots.h50 for times in _S_SHAPED_ENDS)
+        numbers |= {"h1": np.inf, "h3_high": h3, "h3_low": h3, "h4": h4, "h50": roots.h50, "exponent": roots.exponent}
+    numbers["h1"] = np.minimum(numbers["h1"], BOUNDLESS)
+    numbers["compensation"] = np.where(roots.compensation < 1, np.maximum(roots.compensation, _FULLEST_COMPENSATION), 0)
+    if roots.shape == "exponential":
+        numbers["root_decay"] = roots.decay
+    return numbers
 
 
 def pack_layers(column: parts.Column, size: int) -> tuple[NDArray[np.void], list[Shapes]]:
@@ -132,6 +126,7 @@ def pack_layers(column: parts.Column, size: int) -> tuple[NDArray[np.void], list
     layers = np.zeros((size, len(column.layers)), LAYER)
     for index, layer in enumerate(column.layers):
         layers["top"][:, index] = layer.top
+        layers["h2"][:, index] = np.nan if layer.h2 is None else layer.h2
         for name in ("theta_r", "theta_s", "alpha", "k_s"):
             layers[name][:, index] = getattr(layer.soil, name)
     return layers, [shapes_of(layer.soil, size) for layer in column.layers]
@@ -143,14 +138,14 @@ def pack_profiles(column: parts.Column) -> tuple[Array, Array]:
     if isinstance(column.initial, parts.Profile):
         start = list(zip(column.initial.depths, column.initial.values, strict=True))
     roots = column.roots.profile if column.roots else [(0.0, 1.0), (1.0, 1.0)]
-    return np.array(start, float), np.array(roots, float)
+    return np.array(start, float), np.array([roots], float)
 
 
 def pack_schedule(forcing: Forcing, times: Array, depths: Array) -> Schedule:
     """The forcing as records, with the output's times (d) and depths (cm)."""
     records = np.zeros(forcing.table("bottom").shape, FORCING)
-    for name in _SERIES:
-        values = forcing.table(name)
+    for name in SERIES:
+        values = forcing.supply() if name == "precipitation" else forcing.table(name)
         records[name] = values
         records["changed"][:, 1:] |= values[:, 1:] != values[:, :-1]
     return Schedule(np.array(forcing.times), records, np.array(times, float), np.array(depths, float))
@@ -158,5 +153,11 @@ def pack_schedule(forcing: Forcing, times: Array, depths: Array) -> Schedule:
 
 def _rain_rates(forcing: Forcing) -> Array:
     """The mean intensity (cm/d) at which each series' rain falls, weighted by amount."""
-    days = np.diff(forcing.times)
-    return np.array([np.sum(row * row * days) / (np.sum(row * days) or 1) for row in forcing.table("precipitation")])
+    rates, days = forcing.supply(), np.diff(forcing.times)
+    amounts = [rates * days]
+    intensities = [rates]
+    if forcing.shower is not None and forcing.shower_end is not None:
+        intensities.append(forcing.table("shower"))
+        amounts.append(intensities[-1] * np.clip(forcing.shower_end - forcing.times[:-1], 0, days))
+    weighted = sum((rate * amount).sum(axis=1) for rate, amount in zip(intensities, amounts, strict=True))
+    return share_of(weighted, sum(amount.sum(axis=1) for amount in amounts))

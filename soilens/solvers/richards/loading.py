@@ -1,5 +1,7 @@
 """Put a column into a lane: its grid, soils, roots and initial state."""
 
+import math
+
 import numpy as np
 
 from soilens.arrays import Array
@@ -8,8 +10,9 @@ from soilens.solvers.richards.boundaries import set_bounds
 from soilens.solvers.richards.discharge import discharge_cap
 from soilens.solvers.richards.grid import layer_bottom
 from soilens.solvers.richards.hydraulics import wetness_at_head
-from soilens.solvers.richards.inputs import Batch, Boundary, LayerRecord
-from soilens.solvers.richards.roots import roots_above
+from soilens.solvers.richards.inputs import Batch
+from soilens.solvers.richards.records import BOUNDLESS, Boundary, ColumnRecord, LayerRecord
+from soilens.solvers.richards.roots import set_root_depth
 from soilens.solvers.richards.simd import Lane, clear
 from soilens.solvers.richards.tables import KNOTS, ROWS, SATURATION, driest_saturation, wetness_at
 
@@ -28,18 +31,36 @@ def _interpolate(profile: Array, depth: float) -> float:
 
 
 @subroutine
-def _set_soil(node: Lane, layer: LayerRecord, tables: Array) -> None:
+def _set_soil(node: Lane, layer: LayerRecord, tables: Array, gravity: float) -> None:
     """Give a node, whose volume is set, the soil of its layer."""
     node.dry_theta = layer.theta_r + (layer.theta_s - layer.theta_r) * driest_saturation(tables, layer.table)
     node.pore_space = node.volume * (layer.theta_s - node.dry_theta)
     node.saturated_row = layer.table * ROWS + KNOTS
-    node.k_s = layer.k_s
+    node.k_s = layer.k_s * gravity
     node.capillary_length = 1 / layer.alpha
 
 
 @subroutine
-def load(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, index: int, depths: Array) -> None:
-    """Fill a lane whose nodes are zero with column ``index``, on a grid such as `grid.place_nodes` makes."""
+def _set_own_numbers(progress: Lane, column: ColumnRecord) -> None:
+    """Copy those of the column's numbers that each iteration reads, and start the counts of its days."""
+    progress.gravity = column.gravity
+    progress.max_ponding = np.inf if column.runoff_resistance > 0 else column.max_ponding
+    progress.runoff_level = column.max_ponding
+    progress.runoff_resistance, progress.runoff_exponent = column.runoff_resistance, column.runoff_exponent
+    progress.aquifer_resistance = column.aquifer_resistance
+    progress.inverse_h50 = 1 / column.h50 if column.h50 < 0 else 0.0
+    progress.exponent, progress.compensation = column.exponent, column.compensation
+    progress.day_end = progress.last_gift = -np.inf
+    progress.evaporation_share = 1.0
+
+
+@subroutine
+def load(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, index: int, roots_row: int, depths: Array) -> None:
+    """Fill a lane whose nodes are zero with column ``index``, on a grid such as `grid.place_nodes` makes.
+
+    Along an inclined column the flux is K (g - dh/dz), which is gK (1 - dh/d(gz)). So its conductivities and the
+    distances between its nodes are multiplied by g, and the rest of the kernel takes it for upright.
+    """
     column, layers = batch.columns[index], batch.layers[index]
     tables = batch.tables
     clear(progress)
@@ -47,9 +68,7 @@ def load(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, index: int, dept
     progress.last = len(depths) - 1
     progress.sink_nodes = 1
     progress.top_kind, progress.bottom_kind = column.top_kind, column.bottom_kind
-    progress.max_ponding = column.max_ponding
-    all_roots = roots_above(batch.roots, 1.0)
-    share_above = 0.0  # of the roots
+    _set_own_numbers(progress, column)
     cell_top = 0.0
     layer_index = int(np.int64(0))  # a literal would have `layer_bottom` compiled twice
     for i in range(len(depths)):
@@ -60,21 +79,21 @@ def load(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, index: int, dept
         node.depth = depths[i]
         cell_bottom = column.depth
         if i < progress.last:
-            node.inverse_distance = 1 / (depths[i + 1] - depths[i])
+            node.inverse_distance = 1 / ((depths[i + 1] - depths[i]) * column.gravity)
             cell_bottom = (depths[i] + depths[i + 1]) / 2
             if layer_index + 1 < len(layers) and depths[i + 1] >= layer_bottom(column, layers, layer_index):
                 node.contact = 1.0
                 cell_bottom = depths[i + 1]
                 layer_index += 1
         node.volume = cell_bottom - cell_top
-        _set_soil(node, layer, tables)
+        node.cell_bottom = cell_bottom
+        _set_soil(node, layer, tables, column.gravity)
 
         node.wilting = -float(KNOTS)
         if cell_top < column.root_depth:
             node.wilting = wetness_at_head(tables, node, column.h4)
-            share_reached = roots_above(batch.roots, cell_bottom / column.root_depth) / all_roots
-            node.root_share = share_reached - share_above
-            share_above = share_reached
+            h2 = column.h2 if math.isnan(layer.h2) else layer.h2
+            node.wet_ramp = 1 / min(column.h1 - h2, BOUNDLESS / 2)
             progress.sink_nodes = i + 1
 
         start = column.start_offset + column.start_gradient * node.depth + _interpolate(batch.start, node.depth)
@@ -85,8 +104,13 @@ def load(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, index: int, dept
             node.wetness = wetness_at_head(tables, node, start)
 
         progress.dry_storage += node.volume * node.dry_theta
-        progress.flux_rounding += _ROUNDING * layer.k_s * (column.depth + node.capillary_length) * node.inverse_distance
+        progress.flux_rounding += _ROUNDING * node.k_s * (column.depth + node.capillary_length) * node.inverse_distance
         cell_top = cell_bottom
+
+    set_root_depth(nodes, progress, batch.roots[roots_row], column.root_decay, column.root_depth)
+    progress.roots_row = roots_row
+    if progress.bottom_kind == Boundary.WATER_TABLE:
+        progress.sink_nodes = len(depths)
 
     top = (ends[0], nodes[0], progress.top_kind)
     bottom = (ends[1], nodes[progress.last], progress.bottom_kind)

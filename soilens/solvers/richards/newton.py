@@ -7,7 +7,7 @@ from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.assembly import assemble_row, residual_of
 from soilens.solvers.richards.discharge import damp_at_cap
 from soilens.solvers.richards.hydraulics import look_up
-from soilens.solvers.richards.inputs import Boundary
+from soilens.solvers.richards.records import Boundary
 from soilens.solvers.richards.simd import LANES, Lane, Mask, Records, Vector, any_lane, lane, vector, where
 from soilens.solvers.richards.tables import KNOTS, WETNESS_PER_HEAD
 from soilens.solvers.richards.tridiagonal import eliminate_row, substitute_row
@@ -73,6 +73,7 @@ def measure(nodes: Records, count: int, progress: Records) -> None:
     # Where there is little storage, the flows can change a lot with no sign of it in the water.
     weight = _FLOW_WEIGHT * stage_dt
     error += weight * (abs(progress.outflow - progress.first_outflow) + abs(progress.uptake - progress.first_uptake))
+    error += weight * abs(progress.drained + progress.slow_runoff - progress.first_sideways)
     progress.error = where(progress.extrapolation > 0, _SECOND_ORDER_SHARE * error, error)
 
 

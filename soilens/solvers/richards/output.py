@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Index
 from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.discharge import water_table
-from soilens.solvers.richards.inputs import Boundary
+from soilens.solvers.richards.records import Boundary
 from soilens.solvers.richards.simd import Lane
 
 
@@ -32,6 +32,11 @@ class Results(NamedTuple):
     time_reached: Array
     iterations: Array
     discharge_capped: Array
+    # These have no times in a batch without land. The last three are only what the solver adds to the surface's own.
+    drain_outflow: Array
+    precipitation: Array
+    irrigation: Array
+    interception: Array
 
 
 def results_in(status: NDArray[np.int8], values: Mapping[str, Array], columns: slice = slice(None)) -> Results:
@@ -47,7 +52,7 @@ def add_flows(total: Lane, before: Lane, progress: Lane, ends: Lane, days: float
     infiltration = top.inflow
     runoff = evaporation = refused = 0.0
     if progress.top_kind == Boundary.ATMOSPHERIC:
-        runoff = max(top.supply - top.inflow, 0.0)
+        runoff = max(top.supply - top.inflow, 0.0) + progress.slow_runoff
         infiltration = progress.rain - runoff
         cutback = max(top.inflow - top.supply, 0)
         evaporation = max(progress.evaporative_demand - cutback, 0)
@@ -62,9 +67,13 @@ def add_flows(total: Lane, before: Lane, progress: Lane, ends: Lane, days: float
     too_dry = progress.root_demand - progress.uptake - progress.too_wet
     total.drought_deficit = before.drought_deficit + days * max(too_dry, 0.0)
     total.wetness_deficit = before.wetness_deficit + days * progress.too_wet
-    total.drainage = before.drainage - days * bottom.inflow
+    total.drainage = before.drainage + days * progress.outflow
     total.refused = before.refused + days * refused
     total.capped = before.capped + days * progress.capped
+    total.drain_outflow = before.drain_outflow + days * progress.drained
+    total.showers = before.showers + days * progress.shower
+    total.gifts = before.gifts + days * progress.gift
+    total.gift_losses = before.gift_losses + days * progress.gift_loss
 
 
 @subroutine
@@ -99,10 +108,15 @@ def record(results: Results, nodes: Lane, progress: Lane, flows: Lane, depths: A
     results.water_table[column, time] = water_table(nodes, progress.last)[0]
     results.drought_deficit[column] = flows.drought_deficit  # the last output's is that of the run
     results.wetness_deficit[column] = flows.wetness_deficit
+    if results.drain_outflow.shape[1]:
+        results.drain_outflow[column, time] = flows.drain_outflow
+        results.precipitation[column, time] = flows.showers
+        results.irrigation[column, time] = flows.gifts
+        results.interception[column, time] = flows.gift_losses
     for k in range(len(depths)):
         i = output_nodes[k]
         upper, lower = nodes[i], nodes[i + 1]
-        share = (depths[k] - upper.depth) * upper.inverse_distance if depths[k] <= lower.depth else np.nan
+        share = (depths[k] - upper.depth) / (lower.depth - upper.depth) if depths[k] <= lower.depth else np.nan
         theta, theta_below = _theta(nodes, i, progress), _theta(nodes, i + 1, progress)
         # Head is continuous across a contact, but water content is not.
         results.theta[column, time, k] = theta + share * (1 - upper.contact) * (theta_below - theta)

@@ -116,10 +116,10 @@ def _define(functions: list[Any], result: Any, operands: tuple[Any, ...], emit: 
         lower_builtin(function, *operands)(lambda context, builder, _, values: emit(builder, *values))
 
 
-def _llvm(builder: Any, name: str, value: Any) -> ir.Value:
-    """Call one of LLVM's own functions of a vector."""
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [value])
+def _llvm(builder: Any, name: str, *values: Any) -> ir.Value:
+    """Call one of LLVM's own functions of vectors."""
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), values)
 
 
 _PAIR = (_vector, _vector)
@@ -164,6 +164,12 @@ def any_lane(typing: Any, mask: Any) -> Any:
 def floor(typing: Any, value: Any) -> Any:
     """Round down in every lane."""
     return _vector(_vector), lambda context, builder, _, values: _llvm(builder, "floor", values[0])
+
+
+@intrinsic
+def power(typing: Any, base: Any, exponent: Any) -> Any:
+    """``base`` to the ``exponent`` in every lane. It is no quicker than one lane after another."""
+    return _vector(_vector, _vector), lambda context, builder, _, values: _llvm(builder, "pow", *values)
 
 
 @intrinsic

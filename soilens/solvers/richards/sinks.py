@@ -1,11 +1,12 @@
 """Everything that takes water from a node or gives it some, other than the flow to the nodes above and below.
 
-Both drivers call `set_inner_sinks` and then `add_boundaries`; the 3-D one adds its lateral flow in between. A process
-that depends on the soil's state adds its rate to `Node.sink`, and its derivative to `Node.sink_slope`, from here.
+Both drivers call `set_inner_sinks` and then `add_boundaries`. In between, one adds drains and the other lateral flow.
+A process that depends on the soil's state adds its rate to `Node.sink`, and its derivative to `Node.sink_slope`.
 """
 
 from soilens.solvers.jit import inline
 from soilens.solvers.richards.boundaries import exchange
+from soilens.solvers.richards.drains import add_drains
 from soilens.solvers.richards.roots import take_up
 from soilens.solvers.richards.simd import LANES, Records, lane
 from soilens.solvers.richards.state import Phase
@@ -15,6 +16,15 @@ from soilens.solvers.richards.state import Phase
 def set_inner_sinks(nodes: Records, count: int, progress: Records) -> None:
     """Set the sinks of the first ``count`` nodes afresh. No lane may have an inner sink below them."""
     take_up(nodes, count, progress)
+
+
+@inline
+def add_drains_of_lanes(nodes: Records, progress: Records, drains: Records) -> None:
+    """Add the flow to drains, which only the column solver has."""
+    for k in range(LANES):
+        lane_progress = lane(progress, k)
+        if lane_progress.drains and lane_progress.phase > Phase.LOADED:
+            add_drains(lane(nodes, k), lane_progress, lane(drains, k))
 
 
 @inline

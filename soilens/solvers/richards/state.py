@@ -35,7 +35,7 @@ class Node:
     wetness: float
     saturated_row: float  # the row, counted through all tables, at which its soil saturates
     pore_space: float  # water held between dry and saturated (cm)
-    k_s: float
+    k_s: float  # in an inclined column, times the share of gravity that acts along it
     capillary_length: float  # 1 / alpha
     wilting: float  # wetness below which roots take nothing; the driest wetness where there are none
     # What follows from the unknown.
@@ -48,7 +48,7 @@ class Node:
     potential: float  # the matric flux potential: the integral of conductivity over head
     potential_slope: float
     # The face below.
-    inverse_distance: float  # to the node below; 0 at the last node
+    inverse_distance: float  # to the node below, measured vertically; 0 at the last node
     contact: float  # 1 where the node below is of another layer
     flux: float
     flux_by_upper: float
@@ -74,9 +74,12 @@ class Node:
     start_wetness: float
     # Seldom used.
     root_share: float
+    wet_ramp: float  # the inverse width of Feddes' wet ramp
     depth: float
     volume: float  # thickness of the node's cell
     dry_theta: float  # water content at the driest wetness
+    cell_bottom: float
+    start_head: float  # at the start of the step; kept only for drains
 
 
 class End:
@@ -102,7 +105,8 @@ class ColumnProgress:
     sink_nodes: int  # nodes down to the deepest with an inner sink, such as roots
     top_kind: int
     bottom_kind: int
-    max_ponding: float  # 0 unless the top is atmospheric
+    gravity: float  # the share that acts along the column
+    max_ponding: float  # 0 unless the top is atmospheric, and infinite if runoff has a resistance
     dry_storage: float  # water that the column holds at the driest wetness
     flux_rounding: float  # rounding error of the fluxes, summed over the nodes
     # Time.
@@ -127,11 +131,13 @@ class ColumnProgress:
     rain: float
     evaporative_demand: float
     root_demand: float
-    # Feddes' heads, and the inverse widths of his two ramps.
+    # Feddes' heads, and the inverse width of his dry ramp.
     h1: float
     h4: float
-    wet_ramp: float
     dry_ramp: float
+    # Roots. These two are 0 where they do not apply.
+    inverse_h50: float
+    compensation: float
     # The discharge law. Within a step, ln outflow = law_offset + law_rate * (head of the linked node).
     linked: int  # index of the node whose head the water table follows
     law_offset: float
@@ -145,8 +151,11 @@ class ColumnProgress:
     uptake: float
     too_wet: float  # demand that the roots do not meet because the soil is too wet
     outflow: float  # at the bottom
+    drained: float
+    slow_runoff: float  # through a resistance
     first_uptake: float  # at the end of the first stage
     first_outflow: float
+    first_sideways: float  # drains and slow runoff
     capped: float  # 1 while the soil, and not the discharge law, limits the outflow
     ponding: float
     water: float  # of all nodes
@@ -158,6 +167,53 @@ class ColumnProgress:
     saturated: float  # pore space of the saturated nodes
     max_desaturation: float  # furthest that a saturated node's wetness may go below 0 in one iteration
     damping: float  # share of Newton's change that is taken
+    # What only some columns have.
+    exponent: float  # of the S-shaped stress
+    root_depth: float  # at present
+    roots_row: int  # of `Batch.roots`
+    drains: int  # their number
+    runoff_level: float  # the ponding above which water runs off through a resistance
+    runoff_resistance: float
+    runoff_exponent: float
+    aquifer_head: float  # at the bottom node, were it in equilibrium with the aquifer
+    aquifer_resistance: float
+    first_held: int  # index of the highest node below a given water table
+    # The present day (see day.py).
+    day_end: float
+    shower: float  # its present rate, which is a part of ``rain``
+    gifted: float  # 1 if the day gets the gift
+    gift: float  # its present rate, and what the leaves hold of it
+    gift_loss: float
+    last_gift: float  # the time at which the last one began
+    evaporation_share: float  # of the potential rate, that an empirical limit leaves
+    dry_spell: float  # Black's days since rain
+    dry_spell_demand: float  # Boesten's sums of potential and actual evaporation
+    dry_spell_loss: float
+
+
+class DrainState:
+    """A level of drains. The first fields are those of `records.DRAIN`."""
+
+    depth: float
+    resistance: float
+    conductance: float
+    conductance_per_height: float
+    vertical_resistance: float
+    upper_vertical_resistance: float
+    interface: float
+    shape_factor: float
+    inflow_resistance: float
+    inflow_floor: float
+    follows_head: int
+    node: int  # index of the node at its depth
+    intake_first: int  # and of those between which it may draw
+    intake_last: int
+    outlet: float  # depth of the ditch's water, or of the drain if that is dry
+    # The present step.
+    water_table: float  # at its start
+    first: int  # indices of the nodes between which it draws
+    last: int
+    transmissivity: float  # of those
 
 
 class Flows:
@@ -175,9 +231,14 @@ class Flows:
     drainage: float
     refused: float  # prescribed flux that the column could not take or give
     capped: float
+    drain_outflow: float
+    showers: float
+    gifts: float
+    gift_losses: float
 
 
 NODE = layout(Node)
 END = layout(End)
 PROGRESS = layout(ColumnProgress)
 FLOWS = layout(Flows)
+DRAIN_STATE = layout(DrainState)

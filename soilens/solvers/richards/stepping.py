@@ -12,12 +12,10 @@ plain backward Euler. The error is the distance of the result from what the firs
 import math
 
 from soilens.solvers.jit import inline, subroutine
-from soilens.solvers.richards.boundaries import set_forcing
 from soilens.solvers.richards.discharge import correct_discharge, link_discharge
-from soilens.solvers.richards.inputs import Batch, Boundary, ColumnRecord, ControlsRecord, Schedule
 from soilens.solvers.richards.newton import NO_WATER, has_converged
 from soilens.solvers.richards.output import add_flows
-from soilens.solvers.richards.roots import set_demand
+from soilens.solvers.richards.records import Boundary, ColumnRecord, ControlsRecord
 from soilens.solvers.richards.simd import Lane, Records, vector, where
 from soilens.solvers.richards.state import Action, Phase
 
@@ -28,19 +26,16 @@ _OVERFLOW_SHARE = 0.15
 _KEPT_SHARE = 0.05
 
 # Times (d).
-SAME_TIME = 2e-8  # dates are rounded to the millisecond
 SHORTEST_STEP = 1e-13  # a column that needs a shorter one has failed
 _INSTANT = 1e-10
 
 # The length of a step.
-_FIRST_STEP = 0.05  # of a day, or of the time to the first stop
 _SAFETY = 0.9  # aim a little below the tolerance
 _REJECTED_ERROR = 1.5  # times the tolerance
 _LEAST_ERROR = 1e-30  # cm; keeps an exact step from dividing by 0
 _MOST_SHRINKING = 0.1
 _MOST_GROWTH = 4.0
 _MOST_GROWTH_AFTER_FAILURE = 1.5
-_SURGE = 12  # tolerances of water that a change of supply at the surface may bring in the step after it
 _STEP_STRETCH = 0.1  # a part of a step up to this size is shared among the others, and makes no step of its own
 _STEP_ROUNDING = 1e-9  # likewise for `max_step`, which only rounding may exceed
 _MOST_STEPS = 1e18  # to a stop, so that their number fits an integer
@@ -151,46 +146,13 @@ def set_targets(nodes: Records, count: int, progress: Records) -> None:
 def begin_second_stage(progress: Lane, ends: Lane, flows: Lane) -> None:
     """Count the first stage's flows, as far as they are extrapolated, and leave the rest of the step to the second."""
     progress.first_uptake, progress.first_outflow = progress.uptake, progress.outflow
+    progress.first_sideways = progress.drained + progress.slow_runoff
     covered = progress.stage_dt * (1 + progress.extrapolation)
     add_flows(flows[1], flows[0], progress, ends, covered)
     progress.phase = Phase.SECOND_STAGE.value
     progress.stage_dt = progress.step - covered
     progress.iteration = progress.stalled = 0
     progress.most_saturated = 0.0
-
-
-@subroutine
-def pass_stop(
-    nodes: Lane, progress: Lane, ends: Lane, flows: Lane, batch: Batch, schedule: Schedule, controls: ControlsRecord
-) -> None:
-    """Take on the forcing from now on, and find the next stop."""
-    column = batch.columns[progress.column]
-    edges = schedule.edges
-    forcing = schedule.forcing[column.series]
-    while progress.interval + 1 < len(forcing) and edges[progress.interval + 1] <= progress.time:
-        progress.interval += 1
-    progress.failures_since_stop = 0
-    now = forcing[progress.interval]
-    old_supply = ends[0].supply
-    set_forcing(nodes, progress, ends, flows, column, now, batch.tables)
-    set_demand(progress, column, now.potential_transpiration)
-
-    # The next stop is the next output or the end of a spin-up, unless the forcing changes before that.
-    due = 0.0 if progress.time < -SAME_TIME else schedule.times[progress.output]
-    progress.stop = due
-    for edge in range(progress.interval + 1, len(forcing)):
-        if edges[edge] >= due + SAME_TIME:
-            break
-        if forcing[edge].changed:
-            progress.stop = edges[edge]
-            break
-
-    days_to_stop = progress.stop - progress.time
-    progress.tolerance = controls.tolerance * min(max(math.sqrt(days_to_stop), controls.least_tolerance_share), 1.0)
-    if progress.phase == Phase.LOADED:
-        progress.wanted_step = _FIRST_STEP * min(days_to_stop, 1.0)
-    # A sudden change at the surface starts a transient that the last step knew nothing of.
-    progress.wanted_step = min(progress.wanted_step, _SURGE * progress.tolerance / abs(ends[0].supply - old_supply))
 
 
 @subroutine

@@ -17,7 +17,7 @@ from soilens.errors import InputError
 from soilens.soil import texture
 from soilens.soil.shapes import distinct
 from soilens.solvers import richards
-from soilens.solvers.richards import check, inputs
+from soilens.solvers.richards import inputs
 
 SETTINGS = richards.SETTINGS
 VARIABLES = richards.VARIABLES | {
@@ -28,6 +28,12 @@ MAX_BYTES = 16 * 10**9
 """The most working memory that one field may take."""
 
 
+def check(column: Column) -> None:
+    """Raise `ParameterError` for a column that this solver cannot take."""
+    richards.check(column)
+    column.refuse('does not work in richards3d; use solver = "richards"', "drains", "inclination", "top.sealed")
+
+
 def solve_field(
     field: CoupledField, forcing: Forcing | None, times: Array, depths: Array, settings: Settings
 ) -> Solution:
@@ -36,10 +42,10 @@ def solve_field(
     return _solve(field, forcing, times, depths, settings)
 
 
-def check_memory(field: CoupledField, settings: Settings) -> None:
-    """Refuse a field that would need more than `MAX_BYTES`."""
+def check_memory(field: CoupledField, forcing: Forcing, settings: Settings) -> None:
+    """Refuse a field that would need more than `MAX_BYTES`. The forcing has passed the surface."""
     compile_kernels()
-    _packed(field, Forcing(np.array([0.0, 1.0])), settings)
+    _packed(field, forcing, settings)
 
 
 @cache
@@ -63,7 +69,8 @@ def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: A
     column_depths = np.concatenate([np.ravel(patch.column.depth) for patch in field.patches])
     if column_depths.min() != column_depths.max():
         raise InputError("the columns of a field must be equally deep")
-    forcing, schedule = richards.schedule_of(forcing, times, depths)
+    by_day = any(patch.column.works_by_day for patch in field.patches)
+    forcing, schedule = richards.schedule_of(forcing, times, depths, by_day)
     controls = richards.controls_of(settings, schedule)
     if settings.max_iterations is None:  # the field has to wait for each of its columns
         controls["max_iterations"] = np.minimum(
@@ -72,7 +79,7 @@ def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: A
     batch, anisotropy, nodes = _packed(field, forcing, settings)
     work = loading.prepare(field, batch, anisotropy, nodes, len(schedule.depths))
 
-    status, values = richards.blank_results(len(field.cells), schedule)
+    status, values = richards.blank_results(len(field.cells), schedule, has_land=len(batch.land.series) > 0)
     inflow = np.empty_like(values["storage"])
     spent = driver.run(batch, schedule, controls, work, results_in(status, values), inflow)
     values["lateral_inflow"] = inflow

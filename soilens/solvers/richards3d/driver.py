@@ -18,13 +18,14 @@ from soilens.solvers.richards.boundaries import add_ponding
 from soilens.solvers.richards.driver import report, status_of
 from soilens.solvers.richards.fluxes import vertical_fluxes
 from soilens.solvers.richards.hydraulics import evaluate
-from soilens.solvers.richards.inputs import Batch, ControlsRecord, Schedule
+from soilens.solvers.richards.inputs import Batch, Schedule
 from soilens.solvers.richards.newton import has_converged, measure
 from soilens.solvers.richards.output import Results, find_output_nodes
+from soilens.solvers.richards.records import ControlsRecord
 from soilens.solvers.richards.simd import LANES, Lane, lane, records, vector
 from soilens.solvers.richards.sinks import add_boundaries, set_inner_sinks
 from soilens.solvers.richards.state import Action, Phase
-from soilens.solvers.richards.stepping import SAME_TIME
+from soilens.solvers.richards.stops import SAME_TIME, pass_stop
 from soilens.solvers.richards3d.lateral import add_faces, set_sides
 from soilens.solvers.richards3d.newton import iterate
 from soilens.solvers.richards3d.state import FieldWorkspace
@@ -177,7 +178,7 @@ def _pass_stop(work: FieldWorkspace, batch: Batch, schedule: Schedule, controls:
     stop = tolerance = step = evaluated = math.inf
     for site in range(len(work.slots)):
         nodes, progress, ends, flows = _records_of(work, site)
-        stepping.pass_stop(nodes, progress, ends, flows, batch, schedule, controls)
+        pass_stop(nodes, progress, ends, flows, batch, schedule, controls)
         stop = min(stop, progress.stop)
         tolerance = min(tolerance, progress.tolerance)
         step = min(step, progress.wanted_step)

@@ -12,7 +12,9 @@ from soilens.solvers import richards
 from soilens.solvers.jit import kernel
 from soilens.solvers.richards import inputs, tables
 from soilens.solvers.richards.inputs import Batch
+from soilens.solvers.richards.land import Land, pack_land
 from soilens.solvers.richards.loading import load
+from soilens.solvers.richards.records import COLUMN, DRAIN, LAYER
 from soilens.solvers.richards.simd import LANES, lane, records
 from soilens.solvers.richards3d import grid, lattice, potentials
 from soilens.solvers.richards3d.state import FieldWorkspace, workspace
@@ -27,19 +29,29 @@ def pack(field: CoupledField, forcing: Forcing, given_nodes: Array) -> tuple[Bat
     middles = (tops + np.append(tops[1:], depth)) / 2
     sites = len(field.cells)
     series = forcing.series_of(sites)
-    columns = np.empty(sites, inputs.COLUMN)
-    layers = np.empty((sites, len(tops)), inputs.LAYER)
+    columns = np.empty(sites, COLUMN)
+    layers = np.empty((sites, len(tops)), LAYER)
     anisotropy = np.empty((sites, len(tops)))
+    lands: list[Land] = []
     for patch, (patch_layers, shapes) in zip(field.patches, packed, strict=True):
-        columns[patch.sites] = inputs.pack_columns(patch.column, replace(forcing, series=series[patch.sites]))
+        own_forcing = replace(forcing, series=series[patch.sites])
+        land = pack_land(patch.column, own_forcing)
+        own = inputs.pack_columns(patch.column, own_forcing, land)
+        if len(land.series):
+            own["land_row"] += sum(len(earlier.series) for earlier in lands)
+        columns[patch.sites] = own
+        lands.append(land)
         patch_layers["table"] = np.column_stack([table_of.pop(0) for _ in shapes])
         # Each common layer takes the column's own layer that its middle lies in.
         source = np.array([(patch_layers["top"] <= middle).sum(axis=1) - 1 for middle in middles]).T
         layers[patch.sites] = np.take_along_axis(patch_layers, source, axis=1)
         anisotropy[patch.sites] = np.take_along_axis(_anisotropy(patch), source, axis=1)
     layers["top"] = tops
-    start, roots = inputs.pack_profiles(field.patches[0].column)  # `prepare` puts in each patch's own
-    return Batch(columns, layers, curves, start, roots, given_nodes), anisotropy
+    start, _ = inputs.pack_profiles(field.patches[0].column)  # `prepare` puts in each patch's own
+    land = Land(*(np.concatenate(arrays) for arrays in zip(*lands, strict=True)))
+    return Batch(
+        columns, layers, curves, start, _roots(field), given_nodes, land, np.zeros((sites, 0), DRAIN)
+    ), anisotropy
 
 
 def prepare(field: CoupledField, batch: Batch, anisotropy: Array, depths: Array, output_depths: int) -> FieldWorkspace:
@@ -51,9 +63,9 @@ def prepare(field: CoupledField, batch: Batch, anisotropy: Array, depths: Array,
     levels, slots = lattice.arrange(cells)
     work = workspace(len(depths), slots, levels, curves, output_depths)
     elevation = np.empty(len(cells))
-    for patch in field.patches:
-        start, roots = inputs.pack_profiles(patch.column)
-        _load(batch._replace(start=start, roots=roots), np.array(patch.sites, np.int64), depths, work)
+    for index, patch in enumerate(field.patches):
+        start, _ = inputs.pack_profiles(patch.column)
+        _load(batch._replace(start=start), np.array(patch.sites, np.int64), index, depths, work)
         elevation[patch.sites] = patch.elevation
     layer_of = np.searchsorted(batch.layers["top"][0], depths, side="right") - 1
     _set_soils(work, batch.layers[:, layer_of], anisotropy[:, layer_of], entries)
@@ -81,6 +93,16 @@ def _set_faces(work: FieldWorkspace, cells: Index, spacing: Array, elevation: Ar
         work.faces[f"{name}_drop"][group, k] = np.where(other >= 0, elevation - elevation[other], 0.0)
 
 
+def _roots(field: CoupledField) -> Array:
+    """`Batch.roots`, with a row for each patch. The shorter ones are filled up with points below the roots' depth."""
+    profiles = [inputs.pack_profiles(patch.column)[1][0] for patch in field.patches]
+    roots = np.zeros((len(profiles), max(map(len, profiles)), 2))
+    roots[..., 0] = 1 + np.arange(roots.shape[1])
+    for row, profile in zip(roots, profiles, strict=True):
+        row[: len(profile)] = profile
+    return roots
+
+
 def _anisotropy(patch: Patch) -> Array:
     """Horizontal over vertical conductivity, as [column, layer]."""
     ratios = patch.anisotropy or (1.0,) * len(patch.column.layers)
@@ -88,11 +110,11 @@ def _anisotropy(patch: Patch) -> Array:
 
 
 @kernel(richards)
-def _load(batch: Batch, sites: Index, depths: Array, work: FieldWorkspace) -> None:
-    """Put the columns of these sites into their slots."""
+def _load(batch: Batch, sites: Index, patch: int, depths: Array, work: FieldWorkspace) -> None:
+    """Put the columns of a patch, which has these sites, into their slots."""
     for site in sites:
         group, k = work.slots[site] // LANES, work.slots[site] % LANES
         nodes = lane(records(work.nodes)[group * (work.height + 1)], k)
         progress = lane(records(work.progress)[group], k)
         ends = lane(records(work.ends)[2 * group], k)
-        load(nodes, progress, ends, batch, site, depths)
+        load(nodes, progress, ends, batch, site, patch, depths)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.arrays import Array, Index, Value
+from soilens.arrays import Array, Index
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column, Flux, Head
+from soilens.column.seasons import Seasonal, constant
 from soilens.column.solution import Settings, Solution, Status
 from soilens.column.variables import WATER_BALANCE, Role, Variable
 from soilens.errors import ParameterError
@@ -45,10 +46,11 @@ def check(column: Column) -> None:
         raise ParameterError("top", 'must be a head or a flux in steady flow, like { type = "head", head = -500 }')
     if not isinstance(column.bottom, Head) or column.bottom.head is None:
         raise ParameterError("bottom", "must be a fixed head in steady flow; leave it out for a water table there")
-    if not np.isfinite(column.bottom.head).all():
-        raise ParameterError("bottom.head", "must be a finite number", ~np.isfinite(column.bottom.head))
+    if not (is_finite := np.isfinite(constant(column.bottom.head))).all():
+        raise ParameterError("bottom.head", "must be a finite number", ~is_finite)
     if column.roots is not None:
         raise ParameterError("roots", "do not apply to steady flow; use the Richards solver for uptake")
+    column.refuse("does not apply to steady flow; use the Richards solver")
 
 
 def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
@@ -57,8 +59,8 @@ def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, 
     assert isinstance(column.bottom, Head) and isinstance(column.top, Head | Flux)
     size = column.size
 
-    def each(value: Value | None) -> Array:
-        return np.broadcast_to(np.asarray(value, dtype=float), size)
+    def each(value: Seasonal | None) -> Array:
+        return np.broadcast_to(np.asarray(constant(value), dtype=float), size)
 
     edges = [each(layer.top) for layer in column.layers] + [each(column.depth)]
     downward = [_Slab(layer.soil, edges[i], edges[i + 1]) for i, layer in enumerate(column.layers)]

@@ -1,0 +1,81 @@
+"""Drains and ditches, which take water from the saturated soil. `solvers/richards/drains.py` applies them.
+
+With H the height of the water table above the outlet, the outflow is H / (resistance to it), in cm/d. The resistance
+is given, or follows from Hooghoudt (1940): entrance_resistance + spacing² / (8 K_below d + 4 K H).
+Ernst's (1962) vertical resistance, H / vertical_conductivity, may be added to either.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from soilens.arrays import Array, Value
+from soilens.column.seasons import Seasonal
+from soilens.declaration import Part, number, require, setting
+from soilens.errors import ParameterError
+
+_SMALL_X = 0.5  # up to here the series for the equivalent depth has a closed form
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drain(Part):
+    """One level of parallel drains or ditches."""
+
+    depth: Value = number("cm", "depth of the drain, or of the ditch's bed", at_least=0)
+    resistance: Value | None = number("d", "resistance to outflow", default=None, above=0, infinite=True)
+    spacing: Value | None = number("cm", "distance between drains", default=None, above=0, replaces="resistance")
+    conductivity: Value | None = number(
+        "cm/d", "horizontal conductivity above the drain; else the k_s there", default=None, above=0, needs="spacing"
+    )
+    conductivity_below: Value | None = number(
+        "cm/d", "horizontal conductivity below the drain; else as above it", default=None, above=0, needs="spacing"
+    )
+    base: Value | None = number("cm", "depth of the impervious base; else the column's", default=None, needs="spacing")
+    wet_perimeter: Value = number("cm", "wet perimeter of a drain", default=30.0, above=0, needs="spacing")
+    entrance_resistance: Value = number("d", "resistance at the drain's wall", default=0.0, at_least=0, needs="spacing")
+    shape_factor: Value = number("", "mean height of the water table over that midway", default=1.0, above=0)
+    vertical_conductivity: Value | None = number("cm/d", "of Ernst's vertical resistance", default=None, above=0)
+    interface: Value | None = number(
+        "cm", "depth above which upper_vertical_conductivity holds", default=None, needs="upper_vertical_conductivity"
+    )
+    upper_vertical_conductivity: Value | None = number(
+        "cm/d", "vertical conductivity above the interface", default=None, above=0, needs="interface"
+    )
+    level: Seasonal | None = number("cm", "depth of the ditch's water; else it is dry", default=None, seasonal=True)
+    inflow_resistance: Value | None = number(
+        "d", "resistance to inflow; else that to outflow", default=None, above=0, infinite=True, needs="level"
+    )
+    pipe: bool = setting("whether inflow still grows as the water table sinks below it", default=False, needs="level")
+    intake_top: Value = number("cm", "depth from which it draws on the saturated soil", default=0.0, at_least=0)
+    intake_bottom: Value | None = number("cm", "depth down to which it does so", default=None, at_least=0)
+    driven_by: Literal["water_table", "head"] = setting(
+        "whether H is that of the water table, or of the total head at the intake", default="water_table"
+    )
+
+    def _check(self) -> None:
+        if self.resistance is None and self.spacing is None:
+            raise ParameterError("resistance", "is missing; give it in days, or give the spacing of the drains")
+        if self.base is not None:
+            require(self.base >= self.depth, "base", self.base, "at least the drain's depth")
+        if self.spacing is not None:
+            rule = 'more than wet_perimeter (it is in cm, unless it has a unit as in "20 m")'
+            require(self.spacing > self.wet_perimeter, "spacing", self.spacing, rule)
+        if self.intake_bottom is not None:
+            require(self.intake_bottom >= self.intake_top, "intake_bottom", self.intake_bottom, "at least intake_top")
+
+    def thickness_below(self, column_depth: Value) -> Value:
+        """The soil (cm) below the drain through which water flows to it: down to the base, or a quarter spacing."""
+        if self.spacing is None:
+            return 0.0
+        base = column_depth if self.base is None else self.base
+        return np.minimum(base - self.depth, self.spacing / 4)
+
+    def equivalent_depth(self, column_depth: Value) -> Array:
+        """Hooghoudt's d (cm), which allows for the radial flow near a drain (Van der Molen and Wesseling 1991)."""
+        assert self.spacing is not None
+        thickness = self.thickness_below(column_depth)
+        x = np.maximum(2 * np.pi * thickness / self.spacing, 1e-12)
+        series = sum(4 / (i * np.expm1(2 * i * x)) for i in (1, 3, 5))
+        radial = np.where(x <= _SMALL_X, np.pi**2 / (4 * x) + np.log(x / (2 * np.pi)), series)
+        return np.minimum(thickness, np.pi * self.spacing / (8 * (np.log(self.spacing / self.wet_perimeter) + radial)))

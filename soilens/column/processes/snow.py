@@ -1,0 +1,123 @@
+"""A snowpack that melts by degree-days (Kustas et al. 1994), as SWAP has it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from soilens.arrays import Array, Value
+from soilens.column.days import Days, share_of
+from soilens.column.forcing import Forcing
+from soilens.column.processes.base import Effect, SurfaceProcess
+from soilens.column.variables import Role, Variable
+from soilens.declaration import number, require, setting
+from soilens.errors import InputError
+
+_MELT_BY_RAIN = 0.01253  # cm for each cm of rain and each degree: water's heat capacity over the heat of fusion
+_HALF_TRANSITION = 2.0  # degrees
+_NO_SNOW = 1e-9  # cm
+
+
+class _Pack(NamedTuple):
+    """A snowpack as [row, day], in cm: what lies at the start of each day, and what leaves it during the day."""
+
+    lying: Array
+    outflow: Array
+    sublimation: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snow(SurfaceProcess):
+    """Precipitation is snow at ``snow_below`` and rain at ``rain_above``, and a mix in between.
+
+    On a day with the mean temperature T and the rain R, the melt is (melt_factor + 0.01253 R) (T - threshold), or 0.
+    If snow lies at the start of a day, the rain enters it, and it sublimates in place of the soil's evaporation.
+    """
+
+    VARIABLES = {
+        "sublimation": Variable(("time",), "cm", "sublimation of snow", Role.OUTFLOW),
+        "snow": Variable(("time",), "cm", "water in the snowpack", Role.STORAGE),
+    }
+
+    melt_factor: Value = number("cm/d", "melt for each degree above the threshold", default=0.3, at_least=0)
+    threshold: Value = number("degC", "daily mean temperature above which snow melts", default=0.0)
+    snow_below: Value | None = number("degC", "temperature up to which only snow falls; else 2 below it", default=None)
+    rain_above: Value | None = number("degC", "temperature from which only rain falls; else 2 above it", default=None)
+    liquid_share: Value = number("", "share of the pack that may be rain", default=0.07, at_least=0, below=1)
+    sublimation: bool = setting("whether the pack loses water at the rate of potential evaporation", default=True)
+    initial: Value = number("cm", "water in the pack at the start, before any spin-up", default=0.0, at_least=0)
+
+    def _check(self) -> None:
+        coldest, warmest = self._transition
+        key, value = ("rain_above", warmest) if self.snow_below is None else ("snow_below", coldest)
+        require(coldest <= warmest, key, value, "such that snow_below is at most rain_above")
+
+    def apply(self, forcing: Forcing) -> Effect:
+        if forcing.temperature is None:
+            raise InputError("column.snow needs forcing.temperature")
+        days = Days.of(forcing)
+        snowfall = forcing.precipitation * self._snow_share(forcing.temperature)
+        rain = forcing.precipitation - snowfall
+        fallen = days.total(snowfall)
+        warmth = np.maximum(days.mean(forcing.temperature) - self.threshold, 0.0)
+        demand = days.total(forcing.potential_evaporation * self.sublimation)
+        pack = self._follow(fallen, days.total(rain), warmth, demand, days.lengths)
+
+        # What lay at midnight leaves evenly over the day, and any more leaves as it comes in.
+        is_bare = days.spread(pack.lying == 0)
+        entering = np.where(is_bare, snowfall, forcing.precipitation)
+        lost = pack.outflow + pack.sublimation
+        of_old = np.minimum(lost, pack.lying)
+        passing = share_of(lost - of_old, days.total(entering))
+        leaving = days.spread(of_old / days.lengths) + days.spread(passing) * entering
+        sublimation = leaving * days.spread(share_of(pack.sublimation, lost))
+
+        gained = np.cumsum((entering - leaving) * days.steps, axis=1)
+        snow = self.initial + np.pad(gained, ((0, 0), (1, 0)))
+        passed_on = replace(
+            forcing,
+            precipitation=rain * is_bare,
+            potential_evaporation=forcing.potential_evaporation * is_bare,
+            meltwater=leaving - sublimation,
+            snowy=days.spread((pack.lying > 0) | (fallen > 0)),
+        )
+        return Effect(passed_on, {"sublimation": sublimation}, {"snow": np.where(snow > _NO_SNOW, snow, 0.0)})
+
+    @property
+    def _transition(self) -> tuple[Value, Value]:
+        coldest = self.threshold - _HALF_TRANSITION if self.snow_below is None else self.snow_below
+        warmest = self.threshold + _HALF_TRANSITION if self.rain_above is None else self.rain_above
+        return coldest, warmest
+
+    def _snow_share(self, temperature: Value) -> Array:
+        coldest, warmest = self._transition
+        return np.where(temperature <= coldest, 1.0, np.maximum(share_of(warmest - temperature, warmest - coldest), 0))
+
+    def _follow(self, snowfall: Array, rain: Array, warmth: Array, demand: Array, lengths: Array) -> _Pack:
+        """The pack from day to day, given the days' amounts (cm) and degrees above the threshold as [row, day]."""
+        dry_melt = self.melt_factor * lengths * warmth
+        # Days come first here, so that each is one piece of memory.
+        inputs = np.broadcast_arrays(snowfall, rain, warmth, demand, dry_melt, self.initial, self.liquid_share)
+        snowfall, rain, warmth, demand, dry_melt = (np.ascontiguousarray(values.T) for values in inputs[:5])
+        snow, liquid_share = (values[:, 0] for values in inputs[5:])
+        lying, outflow, sublimation = np.zeros((3, *snowfall.shape))
+        liquid = np.zeros_like(snow)
+        any_lies = bool(snow.any())
+        for day, any_falls in enumerate(list(snowfall.max(axis=1) > 0)):
+            if not (any_lies or any_falls):
+                continue
+            lying[day] = snow
+            lies = snow > 0
+            soaking, lost_to_air = rain[day] * lies, demand[day] * lies
+            melt = dry_melt[day] + _MELT_BY_RAIN * soaking * warmth[day]
+            available = snow + snowfall[day] + soaking
+            liquid = liquid + soaking
+            drained = np.maximum(liquid - liquid_share * (available - lost_to_air - melt), 0.0)
+            # If the pack does not last the day, all its losses shrink alike.
+            wanted = melt + drained + lost_to_air
+            lasts = available > wanted
+            met = np.where(lasts, 1.0, available / np.maximum(wanted, 1e-300))
+            outflow[day], sublimation[day] = met * (melt + drained), met * lost_to_air
+            snow, liquid = (available - wanted) * lasts, (liquid - drained) * lasts
+            any_lies = bool(lasts.any())
+        return _Pack(lying.T, outflow.T, sublimation.T)

@@ -1,0 +1,107 @@
+"""A number of the column that changes in time: with the season, or as a series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import PrivateAttr, ValidationInfo, model_validator
+from pydantic_core import core_schema
+
+from soilens.column.seasons import Course, month_and_day
+from soilens.errors import InputError, ParameterError
+from soilens.schema.numbers import Number, Varies, VariesByName
+from soilens.schema.series import SeriesTable
+
+_OWN_KEYS = ("yearly", "monthly", "factor", "shift")
+_MONTHS = 12
+
+
+class SeasonalTable(SeriesTable):
+    """Points that repeat each year, or else a series. `VariesInTime` has read the points in the key's unit."""
+
+    _KEYS_OF_ANY_SERIES: ClassVar[tuple[str, ...]] = ("factor",)
+
+    yearly: Any = None
+    monthly: Any = None
+    factor: Annotated[Number | None, Varies("")] = None
+    shift: Annotated[Number | None, Varies("d")] = None
+    _name: str | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.is_series:
+            if self.shift is not None:
+                raise ParameterError("shift", "applies only to a yearly or monthly course")
+            return self
+        kind = "yearly" if self.yearly else "monthly"
+        for key in self.model_fields_set - {kind, "factor", "shift"}:
+            raise ParameterError(key, f"does not apply to a {kind} course, which takes factor and shift")
+        return self
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the weather has to read it."""
+        return self.yearly is None and self.monthly is None
+
+    def as_series(self) -> SeriesTable:
+        """The keys by which the weather reads it."""
+        keys: dict[str, Any] = {key: value for key, value in self.given().items() if key not in _OWN_KEYS}
+        return SeriesTable.model_construct(**keys)
+
+    def call(self, name: str) -> None:
+        """Settle the name under which the forcing has this series."""
+        self._name = name
+
+    def defaults(self) -> dict[str, Any]:
+        return {"factor": 1.0} if self.is_series else {"factor": 1.0, "shift": 0.0}
+
+    def build(self) -> Course:
+        """The course, once its numbers are known."""
+        return Course(series=self._name, **self.given(*_OWN_KEYS))
+
+
+@dataclass(frozen=True)
+class VariesInTime(Varies):
+    """Marks the unit of a number that may vary, and may also be a `SeasonalTable`."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return core_schema.with_info_plain_validator_function(self._read_in_time)
+
+    def _read_in_time(self, value: Any, info: ValidationInfo) -> Number | SeasonalTable | None:
+        if getattr(value, "ndim", 0) and hasattr(value, "to_dict"):  # a pandas or xarray object
+            value = {"file": value}
+        if isinstance(value, SeasonalTable):
+            return value
+        if not isinstance(value, Mapping) or value.keys() & {"distribution", "attribute"}:
+            return self.read(value)
+        if not value.keys() & {"yearly", "monthly", "file", "column", "value"}:
+            if value.keys() <= SeasonalTable.model_fields.keys():
+                raise InputError("needs `yearly`, `monthly`, a `column` or a `file`; or a `distribution`")
+            if not value.keys() & {"mean", "sd", "cv", "min", "max"}:
+                return SeasonalTable.model_validate(value)  # which names the unknown key
+            return self.read(value)
+        keys = dict(value)
+        if "yearly" in keys:
+            keys["yearly"] = self._yearly(keys["yearly"])
+        if "monthly" in keys:
+            keys["monthly"] = self._monthly(keys["monthly"])
+        return SeasonalTable.model_validate(keys, context=info.context)
+
+    def _yearly(self, points: Any) -> dict[str, Number]:
+        try:
+            numbers: dict[str, Number] = VariesByName(self.unit).read(points)
+            dates = [month_and_day(text) for text in numbers]
+        except ParameterError as error:
+            raise ParameterError(f"yearly.{error.key}", error.problem) from None
+        except InputError as error:
+            raise ParameterError("yearly", f"is not usable: {error}") from None
+        if len(set(dates)) < len(dates):
+            raise ParameterError("yearly", "has a date twice")
+        return numbers
+
+    def _monthly(self, points: Any) -> tuple[Number, ...]:
+        if not isinstance(points, list | tuple | np.ndarray) or len(points) != _MONTHS:
+            raise ParameterError("monthly", f"must be a list of {_MONTHS} numbers, from January to December")
+        each = VariesByName(self.unit)
+        return tuple(each.read_one(f"monthly.{month}", point) for month, point in enumerate(points, start=1))
