@@ -39,7 +39,7 @@ def test_a_study_with_its_defaults_filled_in_is_the_same_study(tmp_path):
     study = loam(column__roots={"depth": 30}, column__bottom=DISCHARGE, layers__A__k_s=LOGNORMAL, members=2)
     filled = study.resolved(defaults=True)
     assert filled["column"]["roots"]["h4"] == -8000
-    assert filled["column"]["top"] == {"type": "atmospheric", "max_ponding": 0, "min_head": -275_000}
+    assert filled["column"]["top"] == {"type": "atmospheric", "max_ponding": 0, "min_head": -275_000} | {"sealed": 0, "runoff_resistance": 0}
     assert filled["layers"]["A"]["n"] == 1.56  # Carsel and Parrish's loam
     assert filled["output"]["interval"] == 1 / 24
     with pytest.warns(soilens.InputWarning, match="independent columns ignore"):
@@ -65,5 +65,5 @@ def test_the_reference_gives_the_declared_defaults(heading, part):
     for name, key in keys_of(part).items():
         if key.default is MISSING:
             assert listed[name] == "needed"
-        elif key.varies:
+        elif key.varies and key.default is not None:
             assert float(listed[name].replace(",", "")) == key.default

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, replace
 
+from soilens import texture
+from soilens.column import parts
+from soilens.column.surface import pass_surface
 import numpy as np
 from numpy.testing import assert_allclose
 
 from soilens.column.forcing import Forcing
-from soilens.column.processes.base import Effect, SurfaceProcess, run_processes
-from soilens.column.processes.canopy import Canopy
+from soilens.column.processes.base import Effect, SurfaceProcess
+from soilens.column.processes.vegetation import Vegetation
 from soilens.declaration import number
 
 
@@ -27,12 +30,18 @@ class Barrel(SurfaceProcess):
         )
 
 
+def run_processes(processes, forcing, columns, times):
+    layers = (parts.Layer(0.0, texture("loam")),)
+    column = parts.Column(depth=50.0, layers=layers, initial=parts.UniformHead(-100.0), processes=tuple(processes))
+    return pass_surface(column, forcing, columns, times)
+
+
 def test_each_column_gets_its_own_numbers_and_weather_and_spin_up_is_not_counted():
     rain = np.array([[1.0, 1.0, 1.0], [0.0, 4.0, 0.0]])
     forcing = Forcing(np.array([-1.0, 0, 1, 3]), rain, series=np.array([0, 0, 1]))
     barrel = Barrel(size=np.array([0.5, 2.0, 3.0]))
     left, outputs = run_processes([barrel], forcing, 3, np.array([0, 0.5, 3]))
-    assert_allclose(left.table("precipitation")[left.series_of(3)], [[0.5, 1, 1], [0, 0, 1], [0, 1, 0]])
+    assert_allclose(left.table("precipitation")[left.series_of(3)], [[0.5, 1, 1, 1], [0, 0, 1, 1], [0, 1, 0, 0]])
     assert_allclose(outputs["held"], [[0.5, 0.5, 0.5], [1, 1.5, 2], [0, 1.5, 3]])
     assert_allclose(outputs["caught"], [[0, 0, 0], [0, 0.5, 1], [0, 1.5, 3]])
     assert_allclose(forcing.precipitation, rain)
@@ -46,7 +55,7 @@ def test_columns_that_share_numbers_and_weather_share_one_row():
 
 def test_a_process_gets_what_the_one_before_it_passes_on():
     forcing = Forcing(np.arange(5.0), 1.0, reference_evapotranspiration=0.4)
-    canopy = Canopy(crop_factor=np.array([1.0, 2.0]), leaf_area_index=2.0, extinction=np.log(2))
+    canopy = Vegetation(crop_factor=np.array([1.0, 2.0]), leaf_area_index=2.0, extinction=np.log(2))
     left, _ = run_processes([canopy, Barrel(size=1.0), Barrel(size=2.0)], forcing, 2, np.array([0.0, 4.0]))
     assert_allclose(left.table("precipitation"), [[0, 0, 0, 1]] * 2)
     assert_allclose(left.table("potential_transpiration")[:, 0], [0.3, 0.6])  # a quarter of the light gets through

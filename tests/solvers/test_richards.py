@@ -183,6 +183,9 @@ def test_every_number_of_a_column_changes_the_result():
         return np.array([found[name] for name in (*cases.FLOWS, "storage")])
 
     numbers, usual = list(numbers_of(column)), totals(column)
+    # These are of processes that this column lacks, and tests/meaning has a row for each.
+    idle = ("sealed", "runoff_resistance", "runoff_exponent", "wetting_rain", "exponent", "compensation", "inclination")
+    numbers = [number for number in numbers if not number[0].endswith(idle)]
     assert len(numbers) == 33
     for name, value, put in numbers:
         assert np.abs(totals(put(value * 1.2)) - usual).max() > 1e-5, name

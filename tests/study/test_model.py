@@ -41,7 +41,7 @@ def drawn(study, members=4000):
         ({"column__bottom": {"type": "head"}, "column__initial": {"head": 0}}, r"column\.bottom\.head is missing"),
         ({"column__bottom": {}}, r"column\.initial\.drainage needs a bottom of type"),
         ({"column__initial__head": -5}, r"column\.initial: needs exactly one of"),
-        ({"column__roots__depth": 400}, r"column\.roots\.depth"),
+        ({"column__roots__depth": -40}, r"column\.roots\.depth"),
         ({"output__depths": [301]}, r"output\.depths has 301"),
         ({"output__variables": ["thetta"]}, "Did you mean 'theta'"),
         ({"output__interval": 0}, r"output\.interval"),

@@ -15,6 +15,10 @@ from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.discharge import water_table
 from soilens.solvers.richards.simd import Lane, clear
 
+# The water table's height above the outlet counts for at most this many times that of a node's own total head,
+_MOST_GAIN = 10.0
+_OVERSHOOT = 2.0  # cm; plus this, so that slight seepage through the column does not hold a drain back
+
 
 @subroutine
 def load_drains(nodes: Lane, progress: Lane, drains: Lane, given: NDArray[np.void]) -> None:
@@ -54,7 +58,7 @@ def find_water_tables(nodes: Lane, progress: Lane, drains: Lane) -> None:
         drain = drains[k]
         first, last = drain.intake_first, drain.intake_last
         if not drain.follows_head:
-            drain.water_table, highest, lowest = _saturated_zone(nodes, progress.last, drain.node)
+            drain.water_table, highest, lowest = _saturated_zone(nodes, progress, drain.node)
             first, last = min(max(first, highest), lowest), max(min(last, lowest), highest)
         transmissivity = 0.0
         for i in range(first, last + 1):
@@ -70,20 +74,41 @@ def add_drains(nodes: Lane, progress: Lane, drains: Lane) -> None:
         drain = drains[k]
         for i in range(drain.first, drain.last + 1):
             node = nodes[i]
-            level = node.depth - node.head if drain.follows_head else drain.water_table - (node.head - node.start_head)
+            level, rise = node.depth - node.head, 1.0
+            if not drain.follows_head:
+                level, rise = _level_for(node, drain, progress.gravity)
             flow, slope = _flow(drain, level)
             share = node.k_s * node.volume / drain.transmissivity
             node.sink += share * flow
-            node.sink_slope += share * slope * node.head_slope
+            node.sink_slope += share * slope * rise * node.head_slope
             total += share * flow
     progress.drained = total
+
+
+@inline
+def _level_for(node: Lane, drain: Lane, gravity: float) -> tuple[float, float]:
+    """The depth of the water table as a node takes it, and its rise for each cm of the node's head."""
+    level = drain.water_table - (node.head - node.start_head) / gravity
+    # No drain can take a node's total head much past its outlet, however far from that the water table is.
+    own_height = drain.outlet - (node.depth - node.head / gravity)
+    if level < drain.outlet:
+        furthest = drain.outlet - _MOST_GAIN * (own_height + _OVERSHOOT)
+        if furthest > level:
+            return min(furthest, drain.outlet), _MOST_GAIN / gravity
+    else:
+        furthest = drain.outlet - _MOST_GAIN * (own_height - _OVERSHOOT)
+        if furthest < level:
+            return max(furthest, drain.outlet), _MOST_GAIN / gravity
+    return level, 1 / gravity
 
 
 @inline
 def _flow(drain: Lane, level: float) -> tuple[float, float]:
     """The outflow (cm/d) with the water table at this depth, and its rise for each cm that the water table rises."""
     height = (drain.outlet - level) / drain.shape_factor
-    if height <= 0:
+    if height == 0:
+        return 0.0, 0.0
+    if height < 0:
         if drain.outlet >= drain.depth:  # the ditch is dry
             return 0.0, 0.0
         if level >= drain.inflow_floor:
@@ -100,19 +125,19 @@ def _flow(drain: Lane, level: float) -> tuple[float, float]:
 
 
 @subroutine
-def _saturated_zone(nodes: Lane, last: int, own: int) -> tuple[float, int, int]:
+def _saturated_zone(nodes: Lane, progress: Lane, own: int) -> tuple[float, int, int]:
     """The water table (cm), and the first and last node, of the saturated zone for a drain at the node ``own``.
 
     That is the zone in which the drain lies, even if it is perched, or else the one on the column's bottom.
     """
-    lowest = last
+    lowest = last = progress.last
     if nodes[own].head >= 0:
         lowest = own
         while lowest < last and nodes[lowest + 1].head >= 0:
             lowest += 1
     level, highest = water_table(nodes, lowest)
     if math.isnan(level) or highest == 0:  # below the column, or above the ground
-        level = nodes[highest].depth - nodes[highest].head
+        level = nodes[highest].depth - nodes[highest].head / progress.gravity
     return level, highest, lowest
 
 
