@@ -1,9 +1,11 @@
 """Write a file so that a reader, or a crash, finds the old one or the new one and never a part."""
 
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+from soilens.errors import InputError
 
 PARTIAL = ".partial"
 """Ends the name of a file that is still being written, and of one that a killed process left behind."""
@@ -25,3 +27,30 @@ def replacing(target: Path) -> Iterator[Path]:
         with suppress(OSError):  # the error that brought us here is the one to report
             partial.unlink()
         raise
+
+
+def refuse_to_overwrite(path: Path) -> None:
+    """Refuse the name of a new study, or of a file beside it, if anything has that name."""
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} exists; move it, or give the study another name")
+
+
+def create_all(texts: Mapping[Path, str]) -> None:
+    """Write new text files, with any folders that they need. After an error, none of either is left."""
+    for path in texts:
+        refuse_to_overwrite(path)
+    with ExitStack() as undo:
+        for path, text in texts.items():
+            for folder in reversed(path.parents):
+                if not folder.exists():
+                    folder.mkdir()
+                    undo.callback(_attempt, folder.rmdir)
+            with path.open("x", encoding="utf-8") as file:
+                undo.callback(_attempt, path.unlink)
+                file.write(text)
+        undo.pop_all()
+
+
+def _attempt(removal: Callable[[], None]) -> None:
+    with suppress(OSError):  # the error that called for the removal is the one to report
+        removal()

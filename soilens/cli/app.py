@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from soilens._version import __version__
-from soilens.cli import fit, init, inversion, service, stores, studies, upscale, views
+from soilens.cli import fit, importing, init, inversion, service, stores, studies, upscale, views
 from soilens.cli.screen import complain
 from soilens.errors import InputError, InputWarning, Interrupted
 
@@ -17,6 +17,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     studies.example,
     init.init,
+    importing.import_project,
     studies.check,
     studies.run,
     upscale.upscale,
@@ -37,7 +38,8 @@ for command in (
 ):
     settings = {"ignore_unknown_options": command is inversion.cell}  # so that -5 is a coordinate
     first_line = str(command.__doc__).splitlines()[0]
-    app.command(short_help=first_line, context_settings=settings)(command)
+    name = "import" if command is importing.import_project else None  # a word that Python keeps for itself
+    app.command(name, short_help=first_line, context_settings=settings)(command)
 app.add_typer(fit.app, name="fit")
 
 

@@ -117,7 +117,7 @@ def _settings_fingerprint(study: Study) -> str:
         keys = as_json_data(scenario.table, defaults=True)
         if study.is_inversion:
             keys.setdefault("sampler", as_json_data(SamplerTable(), defaults=True))
-        keys["output"] = _without(keys["output"], "interval", "variables")  # their outcome stands for them
+        keys["output"] = _without(keys["output"], "interval", "times", "variables")  # their outcome stands for them
         parts.append(fingerprint(_without_reading_keys(_fixed_keys(keys)), to_milliseconds(scenario.times)))
     return fingerprint(*parts)
 

@@ -12,6 +12,7 @@ from soilens.solvers.registry import solver_named
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import Axis
+from soilens.study.times import after_the_end
 
 _ROUNDED_SHARES = 0.025  # as when each of several is given to two decimals
 
@@ -22,6 +23,21 @@ def warn_of_ignored_keys(scenarios: Iterable[Scenario]) -> None:
     for key, reason in first.items():
         if all(key in other for other in others):
             warnings.warn(f"{key} has no effect: {reason}", InputWarning, stacklevel=2)
+
+
+def warn_of_late_times(scenarios: Iterable[Scenario]) -> None:
+    """Warn of ``output.times`` that no scenario reaches. A sweep's shorter periods may well end before some."""
+    timed = [scenario for scenario in scenarios if scenario.weather]
+    if not timed:
+        return
+    end = max(scenario.times[-1] for scenario in timed)
+    if late := after_the_end(timed[0].table.output.times or (), end):
+        which = f"day {late[0]:g} is" if len(late) == 1 else f"{len(late):,} times from day {min(late):g} on are"
+        warnings.warn(
+            f"output.times: {which} left out, since the run ends {end:g} days after its start",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def warn_of_missing_shares(classes: Sequence[SoilClass]) -> None:
@@ -72,6 +88,8 @@ def _of_solver(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "solver.refine", "it is for the automatic grid, which solver.nodes replaces"
     if scenario.weather is None and scenario.table.output.interval not in (None, "end"):
         yield "output.interval", "steady flow has no time"
+    if scenario.weather is None and scenario.table.output.times:
+        yield "output.times", "steady flow has no time"
 
 
 def _of_sampling(scenario: Scenario) -> Iterator[tuple[str, str]]:

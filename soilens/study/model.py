@@ -9,14 +9,14 @@ from pydantic import Field, StrictBool, StrictInt, ValidationError, field_valida
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import SamplingMethod
 from soilens.schema.overrides import merge, nested
-from soilens.schema.table import Centimetres, Pure, Table, first_problem, to_number
+from soilens.schema.table import Centimetres, Days, Pure, Table, first_problem, to_number
 from soilens.study.as_written import where_written
 from soilens.study.column import ColumnTable, SolverTable
 from soilens.study.layers import LayerTable
 from soilens.study.observations import ObservationsTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.sites import GridTable, MapTable, SitesTable
-from soilens.study.times import read_interval
+from soilens.study.times import MAX_TIMES, read_interval
 from soilens.weather.keys import ForcingTable
 
 MAX_MEMBERS = 100_000_000
@@ -26,6 +26,7 @@ class OutputTable(Table):
     """``[output]``: which results are stored, and at what times and depths."""
 
     interval: float | str | None = None
+    times: Annotated[tuple[Annotated[Days, Field(ge=0)], ...], Field(max_length=MAX_TIMES)] | None = None
     depths: tuple[Annotated[Centimetres, Field(ge=0)], ...] = ()
     variables: tuple[str, ...] | None = None
     statistics: StrictBool = False

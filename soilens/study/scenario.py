@@ -57,7 +57,9 @@ class Scenario:
         self.drawing = ParameterSampler(table, classes, sites)
         if (weather is None) != (self.solver == "steady"):
             raise InputError("forcing is missing" if weather is None else "forcing does not apply to steady flow")
-        self.times = output_times(table.output.interval, weather.duration, weather.start) if weather else np.empty(0)
+        self.times = np.empty(0)
+        if weather:
+            self.times = output_times(table.output.interval, weather.duration, weather.start, table.output.times)
         self.depths = np.array(table.output.depths, dtype=float)
         self._process_variables: dict[str, Variable] = {}
         for name, process in PROCESSES.items():

@@ -14,9 +14,9 @@ from soilens.column.variables import Variable
 from soilens.errors import InputError, suggest
 from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
-from soilens.schema.overrides import Keys, assign, nested, split_key
+from soilens.schema.overrides import Keys, assign, merge, nested, split_key
 from soilens.study.as_written import as_written
-from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_missing_shares
+from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_late_times, warn_of_missing_shares
 from soilens.study.model import StudyTable, validate
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
@@ -64,6 +64,7 @@ class Study:
                 raise InputError("sweep must leave the sites' places, areas and classes as they are")
         self.variables = self._chosen_variables()
         warn_of_ignored_keys(self.scenarios.values())
+        warn_of_late_times(self.scenarios.values())
         warn_of_missing_shares(self.first.classes)
         if self.axes:
             warn_of_idle_axes(self.axes, {index: _fingerprint(own.table) for index, own in self.scenarios.items()})
@@ -97,7 +98,7 @@ class Study:
             resolved |= {key: only_class[key] for key in ("column", "layers")}
         if not resolved["classes"]:
             del resolved["classes"]
-        if defaults and self.first.weather:
+        if defaults and self.first.weather and self.table.output.times is None:
             resolved["output"].setdefault("interval", default_interval(self.first.weather.duration))
         if defaults and self.is_inversion:
             resolved.setdefault("sampler", as_json_data(SamplerTable(), defaults=True))
@@ -157,12 +158,21 @@ def load(study: StudySource, changes: Mapping[str, Any] | None = None) -> Study:
         keys, folder, name = nested(study), Path.cwd(), ""
     else:
         keys, folder, name = _read_toml(Path(study)), Path(study).absolute().parent, f"{study}: "
+    keys = _with_own_changes(keys, name)
     for key, value in (changes or {}).items():
         keys = assign(keys, split_key(key), value)
     try:
         return Study(keys, folder)
     except InputError as error:
         raise InputError(f"{name}{error}") from None
+
+
+def _with_own_changes(keys: Keys, name: str) -> Keys:
+    """A study's keys with its ``[changes]`` laid over the rest, as a scenario's changes are."""
+    own = keys.get("changes", {})
+    if not isinstance(own, Mapping):
+        raise InputError(f"{name}changes must be a table of keys and their new values, such as members = 100")
+    return merge({key: value for key, value in keys.items() if key != "changes"}, nested(own))
 
 
 def _read_toml(path: Path) -> Keys:

@@ -1,18 +1,20 @@
-"""The times at which a study's results are kept: so many days apart, or by the calendar."""
+"""The times at which a study's results are kept: so many days apart, by the calendar, or as listed."""
 
 import math
 import re
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from soilens.arrays import Array
-from soilens.clock import MILLISECONDS_PER_DAY, dates_after, days_since, round_days
+from soilens.clock import MILLISECONDS_PER_DAY, SECONDS_PER_DAY, dates_after, days_since, round_days
 from soilens.errors import InputError, InputWarning
 from soilens.schema.table import to_number
 
 MAX_TIMES = 5_000_000
+_ROUNDING = 1e-5  # the share of a listed time by which it may be off, when it was written with six digits
 _MEAN_MONTH = 365.25 / 12  # days
 _MONTHS_OR_YEARS = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*(?:(months?|monthly)|(years?|yearly|yrs?|a|annum))\s*", re.I)
 
@@ -47,8 +49,27 @@ def default_interval(duration: float) -> float:
     return 1.0 if duration > 3 else 1 / 24
 
 
-def output_times(interval: float | str | None, duration: float, start: np.datetime64 | None) -> Array:
-    """The days since ``start`` at which results are kept. The first is 0 and the last is ``duration``."""
+def output_times(
+    interval: float | str | None, duration: float, start: np.datetime64 | None, listed: Sequence[float] | None = None
+) -> Array:
+    """The days since ``start`` at which results are kept. The first is 0 and the last is ``duration``.
+
+    The ``listed`` days replace the default interval, and are added to one that is given.
+    """
+    if listed is None:
+        return _at_intervals(interval, duration, start)
+    # A time that rounding leaves a hair before the end is the end, but one a second before it is not.
+    hair = max(min(_ROUNDING * duration, 0.5 / SECONDS_PER_DAY), 1 / MILLISECONDS_PER_DAY)
+    days = np.array(listed, float)
+    return np.union1d(_at_intervals(interval or "end", duration, start), round_days(days[days < duration - hair]))
+
+
+def after_the_end(listed: Sequence[float], duration: float) -> list[float]:
+    """The listed days that a run of this duration does not reach, by more than their rounding."""
+    return [day for day in listed if day > duration * (1 + _ROUNDING) + 1 / MILLISECONDS_PER_DAY]
+
+
+def _at_intervals(interval: float | str | None, duration: float, start: np.datetime64 | None) -> Array:
     if not isinstance(interval, str):
         return _evenly(interval or default_interval(duration), duration)
     months = _whole_months(interval)

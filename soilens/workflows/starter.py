@@ -1,18 +1,16 @@
 """Write a first study for a weather file, with comments on what to change. `weather.guessing` makes the guesses."""
 
-import json
 import os
-import re
 import warnings
-from collections.abc import Mapping
-from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from soilens.errors import InputError, InputWarning
+from soilens.atomic import refuse_to_overwrite
+from soilens.errors import InputWarning
 from soilens.readers.datasets import is_dataset
 from soilens.readers.sources import FileOrData
+from soilens.schema.toml_text import one_line, toml_value
 from soilens.weather.guessing import ForcingDraft, guess_forcing
 from soilens.weather.keys import REFERENCE
 
@@ -78,12 +76,12 @@ def init(
     if isinstance(weather, str | PathLike):
         weather = weather_file = Path(weather).absolute()
         path = Path(study or f"{weather_file.stem}.toml")
-        _refuse_to_overwrite(path)
+        refuse_to_overwrite(path)
     else:
         path = Path(study or "study.toml")
         weather_file = path.with_name(f"{path.stem}-weather.{'nc' if is_dataset(weather) else 'csv'}")
-        _refuse_to_overwrite(path)
-        _refuse_to_overwrite(weather_file)
+        refuse_to_overwrite(path)
+        refuse_to_overwrite(weather_file)
     draft = guess_forcing({**keys, "file": weather}, latitude)
     for warning in draft.warnings:
         warnings.warn(warning, InputWarning, stacklevel=2)
@@ -95,11 +93,6 @@ def init(
     with path.open("x", encoding="utf-8") as file:
         file.write(text)
     return path
-
-
-def _refuse_to_overwrite(path: Path) -> None:
-    if path.exists():
-        raise InputError(f"{path} exists; move it, or give the study another name")
 
 
 def _save(data: Any, path: Path) -> None:
@@ -119,32 +112,16 @@ def _seen_from(folder: Path, path: Path) -> Path:
 
 
 def _study_text(draft: ForcingDraft, weather_file: Path) -> str:
-    lines = [f"file = {_toml(weather_file.as_posix())}"]
+    lines = [f"file = {toml_value(weather_file.as_posix())}"]
     for key, value in draft.keys.items():
         if key != "file":
-            lines += _with_remarks(f"{key} = {_toml(value)}", draft.remarks.get(key, []))
+            lines += _with_remarks(f"{key} = {toml_value(value)}", draft.remarks.get(key, []))
     if REFERENCE in draft.keys and not draft.keys.keys() & {"cover", "leaf_area_index"}:
         lines.append("cover = 0.9  # the share of it that is transpiration; or give leaf_area_index")
-    return _STUDY.format(title=_toml(f"Water balance with {weather_file.name}"), forcing="\n".join(lines))
+    return _STUDY.format(title=toml_value(f"Water balance with {weather_file.name}"), forcing="\n".join(lines))
 
 
 def _with_remarks(line: str, remarks: list[str]) -> list[str]:
     """A line of the study with its first remark beside it, and any more below it."""
-    comments = ["  # " + re.sub(r"[\x00-\x1f\x7f]", " ", remark) for remark in remarks]  # names come from the file
+    comments = [f"  # {one_line(remark)}" for remark in remarks]  # names come from the file
     return [line + "".join(comments[:1]), *comments[1:]]
-
-
-def _toml(value: object) -> str:
-    """A value as it is written in a study, on one line."""
-    if isinstance(value, Mapping):
-        pairs = ", ".join(f"{key} = {_toml(item)}" for key, item in value.items())
-        return f"{{ {pairs} }}" if pairs else "{}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, str | PathLike):
-        return json.dumps(os.fspath(value), ensure_ascii=False).replace("\x7f", "\\u007f")
-    if isinstance(value, int | float):
-        return str(value).lower()  # for true and false
-    raise InputError(f"a {type(value).__name__} cannot be written into a study; give a file, a number or text")

@@ -1,0 +1,94 @@
+"""Tell which model's project a folder holds."""
+
+import importlib
+import itertools
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Protocol, cast
+
+import pandas as pd
+
+from soilens.errors import InputError
+from soilens.importing.draft import Draft
+
+# The packages beside this file, each with the file by which a user knows such a project.
+_PACKAGES = {"hydrus": "SELECTOR.IN", "swap": "a .swp file"}
+_DEEPEST = 3  # levels of subfolders that are searched for a project to name in a message
+_MOST_SEARCHED = 2000
+_MOST_NAMED = 8
+
+
+class Importer(Protocol):
+    """What the package for one model offers."""
+
+    NAME: str
+
+    def recognises(self, folder: Path) -> bool:
+        """Whether the folder holds such a project, even a broken one."""
+
+    def convert(self, folder: Path, draft: Draft) -> None:
+        """Put the project into the draft."""
+
+    def peer_results(self, folder: Path) -> pd.DataFrame | None:
+        """The model's own output, if the folder holds it.
+
+        The index is days since the start. The columns are ``storage`` and cumulative flows, in cm and with the names
+        and signs of soilens.
+        """
+
+
+def importers() -> list[Importer]:
+    """The importer of each model."""
+    found = []
+    for name in _PACKAGES:
+        package = f"{__package__}.{name}"
+        try:
+            found.append(cast(Importer, importlib.import_module(package)))
+        except ModuleNotFoundError as error:
+            if error.name != package:
+                raise
+    return found
+
+
+def find_project(given: Path) -> tuple[Path, Importer]:
+    """The folder and the importer of a project, which is given as its folder or as one of its files."""
+    if not given.exists():
+        raise InputError(f"{given} does not exist")
+    folder = given if given.is_dir() else given.parent
+    fitting = [importer for importer in importers() if importer.recognises(folder)]
+    if len(fitting) > 1:
+        kinds = " and ".join(f"a {importer.NAME} project" for importer in fitting)
+        raise InputError(f"{folder} holds both {kinds}; give each a folder of its own")
+    if not fitting:
+        raise InputError(_why_no_project(given, folder))
+    return folder, fitting[0]
+
+
+def _why_no_project(given: Path, folder: Path) -> str:
+    if given.suffix.lower() in (".zip", ".gz", ".tgz", ".7z", ".rar", ".tar") and given.is_file():
+        return f"{given} is an archive; unpack it, and import the project's folder"
+    below = [str(subfolder) for subfolder in itertools.islice(_subfolders(folder), _MOST_SEARCHED) if _holds(subfolder)]
+    if below:
+        more = [f"and {len(below) - _MOST_NAMED} more"] if len(below) > _MOST_NAMED else []
+        return "\n  ".join([f"{folder} is not itself a project. Import one of these:", *below[:_MOST_NAMED], *more])
+    return f"{folder} holds no HYDRUS-1D or SWAP project: it has neither {' nor '.join(_PACKAGES.values())}"
+
+
+def _holds(folder: Path) -> bool:
+    """Whether a folder can be read and holds a project."""
+    with suppress(OSError, InputError):
+        return any(importer.recognises(folder) for importer in importers())
+    return False
+
+
+def _subfolders(folder: Path) -> Iterator[Path]:
+    """The folders below one, the nearest first, without the hidden ones."""
+    level = [folder]
+    for _ in range(_DEEPEST):
+        parents, level = level, []
+        for parent in parents:
+            with suppress(OSError):
+                inside = sorted(path for path in parent.iterdir() if not path.name.startswith(".") and path.is_dir())
+                level += inside
+                yield from inside
