@@ -32,6 +32,7 @@ from .inversion.summary import PosteriorSummary as PosteriorSummary
 from .inversion.synthetic import Synthetic as Synthetic, synthesize as synthesize
 from .report.export import export as export
 from .report.figures import plot as plot
+from .report.original import OriginalComparison as OriginalComparison
 from .report.page import write_report as write_report
 from .report.summary import Summary as Summary, status as status
 from .sampling.distributions import (

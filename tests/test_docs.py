@@ -35,6 +35,7 @@ SECTIONS = {
     "`[maps]`": sites.MapTable,
     "`[classes.NAME]`": model.ClassTable,
     "`[output]`": model.OutputTable,
+    "`[original]`": model.OriginalTable,
     "`[solver]`": column.SolverTable,
 }
 

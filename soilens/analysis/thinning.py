@@ -1,6 +1,9 @@
 """Choose a bounded number of positions from a long axis, and the same ones every time."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 
@@ -10,6 +13,18 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 def evenly_spaced(count: int, most: int) -> Index:
     """At most ``most`` of ``count`` positions, in even steps from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def spread_in_time(times: NDArray[Any], most: int) -> Index:
+    """At most ``most`` positions among rising days or dates, from the first to the last.
+
+    Half of the choice goes by count and half by time, so that a stretch with many times cannot crowd out one with few.
+    """
+    count = len(times)
+    if count <= most:
+        return np.arange(count)
+    progress = (np.linspace(0, 1, count) + (times - times[0]) / (times[-1] - times[0])) / 2
+    return np.unique(np.interp(np.linspace(0, 1, most), progress, np.arange(count)).round().astype(np.int64))
 
 
 def scattered(count: int, most: int, seed: int = 0) -> Index:

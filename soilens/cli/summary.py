@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from soilens.cli.screen import say, table
 from soilens.column.solution import Status
+from soilens.report.original import OriginalComparison
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import CAUSES, Summary, rows_to_show
 from soilens.report.undefined import beyond_in_words
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 _SCENARIOS_IN_FULL = 6
 _REASONS_SHOWN = 5
+_TEXT_WIDTH = 100
 _HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q95": "95%", "mc_error": "MC error"}
 
 
@@ -32,6 +35,8 @@ def show_summary(summary: Summary | PosteriorSummary) -> None:
     if summary.counts[Status.SOLVED]:
         _show_totals(summary.table)
         say(f"\nWorst balance error: {summary.worst_balance_error:.1e} cm")
+        if summary.original:
+            _show_original(summary.original)
     if summary.failed:
         _show_failures(summary)
     for note in summary.notes:
@@ -49,6 +54,13 @@ def _counts_in_words(summary: Summary) -> str:
     if summary.running:
         return f"{counts}, {waiting:,} not run yet"
     return f"{counts}, {waiting:,} not run (run the study again to resume)"
+
+
+def _show_original(comparison: OriginalComparison) -> None:
+    say()
+    if not comparison.table.empty:
+        say(f"{comparison.heading}:\n{table(comparison.rows())}")
+    say(textwrap.fill(comparison.remark, _TEXT_WIDTH, break_on_hyphens=False))
 
 
 def _show_failures(summary: Summary) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from soilens.analysis.thinning import evenly_spaced
+from soilens.analysis.thinning import evenly_spaced, spread_in_time
 from soilens.analysis.weighted import GroupMoments
 from soilens.arrays import Index
 from soilens.column.solution import Status
@@ -138,7 +138,10 @@ class EnsembleView:
         array = self._series[variable]
         along: Along = "time" if "time" in array.dims else "depth"
         all_x = self._positions_along(along, scenario)
-        points = evenly_spaced(len(all_x), _FAN_POINTS)
+        if along == "time":
+            points = spread_in_time(self._coordinates["time"], _FAN_POINTS)
+        else:
+            points = evenly_spaced(len(all_x), _FAN_POINTS)
         inner: tuple[Index | int, ...] = (points,)
         depth = None
         if along == "depth":

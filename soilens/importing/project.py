@@ -1,19 +1,22 @@
 """Import a project: convert it, see that the study loads, and write it without touching any other file."""
 
+import os
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 
 from soilens.atomic import create_all, refuse_to_overwrite
 from soilens.errors import InputError, InputWarning
 from soilens.importing.draft import Draft
+from soilens.importing.own_results import keep_own_results
 from soilens.importing.recognition import find_project
 from soilens.importing.study_text import study_text
-from soilens.study.study import load
+from soilens.schema.table import KeyPath
+from soilens.schema.toml_text import toml_key
+from soilens.study.study import Study, load
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,9 @@ class Imported:
         return str(self.study)
 
 
-def import_project(folder: str | PathLike[str], study: str | PathLike[str], approximate: bool = False) -> Imported:
+def import_project(
+    folder: str | os.PathLike[str], study: str | os.PathLike[str], approximate: bool = False
+) -> Imported:
     """Write a commented study for a HYDRUS-1D or SWAP project. No file is overwritten, and nothing of the project runs.
 
     Parameters
@@ -69,15 +74,17 @@ def import_project(folder: str | PathLike[str], study: str | PathLike[str], appr
     >>> study = soilens.import_project("lysimeter", "lysimeter.toml")
     >>> results = soilens.run(study, "lysimeter.zarr")
     """
-    path = Path(study)
+    path = Path(study).expanduser()
     refuse_to_overwrite(path)
-    project, importer = find_project(Path(folder))
+    project, importer = find_project(Path(folder).expanduser())
     origin = f"the {importer.NAME} project {project.resolve().name}"
     draft = Draft(path.stem)
     with _warnings_into(draft):
         importer.convert(project, draft)
         draft.refuse_unmodelled(origin, approximate)
-        _try_out(draft, origin)
+        with _trial(draft, origin) as loaded:
+            keep_own_results(importer, project, draft, loaded.first)
+    _settle_suggestions(draft, origin)
 
     files = {path.with_name(name): text for name, text in draft.files.items()}
     create_all(files | {path: study_text(draft, origin)})
@@ -97,14 +104,39 @@ def _warnings_into(draft: Draft) -> Iterator[None]:
             draft.warn(str(warning.message))
 
 
-def _try_out(draft: Draft, origin: str) -> None:
-    """Write the study and its files to a temporary folder, and load it there."""
+@contextmanager
+def _trial(draft: Draft, origin: str, suggestions: Iterable[KeyPath] = ()) -> Iterator[Study]:
+    """The study as it loads from a temporary folder, with these of its suggestions taken up."""
+    changes = {toml_key(("changes", *key)): draft.suggestions[key].value for key in suggestions}
     with tempfile.TemporaryDirectory() as folder:
         trial = Path(folder, "study.toml")
         create_all({trial.with_name(name): text for name, text in draft.files.items()})
         create_all({trial: study_text(draft, origin)})
         try:
-            load(trial)
+            loaded = load(trial, changes)
         except InputError as error:
-            problem = str(error).removeprefix(f"{trial}: ")
+            problem = str(error).removeprefix(f"{trial}: ").replace(f"{folder}{os.sep}", "")
             raise InputError(f"{origin} makes a study that cannot run, so nothing was written: {problem}") from None
+        yield loaded
+
+
+def _settle_suggestions(draft: Draft, origin: str) -> None:
+    """Load the finished study, and keep only the suggestions with which it still loads."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # the draft has them from the first trial
+        if _loads_with(draft, origin, draft.suggestions):
+            return
+        working: list[KeyPath] = []
+        for key in draft.suggestions:
+            if _loads_with(draft, origin, [*working, key]):
+                working.append(key)
+        with _trial(draft, origin):  # which refuses the study if the fault is not a suggestion's
+            draft.suggestions = {key: draft.suggestions[key] for key in working}
+
+
+def _loads_with(draft: Draft, origin: str, suggestions: Iterable[KeyPath]) -> bool:
+    try:
+        with _trial(draft, origin, suggestions):
+            return True
+    except InputError:
+        return False

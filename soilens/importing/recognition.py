@@ -4,6 +4,7 @@ import importlib
 import itertools
 from collections.abc import Iterator
 from contextlib import suppress
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Protocol, cast
 
@@ -13,7 +14,8 @@ from soilens.errors import InputError
 from soilens.importing.draft import Draft
 
 # The packages beside this file, each with the file by which a user knows such a project.
-_PACKAGES = {"hydrus": "SELECTOR.IN", "swap": "a .swp file"}
+_MAIN_FILES = {"hydrus": "SELECTOR.IN", "swap": "*.swp"}
+_ARCHIVES = (".zip", ".gz", ".tgz", ".7z", ".rar", ".tar")
 _DEEPEST = 3  # levels of subfolders that are searched for a project to name in a message
 _MOST_SEARCHED = 2000
 _MOST_NAMED = 8
@@ -38,13 +40,13 @@ class Importer(Protocol):
         """
 
 
-def importers() -> list[Importer]:
-    """The importer of each model."""
-    found = []
-    for name in _PACKAGES:
+def importers() -> dict[str, Importer]:
+    """The importer of each model, by the name of its package."""
+    found = {}
+    for name in _MAIN_FILES:
         package = f"{__package__}.{name}"
         try:
-            found.append(cast(Importer, importlib.import_module(package)))
+            found[name] = cast(Importer, importlib.import_module(package))
         except ModuleNotFoundError as error:
             if error.name != package:
                 raise
@@ -55,30 +57,43 @@ def find_project(given: Path) -> tuple[Path, Importer]:
     """The folder and the importer of a project, which is given as its folder or as one of its files."""
     if not given.exists():
         raise InputError(f"{given} does not exist")
-    folder = given if given.is_dir() else given.parent
-    fitting = [importer for importer in importers() if importer.recognises(folder)]
-    if len(fitting) > 1:
-        kinds = " and ".join(f"a {importer.NAME} project" for importer in fitting)
-        raise InputError(f"{folder} holds both {kinds}; give each a folder of its own")
+    folder = _folder_of(given)
+    fitting = {package: importer for package, importer in importers().items() if importer.recognises(folder)}
     if not fitting:
-        raise InputError(_why_no_project(given, folder))
-    return folder, fitting[0]
+        raise InputError(_why_no_project(folder))
+    if len(fitting) == 1:
+        return folder, next(iter(fitting.values()))
+    for package, importer in fitting.items():
+        if given.is_file() and fnmatch(given.name.lower(), _MAIN_FILES[package].lower()):
+            return folder, importer
+    kinds = " and ".join(f"a {importer.NAME} project ({_MAIN_FILES[name]})" for name, importer in fitting.items())
+    raise InputError(f"{folder} holds both {kinds}; name the file of the one to import, in place of the folder")
 
 
-def _why_no_project(given: Path, folder: Path) -> str:
-    if given.suffix.lower() in (".zip", ".gz", ".tgz", ".7z", ".rar", ".tar") and given.is_file():
-        return f"{given} is an archive; unpack it, and import the project's folder"
+def _folder_of(given: Path) -> Path:
+    if given.is_dir():
+        return given
+    if given.suffix.lower() in _ARCHIVES:
+        raise InputError(f"{given} is an archive; unpack it, and import the project's folder")
+    if given.suffix.lower() == ".h1d":  # HYDRUS-1D keeps this file beside the project's folder, and not in it
+        if not given.with_suffix("").is_dir():
+            raise InputError(f"{given} holds no inputs; they are in the folder {given.stem}, which is not beside it")
+        return given.with_suffix("")
+    return given.parent
+
+
+def _why_no_project(folder: Path) -> str:
     below = [str(subfolder) for subfolder in itertools.islice(_subfolders(folder), _MOST_SEARCHED) if _holds(subfolder)]
     if below:
         more = [f"and {len(below) - _MOST_NAMED} more"] if len(below) > _MOST_NAMED else []
         return "\n  ".join([f"{folder} is not itself a project. Import one of these:", *below[:_MOST_NAMED], *more])
-    return f"{folder} holds no HYDRUS-1D or SWAP project: it has neither {' nor '.join(_PACKAGES.values())}"
+    return f"{folder} holds no HYDRUS-1D or SWAP project: it has neither {' nor '.join(_MAIN_FILES.values())}"
 
 
 def _holds(folder: Path) -> bool:
     """Whether a folder can be read and holds a project."""
     with suppress(OSError, InputError):
-        return any(importer.recognises(folder) for importer in importers())
+        return any(importer.recognises(folder) for importer in importers().values())
     return False
 
 

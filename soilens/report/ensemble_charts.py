@@ -13,7 +13,7 @@ from soilens.analysis.influence import varied_parameters
 from soilens.analysis.relations import Columns, shares_of_variance
 from soilens.analysis.running_mean import RunningMean, SiteMeans
 from soilens.analysis.statistics import middle_90_percent, statistics
-from soilens.analysis.thinning import evenly_spaced, spread_by_weight
+from soilens.analysis.thinning import evenly_spaced, spread_by_weight, spread_in_time
 from soilens.analysis.undefined import is_undefined
 from soilens.analysis.weighted import GroupMoments
 from soilens.arrays import Array
@@ -244,7 +244,10 @@ def _undefined(results: xr.Dataset, name: str, consequence: str) -> str:
 def _series(results: xr.Dataset, name: str, along: Along, title: str) -> Lines:
     """A curve for each of a few scenarios, from its members or else from their stored statistics."""
     from_moments = name not in results
-    points = evenly_spaced(results.sizes[along], _TIMES)
+    if along == "time":
+        points = spread_in_time(results.time.values, _TIMES)
+    else:
+        points = evenly_spaced(results.sizes[along], _TIMES)
     scenarios, which_scenarios = scenarios_of(results.isel({along: points}), _OVERLAID_SCENARIOS)
     variable = shown_variable(results, name)
     curves = []

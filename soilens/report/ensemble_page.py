@@ -16,6 +16,7 @@ from soilens.analysis.thinning import evenly_spaced
 from soilens.column.solution import Status
 from soilens.report.builders import mean_tile
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
+from soilens.report.original import OriginalComparison, drawable_variables
 from soilens.report.selection import axes_of, count_scenarios, is_placed, results_along, shown_variable
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import CAUSES, Summary, left_out_notes, rows_to_show
@@ -77,7 +78,10 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
         _add_totals(answer, results, table, totals)
     answer.text = _explain_means(results, table)
 
-    found = [answer, _across_the_area(results, totals, cancelling), _over_time(results), _down_the_column(results)]
+    found = [answer]
+    if summary.original:
+        found.append(_beside_the_original(results, summary.original))
+    found += [_across_the_area(results, totals, cancelling), _over_time(results), _down_the_column(results)]
     if summary.counts[Status.SOLVED] > count_scenarios(results):
         found.append(_spread(results, totals))
     if results.sizes["member"] > 2:
@@ -196,6 +200,18 @@ def _add_sweep(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals
     answer.tables.append(PageTable("", header, first_rows, text_columns=len(axes), note=remark))
     for name in totals[:MOST_TILES]:
         answer.add_figure(results, "sweep", name)
+
+
+def _beside_the_original(results: xr.Dataset, comparison: OriginalComparison) -> Section:
+    """The table and the figures that compare the study with the model that it was imported from."""
+    section = Section(f"Beside {comparison.model}", text=comparison.remark)
+    if not comparison.table.empty:
+        header, *rows = comparison.rows()
+        section.tables.append(PageTable(comparison.heading, header, rows))
+    for name in drawable_variables(results):
+        if name in comparison.table.index:
+            section.add_figure(results, "original", name)
+    return section
 
 
 def _across_the_area(results: xr.Dataset, totals: list[str], cancelling: list[str]) -> Section:

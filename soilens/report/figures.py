@@ -16,6 +16,7 @@ from soilens.errors import InputError, suggest
 from soilens.inversion.posterior import finished, sweep_axes
 from soilens.report import chain_charts, ensemble_charts
 from soilens.report.charts import Chart
+from soilens.report.original import original_chart
 from soilens.report.rendering import draw, draw_caption
 from soilens.report.selection import variables_of
 from soilens.report.undefined import with_undefined_counts
@@ -44,7 +45,7 @@ def plot(
     store
         A folder or URL, or what `soilens.open` or `soilens.run` returned.
     figure
-        Of an ensemble: fan, profile, histogram, convergence, sensitivity, classes, sweep, map or sd_map.
+        Of an ensemble: fan, profile, histogram, convergence, sensitivity, classes, sweep, map, sd_map or original.
         Of an inversion: map, sd_map, histogram, fit, fan, trace or rhat_map.
     variable
         By default, the first that the report would show.
@@ -89,14 +90,19 @@ def chart_of(results: OpenedStore, figure: str, variable: str | None, where: Map
 
 
 def _of_ensemble(results: xr.Dataset, figure: str, variable: str | None, where: Mapping[str, object]) -> Chart:
-    if figure not in ensemble_charts.FIGURES:
-        raise InputError(f"an ensemble has no figure '{figure}'. {suggest(figure, ensemble_charts.FIGURES)}")
+    figures = [*ensemble_charts.FIGURES, "original"]
+    if figure not in figures:
+        raise InputError(f"an ensemble has no figure '{figure}'. {suggest(figure, figures)}")
     if not is_ensemble(results):
         raise InputError("a figure needs an ensemble with its status and member dimension, as soilens.open gives it")
     # Read once and before the values, so that a run in progress cannot make them disagree.
     results = with_undefined_counts(results).assign(status=results.status.compute())
     kept_axes = ("member", "depth") if figure == "fan" else ("member",)  # a fan has its depth in its title
     results = results.isel(_positions(results, where, kept_axes))
+    if figure == "original":
+        if "time" in where:
+            raise InputError("the figure 'original' runs over time, so no time can be selected")
+        return original_chart(results, variable)
 
     inner_dims = variables_of(results)
     if figure in _AXIS_OF_SERIES:

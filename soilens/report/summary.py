@@ -13,6 +13,7 @@ import xarray as xr
 
 from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.column.solution import Status
+from soilens.report.original import OriginalComparison, compare_with_original
 from soilens.report.selection import axes_of, shown_variable
 from soilens.report.undefined import MOMENTS_ARE_BIASED, undefined_remark
 from soilens.solvers.registry import known_variables
@@ -64,6 +65,8 @@ class Summary:
         out.
     unmerged
         Whether the store keeps statistics over members that a run has still to merge. They are NaN until then.
+    original
+        These results beside those of the model that the study was imported from, or None if it has no ``[original]``.
     """
 
     title: str
@@ -74,6 +77,7 @@ class Summary:
     reasons: dict[str, tuple[int, str]]
     notes: list[str]
     unmerged: bool = False
+    original: OriginalComparison | None = None
 
     @property
     def columns(self) -> int:
@@ -172,6 +176,7 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
             *earlier_reading_notes(results.attrs),
         ],
         unmerged=awaits_merging(location, results.attrs),
+        original=compare_with_original(results),
     )
 
 

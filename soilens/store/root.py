@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,9 @@ def describe(
     """
     weathers = [scenario.weather for scenario in study.scenarios.values() if scenario.weather]
     weather_notes = dict.fromkeys(note for weather in weathers for note in weather.notes)
+    if study.original and study.is_inversion:  # whose summary has no place for the comparison
+        notes = [*notes, f"{study.original.model}'s own results are not compared with an inversion"]
+    original = {"original": json.dumps(asdict(study.original))} if study.original else {}
     return {
         "title": study.table.title,
         "Conventions": "CF-1.11",
@@ -46,6 +50,7 @@ def describe(
         "input_checksums": json.dumps(study.checksums() | dict(checksums or {})),
         "input_values": json.dumps(inputs.input_values(study, fingerprints or {})),
         "input_notes": json.dumps([*weather_notes, *notes]),
+        **original,
     }
 
 

@@ -8,6 +8,7 @@ from pydantic import Field, StrictBool, StrictInt, ValidationError, field_valida
 
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import SamplingMethod
+from soilens.schema.files import Source
 from soilens.schema.overrides import merge, nested
 from soilens.schema.table import Centimetres, Days, Pure, Table, first_problem, to_number
 from soilens.study.as_written import where_written
@@ -41,6 +42,15 @@ class OutputTable(Table):
     def _in_order(cls, depths: tuple[float, ...]) -> tuple[float, ...]:
         # Rounded, so that "0.07 m" can be selected as 7.
         return tuple(sorted({round(depth, 9) for depth in depths}))
+
+
+class OriginalTable(Table):
+    """``[original]``: the results of the model that the study was imported from. See `soilens.study.original`."""
+
+    model: str = "the other model"
+    file: Source
+    stand_ins: tuple[str, ...] = ()
+    as_imported: dict[str, str] = Field(default_factory=dict)
 
 
 class CorrelationTable(Table):
@@ -88,6 +98,7 @@ class StudyTable(Table):
     maps: dict[str, MapTable] = Field(default_factory=dict)
     sampling: SamplingTable = SamplingTable()
     output: OutputTable = OutputTable()
+    original: OriginalTable | None = None
     observations: ObservationsTable | None = None
     sampler: SamplerTable | None = None
 
@@ -108,7 +119,7 @@ class StudyTable(Table):
 
 def validate(keys: Mapping[str, Any], folder: Path) -> StudyTable:
     """Check one scenario's keys, with its paths relative to ``folder``."""
-    known = ["column", "layers", "sweep", *StudyTable.model_fields]
+    known = ["column", "layers", "sweep", "changes", *StudyTable.model_fields]
     for key in keys:
         if key not in known:
             raise InputError(f"{key} is not a known key. {suggest(str(key), known)}")

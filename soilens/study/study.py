@@ -18,6 +18,7 @@ from soilens.schema.overrides import Keys, assign, merge, nested, split_key
 from soilens.study.as_written import as_written
 from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_late_times, warn_of_missing_shares
 from soilens.study.model import StudyTable, validate
+from soilens.study.original import line_up
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
 from soilens.study.sites import Sites, read_sites
@@ -42,6 +43,8 @@ class Study:
         The first scenario and its validated tables. Members, sites and output are the same in all.
     variables
         The results to store.
+    original
+        The results of the model that the study was imported from, or None.
     """
 
     def __init__(self, keys: Keys, folder: Path) -> None:
@@ -63,6 +66,8 @@ class Study:
             if not (same_classes and scenario.sites.same_places(self.first.sites)):
                 raise InputError("sweep must leave the sites' places, areas and classes as they are")
         self.variables = self._chosen_variables()
+        original = self.table.original
+        self.original = line_up(original, self.scenarios, self.is_inversion) if original else None
         warn_of_ignored_keys(self.scenarios.values())
         warn_of_late_times(self.scenarios.values())
         warn_of_missing_shares(self.first.classes)
@@ -158,21 +163,26 @@ def load(study: StudySource, changes: Mapping[str, Any] | None = None) -> Study:
         keys, folder, name = nested(study), Path.cwd(), ""
     else:
         keys, folder, name = _read_toml(Path(study)), Path(study).absolute().parent, f"{study}: "
-    keys = _with_own_changes(keys, name)
-    for key, value in (changes or {}).items():
-        keys = assign(keys, split_key(key), value)
     try:
-        return Study(keys, folder)
+        return Study(_changed(keys, changes or {}), folder)
     except InputError as error:
         raise InputError(f"{name}{error}") from None
 
 
-def _with_own_changes(keys: Keys, name: str) -> Keys:
-    """A study's keys with its ``[changes]`` laid over the rest, as a scenario's changes are."""
+def _changed(keys: Keys, changes: Mapping[str, Any]) -> Keys:
+    """A study's keys with its own ``[changes]`` laid over the rest, and then the caller's ``changes`` over those."""
+    given = [(split_key(key), value) for key, value in changes.items()]
+    for path, value in given:
+        if path[0] == "changes":
+            keys = assign(keys, path, value)
     own = keys.get("changes", {})
     if not isinstance(own, Mapping):
-        raise InputError(f"{name}changes must be a table of keys and their new values, such as members = 100")
-    return merge({key: value for key, value in keys.items() if key != "changes"}, nested(own))
+        raise InputError("changes must be a table of keys and their new values, such as members = 100")
+    keys = merge({key: value for key, value in keys.items() if key != "changes"}, nested(own))
+    for path, value in given:
+        if path[0] != "changes":
+            keys = assign(keys, path, value)
+    return keys
 
 
 def _read_toml(path: Path) -> Keys:

@@ -13,7 +13,7 @@ from soilens.schema.overrides import Keys, assign, merge, nested, split_key
 
 MAX_SCENARIOS = 10_000
 _SWEEPABLE = ("forcing", "column", "layers", "classes", "solver", "sampling", "maps", "sites", "seed")
-_SHAPE_THE_STORE = ("members", "output", "grid", "sweep", "title", "observations", "sampler")
+_SHAPE_THE_STORE = ("members", "output", "grid", "sweep", "title", "original", "observations", "sampler")
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ def simulate(
     forcing: Mapping[str, Any] | pd.DataFrame | None = None,
     *,
     interval: float | str | None = None,
+    times: Sequence[float | str] | None = None,
     depths: Sequence[float | str] = (),
     members: int = 1,
     seed: int = 0,
@@ -35,7 +36,7 @@ def simulate(
     forcing
         The keys of a study's ``[forcing]``; or a DataFrame, indexed by date, whose columns are any of
         ``precipitation``, ``potential_evaporation`` and ``potential_transpiration`` in cm/d.
-    interval, depths, solver
+    interval, times, depths, solver
         As in a study's ``[output]`` and ``[solver]``. Bare numbers are in days and cm.
     members, seed
         How many draws to solve of the numbers that have a distribution, and the seed of those draws.
@@ -53,6 +54,8 @@ def simulate(
     output: dict[str, Any] = {"depths": list(depths)}
     if interval is not None:
         output["interval"] = interval
+    if times is not None:
+        output["times"] = times
     tables = _column_and_layers(column) | {"output": output, "solver": solver or {}, "forcing": _forcing_table(forcing)}
     study = load(tables | {"members": members, "seed": seed})
     size = members * column_bytes(study)

@@ -75,7 +75,29 @@ def target_and_fitted_k_s(upscaled):
     return [upscaled.values.loc["ensemble", "infiltration"], upscaled.parameters.loc["fitted", "A_k_s"]]
 
 
+# Another model took in 1.5 cm of the day's 2 cm, all of which enter here.
+BESIDE_ANOTHER = STORM | {"forcing.precipitation": 2, "original.file": "theirs.csv", "original.model": "Bucket"}
+THEIRS = {"theirs.csv": "day,infiltration\n0.5,1\n1,1.5\n"}
+
 ROWS = [
+    Row(
+        "another model's results stand beside ours under its name",
+        keys=["original", "original.file", "original.model"],
+        study=BESIDE_ANOTHER,
+        files=THEIRS,
+        run=store,
+        read=lambda _: soilens.status("results.zarr").original.rows(),
+        expected=[["", "Bucket", "soilens"], ["infiltration", "1.500", "2.000"]],
+    ),
+    Row(
+        "the comparison names the tables that are not as imported, and the stand-ins",
+        keys=["original.as_imported", "original.stand_ins"],
+        study=BESIDE_ANOTHER | {"original.as_imported": {"layers": "another"}, "original.stand_ins": ["frost"]},
+        files=THEIRS,
+        run=store,
+        read=lambda _: re.findall(r"\[\w+]|stand-in for \w+", soilens.status("results.zarr").original.remark),
+        expected=["[layers]", "stand-in for frost"],
+    ),
     Row(
         "check prints a distribution's median and its 5% and 95%",
         keys=[],

@@ -59,6 +59,21 @@ OUTPUT = [
         expected=approx([0, 2 * 9 / 24, 2 * 18 / 24, 2]),
     ),
     Row(
+        "results are stored at the listed times, and at the start and the end",
+        keys=["output.times"],
+        study=STORM | {"forcing.precipitation": 2, "output.times": [0.7, "3 h"]},
+        read=lambda results: results.infiltration,
+        expected=approx([0, 2 * 3 / 24, 2 * 0.7, 2]),
+    ),
+    Row(
+        "a study's own changes replace its keys",
+        keys=["changes"],
+        study=STORM | {"forcing.precipitation": 2, "changes.forcing.precipitation": 3},
+        run=store,
+        read=lambda results: results.total_infiltration,
+        expected=approx(3),  # for the same one day
+    ),
+    Row(
         "each output depth has the head at that depth",
         keys=["output.depths"],
         study=COLUMN | {"column.initial": {"water_table": 100}, "output.depths": [70, "0.25 m"]},

@@ -25,7 +25,7 @@ TOPICS = [column, layers, settings, draws, weather, files, places, inversion, re
 ROWS = [row for topic in TOPICS for row in topic.ROWS]
 
 # Keys that a study takes, and that `tables_of` does not find.
-OUTSIDE_THE_MODEL = {"sweep", "layers.soil", "layers.k_s.attribute"}
+OUTSIDE_THE_MODEL = {"sweep", "changes", "layers.soil", "layers.k_s.attribute"}
 
 # Keys that a table takes along with those of any file, and that have nothing to act on: its rows have no dates.
 WITHOUT_EFFECT = {
