@@ -12,6 +12,7 @@ import pandas as pd
 
 from soilens.errors import InputError
 from soilens.importing.draft import Draft
+from soilens.readers.projects import files_ending
 
 # The packages beside this file, each with the file by which a user knows such a project.
 _MAIN_FILES = {"hydrus": "SELECTOR.IN", "swap": "*.swp"}
@@ -79,6 +80,10 @@ def _folder_of(given: Path) -> Path:
         if not given.with_suffix("").is_dir():
             raise InputError(f"{given} holds no inputs; they are in the folder {given.stem}, which is not beside it")
         return given.with_suffix("")
+    # An importer sees only the folder. Of several main files it would take the one that SWAP takes by default.
+    is_variant = given.suffix.lower() == ".swp" and given.name.lower() != "swap.swp"
+    if is_variant and len(files_ending(given.parent, ".swp")) > 1:
+        raise InputError(f"{given} is one of several .swp files; import a copy of its folder that has only this one")
     return given.parent
 
 

@@ -159,6 +159,9 @@ def test_what_is_not_one_project_gets_advice(toy, monkeypatch):
     with pytest.raises(InputError, match=r"both a Toy project .* and a Other project"):
         soilens.import_project("plot", "s.toml")
     assert recognition.find_project(Path("plot/a.swp")) == (Path("plot"), other)
+    Path("plot/swap.swp").touch()
+    with pytest.raises(InputError, match=r"a\.swp is one of several"):
+        soilens.import_project("plot/a.swp", "s.toml")
 
 
 def test_the_command_ends_with_2_on_a_refusal(tmp_path):
