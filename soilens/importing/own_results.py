@@ -40,7 +40,7 @@ def keep_own_results(importer: Importer, project: Path, draft: Draft, scenario: 
     draft.set("original.file", draft.series("original", results), "cm; flows are summed from the start")
     if draft.unmodelled:
         draft.set("original.stand_ins", list(draft.unmodelled))
-    draft.set("original.as_imported", fingerprints(scenario), "to notice later changes")
+    draft.set("original.as_imported", fingerprints(scenario), "Codes by which later changes to the study are noticed:")
 
 
 def _usable_part(found: pd.DataFrame) -> pd.DataFrame:

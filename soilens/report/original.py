@@ -119,10 +119,11 @@ def original_chart(results: xr.Dataset, name: str | None) -> Lines:
     if "elapsed" not in scenario.coords and scenario.time.dtype.kind == "M":
         x = dates_after(scenario.time.values[0], run.days)
     theirs = Curve(x, np.array(run.curves[name]), label=run.model, style="points" if len(x) < _FEW_POINTS else "thin")
+    thinning = f"{run.model} is drawn at {len(x):,} of {run.rows:,} points." if len(x) < run.rows else ""
     return replace(
         chart,
         title=f"{chart.title}: soilens and {run.model}",
-        note=join_sentences(f"For {label}." if label else "", chart.note, _caveat(run)),
+        note=join_sentences(f"For {label}." if label else "", chart.note, thinning, _caveat(run)),
         curves=[*(replace(curve, label="soilens") for curve in chart.curves), theirs],
     )
 
@@ -164,7 +165,7 @@ def _caveat(run: OriginalRun) -> str:
     if run.uncertain:
         more = len(run.uncertain) - _MOST_NAMED
         text += f" (now uncertain: {', '.join(run.uncertain[:_MOST_NAMED])}{f' and {more} more' if more > 0 else ''})"
-    return f"{text}, so {run.model}'s run shows where the project lay, and the two need not agree."
+    return f"{text}, so {run.model}'s run is only a point of reference, and the two need not agree."
 
 
 def _why_they_differ(run: OriginalRun) -> str:

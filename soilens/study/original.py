@@ -21,7 +21,7 @@ from soilens.study.model import OriginalTable
 from soilens.study.scenario import Scenario
 
 DAY_COLUMN = "day"
-_MOST_POINTS = 500  # of a curve that is kept in the store for a figure
+_MOST_POINTS = 1000  # of a curve that is kept in the store, which is as many as a figure has of ours
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +42,10 @@ class OriginalRun:
         The last of its output times that the other run reaches: as an index, in days, and whether it is the end.
     values, is_interpolated
         The other run's results on that day, and whether the day lies between two of its rows.
-    last_day, days, curves
-        Where the other run ends, and its results up to the study's end, thinned for a figure.
+    last_day
+        Where the other run ends.
+    rows, days, curves
+        The number of its results up to the study's end, and those that are kept for a figure.
     """
 
     model: str
@@ -58,6 +60,7 @@ class OriginalRun:
     values: dict[str, float] = field(default_factory=dict)
     is_interpolated: bool = False
     last_day: float = 0.0
+    rows: int = 0
     days: list[float] = field(default_factory=list)
     curves: dict[str, list[float]] = field(default_factory=dict)
 
@@ -99,6 +102,7 @@ def line_up(table: OriginalTable, scenarios: Mapping[tuple[int, ...], Scenario],
         values={name: float(np.interp(day if is_interpolated else nearest, days, own)) for name, own in series.items()},
         is_interpolated=is_interpolated,
         last_day=float(days[-1]),
+        rows=len(within),
         days=days[drawn].tolist(),
         curves={name: own[drawn].tolist() for name, own in series.items()},
     )
