@@ -35,7 +35,8 @@ def describe(
     The other arguments are of any further inputs: their files' checksums, notes, and their values' fingerprints.
     """
     weathers = [scenario.weather for scenario in study.scenarios.values() if scenario.weather]
-    weather_notes = dict.fromkeys(note for weather in weathers for note in weather.notes)
+    own_notes = dict.fromkeys(note for weather in weathers for note in weather.notes)
+    own_notes |= dict.fromkeys(note for scenario in study.scenarios.values() for note in scenario.notes)
     if study.original and study.is_inversion:  # whose summary has no place for the comparison
         notes = [*notes, f"{study.original.model}'s own results are not compared with an inversion"]
     original = {"original": json.dumps(asdict(study.original))} if study.original else {}
@@ -49,7 +50,7 @@ def describe(
         "study_with_defaults": json.dumps(study.resolved(defaults=True)),
         "input_checksums": json.dumps(study.checksums() | dict(checksums or {})),
         "input_values": json.dumps(inputs.input_values(study, fingerprints or {})),
-        "input_notes": json.dumps([*weather_notes, *notes]),
+        "input_notes": json.dumps([*own_notes, *notes]),
         **original,
     }
 
