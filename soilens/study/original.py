@@ -128,10 +128,11 @@ def fingerprints(scenario: Scenario, digest_of: Callable[[Any], str] = checksum)
     forcing = as_json_data(scenario.table.forcing, digest_of)
     start = forcing.get("start") if scenario.weather.start is None else str(scenario.weather.start)
     classes = scenario.table.classes.values()
+    weather = {key: value for key, value in forcing.items() if key not in ("start", "end", "days")}
     columns = [as_json_data(own.column, digest_of) for own in classes]
     parts = {
         "start": start,
-        "forcing": {key: value for key, value in forcing.items() if key not in ("start", "end", "days")},
+        "forcing": [weather, *(as_json_data(own.forcing) for own in classes if own.forcing)],
         "column": [{key: value for key, value in column.items() if key != "accuracy"} for column in columns],
         "layers": [as_json_data(list(own.layers.values()), digest_of) for own in classes],
     }

@@ -266,7 +266,9 @@ def test_the_comparison_follows_changes_to_the_study(with_results, changes, valu
     assert words in comparison.remark
 
 
-def test_an_edited_series_is_noticed(with_results):
+def test_an_uncertain_or_edited_series_is_noticed(with_results):
+    uncertain = {"forcing.precipitation.scale": {"distribution": "uniform", "min": 0.9, "max": 1.1}}
+    assert soilens.load(with_results, uncertain).original.changed == ["forcing"]
     weather = Path("s-weather.csv")
     weather.write_text(weather.read_text().replace("03,2", "03,1"))
     assert soilens.load(with_results).original.changed == ["forcing"]
