@@ -8,8 +8,9 @@ from pydantic import Field, StrictBool, StrictInt, ValidationError, field_valida
 
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import SamplingMethod
+from soilens.schema.files import Source
 from soilens.schema.overrides import merge, nested
-from soilens.schema.table import Centimetres, Pure, Table, first_problem, to_number
+from soilens.schema.table import Centimetres, Days, Pure, Table, first_problem, to_number
 from soilens.study.adjustments import AdjustmentsTable, with_adjustments_apart
 from soilens.study.as_written import where_written
 from soilens.study.column import ColumnTable, SolverTable, usable_names
@@ -17,7 +18,7 @@ from soilens.study.layers import LayerTable
 from soilens.study.observations import ObservationsTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.sites import GridTable, MapTable, SitesTable
-from soilens.study.times import read_interval
+from soilens.study.times import MAX_TIMES, read_interval
 from soilens.study.vegetation import refuse_rival_keys, with_preset
 from soilens.weather.keys import ForcingTable
 
@@ -28,6 +29,7 @@ class OutputTable(Table):
     """``[output]``: which results are stored, and at what times and depths."""
 
     interval: float | str | None = None
+    times: Annotated[tuple[Annotated[Days, Field(ge=0)], ...], Field(max_length=MAX_TIMES)] | None = None
     depths: tuple[Annotated[Centimetres, Field(ge=0)], ...] = ()
     variables: tuple[str, ...] | None = None
     statistics: StrictBool = False
@@ -42,6 +44,15 @@ class OutputTable(Table):
     def _in_order(cls, depths: tuple[float, ...]) -> tuple[float, ...]:
         # Rounded, so that "0.07 m" can be selected as 7.
         return tuple(sorted({round(depth, 9) for depth in depths}))
+
+
+class OriginalTable(Table):
+    """``[original]``: the results of the model that the study was imported from. See `soilens.study.original`."""
+
+    model: str = "the other model"
+    file: Source
+    stand_ins: tuple[str, ...] = ()
+    as_imported: dict[str, str] = Field(default_factory=dict)
 
 
 class CorrelationTable(Table):
@@ -87,6 +98,7 @@ class StudyTable(Table):
     maps: dict[str, MapTable] = Field(default_factory=dict)
     sampling: SamplingTable = SamplingTable()
     output: OutputTable = OutputTable()
+    original: OriginalTable | None = None
     observations: ObservationsTable | None = None
     sampler: SamplerTable | None = None
 
@@ -111,7 +123,7 @@ class StudyTable(Table):
 
 def validate(keys: Mapping[str, Any], folder: Path) -> StudyTable:
     """Check one scenario's keys, with its paths relative to ``folder``."""
-    known = ["column", "layers", "sweep", *StudyTable.model_fields]
+    known = ["column", "layers", "sweep", "changes", *StudyTable.model_fields]
     for key in keys:
         if key not in known:
             raise InputError(f"{key} is not a known key. {suggest(str(key), known)}")
