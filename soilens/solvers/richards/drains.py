@@ -15,9 +15,10 @@ from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.discharge import water_table
 from soilens.solvers.richards.simd import Lane, clear
 
-# The water table's height above the outlet counts for at most this many times that of a node's own total head,
-_MOST_GAIN = 10.0
-_OVERSHOOT = 2.0  # cm; plus this, so that slight seepage through the column does not hold a drain back
+# A drain cannot take a node's total head far past its outlet. So the water table's height above the outlet counts for
+# at most twice the node's own, plus a little for seepage through the column. More would swing from step to step.
+_MOST_GAIN = 2.0
+_OVERSHOOT = 2.0  # cm
 
 
 @subroutine
@@ -76,7 +77,8 @@ def add_drains(nodes: Lane, progress: Lane, drains: Lane) -> None:
             node = nodes[i]
             level, rise = node.depth - node.head, 1.0
             if not drain.follows_head:
-                level, rise = _level_for(node, drain, progress.gravity)
+                rise = 1 / progress.gravity
+                level = _level_for(node, drain, rise) - rise * (node.head - node.start_head)
             flow, slope = _flow(drain, level)
             share = node.k_s * node.volume / drain.transmissivity
             node.sink += share * flow
@@ -86,29 +88,19 @@ def add_drains(nodes: Lane, progress: Lane, drains: Lane) -> None:
 
 
 @inline
-def _level_for(node: Lane, drain: Lane, gravity: float) -> tuple[float, float]:
-    """The depth of the water table as a node takes it, and its rise for each cm of the node's head."""
-    level = drain.water_table - (node.head - node.start_head) / gravity
-    # No drain can take a node's total head much past its outlet, however far from that the water table is.
-    own_height = drain.outlet - (node.depth - node.head / gravity)
-    if level < drain.outlet:
-        furthest = drain.outlet - _MOST_GAIN * (own_height + _OVERSHOOT)
-        if furthest > level:
-            return min(furthest, drain.outlet), _MOST_GAIN / gravity
-    else:
-        furthest = drain.outlet - _MOST_GAIN * (own_height - _OVERSHOOT)
-        if furthest < level:
-            return max(furthest, drain.outlet), _MOST_GAIN / gravity
-    return level, 1 / gravity
+def _level_for(node: Lane, drain: Lane, rise: float) -> float:
+    """The water table (cm) at the start of the step, as far as it can drive this node's flow."""
+    own_height = drain.outlet - (node.depth - rise * node.start_head)
+    if drain.water_table < drain.outlet:
+        return max(drain.water_table, drain.outlet - _MOST_GAIN * max(own_height + _OVERSHOOT, 0.0))
+    return min(drain.water_table, drain.outlet - _MOST_GAIN * min(own_height - _OVERSHOOT, 0.0))
 
 
 @inline
 def _flow(drain: Lane, level: float) -> tuple[float, float]:
     """The outflow (cm/d) with the water table at this depth, and its rise for each cm that the water table rises."""
     height = (drain.outlet - level) / drain.shape_factor
-    if height == 0:
-        return 0.0, 0.0
-    if height < 0:
+    if height <= 0:
         if drain.outlet >= drain.depth:  # the ditch is dry
             return 0.0, 0.0
         if level >= drain.inflow_floor:
