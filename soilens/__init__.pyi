@@ -47,8 +47,11 @@ from .service.predict import predict as predict
 from .service.run import run as run
 from .soil import (
     BrooksCorey as BrooksCorey,
+    Durner as Durner,
     Gardner as Gardner,
     GardnerExponential as GardnerExponential,
+    Kosugi as Kosugi,
+    ModifiedVanGenuchten as ModifiedVanGenuchten,
     Soil as Soil,
     VanGenuchten as VanGenuchten,
     texture as texture,

@@ -6,13 +6,13 @@ Every parameter may be an array, which broadcasts against the heads.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from soilens.arrays import Array, Value
-from soilens.declaration import Part, Search, number, require
+from soilens.declaration import Part, Search, keys_of, number, require
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +34,11 @@ class Soil(Part, ABC):
         Pore connectivity.
     """
 
+    _SIZE_KEY: ClassVar[str] = "alpha"
+    """The key that says how wide the pores are."""
+    _UNIT_SCALES: ClassVar[dict[str, float]] = {"theta_r": 0.0, "theta_s": 1.0, "alpha": 1.0, "k_s": 1.0}
+    """The keys that only stretch the curves, with the values that they have in a shape (see `soilens.soil.shapes`)."""
+
     theta_r: Value = number("", "residual water content", at_least=0, search=Search(0.0, 0.5))
     theta_s: Value = number(
         "", "saturated water content", at_most=1, why="a fraction, not a percentage", search=Search(0.02, 1.0)
@@ -46,7 +51,10 @@ class Soil(Part, ABC):
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            array = np.asarray(getattr(self, field.name), dtype=float)
+            value = getattr(self, field.name)
+            if value is None and field.default is None:  # an optional key that follows another
+                continue
+            array = np.asarray(value, dtype=float)
             object.__setattr__(self, field.name, array if array.ndim else float(array))
         super().__post_init__()
         require(self.theta_s > self.theta_r, "theta_s", self.theta_s, "above theta_r")
@@ -58,7 +66,7 @@ class Soil(Part, ABC):
 
     def theta(self, head: ArrayLike) -> Array:
         """Water content (cm³/cm³) at a pressure head (cm)."""
-        return self.theta_r + (self.theta_s - self.theta_r) * self.saturation(head)
+        return self._driest_theta + (self.theta_s - self._driest_theta) * self.saturation(head)
 
     def k(self, head: ArrayLike) -> Array:
         """Conductivity (cm/d) at a pressure head (cm)."""
@@ -68,14 +76,39 @@ class Soil(Part, ABC):
     def head(self, theta: ArrayLike) -> Array:
         """Pressure head (cm) at a water content; at saturation, the air-entry head."""
         content = np.asarray(theta, dtype=float)
-        possible = (content > self.theta_r) & (content <= self.theta_s)
+        driest = self._driest_theta
+        possible = (content > driest) & (content <= self.theta_s)
         require(possible, "theta", content, "above theta_r and at most theta_s")
-        return -self._suction_at((content - self.theta_r) / (self.theta_s - self.theta_r)) / self.alpha
+        return -self._suction_at((content - driest) / (self.theta_s - driest)) / self.alpha
 
     def scaled(self, scale: Value) -> Self:
         """The similar medium with pores ``scale`` times as wide: alpha · scale and k_s · scale² (Miller 1956)."""
         require(scale > 0, "scale", scale, "above 0")
-        return replace(self, alpha=self.alpha * scale, k_s=self.k_s * scale**2)
+        return self._with_alpha(self.alpha * scale)._with_k_s(self.k_s * scale**2)
+
+    def _with_alpha(self, alpha: Value) -> Self:
+        """The soil whose curves are stretched along the suction, so that it has this alpha."""
+        return replace(self, alpha=alpha)
+
+    def _with_k_s(self, k_s: Value) -> Self:
+        """The soil whose whole conductivity curve is multiplied, so that it has this k_s."""
+        return replace(self, k_s=k_s)
+
+    @classmethod
+    def _size_for(cls, alpha: Value) -> Value:
+        """The value of `_SIZE_KEY` that gives this alpha."""
+        return alpha
+
+    def _shape(self) -> dict[str, Value]:
+        """The other numbers of the soil that has `_UNIT_SCALES` and the same three curves of x."""
+        keys = keys_of(type(self))
+        scale_by_unit: dict[str, Value] = {"cm": self.alpha, "1/cm": 1 / self.alpha, "cm/d": 1 / self.k_s}
+        shape = {}
+        for field in fields(self):
+            if field.name not in self._UNIT_SCALES:
+                unit = keys[field.name].unit if field.name in keys else ""
+                shape[field.name] = getattr(self, field.name) * scale_by_unit.get(unit, 1.0)
+        return shape
 
     def _scaled_suction(self, head: ArrayLike) -> Array:
         # abs turns -0.0 into 0.0, whose negative powers are +inf.
@@ -92,6 +125,11 @@ class Soil(Part, ABC):
     @abstractmethod
     def _suction_at(self, saturation: Array) -> Array:
         """The x at which Se has this value: the inverse of `_saturation`."""
+
+    @property
+    def _driest_theta(self) -> Value:
+        """The water content at which Se is 0."""
+        return self.theta_r
 
     @property
     def _entry(self) -> Value:

@@ -10,6 +10,9 @@ MODELS: dict[str, type[Soil]] = {
     "brooks_corey": resolve_name("soilens.soil.brooks_corey:BrooksCorey"),
     "gardner": resolve_name("soilens.soil.gardner:Gardner"),
     "gardner_exponential": resolve_name("soilens.soil.gardner:GardnerExponential"),
+    "kosugi": resolve_name("soilens.soil.kosugi:Kosugi"),
+    "durner": resolve_name("soilens.soil.durner:Durner"),
+    "modified_van_genuchten": resolve_name("soilens.soil.modified_van_genuchten:ModifiedVanGenuchten"),
 }
 
 

@@ -10,10 +10,7 @@ from typing import Self
 import numpy as np
 
 from soilens.arrays import Array, Index, Value
-from soilens.declaration import keys_of
 from soilens.soil.base import Soil
-
-_NO_SCALES = {"theta_r": 0.0, "theta_s": 1.0, "alpha": 1.0, "k_s": 1.0}
 
 
 @dataclass(frozen=True)
@@ -48,19 +45,22 @@ class Shapes:
             return soil._saturation(x.ravel()).reshape(x.shape), soil._relative_k(x.ravel()).reshape(x.shape)
 
     def _soil(self, numbers: Array) -> Soil:
-        return self.model(**_NO_SCALES, **dict(zip(_own_numbers(self.model), numbers, strict=True)))
+        return self.model(**self.model._UNIT_SCALES, **dict(zip(_own_numbers(self.model), numbers, strict=True)))
 
 
 def shapes_of(soil: Soil, columns: int) -> Shapes:
     """The shape of the soil in each column of a batch."""
-    keys = keys_of(type(soil))
-    scale_by_unit: dict[str, Value] = {"cm": soil.alpha, "1/cm": 1 / soil.alpha, "cm/d": 1 / soil.k_s}
+    shape = soil._shape()
     names = _own_numbers(type(soil))
     numbers = np.empty((columns, len(names)))
     for position, name in enumerate(names):
-        unit = keys[name].unit if name in keys else ""
-        numbers[:, position] = getattr(soil, name) * scale_by_unit.get(unit, 1.0)
+        numbers[:, position] = shape[name]
     return Shapes(type(soil), numbers)
+
+
+def scales_of(soil: Soil) -> dict[str, Value]:
+    """What turns a shape back into the soil. Its ``theta_r`` is the water content at which Se is 0."""
+    return {"theta_r": soil._driest_theta, "theta_s": soil.theta_s, "alpha": soil.alpha, "k_s": soil.k_s}
 
 
 def air_entry_suction(soil: Soil) -> Value:
@@ -85,4 +85,4 @@ def distinct(groups: Sequence[Shapes]) -> tuple[list[Shapes], list[Index]]:
 
 
 def _own_numbers(model: type[Soil]) -> list[str]:
-    return [field.name for field in fields(model) if field.name not in _NO_SCALES]
+    return [field.name for field in fields(model) if field.name not in model._UNIT_SCALES]

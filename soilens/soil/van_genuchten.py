@@ -43,13 +43,24 @@ class VanGenuchten(Soil):
         return ((1 + np.maximum(x, self._entry) ** self.n) / (1 + self._entry**self.n)) ** -self.m
 
     def _relative_k(self, x: Array) -> Array:
-        def mualem(at: Array) -> Array:
-            # The textbook form of this bracket cancels to zero in dry soil.
-            return -np.expm1(-self.m * np.log1p(at**-self.n))
-
-        bracket = mualem(np.maximum(x, self._entry)) / mualem(self._entry)
+        bracket = mualem_integral(np.maximum(x, self._entry), self.n) / mualem_integral(self._entry, self.n)
         with np.errstate(invalid="ignore"):
             return np.where(bracket == 0, 0.0, self._saturation(x) ** self.l * bracket**2)[()]
 
     def _suction_at(self, saturation: Array) -> Array:
         return ((1 + self._entry**self.n) * saturation ** (-1 / self.m) - 1) ** (1 / self.n)
+
+
+def retention(x: Array, n: Value) -> Array:
+    """Van Genuchten's curve S = (1 + xⁿ)⁻ᵐ, with m = 1 - 1/n."""
+    return (1 + x**n) ** (1 / n - 1)
+
+
+def suction_at(saturation: Array, n: Value) -> Array:
+    """The x at which `retention` has this value."""
+    return np.abs(np.expm1(np.log(saturation) / (1 / n - 1))) ** (1 / n)
+
+
+def mualem_integral(x: Array, n: Value) -> Array:
+    """1 - (1 - S^(1/m))ᵐ for that curve, in a form that does not cancel to zero in dry soil."""
+    return -np.expm1(-(1 - 1 / n) * np.log1p(x**-n))

@@ -158,11 +158,14 @@ def _describe_class(soil: SoilClass, typical: Mapping[str, Array]) -> list[str]:
         first_slice = name if name in soil.layers else f"{name}_1"
         layer = soil.build_layer(first_slice, typical)
         fixed, following = [], []
+        scaled = ("alpha", "alpha2", "median_suction", "k_s", "k_k")
         for key in ("top", *keys_of(MODELS[table.model])):
             value = layer.top if key == "top" else getattr(layer.soil, key)
+            if value is None:  # it follows another key
+                continue
             if np.ndim(value) == 0:
                 fixed.append(f"{key} {value:.5g}")
-            elif key in ("alpha", "k_s") and np.size(value) and table.given(*keys_of(Scaling)):
+            elif key in scaled and np.size(value) and table.given(*keys_of(Scaling)):
                 following.append(f"{key} {np.median(value):.5g}")
         line = f"layer {name} ({table.model}, in cm and days): {', '.join(fixed)}"
         if following:

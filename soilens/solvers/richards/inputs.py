@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Value
 from soilens.column import parts
 from soilens.column.forcing import RATES, Forcing
-from soilens.soil.shapes import Shapes, shapes_of
+from soilens.soil.shapes import Shapes, scales_of, shapes_of
 
 # One record of each kind below. Compiled code reads its fields as attributes, which Python has no type for.
 ColumnRecord: TypeAlias = Any
@@ -132,8 +132,8 @@ def pack_layers(column: parts.Column, size: int) -> tuple[NDArray[np.void], list
     layers = np.zeros((size, len(column.layers)), LAYER)
     for index, layer in enumerate(column.layers):
         layers["top"][:, index] = layer.top
-        for name in ("theta_r", "theta_s", "alpha", "k_s"):
-            layers[name][:, index] = getattr(layer.soil, name)
+        for name, value in scales_of(layer.soil).items():
+            layers[name][:, index] = value
     return layers, [shapes_of(layer.soil, size) for layer in column.layers]
 
 
