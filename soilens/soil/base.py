@@ -38,6 +38,8 @@ class Soil(Part, ABC):
     """The key that says how wide the pores are."""
     _UNIT_SCALES: ClassVar[dict[str, float]] = {"theta_r": 0.0, "theta_s": 1.0, "alpha": 1.0, "k_s": 1.0}
     """The keys that only stretch the curves, with the values that they have in a shape (see `soilens.soil.shapes`)."""
+    _IRREGULAR: ClassVar[bool] = False
+    """Whether the curves may bend far from x = 1, or more than once. Numerical methods then look where they do."""
 
     theta_r: Value = number("", "residual water content", at_least=0, search=Search(0.0, 0.5))
     theta_s: Value = number(
@@ -135,6 +137,21 @@ class Soil(Part, ABC):
     def _entry(self) -> Value:
         """The x up to which the soil stays saturated."""
         return 0.0
+
+    @property
+    def _kink(self) -> Value:
+        """The x up to which K falls linearly from the air entry, in an irregular soil."""
+        return self._entry
+
+    @property
+    def _jumps(self) -> Value:
+        """Whether K falls at all up to the kink, so that it jumps if the kink is at the air entry."""
+        return False
+
+    @property
+    def _coarseness(self) -> Value:
+        """In an irregular soil, the mean width of the pores over that of those which drain at x = 1."""
+        return 1.0
 
     @property
     def _wet_exponent(self) -> Value:

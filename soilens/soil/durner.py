@@ -35,6 +35,8 @@ class Durner(Soil):
     >>> soilens.Durner(theta_r=0.05, theta_s=0.48, alpha=0.006, n=1.45, w2=0.25, alpha2=0.15, n2=2.4, k_s=80).k(-10)
     """
 
+    _IRREGULAR = True
+
     n: Value = number("", "van Genuchten's exponent", above=1, search=Search(1.01, 15.0, 1.5, logarithmic=True))
     w2: Value = number(
         "", "the second mode's share of the pore space", at_least=0, at_most=1, search=Search(0.0, 1.0, 0.3)
@@ -66,8 +68,8 @@ class Durner(Soil):
         return self.alpha2 / self.alpha
 
     @property
-    def _wet_exponent(self) -> Value:
-        return np.minimum(np.minimum(self.n, self.n2) - 1, 1.0)
+    def _coarseness(self) -> Value:
+        return 1 - self.w2 + self.w2 * self._ratio
 
     def _saturation(self, x: Array) -> Array:
         first, second = retention(x, self.n), retention(x * self._ratio, self.n2)

@@ -30,6 +30,7 @@ class Kosugi(Soil):
     >>> soilens.Kosugi(theta_r=0.06, theta_s=0.45, median_suction=260, sigma=2.1, k_s=30).theta(-100)
     """
 
+    _IRREGULAR = True
     _SIZE_KEY = "median_suction"
     _UNIT_SCALES: ClassVar[dict[str, float]] = {"theta_r": 0.0, "theta_s": 1.0, "median_suction": 1.0, "k_s": 1.0}
 
@@ -43,7 +44,7 @@ class Kosugi(Soil):
         search=Search(0.1, 1e7, logarithmic=True),
     )
     sigma: Value = number(
-        "", "standard deviation of ln(pore radius)", above=0, search=Search(0.1, 5.0, 1.5, logarithmic=True)
+        "", "standard deviation of ln(pore radius)", above=0, at_most=10, search=Search(0.1, 5.0, 1.5, logarithmic=True)
     )
 
     def _check(self) -> None:
@@ -57,8 +58,8 @@ class Kosugi(Soil):
         return replace(self, median_suction=1 / alpha)
 
     @property
-    def _wet_exponent(self) -> Value:
-        return np.minimum(1 / self.sigma**1.5, 1.0)
+    def _coarseness(self) -> Value:
+        return np.exp(self.sigma**2 / 2)
 
     def _saturation(self, x: Array) -> Array:
         return ndtr(-np.log(x) / self.sigma)

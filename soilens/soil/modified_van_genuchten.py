@@ -35,6 +35,7 @@ class ModifiedVanGenuchten(Soil):
     >>> soilens.ModifiedVanGenuchten(**numbers, theta_k=0.31, k_k=20).k(-5)
     """
 
+    _IRREGULAR = True
     _UNIT_SCALES: ClassVar[dict[str, float]] = {
         "theta_r": 0.0,
         "theta_a": 0.0,
@@ -101,8 +102,8 @@ class ModifiedVanGenuchten(Soil):
         return suction_at(self._share(self._theta_k), self.n)
 
     @property
-    def _wet_exponent(self) -> Value:
-        return np.minimum(self.n - 1, 1.0)
+    def _jumps(self) -> Value:
+        return np.less(self._k_k, self.k_s)
 
     def _saturation(self, x: Array) -> Array:
         return np.where(x <= self._entry, 1.0, np.minimum(retention(x, self.n) / self._share(self.theta_s), 1.0))[()]

@@ -4,7 +4,9 @@ Soils of one shape, such as those that differ by Miller scaling, share one table
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -33,18 +35,26 @@ class Shapes:
 
     def wet_ends(self) -> tuple[Array, Array]:
         """For each shape, the x = alpha · suction at which air enters, and the power of x with which K then falls."""
-        soil = self._soil(self.numbers.T)
-        return np.full(len(self), soil._entry), np.full(len(self), soil._wet_exponent)
+        return np.full(len(self), self._soil._entry), np.full(len(self), self._soil._wet_exponent)
+
+    def landmarks(self) -> tuple[Array, ...]:
+        """For each shape: air entry and kink in the suction of `scales_of`, whether K may jump, and the coarseness."""
+        soil = self._soil
+        found = (soil._entry * soil._coarseness, soil._kink * soil._coarseness, soil._jumps, soil._coarseness)
+        return tuple(np.full(len(self), values) for values in found)
 
     def curves(self, x: Array) -> tuple[Array, Array]:
         """Se and K / k_s at x = alpha · suction, all as [shape, point]. Either may be NaN where it underflows."""
         # NumPy takes short cuts with an exponent that is one number, so a shape alone would be rounded otherwise
         # than in a batch. With a number for every point, the rounding is always the same.
-        soil = self._soil(np.repeat(self.numbers.T, x.shape[1], axis=1))
+        soil = copy(self._soil)  # whose numbers need no second check
+        vars(soil).update({name: np.repeat(value, x.shape[1]) for name, value in vars(soil).items() if np.ndim(value)})
         with np.errstate(all="ignore"):
             return soil._saturation(x.ravel()).reshape(x.shape), soil._relative_k(x.ravel()).reshape(x.shape)
 
-    def _soil(self, numbers: Array) -> Soil:
+    @cached_property
+    def _soil(self) -> Soil:
+        numbers = np.ascontiguousarray(self.numbers.T)
         return self.model(**self.model._UNIT_SCALES, **dict(zip(_own_numbers(self.model), numbers, strict=True)))
 
 
@@ -59,8 +69,13 @@ def shapes_of(soil: Soil, columns: int) -> Shapes:
 
 
 def scales_of(soil: Soil) -> dict[str, Value]:
-    """What turns a shape back into the soil. Its ``theta_r`` is the water content at which Se is 0."""
-    return {"theta_r": soil._driest_theta, "theta_s": soil.theta_s, "alpha": soil.alpha, "k_s": soil.k_s}
+    """What turns a table back into the soil.
+
+    Its ``theta_r`` is the water content at which Se is 0, and its ``alpha`` is that of the mean pore, near whose
+    suction conductivity falls.
+    """
+    alpha = soil.alpha * soil._coarseness
+    return {"theta_r": soil._driest_theta, "theta_s": soil.theta_s, "alpha": alpha, "k_s": soil.k_s}
 
 
 def air_entry_suction(soil: Soil) -> Value:

@@ -9,6 +9,7 @@ A *table* has a row for each unit of wetness, with the coefficients of four cubi
 So power 0 is the value at the knot, and power 1 the slope.
 A table is free of alpha, k_s and the water contents, so similar soils share one.
 The curves themselves come from the soil's NumPy class, so the kernels know nothing of any one model.
+The knots follow a fixed rule, or the curves themselves if those are irregular (see knots.py).
 """
 
 import math
@@ -21,6 +22,7 @@ from soilens.arrays import Array, Index
 from soilens.soil import Soil
 from soilens.soil.shapes import Shapes, distinct
 from soilens.solvers.jit import inline, kernel, subroutine
+from soilens.solvers.richards.knots import DRIEST, LEAST_CONDUCTIVITY, LEAST_SATURATION, follow_curves
 from soilens.solvers.richards.simd import allocate
 
 KNOTS = 256
@@ -31,10 +33,6 @@ SATURATION, CONDUCTIVITY, HEAD, POTENTIAL = range(4)
 WETNESS_PER_HEAD = 32
 """In saturated soil, the rise of wetness for each unit of alpha times head."""
 
-_DRIEST = 1e7  # alpha times suction
-# Exponential models underflow in dry soil. This much saturation keeps the head defined there.
-_LEAST_SATURATION = 1e-12
-_LEAST_CONDUCTIVITY = 1e-100
 _SHAPES_AT_ONCE = 32  # so that their curves stay in the processor's cache
 _FEW_SHAPES = 8
 # Points and weights of the three-point Gauss rule on (0, 1).
@@ -69,12 +67,19 @@ def _remembered(model: type[Soil], numbers: tuple[tuple[float, ...], ...]) -> Ar
 
 def _fill(shapes: Shapes, tables: Array) -> None:
     """Place the knots, ask the soil's own class for its curves there, and fit the cubics."""
+    if shapes.model._IRREGULAR:
+        knots = follow_curves(shapes, KNOTS)
+        tables[:, KNOTS::-1, 0, :POTENTIAL] = knots.values
+        tables[:, KNOTS::-1, 1, :POTENTIAL] = knots.slopes
+        _fit_cubics(KNOTS - knots.kinks, knots.wet_slopes, tables)
+        return
     least_saturation = np.empty((len(shapes), KNOTS + 1))
     _place_knots(*shapes.wet_ends(), tables, least_saturation)
     saturation, conductivity = shapes.curves(-tables[:, : KNOTS + 1, 0, HEAD])
     # fmax also replaces the NaN of a curve that has underflowed.
-    curves = np.stack([np.fmax(saturation, least_saturation), np.fmax(conductivity, _LEAST_CONDUCTIVITY)], axis=1)
-    _fit_cubics(curves, np.log(curves), tables)
+    curves = np.stack([np.fmax(saturation, least_saturation), np.fmax(conductivity, LEAST_CONDUCTIVITY)], axis=1)
+    _set_curves(curves, np.log(curves), tables)
+    _fit_cubics(np.full(len(shapes), KNOTS), np.zeros((len(shapes), 3)), tables)
 
 
 @inline
@@ -146,7 +151,7 @@ def _place_knots(entries: Array, wet_exponents: Array, tables: Array, least_satu
         p = wet_exponents[index]
         wettest = math.log1p(entry**p) / p
         warp = 2.5 * p
-        scale = (math.log1p((_DRIEST + entry) ** p) / p - wettest) / math.sinh(warp)
+        scale = (math.log1p((DRIEST + entry) ** p) / p - wettest) / math.sinh(warp)
         for row in range(KNOTS + 1):
             growth = math.exp(warp * (KNOTS - row) / KNOTS)
             v = wettest + scale * (growth - 1 / growth) / 2
@@ -156,7 +161,7 @@ def _place_knots(entries: Array, wet_exponents: Array, tables: Array, least_satu
             x_by_v = x * (1 + y) / y if y > 0 else at_saturation
             table[row, 0, HEAD] = -x
             table[row, 1, HEAD] = x_by_v * scale * warp / KNOTS * (growth + 1 / growth) / 2
-            least_saturation[index, row] = _LEAST_SATURATION * math.exp(-0.1 * v)
+            least_saturation[index, row] = LEAST_SATURATION * math.exp(-0.1 * v)
 
 
 @subroutine
@@ -172,43 +177,65 @@ def _slope(values: Array, at: int) -> float:
     return inward * total / 12
 
 
+@kernel()
+def _set_curves(curves: Array, logs: Array, tables: Array) -> None:
+    """Set Se and K / k_s with their slopes, from their values as [table, curve, knot] and those values' logarithms."""
+    for index in range(len(tables)):
+        table = tables[index]
+        for row in range(KNOTS + 1):
+            for cubic in range(SATURATION, CONDUCTIVITY + 1):
+                table[row, 0, cubic] = curves[index, cubic, row]
+                # The logarithms are smoother, and so give the better slopes.
+                table[row, 1, cubic] = table[row, 0, cubic] * _slope(logs[index, cubic], row)
+
+
 @subroutine
-def _fit_hermite(table: Array, cubic: int) -> None:
-    """Fit Hermite cubics to the values and slopes at the knots, kept monotone as by Fritsch and Carlson (1980)."""
-    for row in range(KNOTS):
+def _fit_hermite(table: Array, cubic: int, first: int, last: int) -> None:
+    """Fit Hermite cubics between two knots to the values and slopes, kept monotone as by Fritsch and Carlson (1980)."""
+    for row in range(first, last):
         rise = table[row + 1, 0, cubic] - table[row, 0, cubic]
         for knot in (row, row + 1):
             table[knot, 1, cubic] = max(min(table[knot, 1, cubic], 3 * rise), 0.0)
-    for row in range(KNOTS):
+    for row in range(first, last):
         rise = table[row + 1, 0, cubic] - table[row, 0, cubic]
         left, right = table[row, 1, cubic], table[row + 1, 1, cubic]
         table[row, 2, cubic], table[row, 3, cubic] = 3 * rise - 2 * left - right, left + right - 2 * rise
 
 
+@subroutine
+def _fit_piece(tables: Array, index: int, first: int, last: int) -> None:
+    """Fit all four cubics between two knots, with no kink in between."""
+    table = tables[index]
+    for cubic in range(SATURATION, HEAD + 1):
+        _fit_hermite(table, cubic, first, last)
+    # The potential is the integral of K dh.
+    for row in range(first, last + 1):
+        table[row, 1, POTENTIAL] = table[row, 0, CONDUCTIVITY] * table[row, 1, HEAD]
+    for row in range(first, last):
+        rise = 0.0
+        for t, weight in _GAUSS:
+            rise += weight * _cubic(tables, index, row, CONDUCTIVITY, t)[0] * _cubic(tables, index, row, HEAD, t)[1]
+        table[row + 1, 0, POTENTIAL] = table[row, 0, POTENTIAL] + rise
+    _fit_hermite(table, POTENTIAL, first, last)
+
+
 @kernel()
-def _fit_cubics(curves: Array, logs: Array, tables: Array) -> None:
-    """Complete tables whose heads are set, from Se and K / k_s as [table, curve, knot] and their logarithms."""
+def _fit_cubics(kinks: Index, wet_slopes: Array, tables: Array) -> None:
+    """Complete tables that have Se, K / k_s and the head at their knots, with the slopes.
+
+    At each table's knot in ``kinks``, the slopes change to its ``wet_slopes``.
+    """
     for index in range(len(tables)):
-        table = tables[index]
-        # Saturation and conductivity. Their logarithms are smoother, and so give the better slopes.
-        driest = table[KNOTS + 1, 0, SATURATION] = curves[index, SATURATION, 0]
+        table, kink = tables[index], kinks[index]
+        driest = table[KNOTS + 1, 0, SATURATION] = table[0, 0, SATURATION]
         for row in range(KNOTS + 1):
-            for cubic in range(SATURATION, CONDUCTIVITY + 1):
-                table[row, 0, cubic] = curves[index, cubic, row]
-                table[row, 1, cubic] = table[row, 0, cubic] * _slope(logs[index, cubic], row)
             table[row, 0, SATURATION] = (table[row, 0, SATURATION] - driest) / (1 - driest)
             table[row, 1, SATURATION] /= 1 - driest
+        _fit_piece(tables, index, np.int64(0), kink)  # a literal would have it compiled twice
         for cubic in range(SATURATION, HEAD + 1):
-            _fit_hermite(table, cubic)
-        # The potential is the integral of K dh.
-        for row in range(KNOTS + 1):
-            table[row, 1, POTENTIAL] = table[row, 0, CONDUCTIVITY] * table[row, 1, HEAD]
-        for row in range(KNOTS):
-            rise = 0.0
-            for t, weight in _GAUSS:
-                rise += weight * _cubic(tables, index, row, CONDUCTIVITY, t)[0] * _cubic(tables, index, row, HEAD, t)[1]
-            table[row + 1, 0, POTENTIAL] = table[row, 0, POTENTIAL] + rise
-        _fit_hermite(table, POTENTIAL)
+            table[kink, 1, cubic] = wet_slopes[index, cubic]
+        table[kink, 1, SATURATION] /= 1 - driest
+        _fit_piece(tables, index, kink, np.int64(KNOTS))
         # Beyond saturation only head and potential rise.
         table[KNOTS, 1, SATURATION] = table[KNOTS, 1, CONDUCTIVITY] = 0.0
         table[KNOTS, 1, HEAD] = table[KNOTS, 1, POTENTIAL] = 1 / WETNESS_PER_HEAD
