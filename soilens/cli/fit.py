@@ -14,7 +14,9 @@ app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Fit a study
 
 Retention = Annotated[Path, typer.Argument(help="A table of head (or suction), theta and optionally sample and k.")]
 Conductivity = Annotated[Path | None, typer.Argument(help="A table of head, k and optionally sample.")]
-Model = Annotated[str, typer.Option(help="van_genuchten, brooks_corey or gardner.")]
+Model = Annotated[
+    str, typer.Option(help="van_genuchten, brooks_corey, gardner, kosugi, durner or modified_van_genuchten.")
+]
 Fixed = Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Hold a parameter, as in theta_r=0.")]
 Keys = Annotated[
     list[str] | None,

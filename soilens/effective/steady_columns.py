@@ -28,8 +28,13 @@ class SteadyColumns:
         """The one column with the arithmetic mean of everything, or with this ``alpha``."""
         soil = mean_soil(self.soil, self.weights)
         if alpha is not None:
-            soil = replace(soil, alpha=alpha)
+            soil = soil._with_alpha(alpha)
         return type(self)(soil, np.array([mean_of(self.water_table, self.weights)]), np.ones(1))
+
+    @property
+    def arithmetic_alpha(self) -> float:
+        """The arithmetic mean of alpha (1/cm)."""
+        return mean_of(np.broadcast_to(self.soil.alpha, self.weights.shape), self.weights)
 
     @property
     def geometric_alpha(self) -> float:
@@ -128,7 +133,7 @@ def matching_alpha(columns: SteadyColumns, heads: Array, head: float) -> float:
         return np.log(max(abs(flux), NEGLIGIBLE)) - np.log(np.clip(abs(loss), NEGLIGIBLE, 1 / NEGLIGIBLE))
 
     def excess(log_alpha: float) -> float:
-        trial = replace(one, soil=replace(one.soil, alpha=np.exp(log_alpha)))
+        trial = replace(one, soil=one.soil._with_alpha(np.exp(log_alpha)))
         found = trial.fluxes(head)
         return log_odds(found[0], _losses(trial, head, found)[0]) - log_odds(flux, loss)
 

@@ -5,7 +5,7 @@ Vadose Zone Journal 5, 308-316.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -21,12 +21,13 @@ from soilens.effective.steady_columns import MeanConductivity, SteadyColumns, ma
 from soilens.effective.steady_flow import steady_profile
 from soilens.errors import InputError, ParameterError
 from soilens.sampling.distributions import Distribution
-from soilens.soil import BrooksCorey, Soil
+from soilens.soil import BrooksCorey, ModifiedVanGenuchten, Soil
 from soilens.solvers.steady.layer import entry_suction, pick
 
 Rule: TypeAlias = Callable[[Array], ArrayLike]
 """A function that ties one quantity to another over the field, such as the water table to alpha."""
 MAX_COLUMNS = 25_000_000
+_TIED_TO_ALPHA = {"median_suction": -1, "alpha2": 1}  # keys that go with this power of alpha
 # A kink is an alpha at which a Brooks-Corey column's air entry is just reached. The flux turns sharply past it, so
 # panels of the quadrature also end at these multiples of it.
 _PAST_A_KINK = np.exp([0, 1e-4, 1e-3, 0.005, *np.geomspace(0.015, 0.8, 11)])
@@ -46,7 +47,8 @@ class SteadyField:
     water_table
         Its depth (cm): a number, an array, a distribution, or a function of alpha.
     k_s, alpha
-        In cm/d and 1/cm: a number, an array or a distribution.
+        In cm/d and 1/cm: a number, an array or a distribution. Each stretches the whole curve: ``k_k`` and ``alpha2``
+        keep their ratios to them, and ``median_suction`` is 1 / alpha.
     correlation
         Between the distributions of ``k_s`` and ``alpha``: that of their logarithms, if they are lognormal.
     weights
@@ -101,6 +103,9 @@ class SteadyField:
         """
         at = as_array("heads", heads).ravel()
         columns = self._for_curves(at)
+        if isinstance(self._soil, ModifiedVanGenuchten) and "alpha" in self._random and len(self._weights) == 1:
+            corners = np.append(self._soil._entry, self._soil._kink)  # at which K may even jump
+            columns = self._columns(np.outer(corners, -1 / at[at < 0]), vary_water_table=False)
         return frame_of({curve: mean_curve(columns, curve, at) for curve in ("k", "theta", "saturation")}, at, "head")
 
     def flux(self, surface_head: ArrayLike | Rule) -> Value:
@@ -137,7 +142,8 @@ class SteadyField:
         -------
         pandas.DataFrame
             A row for each scheme, with its ``k_s`` (cm/d), ``alpha`` (1/cm), ``water_table`` (cm), ``coefficient``,
-            upward ``flux`` (cm/d) and that flux's relative ``error``.
+            upward ``flux`` (cm/d) and that flux's relative ``error``. A soil with a ``median_suction`` or an ``alpha2``
+            has the one that goes with each alpha.
         """
         columns, heads, head = self._under(surface_head)
         one = columns.averaged()
@@ -150,6 +156,9 @@ class SteadyField:
         rows["ensemble_k"] = shared | {"flux": self._mean_k.flux(one.water_table[0], head)}
         keys = ("k_s", "alpha", "water_table", "coefficient", "flux")
         frame = frame_of({key: [row.get(key, np.nan) for row in rows.values()] for key in keys}, list(rows), "scheme")
+        for key, power in _TIED_TO_ALPHA.items():
+            if hasattr(one.soil, key):
+                frame[key] = getattr(one.soil, key) * (frame.alpha / one.soil.alpha) ** power
         return frame.assign(error=frame.flux / frame.flux["ensemble"] - 1)
 
     def profiles(
@@ -242,7 +251,11 @@ class SteadyField:
         if "k_s" in self._random:
             values["k_s"] = self._mean_k_s_at(alpha_scores)[alpha_node]
         water_table = values.pop("water_table", None)
-        soil = replace(pick(self._soil, sample), **values)
+        soil = pick(self._soil, sample)
+        if "alpha" in values:
+            soil = soil._with_alpha(values["alpha"])
+        if "k_s" in values:
+            soil = soil._with_k_s(values["k_s"])
         if self._water_table_rule:
             water_table = self._water_table_rule(np.broadcast_to(soil.alpha, weights.shape))
         return SteadyColumns(soil, np.broadcast_to(as_array("water_table", water_table), weights.shape), weights)
@@ -281,7 +294,7 @@ class SteadyField:
         return matching_alpha(columns, heads, head)
 
     def _mean_alphas(self, columns: SteadyColumns) -> dict[str, float]:
-        return {"arithmetic": float(columns.averaged().soil.alpha), "geometric": columns.geometric_alpha}
+        return {"arithmetic": columns.arithmetic_alpha, "geometric": columns.geometric_alpha}
 
     @cached_property
     def _mean_k(self) -> MeanConductivity:
@@ -290,7 +303,8 @@ class SteadyField:
         def curve(heads: Array) -> Array:
             return mean_curve(self._for_curves(heads), "k", heads)
 
-        medium = MeanConductivity(self._smooth.geometric_alpha, float(self._smooth.averaged().soil.k_s), curve)
+        one = self._smooth.averaged().soil
+        medium = MeanConductivity(self._smooth.geometric_alpha * float(one._coarseness), float(one.k_s), curve)
         return medium.tabulated() if self._has_kinks else medium
 
 
@@ -360,7 +374,7 @@ def effective_alpha(
     varying = {key: value for key, value in given.items() if callable(value) or isinstance(value, Distribution)}
     fixed = {key: value for key, value in given.items() if key not in varying}
     if isinstance(soil, Soil):  # anything else is refused by `flatten`
-        soil = replace(soil, alpha=1.0)  # its own alpha must not add cases
+        soil = soil._with_alpha(1.0)  # its own alpha must not add cases
     shape, (soils,), arrays = flatten([soil], **fixed)
     found = np.empty(shape)
     for index in range(found.size):

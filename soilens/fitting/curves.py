@@ -1,23 +1,25 @@
 """Fit retention and conductivity curves to measured points: one sample's own, or many samples' scaled onto one."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from soilens.analysis.influence import shape_p_values
 from soilens.arrays import Array
-from soilens.declaration import Search, keys_of
-from soilens.errors import InputError, ParameterError, suggest
-from soilens.soil import MODELS, Soil
+from soilens.declaration import Search
+from soilens.errors import InputError, InputWarning, ParameterError, suggest
+from soilens.fitting.unknowns import Unknowns, candidates, searches_of
+from soilens.soil import MODELS, Durner, ModifiedVanGenuchten, Soil
 
 # Typical errors of a measurement, which weigh the two kinds of point against each other.
 THETA_ERROR = 0.02
 LOG10_K_ERROR = 0.4
 _SCALE_SEARCH = Search(1e-3, 1e3, logarithmic=True)
-_ALPHA_STARTS = (0.003, 0.02, 0.1)  # 1/cm
+_EXACT = 1e-8  # a cost this small is that of points on the curve, which more numbers cannot better
 
 
 @dataclass(frozen=True)
@@ -91,73 +93,118 @@ def fit_curves(sample: SoilSample, model: str = "van_genuchten", fixed: Mapping[
     The numbers in ``fixed`` are held, in cm and days. ``l`` keeps its default unless it is among them.
     """
     fixed = dict(fixed or {})
-    soil_class = _model_named(model, fixed)
-    has_k_s = sample.k.size > 0 or "k_s" in fixed
-    if not has_k_s:
-        fixed["k_s"] = 1.0  # any value gives the same water contents
-    searches = {name: search for name, search in _searches(soil_class).items() if name not in fixed}
-    free = list(searches)
-    if not free:
-        raise InputError(f"every parameter of {model} is fixed, which leaves nothing to fit")
-    if sample.theta.size < fewest_points(model, fixed):
-        raise InputError(
-            f"sample {sample.name} has {sample.theta.size} water contents, too few for {', '.join(free)}; fix some"
-        )
-    guess: dict[str, Any] = {name: search.start for name, search in searches.items()}
-    guess |= {"theta_r": sample.theta.min() / 3, "theta_s": sample.theta.max(), "k_s": sample.k.max(initial=1e-3)}
-
-    def soils(values: Array) -> list[Soil]:
-        numbers: dict[str, Any] = dict(zip(free, values, strict=True))
-        return [soil_class(**numbers, **fixed)]
-
-    attempts = []
-    for alpha in _ALPHA_STARTS:
-        guess["alpha"] = alpha
-        attempts.append(_minimise(list(searches.values()), [guess[name] for name in free], soils, [sample]))
-    best = min(attempts, key=lambda attempt: attempt.cost)
-    return _with_errors(sample.name, soils(best.values), [sample], has_k_s)
+    best = _best_fit(sample, model, fixed)
+    soil = best.unknowns.in_order(best.unknowns.soil(best.values))
+    if doubt := _unsettled(sample, best, fixed):
+        warnings.warn(f"sample {sample.name}: {doubt}", InputWarning, 2)
+    return _with_errors(sample.name, [soil], [sample], _has_k_s(sample, fixed))
 
 
 def fewest_points(model: str, fixed: Mapping[str, float]) -> int:
     """The water contents that a sample needs: one for each number of the retention curve that is not ``fixed``."""
-    return len(_searches(_model_named(model, fixed)).keys() - {*fixed, "k_s"})
+    return len(searches_of(_model_named(model, fixed), fixed).keys() - {"k_s"})
 
 
 def fit_similar_media(
     samples: Sequence[SoilSample], model: str = "van_genuchten", fixed: Mapping[str, float] | None = None
 ) -> ScalingFit:
-    """Fit many samples as similar media: sample i is the reference with alpha · sᵢ, k_s · sᵢ² and its own theta_s."""
+    """Fit many samples as similar media: sample i is the reference with alpha · sᵢ, k_s · sᵢ² and its own theta_s.
+
+    In the modified van Genuchten model theta_m and theta_k are tied to theta_s, so there all samples share it.
+    """
     count = len(samples)
     if count < 3:
         raise InputError(f"scaling needs three or more samples, not {count}")
     fixed = dict(fixed or {})
-    unscaled = fit_curves(_pooled(samples), model, fixed)
-    searches = _searches(type(unscaled.soil))
-    not_shared = {*fixed, "theta_s"}
-    if not unscaled.has_k_s:
-        not_shared.add("k_s")
-    shared = [name for name in searches if name not in not_shared]
+    pooled = _pooled(samples)
+    has_k_s = _has_k_s(pooled, fixed)
+    first = _best_fit(pooled, model, fixed)
+    unknowns = first.unknowns
+    unscaled = _with_errors(pooled.name, [unknowns.in_order(unknowns.soil(first.values))], [pooled], has_k_s)
+    own_theta_s = "theta_s" not in fixed and unknowns.model is not ModifiedVanGenuchten
+    shared = [name for name in unknowns.searches if name != "theta_s" or not own_theta_s]
 
     # The unknowns are the shared numbers, then each sample's theta_s, then each sample's scale.
     def unpacked(values: Array) -> tuple[Soil, Array, Array]:
-        numbers: dict[str, Any] = dict(zip(shared, values[: len(shared)], strict=True))
+        numbers = dict(zip(shared, values[: len(shared)], strict=True))
         theta_s, scale = values[len(shared) :].reshape(2, count)
-        if "theta_s" in fixed:
-            theta_s = np.full(count, fixed["theta_s"])
-        return replace(unscaled.soil, theta_s=theta_s.mean(), **numbers), theta_s, scale / scale.mean()
+        reference = unknowns.soil({"theta_s": theta_s.mean()} | numbers)
+        return reference, theta_s if own_theta_s else np.full(count, reference.theta_s), scale / scale.mean()
 
     def soils(values: Array) -> list[Soil]:
         reference, theta_s, scale = unpacked(values)
         return [replace(reference, theta_s=theta_s[i]).scaled(scale[i]) for i in range(count)]
 
     wettest = [max(sample.theta.max(initial=0), float(unscaled.soil.theta_s)) for sample in samples]
-    start = [getattr(unscaled.soil, name) for name in shared] + wettest + [1.0] * count
-    unknowns = [searches[name] for name in shared] + [searches["theta_s"]] * count + [_SCALE_SEARCH] * count
-    best = _minimise(unknowns, start, soils, samples).values
+    start = [first.values[name] for name in shared] + wettest + [1.0] * count
+    searches = [unknowns.searches[name] for name in shared]
+    searches += [searches_of(unknowns.model, {})["theta_s"]] * count + [_SCALE_SEARCH] * count
+    best = _minimise(searches, start, soils, samples).values
     reference, theta_s, scale = unpacked(best)
-    scaled = replace(_with_errors("reference", soils(best), samples, unscaled.has_k_s), soil=reference)
+    scaled = replace(_with_errors("reference", soils(best), samples, has_k_s), soil=unknowns.in_order(reference))
     names = tuple(sample.name for sample in samples)
     return ScalingFit(scaled, unscaled, names, scale, theta_s, *shape_p_values(scale))
+
+
+class _Found(NamedTuple):
+    """The best values of some unknowns. ``score`` is Akaike's criterion: the less, the better."""
+
+    unknowns: Unknowns
+    values: dict[str, float]
+    score: float
+
+
+def _has_k_s(sample: SoilSample, fixed: Mapping[str, float]) -> bool:
+    return sample.k.size > 0 or "k_s" in fixed
+
+
+def _best_fit(sample: SoilSample, model: str, fixed: Mapping[str, float]) -> _Found:
+    """The fit of a model to a sample, with those of the model's optional keys that the points support."""
+    soil_class = _model_named(model, fixed)
+    if not _has_k_s(sample, fixed):
+        fixed = {**fixed, "k_s": fixed.get("k_k", 1.0)}  # any value gives the same water contents
+    choices = candidates(soil_class, fixed, sample.theta.size, np.unique(sample.k_head).size)
+    free = list(choices[0].searches)
+    if not free:
+        raise InputError(f"every parameter of {model} is fixed, which leaves nothing to fit")
+    if sample.theta.size < fewest_points(model, fixed):
+        raise InputError(
+            f"sample {sample.name} has {sample.theta.size} water contents, too few for {', '.join(free)}; fix some"
+        )
+    return min((_from_all_starts(unknowns, sample) for unknowns in choices), key=lambda found: found.score)
+
+
+def _from_all_starts(unknowns: Unknowns, sample: SoilSample) -> _Found:
+    """The values of these unknowns with the least misfit."""
+
+    def named(values: Array) -> dict[str, float]:
+        return dict(zip(unknowns.searches, values, strict=True))
+
+    def soils(values: Array) -> list[Soil]:
+        return [unknowns.soil(named(values))]
+
+    guess = {"theta_r": sample.theta.min() / 3, "theta_s": sample.theta.max(), "k_s": sample.k.max(initial=1e-3)}
+    searches = list(unknowns.searches.values())
+    attempts = [_minimise(searches, start, soils, [sample]) for start in unknowns.starts(guess)]
+    best = min(attempts, key=lambda attempt: attempt.cost)
+    points = sample.theta.size + sample.k.size
+    score = points * np.log(best.cost + _EXACT) + 2 * len(searches)
+    return _Found(unknowns, named(best.values), score)
+
+
+def _unsettled(sample: SoilSample, found: _Found, fixed: Mapping[str, float]) -> str | None:
+    """What the points leave open, although the fit has numbers for it."""
+    soil = found.unknowns.soil(found.values)
+    if isinstance(soil, Durner) and fixed.keys().isdisjoint({"w2", "alpha2", "n2"}):
+        # A van Genuchten soil is Durner's without a second mode.
+        one_mode = _best_fit(sample, "durner", {**fixed, "w2": 0.0, "alpha2": 1.0, "n2": 2.0})
+        if one_mode.score <= found.score:
+            return "van_genuchten fits as well for its fewer numbers, so the points do not settle two modes"
+    if "theta_k" in found.values and "k_k" in found.values:
+        theta = soil.theta(sample.k_head)
+        if not ((theta > soil.theta(-soil._kink / soil.alpha)) & (theta < soil.theta_s)).any():
+            return "no conductivity lies between theta_k and saturation, so the points do not settle theta_k; fix it"
+    return None
 
 
 def _pooled(samples: Sequence[SoilSample]) -> SoilSample:
@@ -180,11 +227,6 @@ def _model_named(model: str, fixed: Mapping[str, float]) -> type[Soil]:
         if key not in numbers:
             raise InputError(f"{model} has no '{key}' to fix. {suggest(key, numbers)}")
     return MODELS[model]
-
-
-def _searches(model: type[Soil]) -> dict[str, Search]:
-    """The numbers of a model that are fitted, and where to look for each."""
-    return {name: key.search for name, key in keys_of(model).items() if key.search}
 
 
 class _Minimum(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from soilens.fitting.curves import CurveFit, ScalingFit
 from soilens.fitting.discharge import DischargeFit
-from soilens.soil import model_name
+from soilens.soil import ModifiedVanGenuchten, model_name
 
 Fit = TypeVar("Fit", list[CurveFit], ScalingFit, DischargeFit)
 
@@ -38,9 +38,12 @@ class Fitted(Generic[Fit]):
 def curves_block(fit: CurveFit, varied: dict[str, str] | None = None) -> str:
     """A ``[layers]`` table with a fitted soil. ``varied`` has the TOML of distributions for some of its keys."""
     numbers = {}
+    # The modified van Genuchten model's conductivity hangs on the small differences between these.
+    close_together = ("theta_s", "theta_m", "theta_k") if isinstance(fit.soil, ModifiedVanGenuchten) else ()
     for key, value in vars(fit.soil).items():
-        if value or key != "air_entry":  # an air entry of 0 is the plain model
-            numbers[key] = f"{round(value, 9):.5g}"
+        neutral = value is None or (key == "air_entry" and value == 0)
+        if not neutral:
+            numbers[key] = f"{round(value, 9):.{8 if key in close_together else 5}g}"
     if not fit.has_k_s:
         del numbers["k_s"]
     lines = [

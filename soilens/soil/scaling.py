@@ -16,13 +16,16 @@ class Scaling(Part):
 
     scale: Value = number("", "multiplies alpha, and k_s by its square", default=1.0, above=0)
     miller_constant: Value | None = number(
-        "cm^3/d", "P in k_s = P · alpha², which sets alpha from k_s", default=None, above=0, replaces="alpha"
+        "cm^3/d", "P in k_s = P · alpha², which sets alpha from k_s", default=None, above=0
     )
 
     def soil(self, model: type[Soil], numbers: Mapping[str, Value]) -> Soil:
         """The scaled soil, from the numbers of its model before scaling."""
-        if self.miller_constant is not None:
+        if self.miller_constant is None:
+            soil = model(**numbers)
+        else:
             require(numbers["k_s"] > 0, "k_s", numbers["k_s"], "above 0")
-            numbers = {**numbers, "alpha": np.sqrt(numbers["k_s"] / self.miller_constant)}
-        soil = model(**numbers)
+            alpha = np.sqrt(numbers["k_s"] / self.miller_constant)
+            # Where the size of the pores is given too, as Durner's alpha may be, the other sizes keep their ratios.
+            soil = model(**{model._SIZE_KEY: model._size_for(alpha), **numbers})._with_alpha(alpha)
         return soil if np.ndim(self.scale) == 0 and self.scale == 1 else soil.scaled(self.scale)

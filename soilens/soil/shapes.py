@@ -83,6 +83,11 @@ def air_entry_suction(soil: Soil) -> Value:
     return soil._entry / soil.alpha
 
 
+def kink_suction(soil: Soil) -> Value:
+    """The suction (cm) up to which K falls linearly from the air entry. In most soils it is the air entry."""
+    return soil._kink / soil.alpha
+
+
 def distinct(groups: Sequence[Shapes]) -> tuple[list[Shapes], list[Index]]:
     """The different shapes among some groups, by model, and where each group's shapes are among them."""
     found: list[Shapes] = []

@@ -8,10 +8,10 @@ from soilens.column.field import Anisotropy
 from soilens.column.parts import Layer
 from soilens.declaration import defaults_of, keys_of, needed_keys
 from soilens.errors import InputError, ParameterError
-from soilens.schema.derived import build_part, refuse_replaced_keys, replaced_keys, with_keys_of
+from soilens.schema.derived import build_part, with_keys_of
 from soilens.schema.numbers import Number
 from soilens.schema.table import Centimetres, Table
-from soilens.soil import MODELS, Soil, model_name, texture
+from soilens.soil import MODELS, Durner, Soil, model_name, texture
 from soilens.soil.scaling import Scaling
 
 if TYPE_CHECKING:  # a type checker cannot follow a type that is made from a dictionary
@@ -42,8 +42,10 @@ class LayerTable(Table):
 
     @model_validator(mode="after")
     def _keys_fit_model(self) -> Self:
-        refuse_replaced_keys(self, [Scaling])
-        model, supplied = MODELS[self.model], {*self._texture(), *replaced_keys(self, Scaling)}
+        model, supplied = MODELS[self.model], {*self._texture(), *self._replaced()}
+        # Durner's alpha still says how wide the second mode's pores are against the first's.
+        if model is not Durner and self.given(*self._replaced()):
+            raise ParameterError("miller_constant", f"replaces {model._SIZE_KEY}: give one of them")
         needed = [name for name in needed_keys(model) if name not in supplied]
         optional = [name for name in keys_of(model) if name not in needed]
         of_any_model = ["top", "model", "texture", *keys_of(Scaling), *keys_of(Anisotropy), "split"]
@@ -58,8 +60,12 @@ class LayerTable(Table):
 
     def defaults(self) -> dict[str, Any]:
         implied = defaults_of(Scaling) | defaults_of(Anisotropy) | defaults_of(MODELS[self.model]) | self._texture()
-        replaced = replaced_keys(self, Scaling)
+        replaced = self._replaced()
         return {name: value for name, value in implied.items() if name not in replaced}
+
+    def _replaced(self) -> set[str]:
+        """The key that follows from ``miller_constant``, if that is given."""
+        return {MODELS[self.model]._SIZE_KEY} if self.given("miller_constant") else set()
 
     def _texture(self) -> dict[str, Any]:
         try:

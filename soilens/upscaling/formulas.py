@@ -15,7 +15,7 @@ from soilens.effective.averaging import NEGLIGIBLE_TAIL
 from soilens.effective.cases import one_number, varied_parameters
 from soilens.errors import InputError
 from soilens.sampling.distributions import Distribution
-from soilens.soil import Soil
+from soilens.soil import Durner, Kosugi
 from soilens.solvers.green_ampt import front_of
 from soilens.study.soil_class import SoilClass
 from soilens.upscaling.field_ensemble import FieldEnsemble
@@ -72,7 +72,7 @@ def _steady(field: FieldEnsemble, column: Column) -> Upscaled | None:
         notes.append(
             "The effective alpha and E are undefined: the flux does not depend on alpha, or no alpha gives it."
         )
-    parameters = schemes[["k_s", "alpha", "water_table", "coefficient"]].drop("ensemble")
+    parameters = schemes.drop(index="ensemble", columns=["flux", "error"])
     sampled = {"upward_flux": field.mean("upward_flux")} if random else None
     return _result(field, parameters, values, notes, sampled)
 
@@ -132,7 +132,9 @@ def _distributions(field: FieldEnsemble, keys: tuple[str, ...]) -> tuple[dict[st
         only_that_pair = correlated_pairs == (1 if rho else 0)
         positive = all(distribution.quantile(NEGLIGIBLE_TAIL) > 0 for distribution in random.values())
         (layer,) = classes[0].layers.values()
-        if only_that_pair and positive and not layer.given("scale", "miller_constant"):
+        # In a study these keep their values where alpha and k_s vary, but in the formulas they would follow.
+        tied = layer.given("scale", "miller_constant", "alpha2", "k_k")
+        if only_that_pair and positive and not tied:
             return random, float(rho)
     if len(field.weights) == 1:
         raise InputError("this study is averaged over its own columns, and has only one; ask for more members")
@@ -166,7 +168,7 @@ def _result(
 
 def _unit(field: FieldEnsemble, name: str) -> str:
     """The declared unit of a soil's parameter or of a variable. What is neither, the coefficient E, has none."""
-    soil_keys = keys_of(Soil)
+    soil_keys = keys_of(Durner) | keys_of(Kosugi)
     if name in soil_keys:
         return soil_keys[name].unit
     variables = WATER_BALANCE | field.scenario.variables  # steady flow has a water table, but not as a result

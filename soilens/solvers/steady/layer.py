@@ -17,7 +17,7 @@ from scipy.special import betainc
 
 from soilens.arrays import Array, Index, Value
 from soilens.soil import Soil, VanGenuchten
-from soilens.soil.shapes import air_entry_suction
+from soilens.soil.shapes import air_entry_suction, kink_suction, scales_of
 
 DRY = -1e30
 """The head (cm) that stands for -inf."""
@@ -64,6 +64,8 @@ _RULES = {
     _Flow.DOWN_FROM_DRIER: ((20, 4, 3), (42, 1, 4)),
     _Flow.DOWN_FROM_WETTER: ((48, 5, 1), (64, 4, 1)),
 }
+_STRAIGHT_RULE = (64, 4, 4)  # of the panel up to a kink, in which K is linear
+_IRREGULAR_DENSITY = 4  # times the nodes, for curves that may bend anywhere
 # Multiples of the suction at the start of the dry panel, at one of which the panel may end.
 _PROBES = np.array([1, 1.3, 2, 6, 40, 1e3, 1e6, 1e12])
 
@@ -188,11 +190,23 @@ def _quadrature(
 
     The panels meet at the knee of the conductivity curve, or at the drying ``front`` if that lies beyond it.
     Where the integrand ``fades`` with K, the dry panel ends once nothing is left of it.
+    An irregular soil has one more panel before these, up to its kink.
     """
     wettest, driest = np.minimum(one, other), np.maximum(one, other)
     entry = np.clip(entry_suction(soil), wettest, driest)
+    suctions, weights = [wettest], [entry - wettest]
+    density, knee = 1, 1 / soil.alpha
+    if not isinstance(soil, Soil):
+        density = 2  # a mixture of soils bends over many decades
+    elif soil._IRREGULAR:
+        density, knee = _IRREGULAR_DENSITY, 1 / scales_of(soil)["alpha"]
+        kink = np.clip(kink_suction(soil), wettest, driest)
+        straight_nodes, straight_weights = _rule(*_STRAIGHT_RULE)
+        suctions.append(entry + (kink - entry) * straight_nodes)
+        weights.append((kink - entry) * straight_weights)
+        entry = kink
     first, last = np.maximum(entry, 1e-300), np.maximum(driest, 1e-300)
-    middle = np.maximum(front, np.hypot(first, 1 / soil.alpha))
+    middle = np.maximum(front, np.hypot(first, knee))
     middle = np.where(middle < last, middle, (first + last) / 2)
     if (fades & (last > 2 * middle)).any():
         remainder = _conductivity(soil, middle * _PROBES) * _PROBES
@@ -200,14 +214,14 @@ def _quadrature(
         last = np.minimum(last, middle * np.where(spent, _PROBES, np.inf).min(axis=1, keepdims=True))
     # The dry panel is even in log(1 + log ψ), so that it reaches any suction with few nodes.
     reach = np.log1p(np.log1p((last - middle) / middle))
-    density = 1 if isinstance(soil, Soil) else 2  # a mixture of soils bends over many decades
     (wet_count, *wet_crowding), (dry_count, *dry_crowding) = _RULES[flow]
     wet_nodes, wet_weights = _rule(density * wet_count, *wet_crowding)
     dry_nodes, dry_weights = _rule(density * dry_count, *dry_crowding)
     stretch = np.exp(reach * dry_nodes)
     dry = middle * np.exp(stretch - 1)
-    suction = np.hstack([wettest, first + (middle - first) * wet_nodes, dry])
-    return suction, np.hstack([entry - wettest, (middle - first) * wet_weights, reach * dry_weights * stretch * dry])
+    suctions += [first + (middle - first) * wet_nodes, dry]
+    weights += [(middle - first) * wet_weights, reach * dry_weights * stretch * dry]
+    return np.hstack(suctions), np.hstack(weights)
 
 
 def _newton(weight: Array, distance: Array, y: Array, flow: _Flow, complement: NDArray[np.bool]) -> Array:
