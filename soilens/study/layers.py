@@ -44,7 +44,7 @@ class LayerTable(Table):
     def _keys_fit_model(self) -> Self:
         model, supplied = MODELS[self.model], {*self._texture(), *self._replaced()}
         # Durner's alpha still says how wide the second mode's pores are against the first's.
-        if model is not Durner and self.given(*self._replaced()):
+        if model is not Durner and not self._replaced().isdisjoint(self.given()):
             raise ParameterError("miller_constant", f"replaces {model._SIZE_KEY}: give one of them")
         needed = [name for name in needed_keys(model) if name not in supplied]
         optional = [name for name in keys_of(model) if name not in needed]
