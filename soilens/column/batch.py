@@ -53,7 +53,7 @@ class Column(Part):
             raise ParameterError("top", "needs its head or flux")
         if isinstance(self.initial, UniformTheta):
             for soil in (layer.soil for layer in self.layers):
-                inside = (self.initial.theta > soil.theta_r) & (self.initial.theta <= soil.theta_s)
+                inside = (self.initial.theta > soil._driest_theta) & (self.initial.theta <= soil.theta_s)
                 require(inside, "initial.theta", self.initial.theta, "above theta_r and at most theta_s in every layer")
 
     @property

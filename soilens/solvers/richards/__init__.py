@@ -85,7 +85,7 @@ def _check_initial_theta(column: Column, profile: Profile) -> None:
     bottoms = [layer.top for layer in column.layers[1:]] + [np.inf]
     for layer, bottom in zip(column.layers, bottoms, strict=True):
         for depth, theta in zip(profile.depths, profile.values, strict=True):
-            possible = (theta > layer.soil.theta_r) & (theta <= layer.soil.theta_s)
+            possible = (theta > layer.soil._driest_theta) & (theta <= layer.soil.theta_s)
             elsewhere = (depth < layer.top) | (depth >= bottom)
             require(possible | elsewhere, "initial.theta", theta, "above theta_r and at most theta_s of its layer")
 
