@@ -87,6 +87,14 @@ class ScalingFit:
     p_lognormal: float
 
 
+class _Found(NamedTuple):
+    """The best values of some unknowns, with their `_score`."""
+
+    unknowns: Unknowns
+    values: dict[str, float]
+    score: float
+
+
 def fit_curves(sample: SoilSample, model: str = "van_genuchten", fixed: Mapping[str, float] | None = None) -> CurveFit:
     """Fit one sample by weighted least squares on theta and log K, from several starts.
 
@@ -112,13 +120,20 @@ def fit_similar_media(
 
     In the modified van Genuchten model theta_m and theta_k are tied to theta_s, so there all samples share it.
     """
-    count = len(samples)
-    if count < 3:
-        raise InputError(f"scaling needs three or more samples, not {count}")
+    if len(samples) < 3:
+        raise InputError(f"scaling needs three or more samples, not {len(samples)}")
     fixed = dict(fixed or {})
     pooled = _pooled(samples)
+    attempts = [_scaled_from(first, samples, pooled, fixed) for first in _fits(pooled, model, fixed)]
+    return min(attempts, key=lambda attempt: attempt[1])[0]
+
+
+def _scaled_from(
+    first: _Found, samples: Sequence[SoilSample], pooled: SoilSample, fixed: Mapping[str, float]
+) -> tuple[ScalingFit, float]:
+    """The similar media that are found from one soil through all the ``pooled`` points, and their `_score`."""
+    count = len(samples)
     has_k_s = _has_k_s(pooled, fixed)
-    first = _best_fit(pooled, model, fixed)
     unknowns = first.unknowns
     unscaled = _with_errors(pooled.name, [unknowns.in_order(unknowns.soil(first.values))], [pooled], has_k_s)
     own_theta_s = "theta_s" not in fixed and unknowns.model is not ModifiedVanGenuchten
@@ -139,19 +154,11 @@ def fit_similar_media(
     start = [first.values[name] for name in shared] + wettest + [1.0] * count
     searches = [unknowns.searches[name] for name in shared]
     searches += [searches_of(unknowns.model, {})["theta_s"]] * count + [_SCALE_SEARCH] * count
-    best = _minimise(searches, start, soils, samples).values
+    best, cost = _minimise(searches, start, soils, samples)
     reference, theta_s, scale = unpacked(best)
     scaled = replace(_with_errors("reference", soils(best), samples, has_k_s), soil=unknowns.in_order(reference))
     names = tuple(sample.name for sample in samples)
-    return ScalingFit(scaled, unscaled, names, scale, theta_s, *shape_p_values(scale))
-
-
-class _Found(NamedTuple):
-    """The best values of some unknowns. ``score`` is Akaike's criterion: the less, the better."""
-
-    unknowns: Unknowns
-    values: dict[str, float]
-    score: float
+    return ScalingFit(scaled, unscaled, names, scale, theta_s, *shape_p_values(scale)), _score(cost, pooled, unknowns)
 
 
 def _has_k_s(sample: SoilSample, fixed: Mapping[str, float]) -> bool:
@@ -160,18 +167,22 @@ def _has_k_s(sample: SoilSample, fixed: Mapping[str, float]) -> bool:
 
 def _best_fit(sample: SoilSample, model: str, fixed: Mapping[str, float]) -> _Found:
     """The fit of a model to a sample, with those of the model's optional keys that the points support."""
+    return min(_fits(sample, model, fixed), key=lambda found: found.score)
+
+
+def _fits(sample: SoilSample, model: str, fixed: Mapping[str, float]) -> list[_Found]:
+    """A fit of a model to a sample for each choice of the model's optional keys."""
     soil_class = _model_named(model, fixed)
     if not _has_k_s(sample, fixed):
         fixed = {**fixed, "k_s": fixed.get("k_k", 1.0)}  # any value gives the same water contents
     choices = candidates(soil_class, fixed, sample.theta.size, np.unique(sample.k_head).size)
-    free = list(choices[0].searches)
-    if not free:
+    choices = [unknowns for unknowns in choices if unknowns.searches]
+    if not choices:
         raise InputError(f"every parameter of {model} is fixed, which leaves nothing to fit")
     if sample.theta.size < fewest_points(model, fixed):
-        raise InputError(
-            f"sample {sample.name} has {sample.theta.size} water contents, too few for {', '.join(free)}; fix some"
-        )
-    return min((_from_all_starts(unknowns, sample) for unknowns in choices), key=lambda found: found.score)
+        free = ", ".join(choices[0].searches)
+        raise InputError(f"sample {sample.name} has {sample.theta.size} water contents, too few for {free}; fix some")
+    return [_from_all_starts(unknowns, sample) for unknowns in choices]
 
 
 def _from_all_starts(unknowns: Unknowns, sample: SoilSample) -> _Found:
@@ -187,15 +198,19 @@ def _from_all_starts(unknowns: Unknowns, sample: SoilSample) -> _Found:
     searches = list(unknowns.searches.values())
     attempts = [_minimise(searches, start, soils, [sample]) for start in unknowns.starts(guess)]
     best = min(attempts, key=lambda attempt: attempt.cost)
+    return _Found(unknowns, named(best.values), _score(best.cost, sample, unknowns))
+
+
+def _score(cost: float, sample: SoilSample, unknowns: Unknowns) -> float:
+    """Akaike's criterion, which is least for the fit whose numbers the points support best."""
     points = sample.theta.size + sample.k.size
-    score = points * np.log(best.cost + _EXACT) + 2 * len(searches)
-    return _Found(unknowns, named(best.values), score)
+    return points * np.log(cost + _EXACT) + 2 * len(unknowns.searches)
 
 
 def _unsettled(sample: SoilSample, found: _Found, fixed: Mapping[str, float]) -> str | None:
     """What the points leave open, although the fit has numbers for it."""
     soil = found.unknowns.soil(found.values)
-    if isinstance(soil, Durner) and fixed.keys().isdisjoint({"w2", "alpha2", "n2"}):
+    if isinstance(soil, Durner) and found.values.keys() >= {"n", "w2", "alpha2", "n2"}:
         # A van Genuchten soil is Durner's without a second mode.
         one_mode = _best_fit(sample, "durner", {**fixed, "w2": 0.0, "alpha2": 1.0, "n2": 2.0})
         if one_mode.score <= found.score:

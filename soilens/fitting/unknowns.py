@@ -16,10 +16,10 @@ _KEYS_OF_MODES = {"alpha", "n", "w2", "alpha2", "n2"}
 # The modified van Genuchten model's own keys are limited by others, so each is sought as a departure from its limit.
 _DEPARTURES = {
     "theta_m": Search(1e-5, 0.2, 3e-3, logarithmic=True),  # theta_m - theta_s
-    "theta_k": Search(0.0, 0.6),  # the share of the pore space that is drained there
+    "theta_k": Search(0.0, 0.6, 0.03),  # the share of the pore space that is drained there
     "k_k": Search(1e-5, 1.0, 0.2, logarithmic=True),  # k_k / k_s
 }
-_DRAINED_STARTS = (0.005, 0.03, 0.1, 0.25)
+_DRAINED_STARTS = (0.005, 0.1, 0.25)
 _HEADS_FOR_A_KINK = 4  # at which conductivity was measured
 
 
@@ -67,8 +67,11 @@ class Unknowns:
             for (alpha, alpha2), w2 in itertools.product(pairs(_MODE_STARTS, 2), _SHARE_STARTS):
                 yield {"alpha": alpha, "alpha2": alpha2, "w2": w2}
         else:
-            for alpha, drained in itertools.product(_ALPHA_STARTS, _DRAINED_STARTS):
-                yield {self.model._SIZE_KEY: self.model._size_for(alpha), "theta_k": drained}
+            for alpha in _ALPHA_STARTS:
+                yield {self.model._SIZE_KEY: self.model._size_for(alpha)}
+            if "theta_k" in self.searches:
+                for drained in _DRAINED_STARTS:
+                    yield {"alpha": _ALPHA_STARTS[1], "theta_k": drained}
 
 
 def searches_of(model: type[Soil], fixed: Mapping[str, float]) -> dict[str, Search]:

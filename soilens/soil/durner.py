@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soilens.arrays import Array, Value
 from soilens.declaration import Search, number, require
@@ -51,13 +52,13 @@ class Durner(Soil):
             falls = falls | self._conductivity_falls()
         require(falls, "l", self.l, "larger, or conductivity would rise as the soil dries")
 
-    def _conductivity_falls(self) -> Array:
+    def _conductivity_falls(self) -> NDArray[np.bool]:
         """Whether K falls from each suction to the next, over all the range that either mode drains in."""
         columns = np.broadcast(*vars(self).values()).ndim
         x = np.geomspace(1e-6, 1e12, 181).reshape(-1, *[1] * columns)
         with np.errstate(all="ignore"):
             k = self._relative_k(x)
-            return (k[1:] <= k[:-1] * (1 + 1e-12)).all(axis=0)
+            return np.asarray((k[1:] <= k[:-1] * (1 + 1e-12)).all(axis=0))
 
     def _with_alpha(self, alpha: Value) -> Self:
         return replace(self, alpha=alpha, alpha2=alpha * self._ratio)

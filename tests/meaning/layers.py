@@ -1,6 +1,6 @@
 """Rows for ``[layers.NAME]``, against the formulas in docs/richards.md."""
 
-from math import exp, sqrt
+from math import erfc, exp, log, sqrt
 
 from meaning.bases import COLUMN, SOIL
 from meaning.row import Row
@@ -24,11 +24,19 @@ def mualem(saturation, m):
     return 1 - (1 - saturation ** (1 / m)) ** m
 
 
+def upper_tail(z):
+    return erfc(z / sqrt(2)) / 2
+
+
 # With this alpha, x = alpha |h| = 2.
 NUMBERS = {"theta_r": 0.05, "theta_s": 0.45, "alpha": 0.04, "k_s": 30}
 SE = (1 + 2**2) ** -0.5  # van Genuchten's, with n = 2 and so m = 0.5
 SE_AT_ENTRY = (1 + 0.8**2) ** -0.5  # the same at -20 cm
 SE_OF_LOAM = (1 + (0.036 * 50) ** 1.56) ** -(1 - 1 / 1.56)
+Z = log(50 / 20) / 1.5  # Kosugi's, with a median suction of 20 cm and a sigma of 1.5
+SE_OF_MODE_2 = (1 + (0.01 * 50) ** 3) ** (-2 / 3)
+SE_OF_BOTH = 0.7 * SE + 0.3 * SE_OF_MODE_2
+MODIFIED = NUMBERS | {"model": "modified_van_genuchten", "n": 2, "theta_m": 0.5, "theta_a": 0.0, "k_k": 6}
 
 ROWS = [
     Row(
@@ -64,6 +72,45 @@ ROWS = [
         study=at_50_cm_of_suction(NUMBERS | {"model": "gardner", "l": 2}),
         read=theta_and_k,
         expected=approx([0.05 + 0.4 * (exp(-1) * (1 + 1)) ** (2 / (2 + 2)), 30 * exp(-2)], rel=0.005),
+    ),
+    Row(
+        "a layer follows Kosugi",
+        keys=["layers.median_suction", "layers.sigma"],
+        study=at_50_cm_of_suction(
+            {"model": "kosugi", "theta_r": 0.05, "theta_s": 0.45, "median_suction": "0.2 m", "sigma": 1.5, "k_s": 30}
+        ),
+        read=theta_and_k,
+        expected=approx([0.05 + 0.4 * upper_tail(Z), 30 * upper_tail(Z) ** 0.5 * upper_tail(Z + 1.5) ** 2], rel=0.005),
+    ),
+    Row(
+        "a layer follows Durner",
+        keys=["layers.w2", "layers.alpha2", "layers.n2"],
+        study=at_50_cm_of_suction(NUMBERS | {"model": "durner", "n": 2, "w2": 0.3, "alpha2": 0.01, "n2": 3}),
+        read=theta_and_k,
+        # w alpha is 0.028 in the first mode and 0.003 in the second.
+        expected=approx(
+            [
+                0.05 + 0.4 * SE_OF_BOTH,
+                30 * SE_OF_BOTH**0.5 * ((0.028 * mualem(SE, 0.5) + 0.003 * mualem(SE_OF_MODE_2, 2 / 3)) / 0.031) ** 2,
+            ],
+            rel=0.005,
+        ),
+    ),
+    Row(
+        "below theta_k, the modified van Genuchten model has Mualem's curve through k_k",
+        keys=["layers.theta_m", "layers.theta_a", "layers.theta_k", "layers.k_k"],
+        study=at_50_cm_of_suction(MODIFIED | {"theta_k": 0.4}),
+        read=theta_and_k,
+        # theta = 0.5 S, so S is 0.8 at theta_k.
+        expected=approx([0.5 * SE, 6 * (SE / 0.8) ** 0.5 * (mualem(SE, 0.5) / mualem(0.8, 0.5)) ** 2], rel=0.005),
+    ),
+    Row(
+        "above theta_k, its conductivity is linear in head",
+        keys=["layers.theta_k", "layers.k_k"],
+        study=at_50_cm_of_suction(MODIFIED | {"theta_k": 0.14}),
+        read=theta_and_k,
+        # x = sqrt(1 / S² - 1), with S = 0.9 at the air entry and 0.28 at theta_k.
+        expected=approx([0.5 * SE, 30 - 24 * (2 - sqrt(19) / 9) / (24 / 7 - sqrt(19) / 9)], rel=0.005),
     ),
     Row(
         "a texture fills in the numbers that are not given",

@@ -231,11 +231,11 @@ def _fit_cubics(kinks: Index, wet_slopes: Array, tables: Array) -> None:
         for row in range(KNOTS + 1):
             table[row, 0, SATURATION] = (table[row, 0, SATURATION] - driest) / (1 - driest)
             table[row, 1, SATURATION] /= 1 - driest
-        _fit_piece(tables, index, np.int64(0), kink)  # a literal would have it compiled twice
+        _fit_piece(tables, index, int(np.int64(0)), kink)  # a literal would have it compiled twice
         for cubic in range(SATURATION, HEAD + 1):
             table[kink, 1, cubic] = wet_slopes[index, cubic]
         table[kink, 1, SATURATION] /= 1 - driest
-        _fit_piece(tables, index, kink, np.int64(KNOTS))
+        _fit_piece(tables, index, kink, int(np.int64(KNOTS)))
         # Beyond saturation only head and potential rise.
         table[KNOTS, 1, SATURATION] = table[KNOTS, 1, CONDUCTIVITY] = 0.0
         table[KNOTS, 1, HEAD] = table[KNOTS, 1, POTENTIAL] = 1 / WETNESS_PER_HEAD
