@@ -48,7 +48,7 @@ class LayerTable(Table):
             raise ParameterError("miller_constant", f"replaces {model._SIZE_KEY}: give one of them")
         needed = [name for name in needed_keys(model) if name not in supplied]
         optional = [name for name in keys_of(model) if name not in needed]
-        of_any_model = ["top", "model", "texture", *keys_of(Scaling), *keys_of(Anisotropy), "split"]
+        of_any_model = ["top", "model", "texture", *keys_of(Scaling), *keys_of(Anisotropy), "split", "h2"]
         self.check_keys(f"a {self.model} layer", needed, [*optional, *of_any_model])
         return self
 
@@ -56,7 +56,7 @@ class LayerTable(Table):
         """The layer, once its numbers are known."""
         model = MODELS[self.model]
         numbers = self._texture() | self.given(*keys_of(model))
-        return Layer(self.given()["top"], build_part(Scaling, self).soil(model, numbers))
+        return Layer(self.given()["top"], build_part(Scaling, self).soil(model, numbers), **self.given("h2"))
 
     def defaults(self) -> dict[str, Any]:
         implied = defaults_of(Scaling) | defaults_of(Anisotropy) | defaults_of(MODELS[self.model]) | self._texture()
