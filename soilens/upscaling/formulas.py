@@ -169,7 +169,7 @@ def _result(
 
 def _unit(field: FieldEnsemble, name: str) -> str:
     """The declared unit of a soil's parameter or of a variable. What is neither, the coefficient E, has none."""
-    soil_keys = keys_of(Durner) | keys_of(Kosugi)
+    soil_keys = {**keys_of(Durner), **keys_of(Kosugi)}
     if name in soil_keys:
         return soil_keys[name].unit
     variables = WATER_BALANCE | field.scenario.variables  # steady flow has a water table, but not as a result
