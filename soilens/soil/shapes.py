@@ -4,16 +4,15 @@ Soils of one shape, such as those that differ by Miller scaling, share one table
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from soilens.arrays import Array, Index, Value
-from soilens.declaration import keys_of
 from soilens.soil.base import Soil
-
-_NO_SCALES = {"theta_r": 0.0, "theta_s": 1.0, "alpha": 1.0, "k_s": 1.0}
 
 
 @dataclass(frozen=True)
@@ -36,36 +35,57 @@ class Shapes:
 
     def wet_ends(self) -> tuple[Array, Array]:
         """For each shape, the x = alpha · suction at which air enters, and the power of x with which K then falls."""
-        soil = self._soil(self.numbers.T)
-        return np.full(len(self), soil._entry), np.full(len(self), soil._wet_exponent)
+        return np.full(len(self), self._soil._entry), np.full(len(self), self._soil._wet_exponent)
+
+    def landmarks(self) -> tuple[Array, ...]:
+        """For each shape: air entry and kink in the suction of `scales_of`, whether K may jump, and the coarseness."""
+        soil = self._soil
+        found = (soil._entry * soil._coarseness, soil._kink * soil._coarseness, soil._jumps, soil._coarseness)
+        return tuple(np.full(len(self), values) for values in found)
 
     def curves(self, x: Array) -> tuple[Array, Array]:
         """Se and K / k_s at x = alpha · suction, all as [shape, point]. Either may be NaN where it underflows."""
         # NumPy takes short cuts with an exponent that is one number, so a shape alone would be rounded otherwise
         # than in a batch. With a number for every point, the rounding is always the same.
-        soil = self._soil(np.repeat(self.numbers.T, x.shape[1], axis=1))
+        soil = copy(self._soil)  # whose numbers need no second check
+        vars(soil).update({name: np.repeat(value, x.shape[1]) for name, value in vars(soil).items() if np.ndim(value)})
         with np.errstate(all="ignore"):
             return soil._saturation(x.ravel()).reshape(x.shape), soil._relative_k(x.ravel()).reshape(x.shape)
 
-    def _soil(self, numbers: Array) -> Soil:
-        return self.model(**_NO_SCALES, **dict(zip(_own_numbers(self.model), numbers, strict=True)))
+    @cached_property
+    def _soil(self) -> Soil:
+        numbers = np.ascontiguousarray(self.numbers.T)
+        return self.model(**self.model._UNIT_SCALES, **dict(zip(_own_numbers(self.model), numbers, strict=True)))
 
 
 def shapes_of(soil: Soil, columns: int) -> Shapes:
     """The shape of the soil in each column of a batch."""
-    keys = keys_of(type(soil))
-    scale_by_unit: dict[str, Value] = {"cm": soil.alpha, "1/cm": 1 / soil.alpha, "cm/d": 1 / soil.k_s}
+    shape = soil._shape()
     names = _own_numbers(type(soil))
     numbers = np.empty((columns, len(names)))
     for position, name in enumerate(names):
-        unit = keys[name].unit if name in keys else ""
-        numbers[:, position] = getattr(soil, name) * scale_by_unit.get(unit, 1.0)
+        numbers[:, position] = shape[name]
     return Shapes(type(soil), numbers)
+
+
+def scales_of(soil: Soil) -> dict[str, Value]:
+    """What turns a table back into the soil.
+
+    Its ``theta_r`` is the water content at which Se is 0, and its ``alpha`` is that of the mean pore, near whose
+    suction conductivity falls.
+    """
+    alpha = soil.alpha * soil._coarseness
+    return {"theta_r": soil._driest_theta, "theta_s": soil.theta_s, "alpha": alpha, "k_s": soil.k_s}
 
 
 def air_entry_suction(soil: Soil) -> Value:
     """The suction (cm) up to which the soil stays saturated."""
     return soil._entry / soil.alpha
+
+
+def kink_suction(soil: Soil) -> Value:
+    """The suction (cm) up to which K falls linearly from the air entry. In most soils it is the air entry."""
+    return soil._kink / soil.alpha
 
 
 def distinct(groups: Sequence[Shapes]) -> tuple[list[Shapes], list[Index]]:
@@ -85,4 +105,4 @@ def distinct(groups: Sequence[Shapes]) -> tuple[list[Shapes], list[Index]]:
 
 
 def _own_numbers(model: type[Soil]) -> list[str]:
-    return [field.name for field in fields(model) if field.name not in _NO_SCALES]
+    return [field.name for field in fields(model) if field.name not in model._UNIT_SCALES]
