@@ -1,8 +1,9 @@
 """Drains as a sink of the saturated nodes. `column/drains.py` has the keys and the formulas.
 
-A drain's flow follows the water table, which can jump, as when perched water joins it. So the water table is found at
-the start of each step. Within the step, each node that the drain draws on takes it to have risen as much as its own
-head. Such a sink depends on nothing but its node, and stops by itself where the soil cannot deliver.
+Each node that a drain draws on has an *intake*: its share of the flow, and the offset of the water table from its own
+total head. Within a step both are fixed, so the sink depends on nothing but its node, and stops by itself where the
+soil cannot deliver. Between steps they follow the water table. That can jump, as when perched water joins it, so after
+a short step they only move part of the way, or the flow could chatter.
 """
 
 import math
@@ -19,11 +20,13 @@ from soilens.solvers.richards.simd import Lane, clear
 # at most twice the node's own, plus a little for seepage through the column. More would swing from step to step.
 _MOST_GAIN = 2.0
 _OVERSHOOT = 2.0  # cm
+_CATCHING_UP = 0.05  # d; after a step this long, the intakes follow the water table fully
+_LEAST_SHARE = 1e-6
 
 
 @subroutine
-def load_drains(nodes: Lane, progress: Lane, drains: Lane, given: NDArray[np.void]) -> None:
-    """Fill a lane's drains from its column's `DRAIN` records."""
+def load_drains(nodes: Lane, progress: Lane, drains: Lane, intakes: Lane, given: NDArray[np.void]) -> None:
+    """Fill a lane's drains from its column's `DRAIN` records. ``intakes`` go by drain, and then by node."""
     progress.drains = len(given)
     for k in range(len(given)):
         drain, own = drains[k], given[k]
@@ -41,6 +44,8 @@ def load_drains(nodes: Lane, progress: Lane, drains: Lane, given: NDArray[np.voi
         drain.intake_first = _node_at(nodes, progress.last, own.intake_top)
         drain.intake_last = _node_at(nodes, progress.last, own.intake_bottom)
         drain.last = -1
+    for i in range(len(given) * (progress.last + 1)):
+        clear(intakes[i])
 
 
 @subroutine
@@ -51,49 +56,57 @@ def set_outlets(progress: Lane, drains: Lane, levels: Array) -> None:
 
 
 @subroutine
-def find_water_tables(nodes: Lane, progress: Lane, drains: Lane) -> None:
-    """For the coming step, find each drain's water table and the nodes that it draws on."""
-    for i in range(progress.last + 1):
-        nodes[i].start_head = nodes[i].head
+def follow_water_tables(nodes: Lane, progress: Lane, drains: Lane, intakes: Lane) -> None:
+    """Set each drain's intakes for the coming step. ``progress.step`` is still the length of the last, or 0."""
+    pace = min(progress.step / _CATCHING_UP, 1.0) if progress.step > 0 else 1.0
     for k in range(progress.drains):
-        drain = drains[k]
-        first, last = drain.intake_first, drain.intake_last
+        drain, own = drains[k], intakes[k * (progress.last + 1)]
+        level, first, last = 0.0, drain.intake_first, drain.intake_last
         if not drain.follows_head:
-            drain.water_table, highest, lowest = _saturated_zone(nodes, progress, drain.node)
+            level, highest, lowest = _saturated_zone(nodes, progress, drain.node)
             first, last = min(max(first, highest), lowest), max(min(last, lowest), highest)
         transmissivity = 0.0
         for i in range(first, last + 1):
             transmissivity += nodes[i].k_s * nodes[i].volume
-        drain.first, drain.last, drain.transmissivity = first, last, transmissivity
+
+        old_first, old_last = (drain.first, drain.last) if drain.last >= 0 else (first, last)
+        drain.first, drain.last = first, last
+        for i in range(min(first, old_first), max(last, old_last) + 1):
+            node, intake = nodes[i], own[i]
+            offset = 0.0 if drain.follows_head else _offset(node, drain, level, progress.gravity)
+            intake.offset += (pace if intake.share > 0 else 1.0) * (offset - intake.offset)
+            share = node.k_s * node.volume / transmissivity if first <= i <= last else 0.0
+            intake.share += pace * (share - intake.share)
+            if share == 0 and intake.share < _LEAST_SHARE:
+                intake.share = 0.0
+            else:
+                drain.first, drain.last = min(drain.first, i), max(drain.last, i)
 
 
 @subroutine
-def add_drains(nodes: Lane, progress: Lane, drains: Lane) -> None:
-    """Add the drains' flow to the sinks, shared by transmissivity, and set ``progress.drained`` to its sum (cm/d)."""
+def add_drains(nodes: Lane, progress: Lane, drains: Lane, intakes: Lane) -> None:
+    """Add the drains' flow to the sinks, and set ``progress.drained`` to its sum (cm/d)."""
     total = 0.0
     for k in range(progress.drains):
-        drain = drains[k]
+        drain, own = drains[k], intakes[k * (progress.last + 1)]
+        rise_per_head = 1.0 if drain.follows_head else 1 / progress.gravity
         for i in range(drain.first, drain.last + 1):
-            node = nodes[i]
-            level, rise = node.depth - node.head, 1.0
-            if not drain.follows_head:
-                rise = 1 / progress.gravity
-                level = _level_for(node, drain, rise) - rise * (node.head - node.start_head)
-            flow, slope = _flow(drain, level)
-            share = node.k_s * node.volume / drain.transmissivity
-            node.sink += share * flow
-            node.sink_slope += share * slope * rise * node.head_slope
-            total += share * flow
+            node, intake = nodes[i], own[i]
+            flow, slope = _flow(drain, node.depth - rise_per_head * node.head - intake.offset)
+            node.sink += intake.share * flow
+            node.sink_slope += intake.share * slope * rise_per_head * node.head_slope
+            total += intake.share * flow
     progress.drained = total
 
 
 @inline
-def _level_for(node: Lane, drain: Lane, rise: float) -> float:
-    """The water table (cm) at the start of the step, as far as it can drive this node's flow."""
-    own_height = drain.outlet - (node.depth - rise * node.start_head)
-    if drain.water_table < drain.outlet:
-        return max(drain.water_table, drain.outlet - _MOST_GAIN * max(own_height + _OVERSHOOT, 0.0))
-    return min(drain.water_table, drain.outlet - _MOST_GAIN * min(own_height - _OVERSHOOT, 0.0))
+def _offset(node: Lane, drain: Lane, level: float, gravity: float) -> float:
+    """The height (cm) of the water table above a node's total head, as far as it can drive that node's flow."""
+    own_height = drain.outlet - (node.depth - node.head / gravity)
+    height = drain.outlet - level
+    if height > 0:
+        return min(height, _MOST_GAIN * max(own_height + _OVERSHOOT, 0.0)) - own_height
+    return max(height, _MOST_GAIN * min(own_height - _OVERSHOOT, 0.0)) - own_height
 
 
 @inline

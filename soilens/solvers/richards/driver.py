@@ -10,7 +10,7 @@ from soilens.column.solution import Status
 from soilens.solvers.jit import inline, kernel
 from soilens.solvers.richards import stepping
 from soilens.solvers.richards.boundaries import add_ponding
-from soilens.solvers.richards.drains import find_water_tables, load_drains
+from soilens.solvers.richards.drains import follow_water_tables, load_drains
 from soilens.solvers.richards.fluxes import vertical_fluxes
 from soilens.solvers.richards.grid import place_nodes
 from soilens.solvers.richards.hydraulics import evaluate
@@ -21,7 +21,7 @@ from soilens.solvers.richards.output import Results, find_output_nodes, record
 from soilens.solvers.richards.records import ControlsRecord
 from soilens.solvers.richards.simd import LANES, Lane, Records, allocate, any_lane, clear, lane, records
 from soilens.solvers.richards.sinks import add_boundaries, add_drains_of_lanes, set_inner_sinks
-from soilens.solvers.richards.state import DRAIN_STATE, END, FLOWS, NODE, PROGRESS, Action, Phase
+from soilens.solvers.richards.state import DRAIN_STATE, END, FLOWS, INTAKE, NODE, PROGRESS, Action, Phase
 from soilens.solvers.richards.stepping import SHORTEST_STEP
 from soilens.solvers.richards.stops import SAME_TIME, pass_stop, pass_stop_of_drains
 
@@ -29,13 +29,14 @@ _MOST_REFUSED = 5e-4  # cm of a prescribed flux
 
 
 class Workspace(NamedTuple):
-    """The memory of the kernel, which allocates none itself. The first five are the records of state.py."""
+    """The memory of the kernel, which allocates none itself. The first six are the records of state.py."""
 
     nodes: NDArray[np.void]
     progress: NDArray[np.void]
     ends: NDArray[np.void]
     flows: NDArray[np.void]
     drains: NDArray[np.void]
+    intakes: NDArray[np.void]
     depths: Array  # of the nodes of the column that is being loaded
     output_nodes: Index  # [lane, output depth]
 
@@ -48,16 +49,18 @@ def workspace(nodes: int, drains: int, output_depths: int) -> Workspace:
         ends=allocate(END, 2),
         flows=allocate(FLOWS, 2),
         drains=allocate(DRAIN_STATE, max(drains, 1)),
+        intakes=allocate(INTAKE, max(drains * nodes, 1)),
         depths=np.empty(nodes),
         output_nodes=np.empty((LANES, output_depths), np.int64),
     )
 
 
 @inline
-def _set_sinks(nodes: Records, sink_nodes: int, progress: Records, ends: Records, drains: Records) -> None:
+def _set_sinks(work: Workspace, sink_nodes: int) -> None:
+    nodes, progress = records(work.nodes), records(work.progress)
     set_inner_sinks(nodes, sink_nodes, progress)
-    add_drains_of_lanes(nodes, progress, drains)
-    add_boundaries(nodes, progress, ends)
+    add_drains_of_lanes(nodes, progress, records(work.drains), records(work.intakes))
+    add_boundaries(nodes, progress, records(work.ends))
 
 
 @inline
@@ -98,7 +101,8 @@ def run(
 ) -> None:
     """Solve the columns of a batch in this order. ``settings`` holds one `CONTROLS` record."""
     all_nodes, all_progress = records(work.nodes), records(work.progress)
-    all_ends, all_flows, all_drains = records(work.ends), records(work.flows), records(work.drains)
+    all_ends, all_flows = records(work.ends), records(work.flows)
+    all_drains, all_intakes = records(work.drains), records(work.intakes)
     controls = settings[0]
     tables = batch.tables
     loaded = 0
@@ -110,7 +114,8 @@ def run(
             if progress.phase == Phase.IDLE and loaded < len(order):
                 size = place_nodes(batch, order[loaded], controls.refine, work.depths)
                 load(lane(all_nodes, k), progress, lane(all_ends, k), batch, order[loaded], 0, work.depths[:size])
-                load_drains(lane(all_nodes, k), progress, lane(all_drains, k), batch.drains[order[loaded]])
+                drains = batch.drains[order[loaded]]
+                load_drains(lane(all_nodes, k), progress, lane(all_drains, k), lane(all_intakes, k), drains)
                 find_output_nodes(lane(all_nodes, k), progress.last, schedule.depths, work.output_nodes[k])
                 clear(lane(all_flows, k))
                 progress.phase = Phase.LOADED.value
@@ -128,7 +133,7 @@ def run(
         for k in range(LANES):
             add_ponding(lane(all_nodes, k), lane(all_progress, k))
         vertical_fluxes(all_nodes, count)
-        _set_sinks(all_nodes, sink_nodes, all_progress, all_ends, all_drains)
+        _set_sinks(work, sink_nodes)
         measure(all_nodes, count, all_progress)
         for k in range(LANES):
             stepping.judge(lane(all_progress, k), lane(all_ends, k), lane(all_flows, k))
@@ -161,15 +166,15 @@ def run(
             if progress.action == Action.NEXT_STAGE:
                 stepping.begin_second_stage(progress, ends, flows)
             elif progress.action != Action.ITERATE:
-                stepping.begin_step(nodes, progress, batch.columns[progress.column], controls)
                 if progress.drains and progress.action != Action.RETRY:
-                    find_water_tables(nodes, progress, lane(all_drains, k))
+                    follow_water_tables(nodes, progress, lane(all_drains, k), lane(all_intakes, k))
+                stepping.begin_step(nodes, progress, batch.columns[progress.column], controls)
             progress.iteration += int(progress.evaluated)
             progress.iterations += 1
 
         # Move the wetness by Newton's method, and keep the bottom node within its bounds.
         if new_stage:
-            _set_sinks(all_nodes, sink_nodes, all_progress, all_ends, all_drains)
+            _set_sinks(work, sink_nodes)
         improve(all_nodes, count, all_progress, all_ends[0], tables)
         for k in range(LANES):
             progress = lane(all_progress, k)

@@ -19,12 +19,12 @@ def set_inner_sinks(nodes: Records, count: int, progress: Records) -> None:
 
 
 @inline
-def add_drains_of_lanes(nodes: Records, progress: Records, drains: Records) -> None:
+def add_drains_of_lanes(nodes: Records, progress: Records, drains: Records, intakes: Records) -> None:
     """Add the flow to drains, which only the column solver has."""
     for k in range(LANES):
         lane_progress = lane(progress, k)
         if lane_progress.drains and lane_progress.phase > Phase.LOADED:
-            add_drains(lane(nodes, k), lane_progress, lane(drains, k))
+            add_drains(lane(nodes, k), lane_progress, lane(drains, k), lane(intakes, k))
 
 
 @inline

@@ -79,7 +79,6 @@ class Node:
     volume: float  # thickness of the node's cell
     dry_theta: float  # water content at the driest wetness
     cell_bottom: float
-    start_head: float  # at the start of the step; kept only for drains
 
 
 class End:
@@ -209,11 +208,15 @@ class DrainState:
     intake_first: int  # and of those between which it may draw
     intake_last: int
     outlet: float  # depth of the ditch's water, or of the drain if that is dry
-    # The present step.
-    water_table: float  # at its start
-    first: int  # indices of the nodes between which it draws
+    first: int  # indices of the nodes between which it draws at present
     last: int
-    transmissivity: float  # of those
+
+
+class Intake:
+    """What a drain draws from one node: see drains.py."""
+
+    share: float
+    offset: float
 
 
 class Flows:
@@ -242,3 +245,4 @@ END = layout(End)
 PROGRESS = layout(ColumnProgress)
 FLOWS = layout(Flows)
 DRAIN_STATE = layout(DrainState)
+INTAKE = layout(Intake)
