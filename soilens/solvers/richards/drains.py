@@ -20,7 +20,7 @@ from soilens.solvers.richards.simd import Lane, clear
 # at most twice the node's own, plus a little for seepage through the column. More would swing from step to step.
 _MOST_GAIN = 2.0
 _OVERSHOOT = 2.0  # cm
-_CATCHING_UP = 0.05  # d; after a step this long, the intakes follow the water table fully
+_CATCHING_UP = 0.2  # d; after a step this long, the intakes follow the water table fully
 _LEAST_SHARE = 1e-6
 
 
@@ -111,22 +111,25 @@ def _offset(node: Lane, drain: Lane, level: float, gravity: float) -> float:
 
 @inline
 def _flow(drain: Lane, level: float) -> tuple[float, float]:
-    """The outflow (cm/d) with the water table at this depth, and its rise for each cm that the water table rises."""
+    """The outflow (cm/d) with the water table at this depth, and its rise for each cm that the water table rises.
+
+    Where the outflow levels off, that rise is the secant's, or Newton's method could jump to and fro across the outlet.
+    """
     height = (drain.outlet - level) / drain.shape_factor
     if height <= 0:
         if drain.outlet >= drain.depth:  # the ditch is dry
             return 0.0, 0.0
-        if level >= drain.inflow_floor:
-            return (drain.outlet - drain.inflow_floor) / drain.shape_factor / drain.inflow_resistance, 0.0
-        return height / drain.inflow_resistance, 1 / (drain.inflow_resistance * drain.shape_factor)
+        if level < drain.inflow_floor:
+            return height / drain.inflow_resistance, 1 / (drain.inflow_resistance * drain.shape_factor)
+        flow = (drain.outlet - drain.inflow_floor) / drain.shape_factor / drain.inflow_resistance
+        is_freer_inward = drain.inflow_resistance < drain.resistance + 1 / drain.conductance
+        return flow, flow / (drain.outlet - level) if is_freer_inward else 0.0
     lateral = 1 / (drain.conductance + drain.conductance_per_height * height)
     upper = max(height - max(drain.outlet - drain.interface, 0.0), 0.0)
     vertical = (height - upper) * drain.vertical_resistance + upper * drain.upper_vertical_resistance
     resistance = drain.resistance + lateral + vertical
-    vertical_slope = drain.upper_vertical_resistance if upper > 0 else drain.vertical_resistance
-    resistance_slope = vertical_slope - drain.conductance_per_height * lateral * lateral
     flow = height / resistance
-    return flow, max(1 - flow * resistance_slope, 0.0) / (resistance * drain.shape_factor)
+    return flow, (1 + flow * drain.conductance_per_height * lateral * lateral) / (resistance * drain.shape_factor)
 
 
 @subroutine
