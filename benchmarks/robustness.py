@@ -1,24 +1,28 @@
 """The Richards solver's errors on the reference columns, and its failures on random ones.
 
-python benchmarks/robustness.py [--columns 100000] [--sample 1000] [--first-seed 0] [--quick]
+python benchmarks/robustness.py [--columns 100000] [--sample 1000] [--first-seed 0] [--plain] [--quick]
 
-The random columns are those of tests/richards_random.py. Exits with 1 if one fails or loses 0.001 cm of water.
+The random columns are those of tests/land_random.py, in which every process is switched on at random. With --plain
+they have none. Exits with 1 if one fails, or if its whole balance lacks 0.001 cm of water.
 """
 
 import argparse
 import sys
 import time
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from soilens.column.parts import Atmospheric
 from soilens.column.solution import Settings, Status
 from soilens.solvers import richards
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import richards_cases as cases
-from richards_random import DEPTHS, TIMES, random_batch
+from land_random import random_land, solve_land, whole_imbalance
+from richards_random import random_batch
 
 BATCH = 40
 SAMPLE_BATCH = 4
@@ -40,28 +44,32 @@ def report_references() -> None:
         print("exact solution, {}: head {:.2g} cm, theta {:.2g}".format(name, *cases.gardner_errors(settings)))
 
 
-def solve_all(seeds: range) -> bool:
+def solve_all(seeds: range, make: Callable) -> bool:
     counts, iterations, imbalance, began = Counter(), [], 0.0, time.process_time()
     for seed in seeds:
-        solution = richards.solve(*random_batch(seed, BATCH), TIMES, DEPTHS, Settings())
+        column, forcing = make(seed, BATCH)
+        solution = solve_land(column, forcing, Settings())
         counts.update(Status(status).name.lower() for status in solution.status)
         iterations.extend(solution.values["iterations"])
         solved = solution.status == Status.SOLVED
         for index in np.flatnonzero(~solved):
             print(f"seed {seed}, column {index}: {Status(solution.status[index]).name.lower()}", flush=True)
         if solved.any():
-            imbalance = max(imbalance, cases.worst_imbalance({k: v[solved] for k, v in solution.values.items()}))
+            values = {name: array[solved] for name, array in solution.values.items()}
+            imbalance = max(imbalance, cases.worst_imbalance(values))
+            if isinstance(column.top, Atmospheric):
+                imbalance = max(imbalance, np.abs(whole_imbalance(values)).max())
     print(f"{len(iterations):,} columns in {time.process_time() - began:.0f} s of CPU: {dict(counts)}")
     print(f"largest balance error at any output: {imbalance:.6f} cm")
     print("iterations: median {:,.0f}, 99% {:,.0f}, most {:,.0f}".format(*np.percentile(iterations, [50, 99, 100])))
     return counts["solved"] == len(iterations) and imbalance < 1e-3
 
 
-def compare_with_fine(seeds: range) -> bool:
+def compare_with_fine(seeds: range, make: Callable) -> bool:
     errors, unsolved = [], 0
     for seed in seeds:
-        column, forcing = random_batch(seed, SAMPLE_BATCH)
-        default, fine = (richards.solve(column, forcing, TIMES, DEPTHS, Settings(accuracy=a)) for a in cases.LIMITS)
+        column, forcing = make(seed, SAMPLE_BATCH)
+        default, fine = (solve_land(column, forcing, Settings(accuracy=a)) for a in cases.LIMITS)
         unsolved += int(np.sum((default.status != Status.SOLVED) | (fine.status != Status.SOLVED)))
         errors.append(cases.errors(default.values, fine.values, column.depth))
     print(f"default against fine on {len(seeds) * SAMPLE_BATCH:,} columns, of which {unsolved} unsolved:")
@@ -79,12 +87,14 @@ def main() -> None:
     parser.add_argument("--columns", type=int, default=100_000)
     parser.add_argument("--sample", type=int, default=1000, help="columns to solve at both accuracies")
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--plain", action="store_true", help="leave out the processes of real land")
     parser.add_argument("--quick", action="store_true")
     args = parser.parse_args()
     columns, sample = (400, 20) if args.quick else (args.columns, args.sample)
     report_references()
     checks = ((solve_all, columns // BATCH), (compare_with_fine, sample // SAMPLE_BATCH))
-    passed = [check(range(args.first_seed, args.first_seed + batches)) for check, batches in checks if batches]
+    make = random_batch if args.plain else random_land
+    passed = [check(range(args.first_seed, args.first_seed + batches), make) for check, batches in checks if batches]
     sys.exit(not all(passed))
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from random_soils import random_soil
 from richards_random import DAYS, DEPTHS, TIMES, random_batch
 
 from soilens.column import parts
@@ -58,6 +59,8 @@ def random_land(seed, size):
     if draws.chance(0.2) and not has_flux:
         is_upright = "drains" in changes or "bottom" in changes or isinstance(column.bottom, parts.Discharge)
         changes["inclination"] = np.minimum(draws.uniform(0, 110), 80 if is_upright else 90)
+    if not isinstance(column.initial, parts.UniformTheta):
+        changes["layers"] = tuple(_layer(draws, layer) for layer in column.layers)
     column = replace(column, processes=_processes(draws, column.depth), **changes)
     days = forcing.times[:-1].astype(int)
     temperature = draws.random.uniform(-8, 12, (size, 1)) + draws.random.normal(0, 2, (size, DAYS)).cumsum(axis=1)
@@ -81,6 +84,13 @@ def whole_imbalance(values):
     leaving = ("interception", "sublimation", "runoff", "evaporation", "transpiration", "drainage", "drain_outflow")
     held = sum(values.get(name, 0) for name in ("snow", "ponding", "storage"))
     return inflow - sum(values.get(name, 0) for name in leaving) - (held - held[:, :1])
+
+
+def _layer(draws, layer):
+    if draws.chance(0.25):
+        scales = {name: getattr(layer.soil, name) for name in ("theta_r", "theta_s", "alpha", "k_s")}
+        layer = replace(layer, soil=random_soil(draws.random, draws.size, **scales))
+    return replace(layer, **draws.maybe(0.1, h2=draws.uniform(-100, -11)))
 
 
 def _top(draws, top):
@@ -119,6 +129,12 @@ def _drain(draws, depth):
     keys = draws.one_of({"resistance": draws.spread(2, 2000)}, hooghoudt)
     keys |= draws.maybe(0.5, level=draws.seasonal(lambda: own_depth * draws.uniform(0, 1.2)), pipe=draws.chance(0.3))
     keys |= draws.maybe(0.2, vertical_conductivity=draws.spread(0.5, 100)) | draws.maybe(0.2, shape_factor=0.8)
+    if "level" in keys:
+        keys |= draws.maybe(0.4, inflow_resistance=draws.one_of(np.inf, draws.spread(2, 5000), draws.spread(2, 5000)))
+        keys |= draws.maybe(0.1 * ("resistance" in keys), resistance=np.inf)
+    keys |= draws.maybe(
+        0.1, interface=own_depth * draws.uniform(0, 1), upper_vertical_conductivity=draws.spread(0.5, 100)
+    )
     at_bottom = {"intake_top": depth, "intake_bottom": depth}
     keys |= draws.one_of({}, {}, {}, {"intake_bottom": depth}, at_bottom, at_bottom | {"driven_by": "head"})
     return parts.Drain(depth=own_depth, **keys)

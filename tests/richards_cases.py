@@ -67,8 +67,9 @@ def expected(name):
 
 def errors(found, truth, depth):
     """The three errors of `LIMITS` for each column. A missing water table counts as one at the bottom."""
-    moved = np.max([np.abs(truth[flow]).max(axis=1) for flow in FLOWS], axis=0)
-    water = np.max([np.abs(found[key] - truth[key]).max(axis=1) for key in (*FLOWS, "storage")], axis=0)
+    flows = (*FLOWS, "drain_outflow") if "drain_outflow" in truth else FLOWS
+    moved = np.max([np.abs(truth[flow]).max(axis=1) for flow in flows], axis=0)
+    water = np.max([np.abs(found[key] - truth[key]).max(axis=1) for key in (*flows, "storage")], axis=0)
     theta = np.sqrt(np.mean((found["theta"] - truth["theta"]) ** 2, axis=1)).max(axis=1)
     depth = np.reshape(depth, (-1, 1))
     inside = (truth["water_table"] > 0) & (truth["water_table"] < depth)
@@ -144,5 +145,5 @@ def even_grid(cells):
 def worst_imbalance(found):
     """The largest balance error (cm) of any column at any time, from the fluxes and the storage alone."""
     gained = found["storage"] - found["storage"][..., :1]
-    lost = found["evaporation"] + found["transpiration"] + found["drainage"]
+    lost = found["evaporation"] + found["transpiration"] + found["drainage"] + found.get("drain_outflow", 0)
     return float(np.abs(gained + lost - found["infiltration"]).max())

@@ -14,7 +14,9 @@ import pytest
 from studies import ENVIRONMENT, tables_of
 
 import soilens
+from soilens.column.processes.registry import PROCESSES
 from soilens.schema import numbers
+from soilens.schema.derived import table_of
 from soilens.schema.files import FileTable
 from soilens.study import column, layers, model, sites
 
@@ -26,6 +28,8 @@ SECTIONS = {
     "`[column.top]`": column.TopTable,
     "`[column.bottom]`": column.BottomTable,
     "`[column.roots]`": column.RootsTable,
+    **{f"`[column.{name}]`": table_of(process) for name, process in PROCESSES.items()},
+    "`[column.drains.NAME]`": column.DrainTable,
     "`[layers.NAME]`": layers.LayerTable,
     "A distribution": numbers.Random,
     "A field": numbers.FieldTable,

@@ -39,7 +39,10 @@ def test_a_study_with_its_defaults_filled_in_is_the_same_study(tmp_path):
     study = loam(column__roots={"depth": 30}, column__bottom=DISCHARGE, layers__A__k_s=LOGNORMAL, members=2)
     filled = study.resolved(defaults=True)
     assert filled["column"]["roots"]["h4"] == -8000
-    assert filled["column"]["top"] == {"type": "atmospheric", "max_ponding": 0, "min_head": -275_000} | {"sealed": 0, "runoff_resistance": 0}
+    assert filled["column"]["top"] == {"type": "atmospheric", "max_ponding": 0, "min_head": -275_000} | {
+        "sealed": 0,
+        "runoff_resistance": 0,
+    }
     assert filled["layers"]["A"]["n"] == 1.56  # Carsel and Parrish's loam
     assert filled["output"]["interval"] == 1 / 24
     with pytest.warns(soilens.InputWarning, match="independent columns ignore"):

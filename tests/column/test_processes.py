@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-from soilens import texture
-from soilens.column import parts
-from soilens.column.surface import pass_surface
 import numpy as np
 from numpy.testing import assert_allclose
 
+from soilens import texture
+from soilens.column import parts
 from soilens.column.forcing import Forcing
 from soilens.column.processes.base import Effect, SurfaceProcess
 from soilens.column.processes.vegetation import Vegetation
+from soilens.column.surface import pass_surface
 from soilens.declaration import number
 
 
