@@ -11,21 +11,46 @@ Rows use only the public names of soilens. ``pytest tests/meaning -k roots`` run
 """
 
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
 import xarray as xr
-from meaning import column, draws, files, inversion, layers, places, reports, settings, weather
+from meaning import (
+    adjustments,
+    boundaries,
+    column,
+    drains,
+    draws,
+    files,
+    inversion,
+    irrigation,
+    layers,
+    places,
+    reports,
+    roots,
+    seasons,
+    settings,
+    snow,
+    vegetation,
+    weather,
+)
 from meaning.row import nested
 from studies import tables_of
 
+from soilens.column.presets import PRESETS
+from soilens.schema.seasonal import SeasonalTable, VariesInTime
+from soilens.schema.series import SeriesTable
 from soilens.study.model import StudyTable
+from soilens.weather.keys import TemperatureTable
 
 TOPICS = [column, layers, settings, draws, weather, files, places, inversion, reports]
+TOPICS += [vegetation, roots, snow, irrigation, drains, boundaries, seasons, adjustments]
 ROWS = [row for topic in TOPICS for row in topic.ROWS]
 
 # Keys that a study takes, and that `tables_of` does not find.
 OUTSIDE_THE_MODEL = {"sweep", "layers.soil", "layers.k_s.attribute"}
+OUTSIDE_THE_MODEL |= {f"column.vegetation.preset.{name}" for name in PRESETS}
 
 # Keys that a table takes along with those of any file, and that have nothing to act on: its rows have no dates.
 WITHOUT_EFFECT = {
@@ -63,17 +88,33 @@ def as_plain_values(found):
     return found
 
 
-def spellings_of_each_key():
-    """A table that stands in several places, as a series does, gives each of its keys several dotted names."""
-    spellings = {}
-    for path, table in tables_of(StudyTable).items():
+def keys_of_tables(tables):
+    """Each key of these tables: its dotted name, its table, and its name and field there."""
+    for path, table in tables.items():
         for name, field in table.model_fields.items():
             key = path + (field.alias or name)
             # In the model, the study's own column and layers belong to a class without a name.
             if key.startswith(("classes.column.", "classes.layers.")):
                 key = key.removeprefix("classes.")
-            spellings.setdefault((table, name), []).append(key)
-    return [*spellings.values(), *([key] for key in OUTSIDE_THE_MODEL)]
+            yield key, table, name, field
+
+
+def is_seasonal(kinds):
+    return any(isinstance(kind, VariesInTime) or is_seasonal(get_args(kind)) for kind in kinds)
+
+
+def spellings_of_each_key():
+    """A table that stands in several places, as a series does, gives each of its keys several dotted names."""
+    tables = tables_of(StudyTable)
+    seasonal = [key for key, _, _, field in keys_of_tables(tables) if is_seasonal([field.annotation, *field.metadata])]
+    spellings = {}
+    for key, table, name, _ in keys_of_tables(tables | {f"{key}.": SeasonalTable for key in seasonal}):
+        # These are read as any series is, so only the keys that they add need rows of their own.
+        is_inherited = table in (SeasonalTable, TemperatureTable) and name not in table.__annotations__
+        spellings.setdefault((SeriesTable if is_inherited else table, name), []).append(key)
+    # Each number that may change in time needs a row in which it does.
+    in_time = [[f"{key}.{way}" for way in ("yearly", "monthly", "column")] for key in seasonal]
+    return [*spellings.values(), *in_time, *([key] for key in OUTSIDE_THE_MODEL)]
 
 
 def test_every_key_has_a_row():
