@@ -117,7 +117,7 @@ def _settings_fingerprint(study: Study) -> str:
         keys = as_json_data(scenario.table, defaults=True)
         if study.is_inversion:
             keys.setdefault("sampler", as_json_data(SamplerTable(), defaults=True))
-        keys["output"] = _without(keys["output"], "interval", "variables")  # their outcome stands for them
+        keys["output"] = _without(keys["output"], "interval", "times", "variables")  # their outcome stands for them
         parts.append(fingerprint(_without_reading_keys(_fixed_keys(keys)), to_milliseconds(scenario.times)))
     return fingerprint(*parts)
 
@@ -136,7 +136,7 @@ def _without(keys: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 def _fixed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     """A study's keys without those that any later run may change."""
-    return _without(keys, "title", "members") | {"sampler": _without(keys.get("sampler") or {}, "draws")}
+    return _without(keys, "title", "members", "original") | {"sampler": _without(keys.get("sampler") or {}, "draws")}
 
 
 def _without_reading_keys(keys: Mapping[str, Any]) -> dict[str, Any]:

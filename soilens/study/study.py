@@ -14,11 +14,12 @@ from soilens.column.variables import Variable
 from soilens.errors import InputError, suggest
 from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
-from soilens.schema.overrides import Keys, assign, nested, split_key
+from soilens.schema.overrides import Keys, assign, merge, nested, split_key
 from soilens.study.adjustments import varied_constants
 from soilens.study.as_written import as_written
-from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_missing_shares
+from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_late_times, warn_of_missing_shares
 from soilens.study.model import StudyTable, validate
+from soilens.study.original import line_up
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
 from soilens.study.series import name_series
@@ -44,6 +45,8 @@ class Study:
         The first scenario and its validated tables. Members, sites and output are the same in all.
     variables
         The results to store.
+    original
+        The results of the model that the study was imported from, or None.
     """
 
     def __init__(self, keys: Keys, folder: Path) -> None:
@@ -65,7 +68,10 @@ class Study:
             if not (same_classes and scenario.sites.same_places(self.first.sites)):
                 raise InputError("sweep must leave the sites' places, areas and classes as they are")
         self.variables = self._chosen_variables()
+        original = self.table.original
+        self.original = line_up(original, self.scenarios, self.is_inversion) if original else None
         warn_of_ignored_keys(self.scenarios.values())
+        warn_of_late_times(self.scenarios.values())
         warn_of_missing_shares(self.first.classes)
         if self.axes:
             warn_of_idle_axes(self.axes, {index: _fingerprint(own.table) for index, own in self.scenarios.items()})
@@ -101,7 +107,7 @@ class Study:
                 resolved["forcing"][key] = resolved["forcing"].get(key, {}) | numbers
         if not resolved["classes"]:
             del resolved["classes"]
-        if defaults and self.first.weather:
+        if defaults and self.first.weather and self.table.output.times is None:
             resolved["output"].setdefault("interval", default_interval(self.first.weather.duration))
         if defaults and self.is_inversion:
             resolved.setdefault("sampler", as_json_data(SamplerTable(), defaults=True))
@@ -161,12 +167,26 @@ def load(study: StudySource, changes: Mapping[str, Any] | None = None) -> Study:
         keys, folder, name = nested(study), Path.cwd(), ""
     else:
         keys, folder, name = _read_toml(Path(study)), Path(study).absolute().parent, f"{study}: "
-    for key, value in (changes or {}).items():
-        keys = assign(keys, split_key(key), value)
     try:
-        return Study(keys, folder)
+        return Study(_changed(keys, changes or {}), folder)
     except InputError as error:
         raise InputError(f"{name}{error}") from None
+
+
+def _changed(keys: Keys, changes: Mapping[str, Any]) -> Keys:
+    """A study's keys with its own ``[changes]`` laid over the rest, and then the caller's ``changes`` over those."""
+    given = [(split_key(key), value) for key, value in changes.items()]
+    for path, value in given:
+        if path[0] == "changes":
+            keys = assign(keys, path, value)
+    own = keys.get("changes", {})
+    if not isinstance(own, Mapping):
+        raise InputError("changes must be a table of keys and their new values, such as members = 100")
+    keys = merge({key: value for key, value in keys.items() if key != "changes"}, nested(own))
+    for path, value in given:
+        if path[0] != "changes":
+            keys = assign(keys, path, value)
+    return keys
 
 
 def _read_toml(path: Path) -> Keys:

@@ -49,7 +49,7 @@ TOPICS += [vegetation, roots, snow, irrigation, drains, boundaries, seasons, adj
 ROWS = [row for topic in TOPICS for row in topic.ROWS]
 
 # Keys that a study takes, and that `tables_of` does not find.
-OUTSIDE_THE_MODEL = {"sweep", "layers.soil", "layers.k_s.attribute"}
+OUTSIDE_THE_MODEL = {"sweep", "changes", "layers.soil", "layers.k_s.attribute"}
 OUTSIDE_THE_MODEL |= {f"column.vegetation.preset.{name}" for name in PRESETS}
 
 # Keys that a table takes along with those of any file, and that have nothing to act on: its rows have no dates.
