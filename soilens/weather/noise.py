@@ -4,6 +4,7 @@ import numpy as np
 
 from soilens.arrays import Array
 from soilens.clock import MILLISECONDS_PER_DAY
+from soilens.column.forcing import IRRIGATION
 from soilens.errors import InputError
 from soilens.weather.intervals import RowIntervals
 from soilens.weather.keys import DEMANDS, WATER
@@ -13,7 +14,7 @@ from soilens.weather.timeline import Milliseconds
 
 MOST_DEW = 0.1  # cm in a day
 _ROUNDING_OF_WATER = 0.002  # cm in a day, a fifth of what a gauge can tell
-_ROUNDING_OF_RANGE = 1e-4  # of the range that a state can have
+_ROUNDING_OF_RANGE = 1e-4  # of the range that a state can have, or of its unit if that range has no end
 
 
 def within_range(rows: SeriesRows, key: str, values: Array, intervals: RowIntervals) -> Array:
@@ -25,14 +26,15 @@ def within_range(rows: SeriesRows, key: str, values: Array, intervals: RowInterv
     possible = np.clip(values, quantity.least, quantity.greatest)
     if np.isinf(values).any():
         harmful = wrong
-    elif key in WATER:
+    elif key in (*WATER, *IRRIGATION):
         tolerated = _tolerated_loss(key, values)
         harmful = wrong & (-values >= tolerated) & (_daily_loss(values, intervals.edges) >= tolerated)
     else:
-        harmful = np.abs(values - possible) > _ROUNDING_OF_RANGE * (quantity.greatest - quantity.least)
+        width = quantity.greatest - quantity.least
+        harmful = np.abs(values - possible) > _ROUNDING_OF_RANGE * (width if np.isfinite(width) else 1.0)
     if harmful.any():
         raise InputError(_describe_impossible(rows, key, values, harmful, intervals))
-    if key in WATER:
+    if key in (*WATER, *IRRIGATION):
         change = f"slightly negative {rows.spec.column} ({'dew' if key in DEMANDS else 'rounding'}) is 0"
     else:
         change = f"{rows.spec.column} is rounded to lie {quantity.allowed}"
