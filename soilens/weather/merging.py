@@ -305,7 +305,7 @@ def open_weather(
     for warning in _once_each(one.warnings for one in series.values())[:_MOST_WARNINGS]:
         warnings.warn(warning, InputWarning, stacklevel=2)
 
-    for key in varied_constants:
+    for key in series.keys() & varied_constants:  # the study refuses any other, with its class
         series[key].description = [f"{key}: a constant that differs between columns"]
 
     weather = Weather(
