@@ -10,6 +10,7 @@ from pydantic_core import core_schema
 
 from soilens.column.seasons import Course, month_and_day
 from soilens.errors import InputError, ParameterError
+from soilens.sampling.distributions import Distribution
 from soilens.schema.numbers import Number, Varies, VariesByName
 from soilens.schema.series import SeriesTable
 
@@ -73,9 +74,15 @@ class VariesInTime(Varies):
             value = {"file": value}
         if isinstance(value, SeasonalTable):
             return value
+        if isinstance(value, list | tuple):
+            raise InputError(f"must be a number or a table; write {_MONTHS} monthly values as {{ monthly = [...] }}")
         if not isinstance(value, Mapping) or value.keys() & {"distribution", "attribute"}:
             return self.read(value)
+        if isinstance(value.get("scale"), Mapping | Distribution):
+            raise ParameterError("scale", "must be a plain number here; give a distribution or attribute as `factor`")
         if not value.keys() & {"yearly", "monthly", "file", "column", "value"}:
+            if any(str(key)[:1].isdigit() for key in value):
+                raise InputError('needs its dates under `yearly`, as in { yearly = { "05-01" = 2, "07-20" = 4.5 } }')
             if value.keys() <= SeasonalTable.model_fields.keys():
                 raise InputError("needs `yearly`, `monthly`, a `column` or a `file`; or a `distribution`")
             if not value.keys() & {"mean", "sd", "cv", "min", "max"}:

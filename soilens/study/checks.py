@@ -94,8 +94,10 @@ def _check_dates(soil: SoilClass, weather: Weather) -> None:
     if irrigation := column.processes.get("irrigation"):
         by_calendar += [("irrigation", key) for key in irrigation.given("gifts", "season")]
     if by_calendar and weather.start is None:
+        preset = column.processes["vegetation"].given().get("preset") if "vegetation" in column.processes else None
+        origin = f' (with preset = "{preset}")' if preset and by_calendar[0][0] in ("vegetation", "roots") else ""
         raise InputError(
-            f"column.{'.'.join(by_calendar[0])} follows the calendar, and the forcing has no dates; "
+            f"column.{'.'.join(by_calendar[0])}{origin} follows the calendar, and the forcing has no dates; "
             "give the date of day 0 as forcing.start, or as forcing.origin for a file in elapsed time"
         )
 

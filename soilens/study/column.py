@@ -154,7 +154,9 @@ class ColumnTable(Table):
     @field_validator("drains", mode="before")
     @classmethod
     def _by_name(cls, drains: Any) -> Any:
-        if isinstance(drains, Mapping) and "depth" in drains:
+        if isinstance(drains, list) or (
+            isinstance(drains, Mapping) and drains.keys() & {"depth", "resistance", "spacing"}
+        ):
             raise InputError("needs a name for each level of drains, as in [column.drains.pipes]")
         return usable_names(drains) if isinstance(drains, Mapping) else drains
 

@@ -17,6 +17,8 @@ _LEAVES = ("cover", "leaf_area_index")
 
 def with_preset(tables: Any, forcing: Any) -> Any:
     """A class's tables, as written, with its preset's numbers for the keys that neither they nor the forcing give."""
+    if isinstance(text := written_at(tables, ("column", "vegetation")), str):
+        raise InputError(f"column.vegetation must be a table, as in {{ preset = {text!r} }}")
     name = written_at(tables, ("column", "vegetation", "preset"))
     if not isinstance(name, str):
         return tables
