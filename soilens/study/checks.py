@@ -5,20 +5,15 @@ from functools import reduce
 
 import numpy as np
 
-from soilens.column.days import Days, split_at_midnight
 from soilens.column.forcing import Forcing
-from soilens.column.parts import Aquifer, Atmospheric, Column, Course, Flux, Head, Hydrostatic, WaterTable
-from soilens.column.processes.irrigation import is_on
-from soilens.column.seasons import in_time
+from soilens.column.parts import Atmospheric, Column, Course, Flux, Head, Hydrostatic
 from soilens.column.surface import pass_surface
 from soilens.errors import InputError, InputWarning
 from soilens.schema.walk import seasonal_keys
+from soilens.study.land_warnings import DEEPEST_USUAL_FLOOD, warn_of_land
 from soilens.study.soil_class import SoilClass
 from soilens.weather.keys import REFERENCE
 from soilens.weather.merging import Weather
-
-_DEEPEST_USUAL_FLOOD = 20.0  # cm
-_CLOSEST_USUAL_DRAINS = 200.0  # cm
 
 
 def check_against_weather(soil: SoilClass, column: Column, weather: Weather, solver: str) -> Forcing:
@@ -33,7 +28,7 @@ def check_against_weather(soil: SoilClass, column: Column, weather: Weather, sol
     if not column.size:  # no site has this class
         return forcing
     forcing = weather.forcing(np.zeros(1, np.int64), column.adjustments)
-    _warn_of_land(soil, column, forcing)
+    warn_of_land(soil, column, forcing)
     forcing, _ = pass_surface(column, forcing, 1, np.zeros(1))
     if column.roots is None and np.any(forcing.potential_transpiration):
         _warn("there is no column.roots, so nothing will transpire")
@@ -67,7 +62,7 @@ def warn_of_odd_sizes(soil: SoilClass, column: Column) -> None:
     if np.size(column.depth) and np.all(column.depth < 5):
         _warn('column.depth is under 5 cm; if it is in metres, write it like "3 m"')
     level = column.initial.water_table if isinstance(column.initial, Hydrostatic) else 0.0
-    if np.size(level) and np.all(level < -_DEEPEST_USUAL_FLOOD):
+    if np.size(level) and np.all(level < -DEEPEST_USUAL_FLOOD):
         _warn("column.initial.water_table is far above the ground; it is a depth, and positive below the surface")
     for name, layer in zip(soil.layers, column.layers, strict=True):
         if np.any(layer.soil.k_s < 1e-3):
@@ -100,27 +95,6 @@ def _check_dates(soil: SoilClass, weather: Weather) -> None:
             f"column.{'.'.join(by_calendar[0])}{origin} follows the calendar, and the forcing has no dates; "
             "give the date of day 0 as forcing.start, or as forcing.origin for a file in elapsed time"
         )
-
-
-def _warn_of_land(soil: SoilClass, column: Column, forcing: Forcing) -> None:
-    """Warn of numbers that have no effect in this weather, or were more likely meant otherwise."""
-    if irrigation := soil.table.column.processes.get("irrigation"):
-        days = Days.of(split_at_midnight(forcing))
-        if outside := [text for text in irrigation.given().get("gifts", ()) if not is_on(days, text).any()]:
-            _warn(f"column.irrigation.gifts has dates outside the run, such as {outside[0]}")
-    if {"top.rain_duration", "top.rain_intensity"} & set(column.features):
-        rain = forcing.table("precipitation")[0]
-        if np.any((rain[1:] != rain[:-1]) & (np.diff(forcing.times)[1:] < 0.5)):
-            _warn("column.top makes one shower of each day's rain, although the weather says when in the day it fell")
-    levels = {f"drains.{name}.level": drain for name, drain in column.drains.items() if drain.level is not None}
-    if isinstance(column.bottom, Aquifer | WaterTable):
-        levels["bottom.water_table"] = column.bottom  # type: ignore[assignment]
-    for key, part in levels.items():
-        if np.all(in_time(part, key.rpartition(".")[2], split_at_midnight(forcing)) < -_DEEPEST_USUAL_FLOOD):
-            _warn(f"column.{key} is far above the ground; it is a depth, and positive below the surface")
-    for name, drain in column.drains.items():
-        if drain.spacing is not None and np.all(drain.spacing < _CLOSEST_USUAL_DRAINS):
-            _warn(f'column.drains.{name}.spacing is under 2 m; if it is in metres, write it like "50 m"')
 
 
 def _check_bottom_series(column: Column, weather: Weather) -> None:
