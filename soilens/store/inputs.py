@@ -27,6 +27,7 @@ _VALUES_AT_ONCE = 1_000_000
 _READING_TABLES = ("forcing", "sites", "maps")
 _READING_OBSERVATIONS = ("time", "time_unit", "shift", "depth", "top", "bottom", "depth_unit", "theta", "sensors")
 _READING_VALUES = (*PlacedTable.model_fields, "column", "unit")
+_ADJUSTING = ("value", "scale", "offset")
 
 
 def fingerprint(*parts: object) -> str:
@@ -142,6 +143,8 @@ def _fixed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
 def _without_reading_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     """A study's `_fixed_keys` without those that say which values to read, and how."""
     kept = _without(keys, *_READING_TABLES)
+    if varied := _varied_numbers(keys.get("forcing") or {}):
+        kept["forcing"] = varied
     if "observations" in kept:
         kept["observations"] = _without(kept["observations"], *_READING_VALUES, *_READING_OBSERVATIONS, "hold_out")
     if priors := kept["sampler"].get("priors"):
@@ -151,6 +154,16 @@ def _without_reading_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
                 prior["measured"] = _without(prior["measured"], *_READING_VALUES)
         kept["sampler"] = kept["sampler"] | {"priors": priors}
     return kept
+
+
+def _varied_numbers(forcing: Mapping[str, Any]) -> dict[str, Any]:
+    """The numbers of each series that differs between columns. They act on the weather after it is read."""
+    varied = {}
+    for name, series in forcing.items():
+        numbers = {key: series[key] for key in _ADJUSTING if key in series} if isinstance(series, Mapping) else {}
+        if any(isinstance(number, Mapping) for number in numbers.values()):
+            varied[name] = numbers
+    return varied
 
 
 def _differences(before: object, now: object, path: tuple[str, ...]) -> Iterator[str]:
