@@ -68,7 +68,12 @@ class Scenario:
         self.notes: list[str] = []
         self.of_class: dict[str, dict[str, Variable]] = {soil.name: {} for soil in classes}
         self._check()
-        self._of_land = {name: variable for own in self.of_class.values() for name, variable in own.items()}
+        self._of_land: dict[str, Variable] = {}
+        self.add_variables({name: variable for own in self.of_class.values() for name, variable in own.items()})
+
+    def add_variables(self, of_land: Mapping[str, Variable]) -> None:
+        """Give these variables of the land too. They are 0 in a class that lacks their process."""
+        self._of_land |= of_land
         own_variables = solver_named(self.solver).VARIABLES | self._of_land
         self.variables = with_totals(own_variables)
         self._totals = totals_of(own_variables)

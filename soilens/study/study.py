@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from soilens.column.variables import Variable
+from soilens.column.variables import Role, Variable
 from soilens.errors import InputError, suggest
 from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
@@ -67,6 +67,7 @@ class Study:
             same_classes = np.array_equal(scenario.class_of, self.first.class_of)
             if not (same_classes and scenario.sites.same_places(self.first.sites)):
                 raise InputError("sweep must leave the sites' places, areas and classes as they are")
+        self._share_processes()
         self.variables = self._chosen_variables()
         original = self.table.original
         self.original = line_up(original, self.scenarios, self.is_inversion) if original else None
@@ -124,6 +125,14 @@ class Study:
                 if digest not in found.values():
                     found[f"{name} ({len(found)})" if name in found else name] = digest
         return found
+
+    def _share_processes(self) -> None:
+        """Let a scenario that lacks a process have 0 of its water, as a class does. A demand that it lacks is unknown."""
+        with_weather = [scenario for scenario in self.scenarios.values() if scenario.weather]
+        of_classes = [own for scenario in with_weather for own in scenario.of_class.values()]
+        water = {name: v for own in of_classes for name, v in own.items() if v.role != Role.DEMAND}
+        for scenario in with_weather:
+            scenario.add_variables(water)
 
     def _chosen_variables(self) -> dict[str, Variable]:
         """The variables that ``[output]`` asks for. Those with one value for each column are always kept."""
