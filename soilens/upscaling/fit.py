@@ -62,7 +62,11 @@ def _fitted(field: FieldEnsemble, averages: pd.DataFrame, target: str, mean: Arr
     varied = {name: values for name, values in field.samples.items() if np.nanmin(values) < np.nanmax(values)}
     if not varied:
         raise InputError("all columns of the ensemble are the same; ask for more members")
+    # A soil must not match the field by getting other weather, unless nothing else varies.
+    weather = [name for name in varied if field.soil.parameters[name].path[0] == "forcing"]
+    varied = {name: values for name, values in varied.items() if name not in weather} or varied
     fixed = averages.loc["median"].drop(list(varied)).to_dict()
+    fixed |= {name: averages.loc["arithmetic", name] for name in weather if name not in varied}
     size = _root_mean_square(mean)
 
     def with_fixed(trials: Array) -> pd.DataFrame:
