@@ -1,0 +1,100 @@
+"""A slip in a key of the land gets a message that names the key and says what to do."""
+
+import re
+import warnings
+
+import pytest
+from land.cases import BARE, EVERYTHING, PROCESSES, column_of, field, uniform, weather
+
+import soilens
+from soilens.column.presets import PRESETS
+
+ROOTED = BARE | {"roots": {"depth": 30}, "bottom": {"type": "flux", "flux": 0}}
+RULE = {"amount": 2, "depth": 20, "head": -300}
+PIPES = {"depth": 80, "resistance": 100}
+LEAVES = "column.vegetation.leaf_area_index"
+
+
+def negative(unit):
+    """A series with a negative value in one row."""
+    rows = weather()
+    rows.loc[40, "rain"] = -5
+    return {"file": rows} | column_of("rain", unit)
+
+
+REFUSED = [
+    ({"forcing.irrigation": negative("mm")}, "forcing.irrigation: .* must be 0 or more; .*`missing`"),
+    ({"column.roots.depth": negative("cm")}, "column.roots.depth: .* -5 cm but must be 0 or more"),
+    ({"column.irrigation": RULE | {"amount": negative("mm")}}, "column.irrigation.amount: .* must be 0 or more"),
+    ({"classes.a": {"share": 1, "forcing": {"irrigation": 1}}}, "class a: forcing.irrigation is not in the study's"),
+    ({"column.vegetation": "maize"}, "column.vegetation must be a table, as in { preset = 'maize' }"),
+    ({"column.vegetation.preset": "Maize"}, "column.vegetation.preset: .* Did you mean 'maize'"),
+    ({LEAVES: {"05-01": 1, "07-01": 3}}, f"{LEAVES}.* under `yearly`"),
+    ({LEAVES: [1] * 12}, f"{LEAVES}.* monthly = "),
+    ({LEAVES: {"monthly": [1] * 11}}, f"{LEAVES}.monthly must be a list of 12"),
+    ({LEAVES: {"yearly": {"20-05": 1}}}, f"{LEAVES}.yearly .* for 1 May"),
+    ({LEAVES: {"column": "demand", "scale": uniform(1, 2)}}, f"{LEAVES}.scale .* as `factor`"),
+    ({"column.drains": [PIPES]}, r"column.drains: needs a name .* \[column.drains.pipes\]"),
+    ({"column.drains.a": {"depth": 80, "spacing": 20}}, 'column.drains.a.spacing .* "20 m"'),
+    ({"column.drains.a": PIPES | {"depth": 180}}, "column.drains.a.depth must be at most the column's depth"),
+    ({"column.snow": {}, "forcing.temperature": None}, "column.snow needs forcing.temperature"),
+    ({"column.irrigation.amount": 2}, "column.irrigation.depth is missing"),
+    ({"column.roots.h50": -500}, 'column.roots.h50 applies only with stress = "s_shaped"'),
+]
+
+
+@pytest.mark.parametrize(("changes", "message"), REFUSED, ids=[message[:40] for _, message in REFUSED])
+def test_bad_input_is_refused(changes, message):
+    with pytest.raises(soilens.InputError, match=message):
+        field(ROOTED, **changes)
+
+
+def test_a_preset_without_dates_is_named():
+    column = BARE | {"vegetation": {"preset": "maize"}, "layers": {"A": {"top": 0, "texture": "loam"}}}
+    with pytest.raises(soilens.InputError, match=re.escape('preset = "maize") follows the calendar')):
+        soilens.simulate(column, {"days": 2, "reference_evapotranspiration": 0.3})
+
+
+WARNED = [
+    ({"column.vegetation.interception": 0.25}, 'column.vegetation.interception .* "0.25 mm"'),
+    ({"column.vegetation.crop_factor": 120}, "column.vegetation.crop_factor is unusually large at 120"),
+    ({"column.vegetation.shift": 10}, "column.vegetation.shift has no effect"),
+    ({"column.vegetation.cover": {"column": "demand", "scale": 0.1, "factor": 2}}, "cover would reach 1.26, .* to 1;"),
+    ({"column.snow.melt_factor": 3}, 'column.snow.melt_factor .* "3 mm/d"'),
+    ({"column.snow.threshold": 273.15}, "column.snow.threshold .* degC"),
+    ({"column.irrigation": RULE | {"amount": 25}}, 'column.irrigation.amount .* "25 mm"'),
+    ({"column.irrigation.gifts": {"03-01": 25}}, 'column.irrigation.gifts .* "25 mm"'),
+    ({"column.irrigation.gifts": {"07-01": 2}}, "column.irrigation.gifts has dates outside the run"),
+    ({"column.irrigation": RULE, "column.top": {"type": "flux", "flux": 0}}, "column.irrigation does not reach"),
+    ({"column.roots.depth": {"yearly": {"05-01": 0, "07-01": 0.9}}}, 'column.roots.depth .* "0.8 m"'),
+    ({"column.roots.stress": "s_shaped", "column.roots.h50": -500, "layers.A.h2": -30}, "layers.A.h2 has no effect"),
+    ({"column.drains.a": PIPES | {"depth": 0.8}}, 'column.drains.a.depth .* "0.8 m"'),
+    ({"column.drains.a": {"depth": 80, "spacing": 50}}, 'column.drains.a.spacing .* "50 m"'),
+    ({"column.drains.a": PIPES | {"level": -60}}, "column.drains.a.level is far above the ground"),
+    ({"column.drains.a": PIPES, "column.bottom": None}, "column.drains take only perched water"),
+]
+
+
+def warnings_of(column, **changes):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        field(column, **changes)
+    return "\n".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(("changes", "message"), WARNED, ids=[message[:40] for _, message in WARNED])
+def test_odd_input_is_warned_of(changes, message):
+    assert re.search(message, warnings_of(ROOTED, **changes))
+
+
+def test_ordinary_land_gets_no_warning():
+    assert warnings_of(EVERYTHING) == ""
+    for name in PRESETS:
+        assert warnings_of(BARE, column__vegetation__preset=name) == ""
+
+
+def test_daily_rain_may_fall_in_showers_beside_an_hourly_series():
+    hourly = weather().set_index("date").ditch.resample("h").ffill()
+    level = {"file": hourly, "unit": "cm", "stamp": "start"}
+    column = ROOTED | PROCESSES["showers"] | {"drains": {"a": PIPES | {"level": level}}}
+    assert "shower" not in warnings_of(column, forcing__days=10)
