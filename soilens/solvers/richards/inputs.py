@@ -11,7 +11,7 @@ from soilens.column.boundaries import EVAPORATION_COEFFICIENTS
 from soilens.column.days import share_of
 from soilens.column.forcing import Forcing
 from soilens.column.seasons import Seasonal
-from soilens.soil.shapes import Shapes, shapes_of
+from soilens.soil.shapes import Shapes, scales_of, shapes_of
 from soilens.solvers.richards.land import Land
 from soilens.solvers.richards.records import BOUNDLESS, COLUMN, FEDDES, FORCING, LAYER, SERIES, Boundary, Limit
 
@@ -127,8 +127,8 @@ def pack_layers(column: parts.Column, size: int) -> tuple[NDArray[np.void], list
     for index, layer in enumerate(column.layers):
         layers["top"][:, index] = layer.top
         layers["h2"][:, index] = np.nan if layer.h2 is None else layer.h2
-        for name in ("theta_r", "theta_s", "alpha", "k_s"):
-            layers[name][:, index] = getattr(layer.soil, name)
+        for name, value in scales_of(layer.soil).items():
+            layers[name][:, index] = value
     return layers, [shapes_of(layer.soil, size) for layer in column.layers]
 
 
