@@ -57,10 +57,12 @@ def known_variables() -> dict[str, Variable]:
     Readers look up a stored variable's role here, so a store from an earlier release needs no attribute for it.
     Its dimensions may be others in a store: where solvers share a name, the first one's declaration is given.
     """
-    variables: dict[str, Variable] = {}
     of_solvers = [solver_named(name).VARIABLES for name in get_args(SolverName)]
     of_processes = [process.VARIABLES for process in PROCESSES.values()]
-    for declared in [*of_solvers, OF_LAND, *of_processes]:
+    # Tables follow this order, which is that of the water: from the sky, past leaves and snow, and through the soil.
+    above_ground = {name: variable for name, variable in OF_LAND.items() if not variable.of_soil}
+    variables: dict[str, Variable] = {}
+    for declared in [above_ground, *of_processes, *of_solvers, OF_LAND]:
         for name, variable in declared.items():
             variables.setdefault(name, variable)
     return with_totals(variables)

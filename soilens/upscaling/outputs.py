@@ -8,6 +8,7 @@ from soilens.upscaling.field_ensemble import single_soil_variables
 
 # Only the order of the tables, whose first output is the one matched by default. Any other flow follows these.
 _FIRST_FLOWS = ("drainage", "infiltration", "runoff", "transpiration")
+_OF_WEATHER = ("precipitation", "reference_evapotranspiration")  # which no soil changes
 
 
 def is_steady_flux(variable: Variable) -> bool:
@@ -27,7 +28,9 @@ def outputs_of(scenario: Scenario) -> list[str]:
         variables = {name: variable for name, variable in variables.items() if "depth" not in variable.dims}
     steady = [name for name, variable in variables.items() if is_steady_flux(variable)]
     flows = [name for name in _FIRST_FLOWS if name in variables]
-    flows += [name for name, variable in variables.items() if variable.is_cumulative and name not in flows]
+    flows += [
+        name for name, variable in variables.items() if variable.is_cumulative and name not in (*flows, *_OF_WEATHER)
+    ]
     moisture = [name for name, variable in variables.items() if is_moisture(variable)]
     moisture.sort(key=lambda name: -variables[name].prominence)
     top = scenario.classes[0].table.column.top

@@ -14,6 +14,7 @@ from soilens.engine.progress import in_words
 from soilens.engine.resources import compile_solvers
 from soilens.soil import MODELS
 from soilens.soil.scaling import Scaling
+from soilens.study.description import describe_land
 from soilens.study.scenario import Scenario
 from soilens.study.sites import describe_sites, range_text
 from soilens.study.soil_class import Parameter, SoilClass
@@ -172,6 +173,7 @@ def _describe_class(soil: SoilClass, typical: Mapping[str, Array]) -> list[str]:
         if following:
             line += f"; after scaling, with the parameters at their medians, {', '.join(following)}"
         lines.append(line)
+    lines += describe_land(soil.table.column)
     families = {parameter.family: parameter for parameter in soil.parameters.values()}
     return lines + [f"{name}: {_describe_parameter(parameter)}" for name, parameter in families.items()]
 

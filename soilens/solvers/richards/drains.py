@@ -119,11 +119,10 @@ def _flow(drain: Lane, level: float) -> tuple[float, float]:
     if height <= 0:
         if drain.outlet >= drain.depth:  # the ditch is dry
             return 0.0, 0.0
-        if level < drain.inflow_floor:
-            return height / drain.inflow_resistance, 1 / (drain.inflow_resistance * drain.shape_factor)
-        flow = (drain.outlet - drain.inflow_floor) / drain.shape_factor / drain.inflow_resistance
-        is_freer_inward = drain.inflow_resistance < drain.resistance + 1 / drain.conductance
-        return flow, flow / (drain.outlet - level) if is_freer_inward else 0.0
+        conductance = 1 / (drain.inflow_resistance * drain.shape_factor)
+        if level > drain.inflow_floor:
+            conductance *= (drain.inflow_floor - drain.outlet) / (level - drain.outlet)
+        return conductance * (drain.outlet - level), conductance
     lateral = 1 / (drain.conductance + drain.conductance_per_height * height)
     upper = max(height - max(drain.outlet - drain.interface, 0.0), 0.0)
     vertical = (height - upper) * drain.vertical_resistance + upper * drain.upper_vertical_resistance
