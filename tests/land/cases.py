@@ -11,8 +11,6 @@ DAYS = 30
 ROWS = 2 * DAYS  # the first half is for a spin-up
 # A column with one process has no roots for the demand, and a short run misses some gifts.
 IGNORING_IDLE_INPUT = pytest.mark.filterwarnings("ignore:there is no column.roots", "ignore:column.irrigation.gifts")
-    "ignore:there is no column.roots", "ignore:column.irrigation.gifts has"
-)
 
 
 def weather():
