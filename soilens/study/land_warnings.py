@@ -72,7 +72,8 @@ def _odd_sizes(path: str, part: Part, forcing: Forcing) -> Iterator[str]:
 
 def _odd_levels(path: str, part: Part, forcing: Forcing) -> Iterator[str]:
     for key in ("level", "water_table"):
-        if getattr(part, key, None) is not None and in_time(part, key, forcing).max() < -DEEPEST_USUAL_FLOOD:
+        is_given = key in keys_of(type(part)) and getattr(part, key) is not None
+        if is_given and in_time(part, key, forcing).max() < -DEEPEST_USUAL_FLOOD:
             yield f"column.{path}.{key} is far above the ground; it is a depth, and positive below the surface"
 
 
