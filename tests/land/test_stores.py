@@ -81,15 +81,20 @@ def test_check_shows_the_draws_and_the_series(folder):
     assert "column.drains.ditch.level" in text
 
 
-def test_the_summary_the_report_and_the_exports_have_the_land(folder, tmp_path):
+@pytest.mark.slow
+def test_the_report_has_the_land(folder, tmp_path):
+    page = soilens.write_report(folder / "store", tmp_path / "report.html").read_text()
+    for name in OF_LAND:
+        assert name.replace("_", " ") in page
+
+
+def test_the_summary_and_the_exports_have_the_land(folder, tmp_path):
     results = soilens.open(folder / "store").compute()
     summary = soilens.status(folder / "store")
-    page = soilens.write_report(folder / "store", tmp_path / "report.html").read_text()
     table = pd.read_csv(soilens.export(folder / "store", tmp_path / "totals.csv"))
     for name in OF_LAND:
         totals = results[f"total_{name}"].values.ravel()
         assert summary.table.loc[f"total_{name}", "mean"] == pytest.approx(totals.mean(), rel=1e-5)
-        assert name.replace("_", " ") in page
         assert table.filter(like=f"total_{name}").values.ravel() == pytest.approx(totals, rel=1e-5)
     with xr.open_dataset(soilens.export(folder / "store", tmp_path / "all.nc")) as exported:
         for name in ("snow", "vegetation_leaf_area_index_yearly_04-01"):
