@@ -12,6 +12,7 @@ from soilens.schema.derived import build_part, with_keys_of
 from soilens.schema.numbers import Number
 from soilens.schema.table import Centimetres, Table
 from soilens.soil import MODELS, Durner, Soil, model_name, texture
+from soilens.soil.pedotransfer import NUMBERS, Composition
 from soilens.soil.scaling import Scaling
 
 if TYPE_CHECKING:  # a type checker cannot follow a type that is made from a dictionary
@@ -20,9 +21,12 @@ else:
     ModelName = Literal[*MODELS]
 
 
-@with_keys_of(Layer, *MODELS.values(), Scaling, Anisotropy)
+@with_keys_of(Layer, *MODELS.values(), Composition, Scaling, Anisotropy)
 class LayerTable(Table):
-    """One layer: its ``model`` chooses which numbers apply, and a ``texture`` supplies those that are not given."""
+    """One layer: its ``model`` chooses which numbers apply.
+
+    A ``texture``, or ``sand`` and ``clay``, supply those that are not given.
+    """
 
     top: Number
     model: ModelName = "van_genuchten"
@@ -43,19 +47,29 @@ class LayerTable(Table):
     @model_validator(mode="after")
     def _keys_fit_model(self) -> Self:
         model, supplied = MODELS[self.model], {*self._texture(), *self._replaced()}
+        if self.has_composition:
+            self._check_composition()
+            supplied |= set(NUMBERS)
         # Durner's alpha still says how wide the second mode's pores are against the first's.
         if model is not Durner and not self._replaced().isdisjoint(self.given()):
             raise ParameterError("miller_constant", f"replaces {model._SIZE_KEY}: give one of them")
         needed = [name for name in needed_keys(model) if name not in supplied]
         optional = [name for name in keys_of(model) if name not in needed]
         of_any_model = ["top", "model", "texture", *keys_of(Scaling), *keys_of(Anisotropy), "split", "h2"]
+        if self.model == "van_genuchten":
+            optional += keys_of(Composition)
         self.check_keys(f"a {self.model} layer", needed, [*optional, *of_any_model])
         return self
+
+    @property
+    def has_composition(self) -> bool:
+        """Whether Rosetta supplies the numbers that are not given."""
+        return bool(self.given(*keys_of(Composition)))
 
     def build(self) -> Layer:
         """The layer, once its numbers are known."""
         model = MODELS[self.model]
-        numbers = self._texture() | self.given(*keys_of(model))
+        numbers = self._texture() | self._predicted() | self.given(*keys_of(model))
         return Layer(self.given()["top"], build_part(Scaling, self).soil(model, numbers), **self.given("h2"))
 
     def defaults(self) -> dict[str, Any]:
@@ -66,6 +80,20 @@ class LayerTable(Table):
     def _replaced(self) -> set[str]:
         """The key that follows from ``miller_constant``, if that is given."""
         return {MODELS[self.model]._SIZE_KEY} if self.given("miller_constant") else set()
+
+    def _check_composition(self) -> None:
+        first = next(iter(self.given(*keys_of(Composition))))
+        if self.model != "van_genuchten":
+            raise ParameterError(first, f"does not apply to a {self.model} layer: Rosetta gives van_genuchten soils")
+        if self.texture is not None:
+            raise ParameterError(first, "does not go with texture: give a texture, or sand and clay")
+        for name in needed_keys(Composition):
+            if not self.given(name):
+                raise ParameterError(name, f"is missing; a layer with {first} needs both sand and clay")
+
+    def _predicted(self) -> dict[str, Any]:
+        """Rosetta's numbers, if the layer has sand and clay."""
+        return build_part(Composition, self).predict().numbers() if self.has_composition else {}
 
     def _texture(self) -> dict[str, Any]:
         try:
