@@ -4,7 +4,7 @@ import math
 
 from soilens.errors import InputError
 from soilens.importing.draft import Draft
-from soilens.importing.hydrus.steps import SeriesFile, Steps
+from soilens.importing.hydrus.steps import SeriesFile
 from soilens.importing.hydrus.weather import column_of
 from soilens.readers.projects.hydrus import Project
 from soilens.readers.projects.hydrus.boundaries import DischargeLaw, Drains
@@ -12,8 +12,8 @@ from soilens.readers.projects.hydrus.boundaries import DischargeLaw, Drains
 _LARGEST_EXPONENT = 200.0
 
 
-def write_bottom(project: Project, head: float, series: SeriesFile, draft: Draft) -> bool:
-    """Put the bottom into the draft, and return whether it has a given head. ``head`` is the last node's at the start."""
+def write_bottom(project: Project, head: float, series: SeriesFile, draft: Draft) -> None:
+    """Put the bottom into the draft. ``head`` is the last node's at the start."""
     boundaries, rows, period = project.selector.boundaries, project.atmosphere, series.period
     if boundaries.seepage_head is not None:
         draft.set("column.bottom.type", "seepage")
@@ -22,7 +22,7 @@ def write_bottom(project: Project, head: float, series: SeriesFile, draft: Draft
     elif boundaries.drains_freely:
         draft.set("column.bottom.type", "free_drainage")
     elif boundaries.drains:
-        _write_given("flux", period.constant(0.0), series, draft)
+        series.set_boundary("bottom", "flux", period.constant(0.0))
         _write_drains(project, boundaries.drains, draft)
     elif boundaries.discharge:
         _write_discharge(boundaries.discharge, project.profile.depth[-1], head, series, draft)
@@ -30,19 +30,11 @@ def write_bottom(project: Project, head: float, series: SeriesFile, draft: Draft
         heads = period.constant(head)
         if rows and boundaries.bottom_varies:
             heads = column_of(project, period, rows.bottom_head)
-        _write_given("head", heads, series, draft)
-        return True
+        series.set_boundary("bottom", "head", heads)
     elif rows and boundaries.bottom_varies:
-        _write_given("flux", column_of(project, period, 0.0 - rows.bottom_flux), series, draft)
+        series.set_boundary("bottom", "flux", column_of(project, period, 0.0 - rows.bottom_flux))
     else:
-        _write_given("flux", period.constant(0.0 - boundaries.bottom_flux), series, draft)
-    return False
-
-
-def _write_given(kind: str, values: Steps, series: SeriesFile, draft: Draft) -> None:
-    draft.set("column.bottom.type", kind)
-    key = f"column.bottom.{kind}" if values.is_constant else f"forcing.bottom_{kind}"
-    series.set(key, values, "cm" if kind == "head" else "cm/d")
+        series.set_boundary("bottom", "flux", period.constant(0.0 - boundaries.bottom_flux))
 
 
 def _write_discharge(law: DischargeLaw, depth: float, head: float, series: SeriesFile, draft: Draft) -> None:
@@ -61,7 +53,7 @@ def _write_discharge(law: DischargeLaw, depth: float, head: float, series: Serie
     if law.a != 0 and law.b != 0:
         draft.not_modelled("deep drainage (qGWLF) that does not rise with the water table", "its first flux holds")
     flux = -law.a * math.exp(min(law.b * abs(head - law.level), _LARGEST_EXPONENT))
-    _write_given("flux", series.period.constant(flux + 0.0), series, draft)
+    series.set_boundary("bottom", "flux", series.period.constant(flux + 0.0))
 
 
 def _write_drains(project: Project, drains: Drains, draft: Draft) -> None:

@@ -20,6 +20,8 @@ from soilens.readers.projects.hydrus import Project, read_project
 
 _STOCK_TITLES = ("", "none", "welcome to hydrus-1d", "welcome to hydrus")
 _SHORTEST_RUN = 1e-6  # days
+_SMALL_COLUMN = 50.0  # cm
+_SHORT_EXPERIMENT = 2.0  # days
 _DAILY_OUTPUT_FROM = 20.0  # days
 _OUTPUTS_OF_A_SHORT_RUN = 50
 
@@ -41,14 +43,13 @@ def convert(folder: Path, draft: Draft) -> None:
     heads = initial_heads(project, soils)
     series = SeriesFile(draft, period)
     has_roots = write_roots(project, layers, series, draft)
-    top_is_held = write_top(project, heads[0], has_roots, series, draft)
-    bottom_is_held = write_bottom(project, heads[-1], series, draft)
-    write_start(project, layers, heads, (top_is_held, bottom_is_held), draft)
+    write_top(project, heads[0], has_roots, series, draft)
+    write_bottom(project, heads[-1], series, draft)
+    write_start(project, layers, heads, draft)
     series.write()
-
-    has_head_series = any(key[-1] in ("head", "bottom_head") and isinstance(entry.value, dict) for key, entry in draft.entries.items())
-    if project.atmosphere and project.atmosphere.options.smooth_heads and has_head_series:
-        draft.not_modelled("heads that are interpolated between the rows (lHeadInt)", "each holds for all of its row")
+    if project.atmosphere and project.atmosphere.options.smooth_heads and series.has_changing_head:
+        draft.not_modelled("interpolation of heads between the rows (lHeadInt)", "each holds for all of its row")
+    _write_accuracy(project, period, draft)
     _write_output(project, period, draft)
 
 
@@ -60,7 +61,7 @@ def _sort_processes(project: Project, draft: Draft) -> None:
     if processes.vapour:
         draft.not_modelled("vapour flow", "only liquid water flows")
     if processes.warmth_changes_soil and (processes.heat or (project.profile.temperature != 20).any()):
-        draft.not_modelled("hydraulic properties that depend on temperature (lWDep)", "those for 20 °C hold")
+        draft.not_modelled("the effect of temperature on the soil (lWDep)", "its curves are those for 20 °C")
     if processes.salts_change_soil:
         draft.not_modelled("conductivity that depends on the water's chemistry (lKRed)", "it is not reduced")
     if processes.inverse:
@@ -86,6 +87,15 @@ def _write_column(project: Project, draft: Draft) -> None:
         draft.not_modelled(f"gravity times {gravity:g} (CosAlpha), as in a centrifuge or an upturned column", stand_in)
     if possible < 1:
         draft.set("column.inclination", rounded(math.degrees(math.acos(possible))).item(), "degrees from the vertical")
+
+
+def _write_accuracy(project: Project, period: Period, draft: Draft) -> None:
+    """One column costs little, and is first held against HYDRUS. In a small experiment, a thin cell's water counts."""
+    draft.set("column.accuracy", "fine")
+    if project.profile.depth[-1] <= _SMALL_COLUMN or period.days <= _SHORT_EXPERIMENT:
+        draft.set("solver.refine", 2, "thinner cells, since little water moves in a small column or a short run")
+    else:
+        draft.suggest("column.accuracy", "default", "several times faster")
 
 
 def _write_output(project: Project, period: Period, draft: Draft) -> None:

@@ -127,30 +127,29 @@ def _write_feddes(feddes: Feddes, layers: list[Layer], draft: Draft) -> None:
     if h3_low > h3_high:
         h3_high = h3_low = (h3_high + h3_low) / 2
         draft.not_modelled("drought stress that begins later at high demand (P2H below P2L)", "their mean holds")
-    if feddes.h4 > h3_low and h3_low != h3_high:
-        draft.not_modelled("a wilting head P3 that is wetter than P2L", "uptake stops at P2L")
+    if feddes.h4 > h3_low:
+        draft.not_modelled("a wilting head P3 that is wetter than P2L", "uptake stops just beyond P2L")
 
-    wet_limits = {layer.name: _wet_limits(feddes.h1, feddes.h2[layer.material]) for layer in layers}
-    h1, _ = wet_limits[layers[0].name]
-    h2_by_layer = {name: min(max(own, h3_high), h1 - _EDGE) for name, (_, own) in wet_limits.items()}
-    if any(limits != (h1, h2_by_layer[name]) for name, limits in wet_limits.items()):
+    asked = np.array([_wet_limits(feddes.h1, feddes.h2[layer.material]) for layer in layers])
+    h1 = max(asked[0, 0], h3_high + _EDGE)
+    h2_by_layer = np.clip(asked[:, 1], h3_high, h1 - _EDGE)
+    if max(np.abs(asked[:, 0] - h1).max(), np.abs(asked[:, 1] - h2_by_layer).max()) > _EDGE:
         draft.not_modelled("a POptm that is not between P0 and P2H", "the nearest head between them is taken")
-    h2 = h2_by_layer[layers[0].name]
 
     keys = {
         "h1": h1,
-        "h2": h2,
-        "h3_high": min(h3_high, h2),
-        "h3_low": min(h3_low, h2),
-        "h4": min(feddes.h4, min(h3_low, h2) - _EDGE),
+        "h2": h2_by_layer[0],
+        "h3_high": h3_high,
+        "h3_low": h3_low,
+        "h4": min(feddes.h4, h3_low - _EDGE),
         "demand_high": feddes.demand_high,
         "demand_low": min(feddes.demand_low, feddes.demand_high),
     }
     for key, value in keys.items():
         draft.set(f"column.roots.{key}", value, "never too wet" if key == "h1" and value > _NEVER_TOO_WET else "")
-    for name, own in h2_by_layer.items():
-        if own != h2:
-            draft.set(f"layers.{name}.h2", own, "POptm")
+    for layer, h2 in zip(layers, h2_by_layer, strict=True):
+        if h2 != h2_by_layer[0]:
+            draft.set(f"layers.{layer.name}.h2", h2, "POptm")
 
 
 def _wet_limits(h1: float, h2: float) -> tuple[float, float]:

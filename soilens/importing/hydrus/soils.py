@@ -69,7 +69,9 @@ def _name_what_is_not_modelled(materials: Materials, draft: Draft) -> None:
     if materials.model in (Model.DUAL_POROSITY_BY_THETA, Model.DUAL_POROSITY_BY_HEAD):
         draft.not_modelled("dual porosity", "the immobile water fills and drains at once with the mobile water")
     elif materials.model == Model.DUAL_PERMEABILITY:
-        draft.not_modelled("dual permeability", "matrix and fractures share one head, as the two modes of a Durner soil")
+        draft.not_modelled(
+            "dual permeability", "matrix and fractures share one head, as the two modes of a Durner soil"
+        )
     elif materials.model == Model.TABLES:
         draft.not_modelled("a soil given as a table (MATER.IN)", "van Genuchten's curves are fitted to the table")
 
@@ -77,7 +79,7 @@ def _name_what_is_not_modelled(materials: Materials, draft: Draft) -> None:
 def _soil(materials: Materials, row: dict[str, float]) -> SoilKeys:
     model = materials.model
     if materials.starts_wetting:
-        row = row | {"ths": row["thsW"], "thm": row["thsW"], "Alfa": row["AlfaW"], "Ks": row["KsW"]}
+        row = row | {"ths": row["thsW"], "thm": row["thsW"], "Alfa": row["AlfaW"], "Ks": row.get("KsW", row["Ks"])}
     ends = {"theta_r": row["thr"], "theta_s": row["ths"]}
     flow = {"k_s": row["Ks"], "l": row["l"]}
     if model == Model.KOSUGI:

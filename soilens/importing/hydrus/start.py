@@ -30,16 +30,14 @@ def initial_heads(project: Project, soils: dict[int, SoilKeys]) -> Array:
     return rounded(np.maximum(heads, _DRIEST_HEAD)) + 0.0
 
 
-def write_start(project: Project, layers: list[Layer], heads: Array, held: tuple[bool, bool], draft: Draft) -> None:
-    """Put ``[column.initial]`` into the draft. ``held`` says whether the top and the bottom have a given head."""
+def write_start(project: Project, layers: list[Layer], heads: Array, draft: Draft) -> None:
+    """Put ``[column.initial]`` into the draft, with straight lines between the nodes."""
     profile = project.profile
     if project.selector.boundaries.starts_from_theta and (profile.scales == 1).all():
-        theta = _without_jumps(profile.depth, profile.start, held, _THETA_TOLERANCE)
-        depths, values = _theta_by_layer(profile.depth, theta, layers)
+        depths, values = _theta_by_layer(profile.depth, profile.start, layers)
         _write_profile("theta", depths, values, np.full_like(values, _THETA_TOLERANCE), draft)
         return
 
-    heads = _without_jumps(profile.depth, heads, held, _HEAD_TOLERANCE)
     tolerance = _HEAD_TOLERANCE + _HEAD_SHARE * np.abs(heads)
     is_at_rest = (np.abs(heads - heads[0] - profile.depth) <= tolerance).all()
     if is_at_rest and project.selector.gravity == 1 and heads[0] <= 0:
@@ -52,21 +50,6 @@ def _possible(theta: Array, soil: SoilKeys) -> Array:
     """Water contents that the soil can have."""
     driest, wettest = soil.numbers["theta_r"], soil.numbers["theta_s"]
     return np.clip(theta, driest + _LEAST_SATURATION * (wettest - driest), wettest)
-
-
-def _without_jumps(depth: Array, values: Array, held: tuple[bool, bool], tolerance: float) -> Array:
-    """The profile without the boundary's own value, which HYDRUS keeps in a held end node.
-
-    That node takes its neighbour's value, unless it continues the line of the two next to it.
-    """
-    values = values.copy()
-    if len(values) < 4:
-        return values
-    for is_held, (end, near, far) in zip(held, ((0, 1, 2), (-1, -2, -3)), strict=True):
-        trend = (values[near] - values[far]) * (depth[end] - depth[near]) / (depth[near] - depth[far])
-        if is_held and abs(values[end] - values[near] - trend) > abs(trend) + tolerance:
-            values[end] = values[near]
-    return values
 
 
 def _theta_by_layer(depth: Array, theta: Array, layers: list[Layer]) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """Quantities that are constant between given times, and how they become the series of a study."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -22,11 +21,6 @@ class Steps:
     values: Array
 
     @property
-    def lengths(self) -> Array:
-        """Of the intervals, in days."""
-        return np.diff(self.edges)
-
-    @property
     def is_constant(self) -> bool:
         """Whether all values are the same."""
         return bool((self.values == self.values[0]).all())
@@ -35,10 +29,6 @@ class Steps:
         """The value in each interval between finer edges."""
         rows = np.searchsorted(self.edges, (edges[:-1] + edges[1:]) / 2, side="right") - 1
         return self.values[np.clip(rows, 0, len(self.values) - 1)]
-
-    def changed(self, change: Callable[[Array], Array]) -> "Steps":
-        """The same intervals with a function of the values."""
-        return replace(self, values=change(self.values))
 
 
 @dataclass(frozen=True)
@@ -98,6 +88,16 @@ class SeriesFile:
             self._settings.append((key, value, comment))  # they follow the keys that say how the file is read
         else:
             self._draft.set(key, value, comment)
+
+    def set_boundary(self, end: str, kind: str, steps: Steps) -> None:
+        """Give the ``"top"`` or the ``"bottom"`` a ``"head"`` or a ``"flux"``."""
+        self._draft.set(f"column.{end}.type", kind)
+        self.set(f"column.{end}.{kind}", steps, "cm" if kind == "head" else "cm/d")
+
+    @property
+    def has_changing_head(self) -> bool:
+        """Whether a head at either end changes with time."""
+        return "top_head" in self._columns or "bottom_head" in self._columns
 
     def write(self) -> None:
         """Put ``[forcing]`` and its file into the draft."""

@@ -20,11 +20,8 @@ def is_weather(project: Project) -> bool:
     return boundaries.top_varies and boundaries.top_code < 0 and project.selector.processes.atmosphere
 
 
-def write_top(project: Project, head: float, has_roots: bool, series: SeriesFile, draft: Draft) -> bool:
-    """Put the top and the demand on the roots into the draft, and return whether the top starts with a given head.
-
-    ``head`` is the first node's at the start.
-    """
+def write_top(project: Project, head: float, has_roots: bool, series: SeriesFile, draft: Draft) -> None:
+    """Put the top and the demand on the roots into the draft. ``head`` is the first node's at the start."""
     boundaries, period = project.selector.boundaries, series.period
     if boundaries.ponds and not is_weather(project):
         draft.not_modelled("standing water (WLayer) on a top that is not atmospheric", "no water is stored on the top")
@@ -33,41 +30,35 @@ def write_top(project: Project, head: float, has_roots: bool, series: SeriesFile
     if not boundaries.top_varies:
         if has_roots:
             series.set("forcing.potential_transpiration", period.constant(boundaries.transpiration), "cm/d")
-        return _write_constant(project, head, series, draft)
+        _write_constant(project, head, series, draft)
+        return
 
     weather = weather_of(project, period, draft)
     rates = weather.rates
     if is_weather(project):
         write_weather(weather, has_roots, series)
         _write_limits(project, rates, series, draft)
-        return False
+        return
     if has_roots:
         series.set("forcing.potential_transpiration", Steps(rates.edges, rates.transpiration), "cm/d")
     if boundaries.top_code == 0:
-        return _write_switching(project, series, draft)
-    if boundaries.top_code < 0:
-        _write_given("flux", Steps(rates.edges, rates.precipitation - rates.evaporation), series, draft)
-        return False
-    assert project.atmosphere
-    _write_given("head", column_of(project, period, project.atmosphere.top_head), series, draft)
-    return True
+        _write_switching(project, series, draft)
+    elif boundaries.top_code < 0:
+        series.set_boundary("top", "flux", Steps(rates.edges, rates.precipitation - rates.evaporation))
+    else:
+        assert project.atmosphere
+        series.set_boundary("top", "head", column_of(project, period, project.atmosphere.top_head))
 
 
-def _write_given(kind: str, values: Steps, series: SeriesFile, draft: Draft) -> None:
-    draft.set("column.top.type", kind)
-    series.set(f"column.top.{kind}", values, "cm" if kind == "head" else "cm/d")
-
-
-def _write_constant(project: Project, head: float, series: SeriesFile, draft: Draft) -> bool:
+def _write_constant(project: Project, head: float, series: SeriesFile, draft: Draft) -> None:
     boundaries = project.selector.boundaries
     if boundaries.top_code > 0:
-        _write_given("head", series.period.constant(head), series, draft)
-        return True
-    _write_given("flux", series.period.constant(0.0 - boundaries.top_flux), series, draft)
+        series.set_boundary("top", "head", series.period.constant(head))
+        return
+    series.set_boundary("top", "flux", series.period.constant(0.0 - boundaries.top_flux))
     rows = project.atmosphere
     if rows and not np.allclose(np.abs(rows.evaporation) - np.abs(rows.precipitation), boundaries.top_flux, atol=0):
         draft.warn("the top's flux is the constant rTop; HYDRUS-1D 4.08 would take Prec and rSoil of ATMOSPH.IN for it")
-    return False
 
 
 def _write_limits(project: Project, rates: Rates, series: SeriesFile, draft: Draft) -> None:
@@ -94,7 +85,7 @@ def _weighted_median(values: Array, weights: Array) -> float:
     return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def _write_switching(project: Project, series: SeriesFile, draft: Draft) -> bool:
+def _write_switching(project: Project, series: SeriesFile, draft: Draft) -> None:
     """A top that each row makes a head or a flux: its column rSoil says which, and Prec is the upward flux."""
     atmosphere, period = project.atmosphere, series.period
     assert atmosphere
@@ -104,14 +95,14 @@ def _write_switching(project: Project, series: SeriesFile, draft: Draft) -> bool
     is_head = codes > 0
     is_limited = (codes == _ATMOSPHERIC_CODE) | ((codes == _LIMITED_FLUX_CODE) & (fluxes.values < 0))
     if is_head.all():
-        _write_given("head", heads, series, draft)
+        series.set_boundary("top", "head", heads)
     elif is_head.any():
         draft.set("column.top.type", "switching")
         series.set("column.top.held", Steps(heads.edges, is_head.astype(float)), "", "1 while the head holds")
         series.set("column.top.head", heads, "cm")
         series.set("column.top.flux", fluxes, "cm/d")
         if is_limited.any():
-            draft.not_modelled("limits on the flux of a switching top", "the flux is taken as it is given")
+            draft.not_modelled("a limit on the flux of a switching top", "the flux is taken as it is given")
     elif is_limited.any():
         nothing = np.zeros_like(fluxes.values)
         rates = Rates(fluxes.edges, np.maximum(fluxes.values, nothing), np.maximum(-fluxes.values, nothing), nothing)
@@ -121,8 +112,7 @@ def _write_switching(project: Project, series: SeriesFile, draft: Draft) -> bool
         if not is_limited[fluxes.values != 0].all():
             draft.warn("the switching top is atmospheric in all rows, so a flux that the soil cannot take runs off")
     else:
-        _write_given("flux", fluxes, series, draft)
-    return bool(is_head[0])
+        series.set_boundary("top", "flux", fluxes)
 
 
 def _write_trigger(project: Project, draft: Draft) -> None:

@@ -138,7 +138,9 @@ def _canopy(project: Project, period: Period, draft: Draft) -> Canopy | None:
 def _canopy_of_meteo(meteo: Meteo, period: Period, draft: Draft) -> Canopy:
     crop = meteo.crop
     if meteo.energy_balance:
-        draft.not_modelled("the surface energy balance (lEnBal)", "the demand is that of Penman and Monteith's equation")
+        draft.not_modelled(
+            "the surface energy balance (lEnBal)", "the demand is that of Penman and Monteith's equation"
+        )
     elif meteo.daily_course:
         stand_in = "each day's demand is computed from its means, and follows the sun"
         draft.not_modelled("weather that is generated within each day (lDaily of METEO.IN)", stand_in)

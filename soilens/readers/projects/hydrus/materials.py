@@ -11,6 +11,7 @@ from soilens.readers.projects.hydrus.records import Record, RecordFile
 from soilens.readers.projects.hydrus.units import Units
 
 _MOST_TABLE_ROWS = 10_000
+_IN_RETENTION_ONLY = 1
 
 
 class Model(IntEnum):
@@ -75,10 +76,13 @@ def read_materials(file: RecordFile, units: Units, count: int) -> Materials:
     choice = file.read("Model Hysteresis")
     number = choice.whole("Model", 0, Model.TABLES)
     model = Model.TABLES if number == 9 else Model(number)  # the manual's number for what the code calls 10
-    has_hysteresis = choice.whole("Hysteresis", 0, 9) > 0
+    hysteresis = choice.whole("Hysteresis", 0, 9)
+    has_hysteresis = hysteresis > 0
     starts_wetting = has_hysteresis and file.read("iKappa").whole("iKappa", -1, 1) > 0
 
     names = f"{_COMMON} {_HYSTERESIS if has_hysteresis else _FURTHER.get(model, '')}".split()
+    if hysteresis == _IN_RETENTION_ONLY:
+        names[-1] = "unused KsW"
     file.skip(1, names[0])
     if model == Model.TABLES and len(file.peek()) < len(names):
         names = ["thr", "ths", "Ks"]

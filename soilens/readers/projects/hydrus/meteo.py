@@ -201,7 +201,7 @@ def _read_crop_and_rows(file: RecordFile, selector: Selector, kind: int) -> tupl
 
 
 def _read_rows(file: RecordFile, selector: Selector, names: tuple[str, ...]) -> dict[str, Array]:
-    for _ in range(3):  # a title, the names and the units; the names begin with t, which would pass for a value
-        while not file.text("Daily values") and len(file.peek()) < len(names):
-            pass
+    for _ in range(3):  # a title, the names and the units
+        if len(file.peek()) <= 1:  # the names begin with t, which passes for a value
+            file.skip(1, "Daily values")
     return read_timed_rows(file, names, len(names), selector)

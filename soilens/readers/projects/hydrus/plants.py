@@ -103,7 +103,7 @@ def read_timed_table(file: RecordFile, count_name: str, columns: str) -> Array:
 
 def read_uptake(file: RecordFile, units: Units, materials: int, solutes: int, has_solutes: bool) -> Uptake:
     """Read the block on uptake, from its line of asterisks. ``solutes`` is their number in PROFILE.DAT."""
-    first = file.read("iMoSink", headings=2)
+    first = file.read("iMoSink", optional="OmegaC", headings=2)
     compensation = _compensation(first, solutes, has_solutes) if file.version >= 3 else 1.0
     stress: Feddes | SShaped
     if first.whole("iMoSink", 0, 1) == 0:

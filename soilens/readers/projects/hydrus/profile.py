@@ -65,12 +65,15 @@ def read_profile(path: Path, selector: Selector) -> Profile:
     materials: list[int] = []
     rows: list[list[float]] = []
     while not numbers or numbers[-1] < count:
-        is_last = file.peek()[:1] == [str(count)]  # the count of observation nodes, below it, is no part of its row
-        row = file.row(_COLUMNS, len(_COLUMNS) if is_last and len(file.peek()) >= len(_COLUMNS) else width)
+        row = file.row(_COLUMNS, width)
         numbers.append(row.whole("n", numbers[-1] + 1, count) if numbers else row.whole("n", 1, 1))
+        if numbers[-1] < count:
+            file.finish_row(row, least=len(_COLUMNS))
         materials.append(row.whole("Mat", 1, len(selector.materials.rows)) - 1)
         if rows and row.number("x") >= rows[-1][0]:
-            raise row.error("x", f"must fall from each node to the next, but goes from {rows[-1][0]:g} to {row.words[1]}")
+            raise row.error(
+                "x", f"must fall from each node to the next, but goes from {rows[-1][0]:g} to {row.words[1]}"
+            )
         rows.append(_node(row, selector, materials[-1], has_scales, has_temperature))
 
     every = np.arange(1, count + 1)
@@ -91,7 +94,7 @@ def read_profile(path: Path, selector: Selector) -> Profile:
 def _read_counts(file: RecordFile) -> tuple[int, int]:
     """The numbers of nodes and of solutes, which follow the points from which the mesh was made."""
     for _ in range(file.values(["number of fixed points"]).whole("number of fixed points", 0, MOST_NODES)):
-        file.skip(1, "fixed point")
+        file.row(["fixed point"], 4)
     counts = file.values(["NumNP", "second count", "NS"])
     return counts.whole("NumNP", 2, MOST_NODES), counts.whole("NS", 0, _MOST_SOLUTES)
 
@@ -110,8 +113,8 @@ def _node(row: Record, selector: Selector, material: int, has_scales: bool, has_
 
 
 def _read_observed(file: RecordFile, nodes: int, selector: Selector) -> tuple[int, ...]:
-    while len(file.peek()) > 1 and selector.processes.solutes and "." in file.peek()[0]:
-        file.skip(1, "NObs")  # the last node's concentrations, on a line of their own
+    while selector.processes.solutes and file.peek() and not file.peek()[0].isdigit():
+        file.row(["Conc"], len(file.peek()))  # of the last node, on a line of their own
     record = file.values(["NObs"])
     numbers = file.listed("observation nodes (1..NObs)", record.whole("NObs", 0, MOST_NODES), headings=0)
     trigger = selector.boundaries.trigger

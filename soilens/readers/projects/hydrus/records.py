@@ -125,7 +125,7 @@ class RecordFile:
         """Read a record that has no heading."""
         self._pass_empty_lines()
         first = self.done + 1
-        words = self._take_line(names, 0)
+        words = self._take_line([*names, *optional], 0)
         on_first_line = len(words)
         while len(words) < len(names):
             self._pass_empty_lines()
@@ -137,14 +137,14 @@ class RecordFile:
         return Record(self.path, first, [*names, *optional], words)
 
     def row(self, names: Sequence[str], width: int) -> Record:
-        """Read the first values of a table's row, which has up to ``width`` and may run on over shorter lines."""
-        unused = [f"value {place + 1}" for place in range(len(names), width)]
-        record = self.values(names, unused)
-        lacking = width - len(record.words)
-        while lacking > 0 and 0 < len(self.peek()) <= min(lacking, len(names) - 1):
-            self._pass_empty_lines()
-            lacking -= len(self._take_line(names, 0))
-        return record
+        """Read the first values of a table's row, which has up to ``width``."""
+        return self.values(names, [f"value {place + 1}" for place in range(len(names), width)])
+
+    def finish_row(self, row: Record, least: int) -> None:
+        """Pass over the lines on which a row runs on. They have fewer values than the ``least`` of any row."""
+        lacking = len(row.names) - len(row.words)
+        while lacking > 0 and 0 < len(self.peek()) <= min(lacking, least - 1):
+            lacking -= len(self.values(row.names[:1], row.names[1:]).words)
 
     def listed(self, name: str, count: int, headings: int = 1) -> list[float]:
         """Read so many numbers, on any number of lines."""

@@ -12,6 +12,7 @@ from soilens.readers.projects.hydrus.records import RecordFile
 from soilens.readers.projects.hydrus.selector import Selector
 
 _END = re.compile(r"\W*end", re.IGNORECASE)
+_LEAST_COLUMNS = 7
 _ROUNDING = 1e-6  # of the run's length, by which the last row may fall short of the end
 
 
@@ -28,6 +29,7 @@ def read_timed_rows(file: RecordFile, names: Sequence[str], width: int, selector
         if _END.match(file.next_line()):
             break
         row = file.row(names, width)
+        file.finish_row(row, least=_LEAST_COLUMNS)
         values = [row.number(name) for name in names]
         time = values[0] * selector.units.time
         if time < latest:
