@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soilens.arrays import Array, Value
 from soilens.declaration import Search, number, require
@@ -35,6 +36,8 @@ class Durner(Soil):
     >>> soilens.Durner(theta_r=0.05, theta_s=0.48, alpha=0.006, n=1.45, w2=0.25, alpha2=0.15, n2=2.4, k_s=80).k(-10)
     """
 
+    _IRREGULAR = True
+
     n: Value = number("", "van Genuchten's exponent", above=1, search=Search(1.01, 15.0, 1.5, logarithmic=True))
     w2: Value = number(
         "", "the second mode's share of the pore space", at_least=0, at_most=1, search=Search(0.0, 1.0, 0.3)
@@ -49,13 +52,13 @@ class Durner(Soil):
             falls = falls | self._conductivity_falls()
         require(falls, "l", self.l, "larger, or conductivity would rise as the soil dries")
 
-    def _conductivity_falls(self) -> Array:
+    def _conductivity_falls(self) -> NDArray[np.bool]:
         """Whether K falls from each suction to the next, over all the range that either mode drains in."""
         columns = np.broadcast(*vars(self).values()).ndim
         x = np.geomspace(1e-6, 1e12, 181).reshape(-1, *[1] * columns)
         with np.errstate(all="ignore"):
             k = self._relative_k(x)
-            return (k[1:] <= k[:-1] * (1 + 1e-12)).all(axis=0)
+            return np.asarray((k[1:] <= k[:-1] * (1 + 1e-12)).all(axis=0))
 
     def _with_alpha(self, alpha: Value) -> Self:
         return replace(self, alpha=alpha, alpha2=alpha * self._ratio)
@@ -66,8 +69,8 @@ class Durner(Soil):
         return self.alpha2 / self.alpha
 
     @property
-    def _wet_exponent(self) -> Value:
-        return np.minimum(np.minimum(self.n, self.n2) - 1, 1.0)
+    def _coarseness(self) -> Value:
+        return 1 - self.w2 + self.w2 * self._ratio
 
     def _saturation(self, x: Array) -> Array:
         first, second = retention(x, self.n), retention(x * self._ratio, self.n2)
