@@ -10,7 +10,18 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Value
 from soilens.column.adjustments import Adjustment
-from soilens.column.boundaries import Aquifer, Atmospheric, Bottom, Discharge, Flux, FreeDrainage, Head, Top, WaterTable
+from soilens.column.boundaries import (
+    Aquifer,
+    Atmospheric,
+    Bottom,
+    Discharge,
+    Flux,
+    FreeDrainage,
+    Head,
+    Switching,
+    Top,
+    WaterTable,
+)
 from soilens.column.drains import Drain
 from soilens.column.initial import Initial, UniformTheta
 from soilens.column.processes.base import SurfaceProcess
@@ -71,7 +82,9 @@ class Column(Part):
             if layer.h2 is not None and self.roots is not None and self.roots.stress == "feddes":
                 fits = (layer.h2 < self.roots.h1) & (layer.h2 >= self.roots.h3_high)
                 require(fits, f"layers.{index}.h2", layer.h2, "below the roots' h1, and at or above their h3_high")
-        depths = {f"drains.{name}.depth": drain.depth for name, drain in self.drains.items()}
+        depths = {
+            f"drains.{name}.depth": drain.depth for name, drain in self.drains.items() if drain.driven_by != "head"
+        }
         if (rule := self.irrigation_rule) and rule.depth is not None:
             depths["irrigation.depth"] = rule.depth
         for key, depth in depths.items():
@@ -92,6 +105,7 @@ class Column(Part):
         if isinstance(top := self.top, Atmospheric):
             for name in ("sealed", "runoff_resistance", "evaporation_limit", "rain_duration", "rain_intensity"):
                 used[f"top.{name}"] = _is_used(getattr(top, name))
+        used["top.held"] = isinstance(self.top, Switching)
         used["irrigation.amount"] = self.irrigation_rule is not None
         return [key for key, is_used in used.items() if is_used]
 

@@ -60,13 +60,26 @@ class Flux(Part):
 
 
 @dataclass(frozen=True)
+class Switching(Part):
+    """A top that has the ``head`` while ``held`` is above 1/2 and else takes the ``flux``, as in a ponding test."""
+
+    held: Seasonal = number(
+        "", "1 while the head holds, and 0 while the flux does", at_least=0, at_most=1, seasonal=True
+    )
+    head: Seasonal = number("cm", "the pressure head", seasonal=True)
+    flux: Seasonal = number("cm/d", "the flux, positive downward", seasonal=True)
+
+
+@dataclass(frozen=True)
 class FreeDrainage(Part):
     """A unit gradient at the bottom."""
 
 
 @dataclass(frozen=True)
 class Seepage(Part):
-    """A bottom that is closed until its head reaches 0, and then lets water out, as in a lysimeter."""
+    """A bottom that is closed until its head reaches ``opening_head``, and then lets water out, as in a lysimeter."""
+
+    opening_head: Value = number("cm", "head at which it lets water out; below 0 under suction", default=0.0)
 
 
 @dataclass(frozen=True)
@@ -99,11 +112,11 @@ class WaterTable(Part):
     water_table: Seasonal = number("cm", "depth of the water table", seasonal=True)
 
 
-Top: TypeAlias = Atmospheric | Head | Flux
+Top: TypeAlias = Atmospheric | Head | Flux | Switching
 Bottom: TypeAlias = FreeDrainage | Head | Flux | Seepage | Discharge | Aquifer | WaterTable
 
 # By the `type` that a study gives. The first is the default.
-TOPS: dict[str, type[Top]] = {"atmospheric": Atmospheric, "head": Head, "flux": Flux}
+TOPS: dict[str, type[Top]] = {"atmospheric": Atmospheric, "head": Head, "flux": Flux, "switching": Switching}
 BOTTOMS: dict[str, type[Bottom]] = {
     "free_drainage": FreeDrainage,
     "head": Head,

@@ -156,6 +156,26 @@ BOUNDARIES = [
         expected=approx(40 - 100, abs=0.5),  # at rest over a water table at the bottom
     ),
     Row(
+        "a seepage face under suction drains the column until the bottom has that head",
+        keys=["column.bottom.opening_head"],
+        study=COLUMN
+        | {
+            "column.initial": {"water_table": 50},
+            "column.bottom": {"type": "seepage", "opening_head": -10},
+            "forcing.days": 100,
+            "output.depths": [40],
+        },
+        read=lambda results: results["head"][-1],
+        expected=approx(40 - 100 - 10, abs=0.5),
+    ),
+    Row(
+        "a switching top that is not held takes its flux",
+        keys=["column.top.held"],
+        study=COLUMN | {"column.top": {"type": "switching", "held": 0, "head": 5, "flux": 0.3}, "forcing.days": 2},
+        read=lambda results: results.total_infiltration,
+        expected=approx(2 * 0.3),
+    ),
+    Row(
         "the water table settles where the discharge law carries the rain",
         keys=["column.bottom.a", "column.bottom.b", "column.bottom.scale"],
         study=COLUMN

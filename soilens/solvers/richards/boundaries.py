@@ -35,7 +35,7 @@ def set_bounds(end: Lane, node: Lane, kind: int, column: ColumnRecord, tables: A
         end.dry = wetness_at_head(tables, node, _LOWEST_HEAD)
         end.wet = wetness_at_head(tables, node, _HIGHEST_HEAD)
     elif kind == Boundary.SEEPAGE:
-        end.wet = wetness_at_head(tables, node, 0.0)
+        end.wet = wetness_at_head(tables, node, column.bottom_value)
 
 
 @subroutine

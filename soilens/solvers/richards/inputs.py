@@ -23,6 +23,7 @@ _BOUNDARIES = {
     parts.Atmospheric: Boundary.ATMOSPHERIC,
     parts.Head: Boundary.HEAD,
     parts.Flux: Boundary.FLUX,
+    parts.Switching: Boundary.HEAD,  # for the grid; the land has the kind of each interval
     parts.FreeDrainage: Boundary.FREE_DRAINAGE,
     parts.Seepage: Boundary.SEEPAGE,
     parts.Discharge: Boundary.DISCHARGE,
@@ -100,6 +101,8 @@ def _value_of(boundary: parts.Top | parts.Bottom) -> Seasonal:
     match boundary:
         case parts.Head(value) | parts.Flux(value) | parts.Aquifer(value) | parts.WaterTable(value):
             return np.nan if value is None else value
+        case parts.Seepage(opening_head=value) | parts.Switching(head=value):
+            return value
     return 0.0
 
 

@@ -10,12 +10,12 @@ from soilens.column import parts
 from soilens.column.days import Days
 from soilens.column.forcing import IRRIGATION, Forcing
 from soilens.column.seasons import in_time
-from soilens.solvers.richards.records import BOUNDLESS, DRAIN, LAND
+from soilens.solvers.richards.records import BOUNDLESS, DRAIN, LAND, Boundary
 
 _OF_FORCING = (
     "shower", "shower_end", "gift", "gift_head", "gift_depth", "gift_interval", "gift_loss", "gift_relief",
 )  # fmt: skip
-_OWN_IF_NAN = ("top", "bottom", "root_depth", "stress_demand")
+_OWN_IF_NAN = ("top", "top_kind", "bottom", "root_depth", "stress_demand")
 
 
 class Land(NamedTuple):
@@ -60,6 +60,10 @@ def _changing_numbers(column: parts.Column, forcing: Forcing) -> dict[str, Array
         for key, value in vars(part).items() if part and not isinstance(part, parts.Atmospheric) else ():
             if part and isinstance(value, parts.Course):
                 series[name] = in_time(part, key, forcing)
+    if isinstance(column.top, parts.Switching):
+        held, head, flux = (in_time(column.top, key, forcing) for key in ("held", "head", "flux"))
+        series["top"] = np.where(held > 0.5, head, flux)
+        series["top_kind"] = np.where(held > 0.5, Boundary.HEAD, Boundary.FLUX)
     if "root_depth" in series and (series["root_depth"].max(axis=1) > column.depth).any():
         series["root_depth"] = np.minimum(series["root_depth"], np.reshape(column.depth, (-1, 1)))
     if column.roots and column.roots.demand == "evapotranspiration":

@@ -57,7 +57,8 @@ COLUMN = _record(
 """A column.
 
 - ``gravity`` is the cosine of its inclination.
-- ``top_value`` and ``bottom_value`` are a head, a flux or a water table. A ``bottom_value`` of NaN follows the forcing.
+- ``top_value`` and ``bottom_value`` are a head, a flux, a water table or a seepage face's opening head.
+  A ``bottom_value`` of NaN follows the forcing.
 - Where `LAND` has the ``top_value`` or the ``root_depth`` in time, this record has the largest of the run.
 - The discharge law is ``law_a`` exp(``law_b`` depth of the water table).
 - ``root_decay``, ``h50`` and ``compensation`` are 0 where they do not apply.
@@ -69,14 +70,14 @@ SERIES = (*RATES, "bottom")
 FORCING = _record(" ".join(SERIES), "changed")
 """The forcing of one interval. ``changed`` is 1 if any of it differs from that of the interval before."""
 LAND = _record(
-    "top bottom root_depth stress_demand shower shower_end day_end day_length day_wetting day_demand "
+    "top top_kind bottom root_depth stress_demand shower shower_end day_end day_length day_wetting day_demand "
     "gift gift_head gift_depth gift_interval gift_loss gift_relief",
     "changed",
 )
 """What else holds in one interval.
 
-- ``top``, ``bottom`` and ``root_depth`` replace the column's own, and ``stress_demand`` the potential transpiration
-  that moves Feddes' h3. Each is NaN if it does not.
+- ``top``, ``top_kind``, ``bottom`` and ``root_depth`` replace the column's own, and ``stress_demand`` the potential
+  transpiration that moves Feddes' h3. Each is NaN if it does not.
 - ``day_wetting`` and ``day_demand`` are the rain with irrigation, and the potential evaporation, of the interval's day.
 - The shower and the gift are those of `Forcing`.
 """

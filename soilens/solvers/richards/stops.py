@@ -3,7 +3,7 @@
 import math
 
 from soilens.solvers.jit import inline, subroutine
-from soilens.solvers.richards.boundaries import set_ends
+from soilens.solvers.richards.boundaries import set_bounds, set_ends
 from soilens.solvers.richards.day import begin_day
 from soilens.solvers.richards.drains import set_outlets
 from soilens.solvers.richards.inputs import Batch, Schedule
@@ -40,6 +40,9 @@ def pass_stop(
         land = batch.land.series[column.land_row, progress.interval]
         demand *= _take_on_land(nodes, progress, column, land)
         top, bottom = _unless_nan(land.top, top), _unless_nan(land.bottom, bottom)
+        if not math.isnan(land.top_kind):
+            progress.top_kind = int(land.top_kind)
+            set_bounds(ends[0], nodes[0], progress.top_kind, column, batch.tables)
         stress_demand = _unless_nan(land.stress_demand, demand)
         if not math.isnan(land.root_depth) and land.root_depth != progress.root_depth:
             density = batch.roots[progress.roots_row]

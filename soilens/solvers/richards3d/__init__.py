@@ -31,7 +31,9 @@ MAX_BYTES = 16 * 10**9
 def check(column: Column) -> None:
     """Raise `ParameterError` for a column that this solver cannot take."""
     richards.check(column)
-    column.refuse('does not work in richards3d; use solver = "richards"', "drains", "inclination", "top.sealed")
+    column.refuse(
+        'does not work in richards3d; use solver = "richards"', "drains", "inclination", "top.sealed", "top.held"
+    )
 
 
 def solve_field(
