@@ -36,7 +36,7 @@ QUANTITIES = {
     **dict.fromkeys(("bottom_head", "head", "water_table", "level"), Quantity("cm", -np.inf, np.inf)),
     **dict.fromkeys(("depth", "amount"), Quantity("cm", 0.0, np.inf)),
     "rain_duration": Quantity("d", 0.0, 1.0),
-    "cover": Quantity("", 0.0, 1.0),
+    **dict.fromkeys(("cover", "held"), Quantity("", 0.0, 1.0)),
     "leaf_area_index": Quantity("", 0.0, 20.0),
     **dict.fromkeys(("crop_factor", "soil_factor"), Quantity("", 0.0, 5.0)),
     **dict.fromkeys((*TEMPERATURES, "dew_point"), Quantity("degC", -90.0, 65.0)),
