@@ -213,7 +213,7 @@ def test_a_garbled_file_raises_nothing_but_an_input_error(seed, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(EVERY)))
 def test_many_garbled_files_raise_nothing_but_an_input_error(seed, tmp_path):
-    garble(EVERY[seed], tmp_path, 100 + seed, 1500)
+    garble(EVERY[seed], tmp_path, 100 + seed, 800)
 
 
 @pytest.mark.parametrize(

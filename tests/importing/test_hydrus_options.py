@@ -103,7 +103,7 @@ def test_a_switching_top_is_a_head_and_then_a_flux(tmp_path):
     held = study_of(
         tmp_path, Made(top="f f 1 f", nodes={"h": [2] + [-100] * 10}, depths=(0, 0.001, *DEPTHS[2:]))
     ).solve([1])
-    assert results.infiltration[1] == pytest.approx(held.infiltration[1], rel=2e-3)
+    assert results.infiltration[1] == pytest.approx(held.infiltration.values[1], rel=2e-3)
     assert results.infiltration[2] - results.infiltration[1] == pytest.approx(0.8, rel=1e-5)
     assert results["head"].values[[1, 3], 0] == pytest.approx([2, -20], abs=0.01)
 
@@ -278,3 +278,12 @@ def test_hydrus_own_results_have_a_net_flux_at_a_given_top_and_drains_apart(tmp_
         project.but(files={"T_LEVEL.OUT": time_levels((4, 2, 0, -3, 0, 20, 2))}).write(tmp_path)
     )
     assert results.iloc[0].to_dict() == {"infiltration": -2, "transpiration": 0, "drain_outflow": 3, "storage": 20}
+
+
+def test_a_start_beyond_oven_dry_and_factors_that_must_be_averaged_are_marked(tmp_path):
+    clay = Made(top="t f -1 t", soils=((0.068, 0.38, 0.008, 1.09, 4.8, 0.5),), nodes={"h": 0.1})
+    assert "when oven-dry" in study_of(tmp_path, clay).checks[0]
+    striped = Made(depths=tuple(range(301)), nodes={"Bxz": [1, 1.2] * 150 + [1]})
+    done = study_of(tmp_path, striped)
+    assert "scaling factors differ by up to 25%" in done.checks[0]
+    assert done.keys["layers"]["mat1"]["k_s"] == pytest.approx(24.96 * 2 / (1 + 1 / 1.2), rel=1e-5)

@@ -105,3 +105,10 @@ def test_the_courses_within_a_day_follow_the_projects_clock_and_keep_the_amounts
     assert series.potential_evaporation.asof(0.251) == pytest.approx(2.75 * 0.4, rel=0.02)  # noon
     assert series.potential_evaporation.asof(0.75) == pytest.approx(0.24 * 0.4)
     assert series.precipitation.asof(2) == pytest.approx(2, rel=0.02)
+
+
+def test_any_leaf_area_splits_the_demand(tmp_path):
+    rows = {"tAtm": [1, 4], "rSoil": 0.4, "rRoot": [5, 25]}
+    project = ROOTED.but(rows=rows, options="f f t f f", option_records=(("Extinction", 0.01),))
+    series = study_of(tmp_path, project).series
+    assert series.potential_evaporation.tolist() == pytest.approx([0.4 * math.exp(-0.5), 0.4 * math.exp(-2.5)])

@@ -4,6 +4,7 @@ import math
 
 from soilens.errors import InputError
 from soilens.importing.draft import Draft
+from soilens.importing.hydrus.polyline import rounded
 from soilens.importing.hydrus.steps import SeriesFile
 from soilens.importing.hydrus.weather import column_of
 from soilens.readers.projects.hydrus import Project
@@ -18,7 +19,7 @@ def write_bottom(project: Project, head: float, series: SeriesFile, draft: Draft
     if boundaries.seepage_head is not None:
         draft.set("column.bottom.type", "seepage")
         if boundaries.seepage_head != 0:
-            draft.set("column.bottom.head", boundaries.seepage_head, "at which it opens")
+            draft.set("column.bottom.opening_head", boundaries.seepage_head, "hSeep")
     elif boundaries.drains_freely:
         draft.set("column.bottom.type", "free_drainage")
     elif boundaries.drains:
@@ -103,4 +104,7 @@ def _ernst(drains: Drains, surface: float) -> dict[str, object]:
         raise InputError("SELECTOR.IN (BaseGW, zInTF): Ernst's equation needs soil of the drains' own layer below them")
     horizontal = spacing**2 / (8 * transmissivity)
     radial = spacing * math.log(radius / drains.wet_perimeter) / (math.pi * around)
-    return {"resistance": float(f"{horizontal + radial + drains.entrance_resistance:.6g}")} | keys
+    resistance = horizontal + radial + drains.entrance_resistance
+    if resistance <= 0:
+        raise InputError("SELECTOR.IN (WetPer): the wet perimeter is so large that Ernst's resistance is below 0")
+    return {"resistance": rounded(resistance).item()} | keys

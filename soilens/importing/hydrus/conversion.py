@@ -38,9 +38,9 @@ def convert(folder: Path, draft: Draft) -> None:
     _write_column(project, draft)
 
     soils = soils_of(project, draft)
-    layers = layers_of(project.profile, soils)
+    layers = layers_of(project.profile, soils, draft)
     write_layers(layers, project.profile, draft)
-    heads = initial_heads(project, soils)
+    heads = initial_heads(project, soils, draft)
     series = SeriesFile(draft, period)
     has_roots = write_roots(project, layers, series, draft)
     write_top(project, heads[0], has_roots, series, draft)

@@ -26,13 +26,18 @@ class Layer:
     soil: SoilKeys
 
 
-def layers_of(profile: Profile, soils: dict[int, SoilKeys]) -> list[Layer]:
+def layers_of(profile: Profile, soils: dict[int, SoilKeys], draft: Draft) -> list[Layer]:
     """A layer for each run of nodes that have one material and nearly the same scaling factors."""
     faces = np.concatenate([[0.0], (profile.depth[:-1] + profile.depth[1:]) / 2, profile.depth[-1:]])
     most = max(_MOST_SCALED_LAYERS, 1 + np.count_nonzero(np.diff(profile.material)))
     alike = _ALIKE
     while len(firsts := _first_nodes(profile, alike)) > most:
         alike *= 1.5
+    if alike > _ALIKE:
+        draft.warn(
+            f"to keep to {most} layers, nodes share one although their scaling factors differ by up to "
+            f"{np.expm1(alike):.0%}"
+        )
 
     layers = []
     seen: Counter[int] = Counter()

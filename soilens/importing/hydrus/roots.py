@@ -14,6 +14,7 @@ from soilens.readers.projects.hydrus.profile import Profile
 
 _DENSITY_TOLERANCE = 1e-3  # of the mean density
 _LEAST_GROWTH_STEPS = 100
+_FLAT_SHARE = 0.2  # of the depth of growing roots, above which their density is uniform
 _EDGE = 0.01  # cm, over which uptake stops where HYDRUS has it stop at once
 _NEVER_TOO_WET = 1e6  # cm of head
 
@@ -102,10 +103,26 @@ def _logistic_depth(growth: LogisticGrowth, period: Period, unit: float) -> Step
 
 
 def _write_growth(depths: Steps, profile: Profile, series: SeriesFile, draft: Draft) -> None:
-    series.set("column.roots.depth", depths, "cm")
-    draft.set("column.roots.shape", "trapezoid", "as in HYDRUS, wherever roots grow")
+    bottom, deepest = profile.depth[-1], depths.values.max()
+    series.set("column.roots.depth", Steps(depths.edges, np.minimum(depths.values, bottom)), "cm")
+    if deepest <= bottom:
+        draft.set("column.roots.shape", "trapezoid", "as in HYDRUS, wherever roots grow")
+    else:
+        _write_cut_trapezoid(depths, bottom, draft)
     if profile.root_density.any():
         draft.left_out("the nodes' Beta, which root growth replaces")
+
+
+def _write_cut_trapezoid(depths: Steps, bottom: float, draft: Draft) -> None:
+    """HYDRUS cuts off the part of the trapezoid that lies below the column. A study has one shape for all depths."""
+    reach = np.maximum(depths.values / bottom, 1)
+    typical = np.average(reach, weights=np.diff(depths.edges) * (depths.values > 0))
+    shares = np.unique([0, min(_FLAT_SHARE * typical, 1), 1])
+    density = np.interp(shares / typical, [_FLAT_SHARE, 1], [1, 0])
+    about = (
+        f"the roots outgrow the column, which cuts off their trapezoid; this is its shape at {typical * bottom:.0f} cm"
+    )
+    draft.set("column.roots.density", rounded(np.transpose([shares, density])), about, check=not depths.is_constant)
 
 
 def _write_stress(uptake: Uptake, layers: list[Layer], draft: Draft) -> None:

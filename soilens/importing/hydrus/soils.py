@@ -66,6 +66,8 @@ def _name_what_is_not_modelled(materials: Materials, draft: Draft) -> None:
     if materials.has_hysteresis:
         curve = "wetting" if materials.starts_wetting else "drying"
         draft.not_modelled("hysteresis", f"the main {curve} curve, on which the run starts, holds throughout")
+    if any(row.get("tha", 0) < 0 for row in materials.rows):
+        draft.not_modelled("a retention curve that tends to a negative water content (tha)", "it tends to 0")
     if materials.model in (Model.DUAL_POROSITY_BY_THETA, Model.DUAL_POROSITY_BY_HEAD):
         draft.not_modelled("dual porosity", "the immobile water fills and drains at once with the mobile water")
     elif materials.model == Model.DUAL_PERMEABILITY:
@@ -110,7 +112,7 @@ def _modified(numbers: dict[str, float], row: dict[str, float]) -> SoilKeys:
     plain = {"theta_m": theta_s, "theta_a": theta_r, "theta_k": theta_s, "k_k": k_s}
     given = {
         "theta_m": max(row["thm"], theta_s),
-        "theta_a": min(row.get("tha", theta_r), theta_r),
+        "theta_a": min(max(row.get("tha", theta_r), 0), theta_r),
         "theta_k": min(row.get("thk", theta_s), theta_s),
         "k_k": min(row.get("Kk", k_s), k_s),
     }

@@ -11,13 +11,14 @@ from soilens.readers.projects.hydrus import Project
 
 _LEAST_SATURATION = 1e-8  # as in HYDRUS
 _DRIEST_HEAD = -1e7  # cm; oven-dry soil
+_NOTABLY_DRIER = 0.002  # in water content
 _THETA_TOLERANCE = 1e-5
 _HEAD_TOLERANCE = 1e-3  # cm, with a share of the head as well
 _HEAD_SHARE = 1e-4
 _JUMP_WIDTH = 1e-4  # cm, over which the water content changes where two soils meet
 
 
-def initial_heads(project: Project, soils: dict[int, SoilKeys]) -> Array:
+def initial_heads(project: Project, soils: dict[int, SoilKeys], draft: Draft) -> Array:
     """The head (cm) at each node. HYDRUS turns a water content into a head before it scales the soil."""
     profile = project.profile
     if not project.selector.boundaries.starts_from_theta:
@@ -25,8 +26,14 @@ def initial_heads(project: Project, soils: dict[int, SoilKeys]) -> Array:
     heads = np.empty_like(profile.start)
     for place, soil in soils.items():
         nodes = profile.material == place
+        curves, driest = soil.build(), profile.start[nodes].min()
         with np.errstate(over="ignore"):
-            heads[nodes] = soil.build().head(_possible(profile.start[nodes], soil))
+            heads[nodes] = curves.head(_possible(profile.start[nodes], soil))
+        if driest < curves.theta(_DRIEST_HEAD) - _NOTABLY_DRIER:
+            draft.warn(
+                f"material {place + 1} starts at a water content of {driest:g}, but holds "
+                f"{curves.theta(_DRIEST_HEAD):.3f} when oven-dry (-1e7 cm), so the study may start wetter than HYDRUS"
+            )
     return rounded(np.maximum(heads, _DRIEST_HEAD)) + 0.0
 
 

@@ -112,6 +112,7 @@ class SeriesFile:
             draft.set("forcing.time_unit", "d")
             draft.set("forcing.stamp", "start", "HYDRUS stamps a row with its end; here it has its start")
             draft.set("forcing.uneven", True)
+            draft.set("forcing.decimal", ".")
             draft.set("forcing.missing", [], "every number is real")
         draft.set("forcing.days", period.days, f"day 0 is day {period.start:g} of the project" if period.start else "")
         for key, value, comment in self._settings:

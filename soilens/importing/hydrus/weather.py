@@ -12,6 +12,7 @@ from soilens.importing.hydrus.steps import Period, SeriesFile, Steps
 from soilens.importing.hydrus.surface import Rates, below_snow, following_the_sun, in_showers, intercepted
 from soilens.readers.projects.hydrus import Project
 from soilens.readers.projects.hydrus.meteo import Leaves, Meteo
+from soilens.weather.quantities import QUANTITIES
 
 _DAILY = 0.9999  # days; HYDRUS takes METEO.IN for daily if its first row is longer
 
@@ -103,7 +104,7 @@ def write_weather(weather: Weather, has_roots: bool, series: SeriesFile) -> None
     """Put the rates of an atmospheric top into ``[forcing]``."""
     rates, canopy = weather.rates, weather.canopy
     series.set("forcing.precipitation", Steps(rates.edges, rates.precipitation), "cm/d")
-    if canopy and has_roots:
+    if canopy and has_roots and canopy.leaf_area.values.max() <= QUANTITIES["leaf_area_index"].greatest:
         # The study can do the split itself, and the leaves stay there to be varied.
         series.set("forcing.reference_evapotranspiration", canopy.demand, "cm/d", "the crop's own potential rate")
         series.set("forcing.leaf_area_index", canopy.leaf_area, "")

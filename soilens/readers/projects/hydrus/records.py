@@ -203,7 +203,7 @@ class RecordFile:
         line = self.text(names[found])
         words = _values_of(line)
         if not words:
-            raise self.error(names[found], f"there should be values here, but the line reads '{line[:40]}'")
+            raise self.error(names[found], f"there should be values here, but the line reads {line[:40]!r}")
         numbers = re.split(r"[^\d\s,.eE+-]", line)[0]
         is_alone = len(names) == 1 and len(words) == 2 and "." not in numbers and "(" not in names[0]
         if _COMMA_IN_NUMBER.search(numbers) and (is_alone or _BLANK_BETWEEN_NUMBERS.search(numbers)):
@@ -212,7 +212,7 @@ class RecordFile:
 
     def _too_short(self, line: int, names: Sequence[str], found: int) -> ProjectError:
         text = " ".join(self.lines[line - 1].split())[:100]
-        return ProjectError(self.path, line, names[found], f"is missing or no value; the line reads '{text}'")
+        return ProjectError(self.path, line, names[found], f"is missing or no value; the line reads {text!r}")
 
 
 def _values_of(line: str) -> list[str]:

@@ -40,5 +40,5 @@ def read_units(file: RecordFile) -> Units:
 def _unit(file: RecordFile, record: str, sizes: dict[str, float], allowed: str) -> float:
     word = (file.text(record).split() or [""])[0].strip("'\",")
     if word.lower() not in sizes:
-        raise file.error(record, f"must be {allowed}, not '{word[:40]}'")
+        raise file.error(record, f"must be {allowed}, not {word[:40]!r}")
     return sizes[word.lower()]
