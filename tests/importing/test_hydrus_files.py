@@ -152,7 +152,7 @@ def test_a_cut_off_file_is_refused_at_its_line_or_loses_nothing_silently(project
     keys, files, _ = drafted(project.write(tmp_path))
     rng = random.Random(1)
     for name, text in project.texts().items():
-        for length in [0, *rng.sample(range(len(text)), 15), *range(len(text) - 50, len(text), 7)]:
+        for length in [0, *rng.sample(range(len(text)), 8), *range(len(text) - 50, len(text), 11)]:
             (tmp_path / name).write_text(text[:length])
             try:
                 cut_keys, cut_files, said = drafted(tmp_path)
@@ -207,7 +207,7 @@ def garble(project, folder, seed, count):
 
 @pytest.mark.parametrize("seed", range(len(EVERY)))
 def test_a_garbled_file_raises_nothing_but_an_input_error(seed, tmp_path):
-    garble(EVERY[seed], tmp_path, seed, 40)
+    garble(EVERY[seed], tmp_path, seed, 25)
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hydrus_projects import FEDDES, LOAM, SAND, Made, study_of
 
@@ -287,3 +288,11 @@ def test_a_start_beyond_oven_dry_and_factors_that_must_be_averaged_are_marked(tm
     done = study_of(tmp_path, striped)
     assert "scaling factors differ by up to 25%" in done.checks[0]
     assert done.keys["layers"]["mat1"]["k_s"] == pytest.approx(24.96 * 2 / (1 + 1 / 1.2), rel=1e-5)
+
+
+def test_the_import_keeps_hydrus_own_results_beside_the_study(tmp_path):
+    levels = time_levels((2, -1.6, 0, -0.07, 0, 25.7, 0.4), (4, -2.2, 0, -0.14, 0, 26.3, 0.8))
+    done = study_of(tmp_path, Made(files={"T_LEVEL.OUT": levels}))
+    kept = pd.read_csv(done.path.with_name(done.keys["original"]["file"]))
+    assert kept.infiltration.iloc[-1] == pytest.approx(done.solve([4]).infiltration.values[-1])
+    assert done.checks == ()

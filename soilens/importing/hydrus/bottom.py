@@ -84,7 +84,7 @@ def _hooghoudt(drains: Drains, surface: float) -> dict[str, object]:
 
 
 def _ernst(drains: Drains, surface: float) -> dict[str, object]:
-    """Drains in the lower (geometry 4) or the upper (5) of two layers. Only the vertical resistance changes with time."""
+    """Drains in the lower (geometry 4) or the upper (5) of two layers. Only the vertical resistance varies."""
     spacing, to_interface = drains.spacing, abs(drains.interface - drains.depth)
     thickness = min(drains.base - drains.depth, spacing / 4)
     keys: dict[str, object]

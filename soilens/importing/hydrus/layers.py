@@ -29,7 +29,7 @@ class Layer:
 def layers_of(profile: Profile, soils: dict[int, SoilKeys], draft: Draft) -> list[Layer]:
     """A layer for each run of nodes that have one material and nearly the same scaling factors."""
     faces = np.concatenate([[0.0], (profile.depth[:-1] + profile.depth[1:]) / 2, profile.depth[-1:]])
-    most = max(_MOST_SCALED_LAYERS, 1 + np.count_nonzero(np.diff(profile.material)))
+    most = max(_MOST_SCALED_LAYERS, 1 + int(np.count_nonzero(np.diff(profile.material))))
     alike = _ALIKE
     while len(firsts := _first_nodes(profile, alike)) > most:
         alike *= 1.5

@@ -82,7 +82,7 @@ def _growth_steps(period: Period, breaks: Array) -> Array:
 
 
 def _logistic_depth(growth: LogisticGrowth, period: Period, unit: float) -> Steps:
-    """Verhulst's law, with HYDRUS's floors on the first depth and in the rate, which are in the project's ``unit`` (cm)."""
+    """Verhulst's law. HYDRUS's floors on the first depth and in the rate are in the project's ``unit`` (cm)."""
     seasons = np.zeros(1)
     if growth.period < period.end:
         limit_rows(period.days / growth.period, "the period of root growth (tPeriod)")

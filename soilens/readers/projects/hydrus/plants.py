@@ -125,9 +125,15 @@ def _read_logistic(file: RecordFile, units: Units) -> LogisticGrowth:
     else:
         known_time, known_depth = record.number("tRMed", above=planting), record.number("xRMed", above=0)
     period = record.number("tPeriod", above=0) if file.version >= 4 else np.inf
-    times = [time * units.time for time in (planting, known_time, harvest)]
-    depths = [depth * units.length for depth in (first_depth, known_depth, deepest)]
-    return LogisticGrowth(*times, *depths, period * units.time)
+    return LogisticGrowth(
+        planting=planting * units.time,
+        known_time=known_time * units.time,
+        harvest=harvest * units.time,
+        first_depth=first_depth * units.length,
+        known_depth=known_depth * units.length,
+        deepest=deepest * units.length,
+        period=period * units.time,
+    )
 
 
 def _compensation(record: Record, solutes: int, has_solutes: bool) -> float:
