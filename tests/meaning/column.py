@@ -169,11 +169,19 @@ BOUNDARIES = [
         expected=approx(40 - 100 - 10, abs=0.5),
     ),
     Row(
-        "a switching top that is not held takes its flux",
-        keys=["column.top.held"],
-        study=COLUMN | {"column.top": {"type": "switching", "held": 0, "head": 5, "flux": 0.3}, "forcing.days": 2},
+        "a switching top drives Darcy's flux by its head on the first day, and takes its flux on the second",
+        keys=["column.top.held", "column.top.held.yearly"],
+        study=COLUMN
+        | {
+            "column.initial": {"head": 0},
+            "column.top": {"type": "switching", "head": 20, "flux": 11},
+            "column.top.held": {"yearly": {"01-01": 1, "01-02": 1, "01-03": 0, "12-31": 0}, "factor": 0.9},
+            "column.bottom": {"type": "head", "head": 0},
+            "forcing.start": "2003-01-01",
+            "forcing.days": 2,
+        },
         read=lambda results: results.total_infiltration,
-        expected=approx(2 * 0.3),
+        expected=approx(10 * (1 + 20 / 100) + 11, rel=1e-3),
     ),
     Row(
         "the water table settles where the discharge law carries the rain",
