@@ -52,8 +52,12 @@ def random_land(seed, size):
     draws = Draws(seed, size)
     has_flux = isinstance(column.top, parts.Flux) or isinstance(column.bottom, parts.Flux)
     changes = {"top": _top(draws, column.top), "roots": _roots(draws, column.depth)}
+    if isinstance(changes["top"], parts.Switching) and isinstance(column.bottom, parts.Flux):
+        changes["bottom"] = parts.Flux(0.0)  # a full column under a closed top could take no inflow
     if not isinstance(column.top, parts.Flux) and draws.chance(0.5):
         changes["bottom"] = _groundwater(draws, column.depth)
+    elif isinstance(column.bottom, parts.Seepage):
+        changes["bottom"] = parts.Seepage(np.minimum(draws.uniform(-100, 100), 0))
     if draws.chance(0.45) and not isinstance(column.top, parts.Flux):
         changes["drains"] = {str(level): _drain(draws, column.depth) for level in range(draws.one_of(1, 1, 2, 3))}
     if draws.chance(0.2) and not has_flux:
@@ -95,7 +99,8 @@ def _layer(draws, layer):
 
 def _top(draws, top):
     if isinstance(top, parts.Head):
-        return parts.Head(draws.seasonal(lambda: np.where(draws.uniform(0, 1) < 0.5, 1, -100) * draws.spread(0.1, 30)))
+        head = draws.seasonal(lambda: np.where(draws.uniform(0, 1) < 0.5, 1, -100) * draws.spread(0.1, 30))
+        return draws.one_of(parts.Head(head), parts.Switching(draws.seasonal(lambda: draws.uniform(0, 1)), head, 0.0))
     if isinstance(top, parts.Flux):
         return parts.Flux(draws.seasonal(lambda: top.flux * draws.uniform(0, 1)))
     keys = draws.maybe(0.4, runoff_resistance=draws.spread(0.001, 5), runoff_exponent=draws.one_of(1.0, 1.67))

@@ -9,9 +9,9 @@ from pydantic import PrivateAttr, ValidationInfo, model_validator
 from pydantic_core import core_schema
 
 from soilens.column.seasons import Course, month_and_day
-from soilens.errors import InputError, ParameterError
+from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.distributions import Distribution
-from soilens.schema.numbers import Number, Varies, VariesByName
+from soilens.schema.numbers import Number, Random, Varies, VariesByName
 from soilens.schema.series import SeriesTable
 
 _OWN_KEYS = ("yearly", "monthly", "factor", "shift")
@@ -81,13 +81,8 @@ class VariesInTime(Varies):
         if isinstance(value.get("scale"), Mapping | Distribution):
             raise ParameterError("scale", "must be a plain number here; give a distribution or attribute as `factor`")
         if not value.keys() & {"yearly", "monthly", "file", "column", "value"}:
-            if any(str(key)[:1].isdigit() for key in value):
-                raise InputError('needs its dates under `yearly`, as in { yearly = { "05-01" = 2, "07-20" = 4.5 } }')
-            if value.keys() <= SeasonalTable.model_fields.keys():
-                raise InputError("needs `yearly`, `monthly`, a `column` or a `file`; or a `distribution`")
-            if not value.keys() & {"mean", "sd", "cv", "min", "max"}:
-                return SeasonalTable.model_validate(value)  # which names the unknown key
-            return self.read(value)
+            _refuse_without_kind(value)
+            return self.read(value)  # which asks for the name of the distribution
         keys = dict(value)
         if "yearly" in keys:
             keys["yearly"] = self._yearly(keys["yearly"])
@@ -112,3 +107,15 @@ class VariesInTime(Varies):
             raise ParameterError("monthly", f"must be a list of {_MONTHS} numbers, from January to December")
         each = VariesByName(self.unit)
         return tuple(each.read_one(f"monthly.{month}", point) for month, point in enumerate(points, start=1))
+
+
+def _refuse_without_kind(table: Mapping[str, Any]) -> None:
+    """Say what a table lacks that names no kind of number, unless it seems to be a distribution."""
+    if any(str(key)[:1].isdigit() for key in table):
+        raise InputError('needs its dates under `yearly`, as in { yearly = { "05-01" = 2, "07-20" = 4.5 } }')
+    if table.keys() <= SeasonalTable.model_fields.keys():
+        raise InputError("needs `yearly`, `monthly`, a `column` or a `file`; or a `distribution`")
+    known = list(dict.fromkeys([*_OWN_KEYS, *Random.model_fields, "attribute", *SeasonalTable.model_fields]))
+    for key in map(str, table):
+        if key not in known:
+            raise ParameterError(key, f"is not a known key. {suggest(key, known)}")
