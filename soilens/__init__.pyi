@@ -56,6 +56,7 @@ from .soil import (
     ModifiedVanGenuchten as ModifiedVanGenuchten,
     Soil as Soil,
     VanGenuchten as VanGenuchten,
+    rosetta as rosetta,
     texture as texture,
 )
 from .store.reading import open as open
@@ -64,5 +65,6 @@ from .upscaling.result import Upscaled as Upscaled
 from .upscaling.run import upscale as upscale
 from .workflows.check import Check as Check, check as check
 from .workflows.simulate import simulate as simulate
+from .workflows.soils import soils as soils
 from .workflows.starter import init as init
 from .workflows.verify import verify as verify

@@ -68,7 +68,7 @@ def _joined(one: Any, other: Any) -> Any:
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     """``base`` with ``changes`` laid over it, table by table. ``false`` removes a table."""
-    merged = dict(base)
+    merged = _without_rival_soil(base, changes)
     for key, change in changes.items():
         old = merged.get(key)
         if key == "vegetation" and isinstance(old, Mapping) and isinstance(change, Mapping):
@@ -80,6 +80,16 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
         else:
             merged[key] = change
     return merged
+
+
+def _without_rival_soil(table: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
+    """A layer's keys without its texture if the changes bring sand and clay, and the other way round."""
+    rivals: tuple[str, ...] = ()
+    if "top" in table and isinstance(changes.get("texture"), str):
+        rivals = ("sand", "silt", "clay", "bulk_density", "uncertainty")
+    elif "top" in table and isinstance(table.get("texture"), str) and changes.keys() >= {"sand", "clay"}:
+        rivals = ("texture",)
+    return {key: value for key, value in table.items() if key not in rivals}
 
 
 def without_rival_leaves(vegetation: Mapping[str, Any], other: Mapping[str, Any]) -> Keys:

@@ -6,6 +6,7 @@ from soilens.soil.durner import Durner
 from soilens.soil.gardner import Gardner, GardnerExponential
 from soilens.soil.kosugi import Kosugi
 from soilens.soil.modified_van_genuchten import ModifiedVanGenuchten
+from soilens.soil.pedotransfer import rosetta
 from soilens.soil.registry import MODELS, model_name
 from soilens.soil.textures import texture
 from soilens.soil.van_genuchten import VanGenuchten
@@ -21,5 +22,6 @@ __all__ = [
     "Soil",
     "VanGenuchten",
     "model_name",
+    "rosetta",
     "texture",
 ]

@@ -75,7 +75,7 @@ def _ignored_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
         for key, reason in ignored.items():
             if all(key in other for other in by_class):
                 yield key, reason
-            elif key.endswith(".texture"):  # any other key may have come from the study's own table, for another class
+            elif key.endswith((".texture", ".sand")):  # any other may be from the study's own table, for another class
                 yield f"classes.{soil.name}.{key}", reason
 
 
@@ -116,8 +116,7 @@ def _of_class(scenario: Scenario, soil: SoilClass) -> Iterator[tuple[str, str]]:
         model = MODELS[layer.model]
         if layer.model == "gardner_exponential" and layer.given("l") and layer.given("l")["l"] != model.l:
             yield f"layers.{name}.l", "the gardner_exponential model does not use it"
-        if layer.texture and len(layer.given(*needed_keys(model))) == len(needed_keys(model)):
-            yield (
-                f"layers.{name}.texture",
-                f"the layer also has all of {', '.join(needed_keys(model))}, which overrule it",
-            )
+        if len(layer.given(*needed_keys(model))) == len(needed_keys(model)):
+            overruled = f"the layer also has all of {', '.join(needed_keys(model))}, which overrule it"
+            for key in layer.given("texture", "sand", "uncertainty"):
+                yield f"layers.{name}.{key}", overruled

@@ -14,6 +14,8 @@ from soilens.schema.table import Centimetres, Table
 from soilens.soil import MODELS, Durner, Soil, model_name, texture
 from soilens.soil.pedotransfer import NUMBERS, Composition
 from soilens.soil.scaling import Scaling
+from soilens.soil.spread import drawn_numbers
+from soilens.study.uncertainty import UncertaintyTable, scores_for
 
 if TYPE_CHECKING:  # a type checker cannot follow a type that is made from a dictionary
     ModelName = str
@@ -31,6 +33,7 @@ class LayerTable(Table):
     top: Number
     model: ModelName = "van_genuchten"
     texture: str | None = None
+    uncertainty: UncertaintyTable | None = None
     split: Annotated[Centimetres, Field(gt=0)] | None = None
 
     @model_validator(mode="before")
@@ -44,12 +47,25 @@ class LayerTable(Table):
             return {"model": model} | {name: getattr(soil, name) for name in keys_of(MODELS[model])} | keys
         return data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _scores(cls, data: Any) -> Any:
+        """``uncertainty = true`` stands for a score for each number that Rosetta supplies."""
+        if not isinstance(data, dict) or "uncertainty" not in data:
+            return data
+        overruled = [name for name in NUMBERS if data.get(name) is not None or "soil" in data]
+        if data.get("miller_constant") is not None:
+            overruled.append("alpha")
+        return data | {"uncertainty": scores_for(data["uncertainty"], overruled)}
+
     @model_validator(mode="after")
     def _keys_fit_model(self) -> Self:
         model, supplied = MODELS[self.model], {*self._texture(), *self._replaced()}
         if self.has_composition:
             self._check_composition()
             supplied |= set(NUMBERS)
+        elif self.uncertainty is not None:
+            raise ParameterError("uncertainty", "needs sand and clay: it is that of the soil that Rosetta gives them")
         # Durner's alpha still says how wide the second mode's pores are against the first's.
         if model is not Durner and not self._replaced().isdisjoint(self.given()):
             raise ParameterError("miller_constant", f"replaces {model._SIZE_KEY}: give one of them")
@@ -57,7 +73,7 @@ class LayerTable(Table):
         optional = [name for name in keys_of(model) if name not in needed]
         of_any_model = ["top", "model", "texture", *keys_of(Scaling), *keys_of(Anisotropy), "split", "h2"]
         if self.model == "van_genuchten":
-            optional += keys_of(Composition)
+            optional += [*keys_of(Composition), "uncertainty"]
         self.check_keys(f"a {self.model} layer", needed, [*optional, *of_any_model])
         return self
 
@@ -74,6 +90,9 @@ class LayerTable(Table):
 
     def defaults(self) -> dict[str, Any]:
         implied = defaults_of(Scaling) | defaults_of(Anisotropy) | defaults_of(MODELS[self.model]) | self._texture()
+        composition = self.given(*keys_of(Composition))
+        if self.uncertainty is None and all(isinstance(value, float) for value in composition.values()):
+            implied |= {name: float(value) for name, value in self._predicted().items()}
         replaced = self._replaced()
         return {name: value for name, value in implied.items() if name not in replaced}
 
@@ -92,8 +111,14 @@ class LayerTable(Table):
                 raise ParameterError(name, f"is missing; a layer with {first} needs both sand and clay")
 
     def _predicted(self) -> dict[str, Any]:
-        """Rosetta's numbers, if the layer has sand and clay."""
-        return build_part(Composition, self).predict().numbers() if self.has_composition else {}
+        """Rosetta's numbers, or a draw around them, if the layer has sand and clay."""
+        if not self.has_composition:
+            return {}
+        composition = build_part(Composition, self)
+        if self.uncertainty is None:
+            return composition.predict().numbers()
+        has_density = composition.bulk_density is not None
+        return drawn_numbers(composition.predict(), self.uncertainty.given(), self.given(), has_density=has_density)
 
     def _texture(self) -> dict[str, Any]:
         try:

@@ -17,6 +17,7 @@ from soilens.column.variables import Variable
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.solvers.registry import is_coupled, solver_named
 from soilens.study.checks import check_against_weather, notes_on, warn_of_odd_sizes
+from soilens.study.compositions import checked_compositions
 from soilens.study.coupled import check_field, field_of, pass_field_surface, warn_of_lateral_keys
 from soilens.study.model import StudyTable
 from soilens.study.outcome import Outcome
@@ -255,7 +256,8 @@ class Scenario:
         if not any(parameter.attribute for parameter in soil.parameters.values()):
             sites = sites[:1]
         try:
-            column = soil.build_for(self.solver, soil.medians() | self._attributes(soil, sites))
+            typical = checked_compositions(soil, soil.medians() | self._attributes(soil, sites))
+            column = soil.build_for(self.solver, typical)
         except ParameterError as error:
             where = f" (at site {sites[np.argmax(error.impossible)]})" if np.ndim(error.impossible) else ""
             raise InputError(f"{error}{where}") from None

@@ -18,6 +18,7 @@ from soilens.schema.derived import build_part
 from soilens.schema.numbers import Attribute, Random
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import NumberKey, number_at, number_keys, with_numbers
+from soilens.soil.pedotransfer import Composition
 from soilens.solvers.registry import SolverName, solver_named
 from soilens.study.adjustments import AdjustmentsTable
 from soilens.study.column import build_each, within
@@ -107,6 +108,11 @@ class SoilClass:
         """One layer or slice of those columns."""
         with within(f"layers.{name}"):
             return self._filled(self.layers[name], ("layers", name), values).build()
+
+    def build_composition(self, name: str, values: Mapping[str, Value]) -> Composition:
+        """The sand, silt, clay and bulk density of a layer or slice that has them."""
+        with within(f"layers.{name}"):
+            return build_part(Composition, self._filled(self.layers[name], ("layers", name), values))
 
     def build_for(self, solver: SolverName, values: Mapping[str, Value]) -> Column:
         """Like `build`, and also raise `ParameterError` for columns that this solver cannot take."""

@@ -14,6 +14,7 @@ from soilens.engine.progress import in_words
 from soilens.engine.resources import compile_solvers
 from soilens.soil import MODELS
 from soilens.soil.scaling import Scaling
+from soilens.study.compositions import at_few_sites, describe_rosetta
 from soilens.study.description import describe_land
 from soilens.study.scenario import Scenario
 from soilens.study.sites import describe_sites, range_text
@@ -156,9 +157,10 @@ def _describe_class(soil: SoilClass, typical: Mapping[str, Array]) -> list[str]:
     ``typical`` holds the parameters at the class's sites, with those that are drawn at their medians.
     """
     lines = []
+    at_sites = at_few_sites(soil, typical)
     for name, table in soil.table.layers.items():
         first_slice = name if name in soil.layers else f"{name}_1"
-        layer = soil.build_layer(first_slice, typical)
+        layer = soil.build_layer(first_slice, at_sites)
         fixed, following = [], []
         scaled = ("alpha", "alpha2", "median_suction", "k_s", "k_k")
         for key in ("top", *keys_of(MODELS[table.model])):
@@ -172,7 +174,7 @@ def _describe_class(soil: SoilClass, typical: Mapping[str, Array]) -> list[str]:
         line = f"layer {name} ({table.model}, in cm and days): {', '.join(fixed)}"
         if following:
             line += f"; after scaling, with the parameters at their medians, {', '.join(following)}"
-        lines.append(line)
+        lines += [line, *describe_rosetta(soil, first_slice, at_sites)]
     lines += describe_land(soil.table.column)
     families = {parameter.family: parameter for parameter in soil.parameters.values()}
     return lines + [f"{name}: {_describe_parameter(parameter)}" for name, parameter in families.items()]
