@@ -26,6 +26,8 @@ from .fitting.curves import CurveFit as CurveFit, ScalingFit as ScalingFit
 from .fitting.discharge import DischargeFit as DischargeFit
 from .fitting.fitted import Fitted as Fitted
 from .fitting.measurements import fit_discharge as fit_discharge, fit_scaling as fit_scaling, fit_soil as fit_soil
+from .gauging.comparison import gauge as gauge
+from .gauging.result import GaugeComparison as GaugeComparison
 from .importing.project import Imported as Imported, import_project as import_project
 from .inversion.comparison import Comparison as Comparison, cell as cell, compare as compare
 from .inversion.summary import PosteriorSummary as PosteriorSummary

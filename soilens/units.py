@@ -29,7 +29,8 @@ _SCALED = re.compile(
 )
 _OTHER_SPELLINGS = {
     r"(?i)^(%\s*(by )?v(ol)?\.?|v(ol)?[.\- ]*%|%\s*v/v)$": "%",
-    r"(?i)^(%\s*(by )?\(?(mass|weight|wt?\.?|w/w|m/m)\)?|(mass|weight|wt?)[.\- ]*(%|percent)|g\s*/\s*100\s*g|pct)$": "%",
+    r"(?i)^(%\s*(by )?\(?(mass|weight|wt?\.?|w/w|m/m)\)?|(mass|weight|wt?)[.\- ]*(%|percent))$": "%",
+    r"(?i)^(g\s*/\s*100\s*g|pct)$": "%",
     r"(?i)^(‰|per ?mille?)$": "g/kg",
     r"(?i)^(w/w|mass fraction|v/v|vol/vol|fraction|unitless|dimensionless)$": "1",
     r"(?i)\s*(H2O|H₂O|WS|WC|of water|water)\b": "",  # a head, as in cm H2O

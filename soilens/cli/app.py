@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from soilens._version import __version__
-from soilens.cli import fit, importing, init, inversion, service, stores, studies, upscale, views
+from soilens.cli import fit, gauge, importing, init, inversion, service, stores, studies, upscale, views
 from soilens.cli.screen import complain
 from soilens.errors import InputError, InputWarning, Interrupted
 
@@ -25,6 +25,7 @@ for command in (
     views.report,
     views.view,
     stores.export,
+    gauge.gauge,
     stores.verify,
     inversion.synthesize,
     inversion.cell,

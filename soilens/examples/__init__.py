@@ -41,7 +41,8 @@ def example(name: str, folder: str | PathLike[str] = ".") -> Path:
         raise InputError(f"there is no example '{name}'. {suggest(name, list_examples())}")
     study = _FOLDER / f"{name}.toml"
     texts = set(_texts_in(_keys(study)))
-    data = [file for file in _FOLDER.iterdir() if file.name in texts]  # whichever files the study names
+    # Whichever files the study names, and those that are named after it, such as its gauge's record.
+    data = [file for file in _FOLDER.iterdir() if file.name in texts or file.name.startswith(f"{name}-")]
     copies = {Path(folder, source.name): source for source in (study, *data)}
     for target, source in copies.items():
         if target.exists() and target.read_bytes() != source.read_bytes():

@@ -98,7 +98,7 @@ def _of_ensemble(results: xr.Dataset, figure: str, variable: str | None, where: 
     # Read once and before the values, so that a run in progress cannot make them disagree.
     results = with_undefined_counts(results).assign(status=results.status.compute())
     kept_axes = ("member", "depth") if figure == "fan" else ("member",)  # a fan has its depth in its title
-    results = results.isel(_positions(results, where, kept_axes))
+    results = results.isel(positions_of(results, where, kept_axes))
     if figure == "original":
         if "time" in where:
             raise InputError("the figure 'original' runs over time, so no time can be selected")
@@ -133,7 +133,7 @@ def _of_inversion(tree: xr.DataTree, figure: str, variable: str | None, where: M
                 rows = np.flatnonzero(np.isclose(labels.values, _value_meant(labels, where.pop(name))))
                 groups = _select(groups, {"observation": rows})
     first_scenario = dict.fromkeys(sweep_axes(tree), 0)
-    positions = _positions(groups["posterior"], where, kept_axes=("chain", "draw"))
+    positions = positions_of(groups["posterior"], where, kept_axes=("chain", "draw"))
     tree = finished(xr.DataTree.from_dict(_select(groups, {**first_scenario, **positions})))
     if not tree["posterior"].sizes["draw"]:
         raise InputError("the chains have no draws yet")
@@ -164,7 +164,7 @@ def _chosen(figure: str, variable: str | None, drawable: list[str]) -> str:
     return variable
 
 
-def _positions(
+def positions_of(
     results: xr.Dataset, where: Mapping[str, object], kept_axes: tuple[str, ...]
 ) -> dict[str, int | list[int]]:
     """The selected values as positions for ``isel``. The ``kept_axes`` remain, with a length of one."""

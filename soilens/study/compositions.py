@@ -47,7 +47,7 @@ def at_few_sites(soil: SoilClass, typical: Mapping[str, Value]) -> dict[str, Val
 
 
 def describe_rosetta(soil: SoilClass, name: str, typical: Mapping[str, Value]) -> list[str]:
-    """Lines on the soil that Rosetta gives a layer or slice at the ``typical`` values, and on how widely it is drawn."""
+    """Lines on the soil that Rosetta gives a layer or slice at the ``typical`` values, and on its spread."""
     table = soil.layers[name]
     if not table.has_composition or any(np.size(value) == 0 for value in typical.values()):
         return []
