@@ -127,7 +127,7 @@ class Study:
         return found
 
     def _share_processes(self) -> None:
-        """Let a scenario that lacks a process have 0 of its water, as a class does. A demand that it lacks is unknown."""
+        """Let a scenario that lacks a process have 0 of its water, as a class does. A missing demand stays NaN."""
         with_weather = [scenario for scenario in self.scenarios.values() if scenario.weather]
         of_classes = [own for scenario in with_weather for own in scenario.of_class.values()]
         water = {name: v for own in of_classes for name, v in own.items() if v.role != Role.DEMAND}
