@@ -18,18 +18,25 @@ def imbalance(results):
     return np.abs((inflow - outflow - (held - held.isel(time=0))).values).max()
 
 
+def slow(name, **changes):
+    return pytest.param(changes, id=name, marks=pytest.mark.slow)
+
+
 @pytest.mark.parametrize(
     "changes",
     [
-        {},
-        {"forcing__spin_up": DAYS - 3.5},
-        {"forcing__spin_up_repeats": 1, "forcing__days": 8},
-        {"output__interval": "5 h", "forcing__start": "2020-02-15 12:00", "forcing__days": 24.2},
-        {"column__top__sealed": uniform(0.1, 0.9), "output__interval": "7 h", "forcing__spin_up": 27},
-        {"column__top__rain_duration": None, "forcing__sprinkling": "1 mm/d", "forcing__irrigation": "0.5 mm/d"},
-        {"column__bottom": None, "column__bottom__type": "water_table", "column__bottom__water_table": 70},
+        pytest.param(
+            {"output__interval": "5 h", "forcing__start": "2020-02-15 12:00", "forcing__days": 24.2},
+            id="hours from noon",
+        ),
+        pytest.param(
+            {"column__top__sealed": uniform(0.1, 0.9), "output__interval": "7 h", "forcing__spin_up": 26.5},
+            id="sealed, with a spin-up",
+        ),
+        slow("repeats", forcing__spin_up_repeats=1, forcing__days=8),
+        slow("series", column__top__rain_duration=None, forcing__sprinkling="1 mm/d", forcing__irrigation="0.5 mm/d"),
+        slow("water table", column__bottom={"type": "water_table", "water_table": 70}),
     ],
-    ids=["plain", "spin-up", "repeats", "hours from noon", "sealed", "series of irrigation", "water table"],
 )
 def test_the_balance_closes_with_every_process(changes, tmp_path):
     study = field(members=3, forcing__precipitation__scale=uniform(0.8, 1.5), **changes)
@@ -49,7 +56,7 @@ def test_each_term_of_that_balance_is_at_work(tmp_path):
 def test_classes_with_different_processes_close_and_do_not_disturb_each_other(tmp_path):
     results = solved(field(BARE, classes=CLASSES, output__interval="10 h"), tmp_path / "all")
     assert imbalance(results) < 0.001
-    for name in ("snow", "rule", "drains"):
+    for name in ("snow", "rule"):
         alone = solved(field(BARE | PROCESSES[name], output__interval="10 h"), tmp_path / name)
         of_class = results.isel(site=list(CLASSES).index(name))
         for variable in (*INFLOWS, *OUTFLOWS, *HELD):

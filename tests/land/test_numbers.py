@@ -70,7 +70,7 @@ def test_a_member_equals_the_study_with_its_draws_written_out(drawn, tmp_path):
     assert_same_water(member, solved(field(**written), tmp_path))
 
 
-@pytest.mark.parametrize("block_size", [1, 4])
+@pytest.mark.parametrize("block_size", [pytest.param(1, marks=pytest.mark.slow), 4])
 def test_a_member_has_the_same_bits_in_any_batch(drawn, block_size, tmp_path):
     results = solved(field(members=5, **DRAWN), tmp_path, block_size=block_size)
     xr.testing.assert_equal(results, drawn.isel(member=slice(5)))

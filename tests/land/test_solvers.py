@@ -28,6 +28,7 @@ def test_a_uniform_field_equals_its_column(tmp_path):
     assert_same_water(coupled, single, 0.02)
 
 
+@pytest.mark.slow
 def test_cells_that_lie_far_apart_keep_the_processes_of_their_classes(tmp_path):
     cells = tmp_path / "classes.asc"
     codes = " ".join(map(str, range(len(IN_3D))))

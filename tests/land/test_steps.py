@@ -31,7 +31,7 @@ def results_of(process, step, period):
     return soilens.simulate(column | {"layers": {"A": {"top": 0, "texture": "loam"}}}, forcing, interval="15 h")
 
 
-@pytest.mark.parametrize("period", PERIODS)
+@pytest.mark.parametrize("period", ["from noon, repeated", pytest.param("over a leap day", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("process", PROCESSES)
 def test_hourly_daily_and_monthly_rows_agree(process, period):
     hourly, daily, monthly = (results_of(process, step, PERIODS[period]) for step in ("h", "D", "MS"))

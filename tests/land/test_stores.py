@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from land.cases import EVERYTHING, IGNORING_IDLE_INPUT, column_of, field, solved, uniform, weather
-from studies import files_of
+from studies import files_of, loam
 
 import soilens
 
@@ -88,6 +88,7 @@ def test_the_report_has_the_land(folder, tmp_path):
         assert name.replace("_", " ") in page
 
 
+@pytest.mark.slow
 def test_the_summary_and_the_exports_have_the_land(folder, tmp_path):
     results = soilens.open(folder / "store").compute()
     summary = soilens.status(folder / "store")
@@ -108,6 +109,7 @@ def test_the_summary_and_the_exports_have_the_land(folder, tmp_path):
         ("column.drains.ditch.level.factor", "drains_ditch_level_factor", 0.4, 0.6, 1.4),
     ],
 )
+@pytest.mark.slow
 def test_an_inversion_finds_a_number_of_the_land(key, name, low, true, high, tmp_path):
     # The rule is left out, since its gifts make the likelihood jump.
     column = EVERYTHING | {"irrigation": {"gifts": {"02-20": 1}}}
@@ -120,6 +122,7 @@ def test_an_inversion_finds_a_number_of_the_land(key, name, low, true, high, tmp
     assert float(found["posterior"][name].median()) == pytest.approx(true, abs=0.05)
 
 
+@pytest.mark.slow
 def test_upscaling_averages_the_land_and_matches_the_ensemble(tmp_path):
     k_s = {"distribution": "lognormal", "mean": 25, "cv": 0.5}
     study = study_in(tmp_path, members=8, layers__A__k_s=k_s, forcing__days=12)
@@ -127,5 +130,10 @@ def test_upscaling_averages_the_land_and_matches_the_ensemble(tmp_path):
     mean = float(soilens.open(tmp_path / "store").total_drain_outflow.mean())
     assert upscaled.values.loc["ensemble", "drain_outflow"] == pytest.approx(mean, rel=1e-5)
     assert upscaled.values.loc["fitted", "drain_outflow"] == pytest.approx(mean, rel=0.05)
-    rain = upscaled.values.precipitation
-    assert rain["fitted"] == pytest.approx(rain["ensemble"], rel=1e-5)
+
+
+def test_the_upscaled_soil_gets_the_mean_rain():
+    k_s = {"distribution": "lognormal", "mean": 25, "cv": 1}
+    study = loam(members=4, layers__A__k_s=k_s, forcing__precipitation={"value": 3, "scale": uniform(0.5, 2)})
+    scale = soilens.upscale(study, workers=1).parameters.forcing_precipitation_scale
+    assert scale["fitted"] == scale["arithmetic"]
