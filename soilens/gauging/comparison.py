@@ -31,6 +31,7 @@ from soilens.store.location import Location, StoreSource
 _FEWEST_TO_FIT = {"day": 30, "month": 6}
 _ODD_RATIO = 5.0  # of the totals, beyond which a unit or an area is more likely wrong than the model
 _OTHER_AREA = 0.1  # the share by which a gauge's area may differ from the sites' without a warning
+_MUCH_STORED = 0.1  # the share of the outflow that the stores may gain or lose without a warning
 _M2_PER_KM2 = 1e6
 
 
@@ -97,10 +98,10 @@ def gauge(
     if fit is not None:
         stores = _fitted(outflow, compared, periods["fitted"], given, doubts)
     known = periods.get("fitted", periods.get("judged", compared.is_observed))
-    without_skill, baseline_words = baseline(days, compared.gauge, known, is_held_out=len(periods) == 2)
+    without_skill, baseline_words = baseline(days, compared.gauge, known)
     means = {"routed": stores.route(outflow.mean), "unrouted": outflow.mean.total, "baseline": without_skill}
     members = stores.route(outflow.members)
-    doubts += _of_totals(compared, means["routed"])
+    doubts += [*_of_totals(compared, means["routed"]), *_of_storage(means["routed"], means["unrouted"])]
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=2)
     return GaugeComparison(
@@ -253,6 +254,15 @@ def _of_area(outflow: Outflow, record: Record, given: float | None) -> list[str]
         sites, gauged = outflow.area / _M2_PER_KM2, given / _M2_PER_KM2
         return [f"the sites cover {sites:,.6g} km2, and are taken to stand for the gauge's {gauged:,.6g} km2"]
     return []
+
+
+def _of_storage(routed: Array, unrouted: Array) -> list[str]:
+    """A warning if the routed total owes much to what the stores hold at the start and the end."""
+    released = routed.sum() - unrouted.sum()
+    if abs(released) <= _MUCH_STORED * np.abs(unrouted).sum():
+        return []
+    change = f"{abs(released):,.3g} mm {'less' if released > 0 else 'more'}"
+    return [f"the stores end with {change} than they began with, so judge the amount of water by the unrouted outflow"]
 
 
 def _of_totals(compared: Compared, routed: Array) -> list[str]:

@@ -26,7 +26,7 @@ _SPELLINGS = {
 }
 _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
 _FLOW = re.compile(r"discharge|flow|runoff|abfluss|d[ée]bit|caudal|afvoer|00060|(?<![a-z])q(?:obs|mean)?(?![a-z])")
-_NO_FLOW = re.compile(r"_cd$|flag|quality|code|status|symbol|(?<![a-z])(?:qc|sym)(?![a-z])")
+_NO_FLOW = re.compile(r"_cd$|hh:mm|flag|quality|code|status|symbol|(?<![a-z])(?:qc|sym)(?![a-z])")
 
 
 class FlowUnit(NamedTuple):

@@ -10,7 +10,7 @@ import xarray as xr
 
 from soilens.analysis.columns import slabs
 from soilens.arrays import Array
-from soilens.clock import to_milliseconds
+from soilens.clock import MILLISECONDS_PER_DAY, to_milliseconds
 from soilens.column.solution import Status
 from soilens.errors import InputError
 from soilens.gauging.days import Days, per_day
@@ -53,7 +53,7 @@ class Outflow:
 def read_outflow(results: xr.Dataset) -> Outflow:
     """The outflow of one scenario. Sites count by their area, however many of their members were solved."""
     times = _times_of(results)
-    days = np.arange(to_dates(midnight_after(times[0]), "D"), to_dates(midnight_before(times[-1]), "D"))
+    days = to_dates(np.arange(midnight_after(times[0]), midnight_before(times[-1]), MILLISECONDS_PER_DAY), "D")
     if not len(days):
         raise InputError("the run covers no whole day, and a gauge is compared by the day")
     results = results.isel(time=slice(len(times)))

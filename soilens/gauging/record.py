@@ -185,6 +185,9 @@ def _intervals(rows: SeriesRows, is_rate: bool) -> tuple[Milliseconds, Milliseco
     to_next = np.append(between, longest[-1]) if direction == 1 else np.append(longest[0], between)
     if is_rate and rows.step < 1 and not rows.spec.step:
         # A logger's step may change, or follow the flow. Up to a day, a reading holds until the next.
-        longest = np.where(to_next < MILLISECONDS_PER_DAY, to_next, longest)
+        # Before a gap, it lasts as long as its neighbour.
+        of_neighbour = np.roll(to_next, direction)
+        before_gap = np.where(of_neighbour <= MILLISECONDS_PER_DAY, of_neighbour, longest)
+        longest = np.where(to_next <= MILLISECONDS_PER_DAY, to_next, before_gap)
     lengths = np.minimum(to_next, longest)
     return (times, times + lengths) if direction == 1 else (times - lengths, times)

@@ -66,7 +66,7 @@ class GaugeComparison:
     def __repr__(self) -> str:
         over = f", over {self.area:,.6g} km2" if self.area else ""
         fitted = f"fitted: {', '.join(self.fitted)}" if self.fitted else "not fitted"
-        stores = "fast {fast:.3g} d, slow {slow:.3g} d with {slow_share:.0%} of the drainage".format(**self.stores)
+        stores = "fast {fast:.3g} d, slow {slow:,.4g} d with {slow_share:.0%} of the drainage".format(**self.stores)
         lines = [f"Gauge: {self.record}{over}", f"Stores: {stores} ({fitted})", f"Baseline: {self.baseline}"]
         lines += ["", "Outflow in mm, on the days that the gauge has", _as_text(self.years)]
         for period, span in self.periods.items():
@@ -134,10 +134,10 @@ def _is_our_table(file: Path) -> bool:
 
 def _as_text(table: pd.DataFrame) -> str:
     """A table as indented lines, with each kind of number in its own digits."""
-    formats = {"nse": "{:.2f}", "kge": "{:.2f}", "r": "{:.2f}", "days": "{:,}", "count": "{:,}"}
+    formats = {"nse": "{:z.2f}", "kge": "{:z.2f}", "r": "{:z.2f}", "days": "{:,}", "count": "{:,}"}
     shown = {}
     for name, values in table.items():
-        pattern = "{:+.1f}%" if str(name).endswith("bias") else formats.get(str(name), "{:,.1f}")
+        pattern = "{:+z.1f}%" if str(name).endswith("bias") else formats.get(str(name), "{:,.1f}")
         shown[name.upper() if name in ("nse", "kge") else name] = values.map(pattern.format).where(values.notna(), "-")
     text = pd.DataFrame(shown).to_string(index_names=False)
     return "\n".join(f"  {line}" for line in text.splitlines())
@@ -157,12 +157,17 @@ def _hydrograph(step: str, table: pd.DataFrame) -> Lines:
     curves = _curves(dates, table, "line" if step == "day" else "marked")
     if step == "month":
         curves.append(Curve(dates, table["baseline"].to_numpy(), label="baseline", style="guide"))
-    return Lines(title=f"Outflow by {step}", x_label="", y_label="mm", curves=curves)
+    return Lines(title=f"Outflow by {step}", x_label="", y_label=f"mm a {step}", curves=curves)
 
 
 def _yearly(years: pd.DataFrame) -> Lines:
     curves = _curves(np.arange(len(years) - 1), years.iloc[:-1], "marked")
-    return Lines(title="Outflow by year, on the gauge's days", x_label="", y_label="mm", curves=curves)
+    return Lines(
+        title="Outflow by year, on the gauge's days",
+        x_label="",
+        y_label="mm a year, on the gauge's days",
+        curves=curves,
+    )
 
 
 def _duration(daily: pd.DataFrame) -> Lines:

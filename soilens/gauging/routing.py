@@ -12,7 +12,8 @@ from scipy.signal import lfilter
 from soilens.arrays import Array
 from soilens.declaration import Part, Search, keys_of, setting
 
-WARM_UP_DAYS = 365
+_YEAR = 365.25  # days
+_MEMORY = 3  # residence times, after which a store has lost 95% of what it held
 _GRID = 5  # values of each number, among whose combinations a fit begins with the best
 
 
@@ -53,19 +54,30 @@ class Stores(Part):
 
 
 def through_store(inflow: Array, residence: float) -> Array:
-    """The daily outflow of a store with dS/dt = inflow - S / residence, exact for an inflow that is steady each day.
-
-    The store begins as it would after endless repeats of the first year, so that year neither fills nor empties it.
-    """
+    """The daily outflow of a store with dS/dt = inflow - S / residence, exact for an inflow that is steady each day."""
     if residence == 0:
         return inflow
     kept = np.exp(-1 / residence)  # of the content, over a day
     held = -residence * np.expm1(-1 / residence)  # of a day's inflow, at the day's end
     from_empty = lfilter([held], [1, -kept], inflow, axis=-1)
-    days = min(WARM_UP_DAYS, inflow.shape[-1])
-    first = from_empty[..., days - 1 : days] / -np.expm1(-days / residence)
+    first = _first_content(from_empty, residence)
     content = from_empty + first * kept ** np.arange(1, inflow.shape[-1] + 1)
     return inflow - np.diff(content, axis=-1, prepend=first)
+
+
+def _first_content(from_empty: Array, residence: float) -> Array:
+    """What a store holds after endless repeats of the first year, given what it holds each day if it begins empty.
+
+    A store that remembers more than a year repeats as many years as it remembers, or as there are.
+    """
+
+    def after_repeats(years: int) -> Array:
+        days = min(int(years * _YEAR), from_empty.shape[-1])
+        return from_empty[..., days - 1 : days] / -np.expm1(-days / residence)
+
+    # Between whole years the two are blended, so that a fit meets no jump.
+    years, rest = divmod(np.clip(_MEMORY * residence / _YEAR, 1, max(from_empty.shape[-1] // 365, 1)), 1)
+    return (1 - rest) * after_repeats(int(years)) + rest * after_repeats(int(years) + 1)
 
 
 def fit_stores(misfit: Callable[[Stores], Array], fixed: Mapping[str, float]) -> tuple[Stores, list[str]]:

@@ -33,14 +33,14 @@ def _varies(series: Array) -> Array:
     return np.ptp(series, axis=-1) > 1e-9 * np.abs(series).max(axis=-1)
 
 
-def baseline(days: Days, gauge: Array, known: Mask, *, is_held_out: bool) -> tuple[Array, str]:
+def baseline(days: Days, gauge: Array, known: Mask) -> tuple[Array, str]:
     """A forecast that knows only the gauge on the ``known`` days, in mm for each day, and what it is in words.
 
-    It is the mean of each calendar month. Judged on the same single year, that would be the gauge itself, so it is
-    then the plain mean.
+    It is the mean of each calendar month. From a single year that would be the gauge itself, so with under two years
+    it is the plain mean.
     """
     mean = gauge[known].mean()
-    if not is_held_out and known.sum() < _TWO_YEARS:
+    if known.sum() < _TWO_YEARS:
         return np.full(len(days), mean), "the gauge's mean"
     month = days.astype("datetime64[M]").astype(np.int64) % 12
     counts = np.bincount(month[known], minlength=12)

@@ -102,5 +102,5 @@ def _range(members: Array) -> dict[str, Array]:
 
 def _year_from(start: np.datetime64) -> str:
     """The name of the year that begins on this day: 1990, or 1990/91."""
-    first = start.item()
+    first = pd.Timestamp(start)
     return str(first.year) if first.month == 1 else f"{first.year}/{(first.year + 1) % 100:02}"

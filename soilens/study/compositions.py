@@ -54,7 +54,7 @@ def describe_rosetta(soil: SoilClass, name: str, typical: Mapping[str, Value]) -
     predicted = [key for key in NUMBERS if not table.given(key)]
     source = ", ".join(table.given(*keys_of(Composition)))
     got = soil.build_layer(name, typical).soil
-    shown = ", ".join(f"{key} {_span(np.min(getattr(got, key)), np.max(getattr(got, key)))}" for key in predicted)
+    shown = ", ".join(f"{key} {_span(getattr(got, key))}" for key in predicted)
     lines = [f"  by Rosetta 3 from {source}: {shown}"] if predicted else []
     scores = {
         key: parameter.distribution
@@ -66,12 +66,13 @@ def describe_rosetta(soil: SoilClass, name: str, typical: Mapping[str, Value]) -
         values = {key: np.resize(value, _DRAWS) for key, value in typical.items()}
         values |= {key: score.from_score(rng.standard_normal(_DRAWS)) for key, score in scores.items()}
         drawn = soil.build_layer(name, values).soil
-        shown = ", ".join(f"{key} {_span(*np.quantile(getattr(drawn, key), [0.05, 0.95]), 3)}" for key in predicted)
+        shown = ", ".join(f"{key} {_span(np.quantile(getattr(drawn, key), [0.05, 0.95]), 3)}" for key in predicted)
         lines.append(f"  with its uncertainty, 5-95% of the draws: {shown}")
     return lines
 
 
-def _span(low: float, high: float, digits: int = 4) -> str:
+def _span(values: Value, digits: int = 4) -> str:
+    low, high = np.min(values), np.max(values)
     return f"{low:.{digits}g}" if low == high else f"{low:.{digits}g} to {high:.{digits}g}"
 
 

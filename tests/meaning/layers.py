@@ -1,6 +1,6 @@
 """Rows for ``[layers.NAME]``, against the formulas in docs/richards.md."""
 
-from math import erfc, exp, log, sqrt
+from math import erfc, exp, log, log10, sqrt
 
 from meaning.bases import COLUMN, SOIL
 from meaning.row import Row
@@ -38,7 +38,60 @@ SE_OF_MODE_2 = (1 + (0.01 * 50) ** 3) ** (-2 / 3)
 SE_OF_BOTH = 0.7 * SE + 0.3 * SE_OF_MODE_2
 MODIFIED = NUMBERS | {"model": "modified_van_genuchten", "n": 2, "theta_m": 0.5, "theta_a": 0.0, "k_k": 6}
 
+# The example in the manual of the package rosetta-soil gives these for 55% sand, 25% silt, 20% clay and 1.1 g/cm3,
+# and the second for 20% sand, 60% silt and 20% clay alone.
+THETA_R, THETA_S, THETA_S_WITHOUT_DENSITY = 0.0913, 0.4850, 0.4301
+SANDY = {"sand": 55, "clay": 20, "bulk_density": 1.1}
+
+
+def layer_with(layer):
+    return COLUMN | {"layers.A": {"top": 0} | layer}
+
+
+def one_sd_up(name, transform, residual):
+    """A row in which only this number is drawn. The bootstrap adds under 6% to the residual sd."""
+    others = {"theta_r": 0.09, "theta_s": 0.485, "alpha": 0.01, "n": 1.4, "k_s": 80}
+    del others[name]
+    scores = {f"layers.A.uncertainty.{name}": [0, 0.1]}
+    return Row(
+        f"a score moves {name} by the sd of measured soils about Rosetta's",
+        keys=[f"layers.uncertainty.{name}"],
+        study=layer_with(SANDY | others) | {"sweep": scores},
+        run=soilens.soils,
+        read=lambda soils: 10 * (transform(soils[name][1]) - transform(soils[name][0])),
+        expected=approx(1.03 * residual, rel=0.04),
+    )
+
+
 ROWS = [
+    Row(
+        "sand, clay and bulk density give Rosetta's soil",
+        keys=["layers.sand", "layers.clay", "layers.bulk_density"],
+        study=layer_with(SANDY),
+        run=soilens.soils,
+        read=lambda soils: [soils.theta_r[0], soils.theta_s[0]],
+        expected=approx([THETA_R, THETA_S], abs=1e-4),
+    ),
+    Row(
+        "with silt, the three shares are scaled to 100%",
+        keys=["layers.silt"],
+        study=layer_with({"sand": 19.5, "silt": 58.5, "clay": 19.5}) | {"column.initial": {"water_table": 0}},
+        read=lambda results: results.storage[0] / 100,
+        expected=approx(THETA_S_WITHOUT_DENSITY, abs=1e-4),
+    ),
+    Row(
+        "uncertainty draws the soil about Rosetta's",
+        keys=["layers.uncertainty"],
+        study=layer_with(SANDY | {"uncertainty": True}) | {"members": 4000},
+        run=soilens.soils,
+        read=lambda soils: [soils.theta_s.median(), soils.theta_s.std()],
+        expected=approx([THETA_S, sqrt(0.05**2 + 0.0131**2)], abs=0.003),
+    ),
+    one_sd_up("theta_r", float, 0.05),
+    one_sd_up("theta_s", float, 0.05),
+    one_sd_up("alpha", log10, 0.6),
+    one_sd_up("n", lambda n: log10(n - 1), 0.25),
+    one_sd_up("k_s", log10, 0.85),
     Row(
         "a layer follows van Genuchten and Mualem",
         keys=["layers.theta_r", "layers.theta_s", "layers.alpha", "layers.k_s", "layers.n", "layers.l"],
