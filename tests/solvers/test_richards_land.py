@@ -7,6 +7,7 @@ import pytest
 from land_random import random_land, solve_land, whole_imbalance
 from richards_cases import worst_imbalance
 
+import soilens
 from soilens.column.parts import Atmospheric
 from soilens.column.solution import Settings, Status
 
@@ -29,3 +30,28 @@ def test_a_columns_bits_do_not_depend_on_its_batch(seed):
         part = solve_land(column.take(chosen), replace(forcing, series=chosen), Settings()).values
         for name, array in part.items():
             assert array.tobytes() == whole[name][chosen].tobytes(), name
+
+
+def steady_height(texture, rain, bottom_flux=0, **drain):
+    """The height (cm) of the water table above a drain at 100 cm, at the last three of ten outputs in 1,000 days."""
+    column = {
+        "depth": 200,
+        "initial": {"water_table": 90},
+        "bottom": {"type": "flux", "flux": bottom_flux},
+        "drains": {"level": {"depth": 100, **drain}},
+        "layers": [{"top": 0, "texture": texture}],
+    }
+    return 100 - soilens.simulate(column, {"days": 1000, "precipitation": rain}, interval=100).water_table.values[-3:]
+
+
+def test_a_drain_settles_in_a_clay_that_stores_next_to_nothing():
+    heights = steady_height("silty_clay", rain=0.3, resistance=200)
+    assert np.ptp(heights) < 0.05
+    assert heights[-1] == pytest.approx(0.3 * 200, abs=2)  # the water table is known to a part of a cell
+
+
+@pytest.mark.parametrize(("rain", "leak", "level"), [(0.1, 0, 60), (0, 0.05, 40)])
+def test_a_full_ditch_on_an_impervious_base_follows_donnan(rain, leak, level):
+    heights = steady_height("sand", rain, leak, spacing=2000, conductivity=50, base=100, level=level)
+    # q = 4 K (height² - ditch's water²) / L²
+    assert heights[-1] == pytest.approx(np.sqrt((100 - level) ** 2 + (rain - leak) * 2000**2 / (4 * 50)), abs=0.05)

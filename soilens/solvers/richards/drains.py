@@ -2,8 +2,8 @@
 
 Each node that a drain draws on has an *intake*: its share of the flow, and the offset of the water table from its own
 total head. Within a step both are fixed, so the sink depends on nothing but its node, and stops by itself where the
-soil cannot deliver. Between steps they follow the water table. That can jump, as when perched water joins it, so after
-a short step they only move part of the way, or the flow could chatter.
+soil cannot deliver. Between steps they follow the water table. That can jump, as when perched water joins it, so they
+only move part of the way, or the flow could chatter.
 """
 
 import math
@@ -20,8 +20,10 @@ from soilens.solvers.richards.simd import Lane, clear
 # at most twice the node's own, plus a little for seepage through the column. More would swing from step to step.
 _MOST_GAIN = 2.0
 _OVERSHOOT = 2.0  # cm
-_CATCHING_UP = 0.2  # d; after a step this long, the intakes follow the water table fully
+_CATCHING_UP = 0.2  # d; the time in which the intakes follow the water table
+_MOST_PACE = 0.4  # of the way, in one step: in a clay, the water table moves further than the heads below it
 _LEAST_SHARE = 1e-6
+_LEAST_GRADIENT = 0.05  # of the head just below the water table
 
 
 @subroutine
@@ -58,7 +60,7 @@ def set_outlets(progress: Lane, drains: Lane, levels: Array) -> None:
 @subroutine
 def follow_water_tables(nodes: Lane, progress: Lane, drains: Lane, intakes: Lane) -> None:
     """Set each drain's intakes for the coming step. ``progress.step`` is still the length of the last, or 0."""
-    pace = min(progress.step / _CATCHING_UP, 1.0) if progress.step > 0 else 1.0
+    pace = min(progress.step / _CATCHING_UP, _MOST_PACE) if progress.step > 0 else 1.0
     for k in range(progress.drains):
         drain, own = drains[k], intakes[k * (progress.last + 1)]
         level, first, last = 0.0, drain.intake_first, drain.intake_last
@@ -116,14 +118,18 @@ def _flow(drain: Lane, level: float) -> tuple[float, float]:
     Where the outflow levels off, that rise is the secant's, or Newton's method could jump to and fro across the outlet.
     """
     height = (drain.outlet - level) / drain.shape_factor
+    water_depth = drain.depth - drain.outlet
+    if height <= 0 and water_depth <= 0:  # the ditch is dry
+        return 0.0, 0.0
+    # Water also flows to a ditch between its bed and its level, as in Donnan's (1946) equation.
+    thickness = 2 * water_depth + max(height, -water_depth)
+    lateral = 1 / (drain.conductance + drain.conductance_per_height * thickness)
     if height <= 0:
-        if drain.outlet >= drain.depth:  # the ditch is dry
-            return 0.0, 0.0
-        conductance = 1 / (drain.inflow_resistance * drain.shape_factor)
+        resistance = drain.inflow_resistance if drain.inflow_resistance > 0 else drain.resistance + lateral
+        conductance = 1 / (resistance * drain.shape_factor)
         if level > drain.inflow_floor:
             conductance *= (drain.inflow_floor - drain.outlet) / (level - drain.outlet)
         return conductance * (drain.outlet - level), conductance
-    lateral = 1 / (drain.conductance + drain.conductance_per_height * height)
     upper = max(height - max(drain.outlet - drain.interface, 0.0), 0.0)
     vertical = (height - upper) * drain.vertical_resistance + upper * drain.upper_vertical_resistance
     resistance = drain.resistance + lateral + vertical
@@ -145,6 +151,10 @@ def _saturated_zone(nodes: Lane, progress: Lane, own: int) -> tuple[float, int, 
     level, highest = water_table(nodes, lowest)
     if math.isnan(level) or highest == 0:  # below the column, or above the ground
         level = nodes[highest].depth - nodes[highest].head / progress.gravity
+    else:
+        # In a clay, the node above may have a head of almost 0 and still be well short of saturation.
+        gradient = max(1 - max(nodes[highest - 1].flux, 0.0) / nodes[highest - 1].k_s, _LEAST_GRADIENT)
+        level = max(level, nodes[highest].depth - nodes[highest].head / (progress.gravity * gradient))
     return level, highest, lowest
 
 

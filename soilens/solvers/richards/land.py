@@ -111,9 +111,7 @@ def _numbers_of(drain: parts.Drain, column: parts.Column) -> dict[str, Value]:
         "upper_vertical_resistance": upper,
         "interface": 0.0 if drain.interface is None else drain.interface,
         "shape_factor": drain.shape_factor,
-        "inflow_resistance": resistance + 1 / conductance
-        if drain.inflow_resistance is None
-        else drain.inflow_resistance,
+        "inflow_resistance": 0.0 if drain.inflow_resistance is None else drain.inflow_resistance,
         "inflow_floor": column.depth if drain.pipe else drain.depth,
         "intake_top": drain.intake_top,
         "intake_bottom": np.maximum(reach, drain.intake_top) if drain.intake_bottom is None else drain.intake_bottom,

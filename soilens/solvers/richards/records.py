@@ -86,6 +86,9 @@ DRAIN = _record(
     "shape_factor inflow_resistance inflow_floor intake_top intake_bottom",
     "follows_head",
 )
-"""A level of drains: see drains.py. Inflow stops growing when the water table sinks below ``inflow_floor``."""
+"""A level of drains: see drains.py.
+
+Inflow stops growing when the water table sinks below ``inflow_floor``. An ``inflow_resistance`` of 0 is that to outflow.
+"""
 CONTROLS = _record("refine tolerance least_tolerance_share max_step", "max_iterations")
 """The `Settings`. Between stops less than a day apart the tolerance shrinks, down to ``least_tolerance_share``."""
