@@ -88,7 +88,7 @@ DRAIN = _record(
 )
 """A level of drains: see drains.py.
 
-Inflow stops growing when the water table sinks below ``inflow_floor``. An ``inflow_resistance`` of 0 is that to outflow.
+Inflow stops growing as the water table sinks below ``inflow_floor``. An ``inflow_resistance`` of 0 is that to outflow.
 """
 CONTROLS = _record("refine tolerance least_tolerance_share max_step", "max_iterations")
 """The `Settings`. Between stops less than a day apart the tolerance shrinks, down to ``least_tolerance_share``."""
