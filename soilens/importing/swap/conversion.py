@@ -6,6 +6,7 @@ from soilens.importing.draft import Draft
 from soilens.importing.swap import bottom, canopy, drains, irrigation, roots, soil, surface
 from soilens.importing.swap.courses import Courses
 from soilens.importing.swap.crops import read_cropping
+from soilens.importing.swap.suggestions import add_suggestions
 from soilens.readers.projects.swap import InputFile, Project, Weather
 
 # Switches of the main file, each with what it turns on and the stand-in for that
@@ -50,6 +51,7 @@ def convert(folder: Path, draft: Draft) -> None:
     irrigation.add_irrigation(gifts, crops, bool(holds.any()), profile, courses, draft)
     drains.add_drains(project, profile, courses, draft)
     courses.finish()
+    add_suggestions(draft)
 
 
 def _name_the_rest(main: InputFile, draft: Draft) -> None:

@@ -61,19 +61,22 @@ class Courses:
         return course or self.column("_".join(key.split(".")[-2:]), values, unit)
 
     def _checked(self, course: "_Yearly", values: Array) -> dict[str, object] | None:
-        """The course as a study's table, without the ends that it can spare, if it is short and gives these values."""
+        """The course as a study's table, without the dates that it can spare, if it is short and gives these values."""
 
         def fits(candidate: _Yearly) -> bool:
             found = candidate.on(self.days)
             is_close = np.abs(found - values).max() <= _CLOSE_ENOUGH * np.ptp(values)
             return bool(is_close and np.array_equal(found == 0, values == 0))
 
-        if len(course.dates) > _MOST_DATES + 2 or "02-29" in course.names or not fits(course):
+        if len(course.dates) > 2 * _MOST_DATES or "02-29" in course.names or not fits(course):
             return None
-        for kept in (slice(None, -1), slice(1, None)):
+        for date in course.dates[::-1]:
+            kept = course.dates != date
             shorter = _Yearly(course.dates[kept], course.values[kept], course.shift)
             if len(shorter.dates) > 1 and fits(shorter):
                 course = shorter
+        if len(course.dates) > _MOST_DATES:
+            return None
         yearly = dict(sorted(zip(course.names, (rounded(value, 4) for value in course.values), strict=True)))
         return {"yearly": yearly, "shift": course.shift} if course.shift else {"yearly": yearly}
 
