@@ -159,6 +159,9 @@ def test_what_is_not_one_project_gets_advice(toy, monkeypatch):
     with pytest.raises(InputError, match=r"both a Toy project .* and a Other project"):
         soilens.import_project("plot", "s.toml")
     assert recognition.find_project(Path("plot/a.swp")) == (Path("plot"), other)
+    Path("plot/swap.swp").touch()
+    with pytest.raises(InputError, match=r"a\.swp is one of several"):
+        soilens.import_project("plot/a.swp", "s.toml")
 
 
 def test_the_command_ends_with_2_on_a_refusal(tmp_path):
@@ -263,7 +266,9 @@ def test_the_comparison_follows_changes_to_the_study(with_results, changes, valu
     assert words in comparison.remark
 
 
-def test_an_edited_series_is_noticed(with_results):
+def test_an_uncertain_or_edited_series_is_noticed(with_results):
+    uncertain = {"forcing.precipitation.scale": {"distribution": "uniform", "min": 0.9, "max": 1.1}}
+    assert soilens.load(with_results, uncertain).original.changed == ["forcing"]
     weather = Path("s-weather.csv")
     weather.write_text(weather.read_text().replace("03,2", "03,1"))
     assert soilens.load(with_results).original.changed == ["forcing"]
