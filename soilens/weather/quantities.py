@@ -34,11 +34,11 @@ QUANTITIES = {
     **dict.fromkeys((*WATER, *IRRIGATION, "rain_intensity"), Quantity("cm/d", 0.0, np.inf)),
     **dict.fromkeys(("bottom_flux", "flux"), Quantity("cm/d", -np.inf, np.inf)),
     **dict.fromkeys(("bottom_head", "head", "water_table", "level"), Quantity("cm", -np.inf, np.inf)),
-    **dict.fromkeys(("depth", "amount"), Quantity("cm", 0.0, np.inf)),
+    **dict.fromkeys(("depth", "amount", "interception"), Quantity("cm", 0.0, np.inf)),
     "rain_duration": Quantity("d", 0.0, 1.0),
     "cover": Quantity("", 0.0, 1.0),
     "leaf_area_index": Quantity("", 0.0, 20.0),
-    **dict.fromkeys(("crop_factor", "soil_factor"), Quantity("", 0.0, 5.0)),
+    **dict.fromkeys(("crop_factor", "soil_factor", "extinction"), Quantity("", 0.0, 5.0)),
     **dict.fromkeys((*TEMPERATURES, "dew_point"), Quantity("degC", -90.0, 65.0)),
     "radiation": Quantity("MJ/m2/d", -2.0, 140.0),  # pyranometers read a little below 0 at night
     **dict.fromkeys(("humidity", "humidity_min", "humidity_max"), Quantity("%", 0.0, 110.0)),

@@ -58,7 +58,7 @@ class Interception(SurfaceProcess):
         """What the leaves hold (cm) of so much water, as [row, day]."""
         vegetation = self.vegetation
         assert vegetation.interception is not None
-        capacity = vegetation.interception * days.mean(vegetation.leaf_area(forcing))
+        capacity = days.mean(np.asarray(vegetation.interception) * vegetation.leaf_area(forcing))
         if forcing.snowy is not None:
             capacity = capacity * (days.total(forcing.snowy) == 0)
         on_leaves = days.mean(vegetation.shade(forcing)) * fallen

@@ -37,11 +37,15 @@ class Vegetation(SurfaceProcess):
     leaf_area_index: Seasonal | None = number(
         "", "area of leaves over that of the ground", default=None, at_least=0, replaces="cover", seasonal=True
     )
-    extinction: Value | None = number("", "extinction of radiation for each unit of leaf area", default=None, above=0)
+    extinction: Seasonal | None = number(
+        "", "extinction of radiation for each unit of leaf area", default=None, above=0, seasonal=True
+    )
     soil_factor: Seasonal | None = number(
         "", "demand on bare soil over the reference; else the crop factor", default=None, at_least=0, seasonal=True
     )
-    interception: Value | None = number("cm", "most rain that a unit of leaf area holds", default=None, at_least=0)
+    interception: Seasonal | None = number(
+        "cm", "most rain that a unit of leaf area holds", default=None, at_least=0, seasonal=True
+    )
     shift: Value = number("d", "delay of every yearly or monthly course of the vegetation and roots", default=0.0)
 
     def apply(self, forcing: Forcing) -> Effect:
