@@ -11,7 +11,7 @@ from soilens.column.forcing import Forcing
 from soilens.column.processes.base import Effect, SurfaceProcess
 from soilens.column.variables import Role, Variable
 from soilens.declaration import number, require, setting
-from soilens.errors import InputError
+from soilens.errors import InputError, ParameterError
 
 _MELT_BY_RAIN = 0.01253  # cm for each cm of rain and each degree: water's heat capacity over the heat of fusion
 _HALF_TRANSITION = 2.0  # degrees
@@ -45,12 +45,17 @@ class Snow(SurfaceProcess):
     rain_above: Value | None = number("degC", "temperature from which only rain falls; else 2 above it", default=None)
     liquid_share: Value = number("", "share of the pack that may be rain", default=0.07, at_least=0, below=1)
     sublimation: bool = setting("whether the pack loses water at the rate of potential evaporation", default=True)
+    shields_soil: bool = setting("whether the soil stops evaporating while snow lies", default=True)
     initial: Value = number("cm", "water in the pack at the start, before any spin-up", default=0.0, at_least=0)
 
     def _check(self) -> None:
         coldest, warmest = self._transition
         key, value = ("rain_above", warmest) if self.snow_below is None else ("snow_below", coldest)
         require(coldest <= warmest, key, value, "such that snow_below is at most rain_above")
+        if self.sublimation and not self.shields_soil:
+            raise ParameterError(
+                "shields_soil", "can only be false with sublimation = false, or the demand counts twice"
+            )
 
     def apply(self, forcing: Forcing) -> Effect:
         if forcing.temperature is None:
@@ -77,7 +82,7 @@ class Snow(SurfaceProcess):
         passed_on = replace(
             forcing,
             precipitation=rain * is_bare,
-            potential_evaporation=forcing.potential_evaporation * is_bare,
+            potential_evaporation=forcing.potential_evaporation * (is_bare if self.shields_soil else 1.0),
             meltwater=leaving - sublimation,
             snowy=days.spread((pack.lying > 0) | (fallen > 0)),
         )
