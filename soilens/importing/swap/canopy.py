@@ -75,13 +75,13 @@ def add_demand(
         courses.set(f"{_VEGETATION}.cover", crops.cover)
         draft.set(f"{_VEGETATION}.soil_factor", soil_factor)
         if holds.any():
-            _set_of_leaves("extinction", crops.extinction, crops, courses)
+            _set_of_leaves("extinction", np.maximum(crops.extinction, 1e-6), crops, courses)
     else:
         _add_leaves(crops, courses)
         # This is CFBS, but for the days of a crop that gives its cover in a rotation with others.
         courses.set(f"{_VEGETATION}.soil_factor", soil_factor * np.round((1 - crops.cover) / open_share, 5))
     if holds.any():
-        _set_of_leaves("interception", holds, crops, courses)
+        _set_of_leaves("interception", holds, crops, courses, "cm")
 
 
 def _add_penman_monteith(
@@ -100,7 +100,7 @@ def _add_penman_monteith(
     )
     if holds.any():
         _add_leaves(crops, courses)
-        _set_of_leaves("interception", holds, crops, courses)
+        _set_of_leaves("interception", holds, crops, courses, "cm")
 
 
 def _add_leaves(crops: Cropping, courses: Courses) -> None:
@@ -108,7 +108,7 @@ def _add_leaves(crops: Cropping, courses: Courses) -> None:
     _set_of_leaves("extinction", np.maximum(crops.extinction, 1e-6), crops, courses)
 
 
-def _set_of_leaves(key: str, values: Array, crops: Cropping, courses: Courses) -> None:
+def _set_of_leaves(key: str, values: Array, crops: Cropping, courses: Courses, unit: str = "") -> None:
     """Set a number that matters only while a crop stands, and so is a constant if all crops share it."""
     cropped = np.concatenate([np.arange(season.days.start, season.days.stop) for season in crops.seasons])
-    courses.set(f"{_VEGETATION}.{key}", np.interp(np.arange(len(values)), cropped, values[cropped]))
+    courses.set(f"{_VEGETATION}.{key}", np.interp(np.arange(len(values)), cropped, values[cropped]), unit)

@@ -8,12 +8,16 @@ from numpy.typing import NDArray
 from soilens.arrays import Array
 from soilens.importing.draft import Draft
 from soilens.importing.swap import growth
-from soilens.readers.projects.swap import Curve, InputFile, Project, Weather
+from soilens.readers.projects.swap import InputFile, Project, Weather
 
 _SIMPLE, _WOFOST, _GRASS = 1, 2, 3
-# For a crop whose file has nothing else to go by, against development stage
-_ASSUMED_LEAF_AREA = Curve(np.array([0, 0.8, 1.6, 2]), np.array([0.1, 4, 4, 3]))
-_ASSUMED_ROOT_DEPTH = Curve(np.array([0, 1.0]), np.array([10, 100.0]))
+# Private versions of SWAP have other crop models. What their files lack is taken from this ordinary field crop.
+_ASSUMED_CROP = """
+SWGC = 1; GCTB = 0 0.1  0.8 4  1.6 4  2 3; KDIF = 0.6; KDIR = 0.75
+SWCF = 1; CFTB = 0 1  2 1; SWINTER = 0; SCHEDULE = 0
+RDTB = 0 10  1 100; RDCTB = 0 1  1 0
+HLIM1 = -10; HLIM2U = -25; HLIM2L = -25; HLIM3H = -325; HLIM3L = -600; HLIM4 = -8000; ADCRH = 0.5; ADCRL = 0.1
+"""
 
 
 @dataclass(frozen=True)
@@ -91,14 +95,18 @@ class _Rotation:
 
     def add(self, file: InputFile, kind: int, days: slice) -> None:
         """Add a crop of a CROPTYPE, which has the field on these days."""
+        if kind <= _GRASS:
+            file.integer("SCHEDULE", 0, 1)  # every version has this, near the end; without it the file is cut off
+        is_grown = kind in (_WOFOST, _GRASS) and "AMAXTB" in file
+        if kind != _SIMPLE and not is_grown and (assumed := file.assume(_ASSUMED_CROP)):
+            self.draft.warn(f"{file.name} is not WOFOST's, and gets an ordinary crop's {', '.join(assumed)}")
         if kind != _GRASS:
             days = slice(days.start + self._days_to_emerge(file, days), days.stop)
         if days.start >= days.stop:
             return
-        is_grown = kind in (_WOFOST, _GRASS) and "AMAXTB" in file
         if kind == _GRASS:
             stages = np.arange(days.stop - days.start) + 1.0
-        elif is_grown and "DTSMTB" in file:
+        elif is_grown and not file.is_on("SWSOYBEAN"):
             stages = growth.wofost_stages(file, self._climate(days))
         else:
             stages = self._simple_stages(file, days, is_required=kind == _SIMPLE)
@@ -150,19 +158,15 @@ class _Rotation:
         if grown:
             self.draft.not_modelled(simulated, "leaves and roots grow as the file gives without any stress")
             leaf_area = grown.leaf_area
-        elif kind != _SIMPLE and "GCTB" not in file:
-            self.draft.not_modelled(simulated, "the file is not WOFOST's, so a leaf area that rises to 4 is assumed")
-            leaf_area = _ASSUMED_LEAF_AREA(season.stages)
         else:
             if kind != _SIMPLE:
-                self.draft.not_modelled(simulated, "the leaves follow the file's table GCTB")
+                self.draft.not_modelled(simulated, "the leaves follow the table GCTB")
             if file.integer("SWGC", 1, 2) == 2:
                 cover = file.pairs("GCTB", 0, 1)(season.stages)
             leaf_area = file.pairs("GCTB", 0, 12)(season.stages) if cover is None else 3 * cover
         if file.is_on("SWCO2") or file.is_on("FLCO2"):
             self.draft.not_modelled("the effect of CO2 on the crop (SWCO2)", "it has none")
-        diffuse = file.number("KDIF", 0, 2, default=None if kind == _SIMPLE else 0.6)
-        extinction = diffuse * file.number("KDIR", 0, 2, default=None if kind == _SIMPLE else 0.75)
+        extinction = file.number("KDIF", 0, 2) * file.number("KDIR", 0, 2)
         self.crops.leaf_area[season.days] = leaf_area
         self.crops.extinction[season.days] = extinction
         self.crops.cover[season.days] = -np.expm1(-extinction * leaf_area) if cover is None else cover
@@ -194,9 +198,6 @@ class _Rotation:
 
     def _root_depth(self, season: Season, kind: int, grown: growth.Growth | None) -> Array:
         file = season.file
-        if kind != _SIMPLE and not any(key in file for key in ("SWRD", "RDTB", "RDI")):
-            self.draft.warn(f"{file.name} has no root depth, so one that rises from 10 to 100 cm is assumed")
-            return _ASSUMED_ROOT_DEPTH(season.stages)
         option = file.integer("SWRD", 1, 3 if grown else 2, default=2 if kind != _SIMPLE and "RDI" in file else 1)
         if option == 1:
             return file.pairs("RDTB", 0, 5000)(season.stages)

@@ -44,10 +44,15 @@ def add_drains(project: Project, profile: Profile, courses: Courses, draft: Draf
         levels = [_resistance_level(file, number, number == count, draft) for number in range(1, count + 1)]
 
     for row, level in enumerate(levels):
+        has_water = level.water is not None and level.water(courses.middays).min() < level.depth
+        can_feed = has_water and level.keys.get("inflow_resistance") != math.inf
+        if level.keys.get("resistance") == math.inf and not can_feed:
+            draft.left_out(f"drainage level {row + 1}, which neither drains nor feeds the soil")
+            continue
         table = f"column.drains.level{row + 1}"
         draft.set(f"{table}.depth", level.depth)
         keys = level.keys
-        if level.water and level.water(courses.middays).min() < level.depth:
+        if level.water and has_water:
             courses.set_curve(f"{table}.level", level.water, "cm", "the depth of the ditch's water")
         else:
             keys = {key: value for key, value in keys.items() if key not in ("inflow_resistance", "pipe")}

@@ -101,7 +101,10 @@ def _add_rule(crops: Cropping, profile: Profile, courses: Courses, draft: Draft)
             "irrigation rules that differ in sensor, interval or method", "the first crop's hold for all"
         )
     given = np.flatnonzero(amounts)
-    if np.array_equal(amounts > 0, _within(names, rule.season)):
+    if heads.max() > 0:
+        draft.not_modelled("irrigation that keeps a field flooded", "it is given when the sensor's head falls to 0")
+        heads = np.minimum(heads, 0)
+    if "02-29" not in rule.season and np.array_equal(amounts > 0, _within(names, rule.season)):
         draft.set("column.irrigation.season", list(rule.season))
         amounts = np.interp(np.arange(len(amounts)), given, amounts[given])
     courses.set("column.irrigation.amount", amounts, "cm")

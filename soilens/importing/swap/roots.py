@@ -87,7 +87,7 @@ def _wet_limits(file: InputFile, draft: Draft) -> tuple[float, float, float]:
 
 
 def _dry_limits(file: InputFile, h2: float, draft: Draft) -> dict[str, float]:
-    if file.integer("SWDROUGHT", 1, 3, default=1) > 1:
+    if file.integer(file.spelling("SWDROUGHT", "SWROOTTYP"), 1, 3, default=1) > 1:
         has_heads = all(key in file for key in (*_DROUGHT_KEYS.values(), "ADCRH", "ADCRL"))
         stand_in = f"Feddes' function is used, with the heads {'in the crop file' if has_heads else 'of grass'}"
         draft.not_modelled("uptake by the flow to single roots (SWDROUGHT = 2)", stand_in)

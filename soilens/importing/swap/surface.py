@@ -75,6 +75,7 @@ def add_snow(project: Project, weather: Weather, courses: Courses, draft: Draft)
     draft.set("column.snow.rain_above", main.number("TEPRRAIN", 0, 10))
     if main.is_on("SWSUBLIM"):
         draft.set("column.snow.sublimation", False)
+        draft.set("column.snow.shields_soil", False, "without sublimation, SWAP's soil evaporates under snow")
     is_restart = main.integer("SWINCO", 1, 3) == 3
     initial = project.file("INIFIL").number("SSNOW", 0, 1000) if is_restart else main.number("SNOWINCO", 0, 1000)
     if initial:

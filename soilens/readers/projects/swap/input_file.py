@@ -49,6 +49,12 @@ class InputFile:
     def __contains__(self, key: str) -> bool:
         return key in self._entries
 
+    def assume(self, text: str) -> list[str]:
+        """Take the keys that the file lacks from a text in the same syntax, and return their names."""
+        assumed = {key: entry for key, entry in entries_of(text.split("\n"), self.name).items() if key not in self}
+        self._entries |= assumed
+        return list(assumed)
+
     def spelling(self, *keys: str) -> str:
         """Of the names that a key has had in SWAP's versions, the first that the file uses, or else the first."""
         return next((key for key in keys if key in self), keys[0])
@@ -145,8 +151,9 @@ class InputFile:
 
     def dated_curve(self, date_key: str, key: str, low: float, high: float) -> Curve:
         """A column against a column of dates, which become days since 1970."""
-        dates = self.rising_dates(date_key)
-        return Curve(dates.astype(float), self.numbers(key, low, high, len(dates)))
+        dates = self.dates(date_key).astype(float)
+        self.require(date_key, np.diff(dates, prepend=-np.inf) >= 0, "is before the date above it")
+        return Curve(dates, self.numbers(key, low, high, len(dates)))
 
     def require(self, key: str, holds: ArrayLike, problem: str) -> None:
         """Raise an error at the first of a key's values for which something does not hold."""
