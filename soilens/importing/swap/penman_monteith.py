@@ -76,7 +76,8 @@ def _air(project: Project, weather: Weather) -> _Air:
     density = 3.486 * (pressure - 0.378 * vapour) / kelvin
     latent_heat = 2.501 - 0.002361 * mean
 
-    sun = Sun.at(main.number("LAT", -90, 90), day_of_year(project.days) + 1, weather.daily("Rad"))
+    # SWAP takes the sun of the day before here.
+    sun = Sun.at(main.number("LAT", -90, 90), day_of_year(project.days), weather.daily("Rad"))
     overcast = main.number("ANGSTROMA", 0, 1, default=0.25)
     sunshine = np.clip((sun.transmission - overcast) / main.number("ANGSTROMB", 1e-6, 1, default=0.5), 0, 1)
     emitted = 4.9e-9 * ((extremes + 273.15) ** 4).mean(axis=0)

@@ -27,7 +27,9 @@ def add_suggestions(draft: Draft) -> None:
             draft.suggest(key, _lognormal(value, _SPREADS[key][0]), _SPREADS[key][1])
         elif key in _SPREADS and isinstance(value, dict):
             multiplier = "scale" if path[0] == "forcing" else "factor"
-            draft.suggest(f"{key}.{multiplier}", _lognormal(value.get(multiplier, 1), _SPREADS[key][0]), _SPREADS[key][1])
+            draft.suggest(
+                f"{key}.{multiplier}", _lognormal(value.get(multiplier, 1), _SPREADS[key][0]), _SPREADS[key][1]
+            )
 
 
 def _lognormal(mean: object, cv: float) -> dict[str, object]:

@@ -1,5 +1,8 @@
 """A SWAP project's weather: one .met file or a file for each year, with rows for days or for parts of a day."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array
+from soilens.errors import InputError
 from soilens.readers.projects import ProjectError
 from soilens.readers.projects.swap.input_file import Days, InputFile
 from soilens.readers.projects.swap.project import Project
@@ -127,7 +131,8 @@ class Weather:
 def _rows_on(sheet: Sheet, days: Days) -> Sheet:
     """The rows of a daily file for these days, each of which it must have once."""
     _require_columns(sheet, "YYYY", "MM", "DD")
-    dates = sheet.times(["YYYY", "MM", "DD"]).astype("datetime64[D]")
+    with _at_record(sheet, "DD MM YYYY"):
+        dates = sheet.times(["YYYY", "MM", "DD"]).astype("datetime64[D]")
     used = (days[0] <= dates) & (dates <= days[-1])
     rows, dates = sheet.take(used), dates[used]
     expected = days[0] + np.arange(len(dates))
@@ -141,13 +146,25 @@ def _rows_on(sheet: Sheet, days: Days) -> Sheet:
 
 def _checked(sheet: Sheet, column: str) -> Array:
     _require_columns(sheet, column)
-    values = sheet.numbers(column)
+    with _at_record(sheet, column):
+        values = sheet.numbers(column)
     low, high = _LIMITS[column]
     outside = (values < low) | (values > high)
     if outside.any():
         row = int(np.argmax(outside))
         raise _error(sheet, row, column, f"{values[row]:g} is not between {low:g} and {high:g}")
     return values
+
+
+@contextmanager
+def _at_record(sheet: Sheet, record: str) -> Iterator[None]:
+    """Give the table reader's errors their record, and drop its advice, which is about keys of a study."""
+    try:
+        yield
+    except InputError as error:
+        if found := re.search(r", line (\d+): ([^;]*)", str(error)):
+            raise ProjectError(sheet.name, int(found[1]), record, found[2]) from None
+        raise
 
 
 def _require_columns(sheet: Sheet, *columns: str) -> None:
