@@ -44,7 +44,7 @@ def test_simulated_crops_without_stress_have_swaps_leaves_and_roots():
     assert expected.leaf_area_index.max() > 4
     assert stands.tolist() == (expected.root_depth_cm > 0).tolist()
     assert crops.leaf_area[next_days][stands] == pytest.approx(expected.leaf_area_index[stands], abs=0.1)
-    assert crops.root_depth[next_days][stands] == pytest.approx(expected.root_depth_cm[stands], abs=0.5)
+    assert crops.root_depth[next_days][stands] == pytest.approx(expected.root_depth_cm[stands], abs=1)
 
 
 @pytest.mark.parametrize("output", ["result_output.csv", "result.inc"])

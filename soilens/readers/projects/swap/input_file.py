@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from soilens.arrays import Array
 from soilens.readers.projects import ProjectError, read_lines
-from soilens.readers.projects.swap.syntax import Entry, entries_of
+from soilens.readers.projects.swap.syntax import Entry, entries_of, shown
 
 Days: TypeAlias = NDArray[np.datetime64]
 """Dates without a time of day."""
@@ -94,10 +94,10 @@ class InputFile:
         numbers = []
         for row, word in enumerate(self._values(key, count)):
             if not _NUMBER.fullmatch(word):
-                raise self.error(key, f"{word[:40]} is not a number", row)
+                raise self.error(key, f"{shown(word)} is not a number", row)
             numbers.append(float(word.lower().replace("d", "e")))
             if not low <= numbers[-1] <= high:
-                raise self.error(key, f"{word[:40]} is not between {low:g} and {high:g}", row)
+                raise self.error(key, f"{shown(word)} is not between {low:g} and {high:g}", row)
         return np.array(numbers)
 
     def integers(self, key: str, low: int, high: int, count: int | None = None) -> list[int]:
@@ -111,7 +111,7 @@ class InputFile:
         texts = []
         for row, word in enumerate(self._values(key, count)):
             if len(word) < 2 or word[0] not in "'\"" or word[-1] != word[0]:
-                raise self.error(key, f"{word[:40]} is not a text in quotes", row)
+                raise self.error(key, f"{shown(word)} is not a text in quotes", row)
             texts.append(word[1:-1].replace("''", "'").strip())
         return texts
 
@@ -121,7 +121,7 @@ class InputFile:
         for row, word in enumerate(self._values(key, count)):
             dates.append(date_of(word))
             if dates[-1] is None:
-                raise self.error(key, f"{word[:40]} is not a date like 2012-08-15 or 15-aug-2012", row)
+                raise self.error(key, f"{shown(word)} is not a date like 2012-08-15 or 15-aug-2012", row)
         return np.array(dates, "datetime64[D]")
 
     def rising_dates(self, key: str) -> Days:
@@ -166,7 +166,7 @@ class InputFile:
 
     def _values(self, key: str, count: int | None) -> list[str]:
         if key not in self:
-            raise self.error(key, "the file ends without this record; is it cut off?")
+            raise self.error(key, "the file ends without this record; add it, or see whether the file is cut off")
         entry = self._entries[key]
         if entry.fault:
             raise ProjectError(self.name, entry.fault[0], key, entry.fault[1])

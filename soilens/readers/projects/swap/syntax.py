@@ -46,7 +46,7 @@ def entries_of(lines: list[str], file: str) -> dict[str, Entry]:
             continue
         elif not receiving or _NAME.fullmatch(tokens[0]):
             problem = "expected NAME = value, a table, or a comment that starts with *"
-            raise ProjectError(file, line, tokens[0][:40], problem)
+            raise ProjectError(file, line, shown(tokens[0]), problem)
         try:
             values = _written_out(tokens, room)
         except ValueError as error:
@@ -54,6 +54,11 @@ def entries_of(lines: list[str], file: str) -> dict[str, Entry]:
         room -= len(values)
         _add_row(receiving, values, line)
     return _by_name(found)
+
+
+def shown(word: str) -> str:
+    """A word of a file for a message: short, and without control characters."""
+    return "".join(letter if letter.isprintable() else "?" for letter in word[:40])
 
 
 def _statements(lines: list[str]) -> Iterator[tuple[int, list[str]]]:

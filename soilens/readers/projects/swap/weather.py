@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array
 from soilens.errors import InputError
-from soilens.readers.projects import ProjectError
+from soilens.readers.projects import ProjectError, read_lines
 from soilens.readers.projects.swap.input_file import Days, InputFile
 from soilens.readers.projects.swap.project import Project
 from soilens.readers.sheet import Sheet
@@ -83,7 +84,7 @@ class Weather:
         project = self._project
         is_one_file = project.main.text("METFIL").lower().endswith(".met")
         files = [("", project.days)] if is_one_file else self._years()
-        return [_rows_on(read_table(project.path("METFIL", suffix, "PATHATM")), days) for suffix, days in files]
+        return [_rows_on(project.path("METFIL", suffix, "PATHATM"), days) for suffix, days in files]
 
     @cached_property
     def _detailed_files(self) -> list[tuple[InputFile, NDArray[np.bool_]]]:
@@ -128,10 +129,12 @@ class Weather:
         return RainEvents(edges, np.diff(fallen))
 
 
-def _rows_on(sheet: Sheet, days: Days) -> Sheet:
+def _rows_on(path: Path, days: Days) -> Sheet:
     """The rows of a daily file for these days, each of which it must have once."""
+    with _at_record(path, "a day's row"):
+        sheet = read_table(path)
     _require_columns(sheet, "YYYY", "MM", "DD")
-    with _at_record(sheet, "DD MM YYYY"):
+    with _at_record(sheet.name, "DD MM YYYY"):
         dates = sheet.times(["YYYY", "MM", "DD"]).astype("datetime64[D]")
     used = (days[0] <= dates) & (dates <= days[-1])
     rows, dates = sheet.take(used), dates[used]
@@ -146,7 +149,7 @@ def _rows_on(sheet: Sheet, days: Days) -> Sheet:
 
 def _checked(sheet: Sheet, column: str) -> Array:
     _require_columns(sheet, column)
-    with _at_record(sheet, column):
+    with _at_record(sheet.name, column):
         values = sheet.numbers(column)
     low, high = _LIMITS[column]
     outside = (values < low) | (values > high)
@@ -157,13 +160,16 @@ def _checked(sheet: Sheet, column: str) -> Array:
 
 
 @contextmanager
-def _at_record(sheet: Sheet, record: str) -> Iterator[None]:
+def _at_record(file: Path | str, record: str) -> Iterator[None]:
     """Give the table reader's errors their record, and drop its advice, which is about keys of a study."""
     try:
         yield
     except InputError as error:
-        if found := re.search(r", line (\d+): ([^;]*)", str(error)):
-            raise ProjectError(sheet.name, int(found[1]), record, found[2]) from None
+        if found := re.search(r", line (\d+):? ([^;]*)", str(error)):
+            raise ProjectError(file, int(found[1]), record, found[2]) from None
+        if isinstance(file, Path) and (found := re.search(r"has no (header|rows)[^;]*", str(error))):
+            is_text = [bool(line.strip()) and not line.lstrip().startswith("*") for line in read_lines(file)]
+            raise ProjectError(file, int(np.argmax([*is_text, True])) + 1, "the header", f"it {found[0]}") from None
         raise
 
 
