@@ -14,7 +14,7 @@ PROJECTS = Path(__file__).parent / "data/projects"
 
 
 def copied(name, folder, **changes):
-    """A copy of a project with its weather. ``swp={"GWLI": -50}`` sets keys of the file that ends so; None drops one."""
+    """A copy of a project with its weather. ``swp={"GWLI": -50}`` sets keys in swap.swp, and None drops one."""
     project = folder / f"copy{len(list(folder.iterdir()))}"
     shutil.copytree(PROJECTS / f"swap_{name}", project)
     if other := re.search(r"PATHATM = '\.\./(\w+)/'", (project / "swap.swp").read_text()):

@@ -16,6 +16,7 @@ RULE |= {"DVS_TC7": "0 2", "HCRI": "-300 -300", "DVS_DC2": "0 2", "FID": "20 20"
 GASH = {"T": "0 365", "PFREE": "2*0.8", "PSTEM": "2*0.05", "SCANOPY": "2*0.1", "AVPREC": "2*6", "AVEVAP": "2*0.3"}
 WEIR = {"ALTCU": 1000, "NRSRF": 1, "SWSRF": 2, "SWSEC": 2, "SWQHR": 1, "IMPEND": "1983-05-31 1983-12-31"}
 WEIR |= {"HBWEIR": "920 950", "WSCAP": "0 0", "ZBOTDRE": 880, "L": 50, "RDRAIN": 100, "RINFI": 200, "SWDTYP": 1}
+FAST_DRAIN = {"L1": 50, "ZBOTDR1": -100, "SWALLO1": 3, "SWDTYP1": 1, "DRARES1": 1}
 
 # A word of the refusal, and the changes to the polder that bring it about
 NOT_MODELLED = [
@@ -47,6 +48,7 @@ NOT_MODELLED = [
     ("field capacity", {"crp": RULE | {"DCS": 1, "DVS_DC1": "0 2", "DI": "0 0"}}),
     ("DRAMET = 1", {"dra": {"DRAMET": 1, "SWDIVD": 0, "GWL": "-20 -100", "QDRAIN": "0.5 0.1"}}),
     ("SWDISLAY", {"dra": {"SWDISLAY": 2, "SWTOPDISLAY": 1}}),
+    ("tight soil", {"swp": {"RIMLAY": 50}, "dra": {"DRAMET": 3, "NRLEVS": 1, **FAST_DRAIN}}),
     ("surface water", {"swp": {"SWDRA": 2}, "dra": WEIR}),
 ]
 

@@ -16,13 +16,16 @@ from soilens.readers.projects.swap import Project, Weather
 REFERENCES = sorted(path.parent for path in PROJECTS.glob("swap_*/expected.csv"))
 # Evaporation from their tight soil leaves the reference itself uncertain by about 0.3%.
 TIGHT = ("swap_runoff_duration", "swap_runoff_intensity", "swap_rain_events")
+# Each of these differs from a quick case in one option only.
+SLOW = ("bimodal", "bottom_head", "cover", "discharge", "ernst_upper", "hooghoudt_interface", "hooghoudt_on_base")
+CASES = [pytest.param(path, marks=[pytest.mark.slow] if path.name[5:] in SLOW else []) for path in REFERENCES]
 
 
 def test_there_are_projects():
-    assert len(REFERENCES) == 38
+    assert len(REFERENCES) == 39
 
 
-@pytest.mark.parametrize("project", REFERENCES, ids=lambda project: project.name)
+@pytest.mark.parametrize("project", CASES, ids=lambda project: project.name)
 def test_every_flow_and_store_is_close_to_swaps(project, tmp_path):
     expected = pd.read_csv(project / "expected.csv").query("time_d > 0").set_index("time_d")
     results = solved(imported(project, tmp_path), expected.index.tolist())

@@ -26,10 +26,13 @@ def prescribed_water_table(project: Project) -> float | None:
     return rounded(float(_downward(file, "DATE1", "GWLEVEL")(project.days[0].astype(float))), 6)
 
 
-def follows_water_table(project: Project) -> bool:
-    """Whether the bottom is an aquifer whose flux SWAP takes from the water table, and not from the bottom's head."""
+def resistance_to_head(project: Project) -> float | None:
+    """The days between the column's bottom and a given head, if the flux there follows the bottom's own head."""
     file = bottom_file(project)
-    return file.integer("SWBOTB", 1, 8) == _AQUIFER and not file.is_on("SWBOTB3IMPL")
+    option = file.integer("SWBOTB", 1, 8)
+    if option == _AQUIFER and file.is_on("SWBOTB3IMPL"):
+        return file.number("RIMLAY", 0, 1e5)
+    return 0.0 if option in (_HEAD, _SEEPAGE) else None
 
 
 def add_bottom(project: Project, profile: Profile, courses: Courses, draft: Draft) -> None:

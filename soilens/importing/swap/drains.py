@@ -1,13 +1,13 @@
 """`[column.drains]` from a .dra file. SWAP's levels are negative below the surface, and its spacings are in metres."""
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from soilens.arrays import Array
 from soilens.importing.draft import Draft
-from soilens.importing.swap.bottom import follows_water_table
+from soilens.importing.swap.bottom import resistance_to_head
+from soilens.importing.swap.intakes import Level, set_intakes
 from soilens.importing.swap.courses import Courses, rounded
 from soilens.importing.swap.soil import Profile
 from soilens.readers.projects.swap import Curve, InputFile, Project
@@ -15,16 +15,6 @@ from soilens.readers.projects.swap import Curve, InputFile, Project
 _MOST_LEVELS = 5
 _USUAL_INTERFLOW_HEAD = 10.0  # cm
 _NO_OUTFLOW, _NO_INFLOW = 2, 3  # of SWALLO
-
-
-@dataclass
-class _Level:
-    """One level of drains: its depth and spacing in cm, its other keys, and the depth of its water if it has any."""
-
-    depth: float
-    spacing: float
-    keys: dict[str, object] = field(default_factory=dict)
-    water: Curve | None = None
 
 
 def add_drains(project: Project, profile: Profile, courses: Courses, draft: Draft) -> None:
@@ -43,6 +33,9 @@ def add_drains(project: Project, profile: Profile, courses: Courses, draft: Draf
         count = file.integer("NRLEVS", 1, _MOST_LEVELS)
         levels = [_resistance_level(file, number, number == count, draft) for number in range(1, count + 1)]
 
+    # Where in the saturated soil the water is taken changes only the heads there, which few bottoms notice.
+    if (below := resistance_to_head(project)) is not None:
+        set_intakes(file, levels, profile, below, draft)
     for row, level in enumerate(levels):
         has_water = level.water is not None and level.water(courses.middays).min() < level.depth
         can_feed = has_water and level.keys.get("inflow_resistance") != math.inf
@@ -56,47 +49,11 @@ def add_drains(project: Project, profile: Profile, courses: Courses, draft: Draf
             courses.set_curve(f"{table}.level", level.water, "cm", "the depth of the ditch's water")
         else:
             keys = {key: value for key, value in keys.items() if key not in ("inflow_resistance", "pipe")}
-        # Where the aquifer's flux follows the water table, SWAP's saturated soil carries only that flux.
-        # Drawing the water near the top, as is our default, does the same.
-        if not follows_water_table(project):
-            keys |= _intake(file, row, level, profile, draft)
         for key, value in keys.items():
             draft.set(f"{table}.{key}", value)
 
 
-def _intake(file: InputFile, row: int, level: _Level, profile: Profile, draft: Draft) -> dict[str, object]:
-    """The depths between which a level draws on the saturated soil."""
-    if not file.integer("SWDIVD", 0, 1):
-        return {"intake_top": profile.depth, "intake_bottom": profile.depth}
-    anisotropy = file.numbers("COFANI", 1e-4, 1000)
-    anisotropy = np.resize(anisotropy, len(profile.layers))
-    if np.ptp(anisotropy) > 0 or file.is_on("SWDIVDINF") or file.is_on("SWTOPNRSRF"):
-        draft.warn("drains draw on the layers by their k_s alone, without regard to COFANI, SWDIVDINF or SWTOPNRSRF")
-
-    # The water comes from a quarter of the spacing below the water table, or from less in layered soil.
-    bottom = profile.depth
-    if (thickness := profile.thickness_below(level.depth)).any():
-        horizontal = np.average(profile.k_s * anisotropy, weights=thickness)
-        vertical = 1 / np.average(1 / profile.k_s, weights=thickness)
-        bottom = min(rounded(level.depth + level.spacing / 4 * math.sqrt(vertical / horizontal), 3), bottom)
-    keys: dict[str, object] = {"intake_bottom": bottom}
-    option = file.integer("SWDISLAY", 0, 2, default=0)
-    if option and _in_row(file, "SWTOPDISLAY", row, 0, 1):
-        if option == 1:
-            keys["intake_top"] = min(-_in_row(file, "ZTOPDISLAY", row, -1e4, 0), bottom)
-        else:
-            draft.not_modelled("a discharge layer whose top moves (SWDISLAY = 2)", "its top is the water table")
-    return keys
-
-
-def _in_row(file: InputFile, key: str, row: int, low: float, high: float) -> float:
-    values = file.numbers(key, low, high)
-    if row >= len(values):
-        raise file.error(key, f"has no value for level {row + 1}", -1)
-    return float(values[row])
-
-
-def _tabled_levels(file: InputFile, draft: Draft) -> list[_Level]:
+def _tabled_levels(file: InputFile, draft: Draft) -> list[Level]:
     """A table of outflow against the water table. Each point at which it steepens is a drain of its own."""
     depths = np.abs(file.numbers("GWL", -1e4, 10))
     outflows = file.numbers("QDRAIN", -100, 1000, len(depths))
@@ -109,19 +66,19 @@ def _tabled_levels(file: InputFile, draft: Draft) -> list[_Level]:
             "the outflow starts from 0 at the table's last level, and never flattens",
         )
     levels = [
-        _Level(depth, math.inf, {"resistance": rounded(1 / gain, 6)})
+        Level(depth, math.inf, {"resistance": rounded(1 / gain, 6)})
         for depth, gain in zip(depths[1:], steepening, strict=True)
         if gain > 1e-12
     ]
     if len(levels) > _MOST_LEVELS:
         draft.not_modelled(f"a table of drainage (DRAMET = 1) with more than {_MOST_LEVELS} bends", "one line is used")
-        return [_Level(depths[-1], math.inf, {"resistance": rounded(np.ptp(depths) / np.ptp(outflows))})]
+        return [Level(depths[-1], math.inf, {"resistance": rounded(np.ptp(depths) / np.ptp(outflows))})]
     return levels[::-1]
 
 
-def _formula_level(file: InputFile) -> _Level:
+def _formula_level(file: InputFile) -> Level:
     """Drains after Hooghoudt (IPOS 1 to 3) or Ernst (4 and 5)."""
-    level = _Level(-file.number("ZBOTDR", -1000, 0), 100 * file.number("LM2", 1, 1000))
+    level = Level(-file.number("ZBOTDR", -1000, 0), 100 * file.number("LM2", 1, 1000))
     position = file.integer("IPOS", 1, 5)
     shape = file.number("SHAPE", 1e-3, 1, default=1.0)
     base = level.depth if position == 1 else -file.number("BASEGW", -1e4, -level.depth)
@@ -143,7 +100,7 @@ def _formula_level(file: InputFile) -> _Level:
     return level
 
 
-def _ernst(file: InputFile, level: _Level, base: float, shape: float, is_in_lower_layer: bool) -> dict[str, object]:
+def _ernst(file: InputFile, level: Level, base: float, shape: float, is_in_lower_layer: bool) -> dict[str, float | str]:
     """Ernst's horizontal, radial and entrance resistances as one number, and the keys of his vertical one."""
     interface = -file.number("ZINTF", -1e4, 0)
     file.require(
@@ -174,9 +131,9 @@ def _conductivity(file: InputFile, key: str) -> float:
     return file.number(key, 1e-6, 1e5)
 
 
-def _resistance_level(file: InputFile, number: int, is_highest: bool, draft: Draft) -> _Level:
+def _resistance_level(file: InputFile, number: int, is_highest: bool, draft: Draft) -> Level:
     spacing = 100 * file.number(f"L{number}", 1, 1e5) if file.is_on("SWDIVD") else math.inf
-    level = _Level(-file.number(f"ZBOTDR{number}", -1e4, 0), spacing)
+    level = Level(-file.number(f"ZBOTDR{number}", -1e4, 0), spacing)
     allowed = file.integer(f"SWALLO{number}", 1, 3)
     is_pipe = file.integer(f"SWDTYP{number}", 1, 2) == 1
     if is_highest and file.is_on("SWINTFL"):
@@ -206,7 +163,7 @@ def _interflow_resistance(file: InputFile, draft: Draft) -> float:
     return rounded(_USUAL_INTERFLOW_HEAD ** (1 - exponent) / coefficient, 6)
 
 
-def _extended_levels(file: InputFile, courses: Courses, draft: Draft) -> list[_Level]:
+def _extended_levels(file: InputFile, courses: Courses, draft: Draft) -> list[Level]:
     """The levels of SWDRA = 2, whose heights are above the datum of ALTCU."""
     datum = file.number("ALTCU", -3e5, 3e5)
     count = file.integer("NRSRF", 1, _MOST_LEVELS)
@@ -214,15 +171,15 @@ def _extended_levels(file: InputFile, courses: Courses, draft: Draft) -> list[_L
     secondary, is_fed = (None, False) if system == 1 else _secondary_water(file, datum, courses, draft)
     levels = []
     for row in range(count):
-        level = _Level(datum - _in_row(file, "ZBOTDRE", row, datum - 1e4, datum), 100 * _in_row(file, "L", row, 1, 1e5))
+        level = Level(datum - file.in_row("ZBOTDRE", row, datum - 1e4, datum), 100 * file.in_row("L", row, 1, 1e5))
         is_primary = system == 3 and row == 0
         level.water = _depths(file, "DATE1", "WLP", datum) if is_primary else secondary
-        outflow, inflow = _in_row(file, "RDRAIN", row, 1e-3, 1e5), _in_row(file, "RINFI", row, 1e-3, 1e5)
-        if _in_row(file, "SWDTYP", row, 0, 1) == 0:
+        outflow, inflow = file.in_row("RDRAIN", row, 1e-3, 1e5), file.in_row("RINFI", row, 1e-3, 1e5)
+        if file.in_row("SWDTYP", row, 0, 1) == 0:
             # An open channel's wall resists by how much of it is wet, which is taken at its mean.
             walls = level.spacing / _wet_perimeter(file, row, level, courses.middays)
-            outflow += walls * _in_row(file, "RENTRY", row, 0, 100)
-            inflow += walls * _in_row(file, "REXIT", row, 0, 100)
+            outflow += walls * file.in_row("RENTRY", row, 0, 100)
+            inflow += walls * file.in_row("REXIT", row, 0, 100)
             draft.warn("the entry and exit resistances of open channels are those at their mean wet perimeter")
         level.keys = {"resistance": rounded(outflow), "inflow_resistance": math.inf}
         if is_fed or is_primary:
@@ -265,7 +222,7 @@ def _depths(file: InputFile, date_key: str, key: str, datum: float) -> Curve:
     return Curve(heights.x + 1, datum - heights.y)
 
 
-def _wet_perimeter(file: InputFile, row: int, level: _Level, times: Array) -> float:
+def _wet_perimeter(file: InputFile, row: int, level: Level, times: Array) -> float:
     water_depth = np.maximum(level.depth - level.water(times), 0).mean() if level.water else 0.0
-    slant = math.hypot(1, 1 / _in_row(file, "TALUDR", row, 0.01, 5))
-    return max(_in_row(file, "WIDTHR", row, 0, 1e4) + 2 * slant * float(water_depth), 1.0)
+    slant = math.hypot(1, 1 / file.in_row("TALUDR", row, 0.01, 5))
+    return max(file.in_row("WIDTHR", row, 0, 1e4) + 2 * slant * float(water_depth), 1.0)

@@ -67,7 +67,7 @@ def add_layers(project: Project, draft: Draft) -> Profile:
 
     layers = []
     for row in range(numbers[-1]):
-        soil = _tabled_soil(project, row, draft) if main.is_on("SWSOPHY") else _soil(main, row, numbers[-1], draft)
+        soil = _tabled_soil(project, row, draft) if main.is_on("SWSOPHY") else _soil(main, row, draft)
         layers.append(Layer(f"layer{row + 1}", float(edges[row]), float(edges[row + 1]), soil))
         _write(layers[-1], draft)
     return Profile(layers)
@@ -84,16 +84,13 @@ def _write(layer: Layer, draft: Draft) -> None:
             draft.set(f"{table}.{key.name}", float(value))
 
 
-def _soil(main: InputFile, row: int, count: int, draft: Draft) -> Soil:
+def _soil(main: InputFile, row: int, draft: Draft) -> Soil:
     """The hydraulic model in one row of the table of soils."""
     if "SWAP_SOILS_DB" in main:
         raise main.error("SWAP_SOILS_DB", "soils from a database are not read; put their numbers into a table here")
 
     def number(key: str, low: float, high: float) -> float:
-        values = main.numbers(key, low, high)
-        if len(values) < count:
-            raise main.error(key, f"has {len(values)} rows, but ISOILLAY has {count} layers", -1)
-        return float(values[row])
+        return main.in_row(key, row, low, high)
 
     model = int(number("IHWCKMODEL", 1, 11)) if "IHWCKMODEL" in main else 1
     if model not in _EXPRESSIBLE:

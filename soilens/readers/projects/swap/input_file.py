@@ -100,6 +100,13 @@ class InputFile:
                 raise self.error(key, f"{shown(word)} is not between {low:g} and {high:g}", row)
         return np.array(numbers)
 
+    def in_row(self, key: str, row: int, low: float, high: float) -> float:
+        """The number in one row of a column, counted from 0."""
+        values = self.numbers(key, low, high)
+        if row >= len(values):
+            raise self.error(key, f"has no row {row + 1}", -1)
+        return float(values[row])
+
     def integers(self, key: str, low: int, high: int, count: int | None = None) -> list[int]:
         """Like `numbers`, for whole ones."""
         numbers = self.numbers(key, low, high, count)
