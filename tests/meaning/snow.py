@@ -58,6 +58,17 @@ PACK = [
         {"potential_evaporation": 0.2, "temperature": -5},
         [5, 0, 0],
     ),
+    Row(
+        "snow: a pack that does not shield the soil lets it evaporate",
+        keys=["column.snow.shields_soil"],
+        study=GAUGE
+        | {
+            "forcing": {"days": 1, "potential_evaporation": 0.2, "temperature": -5},
+            "column.snow": {"initial": 5, "sublimation": False, "shields_soil": False},
+        },
+        read=lambda results: [results.snow[-1], results.total_evaporation],
+        expected=approx([5, 0.2], abs=1e-5),
+    ),
     wintry(
         "the last of a pack is shared between melt and sublimation",
         {"initial": 1, "liquid_share": 0},
