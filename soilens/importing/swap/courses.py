@@ -55,7 +55,9 @@ class Courses:
         year = values[:365]
         is_zero = year == 0
         switches = np.flatnonzero(is_zero[1:] != is_zero[:-1])
-        rows = corners(np.arange(len(year), dtype=float), year, _CLOSE_ENOUGH * np.ptp(values) / 2, {*switches, *(switches + 1)})
+        rows = corners(
+            np.arange(len(year), dtype=float), year, _CLOSE_ENOUGH * np.ptp(values) / 2, {*switches, *(switches + 1)}
+        )
         # The shift puts each date's value at its midday, which is when soilens takes a day's value.
         course = self._checked(_Yearly(self.days[rows], year[rows], shift=0.5), values)
         return course or self.column("_".join(key.split(".")[-2:]), values, unit)

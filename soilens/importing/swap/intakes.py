@@ -54,7 +54,9 @@ def set_intakes(file: InputFile, levels: list[Level], profile: Profile, resistan
         # On average the water crosses half of an intake that begins at the water table, and all of the soil above one.
         crossed = 1.0 if top >= bottom else 0.5
         depths = np.linspace(min(level.depth, bottom), bottom, 51)
-        on_the_way = crossed * np.array([profile.resistance_below(depths[0]) - profile.resistance_below(z) for z in depths])
+        on_the_way = crossed * np.array(
+            [profile.resistance_below(depths[0]) - profile.resistance_below(z) for z in depths]
+        )
         reach = np.flatnonzero(on_the_way * conductance <= _MOST_HEAD_LOST)[-1]
         if on_the_way[-1] - on_the_way[reach] > _SLIGHT * (resistance_below + profile.resistance_below(level.depth)):
             draft.not_modelled(
