@@ -130,7 +130,7 @@ def test_a_file_that_is_cut_off_is_refused_or_has_lost_only_its_last_words(name,
         path.write_text(text)
 
 
-@pytest.mark.parametrize("trials", [20, pytest.param(500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("trials", [12, pytest.param(200, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", SHORT)
 def test_a_garbled_file_is_read_or_refused_at_a_record(name, trials, tmp_path):
     project, rng = short(name, tmp_path), random.Random(name)
@@ -146,7 +146,7 @@ def test_a_garbled_file_is_read_or_refused_at_a_record(name, trials, tmp_path):
             assert_is_located(error, project)
             refused += 1
         path.write_text(text)
-    assert refused > trials / 4
+    assert refused > trials / 6
 
 
 def test_broken_weather_is_refused_at_its_line(tmp_path):

@@ -16,9 +16,10 @@ from soilens.readers.projects.swap import Project, Weather
 REFERENCES = sorted(path.parent for path in PROJECTS.glob("swap_*/expected.csv"))
 # Evaporation from their tight soil leaves the reference itself uncertain by about 0.3%.
 TIGHT = ("swap_runoff_duration", "swap_runoff_intensity", "swap_rain_events")
-# Each of these differs from a quick case in one option only.
-SLOW = ("bimodal", "bottom_head", "cover", "discharge", "ernst_upper", "hooghoudt_interface", "hooghoudt_on_base")
-CASES = [pytest.param(path, marks=[pytest.mark.slow] if path.name[5:] in SLOW else []) for path in REFERENCES]
+# Between them these have every process. The others vary an option, or have one process alone.
+QUICK = ("combined_polder", "snow_canopy", "triggered_sprinkling", "levels_aquifer", "rotation", "penman_direct")
+QUICK += ("jarvis", "water_table", "ernst_lower", "showers_canopy", "snow_drains", "rain_events")
+CASES = [pytest.param(path, marks=[] if path.name[5:] in QUICK else [pytest.mark.slow]) for path in REFERENCES]
 
 
 def test_there_are_projects():

@@ -7,8 +7,8 @@ import numpy as np
 from soilens.arrays import Array
 from soilens.importing.draft import Draft
 from soilens.importing.swap.bottom import resistance_to_head
-from soilens.importing.swap.intakes import Level, set_intakes
 from soilens.importing.swap.courses import Courses, rounded
+from soilens.importing.swap.intakes import Level, set_intakes
 from soilens.importing.swap.soil import Profile
 from soilens.readers.projects.swap import Curve, InputFile, Project
 

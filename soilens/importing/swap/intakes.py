@@ -40,7 +40,7 @@ class Level:
 
 
 def set_intakes(file: InputFile, levels: list[Level], profile: Profile, resistance_below: float, draft: Draft) -> None:
-    """Give the levels their intakes. ``resistance_below`` (d) lies between the column and the head that it drains to."""
+    """Give the levels their intakes. ``resistance_below`` (d) parts the column from the head below it."""
     if not levels:
         return
     if file.integer("SWDIVD", 0, 1):
