@@ -100,11 +100,21 @@ def with_type(side, kind, **keys):
     return DAILY | {f"column.{side}": {"type": kind, **keys}}
 
 
+LEAFY = SUNNY | {"column.vegetation.leaf_area_index": 2}
 KEYS = [
     changing("column.vegetation.crop_factor", 0.8, 1.2, SUNNY, TRANSPIRED, [0.4, 0.6]),
     changing("column.vegetation.cover", 0.4, 0.6, SUNNY, TRANSPIRED, [0.2, 0.3]),
     changing("column.vegetation.leaf_area_index", 1, 2, SUNNY, EVAPORATED, 0.5 * exp([-0.463, -0.926])),
     changing("column.vegetation.soil_factor", 0.4, 0.6, SUNNY | {"column.vegetation.cover": 0}, EVAPORATED, [0.2, 0.3]),
+    changing("column.vegetation.extinction", 0.4, 0.6, LEAFY, EVAPORATED, 0.5 * exp([-0.8, -1.2])),
+    changing(
+        "column.vegetation.interception",
+        0.02,
+        0.04,
+        LEAFY | {"forcing.precipitation": 1.0},
+        steps_of("interception"),
+        [1 / (1 / (2 * holds) + 1 / (1 - exp(-0.926))) for holds in (0.02, 0.04)],
+    ),
     changing(
         "column.roots.depth",
         20,
