@@ -10,6 +10,7 @@ from soilens.mcmc.likelihood import ErrorModel
 from soilens.mcmc.prior import FieldPrior, FixedOrInferred, Hyperparameter, PlainPrior, Prior
 from soilens.sampling.distributions import LogNormal
 from soilens.study.sampler import SamplerTable
+from soilens.study.sharing import shared_in_words
 from soilens.study.study import Study
 
 _LISTED_DEPTHS = 8
@@ -59,7 +60,12 @@ def _describe_prior(item: Inferred, prior: Prior, has_sites: bool) -> list[str]:
         unit = f" (in {item.first.unit})" if item.first.unit else ""
         parts.append(f"log mean {stated.log_mean:.3f}{unit}, log variance {stated.log_sd**2:.3f}")
     if isinstance(prior, PlainPrior):
-        parts.append("one value" if prior.shared or not has_sites else "a value for each site, without correlation")
+        if item.has_one_value or not has_sites:
+            parts.append("one value")
+        elif item.shared:
+            parts.append(f"one draw for {shared_in_words(item.shared)}")
+        else:
+            parts.append("a value for each site, without correlation")
     elif isinstance(prior, FieldPrior):
         parts += _describe_field(item.name, prior)
     return parts

@@ -116,9 +116,9 @@ class PosteriorLayout(StoreLayout):
             segments.append(Segment(scenario, chain, range(first, min(first + length, end)), (*scenario, chain, index)))
         return segments
 
-    def _site_dim(self, shared: bool) -> tuple[str, ...]:
+    def _site_dim(self, has_one_value: bool) -> tuple[str, ...]:
         """The site axis of a parameter, unless it has only one value."""
-        return ("site",) if self.study.has_sites and not shared else ()
+        return ("site",) if self.study.has_sites and not has_one_value else ()
 
     def _posterior(self) -> Iterator[StoredArray]:
         problem = self.inversion.first
@@ -128,7 +128,7 @@ class PosteriorLayout(StoreLayout):
             attrs["study_key"] = parameter.key
             if isinstance(prior, FieldPrior) and prior.expansion:
                 attrs |= {"kle_terms": prior.expansion.terms, "kle_energy": round(prior.expansion.energy, 9)}
-            yield self._by_draw(f"posterior/{item.name}", self._site_dim(item.table.shared), "float64", attrs)
+            yield self._by_draw(f"posterior/{item.name}", self._site_dim(item.has_one_value), "float64", attrs)
         for hyper in problem.model.hyperparameters:
             attrs = _inferred_attributes(hyper.name.replace("_", " "), hyper.unit, "hyperparameter", hyper.distribution)
             yield self._by_draw(f"posterior/{hyper.name}", (), "float64", attrs)
@@ -225,7 +225,7 @@ class PosteriorLayout(StoreLayout):
         """The `QUANTILES` of each parameter's and hyperparameter's distribution, as the study states it."""
         by_scenario = [_stated_quantiles(problem) for problem in self.inversion.problems.values()]
         first = self.inversion.first
-        inferred = [(p.name, p.first.unit, self._site_dim(p.table.shared)) for p in first.parameters.inferred]
+        inferred = [(p.name, p.first.unit, self._site_dim(p.has_one_value)) for p in first.parameters.inferred]
         inferred += [(hyper.name, hyper.unit, ()) for hyper in first.model.hyperparameters]
         for name, unit, site_dim in inferred:
             dims = (*self.sweep, *site_dim)

@@ -19,9 +19,10 @@ from soilens.mcmc.prior import (
 from soilens.sampling.distributions import Distribution, LogNormal
 from soilens.sampling.draws import mixing_matrix
 from soilens.sampling.kle import Expansion
-from soilens.schema.numbers import Number, Random
+from soilens.schema.numbers import Number, Random, Shared
 from soilens.study.sampler import MeasuredTable, PriorTable, SamplerTable
 from soilens.study.scenario import Scenario
+from soilens.study.sharing import group_keys
 from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter
 from soilens.units import convert
@@ -44,6 +45,24 @@ class Inferred:
     name: str
     by_class: dict[int, Parameter]
     table: PriorTable
+    in_every_class: bool
+
+    def __post_init__(self) -> None:
+        stated = {parameter.shared for parameter in self.by_class.values()}
+        if self.table.shared and stated - {None, self.table.shared}:
+            raise InputError(f"sampler.priors.{self.name}.shared differs from {self.first.key}.shared: keep one")
+        if not self.table.shared and len(stated) > 1:
+            raise InputError(f"to be inferred, {self.first.key} must have the same `shared` in every class")
+
+    @property
+    def shared(self) -> Shared:
+        """Which sites have the same score, whether its prior or its distribution says so."""
+        return self.table.shared or self.first.shared
+
+    @property
+    def has_one_value(self) -> bool:
+        """Whether all sites have the same value, and not only the same score."""
+        return self.shared is True and self.in_every_class and self.has_one_distribution
 
     @property
     def first(self) -> Parameter:
@@ -88,7 +107,10 @@ class InferredParameters:
         for name in sampler.priors:
             if name not in found:
                 raise InputError(f"sampler.priors: '{name}' has no distribution. {suggest(name, found)}")
-        every = [Inferred(name, found[name], sampler.priors.get(name, PriorTable())) for name in sorted(found)]
+        every = [
+            Inferred(name, by_class, sampler.priors.get(name, PriorTable()), len(by_class) == len(scenario.classes))
+            for name, by_class in sorted(found.items())
+        ]
         # The first of some correlated parameters keeps its row unmixed, which measured values need.
         self.inferred = sorted(every, key=lambda item: item.name not in sampler.priors)
         self._mixing = [self._mixing_in(index) for index in range(len(scenario.classes))]
@@ -126,18 +148,19 @@ class InferredParameters:
 
     def _mixing_in(self, index: int) -> Array:
         """The matrix that turns the independent rows of scores into the correlated ones of one class."""
-        rows = [row for row, item in enumerate(self.inferred) if index in item.by_class]
-        names = [self.inferred[row].name for row in rows]
-        order = [sorted(names).index(name) for name in names]
+        # A shared parameter is mixed also in a class that lacks it, so that all classes get the same from the others.
+        rows = [row for row, item in enumerate(self.inferred) if index in item.by_class or item.shared]
+        items = [self.inferred[row] for row in rows]
+        parameters = [replace(item.by_class.get(index, item.first), shared=None) for item in items]
         correlation = np.eye(len(self.inferred))
-        own = self.scenario.drawing.correlation[self.scenario.classes[index].name]
-        correlation[np.ix_(rows, rows)] = own[np.ix_(order, order)]
+        correlation[np.ix_(rows, rows)] = self.scenario.drawing.correlations.matrix(parameters)
         for later, earlier in np.argwhere(np.tril(correlation, -1)):
             first, second = self.inferred[earlier], self.inferred[later]
-            if second.table.given() != {"shared": first.table.shared} or first.table.length:
+            has_other_keys = bool(second.table.given().keys() - {"shared"})
+            if second.shared != first.shared or has_other_keys or first.table.length:
                 raise InputError(
                     f"sampler.priors: {first.name} and {second.name} are correlated, so both or neither must be "
-                    "shared, neither can have a length, and only one can have other keys"
+                    "shared, and in the same way, neither can have a length, and only one can have other keys"
                 )
         return mixing_matrix(correlation)
 
@@ -147,16 +170,12 @@ class InferredParameters:
         covariance = item.first.covariance
         if any(parameter.covariance != covariance for parameter in item.by_class.values()):
             raise InputError("it must have the same field in every class")
-        if table.shared:
-            if covariance:
-                raise InputError("a field cannot be shared, since it has a value at each site")
-            item.common_distribution("shared")
-            if len(item.by_class) < len(self.scenario.classes):
-                raise InputError("to be shared, it needs its distribution in every class")
+        if item.shared and covariance:
+            raise InputError("a field cannot be shared, since it has a value at each site")
         if covariance is None:
             if keys := list(table.given("length", "log_mean", "log_sd", "measured")):
                 raise InputError(f"{keys[0]} needs a distribution with a field")
-            return PlainPrior(len(sites), observed, table.shared)
+            return PlainPrior(len(sites), observed, self._groups(item.shared) if item.shared else None)
         sites = sites.in_metres()
         assert sites.x is not None and sites.y is not None
         field = FieldPrior(
@@ -173,6 +192,14 @@ class InferredParameters:
         if field.expansion and not field.remainder and exact >= field.expansion.terms:
             raise InputError(f"{exact} exact values leave none of its {field.expansion.terms} terms free; keep more")
         return field
+
+    def _groups(self, shared: Shared) -> Index:
+        """For each site, the number of the group that shares its score."""
+        scenario = self.scenario
+        keys = np.zeros(len(scenario.sites), np.uint64)
+        for soil, here in scenario.classes_at(np.arange(len(keys))):
+            keys[here] = group_keys(shared, soil, scenario.sites, np.flatnonzero(here))
+        return np.unique(keys, return_inverse=True)[1]
 
     def _expansion(self, field: FieldPrior) -> Expansion | None:
         """The truncated expansion that the study asks for, or None to keep every mode.

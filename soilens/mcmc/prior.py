@@ -63,22 +63,35 @@ class Prior(Protocol):
 
 @dataclass(frozen=True)
 class PlainPrior:
-    """A prior without correlation in space: each of so many ``sites`` has its own value, or one is ``shared``."""
+    """A prior without correlation in space: each of so many ``sites`` has its own value.
+
+    With ``groups``, which numbers each site's group from 0, the sites of a group have the same.
+    """
 
     sites: int
     observed: Index
-    shared: bool = False
+    groups: Index | None = None
     numbers = ()
 
     def given(self, values: Mapping[str, float]) -> Gaussian:
         count = self.observed.size
-        root = np.ones((count, 1)) if self.shared else np.eye(count)
+        if self.groups is None:
+            root = np.eye(count)
+        else:
+            of_observed = self.groups[self.observed]
+            root = (of_observed[:, None] == np.unique(of_observed)).astype(float)
         return Gaussian(np.zeros(count), root, self._complete)
 
     def _complete(self, scores: Array, rng: np.random.Generator) -> Array:
-        everywhere = np.full(self.sites, scores[0]) if self.shared else rng.standard_normal(self.sites)
-        everywhere[self.observed] = scores
-        return everywhere
+        if self.groups is None:
+            everywhere = rng.standard_normal(self.sites)
+            everywhere[self.observed] = scores
+            return everywhere
+        of_group = np.empty(self.groups.max() + 1)
+        unobserved = np.setdiff1d(np.arange(of_group.size), self.groups[self.observed])
+        of_group[unobserved] = rng.standard_normal(unobserved.size)
+        of_group[self.groups[self.observed]] = scores
+        return of_group[self.groups]
 
 
 @dataclass(frozen=True)

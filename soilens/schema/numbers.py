@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
 from pydantic_core import core_schema
 
 from soilens.errors import InputError, InputWarning, ParameterError
@@ -25,6 +25,21 @@ _DISTRIBUTIONS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
     "loguniform": (LogUniform, ("min", "max"), ()),
     "trapezoid": (Trapezoid, ("mean", "cv", "skewness"), _LIMITS),
 }
+
+
+Shared: TypeAlias = Literal[True] | str | None
+"""Which sites of a member have the same draw: all, those with one value of the attribute of this name, or none."""
+
+
+def _read_shared(shared: Any) -> bool | str | None:
+    if isinstance(shared, str) and shared.strip().lower() in ("true", "false"):
+        raise InputError(f"must be {shared.strip().lower()} without quotes")
+    if shared is None or isinstance(shared, bool) or (isinstance(shared, str) and shared):
+        return shared
+    raise InputError(f'must be true, false, "class" or the name of an attribute, not {shared!r}')
+
+
+SharedKey = Annotated[bool | str | None, PlainValidator(_read_shared)]
 
 
 class FieldTable(Table):
@@ -68,11 +83,14 @@ class Random(Table):
     truncation: Literal["redraw", "clip"] | None = None
     unit: str | None = None
     field: FieldTable | None = None
+    shared: SharedKey = None
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
         _, needed, optional = _DISTRIBUTIONS[self.distribution]
-        self.check_keys(f"a {self.distribution} distribution", needed, (*optional, "distribution", "field"))
+        self.check_keys(f"a {self.distribution} distribution", needed, (*optional, "distribution", "field", "shared"))
+        if self.shared and self.field:
+            raise ParameterError("shared", "does not go with a field, which has a value at each site: keep one")
         self.build()
         return self
 

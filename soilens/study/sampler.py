@@ -6,7 +6,7 @@ from pydantic import Field, StrictBool, StrictInt, field_validator, model_valida
 
 from soilens.errors import ParameterError
 from soilens.mcmc import ChainMethod
-from soilens.schema.numbers import Number, Varies
+from soilens.schema.numbers import Number, SharedKey, Varies
 from soilens.schema.table import Pure, Table
 from soilens.study.observations import PlacedTable, require_one_positive_value, require_one_value
 
@@ -28,7 +28,7 @@ class PriorTable(Table):
     and are inferred if they have a distribution themselves.
     """
 
-    shared: StrictBool = False
+    shared: SharedKey = False
     length: Annotated[tuple[Annotated[Number, Varies("m")], ...], Field(min_length=1, max_length=2)] | None = None
     log_mean: Annotated[Number | None, Varies("")] = None
     log_sd: Annotated[Number | None, Varies("")] = None

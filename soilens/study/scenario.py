@@ -58,7 +58,7 @@ class Scenario:
         self.parameters: dict[str, Parameter] = {}
         for soil in classes:
             self.parameters |= soil.parameters
-        self.drawing = ParameterSampler(table, classes, sites)
+        self.drawing = ParameterSampler(table, classes, sites, self.class_of)
         if (weather is None) != (self.solver == "steady"):
             raise InputError("forcing is missing" if weather is None else "forcing does not apply to steady flow")
         self.times = np.empty(0)

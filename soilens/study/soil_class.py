@@ -15,7 +15,7 @@ from soilens.errors import InputError, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution
 from soilens.schema.derived import build_part
-from soilens.schema.numbers import Attribute, Random
+from soilens.schema.numbers import Attribute, Random, Shared
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import NumberKey, number_at, number_keys, with_numbers
 from soilens.solvers.registry import SolverName, solver_named
@@ -41,6 +41,8 @@ class Parameter:
         Its name in the store (``A_k_s``) and its key in the study (``layers``, ``A``, ``k_s``).
     covariance
         Its correlation in space, if it is a field.
+    shared
+        Which sites of a member have the same draw of it.
     family, slice_depth, vertical_length
         In a slice of a split layer: the name before the split, the depth of the slice's middle, and the
         correlation length between slices (cm). Elsewhere ``family`` is ``name``.
@@ -57,6 +59,7 @@ class Parameter:
     decoding: Decoding = Decoding()  # noqa: RUF009 (it is immutable)
     slice_depth: float | None = None
     vertical_length: float | None = None
+    shared: Shared = None
 
     @property
     def key(self) -> str:
@@ -73,11 +76,14 @@ class SoilClass:
         By name, from the top down, with each split layer cut into its slices.
     parameters
         The numbers that vary, by their name in the store.
+    labels
+        What all its sites are, by the word that ``shared`` has for it, such as ``{"class": "clay"}``.
     """
 
     def __init__(self, name: str, table: ClassTable) -> None:
         self.name = name
         self.table = table
+        self.labels = {"class": name} if name else {}
         self.layers: dict[str, LayerTable] = {}
         self.parameters: dict[str, Parameter] = {}
         # For the column, the forcing and each layer: the name of the parameter at each path within its table.
@@ -185,6 +191,7 @@ def _parameter(key: NumberKey, table: KeyPath, family: KeyPath, slice_depth: flo
         return replace(parameter, attribute=key.given.attribute, attribute_unit=key.given.unit)
     assert isinstance(key.given, Random)
     parameter = replace(parameter, distribution=key.given.build(), slice_depth=slice_depth)
+    parameter = replace(parameter, shared=key.given.shared or None)
     if field := key.given.field:
         return replace(parameter, covariance=field.build(), vertical_length=field.vertical_length)
     return parameter

@@ -23,6 +23,7 @@ from soilens.study.original import line_up
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
 from soilens.study.series import name_series
+from soilens.study.sharing import shared_attributes
 from soilens.study.sites import Sites, read_sites
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import expand, read_axes
@@ -221,6 +222,7 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
     labels = ["class"] if classes[0].name else []
     if station:
         labels.append(station)
+    labels += [name for name in shared_attributes(table, classes) if name not in labels]
     shares = [soil.table.share for soil in classes]
     places = _fingerprint([table.grid, table.sites, table.maps, numbers, labels, shares])
     if places not in read:

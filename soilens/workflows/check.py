@@ -16,6 +16,7 @@ from soilens.soil import MODELS
 from soilens.soil.scaling import Scaling
 from soilens.study.description import describe_land
 from soilens.study.scenario import Scenario
+from soilens.study.sharing import shared_in_words
 from soilens.study.sites import describe_sites, range_text
 from soilens.study.soil_class import Parameter, SoilClass
 from soilens.study.study import Study, StudySource, load
@@ -185,6 +186,8 @@ def _describe_parameter(parameter: Parameter) -> str:
     text = f"median {median:.4g}, 5-95% from {low:.4g} to {high:.4g} {parameter.unit}".rstrip()
     if field := parameter.covariance:
         text += f"; a field, {field.kind} with lengths {field.length[0]:g} and {field.length[1]:g} m"
+    if parameter.shared:
+        text += f"; one draw for {shared_in_words(parameter.shared)}"
     if parameter.slice_depth is not None:
         text += "; drawn for each slice"
     return text

@@ -102,6 +102,26 @@ def field(**keys):
     return STORM | {"sites.file": "sites.csv", "layers.A.k_s": NORMAL | {"field": keys}, "members": 2000}
 
 
+def sharing(shared):
+    """Three sites, of which the first two belong to one farm."""
+    return STORM | {"sites.file": "farms.csv", "layers.A.k_s": NORMAL | {"shared": shared}, "members": 5}
+
+
+FARMS = {"farms.csv": "farm\neast\neast\nwest\n"}
+DISTRIBUTIONS += [
+    Row(
+        f"shared = {shared} gives the three sites of a member {count} different draws",
+        keys=["layers.k_s.shared"],
+        study=sharing(shared),
+        files=FARMS,
+        run=store,
+        read=lambda results: [len(set(member)) for member in results.A_k_s.values],
+        expected=[count] * 5,
+    )
+    for shared, count in ((True, 1), ("farm", 2))
+]
+
+
 def correlations_with_the_first_site(results):
     return np.corrcoef(results.A_k_s.values, rowvar=False)[0, 1:]
 

@@ -19,7 +19,7 @@ from soilens.solvers.richards.loading import load
 from soilens.solvers.richards.newton import improve, measure
 from soilens.solvers.richards.output import Results, find_output_nodes, record
 from soilens.solvers.richards.records import ControlsRecord
-from soilens.solvers.richards.simd import LANES, Lane, Records, allocate, any_lane, clear, lane, records
+from soilens.solvers.richards.simd import LANES, Lane, allocate, any_lane, clear, lane, records
 from soilens.solvers.richards.sinks import add_boundaries, add_drains_of_lanes, set_inner_sinks
 from soilens.solvers.richards.state import DRAIN_STATE, END, FLOWS, INTAKE, NODE, PROGRESS, Action, Phase
 from soilens.solvers.richards.stepping import SHORTEST_STEP
