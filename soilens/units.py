@@ -100,6 +100,11 @@ def is_stored_unit(text: str) -> bool:
         return False
 
 
+def is_logarithmic(text: str) -> bool:
+    """Whether this text is the logarithm of a unit, such as ``log10(cm/d)``."""
+    return is_stored_unit(text) and _parts_of_stored(text)[0] is not None
+
+
 def _parts_of_stored(unit: str) -> tuple[float | None, float, str]:
     """A unit's base if it is logarithmic, the factor before it, and the plain unit."""
     plain = unit.translate(_SUPERSCRIPTS).strip()

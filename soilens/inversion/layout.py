@@ -250,11 +250,11 @@ def _stated_quantiles(problem: Problem) -> dict[str, Array]:
     scores = ndtri(QUANTILES)
     quantiles = {}
     for item in problem.parameters.inferred:
-        by_class = np.full((len(scenario.classes), len(QUANTILES)), np.nan)
+        by_site = np.full((len(scenario.sites), len(QUANTILES)), np.nan)
         for index, parameter in item.by_class.items():
-            assert parameter.distribution
-            by_class[index] = parameter.distribution.from_score(scores)
-        quantiles[item.name] = by_class[scenario.class_of]
+            here = np.flatnonzero(scenario.class_of == index)
+            by_site[here] = parameter.distribution_at(scenario.sites, here).from_score(scores[:, None]).T
+        quantiles[item.name] = by_site
     for hyper in problem.model.hyperparameters:
         quantiles[hyper.name] = hyper.distribution.from_score(scores)[None]
     return quantiles

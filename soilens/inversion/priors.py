@@ -71,13 +71,15 @@ class Inferred:
 
     @property
     def has_one_distribution(self) -> bool:
-        """Whether all those classes give it the same distribution."""
+        """Whether all those classes give it the same distribution, at all their sites."""
+        if any(parameter.mapped for parameter in self.by_class.values()):
+            return False
         return len({repr(parameter.distribution) for parameter in self.by_class.values()}) == 1
 
     def common_distribution(self, key: str) -> Distribution | None:
         """That one distribution, which this key of its prior needs."""
         if not self.has_one_distribution:
-            raise InputError(f"{key} needs the same distribution in every class")
+            raise InputError(f"{key} needs the same distribution in every class and at every site")
         return self.first.distribution
 
 
@@ -126,7 +128,9 @@ class InferredParameters:
                 parameter = item.by_class.get(index)
                 if parameter and parameter.distribution:
                     mixed = sum(weight * row[..., here] for weight, row in zip(weights, scores, strict=True) if weight)
-                    values[item.name][..., here] = parameter.distribution.from_score(mixed)
+                    values[item.name][..., here] = parameter.distribution_at(scenario.sites, sites[here]).from_score(
+                        mixed
+                    )
                 elif item.name not in soil.parameters:
                     values[item.name][..., here] = soil.fixed_value(item.first.path)
         return values
@@ -230,12 +234,13 @@ class InferredParameters:
                 raise InputError(f"{where[row]}: the class of this site gives it no distribution")
             # The sd of the score's error, from the scores a hundredth of an sd to either side.
             around = value * np.exp(np.arange(-1, 2) * table.error / 100)
-            below, scores[row], above = parameter.distribution.to_score(around)
+            distribution = parameter.distribution_at(self.scenario.sites, site[row : row + 1])
+            below, scores[row], above = distribution.to_score(around)
             errors[row] = abs(above - below) * 50
             if not abs(scores[row]) < _PRIOR_REACH:
                 raise InputError(
                     f"{where[row]}: {value:g} {parameter.unit} is out of the prior's reach, whose median is "
-                    f"{parameter.distribution.median:g}; if it is in another unit, set `unit`"
+                    f"{distribution.from_score(0.0).item():g}; if it is in another unit, set `unit`"
                 )
             if not table.error and at in site[:row]:
                 raise InputError(f"{where[row]}: this site has an exact value already; average them, or set `error`")

@@ -89,6 +89,8 @@ class Problem:
         assert scenario.weather
         weather = scenario.weather.forcing(self.observed).series_of(self.observed.size)
         traits = [scenario.class_of[self.observed], weather, *scenario.typical(self.observed).values()]
+        mapped = [p for soil in scenario.classes for p in soil.parameters.values() if p.mapped]
+        traits += [scenario.sites.numbers[name][self.observed] for p in mapped for name in p.attributes]
         _, first, kind = np.unique(
             np.nan_to_num(np.column_stack(traits)), axis=0, return_index=True, return_inverse=True
         )

@@ -4,9 +4,10 @@ A value's *score* is the number that has the same rank in a standard normal dist
 Sampling schemes, correlations, fields and priors all work on scores, and so on any of these.
 """
 
+import math
 from abc import ABC, abstractmethod
-from math import exp, inf, isfinite, log, log1p, sqrt
-from typing import Literal, TypedDict, Unpack
+from math import inf, isfinite, log, sqrt
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from soilens.arrays import Array, Value
 from soilens.declaration import require
-from soilens.errors import InputError
+from soilens.errors import InputError, ParameterError
 
 _TINY = 1e-300
 MAX_SKEWNESS = 2 * sqrt(2) / 5
@@ -32,7 +33,8 @@ class Limits(TypedDict, total=False):
 class Distribution(ABC):
     """The distribution of one parameter. Its numbers are in that parameter's unit, in cm and days.
 
-    ``mean`` and the other parameters describe the distribution before it is truncated.
+    ``mean`` and the other parameters describe the distribution before it is truncated. Any of them may be an array,
+    such as one with an entry for each site, against which scores and values are then broadcast.
 
     Parameters
     ----------
@@ -51,16 +53,25 @@ class Distribution(ABC):
         self.min, self.max = min, max
         self.truncation = truncation
         # The scores, before truncation, between which values are drawn.
-        self._low, self._high = -inf, inf
+        self._low: Value = -inf
+        self._high: Value = inf
         if truncation != "clip":
-            self._low, self._high = self._score(np.array([min, max], dtype=float)).tolist()
-        if not self._mass > _TINY:
+            self._low, self._high = self._score(np.asarray(min, float)), self._score(np.asarray(max, float))
+        is_empty = np.logical_not(self._mass > _TINY)
+        if is_empty.ndim and is_empty.any():
+            raise ParameterError("min", "and max leave no value of this distribution", is_empty)
+        if is_empty.any():
             raise InputError(f"no value of this distribution lies between min = {min:g} and max = {max:g}")
 
     @property
-    def _mass(self) -> float:
+    def _mass(self) -> Array:
         """The probability that is left after truncation."""
-        return float(_between(self._low, self._high))
+        return _between(self._low, self._high)
+
+    @property
+    def _is_cut(self) -> Array:
+        """Whether values are redrawn beyond a limit."""
+        return np.isfinite(self._low) | np.isfinite(self._high)
 
     @property
     def median(self) -> float:
@@ -70,17 +81,17 @@ class Distribution(ABC):
     def from_score(self, score: ArrayLike) -> Array:
         """The value whose rank is that of a standard normal ``score``."""
         z = np.asarray(score, dtype=float)
-        if isfinite(self._low) or isfinite(self._high):
+        if self._is_cut.any():
             # Count from the nearer tail, where the probabilities keep their digits.
             below = ndtr(self._low) + self._mass * ndtr(z)
             above = ndtr(-self._high) + self._mass * ndtr(-z)
-            z = np.where(below < above, ndtri(below), -ndtri(above))
+            z = np.where(self._is_cut, np.where(below < above, ndtri(below), -ndtri(above)), z)
         return np.clip(self._value(z), self.min, self.max)
 
     def to_score(self, value: ArrayLike) -> Array:
         """The standard normal score of a value: the inverse of `from_score`. It is infinite outside the range."""
         z = self._score(np.asarray(value, dtype=float))
-        if not (isfinite(self._low) or isfinite(self._high)):
+        if not self._is_cut.any():
             return z
         z = np.clip(z, self._low, self._high)
         below, above = _between(self._low, z) / self._mass, _between(z, self._high) / self._mass
@@ -111,6 +122,15 @@ class Distribution(ABC):
         """The score of a value, before truncation."""
 
 
+def _of(function: str, number: Any) -> Any:
+    """A function such as "log" of an array, or of a plain number, which stays one and is rounded as `math` does."""
+    return getattr(np if np.ndim(number) else math, function)(number)
+
+
+def _is_positive(number: Value) -> Any:
+    return (number > 0) & (number < inf)
+
+
 def _between(low: Value, high: Value) -> Array:
     """The probability of a score in this range, accurate in either tail."""
     return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
@@ -133,8 +153,8 @@ class Normal(Distribution):
     """
 
     def __init__(self, *, mean: float, sd: float, **limits: Unpack[Limits]) -> None:
-        require(isfinite(mean), "mean", mean, "a finite number")
-        require(0 < sd < inf, "sd", sd, "above 0")
+        require(np.isfinite(mean), "mean", mean, "a finite number")
+        require(_is_positive(sd), "sd", sd, "above 0")
         self.mean, self.sd = mean, sd
         super().__init__(**limits)
 
@@ -187,7 +207,7 @@ class LogNormal(Distribution):
         positive = {"mean": mean, "sd": sd, "cv": cv, "log_sd": log_sd, "log10_sd": log10_sd}
         for key, value in positive.items():
             if value is not None:
-                require(0 < value < inf, key, value, "above 0")
+                require(_is_positive(value), key, value, "above 0")
         given = sum(value is not None for value in (*positive.values(), log_mean, log10_mean))
         if given == 2 and mean is not None and sd is not None:
             self.log_mean, self.log_sd = _log_moments(mean, sd / mean)
@@ -204,8 +224,8 @@ class LogNormal(Distribution):
             )
         require(self.log_sd < 20, "log_sd", self.log_sd, "under 20 (it is the sd of the logarithm)")
         require(abs(self.log_mean) < 500, "log_mean", self.log_mean, "within ±500 (it is the mean of the logarithm)")
-        self.mean = exp(self.log_mean + self.log_sd**2 / 2)
-        self.cv = sqrt(np.expm1(self.log_sd**2))
+        self.mean = _of("exp", self.log_mean + self.log_sd**2 / 2)
+        self.cv = _of("sqrt", np.expm1(self.log_sd**2))
         super().__init__(**limits)
 
     @property
@@ -223,8 +243,8 @@ class LogNormal(Distribution):
 
 def _log_moments(mean: float, cv: float) -> tuple[float, float]:
     """The mean and sd of the logarithm of a lognormal with this mean and coefficient of variation."""
-    variance = log1p(cv * cv)
-    return log(mean) - variance / 2, sqrt(variance)
+    variance = _of("log1p", cv * cv)
+    return _of("log", mean) - variance / 2, _of("sqrt", variance)
 
 
 class Uniform(Distribution):
@@ -242,8 +262,8 @@ class Uniform(Distribution):
     """
 
     def __init__(self, *, min: float, max: float) -> None:
-        require(isfinite(min), "min", min, "a finite number")
-        require(min < max < inf, "max", max, "finite and above min")
+        require(np.isfinite(min), "min", min, "a finite number")
+        require((min < max) & (max < inf), "max", max, "finite and above min")
         self.min, self.max = min, max  # `Distribution` needs them to find its scores
         self.mean = (min + max) / 2
         super().__init__(min, max)
@@ -271,9 +291,9 @@ class LogUniform(Distribution):
 
     def __init__(self, *, min: float, max: float) -> None:
         require(min > 0, "min", min, "above 0")
-        require(min < max < inf, "max", max, "finite and above min")
+        require((min < max) & (max < inf), "max", max, "finite and above min")
         self.min, self.max = min, max  # `Distribution` needs them to find its scores
-        self.mean = (max - min) / log(max / min)
+        self.mean = (max - min) / _of("log", max / min)
         super().__init__(min, max)
 
     def _value(self, score: Array) -> Array:
@@ -314,17 +334,19 @@ class Trapezoid(Distribution):
     """
 
     def __init__(self, *, mean: float, cv: float, skewness: float, **limits: Unpack[Limits]) -> None:
-        require(0 < mean < inf, "mean", mean, "above 0")
+        require(_is_positive(mean), "mean", mean, "above 0")
         require(cv > 0, "cv", cv, "above 0")
         feasible = f"between {-MAX_SKEWNESS:.6f} and {MAX_SKEWNESS:.6f} for a trapezoid"
         require(abs(skewness) <= MAX_SKEWNESS + 1e-12, "skewness", skewness, feasible)
         self.mean, self.cv, self.skewness = mean, cv, skewness
-        self.tilt = _tilt(skewness)
-        self.cv_max = sqrt(3 - self.tilt**2) / (3 + self.tilt)
-        positive = f"at most {self.cv_max:.6f} at this skewness, or the trapezoid would reach below 0"
+        self.tilt = _tilts(skewness)
+        self.cv_max = _of("sqrt", 3 - self.tilt**2) / (3 + self.tilt)
+        limit = "small enough" if np.ndim(self.cv_max) else f"at most {self.cv_max:.6f}"
+        positive = f"{limit} at this skewness, or the trapezoid would reach below 0"
         require(cv <= self.cv_max + 1e-12, "cv", cv, positive)
-        width = 6 * cv * mean / sqrt(3 - self.tilt**2)
-        self.a = max(mean - width * (3 + self.tilt) / 6, 0.0)
+        width = 6 * cv * mean / _of("sqrt", 3 - self.tilt**2)
+        lowest = mean - width * (3 + self.tilt) / 6
+        self.a: Any = np.maximum(lowest, 0.0) if np.ndim(lowest) else max(lowest, 0.0)
         self.b = self.a + width
         self.c = (1 - self.tilt) / width
         self.d = (1 + self.tilt) / width
@@ -339,6 +361,14 @@ class Trapezoid(Distribution):
     def _score(self, value: Array) -> Array:
         share = np.clip((value - self.a) / (self.b - self.a), 0, 1)
         return ndtri(share * (1 - self.tilt * (1 - share)))
+
+
+def _tilts(skewness: Any) -> Any:
+    """The `_tilt` for a skewness, or for each in an array."""
+    if not np.ndim(skewness):
+        return _tilt(skewness)
+    distinct, position = np.unique(skewness, return_inverse=True)
+    return np.array([_tilt(one) for one in distinct])[position]
 
 
 def _tilt(skewness: float) -> float:

@@ -7,15 +7,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import Field, PlainValidator, ValidationError, field_validator, model_validator
 from pydantic_core import core_schema
 
+from soilens.arrays import Value
 from soilens.errors import InputError, InputWarning, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform, Normal, Trapezoid, Uniform
 from soilens.schema.table import Centimetres, Degrees, Metres, Pure, Table, first_problem, to_number
 from soilens.units import convert, decoding
 
+SIZES = ("mean", "sd", "min", "max")
+"""The numbers of a distribution that have the unit of its values."""
+LOG_BASES = {"log_mean": math.e, "log_sd": math.e, "log10_mean": 10.0, "log10_sd": 10.0}
+"""Those that describe the values' logarithm, with its base."""
 _LIMITS = ("min", "max", "truncation")
 # For each distribution: its class, the keys that it needs, and those that it may have.
 _DISTRIBUTIONS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
@@ -66,20 +72,45 @@ class FieldTable(Table):
         return Covariance(self.covariance, self.length, self.nu, self.angle)
 
 
+class Attribute(Table):
+    """A column of the site table, or a map, whose values are in ``unit``."""
+
+    attribute: str
+    unit: str | None = None
+
+
+def _read_own_number(value: Any, *, infinite: bool = False) -> float | Attribute | None:
+    """One of a distribution's own numbers, which may be an attribute."""
+    if value is None or isinstance(value, Attribute):
+        return value
+    if not isinstance(value, dict):
+        return to_number(value, "", infinite=infinite)
+    if "attribute" not in value:
+        raise InputError('must be a number, or an attribute such as { attribute = "ks" }')
+    return Attribute.model_validate(value)
+
+
+_OwnNumber = Annotated[float | Attribute | None, PlainValidator(lambda value: _read_own_number(value))]
+_OwnLimit = Annotated[float | Attribute | None, PlainValidator(lambda value: _read_own_number(value, infinite=True))]
+
+
 class Random(Table):
-    """A distribution, with its numbers in the unit of the key that it belongs to."""
+    """A distribution, with its numbers in the unit of the key that it belongs to.
+
+    If some are attributes, it may keep a ``unit`` of its own, until the sites are read and theirs are known.
+    """
 
     distribution: Literal["normal", "lognormal", "uniform", "loguniform", "trapezoid"]
-    mean: float | None = None
-    sd: float | None = None
-    cv: Pure | None = None
-    skewness: Pure | None = None
-    log_mean: Pure | None = None
-    log_sd: Pure | None = None
-    log10_mean: Pure | None = None
-    log10_sd: Pure | None = None
-    min: float | None = None
-    max: float | None = None
+    mean: _OwnNumber = None
+    sd: _OwnNumber = None
+    cv: _OwnNumber = None
+    skewness: _OwnNumber = None
+    log_mean: _OwnNumber = None
+    log_sd: _OwnNumber = None
+    log10_mean: _OwnNumber = None
+    log10_sd: _OwnNumber = None
+    min: _OwnLimit = None
+    max: _OwnLimit = None
     truncation: Literal["redraw", "clip"] | None = None
     unit: str | None = None
     field: FieldTable | None = None
@@ -88,7 +119,8 @@ class Random(Table):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         _, needed, optional = _DISTRIBUTIONS[self.distribution]
-        self.check_keys(f"a {self.distribution} distribution", needed, (*optional, "distribution", "field", "shared"))
+        of_any = ("distribution", "field", "shared", *(["unit"] if self.attributes else []))
+        self.check_keys(f"a {self.distribution} distribution", needed, (*optional, *of_any))
         if self.shared and self.field:
             raise ParameterError("shared", "does not go with a field, which has a value at each site: keep one")
         self.build()
@@ -98,17 +130,23 @@ class Random(Table):
         can_be_truncated = "truncation" in _DISTRIBUTIONS[self.distribution][2]
         return {"truncation": self.build().truncation} if can_be_truncated else {}
 
-    def build(self) -> Distribution:
-        """The distribution that this table describes."""
-        kind, needed, optional = _DISTRIBUTIONS[self.distribution]
-        return kind(**self.given(*needed, *optional))
+    def numbers(self) -> dict[str, float | Attribute]:
+        """Its own numbers that are given, such as the mean, by their keys."""
+        return self.given(*SIZES, *LOG_BASES, "cv", "skewness")
 
+    @property
+    def attributes(self) -> tuple[str, ...]:
+        """The names of the attributes among its own numbers."""
+        return tuple(number.attribute for number in self.numbers().values() if isinstance(number, Attribute))
 
-class Attribute(Table):
-    """A column of the site table, or a map, whose values are in ``unit``."""
+    def build(self, numbers: Mapping[str, Value] | None = None) -> Distribution:
+        """The distribution that this table describes, or the one of its kind that has these ``numbers``.
 
-    attribute: str
-    unit: str | None = None
+        Without them, an attribute is an empty array. That checks the other numbers, and gives no values.
+        """
+        if numbers is None:
+            numbers = {key: np.empty(0) if isinstance(n, Attribute) else n for key, n in self.numbers().items()}
+        return _DISTRIBUTIONS[self.distribution][0](**numbers, **self.given("truncation"))
 
 
 Number: TypeAlias = float | Random | Attribute
@@ -134,6 +172,9 @@ class Varies:
             return to_number(value, self.unit, infinite=self.infinite)
         if "distribution" not in value and value.keys() & {"yearly", "monthly", "file", "column"}:
             raise InputError("cannot change in time; give a number, a distribution or an attribute")
+        if "attribute" in value and "distribution" in value:
+            example = f'mean = {{ attribute = "{value["attribute"]}" }}'
+            raise ParameterError("attribute", f"must be one of the distribution's numbers, as in {example}")
         if "attribute" not in value:
             return Random.model_validate(self._in_own_unit(value))
         attribute = Attribute.model_validate(value)
@@ -150,10 +191,15 @@ class Varies:
         unit = converted.pop("unit", None)
         factor = self.factor(unit)
         given_in = self.unit if unit is None else str(unit)
+        if unit is not None and any(map(_is_attribute, table.values())):
+            converted["unit"] = given_in  # it may be that of an attribute too
+            factor = 1.0
         shifts = {"log_mean": math.log(factor), "log10_mean": math.log10(factor)}
         for key, value in table.items():
+            if isinstance(value, dict | Attribute):
+                continue
             try:
-                if key in ("mean", "sd", "min", "max"):
+                if key in SIZES:
                     converted[key] = to_number(value, given_in, infinite=key in _LIMITS) * factor
                 elif key in shifts:
                     converted[key] = to_number(value, "") + shifts[key]
@@ -170,9 +216,12 @@ class Varies:
 
     def _warn_of_mixed_units(self, table: dict[str, Any]) -> None:
         """A bare number beside one in another unit is most likely meant in that unit too, and is not read so."""
-        sizes = {key: table[key] for key in ("mean", "sd", "min", "max") if key in table}
-        bare = [key for key, size in sizes.items() if not isinstance(size, str) and size != 0 and math.isfinite(size)]
+        sizes = {key: table[key] for key in SIZES if key in table}
+        numbers = {key: size for key, size in sizes.items() if not isinstance(size, str | dict | Attribute)}
+        bare = [key for key, size in numbers.items() if size != 0 and math.isfinite(size)]
         foreign = [size for size in sizes.values() if isinstance(size, str) and self._is_foreign(size)]
+        of_attributes = [str(size["unit"]) for size in sizes.values() if isinstance(size, dict) and size.get("unit")]
+        foreign += [unit for unit in of_attributes if not math.isclose(decoding(unit, self.unit).factor, 1)]
         if bare and foreign:
             read_as = f"in {self.unit}" if self.unit else "as a fraction"
             warnings.warn(
@@ -206,6 +255,10 @@ class VariesByName(Varies):
         if number is None:
             raise ParameterError(name, "must be a number")
         return number
+
+
+def _is_attribute(value: Any) -> bool:
+    return isinstance(value, Attribute) or (isinstance(value, dict) and "attribute" in value)
 
 
 def _as_table(distribution: Distribution) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from soilens.schema.json_data import as_json_data
 from soilens.study.observations import PlacedTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
+from soilens.study.sharing import shared_attributes
 from soilens.study.study import Study
 from soilens.weather.merging import Weather
 
@@ -108,6 +109,8 @@ def _sites_fingerprint(scenario: Scenario) -> str:
     places = (sites.area, sites.area_unit, sites.x, sites.y, sites.in_degrees, sites.names, scenario.class_of)
     steps = np.array([axis.step for axis in sites.lattice or ()], float)
     attributes = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in sorted(sites.numbers)]
+    for name in shared_attributes(scenario.table, scenario.classes):
+        attributes.append(fingerprint(name, sites.labels[name]))
     return fingerprint(*places, steps, attributes)
 
 

@@ -35,7 +35,7 @@ def as_written(message: str, keys: Mapping[str, Any]) -> str:
     path = tuple(found["key"].split("."))
     of_class = written_at(keys, ("classes", found["soil"] or "", *path))
     value = written_at(keys, path) if of_class is None else of_class
-    attribute = written_at(value, ("attribute",))
+    attribute = written_at(value, ("attribute",)) or written_at(value, ("mean", "attribute"))
     if "(at site" in message and written_at(keys, ("maps", str(attribute))) is not None:
         advice = f"check its `unit`, or list a code for no data in maps.{attribute}.missing"
         return f"{message}; it is read from maps.{attribute}, so {advice}"

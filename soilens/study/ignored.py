@@ -98,7 +98,8 @@ def _of_sampling(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "sampling.method", "fields are always drawn at random, and nothing else is drawn"
     for parameter in drawn:
         covariance, distribution = parameter.covariance, parameter.distribution
-        if distribution and distribution.truncation == "clip" and np.isinf([distribution.min, distribution.max]).all():
+        limits = [distribution.min, distribution.max] if distribution and distribution.truncation == "clip" else []
+        if limits and all(np.ndim(limit) == 0 and np.isinf(limit) for limit in limits):
             yield f"{parameter.key}.truncation", "there is no min or max to clip to"
         if covariance and covariance.angle and covariance.length[0] == covariance.length[1]:
             yield f"{parameter.key}.field.angle", "it turns the axes of two lengths, as in length = [200, 50]"

@@ -30,7 +30,7 @@ Span = Annotated[tuple[float, float], PlainValidator(to_span)]
 
 def require_one_value(key: str, number: Number | None) -> None:
     """Refuse a number of a prior or of the errors that would differ between sites. It may be fixed or inferred."""
-    if isinstance(number, Attribute) or (isinstance(number, Random) and number.field):
+    if isinstance(number, Attribute) or (isinstance(number, Random) and (number.field or number.attributes)):
         raise ParameterError(key, "is the same at all sites: give a number, or a distribution without a field")
     if isinstance(number, Random) and isinstance(number.shared, str):
         raise ParameterError(f"{key}.shared", "does not apply: this number is the same at all sites")

@@ -57,23 +57,26 @@ class ParameterSampler:
         scores = {which: self._scores(source, soil, members, sites) for which, source in sources.items()}
         values = {}
         for parameter in self._random[class_name]:
-            assert parameter.distribution is not None
             # Not a matrix product, whose rounding would depend on the size of the block.
             mixed = sum(weight * scores[source.name, source.shared] for weight, source in mixtures[parameter.name])
-            values[parameter.name] = parameter.distribution.from_score(mixed)
+            values[parameter.name] = parameter.distribution_at(self._sites, sites).from_score(mixed)
         return values
 
     def same_draws(self) -> Index:
         """A number for each site, counted from 0. Sites with the same number get identical draws in every member.
 
-        They are of the same class. Parameters that are only read from the sites are not draws, and may differ.
+        They are of the same class, and have the same distributions.
+        Parameters that are only read from the sites are not draws, and may differ.
         """
         numbers = np.zeros(len(self._sites), np.int64)
         used = 0
         for index, (name, soil) in enumerate(self._classes.items()):
             at = np.flatnonzero(self._class_of == index)
             ways_to_share = {parameter.shared for parameter in self._random[name]}
-            traits = [group_keys(shared, soil, self._sites, at) for shared in sorted(ways_to_share, key=str)]
+            traits: list[np.ndarray] = [
+                group_keys(shared, soil, self._sites, at) for shared in sorted(ways_to_share, key=str)
+            ]
+            traits += [self._sites.numbers[read][at] for one in self._random[name] for read in one.attributes]
             within_class = np.zeros(len(at), np.int64)
             for trait in traits:
                 kind = np.unique(trait, return_inverse=True)[1]

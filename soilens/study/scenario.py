@@ -92,7 +92,7 @@ class Scenario:
         """Every varied parameter as [member, site]."""
         values = {name: np.empty((len(members), len(sites))) for name in self.parameters}
         for soil, here in self.classes_at(sites):
-            own = self.drawing.values(soil.name, members, sites[here]) | self._attributes(soil, sites[here])
+            own = self._attributes(soil, sites[here]) | self.drawing.values(soil.name, members, sites[here])
             for name, parameter in self.parameters.items():
                 values[name][:, here] = own[name] if name in own else soil.fixed_value(parameter.path)
         return values
@@ -235,9 +235,11 @@ class Scenario:
         return Solution(solution.status, values)
 
     def _attributes(self, soil: SoilClass, sites: Index) -> dict[str, Array]:
-        """The parameters of a class that are read from these sites."""
+        """The parameters of a class that are read from these sites, and the medians of distributions that are."""
         read = {name: p for name, p in soil.parameters.items() if p.attribute is not None}
-        return {name: p.decoding(self.sites.numbers[str(p.attribute)][sites]) for name, p in read.items()}
+        values = {name: p.decoding(self.sites.numbers[str(p.attribute)][sites]) for name, p in read.items()}
+        mapped = {name: p.mapped for name, p in soil.parameters.items() if p.mapped}
+        return values | {name: one.at(self.sites, sites).from_score(0.0) for name, one in mapped.items()}
 
     def _check(self) -> None:
         for index, soil in enumerate(self.classes):
@@ -252,7 +254,7 @@ class Scenario:
 
     def _check_class(self, soil: SoilClass, sites: Index) -> None:
         """Refuse a class whose typical column, at any of its sites, cannot be solved."""
-        if not any(parameter.attribute for parameter in soil.parameters.values()):
+        if not any(parameter.attributes for parameter in soil.parameters.values()):
             sites = sites[:1]
         try:
             column = soil.build_for(self.solver, soil.medians() | self._attributes(soil, sites))

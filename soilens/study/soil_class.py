@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from soilens.arrays import Value
+from soilens.arrays import Index, Value
 from soilens.column.field import Anisotropy, Ground
 from soilens.column.parts import Column, Layer
 from soilens.errors import InputError, ParameterError
@@ -22,6 +22,7 @@ from soilens.solvers.registry import SolverName, solver_named
 from soilens.study.adjustments import AdjustmentsTable
 from soilens.study.column import build_each, within
 from soilens.study.layers import LayerTable
+from soilens.study.mapped import MappedDistribution
 from soilens.study.model import ClassTable
 from soilens.study.sites import Sites, attribute_decoding
 from soilens.study.sweep import stored_name
@@ -43,6 +44,9 @@ class Parameter:
         Its correlation in space, if it is a field.
     shared
         Which sites of a member have the same draw of it.
+    by_site, mapped
+        If numbers of its distribution are attributes: its table, and once the sites are read, what that makes of
+        them. ``distribution`` then gives no values, and `distribution_at` does.
     family, slice_depth, vertical_length
         In a slice of a split layer: the name before the split, the depth of the slice's middle, and the
         correlation length between slices (cm). Elsewhere ``family`` is ``name``.
@@ -60,11 +64,25 @@ class Parameter:
     slice_depth: float | None = None
     vertical_length: float | None = None
     shared: Shared = None
+    by_site: Random | None = None
+    mapped: MappedDistribution | None = None
 
     @property
     def key(self) -> str:
         """Its key as a study writes it, such as ``layers.A.k_s``."""
         return ".".join(self.path)
+
+    @property
+    def attributes(self) -> tuple[str, ...]:
+        """The attributes that it, or its distribution, is read from."""
+        if self.by_site:
+            return self.by_site.attributes
+        return () if self.attribute is None else (self.attribute,)
+
+    def distribution_at(self, sites: Sites, where: Index) -> Distribution:
+        """Its distribution, for scores and values whose last axis runs over the sites ``where``."""
+        assert self.distribution
+        return self.mapped.at(sites, where) if self.mapped else self.distribution
 
 
 class SoilClass:
@@ -137,10 +155,12 @@ class SoilClass:
             if p.attribute is not None:
                 decoding = attribute_decoding(sites, p.attribute, p.attribute_unit, p.unit, p.key)
                 self.parameters[name] = replace(p, decoding=decoding)
+            if p.by_site:
+                self.parameters[name] = replace(p, mapped=MappedDistribution.of(p.by_site, p.key, p.unit, sites))
 
     def medians(self) -> dict[str, Value]:
-        """The median of each parameter that has a distribution."""
-        return {name: p.distribution.median for name, p in self.parameters.items() if p.distribution}
+        """The median of each parameter that has a distribution, and the same one at every site."""
+        return {name: p.distribution.median for name, p in self.parameters.items() if p.distribution and not p.by_site}
 
     @contextmanager
     def _study_keys(self) -> Iterator[None]:
@@ -191,7 +211,7 @@ def _parameter(key: NumberKey, table: KeyPath, family: KeyPath, slice_depth: flo
         return replace(parameter, attribute=key.given.attribute, attribute_unit=key.given.unit)
     assert isinstance(key.given, Random)
     parameter = replace(parameter, distribution=key.given.build(), slice_depth=slice_depth)
-    parameter = replace(parameter, shared=key.given.shared or None)
+    parameter = replace(parameter, shared=key.given.shared or None, by_site=key.given if key.given.attributes else None)
     if field := key.given.field:
         return replace(parameter, covariance=field.build(), vertical_length=field.vertical_length)
     return parameter

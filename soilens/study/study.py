@@ -217,7 +217,7 @@ def _read_toml(path: Path) -> Keys:
 def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
     """A scenario with its inputs read. ``read`` keeps sites and weather, so that a sweep's scenarios share them."""
     classes = [SoilClass(name, soil) for name, soil in table.classes.items()]
-    numbers = sorted({p.attribute for soil in classes for p in soil.parameters.values() if p.attribute is not None})
+    numbers = sorted({name for soil in classes for p in soil.parameters.values() for name in p.attributes})
     station = table.forcing.station if table.forcing else None
     labels = ["class"] if classes[0].name else []
     if station:

@@ -125,7 +125,7 @@ def _distributions(field: FieldEnsemble, keys: tuple[str, ...]) -> tuple[dict[st
     It can if there is one class in which only these ``keys`` vary, each by a distribution. Otherwise there are none.
     """
     classes, parameters = field.scenario.classes, field.scenario.parameters
-    random = {p.path[-1]: p.distribution for _, p in sorted(parameters.items()) if p.distribution}
+    random = {p.path[-1]: p.distribution for _, p in sorted(parameters.items()) if p.distribution and not p.mapped}
     if len(classes) == 1 and len(random) == len(parameters) and random.keys() <= set(keys):
         matrix = pd.DataFrame(field.scenario.drawing.correlation[classes[0].name], list(random), list(random))
         rho = matrix.loc["k_s", "alpha"] if {"k_s", "alpha"} <= random.keys() else 0.0

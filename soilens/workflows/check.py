@@ -143,11 +143,16 @@ def _attribute_ranges(scenario: Scenario) -> list[str]:
     sites, lines = scenario.sites, []
     for index, soil in enumerate(scenario.classes[:_LISTED]):
         here = scenario.class_of == index
+        where = f" in class {soil.name}" if soil.name else ""
         for name, parameter in {parameter.family: parameter for parameter in soil.parameters.values()}.items():
             if parameter.attribute is not None and here.any():
                 values = parameter.decoding(sites.numbers[parameter.attribute][here])
-                where = f" in class {soil.name}" if soil.name else ""
                 lines.append(f"{name}{where}: {range_text(values, sites.area[here], parameter.unit)}")
+            if parameter.mapped and here.any():
+                distribution = parameter.mapped.at(sites, np.flatnonzero(here))
+                for level, what in ((0.05, "5% quantile"), (0.5, "median"), (0.95, "95% quantile")):
+                    spread = range_text(distribution.quantile(level), sites.area[here], parameter.unit)
+                    lines.append(f"{what} of {name}{where}: {spread}")
     return lines
 
 
@@ -182,8 +187,11 @@ def _describe_class(soil: SoilClass, typical: Mapping[str, Array]) -> list[str]:
 def _describe_parameter(parameter: Parameter) -> str:
     if parameter.distribution is None:
         return f"from the sites' {parameter.attribute}"
-    low, median, high = parameter.distribution.quantile([0.05, 0.5, 0.95])
-    text = f"median {median:.4g}, 5-95% from {low:.4g} to {high:.4g} {parameter.unit}".rstrip()
+    if parameter.mapped:
+        text = f"{parameter.mapped.table.distribution}, with its {parameter.mapped.in_words()}"
+    else:
+        low, median, high = parameter.distribution.quantile([0.05, 0.5, 0.95])
+        text = f"median {median:.4g}, 5-95% from {low:.4g} to {high:.4g} {parameter.unit}".rstrip()
     if field := parameter.covariance:
         text += f"; a field, {field.kind} with lengths {field.length[0]:g} and {field.length[1]:g} m"
     if parameter.shared:

@@ -50,7 +50,7 @@ def test_groups_have_one_draw_each_and_are_independent(method, shared, groups):
     assert distinct.std(axis=0) == pytest.approx(1, abs=0.12)
     assert np.abs(np.triu(np.atleast_2d(np.corrcoef(distinct.T)), 1)).max() < 0.18
     if method != "random":  # each group has one member in each stratum
-        assert (np.sort(np.floor(ndtr(distinct - 30) * 512), axis=0).T == np.arange(512)).all()
+        assert (np.arange(512) == np.sort(np.floor(ndtr(distinct - 30) * 512), axis=0).T).all()
     assert np.array_equal(own.draw(np.array([7, 3]), np.array([4, 1]))["A_k_s"], k_s[np.ix_([7, 3], [4, 1])])
 
 
