@@ -79,6 +79,7 @@ class RecordTable(FileTable):
     fill: Literal["zero", "previous", "interpolate"] | None = None
     max_gap: Duration | None = None
     station_column: str | None = None
+    member_column: str | None = None
     only_station: str | None = Field(None, coerce_numbers_to_str=True)
     x: Degrees | None = None  # or in the grid's own unit, if it is a bare number
     y: Degrees | None = None

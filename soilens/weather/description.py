@@ -4,10 +4,10 @@ import numpy as np
 
 from soilens.arrays import Array
 from soilens.clock import MILLISECONDS_PER_DAY
+from soilens.weather.ensemble import EnsembleRecord, Record
 from soilens.weather.intervals import span
 from soilens.weather.period import RunPeriod
 from soilens.weather.quantities import conversion, quantity_of
-from soilens.weather.records import WeatherRecord
 from soilens.weather.rows import SeriesRows
 from soilens.weather.timeline import Milliseconds, from_dates, is_uneven, merged, show_length, to_dates
 
@@ -27,7 +27,7 @@ def _year_edges(period: RunPeriod) -> Milliseconds:
     return np.union1d(ends, from_dates(np.arange(first_year, last_year) + np.timedelta64(1, "Y")))
 
 
-def totals_text(key: str, totals: Array, period: RunPeriod, places: int) -> str:
+def totals_text(key: str, totals: Array, period: RunPeriod, places: int, members: int = 1) -> str:
     """`yearly_totals` in words: the millimetres of a flow of water in each year, or the mean of another series."""
     unit = quantity_of(key).unit
     if unit != "cm/d":
@@ -37,13 +37,17 @@ def totals_text(key: str, totals: Array, period: RunPeriod, places: int) -> str:
         text = ", ".join(f"{10 * total:.1f} mm in {year}" for year, total in zip(years, totals, strict=True))
     else:
         text = f"{10 * totals[0]:.1f} mm in all"
+    if members > 1:
+        return f"{text} (mean of the members{', by area' if places > 1 else ''})"
     return f"{text} (mean by area)" if places > 1 else text
 
 
-def file_line(rows: SeriesRows, record: WeatherRecord, edges: Milliseconds) -> str:
+def file_line(rows: SeriesRows, record: Record, edges: Milliseconds) -> str:
     """A file's format, period, step and time stamps. ``rows`` are those of the record's last place."""
     name = rows.name
-    if record.count > 1:
+    if isinstance(record, EnsembleRecord):
+        name += f" (the last of {record.members} members)"
+    elif record.count > 1:
         name += f" (the last of {record.count} {'stations' if record.is_by_station else 'cells'})"
     first, last = span(rows)
     zone = "" if rows.zone is None else f" UTC{rows.zone:+g}"
@@ -58,10 +62,11 @@ def file_line(rows: SeriesRows, record: WeatherRecord, edges: Milliseconds) -> s
     )
 
 
-def series_line(rows: SeriesRows, record: WeatherRecord, totals: Array, period: RunPeriod) -> str:
+def series_line(rows: SeriesRows, record: Record, totals: Array, period: RunPeriod) -> str:
     """A series' column and unit, what was done to its values, and its `yearly_totals`."""
     spec = rows.spec
     line = f"{record.key} from {spec.column}"
+    members = record.members if isinstance(record, EnsembleRecord) else 1
     if spec.unit:
         line += f" in {spec.unit}"
     if spec.cumulative:
@@ -72,4 +77,4 @@ def series_line(rows: SeriesRows, record: WeatherRecord, totals: Array, period: 
         line += f", times {spec.scale:g}"
     if spec.offset:
         line += f", plus {spec.offset:g} cm"
-    return f"{line}: {totals_text(record.key, totals, period, record.count)}"
+    return f"{line}: {totals_text(record.key, totals, period, record.count // members, members)}"

@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import (
     Field,
     StrictInt,
+    field_validator,
     model_validator,
 )
 
@@ -120,6 +121,7 @@ class ForcingTable(RecordTable):
     spin_up: Annotated[Days, Field(ge=0, le=MAX_DAYS)] = 0.0
     spin_up_repeats: Annotated[StrictInt, Field(ge=0, le=1000)] = 0
     station: str | None = None
+    members: tuple[str, ...] | None = None
     precipitation: SeriesTable | None = None
     potential_evaporation: SeriesTable | None = None
     potential_transpiration: SeriesTable | None = None
@@ -133,6 +135,18 @@ class ForcingTable(RecordTable):
     temperature: TemperatureTable | None = None
     irrigation: SeriesTable | None = None
     sprinkling: SeriesTable | None = None
+
+    @field_validator("members", mode="before")
+    @classmethod
+    def _as_labels(cls, members: Any) -> Any:
+        if members is None:
+            return None
+        is_list = isinstance(members, list | tuple | range) and len(members) > 0
+        if not is_list or not all(isinstance(label, int | str) for label in members):
+            raise InputError(
+                "must list the labels of the weather's members, as in [1, 2, 5]; their number is `members`"
+            )
+        return tuple(map(str, members))
 
     @model_validator(mode="wrap")
     @classmethod

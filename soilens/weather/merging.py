@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
@@ -19,6 +18,7 @@ from soilens.errors import InputError, InputWarning
 from soilens.readers.zones import fixed_zone
 from soilens.schema.series import SeriesTable
 from soilens.weather.description import totals_text, yearly_totals
+from soilens.weather.ensemble import Record, find_records, some_labels
 from soilens.weather.evapotranspiration import USED_BY, reference_rates
 from soilens.weather.file_cache import FileCache
 from soilens.weather.keys import (
@@ -33,10 +33,11 @@ from soilens.weather.keys import (
     ReferenceTable,
     TemperatureTable,
     about,
+    path_of,
 )
 from soilens.weather.period import RunPeriod, settle_period
 from soilens.weather.quantities import quantity_of
-from soilens.weather.records import WeatherRecord, WeatherSites
+from soilens.weather.records import WeatherSites
 from soilens.weather.selection import select_series
 from soilens.weather.series import WeatherSeries, area_shares, can_be_carried
 from soilens.weather.timeline import Milliseconds, day_edges, merged, onto, show_length
@@ -59,11 +60,14 @@ class Weather:
         Of each file, by its name.
     notes
         What was changed in reading, such as gaps that were filled.
+    members
+        The labels of an ensemble of weather, or none.
     """
 
     start: np.datetime64 | None
     checksums: dict[str, str]
     notes: list[str]
+    members: list[str]
     _series: dict[str, WeatherSeries] = field(repr=False)
     _edges: Milliseconds = field(repr=False)  # of all series together
     _period: RunPeriod = field(repr=False)
@@ -98,9 +102,18 @@ class Weather:
         computed = {REFERENCE: self._method is not None, TEMPERATURE: EXTREMES[0] in self._series}
         return key in self._series or computed.get(key, False)
 
-    def forcing(self, sites: ArrayLike | None = None, adjustments: Mapping[str, Adjustment] | None = None) -> Forcing:
-        """The forcing of these sites, by their index, or of all. ``adjustments`` have a column for each of them."""
-        places, series_of = self._distinct_places(slice(None) if sites is None else np.asarray(sites), self._series)
+    def forcing(
+        self,
+        sites: ArrayLike | None = None,
+        adjustments: Mapping[str, Adjustment] | None = None,
+        members: Index | None = None,
+    ) -> Forcing:
+        """The forcing of these sites, by their index, or of all. ``adjustments`` have a column for each of them.
+
+        In an ensemble of weather, ``members`` has for each of them a position among its members. It defaults to 0.
+        """
+        chosen = slice(None) if sites is None else np.asarray(sites)
+        places, series_of = self._distinct_places(chosen, self._series, members)
         if places or adjustments:
             return self._forcing(places, series_of, adjustments or {})
         if self._shared_forcing is None:
@@ -123,19 +136,23 @@ class Weather:
         if spin_up:
             headline += f", after a spin-up of {show_length(spin_up)}"
         lines = [headline, *self._description]
+        if self.members:
+            lines.insert(1, f"members of the weather ({len(self.members):,}): {some_labels(self.members)}")
         if self.has(REFERENCE) and not (has_vegetation or self.has("cover") or self.has("leaf_area_index")):
             lines.append(f"all {REFERENCE} is potential transpiration; split it with cover or leaf_area_index")
         return [*lines, *self.notes]
 
-    def _distinct_places(self, sites: Index | slice, keys: Iterable[str]) -> tuple[dict[str, Index], Index | None]:
+    def _distinct_places(
+        self, sites: Index | slice, keys: Iterable[str], members: Index | None = None
+    ) -> tuple[dict[str, Index], Index | None]:
         """The distinct combinations of places that some sites have in these series, and each site's combination.
 
         The first is each combination's place for every series that differs between sites, so it is empty if none does.
         """
         at_sites = {}
         for key in keys:
-            if (place_of := self._series[key].place_of) is not None:
-                at_sites[key] = place_of[sites]
+            if (places := self._series[key].places_at(sites, members)) is not None:
+                at_sites[key] = places
         if not at_sites:
             return {}, None
         distinct, combination_of = np.unique(np.array(list(at_sites.values())), axis=1, return_inverse=True)
@@ -232,18 +249,25 @@ class Weather:
         assert self._method
         inputs = [key for key in CLIMATE if key in self._series]
         places, place_of = self._distinct_places(slice(None), inputs)
-        count = 1 if place_of is None else int(place_of.max()) + 1
+        per_member = 1 if place_of is None else int(place_of.max()) + 1
+        members = max(self._series[key].members for key in inputs)
+        count = members * per_member
+        if members > 1:
+            a_site = np.zeros(1, np.int64) if place_of is None else np.unique(place_of, return_index=True)[1]
+            sites, positions = np.tile(a_site, members), np.repeat(np.arange(members), per_member)
+            at_sites = {key: self._series[key].places_at(sites, positions) for key in inputs}
+            places = {key: own for key, own in at_sites.items() if own is not None}
         longest = max(self._edges.size, *(self._series[key].edges.size for key in inputs))
         batch_count = min(count, count * longest // _VALUES_PER_BATCH + 1)
         carried = []
-        shares = area_shares(place_of, area)
+        shares = area_shares(place_of, area, members)
         mean = np.zeros(1)
         for batch in np.array_split(np.arange(count), batch_count):
             days, rates = self._computed_reference({key: index[batch] for key, index in places.items()})
             mean = mean + shares[batch] @ np.broadcast_to(rates, (len(batch), rates.shape[1]))
             if can_be_carried(count, days):
                 carried.append(rates)
-        totals = totals_text(REFERENCE, yearly_totals(days, mean, self._period), self._period, count)
+        totals = totals_text(REFERENCE, yearly_totals(days, mean, self._period), self._period, per_member, members)
         how = str(self._method.method)
         if "wind" in inputs:
             heights = " and ".join(f"{height:g}" for height in np.unique(self._wind_height(places)))
@@ -251,7 +275,7 @@ class Weather:
         self._description.append(f"{REFERENCE} by {how}: {totals}")
         if carried:
             self._series = {key: series for key, series in self._series.items() if key not in inputs}
-            self._series[REFERENCE] = WeatherSeries(REFERENCE, days, np.vstack(carried), place_of)
+            self._series[REFERENCE] = WeatherSeries(REFERENCE, days, np.vstack(carried), place_of, members)
             self._method = None
 
 
@@ -292,7 +316,7 @@ def open_weather(
     files = FileCache(tables)
     sites = WeatherSites(x, y, crs, stations, table.station)
     specs, method = select_series(table, files, sites, of_column or {}, has_snow)
-    records = _find_records(specs, sites, files)
+    records, members = _find_records(specs, sites, files, table.members)
     period, period_notes = settle_period(table, records)
     if method and not period.dated and method.method != "makkink":
         raise InputError(f"forcing.{REFERENCE}: {method.method} needs dates; give elapsed time an `origin`")
@@ -312,6 +336,7 @@ def open_weather(
         start=np.datetime64(period.start, "ms") if period.dated else None,
         checksums=files.checksums,
         notes=period_notes + _once_each(one.notes for one in series.values()),
+        members=members,
         _series=series,
         _edges=edges,
         _period=period,
@@ -329,25 +354,25 @@ def open_weather(
     return weather
 
 
-def _find_records(specs: dict[str, SeriesTable], sites: WeatherSites, files: FileCache) -> dict[str, WeatherRecord]:
-    """The record of each series that is not a constant."""
-    records = {}
-    for key, spec in specs.items():
-        if spec.value is None:
-            with about(key):
-                if spec.file is None:
-                    raise InputError("`file` is missing, here or in [forcing]")
-                records[key] = WeatherRecord(key, spec, sites, files)
+def _find_records(
+    specs: dict[str, SeriesTable], sites: WeatherSites, files: FileCache, wanted: Sequence[str] | None
+) -> tuple[dict[str, Record], list[str]]:
+    """The record of each series that is not a constant, and the labels of any members."""
+    read = {key: spec for key, spec in specs.items() if spec.value is None}
+    for key, spec in read.items():
+        if spec.file is None:
+            raise InputError(f"{path_of(key)}: `file` is missing, here or in [forcing]")
+    records, members = find_records(read, sites, files, wanted)
     if sites.attribute and not any(record.is_by_station for record in records.values()):
         raise InputError(
             "forcing.station picks no weather; put {station} in `file` or `column`, or name a `station_column`"
         )
-    return records
+    return records, members
 
 
 def _read_series(
     specs: dict[str, SeriesTable],
-    records: dict[str, WeatherRecord],
+    records: dict[str, Record],
     period: RunPeriod,
     table: ForcingTable,
     area: Array | None,
@@ -372,12 +397,9 @@ def _read_series(
     return series
 
 
-def _mean_humidity_instead(
-    record: WeatherRecord, period: RunPeriod, area: Array | None, error: InputError
-) -> WeatherSeries:
+def _mean_humidity_instead(record: Record, period: RunPeriod, area: Array | None, error: InputError) -> WeatherSeries:
     """The format's mean humidity, with a warning of the ``error`` in a better measure. Without one that is raised."""
-    of_humidity = copy(record)
-    of_humidity.key = "humidity"
+    of_humidity = record.of_series("humidity")
     try:
         humidity = WeatherSeries.from_record(of_humidity, period, area)
     except InputError:

@@ -4,14 +4,12 @@ import warnings
 from dataclasses import dataclass
 from datetime import datetime
 
-import numpy as np
-
 from soilens.clock import to_milliseconds
 from soilens.errors import InputError, InputWarning
 from soilens.readers.zones import standard_hours
+from soilens.weather.ensemble import Record
 from soilens.weather.intervals import span
 from soilens.weather.keys import ForcingTable, about
-from soilens.weather.records import WeatherRecord
 from soilens.weather.timeline import Period, on_clock, show_time, to_dates, zone_of
 
 
@@ -47,7 +45,7 @@ class _FileTimes:
     spans: set[Period]
 
 
-def settle_period(table: ForcingTable, records: dict[str, WeatherRecord]) -> tuple[RunPeriod, list[str]]:
+def settle_period(table: ForcingTable, records: dict[str, Record]) -> tuple[RunPeriod, list[str]]:
     """The run's period, and a note if it was cut to what all files cover. Each record is set to the period's clock."""
     files = _survey(table, records)
     for record in records.values():
@@ -77,7 +75,7 @@ def settle_period(table: ForcingTable, records: dict[str, WeatherRecord]) -> tup
     return period, []
 
 
-def _survey(table: ForcingTable, records: dict[str, WeatherRecord]) -> _FileTimes:
+def _survey(table: ForcingTable, records: dict[str, Record]) -> _FileTimes:
     """Read the times of every file, and settle one clock for them. Spans are taken only if the period needs them."""
     needs_spans = table.start is None or (table.end is None and table.days is None)
     zone = None
@@ -85,9 +83,8 @@ def _survey(table: ForcingTable, records: dict[str, WeatherRecord]) -> _FileTime
     file_that_is: dict[bool, str] = {}  # dated, or not
     without_zone = None  # a file whose steps are short enough for the zone to matter
     for key, record in records.items():
-        places = np.arange(1 if record.cells else record.count)  # the cells of a dataset share their times
         with about(key):
-            for rows in record.batches(places):
+            for rows in record.batches(record.places_with_own_times()):
                 file_that_is[rows.dated] = rows.name
                 if zone is None and rows.zone is not None:
                     first_date = to_dates(rows.times[:1])[0]

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,15 @@ from soilens.weather.absent_days import with_absent_days
 from soilens.weather.file_cache import FileCache
 from soilens.weather.gauges import with_totals_spread, with_traces_as_zero
 from soilens.weather.keys import CLIMATE, WATER, kind_of
+from soilens.weather.member_labels import (
+    MEMBER,
+    labels_along,
+    labels_of_columns,
+    labels_of_files,
+    member_column,
+    member_dimension,
+    with_member,
+)
 from soilens.weather.quantities import conversion, suits
 from soilens.weather.rows import SeriesRows, joined, read_rows
 from soilens.weather.stamps import with_stamp_settled
@@ -38,6 +48,7 @@ STATION = "{station}"
 """Stands for each site's station in the name of a file or a column."""
 _VALUES_PER_BATCH = 2_000_000
 _T = TypeVar("_T")
+Labels: TypeAlias = NDArray[np.str_]
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,8 @@ class WeatherRecord:
         In a dataset, each place's index along each dimension. It is empty for tables.
     place_of
         Each site's place, or None if all sites share one.
+    members
+        The labels of the members that the file has along ``spec.member_column``. Most files have none.
     latitudes
         Of the places, in degrees north, if a dataset states them.
     zone
@@ -75,6 +88,7 @@ class WeatherRecord:
         self.stations: list[str | None] = [spec.only_station]
         self.cells: dict[str, Index] = {}
         self.place_of: Index | None = None
+        self.members: list[str] = []
         self.latitudes: Array | None = None
         self.zone: float | None = None
         self._cells_of_file: dict[int, dict[str, Index]] = {}  # for those of a list that have another grid
@@ -86,8 +100,10 @@ class WeatherRecord:
         if self.is_dataset:
             self._find_cells(first_source, sites)
             self._find_cells_of_later_files(sites)
-        elif not _has_station_in_names(spec):
-            self._find_station_column(files.sheet(first_source, spec), sites)
+        else:
+            if not _has_station_in_names(spec):
+                self._find_station_column(files.sheet(first_source, spec), sites)
+            self._find_member_column(first_source)
         for station in self.stations:
             for source in _sources(spec, station):
                 files.register(source)
@@ -102,12 +118,33 @@ class WeatherRecord:
         """Whether the places are stations that are chosen by name."""
         return self.stations != [None]
 
-    def batches(self, places: Index) -> Iterator[SeriesRows]:
-        """The rows of these places, in their order: a table's one place at a time, and a dataset's many at once."""
-        if not self.cells:
-            for place in places:
+    @property
+    def reads_many_at_once(self) -> bool:
+        """Whether its places, or the members of its one place, are cells of one dataset."""
+        return bool(self.cells or (self.is_dataset and self.members and self.count == 1))
+
+    def of_series(self, key: str) -> Self:
+        """The record of another series that the format has in the same files."""
+        other = copy(self)
+        other.key = key
+        return other
+
+    def places_with_own_times(self) -> Index:
+        """The places that must be read to see the times of all. The cells of a dataset share theirs."""
+        return np.arange(1 if self.cells else self.count)
+
+    def batches(self, places: Index, members: Labels | None = None) -> Iterator[SeriesRows]:
+        """The rows of these places, in their order: a table's one place at a time, and a dataset's many at once.
+
+        If the file has members, ``members`` has a label for each of the places. By default that is the first.
+        """
+        if members is None:
+            members = np.full(len(places), self.members[0] if self.members else "")
+        if not self.reads_many_at_once:
+            for place, member in zip(places, members[:, None], strict=True):
                 station = self.stations[place]
-                yield self._in_time([self._read(source, station, {}) for source in _sources(self.spec, station)])
+                sources = _sources(self.spec, station)
+                yield self._in_time([self._read(source, station, {}, member) for source in sources])
             return
         first = 0
         size = 1  # until the number of times is known
@@ -115,8 +152,10 @@ class WeatherRecord:
             batch = places[first : first + size]
             parts = []
             for number, source in enumerate(_sources(self.spec, self.stations[0])):
-                cells = self._cells_of_file.get(number, self.cells)
-                parts.append(self._read(source, None, {dim: index[batch] for dim, index in cells.items()}))
+                cells = {dim: index[batch] for dim, index in self._cells_of_file.get(number, self.cells).items()}
+                parts.append(
+                    self._read(source, None if cells else self.stations[0], cells, members[first : first + size])
+                )
             rows = self._in_time(parts)
             yield rows
             first += size
@@ -152,11 +191,31 @@ class WeatherRecord:
             self.stations = [None]
             self.place_of = None
 
+    def _find_member_column(self, source: FileOrData) -> None:
+        """Find the column that names each row's member, if there is one."""
+        sheet = self.files.sheet(source, self.spec)
+        if column := member_column(sheet, self.spec):
+            self.spec = self.spec.model_copy(update={"member_column": column})
+            self.members = list(self.files.by_station(sheet, column))
+
+    def _without_members(self, array: xr.DataArray, sites: WeatherSites) -> xr.DataArray:
+        """Find a dataset's dimension of members, if it has one, and give the array of the first member."""
+        of_stations = [self.spec.station_column, sites.attribute]
+        if self.spec.only_station and array.ndim == 2 and not _has_station_in_names(self.spec):
+            of_stations += map(str, array.dims)  # whatever it is called, the study picks one along it
+        name = member_dimension(array, self.spec, of_stations)
+        if name is None:
+            return array
+        self.spec = self.spec.model_copy(update={"member_column": name})
+        self.members = labels_along(array[name])
+        return array.isel({array[name].dims[0]: 0}, drop=True)
+
     def _find_cells(self, source: FileOrData, sites: WeatherSites) -> None:
         """Find each site's cell in a dataset, by its station or as the nearest."""
         name = name_of(source)
         with open_dataset(source) as dataset:
             array, time = _variable_and_time(dataset, self.spec, self.key, name, self.stations[0])
+            array = self._without_members(array, sites)
             if _has_station_in_names(self.spec):
                 return
             dims = [str(dim) for dim in array.dims if dim not in dataset[time].dims]
@@ -186,21 +245,25 @@ class WeatherRecord:
         self.stations = [None]
         self.place_of = place_of if distinct.size > 1 else None
 
-    def _read(self, source: FileOrData, station: str | None, cells: dict[str, Index]) -> SeriesRows:
-        """The rows that one file has for a station, or for some cells."""
+    def _read(self, source: FileOrData, station: str | None, cells: dict[str, Index], members: Labels) -> SeriesRows:
+        """The rows that one file has for a station and a member, or for some cells with a member each."""
         if is_dataset(source):
             self.files.check_unchanged(source)
-            return _dataset_rows(source, self.spec, self.key, station, cells)
-        return _table_rows(self._station_sheet(source, station), self.spec, self.key, station)
+            return _dataset_rows(source, self.spec, self.key, station, cells, members)
+        return _table_rows(self._station_sheet(source, station, members[0]), self.spec, self.key, station)
 
-    def _station_sheet(self, source: FileOrData, station: str | None) -> Sheet:
-        """A table, with only one station's rows if it has a column of stations."""
+    def _station_sheet(self, source: FileOrData, station: str | None, member: str) -> Sheet:
+        """A table, with only one station's and one member's rows if it has columns of those."""
         sheet = self.files.sheet(source, self.spec)
+        name = name_of(source)
+        if self.spec.member_column:
+            sheet = _of_member(self.files.by_station(sheet, self.spec.member_column), member, name)
+            name = f"member {member} of {name}"
         if not self.spec.station_column:
             return sheet
         by_station = self.files.by_station(sheet, self.spec.station_column)
         if station is not None:
-            return _of_station(by_station, station, name_of(source))
+            return _of_station(by_station, station, name)
         if len(by_station) > 1:
             raise InputError(
                 f"{sheet.name} holds {len(by_station)} stations in its column {self.spec.station_column}; choose one "
@@ -213,12 +276,40 @@ def first_metadata(spec: RecordTable, sites: WeatherSites, files: FileCache) -> 
     """What the format of the first file says, for the first site. It says nothing if there is no file."""
     if spec.file is None:
         return Metadata()
-    first_station = None if sites.stations is None else next(iter(sites.stations), None)
-    source = _sources(spec, spec.only_station or first_station)[0]
+    station = _first_station(spec, sites)
+    if labels := _labels_of_files(spec, station):
+        spec = with_member(spec, labels[0])
+    source = _sources(spec, station)[0]
     if not is_dataset(source):
         return files.sheet(source, spec).metadata
     with open_dataset(source) as dataset:
         return of_dataset(dataset, spec.format)
+
+
+def labels_in_names(spec: SeriesTable, sites: WeatherSites, files: FileCache) -> list[str]:
+    """The labels of the members that have a file or a column of their own. There are none without `MEMBER`."""
+    station = _first_station(spec, sites)
+    labels = _labels_of_files(spec, station)
+    if labels or MEMBER not in (spec.column or ""):
+        return labels
+    source = _sources(spec, station)[0]
+    if is_dataset(source):
+        with open_dataset(source) as dataset:
+            columns = [str(name) for name, array in dataset.data_vars.items() if array.ndim]
+    else:
+        sheet = files.sheet(source, spec)
+        of_stations = (spec.station_column, sheet.metadata.station_column, sites.attribute, "station")
+        columns = _value_columns(sheet, spec, [name for name in of_stations if name and name in sheet])
+    return labels_of_columns(str(spec.column).replace(STATION, station or STATION), columns, name_of(source))
+
+
+def _first_station(spec: RecordTable, sites: WeatherSites) -> str | None:
+    return spec.only_station or (None if sites.stations is None else next(iter(sites.stations), None))
+
+
+def _labels_of_files(spec: RecordTable, station: str | None) -> list[str]:
+    paths = [source for source in _sources(spec, station) if isinstance(source, Path) and MEMBER in str(source)]
+    return labels_of_files(paths[0]) if paths else []
 
 
 def _layout(source: FileOrData, dims: Collection[str]) -> str:
@@ -259,6 +350,19 @@ def _of_station(by_station: Mapping[str, _T], station: str | None, name: str) ->
     return by_station[station]
 
 
+def _of_member(by_member: Mapping[str, _T], member: str, name: str) -> _T:
+    """What the file ``name`` has for a member."""
+    if member not in by_member:
+        raise InputError(f"{name} has no member '{member}'. {suggest(str(member), list(by_member)[:50])}")
+    return by_member[member]
+
+
+def _value_columns(sheet: Sheet, spec: SeriesTable, labelling: Sequence[str | None]) -> list[str]:
+    """A table's columns, without those of the time and others that only label its rows."""
+    taken = {sheet.index(name) for name in (*(spec.time or sheet.time_columns()), *labelling) if name}
+    return [name for index, name in enumerate(sheet.columns) if index not in taken]
+
+
 def _choose_column(
     spec: SeriesTable, key: str, metadata: Metadata, name: str, columns: list[str], station: str | None
 ) -> str:
@@ -274,9 +378,7 @@ def _choose_column(
 
 
 def _table_rows(sheet: Sheet, spec: SeriesTable, key: str, station: str | None) -> SeriesRows:
-    labelling = [*(spec.time or sheet.time_columns()), spec.station_column]
-    taken = {sheet.index(name) for name in labelling if name}
-    candidates = [name for index, name in enumerate(sheet.columns) if index not in taken]
+    candidates = _value_columns(sheet, spec, [spec.station_column, spec.member_column])
     column = _choose_column(spec, key, sheet.metadata, sheet.name, candidates, station)
     is_rain = key == "precipitation"
     of_values, notes = with_traces_as_zero(sheet, column) if is_rain else (sheet, [])
@@ -355,12 +457,16 @@ def _variable_and_time(
 
 
 def _dataset_rows(
-    source: FileOrData, spec: SeriesTable, key: str, station: str | None, cells: dict[str, Index]
+    source: FileOrData, spec: SeriesTable, key: str, station: str | None, cells: dict[str, Index], members: Labels
 ) -> SeriesRows:
     """A dataset's times as rows, whose values are read from these cells when they are asked for."""
     name = name_of(source)
     with open_dataset(source) as dataset:
         array, time = _variable_and_time(dataset, spec, key, name, station)
+        if spec.member_column and (along := member_dimension(array, spec, ())):
+            positions = {label: position for position, label in enumerate(labels_along(array[along]))}
+            of_members = np.array([_of_member(positions, member, name) for member in members])
+            cells = {str(array[along].dims[0]): of_members} | cells
         sheet = _sheet_of_times(dataset, time, spec, name)
         column = str(array.name)
         unit = sheet.metadata.units.get(column, unit_of(array))

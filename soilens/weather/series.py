@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +11,10 @@ from soilens.arrays import Array, Index
 from soilens.clock import MILLISECONDS_PER_DAY
 from soilens.schema.series import SeriesTable
 from soilens.weather.description import file_line, series_line, yearly_totals
+from soilens.weather.ensemble import EnsembleRecord, Record
 from soilens.weather.keys import about, path_of
 from soilens.weather.period import RunPeriod
 from soilens.weather.quantities import constant, implausible_size, quantity_of
-from soilens.weather.records import WeatherRecord
 from soilens.weather.rows import SeriesRows
 from soilens.weather.timeline import Milliseconds, Period, merged, onto
 from soilens.weather.values import values_over
@@ -41,6 +42,8 @@ class WeatherSeries:
         The values [place, interval], if they `can_be_carried`. Otherwise they are read from ``record`` for ``period``.
     place_of
         Each site's place, unless there is only one.
+    members
+        Of an ensemble of weather, or 1 if all have this series. Each member's places follow those of the one before.
     location
         The "latitude", "elevation" and "wind_height" that the files state, as one value or one for each place, or NaN.
     description, notes, warnings
@@ -51,7 +54,8 @@ class WeatherSeries:
     edges: Milliseconds
     carried: Array | None = None
     place_of: Index | None = None
-    record: WeatherRecord | None = None
+    members: int = 1
+    record: Record | None = None
     period: Period = (0, 0)
     location: dict[str, Array] = field(default_factory=dict)
     description: list[str] = field(default_factory=list)
@@ -70,13 +74,14 @@ class WeatherSeries:
         return cls(key, np.array(period.with_spin_up), np.array([[value]]), description=[line])
 
     @classmethod
-    def from_record(cls, record: WeatherRecord, period: RunPeriod, area: Array | None = None) -> Self:
+    def from_record(cls, record: Record, period: RunPeriod, area: Array | None = None) -> Self:
         """Read and check the series for all places, a batch at a time. ``area`` is each site's."""
         key = record.key
         place_of = record.place_of if record.count > 1 else None
-        series = cls(key, np.array(period.with_spin_up), place_of=place_of, period=period.with_spin_up)
+        members = record.members if isinstance(record, EnsembleRecord) else 1
+        series = cls(key, np.array(period.with_spin_up), place_of=place_of, members=members, period=period.with_spin_up)
         batches: list[tuple[Milliseconds, Array]] = []
-        shares = area_shares(place_of, area)
+        shares = area_shares(place_of, area, members)
         totals = np.zeros(1)
         latitudes: list[float | None] = []
         elevations: list[float | None] = []
@@ -109,8 +114,21 @@ class WeatherSeries:
         series.notes = _fewer_notes(key, series.notes)
         return series
 
+    def places_at(self, sites: Index | slice, members: Index | None) -> Index | None:
+        """The place of each of these sites in the member at each position, or in the first. None if all have one."""
+        own = None if self.place_of is None else self.place_of[sites]
+        if self.members == 1 or members is None:
+            return own
+        return members if own is None else members * self._places_per_member + own
+
+    @cached_property
+    def _places_per_member(self) -> int:
+        return 1 if self.place_of is None else int(self.place_of.max()) + 1
+
     def values(self, places: Index | None) -> Array:
-        """The values [place, interval] of these places, or with None of the one place that all sites share."""
+        """The values [place, interval] of these places, or with None of the first member's only place."""
+        if places is None and self.members > 1:
+            places = np.zeros(1, np.int64)
         if self.carried is not None:
             return self.carried if places is None else self.carried[places]
         assert places is not None
@@ -123,7 +141,7 @@ class WeatherSeries:
     def _read(self, places: Index) -> tuple[Index, Array]:
         """These places and perhaps more, in order, and their values from the files."""
         assert self.record
-        if self.record.cells:
+        if self.record.reads_many_at_once:
             # The next columns are mostly in the next cells, and a compressed grid costs as much for few as for many.
             first = int(places.min())
             last = min(first + _READ_AHEAD // self.edges.size, self.record.count)
@@ -134,12 +152,10 @@ class WeatherSeries:
             return places, np.vstack([onto(edges, values, self.edges) for edges, values in batches])
 
 
-def area_shares(place_of: Index | None, area: Array | None) -> Array:
-    """The share of the area that gets each place's weather, from each site's place and area."""
-    if place_of is None:
-        return np.ones(1)
-    areas = np.bincount(place_of, area)
-    return areas / areas.sum()
+def area_shares(place_of: Index | None, area: Array | None, members: int = 1) -> Array:
+    """The share of the area, and of the members, that gets each place's weather, from each site's place and area."""
+    areas = np.ones(1) if place_of is None else np.bincount(place_of, area)
+    return np.tile(areas / areas.sum() / members, members)
 
 
 def _height_of_wind(rows: SeriesRows) -> float | None:

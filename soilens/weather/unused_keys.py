@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 
 from soilens.schema.series import KEYS_FOR_ANY_FILE, RecordTable, SeriesTable
+from soilens.weather.ensemble import Record
 from soilens.weather.evapotranspiration import USED_BY
 from soilens.weather.keys import (
     CLIMATE,
@@ -14,13 +15,12 @@ from soilens.weather.keys import (
     ForcingTable,
     path_of,
 )
-from soilens.weather.records import WeatherRecord
 
 _FOR_TEXT_ONLY = ("encoding", "separator", "sheet", "names")
 _NEEDS_FILE = tuple(key for key in RecordTable.model_fields if key not in KEYS_FOR_ANY_FILE)
 
 
-def unused_keys(table: ForcingTable, records: Mapping[str, WeatherRecord]) -> list[str]:
+def unused_keys(table: ForcingTable, records: Mapping[str, Record]) -> list[str]:
     """A warning for each such key, given the records of the series that are read from files."""
     found = [*_beside_no_file("forcing", table), *_of_method(table), *_of_records("forcing", table, records)]
     named: dict[str, SeriesTable] = table.given(*SERIES)
@@ -56,7 +56,7 @@ def _of_method(table: ForcingTable) -> Iterator[tuple[str, str]]:
             yield f"{path}.{key}", f"{reference.method} does not use it"
 
 
-def _of_records(path: str, table: RecordTable, records: Mapping[str, WeatherRecord]) -> Iterator[tuple[str, str]]:
+def _of_records(path: str, table: RecordTable, records: Mapping[str, Record]) -> Iterator[tuple[str, str]]:
     """Keys of a table that none of the ``records`` under it has a use for."""
     specs = [record.spec for record in records.values()]
     if not specs:
