@@ -9,10 +9,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from soilens.arrays import Array, Value
+from soilens.column.sections import is_flux
 
 _OF_OPEN_SOIL = (
     "infiltration", "runoff", "evaporation", "transpiration", "drainage", "storage", "ponding", "drain_outflow",
     "interception", "irrigation", "drought_deficit", "wetness_deficit",
+    "potential_evaporation", "potential_transpiration",
 )  # fmt: skip
 
 
@@ -20,7 +22,7 @@ def over_whole_area(values: Mapping[str, Array], sealed: Value) -> dict[str, Arr
     """The results [column, ...] of the open soil, with its water counted over an area that is partly sealed."""
     whole = dict(values)
     share = np.reshape(sealed, (-1, 1))
-    for name in values.keys() & _OF_OPEN_SOIL:
+    for name in [name for name in values if name in _OF_OPEN_SOIL or is_flux(name)]:
         whole[name] = values[name] * (1 - (share if values[name].ndim == 2 else share[:, 0]))
     liquid = values["precipitation"]
     if "snow" in values:

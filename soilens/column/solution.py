@@ -1,6 +1,6 @@
 """What a solver is asked for and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array
+from soilens.column.sections import Sections
 from soilens.declaration import Part, setting
 from soilens.errors import ParameterError
 
@@ -52,6 +53,8 @@ class Settings(Part):
     front_suction: float | None = setting(
         "suction at green_ampt's wetting front, in place of the soil's own", unit="cm", default=None, above=0
     )
+    sections: Sections = field(default_factory=Sections)
+    """The fluxes and means within the column that are to be returned too. They change no other result."""
 
     def _check(self) -> None:
         if self.nodes is None:

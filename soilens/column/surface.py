@@ -13,7 +13,7 @@ from soilens.column.processes.base import SurfaceProcess
 from soilens.column.processes.interception import Interception
 from soilens.column.processes.showers import Showers
 from soilens.column.processes.vegetation import Vegetation
-from soilens.column.variables import OF_LAND, Variable
+from soilens.column.variables import OF_LAND, POTENTIAL_RATES, Variable
 
 
 def processes_of(column: Column) -> list[SurfaceProcess]:
@@ -63,6 +63,11 @@ def pass_surface(column: Column, forcing: Forcing, columns: int, times: Array) -
         for name, state in effect.states.items():
             outputs[name] = _of_columns(_at(times, forcing, np.atleast_2d(state)), forcing, columns)
     return forcing, outputs
+
+
+def potential_rates(forcing: Forcing, columns: int, times: Array) -> dict[str, Array]:
+    """The cumulative demands (cm) of a forcing that has passed the surface, as [column, time]."""
+    return _summed({name: getattr(forcing, name) for name in POTENTIAL_RATES}, forcing, columns, times)
 
 
 def _rates_of_weather(forcing: Forcing) -> dict[str, Value]:

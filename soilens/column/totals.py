@@ -41,7 +41,10 @@ def _flows(series: Mapping[str, Variable]) -> Iterator[Total]:
     for name, flow in series.items():
         if flow.is_cumulative:
             meaning = f"{flow.meaning}, over the run"
-            variable = Variable((), flow.units, meaning, flow.role, prominence=flow.prominence, total_of=name)
+            label = f"total {flow.label}" if flow.label else None
+            variable = Variable(
+                (), flow.units, meaning, flow.role, label=label, prominence=flow.prominence, total_of=name
+            )
             yield Total(f"total_{name}", variable, _last)
 
 

@@ -19,6 +19,8 @@ class Role(StrEnum):
     """Water (cm) that has gone out since the start."""
     DEMAND = "demand"
     """Water (cm) that the air has asked for since the start. It is no term of the balance."""
+    TRANSFER = "transfer"
+    """Water (cm) that has passed a depth within the column since the start. It is no term of the balance."""
     STORAGE = "storage"
     """Water (cm) that is held."""
     STATE = "state"
@@ -27,7 +29,7 @@ class Role(StrEnum):
     """What says how the solver fared, and not how the soil did."""
 
 
-FLOWS = (Role.INFLOW, Role.OUTFLOW, Role.DEMAND)
+FLOWS = (Role.INFLOW, Role.OUTFLOW, Role.DEMAND, Role.TRANSFER)
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,11 @@ OF_LAND = {
     ),
 }
 """Variables that a column has only where its weather or its land gives them. Several parts may add to each."""
+POTENTIAL_RATES = {
+    "potential_evaporation": Variable(_TIME, "cm", "demand on the soil's surface, after leaves and snow", Role.DEMAND),
+    "potential_transpiration": Variable(_TIME, "cm", "demand on the roots, after interception", Role.DEMAND),
+}
+"""Variables that a column has only if its study names them."""
 
 
 def balance_error(variables: Mapping[str, Variable], values: Mapping[str, Array]) -> Array:

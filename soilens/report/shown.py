@@ -10,7 +10,7 @@ from typing import Any, Self
 from soilens.analysis.columns import is_parameter
 from soilens.column.variables import Role, Variable
 from soilens.report.wording import format_units, with_units
-from soilens.solvers.registry import known_variables
+from soilens.solvers.registry import declaration_of
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class ShownVariable:
         units = format_units(str(attrs.get("units", "")))
         if is_parameter(attrs):
             return cls(name, units, is_parameter=True, declared=None)
-        return cls(name, units, is_parameter=False, declared=known_variables().get(name))
+        return cls(name, units, is_parameter=False, declared=declaration_of(name))
 
     @property
     def words(self) -> str:

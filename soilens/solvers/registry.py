@@ -9,9 +9,10 @@ from soilens.column.field import CoupledField
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column
 from soilens.column.processes.registry import PROCESSES
+from soilens.column.sections import section_named
 from soilens.column.solution import Settings, Solution
 from soilens.column.totals import with_totals
-from soilens.column.variables import OF_LAND, Variable
+from soilens.column.variables import OF_LAND, POTENTIAL_RATES, Variable
 
 SolverName: TypeAlias = Literal["richards", "steady", "green_ampt", "richards3d"]
 
@@ -62,7 +63,16 @@ def known_variables() -> dict[str, Variable]:
     # Tables follow this order, which is that of the water: from the sky, past leaves and snow, and through the soil.
     above_ground = {name: variable for name, variable in OF_LAND.items() if not variable.of_soil}
     variables: dict[str, Variable] = {}
-    for declared in [above_ground, *of_processes, *of_solvers, OF_LAND]:
+    for declared in [above_ground, POTENTIAL_RATES, *of_processes, *of_solvers, OF_LAND]:
         for name, variable in declared.items():
             variables.setdefault(name, variable)
     return with_totals(variables)
+
+
+def declaration_of(name: str) -> Variable | None:
+    """The declaration of a stored result: one of the `known_variables`, or a flux or mean that its study named."""
+    if name in known_variables():
+        return known_variables()[name]
+    series = name.removeprefix("total_")
+    section = section_named(series)
+    return with_totals({series: section}).get(name) if section else None

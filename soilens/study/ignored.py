@@ -90,6 +90,10 @@ def _of_solver(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "output.interval", "steady flow has no time"
     if scenario.weather is None and scenario.table.output.times:
         yield "output.times", "steady flow has no time"
+    if scenario.table.output.year_starts and (scenario.weather is None or scenario.weather.start is None):
+        yield "output.year_starts", "the forcing has no dates"
+    elif scenario.table.output.year_starts and scenario.table.output.interval == "end":
+        yield "output.year_starts", 'output.interval = "end" keeps no time in between; use "year"'
 
 
 def _of_sampling(scenario: Scenario) -> Iterator[tuple[str, str]]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, StrictInt, ValidationError, field_validator, model_validator
 
+from soilens.clock import YearStart
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import SamplingMethod
 from soilens.schema.files import Source
@@ -16,6 +17,7 @@ from soilens.study.as_written import where_written
 from soilens.study.column import ColumnTable, SolverTable, usable_names
 from soilens.study.layers import LayerTable
 from soilens.study.observations import ObservationsTable
+from soilens.study.output import checked_means
 from soilens.study.sampler import SamplerTable
 from soilens.study.sites import GridTable, MapTable, SitesTable
 from soilens.study.times import MAX_TIMES, read_interval
@@ -23,6 +25,7 @@ from soilens.study.vegetation import refuse_rival_keys, with_preset
 from soilens.weather.keys import ForcingTable
 
 MAX_MEMBERS = 100_000_000
+Depth = Annotated[Centimetres, Field(ge=0)]
 
 
 class OutputTable(Table):
@@ -30,7 +33,10 @@ class OutputTable(Table):
 
     interval: float | str | None = None
     times: Annotated[tuple[Annotated[Days, Field(ge=0)], ...], Field(max_length=MAX_TIMES)] | None = None
-    depths: tuple[Annotated[Centimetres, Field(ge=0)], ...] = ()
+    depths: tuple[Depth, ...] = ()
+    flux_depths: tuple[Depth, ...] = ()
+    means: dict[str, tuple[Depth, Depth]] = Field(default_factory=dict)
+    year_starts: str | None = None
     variables: tuple[str, ...] | None = None
     statistics: StrictBool = False
 
@@ -39,7 +45,17 @@ class OutputTable(Table):
     def _days_or_calendar(cls, interval: Any) -> float | str:
         return read_interval(interval)
 
-    @field_validator("depths")
+    @field_validator("year_starts", mode="plain")
+    @classmethod
+    def _month_and_day(cls, given: Any) -> str:
+        return str(YearStart.of(given))
+
+    @field_validator("means")
+    @classmethod
+    def _intervals(cls, means: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        return checked_means(means)
+
+    @field_validator("depths", "flux_depths")
     @classmethod
     def _in_order(cls, depths: tuple[float, ...]) -> tuple[float, ...]:
         # Rounded, so that "0.07 m" can be selected as 7.

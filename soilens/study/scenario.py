@@ -10,16 +10,18 @@ from soilens.arrays import Array, Index, Value
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Atmospheric, Column
 from soilens.column.sealing import over_whole_area
+from soilens.column.sections import Sections
 from soilens.column.solution import Settings, Solution, Status
-from soilens.column.surface import pass_surface, variables_of
+from soilens.column.surface import pass_surface, potential_rates, variables_of
 from soilens.column.totals import totals_of, with_totals
-from soilens.column.variables import Variable
+from soilens.column.variables import POTENTIAL_RATES, Variable
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.solvers.registry import is_coupled, solver_named
 from soilens.study.checks import check_against_weather, notes_on, warn_of_odd_sizes
 from soilens.study.coupled import check_field, field_of, pass_field_surface, warn_of_lateral_keys
 from soilens.study.model import StudyTable
 from soilens.study.outcome import Outcome
+from soilens.study.output import check_sections
 from soilens.study.sampling import ParameterSampler
 from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter, SoilClass
@@ -40,6 +42,8 @@ class Scenario:
         What draws the parameters that have a distribution.
     times, depths
         Of the output, in days since the start and cm. A steady scenario has no times.
+    sections
+        The fluxes at depths and the means over intervals that the output asks for.
     variables
         Everything that `solve` can return.
     of_class
@@ -62,19 +66,26 @@ class Scenario:
         if (weather is None) != (self.solver == "steady"):
             raise InputError("forcing is missing" if weather is None else "forcing does not apply to steady flow")
         self.times = np.empty(0)
+        output = table.output
         if weather:
-            self.times = output_times(table.output.interval, weather.duration, weather.start, table.output.times)
+            self.times = output_times(
+                output.interval, weather.duration, weather.start, output.times, output.year_starts
+            )
+        self.sections = Sections(output.flux_depths, output.means)
         self.depths = np.array(table.output.depths, dtype=float)
         self.notes: list[str] = []
         self.of_class: dict[str, dict[str, Variable]] = {soil.name: {} for soil in classes}
         self._check()
         self._of_land: dict[str, Variable] = {}
         self.add_variables({name: variable for own in self.of_class.values() for name, variable in own.items()})
+        asked = {name.removeprefix("total_") for name in output.variables or ()}
+        if weather and asked & POTENTIAL_RATES.keys():
+            self.add_variables({name: rate for name, rate in POTENTIAL_RATES.items() if name in asked})
 
     def add_variables(self, of_land: Mapping[str, Variable]) -> None:
         """Give these variables of the land too. They are 0 in a class that lacks their process."""
         self._of_land |= of_land
-        own_variables = solver_named(self.solver).VARIABLES | self._of_land
+        own_variables = solver_named(self.solver).VARIABLES | self._of_land | self.sections.variables
         self.variables = with_totals(own_variables)
         self._totals = totals_of(own_variables)
 
@@ -144,7 +155,7 @@ class Scenario:
 
     def settings(self, soil: SoilClass) -> Settings:
         """The solver's settings for one class."""
-        return Settings(**soil.table.column.given("accuracy"), **self.table.solver.given())
+        return Settings(**soil.table.column.given("accuracy"), **self.table.solver.given(), sections=self.sections)
 
     def _solve_columns(
         self, values: Mapping[str, Array], sites: Index, times: Array, depths: Array, outcome: Outcome
@@ -222,6 +233,8 @@ class Scenario:
         """A solver's results with the surface's ``outputs`` and the totals. A class without a process has 0 of it."""
         values = dict(solution.values)
         solved = (solution.status == Status.SOLVED)[:, None]
+        if self._of_land.keys() & POTENTIAL_RATES:
+            outputs = {**outputs, **potential_rates(forcing, len(solved), times)}
         for name in self._of_land:
             of_surface = outputs.get(name, np.zeros(len(times)))
             values[name] = np.where(solved, of_surface + values[name] if name in values else of_surface, np.nan)
@@ -240,18 +253,21 @@ class Scenario:
         return {name: p.decoding(self.sites.numbers[str(p.attribute)][sites]) for name, p in read.items()}
 
     def _check(self) -> None:
+        bottoms: list[float] = []
         for index, soil in enumerate(self.classes):
             try:
-                self._check_class(soil, np.flatnonzero(self.class_of == index))
+                column = self._check_class(soil, np.flatnonzero(self.class_of == index))
             except InputError as error:
                 raise InputError(f"class {soil.name}: {error}" if soil.name else str(error)) from None
+            bottoms += list(np.unique(column.depth))
+        self.notes += check_sections(self.sections, self.solver, min(bottoms), max(bottoms))
         if self.coupled:
             check_field(self.classes, self.class_of, self.sites, self.typical)
         else:
             warn_of_lateral_keys(self.classes)
 
-    def _check_class(self, soil: SoilClass, sites: Index) -> None:
-        """Refuse a class whose typical column, at any of its sites, cannot be solved."""
+    def _check_class(self, soil: SoilClass, sites: Index) -> Column:
+        """A class's typical column at its sites, which is refused if it cannot be solved at any of them."""
         if not any(parameter.attribute for parameter in soil.parameters.values()):
             sites = sites[:1]
         try:
@@ -267,6 +283,7 @@ class Scenario:
             self.of_class[soil.name] = variables_of(first, forcing)
             self.notes += notes_on(soil, column, forcing)
         warn_of_odd_sizes(soil, column)
+        return column
 
 
 def _class_of_sites(classes: Sequence[SoilClass], sites: Sites) -> Index:

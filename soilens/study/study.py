@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from soilens.column.variables import Role, Variable
+from soilens.column.variables import POTENTIAL_RATES, Role, Variable
 from soilens.errors import InputError, suggest
 from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
@@ -140,12 +140,15 @@ class Study:
         output = self.table.output
         for name in output.variables or ():
             if name not in offered:
-                raise InputError(f"output.variables: there is no '{name}'. {suggest(name, offered)}")
+                raise InputError(
+                    f"output.variables: there is no '{name}'. {suggest(name, [*offered, *POTENTIAL_RATES])}"
+                )
             if "depth" in offered[name].dims and not output.depths:
                 raise InputError(f"output.depths is missing; it says where {name} is wanted")
         if output.variables is None:
             return {name: v for name, v in offered.items() if output.depths or "depth" not in v.dims}
-        return {name: v for name, v in offered.items() if name in output.variables or not v.dims}
+        named = {*output.variables, *self.first.sections.variables}
+        return {name: v for name, v in offered.items() if name in named or not v.dims}
 
 
 def load(study: StudySource, changes: Mapping[str, Any] | None = None) -> Study:

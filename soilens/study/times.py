@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from soilens.arrays import Array
-from soilens.clock import MILLISECONDS_PER_DAY, SECONDS_PER_DAY, dates_after, days_since, round_days
+from soilens.clock import MILLISECONDS_PER_DAY, SECONDS_PER_DAY, YearStart, dates_after, days_since, round_days
 from soilens.errors import InputError, InputWarning
 from soilens.schema.table import to_number
 
@@ -50,18 +50,29 @@ def default_interval(duration: float) -> float:
 
 
 def output_times(
-    interval: float | str | None, duration: float, start: np.datetime64 | None, listed: Sequence[float] | None = None
+    interval: float | str | None,
+    duration: float,
+    start: np.datetime64 | None,
+    listed: Sequence[float] | None = None,
+    year_starts: str | None = None,
 ) -> Array:
     """The days since ``start`` at which results are kept. The first is 0 and the last is ``duration``.
 
-    The ``listed`` days replace the default interval, and are added to one that is given.
+    The ``listed`` days replace the default interval, and are added to one that is given. Months and years are counted
+    from ``year_starts``, and that day of each year is added to any shorter interval.
     """
+    if listed is not None:
+        interval = interval or "end"
+    year = YearStart.of(year_starts) if year_starts else YearStart()
+    times = _at_intervals(interval, duration, start, year)
+    if year_starts and start is not None and interval != "end" and (in_mean_months(interval) or 0) < 12 * _MEAN_MONTH:
+        times = np.union1d(times, _by_calendar(12, duration, start, year))
     if listed is None:
-        return _at_intervals(interval, duration, start)
+        return times
     # A time that rounding leaves a hair before the end is the end, but one a second before it is not.
     hair = max(min(_ROUNDING * duration, 0.5 / SECONDS_PER_DAY), 1 / MILLISECONDS_PER_DAY)
     days = np.array(listed, float)
-    return np.union1d(_at_intervals(interval or "end", duration, start), round_days(days[days < duration - hair]))
+    return np.union1d(times, round_days(days[days < duration - hair]))
 
 
 def after_the_end(listed: Sequence[float], duration: float) -> list[float]:
@@ -69,14 +80,14 @@ def after_the_end(listed: Sequence[float], duration: float) -> list[float]:
     return [day for day in listed if day > duration * (1 + _ROUNDING) + 1 / MILLISECONDS_PER_DAY]
 
 
-def _at_intervals(interval: float | str | None, duration: float, start: np.datetime64 | None) -> Array:
+def _at_intervals(interval: float | str | None, duration: float, start: np.datetime64 | None, year: YearStart) -> Array:
     if not isinstance(interval, str):
         return _evenly(interval or default_interval(duration), duration)
     months = _whole_months(interval)
     if months is None:
         return np.array([0.0, duration])
     if start is not None:
-        return _by_calendar(months, duration, start)
+        return _by_calendar(months, duration, start, year)
     warnings.warn(
         f"the forcing has no dates, so output.interval is {months * _MEAN_MONTH:g} days and does not follow the "
         "calendar; give the date of day 0 with forcing.start or forcing.origin, or give the interval in days",
@@ -103,10 +114,7 @@ def _evenly(step: float, duration: float) -> Array:
     return np.append(round_days(times), duration)
 
 
-def _by_calendar(months: int, duration: float, start: np.datetime64) -> Array:
-    """The first moment of every so many months, counted from the January of the start's year."""
-    january = start.astype("datetime64[Y]").astype("datetime64[M]")
-    last = np.datetime64(dates_after(start, duration).item(), "M")
-    firsts = np.arange(january, last + np.timedelta64(1, "M"), np.timedelta64(months, "M"))
-    days = days_since(start, firsts.astype("datetime64[ms]"))
+def _by_calendar(months: int, duration: float, start: np.datetime64, year: YearStart) -> Array:
+    """The first moment of every so many months, counted from the beginning of the year that holds the start."""
+    days = days_since(start, year.every(months, start, np.datetime64(dates_after(start, duration).item(), "ms")))
     return np.concatenate([[0.0], days[(days > 0) & (days < duration)], [duration]])

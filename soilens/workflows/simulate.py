@@ -22,6 +22,10 @@ def simulate(
     interval: float | str | None = None,
     times: Sequence[float | str] | None = None,
     depths: Sequence[float | str] = (),
+    flux_depths: Sequence[float | str] = (),
+    means: Mapping[str, Sequence[float | str]] | None = None,
+    year_starts: str | int | None = None,
+    variables: Sequence[str] | None = None,
     members: int = 1,
     seed: int = 0,
     solver: Mapping[str, Any] | None = None,
@@ -36,7 +40,7 @@ def simulate(
     forcing
         The keys of a study's ``[forcing]``; or a DataFrame, indexed by date, whose columns are any of
         ``precipitation``, ``potential_evaporation`` and ``potential_transpiration`` in cm/d.
-    interval, times, depths, solver
+    interval, times, depths, flux_depths, means, year_starts, variables, solver
         As in a study's ``[output]`` and ``[solver]``. Bare numbers are in days and cm.
     members, seed
         How many draws to solve of the numbers that have a distribution, and the seed of those draws.
@@ -51,11 +55,15 @@ def simulate(
     >>> column = {"depth": 100, "initial": {"head": -200}, "soil": soilens.texture("loam")}
     >>> soilens.simulate(column, {"days": 10, "precipitation": "5 mm/d"}, depths=[10]).theta
     """
-    output: dict[str, Any] = {"depths": list(depths)}
-    if interval is not None:
-        output["interval"] = interval
-    if times is not None:
-        output["times"] = times
+    output: dict[str, Any] = {"depths": list(depths), "flux_depths": list(flux_depths)}
+    optional = {
+        "interval": interval,
+        "times": times,
+        "means": means,
+        "year_starts": year_starts,
+        "variables": variables,
+    }
+    output |= {key: value for key, value in optional.items() if value is not None}
     tables = _column_and_layers(column) | {"output": output, "solver": solver or {}, "forcing": _forcing_table(forcing)}
     study = load(tables | {"members": members, "seed": seed})
     size = members * column_bytes(study)

@@ -14,6 +14,7 @@ from soilens.arrays import Array
 from soilens.column.days import split_at_midnight
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Column, Course, Head, Layer, Profile, UniformHead
+from soilens.column.sections import Sections
 from soilens.column.solution import Settings, Solution, Status
 from soilens.column.variables import OF_LAND, WATER_BALANCE, Role, Variable, balance_error
 from soilens.declaration import require
@@ -21,7 +22,7 @@ from soilens.errors import InputError
 from soilens.soil import texture
 from soilens.solvers.richards import inputs
 from soilens.solvers.richards.land import pack_drains, pack_land
-from soilens.solvers.richards.records import CONTROLS, ControlsRecord
+from soilens.solvers.richards.records import CONTROLS, TO_SECOND_STAGE, ControlsRecord
 
 # These describe the attempt, and so have a value even where it failed.
 _ATTEMPT = {
@@ -113,7 +114,7 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
     from soilens.solvers.richards import driver, grid, output, tables
 
     check(column)
-    forcing, schedule = schedule_of(forcing, times, depths, column.works_by_day)
+    forcing, schedule = schedule_of(forcing, times, depths, column.works_by_day, settings.sections)
     land = pack_land(column, forcing)
     columns = inputs.pack_columns(column, forcing, land)
     drains = pack_drains(column, len(columns))
@@ -121,7 +122,7 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
     start, roots = inputs.pack_profiles(column)
     given_nodes = np.array(settings.nodes or (), float)
     controls = controls_of(settings, schedule)
-    status, values = blank_results(len(columns), schedule, has_land=len(land.series) > 0)
+    status, values = blank_results(len(columns), schedule, len(land.series) > 0, settings.sections)
 
     # A layer whose shape varies needs a table for each column, so such a batch is solved in parts.
     varied_layers = sum(layer.vary for layer in shapes)
@@ -138,10 +139,12 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
         order = np.argsort(-counts, kind="stable")
         work = driver.workspace(int(counts.max()), len(column.drains), len(schedule.depths))
         driver.run(batch, order, schedule, controls, work, results)
-    return finish(VARIABLES, status, values, times)
+    return finish(VARIABLES, status, values, times, settings.sections)
 
 
-def schedule_of(forcing: Forcing | None, times: Array, depths: Array, by_day: bool) -> tuple[Forcing, inputs.Schedule]:
+def schedule_of(
+    forcing: Forcing | None, times: Array, depths: Array, by_day: bool, sections: Sections
+) -> tuple[Forcing, inputs.Schedule]:
     """The forcing (calm if there is none) and the schedule, whose times start at 0 for the sake of the balance.
 
     With ``by_day``, both are split at midnight.
@@ -156,7 +159,7 @@ def schedule_of(forcing: Forcing | None, times: Array, depths: Array, by_day: bo
         forcing = split_at_midnight(forcing)
     if times[0] > 0:
         times = np.append(0.0, times)
-    return forcing, inputs.pack_schedule(forcing, times, depths)
+    return forcing, inputs.pack_schedule(forcing, times, depths, sections.cuts)
 
 
 def check_steps(settings: Settings, days: float) -> None:
@@ -192,16 +195,25 @@ def _default_budget(controls: ControlsRecord, given_nodes: int, schedule: inputs
     return effort * (_BASE_BUDGET + _BUDGET_PER_STOP * stops)
 
 
-def blank_results(columns: int, schedule: inputs.Schedule, has_land: bool) -> tuple[NDArray[np.int8], dict[str, Array]]:
+def blank_results(
+    columns: int, schedule: inputs.Schedule, has_land: bool, sections: Sections
+) -> tuple[NDArray[np.int8], dict[str, Array]]:
     """Room for the status and each variable of so many columns, none of which has been run."""
     sizes = {"time": len(schedule.times), "depth": len(schedule.depths)}
     values = {name: np.empty((columns, *(sizes[dim] for dim in v.dims))) for name, v in VARIABLES.items()}
     values |= {name: np.empty((columns, sizes["time"] if has_land else 0)) for name in _ADDED_BY_LAND}
+    values["water_above"] = np.zeros((columns, sizes["time"], len(schedule.cuts)))
+    values["taken_above"] = np.zeros((columns, sizes["time"], len(sections.flux_depths)))
+    values["taking"] = np.zeros((columns, TO_SECOND_STAGE + 1, len(sections.flux_depths)))
     return np.zeros(columns, np.int8), values
 
 
 def finish(
-    variables: Mapping[str, Variable], status: NDArray[np.int8], values: dict[str, Array], times: Array
+    variables: Mapping[str, Variable],
+    status: NDArray[np.int8],
+    values: dict[str, Array],
+    times: Array,
+    sections: Sections,
 ) -> Solution:
     """Take the balance from the results, blank the unsolved columns, and keep the times that were asked for."""
     if values["drain_outflow"].shape[1]:
@@ -213,6 +225,10 @@ def finish(
     flows = sum(np.abs(values[name][:, -1]) for name, variable in variables.items() if variable.is_cumulative)
     closes = np.abs(values["balance_error"]) <= _WORST_BALANCE + _WORST_BALANCE_SHARE * flows
     status[(status == Status.SOLVED) & ~closes] = Status.NOT_CONVERGED
+    water_above, taken_above, _ = (values.pop(name) for name in ("water_above", "taken_above", "taking"))
+    if sections.variables:
+        values |= sections.values(water_above, taken_above, values["infiltration"] - values["evaporation"])
+        variables = {**variables, **sections.variables}
     _blank_unsolved(variables, status, values)
     for name, variable in variables.items():
         if "time" in variable.dims:

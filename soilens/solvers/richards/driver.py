@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
-from soilens.solvers.jit import inline, kernel
+from soilens.solvers.jit import inline, kernel, subroutine
 from soilens.solvers.richards import stepping
 from soilens.solvers.richards.boundaries import add_ponding
+from soilens.solvers.richards.cuts import count_taken, note_sinks, reach_of_drains, record_cuts
 from soilens.solvers.richards.drains import follow_water_tables, load_drains
 from soilens.solvers.richards.fluxes import vertical_fluxes
 from soilens.solvers.richards.grid import place_nodes
@@ -63,6 +64,23 @@ def _set_sinks(work: Workspace, sink_nodes: int) -> None:
     add_boundaries(nodes, progress, records(work.ends))
 
 
+@subroutine
+def _count_sinks_above(work: Workspace, sink_nodes: int, cuts: Array, taking: Array) -> None:
+    """Count what roots and drains take above each cut. The nodes' sinks must be set afresh after this."""
+    nodes, progress, drains = records(work.nodes), records(work.progress), records(work.drains)
+    set_inner_sinks(nodes, sink_nodes, progress)
+    for k in range(LANES):
+        own = lane(progress, k)
+        if own.phase > Phase.LOADED:
+            note_sinks(lane(nodes, k), own, cuts, own.root_depth, taking[own.column])
+    add_drains_of_lanes(nodes, progress, drains, records(work.intakes))
+    for k in range(LANES):
+        own = lane(progress, k)
+        if own.phase > Phase.LOADED:
+            note_sinks(lane(nodes, k), own, cuts, reach_of_drains(own, lane(drains, k)), taking[own.column])
+            count_taken(own, taking[own.column])
+
+
 @inline
 def report(nodes: Lane, progress: Lane, flows: Lane, schedule: Schedule, output_nodes: Index, results: Results) -> None:
     """Write the outputs that are due."""
@@ -71,6 +89,8 @@ def report(nodes: Lane, progress: Lane, flows: Lane, schedule: Schedule, output_
         flows.infiltration = progress.ponding  # which `record` takes off again
     while progress.output < len(schedule.times) and schedule.times[progress.output] <= progress.time + SAME_TIME:
         record(results, nodes, progress, flows, schedule.depths, output_nodes)
+        if len(schedule.cuts):
+            record_cuts(results, nodes, progress, schedule.cuts)
         progress.output += 1
 
 
@@ -141,6 +161,8 @@ def run(
             stepping.choose_extrapolation(all_nodes, count, all_progress)
         new_stage = any_lane(all_progress.action != Action.ITERATE.value)
         if new_stage:
+            if results.taking.shape[2]:
+                _count_sinks_above(work, sink_nodes, schedule.cuts, results.taking)
             stepping.set_targets(all_nodes, count, all_progress)
 
         # Lane by lane: write what is due, let a finished column go, and begin the next stage or step.

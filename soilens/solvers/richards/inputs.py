@@ -52,6 +52,7 @@ class Schedule(NamedTuple):
     forcing: NDArray[np.void]  # FORCING [series, interval]
     times: Array  # of the output (d)
     depths: Array  # of the output (cm)
+    cuts: Array  # depths (cm) above which the water is counted
 
 
 def pack_columns(column: parts.Column, forcing: Forcing, land: Land) -> NDArray[np.void]:
@@ -144,14 +145,14 @@ def pack_profiles(column: parts.Column) -> tuple[Array, Array]:
     return np.array(start, float), np.array([roots], float)
 
 
-def pack_schedule(forcing: Forcing, times: Array, depths: Array) -> Schedule:
-    """The forcing as records, with the output's times (d) and depths (cm)."""
+def pack_schedule(forcing: Forcing, times: Array, depths: Array, cuts: Array) -> Schedule:
+    """The forcing as records, with the output's times (d), depths and cuts (cm)."""
     records = np.zeros(forcing.table("bottom").shape, FORCING)
     for name in SERIES:
         values = forcing.supply() if name == "precipitation" else forcing.table(name)
         records[name] = values
         records["changed"][:, 1:] |= values[:, 1:] != values[:, :-1]
-    return Schedule(np.array(forcing.times), records, np.array(times, float), np.array(depths, float))
+    return Schedule(np.array(forcing.times), records, np.array(times, float), np.array(depths, float), cuts)
 
 
 def _rain_rates(forcing: Forcing) -> Array:

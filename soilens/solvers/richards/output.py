@@ -37,6 +37,10 @@ class Results(NamedTuple):
     precipitation: Array
     irrigation: Array
     interception: Array
+    # These have a last axis of cuts, of which most studies have none (see cuts.py).
+    water_above: Array
+    taken_above: Array
+    taking: Array
 
 
 def results_in(status: NDArray[np.int8], values: Mapping[str, Array], columns: slice = slice(None)) -> Results:
@@ -88,7 +92,7 @@ def find_output_nodes(nodes: Lane, last: int, depths: Array, output_nodes: Index
 
 
 @inline
-def _theta(nodes: Lane, i: int, progress: Lane) -> float:
+def theta_of(nodes: Lane, i: int, progress: Lane) -> float:
     """The volumetric water content of a node."""
     ponding = progress.ponding if i == 0 else 0.0
     return nodes[i].dry_theta + (nodes[i].water - ponding) / nodes[i].volume
@@ -117,7 +121,7 @@ def record(results: Results, nodes: Lane, progress: Lane, flows: Lane, depths: A
         i = output_nodes[k]
         upper, lower = nodes[i], nodes[i + 1]
         share = (depths[k] - upper.depth) / (lower.depth - upper.depth) if depths[k] <= lower.depth else np.nan
-        theta, theta_below = _theta(nodes, i, progress), _theta(nodes, i + 1, progress)
+        theta, theta_below = theta_of(nodes, i, progress), theta_of(nodes, i + 1, progress)
         # Head is continuous across a contact, but water content is not.
         results.theta[column, time, k] = theta + share * (1 - upper.contact) * (theta_below - theta)
         results.head[column, time, k] = upper.head + share * (lower.head - upper.head)

@@ -87,5 +87,7 @@ DRAIN = _record(
     "follows_head",
 )
 """A level of drains: see drains.py. Inflow stops growing when the water table sinks below ``inflow_floor``."""
+RATE, TO_STEP, TO_SECOND_STAGE = range(3)
+"""The rows of the account of cuts.py: the present rate (cm/d), and its sums (cm) like those of `state.Flows`."""
 CONTROLS = _record("refine tolerance least_tolerance_share max_step", "max_iterations")
 """The `Settings`. Between stops less than a day apart the tolerance shrinks, down to ``least_tolerance_share``."""

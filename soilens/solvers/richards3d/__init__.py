@@ -72,7 +72,7 @@ def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: A
     if column_depths.min() != column_depths.max():
         raise InputError("the columns of a field must be equally deep")
     by_day = any(patch.column.works_by_day for patch in field.patches)
-    forcing, schedule = richards.schedule_of(forcing, times, depths, by_day)
+    forcing, schedule = richards.schedule_of(forcing, times, depths, by_day, settings.sections)
     controls = richards.controls_of(settings, schedule)
     if settings.max_iterations is None:  # the field has to wait for each of its columns
         controls["max_iterations"] = np.minimum(
@@ -81,11 +81,11 @@ def _solve(field: CoupledField, forcing: Forcing | None, times: Array, depths: A
     batch, anisotropy, nodes = _packed(field, forcing, settings)
     work = loading.prepare(field, batch, anisotropy, nodes, len(schedule.depths))
 
-    status, values = richards.blank_results(len(field.cells), schedule, has_land=len(batch.land.series) > 0)
+    status, values = richards.blank_results(len(field.cells), schedule, len(batch.land.series) > 0, settings.sections)
     inflow = np.empty_like(values["storage"])
     spent = driver.run(batch, schedule, controls, work, results_in(status, values), inflow)
     values["lateral_inflow"] = inflow
-    solution = richards.finish(VARIABLES, status, values, times)
+    solution = richards.finish(VARIABLES, status, values, times, settings.sections)
     solution.values["krylov_iterations"] = np.full(len(status), float(spent))  # also where the field failed
     return solution
 

@@ -15,6 +15,7 @@ from soilens.solvers import richards
 from soilens.solvers.jit import inline, kernel, subroutine
 from soilens.solvers.richards import stepping
 from soilens.solvers.richards.boundaries import add_ponding
+from soilens.solvers.richards.cuts import count_taken, note_sinks
 from soilens.solvers.richards.driver import report, status_of
 from soilens.solvers.richards.fluxes import vertical_fluxes
 from soilens.solvers.richards.hydraulics import evaluate
@@ -159,6 +160,21 @@ def _count_inflow(work: FieldWorkspace) -> None:
 
 
 @subroutine
+def _count_sinks_above(work: FieldWorkspace, cuts: Array, taking: Array) -> None:
+    """Count what roots and neighbours take above each cut. The nodes' sinks must be set afresh after this."""
+    for group in range(work.lattice.first_group[1]):
+        set_inner_sinks(records(work.nodes)[group * (work.height + 1)], work.height, records(work.progress)[group])
+    for site in range(len(work.slots)):
+        nodes, progress, _, _ = _records_of(work, site)
+        note_sinks(nodes, progress, cuts, progress.root_depth, taking[site])
+        sides = lane(records(work.sides)[work.slots[site] // LANES * (work.height + 1)], work.slots[site] % LANES)
+        for i in range(work.height):
+            nodes[i].sink = sides[i].outflow
+        note_sinks(nodes, progress, cuts, math.inf, taking[site])
+        count_taken(progress, taking[site])
+
+
+@subroutine
 def _report(work: FieldWorkspace, schedule: Schedule, results: Results, lateral_inflow: Array) -> None:
     """Write the outputs that are due."""
     for site in range(len(work.slots)):
@@ -239,6 +255,8 @@ def run(
         if new_stage:
             _set_targets(work)
             _count_inflow(work)
+            if results.taking.shape[2]:
+                _count_sinks_above(work, schedule.cuts, results.taking)
 
         # Write what is due, and end or begin the next stage or step.
         if at_stop:
