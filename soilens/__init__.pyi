@@ -1,4 +1,5 @@
 from ._version import __version__ as __version__
+from .analysis.differences import difference as difference
 from .analysis.influence import (
     distribution_test as distribution_test,
     regression as regression,

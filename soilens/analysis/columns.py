@@ -33,8 +33,10 @@ def is_parameter(attrs: Mapping[str, object]) -> bool:
 def has_independent_sites(results: xr.Dataset) -> bool:
     """Whether the store's record shows that each site of a member was drawn and solved on its own.
 
-    A random field, lateral flow and the draws of a posterior all tie the sites together.
+    A random field, a shared draw, an ensemble of weather, lateral flow and a posterior all tie the sites together.
     """
+    if "weather_member" in json.loads(results.attrs.get("arrays", "[]")) or "weather_member" in results:
+        return False
     if "study" not in results.attrs or _TIES_SITES.search(results.attrs["study"]):
         return False
     return not any("posterior" in name for name in json.loads(results.attrs.get("input_checksums", "{}")))

@@ -6,6 +6,7 @@ group to a task. The computations are in `relations`.
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,8 @@ from soilens.analysis.columns import (
     weights_of,
 )
 from soilens.analysis.relations import Columns, shape_p_values
+from soilens.analysis.sets import design_of, sets_of
+from soilens.analysis.total_effects import indices_of_design
 from soilens.analysis.undefined import beyond_of, count_undefined, with_beyond_as_infinite
 from soilens.arrays import Array, Value
 from soilens.errors import InputError, InputWarning
@@ -41,7 +44,7 @@ def regression(
     results, variable, by
         As for `soilens.statistics`.
     inputs
-        Names of parameters or other results. By default, every varied parameter.
+        Names of parameters or other results. By default, every varied parameter but ``weather_member``.
 
     Returns
     -------
@@ -54,6 +57,8 @@ def regression(
     """
     per_input = ("coefficient", "standard_error", "p_value", "standardized")
     overall = ("intercept", "r_squared", "residual_sd", "class_share")
+    if inputs is None:
+        inputs = [name for name in varied_parameters(results) if name != variable and not is_unordered(results, name)]
     return _relate(results, variable, inputs, by, relations.least_squares, per_input=per_input, overall=overall)
 
 
@@ -74,10 +79,25 @@ def sensitivity(
         estimated from the means of its bins; and Spearman's ``rank_correlation``, which gives the direction. Both
         compare columns of the same class, and are NaN for an input that does not vary within one. ``class_share`` is
         the share that the class explains.
+
+        With ``sampling.method = "saltelli"`` the indices are of the variance among members of the area's mean, and
+        there is also ``total_order``: the share that an input has a part in, alone or with others. Each index has a
+        95% confidence interval, from ``first_order_low`` to ``first_order_high`` and likewise. ``sets`` counts the
+        sets of members behind them. Correlated parameters are one input, such as ``"A_alpha+A_k_s"``.
+
+    Examples
+    --------
+    >>> soilens.sensitivity(results, "total_drainage").total_order.to_series()
     """
+    if design := design_of(results):
+        found = indices_of_design(results, design, variable, inputs, by)
+        _warn_of_values_beyond(results, variable)
+        return found
+    names = _input_names(results, variable, inputs)
+    unordered = [position for position, name in enumerate(names) if is_unordered(results, name)]
     per_input = ("first_order", "rank_correlation")
-    method = relations.shares_of_variance
-    return _relate(results, variable, inputs, by, method, per_input=per_input, overall=("class_share",))
+    method = partial(relations.shares_of_variance, unordered=unordered)
+    return _relate(results, variable, names, by, method, per_input=per_input, overall=("class_share",))
 
 
 def distribution_test(results: xr.Dataset, variable: str, by: By = "watershed") -> xr.Dataset:
@@ -109,6 +129,20 @@ def varied_parameters(results: xr.Dataset) -> list[str]:
     return [str(name) for name, array in results.data_vars.items() if is_parameter(array.attrs)]
 
 
+def is_unordered(results: xr.Dataset, name: str) -> bool:
+    """Whether a parameter's values only stand for names, as those of ``weather_member`` do."""
+    return name in results and "labels" in results[name].attrs
+
+
+def _input_names(results: xr.Dataset, variable: str, inputs: Sequence[str] | None) -> list[str]:
+    if inputs is None:
+        inputs = [name for name in varied_parameters(results) if name != variable]
+    names = [inputs] if isinstance(inputs, str) else list(inputs)
+    if not names:
+        raise InputError("no parameter varies in these results")
+    return names
+
+
 def _relate(
     results: xr.Dataset,
     variable: str,
@@ -123,13 +157,11 @@ def _relate(
 
     The method returns an array [input] for each name in ``per_input``, and then a number for each in ``overall``.
     """
-    if inputs is None:
-        inputs = [name for name in varied_parameters(results) if name != variable]
-    names = [inputs] if isinstance(inputs, str) else list(inputs)
-    if not names:
-        raise InputError("no parameter varies in these results")
-
-    independent_sites = has_independent_sites(results)
+    names = _input_names(results, variable, inputs)
+    sets = sets_of(results)
+    if sets is not None and (np.diff(sets) < 0).any():  # draws must come in rising order
+        results, sets = results.sortby("member"), np.sort(sets)
+    independent_sites = has_independent_sites(results) and sets is None
     if results.sizes.get("member") == 1 and results.sizes.get("site", 1) > 1 and by != "site" and not independent_sites:
         warnings.warn(
             "the sites of one member may be alike by chance, so this describes that member only, and has no errors or "
@@ -145,9 +177,8 @@ def _relate(
             weights = np.broadcast_to(weights, output.shape).ravel()
             rows = np.flatnonzero(np.isfinite(output.ravel()) & (weights > 0))
             members, sites = np.divmod(rows, len(classes))
-            columns = Columns(
-                output.ravel()[rows], weights[rows], classes[sites], rows if independent_sites else members
-            )
+            draws = members if sets is None else sets[members]
+            columns = Columns(output.ravel()[rows], weights[rows], classes[sites], rows if independent_sites else draws)
             return method(columns, given.reshape(len(names), -1)[:, rows])
 
         given = xr.Dataset({name: per_column(group, name) for name in names}).to_dataarray("input")

@@ -5,6 +5,7 @@ not put down to them. Only columns of different *draws* are taken as independent
 where a member's sites are known to have nothing in common.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -90,8 +91,11 @@ def least_squares(columns: Columns, inputs: Array) -> tuple[Value, ...]:
     return *per_input, intercept, 1 - unexplained / variance, residual_sd, class_share(columns)
 
 
-def shares_of_variance(columns: Columns, inputs: Array) -> tuple[Array, Array, float]:
-    """The results of `soilens.sensitivity`: each input's first-order index and rank correlation, and `class_share`."""
+def shares_of_variance(columns: Columns, inputs: Array, unordered: Collection[int] = ()) -> tuple[Array, Array, float]:
+    """The results of `soilens.sensitivity`: each input's first-order index and rank correlation, and `class_share`.
+
+    The values of the inputs at the positions ``unordered`` only stand for names. Each is a bin, and there are no ranks.
+    """
     shares = np.full(len(inputs), np.nan)
     correlations = np.full(len(inputs), np.nan)
     if len(columns.output) < _FEWEST_TO_RELATE or not varies(columns.output):
@@ -108,9 +112,11 @@ def shares_of_variance(columns: Columns, inputs: Array) -> tuple[Array, Array, f
             if varies(x) and varies(part.output):
                 ranks = np.array([_ranks(x, part.weights), _ranks(part.output, part.weights)])
                 products += ranks * part.weights @ ranks.T
-                explained += _first_order_index(x, ranks[0], part) * _squares(part.output, part.weights)
+                share = _share_of_labels(x, part) if index in unordered else _first_order_index(x, ranks[0], part)
+                explained += share * _squares(part.output, part.weights)
         if products[0, 0] > 0:
             shares[index] = max(explained / _squares(columns.output, columns.weights), 0)
+        if products[0, 0] > 0 and index not in unordered:
             correlations[index] = products[0, 1] / np.sqrt(products[0, 0] * products[1, 1])
     return shares, correlations, class_share(columns)
 
@@ -146,6 +152,14 @@ def _independent_sample(columns: Columns) -> Index:
     darts = np.random.default_rng(0).random(len(of_draw)) * of_draw.max()
     starts = np.cumsum(of_draw) - of_draw
     return np.searchsorted(ends, (starts + darts)[darts < of_draw]).clip(max=len(ends) - 1)
+
+
+def rank_correlation(x: Array, y: Array) -> float:
+    """Spearman's correlation over the pairs that have both values, or NaN if either does not vary."""
+    present = np.isfinite(x) & np.isfinite(y)
+    if not (varies(x[present]) and varies(y[present])):
+        return np.nan
+    return float(stats.spearmanr(x[present], y[present]).statistic)
 
 
 def _squares(values: Array, weights: Array) -> float:
@@ -221,6 +235,14 @@ def _first_order_index(x: Array, ranks: Array, columns: Columns) -> float:
     within = _variance_between_draws(y, columns.weights, draw, np.searchsorted(inner_edges, x))
     overall = _variance_between_draws(y, columns.weights, draw, np.zeros(len(x), np.int64))
     return 1 - within / overall if overall > 0 and np.isfinite(within) else 0.0
+
+
+def _share_of_labels(labels: Array, columns: Columns) -> float:
+    """The share of the output's variance that lies between the labels. It is NaN unless some draws share a label."""
+    _, draw = np.unique(columns.draws, return_inverse=True)
+    y = columns.output - columns.output.mean()
+    within = _variance_between_draws(y, columns.weights, draw, np.unique(labels, return_inverse=True)[1])
+    return 1 - within / _variance_between_draws(y, columns.weights, draw, np.zeros(len(y), np.int64))
 
 
 def _variance_between_draws(y: Array, weights: Array, draw: Index, bin_of: Index) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from soilens.analysis.weighted import error_of_mean
-from soilens.arrays import Array
+from soilens.arrays import Array, Index
 
 _POINTS_PER_E_FOLD = 30  # of the number of columns, so a million columns leave about 300 points
 
@@ -61,9 +61,14 @@ class RunningMean:
 
     The sites of a member may be spread over ``blocks_per_member`` blocks. Part of an area says little about the whole,
     so only members with all their sites count, once there are two. Until then the mean is of all that has come.
+
+    With the number of each member's set in ``sets``, only sets are independent, and count once all their members do.
     """
 
-    def __init__(self, blocks_per_member: int = 1) -> None:
+    def __init__(self, blocks_per_member: int = 1, sets: Index | None = None) -> None:
+        self._sets = sets
+        self._awaited = np.zeros(0, np.int64) if sets is None else np.bincount(sets)  # members of each set
+        self._of_sets = np.zeros((3, len(self._awaited)))
         self._blocks_per_member = blocks_per_member
         self._origin: float | None = None  # sums about one of the values keep their digits
         # Members that still lack some sites, by the first of their block: the blocks so far, and their sums.
@@ -101,7 +106,17 @@ class RunningMean:
         if blocks < self._blocks_per_member:
             self._incomplete[first_member] = blocks, sums
         else:
-            self._over_members.extend(*sums)
+            self._over_members.extend(*self._independent_parts(first_member, sums))
+
+    def _independent_parts(self, first_member: int, sums: Array) -> Array:
+        """From the sums [3, member] of whole members: those themselves, or those of the sets that they complete."""
+        if self._sets is None:
+            return sums
+        sets = self._sets[first_member : first_member + sums.shape[1]]
+        np.add.at(self._of_sets, (slice(None), sets), sums)
+        np.subtract.at(self._awaited, sets, 1)
+        touched = np.unique(sets)
+        return self._of_sets[:, touched[self._awaited[touched] == 0]]
 
     def history(self) -> MeanHistory:
         """The mean and its error at up to a few hundred moments until now."""

@@ -2,7 +2,7 @@
 
 Each result counts the ``solved``, ``failed`` and ``not_run`` columns, and those of the solved that are ``undefined``.
 Monte Carlo errors are standard errors that take members as independent, and not the sites of a member. That overstates
-them for Latin hypercube and Sobol samples.
+them for Latin hypercube and Sobol samples. In a Saltelli design they take only its sets of members as independent.
 """
 
 import math
@@ -14,6 +14,7 @@ import xarray as xr
 from soilens.analysis.columns import By, per_column, reduce_by, slabs, weights_of
 from soilens.analysis.intervals import effective_count, lowest_share
 from soilens.analysis.limits import limit_of, lowest_limit, warn_if_past_limit
+from soilens.analysis.sets import sets_of, summed_by_set
 from soilens.analysis.undefined import beyond_of, count_undefined, with_beyond_as_infinite
 from soilens.analysis.weighted import error_of_mean, unbiased_sd, weighted_quantiles
 from soilens.arrays import Array
@@ -172,12 +173,13 @@ def _quantiles(values: xr.DataArray, weights: xr.DataArray, pooled: list[str], l
     kept = values.ndim - len(pooled)
     kept_shape = values.shape[:kept]
     columns = math.prod(values.shape[kept:])
+    sets = sets_of(values)
     found = np.empty((*kept_shape, 4, len(levels)))
     for slab in slabs(kept_shape, _SLAB_VALUES // columns):
         slab_values = values[slab].values
         slab_weights = weights[slab].values
         for cell in np.ndindex(slab_values.shape[:kept]):
-            found[slab][cell] = weighted_quantiles(slab_values[cell], slab_weights[cell], levels)
+            found[slab][cell] = weighted_quantiles(slab_values[cell], slab_weights[cell], levels, sets)
     dims = (*values.dims[:kept], "quantile")
     coords = {name: labels for name, labels in values.coords.items() if set(labels.dims) <= set(dims)}
     arrays = {name: (dims, found[..., at, :]) for at, name in enumerate(("value", "mc_error", "low", "high"))}
@@ -201,28 +203,35 @@ def _moments(values: xr.DataArray, group: xr.Dataset, pooled: list[str]) -> xr.D
     mean = member_amount.sum("member") / total
 
     mean_square = (weights * shifted**2).sum(pooled) / total - mean**2
-    members = (member_weight > 0).sum("member")
+    has_value = member_weight > 0
+    members = has_value.sum("member")
     if "site" in pooled:
         solved = (group.status == Status.SOLVED).compute()
         member_amount = _with_gaps_filled(member_amount, weights * shifted, solved)
         member_weight = _with_gaps_filled(member_weight, weights, solved)
-    error = _cell_by_cell(
-        error_of_mean,
-        mean,
-        members,
-        total,
-        (member_amount**2).sum("member"),
-        (member_amount * member_weight).sum("member"),
-        (member_weight**2).sum("member"),
-    )
+    error = _error_of_mean(mean, members, total, member_amount, member_weight)
+    sd_of_mean = error * members**0.5
+    if (sets := sets_of(group)) is not None:
+        members = (summed_by_set(has_value, sets) > 0).sum("member")
+        error = _error_of_mean(
+            mean, members, total, summed_by_set(member_amount, sets), summed_by_set(member_weight, sets)
+        )
     found = {
         "mean": mean + origin,
         "mc_error": error,
         "sd": _cell_by_cell(unbiased_sd, mean_square, total, (weights**2).sum(pooled)),
-        "sd_of_mean": error * members**0.5,
+        "sd_of_mean": sd_of_mean,
         "members": members,
     }
     return xr.Dataset({name: array.drop_attrs(deep=False) for name, array in found.items()})
+
+
+def _error_of_mean(
+    mean: xr.DataArray, count: xr.DataArray, total: xr.DataArray, amounts: xr.DataArray, weights: xr.DataArray
+) -> xr.DataArray:
+    """`error_of_mean` from the amount and weight of each of so many independent parts along ``member``."""
+    sums = [products.sum("member") for products in (amounts**2, amounts * weights, weights**2)]
+    return _cell_by_cell(error_of_mean, mean, count, total, *sums)
 
 
 def _with_gaps_filled(by_member: xr.DataArray, terms: xr.DataArray, solved: xr.DataArray) -> xr.DataArray:

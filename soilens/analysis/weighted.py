@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soilens.analysis.intervals import effective_count, levels_around
-from soilens.arrays import Array
+from soilens.arrays import Array, Index
 
 _FEWEST_BINS, _MOST_BINS = 9, 50
 
@@ -118,11 +118,12 @@ class WeightedValues:
         return bool(self._share_below[0] - 1e-9 <= level <= self._share_below[-1] + 1e-9)
 
 
-def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
+def weighted_quantiles(values: Array, weights: Array, levels: Array, sets: Index | None = None) -> Array:
     """The quantiles of values [member, ...], their Monte Carlo standard errors, and their 95% intervals, as [4, level].
 
     Both are Woodruff's (1952): those of the share of the weight below the quantile, carried back through the
     distribution to the values. An end of the interval is infinite if there are too few members to set it.
+    With the number of each member's set in ``sets``, only members of different sets are taken as independent.
     """
     distribution = WeightedValues(values, weights)
     found = np.full((4, len(levels)), np.nan)
@@ -131,7 +132,8 @@ def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
     present = ~np.isnan(values)
     weights = np.where(present, weights.reshape(values.shape), 0.0)
     members = int(weights.any(axis=1).sum())
-    if members < 2:
+    independent = members if sets is None else len(np.unique(sets[weights.any(axis=1)]))
+    if independent < 2:
         return found
 
     count_by_site = present.sum(axis=0)
@@ -143,12 +145,13 @@ def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
         if fills_gaps:
             surplus = present - present.any(axis=1, keepdims=True) * count_by_site / members
             by_member -= surplus @ (excess.sum(axis=0) / np.maximum(count_by_site, 1))
-        return float(np.sqrt(np.sum(by_member**2) * members / (members - 1))) / distribution.total
+        by_part = by_member if sets is None else np.bincount(sets, by_member)
+        return float(np.sqrt(np.sum(by_part**2) * independent / (independent - 1))) / distribution.total
 
     for at, (level, quantile) in enumerate(zip(levels, found[0], strict=True)):
         is_below = values <= quantile
         share = float(weights.sum(where=is_below)) / distribution.total
-        count = effective_count(share, error_of_share(is_below, share), members)
+        count = effective_count(share, error_of_share(is_below, share), independent)
         lower, upper = levels_around(level, round(float(count)))
         low, high = distribution.quantiles(np.array([lower, upper]))
         found[2:, at] = low if lower > 0 else -np.inf, high if upper < 1 else np.inf

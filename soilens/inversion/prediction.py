@@ -42,6 +42,8 @@ class PosteriorStudy(Study):
             raise InputError(f"members is {members:,}, and the posterior has only {count:,} draws")
         keys = {key: value for key, value in study.keys.items() if key not in ("observations", "sampler")}
         super().__init__(keys | {"members": members}, study.folder)
+        if self.first.drawing.design:
+            raise InputError('sampling.method = "saltelli" needs independent inputs, which a posterior does not have')
         parameters = [name for name, array in posterior.items() if array.attrs["role"] == "parameter"]
         posterior = posterior[parameters].load()
         self._check(posterior)

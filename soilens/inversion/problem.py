@@ -121,6 +121,11 @@ class Inversion:
         self.observable = table.observable
         for scenario in study.scenarios.values():
             require_observable(scenario, self.observable)
+            if scenario.weather and len(scenario.weather.members) > 1:
+                raise InputError(
+                    "an inversion needs the one weather under which the observations were made; choose it, as with "
+                    f'forcing.members = ["{scenario.weather.members[0]}"]'
+                )
         try:
             self.data = read_observations(table, study.first)
         except InputError as error:

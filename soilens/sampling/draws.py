@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
-from soilens.arrays import Array
+from soilens.arrays import Array, Index
 from soilens.errors import InputError
 
-SamplingMethod: TypeAlias = Literal["random", "latin_hypercube", "sobol"]
+SamplingMethod: TypeAlias = Literal["random", "latin_hypercube", "sobol", "saltelli"]
 Bits: TypeAlias = NDArray[np.uint64]
 _SOBOL_BITS = 30
 _SHUFFLE_COUNTER = 2**63  # no member has this number, so the key that it gives is no member's
@@ -54,6 +54,12 @@ def sobol_scores(seed: int, members: ArrayLike, sites: ArrayLike, dimension: int
     points = _sobol_points(seed, dimensions, int(member.max()).bit_length())[index, dimension]
     shift = _hash(site_keys, dimension) >> np.uint64(64 - _SOBOL_BITS)
     return ndtri(((points ^ shift) + 0.5) / 2**_SOBOL_BITS)
+
+
+def shuffled_rounds(key: int, members: ArrayLike, count: int) -> Index:
+    """For each member one of range(count), such that every round of so many members has all, in an order of its own."""
+    rounds, position = np.divmod(np.asarray(members, np.uint64), np.uint64(count))
+    return _shuffle(position, count, _hash(key, rounds)).astype(np.int64)
 
 
 def mixing_matrix(correlation: Array) -> Array:

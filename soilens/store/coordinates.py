@@ -1,11 +1,13 @@
 """The coordinates of a study's store, with their CF attributes. A ``group`` is empty, or ends with a slash."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
 
 from soilens.arrays import Array
 from soilens.clock import days_since, to_milliseconds
+from soilens.sampling.saltelli import DESIGN_ATTRIBUTE
 from soilens.store.arrays import StoredArray
 from soilens.study.scenario import Scenario
 from soilens.study.study import Study
@@ -18,6 +20,13 @@ def sweep_coordinates(study: Study, group: str = "") -> Iterator[StoredArray]:
     for axis in study.axes:
         swept = ".".join(axis.path) or axis.name
         yield coordinate(f"{group}{axis.name}", (axis.name,), axis.labels, long_name=f"swept value of {swept}")
+
+
+def member_coordinate(study: Study) -> StoredArray:
+    """The members' numbers, with the inputs of a Saltelli design, so that any selection of members keeps those."""
+    design = study.first.drawing.design
+    of_design = {DESIGN_ATTRIBUTE: json.dumps(design.inputs)} if design else {}
+    return coordinate("member", ("member",), range(study.table.members), long_name="ensemble member", **of_design)
 
 
 def site_coordinates(scenario: Scenario, group: str = "") -> Iterator[StoredArray]:

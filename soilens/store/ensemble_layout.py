@@ -100,7 +100,7 @@ class EnsembleLayout(StoreLayout):
             if not self._admits(name, name):
                 continue
             units = coordinates.cf_units(parameter.unit)
-            attrs = {"long_name": parameter.key, "units": units, "study_key": parameter.key}
+            attrs = {"long_name": parameter.key, "units": units} | parameter.stored_attributes
             self.results[name] = self._labelled(name, ("member", *self._site), attrs)
 
     def arrays(self) -> list[StoredArray]:
@@ -136,7 +136,7 @@ class EnsembleLayout(StoreLayout):
         study = self.study
         used = {dim for variable in self.variables.values() for dim in variable.dims}
         yield from coordinates.sweep_coordinates(study)
-        yield StoredArray.coordinate("member", ("member",), range(study.table.members), long_name="ensemble member")
+        yield coordinates.member_coordinate(study)
         if study.has_sites:
             yield from coordinates.site_coordinates(study.first)
         if "time" in used:

@@ -86,19 +86,25 @@ def _rounded(values: Array) -> Array:
 
 
 def _weather_fingerprint(weather: Weather) -> str:
-    """Of the forcing at every site. Each distinct series is read once, and only a few are held at a time."""
+    """Of the forcing at every site, in every member. Each distinct series is read once, and few are held at a time."""
     examples, example_of = weather.distinct_sites()
+    members = max(len(weather.members), 1)
     first = weather.forcing(examples[:1])
     at_once = max(_VALUES_AT_ONCE // first.times.size, 1)
-    digests = np.empty(len(examples), np.int64)
-    for start in range(0, len(examples), at_once):
-        sites = examples[start : start + at_once]
-        forcing = weather.forcing(sites)
+    digests = np.empty(members * len(examples), np.int64)
+    for start in range(0, len(digests), at_once):
+        member, example = np.divmod(np.arange(start, min(start + at_once, len(digests))), len(examples))
+        sites = examples[example]
+        forcing = weather.forcing(sites, members=member)
         tables = [_rounded(forcing.table(name)) for name in forcing.values()]
         for position, row in enumerate(forcing.series_of(len(sites)), start):
             digest = hashlib.sha256(b"".join(table[row].tobytes() for table in tables)).digest()
             digests[position] = int.from_bytes(digest[:8], "little", signed=True)
-    by_site = digests[example_of] if np.unique(digests).size > 1 else digests[:1]
+    if members > 1:
+        of_members = zip(weather.members, digests.reshape(members, -1), strict=True)
+        by_site = np.array([fingerprint(label, own[example_of]) for label, own in of_members])
+    else:
+        by_site = digests[example_of] if np.unique(digests).size > 1 else digests[:1]
     return fingerprint(
         str(weather.start), weather.has_bottom, list(first.values()), to_milliseconds(first.times), by_site
     )

@@ -50,17 +50,22 @@ def field_of(classes: Sequence[SoilClass], class_of: Index, sites: Sites, values
     return CoupledField(tuple(patches), cells, (_CM_PER_METRE * along_x, _CM_PER_METRE * along_y))
 
 
-def pass_field_surface(field: CoupledField, weather: Weather, times: Array) -> tuple[Forcing, dict[str, Array]]:
-    """`pass_surface` for each patch of a field, joined by site. A patch without a process has 0 of its outputs."""
+def pass_field_surface(
+    field: CoupledField, weather: Weather, times: Array, members: Index | None = None
+) -> tuple[Forcing, dict[str, Array]]:
+    """`pass_surface` for each patch of a field, joined by site. A patch without a process has 0 of its outputs.
+
+    In an ensemble of weather, ``members`` has each site's position among its members.
+    """
     sites = len(field.cells)
-    everywhere = weather.forcing(np.arange(sites))
+    everywhere = weather.forcing(np.arange(sites), members=members)
     by_day = any(patch.column.works_by_day for patch in field.patches)
     if not by_day and not any(patch.column.adjustments for patch in field.patches):
         return pass_surface(field.patches[0].column, everywhere, sites, times)
     passed_on: dict[str, Any] = {}
     outputs: dict[str, Array] = defaultdict(lambda: np.zeros((sites, len(times))))
     for patch in field.patches:
-        own = weather.forcing(patch.sites, patch.column.adjustments)
+        own = weather.forcing(patch.sites, patch.column.adjustments, None if members is None else members[patch.sites])
         own, own_outputs = pass_surface(
             patch.column, split_at_midnight(own) if by_day else own, len(patch.sites), times
         )

@@ -98,7 +98,7 @@ def _of_solver(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 def _of_sampling(scenario: Scenario) -> Iterator[tuple[str, str]]:
     drawn = [p for soil in scenario.classes for p in soil.parameters.values() if p.distribution]
-    if scenario.table.sampling.method != "random" and drawn and all(p.covariance for p in drawn):
+    if scenario.table.sampling.method in ("sobol", "latin_hypercube") and drawn and all(p.covariance for p in drawn):
         yield "sampling.method", "fields are always drawn at random, and nothing else is drawn"
     for parameter in drawn:
         covariance, distribution = parameter.covariance, parameter.distribution

@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtr
 
 from soilens.arrays import Array, Index
 from soilens.errors import InputError
 from soilens.sampling import draws
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.fields import grid_field, point_field
+from soilens.sampling.saltelli import SaltelliDesign
 from soilens.study.correlations import Correlations
 from soilens.study.model import StudyTable
 from soilens.study.sharing import group_keys
 from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter, SoilClass
+from soilens.study.weather_members import WEATHER_MEMBER
 
 
 class ParameterSampler:
@@ -22,17 +25,23 @@ class ParameterSampler:
 
     A draw depends on the seed, the parameter's name, the member, and the site or the label of the sites that share it,
     and on nothing else. The exceptions are inherent: correlated parameters mix their scores, a Latin hypercube depends
-    on the number of members, and a Sobol sequence on the set of parameters.
+    on the number of members, and a Sobol sequence or a Saltelli design on the set of parameters.
 
     Parameters
     ----------
     class_of
         The position among ``classes`` of each site's class.
+
+    Attributes
+    ----------
+    members, design
+        The number of members, and Saltelli's design if that is the method. The study settles both for all scenarios.
     """
 
     def __init__(self, table: StudyTable, classes: Sequence[SoilClass], sites: Sites, class_of: Index) -> None:
         self._seed = table.seed
-        self._members = table.members
+        self.members = table.members
+        self.design: SaltelliDesign | None = None
         self._method = table.sampling.method
         self._classes = {soil.name: soil for soil in classes}
         self._class_of = class_of
@@ -62,6 +71,19 @@ class ParameterSampler:
             values[parameter.name] = parameter.distribution_at(self._sites, sites).from_score(mixed)
         return values
 
+    def weathers(self, members: Index, count: int) -> Index:
+        """The position among so many members of the weather that each member has.
+
+        They take turns. A Sobol sequence has patterns that repeat in step with such turns, which would tie the weather
+        to some parameter, so there each round is shuffled. In a Saltelli design the weather is drawn like any input.
+        """
+        if self.design:
+            scores = self.design.scores(self._seed, WEATHER_MEMBER, members, np.zeros(1, np.uint64))[:, 0]
+            return np.minimum(ndtr(scores) * count, count - 1).astype(np.int64)
+        if self._method == "sobol":
+            return draws.shuffled_rounds(draws.key_of(self._seed, WEATHER_MEMBER), members, count)
+        return members % count
+
     def same_draws(self) -> Index:
         """A number for each site, counted from 0. Sites with the same number get identical draws in every member.
 
@@ -89,7 +111,10 @@ class ParameterSampler:
         """Standard normal scores [member, site] at sites of a class, before any correlation with other parameters."""
         key = draws.key_of(self._seed, parameter.name)
         if parameter.covariance:
-            return np.array([_field(self, parameter.covariance, key, int(member))[sites] for member in members])
+            numbers = self.design.draw_numbers(parameter.name, members) if self.design else members
+            distinct, number_of = np.unique(numbers, return_inverse=True)
+            fields = [_field(self, parameter.covariance, key, int(number))[sites] for number in distinct]
+            return np.array(fields)[number_of]
         groups = group_keys(parameter.shared, soil, self._sites, sites)
         if parameter.shared is None:
             return self._independent_scores(parameter.name, members, groups)
@@ -101,11 +126,13 @@ class ParameterSampler:
     def _independent_scores(self, name: str, members: Index, groups: draws.Bits) -> Array:
         """Scores [member, group] by the study's method of sampling."""
         key = draws.key_of(self._seed, name)
+        if self.design:
+            return self.design.scores(self._seed, name, members, groups)
         if self._method == "sobol":
             dimension = self._sobol_order.index(name)
             return draws.sobol_scores(self._seed, members, groups, dimension, len(self._sobol_order))
         if self._method == "latin_hypercube":
-            return draws.latin_scores(key, members, groups, max(self._members, int(members.max(initial=0)) + 1))
+            return draws.latin_scores(key, members, groups, max(self.members, int(members.max(initial=0)) + 1))
         return draws.random_scores(key, members, groups)
 
 

@@ -26,6 +26,7 @@ from soilens.study.sampling import ParameterSampler
 from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter, SoilClass
 from soilens.study.times import output_times
+from soilens.study.weather_members import WEATHER_MEMBER, member_numbers, member_positions, weather_parameters
 from soilens.weather.merging import Weather
 
 
@@ -62,6 +63,7 @@ class Scenario:
         self.parameters: dict[str, Parameter] = {}
         for soil in classes:
             self.parameters |= soil.parameters
+        self.parameters |= weather_parameters(weather)
         self.drawing = ParameterSampler(table, classes, sites, self.class_of)
         if (weather is None) != (self.solver == "steady"):
             raise InputError("forcing is missing" if weather is None else "forcing does not apply to steady flow")
@@ -106,6 +108,8 @@ class Scenario:
             own = self._attributes(soil, sites[here]) | self.drawing.values(soil.name, members, sites[here])
             for name, parameter in self.parameters.items():
                 values[name][:, here] = own[name] if name in own else soil.fixed_value(parameter.path)
+        if (weathers := member_numbers(self.weather)).size:
+            values[WEATHER_MEMBER][:] = weathers[self.drawing.weathers(members, weathers.size), None]
         return values
 
     def typical(self, sites: Index) -> dict[str, Array]:
@@ -167,7 +171,8 @@ class Scenario:
             if column is None:
                 continue
             try:
-                solution = self._solve_batch(soil, column, sites[rows], times, depths)
+                weathers = member_positions(self.weather, values, rows)
+                solution = self._solve_batch(soil, column, sites[rows], weathers, times, depths)
             except (OSError, InputError):
                 raise  # the weather or the disk is at fault, not a column
             except Exception as error:
@@ -191,11 +196,14 @@ class Scenario:
                 rows = outcome.refuse(rows, error)
         return None, rows
 
-    def _solve_batch(self, soil: SoilClass, column: Column, sites: Index, times: Array, depths: Array) -> Solution:
+    def _solve_batch(
+        self, soil: SoilClass, column: Column, sites: Index, weathers: Index | None, times: Array, depths: Array
+    ) -> Solution:
         solver, settings = solver_named(self.solver), self.settings(soil)
         if self.weather is None:
             return solver.solve(column, None, times, depths, settings)
-        forcing, outputs = pass_surface(column, self.weather.forcing(sites, column.adjustments), len(sites), times)
+        above = self.weather.forcing(sites, column.adjustments, weathers)
+        forcing, outputs = pass_surface(column, above, len(sites), times)
         solution = solver.solve(column, forcing, times, depths, settings)
         sealed = column.top.sealed if isinstance(column.top, Atmospheric) and "top.sealed" in column.features else None
         return self._completed(solution, outputs, forcing, times, sealed)
@@ -211,7 +219,8 @@ class Scenario:
         for rows in np.arange(len(sites)).reshape(-1, len(everywhere)):
             try:
                 field = field_of(self.classes, self.class_of, self.sites, {k: v[rows] for k, v in values.items()})
-                forcing, outputs = pass_field_surface(field, self.weather, times)
+                weathers = member_positions(self.weather, values, rows)
+                forcing, outputs = pass_field_surface(field, self.weather, times, weathers)
                 solution = solver_named(self.solver).solve_field(field, forcing, times, depths, settings)
             except ParameterError as error:
                 outcome.fail(outcome.refuse(rows, error), Status.IMPOSSIBLE_PARAMETERS)

@@ -44,6 +44,8 @@ class Parameter:
         Its correlation in space, if it is a field.
     shared
         Which sites of a member have the same draw of it.
+    labels
+        If its values only stand for names, and have no order: the value of each name, as JSON.
     by_site, mapped
         If numbers of its distribution are attributes: its table, and once the sites are read, what that makes of
         them. ``distribution`` then gives no values, and `distribution_at` does.
@@ -66,11 +68,17 @@ class Parameter:
     shared: Shared = None
     by_site: Random | None = None
     mapped: MappedDistribution | None = None
+    labels: str | None = None
 
     @property
     def key(self) -> str:
         """Its key as a study writes it, such as ``layers.A.k_s``."""
         return ".".join(self.path)
+
+    @property
+    def stored_attributes(self) -> dict[str, str]:
+        """What marks its array as a parameter among results."""
+        return {"study_key": self.key} | ({"labels": self.labels} if self.labels else {})
 
     @property
     def attributes(self) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from soilens.schema.overrides import Keys, assign, merge, nested, split_key
 from soilens.study.adjustments import varied_constants
 from soilens.study.as_written import as_written
 from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_late_times, warn_of_missing_shares
+from soilens.study.members import settle_members
 from soilens.study.model import StudyTable, validate
 from soilens.study.original import line_up
 from soilens.study.sampler import SamplerTable
@@ -63,6 +64,8 @@ class Study:
                 problem = as_written(str(error), changed)
                 raise InputError(f"with {self.label(index)}: {problem}" if index else problem) from None
         self.first = next(iter(self.scenarios.values()))
+        if self.first.table.observations is None and self.first.table.sampler is None:
+            settle_members(self.scenarios.values())
         self.table = self.first.table
         for scenario in self.scenarios.values():
             same_classes = np.array_equal(scenario.class_of, self.first.class_of)

@@ -21,6 +21,7 @@ from soilens.study.model import SamplingTable
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import stored_name
+from soilens.study.weather_members import WEATHER_MEMBER, member_numbers, member_positions
 
 MAX_SAMPLES = 1_000_000
 _MAX_WEATHERS = 32
@@ -58,8 +59,8 @@ class FieldEnsemble:
         The number of solved columns, of which those may be a sample.
     soil
         The class that covers most of the area, unsplit, and with those numbers as its parameters.
-    weather_sites
-        A site for each series of weather.
+    weather_sites, weather_members
+        A site for each series of weather, and its position among the members of an ensemble of weather.
     notes
         What a reader of the result should know about the simplifications made here.
     """
@@ -88,7 +89,7 @@ class FieldEnsemble:
         self._single = Scenario(table, [self.soil], scenario.sites, scenario.weather)
         if self._single.coupled:
             self._single.solver = _SOLVER_WITHOUT_LATERAL_FLOW
-        self.weather_sites, self._weather_shares = self._weathers()
+        self.weather_sites, self.weather_members, self._weather_shares = self._weathers()
 
     def mean(self, variable: str) -> Array | None:
         """The area-weighted mean of a variable, or None if the store does not hold it."""
@@ -119,6 +120,8 @@ class FieldEnsemble:
         weathers = len(self.weather_sites)
         count = len(next(iter(trials.values())))
         values = {name: np.repeat(tried, weathers) for name, tried in trials.items()}
+        if (numbers := member_numbers(self.scenario.weather)).size:
+            values[WEATHER_MEMBER] = np.tile(numbers[self.weather_members], count)
         outcome = self._single.solve(values, np.tile(self.weather_sites, count), variables=variables)
         return {
             name: np.tensordot(self._weather_shares, array.reshape(count, weathers, *array.shape[1:]), (0, 1))
@@ -174,16 +177,29 @@ class FieldEnsemble:
                 values[rows] = soil.fixed_value(path)
         return np.where(np.isfinite(values), values, np.nan)
 
-    def _weathers(self) -> tuple[Index, Array]:
-        """A site for each series of weather, and its share of the area."""
+    def _weathers(self) -> tuple[Index, Index, Array]:
+        """A site and a member of the weather for each series of weather, and its share of the columns."""
         area = self.scenario.sites.area
         weather = self.scenario.weather
         sites, shares = _thinned(np.arange(len(area)), area, _SITES_ASKED)
         series = weather.forcing(sites).series_of(len(sites)) if weather else np.zeros(len(sites), int)
         _, first, group = np.unique(series, return_index=True, return_inverse=True)
-        if len(first) > _MAX_WEATHERS:
+        of_members = self._shares_of_weather_members()
+        of_pairs = np.outer(of_members, np.bincount(group, shares)).ravel()
+        used = np.flatnonzero(of_pairs)
+        if len(used) > _MAX_WEATHERS:
             self.notes.append(f"Each single soil is run under a sample of {_MAX_WEATHERS} of the sites' weathers.")
-        return _thinned(sites[first], np.bincount(group, shares).astype(float), _MAX_WEATHERS)
+        pairs, shares = _thinned(used, of_pairs[used], _MAX_WEATHERS)
+        return sites[first][pairs % len(first)], pairs // len(first), shares
+
+    def _shares_of_weather_members(self) -> Array:
+        """The share of the solved columns that has each member of the weather. Without an ensemble there is one."""
+        if WEATHER_MEMBER not in self.scenario.parameters:
+            return np.ones(1)
+        stored = {WEATHER_MEMBER: self.results[WEATHER_MEMBER].to_numpy().ravel()}
+        positions = member_positions(self.scenario.weather, stored, self._chosen)
+        assert positions is not None
+        return np.bincount(positions, self.weights).astype(float)
 
 
 def _thinned(sites: Index, area: Array, limit: int) -> tuple[Index, Array]:

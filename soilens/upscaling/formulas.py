@@ -82,7 +82,7 @@ def _storm(field: FieldEnsemble, column: Column) -> Upscaled | None:
     """The conductivities of Ojha et al. (2017), if only k_s varies, under one series of rain without a spin-up."""
     scenario = field.scenario
     assert scenario.weather is not None
-    forcing = scenario.weather.forcing(field.weather_sites)
+    forcing = scenario.weather.forcing(field.weather_sites, members=field.weather_members)
     rains = forcing.table("precipitation")
     front = front_of(column, scenario.settings(field.soil))
     only_k_s_varies = list(varied_parameters(front.soil)) == ["k_s"] and np.ndim(front.theta_i) == 0

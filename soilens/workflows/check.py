@@ -15,6 +15,7 @@ from soilens.engine.resources import compile_solvers
 from soilens.soil import MODELS
 from soilens.soil.scaling import Scaling
 from soilens.study.description import describe_land
+from soilens.study.members import describe_design
 from soilens.study.scenario import Scenario
 from soilens.study.sharing import shared_in_words
 from soilens.study.sites import describe_sites, range_text
@@ -89,7 +90,7 @@ def check(study: StudySource) -> Check:
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     has_vegetation = any("vegetation" in soil.table.column.processes for soil in scenario.classes)
     sections = {
-        "Study": _outline(loaded) + scenario.notes,
+        "Study": _outline(loaded) + describe_design(scenario) + scenario.notes,
         "Sites": describe_sites(scenario.sites) + _attribute_ranges(scenario),
         "Forcing": [line for weather in list(weathers.values())[:_LISTED] for line in weather.describe(has_vegetation)],
     }

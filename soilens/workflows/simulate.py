@@ -84,7 +84,7 @@ def _solve(study: Study) -> xr.Dataset:
     for name, variable in study.variables.items():
         results[name] = (("member", *variable.dims), outcome.values[name], variable.attributes)
     for name, parameter in scenario.parameters.items():
-        results[name] = ("member", drawn[name], {"units": parameter.unit, "study_key": parameter.key})
+        results[name] = ("member", drawn[name], {"units": parameter.unit} | parameter.stored_attributes)
     if scenario.weather and scenario.weather.start is not None:
         dates = pd.DatetimeIndex(dates_after(scenario.weather.start, scenario.times))
         results["time"] = dates.as_unit("ns")  # as xarray reads them from a store
