@@ -58,8 +58,9 @@ def sobol_scores(seed: int, members: ArrayLike, sites: ArrayLike, dimension: int
 
 def shuffled_rounds(key: int, members: ArrayLike, count: int) -> Index:
     """For each member one of range(count), such that every round of so many members has all, in an order of its own."""
-    rounds, position = np.divmod(np.asarray(members, np.uint64), np.uint64(count))
-    return _shuffle(position, count, _hash(key, rounds)).astype(np.int64)
+    rounds, round_of = np.unique(np.asarray(members) // count, return_inverse=True)
+    orders = np.argsort(_hash(_as_vertical(_hash(key, rounds)), np.arange(count)), axis=1)
+    return orders[round_of, np.asarray(members) % count]
 
 
 def mixing_matrix(correlation: Array) -> Array:
