@@ -23,6 +23,7 @@ from soilens.study.original import line_up
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
 from soilens.study.series import name_series
+from soilens.study.sharing import shared_attributes
 from soilens.study.sites import Sites, read_sites
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import expand, read_axes
@@ -127,7 +128,7 @@ class Study:
         return found
 
     def _share_processes(self) -> None:
-        """Let a scenario that lacks a process have 0 of its water, as a class does. A demand that it lacks is unknown."""
+        """Let a scenario that lacks a process have 0 of its water, as a class does. A missing demand is unknown."""
         with_weather = [scenario for scenario in self.scenarios.values() if scenario.weather]
         of_classes = [own for scenario in with_weather for own in scenario.of_class.values()]
         water = {name: v for own in of_classes for name, v in own.items() if v.role != Role.DEMAND}
@@ -221,6 +222,7 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
     labels = ["class"] if classes[0].name else []
     if station:
         labels.append(station)
+    labels += [name for name in shared_attributes(table, classes) if name not in labels]
     shares = [soil.table.share for soil in classes]
     places = _fingerprint([table.grid, table.sites, table.maps, numbers, labels, shares])
     if places not in read:

@@ -156,6 +156,34 @@ BOUNDARIES = [
         expected=approx(40 - 100, abs=0.5),  # at rest over a water table at the bottom
     ),
     Row(
+        "a seepage face under suction drains the column until the bottom has that head",
+        keys=["column.bottom.opening_head"],
+        study=COLUMN
+        | {
+            "column.initial": {"water_table": 50},
+            "column.bottom": {"type": "seepage", "opening_head": -10},
+            "forcing.days": 100,
+            "output.depths": [40],
+        },
+        read=lambda results: results["head"][-1],
+        expected=approx(40 - 100 - 10, abs=0.5),
+    ),
+    Row(
+        "a switching top drives Darcy's flux by its head on the first day, and takes its flux on the second",
+        keys=["column.top.held", "column.top.held.yearly"],
+        study=COLUMN
+        | {
+            "column.initial": {"head": 0},
+            "column.top": {"type": "switching", "head": 20, "flux": 11},
+            "column.top.held": {"yearly": {"01-01": 1, "01-02": 1, "01-03": 0, "12-31": 0}, "factor": 0.9},
+            "column.bottom": {"type": "head", "head": 0},
+            "forcing.start": "2003-01-01",
+            "forcing.days": 2,
+        },
+        read=lambda results: results.total_infiltration,
+        expected=approx(10 * (1 + 20 / 100) + 11, rel=1e-3),
+    ),
+    Row(
         "the water table settles where the discharge law carries the rain",
         keys=["column.bottom.a", "column.bottom.b", "column.bottom.scale"],
         study=COLUMN
