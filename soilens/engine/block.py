@@ -1,15 +1,15 @@
 """The task that draws, solves and writes one block of columns."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from typing import TypeAlias
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
+from soilens.engine.distinct import Solve, SolvedOnce
 from soilens.store.blocks import BlockResult, count_statuses, write_block
 from soilens.store.claim import Claim
 from soilens.store.ensemble_layout import Block, EnsembleLayout
@@ -17,17 +17,35 @@ from soilens.store.moments import combine, moments_of
 from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
 
-Solve: TypeAlias = Callable[[Scenario, dict[str, Array], Index, Index, Collection[str]], Outcome]
-"""Solves columns of a scenario, given their parameters, their members and sites, and the variables to return."""
-
 
 @dataclass(frozen=True)
 class EnsembleWork:
-    """What all blocks of a run share. ``batch`` is the number of columns to hold in memory at once."""
+    """What all blocks of a run share.
+
+    ``batch`` is the number of columns to solve at once, and ``repeating`` has the scenarios whose columns repeat.
+    """
 
     claim: Claim
     layout: EnsembleLayout
     batch: int
+    repeating: frozenset[tuple[int, ...]] = frozenset()
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """Some members at some sites, with their parameters as [member, site]."""
+
+    members: Index
+    sites: Index
+    drawn: dict[str, Array]
+
+    @property
+    def member_of(self) -> Index:
+        return np.repeat(self.members, len(self.sites))
+
+    @property
+    def site_of(self) -> Index:
+        return np.tile(self.sites, len(self.members))
 
 
 def solve_together(
@@ -37,15 +55,36 @@ def solve_together(
     return scenario.solve(values, sites, variables=variables)
 
 
+def run_blocks(work: EnsembleWork, blocks: Sequence[Block]) -> NDArray[np.int64]:
+    """The task that runs some blocks, and returns their count of each status."""
+    counts = []
+    for scenario, own in groupby(blocks, key=lambda block: block.scenario):
+        if scenario in work.repeating:
+            counts.append(_run_together(work, list(own), solve_together))
+        else:
+            counts += [run_block(work, block) for block in own]
+    return np.sum(counts, axis=0)
+
+
 def run_block(work: EnsembleWork, block: Block, solve: Solve = solve_together) -> NDArray[np.int64]:
     """Draw, solve and write a block, and return its count of each status."""
+    if block.scenario in work.repeating:
+        return _run_together(work, [block], solve)
     work.claim.confirm()
-    # A block is one batch, unless its members are reduced to their moments as they come.
-    step = max(work.batch // len(block.sites), 1) if work.layout.moments else len(block.members)
-    batches = [block.members[first : first + step] for first in range(0, len(block.members), step)]
-    result = reduce(_joined, (_solve_batch(work.layout, block, np.array(members), solve) for members in batches))
-    write_block(work.claim, work.layout, block, result)
-    return count_statuses(result.status)
+    study = work.layout.study
+    scenario = study.scenarios[block.scenario]
+    result = None
+    for members in _member_batches(work, block):
+        columns = _draw(scenario, members, block)
+        values = {name: drawn.ravel() for name, drawn in columns.drawn.items()}
+        outcome = solve(scenario, values, columns.member_of, columns.site_of, study.variables)
+        result = _joined(result, _result_of(work.layout, scenario, columns, outcome))
+    return _write(work, block, result)
+
+
+def members_at_once(layout: EnsembleLayout, batch: int, members: int, sites: int) -> int:
+    """Of a block of this shape: all its members, unless they are reduced to their moments as they come."""
+    return min(max(batch // sites, 1), members) if layout.moments else members
 
 
 def failures_in(counts: NDArray[np.int64]) -> dict[str, int]:
@@ -53,16 +92,60 @@ def failures_in(counts: NDArray[np.int64]) -> dict[str, int]:
     return {status.name.lower(): int(counts[status]) for status in Status if status > Status.SOLVED and counts[status]}
 
 
-def _solve_batch(layout: EnsembleLayout, block: Block, members: Index, solve: Solve) -> BlockResult:
-    """The result of some of a block's members, at all its sites."""
-    study = layout.study
-    scenario = study.scenarios[block.scenario]
-    sites = np.array(block.sites)
-    drawn = scenario.draw(members, sites)
-    member_of = np.repeat(members, len(sites))
-    site_of = np.tile(sites, len(members))
-    outcome = solve(scenario, {name: draw.ravel() for name, draw in drawn.items()}, member_of, site_of, study.variables)
+def _run_together(work: EnsembleWork, blocks: list[Block], solve: Solve) -> NDArray[np.int64]:
+    """Run blocks of one scenario, with one solution for all their columns that are identical."""
+    study = work.layout.study
+    scenario = study.scenarios[blocks[0].scenario]
+    once = SolvedOnce(scenario, study.variables, work.batch, solve)
+    to_do = {block: _member_batches(work, block) for block in blocks}
+    unfinished: dict[Block, BlockResult] = {}
+    counts = []
+    while to_do:
+        work.claim.confirm()
+        turn = {block: _draw(scenario, batches.pop(0), block) for block, batches in to_do.items()}
+        for (block, columns), numbers in zip(turn.items(), _solve_distinct(once, list(turn.values())), strict=True):
+            result = _joined(
+                unfinished.pop(block, None), _result_of(work.layout, scenario, columns, once.take(numbers))
+            )
+            if to_do[block]:
+                unfinished[block] = result
+            else:
+                counts.append(_write(work, block, result))
+                del to_do[block]
+    return np.sum(counts, axis=0)
 
+
+def _solve_distinct(once: SolvedOnce, parts: list[_Columns]) -> list[Index]:
+    """Solve all the parts' columns, and return for each part the numbers by which to take its results."""
+    values = {name: np.concatenate([part.drawn[name].ravel() for part in parts]) for name in parts[0].drawn}
+    members = np.concatenate([part.member_of for part in parts])
+    sites = np.concatenate([part.site_of for part in parts])
+    ends = np.cumsum([len(part.members) * len(part.sites) for part in parts])
+    return np.split(once.solve(values, members, sites), ends[:-1])
+
+
+def _member_batches(work: EnsembleWork, block: Block) -> list[range]:
+    step = members_at_once(work.layout, work.batch, len(block.members), len(block.sites))
+    return [block.members[first : first + step] for first in range(0, len(block.members), step)]
+
+
+def _draw(scenario: Scenario, members: range, block: Block) -> _Columns:
+    chosen, sites = np.array(members), np.array(block.sites)
+    return _Columns(chosen, sites, scenario.draw(chosen, sites))
+
+
+def _write(work: EnsembleWork, block: Block, result: BlockResult | None) -> NDArray[np.int64]:
+    """Write a block, and return its count of each status."""
+    assert result is not None
+    write_block(work.claim, work.layout, block, result)
+    return count_statuses(result.status)
+
+
+def _result_of(layout: EnsembleLayout, scenario: Scenario, columns: _Columns, outcome: Outcome) -> BlockResult:
+    """What the store keeps of some of a block's members, at all its sites."""
+    study = layout.study
+    members, sites, drawn = columns.members, columns.sites, columns.drawn
+    member_of, site_of = columns.member_of, columns.site_of
     shape = (len(members), len(sites))
     values = {name: array.reshape(*shape, *array.shape[1:]) for name, array in outcome.values.items()}
     moments = {}
@@ -86,8 +169,10 @@ def _fixed_here(layout: EnsembleLayout, scenario: Scenario, members: Index, site
     return values
 
 
-def _joined(first: BlockResult, second: BlockResult) -> BlockResult:
-    """The result of two batches of members together."""
+def _joined(first: BlockResult | None, second: BlockResult) -> BlockResult:
+    """The result of two batches of members together, if there is a first."""
+    if first is None:
+        return second
     return BlockResult(
         np.concatenate([first.status, second.status]),
         {name: np.concatenate([values, second.values[name]]) for name, values in first.values.items()},

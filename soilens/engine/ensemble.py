@@ -1,16 +1,14 @@
 """Run the blocks of an ensemble that its store still lacks."""
 
 import json
-from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-from numpy.typing import NDArray
-
-from soilens.engine.block import EnsembleWork, failures_in, run_block
+from soilens.engine.block import EnsembleWork, failures_in, run_blocks
+from soilens.engine.bundles import bundles, tasks_side_by_side
 from soilens.engine.planning import batch_columns, plan_store, refuse_unsolvable
+from soilens.engine.repeats import repeats_of
 from soilens.engine.resources import Resources
-from soilens.engine.tasks import DaskTasks, Tasks, WorkerKilled
+from soilens.engine.tasks import DaskTasks, WorkerKilled
 from soilens.engine.writing import refuse_fewer, require_space, writing
 from soilens.errors import InputError, Interrupted
 from soilens.store import root
@@ -21,9 +19,6 @@ from soilens.store.location import Location
 from soilens.store.moments import awaits_merging, merge_chunk, statistics_chunks
 from soilens.store.provenance import enlist
 from soilens.study.study import Study
-
-MAX_BLOCKS_PER_TASK = 64
-_CORES_PER_BLOCK = 16  # a task takes one block for every so many cores of the cluster
 
 
 def run_ensemble(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
@@ -38,12 +33,8 @@ def run_ensemble(study: Study, location: Location, resources: Resources, block_s
             claim = enlist(claim, layout, [block.chunk for block in to_do])
         if to_do or awaits_merging(location, root.read_attributes(location)):
             resources.tracker.advance(failures=failures_in(counts))
-            _fill(EnsembleWork(claim, layout, batch_columns(study)), to_do, resources)
-
-
-def run_blocks(work: EnsembleWork, blocks: list[Block]) -> NDArray[np.int64]:
-    """The task that runs some blocks, and returns their count of each status."""
-    return np.sum([run_block(work, block) for block in blocks], axis=0)
+            repeating = frozenset(index for index, scenario in study.scenarios.items() if repeats_of(scenario))
+            _fill(EnsembleWork(claim, layout, batch_columns(study), repeating), to_do, resources)
 
 
 def merge_statistics(work: EnsembleWork, chunk: tuple[str, ChunkIndex]) -> None:
@@ -73,11 +64,11 @@ def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None
     """Run these blocks, and then merge the statistics of all blocks."""
     study = work.layout.study
     tracker = resources.tracker
-    with resources.tasks(study, work.claim, len(blocks)) as tasks:
+    with resources.tasks(study, work.claim, tasks_side_by_side(work.layout, work.batch, blocks)) as tasks:
         shared = tasks.share(work)
         tracker.stage("solving", study.columns - sum(block.columns for block in blocks), study.columns)
         suspects: list[Block] = []  # of killing their worker
-        for bundle, counts in tasks.map(run_blocks, _bundles(blocks, tasks), shared):
+        for bundle, counts in tasks.map(run_blocks, bundles(work.layout, work.batch, blocks, tasks), shared):
             if isinstance(counts, WorkerKilled):
                 suspects += bundle
             else:
@@ -90,16 +81,3 @@ def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None
         for _, merged in tasks.map(merge_statistics, statistics_chunks(work.layout), shared):
             if isinstance(merged, WorkerKilled):
                 raise Interrupted("workers kept dying while they merged the statistics")
-
-
-def _bundles(blocks: list[Block], tasks: Tasks) -> Iterator[list[Block]]:
-    """The blocks of each task.
-
-    Longer tasks on more cores keep the scheduler's load level. They shrink towards the end, so that all end together.
-    """
-    first = 0
-    while first < len(blocks):
-        half_a_share = (len(blocks) - first) // (2 * tasks.cores)
-        size = max(min(tasks.cores // _CORES_PER_BLOCK, half_a_share, MAX_BLOCKS_PER_TASK), 1)
-        yield blocks[first : first + size]
-        first += size

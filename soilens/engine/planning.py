@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from soilens.column.field import CoupledField
+from soilens.engine.repeats import repeats_of
 from soilens.errors import InputError, ParameterError
 from soilens.solvers import richards, richards3d
 from soilens.store.arrays import StoredArray
@@ -25,6 +26,7 @@ STORE_LESS = "Store less with output.interval, output.variables or output.statis
 _BATCH_BYTES = 48 * 10**6
 _BATCH_STEPS = 400_000  # columns times forcing intervals: about a second of work
 _FEWEST_IN_BATCH, _MOST_IN_BATCH = 16, 2048
+_MOST_IN_BLOCK = 65_536  # columns, of which most are copies
 _ROOM_TO_GROW = 256  # columns that a block of a small ensemble has room for
 # A block's moments take the room of five members, so with statistics it must have many more members than that.
 _MEMBERS_PER_MOMENT = 64
@@ -143,6 +145,10 @@ def _block_shape(study: Study, block_size: int | None) -> tuple[int, int]:
     only_statistics = study.table.output.statistics
     if _is_coupled(study):
         return max(columns // all_sites, _FIELDS_PER_MOMENT if only_statistics else 1), all_sites
+    copies = _copies_in_member(study)
+    if block_size is None and copies > 1:
+        # A block then still has about a batch to solve, and a large map does not make millions of tiny files.
+        columns = max(columns, min(columns * copies, _BATCH_BYTES // column_bytes(study), _MOST_IN_BLOCK, all_sites))
     blocks_across_sites = math.ceil(all_sites / columns)
     sites = math.ceil(all_sites / blocks_across_sites)
     members = columns // sites
@@ -151,5 +157,11 @@ def _block_shape(study: Study, block_size: int | None) -> tuple[int, int]:
         next_power_of_two = 2 ** math.ceil(math.log2(study.table.members))
         members = min(members, max(next_power_of_two, _ROOM_TO_GROW // sites))
     if only_statistics:
-        members = max(members, _MEMBERS_PER_MOMENT)
+        members = max(members, _FIELDS_PER_MOMENT if copies > 1 else _MEMBERS_PER_MOMENT)
     return members, sites
+
+
+def _copies_in_member(study: Study) -> int:
+    """How many sites have each distinct column of a member, rounded down, in the scenario that repeats least."""
+    found = (repeats_of(scenario) for scenario in study.scenarios.values())
+    return min(len(study.first.sites) // repeats.in_member if repeats else 1 for repeats in found)

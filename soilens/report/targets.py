@@ -11,7 +11,7 @@ from soilens.errors import InputError
 from soilens.readers.sources import checksum
 
 _ZARR_FILES = ("zarr.json", ".zgroup", ".zarray")
-_STUDY_TABLES = {"column", "layers", "classes"}
+_STUDY_TABLES = {"column", "layers", "classes", "profiles", "land_use"}
 _LARGEST_STUDY = 2**22  # bytes
 
 

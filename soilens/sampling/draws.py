@@ -56,6 +56,11 @@ def sobol_scores(seed: int, members: ArrayLike, sites: ArrayLike, dimension: int
     return ndtri(((points ^ shift) + 0.5) / 2**_SOBOL_BITS)
 
 
+def hashed(key: Bits, number: Bits) -> Bits:
+    """64 bits for each key and number, which in effect no other key and number have. They may serve as a key again."""
+    return _hash(key, number)
+
+
 def mixing_matrix(correlation: Array) -> Array:
     """The lower triangle L with L Lᵀ = ``correlation``. Unlike Cholesky's routine, it allows correlations of ±1."""
     lower = np.zeros_like(correlation)

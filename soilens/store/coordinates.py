@@ -21,7 +21,7 @@ def sweep_coordinates(study: Study, group: str = "") -> Iterator[StoredArray]:
 
 
 def site_coordinates(scenario: Scenario, group: str = "") -> Iterator[StoredArray]:
-    """The number and area of each site, and where known its x, y, name and class."""
+    """The number and area of each site, and where known its x, y, name, class, land use and profile."""
     sites = scenario.sites
     dims = ("site",)
     yield coordinate(f"{group}site", dims, range(len(sites)), long_name="site")
@@ -38,9 +38,8 @@ def site_coordinates(scenario: Scenario, group: str = "") -> Iterator[StoredArra
         yield coordinate(f"{group}{name}", dims, values, **attrs)
     if sites.names is not None:
         yield coordinate(f"{group}site_name", dims, sites.names, long_name="name of the site")
-    if scenario.classes[0].name:
-        names = np.array([soil.name for soil in scenario.classes], object)
-        yield coordinate(f"{group}site_class", dims, names[scenario.class_of], long_name="class of the site")
+    for word, labels in scenario.site_labels().items():
+        yield coordinate(f"{group}site_{word}", dims, labels, long_name=f"{word.replace('_', ' ')} of the site")
 
 
 def time_coordinates(study: Study) -> Iterator[StoredArray]:

@@ -24,7 +24,7 @@ from soilens.weather.merging import Weather
 _SIGNIFICANT_BITS = 30  # nine digits, so that the rounding of another unit or another processor does not count
 _VALUES_AT_ONCE = 1_000_000
 # All that these keys decide is in the fingerprints of the values.
-_READING_TABLES = ("forcing", "sites", "maps")
+_READING_TABLES = ("forcing", "sites", "maps", "profiles")
 _READING_OBSERVATIONS = ("time", "time_unit", "shift", "depth", "top", "bottom", "depth_unit", "theta", "sensors")
 _READING_VALUES = (*PlacedTable.model_fields, "column", "unit")
 _ADJUSTING = ("value", "scale", "offset")
@@ -52,6 +52,8 @@ def input_values(study: Study, further: Mapping[str, str]) -> dict[str, Any]:
         "sites": fingerprint(study.has_sites, [_sites_fingerprint(scenario) for scenario in scenarios]),
         **further,
     }
+    if study.table.profiles:
+        values["profiles"] = fingerprint([_profiles_fingerprint(scenario) for scenario in scenarios])
     if posterior := study.checksums().get("posterior"):  # whose draws are the members
         values["posterior"] = posterior
     return {"read_by": [__version__, NUMERICS["inputs"]], "values": values, "settings": _settings_fingerprint(study)}
@@ -107,8 +109,23 @@ def _sites_fingerprint(scenario: Scenario) -> str:
     sites = scenario.sites
     places = (sites.area, sites.area_unit, sites.x, sites.y, sites.in_degrees, sites.names, scenario.class_of)
     steps = np.array([axis.step for axis in sites.lattice or ()], float)
-    attributes = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in sorted(sites.numbers)]
+    names = [name for name in sorted(sites.numbers) if not _is_of_profiles(name, scenario)]
+    attributes = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in names]
+    if scenario.table.land_use:  # the kinds in use may be others, although the sites' numbers among them are the same
+        attributes.append(fingerprint([soil.name for soil in scenario.classes]))
     return fingerprint(*places, steps, attributes)
+
+
+def _profiles_fingerprint(scenario: Scenario) -> str:
+    """Of the layers that the horizons became, and of the codes by which the sites have them."""
+    layers = [as_json_data(soil.table.layers, defaults=True) for soil in scenario.classes]
+    numbers = scenario.sites.numbers
+    of_horizons = [fingerprint(name, numbers[name]) for name in sorted(numbers) if _is_of_profiles(name, scenario)]
+    return fingerprint(layers, of_horizons, scenario.sites.labels.get("profile"))
+
+
+def _is_of_profiles(attribute: str, scenario: Scenario) -> bool:
+    return scenario.profiles is not None and attribute.startswith("profiles.")
 
 
 def _settings_fingerprint(study: Study) -> str:
@@ -169,7 +186,7 @@ def _varied_numbers(forcing: Mapping[str, Any]) -> dict[str, Any]:
 def _differences(before: object, now: object, path: tuple[str, ...]) -> Iterator[str]:
     """A phrase for each key at or below ``path`` that differs between two studies."""
     if isinstance(before, dict) and isinstance(now, dict):
-        orders_an_axis = path == ("classes",) or path[:1] == ("sweep",)
+        orders_an_axis = path in (("classes",), ("land_use",)) or path[:1] == ("sweep",)
         if orders_an_axis and list(before) != list(now):
             yield f"{'.'.join(path)} had {', '.join(before)} and now has {', '.join(now)}"
             return

@@ -5,25 +5,32 @@ from collections.abc import Mapping
 from typing import Any
 
 from soilens.schema.table import KeyPath, dotted, remark_on_value, written_at
+from soilens.study.land_use import Pair
 
-_KEY_AT_START = re.compile(r"(?:class (?P<soil>.+?): )?(?P<key>(?:column|layers|forcing|output)(?:\.[^\s.:]+)+)")
+_KEY_AT_START = re.compile(
+    r"(?:(?:class (?P<soil>.+?))?(?:(?: with )?land use (?P<land_use>.+?))?: )?"
+    r"(?P<key>(?:column|layers|forcing|output)(?:\.[^\s.:]+)+)"
+)
 
 
 def where_written(path: KeyPath, problem: str, keys: Mapping[str, Any]) -> str:
     """A problem with its key. One that a class has from the study's own column or layers goes by its key there."""
-    if path[:1] != ("classes",) or len(path) < 3:
+    if path[:1] != ("classes",) or len(path) < 2:
         return dotted(path) + problem
-    name, inner = path[1], path[2:]
-    if not name:
-        return dotted(inner) + problem
-    own = written_at(keys, path[:2])
-    if inner[0] not in ("column", "layers", "forcing") or written_at(own, inner) is not None:
-        return dotted(path) + problem
-    changes_its_table = len(inner) > 1 and written_at(own, inner[:-1]) is not None
+    pair, inner = Pair.of(path[1]), path[2:]
+    tables = list(pair.tables())
+    if not tables:
+        return (dotted(inner) or dotted(path)) + problem
+    if inner[:1] not in (("column",), ("layers",), ("forcing",)):
+        return dotted(("classes", pair.soil_class, *inner)) + problem
+    for table in tables:
+        if written_at(keys, (*table, *inner)) is not None:
+            return dotted((*table, *inner)) + problem
+    changing = [table for table in tables if len(inner) > 1 and written_at(keys, (*table, *inner[:-1])) is not None]
     if written_at(keys, inner) is None:
-        is_missing_in_all = "is missing" in problem and not changes_its_table
-        return dotted(inner if is_missing_in_all else path) + problem
-    return dotted(inner) + problem + (f" (with the changes of class {name})" if changes_its_table else "")
+        is_missing_in_all = "is missing" in problem and not changing
+        return dotted(inner if is_missing_in_all else (*(changing or tables)[0], *inner)) + problem
+    return dotted(inner) + problem + (f" (with the changes of {pair.label})" if changing else "")
 
 
 def as_written(message: str, keys: Mapping[str, Any]) -> str:
@@ -33,8 +40,9 @@ def as_written(message: str, keys: Mapping[str, Any]) -> str:
     if found is None:
         return message
     path = tuple(found["key"].split("."))
-    of_class = written_at(keys, ("classes", found["soil"] or "", *path))
-    value = written_at(keys, path) if of_class is None else of_class
+    pair = Pair(found["soil"] or "", found["land_use"] or "")
+    values = (written_at(keys, (*table, *path)) for table in (*pair.tables(), ()))
+    value = next((value for value in values if value is not None), None)
     attribute = written_at(value, ("attribute",))
     if "(at site" in message and written_at(keys, ("maps", str(attribute))) is not None:
         advice = f"check its `unit`, or list a code for no data in maps.{attribute}.missing"

@@ -53,7 +53,7 @@ def notes_on(soil: SoilClass, column: Column, forcing: Forcing) -> list[str]:
         deepest = depth
     if np.all(deepest <= column.depth):
         return []
-    of_class = f" in class {soil.name}" if soil.name else ""
+    of_class = f" in {soil.pair.label}" if soil.pair.label else ""
     return [f"roots{of_class} reach below the column's bottom, and are cut to its depth"]
 
 

@@ -9,6 +9,8 @@ from soilens.declaration import needed_keys
 from soilens.errors import InputWarning
 from soilens.soil import MODELS
 from soilens.solvers.registry import solver_named
+from soilens.study.land_use import Pair
+from soilens.study.model import StudyTable
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import Axis
@@ -40,15 +42,18 @@ def warn_of_late_times(scenarios: Iterable[Scenario]) -> None:
         )
 
 
-def warn_of_missing_shares(classes: Sequence[SoilClass]) -> None:
+def warn_of_missing_shares(table: StudyTable) -> None:
     """Warn of shares that read like fractions of the whole area, and do not add up to it."""
-    shares = [soil.table.share for soil in classes if soil.table.share is not None]
-    if shares and max(shares) < 1 and abs(sum(shares) - 1) > _ROUNDED_SHARES:
-        warnings.warn(
-            f"the classes' shares add up to {sum(shares):g}, and are scaled to 1; check each classes.NAME.share",
-            InputWarning,
-            stacklevel=2,
-        )
+    of_classes = {Pair.of(key).soil_class: own.share for key, own in table.classes.items()}
+    of_land_uses = {name: own.share for name, own in (table.land_use or {}).items()}
+    for whose, heading, by_name in (("classes'", "classes", of_classes), ("land uses'", "land_use", of_land_uses)):
+        shares = [share for share in by_name.values() if share is not None]
+        if shares and max(shares) < 1 and abs(sum(shares) - 1) > _ROUNDED_SHARES:
+            warnings.warn(
+                f"the {whose} shares add up to {sum(shares):g}, and are scaled to 1; check each {heading}.NAME.share",
+                InputWarning,
+                stacklevel=2,
+            )
 
 
 def warn_of_idle_axes(axes: Sequence[Axis], fingerprints: Mapping[tuple[int, ...], str]) -> None:
@@ -76,7 +81,7 @@ def _ignored_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
             if all(key in other for other in by_class):
                 yield key, reason
             elif key.endswith(".texture"):  # any other key may have come from the study's own table, for another class
-                yield f"classes.{soil.name}.{key}", reason
+                yield f"classes.{soil.pair.soil_class}.{key}", reason
 
 
 def _of_solver(scenario: Scenario) -> Iterator[tuple[str, str]]:

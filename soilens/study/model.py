@@ -9,13 +9,15 @@ from pydantic import Field, StrictBool, StrictInt, ValidationError, field_valida
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import SamplingMethod
 from soilens.schema.files import Source
-from soilens.schema.overrides import merge, nested
+from soilens.schema.overrides import Keys, merge, nested
 from soilens.schema.table import Centimetres, Days, Pure, Table, first_problem, to_number
 from soilens.study.adjustments import AdjustmentsTable, with_adjustments_apart
 from soilens.study.as_written import where_written
 from soilens.study.column import ColumnTable, SolverTable, usable_names
+from soilens.study.land_use import CHANGED_TABLES, LandUseTable, Pair, read_land_uses
 from soilens.study.layers import LayerTable
 from soilens.study.observations import ObservationsTable
+from soilens.study.profiles_table import OWN_DEPTH, ProfilesTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.sites import GridTable, MapTable, SitesTable
 from soilens.study.times import MAX_TIMES, read_interval
@@ -70,12 +72,15 @@ class SamplingTable(Table):
 
 
 class ClassTable(Table):
-    """The study's column and layers, with this class's changes already made."""
+    """The study's column and layers, with the changes of a class and of a land use already made.
+
+    It has no ``layers`` if its sites have those of their profiles.
+    """
 
     share: Annotated[Pure, Field(gt=0)] | None = None
     codes: tuple[StrictInt | str, ...] = ()
     column: ColumnTable
-    layers: Annotated[dict[str, LayerTable], Field(min_length=1)]
+    layers: Annotated[dict[str, LayerTable], Field(min_length=1)] = Field(default_factory=dict)
     forcing: AdjustmentsTable | None = None
 
     @field_validator("layers")
@@ -85,13 +90,15 @@ class ClassTable(Table):
 
 
 class StudyTable(Table):
-    """One scenario. A study without classes has a single one, named ``""``."""
+    """One scenario. ``classes`` has each class with each land use, by `Pair.key`. Without either, that is ``""``."""
 
     title: str = ""
     seed: Annotated[StrictInt, Field(ge=0)] = 0
     members: Annotated[StrictInt, Field(gt=0, le=MAX_MEMBERS)] = 1
     forcing: ForcingTable | None = None
     classes: dict[str, ClassTable]
+    land_use: dict[str, LandUseTable] | None = None
+    profiles: ProfilesTable | None = None
     solver: SolverTable = SolverTable()
     grid: GridTable | None = None
     sites: SitesTable | None = None
@@ -107,18 +114,30 @@ class StudyTable(Table):
         if self.grid and self.sites:
             raise ParameterError("sites", "and [grid] both say where the columns are: keep one")
         if len({soil.column.solver for soil in self.classes.values()}) > 1:
-            raise ParameterError("classes", "must all use the same column.solver")
+            raise ParameterError("land_use" if self.land_use else "classes", "must all use the same column.solver")
         placed = bool(self.grid or self.sites or self.maps)
-        for name, soil in self.classes.items():
-            if name and placed and soil.share is not None:
-                raise ParameterError(f"classes.{name}.share", "does not apply: the sites' `class` gives the areas")
-            if name and not placed and soil.share is None:
-                raise ParameterError(f"classes.{name}.share", "is missing; give each class a share, or a map of them")
+        for key, soil in self.classes.items():
+            pair = Pair.of(key)
+            if pair.soil_class:
+                _check_share(f"classes.{pair.soil_class}", soil.share, "class", placed)
+            if not soil.layers and self.profiles is None:
+                raise ParameterError("layers", "is missing")
             if self.forcing:
                 refuse_rival_keys(soil.column, self.forcing)
             elif soil.forcing:
-                raise ParameterError(f"classes.{name}.forcing", "does not apply without [forcing]")
+                raise ParameterError(f"classes.{key}.forcing", "does not apply without [forcing]")
+        for name, land_use in (self.land_use or {}).items():
+            _check_share(f"land_use.{name}", land_use.share, "land_use", placed)
         return self
+
+
+def _check_share(table: str, share: float | None, attribute: str, is_placed: bool) -> None:
+    """Refuse the share of a class or a land use in a study with sites, and the lack of one without."""
+    if is_placed and share is not None:
+        raise ParameterError(f"{table}.share", f"does not apply: the sites' `{attribute}` gives the areas")
+    if not is_placed and share is None:
+        noun = attribute.replace("_", " ")
+        raise ParameterError(f"{table}.share", f"is missing; give each {noun} a share, or a map of them")
 
 
 def validate(keys: Mapping[str, Any], folder: Path) -> StudyTable:
@@ -127,14 +146,22 @@ def validate(keys: Mapping[str, Any], folder: Path) -> StudyTable:
     for key in keys:
         if key not in known:
             raise InputError(f"{key} is not a known key. {suggest(str(key), known)}")
-    base = {key: keys[key] for key in ("column", "layers") if key in keys}
+    if "profiles" in keys and "layers" in keys:
+        raise InputError("profiles and [layers] both say what the soil is: keep one")
+    land_uses = read_land_uses(keys.get("land_use"))
     classes = keys.get("classes") or {"": {}}
     if isinstance(classes, Mapping):
         classes = {
-            str(name): with_preset(_with_changes(base, changes), keys.get("forcing"))
+            Pair(str(name), land_use).key: _tables_of_pair(keys, Pair(str(name), land_use), changes, land_uses)
             for name, changes in classes.items()
+            for land_use in land_uses or [""]
         }
-    rest = {key: value for key, value in keys.items() if key not in base}
+    rest = {key: value for key, value in keys.items() if key not in ("column", "layers", "land_use")}
+    if land_uses:
+        rest["land_use"] = {
+            name: {key: value for key, value in own.items() if key not in CHANGED_TABLES}
+            for name, own in land_uses.items()
+        }
     tables = with_adjustments_apart(rest | {"classes": classes})
     try:
         return StudyTable.model_validate(tables, context={"folder": folder})
@@ -142,11 +169,38 @@ def validate(keys: Mapping[str, Any], folder: Path) -> StudyTable:
         raise InputError(where_written(*first_problem(error, tables), keys)) from None
 
 
-def _with_changes(base: dict[str, Any], changes: Any) -> Any:
-    """A class's tables: the study's column and layers with the class's changes. Validation refuses any other form."""
-    if not isinstance(changes, Mapping):
-        return changes
-    changes = nested(changes)
+def _tables_of_pair(keys: Mapping[str, Any], pair: Pair, of_class: Any, land_uses: Keys) -> Any:
+    """The study's column and layers, changed by a class, by a land use, and by what the class has for that."""
+    if not isinstance(of_class, Mapping):
+        return of_class  # validation refuses it
+    of_class = nested(of_class)
+    within_class = read_land_uses(of_class.pop("land_use", None), ("classes", pair.soil_class), own_keys=())
+    for name in within_class.keys() - land_uses.keys():
+        problem = f"classes.{pair.soil_class}.land_use.{name} is not in the study's own [land_use]"
+        raise InputError(f"{problem}. {suggest(name, land_uses)}")
+    tables = _with_changes({key: keys[key] for key in ("column", "layers") if key in keys}, of_class)
+    for changes in (land_uses.get(pair.land_use, {}), within_class.get(pair.land_use, {})):
+        tables = merge(tables, {key: changes[key] for key in CHANGED_TABLES if key in changes})
+    if "profiles" in keys:
+        tables = _on_profiles(tables, pair)
+    return with_preset(tables, keys.get("forcing"))
+
+
+def _on_profiles(tables: Keys, pair: Pair) -> Keys:
+    """A pair's tables in a study with profiles. Unless it has layers or a depth of its own, it takes their depth."""
+    layers, column = tables.get("layers"), tables.get("column", {})
+    if isinstance(layers, Mapping) and any(str(name).startswith("horizon_") for name in layers):
+        raise InputError(
+            f"classes.{pair.soil_class}.layers cannot change a horizon of [profiles]; they stand in for the whole "
+            "profile, so give all of them, under other names"
+        )
+    if layers is not None or not isinstance(column, Mapping):
+        return tables
+    return tables | {"column": {"depth": {"attribute": OWN_DEPTH}, **column}}
+
+
+def _with_changes(base: dict[str, Any], changes: Keys) -> Keys:
+    """A class's tables: the study's column and layers with the class's changes."""
     merged = merge(base, changes)
     layers = merged.get("layers")
     if "layers" in changes and isinstance(layers, Mapping):

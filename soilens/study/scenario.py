@@ -1,7 +1,9 @@
 """One scenario of a study: its sites, weather and classes, ready to draw and solve any of its columns."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +16,13 @@ from soilens.column.solution import Settings, Solution, Status
 from soilens.column.surface import pass_surface, variables_of
 from soilens.column.totals import totals_of, with_totals
 from soilens.column.variables import Variable
-from soilens.errors import InputError, ParameterError, suggest
+from soilens.errors import InputError, ParameterError
 from soilens.solvers.registry import is_coupled, solver_named
 from soilens.study.checks import check_against_weather, notes_on, warn_of_odd_sizes
 from soilens.study.coupled import check_field, field_of, pass_field_surface, warn_of_lateral_keys
-from soilens.study.model import StudyTable
+from soilens.study.kinds import Kinds
 from soilens.study.outcome import Outcome
 from soilens.study.sampling import ParameterSampler
-from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter, SoilClass
 from soilens.study.times import output_times
 from soilens.weather.merging import Weather
@@ -33,7 +34,9 @@ class Scenario:
     Attributes
     ----------
     classes, class_of
-        The classes, and the position among them of each site's class.
+        The kinds of column (see `soilens.study.kinds`), and the position among them of each site's.
+    profiles
+        Where the sites' layers come from, if the study has ``[profiles]``.
     parameters
         Every number that varies in some class. For its distribution at a site, look in that site's class.
     drawing
@@ -48,13 +51,14 @@ class Scenario:
         What was changed in the columns so that they could be solved.
     """
 
-    def __init__(self, table: StudyTable, classes: Sequence[SoilClass], sites: Sites, weather: Weather | None) -> None:
-        self.table = table
-        self.classes = classes
-        self.sites = sites
+    def __init__(self, kinds: Kinds, weather: Weather | None) -> None:
+        self.table = table = kinds.table
+        self.classes = classes = kinds.classes
+        self.sites = sites = kinds.sites
+        self.profiles = kinds.profiles
         self.weather = weather
         self.solver = classes[0].table.column.solver
-        self.class_of = _class_of_sites(classes, sites)
+        self.class_of = kinds.class_of
         self.parameters: dict[str, Parameter] = {}
         for soil in classes:
             self.parameters |= soil.parameters
@@ -77,6 +81,21 @@ class Scenario:
         own_variables = solver_named(self.solver).VARIABLES | self._of_land
         self.variables = with_totals(own_variables)
         self._totals = totals_of(own_variables)
+
+    def site_labels(self) -> dict[str, NDArray[np.object_]]:
+        """Each site's ``class``, ``land_use`` and ``profile`` as the study names them, of those that it has."""
+        labels = {}
+        for word in self.classes[0].labels:
+            labels[word] = np.array([soil.labels[word] for soil in self.classes], object)[self.class_of]
+        if self.table.profiles and self.table.profiles.map:
+            labels["profile"] = self.sites.labels["profile"].astype(object)
+        return labels
+
+    @cached_property
+    def weather_of(self) -> Index:
+        """A number for each site, which is the same for sites that have the same weather."""
+        distinct = self.weather.distinct_sites()[1] if self.weather else np.int64(0)
+        return np.broadcast_to(distinct, len(self.sites))
 
     @property
     def coupled(self) -> bool:
@@ -240,26 +259,46 @@ class Scenario:
         return {name: p.decoding(self.sites.numbers[str(p.attribute)][sites]) for name, p in read.items()}
 
     def _check(self) -> None:
+        depths = []
         for index, soil in enumerate(self.classes):
-            try:
-                self._check_class(soil, np.flatnonzero(self.class_of == index))
-            except InputError as error:
-                raise InputError(f"class {soil.name}: {error}" if soil.name else str(error)) from None
+            sites = np.flatnonzero(self.class_of == index)
+            column = self._typical_column(soil, sites)
+            depths.append(column.depth)
+            with _about(soil):
+                self._check_class(soil, column)
+        self.notes = list(dict.fromkeys(self.notes))
+        if self.profiles and self.depths.size:
+            self._check_depths_in_profiles(np.hstack(depths))
         if self.coupled:
             check_field(self.classes, self.class_of, self.sites, self.typical)
         else:
             warn_of_lateral_keys(self.classes)
 
-    def _check_class(self, soil: SoilClass, sites: Index) -> None:
-        """Refuse a class whose typical column, at any of its sites, cannot be solved."""
+    def _typical_column(self, soil: SoilClass, sites: Index) -> Column:
+        """The typical columns of a class at its sites. Raises `InputError` if any of them is impossible."""
         if not any(parameter.attribute for parameter in soil.parameters.values()):
             sites = sites[:1]
-        try:
-            column = soil.build_for(self.solver, soil.medians() | self._attributes(soil, sites))
-        except ParameterError as error:
-            where = f" (at site {sites[np.argmax(error.impossible)]})" if np.ndim(error.impossible) else ""
-            raise InputError(f"{error}{where}") from None
-        if self.depths.size and np.any(self.depths[-1] > column.depth):
+        with _about(soil):
+            try:
+                return soil.build_for(self.solver, soil.medians() | self._attributes(soil, sites))
+            except ParameterError as error:
+                site = sites[np.argmax(error.impossible)] if len(sites) else 0
+                in_file = self.profiles.by_row(error, site) if self.profiles else None
+                if in_file is None:
+                    raise InputError(f"{error} (at site {site})" if np.ndim(error.impossible) else str(error)) from None
+        raise InputError(in_file)
+
+    def _check_depths_in_profiles(self, of_columns: Array) -> None:
+        """Profiles differ in depth by nature, so an output depth need only lie within the deepest."""
+        wanted = self.depths[-1]
+        if wanted > of_columns.max():
+            raise InputError(f"output.depths has {wanted:g}, below the deepest column ({of_columns.max():g} cm)")
+        if wanted > of_columns.min():
+            self.notes.append(f"some profiles end at {of_columns.min():g} cm, and have no values at depths below that")
+
+    def _check_class(self, soil: SoilClass, column: Column) -> None:
+        """Refuse a class whose typical columns do not fit the output or the weather."""
+        if self.depths.size and not self.profiles and np.any(self.depths[-1] > column.depth):
             raise InputError(f"output.depths has {self.depths[-1]:g}, below column.depth ({np.min(column.depth):g} cm)")
         if self.weather:
             first = column.take(slice(1))
@@ -269,19 +308,10 @@ class Scenario:
         warn_of_odd_sizes(soil, column)
 
 
-def _class_of_sites(classes: Sequence[SoilClass], sites: Sites) -> Index:
-    if not classes[0].name:
-        return np.broadcast_to(np.int64(0), len(sites))
-    position: dict[str, int] = {}
-    for index, soil in enumerate(classes):
-        for code in soil.table.codes or [soil.name]:
-            if position.setdefault(str(code), index) != index:
-                raise InputError(f"classes.{soil.name}.codes: {code} belongs to another class too")
-    position = {soil.name: index for index, soil in enumerate(classes)} | position
-    labels, label_of = np.unique(sites.labels["class"], return_inverse=True)
-    for label in labels:
-        if label not in position:
-            advice = "; if it stands for no data, list it in maps.class.missing" if "class" in sites.maps else ""
-            problem = f"some sites have class '{label}', which [classes] lacks{advice}"
-            raise InputError(f"{problem}. {suggest(label, position)}")
-    return np.array([position[label] for label in labels])[label_of]
+@contextmanager
+def _about(soil: SoilClass) -> Iterator[None]:
+    """Put the names of a class and its land use before any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{soil.pair.label}: {error}" if soil.pair.label else str(error)) from None

@@ -21,6 +21,8 @@ def shared_attributes(table: StudyTable, classes: Sequence[SoilClass]) -> list[s
     names = {name for name in asked if isinstance(name, str) and name not in classes[0].labels}
     if "class" in names and not _sites_have_classes(table):
         names.remove("class")  # all sites are then of one class
+    if table.profiles:
+        names.discard("profile")  # the profiles give the sites that label
     return sorted(names)
 
 

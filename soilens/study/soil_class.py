@@ -21,6 +21,7 @@ from soilens.schema.walk import NumberKey, number_at, number_keys, with_numbers
 from soilens.solvers.registry import SolverName, solver_named
 from soilens.study.adjustments import AdjustmentsTable
 from soilens.study.column import build_each, within
+from soilens.study.land_use import Pair
 from soilens.study.layers import LayerTable
 from soilens.study.model import ClassTable
 from soilens.study.sites import Sites, attribute_decoding
@@ -68,10 +69,19 @@ class Parameter:
 
 
 class SoilClass:
-    """The column and layers of one class.
+    """The column and layers of one kind of site: a class under a land use, and on profiles of one form.
+
+    Parameters
+    ----------
+    key
+        That of its tables in `StudyTable.classes`.
+    variant
+        Tells apart the kinds of one class and land use whose profiles have other numbers of horizons.
 
     Attributes
     ----------
+    name, pair
+        A name that no other kind of the scenario has, and the names that the study has for its class and land use.
     layers
         By name, from the top down, with each split layer cut into its slices.
     parameters
@@ -80,10 +90,11 @@ class SoilClass:
         What all its sites are, by the word that ``shared`` has for it, such as ``{"class": "clay"}``.
     """
 
-    def __init__(self, name: str, table: ClassTable) -> None:
-        self.name = name
+    def __init__(self, key: str, table: ClassTable, variant: int | None = None) -> None:
+        self.name = key if variant is None else f"{key} ({variant})"
+        self.pair = Pair.of(key)
         self.table = table
-        self.labels = {"class": name} if name else {}
+        self.labels = {word: name for word, name in zip(("class", "land_use"), self.pair, strict=True) if name}
         self.layers: dict[str, LayerTable] = {}
         self.parameters: dict[str, Parameter] = {}
         # For the column, the forcing and each layer: the name of the parameter at each path within its table.
@@ -91,7 +102,7 @@ class SoilClass:
         self._add_parameters(table.column, ("column",), ("column",))
         self._add_parameters(table.forcing or AdjustmentsTable(), ("forcing",), ("forcing",))
         bottoms = [*(layer.top for layer in list(table.layers.values())[1:]), table.column.depth]
-        for (layer_name, layer), bottom in zip(table.layers.items(), bottoms, strict=True):
+        for (layer_name, layer), bottom in zip(table.layers.items(), bottoms, strict=bool(table.layers)):
             for slice_name, part, middle in _slices(layer_name, layer, bottom):
                 if slice_name in self.layers or len(self.layers) == MAX_LAYERS:
                     raise InputError(

@@ -18,8 +18,11 @@ from soilens.schema.overrides import Keys, assign, merge, nested, split_key
 from soilens.study.adjustments import varied_constants
 from soilens.study.as_written import as_written
 from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_late_times, warn_of_missing_shares
+from soilens.study.kinds import sort_sites
+from soilens.study.land_use import Pair, regrouped
 from soilens.study.model import StudyTable, validate
 from soilens.study.original import line_up
+from soilens.study.profiles_table import OWN_DEPTH
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
 from soilens.study.series import name_series
@@ -65,23 +68,22 @@ class Study:
         self.first = next(iter(self.scenarios.values()))
         self.table = self.first.table
         for scenario in self.scenarios.values():
-            same_classes = np.array_equal(scenario.class_of, self.first.class_of)
-            if not (same_classes and scenario.sites.same_places(self.first.sites)):
-                raise InputError("sweep must leave the sites' places, areas and classes as they are")
+            if scenario is not self.first:
+                _refuse_other_sites(scenario, self.first)
         self._share_processes()
         self.variables = self._chosen_variables()
         original = self.table.original
         self.original = line_up(original, self.scenarios, self.is_inversion) if original else None
         warn_of_ignored_keys(self.scenarios.values())
         warn_of_late_times(self.scenarios.values())
-        warn_of_missing_shares(self.first.classes)
+        warn_of_missing_shares(self.table)
         if self.axes:
             warn_of_idle_axes(self.axes, {index: _fingerprint(own.table) for index, own in self.scenarios.items()})
 
     @property
     def has_sites(self) -> bool:
-        """Whether results have a ``site`` dimension: with a grid, sites, maps or classes."""
-        return bool(self.table.grid or self.table.sites or self.table.maps or self.first.classes[0].name)
+        """Whether results have a ``site`` dimension: with a grid, sites, maps, classes or land uses."""
+        return bool(self.table.grid or self.table.sites or self.table.maps or self.first.classes[0].labels)
 
     @property
     def is_inversion(self) -> bool:
@@ -103,8 +105,15 @@ class Study:
         With ``defaults``, every key that was left out is filled in, down to the numbers that a texture stands for.
         """
         resolved = as_json_data(self.table, defaults=defaults)
+        for tables in resolved["classes"].values():
+            if not tables.get("layers"):  # they are those of the profiles
+                tables.pop("layers", None)
+            if tables["column"]["depth"] == {"attribute": OWN_DEPTH}:
+                del tables["column"]["depth"]
+        if self.table.land_use:
+            resolved = regrouped(resolved)
         if only_class := resolved["classes"].pop("", None):
-            resolved |= {key: only_class[key] for key in ("column", "layers")}
+            resolved |= {key: only_class[key] for key in ("column", "layers") if key in only_class}
             for key, numbers in only_class.get("forcing", {}).items():
                 resolved["forcing"][key] = resolved["forcing"].get(key, {}) | numbers
         if not resolved["classes"]:
@@ -214,21 +223,38 @@ def _read_toml(path: Path) -> Keys:
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
 
 
+def _refuse_other_sites(scenario: Scenario, first: Scenario) -> None:
+    """Refuse a scenario whose sites are not those of the first, since the store describes them once."""
+    labels, of_first = scenario.site_labels(), first.site_labels()
+    differing = {word for word in labels | of_first if not np.array_equal(labels.get(word, ()), of_first.get(word, ()))}
+    if "class" in differing or not scenario.sites.same_places(first.sites):
+        raise InputError("sweep must leave the sites' places, areas and classes as they are")
+    if "land_use" in differing:
+        raise InputError("sweep must leave each site's land use as it is; change the keys of a land use instead")
+    if differing:
+        raise InputError("sweep must leave the code of each site's profile as it is")
+
+
 def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
     """A scenario with its inputs read. ``read`` keeps sites and weather, so that a sweep's scenarios share them."""
     classes = [SoilClass(name, soil) for name, soil in table.classes.items()]
     numbers = sorted({p.attribute for soil in classes for p in soil.parameters.values() if p.attribute is not None})
     station = table.forcing.station if table.forcing else None
-    labels = ["class"] if classes[0].name else []
+    labels = list(classes[0].labels)
+    if table.profiles:
+        numbers = sorted({*numbers, *table.profiles.attributes()} - {OWN_DEPTH})
+        if table.profiles.map:
+            labels.append(table.profiles.map)
     if station:
         labels.append(station)
     labels += [name for name in shared_attributes(table, classes) if name not in labels]
-    shares = [soil.table.share for soil in classes]
+    shares = [[soil.table.share for soil in classes], table.land_use]
     places = _fingerprint([table.grid, table.sites, table.maps, numbers, labels, shares])
     if places not in read:
         read[places] = _sites(table, numbers, labels)
-    sites: Sites = read[places]
-    for soil in classes:
+    kinds = sort_sites(table, classes, read[places], read)
+    sites = kinds.sites
+    for soil in kinds.classes:
         soil.adopt_units(sites)
     weather: Weather | None = None
     if table.forcing:
@@ -243,17 +269,22 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
             stations, parsed = sites.labels[station] if station else None, read.setdefault("tables", {})
             read[key] = open_weather(table.forcing, **located, stations=stations, tables=parsed, **needs)
         weather = read[key]
-    return Scenario(table, classes, sites, weather)
+    return Scenario(kinds, weather)
 
 
 def _sites(table: StudyTable, numbers: list[str], labels: list[str]) -> Sites:
-    """The study's sites with these attributes. Without a grid, table or map, each class is one site."""
+    """The study's sites with these attributes. Without a grid, table or map, each class under each land use is one."""
     if table.grid or table.sites or table.maps:
         return read_sites(table.grid, table.sites, table.maps, numbers, labels)
-    if wanted := [name for name in (*numbers, *labels) if name != "class"]:
-        raise InputError(f"the attribute '{wanted[0]}' needs [sites] or [maps] to read it from")
+    pairs = [Pair.of(key) for key in table.classes]
+    own = {"class": np.array([pair.soil_class for pair in pairs])}
     shares = np.array([soil.share or 1.0 for soil in table.classes.values()])
-    return Sites(shares / shares.sum(), "1", labels={"class": np.array(list(table.classes))})
+    if table.land_use:
+        own["land_use"] = np.array([pair.land_use for pair in pairs])
+        shares *= [table.land_use[pair.land_use].share or 1.0 for pair in pairs]
+    if wanted := [*numbers, *(name for name in labels if name not in own)]:
+        raise InputError(f"the attribute '{wanted[0]}' needs [sites] or [maps] to read it from")
+    return Sites(shares / shares.sum(), "1", labels=own)
 
 
 def _fingerprint(tables: Any) -> str:

@@ -12,7 +12,19 @@ from soilens.errors import InputError, suggest
 from soilens.schema.overrides import Keys, assign, merge, nested, split_key
 
 MAX_SCENARIOS = 10_000
-_SWEEPABLE = ("forcing", "column", "layers", "classes", "solver", "sampling", "maps", "sites", "seed")
+_SWEEPABLE = (
+    "forcing",
+    "column",
+    "layers",
+    "profiles",
+    "classes",
+    "land_use",
+    "solver",
+    "sampling",
+    "maps",
+    "sites",
+    "seed",
+)
 _SHAPE_THE_STORE = ("members", "output", "grid", "sweep", "title", "original", "observations", "sampler")
 
 
@@ -34,7 +46,7 @@ class Axis:
 
 def stored_name(path: tuple[str, ...]) -> str:
     """A key's name in the store: ``layers.A.k_s`` is ``A_k_s`` and ``column.bottom.scale`` is ``bottom_scale``."""
-    if len(path) > 2 and path[0] in ("layers", "column", "classes"):
+    if len(path) > 2 and path[0] in ("layers", "column", "classes", "land_use"):
         return "_".join(path[1:])
     return "_".join(path)
 

@@ -17,6 +17,7 @@ from soilens.schema.numbers import Random
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import number_keys, with_numbers
 from soilens.solvers.registry import SolverName, solver_named
+from soilens.study.kinds import Kinds
 from soilens.study.model import SamplingTable
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import SoilClass
@@ -83,9 +84,10 @@ class FieldEnsemble:
         if not self.soil.parameters:
             raise InputError("nothing varies in this study, so there is nothing to upscale; give a distribution or map")
         if len(scenario.classes) > 1:
-            self.notes.append(f"All classes are pooled; the single soil has the layers and models of '{main.name}'.")
+            self.notes.append(_pooling_note(scenario, main))
         table = scenario.table.model_copy(update={"sampling": SamplingTable()})
-        self._single = Scenario(table, [self.soil], scenario.sites, scenario.weather)
+        everywhere = np.zeros(len(scenario.sites), np.int64)
+        self._single = Scenario(Kinds(table, [self.soil], everywhere, scenario.sites), scenario.weather)
         if self._single.coupled:
             self._single.solver = _SOLVER_WITHOUT_LATERAL_FLOW
         self.weather_sites, self._weather_shares = self._weathers()
@@ -184,6 +186,16 @@ class FieldEnsemble:
         if len(first) > _MAX_WEATHERS:
             self.notes.append(f"Each single soil is run under a sample of {_MAX_WEATHERS} of the sites' weathers.")
         return _thinned(sites[first], np.bincount(group, shares).astype(float), _MAX_WEATHERS)
+
+
+def _pooling_note(scenario: Scenario, main: SoilClass) -> str:
+    """What is said where the field has several kinds of column, and the single soil is like the ``main`` one."""
+    if not (scenario.table.land_use or scenario.profiles):
+        return f"All classes are pooled; the single soil has the layers and models of '{main.name}'."
+    which = main.pair.label or "the commonest profiles"
+    return (
+        f"All sites are pooled; the single soil has the {len(main.table.layers)} layers and the processes of {which}."
+    )
 
 
 def _thinned(sites: Index, area: Array, limit: int) -> tuple[Index, Array]:

@@ -27,14 +27,24 @@ def attribute_decoding(sites: Sites, attribute: str, given: str | None, unit: st
             return decoding(stated, unit)
     except InputError as error:
         raise InputError(f"{key}: the sites' {attribute}: {error}") from None
-    return _by_words_of_file(stated, attribute, unit, key) if stated else Decoding()
+    return _by_words_of_file(stated, f"the sites' {attribute}", unit, key) if stated else Decoding()
+
+
+def column_decoding(column: str, given: str | None, stated: str | None, unit: str, key: str) -> Decoding:
+    """How a table's column becomes values of ``key``, in ``unit``: from the unit ``given``, or else the ``stated``."""
+    try:
+        if given or (stated and is_unit(stated) and not stated.isdigit()):
+            return decoding(given or str(stated), unit)
+    except InputError as error:
+        raise InputError(f"{key}: column {column}: {error}") from None
+    return _by_words_of_file(stated, f"column {column}", unit, key) if stated else Decoding()
 
 
 def _alike(one: Decoding, other: Decoding) -> bool:
     return one.base == other.base and bool(np.isclose(one.factor, other.factor, atol=0))
 
 
-def _by_words_of_file(stated: str, attribute: str, unit: str, key: str) -> Decoding:
+def _by_words_of_file(stated: str, source: str, unit: str, key: str) -> Decoding:
     """By what a file has in the place of a unit, which may be a remark. A unit that does not fit gets a warning."""
     if stated.isdigit() or _WHOLE_NUMBER_FIRST.fullmatch(stated):
         return Decoding()
@@ -42,7 +52,7 @@ def _by_words_of_file(stated: str, attribute: str, unit: str, key: str) -> Decod
         return decoding(stated, unit)
     except InputError as error:
         if is_stored_unit(stated) or _LIKE_A_UNIT.search(stated):
-            problem = f"the sites' {attribute} is taken to be {f'in {unit}' if unit else 'a pure number'}"
+            problem = f"{source} is taken to be {f'in {unit}' if unit else 'a pure number'}"
             warnings.warn(
                 f"{key}: {problem}, though its file says '{stated}' ({error}); give its `unit`", InputWarning, 2
             )

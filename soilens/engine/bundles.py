@@ -1,0 +1,143 @@
+"""Group the blocks of a run into *bundles*, each of which is one task.
+
+Where columns repeat, the blocks of a bundle share one solution of each distinct column. Such a bundle is as long as
+memory allows, unless cutting it costs little.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from soilens.engine.block import members_at_once
+from soilens.engine.planning import column_bytes
+from soilens.engine.repeats import Repeats, repeats_of
+from soilens.engine.tasks import Tasks
+from soilens.store.ensemble_layout import MOMENTS, Block, EnsembleLayout
+from soilens.study.scenario import Scenario
+
+MAX_BLOCKS_PER_TASK = 64
+_CORES_PER_BLOCK = 16  # a task takes one block for every so many cores of the cluster
+# A batch is a few seconds of work. A bundle that is lost, as to Ctrl-C, should be minutes at most.
+_USUAL_BATCHES, _MOST_BATCHES = 16, 64
+_SOLVED_BYTES = 200 * 10**6  # for the results of a bundle's distinct columns
+_COLUMNS_BYTES = 250 * 10**6  # for what it holds of every column
+_COPIES_OF_DRAWS = 5  # while they are joined, compared and sorted
+
+
+@dataclass(frozen=True)
+class _Limits:
+    """What one bundle may take on.
+
+    Attributes
+    ----------
+    usual, most
+        Distinct columns of one member. A bundle passes the usual number only for a block that mostly repeats it.
+    columns
+        Columns in all, whether distinct or not.
+    """
+
+    usual: int
+    most: int
+    columns: int
+
+
+@dataclass(frozen=True)
+class _Bundle:
+    """Blocks that share their solutions, and the number of columns that are solved for them."""
+
+    blocks: list[Block]
+    solves: int
+
+
+def bundles(layout: EnsembleLayout, batch: int, blocks: Sequence[Block], tasks: Tasks) -> Iterator[list[Block]]:
+    """The blocks of each task, in their order. ``batch`` is the number of columns that are solved at once."""
+    solves = _distinct_columns(layout, blocks)
+    scenarios = layout.study.scenarios
+    for is_repeating, run in groupby(blocks, key=lambda block: repeats_of(scenarios[block.scenario]) is not None):
+        if is_repeating:
+            yield from (bundle.blocks for bundle in _sharing(layout, batch, list(run), math.ceil(solves / tasks.cores)))
+        else:
+            yield from _without_sharing(list(run), tasks)
+
+
+def tasks_side_by_side(layout: EnsembleLayout, batch: int, blocks: Sequence[Block]) -> int:
+    """The most tasks that these blocks could keep busy at once."""
+    return sum(1 for _ in _sharing(layout, batch, blocks, batch))
+
+
+def columns_to_solve(layout: EnsembleLayout, batch: int) -> int:
+    """The columns that a whole run on one core solves: the distinct ones, and again those that it cannot keep."""
+    study = layout.study
+    if not any(repeats_of(scenario) for scenario in study.scenarios.values()):
+        return study.columns
+    return sum(bundle.solves for bundle in _sharing(layout, batch, list(layout.blocks()), study.columns))
+
+
+def _distinct_columns(layout: EnsembleLayout, blocks: Sequence[Block]) -> int:
+    """About how many distinct columns these blocks have."""
+    study, count = layout.study, 0.0
+    whole = study.table.members * len(study.first.sites)
+    for index, own in groupby(blocks, key=lambda block: block.scenario):
+        repeats = repeats_of(study.scenarios[index])
+        share = repeats.distinct(study.table.members) / whole if repeats else 1.0
+        count += share * sum(block.columns for block in own)
+    return math.ceil(count)
+
+
+def _without_sharing(blocks: list[Block], tasks: Tasks) -> Iterator[list[Block]]:
+    """Longer tasks on more cores keep the scheduler's load level. They shrink towards the end, so all end together."""
+    first = 0
+    while first < len(blocks):
+        half_a_share = (len(blocks) - first) // (2 * tasks.cores)
+        size = max(min(tasks.cores // _CORES_PER_BLOCK, half_a_share, MAX_BLOCKS_PER_TASK), 1)
+        yield blocks[first : first + size]
+        first += size
+
+
+def _sharing(layout: EnsembleLayout, batch: int, blocks: Sequence[Block], fair_share: int) -> Iterator[_Bundle]:
+    """The bundles that share solutions. ``fair_share`` is the distinct columns that fall to each core."""
+    for index, own in groupby(blocks, key=lambda block: block.scenario):
+        scenario = layout.study.scenarios[index]
+        if repeats := repeats_of(scenario):
+            yield from _runs(list(own), repeats, _limits(layout, batch, scenario, repeats, fair_share))
+        else:
+            yield from (_Bundle([block], block.columns) for block in own)
+
+
+def _limits(layout: EnsembleLayout, batch: int, scenario: Scenario, repeats: Repeats, fair_share: int) -> _Limits:
+    study = layout.study
+    members, sites = min(layout.block_shape[0], study.table.members), layout.block_shape[1]
+    at_once = members_at_once(layout, batch, members, sites)
+    in_memory = min(_MOST_BATCHES * batch, _SOLVED_BYTES // column_bytes(study))
+    most = in_memory // (1 if repeats.members_alike else at_once)
+    usual = min(_USUAL_BATCHES * batch, fair_share) // (1 if repeats.members_alike else members)
+
+    of_column = 8 * _COPIES_OF_DRAWS * (len(scenario.parameters) + 2) * at_once / members
+    if layout.moments:  # a block is then held until its last member is solved
+        of_column += 8 * len(layout.results) + len(MOMENTS) * column_bytes(study) / members
+    return _Limits(min(usual, most), most, int(_COLUMNS_BYTES / of_column))
+
+
+def _runs(blocks: list[Block], repeats: Repeats, limits: _Limits) -> Iterator[_Bundle]:
+    """Cut a scenario's blocks into runs within the limits."""
+
+    def bundle(together: list[Block], distinct: set[int]) -> _Bundle:
+        return _Bundle(together, len(distinct) * (1 if repeats.members_alike else len(together[0].members)))
+
+    together: list[Block] = []
+    held: set[int] = set()
+    columns = 0
+    for block in blocks:
+        own = repeats.columns_at(block.sites)
+        new = len(own - held)
+        fits = not new or len(held) + new <= (limits.most if new <= len(own) / 2 else limits.usual)
+        if together:
+            can_share = repeats.members_alike or block.members == together[0].members
+            if not (can_share and fits and columns + block.columns <= limits.columns):
+                yield bundle(together, held)
+                together, held, columns = [], set(), 0
+        together.append(block)
+        held |= own
+        columns += block.columns
+    yield bundle(together, held)

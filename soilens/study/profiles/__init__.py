@@ -1,0 +1,5 @@
+"""``[profiles]``: each site's layers from a table of horizons."""
+
+from soilens.study.profiles.site_profiles import SiteProfiles, read_profiles
+
+__all__ = ["SiteProfiles", "read_profiles"]
