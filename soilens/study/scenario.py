@@ -19,6 +19,7 @@ from soilens.column.variables import Variable
 from soilens.errors import InputError, ParameterError
 from soilens.solvers.registry import is_coupled, solver_named
 from soilens.study.checks import check_against_weather, notes_on, warn_of_odd_sizes
+from soilens.study.compositions import checked_compositions
 from soilens.study.coupled import check_field, field_of, pass_field_surface, warn_of_lateral_keys
 from soilens.study.kinds import Kinds
 from soilens.study.outcome import Outcome
@@ -280,7 +281,8 @@ class Scenario:
             sites = sites[:1]
         with _about(soil):
             try:
-                return soil.build_for(self.solver, soil.medians() | self._attributes(soil, sites))
+                typical = checked_compositions(soil, soil.medians() | self._attributes(soil, sites))
+                return soil.build_for(self.solver, typical)
             except ParameterError as error:
                 site = sites[np.argmax(error.impossible)] if len(sites) else 0
                 in_file = self.profiles.by_row(error, site) if self.profiles else None
