@@ -6,6 +6,7 @@ Of a value that lies *beyond* (see `undefined`), all that is known is that it pa
 import json
 import warnings
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,21 +71,32 @@ def _duration(results: xr.Dataset) -> xr.DataArray:
 def _column_depths(results: xr.Dataset) -> xr.DataArray:
     """Each column's depth: as it is stored if it varies, and else as the study has it."""
     study = json.loads(results.attrs.get("study", "{}"))
-    if "classes" in study and "site_class" in results.coords:
-        of_class = {name: _in_cm(tables["column"]["depth"]) for name, tables in study["classes"].items()}
-        by_site = np.vectorize(of_class.get, otypes=[float])(results.site_class.values.astype(object))
-        depths = xr.DataArray(by_site, dims=results.site_class.dims)
+    has_groups = "classes" in study or "land_use" in study
+    labels = {name: results[name] for name in ("site_class", "site_land_use") if name in results.coords}
+    if has_groups and labels:
+        by_site = np.vectorize(partial(_depth_in, study), otypes=[float])(
+            **{name: label.values.astype(object) for name, label in labels.items()}
+        )
+        depths = xr.DataArray(by_site, dims=next(iter(labels.values())).dims)
     else:
         depths = xr.DataArray(_in_cm(study.get("column", {}).get("depth")))
 
     swept = [_in_cm(value) for value in _swept_depths(study.get("sweep", {}))]
-    if swept and "classes" not in study and _is_axis_of_depths(results):
+    if swept and not has_groups and _is_axis_of_depths(results):
         depths = results.column_depth.copy(data=np.vectorize(_in_cm, otypes=[float])(results.column_depth.values))
     elif swept:  # the study has only its first scenario in full, so take the shallowest of all
         depths = xr.apply_ufunc(np.fmin, depths, np.fmin.reduce(swept))
     if "column_depth" in results.data_vars:
         return results.column_depth.fillna(depths)
     return depths
+
+
+def _depth_in(study: Mapping[str, Any], site_class: str | None = None, site_land_use: str | None = None) -> float:
+    """The depth (cm) that a store's study gives to a class under a land use, or NaN if it is no single number."""
+    tables = study if site_class is None else study["classes"][site_class]
+    if site_land_use is not None:
+        tables = tables.get("land_use", {}).get(site_land_use, {})
+    return _in_cm(tables.get("column", {}).get("depth"))
 
 
 def _is_axis_of_depths(results: xr.Dataset) -> bool:

@@ -12,6 +12,7 @@ from soilens.arrays import Index
 from soilens.engine.distinct import column_traits
 from soilens.sampling.draws import hashed
 from soilens.study.scenario import Scenario
+from soilens.study.study import Study
 
 _SITES_AT_ONCE = 100_000
 _FOUND: WeakKeyDictionary[Scenario, "Repeats | None"] = WeakKeyDictionary()
@@ -51,6 +52,13 @@ def repeats_of(scenario: Scenario) -> Repeats | None:
     if scenario not in _FOUND:
         _FOUND[scenario] = _find_repeats(scenario)
     return _FOUND[scenario]
+
+
+def distinct_columns(study: Study) -> int:
+    """How many columns differ from the others of their scenario, in all scenarios together."""
+    members, sites = study.table.members, len(study.first.sites)
+    found = (repeats_of(scenario) for scenario in study.scenarios.values())
+    return sum(repeats.distinct(members) if repeats else members * sites for repeats in found)
 
 
 def _find_repeats(scenario: Scenario) -> Repeats | None:

@@ -66,15 +66,15 @@ def warn_of_odd_sizes(soil: SoilClass, column: Column) -> None:
         _warn("column.initial.water_table is far above the ground; it is a depth, and positive below the surface")
     for name, layer in zip(soil.layers, column.layers, strict=True):
         if np.any(layer.soil.k_s < 1e-3):
-            _warn(f'layers.{name}.k_s is under 0.001 cm/d; if it is in m/s, write it like "2e-5 m/s"')
+            _warn(f'{soil.layer_key(name)}.k_s is under 0.001 cm/d; if it is in m/s, write it like "2e-5 m/s"')
         numbers, table = vars(layer.soil), soil.layers[name]
         for key in ("alpha", "alpha2"):
             if np.any(numbers.get(key, 0) > 1):
-                _warn(f'layers.{name}.{key} is over 1 per cm; if it is per metre, write it like "3.6 1/m"')
+                _warn(f'{soil.layer_key(name)}.{key} is over 1 per cm; if it is per metre, write it like "3.6 1/m"')
         if np.any(numbers.get("median_suction", np.inf) < 3):
-            _warn(f'layers.{name}.median_suction is under 3 cm; if it is in metres, write it like "2.6 m"')
+            _warn(f'{soil.layer_key(name)}.median_suction is under 3 cm; if it is in metres, write it like "2.6 m"')
         if table.given("miller_constant") and table.given("alpha2") and not table.given("alpha"):
-            _warn(f"layers.{name}.alpha2 does not follow miller_constant; give alpha too, and their ratio is kept")
+            _warn(f"{soil.layer_key(name)}.alpha2 does not follow miller_constant; give alpha too, and their ratio is kept")
 
 
 def _check_series_exist(soil: SoilClass, weather: Weather) -> None:

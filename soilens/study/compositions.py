@@ -30,7 +30,7 @@ def checked_compositions(soil: SoilClass, values: Mapping[str, Value]) -> dict[s
         if name in soil.table.layers or name.endswith("_1"):  # the slices of a layer are all alike
             key = name if name in soil.table.layers else name.removesuffix("_1")
             for doubt in (*composition.doubts(), *_doubts_of_draws(soil, name)):
-                warnings.warn(f"layers.{key}.{doubt}", InputWarning, stacklevel=2)
+                warnings.warn(f"{soil.layer_key(key)}.{doubt}", InputWarning, stacklevel=2)
         for parameter in soil.parameters.values():
             is_of_composition = parameter.path[:2] == ("layers", name) and parameter.path[2] in keys_of(Composition)
             if is_of_composition and np.size(values[parameter.name]) > _MOST_PREDICTED:

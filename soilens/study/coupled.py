@@ -110,8 +110,9 @@ def _warn_of_steep_ground(field: CoupledField, name: str) -> None:
 def warn_of_lateral_keys(classes: Sequence[SoilClass]) -> None:
     """Warn of keys that a solver without lateral flow ignores."""
     keys = {f"column.{key}" for soil in classes for key in soil.table.column.given(*keys_of(Ground))}
-    layers = (item for soil in classes for item in soil.table.layers.items())
-    keys |= {f"layers.{name}.anisotropy" for name, layer in layers if "anisotropy" in layer.given()}
+    for soil in classes:
+        layers = soil.table.layers
+        keys |= {f"{soil.layer_key(name)}.anisotropy" for name in layers if layers[name].given("anisotropy")}
     if keys:
         problem = f"independent columns ignore {', '.join(sorted(keys))}"
         warnings.warn(f'{problem}; lateral flow needs solver = "richards3d"', InputWarning, stacklevel=2)

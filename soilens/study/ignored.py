@@ -80,7 +80,8 @@ def _ignored_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
         for key, reason in ignored.items():
             if all(key in other for other in by_class):
                 yield key, reason
-            elif key.endswith((".texture", ".sand")):  # any other may be from the study's own table, for another class
+            elif key.startswith("layers.") and key.endswith((".texture", ".sand")):
+                # Any other may be from the study's own table, for another class.
                 yield f"classes.{soil.pair.soil_class}.{key}", reason
 
 
@@ -120,8 +121,8 @@ def _of_class(scenario: Scenario, soil: SoilClass) -> Iterator[tuple[str, str]]:
     for name, layer in soil.table.layers.items():
         model = MODELS[layer.model]
         if layer.model == "gardner_exponential" and layer.given("l") and layer.given("l")["l"] != model.l:
-            yield f"layers.{name}.l", "the gardner_exponential model does not use it"
+            yield f"{soil.layer_key(name)}.l", "the gardner_exponential model does not use it"
         if len(layer.given(*needed_keys(model))) == len(needed_keys(model)):
             overruled = f"the layer also has all of {', '.join(needed_keys(model))}, which overrule it"
             for key in layer.given("texture", "sand", "uncertainty"):
-                yield f"layers.{name}.{key}", overruled
+                yield f"{soil.layer_key(name)}.{key}", overruled

@@ -113,4 +113,4 @@ def _without_effect(soil: SoilClass, column: Column, forcing: Forcing) -> Iterat
     if column.roots and column.roots.stress != "feddes":
         for name, layer in zip(soil.layers, column.layers, strict=True):
             if layer.h2 is not None:
-                yield f'layers.{name}.h2 has no effect; it applies only with column.roots.stress = "feddes"'
+                yield f'{soil.layer_key(name)}.h2 has no effect; it applies only with column.roots.stress = "feddes"'

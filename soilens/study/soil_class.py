@@ -77,7 +77,7 @@ class SoilClass:
     key
         That of its tables in `StudyTable.classes`.
     variant
-        Tells apart the kinds of one class and land use whose profiles have other numbers of horizons.
+        For the layers of profiles: tells apart the kinds of one class and land use with other numbers of horizons.
 
     Attributes
     ----------
@@ -94,6 +94,7 @@ class SoilClass:
     def __init__(self, key: str, table: ClassTable, variant: int | None = None) -> None:
         self.name = key if variant is None else f"{key} ({variant})"
         self.pair = Pair.of(key)
+        self.is_of_profiles = variant is not None
         self.table = table
         self.labels = {word: name for word, name in zip(("class", "land_use"), self.pair, strict=True) if name}
         self.layers: dict[str, LayerTable] = {}
@@ -154,6 +155,10 @@ class SoilClass:
             if p.attribute is not None:
                 decoding = attribute_decoding(sites, p.attribute, p.attribute_unit, p.unit, p.key)
                 self.parameters[name] = replace(p, decoding=decoding)
+
+    def layer_key(self, name: str) -> str:
+        """The table in which the study has written a layer's keys, as messages name it."""
+        return "profiles" if self.is_of_profiles else f"layers.{name}"
 
     def medians(self) -> dict[str, Value]:
         """The median of each parameter that has a distribution."""

@@ -1,7 +1,8 @@
 """Validate a study, say how its inputs were read, and estimate what running it takes."""
 
 import time
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,18 @@ import numpy as np
 from soilens.arrays import Array
 from soilens.column.solution import Status
 from soilens.declaration import keys_of
+from soilens.engine.bundles import columns_to_solve
 from soilens.engine.planning import batch_columns, in_bytes, plan
 from soilens.engine.progress import in_words
+from soilens.engine.repeats import distinct_columns
 from soilens.engine.resources import compile_solvers
 from soilens.soil import MODELS
 from soilens.soil.scaling import Scaling
 from soilens.study.compositions import at_few_sites, describe_rosetta
 from soilens.study.description import describe_land
+from soilens.study.land_use import Pair
+from soilens.study.profiles import describe_profiles
+from soilens.study.profiles_table import OWN_DEPTH
 from soilens.study.scenario import Scenario
 from soilens.study.sharing import shared_in_words
 from soilens.study.sites import describe_sites, range_text
@@ -25,6 +31,7 @@ from soilens.study.study import Study, StudySource, load
 _TRIAL_COLUMNS = 64
 _TRIAL_SECONDS = 0.5
 _TRIAL_SHARES = (1 / 1000, 1 / 30, 1.0)  # of the period, tried in turn until one takes long enough to time
+_SECONDS_PER_COPIED_BYTE = 4e-9  # to draw, copy and compress the results of a column that is not solved
 _LISTED = 12  # weathers or classes
 
 
@@ -42,12 +49,15 @@ class Check:
         Bytes of that ensemble's store, before compression.
     cpu_seconds
         The time that those columns would take on one core, from a short trial.
+    distinct
+        How many of the columns differ from each other. Identical ones share their solution.
     """
 
     sections: dict[str, list[str]]
     columns: int
     size: int
     cpu_seconds: float
+    distinct: int = 0
 
     def __str__(self) -> str:
         return "\n".join("\n  ".join([heading, *lines]) for heading, lines in self.sections.items() if lines)
@@ -86,7 +96,8 @@ def check(study: StudySource) -> Check:
     """
     loaded = load(study)
     scenario = loaded.first
-    size = plan(loaded).size
+    layout = plan(loaded)
+    size = layout.size
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     has_vegetation = any("vegetation" in soil.table.column.processes for soil in scenario.classes)
     sections = {
@@ -94,13 +105,11 @@ def check(study: StudySource) -> Check:
         "Sites": describe_sites(scenario.sites) + _attribute_ranges(scenario),
         "Forcing": [line for weather in list(weathers.values())[:_LISTED] for line in weather.describe(has_vegetation)],
     }
-    for index, soil in enumerate(scenario.classes[:_LISTED]):
-        share = scenario.sites.area[scenario.class_of == index].sum() / scenario.sites.area.sum()
-        heading = f"Class {soil.name} ({share:.1%} of the area)" if soil.name else "Column"
-        sections[heading] = _describe_class(soil, scenario.typical(np.flatnonzero(scenario.class_of == index)))
+    sections |= _column_sections(scenario)
 
     trial = _try_columns(loaded)
-    cpu_seconds = trial.seconds * loaded.columns
+    solves = columns_to_solve(layout, batch_columns(loaded))
+    cpu_seconds = trial.seconds * solves + _SECONDS_PER_COPIED_BYTE * size * (1 - solves / loaded.columns)
     if loaded.is_inversion:
         from soilens.inversion.description import describe_inversion  # an ensemble has no need of the samplers
 
@@ -112,8 +121,19 @@ def check(study: StudySource) -> Check:
         duration = f"about {in_words(cpu_seconds)} of one core, from a trial of {trial.tried} columns"
         if trial.failed:
             duration += f", of which {trial.failed} failed"
-        sections["Estimate"] = [duration, f"{in_bytes(size)} before compression"]
-    return Check(sections, loaded.columns, size, cpu_seconds)
+        sections["Estimate"] = [*_sharing(loaded, solves), duration, f"{in_bytes(size)} before compression"]
+    return Check(sections, loaded.columns, size, cpu_seconds, distinct_columns(loaded))
+
+
+def _sharing(study: Study, solves: int) -> list[str]:
+    """A line on how many columns are distinct, if some are identical. ``solves`` of them would be solved."""
+    distinct = distinct_columns(study)
+    if distinct == study.columns:
+        return []
+    line = f"{distinct:,} of the {study.columns:,} columns {'is' if distinct == 1 else 'are'} distinct"
+    if solves > distinct:
+        return [f"{line}; {solves:,} are solved, since a task keeps only so many results"]
+    return [f"{line}, and identical ones are solved once"]
 
 
 def _outline(study: Study) -> list[str]:
@@ -141,25 +161,76 @@ def _outline(study: Study) -> list[str]:
 
 def _attribute_ranges(scenario: Scenario) -> list[str]:
     """A line for each parameter that is read from the sites, with its range as the solver gets it."""
-    sites, lines = scenario.sites, []
-    for index, soil in enumerate(scenario.classes[:_LISTED]):
-        here = scenario.class_of == index
+    sites = scenario.sites
+    found: dict[tuple[str, str, str], list[tuple[Array, Array]]] = defaultdict(list)
+    listed = list(dict.fromkeys(soil.pair.soil_class for soil in scenario.classes))[:_LISTED]
+    for soil, here in scenario.classes_at(np.arange(len(sites))):
         for name, parameter in {parameter.family: parameter for parameter in soil.parameters.values()}.items():
-            if parameter.attribute is not None and here.any():
+            if parameter.attribute is not None and parameter.attribute != OWN_DEPTH and soil.pair.soil_class in listed:
                 values = parameter.decoding(sites.numbers[parameter.attribute][here])
-                where = f" in class {soil.name}" if soil.name else ""
-                lines.append(f"{name}{where}: {range_text(values, sites.area[here], parameter.unit)}")
+                where = f" in class {soil.pair.soil_class}" if soil.pair.soil_class and not soil.is_of_profiles else ""
+                found[name, where, parameter.unit].append((values, sites.area[here]))
+    return [
+        f"{name}{where}: {range_text(*map(np.concatenate, zip(*parts, strict=True)), unit)}"
+        for (name, where, unit), parts in found.items()
+    ]
+
+
+def _column_sections(scenario: Scenario) -> dict[str, list[str]]:
+    """A section for the profiles, and one for each class and land use that occur together, up to `_LISTED`."""
+    sections = {"Profiles": _describe_profiles(scenario)} if scenario.profiles else {}
+    kinds_of: dict[Pair, list[int]] = defaultdict(list)
+    for index, soil in enumerate(scenario.classes):
+        kinds_of[soil.pair].append(index)
+    described: set[str] = set()
+    for pair, kinds in list(kinds_of.items())[:_LISTED]:
+        soil, sites = scenario.classes[kinds[0]], np.flatnonzero(np.isin(scenario.class_of, kinds))
+        lines = _describe_column(soil)
+        if not soil.is_of_profiles and pair.soil_class not in described:  # a land use leaves the layers as they are
+            described.add(pair.soil_class)
+            lines = _describe_layers(soil, soil.table.layers, scenario.typical(sites), lines)
+        share = scenario.sites.area[sites].sum() / scenario.sites.area.sum()
+        heading = f"{pair.label[0].upper()}{pair.label[1:]} ({share:.1%} of the area)" if pair.label else "Column"
+        sections[heading] = lines
+    if scenario.table.land_use and len(kinds_of) > _LISTED:
+        sections["Not shown"] = [f"the columns of {len(kinds_of) - _LISTED:,} more classes and land uses"]
+    return sections
+
+
+def _describe_profiles(scenario: Scenario) -> list[str]:
+    """Lines on the profiles, and on the layer of each horizon at all the sites that have it."""
+    assert scenario.profiles
+    # Kinds hold the very same table for a horizon, unless their profiles differ in its model.
+    kinds_of: dict[tuple[str, int], list[int]] = defaultdict(list)
+    for index, soil in enumerate(scenario.classes):
+        for name, layer in soil.table.layers.items() if soil.is_of_profiles else ():
+            kinds_of[name, id(layer)].append(index)
+    lines = describe_profiles(scenario.profiles)
+    for (name, _), kinds in list(kinds_of.items())[:_LISTED]:
+        typical = scenario.typical(np.flatnonzero(np.isin(scenario.class_of, kinds)))
+        lines += _describe_layers(scenario.classes[kinds[0]], [name], typical)
     return lines
 
 
-def _describe_class(soil: SoilClass, typical: Mapping[str, Array]) -> list[str]:
-    """A line for the numbers that the solver gets for each layer, and one for each parameter.
+def _describe_column(soil: SoilClass) -> list[str]:
+    """Lines on the land of a class's columns, and one for each parameter that is not a layer's."""
+    return describe_land(soil.table.column) + _describe_parameters(
+        parameter for parameter in soil.parameters.values() if parameter.path[0] != "layers"
+    )
 
-    ``typical`` holds the parameters at the class's sites, with those that are drawn at their medians.
+
+def _describe_layers(
+    soil: SoilClass, names: Collection[str], typical: Mapping[str, Array], of_column: Sequence[str] = ()
+) -> list[str]:
+    """A line for the numbers that the solver gets for each of these layers, and one for each of their parameters.
+
+    ``typical`` holds the parameters at the class's sites, with those that are drawn at their medians. The lines
+    ``of_column`` come between the two.
     """
     lines = []
     at_sites = at_few_sites(soil, typical)
-    for name, table in soil.table.layers.items():
+    for name in names:
+        table = soil.table.layers[name]
         first_slice = name if name in soil.layers else f"{name}_1"
         layer = soil.build_layer(first_slice, at_sites)
         fixed, following = [], []
@@ -172,13 +243,19 @@ def _describe_class(soil: SoilClass, typical: Mapping[str, Array]) -> list[str]:
                 fixed.append(f"{key} {value:.5g}")
             elif key in scaled and np.size(value) and table.given(*keys_of(Scaling)):
                 following.append(f"{key} {np.median(value):.5g}")
-        line = f"layer {name} ({table.model}, in cm and days): {', '.join(fixed)}"
+        line = f"layer {name} ({table.model}, in cm and days): {', '.join(fixed) or 'all its numbers vary'}"
         if following:
             line += f"; after scaling, with the parameters at their medians, {', '.join(following)}"
         lines += [line, *describe_rosetta(soil, first_slice, at_sites)]
-    lines += describe_land(soil.table.column)
-    families = {parameter.family: parameter for parameter in soil.parameters.values()}
-    return lines + [f"{name}: {_describe_parameter(parameter)}" for name, parameter in families.items()]
+    layers = {name for name in soil.layers if name in names or name.rpartition("_")[0] in names}
+    own = (p for p in soil.parameters.values() if p.path[0] == "layers" and p.path[1] in layers)
+    return [*lines, *of_column, *_describe_parameters(own)]
+
+
+def _describe_parameters(parameters: Iterable[Parameter]) -> list[str]:
+    """A line for each parameter, or for all slices of one. The ranges of the profiles' own are among the sites'."""
+    families = {p.family: p for p in parameters if not (p.attribute or "").startswith("profiles.")}
+    return [f"{name}: {_describe_parameter(parameter)}" for name, parameter in families.items()]
 
 
 def _describe_parameter(parameter: Parameter) -> str:

@@ -81,6 +81,8 @@ class HorizonLayers:
         tops = self._horizons.tops[:, horizon]
         is_level = np.ptp(tops[having]) == 0
         keys["top"] = tops[having[0]] if is_level else self._attribute(("top",), horizon, having, tops[having])
+        if keys.get("split") is not None and not (is_level and self._has_level_bottom(horizon, having)):
+            raise InputError(f"profiles.split needs horizon {horizon + 1} to begin and end alike in all profiles")
         if self._texture_column:
             keys["texture"] = self._text(self._texture_column, rows[profiles[0]])
         layer = self._validated(keys, rows[profiles[0]])
@@ -88,6 +90,11 @@ class HorizonLayers:
             del keys["texture"]
             layer = self._validated(self._of_textures(layer, horizon, profiles) | keys, rows[profiles[0]])
         return layer
+
+    def _has_level_bottom(self, horizon: int, profiles: Index) -> bool:
+        """Whether the horizon below begins at one depth in all of these profiles that have it."""
+        below = self._horizons.tops[profiles, horizon + 1 : horizon + 2]
+        return np.unique(below[np.isfinite(below)]).size <= 1
 
     def _validated(self, keys: dict[str, Any], row: int) -> LayerTable:
         try:

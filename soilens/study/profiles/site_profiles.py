@@ -177,6 +177,8 @@ def _kinds(
         if form:
             own = {layer_name(horizon): layers.layer(horizon, settings) for horizon, settings in enumerate(form)}
             table = _with_depth(pair.table, depth).model_copy(update={"layers": own})
+            if own[layer_name(len(form) - 1)].split and not isinstance(table.column.depth, float):
+                raise InputError("profiles.split needs all columns to be equally deep; give column.depth as a number")
             pair = SoilClass(pair.name, table, variant=number)
         classes.append(pair)
     return classes, np.array(kind_of)[distinct_of.ravel()]
