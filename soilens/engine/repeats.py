@@ -27,7 +27,7 @@ class Repeats:
     column_of
         For each site, the number of its column among the distinct ones of a member.
     members_alike
-        Whether nothing is drawn, so that all members are the same.
+        Whether nothing is drawn and there is one weather, so that all members are the same.
     """
 
     column_of: Index
@@ -67,7 +67,8 @@ def _find_repeats(scenario: Scenario) -> Repeats | None:
     drawn = [[p for p in soil.parameters.values() if p.distribution] for soil in scenario.classes]
     if all(any(not parameter.shared for parameter in own) for own in drawn):
         return None
-    repeats = Repeats(_columns_of_first_member(scenario), members_alike=not any(drawn))
+    has_weather_members = scenario.weather is not None and len(scenario.weather.members) > 1
+    repeats = Repeats(_columns_of_first_member(scenario), members_alike=not (any(drawn) or has_weather_members))
     members = scenario.table.members
     return repeats if repeats.distinct(members) < members * len(scenario.sites) else None
 

@@ -18,6 +18,7 @@ from soilens.schema.json_data import as_json_data
 from soilens.study.observations import PlacedTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
+from soilens.study.sharing import shared_attributes
 from soilens.study.study import Study
 from soilens.weather.merging import Weather
 
@@ -113,6 +114,8 @@ def _sites_fingerprint(scenario: Scenario) -> str:
     attributes = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in names]
     if scenario.table.land_use:  # the kinds in use may be others, although the sites' numbers among them are the same
         attributes.append(fingerprint([soil.name for soil in scenario.classes]))
+    for name in shared_attributes(scenario.table, scenario.classes):
+        attributes.append(fingerprint(name, sites.labels[name]))
     return fingerprint(*places, steps, attributes)
 
 

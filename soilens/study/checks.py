@@ -74,7 +74,8 @@ def warn_of_odd_sizes(soil: SoilClass, column: Column) -> None:
         if np.any(numbers.get("median_suction", np.inf) < 3):
             _warn(f'{soil.layer_key(name)}.median_suction is under 3 cm; if it is in metres, write it like "2.6 m"')
         if table.given("miller_constant") and table.given("alpha2") and not table.given("alpha"):
-            _warn(f"{soil.layer_key(name)}.alpha2 does not follow miller_constant; give alpha too, and their ratio is kept")
+            advice = "give alpha too, and their ratio is kept"
+            _warn(f"{soil.layer_key(name)}.alpha2 does not follow miller_constant; {advice}")
 
 
 def _check_series_exist(soil: SoilClass, weather: Weather) -> None:

@@ -241,7 +241,7 @@ def _refuse_other_sites(scenario: Scenario, first: Scenario) -> None:
 def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
     """A scenario with its inputs read. ``read`` keeps sites and weather, so that a sweep's scenarios share them."""
     classes = [SoilClass(name, soil) for name, soil in table.classes.items()]
-    numbers = sorted({p.attribute for soil in classes for p in soil.parameters.values() if p.attribute is not None})
+    numbers = sorted({name for soil in classes for p in soil.parameters.values() for name in p.attributes})
     station = table.forcing.station if table.forcing else None
     labels = list(classes[0].labels)
     if table.profiles:

@@ -13,7 +13,7 @@ from soilens.declaration import keys_of
 from soilens.engine.bundles import columns_to_solve
 from soilens.engine.planning import batch_columns, in_bytes, plan
 from soilens.engine.progress import in_words
-from soilens.engine.repeats import distinct_columns
+from soilens.engine.repeats import distinct_columns, repeats_of
 from soilens.engine.resources import compile_solvers
 from soilens.soil import MODELS
 from soilens.soil.scaling import Scaling
@@ -126,14 +126,22 @@ def check(study: StudySource) -> Check:
 
 
 def _sharing(study: Study, solves: int) -> list[str]:
-    """A line on how many columns are distinct, if some are identical. ``solves`` of them would be solved."""
+    """Lines on how many columns are distinct, if some are identical. ``solves`` of them would be solved."""
     distinct = distinct_columns(study)
     if distinct == study.columns:
         return []
     line = f"{distinct:,} of the {study.columns:,} columns {'is' if distinct == 1 else 'are'} distinct"
     if solves > distinct:
-        return [f"{line}; {solves:,} are solved, since a task keeps only so many results"]
-    return [f"{line}, and identical ones are solved once"]
+        line += f"; {solves:,} are solved, since a task keeps only so many results"
+    else:
+        line += ", and identical ones are solved once"
+    scenario, repeats = study.first, repeats_of(study.first)
+    if scenario.profiles and repeats:
+        traits = [repeats.column_of, scenario.profiles.profile_of]
+        if (by_code := np.unique(traits, axis=1).shape[1]) > repeats.in_member:
+            alike = f"by the codes of their profiles {by_code:,} of the sites differ, but some profiles are alike"
+            return [line, alike]
+    return [line]
 
 
 def _outline(study: Study) -> list[str]:
@@ -165,11 +173,19 @@ def _attribute_ranges(scenario: Scenario) -> list[str]:
     found: dict[tuple[str, str, str], list[tuple[Array, Array]]] = defaultdict(list)
     listed = list(dict.fromkeys(soil.pair.soil_class for soil in scenario.classes))[:_LISTED]
     for soil, here in scenario.classes_at(np.arange(len(sites))):
+        if soil.pair.soil_class not in listed:
+            continue
+        where = f" in class {soil.pair.soil_class}" if soil.pair.soil_class and not soil.is_of_profiles else ""
         for name, parameter in {parameter.family: parameter for parameter in soil.parameters.values()}.items():
-            if parameter.attribute is not None and parameter.attribute != OWN_DEPTH and soil.pair.soil_class in listed:
-                values = parameter.decoding(sites.numbers[parameter.attribute][here])
-                where = f" in class {soil.pair.soil_class}" if soil.pair.soil_class and not soil.is_of_profiles else ""
+            if parameter.attribute not in (None, OWN_DEPTH):
+                values = parameter.decoding(sites.numbers[str(parameter.attribute)][here])
                 found[name, where, parameter.unit].append((values, sites.area[here]))
+            if parameter.mapped:
+                distribution = parameter.mapped.at(sites, np.flatnonzero(here))
+                for level, what in ((0.05, "5% quantile"), (0.5, "median"), (0.95, "95% quantile")):
+                    found[f"{what} of {name}", where, parameter.unit].append(
+                        (distribution.quantile(level), sites.area[here])
+                    )
     return [
         f"{name}{where}: {range_text(*map(np.concatenate, zip(*parts, strict=True)), unit)}"
         for (name, where, unit), parts in found.items()
@@ -261,8 +277,11 @@ def _describe_parameters(parameters: Iterable[Parameter]) -> list[str]:
 def _describe_parameter(parameter: Parameter) -> str:
     if parameter.distribution is None:
         return f"from the sites' {parameter.attribute}"
-    low, median, high = parameter.distribution.quantile([0.05, 0.5, 0.95])
-    text = f"median {median:.4g}, 5-95% from {low:.4g} to {high:.4g} {parameter.unit}".rstrip()
+    if parameter.mapped:
+        text = f"{parameter.mapped.table.distribution}, with its {parameter.mapped.in_words()}"
+    else:
+        low, median, high = parameter.distribution.quantile([0.05, 0.5, 0.95])
+        text = f"median {median:.4g}, 5-95% from {low:.4g} to {high:.4g} {parameter.unit}".rstrip()
     if field := parameter.covariance:
         text += f"; a field, {field.kind} with lengths {field.length[0]:g} and {field.length[1]:g} m"
     if parameter.shared:

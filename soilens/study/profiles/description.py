@@ -19,7 +19,8 @@ def describe_profiles(profiles: SiteProfiles) -> list[str]:
         lines.append(f"their own depth: {range_text(depths[known], profiles.sites.area[known], 'cm')}")
     elif profiles.depth is not None:
         takes_it = all(soil.table.column.depth == profiles.depth for soil in profiles.classes)
-        lines.append(f"all end at {profiles.depth:g} cm{'' if takes_it else ', and are cut or extended to column.depth'}")
+        changed = "" if takes_it else ", and are cut or extended to column.depth"
+        lines.append(f"all end at {profiles.depth:g} cm{changed}")
     else:
         lines.append("each is cut or extended to column.depth")
     return lines
