@@ -122,9 +122,10 @@ def _sites_fingerprint(scenario: Scenario) -> str:
 def _profiles_fingerprint(scenario: Scenario) -> str:
     """Of the layers that the horizons became, and of the codes by which the sites have them."""
     layers = [as_json_data(soil.table.layers, defaults=True) for soil in scenario.classes]
-    numbers = scenario.sites.numbers
-    of_horizons = [fingerprint(name, numbers[name]) for name in sorted(numbers) if _is_of_profiles(name, scenario)]
-    return fingerprint(layers, of_horizons, scenario.sites.labels.get("profile"))
+    sites = scenario.sites
+    names = [name for name in sorted(sites.numbers) if _is_of_profiles(name, scenario)]
+    of_horizons = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in names]
+    return fingerprint(layers, of_horizons, sites.labels.get("profile"))
 
 
 def _is_of_profiles(attribute: str, scenario: Scenario) -> bool:

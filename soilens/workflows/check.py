@@ -186,10 +186,11 @@ def _attribute_ranges(scenario: Scenario) -> list[str]:
                     found[f"{what} of {name}", where, parameter.unit].append(
                         (distribution.quantile(level), sites.area[here])
                     )
-    return [
-        f"{name}{where}: {range_text(*map(np.concatenate, zip(*parts, strict=True)), unit)}"
-        for (name, where, unit), parts in found.items()
-    ]
+    lines = []
+    for (name, where, unit), parts in found.items():
+        values, areas = (np.concatenate(own) for own in zip(*parts, strict=True))
+        lines.append(f"{name}{where}: {range_text(values, areas, unit)}")
+    return lines
 
 
 def _column_sections(scenario: Scenario) -> dict[str, list[str]]:

@@ -14,6 +14,7 @@ from soilens.study.profiles_table import NamedColumn
 from soilens.units import decoding
 
 _STARTS_AS_A_NUMBER = re.compile(r"\s*[-+]?(\.?\d|inf\b)")
+_STARTS_AS_A_LOGARITHM = re.compile(r"(log[ _]?10|log|lg|ln)(?:[ _(].+|k.*)", re.IGNORECASE)
 # Units at the end of a name that are usual in soil surveys, and not among a laboratory's heads and conductivities.
 _UNIT_AT_END = re.compile(r".+[_ ](?:(kg|g|cg|mg|dag)(?:_per_|[_/ ])?(kg|cm3|dm3|m3)|(?:1|per)[_/ ](mm|cm|m|kpa|hpa))")
 
@@ -51,8 +52,9 @@ def stated_unit(sheet: Sheet, column: str, unit: str) -> str | None:
     if stated is None:
         guesses = (_unit_at_end(name), label.unit)
         stated = next((guess for guess in guesses if guess and _fits(guess, unit)), None)
-    if label.logarithm and re.match(r"(log[ _]?10|log|lg|ln)[ _(]", name, re.IGNORECASE):
-        return f"{label.logarithm}({stated or unit})"
+    if found := _STARTS_AS_A_LOGARITHM.match(name):
+        # A bare "log" is left as it is, so that the user is asked which logarithm is meant.
+        return f"{'log' if found[1].lower() == 'log' else label.logarithm}({stated or unit})"
     return stated
 
 

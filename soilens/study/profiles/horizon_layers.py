@@ -7,19 +7,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from soilens.arrays import Array, Index
 from soilens.declaration import keys_of
 from soilens.errors import InputError
 from soilens.readers.cells import BLANKS
-from soilens.schema.numbers import Varies
+from soilens.schema.numbers import LOG_BASES, SIZES, Varies
 from soilens.schema.table import dotted, first_problem
 from soilens.soil import MODELS, texture
 from soilens.study.layers import LayerTable
 from soilens.study.profiles.columns import column_named, require_column, stated_unit
 from soilens.study.profiles.horizons import Horizons
-from soilens.study.profiles_table import LAYER_KEYS, NamedColumn, ProfilesTable
+from soilens.study.profiles_table import LAYER_KEYS, ProfilesTable
 from soilens.study.sites.attributes import column_decoding
 
 Settings = tuple[tuple[str, Any], ...]
@@ -27,8 +28,7 @@ Settings = tuple[tuple[str, Any], ...]
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _OF_MODELS = {name for model in MODELS.values() for name in keys_of(model)}
-_IN_KEYS_UNIT = ("mean", "sd", "min", "max")
-_PURE_NUMBERS = ("cv", "skewness", "log_mean", "log_sd", "log10_mean", "log10_sd")
+_OF_DISTRIBUTIONS = (*SIZES, *LOG_BASES, "cv", "skewness")
 
 
 def layer_name(horizon: int) -> str:
@@ -42,11 +42,14 @@ class HorizonLayers:
     Attributes
     ----------
     numbers
-        By the name of an attribute that the layers use, its value in each profile, in the unit of its key.
+        By the name of an attribute that the layers use, its value in each profile. A key's own is in that key's unit.
+    units
+        What the file states for the attributes within distributions, which are converted as those of maps are.
     """
 
-    def __init__(self, table: ProfilesTable, horizons: Horizons, in_use: Index) -> None:
+    def __init__(self, table: ProfilesTable, horizons: Horizons, in_use: NDArray[np.bool_]) -> None:
         self.numbers: dict[str, Array] = {}
+        self.units: dict[str, str] = {}
         self._horizons = horizons
         self._sheet = horizons.sheet
         self._in_use = in_use
@@ -76,7 +79,7 @@ class HorizonLayers:
             keys = {key: value for key, value in keys.items() if key not in _OF_MODELS or key in keys_of(model)}
         for key, written in keys.items():
             if varies := _varies(key):
-                keys[key] = self._with_attributes(written, (key,), varies.unit, horizon, profiles)
+                keys[key] = self._with_attributes(written, key, varies.unit, horizon, profiles)
 
         tops = self._horizons.tops[:, horizon]
         is_level = np.ptp(tops[having]) == 0
@@ -105,27 +108,24 @@ class HorizonLayers:
             where = f"{self._sheet.where(row)}: " if is_of_row else ""
             raise InputError(f"{where}{dotted(('profiles', *path))}{problem}") from None
 
-    def _with_attributes(self, written: Any, path: tuple[str, ...], unit: str, horizon: int, profiles: Index) -> Any:
+    def _with_attributes(self, written: Any, key: str, unit: str, horizon: int, profiles: Index) -> Any:
         """A number as written, with an attribute for each column that it names, also within a distribution."""
-        key = dotted(("profiles", *path))
-        if named := column_named(written, self._sheet, key):
-            values = self._read(named, key, unit, self._horizons.rows[profiles, horizon])
-            return self._attribute(path, horizon, profiles, values) | ({"unit": unit} if unit else {})
+        rows = self._horizons.rows[profiles, horizon]
+        if named := column_named(written, self._sheet, f"profiles.{key}"):
+            stated = stated_unit(self._sheet, named.column, unit)
+            decoded = column_decoding(named.column, named.unit, stated, unit, f"profiles.{key}")
+            return self._attribute((key,), horizon, profiles, decoded(self._sheet.numbers(named.column, rows=rows)))
         if not isinstance(written, Mapping) or "distribution" not in written:
             return written
         distribution = dict(written)
-        for name in distribution.keys() & {*_IN_KEYS_UNIT, *_PURE_NUMBERS}:
-            own_unit = str(written.get("unit", unit)) if name in _IN_KEYS_UNIT else ""
-            distribution[name] = self._with_attributes(written[name], (*path, name), own_unit, horizon, profiles)
+        for name in _OF_DISTRIBUTIONS:
+            if named := column_named(written.get(name), self._sheet, f"profiles.{key}.{name}"):
+                attribute = self._attribute((key, name), horizon, profiles, self._sheet.numbers(named.column, rows=rows))
+                distribution[name] = attribute | named.given("unit")
+                stated = stated_unit(self._sheet, named.column, "" if name in ("cv", "skewness") else unit)
+                if stated and not (name in LOG_BASES and stated.startswith("log(")):  # the key then says which it is
+                    self.units[attribute["attribute"]] = stated
         return distribution
-
-    def _read(self, named: NamedColumn, key: str, unit: str, rows: Index) -> Array:
-        stated = stated_unit(self._sheet, named.column, unit)
-        if key.rpartition(".")[2].startswith("log"):  # the key itself takes the logarithms
-            stated = None
-        return column_decoding(named.column, named.unit, stated, unit, key)(
-            self._sheet.numbers(named.column, rows=rows)
-        )
 
     def _attribute(self, path: tuple[str, ...], horizon: int, profiles: Index, values: Array) -> dict[str, str]:
         """Keep the values that these profiles have at a key, and return the attribute that stands for them."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.errors import InputError, suggest
@@ -61,7 +62,7 @@ def read_horizons(table: ProfilesTable, sheet: Sheet, codes: Sequence[str], is_m
     tops = np.where(is_first, 0.0, np.roll(known, 1)) if tops is None else known
     bottoms = np.where(is_last, np.nan, np.roll(tops, -1)) if bottoms is None else bottoms[order]
     part.refuse_first(np.isnan(bottoms) & ~is_last, "the horizon's bottom has no value")
-    _refuse_unjoined(part, [codes[profile] for profile in profile_of], tops, bottoms, is_first)
+    _refuse_unjoined(part, [codes[profile] for profile in profile_of.tolist()], tops, bottoms, is_first)
 
     number = np.arange(len(rows)) - np.flatnonzero(is_first)[profile_of]
     shape = len(codes), number.max() + 1
@@ -106,7 +107,7 @@ def _rows_by_profile(table: ProfilesTable, sheet: Sheet, codes: Sequence[str], i
     # A workbook often has the code only beside a profile's first horizon. The rest must not be dropped as unused.
     is_used = np.zeros(len(sheet), bool)
     is_used[np.concatenate(found)] = True
-    for row in np.flatnonzero((cells[1:] == "") & is_used[:-1]) + 1:
+    for row in (np.flatnonzero((cells[1:] == "") & is_used[:-1]) + 1).tolist():
         filled = [own[row] for own in sheet.cells if as_text(own[row])]
         if len(filled) > 1:  # less is a remark
             raise InputError(f"{sheet.where(row)}: {column} has no value; give each horizon its profile's code")
@@ -132,7 +133,7 @@ def _depths(table: ProfilesTable, sheet: Sheet, key: str, rows: Index) -> Array 
     return np.round(to_cm(sheet.numbers(named.column, missing_ok=True, rows=rows)), _DECIMALS)
 
 
-def _refuse_unjoined(part: Sheet, codes: list[str], tops: Array, bottoms: Array, is_first: Index) -> None:
+def _refuse_unjoined(part: Sheet, codes: list[str], tops: Array, bottoms: Array, is_first: NDArray[np.bool_]) -> None:
     """Refuse a horizon that has no thickness, or does not begin where the one above ends. ``part`` is in order."""
 
     def of_profile(row: int) -> str:

@@ -103,6 +103,7 @@ def read_profiles(
     sites = replace(
         sites,
         numbers={**sites.numbers, **numbers},
+        units={**sites.units, **layers.units},
         labels={**sites.labels, "profile": np.where(has_profile, labels, "")},
         checksums={**sites.checksums, "profiles": table.checksum()},
     )
