@@ -62,6 +62,7 @@ from .store.reading import open as open
 from .study.study import Study as Study, load as load
 from .upscaling.result import Upscaled as Upscaled
 from .upscaling.run import upscale as upscale
+from .workflows.balance import water_balance as water_balance
 from .workflows.check import Check as Check, check as check
 from .workflows.simulate import simulate as simulate
 from .workflows.starter import init as init

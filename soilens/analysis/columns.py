@@ -13,10 +13,11 @@ from soilens.arrays import Index
 from soilens.column.solution import Status
 from soilens.errors import InputError, suggest
 
-By: TypeAlias = Literal["watershed", "class", "site"]
-"""Which columns make a group: all of them, those of a class, or the members of a site."""
+By: TypeAlias = Literal["watershed", "class", "land_use", "site"]
+"""Which columns make a group: all of them, those of a class or of a land use, or the members of a site."""
 Reducer: TypeAlias = Callable[[xr.Dataset, list[str]], xr.Dataset]
 """A statistic: it takes a group's results and the names of the dimensions to pool."""
+_LABELS = {"class": ("site_class", "classes"), "land_use": ("site_land_use", "land uses")}
 _TIES_SITES = re.compile(r'[".](field|shared)":|"richards_?3d"')  # in a study as JSON
 
 
@@ -38,6 +39,23 @@ def has_independent_sites(results: xr.Dataset) -> bool:
     if "study" not in results.attrs or _TIES_SITES.search(results.attrs["study"]):
         return False
     return not any("posterior" in name for name in json.loads(results.attrs.get("input_checksums", "{}")))
+
+
+def axes_of(results: xr.Dataset) -> list[str]:
+    """The names of the sweep's axes, of which there may be none."""
+    return [str(dim) for dim in results.status.dims if dim not in ("member", "site")]
+
+
+def grouping_of(results: xr.Dataset, by: By) -> str | None:
+    """The coordinate that names each site's group. The watershed and single sites need none."""
+    if by not in get_args(By):
+        raise InputError(f"by cannot be '{by}'. {suggest(str(by), get_args(By))}")
+    if by not in _LABELS:
+        return None
+    label, groups = _LABELS[by]
+    if label not in results.coords:
+        raise InputError(f"these results have no {groups}")
+    return label
 
 
 def class_numbers(results: xr.Dataset) -> Index:
@@ -65,12 +83,10 @@ def reduce_by(results: xr.Dataset, by: By, reducer: Reducer) -> xr.Dataset:
     """Apply a statistic to each group of columns, and add the counts ``solved``, ``failed`` and ``not_run``."""
     if not is_ensemble(results):
         raise InputError("this needs an ensemble with its status and member dimension, as soilens.open gives it")
-    if by not in get_args(By):
-        raise InputError(f"by cannot be '{by}'. {suggest(by, get_args(By))}")
     # With these, an export of the statistic can tell the study's inputs from other files.
     record = {key: results.attrs[key] for key in ("input_checksums",) if key in results.attrs}
-    if by == "class":
-        return _reduce_each_class(results, reducer).assign_attrs(record)
+    if label := grouping_of(results, by):
+        return _reduce_each_group(results, label, reducer).assign_attrs(record)
     pooled = ["member", "site"] if by == "watershed" and "site" in results.dims else ["member"]
     return (
         reducer(results, pooled)
@@ -83,15 +99,13 @@ def reduce_by(results: xr.Dataset, by: By, reducer: Reducer) -> xr.Dataset:
     )
 
 
-def _reduce_each_class(results: xr.Dataset, reducer: Reducer) -> xr.Dataset:
-    """Treat each class as a watershed of its own, in the order in which the sites first name them."""
-    if "site_class" not in results.coords:
-        raise InputError("these results have no classes")
-    class_of_site = results.site_class.values.astype(object)
-    names = list(dict.fromkeys(class_of_site))
-    groups = [results.isel(site=np.flatnonzero(class_of_site == name)) for name in names]
+def _reduce_each_group(results: xr.Dataset, label: str, reducer: Reducer) -> xr.Dataset:
+    """Treat each class or land use as a watershed of its own, in the order in which the sites first name them."""
+    group_of_site = results[label].values.astype(object)
+    names = list(dict.fromkeys(group_of_site))
+    groups = [results.isel(site=np.flatnonzero(group_of_site == name)) for name in names]
     reduced = [reduce_by(group, "watershed", reducer) for group in groups]
-    return xr.concat(reduced, xr.DataArray(names, dims="site_class", name="site_class"))
+    return xr.concat(reduced, xr.DataArray(names, dims=label, name=label))
 
 
 def slabs(shape: Sequence[int], cells: int) -> Iterator[tuple[slice, ...]]:

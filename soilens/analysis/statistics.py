@@ -34,7 +34,7 @@ def statistics(results: xr.Dataset, variable: str, by: By = "watershed") -> xr.D
     variable
         A result or a varied parameter. Its times and depths, and the axes of a sweep, are kept.
     by
-        Pool the columns of the whole ``"watershed"``, of each ``"class"``, or of each ``"site"``.
+        Pool the columns of the whole ``"watershed"``, of each ``"class"`` or ``"land_use"``, or of each ``"site"``.
 
     Returns
     -------

@@ -3,7 +3,7 @@
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -38,9 +38,16 @@ def export(
     store: options.Store,
     file: Annotated[Path, typer.Argument(help="Ending in .csv, .nc or .tif.", show_default=False)],
     variable: Annotated[list[str] | None, typer.Option("--variable", "-v", help="Only this one. Repeatable.")] = None,
+    per: Annotated[
+        str | None,
+        typer.Option(metavar="PERIOD", help="Write the water balance in mm for each month, year, water_year or run."),
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="GROUP", help="Write the water balance by watershed, class, land_use or site.")
+    ] = None,
 ) -> None:
-    """Write results as CSV (a row per column), NetCDF (everything) or GeoTIFF (maps of mean and sd)."""
-    say(f"Wrote {soilens.export(store, file, variable)}")
+    """Write results as CSV (a row per column), NetCDF (everything) or GeoTIFF (maps), or their water balance."""
+    say(f"Wrote {soilens.export(store, file, variable, per=cast(Any, per), by=cast(Any, by))}")
 
 
 def verify(store: options.Store) -> None:

@@ -10,10 +10,12 @@ import pandas as pd
 
 from soilens.cli.screen import say, table
 from soilens.column.solution import Status
+from soilens.report.answer import PER_YEAR, explain_range, headings_of
 from soilens.report.original import OriginalComparison
 from soilens.report.shown import ShownVariable
-from soilens.report.summary import CAUSES, Summary, rows_to_show
+from soilens.report.summary import CAUSES, Summary
 from soilens.report.undefined import beyond_in_words
+from soilens.report.wording import with_units
 
 if TYPE_CHECKING:
     from soilens.inversion.summary import PosteriorSummary
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 _SCENARIOS_IN_FULL = 6
 _REASONS_SHOWN = 5
 _TEXT_WIDTH = 100
-_HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q95": "95%", "mc_error": "MC error"}
+_DECIMALS = {"cm": 3, PER_YEAR: 1}
 
 
 def show_summary(summary: Summary | PosteriorSummary) -> None:
@@ -33,14 +35,19 @@ def show_summary(summary: Summary | PosteriorSummary) -> None:
         say(summary.title)
     say(_counts_in_words(summary))
     if summary.counts[Status.SOLVED]:
-        _show_totals(summary.table)
+        if explanation := explain_range(int(summary.area.members.max()), summary.sites):
+            say(f"\n{explanation}")
+        _show_totals(summary.answer)
+        for warning in summary.warnings:
+            say(f"\n{textwrap.fill(f'Warning: {warning}', _TEXT_WIDTH)}")
         say(f"\nWorst balance error: {summary.worst_balance_error:.1e} cm")
         if summary.original:
             _show_original(summary.original)
     if summary.failed:
         _show_failures(summary)
     for note in summary.notes:
-        say(f"Note: {note}")
+        if note not in summary.warnings:
+            say(f"Note: {note}")
 
 
 def _counts_in_words(summary: Summary) -> str:
@@ -73,7 +80,7 @@ def _show_failures(summary: Summary) -> None:
 
 
 def _show_totals(totals: pd.DataFrame) -> None:
-    """Print a summary's table: of a sweep, one for each of its first scenarios."""
+    """Print a summary's answer: of a sweep, one for each of its first scenarios."""
     axes = list(totals.index.names[:-1])
     if not axes:
         say(f"\n{_scenario_table(totals)}")
@@ -84,32 +91,28 @@ def _show_totals(totals: pd.DataFrame) -> None:
         heading = ", ".join(f"{axis} = {value}" for axis, value in zip(axes, values, strict=True))
         say(f"\n{heading}\n{_scenario_table(rows.droplevel(axes))}")
     if len(scenarios) > _SCENARIOS_IN_FULL:
-        say(f"\nand {len(scenarios) - _SCENARIOS_IN_FULL} more scenarios: see soilens.status(store).table")
+        say(f"\nand {len(scenarios) - _SCENARIOS_IN_FULL} more scenarios: see soilens.status(store).table and .area")
 
 
 def _scenario_table(totals: pd.DataFrame) -> str:
     """The statistics of one scenario's totals, or just their values if it has a single column."""
-    totals = rows_to_show(totals)
-    is_single = totals.sd.isna().all() and totals.undefined.max() <= 1
-    headings = {"q95": "value"} if is_single else _HEADINGS
-    counts_undefined = totals.undefined.any() and not is_single
+    headings = headings_of(totals)
+    counts_undefined = totals.undefined.any() and "value" not in headings.values()
     rows = [["", *headings.values(), *(["undefined"] if counts_undefined else [])]]
     for name, row in totals.iterrows():
-        label = str(name).removeprefix("total_").replace("_", " ")
-        if row.units != "1":
-            label += f" ({row.units})"
-        beyond = beyond_in_words(ShownVariable.of(str(name), {}))
+        variable = ShownVariable.of(str(name), {})
+        beyond = beyond_in_words(variable)
         cells = [beyond if row[key] == math.inf else _format_total(row[key], row.units) for key in headings]
         if counts_undefined:
             cells.append(f"{row.undefined:,}" if row.undefined else "")
-        rows.append([label, *cells])
+        rows.append([with_units(variable.short_words, row.units), *cells])
     return table(rows)
 
 
 def _format_total(value: float, units: str) -> str:
-    """A depth of water to a hundredth of a millimetre, so that its digits line up, and anything else to four digits."""
+    """A depth of water to a fixed place, so that its digits line up, and anything else to four digits."""
     if math.isnan(value):
         return "-"
-    if units == "cm":
-        return f"{round(value, 3) + 0.0:.3f}"  # adding 0.0 turns -0.0 into 0.0
+    if decimals := _DECIMALS.get(units):
+        return f"{round(value, decimals) + 0.0:.{decimals}f}"  # adding 0.0 turns -0.0 into 0.0
     return f"{value:.4g}"

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from soilens.analysis.area_means import AreaMeans, SiteSums
 from soilens.analysis.running_mean import RunningMean, SiteMeans
 from soilens.analysis.thinning import scattered
 from soilens.analysis.weighted import ratio
@@ -30,6 +31,7 @@ from soilens.store.location import Location
 # What a sample may read.
 _FEWEST_BLOCKS, _MOST_BLOCKS = 32, 128
 _MOST_BYTES = 400e6
+_MOST_MEMBERS = 200_000  # behind the range of the area's mean
 
 
 class LiveEnsemble:
@@ -116,6 +118,16 @@ class LiveEnsemble:
             self.may_be_rewritten = True
         return status
 
+    def days_of(self, scenario: ChunkIndex) -> float:
+        """The length of a scenario's run, as a finished block tells it. NaN if none does."""
+        if "time_reached" in self.arrays:
+            for block in self.finished[scenario][:_FEWEST_BLOCKS]:
+                with suppress(DamagedChunk):
+                    solved = self.read_status(block) == Status.SOLVED
+                    if solved.any():
+                        return float(self.read(self.arrays["time_reached"], block)[solved][0])
+        return math.nan
+
     @cached_property
     def areas(self) -> Array:
         """The area of each site."""
@@ -191,6 +203,14 @@ class LiveMeans(BlockFollower):
         self._site_counts = np.zeros(store.sites, np.int32)
         self._site_solved = np.zeros(store.sites, np.int32)
         self._second_reading: _MeanWithFailures | None = None
+        self._members = min(store.members, _MOST_MEMBERS)
+        self._of_members: SiteSums | None = None
+        if store.members > 1:
+            self._of_members = SiteSums(self._members, store.areas, np.zeros(store.sites, np.int64), 1, 1)
+
+    def over_members(self) -> AreaMeans | None:
+        """How the area's mean varies among the members whose blocks have all been read. None with a single member."""
+        return self._of_members.sums().means() if self._of_members else None
 
     def by_site(self) -> Array:
         """The mean of each site's solved members so far, or NaN where there is none."""
@@ -217,6 +237,9 @@ class LiveMeans(BlockFollower):
         values = np.where(solved, store.read(self._array, block), np.nan)
         sites = store.sites_of(block)
         self.running.add(store.members_of(block).start, values, store.areas[sites])
+        members = store.members_of(block)
+        if self._of_members and members.stop <= self._members:
+            self._of_members.add(members, sites, values[..., None], solved)
         known = np.isfinite(values)
         self._site_sums[sites] += np.where(known, values, 0).sum(axis=0)
         self._site_counts[sites] += known.sum(axis=0)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from soilens.analysis.recorded import has_independent_draws
 from soilens.analysis.thinning import evenly_spaced, spread_in_time
 from soilens.analysis.weighted import GroupMoments
 from soilens.arrays import Index
@@ -17,11 +18,12 @@ from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
 from soilens.engine.progress import Progress
 from soilens.report import builders
+from soilens.report.answer import PER_YEAR, per_year
 from soilens.report.builders import Along
-from soilens.report.charts import Curve, Positions
+from soilens.report.charts import Curve, Positions, Tile
 from soilens.report.shown import ShownVariable
 from soilens.report.undefined import MEAN_IS_BIASED, undefined_remark
-from soilens.report.wording import join_sentences, sample_remark, thinning_remark
+from soilens.report.wording import format_number, join_sentences, sample_remark, thinning_remark
 from soilens.store.arrays import ChunkIndex, StoredArray
 from soilens.store.location import Location
 
@@ -52,6 +54,8 @@ class EnsembleView:
             elif "member" in array.dims and path not in ("status", "member"):
                 menu = self._totals if array.dims == store.status.dims else self._series
                 menu[ShownVariable.of(path, array.attrs)] = array
+        self._has_independent_draws = has_independent_draws(attributes)
+        self._days: dict[ChunkIndex, float] = {}
         self._status_counts: dict[ChunkIndex, StatusCounts] = {}
         self._means: Recent[tuple[ChunkIndex, str], LiveMeans] = Recent(4)
         self._samples: Recent[tuple[ChunkIndex, str, int | None], ColumnSample] = Recent(8)
@@ -95,24 +99,20 @@ class EnsembleView:
         return page
 
     def _add_means(self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, deadline: float) -> None:
-        """A tile with the mean; and, unless there is only one column, its map and its running mean."""
+        """Tiles with the mean and its range; and, unless there is only one column, its map and its running mean."""
         store = self._store
         array = self._totals[variable]
         means = self._means.get_or_make((scenario, array.path), lambda: LiveMeans(store, scenario, array))
         page.behind |= not means.catch_up(deadline)
-        mean, error = means.running.now()
         finished = store.finished_columns[scenario]
         if means.columns < finished:
             remark = f"From a sample: the first {means.columns:,} of {finished:,} finished columns."
-            detail = "from a sample"
         else:
             remark = ""
-            detail = "with its Monte Carlo error" if error > 0 else ""
         undefined = undefined_remark(variable, means.undefined, means.solved, MEAN_IS_BIASED)
         if means.undefined < means.solved:  # or else the charts are empty
             remark = join_sentences(undefined, remark)
-        tile = builders.mean_tile(f"Mean {variable.words}", variable, mean, error, detail)
-        page.tiles.append(replace(tile, detail=undefined, warning=True) if undefined else tile)
+        self._add_tiles(page, scenario, variable, means, undefined)
         if store.map_cells:
             note = join_sentences("Mean of each site's members so far.", remark)
             page.charts["map"] = builders.map_chart(variable, "map", store.map_cells, means.by_site(), note)
@@ -120,6 +120,27 @@ class EnsembleView:
             if means.is_provisional:
                 remark = join_sentences(remark, "Until the run has ended, a site with failed columns counts for less.")
             page.charts["mean"] = builders.running_mean_chart(variable, means.running, remark)
+
+    def _add_tiles(
+        self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, means: LiveMeans, undefined: str
+    ) -> None:
+        """The area's mean with its range over members, and a warning if that range has mostly averaged out."""
+        store = self._store
+        if variable.is_amount and math.isnan(self._days.get(scenario, math.nan)):
+            self._days[scenario] = store.days_of(scenario)
+        factor, units = per_year(variable, self._days.get(scenario, math.nan))
+        area = means.over_members()
+        details = ["from a sample"] if means.columns < store.finished_columns[scenario] else []
+        if area and np.isfinite(area.sd.item()):
+            low, high = (format_number(factor * end.item()) for end in (area.low, area.high))
+            details.insert(0, f"90% of {area.members.item():,} members: {low} to {high}")
+        words = variable.short_words if units == PER_YEAR else variable.words
+        tile = builders.mean_tile(f"Mean {words}", factor * means.running.now()[0], units, ", ".join(details))
+        page.tiles.append(replace(tile, detail=undefined, warning=True) if undefined else tile)
+        if area and area.averaged_out.item() and variable.is_result and self._has_independent_draws:
+            share = f"{100 * area.sd.item() / area.site_sd.item():.2g}% of a site's"
+            advice = "Independent errors average out over the sites. If one is common to them, make it shared = true."
+            page.tiles.append(Tile("The range may be too narrow", share, advice, warning=True))
 
     def _add_histogram(self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, deadline: float) -> None:
         store = self._store

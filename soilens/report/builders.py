@@ -25,7 +25,7 @@ from soilens.report.charts import Curve, Lines, Map, Positions, Tile
 from soilens.report.map_cells import MapCells
 from soilens.report.shown import ShownVariable
 from soilens.report.undefined import MOMENTS_ARE_BIASED, series_remark, undefined_remark
-from soilens.report.wording import cut_remark, format_with_error, join_sentences, thinning_remark
+from soilens.report.wording import cut_remark, format_number, join_sentences, thinning_remark
 
 Along: TypeAlias = Literal["time", "depth"]
 """The axis along which a series runs."""
@@ -36,11 +36,11 @@ _FEW_MEMBERS = 100  # of a skewed result, the interval of the mean is too narrow
 _FAN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
-def mean_tile(label: str, variable: ShownVariable, mean: float, error: float, detail: str) -> Tile:
-    """A tile with a variable's mean, its Monte Carlo standard error and its units."""
-    value = format_with_error(mean, error)
-    if np.isfinite(mean) and variable.units:
-        value += f" {variable.units}"
+def mean_tile(label: str, mean: float, units: str, detail: str) -> Tile:
+    """A tile with a mean and its units."""
+    value = format_number(mean)
+    if np.isfinite(mean) and units:
+        value += f" {units}"
     return Tile(label, value, detail)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.analysis.columns import By, class_numbers, has_independent_sites, per_column, weights_of
+from soilens.analysis.columns import By, axes_of, class_numbers, has_independent_sites, per_column, weights_of
 from soilens.analysis.influence import varied_parameters
 from soilens.analysis.relations import Columns, shares_of_variance
 from soilens.analysis.running_mean import RunningMean, SiteMeans
@@ -25,7 +25,6 @@ from soilens.report.charts import Chart, Curve, Lines, Map, Positions, Ranges
 from soilens.report.map_cells import MapCells
 from soilens.report.sample import ScenarioSample
 from soilens.report.selection import (
-    axes_of,
     by_member_and_site,
     first_scenario,
     is_placed,

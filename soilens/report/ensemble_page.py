@@ -3,41 +3,31 @@
 A "total" here is any variable of the summary's table: one number for each column, such as its drainage over the run.
 """
 
-import itertools
 import json
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.analysis.columns import axes_of
 from soilens.analysis.influence import varied_parameters
-from soilens.analysis.statistics import statistics
 from soilens.analysis.thinning import evenly_spaced
 from soilens.column.solution import Status
-from soilens.report.builders import mean_tile
-from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
+from soilens.report.answer_page import ROUNDING, add_answer, group_tables
+from soilens.report.content import MOST_TILES, PageTable, Section
 from soilens.report.original import OriginalComparison, drawable_variables
-from soilens.report.selection import axes_of, count_scenarios, is_placed, results_along, shown_variable
-from soilens.report.shown import ShownVariable
+from soilens.report.selection import count_scenarios, is_placed, results_along, shown_variable
 from soilens.report.summary import CAUSES, Summary, left_out_notes, rows_to_show
-from soilens.report.undefined import beyond_in_words
 from soilens.report.wording import (
-    MISSING,
-    cut_remark,
-    format_coordinate,
-    format_number,
-    format_with_error,
     resuming_advice,
 )
 
 # The most that a report has of each.
 _TOTALS_WITH_FIGURES = 2
-_TOTALS_IN_SWEEP_TABLE = 6
 _DEPTHS = 3
 _REASONS = 10
 
 _NEGLIGIBLE = 1e-9  # of a total, in its own units
-_HEADINGS = {"mean": "mean", "sd": "sd", "q05": "5%", "q95": "95%", "mc_error": "Monte Carlo error"}
 
 
 def describe(results: xr.Dataset) -> list[str]:
@@ -64,24 +54,20 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
     if not summary.counts[Status.SOLVED]:
         return [answer, diagnostics]
 
-    table = _without_rounding_noise(rows_to_show(summary.table))
+    table = rows_to_show(summary.table)
     totals, cancelling = _totals_to_show(results, table)
     # Several figures read each of these.
     results = results.assign({name: results[name].compute() for name in ("status", *totals[:MOST_TILES])})
     left_out = left_out_notes(results, table)
-    answer.warnings += left_out
-    shown_elsewhere = [*left_out, *json.loads(results.attrs["input_notes"])]
+    answer.warnings += [*(f"{warning[:1].upper()}{warning[1:]}." for warning in summary.warnings), *left_out]
+    shown_elsewhere = [*summary.warnings, *left_out, *json.loads(results.attrs["input_notes"])]
     diagnostics.warnings += [f"Note: {note}." for note in summary.notes if note not in shown_elsewhere]
-    if axes_of(results):
-        _add_sweep(answer, results, table, totals)
-    else:
-        _add_totals(answer, results, table, totals)
-    answer.text = _explain_means(results, table)
+    add_answer(answer, results, summary, totals)
 
     found = [answer]
     if summary.original:
         found.append(_beside_the_original(results, summary.original))
-    found += [_across_the_area(results, totals, cancelling), _over_time(results), _down_the_column(results)]
+    found += [_across_the_area(results, summary, totals, cancelling), _over_time(results), _down_the_column(results)]
     if summary.counts[Status.SOLVED] > count_scenarios(results):
         found.append(_spread(results, totals))
     if results.sizes["member"] > 2:
@@ -94,12 +80,6 @@ def _count_classes(results: xr.Dataset) -> int:
     return len(set(results.site_class.values)) if "site_class" in results.coords else 1
 
 
-def _without_rounding_noise(table: pd.DataFrame) -> pd.DataFrame:
-    """The summary's table, with 0 for any statistic that is tiny beside the total's mean or sd."""
-    noise = 1e-7 * table[["mean", "sd"]].abs().max(axis=1)
-    return table.assign(**{key: table[key].mask(table[key].abs() < noise, 0.0) for key in _HEADINGS})
-
-
 def _totals_to_show(results: xr.Dataset, table: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The totals that get tiles and figures, most wanted first; and those that cancel out over the columns.
 
@@ -107,7 +87,7 @@ def _totals_to_show(results: xr.Dataset, table: pd.DataFrame) -> tuple[list[str]
     column into the next. Such a cancelling total shows on a map.
     """
     largest = table[["mean", "sd"]].abs().groupby("variable").max()
-    has_mean = largest["mean"] > _NEGLIGIBLE
+    has_mean = largest["mean"] > np.fmax(_NEGLIGIBLE, ROUNDING * largest.sd)
     totals = sorted(largest.index[has_mean], key=lambda name: shown_variable(results, name).rank)
     if not totals:
         totals = list(largest.index[:1])
@@ -135,73 +115,6 @@ def _warnings(summary: Summary) -> list[str]:
     return warnings
 
 
-def _explain_means(results: xr.Dataset, table: pd.DataFrame) -> str:
-    """The sentences that say what the answer's numbers are. Those of a single column need none."""
-    if table.sd.isna().all():
-        return ""
-    text = "Means over the solved columns"
-    text += ", weighted by area." if "site" in results.dims else "."
-    if table.mc_error.notna().any():
-        text += " The ± is the Monte Carlo standard error of the mean."
-    return text
-
-
-def _add_totals(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals: list[str]) -> None:
-    """The answer without a sweep: tiles for the first totals, and a table of the statistics of all."""
-    has_spread = table.sd.notna().any() or table.undefined.max() > 1
-    for name in totals[:MOST_TILES]:
-        row = table.loc[name]
-        variable = shown_variable(results, name)
-        low, high = (_format_statistic(variable, row[key], 3) for key in ("q05", "q95"))
-        detail = f"90% of columns: {low} to {high}" if has_spread else ""
-        if row.undefined:
-            detail += f". The mean leaves out {row.undefined:,} undefined."
-        answer.tiles.append(mean_tile(variable.title, variable, row["mean"], row.mc_error, detail))
-
-    headings = {"q95": "value"}  # which is that of the one column, and may lie beyond
-    if has_spread:
-        headings = {key: heading for key, heading in _HEADINGS.items() if table[key].notna().any()}
-    counts_undefined = has_spread and table.undefined.any()
-    rows = []
-    for name, row in table.iterrows():
-        variable = shown_variable(results, name)
-        cells = [_format_statistic(variable, row[key], digits=2 if key == "mc_error" else 4) for key in headings]
-        if counts_undefined:
-            cells.append(f"{row.undefined:,}")
-        rows.append([variable.axis_label, *cells])
-    header = ["result", *headings.values(), *(["undefined"] if counts_undefined else [])]
-    answer.tables.append(PageTable("", header, rows))
-
-
-def _format_statistic(variable: ShownVariable, value: float, digits: int) -> str:
-    return beyond_in_words(variable) if value == np.inf else format_number(value, digits)
-
-
-def _format_mean(mean: float, error: float, undefined: int) -> str:
-    """A mean with its error, and with the number of columns that it leaves out if there are any."""
-    text = format_with_error(mean, error)
-    return f"{text} ({undefined:,} undefined)" if undefined else text
-
-
-def _add_sweep(answer: Section, results: xr.Dataset, table: pd.DataFrame, totals: list[str]) -> None:
-    """The answer of a sweep: a table with a row for each scenario, solved or not, and figures of the first totals."""
-    axes = axes_of(results)
-    shown = totals[:_TOTALS_IN_SWEEP_TABLE]
-    means = {}
-    for (*values, name), row in table.iterrows():
-        scenario = tuple(format_coordinate(value) for value in values)
-        means[scenario, name] = _format_mean(row["mean"], row.mc_error, row.undefined)
-    labels_by_axis = [[format_coordinate(value) for value in results[axis].values] for axis in axes]
-    rows = []
-    for scenario in itertools.product(*labels_by_axis):
-        rows.append([*scenario, *(means.get((scenario, name), MISSING) for name in shown)])
-    header = [*axes, *(shown_variable(results, name).axis_label for name in shown)]
-    first_rows, remark = cut_rows(rows)
-    answer.tables.append(PageTable("", header, first_rows, text_columns=len(axes), note=remark))
-    for name in totals[:MOST_TILES]:
-        answer.add_figure(results, "sweep", name)
-
-
 def _beside_the_original(results: xr.Dataset, comparison: OriginalComparison) -> Section:
     """The table and the figures that compare the study with the model that it was imported from."""
     section = Section(f"Beside {comparison.model}", text=comparison.remark)
@@ -214,8 +127,8 @@ def _beside_the_original(results: xr.Dataset, comparison: OriginalComparison) ->
     return section
 
 
-def _across_the_area(results: xr.Dataset, totals: list[str], cancelling: list[str]) -> Section:
-    """Maps, and a comparison of the classes."""
+def _across_the_area(results: xr.Dataset, summary: Summary, totals: list[str], cancelling: list[str]) -> Section:
+    """Maps, and a comparison of the classes and of the land uses."""
     section = Section("Across the area")
     has_classes = _count_classes(results) > 1
     if is_placed(results) and results.sizes["site"] > 1:
@@ -230,25 +143,9 @@ def _across_the_area(results: xr.Dataset, totals: list[str], cancelling: list[st
     if has_classes and totals:
         for name in totals[:_TOTALS_WITH_FIGURES]:
             section.add_figure(results, "classes", name)
-        if not axes_of(results):
-            section.tables.append(_class_table(results, totals[:MOST_TILES]))
+    if totals and not axes_of(results):
+        section.tables += group_tables(results, summary, totals[:MOST_TILES])
     return section
-
-
-def _class_table(results: xr.Dataset, totals: list[str]) -> PageTable:
-    """Each class's share of the area, and its mean of each total."""
-    by_class = [statistics(results[["status", name]], name, "class") for name in totals]
-    classes = by_class[0].site_class.values
-    areas = results.area.values
-    rows = []
-    for at, name in enumerate(classes[:MOST_ROWS]):
-        share = areas[results.site_class.values == name].sum() / areas.sum()
-        means = [
-            _format_mean(*(total[key].values[at] for key in ("mean", "mc_error", "undefined"))) for total in by_class
-        ]
-        rows.append([str(name), f"{100 * share:.1f}", *means])
-    header = ["class", "area (%)", *(shown_variable(results, name).axis_label for name in totals)]
-    return PageTable("Means by class", header, rows, note=cut_remark(MOST_ROWS, len(classes), "classes"))
 
 
 def _over_time(results: xr.Dataset) -> Section:

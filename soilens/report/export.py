@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.analysis.columns import is_ensemble, slabs
+from soilens.analysis.columns import By, is_ensemble, slabs
 from soilens.analysis.maps import on_grid, to_map
 from soilens.analysis.statistics import statistics
 from soilens.analysis.undefined import is_undefined
@@ -19,6 +19,7 @@ from soilens.atomic import replacing
 from soilens.column.solution import Status
 from soilens.errors import InputError, InputWarning, suggest
 from soilens.readers.sources import import_extra
+from soilens.report.balance_export import balance_to_write
 from soilens.report.georeference import georeferenced, is_map
 from soilens.report.netcdf import within_netcdf_rules
 from soilens.report.shown import ShownVariable
@@ -27,6 +28,7 @@ from soilens.report.targets import check_target
 from soilens.report.undefined import STATISTICS_ARE_BIASED, undefined_remark, with_undefined_counts
 from soilens.store import reading
 from soilens.store.location import StoreSource
+from soilens.workflows.balance import Per
 
 _MAPS_GROUP = "maps"
 _MOST_BANDS = 5000
@@ -39,6 +41,9 @@ def export(
     results: "StoreSource | xr.DataArray | xr.Dataset | xr.DataTree",
     file: str | PathLike[str],
     variables: Sequence[str] | None = None,
+    *,
+    per: Per | None = None,
+    by: By | None = None,
 ) -> Path:
     """Write a store, or a dataset, in the format that the file's ending names.
 
@@ -56,6 +61,9 @@ def export(
         An existing file is replaced only by a complete one, and never if it is a study or one of its inputs.
     variables
         The names of those to write, in their stored units.
+    per, by
+        With either, the file has the `water_balance` in mm, and ``variables`` are its terms. By site on a grid, NetCDF
+        and GeoTIFF have a map for each term and period.
 
     Returns
     -------
@@ -71,9 +79,14 @@ def export(
         results = results.to_dataset(name=results.name or "value")
     opened = results if isinstance(results, xr.Dataset | xr.DataTree) else reading.open(results)
     check_target(target, opened.attrs, opened.encoding.get("source"))
+    names = [variables] if isinstance(variables, str) else list(variables or ())
+    if per is not None or by is not None:
+        balance = balance_to_write(opened, target.suffix.lower(), per, by, names)
+        with replacing(target) as partial:
+            write(balance, [], partial)
+        return target
     dataset = _posterior(opened) if isinstance(opened, xr.DataTree) else with_undefined_counts(opened)
     dataset = _in_stored_order(dataset, json.loads(opened.attrs.get("arrays", "[]")))
-    names = [variables] if isinstance(variables, str) else list(variables or ())
     for name in names:
         if name not in dataset.data_vars:
             raise InputError(f"the results have no '{name}'. {suggest(name, map(str, dataset.data_vars))}")

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.analysis.columns import axes_of
 from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.clock import dates_after
 from soilens.column.solution import Status
 from soilens.errors import InputError, suggest
 from soilens.report import ensemble_charts
 from soilens.report.charts import Curve, Lines, Positions
-from soilens.report.selection import axes_of, results_along
+from soilens.report.selection import results_along
 from soilens.report.wording import format_coordinate, join_sentences
 from soilens.study.original import OriginalRun, rounding_of
 

@@ -6,15 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from soilens.analysis.columns import axes_of
 from soilens.analysis.thinning import evenly_spaced
 from soilens.arrays import Array
 from soilens.report.shown import ShownVariable
 from soilens.report.wording import format_coordinate
-
-
-def axes_of(results: xr.Dataset) -> list[str]:
-    """The names of the sweep's axes, of which there may be none."""
-    return [str(dim) for dim in results.status.dims if dim not in ("member", "site")]
 
 
 def count_scenarios(results: xr.Dataset) -> int:

@@ -52,6 +52,11 @@ class ShownVariable:
         return self.name.replace("_", " ")
 
     @property
+    def short_words(self) -> str:
+        """Its name among other totals, or as an amount for each year, where the word "total" says nothing."""
+        return self.words if self.is_parameter else self.words.removeprefix("total ")
+
+    @property
     def title(self) -> str:
         """Its name at the start of a title."""
         return self.words if self.is_parameter else self.words[:1].upper() + self.words[1:]
@@ -67,6 +72,16 @@ class ShownVariable:
     def is_depth(self) -> bool:
         """Whether it is a depth below the surface, so that its axis points down."""
         return self.declared is not None and self.declared.is_depth
+
+    @property
+    def is_amount(self) -> bool:
+        """Whether it is water (cm) that has moved, been stored or been lacking over the run."""
+        return self.declared is not None and self.declared.total_of is not None and not self.declared.is_depth
+
+    @property
+    def is_principal(self) -> bool:
+        """Whether it is among the results that a study is usually made for."""
+        return self.declared is not None and self.declared.prominence > 1
 
     @property
     def beyond(self) -> str | None:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.analysis.columns import axes_of
+from soilens.analysis.periods import days_of
 from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.column.solution import Status
+from soilens.report.answer import area_rows, area_warnings, as_shown, range_notes
 from soilens.report.original import OriginalComparison, compare_with_original
-from soilens.report.selection import axes_of, shown_variable
+from soilens.report.selection import shown_variable
 from soilens.report.undefined import MOMENTS_ARE_BIASED, undefined_remark
-from soilens.solvers.registry import known_variables
+from soilens.solvers.registry import declaration_of, known_variables
 from soilens.store import reading
 from soilens.store.arrays import StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
@@ -67,6 +70,14 @@ class Summary:
         Whether the store keeps statistics over members that a run has still to merge. They are NaN until then.
     original
         These results beside those of the model that the study was imported from, or None if it has no ``[original]``.
+    area
+        With the rows and units of ``table``: the ``mean`` over the area, and how uncertain it is. ``q05``, ``q95`` and
+        ``sd`` are those of the area's mean among so many ``members``. ``site_sd`` is the sd among the members of one
+        site, averaged over the area, and ``days`` the length of the run.
+    sites
+        Their number, which is 1 in a study without any.
+    warnings
+        Those of the ``notes`` that say why the area's mean or its range may mislead.
     """
 
     title: str
@@ -78,6 +89,17 @@ class Summary:
     notes: list[str]
     unmerged: bool = False
     original: OriginalComparison | None = None
+    area: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sites: int = 1
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def answer(self) -> pd.DataFrame:
+        """The rows that are printed: the area's mean and range, and those of single columns (``column_q05``...).
+
+        Water is in mm a year if the run lasts about one year, or two and more. ``factor`` converts from ``table``.
+        """
+        return as_shown(self.table, self.area, self.sites).loc[rows_to_show(self.table).index]
 
     @property
     def columns(self) -> int:
@@ -125,7 +147,8 @@ def headline_variables(results: xr.Dataset) -> list[str]:
     """
     single = [str(name) for name, array in results.data_vars.items() if array.dims == results.status.dims]
     candidates = [name for name in single if name != "status" and shown_variable(results, name).is_result]
-    declared = {name: variable for name, variable in known_variables().items() if name in candidates}
+    in_order = dict.fromkeys([*(name for name in known_variables() if name in candidates), *candidates])
+    declared = {name: variable for name in in_order if (variable := declaration_of(name))}
     totals = [name for name, variable in declared.items() if variable.total_of]
     if not totals:
         return candidates
@@ -160,7 +183,8 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
     # Read once and before the values, so that a run in progress cannot make them disagree.
     results = results.assign(status=_loaded(location, results.status))
     counts = count_statuses(results.status.values)
-    table = _table(location, results)
+    table, area = _tables(location, results)
+    warnings = area_warnings(area, results.status, results.attrs)
     return Summary(
         title=results.attrs["title"],
         running=running,
@@ -170,6 +194,8 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
         reasons=_reasons(location, has_sites="site" in results.dims),
         notes=[
             *json.loads(results.attrs["input_notes"]),
+            *warnings,
+            *range_notes(area),
             *left_out_notes(results, table),
             *_discharge_notes(location, results),
             *mixed_numerics_notes(location),
@@ -177,6 +203,9 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
         ],
         unmerged=awaits_merging(location, results.attrs),
         original=compare_with_original(results),
+        area=area,
+        sites=results.sizes.get("site", 1),
+        warnings=warnings,
     )
 
 
@@ -192,18 +221,27 @@ def _loaded(location: Location, array: xr.DataArray) -> xr.DataArray:
     return array.compute()
 
 
-def _table(location: Location, results: xr.Dataset) -> pd.DataFrame:
-    """The table of a `Summary`, for which one variable at a time is loaded."""
-    rows = {}
+def _tables(location: Location, results: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The ``table`` and the ``area`` of a `Summary`, for which one variable at a time is loaded."""
+    axes = axes_of(results)
+    positions = np.ndindex(*(results.sizes[axis] for axis in axes))
+    days = [days_of(results.isel(dict(zip(axes, position, strict=True)))) for position in positions]
+    rows, of_area = {}, {}
     for name in headline_variables(results):
-        rows[name] = _statistics_of(results[["status"]].assign({name: _loaded(location, results[name])}), name)
+        loaded = results[["status"]].assign({name: _loaded(location, results[name])})
+        rows[name] = _statistics_of(loaded, name)
+        of_area[name] = area_rows(loaded, name).assign(days=days).set_axis(rows[name].index)
     # Where no column ever has a water table, as under free drainage, there is nothing to say of its depth.
     seen = {shown_variable(results, name).beyond for name, part in rows.items() if part["mean"].notna().any()}
     for name, part in rows.items():
         if shown_variable(results, name).beyond not in seen:
             part[["q05", "q95"]] = np.nan
+    return _stacked(rows, axes), _stacked(of_area, axes)
+
+
+def _stacked(rows: dict[str, pd.DataFrame], axes: list[str]) -> pd.DataFrame:
+    """Each variable's rows in one table, whose index is the sweep's axes and the variable."""
     table = pd.concat(rows, names=["variable"])
-    axes = axes_of(results)
     return table.reorder_levels([*axes, "variable"]) if axes else table.droplevel(1)
 
 

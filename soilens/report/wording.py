@@ -30,16 +30,6 @@ def format_number(value: float, digits: int = 4) -> str:
     return _with_true_minus(f"{value + 0.0:.{digits}g}")  # adding 0.0 turns −0.0 into 0.0
 
 
-def format_with_error(value: float, error: float) -> str:
-    """A value ± its error, both rounded to the error's second digit. An error that is mere rounding is left out."""
-    if not 1e-7 * abs(value) < error < np.inf:
-        return format_number(value)
-    decimals = max(1 - int(np.floor(np.log10(error))), 0)
-    if decimals > 6:
-        return f"{format_number(value)} ± {format_number(error, 2)}"
-    return _with_true_minus(f"{value:,.{decimals}f} ± {error:,.{decimals}f}")
-
-
 def join_sentences(*sentences: str) -> str:
     """The sentences that are not empty, as one text."""
     return " ".join(sentence for sentence in sentences if sentence)

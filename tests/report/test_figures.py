@@ -11,7 +11,6 @@ from pages import AWKWARD, storm, watershed
 
 import soilens
 from soilens.report import ensemble_charts
-from soilens.report.wording import format_with_error
 
 
 def plot(*arguments, **where):
@@ -131,11 +130,3 @@ def test_without_axes_it_opens_a_figure(store):
 def test_bad_requests(store, arguments, where, message):
     with pytest.raises(soilens.InputError, match=message):
         plot(store, *arguments, **where)
-
-
-@pytest.mark.parametrize(
-    ("value", "error", "text"),
-    [(3.48461, 0.00362, "3.4846 ± 0.0036"), (-12345.6, 120, "−12,346 ± 120"), (2.5, np.nan, "2.5"), (0, 0, "0")],
-)
-def test_numbers_are_rounded_to_their_error(value, error, text):
-    assert format_with_error(value, error) == text

@@ -1,0 +1,112 @@
+"""The answer that the summary, the report and the dashboard lead with: the area's mean, and how uncertain it is."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from soilens.analysis.area_means import AreaMeans, area_means_of
+from soilens.analysis.area_notes import averaging_note, few_members_note, unsolved_note
+from soilens.analysis.periods import DAYS_PER_YEAR, spans_years
+from soilens.analysis.recorded import has_independent_draws
+from soilens.arrays import Index
+from soilens.column.solution import Status
+from soilens.report.shown import ShownVariable
+from soilens.workflows.balance import MM_PER_CM
+
+PER_YEAR = "mm/yr"
+_OF_AREA = {"mean": "mean", "q05": "low", "q95": "high", "sd": "sd", "site_sd": "site_sd", "members": "members"}
+_HEADINGS = {
+    "mean": "mean",
+    "q05": "5%",
+    "q95": "95%",
+    "sd": "sd",
+    "column_q05": "columns 5%",
+    "column_q95": "columns 95%",
+    "mc_error": "MC error",
+}
+_NUMBERS = ["mean", "q05", "q95", "sd", "column_q05", "column_q95", "column_sd", "mc_error"]
+
+
+def means_by_scenario(results: xr.Dataset, name: str, group_of: Index | None = None) -> list[AreaMeans]:
+    """The means of a variable that is in memory, over all sites or over groups of them, by scenario in C order."""
+    shape = (-1, results.sizes["member"], results.sizes.get("site", 1))
+    areas = results.area.values if "site" in results.dims else np.ones(1)
+    scenarios = zip(results[name].values.reshape(shape), results.status.values.reshape(shape), strict=True)
+    return [area_means_of(values, status == Status.SOLVED, areas, group_of) for values, status in scenarios]
+
+
+def area_rows(results: xr.Dataset, name: str) -> pd.DataFrame:
+    """A variable's part of `Summary.area`, with a row for each scenario."""
+    means = means_by_scenario(results, name)
+    rows = pd.DataFrame({key: [getattr(own, field).item() for own in means] for key, field in _OF_AREA.items()})
+    return rows.assign(units=results[name].attrs["units"])
+
+
+def area_warnings(area: pd.DataFrame, status: xr.DataArray, attributes: Mapping[Any, Any]) -> list[str]:
+    """What must be known about the means and ranges of `Summary.area`."""
+    warnings = []
+    of_rows = AreaMeans(**{field: area[key].to_numpy() for key, field in _OF_AREA.items()}, defined=np.ones(len(area)))
+    narrow = area[of_rows.averaged_out].reset_index().drop_duplicates("variable").set_index("variable")
+    shown = sorted((ShownVariable.of(str(name), {}) for name in narrow.index), key=lambda variable: variable.rank)
+    shown = [variable for variable in shown if variable.is_principal]
+    if shown and has_independent_draws(attributes):
+        first = narrow.loc[shown[0].name]
+        warnings.append(averaging_note([variable.short_words for variable in shown], first.sd, first.site_sd))
+    failed = int((status > Status.SOLVED).sum())
+    if failed and status.sizes.get("site", 1) > 1 and status.sizes["member"] > 1 and area["mean"].notna().any():
+        warnings.append(unsolved_note(failed, int((status == Status.NOT_RUN).sum()), status.size))
+    return warnings
+
+
+def range_notes(area: pd.DataFrame) -> list[str]:
+    """A note if the ranges of `Summary.area` rest on few members."""
+    note = few_members_note(int(area.members.max())) if len(area) else ""
+    return [note] if note else []
+
+
+def per_year(variable: ShownVariable, days: float) -> tuple[float, str]:
+    """The factor on a stored total, and the units, with which it is shown: mm a year, where that means something."""
+    if variable.is_amount and spans_years(days):
+        return MM_PER_CM * DAYS_PER_YEAR / days, PER_YEAR
+    return 1.0, variable.units
+
+
+def as_shown(table: pd.DataFrame, area: pd.DataFrame, sites: int) -> pd.DataFrame:
+    """A summary's two tables as one, in the units that are shown, which are in ``units``.
+
+    ``q05``, ``q95`` and ``sd`` are those of the area's mean, and the same with ``column_`` those of single columns.
+    With one site the latter are NaN. So that scenarios can be compared, all are by the year or none is.
+    """
+    shown = table.copy()
+    for key in ("q05", "q95", "sd"):
+        shown[f"column_{key}"] = table[key] if sites > 1 else np.nan
+        if sites > 1:
+            shown[key] = area[key]
+    days = area.days.where(all(map(spans_years, area.days.dropna())))
+    variables = {name: ShownVariable.of(str(name), {}) for name in table.index.unique("variable")}
+    factors, units = [], []
+    for name, stored_units, own_days in zip(table.index.get_level_values("variable"), table.units, days, strict=True):
+        factor, unit = per_year(variables[name], own_days)
+        factors.append(factor)
+        units.append(unit or ShownVariable.of(name, {"units": stored_units}).units)
+    shown[_NUMBERS] = shown[_NUMBERS].mul(factors, axis=0)
+    return shown.assign(units=units, factor=factors)
+
+
+def headings_of(answer: pd.DataFrame) -> dict[str, str]:
+    """By column of `Summary.answer`, the heading of each that says something. A single column has just its value."""
+    if answer.sd.isna().all() and answer.column_sd.isna().all() and answer.undefined.max() <= 1:
+        return {"column_q95" if answer.column_q95.notna().any() else "q95": "value"}  # which may lie beyond
+    return {key: heading for key, heading in _HEADINGS.items() if answer[key].notna().any()}
+
+
+def explain_range(members: int, sites: int) -> str:
+    """The sentence that says what the answer's numbers are. Those of a single column need none."""
+    if sites == 1:
+        return f"The mean of {members:,} members, and the range that holds 90% of them." if members > 1 else ""
+    if members < 2:
+        return "The mean over the area. With one member, nothing says how uncertain it is."
+    return f"The mean over the area, and how uncertain it is: 90% of {members:,} members' area means lie in the range."
