@@ -85,7 +85,7 @@ def as_shown(table: pd.DataFrame, area: pd.DataFrame, sites: int) -> pd.DataFram
         shown[f"column_{key}"] = table[key] if sites > 1 else np.nan
         if sites > 1:
             shown[key] = area[key]
-    days = area.days.where(all(map(spans_years, area.days.dropna())))
+    days = area.days if all(map(spans_years, area.days.dropna())) else np.full(len(area), np.nan)
     variables = {name: ShownVariable.of(str(name), {}) for name in table.index.unique("variable")}
     factors, units = [], []
     for name, stored_units, own_days in zip(table.index.get_level_values("variable"), table.units, days, strict=True):

@@ -99,7 +99,7 @@ class Summary:
 
         Water is in mm a year if the run lasts about one year, or two and more. ``factor`` converts from ``table``.
         """
-        return as_shown(self.table, self.area, self.sites).loc[rows_to_show(self.table).index]
+        return as_shown(self.table, self.area, self.sites)[_says_something(self.table)]
 
     @property
     def columns(self) -> int:
@@ -157,7 +157,11 @@ def headline_variables(results: xr.Dataset) -> list[str]:
 
 def rows_to_show(table: pd.DataFrame) -> pd.DataFrame:
     """The rows of a summary's table that say something: those with a mean, or with quantiles that lie beyond."""
-    return table[table["mean"].notna() | table.q95.notna()]
+    return table[_says_something(table)]
+
+
+def _says_something(table: pd.DataFrame) -> pd.Series:
+    return table["mean"].notna() | table.q95.notna()
 
 
 def left_out_notes(results: xr.Dataset, table: pd.DataFrame) -> list[str]:
