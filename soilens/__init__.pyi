@@ -27,6 +27,8 @@ from .fitting.curves import CurveFit as CurveFit, ScalingFit as ScalingFit
 from .fitting.discharge import DischargeFit as DischargeFit
 from .fitting.fitted import Fitted as Fitted
 from .fitting.measurements import fit_discharge as fit_discharge, fit_scaling as fit_scaling, fit_soil as fit_soil
+from .gauging.comparison import gauge as gauge
+from .gauging.result import GaugeComparison as GaugeComparison
 from .importing.project import Imported as Imported, import_project as import_project
 from .inversion.comparison import Comparison as Comparison, cell as cell, compare as compare
 from .inversion.summary import PosteriorSummary as PosteriorSummary
@@ -57,13 +59,16 @@ from .soil import (
     ModifiedVanGenuchten as ModifiedVanGenuchten,
     Soil as Soil,
     VanGenuchten as VanGenuchten,
+    rosetta as rosetta,
     texture as texture,
 )
 from .store.reading import open as open
 from .study.study import Study as Study, load as load
 from .upscaling.result import Upscaled as Upscaled
 from .upscaling.run import upscale as upscale
+from .workflows.balance import water_balance as water_balance
 from .workflows.check import Check as Check, check as check
 from .workflows.simulate import simulate as simulate
+from .workflows.soils import soils as soils
 from .workflows.starter import init as init
 from .workflows.verify import verify as verify

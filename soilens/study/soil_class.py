@@ -18,9 +18,11 @@ from soilens.schema.derived import build_part
 from soilens.schema.numbers import Attribute, Random, Shared
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import NumberKey, number_at, number_keys, with_numbers
+from soilens.soil.pedotransfer import Composition
 from soilens.solvers.registry import SolverName, solver_named
 from soilens.study.adjustments import AdjustmentsTable
 from soilens.study.column import build_each, within
+from soilens.study.land_use import Pair
 from soilens.study.layers import LayerTable
 from soilens.study.mapped import MappedDistribution
 from soilens.study.model import ClassTable
@@ -94,10 +96,19 @@ class Parameter:
 
 
 class SoilClass:
-    """The column and layers of one class.
+    """The column and layers of one kind of site: a class under a land use, and on profiles of one form.
+
+    Parameters
+    ----------
+    key
+        That of its tables in `StudyTable.classes`.
+    variant
+        For the layers of profiles: tells apart the kinds of one class and land use with other numbers of horizons.
 
     Attributes
     ----------
+    name, pair
+        A name that no other kind of the scenario has, and the names that the study has for its class and land use.
     layers
         By name, from the top down, with each split layer cut into its slices.
     parameters
@@ -106,10 +117,12 @@ class SoilClass:
         What all its sites are, by the word that ``shared`` has for it, such as ``{"class": "clay"}``.
     """
 
-    def __init__(self, name: str, table: ClassTable) -> None:
-        self.name = name
+    def __init__(self, key: str, table: ClassTable, variant: int | None = None) -> None:
+        self.name = key if variant is None else f"{key} ({variant})"
+        self.pair = Pair.of(key)
+        self.is_of_profiles = variant is not None
         self.table = table
-        self.labels = {"class": name} if name else {}
+        self.labels = {word: name for word, name in zip(("class", "land_use"), self.pair, strict=True) if name}
         self.layers: dict[str, LayerTable] = {}
         self.parameters: dict[str, Parameter] = {}
         # For the column, the forcing and each layer: the name of the parameter at each path within its table.
@@ -117,7 +130,7 @@ class SoilClass:
         self._add_parameters(table.column, ("column",), ("column",))
         self._add_parameters(table.forcing or AdjustmentsTable(), ("forcing",), ("forcing",))
         bottoms = [*(layer.top for layer in list(table.layers.values())[1:]), table.column.depth]
-        for (layer_name, layer), bottom in zip(table.layers.items(), bottoms, strict=True):
+        for (layer_name, layer), bottom in zip(table.layers.items(), bottoms, strict=bool(table.layers)):
             for slice_name, part, middle in _slices(layer_name, layer, bottom):
                 if slice_name in self.layers or len(self.layers) == MAX_LAYERS:
                     raise InputError(
@@ -139,6 +152,11 @@ class SoilClass:
         """One layer or slice of those columns."""
         with within(f"layers.{name}"):
             return self._filled(self.layers[name], ("layers", name), values).build()
+
+    def build_composition(self, name: str, values: Mapping[str, Value]) -> Composition:
+        """The sand, silt, clay and bulk density of a layer or slice that has them."""
+        with within(f"layers.{name}"):
+            return build_part(Composition, self._filled(self.layers[name], ("layers", name), values))
 
     def build_for(self, solver: SolverName, values: Mapping[str, Value]) -> Column:
         """Like `build`, and also raise `ParameterError` for columns that this solver cannot take."""
@@ -165,6 +183,10 @@ class SoilClass:
                 self.parameters[name] = replace(p, decoding=decoding)
             if p.by_site:
                 self.parameters[name] = replace(p, mapped=MappedDistribution.of(p.by_site, p.key, p.unit, sites))
+
+    def layer_key(self, name: str) -> str:
+        """The table in which the study has written a layer's keys, as messages name it."""
+        return "profiles" if self.is_of_profiles else f"layers.{name}"
 
     def medians(self) -> dict[str, Value]:
         """The median of each parameter that has a distribution, and the same one at every site."""

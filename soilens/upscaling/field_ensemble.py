@@ -17,6 +17,7 @@ from soilens.schema.numbers import Random
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import number_keys, with_numbers
 from soilens.solvers.registry import SolverName, solver_named
+from soilens.study.kinds import Kinds
 from soilens.study.model import SamplingTable
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import SoilClass
@@ -84,9 +85,10 @@ class FieldEnsemble:
         if not self.soil.parameters:
             raise InputError("nothing varies in this study, so there is nothing to upscale; give a distribution or map")
         if len(scenario.classes) > 1:
-            self.notes.append(f"All classes are pooled; the single soil has the layers and models of '{main.name}'.")
+            self.notes.append(_pooling_note(scenario, main))
         table = scenario.table.model_copy(update={"sampling": SamplingTable()})
-        self._single = Scenario(table, [self.soil], scenario.sites, scenario.weather)
+        everywhere = np.zeros(len(scenario.sites), np.int64)
+        self._single = Scenario(Kinds(table, [self.soil], everywhere, scenario.sites), scenario.weather)
         if self._single.coupled:
             self._single.solver = _SOLVER_WITHOUT_LATERAL_FLOW
         self.weather_sites, self.weather_members, self._weather_shares = self._weathers()
@@ -200,6 +202,16 @@ class FieldEnsemble:
         positions = member_positions(self.scenario.weather, stored, self._chosen)
         assert positions is not None
         return np.bincount(positions, self.weights).astype(float)
+
+
+def _pooling_note(scenario: Scenario, main: SoilClass) -> str:
+    """What is said where the field has several kinds of column, and the single soil is like the ``main`` one."""
+    if not (scenario.table.land_use or scenario.profiles):
+        return f"All classes are pooled; the single soil has the layers and models of '{main.name}'."
+    which = main.pair.label or "the commonest profiles"
+    return (
+        f"All sites are pooled; the single soil has the {len(main.table.layers)} layers and the processes of {which}."
+    )
 
 
 def _thinned(sites: Index, area: Array, limit: int) -> tuple[Index, Array]:
