@@ -57,14 +57,16 @@ class AreaSums(NamedTuple):
     """Area-weighted sums over some sites, as [group, value]. Those over other sites can be added to them.
 
     ``amount`` sums the sites' mean values, ``weight`` their shares of members with a value, ``spread`` their standard
-    deviations, and ``area`` is that of the sites with a solved member. The last three, as [member, group, value], are
-    a member's solved area, and by how much its amount and weight there exceed those of the sites.
+    deviations, and ``area`` is that of the sites with a solved member. No value lies below ``floor``, which is at most
+    0. The last three, as [member, group, value], are a member's solved area, and by how much its amount and weight
+    there exceed those of the sites.
     """
 
     amount: Array
     weight: Array
     spread: Array
     area: Array
+    floor: Array
     member_area: Array
     extra_amount: Array
     extra_weight: Array
@@ -80,6 +82,7 @@ class AreaSums(NamedTuple):
         weight = self.weight + self.extra_weight / cover
         # What rounding leaves of a member without any value is no weight.
         of_members = ratio(self.amount + self.extra_amount / cover, np.where(weight > 1e-12 * self.area, weight, 0))
+        of_members = np.maximum(of_members, self.floor)  # or filling a gap could make a little runoff negative
         count = np.isfinite(of_members).sum(axis=0)
         deviations = of_members - ratio(np.nansum(of_members, axis=0), count)
         sd = np.sqrt(ratio(np.nansum(deviations**2, axis=0), count - 1))
@@ -107,6 +110,7 @@ class SiteSums:
         self._count, self._sum, self._squares = np.zeros((3, sites, values))
         self._member_amount, self._member_weight = np.zeros((2, members, groups, values))
         self._member_area = np.zeros((members, groups, 1))
+        self._floor = np.zeros(values)
         self._sites_seen = np.zeros(members, np.int64)
         self._gaps: list[tuple[slice, slice, NDArray[np.bool_]]] = []
 
@@ -118,6 +122,7 @@ class SiteSums:
         self._count[sites] += present.sum(axis=0)
         self._sum[sites] += values.sum(axis=0)
         self._squares[sites] += np.einsum("msv,msv->sv", values, values)
+        self._floor = np.minimum(self._floor, values.min(axis=(0, 1)))
         self._member_amount[members] += self._by_group(values, sites)
         self._member_weight[members] += self._by_group(present, sites)
         self._member_area[members] += self._by_group(solved[..., None], sites)
@@ -139,7 +144,7 @@ class SiteSums:
         is_whole = self._sites_seen == len(solved)
         spread, area = self._areas @ (site_sd * site_weight), self._areas @ (self._solved > 0).astype(float)
         member_area = self._member_area * is_whole[:, None, None]
-        return AreaSums(amount, weight, spread, area, member_area, extra_amount, extra_weight)
+        return AreaSums(amount, weight, spread, area, self._floor, member_area, extra_amount, extra_weight)
 
     def _by_group(self, values: NDArray[np.generic], sites: slice) -> Array:
         """The area-weighted sums [member, group, value] of a tile [member, site, value]."""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from soilens.cli.screen import say, table
 from soilens.column.solution import Status
-from soilens.report.answer import PER_YEAR, explain_range, headings_of
+from soilens.report.answer import PER_YEAR, explain_headings, explain_range, headings_of
 from soilens.report.original import OriginalComparison
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import CAUSES, Summary
@@ -37,7 +37,10 @@ def show_summary(summary: Summary | PosteriorSummary) -> None:
     if summary.counts[Status.SOLVED]:
         if explanation := explain_range(int(summary.area.members.max()), summary.sites):
             say(f"\n{explanation}")
-        _show_totals(summary.answer)
+        answer = summary.answer
+        _show_totals(answer)
+        if explanation := explain_headings(answer):
+            say(f"\n{textwrap.fill(explanation, _TEXT_WIDTH)}")
         for warning in summary.warnings:
             say(f"\n{textwrap.fill(f'Warning: {warning}', _TEXT_WIDTH)}")
         say(f"\nWorst balance error: {summary.worst_balance_error:.1e} cm")

@@ -103,6 +103,15 @@ def headings_of(answer: pd.DataFrame) -> dict[str, str]:
     return {key: heading for key, heading in _HEADINGS.items() if answer[key].notna().any()}
 
 
+def explain_headings(answer: pd.DataFrame) -> str:
+    """The sentences on those of the answer's headings that could be taken for the area's uncertainty."""
+    notes = {
+        "column_q05": "The columns' 5% and 95% are those of single places, from all over the area.",
+        "mc_error": "The Monte Carlo error (MC) says only how far more members could move the mean.",
+    }
+    return " ".join(note for key, note in notes.items() if key in headings_of(answer))
+
+
 def explain_range(members: int, sites: int) -> str:
     """The sentence that says what the answer's numbers are. Those of a single column need none."""
     if sites == 1:

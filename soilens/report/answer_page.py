@@ -8,7 +8,7 @@ import xarray as xr
 
 from soilens.analysis.columns import axes_of
 from soilens.analysis.undefined import is_undefined
-from soilens.report.answer import PER_YEAR, explain_range, headings_of, means_by_scenario
+from soilens.report.answer import PER_YEAR, explain_headings, explain_range, headings_of, means_by_scenario
 from soilens.report.builders import mean_tile
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
 from soilens.report.selection import shown_variable
@@ -107,11 +107,7 @@ def _totals_table(results: xr.Dataset, answer: pd.DataFrame) -> PageTable:
             cells.append(f"{row.undefined:,}")
         rows.append([_heading(results, str(name), row.units), *cells])
     header = ["result", *headings.values(), *(["undefined"] if counts_undefined else [])]
-    notes = {
-        "column_q05": "The columns' 5% and 95% are those of single places, from all over the area.",
-        "mc_error": "The Monte Carlo error (MC) says only how far more members could move the mean.",
-    }
-    return PageTable("", header, rows, note=join_sentences(*(note for key, note in notes.items() if key in headings)))
+    return PageTable("", header, rows, note=explain_headings(answer))
 
 
 def _sweep_table(results: xr.Dataset, answer: pd.DataFrame, totals: list[str]) -> PageTable:

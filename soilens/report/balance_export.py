@@ -7,6 +7,7 @@ from soilens.analysis.maps import on_grid
 from soilens.errors import InputError, suggest
 from soilens.workflows.balance import RANGE_ENDINGS, Per, water_balance
 
+_DECIMALS = 6  # of a millimetre, in a table
 _COUNTS = ("solved", "failed", "not_run", "area_solved")
 
 
@@ -30,7 +31,9 @@ def balance_to_write(
     if is_raster:
         return balance.drop_vars(["solved", "not_run", "area_solved"])
     # A table has no place for units but its headings.
-    return balance.rename({name: f"{name}_mm" for name, array in balance.items() if array.attrs.get("units") == "mm"})
+    in_mm = [name for name, array in balance.items() if array.attrs.get("units") == "mm"]
+    rounded = balance.assign({name: balance[name].round(_DECIMALS) + 0.0 for name in in_mm})  # with no -0.0
+    return rounded.rename({name: f"{name}_mm" for name in in_mm})
 
 
 def _with_ranges(balance: xr.Dataset, names: list[str]) -> list[str]:

@@ -81,6 +81,36 @@ OUTPUT = [
         expected=approx([25 - 100, 70 - 100], rel=1e-4),
     ),
     Row(
+        "the flux at a depth is the rain less what the roots above it take",
+        keys=["output.flux_depths"],
+        study=COLUMN
+        | {
+            "column.roots": {"depth": 40},
+            "forcing": {"days": 2, "spin_up": 200, "precipitation": 1, "potential_transpiration": 0.4},
+            "output.flux_depths": [10, "0.6 m"],
+        },
+        read=lambda results: [results.total_flux_10cm, results.total_flux_60cm],
+        expected=approx([2 * (1 - 0.4 * 10 / 40), 2 * (1 - 0.4)], abs=0.001),
+    ),
+    Row(
+        "a mean is the integral of the water content over its interval, by the thickness",
+        keys=["output.means"],
+        study=COLUMN | {"column.initial": {"water_table": 100}, "output.means": {"middle": [20, 70]}},
+        read=lambda results: results.theta_middle[0],
+        expected=approx(0.1 + 0.3 * (exp(-0.02 * 30) - exp(-0.02 * 80)) / 0.02 / 50, abs=0.0002),
+    ),
+    Row(
+        "years begin on the day that is given",
+        keys=["output.year_starts"],
+        study=STORM
+        | {
+            "forcing": {"start": "2001-09-21", "end": "2001-10-06", "precipitation": 2},
+            "output": {"interval": "year", "year_starts": "10-01"},
+        },
+        read=lambda results: results.infiltration,
+        expected=approx([0, 2 * 10, 2 * 15]),
+    ),
+    Row(
         "only the chosen series are stored, and all totals",
         keys=["output.variables"],
         study=STORM | {"output.variables": ["runoff"]},

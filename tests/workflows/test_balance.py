@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from studies import command
+from typer.testing import CliRunner
 
 import soilens
+from soilens.cli.app import app
 from soilens.store import tiles
 from soilens.workflows import amounts, balance
 
@@ -98,8 +99,10 @@ def test_partial_periods_are_named(results):
     assert "only a part of 1999/00, 2001/02" in found.notes
 
 
-@pytest.mark.parametrize("in_small_parts", [False, True])
-@pytest.mark.parametrize("opened", ["as run", "without Dask"])
+@pytest.mark.parametrize(
+    ("in_small_parts", "opened"),
+    [(False, "as run"), (True, "in memory"), pytest.param(True, "as run", marks=pytest.mark.slow)],
+)
 def test_means_and_ranges_are_those_of_the_members_area_means(results, monkeypatch, in_small_parts, opened):
     if in_small_parts:
         monkeypatch.setattr(tiles, "TILE_VALUES", 1)
@@ -215,7 +218,7 @@ def test_five_million_columns_take_little_memory(shape):
     assert peak < 600e6  # the series alone is 1 GB
 
 
-@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize("is_large", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_exports_as_tables_and_maps(tmp_path, monkeypatch, is_large):
     rasterio = pytest.importorskip("rasterio")
     if is_large:
@@ -228,7 +231,7 @@ def test_exports_as_tables_and_maps(tmp_path, monkeypatch, is_large):
     expected = soilens.to_map(september.mean("member")).sortby("y", ascending=False).values
 
     table = pd.read_csv(soilens.export(store, tmp_path / "sites.csv", per="month", by="site"))
-    np.testing.assert_allclose(table[table.period == "2000-09"].drainage_mm, september.mean("member"))
+    np.testing.assert_allclose(table[table.period == "2000-09"].drainage_mm, september.mean("member"), atol=1e-6)
     with rasterio.open(soilens.export(store, tmp_path / "maps.tif", ["drainage"], per="month")) as raster:
         assert raster.descriptions[:2] == ("drainage period=2000-08 (part)", "drainage period=2000-09")
         np.testing.assert_allclose(raster.read(2), expected, rtol=1e-6)
@@ -240,8 +243,8 @@ def test_exports_as_tables_and_maps(tmp_path, monkeypatch, is_large):
 
 
 def test_the_command_writes_a_row_for_each_year_and_class(results, tmp_path):
-    done = command("export", results.encoding["source"], tmp_path / "years.csv", "--per", "year", "--by", "class")
-    assert done.returncode == 0, done.stderr
+    words = ["export", results.encoding["source"], str(tmp_path / "years.csv"), "--per", "year", "--by", "class"]
+    assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0
     table = pd.read_csv(tmp_path / "years.csv").set_index(["site_class", "period"])
     assert table.precipitation_mm["town", 2001] == pytest.approx(WEATHER.rain[WEATHER.time.dt.year == 2001].sum())
     assert list(table.complete["town"]) == [False, True, False]
