@@ -1,4 +1,5 @@
 from ._version import __version__ as __version__
+from .analysis.differences import difference as difference
 from .analysis.influence import (
     distribution_test as distribution_test,
     regression as regression,
@@ -65,6 +66,7 @@ from .store.reading import open as open
 from .study.study import Study as Study, load as load
 from .upscaling.result import Upscaled as Upscaled
 from .upscaling.run import upscale as upscale
+from .workflows.balance import water_balance as water_balance
 from .workflows.check import Check as Check, check as check
 from .workflows.simulate import simulate as simulate
 from .workflows.soils import soils as soils

@@ -89,6 +89,8 @@ class Problem:
         assert scenario.weather
         weather = scenario.weather.forcing(self.observed).series_of(self.observed.size)
         traits = [scenario.class_of[self.observed], weather, *scenario.typical(self.observed).values()]
+        mapped = [p for soil in scenario.classes for p in soil.parameters.values() if p.mapped]
+        traits += [scenario.sites.numbers[name][self.observed] for p in mapped for name in p.attributes]
         _, first, kind = np.unique(
             np.nan_to_num(np.column_stack(traits)), axis=0, return_index=True, return_inverse=True
         )
@@ -119,6 +121,11 @@ class Inversion:
         self.observable = table.observable
         for scenario in study.scenarios.values():
             require_observable(scenario, self.observable)
+            if scenario.weather and len(scenario.weather.members) > 1:
+                raise InputError(
+                    "an inversion needs the one weather under which the observations were made; choose it, as with "
+                    f'forcing.members = ["{scenario.weather.members[0]}"]'
+                )
         try:
             self.data = read_observations(table, study.first)
         except InputError as error:

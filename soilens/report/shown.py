@@ -10,7 +10,7 @@ from typing import Any, Self
 from soilens.analysis.columns import is_parameter
 from soilens.column.variables import Role, Variable
 from soilens.report.wording import format_units, with_units
-from soilens.solvers.registry import known_variables
+from soilens.solvers.registry import declaration_of
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class ShownVariable:
         units = format_units(str(attrs.get("units", "")))
         if is_parameter(attrs):
             return cls(name, units, is_parameter=True, declared=None)
-        return cls(name, units, is_parameter=False, declared=known_variables().get(name))
+        return cls(name, units, is_parameter=False, declared=declaration_of(name))
 
     @property
     def words(self) -> str:
@@ -50,6 +50,11 @@ class ShownVariable:
         if self.declared and self.declared.label:
             return self.declared.label
         return self.name.replace("_", " ")
+
+    @property
+    def short_words(self) -> str:
+        """Its name among other totals, or as an amount for each year, where the word "total" says nothing."""
+        return self.words if self.is_parameter else self.words.removeprefix("total ")
 
     @property
     def title(self) -> str:
@@ -67,6 +72,16 @@ class ShownVariable:
     def is_depth(self) -> bool:
         """Whether it is a depth below the surface, so that its axis points down."""
         return self.declared is not None and self.declared.is_depth
+
+    @property
+    def is_amount(self) -> bool:
+        """Whether it is water (cm) that has moved, been stored or been lacking over the run."""
+        return self.declared is not None and self.declared.total_of is not None and not self.declared.is_depth
+
+    @property
+    def is_principal(self) -> bool:
+        """Whether it is among the results that a study is usually made for."""
+        return self.declared is not None and self.declared.prominence > 1
 
     @property
     def beyond(self) -> str | None:

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
-from soilens.arrays import Array
+from soilens.arrays import Array, Index
 from soilens.errors import InputError
 
-SamplingMethod: TypeAlias = Literal["random", "latin_hypercube", "sobol"]
+SamplingMethod: TypeAlias = Literal["random", "latin_hypercube", "sobol", "saltelli"]
 Bits: TypeAlias = NDArray[np.uint64]
 _SOBOL_BITS = 30
 _SHUFFLE_COUNTER = 2**63  # no member has this number, so the key that it gives is no member's
@@ -54,6 +54,18 @@ def sobol_scores(seed: int, members: ArrayLike, sites: ArrayLike, dimension: int
     points = _sobol_points(seed, dimensions, int(member.max()).bit_length())[index, dimension]
     shift = _hash(site_keys, dimension) >> np.uint64(64 - _SOBOL_BITS)
     return ndtri(((points ^ shift) + 0.5) / 2**_SOBOL_BITS)
+
+
+def shuffled_rounds(key: int, members: ArrayLike, count: int) -> Index:
+    """For each member one of range(count), such that every round of so many members has all, in an order of its own."""
+    rounds, round_of = np.unique(np.asarray(members) // count, return_inverse=True)
+    orders = np.argsort(_hash(_as_vertical(_hash(key, rounds)), np.arange(count)), axis=1)
+    return orders[round_of, np.asarray(members) % count]
+
+
+def hashed(key: Bits, number: Bits) -> Bits:
+    """64 bits for each key and number, which in effect no other key and number have. They may serve as a key again."""
+    return _hash(key, number)
 
 
 def mixing_matrix(correlation: Array) -> Array:

@@ -18,13 +18,14 @@ from soilens.schema.json_data import as_json_data
 from soilens.study.observations import PlacedTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
+from soilens.study.sharing import shared_attributes
 from soilens.study.study import Study
 from soilens.weather.merging import Weather
 
 _SIGNIFICANT_BITS = 30  # nine digits, so that the rounding of another unit or another processor does not count
 _VALUES_AT_ONCE = 1_000_000
 # All that these keys decide is in the fingerprints of the values.
-_READING_TABLES = ("forcing", "sites", "maps")
+_READING_TABLES = ("forcing", "sites", "maps", "profiles")
 _READING_OBSERVATIONS = ("time", "time_unit", "shift", "depth", "top", "bottom", "depth_unit", "theta", "sensors")
 _READING_VALUES = (*PlacedTable.model_fields, "column", "unit")
 _ADJUSTING = ("value", "scale", "offset")
@@ -52,6 +53,8 @@ def input_values(study: Study, further: Mapping[str, str]) -> dict[str, Any]:
         "sites": fingerprint(study.has_sites, [_sites_fingerprint(scenario) for scenario in scenarios]),
         **further,
     }
+    if study.table.profiles:
+        values["profiles"] = fingerprint([_profiles_fingerprint(scenario) for scenario in scenarios])
     if posterior := study.checksums().get("posterior"):  # whose draws are the members
         values["posterior"] = posterior
     return {"read_by": [__version__, NUMERICS["inputs"]], "values": values, "settings": _settings_fingerprint(study)}
@@ -85,19 +88,25 @@ def _rounded(values: Array) -> Array:
 
 
 def _weather_fingerprint(weather: Weather) -> str:
-    """Of the forcing at every site. Each distinct series is read once, and only a few are held at a time."""
+    """Of the forcing at every site, in every member. Each distinct series is read once, and few are held at a time."""
     examples, example_of = weather.distinct_sites()
+    members = max(len(weather.members), 1)
     first = weather.forcing(examples[:1])
     at_once = max(_VALUES_AT_ONCE // first.times.size, 1)
-    digests = np.empty(len(examples), np.int64)
-    for start in range(0, len(examples), at_once):
-        sites = examples[start : start + at_once]
-        forcing = weather.forcing(sites)
+    digests = np.empty(members * len(examples), np.int64)
+    for start in range(0, len(digests), at_once):
+        member, example = np.divmod(np.arange(start, min(start + at_once, len(digests))), len(examples))
+        sites = examples[example]
+        forcing = weather.forcing(sites, members=member)
         tables = [_rounded(forcing.table(name)) for name in forcing.values()]
         for position, row in enumerate(forcing.series_of(len(sites)), start):
             digest = hashlib.sha256(b"".join(table[row].tobytes() for table in tables)).digest()
             digests[position] = int.from_bytes(digest[:8], "little", signed=True)
-    by_site = digests[example_of] if np.unique(digests).size > 1 else digests[:1]
+    if members > 1:
+        of_members = zip(weather.members, digests.reshape(members, -1), strict=True)
+        by_site = np.array([fingerprint(label, own[example_of]) for label, own in of_members])
+    else:
+        by_site = digests[example_of] if np.unique(digests).size > 1 else digests[:1]
     return fingerprint(
         str(weather.start), weather.has_bottom, list(first.values()), to_milliseconds(first.times), by_site
     )
@@ -107,8 +116,26 @@ def _sites_fingerprint(scenario: Scenario) -> str:
     sites = scenario.sites
     places = (sites.area, sites.area_unit, sites.x, sites.y, sites.in_degrees, sites.names, scenario.class_of)
     steps = np.array([axis.step for axis in sites.lattice or ()], float)
-    attributes = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in sorted(sites.numbers)]
+    names = [name for name in sorted(sites.numbers) if not _is_of_profiles(name, scenario)]
+    attributes = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in names]
+    if scenario.table.land_use:  # the kinds in use may be others, although the sites' numbers among them are the same
+        attributes.append(fingerprint([soil.name for soil in scenario.classes]))
+    for name in shared_attributes(scenario.table, scenario.classes):
+        attributes.append(fingerprint(name, sites.labels[name]))
     return fingerprint(*places, steps, attributes)
+
+
+def _profiles_fingerprint(scenario: Scenario) -> str:
+    """Of the layers that the horizons became, and of the codes by which the sites have them."""
+    layers = [as_json_data(soil.table.layers, defaults=True) for soil in scenario.classes]
+    sites = scenario.sites
+    names = [name for name in sorted(sites.numbers) if _is_of_profiles(name, scenario)]
+    of_horizons = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in names]
+    return fingerprint(layers, of_horizons, sites.labels.get("profile"))
+
+
+def _is_of_profiles(attribute: str, scenario: Scenario) -> bool:
+    return scenario.profiles is not None and attribute.startswith("profiles.")
 
 
 def _settings_fingerprint(study: Study) -> str:
@@ -169,7 +196,7 @@ def _varied_numbers(forcing: Mapping[str, Any]) -> dict[str, Any]:
 def _differences(before: object, now: object, path: tuple[str, ...]) -> Iterator[str]:
     """A phrase for each key at or below ``path`` that differs between two studies."""
     if isinstance(before, dict) and isinstance(now, dict):
-        orders_an_axis = path == ("classes",) or path[:1] == ("sweep",)
+        orders_an_axis = path in (("classes",), ("land_use",)) or path[:1] == ("sweep",)
         if orders_an_axis and list(before) != list(now):
             yield f"{'.'.join(path)} had {', '.join(before)} and now has {', '.join(now)}"
             return

@@ -1,7 +1,9 @@
 """One scenario of a study: its sites, weather and classes, ready to draw and solve any of its columns."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,21 +12,23 @@ from soilens.arrays import Array, Index, Value
 from soilens.column.forcing import Forcing
 from soilens.column.parts import Atmospheric, Column
 from soilens.column.sealing import over_whole_area
+from soilens.column.sections import Sections
 from soilens.column.solution import Settings, Solution, Status
-from soilens.column.surface import pass_surface, variables_of
+from soilens.column.surface import pass_surface, potential_rates, variables_of
 from soilens.column.totals import totals_of, with_totals
-from soilens.column.variables import Variable
-from soilens.errors import InputError, ParameterError, suggest
+from soilens.column.variables import POTENTIAL_RATES, Variable
+from soilens.errors import InputError, ParameterError
 from soilens.solvers.registry import is_coupled, solver_named
 from soilens.study.checks import check_against_weather, notes_on, warn_of_odd_sizes
 from soilens.study.compositions import checked_compositions
 from soilens.study.coupled import check_field, field_of, pass_field_surface, warn_of_lateral_keys
-from soilens.study.model import StudyTable
+from soilens.study.kinds import Kinds
 from soilens.study.outcome import Outcome
+from soilens.study.output import check_sections
 from soilens.study.sampling import ParameterSampler
-from soilens.study.sites import Sites
 from soilens.study.soil_class import Parameter, SoilClass
 from soilens.study.times import output_times
+from soilens.study.weather_members import WEATHER_MEMBER, member_numbers, member_positions, weather_parameters
 from soilens.weather.merging import Weather
 
 
@@ -34,13 +38,17 @@ class Scenario:
     Attributes
     ----------
     classes, class_of
-        The classes, and the position among them of each site's class.
+        The kinds of column (see `soilens.study.kinds`), and the position among them of each site's.
+    profiles
+        Where the sites' layers come from, if the study has ``[profiles]``.
     parameters
         Every number that varies in some class. For its distribution at a site, look in that site's class.
     drawing
         What draws the parameters that have a distribution.
     times, depths
         Of the output, in days since the start and cm. A steady scenario has no times.
+    sections
+        The fluxes at depths and the means over intervals that the output asks for.
     variables
         Everything that `solve` can return.
     of_class
@@ -49,35 +57,59 @@ class Scenario:
         What was changed in the columns so that they could be solved.
     """
 
-    def __init__(self, table: StudyTable, classes: Sequence[SoilClass], sites: Sites, weather: Weather | None) -> None:
-        self.table = table
-        self.classes = classes
-        self.sites = sites
+    def __init__(self, kinds: Kinds, weather: Weather | None) -> None:
+        self.table = table = kinds.table
+        self.classes = classes = kinds.classes
+        self.sites = sites = kinds.sites
+        self.profiles = kinds.profiles
         self.weather = weather
         self.solver = classes[0].table.column.solver
-        self.class_of = _class_of_sites(classes, sites)
+        self.class_of = kinds.class_of
         self.parameters: dict[str, Parameter] = {}
         for soil in classes:
             self.parameters |= soil.parameters
-        self.drawing = ParameterSampler(table, classes, sites)
+        self.parameters |= weather_parameters(weather)
+        self.drawing = ParameterSampler(table, classes, sites, self.class_of)
         if (weather is None) != (self.solver == "steady"):
             raise InputError("forcing is missing" if weather is None else "forcing does not apply to steady flow")
         self.times = np.empty(0)
+        output = table.output
         if weather:
-            self.times = output_times(table.output.interval, weather.duration, weather.start, table.output.times)
+            self.times = output_times(
+                output.interval, weather.duration, weather.start, output.times, output.year_starts
+            )
+        self.sections = Sections(output.flux_depths, output.means)
         self.depths = np.array(table.output.depths, dtype=float)
         self.notes: list[str] = []
         self.of_class: dict[str, dict[str, Variable]] = {soil.name: {} for soil in classes}
         self._check()
         self._of_land: dict[str, Variable] = {}
         self.add_variables({name: variable for own in self.of_class.values() for name, variable in own.items()})
+        asked = {name.removeprefix("total_") for name in output.variables or ()}
+        if weather and asked & POTENTIAL_RATES.keys():
+            self.add_variables({name: rate for name, rate in POTENTIAL_RATES.items() if name in asked})
 
     def add_variables(self, of_land: Mapping[str, Variable]) -> None:
         """Give these variables of the land too. They are 0 in a class that lacks their process."""
         self._of_land |= of_land
-        own_variables = solver_named(self.solver).VARIABLES | self._of_land
+        own_variables = solver_named(self.solver).VARIABLES | self._of_land | self.sections.variables
         self.variables = with_totals(own_variables)
         self._totals = totals_of(own_variables)
+
+    def site_labels(self) -> dict[str, NDArray[np.object_]]:
+        """Each site's ``class``, ``land_use`` and ``profile`` as the study names them, of those that it has."""
+        labels = {}
+        for word in self.classes[0].labels:
+            labels[word] = np.array([soil.labels[word] for soil in self.classes], object)[self.class_of]
+        if self.table.profiles and self.table.profiles.map:
+            labels["profile"] = self.sites.labels["profile"].astype(object)
+        return labels
+
+    @cached_property
+    def weather_of(self) -> Index:
+        """A number for each site, which is the same for sites that have the same weather."""
+        distinct = self.weather.distinct_sites()[1] if self.weather else np.int64(0)
+        return np.broadcast_to(distinct, len(self.sites))
 
     @property
     def coupled(self) -> bool:
@@ -93,9 +125,11 @@ class Scenario:
         """Every varied parameter as [member, site]."""
         values = {name: np.empty((len(members), len(sites))) for name in self.parameters}
         for soil, here in self.classes_at(sites):
-            own = self.drawing.values(soil.name, members, sites[here]) | self._attributes(soil, sites[here])
+            own = self._attributes(soil, sites[here]) | self.drawing.values(soil.name, members, sites[here])
             for name, parameter in self.parameters.items():
                 values[name][:, here] = own[name] if name in own else soil.fixed_value(parameter.path)
+        if (weathers := member_numbers(self.weather)).size:
+            values[WEATHER_MEMBER][:] = weathers[self.drawing.weathers(members, weathers.size), None]
         return values
 
     def typical(self, sites: Index) -> dict[str, Array]:
@@ -145,7 +179,7 @@ class Scenario:
 
     def settings(self, soil: SoilClass) -> Settings:
         """The solver's settings for one class."""
-        return Settings(**soil.table.column.given("accuracy"), **self.table.solver.given())
+        return Settings(**soil.table.column.given("accuracy"), **self.table.solver.given(), sections=self.sections)
 
     def _solve_columns(
         self, values: Mapping[str, Array], sites: Index, times: Array, depths: Array, outcome: Outcome
@@ -157,7 +191,8 @@ class Scenario:
             if column is None:
                 continue
             try:
-                solution = self._solve_batch(soil, column, sites[rows], times, depths)
+                weathers = member_positions(self.weather, values, rows)
+                solution = self._solve_batch(soil, column, sites[rows], weathers, times, depths)
             except (OSError, InputError):
                 raise  # the weather or the disk is at fault, not a column
             except Exception as error:
@@ -181,11 +216,14 @@ class Scenario:
                 rows = outcome.refuse(rows, error)
         return None, rows
 
-    def _solve_batch(self, soil: SoilClass, column: Column, sites: Index, times: Array, depths: Array) -> Solution:
+    def _solve_batch(
+        self, soil: SoilClass, column: Column, sites: Index, weathers: Index | None, times: Array, depths: Array
+    ) -> Solution:
         solver, settings = solver_named(self.solver), self.settings(soil)
         if self.weather is None:
             return solver.solve(column, None, times, depths, settings)
-        forcing, outputs = pass_surface(column, self.weather.forcing(sites, column.adjustments), len(sites), times)
+        above = self.weather.forcing(sites, column.adjustments, weathers)
+        forcing, outputs = pass_surface(column, above, len(sites), times)
         solution = solver.solve(column, forcing, times, depths, settings)
         sealed = column.top.sealed if isinstance(column.top, Atmospheric) and "top.sealed" in column.features else None
         return self._completed(solution, outputs, forcing, times, sealed)
@@ -201,7 +239,8 @@ class Scenario:
         for rows in np.arange(len(sites)).reshape(-1, len(everywhere)):
             try:
                 field = field_of(self.classes, self.class_of, self.sites, {k: v[rows] for k, v in values.items()})
-                forcing, outputs = pass_field_surface(field, self.weather, times)
+                weathers = member_positions(self.weather, values, rows)
+                forcing, outputs = pass_field_surface(field, self.weather, times, weathers)
                 solution = solver_named(self.solver).solve_field(field, forcing, times, depths, settings)
             except ParameterError as error:
                 outcome.fail(outcome.refuse(rows, error), Status.IMPOSSIBLE_PARAMETERS)
@@ -223,6 +262,8 @@ class Scenario:
         """A solver's results with the surface's ``outputs`` and the totals. A class without a process has 0 of it."""
         values = dict(solution.values)
         solved = (solution.status == Status.SOLVED)[:, None]
+        if self._of_land.keys() & POTENTIAL_RATES:
+            outputs = {**outputs, **potential_rates(forcing, len(solved), times)}
         for name in self._of_land:
             of_surface = outputs.get(name, np.zeros(len(times)))
             values[name] = np.where(solved, of_surface + values[name] if name in values else of_surface, np.nan)
@@ -236,32 +277,56 @@ class Scenario:
         return Solution(solution.status, values)
 
     def _attributes(self, soil: SoilClass, sites: Index) -> dict[str, Array]:
-        """The parameters of a class that are read from these sites."""
+        """The parameters of a class that are read from these sites, and the medians of distributions that are."""
         read = {name: p for name, p in soil.parameters.items() if p.attribute is not None}
-        return {name: p.decoding(self.sites.numbers[str(p.attribute)][sites]) for name, p in read.items()}
+        values = {name: p.decoding(self.sites.numbers[str(p.attribute)][sites]) for name, p in read.items()}
+        mapped = {name: p.mapped for name, p in soil.parameters.items() if p.mapped}
+        return values | {name: one.at(self.sites, sites).from_score(0.0) for name, one in mapped.items()}
 
     def _check(self) -> None:
+        depths = []
         for index, soil in enumerate(self.classes):
-            try:
-                self._check_class(soil, np.flatnonzero(self.class_of == index))
-            except InputError as error:
-                raise InputError(f"class {soil.name}: {error}" if soil.name else str(error)) from None
+            sites = np.flatnonzero(self.class_of == index)
+            column = self._typical_column(soil, sites)
+            depths.append(column.depth)
+            with _about(soil):
+                self._check_class(soil, column)
+        self.notes = list(dict.fromkeys(self.notes))
+        bottoms = np.hstack(depths)
+        self.notes += check_sections(self.sections, self.solver, bottoms.min(), bottoms.max())
+        if self.profiles and self.depths.size:
+            self._check_depths_in_profiles(bottoms)
         if self.coupled:
             check_field(self.classes, self.class_of, self.sites, self.typical)
         else:
             warn_of_lateral_keys(self.classes)
 
-    def _check_class(self, soil: SoilClass, sites: Index) -> None:
-        """Refuse a class whose typical column, at any of its sites, cannot be solved."""
-        if not any(parameter.attribute for parameter in soil.parameters.values()):
+    def _typical_column(self, soil: SoilClass, sites: Index) -> Column:
+        """The typical columns of a class at its sites. Raises `InputError` if any of them is impossible."""
+        if not any(parameter.attributes for parameter in soil.parameters.values()):
             sites = sites[:1]
-        try:
-            typical = checked_compositions(soil, soil.medians() | self._attributes(soil, sites))
-            column = soil.build_for(self.solver, typical)
-        except ParameterError as error:
-            where = f" (at site {sites[np.argmax(error.impossible)]})" if np.ndim(error.impossible) else ""
-            raise InputError(f"{error}{where}") from None
-        if self.depths.size and np.any(self.depths[-1] > column.depth):
+        with _about(soil):
+            try:
+                typical = checked_compositions(soil, soil.medians() | self._attributes(soil, sites))
+                return soil.build_for(self.solver, typical)
+            except ParameterError as error:
+                site = sites[np.argmax(error.impossible)] if len(sites) else 0
+                in_file = self.profiles.by_row(error, site) if self.profiles else None
+                if in_file is None:
+                    raise InputError(f"{error} (at site {site})" if np.ndim(error.impossible) else str(error)) from None
+        raise InputError(in_file)
+
+    def _check_depths_in_profiles(self, of_columns: Array) -> None:
+        """Profiles differ in depth by nature, so an output depth need only lie within the deepest."""
+        wanted = self.depths[-1]
+        if wanted > of_columns.max():
+            raise InputError(f"output.depths has {wanted:g}, below the deepest column ({of_columns.max():g} cm)")
+        if wanted > of_columns.min():
+            self.notes.append(f"some profiles end at {of_columns.min():g} cm, and have no values at depths below that")
+
+    def _check_class(self, soil: SoilClass, column: Column) -> None:
+        """Refuse a class whose typical columns do not fit the output or the weather."""
+        if self.depths.size and not self.profiles and np.any(self.depths[-1] > column.depth):
             raise InputError(f"output.depths has {self.depths[-1]:g}, below column.depth ({np.min(column.depth):g} cm)")
         if self.weather:
             first = column.take(slice(1))
@@ -271,19 +336,10 @@ class Scenario:
         warn_of_odd_sizes(soil, column)
 
 
-def _class_of_sites(classes: Sequence[SoilClass], sites: Sites) -> Index:
-    if not classes[0].name:
-        return np.broadcast_to(np.int64(0), len(sites))
-    position: dict[str, int] = {}
-    for index, soil in enumerate(classes):
-        for code in soil.table.codes or [soil.name]:
-            if position.setdefault(str(code), index) != index:
-                raise InputError(f"classes.{soil.name}.codes: {code} belongs to another class too")
-    position = {soil.name: index for index, soil in enumerate(classes)} | position
-    labels, label_of = np.unique(sites.labels["class"], return_inverse=True)
-    for label in labels:
-        if label not in position:
-            advice = "; if it stands for no data, list it in maps.class.missing" if "class" in sites.maps else ""
-            problem = f"some sites have class '{label}', which [classes] lacks{advice}"
-            raise InputError(f"{problem}. {suggest(label, position)}")
-    return np.array([position[label] for label in labels])[label_of]
+@contextmanager
+def _about(soil: SoilClass) -> Iterator[None]:
+    """Put the names of a class and its land use before any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{soil.pair.label}: {error}" if soil.pair.label else str(error)) from None
