@@ -117,6 +117,13 @@ class Column(Part):
         has_seasons = any(isinstance(item, Course) and item.series is None for item in _items(changing))
         return bool(self.processes or by_day.intersection(self.features) or has_seasons)
 
+    def k_s_at(self, depth: Value) -> Value:
+        """The saturated conductivity (cm/d) just above a depth."""
+        k_s = self.layers[0].soil.k_s
+        for layer in self.layers[1:]:
+            k_s = np.where(depth > layer.top, layer.soil.k_s, k_s)
+        return k_s
+
     def refuse(self, reason: str, *features: str) -> None:
         """Raise `ParameterError` if it has one of these `features`, or any of them if none is named."""
         for key in self.features:

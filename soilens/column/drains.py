@@ -64,6 +64,25 @@ class Drain(Part):
         if self.intake_bottom is not None:
             require(self.intake_bottom >= self.intake_top, "intake_bottom", self.intake_bottom, "at least intake_top")
 
+    @property
+    def fixed_resistance(self) -> Value:
+        """The part of the resistance (d) that does not depend on the water table."""
+        return self.entrance_resistance if self.resistance is None else self.resistance
+
+    def conductances(self, column_depth: Value, k_s: Value) -> tuple[Value, Value]:
+        """a (1/d) and b of Hooghoudt's resistance 1 / (a + b H), in a soil with this k_s. Without it, a is infinite."""
+        if self.spacing is None:
+            return np.inf, 0.0
+        above = k_s if self.conductivity is None else self.conductivity
+        below = above if self.conductivity_below is None else self.conductivity_below
+        return 8 * below * self.equivalent_depth(column_depth) / self.spacing**2, 4 * above / self.spacing**2
+
+    def deepest_intake(self, column_depth: Value) -> Value:
+        """The depth (cm) down to which it draws on the soil."""
+        if self.intake_bottom is not None:
+            return self.intake_bottom
+        return np.maximum(self.depth + self.thickness_below(column_depth), self.intake_top)
+
     def thickness_below(self, column_depth: Value) -> Value:
         """The soil (cm) below the drain through which water flows to it: down to the base, or a quarter spacing."""
         if self.spacing is None:

@@ -43,15 +43,7 @@ class Importer(Protocol):
 
 def importers() -> dict[str, Importer]:
     """The importer of each model, by the name of its package."""
-    found = {}
-    for name in _MAIN_FILES:
-        package = f"{__package__}.{name}"
-        try:
-            found[name] = cast(Importer, importlib.import_module(package))
-        except ModuleNotFoundError as error:
-            if error.name != package:
-                raise
-    return found
+    return {name: cast(Importer, importlib.import_module(f"{__package__}.{name}")) for name in _MAIN_FILES}
 
 
 def find_project(given: Path) -> tuple[Path, Importer]:

@@ -17,6 +17,7 @@ from soilens.study.column import ColumnTable
 from soilens.study.soil_class import SoilClass
 
 DEEPEST_USUAL_FLOOD = 20.0  # cm
+_SLICES = 100
 
 # For a key of a table: the usual range of its greatest value, and what to do if that is outside it.
 _IN_MM = 'if it is in mm, write it like "{}"'
@@ -40,7 +41,7 @@ def warn_of_land(soil: SoilClass, column: Column, forcing: Forcing) -> None:
     """Warn of what is odd in one typical column of a class, under its forcing."""
     table = soil.table.column
     by_day = split_at_midnight(forcing) if column.works_by_day else forcing
-    messages = [*_without_effect(soil, column, by_day)]
+    messages = [*_without_effect(soil, column, by_day), *_choked_drains(column)]
     for path, part in _parts(table, column).items():
         messages += [*_odd_sizes(path, part, by_day), *_odd_levels(path, part, by_day), *_cut(path, part, by_day)]
     for message in messages:
@@ -86,6 +87,27 @@ def _cut(path: str, part: Part, forcing: Forcing) -> Iterator[str]:
                 at = np.argmax(np.abs(wanted - kept))
                 change = f"would reach {wanted.flat[at]:g}, and is cut to {kept.flat[at]:g}"
                 yield f"column.{path}.{key} {change}; check its sign and its `factor`"
+
+
+def _choked_drains(column: Column) -> Iterator[str]:
+    """Drains to whose intake the soil resists more than they do, with the water table halfway to the surface."""
+    for name, drain in column.drains.items():
+        height = float(np.max(drain.depth)) / 2
+        deepest = float(np.max(np.minimum(drain.deepest_intake(column.depth), column.depth)))
+        if drain.driven_by == "head" or deepest <= height or height == 0:
+            continue
+        edges = np.linspace(height, deepest, _SLICES + 1)
+        k_s = np.broadcast_to(column.k_s_at(edges[1:]), _SLICES)
+        drawn = k_s * (edges[1:] >= np.minimum(drain.intake_top, deepest))
+        passing = np.cumsum(drawn[::-1])[::-1] / drawn.sum()  # the share of the flow that passes each slice
+        of_soil = np.sum(passing**2 * np.diff(edges) / k_s)
+        conductance, per_height = drain.conductances(column.depth, column.k_s_at(drain.depth))
+        own = float(np.max(drain.fixed_resistance + 1 / (conductance + per_height * height)))
+        if of_soil > own:
+            yield (
+                f"column.drains.{name} resists by {own:.3g} d, and the soil above its intake by {of_soil:.3g} d, so "
+                "the soil will limit its flow; check the layers' k_s, or give a shallower intake_bottom"
+            )
 
 
 def _without_effect(soil: SoilClass, column: Column, forcing: Forcing) -> Iterator[str]:

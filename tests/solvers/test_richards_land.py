@@ -55,3 +55,10 @@ def test_a_full_ditch_on_an_impervious_base_follows_donnan(rain, leak, level):
     heights = steady_height("sand", rain, leak, spacing=2000, conductivity=50, base=100, level=level)
     # q = 4 K (height² - ditch's water²) / L²
     assert heights[-1] == pytest.approx(np.sqrt((100 - level) ** 2 + (rain - leak) * 2000**2 / (4 * 50)), abs=0.05)
+
+
+def test_a_drain_that_its_soil_cannot_feed_is_warned_of():
+    # 150 cm at 0.48 cm/d resist by about 310 days.
+    with pytest.warns(soilens.InputWarning, match=r"resists by 100 d, and the soil above its intake by 31\d d"):
+        heights = steady_height("silty_clay", rain=0.1, resistance=100, intake_top=200, intake_bottom=200)
+    assert heights[-1] > 1.5 * 0.1 * 100

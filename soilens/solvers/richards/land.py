@@ -91,21 +91,13 @@ def _of_days(column: parts.Column, forcing: Forcing) -> dict[str, Array]:
 
 def _numbers_of(drain: parts.Drain, column: parts.Column) -> dict[str, Value]:
     """The fields of a `DRAIN` record."""
-    resistance: Value = drain.entrance_resistance if drain.resistance is None else drain.resistance
-    conductance: Value = BOUNDLESS
-    conductance_per_height: Value = 0.0
-    if drain.spacing is not None:
-        above = _k_s_at(column, drain.depth) if drain.conductivity is None else drain.conductivity
-        below = above if drain.conductivity_below is None else drain.conductivity_below
-        conductance = np.maximum(8 * below * drain.equivalent_depth(column.depth) / drain.spacing**2, 1 / BOUNDLESS)
-        conductance_per_height = 4 * above / drain.spacing**2
+    conductance, conductance_per_height = drain.conductances(column.depth, column.k_s_at(drain.depth))
     vertical = 0.0 if drain.vertical_conductivity is None else 1 / drain.vertical_conductivity
     upper = vertical if drain.upper_vertical_conductivity is None else 1 / drain.upper_vertical_conductivity
-    reach = drain.depth + drain.thickness_below(column.depth)
     return {
         "depth": drain.depth,
-        "resistance": resistance,
-        "conductance": conductance,
+        "resistance": drain.fixed_resistance,
+        "conductance": np.maximum(conductance, 1 / BOUNDLESS),
         "conductance_per_height": conductance_per_height,
         "vertical_resistance": vertical,
         "upper_vertical_resistance": upper,
@@ -114,14 +106,6 @@ def _numbers_of(drain: parts.Drain, column: parts.Column) -> dict[str, Value]:
         "inflow_resistance": 0.0 if drain.inflow_resistance is None else drain.inflow_resistance,
         "inflow_floor": column.depth if drain.pipe else drain.depth,
         "intake_top": drain.intake_top,
-        "intake_bottom": np.maximum(reach, drain.intake_top) if drain.intake_bottom is None else drain.intake_bottom,
+        "intake_bottom": drain.deepest_intake(column.depth),
         "follows_head": drain.driven_by == "head",
     }
-
-
-def _k_s_at(column: parts.Column, depth: Value) -> Value:
-    """The saturated conductivity just above a depth."""
-    k_s = column.layers[0].soil.k_s
-    for layer in column.layers[1:]:
-        k_s = np.where(depth > layer.top, layer.soil.k_s, k_s)
-    return k_s
