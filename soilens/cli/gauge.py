@@ -25,7 +25,7 @@ def gauge(
     fast: Annotated[str | None, typer.Option(metavar="DAYS", help="The fast store's residence time.")] = None,
     slow: Annotated[str | None, typer.Option(metavar="DAYS", help="The slow store's residence time.")] = None,
     slow_share: Annotated[float | None, typer.Option(help="Of the drainage that enters the slow store.")] = None,
-    year_starts: Annotated[int, typer.Option(metavar="MONTH", help="10 gives water years from October.")] = 1,
+    year_starts: Annotated[str | None, typer.Option(metavar="MM-DD", help="10-01 gives water years.")] = None,
     scenario: Annotated[
         list[str] | None, typer.Option(metavar="AXIS=VALUE", help="Choose from a sweep. Repeatable.")
     ] = None,

@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from soilens.analysis.columns import is_ensemble
+from soilens.analysis.recorded import year_start_of
 from soilens.arrays import Array
-from soilens.clock import MILLISECONDS_PER_DAY
+from soilens.clock import MILLISECONDS_PER_DAY, YearStart
 from soilens.declaration import keys_of
 from soilens.errors import InputError, InputWarning
 from soilens.gauging.days import Days, Groups, Mask, in_period, is_resolved, span_of
@@ -45,7 +46,7 @@ def gauge(
     fast: float | str | None = None,
     slow: float | str | None = None,
     slow_share: float | None = None,
-    year_starts: int = 1,
+    year_starts: str | int | None = None,
     scenario: Mapping[str, Any] | None = None,
     **keys: Any,
 ) -> GaugeComparison:
@@ -67,7 +68,7 @@ def gauge(
         The stores' residence times in days, and the share of the drainage that enters the slow one.
         Those that are given are not fitted. Without a fit they default to 3, 60 and 0.5.
     year_starts
-        The month in which a year begins: 10 for water years from October.
+        The day on which a year begins, as in 10 or ``"10-01"``. By default the study's, or else 1 January.
     scenario
         A value for each axis of the sweep, if there is one.
     **keys
@@ -82,8 +83,6 @@ def gauge(
     --------
     >>> print(soilens.gauge("schuylkill.zarr", "schuylkill-discharge.csv", fit="1979"))
     """
-    if isinstance(year_starts, bool) or year_starts not in range(1, 13):
-        raise InputError(f"year_starts must be the number of a month, such as 10, not {year_starts!r}")
     given = _given_stores({"fast": fast, "slow": slow, "slow_share": slow_share})
     stores = Stores(**given)
     outflow, attributes = _outflow_of(store, scenario or {})
@@ -91,7 +90,7 @@ def gauge(
     record = read_record(discharge, keys, gauged_area)
     doubts = [*outflow.warnings, *record.warnings, *_of_area(outflow, record, gauged_area if area else None)]
 
-    days, years = outflow.days, Groups.of(outflow.days, 12, int(year_starts))
+    days, years = outflow.days, Groups.of(outflow.days, 12, _year_start(year_starts, attributes))
     step = _finest_step(outflow, record, years, doubts)
     compared = Compared(days, _observed(days, record, step, years), step, years)
     periods = _periods(compared, fit, judge, doubts)
@@ -131,6 +130,13 @@ def _given_stores(numbers: Mapping[str, Any]) -> dict[str, float]:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return given
+
+
+def _year_start(given: str | int | None, attributes: Mapping[Any, Any]) -> YearStart:
+    try:
+        return (year_start_of(attributes) or YearStart()) if given is None else YearStart.of(given)
+    except InputError as error:
+        raise InputError(f"year_starts {error}") from None
 
 
 def _in_square_metres(area: float | str) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array
-from soilens.clock import MILLISECONDS_PER_DAY
+from soilens.clock import MILLISECONDS_PER_DAY, YearStart
 from soilens.errors import InputError
 from soilens.weather.timeline import Milliseconds, from_dates
 
@@ -17,6 +17,7 @@ Days: TypeAlias = NDArray[np.datetime64]
 Mask: TypeAlias = NDArray[np.bool_]
 """Which of those days count."""
 
+_JANUARY = YearStart()
 ENOUGH = 0.8
 """The share of a day or a month that a gauge must cover for it to count."""
 
@@ -51,12 +52,11 @@ class Groups:
     first: NDArray[np.intp]
 
     @classmethod
-    def of(cls, days: Days, months: int = 1, first_month: int = 1) -> "Groups":
-        """Groups of so many ``months``, of which one begins with ``first_month``."""
-        month = days.astype("datetime64[M]")
-        own = month - (month.astype(np.int64) - (first_month - 1)) % months
-        starts, first = np.unique(own, return_index=True)
-        first_days, ends = starts.astype("datetime64[D]"), (starts + months).astype("datetime64[D]")
+    def of(cls, days: Days, months: int = 1, start: YearStart = _JANUARY) -> "Groups":
+        """Groups of so many ``months``, of which one begins on the day ``start`` of a year."""
+        edges = start.every(months, days[0], days[-1]).astype("datetime64[D]")
+        positions, first = np.unique(np.searchsorted(edges, days, "right") - 1, return_index=True)
+        first_days, ends = edges[positions], edges[positions + 1]
         return cls(first_days, (ends - first_days).astype(float), first)
 
     def sum(self, values: Array | float, counted: Mask) -> Array:

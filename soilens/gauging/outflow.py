@@ -1,6 +1,5 @@
 """The water that leaves an area's columns, read from a store a piece at a time."""
 
-import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -184,6 +183,6 @@ def _of_unsolved(columns: int, solved: Array, not_run: int, area: Array) -> list
 def _of_spin_up(results: xr.Dataset) -> list[str]:
     """A note if the store's record shows that the columns began in a state that was guessed."""
     study = results.attrs.get("study")
-    if study is None or "spin_up" in study or "store" in json.loads(study).get("column", {}).get("initial", {}):
+    if study is None or "spin_up" in study or '"store":' in study:
         return []
     return ["The study has no spin-up, so its first months depend on column.initial."]

@@ -103,4 +103,4 @@ def _range(members: Array) -> dict[str, Array]:
 def _year_from(start: np.datetime64) -> str:
     """The name of the year that begins on this day: 1990, or 1990/91."""
     first = pd.Timestamp(start)
-    return str(first.year) if first.month == 1 else f"{first.year}/{(first.year + 1) % 100:02}"
+    return str(first.year) if first.dayofyear == 1 else f"{first.year}/{(first.year + 1) % 100:02}"

@@ -59,7 +59,7 @@ def describe_rosetta(soil: SoilClass, name: str, typical: Mapping[str, Value]) -
     scores = {
         key: parameter.distribution
         for key, parameter in soil.parameters.items()
-        if parameter.path[:3] == ("layers", name, "uncertainty") and parameter.distribution
+        if parameter.path[:3] == ("layers", name, "uncertainty") and parameter.distribution and not parameter.by_site
     }
     if scores:
         rng = np.random.default_rng(0)
@@ -79,6 +79,6 @@ def _span(values: Value, digits: int = 4) -> str:
 def _doubts_of_draws(soil: SoilClass, layer: str) -> list[str]:
     """A warning if over 1% of a layer's drawn bulk densities lie to one side of Rosetta's range."""
     for parameter in soil.parameters.values():
-        if parameter.path == ("layers", layer, "bulk_density") and parameter.distribution:
+        if parameter.path == ("layers", layer, "bulk_density") and parameter.distribution and not parameter.by_site:
             return density_doubts(parameter.distribution.quantile([0.01, 0.99]))
     return []

@@ -223,6 +223,7 @@ def test_what_is_refused(store, record, keys, words):
         (results(), FLOW, {"area": 100}, "area has no effect"),
         (results(), FLOW, {"fit": "2000/2002", "fast": 0, "slow": 1}, "no test"),
         (results(), FLOW, {"fit": "2000/2001", "judge": "2001/2002", "fast": 0, "slow": 1}, "365 of the judged"),
+        (results().isel(time=slice(90, 641)), FLOW, {"fast": 100, "slow": 100}, "the stores end with"),
         (results(), FLOW, {"fit": "2000"}, "limit of its search"),
         (results().isel(time=slice(None, None, 7)), FLOW, {}, "straddle the months"),
     ],

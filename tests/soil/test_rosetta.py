@@ -164,3 +164,17 @@ def test_an_impossible_draw_has_no_numbers():
     drawn = study({"sand": {"distribution": "uniform", "min": 40, "max": 100}}, members=40)
     sand = drawn.first.draw(np.arange(40), np.arange(1))["A_sand"][:, 0]
     assert (soilens.soils(drawn).k_s.isna() == (sand > 81)).all() and (sand > 81).any()
+
+
+def test_sites_of_a_class_share_their_draw():
+    sites = {"file": pd.DataFrame({"class": ["a", "a", "b"]})}
+    drawn = study({"uncertainty": {"shared": "class"}}, members=4, sites=sites, classes={"a": {}, "b": {}})
+    first, second, other = soilens.soils(drawn).k_s.to_numpy().reshape(4, 3).T
+    assert (first == second).all() and (first != other).all() and len(set(first)) == 4
+
+
+def test_mapped_values_may_be_uncertain_themselves():
+    around = {"distribution": "normal", "mean": {"attribute": "bd", "unit": "cg/cm3"}, "sd": "1 kg/m3"}
+    drawn = study({"bulk_density": around}, members=3, sites={"file": pd.DataFrame({"bd": [140, 140]})})
+    np.testing.assert_allclose(numbers(drawn), np.repeat(numbers(study({})), 6, axis=0), rtol=0.03)
+    assert "by Rosetta 3" in str(soilens.check(drawn))
