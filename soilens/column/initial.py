@@ -71,5 +71,10 @@ class Profile(Part):
             raise ParameterError("depths", f"must increase from 0 or more, each with a finite {key}")
 
 
-Initial: TypeAlias = UniformHead | UniformTheta | Hydrostatic | Profile
+@dataclass(frozen=True)
+class Stored(Part):
+    """Start from the last state of an earlier run. The states are handed in with a `last_state.Leg`."""
+
+
+Initial: TypeAlias = UniformHead | UniformTheta | Hydrostatic | Profile | Stored
 """The starts that a solver takes."""

@@ -19,7 +19,7 @@ from soilens.column.boundaries import (
     WaterTable,
 )
 from soilens.column.drains import Drain
-from soilens.column.initial import DrainingLevel, Hydrostatic, Initial, Profile, UniformHead, UniformTheta
+from soilens.column.initial import DrainingLevel, Hydrostatic, Initial, Profile, Stored, UniformHead, UniformTheta
 from soilens.column.roots import Roots
 from soilens.column.seasons import Course
 

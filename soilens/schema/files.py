@@ -31,6 +31,17 @@ Source = Annotated[Any, PlainValidator(to_source)]
 """A path relative to the study file, made absolute, or a pandas or xarray object."""
 
 
+def _to_store(store: Any, info: ValidationInfo) -> FileOrData | str:
+    if not isinstance(store, str | Path) or not str(store).strip():
+        raise InputError('must be a folder in quotes, such as "past.zarr", or a URL')
+    name = str(store).removeprefix("file://")
+    return name.rstrip("/") if "://" in name else to_source(name, info)
+
+
+StoreName = Annotated[Any, PlainValidator(_to_store)]
+"""A store's folder relative to the study file, made absolute, or its URL."""
+
+
 def _one_or_several(codes: object) -> object:
     return (codes,) if isinstance(codes, int | float | str) else codes
 

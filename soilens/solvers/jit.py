@@ -23,12 +23,13 @@ import numba
 import numpy as np
 
 from soilens.atomic import replacing
+from soilens.column.last_state import Held
 from soilens.column.solution import Status
 from soilens.solvers.interruption import InterruptibleKernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_COMPILED_IN = (Status,)
+_COMPILED_IN = (Status, Held)
 """What kernels use from outside the solvers. The cache follows the file that defines each, wherever that is."""
 _DIGEST_BYTES = 32
 _jit: Any = numba.jit  # its annotations lack most options

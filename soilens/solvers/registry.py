@@ -7,6 +7,7 @@ from typing import Literal, Protocol, TypeAlias, cast, get_args
 from soilens.arrays import Array
 from soilens.column.field import CoupledField
 from soilens.column.forcing import Forcing
+from soilens.column.last_state import START_JUMP
 from soilens.column.parts import Column
 from soilens.column.processes.registry import PROCESSES
 from soilens.column.solution import Settings, Solution
@@ -62,7 +63,7 @@ def known_variables() -> dict[str, Variable]:
     # Tables follow this order, which is that of the water: from the sky, past leaves and snow, and through the soil.
     above_ground = {name: variable for name, variable in OF_LAND.items() if not variable.of_soil}
     variables: dict[str, Variable] = {}
-    for declared in [above_ground, *of_processes, *of_solvers, OF_LAND]:
+    for declared in [above_ground, *of_processes, *of_solvers, OF_LAND, START_JUMP]:
         for name, variable in declared.items():
             variables.setdefault(name, variable)
     return with_totals(variables)

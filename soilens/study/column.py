@@ -23,6 +23,7 @@ from soilens.schema.derived import (
     table_of,
     with_keys_of,
 )
+from soilens.schema.files import StoreName
 from soilens.schema.numbers import Number
 from soilens.schema.table import Table
 from soilens.schema.walk import seasonal_keys, with_numbers
@@ -57,10 +58,11 @@ class InitialTable(Table):
     """``[column.initial]``: one kind of start."""
 
     profile: ProfileTable | None = None
+    store: StoreName | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        kinds = (*_STARTS, "profile")
+        kinds = (*_STARTS, "profile", "store")
         if len(self.given(*kinds)) != 1:
             raise InputError(f"needs exactly one of {', '.join(kinds)}")
         for kind, part in _STARTS.items():
@@ -70,13 +72,15 @@ class InitialTable(Table):
 
     def build(self, bottom: parts.Bottom) -> parts.Initial:
         """The start of a column with this bottom, once its numbers are known."""
+        if self.store is not None:
+            return parts.Stored()
         if self.profile is not None:
             return self.profile.build()
         start = build_part(self._part(), self)
         return start.above(bottom) if isinstance(start, parts.DrainingLevel) else start
 
     def defaults(self) -> dict[str, Any]:
-        return {} if self.profile else defaults_of(self._part())
+        return {} if self.profile or self.store else defaults_of(self._part())
 
     def _part(self) -> type[Part]:
         return _STARTS[next(iter(self.given(*_STARTS)))]

@@ -33,6 +33,7 @@ class OutputTable(Table):
     depths: tuple[Annotated[Centimetres, Field(ge=0)], ...] = ()
     variables: tuple[str, ...] | None = None
     statistics: StrictBool = False
+    state: StrictBool = False
 
     @field_validator("interval", mode="plain")
     @classmethod

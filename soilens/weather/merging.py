@@ -84,6 +84,11 @@ class Weather:
         return (self._period.end - self._period.start) / MILLISECONDS_PER_DAY
 
     @property
+    def period(self) -> RunPeriod:
+        """When its spin-up and its results begin, and when it ends."""
+        return self._period
+
+    @property
     def zone(self) -> tzinfo | None:
         """The zone of ``start`` and of the results' dates, which never has summer time, or None if it is unknown."""
         return None if self._period.zone is None else fixed_zone(self._period.zone)

@@ -17,13 +17,22 @@ _MELT_BY_RAIN = 0.01253  # cm for each cm of rain and each degree: water's heat 
 _HALF_TRANSITION = 2.0  # degrees
 _NO_SNOW = 1e-9  # cm
 
+PACK_BEFORE, LIQUID_BEFORE = "snow before", "liquid in the snow before"
+"""A forcing that goes on from a state names the pack, or NaN for ``initial``, and the rain in it (cm), as [row, 1]."""
+LIQUID = "liquid in the snow"
+"""Under a forcing that names `LIQUID_BEFORE`, the effect has this state too: the rain in the pack at the end (cm)."""
+
 
 class _Pack(NamedTuple):
-    """A snowpack as [row, day], in cm: what lies at the start of each day, and what leaves it during the day."""
+    """A snowpack as [row, day], in cm: what lies at the start of each day, and what leaves it during the day.
+
+    ``last_liquid`` is the rain in it at the end, as [row, 1].
+    """
 
     lying: Array
     outflow: Array
     sublimation: Array
+    last_liquid: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +70,9 @@ class Snow(SurfaceProcess):
         fallen = days.total(snowfall)
         warmth = np.maximum(days.mean(forcing.temperature) - self.threshold, 0.0)
         demand = days.total(forcing.potential_evaporation * self.sublimation)
-        pack = self._follow(fallen, days.total(rain), warmth, demand, days.lengths)
+        before = forcing.named.get(PACK_BEFORE, np.nan)
+        start = np.where(np.isnan(before), self.initial, before), forcing.named.get(LIQUID_BEFORE, 0.0)
+        pack = self._follow(start, fallen, days.total(rain), warmth, demand, days.lengths)
 
         # What lay at midnight leaves evenly over the day, and any more leaves as it comes in.
         is_bare = days.spread(pack.lying == 0)
@@ -73,7 +84,7 @@ class Snow(SurfaceProcess):
         sublimation = leaving * days.spread(share_of(pack.sublimation, lost))
 
         gained = np.cumsum((entering - leaving) * days.steps, axis=1)
-        snow = self.initial + np.pad(gained, ((0, 0), (1, 0)))
+        snow = start[0] + np.pad(gained, ((0, 0), (1, 0)))
         passed_on = replace(
             forcing,
             precipitation=rain * is_bare,
@@ -81,7 +92,10 @@ class Snow(SurfaceProcess):
             meltwater=leaving - sublimation,
             snowy=days.spread((pack.lying > 0) | (fallen > 0)),
         )
-        return Effect(passed_on, {"sublimation": sublimation}, {"snow": np.where(snow > _NO_SNOW, snow, 0.0)})
+        states = {"snow": np.where(snow > _NO_SNOW, snow, 0.0)}
+        if LIQUID_BEFORE in forcing.named:
+            states[LIQUID] = np.broadcast_to(pack.last_liquid, snow.shape)
+        return Effect(passed_on, {"sublimation": sublimation}, states)
 
     @property
     def _transition(self) -> tuple[Value, Value]:
@@ -93,15 +107,17 @@ class Snow(SurfaceProcess):
         coldest, warmest = self._transition
         return np.where(temperature <= coldest, 1.0, np.maximum(share_of(warmest - temperature, warmest - coldest), 0))
 
-    def _follow(self, snowfall: Array, rain: Array, warmth: Array, demand: Array, lengths: Array) -> _Pack:
-        """The pack from day to day, given the days' amounts (cm) and degrees above the threshold as [row, day]."""
+    def _follow(self, start: tuple[Value, Value], snowfall: Array, rain: Array, warmth: Array, demand: Array, lengths: Array) -> _Pack:
+        """The pack from day to day, given the days' amounts (cm) and degrees above the threshold as [row, day].
+
+        ``start`` is its water at the start, and the rain in that (cm).
+        """
         dry_melt = self.melt_factor * lengths * warmth
         # Days come first here, so that each is one piece of memory.
-        inputs = np.broadcast_arrays(snowfall, rain, warmth, demand, dry_melt, self.initial, self.liquid_share)
+        inputs = np.broadcast_arrays(snowfall, rain, warmth, demand, dry_melt, *start, self.liquid_share)
         snowfall, rain, warmth, demand, dry_melt = (np.ascontiguousarray(values.T) for values in inputs[:5])
-        snow, liquid_share = (values[:, 0] for values in inputs[5:])
+        snow, liquid, liquid_share = (values[:, 0] for values in inputs[5:])
         lying, outflow, sublimation = np.zeros((3, *snowfall.shape))
-        liquid = np.zeros_like(snow)
         any_lies = bool(snow.any())
         for day, any_falls in enumerate(list(snowfall.max(axis=1) > 0)):
             if not (any_lies or any_falls):
@@ -120,4 +136,4 @@ class Snow(SurfaceProcess):
             outflow[day], sublimation[day] = met * (melt + drained), met * lost_to_air
             snow, liquid = (available - wanted) * lasts, (liquid - drained) * lasts
             any_lies = bool(lasts.any())
-        return _Pack(lying.T, outflow.T, sublimation.T)
+        return _Pack(lying.T, outflow.T, sublimation.T, liquid[:, None])

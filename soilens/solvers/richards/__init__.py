@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from soilens.arrays import Array
 from soilens.column.days import split_at_midnight
 from soilens.column.forcing import Forcing
+from soilens.column.last_state import STATE, Leg
 from soilens.column.parts import Column, Course, Head, Layer, Profile, UniformHead
 from soilens.column.solution import Settings, Solution, Status
 from soilens.column.variables import OF_LAND, WATER_BALANCE, Role, Variable, balance_error
@@ -99,6 +100,12 @@ def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, 
     return _solve(column, forcing, times, depths, settings)
 
 
+def solve_leg(column: Column, forcing: Forcing, times: Array, depths: Array, settings: Settings, leg: Leg) -> Solution:
+    """Like `solve`, from the leg's states. The values also have the `STATE` at the end, and ``start_jump``."""
+    compile_kernels()
+    return _solve(column, forcing, times, depths, settings, leg)
+
+
 @cache
 def compile_kernels() -> None:
     """Compile the kernels, or load them from the cache."""
@@ -109,8 +116,8 @@ def compile_kernels() -> None:
         _solve(column, None, np.array([0.0, 1.0]), np.empty(0), Settings())
 
 
-def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
-    from soilens.solvers.richards import driver, grid, output, tables
+def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings, leg: Leg | None = None) -> Solution:
+    from soilens.solvers.richards import driver, grid, output, resuming, tables
 
     check(column)
     forcing, schedule = schedule_of(forcing, times, depths, column.works_by_day)
@@ -122,6 +129,7 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
     given_nodes = np.array(settings.nodes or (), float)
     controls = controls_of(settings, schedule)
     status, values = blank_results(len(columns), schedule, has_land=len(land.series) > 0)
+    states, jumps = np.empty(len(columns), object), np.empty(len(columns))
 
     # A layer whose shape varies needs a table for each column, so such a batch is solved in parts.
     varied_layers = sum(layer.vary for layer in shapes)
@@ -136,9 +144,16 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
         results = output.results_in(status, values, part)
         # Lanes run to the longest grid among them, so like sizes go together.
         order = np.argsort(-counts, kind="stable")
-        work = driver.workspace(int(counts.max()), len(column.drains), len(schedule.depths))
-        driver.run(batch, order, schedule, controls, work, results)
-    return finish(VARIABLES, status, values, times)
+        carry, most_nodes = resuming.carry_for(leg and leg.take(part), counts)
+        work = driver.workspace(most_nodes, len(column.drains), len(schedule.depths))
+        driver.run(batch, order, schedule, controls, work, results, carry)
+        if leg:
+            states[part], jumps[part] = resuming.last_states(carry), carry.jump
+    solution = finish(VARIABLES, status, values, times)
+    if leg:
+        solved = solution.status == Status.SOLVED
+        solution.values.update({STATE: np.where(solved, states, np.nan), "start_jump": np.where(solved, jumps, np.nan)})
+    return solution
 
 
 def schedule_of(forcing: Forcing | None, times: Array, depths: Array, by_day: bool) -> tuple[Forcing, inputs.Schedule]:

@@ -19,6 +19,7 @@ from soilens.solvers.richards.loading import load
 from soilens.solvers.richards.newton import improve, measure
 from soilens.solvers.richards.output import Results, find_output_nodes, record
 from soilens.solvers.richards.records import ControlsRecord
+from soilens.solvers.richards.resuming import Carry, carry_residual, keep_grid, keep_state, restore
 from soilens.solvers.richards.simd import LANES, Lane, allocate, any_lane, clear, lane, records
 from soilens.solvers.richards.sinks import add_boundaries, add_drains_of_lanes, set_inner_sinks
 from soilens.solvers.richards.state import DRAIN_STATE, END, FLOWS, INTAKE, NODE, PROGRESS, Action, Phase
@@ -97,7 +98,7 @@ def _empty_lane(nodes: Lane, progress: Lane) -> None:
 
 @kernel()
 def run(
-    batch: Batch, order: Index, schedule: Schedule, settings: NDArray[np.void], work: Workspace, results: Results
+    batch: Batch, order: Index, schedule: Schedule, settings: NDArray[np.void], work: Workspace, results: Results, carry: Carry
 ) -> None:
     """Solve the columns of a batch in this order. ``settings`` holds one `CONTROLS` record."""
     all_nodes, all_progress = records(work.nodes), records(work.progress)
@@ -113,6 +114,7 @@ def run(
             progress = lane(all_progress, k)
             if progress.phase == Phase.IDLE and loaded < len(order):
                 size = place_nodes(batch, order[loaded], controls.refine, work.depths)
+                size = keep_grid(carry, batch, order[loaded], size, work.depths)
                 load(lane(all_nodes, k), progress, lane(all_ends, k), batch, order[loaded], 0, work.depths[:size])
                 drains = batch.drains[order[loaded]]
                 load_drains(lane(all_nodes, k), progress, lane(all_drains, k), lane(all_intakes, k), drains)
@@ -120,6 +122,7 @@ def run(
                 clear(lane(all_flows, k))
                 progress.phase = Phase.LOADED.value
                 progress.time = progress.stop = schedule.edges[0]
+                restore(lane(all_nodes, k), progress, lane(all_ends, k), batch, carry)
                 loaded += 1
             if progress.phase != Phase.IDLE:
                 count = max(count, progress.last + 1)
@@ -158,8 +161,11 @@ def run(
                 results.time_reached[progress.column] = progress.time
                 results.iterations[progress.column] = progress.iterations
                 results.discharge_capped[progress.column] = flows.capped
+                keep_state(nodes, progress, carry)
                 _empty_lane(nodes, progress)
                 continue
+            if progress.phase == Phase.LOADED:
+                carry_residual(nodes, progress, carry)
             if at_stop:
                 pass_stop(nodes, progress, ends, flows, batch, schedule, controls)
                 pass_stop_of_drains(progress, lane(all_drains, k), batch)
