@@ -17,7 +17,7 @@ from soilens.column.forcing import Forcing
 from soilens.column.variables import Role, Variable
 
 States: TypeAlias = NDArray[np.object_]
-"""The state of each column. A column that has none has None or NaN."""
+"""The state of each column. A column that has none has None, NaN or no numbers."""
 STATE = "state"
 """The name under which a solution's values have the `States` at its end."""
 START_JUMP = {
@@ -26,6 +26,7 @@ START_JUMP = {
     )
 }
 """The variable of a column that starts from a store."""
+_NO_STATE = np.empty(0)
 _ANY_MIDNIGHT = np.datetime64(0, "ms")
 
 
@@ -46,9 +47,21 @@ class Held(IntEnum):
 FIRST_NODE = len(Held)
 
 
+def numbers_of(state: object) -> Array:
+    """The numbers of one of the `States`, of which there are none for a column without a state."""
+    return state if isinstance(state, np.ndarray) else _NO_STATE
+
+
+def distinct_states(states: States) -> tuple[list[Array], Index]:
+    """The states that differ in any bit, and each column's position among them."""
+    positions: dict[bytes, int] = {}
+    position_of = [positions.setdefault(numbers_of(state).tobytes(), len(positions)) for state in states]
+    return [np.frombuffer(each) for each in positions], np.array(position_of, np.int64)
+
+
 def held_in(states: States, what: Held) -> Array:
     """One number of each state, and NaN for a column that has no state."""
-    return np.array([state[what] if isinstance(state, np.ndarray) else np.nan for state in states], float)
+    return np.array([state[what] if len(numbers_of(state)) else np.nan for state in states], float)
 
 
 @dataclass(frozen=True)
@@ -66,11 +79,10 @@ class Leg:
         """The leg of these of its columns."""
         return replace(self, states=self.states[rows])
 
-    def kinds(self) -> Index:
-        """A number for each column, which is the same only for columns with the very same state."""
-        numbers: dict[bytes, int] = {}
-        keys = (state.tobytes() if isinstance(state, np.ndarray) else b"" for state in self.states)
-        return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    def times(self, of_run: Array) -> Array:
+        """Its beginning, those of the run's output times that lie within it, and its end, in days since the first."""
+        within = of_run[(of_run > self.begin) & (of_run < self.end)]
+        return round_days(np.concatenate([[self.begin], within, [self.end]]) - self.begin)
 
 
 def forcing_between(forcing: Forcing, begin: float, end: float) -> Forcing:

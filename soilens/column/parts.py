@@ -25,6 +25,6 @@ from soilens.column.seasons import Course
 
 __all__ = [
     "Aquifer", "Atmospheric", "Bottom", "Column", "Course", "Discharge", "Drain", "DrainingLevel", "Flux",
-    "FreeDrainage", "Head", "Hydrostatic", "Initial", "Layer", "Profile", "Roots", "Seepage", "Switching", "Top",
-    "UniformHead", "UniformTheta", "WaterTable",
+    "FreeDrainage", "Head", "Hydrostatic", "Initial", "Layer", "Profile", "Roots", "Seepage", "Stored",
+    "Switching", "Top", "UniformHead", "UniformTheta", "WaterTable",
 ]  # fmt: skip

@@ -1,89 +1,103 @@
 """A block as the store has it before an extension in time, for its task to go on from."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from soilens.arrays import Array, Index
-from soilens.column.last_state import STATE
+from soilens.column.last_state import States
 from soilens.column.solution import Status
-from soilens.store.arrays import DamagedChunk
-from soilens.store.blocks import BlockResult, read_block
-from soilens.store.ensemble_layout import Block, EnsembleLayout
+from soilens.store.arrays import DamagedChunk, StoredArray
+from soilens.store.blocks import TO_DO, BlockResult, read_block_reasons
+from soilens.store.ensemble_layout import STATUS, Block, EnsembleLayout
 from soilens.store.location import Location
-from soilens.study.outcome import Outcome
-from soilens.study.scenario import Scenario
-from soilens.study.state_record import Period
+from soilens.store.moments import combine
+from soilens.store.states import read_states
+from soilens.study.state_record import Period, StateRecord
+
+
+@dataclass(frozen=True)
+class Extended:
+    """The store that a run extends in time, and its record."""
+
+    location: Location
+    record: StateRecord
+
+    def period_of(self, layout: EnsembleLayout, block: Block) -> Period:
+        return self.record.periods[list(layout.study.scenarios).index(block.scenario)]
 
 
 @dataclass(frozen=True)
 class EarlierBlock:
-    """A block's ``result`` up to the day ``end``. Its first ``kept`` times are times of the extended store too."""
+    """The ``status`` and the ``checkpoints`` of a block's columns at the day ``end``, as [member, site].
 
-    result: BlockResult
+    A member that the store lacks has not been run.
+    """
+
+    location: Location
+    block: Block
     end: float
-    kept: int
+    status: NDArray[np.int8]
+    checkpoints: States
 
-    def at_end(self, layout: EnsembleLayout, scenario: Scenario, block: Block, members: Index) -> Outcome:
-        """Some of its members, at all its sites, as `legs.solve_legs` goes on from them."""
-        result, sites = self.result, len(block.sites)
-        assert result.states
-        first = (int(members[0]) - block.members.start) * sites
-        rows = slice(first, first + len(members) * sites)
-        values = {name: result.values[name].ravel()[rows] for name, v in layout.variables.items() if not v.dims}
-        values[STATE] = result.states.states[rows]
-        position = 0
-        for name, shape in cumulative_series(layout, scenario).items():
-            width = int(np.prod(shape))
-            values[name] = result.states.sums[rows, position : position + width].reshape(-1, 1, *shape)
-            position += width
-        reasons = {
-            (member - int(members[0])) * sites + site - block.sites.start: reason
-            for (member, site), reason in result.reasons.items()
-            if members[0] <= member <= members[-1]
-        }
-        return Outcome(result.status.ravel()[rows], values, reasons)
+    @property
+    def goes_on(self) -> NDArray[np.bool_]:
+        """Which columns need only the new days. The others are solved from the start."""
+        return ~np.isin(self.status, TO_DO)
 
     def followed_by(self, later: BlockResult, layout: EnsembleLayout) -> BlockResult | None:
-        """The block over its whole period, from its results after ``end``.
+        """The block's whole results, from those in which the columns that went on have NaN up to ``end``.
 
-        None if a column has failed since, and is in the earlier statistics, from which it cannot be taken out.
+        None if a chunk is damaged, or if a column has failed since and cannot be taken out of the earlier statistics.
         """
-        if layout.moments and not np.array_equal(later.status, self.result.status):
+        was_solved, is_solved = self.status == Status.SOLVED, later.status == Status.SOLVED
+        if layout.moments and np.any(was_solved & ~is_solved):
             return None
-        values = dict(later.values)
-        for name, variable in layout.variables.items():
-            if "time" in variable.dims and name in values:
-                values[name] = np.concatenate([self.result.values[name][:, :, : self.kept], values[name]], axis=2)
-                values[name][later.status != Status.SOLVED] = np.nan
-        moments = {
-            name: np.concatenate([self.result.moments[name][:, : self.kept], own], axis=1) if own.size else own
-            for name, own in later.moments.items()
+        kept = int(np.sum(layout.study.scenarios[self.block.scenario].times <= self.end))
+        members, sites = np.nonzero(was_solved & is_solved)
+        try:
+            for name, array in layout.results.items():
+                if "time" in array.dims and name in later.values:
+                    later.values[name][members, sites, :kept] = self._read(array)[members, sites, :kept]
+            for name, array in layout.moments.items():
+                if (moments := later.moments[name]).size:
+                    moments[:, :kept] = combine(self._read(array)[0, :, :kept], moments[:, :kept])
+        except DamagedChunk:
+            return None
+        failed = self.goes_on & ~was_solved
+        reasons = {
+            (member, site): reason
+            for (member, site), reason in read_block_reasons(self.location, self.block).items()
+            if member in self.block.members and failed[member - self.block.members.start, site - self.block.sites.start]
         }
-        return replace(later, values=values, moments=moments)
+        return replace(later, reasons={**later.reasons, **reasons})
+
+    def _read(self, array: StoredArray) -> NDArray[np.float64]:
+        return _read_chunk(self.location, array.path, self.block)
 
 
-def read_earlier(location: Location, layout: EnsembleLayout, block: Block, period: Period) -> EarlierBlock | None:
-    """A block of the store that ``layout`` extends, or None if it has to be solved from the start."""
-    times, end = layout.study.scenarios[block.scenario].times, period.ends[-1]
-    if np.sum(times < end) + 1 != period.outputs:  # the default interval has changed from hours to days
-        return None
+def read_earlier(old: Extended, layout: EnsembleLayout, block: Block) -> EarlierBlock | None:
+    """A block of the store that is being extended, or None if all its columns have to be solved from the start."""
+    period = old.period_of(layout, block)
+    end = period.ends[-1]
+    if np.sum(layout.study.scenarios[block.scenario].times < end) + 1 != period.outputs:
+        return None  # the default interval has changed from hours to days
     try:
-        result = read_block(location, layout, block)
-    except DamagedChunk:
+        stored = _read_chunk(old.location, STATUS, block)
+        found = read_states(old.location, layout.status, block.chunk).reshape(-1, len(block.sites))
+    except DamagedChunk:  # or it was never run
         return None
-    return result and EarlierBlock(result, end, kept=int(np.sum(times <= end)))
+    shape = (len(block.members), len(block.sites))
+    status, checkpoints = np.zeros(shape, np.int8), np.full(shape, None, object)
+    members = min(len(stored), len(found), len(block.members))
+    status[:members], checkpoints[:members] = stored[:members], found[:members]
+    return EarlierBlock(old.location, block, end, status, checkpoints)
 
 
-def cumulative_series(layout: EnsembleLayout, scenario: Scenario) -> dict[str, tuple[int, ...]]:
-    """By name, the shape at one time of each cumulative series that a scenario stores. Its sums are in this order."""
-    cumulative = {name: v for name, v in layout.variables.items() if v.is_cumulative and name in scenario.variables}
-    return {name: layout.shape_of(cumulative[name].dims[1:]) for name in sorted(cumulative)}
-
-
-def last_sums(layout: EnsembleLayout, scenario: Scenario, values: Mapping[str, Array]) -> Array:
-    """From results [column, time, ...], the last values of the `cumulative_series` as [column, sum]."""
-    columns = len(values[STATE])
-    lasts = [values[name][:, -1].reshape(columns, -1) for name in cumulative_series(layout, scenario)]
-    return np.hstack([np.empty((columns, 0)), *lasts])
+def _read_chunk(location: Location, path: str, block: Block) -> NDArray[np.float64]:
+    """A block's chunk of an array as the store describes that, as [member, site, ...]. Raises `DamagedChunk`."""
+    array = StoredArray.read(location, path)
+    if array is None:
+        raise DamagedChunk(f"{path}/zarr.json is missing or damaged")
+    chunk = array.read_chunk(location, block.chunk)[(0,) * len(block.scenario)]
+    return chunk if "site" in array.dims else chunk[:, None]

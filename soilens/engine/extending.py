@@ -2,9 +2,9 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from soilens.clock import MILLISECONDS_PER_DAY
+from soilens.engine.earlier import Extended
 from soilens.engine.planning import MAX_BLOCK_BYTES, column_bytes, in_bytes
 from soilens.errors import InputError, InputWarning
 from soilens.store import inputs, root, root_file
@@ -17,14 +17,6 @@ from soilens.study.state_record import ATTRIBUTE, StateRecord
 from soilens.study.study import Study
 
 _INSTEAD = "To go on from its state in a new store, give column.initial.store"
-
-
-@dataclass(frozen=True)
-class Extended:
-    """The store that a run extends in time, and its record."""
-
-    location: Location
-    record: StateRecord
 
 
 def refuse_without_state(study: Study, location: Location, attributes: root.Attributes) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from soilens.arrays import Index
 from soilens.column.last_state import STATE
 from soilens.column.solution import Status
+from soilens.engine.legs import states_in
 from soilens.errors import InputError, InputWarning
 from soilens.store import root, root_file
 from soilens.store.arrays import DamagedChunk, StoredArray
@@ -28,6 +29,7 @@ from soilens.study.scenario import Scenario
 from soilens.study.state_record import SWITCHING, StateRecord
 from soilens.study.study import Study
 
+FAILED_THERE = f"it has no state to start from, since it failed in {KEY}"
 _ONE_FOR_ALL = "one_start_for_all_members"
 _LEAST_JUMP = 1e-3  # cm
 
@@ -80,8 +82,6 @@ def starting_states(scenario: Scenario, members: Index, sites: Index) -> Outcome
         _unchanged_attributes(scenario.origin)
         raise _damaged(scenario.origin, error) from None
     _unchanged_attributes(scenario.origin)  # afterwards, so that what was read is known to be of that store
-    for row in np.flatnonzero(start.status != Status.SOLVED):
-        start.reasons[int(row)] = f"it has no state to start from, since it failed in {KEY}"
     return start
 
 
@@ -167,7 +167,7 @@ def _read_into(start: Outcome, rows: Index, origin: Origin, members: Index, site
         statuses = status.read_chunk(location, chunk)
         at = member[here] * (statuses.shape[-1] if has_sites else 1) + site[here]
         start.status[rows[here]] = statuses.ravel()[at]
-        start.values[STATE][rows[here]] = read_states(location, status, chunk).states[at]
+        start.values[STATE][rows[here]] = states_in(read_states(location, status, chunk)[at])
 
 
 def _status_of(location: Location) -> StoredArray:

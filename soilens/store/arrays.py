@@ -203,9 +203,13 @@ class StoredArray:
             padded = np.full(self.chunks, self._fill, chunk.dtype)
             padded[tuple(map(slice, chunk.shape))] = chunk
             chunk = padded
-        raw = VLenUTF8().encode(chunk) if self._is_text else chunk.reshape(-1)
-        compressed = blosc.compress(raw, _COMPRESSOR.encode(), _LEVEL, blosc.SHUFFLE)
-        return compressed, _checksum(compressed)
+        return encode(VLenUTF8().encode(chunk) if self._is_text else chunk.reshape(-1))
+
+
+def encode(raw: NDArray[Any] | bytes) -> tuple[bytes, bytes]:
+    """Data as a chunk's file has it: compressed, and then the checksum of that."""
+    compressed = blosc.compress(raw, _COMPRESSOR.encode(), _LEVEL, blosc.SHUFFLE)
+    return compressed, _checksum(compressed)
 
 
 def _checksum(data: bytes) -> bytes:

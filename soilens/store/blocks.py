@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from soilens.arrays import Array
+from soilens.column.last_state import STATE
 from soilens.column.solution import Status
 from soilens.store.arrays import DamagedChunk
 from soilens.store.claim import Claim
 from soilens.store.ensemble_layout import STATUS, Block, EnsembleLayout
 from soilens.store.location import Location
+from soilens.store.states import write_states
 
 _REASONS = f"{STATUS}/reasons"
 # A raised error or a dead worker may be the machine's fault, so the next run tries those columns again.
-_TO_DO = (Status.NOT_RUN, Status.RAISED_ERROR, Status.KILLED_WORKER)
+TO_DO = (Status.NOT_RUN, Status.RAISED_ERROR, Status.KILLED_WORKER)
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class BlockResult:
     Attributes
     ----------
     status, values
-        As [member, site, ...].
+        As [member, site, ...]. If the store keeps its state, the values have that too.
     moments
         As [site, ..., moment], of each series that is kept only as statistics.
     reasons
@@ -50,6 +52,8 @@ def write_block(claim: Claim, layout: EnsembleLayout, block: Block, result: Bloc
         array.write_chunk(location, block.chunk, values)
     for name, array in layout.moments.items():
         array.write_chunk(location, block.chunk, result.moments[name][sites])
+    if layout.study.table.output.state:
+        write_states(location, layout.status, block.chunk, result.values[STATE])
     _write_reasons(location, block, result.reasons)
     layout.finish_block(claim, block.chunk, result.status[:, sites])
 
@@ -61,7 +65,7 @@ def survey(location: Location, layout: EnsembleLayout) -> tuple[list[Block], NDA
     counts = np.zeros(len(Status), np.int64)
     for block in layout.blocks():
         status = _sound_status(location, layout, block) if block.chunk in written else None
-        if status is None or np.isin(status, _TO_DO).any():
+        if status is None or np.isin(status, TO_DO).any():
             to_do.append(block)
         else:
             counts += count_statuses(status)
@@ -80,6 +84,16 @@ def read_reasons(location: Location) -> Iterator[dict[str, Any]]:
             yield from location.read_json(f"{_REASONS}/{name}") or ()
 
 
+def read_block_reasons(location: Location, block: Block) -> dict[tuple[int, int], str]:
+    """The `BlockResult.reasons` of one block."""
+    entries = location.read_json(_reasons_key(block)) or ()
+    return {(entry["member"], entry["site"]): entry["reason"] for entry in entries}
+
+
+def _reasons_key(block: Block) -> str:
+    return f"{_REASONS}/{'.'.join(map(str, block.chunk))}.json"
+
+
 def _sound_status(location: Location, layout: EnsembleLayout, block: Block) -> NDArray[np.int8] | None:
     try:
         return layout.status.read_chunk(location, block.chunk)
@@ -88,7 +102,7 @@ def _sound_status(location: Location, layout: EnsembleLayout, block: Block) -> N
 
 
 def _write_reasons(location: Location, block: Block, reasons: Mapping[tuple[int, int], str]) -> None:
-    key = f"{_REASONS}/{'.'.join(map(str, block.chunk))}.json"
+    key = _reasons_key(block)
     entries = [
         {"member": member, "site": site, "reason": reason, "scenario": block.scenario}
         for (member, site), reason in sorted(reasons.items())

@@ -15,8 +15,11 @@ from soilens.store.ensemble_layout import statistics_paths
 from soilens.store.layout import STATUS_PATHS, writer_array
 from soilens.store.location import Location
 from soilens.store.root import read_attributes
+from soilens.store.states import state_files
+from soilens.study.state_record import ATTRIBUTE, SWITCHING
 
 MEND = "Run `soilens verify` on it, and then its study again"
+_SWITCHING = "is being replaced by its extension in time"
 # A store on a disk that is within both limits is read whole in about a tenth of a second.
 _FEW_FILES = 4000
 _FEW_BYTES = 100 * 10**6
@@ -112,6 +115,8 @@ def damaged_chunks(location: Location, attributes: Mapping[str, Any], search: Se
     vouched_for = location.keys_below(f"{status.path}/c")
     files = _Files(location, search)
     in_blocks = [array for array in arrays.values() if _is_in_blocks(array, attributes["kind"])]
+    if ATTRIBUTE in attributes:
+        in_blocks.append(state_files(status))
     record = writer_array(status)
 
     found = []
@@ -174,6 +179,8 @@ def _lasting_damage(location: Location, search: Search) -> list[Damage]:
     """The damage that a second look finds too. A run that begins during the first makes root and files disagree."""
     for _ in range(2):
         attributes = read_attributes(location)
+        if SWITCHING in attributes:
+            return [Damage(root_file.ROOT, _SWITCHING)]
         found = lost_descriptions(location, attributes) or damaged_chunks(location, attributes, search)
         if not found:
             break
@@ -181,6 +188,8 @@ def _lasting_damage(location: Location, search: Search) -> list[Damage]:
 
 
 def _in_words(location: Location, found: list[Damage]) -> str:
+    if found[0].problem == _SWITCHING:
+        return f"{location} {_SWITCHING}. If no run is doing that, run its study again or `soilens verify`; nothing is lost"
     more = f" (and {len(found) - 1:,} more)" if len(found) > 1 else ""
     return f"{location} is damaged: {found[0].problem}{more}. {MEND}"
 

@@ -18,6 +18,7 @@ from soilens.store.claim import Claim
 from soilens.store.layout import STATUS_PATHS, StoreLayout, writer_array
 from soilens.store.location import Location
 from soilens.store.writers import Writer, differing_parts, listed_writers, writer_attributes
+from soilens.study.state_record import StateRecord
 
 
 def enlist(
@@ -35,7 +36,8 @@ def enlist(
         The positions of those who wrote any results that stay and are not in blocks, such as a surrogate.
     """
     location = claim.location
-    writers = listed_writers(root.read_attributes(location))
+    attributes = root.read_attributes(location)
+    writers = listed_writers(attributes)
     own = Writer.of(layout.study)
     is_new = own not in writers
     if is_new:
@@ -43,7 +45,7 @@ def enlist(
     position = writers.index(own)
 
     if differing_parts(writers):
-        present = {position, *other_writers}
+        present = {position, *other_writers, *_of_earlier_legs(attributes)}
         for chunk in layout.status.written_chunks(location) - set(to_write):
             with suppress(DamagedChunk):  # that is for `soilens verify` to report, and no reason to stop a run
                 present.add(_writer_of(location, layout.writer, chunk))
@@ -69,7 +71,7 @@ def mixed_numerics_notes(location: Location, other_writers: Iterable[int] = ()) 
         return []
     record = writer_array(status)
     present = {_writer_of(location, record, chunk) for chunk in status.written_chunks(location)}
-    present.update(other_writers)
+    present.update(other_writers, _of_earlier_legs(attributes))
     # A run that has begun since the root was read may have added a writer.
     mixture = _mixture([writer for position, writer in enumerate(writers) if position in present])
     return [f"the store holds {mixture}"] if mixture else []
@@ -90,6 +92,12 @@ def earlier_reading_notes(attributes: Mapping[Any, Any]) -> list[str]:
         f"these are still the results of soilens {writers[-1].release}. The notes on the inputs are those of soilens "
         f"{release}, which may read them differently; for its results, run the study into a new store"
     ]
+
+
+def _of_earlier_legs(attributes: Mapping[str, Any]) -> range:
+    """The positions of writers that may have solved a part of a block. One that was extended names only its last."""
+    record = StateRecord.of(attributes)
+    return range(len(listed_writers(attributes)) if record and record.was_extended else 0)
 
 
 def _writer_of(location: Location, record: StoredArray, chunk: ChunkIndex) -> int:

@@ -101,11 +101,13 @@ def matching_attributes(location: Location, attributes: Mapping[str, Any]) -> At
     """The `recoverable_attributes`, refusing a store that was made from other inputs than ``attributes`` describe."""
     existing = recoverable_attributes(location)
     if existing and (changes := inputs.changes(existing, attributes)):
-        raise InputError(
-            f"{location} was made from other inputs ({'; '.join(changes[:3])}) and was left untouched. "
-            "Choose another store, or delete this one"
-        )
+        raise InputError(f"{refusal(location, changes)}. Choose another store, or delete this one")
     return existing
+
+
+def refusal(location: Location, changes: Sequence[str]) -> str:
+    """The sentence with which a store is refused for these `inputs.changes`."""
+    return f"{location} was made from other inputs ({'; '.join(changes[:3])}) and was left untouched"
 
 
 def lay_out(claim: Claim, attributes: Mapping[str, Any], layout: StoreLayout) -> None:

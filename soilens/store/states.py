@@ -1,32 +1,20 @@
-"""The last states of a block's columns, as one file in the folder of the status, where readers of Zarr do not look.
+"""What a block's columns have come to, as one file in the folder of the status, where readers of Zarr do not look.
 
-The file is compressed and checked like a chunk. It holds 64-bit floats: the number of columns and of sums, the length
-of each column's state, the sums as [column, sum], and the states one after the other. Columns go by member, then site.
+The file is compressed and checked like a chunk, and holds 64-bit floats: the number of columns and of distinct
+checkpoints, each column's position among those, the length of each, and then the checkpoints one after the other.
+Columns go by member, and then by site. `engine.legs` says what a checkpoint is.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numcodecs import blosc
 
-from soilens.arrays import Array
-from soilens.column.last_state import States
+from soilens.column.last_state import States, distinct_states
 from soilens.store.arrays import ChunkIndex, StoredArray, encode
 from soilens.store.location import Location
 
 _FLOAT = np.dtype("<f8")
-_NO_STATE = np.empty(0)
-
-
-@dataclass(frozen=True)
-class BlockStates:
-    """The `States` of a block's columns, and as [column, sum] the last values of their cumulative series.
-
-    A store of statistics has no other record of where each column's series had come to.
-    """
-
-    states: States
-    sums: Array
 
 
 def state_files(status: StoredArray) -> StoredArray:
@@ -34,19 +22,18 @@ def state_files(status: StoredArray) -> StoredArray:
     return replace(status, path=f"{status.path}/state")
 
 
-def write_states(location: Location, status: StoredArray, block: ChunkIndex, kept: BlockStates) -> None:
+def write_states(location: Location, status: StoredArray, block: ChunkIndex, checkpoints: States) -> None:
     """Write the file of one block."""
-    states = [state if isinstance(state, np.ndarray) else _NO_STATE for state in kept.states]
-    numbers = np.concatenate([kept.sums.shape, [len(state) for state in states], kept.sums.ravel(), *states])
+    distinct, position_of = distinct_states(checkpoints.ravel())
+    counts = [len(position_of), len(distinct)]
+    numbers = np.concatenate([counts, position_of, [len(each) for each in distinct], *distinct])
     location.write(state_files(status).key(block), *encode(numbers.astype(_FLOAT)))
 
 
-def read_states(location: Location, status: StoredArray, block: ChunkIndex) -> BlockStates:
-    """The file of one block. Raises `DamagedChunk`."""
+def read_states(location: Location, status: StoredArray, block: ChunkIndex) -> States:
+    """The checkpoint of each column of one block. Raises `DamagedChunk`."""
     numbers = np.frombuffer(blosc.decompress(state_files(status).checked_bytes(location, block)), _FLOAT)
-    columns, sums = int(numbers[0]), int(numbers[1])
-    _, lengths, table, joined = np.split(numbers, np.cumsum([2, columns, columns * sums]))
-    states = np.empty(columns, object)
-    for row, state in enumerate(np.split(joined, np.cumsum(lengths[:-1].astype(np.int64)))):
-        states[row] = state if len(state) else None
-    return BlockStates(states, table.reshape(columns, sums))
+    columns, count = int(numbers[0]), int(numbers[1])
+    _, position_of, lengths, joined = np.split(numbers, np.cumsum([2, columns, count]))
+    distinct = np.fromiter(np.split(joined, np.cumsum(lengths[:-1].astype(np.int64))), object, count)
+    return distinct[position_of.astype(np.int64)]

@@ -1,6 +1,7 @@
 """Find damaged and missing chunks, and have the next run compute them again."""
 
 from soilens.store.claim import claim
+from soilens.store.extension import complete_switch
 from soilens.store.integrity import verify_arrays
 from soilens.store.location import Location, StoreSource
 from soilens.store.root import read_attributes, recoverable_attributes
@@ -27,6 +28,8 @@ def verify(store: StoreSource) -> list[str]:
     attributes = recoverable_attributes(location) or read_attributes(location)
     with claim(location) as held:
         problems = [f"{ROOT} was missing or damaged, and is restored from its copy"] if restore_root(held) else []
+        if complete_switch(held):
+            problems.append("an extension in time had been cut short at its very end, and is now complete")
         problems += verify_arrays(held)
         if attributes["kind"] == "inversion":
             from soilens.inversion.storage import verify_archives  # an ensemble has no need of the samplers

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
-from soilens.column.last_state import FIRST_NODE, Held, Leg, States
+from soilens.column.last_state import FIRST_NODE, Held, Leg, States, numbers_of
 from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.grid import ROOT_CLEARANCE
 from soilens.solvers.richards.hydraulics import wetness_at_head
@@ -45,7 +45,7 @@ def carry_for(leg: Leg | None, node_counts: Index) -> tuple[Carry, int]:
     before = np.empty(0)
     nodes = int(node_counts.max())
     if leg is not None:
-        states = [state if isinstance(state, np.ndarray) else before for state in leg.states]
+        states = [numbers_of(state) for state in leg.states]
         before = np.concatenate(states)
         offsets[1:] = np.cumsum([len(state) for state in states])
         nodes = max(nodes, (int(np.diff(offsets).max()) - FIRST_NODE) // 2)
