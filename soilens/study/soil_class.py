@@ -15,12 +15,13 @@ from soilens.errors import InputError, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution
 from soilens.schema.derived import build_part
-from soilens.schema.numbers import Attribute, Random
+from soilens.schema.numbers import Attribute, Random, Shared
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import NumberKey, number_at, number_keys, with_numbers
 from soilens.solvers.registry import SolverName, solver_named
 from soilens.study.adjustments import AdjustmentsTable
 from soilens.study.column import build_each, within
+from soilens.study.land_use import Pair
 from soilens.study.layers import LayerTable
 from soilens.study.model import ClassTable
 from soilens.study.sites import Sites, attribute_decoding
@@ -41,6 +42,8 @@ class Parameter:
         Its name in the store (``A_k_s``) and its key in the study (``layers``, ``A``, ``k_s``).
     covariance
         Its correlation in space, if it is a field.
+    shared
+        Which sites of a member have the same draw of it.
     family, slice_depth, vertical_length
         In a slice of a split layer: the name before the split, the depth of the slice's middle, and the
         correlation length between slices (cm). Elsewhere ``family`` is ``name``.
@@ -57,6 +60,7 @@ class Parameter:
     decoding: Decoding = Decoding()  # noqa: RUF009 (it is immutable)
     slice_depth: float | None = None
     vertical_length: float | None = None
+    shared: Shared = None
 
     @property
     def key(self) -> str:
@@ -65,19 +69,32 @@ class Parameter:
 
 
 class SoilClass:
-    """The column and layers of one class.
+    """The column and layers of one kind of site: a class under a land use, and on profiles of one form.
+
+    Parameters
+    ----------
+    key
+        That of its tables in `StudyTable.classes`.
+    variant
+        Tells apart the kinds of one class and land use whose profiles have other numbers of horizons.
 
     Attributes
     ----------
+    name, pair
+        A name that no other kind of the scenario has, and the names that the study has for its class and land use.
     layers
         By name, from the top down, with each split layer cut into its slices.
     parameters
         The numbers that vary, by their name in the store.
+    labels
+        What all its sites are, by the word that ``shared`` has for it, such as ``{"class": "clay"}``.
     """
 
-    def __init__(self, name: str, table: ClassTable) -> None:
-        self.name = name
+    def __init__(self, key: str, table: ClassTable, variant: int | None = None) -> None:
+        self.name = key if variant is None else f"{key} ({variant})"
+        self.pair = Pair.of(key)
         self.table = table
+        self.labels = {word: name for word, name in zip(("class", "land_use"), self.pair, strict=True) if name}
         self.layers: dict[str, LayerTable] = {}
         self.parameters: dict[str, Parameter] = {}
         # For the column, the forcing and each layer: the name of the parameter at each path within its table.
@@ -85,7 +102,7 @@ class SoilClass:
         self._add_parameters(table.column, ("column",), ("column",))
         self._add_parameters(table.forcing or AdjustmentsTable(), ("forcing",), ("forcing",))
         bottoms = [*(layer.top for layer in list(table.layers.values())[1:]), table.column.depth]
-        for (layer_name, layer), bottom in zip(table.layers.items(), bottoms, strict=True):
+        for (layer_name, layer), bottom in zip(table.layers.items(), bottoms, strict=bool(table.layers)):
             for slice_name, part, middle in _slices(layer_name, layer, bottom):
                 if slice_name in self.layers or len(self.layers) == MAX_LAYERS:
                     raise InputError(
@@ -185,6 +202,7 @@ def _parameter(key: NumberKey, table: KeyPath, family: KeyPath, slice_depth: flo
         return replace(parameter, attribute=key.given.attribute, attribute_unit=key.given.unit)
     assert isinstance(key.given, Random)
     parameter = replace(parameter, distribution=key.given.build(), slice_depth=slice_depth)
+    parameter = replace(parameter, shared=key.given.shared or None)
     if field := key.given.field:
         return replace(parameter, covariance=field.build(), vertical_length=field.vertical_length)
     return parameter
