@@ -15,6 +15,7 @@ from soilens.column.days import split_at_midnight
 from soilens.column.forcing import Forcing
 from soilens.column.last_state import STATE, Leg
 from soilens.column.parts import Column, Course, Head, Layer, Profile, UniformHead
+from soilens.column.sections import Sections
 from soilens.column.solution import Settings, Solution, Status
 from soilens.column.variables import OF_LAND, WATER_BALANCE, Role, Variable, balance_error
 from soilens.declaration import require
@@ -22,7 +23,7 @@ from soilens.errors import InputError
 from soilens.soil import texture
 from soilens.solvers.richards import inputs
 from soilens.solvers.richards.land import pack_drains, pack_land
-from soilens.solvers.richards.records import CONTROLS, ControlsRecord
+from soilens.solvers.richards.records import CONTROLS, TO_SECOND_STAGE, ControlsRecord
 
 # These describe the attempt, and so have a value even where it failed.
 _ATTEMPT = {
@@ -120,7 +121,7 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
     from soilens.solvers.richards import driver, grid, output, resuming, tables
 
     check(column)
-    forcing, schedule = schedule_of(forcing, times, depths, column.works_by_day)
+    forcing, schedule = schedule_of(forcing, times, depths, column.works_by_day, settings.sections)
     land = pack_land(column, forcing)
     columns = inputs.pack_columns(column, forcing, land)
     drains = pack_drains(column, len(columns))
@@ -128,7 +129,7 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
     start, roots = inputs.pack_profiles(column)
     given_nodes = np.array(settings.nodes or (), float)
     controls = controls_of(settings, schedule)
-    status, values = blank_results(len(columns), schedule, has_land=len(land.series) > 0)
+    status, values = blank_results(len(columns), schedule, len(land.series) > 0, settings.sections)
     states, jumps = np.empty(len(columns), object), np.empty(len(columns))
 
     # A layer whose shape varies needs a table for each column, so such a batch is solved in parts.
@@ -149,14 +150,16 @@ def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array,
         driver.run(batch, order, schedule, controls, work, results, carry)
         if leg:
             states[part], jumps[part] = resuming.last_states(carry), carry.jump
-    solution = finish(VARIABLES, status, values, times)
+    solution = finish(VARIABLES, status, values, times, settings.sections)
     if leg:
         solved = solution.status == Status.SOLVED
         solution.values.update({STATE: np.where(solved, states, np.nan), "start_jump": np.where(solved, jumps, np.nan)})
     return solution
 
 
-def schedule_of(forcing: Forcing | None, times: Array, depths: Array, by_day: bool) -> tuple[Forcing, inputs.Schedule]:
+def schedule_of(
+    forcing: Forcing | None, times: Array, depths: Array, by_day: bool, sections: Sections
+) -> tuple[Forcing, inputs.Schedule]:
     """The forcing (calm if there is none) and the schedule, whose times start at 0 for the sake of the balance.
 
     With ``by_day``, both are split at midnight.
@@ -171,7 +174,7 @@ def schedule_of(forcing: Forcing | None, times: Array, depths: Array, by_day: bo
         forcing = split_at_midnight(forcing)
     if times[0] > 0:
         times = np.append(0.0, times)
-    return forcing, inputs.pack_schedule(forcing, times, depths)
+    return forcing, inputs.pack_schedule(forcing, times, depths, sections.cuts)
 
 
 def check_steps(settings: Settings, days: float) -> None:
@@ -207,16 +210,25 @@ def _default_budget(controls: ControlsRecord, given_nodes: int, schedule: inputs
     return effort * (_BASE_BUDGET + _BUDGET_PER_STOP * stops)
 
 
-def blank_results(columns: int, schedule: inputs.Schedule, has_land: bool) -> tuple[NDArray[np.int8], dict[str, Array]]:
+def blank_results(
+    columns: int, schedule: inputs.Schedule, has_land: bool, sections: Sections
+) -> tuple[NDArray[np.int8], dict[str, Array]]:
     """Room for the status and each variable of so many columns, none of which has been run."""
     sizes = {"time": len(schedule.times), "depth": len(schedule.depths)}
     values = {name: np.empty((columns, *(sizes[dim] for dim in v.dims))) for name, v in VARIABLES.items()}
     values |= {name: np.empty((columns, sizes["time"] if has_land else 0)) for name in _ADDED_BY_LAND}
+    values["water_above"] = np.zeros((columns, sizes["time"], len(schedule.cuts)))
+    values["taken_above"] = np.zeros((columns, sizes["time"], len(sections.flux_depths)))
+    values["taking"] = np.zeros((columns, TO_SECOND_STAGE + 1, len(sections.flux_depths)))
     return np.zeros(columns, np.int8), values
 
 
 def finish(
-    variables: Mapping[str, Variable], status: NDArray[np.int8], values: dict[str, Array], times: Array
+    variables: Mapping[str, Variable],
+    status: NDArray[np.int8],
+    values: dict[str, Array],
+    times: Array,
+    sections: Sections,
 ) -> Solution:
     """Take the balance from the results, blank the unsolved columns, and keep the times that were asked for."""
     if values["drain_outflow"].shape[1]:
@@ -228,6 +240,10 @@ def finish(
     flows = sum(np.abs(values[name][:, -1]) for name, variable in variables.items() if variable.is_cumulative)
     closes = np.abs(values["balance_error"]) <= _WORST_BALANCE + _WORST_BALANCE_SHARE * flows
     status[(status == Status.SOLVED) & ~closes] = Status.NOT_CONVERGED
+    water_above, taken_above, _ = (values.pop(name) for name in ("water_above", "taken_above", "taking"))
+    if sections.variables:
+        values |= sections.values(water_above, taken_above, values["infiltration"] - values["evaporation"])
+        variables = {**variables, **sections.variables}
     _blank_unsolved(variables, status, values)
     for name, variable in variables.items():
         if "time" in variable.dims:
