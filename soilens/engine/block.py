@@ -1,21 +1,26 @@
 """The task that draws, solves and writes one block of columns."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
+from soilens.column.last_state import STATE
 from soilens.column.solution import Status
-from soilens.engine.distinct import Solve, SolvedOnce
+from soilens.engine.distinct import SolvedOnce
+from soilens.engine.earlier import Extended
+from soilens.engine.legs import SolveLeg, solve_together
+from soilens.engine.onward import START, Onward
 from soilens.store.blocks import BlockResult, count_statuses, write_block
 from soilens.store.claim import Claim
 from soilens.store.ensemble_layout import Block, EnsembleLayout
 from soilens.store.moments import combine, moments_of
 from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
+from soilens.study.state_record import StateRecord
 
 
 @dataclass(frozen=True)
@@ -23,17 +28,20 @@ class EnsembleWork:
     """What all blocks of a run share.
 
     ``batch`` is the number of columns to solve at once, and ``repeating`` has the scenarios whose columns repeat.
+    ``record`` is that of a store that keeps its state, and ``old`` is the store that the run extends in time.
     """
 
     claim: Claim
     layout: EnsembleLayout
     batch: int
     repeating: frozenset[tuple[int, ...]] = frozenset()
+    record: StateRecord | None = None
+    old: Extended | None = None
 
 
 @dataclass(frozen=True)
 class _Columns:
-    """Some members at some sites, with their parameters as [member, site]."""
+    """Some members at some sites, with their parameters as [member, site], and any `START` among those."""
 
     members: Index
     sites: Index
@@ -48,13 +56,6 @@ class _Columns:
         return np.tile(self.sites, len(self.members))
 
 
-def solve_together(
-    scenario: Scenario, values: dict[str, Array], members: Index, sites: Index, variables: Collection[str]
-) -> Outcome:
-    """The usual way to `Solve`: all columns in one call."""
-    return scenario.solve(values, sites, variables=variables)
-
-
 def run_blocks(work: EnsembleWork, blocks: Sequence[Block]) -> NDArray[np.int64]:
     """The task that runs some blocks, and returns their count of each status."""
     counts = []
@@ -66,20 +67,21 @@ def run_blocks(work: EnsembleWork, blocks: Sequence[Block]) -> NDArray[np.int64]
     return np.sum(counts, axis=0)
 
 
-def run_block(work: EnsembleWork, block: Block, solve: Solve = solve_together) -> NDArray[np.int64]:
+def run_block(work: EnsembleWork, block: Block, solve: SolveLeg = solve_together) -> NDArray[np.int64]:
     """Draw, solve and write a block, and return its count of each status."""
     if block.scenario in work.repeating:
         return _run_together(work, [block], solve)
     work.claim.confirm()
     study = work.layout.study
     scenario = study.scenarios[block.scenario]
+    onward = _onward(work, block, solve)
     result = None
     for members in _member_batches(work, block):
-        columns = _draw(scenario, members, block)
+        columns = _draw(scenario, members, block, onward)
         values = {name: drawn.ravel() for name, drawn in columns.drawn.items()}
-        outcome = solve(scenario, values, columns.member_of, columns.site_of, study.variables)
+        outcome = (onward or solve)(scenario, values, columns.member_of, columns.site_of, _variables(work, onward))
         result = _joined(result, _result_of(work.layout, scenario, columns, outcome))
-    return _write(work, block, result)
+    return _write(work, block, result, onward, solve)
 
 
 def members_at_once(layout: EnsembleLayout, batch: int, members: int, sites: int) -> int:
@@ -92,17 +94,18 @@ def failures_in(counts: NDArray[np.int64]) -> dict[str, int]:
     return {status.name.lower(): int(counts[status]) for status in Status if status > Status.SOLVED and counts[status]}
 
 
-def _run_together(work: EnsembleWork, blocks: list[Block], solve: Solve) -> NDArray[np.int64]:
+def _run_together(work: EnsembleWork, blocks: list[Block], solve: SolveLeg) -> NDArray[np.int64]:
     """Run blocks of one scenario, with one solution for all their columns that are identical."""
     study = work.layout.study
     scenario = study.scenarios[blocks[0].scenario]
-    once = SolvedOnce(scenario, study.variables, work.batch, solve)
+    onward = _onward(work, blocks[0], solve)
+    once = SolvedOnce(scenario, _variables(work, onward), work.batch, onward or solve)
     to_do = {block: _member_batches(work, block) for block in blocks}
     unfinished: dict[Block, BlockResult] = {}
     counts = []
     while to_do:
         work.claim.confirm()
-        turn = {block: _draw(scenario, batches.pop(0), block) for block, batches in to_do.items()}
+        turn = {block: _draw(scenario, batches.pop(0), block, onward) for block, batches in to_do.items()}
         for (block, columns), numbers in zip(turn.items(), _solve_distinct(once, list(turn.values())), strict=True):
             result = _joined(
                 unfinished.pop(block, None), _result_of(work.layout, scenario, columns, once.take(numbers))
@@ -110,8 +113,10 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: Solve) -> NDAr
             if to_do[block]:
                 unfinished[block] = result
             else:
-                counts.append(_write(work, block, result))
+                counts.append(_write(work, block, result, onward, solve))
                 del to_do[block]
+        if onward:
+            onward.forget_starts()
     return np.sum(counts, axis=0)
 
 
@@ -129,14 +134,33 @@ def _member_batches(work: EnsembleWork, block: Block) -> list[range]:
     return [block.members[first : first + step] for first in range(0, len(block.members), step)]
 
 
-def _draw(scenario: Scenario, members: range, block: Block) -> _Columns:
+def _onward(work: EnsembleWork, block: Block, solve: SolveLeg) -> Onward | None:
+    """What solves the block's scenario from states or to them, if it starts from a store or its store keeps them."""
+    study = work.layout.study
+    scenario = study.scenarios[block.scenario]
+    if work.record:
+        return Onward(work.layout, work.record.period_at(block.scenario).ends, work.old, solve)
+    return Onward(work.layout, scenario.times[-1:].tolist(), None, solve) if scenario.origin else None
+
+
+def _variables(work: EnsembleWork, onward: Onward | None) -> Collection[str]:
+    """What to solve for. A checkpoint has the sums of the store's own variables, whichever release goes on from it."""
+    return [*work.layout.variables, STATE] if onward else work.layout.study.variables
+
+
+def _draw(scenario: Scenario, members: range, block: Block, onward: Onward | None) -> _Columns:
     chosen, sites = np.array(members), np.array(block.sites)
-    return _Columns(chosen, sites, scenario.draw(chosen, sites))
+    starts = {START: onward.starts(block, chosen)} if onward else {}
+    return _Columns(chosen, sites, scenario.draw(chosen, sites) | starts)
 
 
-def _write(work: EnsembleWork, block: Block, result: BlockResult | None) -> NDArray[np.int64]:
+def _write(
+    work: EnsembleWork, block: Block, result: BlockResult | None, onward: Onward | None, solve: SolveLeg
+) -> NDArray[np.int64]:
     """Write a block, and return its count of each status."""
     assert result is not None
+    if onward and not (result := onward.completed(block, result)):
+        return run_block(replace(work, old=None), block, solve)
     write_block(work.claim, work.layout, block, result)
     return count_statuses(result.status)
 

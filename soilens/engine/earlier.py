@@ -13,7 +13,7 @@ from soilens.store.ensemble_layout import STATUS, Block, EnsembleLayout
 from soilens.store.location import Location
 from soilens.store.moments import combine
 from soilens.store.states import read_states
-from soilens.study.state_record import Period, StateRecord
+from soilens.study.state_record import StateRecord
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,6 @@ class Extended:
 
     location: Location
     record: StateRecord
-
-    def period_of(self, layout: EnsembleLayout, block: Block) -> Period:
-        return self.record.periods[list(layout.study.scenarios).index(block.scenario)]
 
 
 @dataclass(frozen=True)
@@ -78,7 +75,7 @@ class EarlierBlock:
 
 def read_earlier(old: Extended, layout: EnsembleLayout, block: Block) -> EarlierBlock | None:
     """A block of the store that is being extended, or None if all its columns have to be solved from the start."""
-    period = old.period_of(layout, block)
+    period = old.record.period_at(block.scenario)
     end = period.ends[-1]
     if np.sum(layout.study.scenarios[block.scenario].times < end) + 1 != period.outputs:
         return None  # the default interval has changed from hours to days

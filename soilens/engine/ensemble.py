@@ -1,40 +1,102 @@
 """Run the blocks of an ensemble that its store still lacks."""
 
 import json
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from soilens.engine.block import EnsembleWork, failures_in, run_blocks
 from soilens.engine.bundles import bundles, tasks_side_by_side
+from soilens.engine.earlier import Extended
+from soilens.engine.extending import (
+    changed_meanwhile,
+    clear_other_extension,
+    notes_on_joins,
+    refuse_large_blocks,
+    refuse_other_past,
+    refuse_without_state,
+)
+from soilens.engine.origins import check_origins, warn_of_jumps
 from soilens.engine.planning import batch_columns, plan_store, refuse_unsolvable
 from soilens.engine.repeats import repeats_of
 from soilens.engine.resources import Resources
 from soilens.engine.tasks import DaskTasks, WorkerKilled
-from soilens.engine.writing import refuse_fewer, require_space, writing
+from soilens.engine.writing import refuse_fewer, refuse_unknown_arrays, require_space, writing
 from soilens.errors import InputError, Interrupted
 from soilens.store import root
-from soilens.store.arrays import ChunkIndex
+from soilens.store.arrays import ChunkIndex, StoredArray
 from soilens.store.blocks import survey
+from soilens.store.claim import claim
 from soilens.store.ensemble_layout import Block, EnsembleLayout
+from soilens.store.extension import extension_of, settle, switch_to_extension
 from soilens.store.location import Location
 from soilens.store.moments import awaits_merging, merge_chunk, statistics_chunks
+from soilens.store.periods import record_for
 from soilens.store.provenance import enlist
+from soilens.store.root_file import restore_root
+from soilens.store.writers import listed_writers, writer_attributes
+from soilens.study.state_record import StateRecord
 from soilens.study.study import Study
 
 
 def run_ensemble(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
     """Create, resume or extend an ensemble's store. ``block_size`` is the columns of a block in a new one."""
-    plan_store(study)  # first, since it refuses a study that is too large even to look at
+    origins = check_origins(study, location)
+    plan_store(study)  # early, since it refuses a study that is too large even to look at
     refuse_unsolvable(study)
-    checked_layout = partial(_checked_layout, study, location, block_size)
-    with writing(location, root.describe(study), checked_layout) as (claim, layout):
+    settle(location)
+    stored = StateRecord.of(root.recoverable_attributes(location))
+    attributes = root.describe(study, notes=origins.notes, fingerprints=origins.fingerprints) | origins.attributes
+    refuse_without_state(study, location, attributes)
+    record = record_for(study, attributes, stored) if study.table.output.state else None
+    notes = [*json.loads(attributes["input_notes"]), *notes_on_joins(study, record)]
+    attributes |= {"input_notes": json.dumps(notes), **(record.attributes if record else {})}
+    if stored and record and record != stored:
+        _extend(study, Extended(location, stored), attributes, origins.fingerprints, resources)
+    else:
+        _run(location, attributes, partial(_checked_layout, study, location, block_size, stored), resources)
+    if jumps := StoredArray.read(location, "start_jump"):
+        warn_of_jumps(jumps.read_chunk(location, chunk) for chunk in jumps.written_chunks(location))
+
+
+def _run(
+    location: Location,
+    attributes: root.Attributes,
+    plan: Callable[[root.Attributes | None], EnsembleLayout],
+    resources: Resources,
+    old: Extended | None = None,
+) -> None:
+    """Run the blocks that the store at ``location`` lacks. It may be the extension of an ``old`` one."""
+    with writing(location, attributes, plan) as (held, layout):
+        study = layout.study
         to_do, counts = survey(location, layout)
         if to_do:
-            root.reopen(claim, layout)
-            claim = enlist(claim, layout, [block.chunk for block in to_do])
+            root.reopen(held, layout)
+            held = enlist(held, layout, [block.chunk for block in to_do])
         if to_do or awaits_merging(location, root.read_attributes(location)):
             resources.tracker.advance(failures=failures_in(counts))
             repeating = frozenset(index for index, scenario in study.scenarios.items() if repeats_of(scenario))
-            _fill(EnsembleWork(claim, layout, batch_columns(study), repeating), to_do, resources)
+            work = EnsembleWork(held, layout, batch_columns(study), repeating, StateRecord.of(attributes), old)
+            _fill(work, to_do, resources)
+
+
+def _extend(
+    study: Study, old: Extended, attributes: root.Attributes, fingerprints: Mapping[str, str], resources: Resources
+) -> None:
+    """Extend a store in time, which leaves it as it was until the extension is finished. See `store.extension`."""
+    location = old.location
+    existing = refuse_other_past(study, old, attributes, fingerprints)
+    layout = _checked_layout(study, location, None, old.record, existing)
+    refuse_unknown_arrays(location, layout)
+    refuse_large_blocks(layout, location)
+    require_space(location, 2 * layout.size)
+    with claim(location) as held:
+        if root.recoverable_attributes(location) != existing:
+            raise changed_meanwhile(location)
+        restore_root(held)
+        clear_other_extension(held, attributes)
+        writers = writer_attributes(listed_writers(existing))
+        _run(extension_of(location), attributes | writers, lambda _: layout, resources, old)
+        switch_to_extension(held)
 
 
 def merge_statistics(work: EnsembleWork, chunk: tuple[str, ChunkIndex]) -> None:
@@ -43,9 +105,15 @@ def merge_statistics(work: EnsembleWork, chunk: tuple[str, ChunkIndex]) -> None:
 
 
 def _checked_layout(
-    study: Study, location: Location, block_size: int | None, existing: root.Attributes | None
+    study: Study,
+    location: Location,
+    block_size: int | None,
+    record: StateRecord | None,
+    existing: root.Attributes | None,
 ) -> EnsembleLayout:
-    """The layout of the store, unless the study's members or its disk rule it out."""
+    """The layout of the store, unless the study's members or its disk rule it out. It had this ``record``."""
+    if record and record != StateRecord.of(existing):
+        raise changed_meanwhile(location)
     wanted = study.table.members
     stored = json.loads(existing["study"]).get("members", 1) if existing else 0
     refuse_fewer(location, stored, wanted, "member")

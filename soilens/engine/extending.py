@@ -1,5 +1,6 @@
 """Whether a study may extend its store in time, and what the run that does so is given."""
 
+import json
 import warnings
 from collections.abc import Mapping
 
@@ -37,7 +38,7 @@ def refuse_other_past(
     """The store's root attributes, unless the study has other inputs within the period that the store has."""
     existing = root.recoverable_attributes(old.location)
     if existing is None or StateRecord.of(existing) != old.record:
-        raise InputError(f"{old.location} has just been changed by another run; run the study again")
+        raise changed_meanwhile(old.location)
     for scenario, period in zip(study.scenarios.values(), old.record.periods, strict=True):
         grows = scenario.times[-1] > period.ends[-1]
         if grows and scenario.table.forcing and scenario.table.forcing.spin_up_repeats:
@@ -46,12 +47,18 @@ def refuse_other_past(
                 f"period, so a later end would change its start. {_INSTEAD}"
             )
     ends = [period.ends[-1] for period in old.record.periods]
-    if changes := inputs.changes(existing, inputs.as_if_ending(study, attributes, fingerprints, ends), is_strict=True):
+    as_before = attributes | {"input_values": json.dumps(inputs.input_values(study, fingerprints, ends))}
+    if changes := inputs.changes(existing, as_before):
         raise InputError(
             f"{old.location} cannot be extended, and was left untouched: within the period that it has, it was made "
             f"from other inputs ({'; '.join(changes[:3])}). Choose another store. {_INSTEAD}"
         )
     return existing
+
+
+def changed_meanwhile(location: Location) -> InputError:
+    """The error for a store that is no longer as this run found it."""
+    return InputError(f"{location} has just been changed by another run; run the study again")
 
 
 def refuse_large_blocks(layout: EnsembleLayout, location: Location) -> None:

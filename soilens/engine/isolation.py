@@ -13,6 +13,7 @@ from distributed import Variable
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
+from soilens.column.last_state import Leg
 from soilens.column.solution import Status
 from soilens.engine.block import EnsembleWork, run_block
 from soilens.engine.tasks import DaskTasks, WorkerKilled
@@ -68,17 +69,20 @@ def _solve_singly(
     members: Index,
     sites: Index,
     variables: Collection[str],
+    leg: Leg | None = None,
 ) -> Outcome:
     """A way to `Solve` that first notes each column in the scheduler's variable of this name."""
     note = Variable(note_name)
-    outcome = scenario.blank(len(sites), variables, len(scenario.times), len(scenario.depths))
+    times = leg.times(scenario.times) if leg else scenario.times
+    outcome = scenario.blank(len(sites), variables, len(times), len(scenario.depths))
     for rows in np.arange(len(sites)).reshape(-1, scenario.together):
         column = int(members[rows[0]]), int(sites[rows[0]])
         if column in killers:
             outcome.fail(rows, Status.KILLED_WORKER)
             continue
         note.set(list(column))
-        one = scenario.solve({name: value[rows] for name, value in values.items()}, sites[rows], variables=variables)
+        own = {name: value[rows] for name, value in values.items()}
+        one = scenario.solve(own, sites[rows], variables=variables, leg=leg and leg.take(rows))
         outcome.fill(rows, one)
         outcome.reasons.update({int(rows[row]): reason for row, reason in one.reasons.items()})
     note.set([])

@@ -7,10 +7,10 @@ A *checkpoint* is what a store keeps of a column for its next leg, as one vector
 which are its totals and the last values of its cumulative series, by name; and then its state, unless it has failed.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,31 @@ from soilens.column.variables import Variable
 from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
 
-SolveLeg: TypeAlias = Callable[[Scenario, dict[str, Array], Index, Index, Collection[str], Leg], Outcome]
-"""Like `distinct.Solve`, over one leg."""
+
+class SolveLeg(Protocol):
+    """A way to `distinct.Solve` that can also solve a single leg."""
+
+    def __call__(
+        self,
+        scenario: Scenario,
+        values: dict[str, Array],
+        members: Index,
+        sites: Index,
+        variables: Collection[str],
+        leg: Leg | None = None,
+    ) -> Outcome: ...
+
+
+def solve_together(
+    scenario: Scenario,
+    values: dict[str, Array],
+    members: Index,
+    sites: Index,
+    variables: Collection[str],
+    leg: Leg | None = None,
+) -> Outcome:
+    """The usual way to `SolveLeg`: all columns in one call."""
+    return scenario.solve(values, sites, variables=variables, leg=leg)
 
 
 @dataclass(frozen=True)
@@ -86,9 +109,13 @@ class Legs:
         sums = np.column_stack([(array[:, -1] if array.ndim > 1 else array).reshape(columns, -1) for array in arrays])
         sums = np.where(np.isnan(sums), np.nan, sums)  # one form of NaN, so that like columns have like bytes
         pairs = zip(sums, reached.values[STATE], strict=True)
-        return np.fromiter((np.concatenate([[len(own)], own, numbers_of(state)]) for own, state in pairs), object, columns)
+        return np.fromiter(
+            (np.concatenate([[len(own)], own, numbers_of(state)]) for own, state in pairs), object, columns
+        )
 
-    def _solve_leg(self, values: Mapping[str, Array], members: Index, sites: Index, before: Outcome, leg: Leg) -> Outcome:
+    def _solve_leg(
+        self, values: Mapping[str, Array], members: Index, sites: Index, before: Outcome, leg: Leg
+    ) -> Outcome:
         """The results of one leg by itself. A column that has failed before it keeps its status and its reason."""
         after = self._blank(len(sites), len(leg.times(self.scenario.times)))
         for status in np.setdiff1d(before.status, [Status.SOLVED]):

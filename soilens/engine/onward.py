@@ -1,4 +1,4 @@
-"""Solve a task's columns from their states: those of the store that it extends, or of one that its study starts from."""
+"""Solve a task's columns from their states: those of the store that it extends, or of one that it starts from."""
 
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
@@ -18,7 +18,7 @@ from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
 
 START = "number of the start"
-"""Each column's start is given among its parameters, so that columns with other starts are never taken for identical."""
+"""Each column's start is given among its parameters, so that columns with other starts never pass for identical."""
 
 
 class _Start(NamedTuple):

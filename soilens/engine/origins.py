@@ -3,17 +3,18 @@
 import json
 import socket
 import warnings
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from soilens.arrays import Index
-from soilens.column.last_state import STATE
+from soilens.arrays import Array, Index
+from soilens.column.last_state import STATE, Leg, numbers_of
 from soilens.column.solution import Status
-from soilens.engine.legs import states_in
+from soilens.engine.legs import Legs, solve_together, states_in
 from soilens.errors import InputError, InputWarning
 from soilens.store import root, root_file
 from soilens.store.arrays import DamagedChunk, StoredArray
@@ -74,7 +75,8 @@ def starting_states(scenario: Scenario, members: Index, sites: Index) -> Outcome
     start = Outcome(np.full(len(sites), Status.SOLVED, np.int8), {STATE: states})
     if scenario.origin is None:
         return start
-    from_store = np.array([bool(soil.table.column.initial and soil.table.column.initial.store) for soil in scenario.classes])
+    initials = [soil.table.column.initial for soil in scenario.classes]
+    from_store = np.array([bool(initial and initial.store) for initial in initials])
     rows = np.flatnonzero(from_store[scenario.class_of[sites]])
     try:
         _read_into(start, rows, scenario.origin, members[rows], sites[rows])
@@ -85,14 +87,39 @@ def starting_states(scenario: Scenario, members: Index, sites: Index) -> Outcome
     return start
 
 
-def warn_of_jumps(location: Location) -> None:
-    """Warn if columns of a store began with other water than their states had."""
-    array = StoredArray.read(location, "start_jump")
-    if array is None:
-        return
+def solve_from_origin(study: Study, values: Mapping[str, Array], members: Index, sites: Index) -> Outcome:
+    """Solve columns of a study's first scenario from their states, in memory, with the warnings of a run."""
+    check_origins(study)
+    scenario = study.first
+    legs = Legs(scenario, study.variables, scenario.times[-1:].tolist(), solve_together)
+    outcome = legs.run(values, members, sites, starting_states(scenario, members, sites), 0.0)
+    warn_of_jumps([outcome.values["start_jump"]])
+    return outcome
+
+
+def first_leg(scenario: Scenario, members: Index, sites: Index) -> Leg | None:
+    """The whole run of these columns as a leg from their states, if their scenario starts from a store."""
+    if scenario.origin is None:
+        return None
+    return Leg(starting_states(scenario, members, sites).values[STATE], 0.0, scenario.times[-1])
+
+
+def start_digests(scenario: Scenario, members: Index, sites: Index) -> Array:
+    """A checksum of each column's start, which is good enough to foresee which columns repeat."""
+    states = starting_states(scenario, members, sites).values[STATE]
+    return np.array([zlib.crc32(numbers_of(state).tobytes()) for state in states], float)
+
+
+def start_alike(scenario: Scenario) -> bool:
+    """Whether all members of a scenario start alike: from no store, or from the single member of one."""
+    return scenario.origin is None or _members_in(_unchanged_attributes(scenario.origin)) == 1
+
+
+def warn_of_jumps(jumps: Iterable[Array]) -> None:
+    """Warn if columns began with other water than their states had, from the parts of their ``start_jump``."""
     count, largest = 0, 0.0
-    for chunk in sorted(array.written_chunks(location)):
-        sizes = np.nan_to_num(np.abs(array.read_chunk(location, chunk)))
+    for part in jumps:
+        sizes = np.nan_to_num(np.abs(part))
         count, largest = count + int(np.sum(sizes > _LEAST_JUMP)), max(largest, float(sizes.max()))
     if count:
         warnings.warn(
@@ -122,12 +149,18 @@ def _unchanged_attributes(origin: Origin) -> Mapping[str, Any]:
     return found["attributes"]
 
 
+def _members_in(attributes: Mapping[str, Any]) -> int:
+    return json.loads(attributes["study"]).get("members", 1)
+
+
 def _checked_members(study: Study, origin: Origin) -> int:
     """The members of a store, unless it lacks some of a study's columns."""
     attributes = _unchanged_attributes(origin)
     if usable_record(origin.url, attributes).places != places_of(study):
-        raise InputError(f"{KEY}: {origin.url} has other sites or classes than this study, or has them in another order")
-    members: int = json.loads(attributes["study"]).get("members", 1)
+        raise InputError(
+            f"{KEY}: {origin.url} has other sites or classes than this study, or in another order"
+        )
+    members = _members_in(attributes)
     if 1 < members < study.table.members:
         raise InputError(
             f"{KEY}: {origin.url} has {members:,} members, and this study {study.table.members:,}. Run that store's "

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from soilens.column.field import CoupledField
+from soilens.engine.origins import check_origins
 from soilens.engine.repeats import repeats_of
 from soilens.errors import InputError, ParameterError
 from soilens.solvers import richards, richards3d
@@ -56,6 +57,7 @@ def batch_columns(study: Study) -> int:
 
 def plan(study: Study) -> EnsembleLayout:
     """The layout of a new store for a study, unless a run would refuse that study."""
+    check_origins(study)
     layout = plan_store(study)
     refuse_unsolvable(study)
     return layout

@@ -10,6 +10,7 @@ import numpy as np
 
 from soilens.arrays import Index
 from soilens.engine.distinct import column_traits
+from soilens.engine.origins import start_alike, start_digests
 from soilens.sampling.draws import hashed
 from soilens.study.scenario import Scenario
 
@@ -59,7 +60,7 @@ def _find_repeats(scenario: Scenario) -> Repeats | None:
     drawn = [[p for p in soil.parameters.values() if p.distribution] for soil in scenario.classes]
     if all(any(not parameter.shared for parameter in own) for own in drawn):
         return None
-    repeats = Repeats(_columns_of_first_member(scenario), members_alike=not any(drawn))
+    repeats = Repeats(_columns_of_first_member(scenario), members_alike=not any(drawn) and start_alike(scenario))
     members = scenario.table.members
     return repeats if repeats.distinct(members) < members * len(scenario.sites) else None
 
@@ -70,6 +71,8 @@ def _columns_of_first_member(scenario: Scenario) -> Index:
     for start in range(0, len(digests), _SITES_AT_ONCE):
         sites = np.arange(start, min(start + _SITES_AT_ONCE, len(digests)))
         values = {name: drawn[0] for name, drawn in scenario.draw(np.zeros(1, np.int64), sites).items()}
+        if scenario.origin:
+            values["start"] = start_digests(scenario, np.zeros_like(sites), sites)
         for trait in column_traits(scenario, values, sites).T:
             digests[sites] = hashed(digests[sites], trait)
     return np.unique(digests, return_inverse=True)[1]

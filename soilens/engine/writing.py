@@ -39,7 +39,7 @@ def writing(
         existing = root.matching_attributes(location, attributes)
         layout = plan(existing)
         if existing:
-            _refuse_unknown_arrays(location, layout)
+            refuse_unknown_arrays(location, layout)
             _refuse_other_sizes(location, layout)
         return layout
 
@@ -90,7 +90,7 @@ def require_space(location: Location, size: float) -> None:
         )
 
 
-def _refuse_unknown_arrays(location: Location, layout: StoreLayout) -> None:
+def refuse_unknown_arrays(location: Location, layout: StoreLayout) -> None:
     """Refuse a store with arrays that this run would not fill, as a later release may have made."""
     known = {array.path for array in layout.arrays()}
     if unknown := [path for path in root.stored_paths(location) if path not in known]:

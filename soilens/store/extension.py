@@ -1,8 +1,8 @@
 """Put a store's extension in time in the place of the store, so that a crash at any moment loses nothing.
 
 A chunk spans all times, so a longer period changes every chunk. The extended store is therefore built whole in a folder
-within the store, which meanwhile stays as it was. Once it is finished, the root is marked and its files are copied over.
-It is removed last, so whoever finds the mark can copy them again.
+within the store, which meanwhile stays as it was. Once it is finished, the root is marked and its files are copied
+over. It is removed last, so whoever finds the mark can copy them again.
 """
 
 from concurrent.futures import ThreadPoolExecutor

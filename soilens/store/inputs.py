@@ -6,7 +6,7 @@ do not. A store of format 1 knows only those, and so is held to them.
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from soilens._version import NUMERICS, __version__
 from soilens.arrays import Array
 from soilens.clock import to_milliseconds
+from soilens.column.last_state import forcing_between
 from soilens.schema.json_data import as_json_data
 from soilens.study.observations import PlacedTable
 from soilens.study.sampler import SamplerTable
@@ -42,13 +43,18 @@ def fingerprint(*parts: object) -> str:
     return digest.hexdigest()
 
 
-def input_values(study: Study, further: Mapping[str, str]) -> dict[str, Any]:
-    """The root attribute ``input_values``. ``further`` has the fingerprints of inputs that the study has not read."""
+def input_values(study: Study, further: Mapping[str, str], ends: Sequence[float] | None = None) -> dict[str, Any]:
+    """The root attribute ``input_values``. ``further`` has the fingerprints of inputs that the study has not read.
+
+    With ``ends``, it is that of the study if each of its scenarios had ended on that day.
+    """
     scenarios = study.scenarios.values()
-    weathers = {id(scenario.weather): scenario.weather for scenario in scenarios if scenario.weather}
-    of_weather = {key: _weather_fingerprint(weather) for key, weather in weathers.items()}
+    ends = ends or [np.inf] * len(scenarios)
+    periods = [(id(scenario.weather), end) for scenario, end in zip(scenarios, ends, strict=True)]
+    weathers = {period: scenario.weather for period, scenario in zip(periods, scenarios, strict=True)}
+    of_weather = {period: weather and _weather_fingerprint(weather, period[1]) for period, weather in weathers.items()}
     values = {
-        "weather": fingerprint([of_weather.get(id(scenario.weather)) for scenario in scenarios]),
+        "weather": fingerprint([of_weather[period] for period in periods]),
         "sites": fingerprint(study.has_sites, [_sites_fingerprint(scenario) for scenario in scenarios]),
         **further,
     }
@@ -56,7 +62,8 @@ def input_values(study: Study, further: Mapping[str, str]) -> dict[str, Any]:
         values["profiles"] = fingerprint([_profiles_fingerprint(scenario) for scenario in scenarios])
     if posterior := study.checksums().get("posterior"):  # whose draws are the members
         values["posterior"] = posterior
-    return {"read_by": [__version__, NUMERICS["inputs"]], "values": values, "settings": _settings_fingerprint(study)}
+    settings = _settings_fingerprint(study, ends)
+    return {"read_by": [__version__, NUMERICS["inputs"]], "values": values, "settings": settings}
 
 
 def changes(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
@@ -86,15 +93,16 @@ def _rounded(values: Array) -> Array:
     return np.ascontiguousarray(np.where(np.isnan(rounded), np.nan, rounded), "<f8")
 
 
-def _weather_fingerprint(weather: Weather) -> str:
-    """Of the forcing at every site. Each distinct series is read once, and only a few are held at a time."""
+def _weather_fingerprint(weather: Weather, end: float) -> str:
+    """Of the forcing at every site, up to a day. Each distinct series is read once, and few are held at a time."""
     examples, example_of = weather.distinct_sites()
-    first = weather.forcing(examples[:1])
-    at_once = max(_VALUES_AT_ONCE // first.times.size, 1)
+    whole = weather.forcing(examples[:1])
+    first = forcing_between(whole, 0, end)
+    at_once = max(_VALUES_AT_ONCE // whole.times.size, 1)
     digests = np.empty(len(examples), np.int64)
     for start in range(0, len(examples), at_once):
         sites = examples[start : start + at_once]
-        forcing = weather.forcing(sites)
+        forcing = forcing_between(weather.forcing(sites), 0, end)
         tables = [_rounded(forcing.table(name)) for name in forcing.values()]
         for position, row in enumerate(forcing.series_of(len(sites)), start):
             digest = hashlib.sha256(b"".join(table[row].tobytes() for table in tables)).digest()
@@ -128,15 +136,16 @@ def _is_of_profiles(attribute: str, scenario: Scenario) -> bool:
     return scenario.profiles is not None and attribute.startswith("profiles.")
 
 
-def _settings_fingerprint(study: Study) -> str:
+def _settings_fingerprint(study: Study, ends: Sequence[float]) -> str:
     """Of every scenario's keys with their defaults filled in, so that spelling out a default changes nothing."""
     parts: list[object] = [as_json_data(study.keys.get("sweep", {})), sorted(study.variables)]
-    for scenario in study.scenarios.values():
+    for scenario, end in zip(study.scenarios.values(), ends, strict=True):
+        times = scenario.times if np.isinf(end) else np.append(scenario.times[scenario.times < end], end)
         keys = as_json_data(scenario.table, defaults=True)
         if study.is_inversion:
             keys.setdefault("sampler", as_json_data(SamplerTable(), defaults=True))
         keys["output"] = _without(keys["output"], "interval", "times", "variables")  # their outcome stands for them
-        parts.append(fingerprint(_without_reading_keys(_fixed_keys(keys)), to_milliseconds(scenario.times)))
+        parts.append(fingerprint(_without_reading_keys(_fixed_keys(keys)), to_milliseconds(times)))
     return fingerprint(*parts)
 
 

@@ -189,7 +189,7 @@ def _lasting_damage(location: Location, search: Search) -> list[Damage]:
 
 def _in_words(location: Location, found: list[Damage]) -> str:
     if found[0].problem == _SWITCHING:
-        return f"{location} {_SWITCHING}. If no run is doing that, run its study again or `soilens verify`; nothing is lost"
+        return f"{location} {_SWITCHING}. Run its study again if that was cut short; nothing is lost"
     more = f" (and {len(found) - 1:,} more)" if len(found) > 1 else ""
     return f"{location} is damaged: {found[0].problem}{more}. {MEND}"
 

@@ -15,9 +15,9 @@ from soilens.errors import InputError
 from soilens.solvers import richards
 
 
-def refuse_missing_states(column: Column, leg: Leg | None) -> None:
+def refuse_missing_states(column: Column) -> None:
     """Refuse columns that start from a store where nothing has handed in their states."""
-    if leg is None and isinstance(column.initial, Stored):
+    if isinstance(column.initial, Stored):
         raise InputError("column.initial.store works only in an ensemble; here, give a start such as { head = -100 }")
 
 

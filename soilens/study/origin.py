@@ -57,10 +57,7 @@ def find_origin(table: StudyTable, labels: Mapping[str, Any], records: dict[str,
         records[url] = usable_record(url, _root_attributes(url))
     record = records[url]
     index = tuple(_position(url, name, swept, labels) for name, swept in record.axes.items())
-    flat = 0
-    for at, swept in zip(index, record.axes.values(), strict=True):
-        flat = flat * len(swept) + at
-    return Origin(url, record, index, record.periods[flat])
+    return Origin(url, record, index, record.period_at(index))
 
 
 def usable_record(url: str, attributes: Mapping[str, Any]) -> StateRecord:
@@ -100,7 +97,7 @@ def weather_key(origin: Origin | None) -> Hashable:
 
 def notes_on_join(origin: Origin, weather: Weather) -> list[str]:
     """A note on where a scenario starts from. A gap or an overlap is warned of too."""
-    period, ended = weather.period, f"{origin.show_end()}"
+    period, ended = weather.period, origin.show_end()
     begins = f"{'the spin-up' if period.spin_up_start < period.start else 'this run'} begins at "
     begins += show_time(period.spin_up_start, period.dated)
     gap = _gap(origin.period, period)

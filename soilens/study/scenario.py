@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index, Value
 from soilens.column.forcing import Forcing
+from soilens.column.last_state import START_JUMP, STATE, Leg
 from soilens.column.parts import Atmospheric, Column
 from soilens.column.sealing import over_whole_area
 from soilens.column.sections import Sections
@@ -22,6 +23,8 @@ from soilens.solvers.registry import is_coupled, solver_named
 from soilens.study.checks import check_against_weather, notes_on, warn_of_odd_sizes
 from soilens.study.coupled import check_field, field_of, pass_field_surface, warn_of_lateral_keys
 from soilens.study.kinds import Kinds
+from soilens.study.legs import refuse_missing_states, solve_leg
+from soilens.study.origin import Origin, notes_on_join
 from soilens.study.outcome import Outcome
 from soilens.study.output import check_sections
 from soilens.study.sampling import ParameterSampler
@@ -51,16 +54,22 @@ class Scenario:
         Everything that `solve` can return.
     of_class
         By the name of a class: the variables that its weather and land add to the solver's own.
+    origin
+        The store that it starts from, if any.
+    works_by_day
+        Whether some class has a process that works by the calendar day.
     notes
         What was changed in the columns so that they could be solved.
     """
 
-    def __init__(self, kinds: Kinds, weather: Weather | None) -> None:
+    def __init__(self, kinds: Kinds, weather: Weather | None, origin: Origin | None = None) -> None:
         self.table = table = kinds.table
         self.classes = classes = kinds.classes
         self.sites = sites = kinds.sites
         self.profiles = kinds.profiles
         self.weather = weather
+        self.origin = origin
+        self.works_by_day = False
         self.solver = classes[0].table.column.solver
         self.class_of = kinds.class_of
         self.parameters: dict[str, Parameter] = {}
@@ -77,7 +86,7 @@ class Scenario:
             )
         self.sections = Sections(output.flux_depths, output.means)
         self.depths = np.array(table.output.depths, dtype=float)
-        self.notes: list[str] = []
+        self.notes: list[str] = notes_on_join(origin, weather) if origin and weather else []
         self.of_class: dict[str, dict[str, Variable]] = {soil.name: {} for soil in classes}
         self._check()
         self._of_land: dict[str, Variable] = {}
@@ -90,7 +99,7 @@ class Scenario:
         """Give these variables of the land too. They are 0 in a class that lacks their process."""
         self._of_land |= of_land
         own_variables = solver_named(self.solver).VARIABLES | self._of_land | self.sections.variables
-        self.variables = with_totals(own_variables)
+        self.variables = with_totals(own_variables) | (START_JUMP if self.origin else {})
         self._totals = totals_of(own_variables)
 
     def site_labels(self) -> dict[str, NDArray[np.object_]]:
@@ -149,20 +158,23 @@ class Scenario:
         times: Array | None = None,
         depths: Array | None = None,
         variables: Collection[str] | None = None,
+        leg: Leg | None = None,
     ) -> Outcome:
         """Solve one column for each entry of ``sites`` (which may repeat), with the parameters in ``values``.
 
         A column that is impossible or raises an error gets a status, and the others are solved.
         If the scenario is `coupled`, ``sites`` are one or more whole fields, each of which is solved or fails as one.
         ``times`` begin with 0; they, ``depths`` and ``variables`` default to those of the output.
+        With a ``leg``, only that part of the run is solved, and ``variables`` may name the `STATE` at its end.
         """
-        times = self.times if times is None else times
+        if times is None:
+            times = leg.times(self.times) if leg else self.times
         depths = self.depths if depths is None else depths
         outcome = self.blank(len(sites), variables, len(times), len(depths))
         if self.coupled:
             self._solve_fields(values, sites, times, depths, outcome)
         else:
-            self._solve_columns(values, sites, times, depths, outcome)
+            self._solve_columns(values, sites, times, depths, outcome, leg)
         return outcome
 
     def blank(self, columns: int, variables: Collection[str] | None, times: int, depths: int) -> Outcome:
@@ -170,6 +182,8 @@ class Scenario:
         sizes = {"time": times, "depth": depths}
         wanted = {name: self.variables[name] for name in self.variables if variables is None or name in variables}
         values = {name: np.empty((columns, *(sizes[dim] for dim in v.dims))) for name, v in wanted.items()}
+        if variables is not None and STATE in variables:
+            values[STATE] = np.empty(columns, object)
         return Outcome(np.zeros(columns, np.int8), values)
 
     def settings(self, soil: SoilClass) -> Settings:
@@ -177,7 +191,7 @@ class Scenario:
         return Settings(**soil.table.column.given("accuracy"), **self.table.solver.given(), sections=self.sections)
 
     def _solve_columns(
-        self, values: Mapping[str, Array], sites: Index, times: Array, depths: Array, outcome: Outcome
+        self, values: Mapping[str, Array], sites: Index, times: Array, depths: Array, outcome: Outcome, leg: Leg | None
     ) -> None:
         batches = [(soil, np.flatnonzero(here)) for soil, here in self.classes_at(sites)]
         while batches:
@@ -186,7 +200,7 @@ class Scenario:
             if column is None:
                 continue
             try:
-                solution = self._solve_batch(soil, column, sites[rows], times, depths)
+                solution = self._solve_batch(soil, column, sites[rows], times, depths, leg and leg.take(rows))
             except (OSError, InputError):
                 raise  # the weather or the disk is at fault, not a column
             except Exception as error:
@@ -210,12 +224,19 @@ class Scenario:
                 rows = outcome.refuse(rows, error)
         return None, rows
 
-    def _solve_batch(self, soil: SoilClass, column: Column, sites: Index, times: Array, depths: Array) -> Solution:
+    def _solve_batch(
+        self, soil: SoilClass, column: Column, sites: Index, times: Array, depths: Array, leg: Leg | None
+    ) -> Solution:
         solver, settings = solver_named(self.solver), self.settings(soil)
         if self.weather is None:
             return solver.solve(column, None, times, depths, settings)
-        forcing, outputs = pass_surface(column, self.weather.forcing(sites, column.adjustments), len(sites), times)
-        solution = solver.solve(column, forcing, times, depths, settings)
+        forcing = self.weather.forcing(sites, column.adjustments)
+        if leg:
+            solution, outputs, forcing = solve_leg(column, forcing, leg, times, depths, settings)
+        else:
+            refuse_missing_states(column)
+            forcing, outputs = pass_surface(column, forcing, len(sites), times)
+            solution = solver.solve(column, forcing, times, depths, settings)
         sealed = column.top.sealed if isinstance(column.top, Atmospheric) and "top.sealed" in column.features else None
         return self._completed(solution, outputs, forcing, times, sealed)
 
@@ -318,6 +339,7 @@ class Scenario:
         if self.weather:
             first = column.take(slice(1))
             forcing = check_against_weather(soil, first, self.weather, self.solver)
+            self.works_by_day |= first.works_by_day
             self.of_class[soil.name] = variables_of(first, forcing)
             self.notes += notes_on(soil, column, forcing)
         warn_of_odd_sizes(soil, column)

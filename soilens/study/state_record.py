@@ -71,6 +71,13 @@ class StateRecord:
     def attributes(self) -> dict[str, str]:
         return {ATTRIBUTE: json.dumps(asdict(self))}
 
+    def period_at(self, index: tuple[int, ...]) -> Period:
+        """The period of the scenario with this index along the axes."""
+        position = 0
+        for at, labels in zip(index, self.axes.values(), strict=True):
+            position = position * len(labels) + at
+        return self.periods[position]
+
     @property
     def was_extended(self) -> bool:
         return any(len(period.ends) > 1 for period in self.periods)

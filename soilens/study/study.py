@@ -4,6 +4,7 @@ import json
 import math
 import tomllib
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -21,6 +22,7 @@ from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_
 from soilens.study.kinds import sort_sites
 from soilens.study.land_use import Pair, regrouped
 from soilens.study.model import StudyTable, validate
+from soilens.study.origin import find_origin, weather_after, weather_key
 from soilens.study.original import line_up
 from soilens.study.profiles_table import OWN_DEPTH
 from soilens.study.sampler import SamplerTable
@@ -61,7 +63,8 @@ class Study:
         read: dict[str, Any] = {}
         for index, changed in expand({key: value for key, value in keys.items() if key != "sweep"}, self.axes):
             try:
-                self.scenarios[index] = _scenario(validate(changed, folder), read)
+                swept = {axis.name: axis.labels[at] for axis, at in zip(self.axes, index, strict=True)}
+                self.scenarios[index] = _scenario(validate(changed, folder), swept, read)
             except InputError as error:
                 problem = as_written(str(error), changed)
                 raise InputError(f"with {self.label(index)}: {problem}" if index else problem) from None
@@ -238,8 +241,12 @@ def _refuse_other_sites(scenario: Scenario, first: Scenario) -> None:
         raise InputError("sweep must leave the code of each site's profile as it is")
 
 
-def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
-    """A scenario with its inputs read. ``read`` keeps sites and weather, so that a sweep's scenarios share them."""
+def _scenario(table: StudyTable, swept: Mapping[str, Any], read: dict[str, Any]) -> Scenario:
+    """A scenario with its inputs read. ``read`` keeps sites and weather, so that a sweep's scenarios share them.
+
+    ``swept`` has its label along each axis of the sweep.
+    """
+    origin = find_origin(table, swept, read.setdefault("origins", {}))
     classes = [SoilClass(name, soil) for name, soil in table.classes.items()]
     numbers = sorted({p.attribute for soil in classes for p in soil.parameters.values() if p.attribute is not None})
     station = table.forcing.station if table.forcing else None
@@ -266,13 +273,14 @@ def _scenario(table: StudyTable, read: dict[str, Any]) -> Scenario:
             "has_snow": any("snow" in soil.column.processes for soil in table.classes.values()),
             "varied_constants": varied_constants(soil.forcing for soil in table.classes.values()),
         }
-        key = _fingerprint([table.forcing, needs]) + places
+        key = _fingerprint([table.forcing, needs, weather_key(origin)]) + places
         if key not in read:
             located: dict[str, Any] = {"x": sites.x, "y": sites.y, "crs": sites.crs, "area": sites.area}
             stations, parsed = sites.labels[station] if station else None, read.setdefault("tables", {})
-            read[key] = open_weather(table.forcing, **located, stations=stations, tables=parsed, **needs)
+            opened = partial(open_weather, **located, stations=stations, tables=parsed, **needs)
+            read[key] = weather_after(origin, table.forcing, opened)
         weather = read[key]
-    return Scenario(kinds, weather)
+    return Scenario(kinds, weather, origin)
 
 
 def _sites(table: StudyTable, numbers: list[str], labels: list[str]) -> Sites:

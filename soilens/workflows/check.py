@@ -9,6 +9,7 @@ import numpy as np
 from soilens.arrays import Array
 from soilens.column.solution import Status
 from soilens.declaration import keys_of
+from soilens.engine.origins import first_leg
 from soilens.engine.planning import batch_columns, in_bytes, plan
 from soilens.engine.progress import in_words
 from soilens.engine.resources import compile_solvers
@@ -203,10 +204,12 @@ def _try_columns(study: Study) -> _Trial:
     sites = np.unique(np.linspace(0, len(scenario.sites) - 1, count).round().astype(np.int64))
     members = np.arange(min(max(count // len(sites), 1), most_members))
     values = {name: drawn.ravel() for name, drawn in scenario.draw(members, sites).items()}
+    leg = first_leg(scenario, np.repeat(members, len(sites)), np.tile(sites, len(members)))
     sites = np.tile(sites, len(members))
     for share in _TRIAL_SHARES:
         began = time.process_time()
-        status = scenario.solve(values, sites, times=_first_part(scenario, share), variables=study.variables).status
+        times = _first_part(scenario, share)
+        status = scenario.solve(values, sites, times=times, variables=study.variables, leg=leg).status
         seconds = time.process_time() - began
         if seconds > _TRIAL_SECONDS and share != _TRIAL_SHARES[0]:  # the first call also loads the kernels
             break

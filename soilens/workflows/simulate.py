@@ -10,6 +10,7 @@ import xarray as xr
 from soilens.clock import dates_after
 from soilens.column.forcing import RATES
 from soilens.column.solution import status_attributes
+from soilens.engine.origins import solve_from_origin
 from soilens.engine.planning import MAX_BLOCK_BYTES, column_bytes, in_bytes
 from soilens.errors import InputError, suggest
 from soilens.study.study import Study, load
@@ -78,7 +79,11 @@ def _solve(study: Study) -> xr.Dataset:
     scenario = study.first
     members = np.arange(study.table.members)
     drawn = {name: draw[:, 0] for name, draw in scenario.draw(members, np.zeros(1, np.int64)).items()}
-    outcome = scenario.solve(drawn, np.zeros(len(members), np.int64), variables=study.variables)
+    sites = np.zeros(len(members), np.int64)
+    if scenario.origin:
+        outcome = solve_from_origin(study, drawn, members, sites)
+    else:
+        outcome = scenario.solve(drawn, sites, variables=study.variables)
 
     results = xr.Dataset({"status": ("member", outcome.status, status_attributes())}, {"member": members})
     for name, variable in study.variables.items():

@@ -107,7 +107,9 @@ class Snow(SurfaceProcess):
         coldest, warmest = self._transition
         return np.where(temperature <= coldest, 1.0, np.maximum(share_of(warmest - temperature, warmest - coldest), 0))
 
-    def _follow(self, start: tuple[Value, Value], snowfall: Array, rain: Array, warmth: Array, demand: Array, lengths: Array) -> _Pack:
+    def _follow(
+        self, start: tuple[Value, Value], snowfall: Array, rain: Array, warmth: Array, demand: Array, lengths: Array
+    ) -> _Pack:
         """The pack from day to day, given the days' amounts (cm) and degrees above the threshold as [row, day].
 
         ``start`` is its water at the start, and the rain in that (cm).

@@ -117,7 +117,9 @@ def compile_kernels() -> None:
         _solve(column, None, np.array([0.0, 1.0]), np.empty(0), Settings())
 
 
-def _solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings, leg: Leg | None = None) -> Solution:
+def _solve(
+    column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings, leg: Leg | None = None
+) -> Solution:
     from soilens.solvers.richards import driver, grid, output, resuming, tables
 
     check(column)

@@ -118,7 +118,13 @@ def _empty_lane(nodes: Lane, progress: Lane) -> None:
 
 @kernel()
 def run(
-    batch: Batch, order: Index, schedule: Schedule, settings: NDArray[np.void], work: Workspace, results: Results, carry: Carry
+    batch: Batch,
+    order: Index,
+    schedule: Schedule,
+    settings: NDArray[np.void],
+    work: Workspace,
+    results: Results,
+    carry: Carry,
 ) -> None:
     """Solve the columns of a batch in this order. ``settings`` holds one `CONTROLS` record."""
     all_nodes, all_progress = records(work.nodes), records(work.progress)

@@ -63,11 +63,6 @@ def last_states(carry: Carry) -> States:
 
 
 @inline
-def _state_of(carry: Carry, index: int) -> Array:
-    return carry.before[carry.offsets[index] : carry.offsets[index + 1]]
-
-
-@inline
 def _nodes_in(state: Array) -> int:
     return (len(state) - FIRST_NODE) // 2
 
@@ -117,7 +112,8 @@ def keep_grid(carry: Carry, batch: Batch, index: int, size: int, depths: Array) 
 
     Each change of grid smooths the profile a little, which would add up in a run that is extended day by day.
     """
-    state, column, layers = _state_of(carry, index), batch.columns[index], batch.layers[index]
+    column, layers = batch.columns[index], batch.layers[index]
+    state = carry.before[carry.offsets[index] : carry.offsets[index + 1]]
     count = _nodes_in(state)
     if len(batch.given_nodes) or size > _FINER * count:
         return size
@@ -199,7 +195,7 @@ def _conserve(nodes: Lane, progress: Lane, storage: float, tables: Array) -> Non
 def restore(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, carry: Carry) -> None:
     """Give a lane that has just been loaded, and has its time, the state of its column if there is one."""
     index, tables = progress.column, batch.tables
-    state = _state_of(carry, index)
+    state = carry.before[carry.offsets[index] : carry.offsets[index + 1]]
     if len(state) == 0:
         return
     _interpolate(nodes, progress, state, tables)
@@ -221,7 +217,7 @@ def restore(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, carry: Carry)
 @subroutine
 def carry_residual(nodes: Lane, progress: Lane, carry: Carry) -> None:
     """Before a leg's first step, carry in the last leg's residual as any step does, so that joins never add up."""
-    state = _state_of(carry, progress.column)
+    state = carry.before[carry.offsets[progress.column] : carry.offsets[progress.column + 1]]
     if not carry.goes_on or len(state) == 0:
         return
     roomiest, most = 0, 0.0
