@@ -48,7 +48,7 @@ class Onward:
         """A number for each of these members at the block's sites, which is the same for the very same start."""
         scenario = self._layout.study.scenarios[block.scenario]
         if block not in self._earlier:
-            self._earlier[block] = self._old and read_earlier(self._old, self._layout, block)
+            self._earlier[block] = read_earlier(self._old, self._layout, block) if self._old else None
         numbers = np.empty((len(members), len(block.sites)))
         is_fresh = np.ones(numbers.shape, bool)
         if earlier := self._earlier[block]:
