@@ -6,7 +6,7 @@ the pressure head (cm) of each node in turn. A batch has its states in an array 
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,8 @@ from soilens.clock import dates_after, round_days
 from soilens.column.forcing import Forcing
 from soilens.column.variables import Role, Variable
 
-States: TypeAlias = NDArray[np.object_]
-"""The state of each column. A column that has none has None, NaN or no numbers."""
+States: TypeAlias = NDArray[Any]
+"""The state of each column, as an array of objects. A column that has none has None, NaN or no numbers."""
 STATE = "state"
 """The name under which a solution's values have the `States` at its end."""
 START_JUMP = {
