@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from soilens.analysis.columns import By, is_ensemble, per_column, reduce_by, weights_of
+from soilens.analysis.area_means import range_over_members
+from soilens.analysis.columns import By, axes_of, is_ensemble, per_column, reduce_by, weights_of
 from soilens.analysis.statistics import exceedance, statistics
 from soilens.analysis.undefined import beyond_of
-from soilens.analysis.weighted import quantiles_of_series
 from soilens.arrays import Array
 from soilens.column.solution import Status
 from soilens.errors import InputError, InputWarning, suggest
@@ -21,7 +21,6 @@ from soilens.errors import InputError, InputWarning, suggest
 _ROUNDING = 1e-9  # a difference below this share of the values is none
 _LEAST_COVER = 0.5  # of the area; a member with less of it in pairs says too little of the whole
 _WHICH = "/which"  # a dimension for two questions in one pass, with a name that no axis can have
-_RANGE = np.array([0.05, 0.95])
 
 
 def difference(results: xr.Dataset, variable: str, baseline: Any = None, by: By = "watershed") -> xr.Dataset:
@@ -74,7 +73,7 @@ def difference(results: xr.Dataset, variable: str, baseline: Any = None, by: By 
 
 def _baseline_positions(results: xr.Dataset, baseline: Any) -> dict[str, int]:
     """The baseline's position along each axis that it names."""
-    axes = [str(dim) for dim in results.status.dims if dim not in ("member", "site")]
+    axes = axes_of(results)
     if not axes:
         raise InputError("a difference needs the results of a study with a [sweep], with at least one of its axes")
     if baseline is None:
@@ -159,6 +158,6 @@ def _among_members(means: xr.DataArray) -> dict[str, xr.DataArray]:
 
 
 def _range(values: Array) -> tuple[Array, Array]:
-    """The `_RANGE` along the last axis."""
-    low, high = quantiles_of_series(values.reshape(-1, values.shape[-1]).T, np.ones(values.shape[-1]), _RANGE)
-    return low.reshape(values.shape[:-1]), high.reshape(values.shape[:-1])
+    """The 5% and the 95% quantile along the last axis."""
+    low, high = range_over_members(np.moveaxis(values, -1, 0))
+    return low, high

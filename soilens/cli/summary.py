@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from soilens.cli.screen import say, table
 from soilens.column.solution import Status
 from soilens.report.answer import PER_YEAR, explain_headings, explain_range, headings_of
+from soilens.report.changes import change_tables, changes_heading
 from soilens.report.original import OriginalComparison
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import CAUSES, Summary
@@ -39,6 +41,8 @@ def show_summary(summary: Summary | PosteriorSummary) -> None:
             say(f"\n{explanation}")
         answer = summary.answer
         _show_totals(answer)
+        if not summary.differences.empty:
+            _show_changes(summary)
         if explanation := explain_headings(answer):
             say(f"\n{textwrap.fill(explanation, _TEXT_WIDTH)}")
         for warning in summary.warnings:
@@ -95,6 +99,16 @@ def _show_totals(totals: pd.DataFrame) -> None:
         say(f"\n{heading}\n{_scenario_table(rows.droplevel(axes))}")
     if len(scenarios) > _SCENARIOS_IN_FULL:
         say(f"\nand {len(scenarios) - _SCENARIOS_IN_FULL} more scenarios: see soilens.status(store).table and .area")
+
+
+def _show_changes(summary: Summary) -> None:
+    """Print what each of a sweep's first scenarios changes from the very first."""
+    say(f"\n{textwrap.fill(changes_heading(summary.area), _TEXT_WIDTH)}")
+    tables = change_tables(summary.differences, summary.area)
+    for scenario, rows in islice(tables, _SCENARIOS_IN_FULL - 1):
+        say(f"\n{scenario}\n{table(rows)}" if rows else f"\n{scenario}: none, or no pair is solved")
+    if next(tables, None):
+        say("\nand more: see soilens.status(store).differences")
 
 
 def _scenario_table(totals: pd.DataFrame) -> str:

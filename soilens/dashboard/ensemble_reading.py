@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from soilens.analysis.area_means import AreaMeans, SiteSums
 from soilens.analysis.running_mean import RunningMean, SiteMeans
+from soilens.analysis.sets import design_in
 from soilens.analysis.thinning import scattered
 from soilens.analysis.weighted import ratio
 from soilens.arrays import Array, Index
@@ -43,6 +44,8 @@ class LiveEnsemble:
         The names of the sweep's axes. A block's index begins with its scenario's position along them.
     members, sites, block_members, block_sites
         The size of a scenario, and of a full block. A store without sites has one.
+    sets
+        Each member's set in a Saltelli design, or None if the members are independent.
     finished, finished_columns
         By scenario: its finished blocks in the order that they were found, and the number of their columns.
     damaged
@@ -59,6 +62,8 @@ class LiveEnsemble:
         self.axes = self.status.dims[:member_axis]
         self.has_sites = "site" in self.status.dims
         self.members = self.status.shape[member_axis]
+        design = design_in(self.arrays["member"].attrs)
+        self.sets = np.arange(self.members) // design.set_size if design else None
         self.block_members = self.status.chunks[member_axis]
         self.sites = self.status.shape[-1] if self.has_sites else 1
         self.block_sites = self.status.chunks[-1] if self.has_sites else 1
@@ -193,7 +198,7 @@ class LiveMeans(BlockFollower):
 
     def __init__(self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray) -> None:
         super().__init__(store, scenario)
-        self.running = RunningMean(store.blocks_per_member)
+        self.running = RunningMean(store.blocks_per_member, store.sets)
         self.solved = 0
         self.undefined = 0
         self.is_provisional = False
@@ -256,7 +261,7 @@ class _MeanWithFailures(BlockFollower):
         self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray, weights: Array, sites: SiteMeans | None
     ) -> None:
         super().__init__(store, scenario)
-        self.running = RunningMean(store.blocks_per_member)
+        self.running = RunningMean(store.blocks_per_member, store.sets)
         self._array = array
         self._sites = sites
         self._weights = weights

@@ -10,6 +10,7 @@ from soilens.analysis.columns import axes_of
 from soilens.analysis.undefined import is_undefined
 from soilens.report.answer import PER_YEAR, explain_headings, explain_range, headings_of, means_by_scenario
 from soilens.report.builders import mean_tile
+from soilens.report.changes import change_tables, changes_heading
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
 from soilens.report.selection import shown_variable
 from soilens.report.shown import ShownVariable
@@ -20,6 +21,7 @@ from soilens.report.wording import MISSING, cut_remark, format_coordinate, forma
 ROUNDING = 1e-7
 """A statistic that is below this share of its total's mean or sd counts as 0."""
 _TOTALS_IN_SWEEP_TABLE = 6
+_CHANGE_TABLES = 5
 _GROUPS = {"site_class": ("class", "classes"), "site_land_use": ("land use", "land uses")}
 _RANGE_NOTE = "In brackets: the range that holds 90% of the members' means."
 
@@ -32,6 +34,7 @@ def add_answer(section: Section, results: xr.Dataset, summary: Summary, totals: 
         section.text = join_sentences(section.text, "The figures give water in cm over the whole run.")
     if axes_of(results):
         section.tables.append(_sweep_table(results, answer, totals[:_TOTALS_IN_SWEEP_TABLE]))
+        section.tables += _change_tables(summary)
         for name in totals[:MOST_TILES]:
             section.add_figure(results, "sweep", name)
         return
@@ -127,6 +130,14 @@ def _sweep_table(results: xr.Dataset, answer: pd.DataFrame, totals: list[str]) -
     first_rows, remark = cut_rows(rows)
     note = join_sentences(_RANGE_NOTE if answer.sd.notna().any() else "", remark)
     return PageTable("", header, first_rows, text_columns=len(axes), note=note)
+
+
+def _change_tables(summary: Summary) -> list[PageTable]:
+    """What each of a sweep's first scenarios changes from the very first."""
+    if summary.differences.empty:
+        return []
+    first = itertools.islice(change_tables(summary.differences, summary.area), _CHANGE_TABLES)
+    return [PageTable(name, rows[0], rows[1:], note=changes_heading(summary.area)) for name, rows in first if rows]
 
 
 def _format_statistic(variable: ShownVariable, value: float, digits: int = 4) -> str:

@@ -1,5 +1,6 @@
 """The figures of an ensemble. Each takes its dataset, in which any sweep axes may be left, and a variable's name."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
@@ -9,16 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from soilens.analysis.columns import By, axes_of, class_numbers, has_independent_sites, per_column, weights_of
-from soilens.analysis.influence import varied_parameters
+from soilens.analysis.influence import is_unordered, sensitivity, varied_parameters
 from soilens.analysis.relations import Columns, shares_of_variance
 from soilens.analysis.running_mean import RunningMean, SiteMeans
+from soilens.analysis.sets import design_of, sets_of
 from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.analysis.thinning import evenly_spaced, spread_by_weight, spread_in_time
 from soilens.analysis.undefined import is_undefined
 from soilens.analysis.weighted import GroupMoments
 from soilens.arrays import Array
 from soilens.column.solution import Status
-from soilens.errors import InputError
+from soilens.errors import InputError, InputWarning
 from soilens.report import builders
 from soilens.report.builders import Along
 from soilens.report.charts import Chart, Curve, Lines, Map, Positions, Ranges
@@ -42,6 +44,7 @@ from soilens.report.wording import (
     thinning_remark,
     with_units,
 )
+from soilens.sampling.saltelli import ENOUGH_SETS
 
 # The most that one figure shows,
 _MAP_SIDE = 500
@@ -87,7 +90,7 @@ def convergence(results: xr.Dataset, name: str) -> Lines:
     solved = by_member_and_site(scenario.status == Status.SOLVED)
     defined = np.isfinite(values)
     sites = SiteMeans.of(len(solved), solved.sum(axis=0), defined.sum(axis=0), values.sum(axis=0, where=defined))
-    running = RunningMean()
+    running = RunningMean(sets=sets_of(scenario))
     running.add(0, values, np.atleast_1d(weights_of(scenario).values), (solved, sites) if sites else None)
     remark = join_sentences(_undefined(scenario, name, MEAN_IS_BIASED), remark)
     return builders.running_mean_chart(shown_variable(results, name), running, remark)
@@ -96,6 +99,8 @@ def convergence(results: xr.Dataset, name: str) -> Lines:
 def influence(results: xr.Dataset, name: str) -> Ranges:
     """The parameters that explain most of a variable's variance, with the class among them if there are several."""
     scenario, which_scenario = first_scenario(results)
+    if design_of(scenario):
+        return _total_effects(scenario, name, which_scenario)
     parameters = varied_parameters(scenario)
     class_of_site = class_numbers(scenario)
     if not parameters and not class_of_site.any():
@@ -109,10 +114,11 @@ def influence(results: xr.Dataset, name: str) -> Ranges:
     if independent:
         columns = columns._replace(draws=np.arange(len(rows)))
     inputs = np.array([sample.read(scenario[parameter])[rows] for parameter in parameters])
-    shares, correlations, class_share = shares_of_variance(columns, inputs)
+    unordered = [at for at, parameter in enumerate(parameters) if is_unordered(scenario, parameter)]
+    shares, correlations, class_share = shares_of_variance(columns, inputs, unordered)
 
     causes = {
-        f"{parameter} ({'−' if correlation < 0 else '+'})": share
+        _with_direction(parameter, correlation): share
         for parameter, share, correlation in zip(parameters, shares, correlations, strict=True)
         if np.isfinite(share)
     }
@@ -131,6 +137,42 @@ def influence(results: xr.Dataset, name: str) -> Ranges:
         labels=labels,
         values=100 * np.array([causes[label] for label in labels]),
     )
+
+
+def _total_effects(scenario: xr.Dataset, name: str, which_scenario: str) -> Ranges:
+    """The inputs of a Saltelli design with the largest total effects, and the intervals of those."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # the figure's own note says it
+        found = sensitivity(scenario, name).compute()
+    first = found.dropna("input", subset=["total_order"]).sortby("total_order", ascending=False).head(input=_INPUTS)
+    labels = []
+    for at in range(first.sizes["input"]):
+        row = first.isel(input=at)
+        labels.append(f"{_with_direction(row.input.item(), row.rank_correlation.item())}, {row.first_order:.0%} alone")
+    of_what = "the area's mean" if "site" in scenario.dims else "the result"
+    notes = [
+        f"Sobol's total index: the share of the variance of {of_what} that each input has a part in, alone or with "
+        f"others, with its 95% interval from {found.sets.item():,} sets of members; + raises the result."
+    ]
+    if found.sets < ENOUGH_SETS:
+        notes.append("These are too few sets for the intervals to hold.")
+    if found.failed:
+        notes.append("Where a column failed, its site is left out of its whole set.")
+    undefined = _undefined(scenario, name, "The shares are those among the other columns.")
+    return Ranges(
+        title=f"{shown_variable(scenario, name).title}: what matters most",
+        note=join_sentences(*notes, undefined, which_scenario),
+        x_label="total effect (% of the variance)",
+        labels=labels,
+        values=100 * first.total_order.values,
+        low=100 * first.total_order_low.values,
+        high=100 * first.total_order_high.values,
+    )
+
+
+def _with_direction(parameter: str, correlation: float) -> str:
+    """A parameter's name with the sign of its effect, if it has one."""
+    return parameter if np.isnan(correlation) else f"{parameter} ({'−' if correlation < 0 else '+'})"
 
 
 def classes(results: xr.Dataset, name: str) -> Ranges:

@@ -16,6 +16,7 @@ from soilens.analysis.periods import days_of
 from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.column.solution import Status
 from soilens.report.answer import area_rows, area_warnings, as_shown, range_notes
+from soilens.report.changes import change_rows
 from soilens.report.original import OriginalComparison, compare_with_original
 from soilens.report.selection import shown_variable
 from soilens.report.undefined import MOMENTS_ARE_BIASED, undefined_remark
@@ -78,6 +79,9 @@ class Summary:
         Their number, which is 1 in a study without any.
     warnings
         Those of the ``notes`` that say why the area's mean or its range may mislead.
+    differences
+        Of a sweep: for the main totals, what `soilens.difference` gives for each scenario against the first, in the
+        units of ``table``. ``left_out`` counts the pairs of columns that failed or have no value.
     """
 
     title: str
@@ -92,6 +96,7 @@ class Summary:
     area: pd.DataFrame = field(default_factory=pd.DataFrame)
     sites: int = 1
     warnings: list[str] = field(default_factory=list)
+    differences: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def answer(self) -> pd.DataFrame:
@@ -210,6 +215,7 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
         area=area,
         sites=results.sizes.get("site", 1),
         warnings=warnings,
+        differences=_differences(location, results, table),
     )
 
 
@@ -243,6 +249,23 @@ def _tables(location: Location, results: xr.Dataset) -> tuple[pd.DataFrame, pd.D
     return _stacked(rows, axes), _stacked(of_area, axes)
 
 
+def _differences(location: Location, results: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
+    """The ``differences`` of a `Summary` with this ``table``. They are empty without a second scenario."""
+    rows = {}
+    for name, own in table.groupby("variable", sort=False):
+        differs = own["mean"].nunique() > 1 or own.sd.nunique() > 1
+        if differs and shown_variable(results, str(name)).is_principal:
+            loaded = results[["status"]].assign({name: _loaded(location, results[name])})
+            rows[str(name)] = change_rows(_in_parts(loaded), str(name))
+    return _stacked(rows, axes_of(results)) if rows else pd.DataFrame()
+
+
+def _in_parts(results: xr.Dataset) -> xr.Dataset:
+    """Results that are in memory, cut along the members if a statistic of all at once would take much more."""
+    members_at_once = max(_COLUMNS_AT_ONCE // results.sizes.get("site", 1), 1)
+    return results.chunk(member=members_at_once) if results.sizes["member"] > members_at_once else results
+
+
 def _stacked(rows: dict[str, pd.DataFrame], axes: list[str]) -> pd.DataFrame:
     """Each variable's rows in one table, whose index is the sweep's axes and the variable."""
     table = pd.concat(rows, names=["variable"])
@@ -251,9 +274,7 @@ def _stacked(rows: dict[str, pd.DataFrame], axes: list[str]) -> pd.DataFrame:
 
 def _statistics_of(results: xr.Dataset, name: str) -> pd.DataFrame:
     """One variable's part of the table, with a row for each scenario."""
-    members_at_once = max(_COLUMNS_AT_ONCE // results.sizes.get("site", 1), 1)
-    in_parts = results.chunk(member=members_at_once) if results.sizes["member"] > members_at_once else results
-    moments = statistics(in_parts, name).compute(scheduler="synchronous")
+    moments = statistics(_in_parts(results), name).compute(scheduler="synchronous")
     low, high = middle_90_percent(results, name)
     columns = {"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error}
     columns["undefined"] = moments.undefined
