@@ -16,6 +16,7 @@ from soilens.analysis.statistics import exceedance, statistics
 from soilens.analysis.undefined import beyond_of
 from soilens.arrays import Array
 from soilens.column.solution import Status
+from soilens.declaration import require
 from soilens.errors import InputError, InputWarning, suggest
 
 _ROUNDING = 1e-9  # a difference below this share of the values is none
@@ -23,7 +24,9 @@ _LEAST_COVER = 0.5  # of the area; a member with less of it in pairs says too li
 _WHICH = "/which"  # a dimension for two questions in one pass, with a name that no axis can have
 
 
-def difference(results: xr.Dataset, variable: str, baseline: Any = None, by: By = "watershed") -> xr.Dataset:
+def difference(
+    results: xr.Dataset, variable: str, baseline: Any = None, by: By = "watershed", *, threshold: float = 0.0
+) -> xr.Dataset:
     """How much each scenario of a sweep changes a variable from a baseline, column by column, lazily.
 
     A *pair* is one member at one site under both. It is left out if either was not solved, or has no value.
@@ -36,6 +39,9 @@ def difference(results: xr.Dataset, variable: str, baseline: Any = None, by: By 
         The scenario to compare with, as labels by axis, such as ``{"roots_depth": 30}``; or just its label. Along an
         axis that is not named, each scenario is compared with the baseline that has its own label. By default it is
         the first scenario.
+    threshold
+        The size, in the variable's units, that a change must exceed to count for the chances. With 0, a change that is
+        as small as the solver's own error counts too.
 
     Returns
     -------
@@ -53,6 +59,7 @@ def difference(results: xr.Dataset, variable: str, baseline: Any = None, by: By 
     """
     if not is_ensemble(results):
         raise InputError("this needs an ensemble with its status and member dimension, as soilens.open gives it")
+    require(0 <= threshold < np.inf, "threshold", threshold, "0 or more")
     pairs = _pairs(results, variable, _baseline_positions(results, baseline))
 
     def reducer(group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
@@ -60,7 +67,7 @@ def difference(results: xr.Dataset, variable: str, baseline: Any = None, by: By 
         both = statistics(group.assign(both=group[["change", "baseline"]].to_dataarray(_WHICH)), "both", within)
         found = both[["mean", "mc_error", "sd", "sd_of_mean", "undefined"]].sel({_WHICH: "change"}, drop=True)
         found["baseline"] = both["mean"].sel({_WHICH: "baseline"}, drop=True)
-        return found.drop_attrs(deep=False).assign(_among_members(_area_means(group, pooled)))
+        return found.drop_attrs(deep=False).assign(_among_members(_area_means(group, pooled), threshold))
 
     found = reduce_by(pairs, by, reducer).assign_attrs(results[variable].attrs)
     if beyond := beyond_of(results, variable):
@@ -131,11 +138,12 @@ def _area_means(pairs: xr.Dataset, pooled: list[str]) -> xr.DataArray:
     return mean.where((change.fillna(0) != 0).any("site") | mean.isnull(), 0)
 
 
-def _among_members(means: xr.DataArray) -> dict[str, xr.DataArray]:
+def _among_members(means: xr.DataArray, threshold: float) -> dict[str, xr.DataArray]:
     """The range of the members' mean changes, and the chances of their signs."""
     solved = xr.DataArray(np.full(means.sizes["member"], Status.SOLVED), {"member": means["member"]})
     members = xr.Dataset({"status": solved, "signed": means * xr.DataArray([1, -1], dims=_WHICH)})
-    chances = exceedance(members.drop_vars("area", errors="ignore"), "signed", [0], "site").isel(threshold=0, drop=True)
+    chances = exceedance(members.drop_vars("area", errors="ignore"), "signed", [threshold], "site")
+    chances = chances.isel(threshold=0, drop=True)
     up, down = chances.isel({_WHICH: 0}), chances.isel({_WHICH: 1})
     ends = xr.apply_ufunc(
         _range,

@@ -58,7 +58,7 @@ def change_tables(differences: pd.DataFrame, area: pd.DataFrame) -> Iterator[Cha
             changed.append((name, row))
     for scenario, changed in by_scenario.items():
         counts_left_out = any(row.left_out for _, row in changed)
-        header = ["", *headings.values(), *(["members that rise"] if has_spread else [])]
+        header = ["", *headings.values(), *(["chance of increase"] if has_spread else [])]
         rows = [[*header, "pairs left out"] if counts_left_out else header] if changed else []
         for name, row in changed:
             variable = ShownVariable.of(name, {"units": row.units})

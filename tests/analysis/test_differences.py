@@ -49,8 +49,9 @@ def test_by_class_and_by_site():
     by_class = soilens.difference(sweep(), "y", "maize", by="class").sel(crop="grass", site_class="sand")
     assert by_class["mean"] == pytest.approx(-(CHANGE @ [0.2, 0, 0.8]).mean())
     assert by_class.chance_of_increase == pytest.approx((CHANGE @ [0.2, 0, 0.8] < 0).mean())
-    by_site = soilens.difference(sweep(), "y", by="site").sel(crop="maize")
-    assert by_site.chance_of_increase.values == pytest.approx((CHANGE > 0).mean(axis=0))
+    by_site = soilens.difference(sweep(), "y", by="site", threshold=0.5).sel(crop="maize")
+    assert by_site.chance_of_increase.values == pytest.approx((CHANGE > 0.5).mean(axis=0))
+    assert by_site.chance_of_decrease.values == pytest.approx((CHANGE < -0.5).mean(axis=0))
     assert by_site.sd.values == pytest.approx(CHANGE.std(axis=0, ddof=1))
 
 
