@@ -29,7 +29,10 @@ _SCALED = re.compile(
 )
 _OTHER_SPELLINGS = {
     r"(?i)^(%\s*(by )?v(ol)?\.?|v(ol)?[.\- ]*%|%\s*v/v)$": "%",
-    r"(?i)^(v/v|vol/vol|fraction|unitless|dimensionless)$": "1",
+    r"(?i)^(%\s*(by )?\(?(mass|weight|wt?\.?|w/w|m/m)\)?|(mass|weight|wt?)[.\- ]*(%|percent))$": "%",
+    r"(?i)^(g\s*/\s*100\s*g|pct)$": "%",
+    r"(?i)^(‰|per ?mille?)$": "g/kg",
+    r"(?i)^(w/w|mass fraction|v/v|vol/vol|fraction|unitless|dimensionless)$": "1",
     r"(?i)\s*(H2O|H₂O|WS|WC|of water|water)\b": "",  # a head, as in cm H2O
     r"(?i)\s+per\s+": "/",
     r"(?i)^sq(uare)?[. ]*(\w+)$": r"\2^2",
@@ -98,6 +101,11 @@ def is_stored_unit(text: str) -> bool:
         return is_unit(_parts_of_stored(text)[2])
     except InputError:
         return False
+
+
+def is_logarithmic(text: str) -> bool:
+    """Whether this text is the logarithm of a unit, such as ``log10(cm/d)``."""
+    return is_stored_unit(text) and _parts_of_stored(text)[0] is not None
 
 
 def _parts_of_stored(unit: str) -> tuple[float | None, float, str]:

@@ -13,6 +13,7 @@ from soilens.engine.distinct import column_traits
 from soilens.engine.origins import start_alike, start_digests
 from soilens.sampling.draws import hashed
 from soilens.study.scenario import Scenario
+from soilens.study.study import Study
 
 _SITES_AT_ONCE = 100_000
 _FOUND: WeakKeyDictionary[Scenario, "Repeats | None"] = WeakKeyDictionary()
@@ -27,7 +28,7 @@ class Repeats:
     column_of
         For each site, the number of its column among the distinct ones of a member.
     members_alike
-        Whether nothing is drawn, so that all members are the same.
+        Whether nothing is drawn and there is one weather, so that all members are the same.
     """
 
     column_of: Index
@@ -54,13 +55,22 @@ def repeats_of(scenario: Scenario) -> Repeats | None:
     return _FOUND[scenario]
 
 
+def distinct_columns(study: Study) -> int:
+    """How many columns differ from the others of their scenario, in all scenarios together."""
+    members, sites = study.table.members, len(study.first.sites)
+    found = (repeats_of(scenario) for scenario in study.scenarios.values())
+    return sum(repeats.distinct(members) if repeats else members * sites for repeats in found)
+
+
 def _find_repeats(scenario: Scenario) -> Repeats | None:
     if scenario.coupled:  # a column's neighbours count too
         return None
     drawn = [[p for p in soil.parameters.values() if p.distribution] for soil in scenario.classes]
     if all(any(not parameter.shared for parameter in own) for own in drawn):
         return None
-    repeats = Repeats(_columns_of_first_member(scenario), members_alike=not any(drawn) and start_alike(scenario))
+    has_weather_members = scenario.weather is not None and len(scenario.weather.members) > 1
+    members_alike = not (any(drawn) or has_weather_members) and start_alike(scenario)
+    repeats = Repeats(_columns_of_first_member(scenario), members_alike)
     members = scenario.table.members
     return repeats if repeats.distinct(members) < members * len(scenario.sites) else None
 

@@ -19,6 +19,7 @@ from soilens.schema.json_data import as_json_data
 from soilens.study.observations import PlacedTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
+from soilens.study.sharing import shared_attributes
 from soilens.study.study import Study
 from soilens.weather.merging import Weather
 
@@ -94,20 +95,26 @@ def _rounded(values: Array) -> Array:
 
 
 def _weather_fingerprint(weather: Weather, end: float) -> str:
-    """Of the forcing at every site, up to a day. Each distinct series is read once, and few are held at a time."""
+    """Of the forcing at every site, in every member, up to a day. Each distinct series is read once, a few at a time."""
     examples, example_of = weather.distinct_sites()
+    members = max(len(weather.members), 1)
     whole = weather.forcing(examples[:1])
     first = forcing_between(whole, 0, end)
     at_once = max(_VALUES_AT_ONCE // whole.times.size, 1)
-    digests = np.empty(len(examples), np.int64)
-    for start in range(0, len(examples), at_once):
-        sites = examples[start : start + at_once]
-        forcing = forcing_between(weather.forcing(sites), 0, end)
+    digests = np.empty(members * len(examples), np.int64)
+    for start in range(0, len(digests), at_once):
+        member, example = np.divmod(np.arange(start, min(start + at_once, len(digests))), len(examples))
+        sites = examples[example]
+        forcing = forcing_between(weather.forcing(sites, members=member), 0, end)
         tables = [_rounded(forcing.table(name)) for name in forcing.values()]
         for position, row in enumerate(forcing.series_of(len(sites)), start):
             digest = hashlib.sha256(b"".join(table[row].tobytes() for table in tables)).digest()
             digests[position] = int.from_bytes(digest[:8], "little", signed=True)
-    by_site = digests[example_of] if np.unique(digests).size > 1 else digests[:1]
+    if members > 1:
+        of_members = zip(weather.members, digests.reshape(members, -1), strict=True)
+        by_site = np.array([fingerprint(label, own[example_of]) for label, own in of_members])
+    else:
+        by_site = digests[example_of] if np.unique(digests).size > 1 else digests[:1]
     return fingerprint(
         str(weather.start), weather.has_bottom, list(first.values()), to_milliseconds(first.times), by_site
     )
@@ -121,15 +128,18 @@ def _sites_fingerprint(scenario: Scenario) -> str:
     attributes = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in names]
     if scenario.table.land_use:  # the kinds in use may be others, although the sites' numbers among them are the same
         attributes.append(fingerprint([soil.name for soil in scenario.classes]))
+    for name in shared_attributes(scenario.table, scenario.classes):
+        attributes.append(fingerprint(name, sites.labels[name]))
     return fingerprint(*places, steps, attributes)
 
 
 def _profiles_fingerprint(scenario: Scenario) -> str:
     """Of the layers that the horizons became, and of the codes by which the sites have them."""
     layers = [as_json_data(soil.table.layers, defaults=True) for soil in scenario.classes]
-    numbers = scenario.sites.numbers
-    of_horizons = [fingerprint(name, numbers[name]) for name in sorted(numbers) if _is_of_profiles(name, scenario)]
-    return fingerprint(layers, of_horizons, scenario.sites.labels.get("profile"))
+    sites = scenario.sites
+    names = [name for name in sorted(sites.numbers) if _is_of_profiles(name, scenario)]
+    of_horizons = [fingerprint(name, sites.numbers[name], sites.units.get(name)) for name in names]
+    return fingerprint(layers, of_horizons, sites.labels.get("profile"))
 
 
 def _is_of_profiles(attribute: str, scenario: Scenario) -> bool:

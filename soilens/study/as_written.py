@@ -43,7 +43,7 @@ def as_written(message: str, keys: Mapping[str, Any]) -> str:
     pair = Pair(found["soil"] or "", found["land_use"] or "")
     values = (written_at(keys, (*table, *path)) for table in (*pair.tables(), ()))
     value = next((value for value in values if value is not None), None)
-    attribute = written_at(value, ("attribute",))
+    attribute = written_at(value, ("attribute",)) or written_at(value, ("mean", "attribute"))
     if "(at site" in message and written_at(keys, ("maps", str(attribute))) is not None:
         advice = f"check its `unit`, or list a code for no data in maps.{attribute}.missing"
         return f"{message}; it is read from maps.{attribute}, so {advice}"

@@ -80,7 +80,8 @@ def _ignored_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
         for key, reason in ignored.items():
             if all(key in other for other in by_class):
                 yield key, reason
-            elif key.endswith(".texture"):  # any other key may have come from the study's own table, for another class
+            elif key.startswith("layers.") and key.endswith((".texture", ".sand")):
+                # Any other may be from the study's own table, for another class.
                 yield f"classes.{soil.pair.soil_class}.{key}", reason
 
 
@@ -103,11 +104,12 @@ def _of_solver(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 def _of_sampling(scenario: Scenario) -> Iterator[tuple[str, str]]:
     drawn = [p for soil in scenario.classes for p in soil.parameters.values() if p.distribution]
-    if scenario.table.sampling.method != "random" and drawn and all(p.covariance for p in drawn):
+    if scenario.table.sampling.method in ("sobol", "latin_hypercube") and drawn and all(p.covariance for p in drawn):
         yield "sampling.method", "fields are always drawn at random, and nothing else is drawn"
     for parameter in drawn:
         covariance, distribution = parameter.covariance, parameter.distribution
-        if distribution and distribution.truncation == "clip" and np.isinf([distribution.min, distribution.max]).all():
+        limits = [distribution.min, distribution.max] if distribution and distribution.truncation == "clip" else []
+        if limits and all(np.ndim(limit) == 0 and np.isinf(limit) for limit in limits):
             yield f"{parameter.key}.truncation", "there is no min or max to clip to"
         if covariance and covariance.angle and covariance.length[0] == covariance.length[1]:
             yield f"{parameter.key}.field.angle", "it turns the axes of two lengths, as in length = [200, 50]"
@@ -124,9 +126,8 @@ def _of_class(scenario: Scenario, soil: SoilClass) -> Iterator[tuple[str, str]]:
     for name, layer in soil.table.layers.items():
         model = MODELS[layer.model]
         if layer.model == "gardner_exponential" and layer.given("l") and layer.given("l")["l"] != model.l:
-            yield f"layers.{name}.l", "the gardner_exponential model does not use it"
-        if layer.texture and len(layer.given(*needed_keys(model))) == len(needed_keys(model)):
-            yield (
-                f"layers.{name}.texture",
-                f"the layer also has all of {', '.join(needed_keys(model))}, which overrule it",
-            )
+            yield f"{soil.layer_key(name)}.l", "the gardner_exponential model does not use it"
+        if len(layer.given(*needed_keys(model))) == len(needed_keys(model)):
+            overruled = f"the layer also has all of {', '.join(needed_keys(model))}, which overrule it"
+            for key in layer.given("texture", "sand", "uncertainty"):
+                yield f"{soil.layer_key(name)}.{key}", overruled

@@ -21,6 +21,7 @@ from soilens.column.variables import POTENTIAL_RATES, Variable
 from soilens.errors import InputError, ParameterError
 from soilens.solvers.registry import is_coupled, solver_named
 from soilens.study.checks import check_against_weather, notes_on, warn_of_odd_sizes
+from soilens.study.compositions import checked_compositions
 from soilens.study.coupled import check_field, field_of, pass_field_surface, warn_of_lateral_keys
 from soilens.study.kinds import Kinds
 from soilens.study.legs import refuse_missing_states, solve_leg
@@ -30,6 +31,7 @@ from soilens.study.output import check_sections
 from soilens.study.sampling import ParameterSampler
 from soilens.study.soil_class import Parameter, SoilClass
 from soilens.study.times import output_times
+from soilens.study.weather_members import WEATHER_MEMBER, member_numbers, member_positions, weather_parameters
 from soilens.weather.merging import Weather
 
 
@@ -75,6 +77,7 @@ class Scenario:
         self.parameters: dict[str, Parameter] = {}
         for soil in classes:
             self.parameters |= soil.parameters
+        self.parameters |= weather_parameters(weather)
         self.drawing = ParameterSampler(table, classes, sites, self.class_of)
         if (weather is None) != (self.solver == "steady"):
             raise InputError("forcing is missing" if weather is None else "forcing does not apply to steady flow")
@@ -131,9 +134,11 @@ class Scenario:
         """Every varied parameter as [member, site]."""
         values = {name: np.empty((len(members), len(sites))) for name in self.parameters}
         for soil, here in self.classes_at(sites):
-            own = self.drawing.values(soil.name, members, sites[here]) | self._attributes(soil, sites[here])
+            own = self._attributes(soil, sites[here]) | self.drawing.values(soil.name, members, sites[here])
             for name, parameter in self.parameters.items():
                 values[name][:, here] = own[name] if name in own else soil.fixed_value(parameter.path)
+        if (weathers := member_numbers(self.weather)).size:
+            values[WEATHER_MEMBER][:] = weathers[self.drawing.weathers(members, weathers.size), None]
         return values
 
     def typical(self, sites: Index) -> dict[str, Array]:
@@ -200,7 +205,8 @@ class Scenario:
             if column is None:
                 continue
             try:
-                solution = self._solve_batch(soil, column, sites[rows], times, depths, leg and leg.take(rows))
+                weathers = member_positions(self.weather, values, rows)
+                solution = self._solve_batch(soil, column, sites[rows], weathers, times, depths, leg and leg.take(rows))
             except (OSError, InputError):
                 raise  # the weather or the disk is at fault, not a column
             except Exception as error:
@@ -225,12 +231,19 @@ class Scenario:
         return None, rows
 
     def _solve_batch(
-        self, soil: SoilClass, column: Column, sites: Index, times: Array, depths: Array, leg: Leg | None
+        self,
+        soil: SoilClass,
+        column: Column,
+        sites: Index,
+        weathers: Index | None,
+        times: Array,
+        depths: Array,
+        leg: Leg | None,
     ) -> Solution:
         solver, settings = solver_named(self.solver), self.settings(soil)
         if self.weather is None:
             return solver.solve(column, None, times, depths, settings)
-        forcing = self.weather.forcing(sites, column.adjustments)
+        forcing = self.weather.forcing(sites, column.adjustments, weathers)
         if leg:
             solution, outputs, forcing = solve_leg(column, forcing, leg, times, depths, settings)
         else:
@@ -251,7 +264,8 @@ class Scenario:
         for rows in np.arange(len(sites)).reshape(-1, len(everywhere)):
             try:
                 field = field_of(self.classes, self.class_of, self.sites, {k: v[rows] for k, v in values.items()})
-                forcing, outputs = pass_field_surface(field, self.weather, times)
+                weathers = member_positions(self.weather, values, rows)
+                forcing, outputs = pass_field_surface(field, self.weather, times, weathers)
                 solution = solver_named(self.solver).solve_field(field, forcing, times, depths, settings)
             except ParameterError as error:
                 outcome.fail(outcome.refuse(rows, error), Status.IMPOSSIBLE_PARAMETERS)
@@ -288,9 +302,11 @@ class Scenario:
         return Solution(solution.status, values)
 
     def _attributes(self, soil: SoilClass, sites: Index) -> dict[str, Array]:
-        """The parameters of a class that are read from these sites."""
+        """The parameters of a class that are read from these sites, and the medians of distributions that are."""
         read = {name: p for name, p in soil.parameters.items() if p.attribute is not None}
-        return {name: p.decoding(self.sites.numbers[str(p.attribute)][sites]) for name, p in read.items()}
+        values = {name: p.decoding(self.sites.numbers[str(p.attribute)][sites]) for name, p in read.items()}
+        mapped = {name: p.mapped for name, p in soil.parameters.items() if p.mapped}
+        return values | {name: one.at(self.sites, sites).from_score(0.0) for name, one in mapped.items()}
 
     def _check(self) -> None:
         depths = []
@@ -301,10 +317,10 @@ class Scenario:
             with _about(soil):
                 self._check_class(soil, column)
         self.notes = list(dict.fromkeys(self.notes))
-        if self.profiles and self.depths.size:
-            self._check_depths_in_profiles(np.hstack(depths))
         bottoms = np.hstack(depths)
         self.notes += check_sections(self.sections, self.solver, bottoms.min(), bottoms.max())
+        if self.profiles and self.depths.size:
+            self._check_depths_in_profiles(bottoms)
         if self.coupled:
             check_field(self.classes, self.class_of, self.sites, self.typical)
         else:
@@ -312,11 +328,12 @@ class Scenario:
 
     def _typical_column(self, soil: SoilClass, sites: Index) -> Column:
         """The typical columns of a class at its sites. Raises `InputError` if any of them is impossible."""
-        if not any(parameter.attribute for parameter in soil.parameters.values()):
+        if not any(parameter.attributes for parameter in soil.parameters.values()):
             sites = sites[:1]
         with _about(soil):
             try:
-                return soil.build_for(self.solver, soil.medians() | self._attributes(soil, sites))
+                typical = checked_compositions(soil, soil.medians() | self._attributes(soil, sites))
+                return soil.build_for(self.solver, typical)
             except ParameterError as error:
                 site = sites[np.argmax(error.impossible)] if len(sites) else 0
                 in_file = self.profiles.by_row(error, site) if self.profiles else None

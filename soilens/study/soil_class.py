@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from soilens.arrays import Value
+from soilens.arrays import Index, Value
 from soilens.column.field import Anisotropy, Ground
 from soilens.column.parts import Column, Layer
 from soilens.errors import InputError, ParameterError
@@ -18,11 +18,13 @@ from soilens.schema.derived import build_part
 from soilens.schema.numbers import Attribute, Random, Shared
 from soilens.schema.table import KeyPath, Table
 from soilens.schema.walk import NumberKey, number_at, number_keys, with_numbers
+from soilens.soil.pedotransfer import Composition
 from soilens.solvers.registry import SolverName, solver_named
 from soilens.study.adjustments import AdjustmentsTable
 from soilens.study.column import build_each, within
 from soilens.study.land_use import Pair
 from soilens.study.layers import LayerTable
+from soilens.study.mapped import MappedDistribution
 from soilens.study.model import ClassTable
 from soilens.study.sites import Sites, attribute_decoding
 from soilens.study.sweep import stored_name
@@ -44,6 +46,11 @@ class Parameter:
         Its correlation in space, if it is a field.
     shared
         Which sites of a member have the same draw of it.
+    labels
+        If its values only stand for names, and have no order: the value of each name, as JSON.
+    by_site, mapped
+        If numbers of its distribution are attributes: its table, and once the sites are read, what that makes of
+        them. ``distribution`` then gives no values, and `distribution_at` does.
     family, slice_depth, vertical_length
         In a slice of a split layer: the name before the split, the depth of the slice's middle, and the
         correlation length between slices (cm). Elsewhere ``family`` is ``name``.
@@ -61,11 +68,31 @@ class Parameter:
     slice_depth: float | None = None
     vertical_length: float | None = None
     shared: Shared = None
+    by_site: Random | None = None
+    mapped: MappedDistribution | None = None
+    labels: str | None = None
 
     @property
     def key(self) -> str:
         """Its key as a study writes it, such as ``layers.A.k_s``."""
         return ".".join(self.path)
+
+    @property
+    def stored_attributes(self) -> dict[str, str]:
+        """What marks its array as a parameter among results."""
+        return {"study_key": self.key} | ({"labels": self.labels} if self.labels else {})
+
+    @property
+    def attributes(self) -> tuple[str, ...]:
+        """The attributes that it, or its distribution, is read from."""
+        if self.by_site:
+            return self.by_site.attributes
+        return () if self.attribute is None else (self.attribute,)
+
+    def distribution_at(self, sites: Sites, where: Index) -> Distribution:
+        """Its distribution, for scores and values whose last axis runs over the sites ``where``."""
+        assert self.distribution
+        return self.mapped.at(sites, where) if self.mapped else self.distribution
 
 
 class SoilClass:
@@ -76,7 +103,7 @@ class SoilClass:
     key
         That of its tables in `StudyTable.classes`.
     variant
-        Tells apart the kinds of one class and land use whose profiles have other numbers of horizons.
+        For the layers of profiles: tells apart the kinds of one class and land use with other numbers of horizons.
 
     Attributes
     ----------
@@ -93,6 +120,7 @@ class SoilClass:
     def __init__(self, key: str, table: ClassTable, variant: int | None = None) -> None:
         self.name = key if variant is None else f"{key} ({variant})"
         self.pair = Pair.of(key)
+        self.is_of_profiles = variant is not None
         self.table = table
         self.labels = {word: name for word, name in zip(("class", "land_use"), self.pair, strict=True) if name}
         self.layers: dict[str, LayerTable] = {}
@@ -125,6 +153,11 @@ class SoilClass:
         with within(f"layers.{name}"):
             return self._filled(self.layers[name], ("layers", name), values).build()
 
+    def build_composition(self, name: str, values: Mapping[str, Value]) -> Composition:
+        """The sand, silt, clay and bulk density of a layer or slice that has them."""
+        with within(f"layers.{name}"):
+            return build_part(Composition, self._filled(self.layers[name], ("layers", name), values))
+
     def build_for(self, solver: SolverName, values: Mapping[str, Value]) -> Column:
         """Like `build`, and also raise `ParameterError` for columns that this solver cannot take."""
         column = self.build(values)
@@ -148,10 +181,16 @@ class SoilClass:
             if p.attribute is not None:
                 decoding = attribute_decoding(sites, p.attribute, p.attribute_unit, p.unit, p.key)
                 self.parameters[name] = replace(p, decoding=decoding)
+            if p.by_site:
+                self.parameters[name] = replace(p, mapped=MappedDistribution.of(p.by_site, p.key, p.unit, sites))
+
+    def layer_key(self, name: str) -> str:
+        """The table in which the study has written a layer's keys, as messages name it."""
+        return "profiles" if self.is_of_profiles else f"layers.{name}"
 
     def medians(self) -> dict[str, Value]:
-        """The median of each parameter that has a distribution."""
-        return {name: p.distribution.median for name, p in self.parameters.items() if p.distribution}
+        """The median of each parameter that has a distribution, and the same one at every site."""
+        return {name: p.distribution.median for name, p in self.parameters.items() if p.distribution and not p.by_site}
 
     @contextmanager
     def _study_keys(self) -> Iterator[None]:
@@ -202,7 +241,7 @@ def _parameter(key: NumberKey, table: KeyPath, family: KeyPath, slice_depth: flo
         return replace(parameter, attribute=key.given.attribute, attribute_unit=key.given.unit)
     assert isinstance(key.given, Random)
     parameter = replace(parameter, distribution=key.given.build(), slice_depth=slice_depth)
-    parameter = replace(parameter, shared=key.given.shared or None)
+    parameter = replace(parameter, shared=key.given.shared or None, by_site=key.given if key.given.attributes else None)
     if field := key.given.field:
         return replace(parameter, covariance=field.build(), vertical_length=field.vertical_length)
     return parameter

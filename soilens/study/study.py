@@ -21,6 +21,7 @@ from soilens.study.as_written import as_written
 from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_late_times, warn_of_missing_shares
 from soilens.study.kinds import sort_sites
 from soilens.study.land_use import Pair, regrouped
+from soilens.study.members import settle_members
 from soilens.study.model import StudyTable, validate
 from soilens.study.origin import find_origin, weather_after, weather_key
 from soilens.study.original import line_up
@@ -69,6 +70,8 @@ class Study:
                 problem = as_written(str(error), changed)
                 raise InputError(f"with {self.label(index)}: {problem}" if index else problem) from None
         self.first = next(iter(self.scenarios.values()))
+        if self.first.table.observations is None and self.first.table.sampler is None:
+            settle_members(self.scenarios.values())
         self.table = self.first.table
         for scenario in self.scenarios.values():
             if scenario is not self.first:
@@ -248,7 +251,7 @@ def _scenario(table: StudyTable, swept: Mapping[str, Any], read: dict[str, Any])
     """
     origin = find_origin(table, swept, read.setdefault("origins", {}))
     classes = [SoilClass(name, soil) for name, soil in table.classes.items()]
-    numbers = sorted({p.attribute for soil in classes for p in soil.parameters.values() if p.attribute is not None})
+    numbers = sorted({name for soil in classes for p in soil.parameters.values() for name in p.attributes})
     station = table.forcing.station if table.forcing else None
     labels = list(classes[0].labels)
     if table.profiles:
