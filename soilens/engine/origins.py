@@ -157,9 +157,7 @@ def _checked_members(study: Study, origin: Origin) -> int:
     """The members of a store, unless it lacks some of a study's columns."""
     attributes = _unchanged_attributes(origin)
     if usable_record(origin.url, attributes).places != places_of(study):
-        raise InputError(
-            f"{KEY}: {origin.url} has other sites or classes than this study, or in another order"
-        )
+        raise InputError(f"{KEY}: {origin.url} has other sites or classes than this study, or in another order")
     members = _members_in(attributes)
     if 1 < members < study.table.members:
         raise InputError(

@@ -29,7 +29,8 @@ def run(
 ) -> xr.Dataset | xr.DataTree:
     """Run a study into a store.
 
-    Running again resumes the store, or extends it if ``members`` or ``draws`` grew.
+    Running again resumes the store, or extends it if ``members`` or ``draws`` grew. With ``output.state``, it also
+    extends it to a later end of the forcing.
     A column that fails gets a ``status`` above 1 and does not stop the others.
 
     Parameters

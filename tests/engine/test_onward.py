@@ -1,6 +1,8 @@
 """Going on in time: a store that is extended, and a study that starts from a store, against one unbroken run."""
 
 import shutil
+import subprocess
+import sys
 import warnings
 from datetime import date
 from pathlib import Path
@@ -18,6 +20,7 @@ from soilens.store.location import Location
 
 JOIN, END = date(2001, 2, 11), date(2001, 4, 1)
 SHORT, LONG = {"forcing.end": JOIN}, {"forcing.end": END}
+FLUX = ["flux_50cm", "total_flux_50cm"]
 FLOWS = ["infiltration", "runoff", "evaporation", "transpiration", "drainage"]
 
 
@@ -63,7 +66,10 @@ def test_an_extension_solves_the_new_days_and_agrees_with_an_unbroken_run(solved
     solved.clear()
     extended = run(LAND, "a", LONG)
     assert solved == [(3, (END - JOIN).days)]
-    assert_close(extended, run(LAND, "b", LONG), 0.02)
+    whole, fine = run(LAND, "b", LONG), run(LAND, "fine", LONG | {"column.accuracy": "fine"})
+    assert_close(extended.drop_vars(FLUX), whole.drop_vars(FLUX), 0.02)
+    # The share of the drains' water that is taken above a depth depends on the grid.
+    assert np.abs(extended.flux_50cm - whole.flux_50cm).max() < np.abs(whole.flux_50cm - fine.flux_50cm).max()
     # The first run's last output was off the weekly grid, and is gone. All before it is as it was.
     xr.testing.assert_equal(extended.theta.isel(time=slice(first.sizes["time"] - 1)), first.theta.isel(time=slice(-1)))
     assert np.abs(whole_balance(extended)).max() < 1e-3
@@ -72,6 +78,7 @@ def test_an_extension_solves_the_new_days_and_agrees_with_an_unbroken_run(solved
 
 
 @pytest.mark.parametrize("limit", ["black", "boesten"])
+@pytest.mark.slow
 def test_the_pond_and_the_counters_of_dry_spells_and_gifts_go_on(limit):
     keys = {
         "forcing": {"start": date(2001, 6, 1), "days": 2, "potential_evaporation": 0.6},
@@ -106,6 +113,7 @@ def test_a_weather_file_that_has_grown_extends_the_store_unless_its_past_has_cha
     np.testing.assert_allclose(extended.total_precipitation, rows.rain[10:].sum() / 10)
 
 
+@pytest.mark.slow
 def test_members_and_days_may_come_in_any_order(solved):
     for store, steps in {"a": [(3, LONG), (7, LONG)], "b": [(7, SHORT), (7, LONG)], "c": [(7, LONG)]}.items():
         run(LAND, store, SHORT, block_size=4)
@@ -134,6 +142,7 @@ def test_statistics_are_those_of_the_members_of_an_extended_store(fails):
         np.testing.assert_allclose(statistics[f"{name}_sd"], members[name].std("member", ddof=1), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_an_extension_that_is_cut_short_at_any_write_loses_nothing(monkeypatch):
     small = {"output.variables": ["drainage"], "output.flux_depths": None, "members": 2}
     first = run(PLAIN, "first", small | SHORT, block_size=1)
@@ -171,6 +180,7 @@ def test_an_extension_that_is_cut_short_at_any_write_loses_nothing(monkeypatch):
         assert files_of(f"cut{at}") == files_of("whole")
 
 
+@pytest.mark.slow
 def test_a_lost_state_is_noticed_and_solved_again():
     for store in "ab":
         run(PLAIN, store, SHORT)
@@ -182,6 +192,7 @@ def test_a_lost_state_is_noticed_and_solved_again():
     xr.testing.assert_equal(run(PLAIN, "a", LONG), run(PLAIN, "b", LONG))
 
 
+@pytest.mark.slow
 def test_a_sweep_with_its_own_periods_extends():
     sweep = {
         "sweep": {"part": {"early": {"forcing.end": date(2001, 2, 1)}, "late": {"forcing.start": date(2001, 2, 1)}}}
@@ -201,6 +212,7 @@ def test_a_sweep_with_its_own_periods_extends():
         ({}, {"members": 1}, "already has 3 members"),
     ],
 )
+@pytest.mark.slow
 def test_a_store_that_cannot_be_extended_is_left_untouched(first, second, problem):
     run(PLAIN, "a", SHORT | first)
     before = files_of("a")
@@ -209,6 +221,7 @@ def test_a_store_that_cannot_be_extended_is_left_untouched(first, second, proble
     assert files_of("a") == before
 
 
+@pytest.mark.slow
 def test_a_join_in_the_middle_of_a_day_is_warned_of():
     run(LAND, "a", {"forcing.end": pd.Timestamp("2001-02-11 12:00").to_pydatetime()})
     with pytest.warns(InputWarning, match="middle of a day"):
@@ -260,6 +273,7 @@ def test_identical_columns_are_still_solved_once(solved):
     assert [columns for columns, _ in solved] == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_one_member_feeds_many_but_a_few_do_not():
     past = run(PLAIN, "past", SHORT | {"members": 1})
     future = run(PLAIN, "future", after("past"))
@@ -272,6 +286,7 @@ def test_one_member_feeds_many_but_a_few_do_not():
         run(PLAIN, "future", after("past"))
 
 
+@pytest.mark.slow
 def test_a_column_that_failed_in_the_store_keeps_its_status():
     drawn = {"members": 8, "layers.A.n": {"distribution": "uniform", "min": 0.7, "max": 2}}
     past = run(PLAIN, "past", SHORT | drawn)
@@ -292,6 +307,7 @@ def test_a_gap_or_an_overlap_is_warned_of(start, words):
         soilens.load(PLAIN, after("past", **{"forcing.start": start}))
 
 
+@pytest.mark.slow
 def test_the_source_counts_among_the_inputs_but_its_place_and_members_do_not():
     run(PLAIN, "past", SHORT)
     future = run(PLAIN, "future", after("past"))
@@ -323,6 +339,7 @@ def test_a_store_that_cannot_be_started_from_is_refused(store, changes, problem)
         soilens.check(soilens.load(PLAIN, after(store) | changes))
 
 
+@pytest.mark.slow
 def test_a_store_without_state_or_unfinished_or_the_same_is_refused():
     run(PLAIN, "plain", SHORT | {"output.state": False})
     with pytest.raises(InputError, match="has kept no state"):
@@ -341,6 +358,7 @@ def test_a_store_without_state_or_unfinished_or_the_same_is_refused():
         run(PLAIN, "next", after("past"))
 
 
+@pytest.mark.slow
 def test_simulate_starts_from_a_store_at_a_url_which_also_extends(tmp_path):
     url = f"memory://{tmp_path.name}/past"
     run(PLAIN, url, SHORT)
@@ -349,6 +367,21 @@ def test_simulate_starts_from_a_store_at_a_url_which_also_extends(tmp_path):
     results = soilens.simulate(column, {"days": 5}, members=3)
     assert results.time[0] == past.time[-1]
     np.testing.assert_allclose(results.storage[:, 0], past.storage[:, -1], atol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", ["status/state/c/1", "drainage/c/0/0"])
+def test_a_killed_extension_resumes_to_the_same_bytes(key):
+    study = soilens.example("hupsel")
+    keys = {"members": 4, "output.state": True}
+    for store in ("whole", "killed"):
+        run(study, store, keys | {"forcing.end": date(2003, 6, 1)}, block_size=2)
+    command = ["run", str(study), "-o", "killed", "--workers", "1", "--set", "members=4", "--set", "output.state=true"]
+    faults = Path(__file__).parents[1] / "faults.py"
+    assert subprocess.run([sys.executable, faults, "die_in_write", key, "--", *command], check=False).returncode == -9
+    for store in ("whole", "killed"):
+        run(study, store, keys)
+    assert files_of("killed") == files_of("whole")
 
 
 @pytest.mark.slow

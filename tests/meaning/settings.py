@@ -9,6 +9,25 @@ from pytest import approx
 
 import soilens
 
+# A closed column with 20 cm of water, which gains 0.5 cm a day.
+FILLING = COLUMN | {
+    "column.initial": {"theta": 0.2},
+    "column.bottom": {"type": "flux", "flux": 0},
+    "forcing.precipitation": 0.5,
+    "output.state": True,
+}
+
+
+def extended_to_three_days(study):
+    store(study)
+    return store(soilens.load(study, {"forcing.days": 3}))
+
+
+def started_from_its_store(study):
+    soilens.run(study, "past.zarr", workers=1)
+    return store(soilens.load(study, {"column.initial": {"store": "past.zarr"}}))
+
+
 UNCERTAIN = STORM | {"layers.A.k_s": {"distribution": "uniform", "min": 10, "max": 20}}
 
 
@@ -132,6 +151,22 @@ OUTPUT = [
         run=store,
         read=lambda results: [results[f"surface_theta_{name}"][0] for name in ("mean", "sd", "min", "max")],
         expected=approx([0.25, 0.1 / sqrt(12), 0.2, 0.3], abs=0.0005),
+    ),
+    Row(
+        "a store that kept its state goes on to a later end",
+        keys=["output.state"],
+        study=FILLING,
+        run=extended_to_three_days,
+        read=lambda results: [results.storage[0, -1], results.total_infiltration[0]],
+        expected=approx([20 + 3 * 0.5, 3 * 0.5], abs=0.001),
+    ),
+    Row(
+        "a column starts with the water with which it ended in a store",
+        keys=["column.initial.store"],
+        study=FILLING,
+        run=started_from_its_store,
+        read=lambda results: results.storage[0],
+        expected=approx([20 + 0.5, 20 + 2 * 0.5], abs=0.001),
     ),
 ]
 

@@ -23,6 +23,7 @@ _SAME_WATER = 1e-4  # cm; a soil that holds a state's water this closely at its 
 _ROUNDING = 1e-11  # cm
 # A state's grid is kept unless the column's own has this many times its nodes, or this many times fewer.
 _FINER, _COARSER = 1.15, 2.0
+_FRONT_GRADIENT = 2.0  # of head with depth; soil near equilibrium has less
 _MOST_SHARE = 0.9  # of a node's water, or of its air, that one round of sharing may take
 _ROUNDS = 8
 
@@ -153,8 +154,9 @@ def _interpolate(nodes: Lane, progress: Lane, state: Array, tables: Array) -> No
             rise = progress.gravity * beyond if above >= 0 else 0.0
             node.wetness = wetness_at_head(tables, node, above + rise)
             continue
-        below, share = _head(state, j + 1), beyond / (_depth(state, j + 1) - _depth(state, j))
-        if max(above, below) >= 0:
+        below, distance = _head(state, j + 1), _depth(state, j + 1) - _depth(state, j)
+        share = beyond / distance
+        if max(above, below) >= 0 or abs(below - above) < _FRONT_GRADIENT * distance:
             node.wetness = wetness_at_head(tables, node, above + share * (below - above))
             continue
         # Across a front, head changes by orders of magnitude, and water content is the straighter line.
