@@ -95,7 +95,7 @@ def _rounded(values: Array) -> Array:
 
 
 def _weather_fingerprint(weather: Weather, end: float) -> str:
-    """Of the forcing at every site, in every member, up to a day. Each distinct series is read once, a few at a time."""
+    """Of the forcing at every site, in every member, up to a day. Distinct series are read once, a few at a time."""
     examples, example_of = weather.distinct_sites()
     members = max(len(weather.members), 1)
     whole = weather.forcing(examples[:1])

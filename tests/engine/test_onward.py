@@ -20,7 +20,6 @@ from soilens.store.location import Location
 
 JOIN, END = date(2001, 2, 11), date(2001, 4, 1)
 SHORT, LONG = {"forcing.end": JOIN}, {"forcing.end": END}
-FLUX = ["flux_50cm", "total_flux_50cm"]
 FLOWS = ["infiltration", "runoff", "evaporation", "transpiration", "drainage"]
 
 
@@ -67,9 +66,10 @@ def test_an_extension_solves_the_new_days_and_agrees_with_an_unbroken_run(solved
     extended = run(LAND, "a", LONG)
     assert solved == [(3, (END - JOIN).days)]
     whole, fine = run(LAND, "b", LONG), run(LAND, "fine", LONG | {"column.accuracy": "fine"})
-    assert_close(extended.drop_vars(FLUX), whole.drop_vars(FLUX), 0.02)
-    # The share of the drains' water that is taken above a depth depends on the grid.
-    assert np.abs(extended.flux_50cm - whole.flux_50cm).max() < np.abs(whole.flux_50cm - fine.flux_50cm).max()
+    xr.testing.assert_equal(extended.time, whole.time)
+    for name in set(whole.data_vars) - {"iterations"}:
+        solver_error = np.abs(whole[name] - fine[name]).max()
+        assert np.abs(extended[name] - whole[name]).max() <= 1.5 * solver_error + 1e-3, name
     # The first run's last output was off the weekly grid, and is gone. All before it is as it was.
     xr.testing.assert_equal(extended.theta.isel(time=slice(first.sizes["time"] - 1)), first.theta.isel(time=slice(-1)))
     assert np.abs(whole_balance(extended)).max() < 1e-3
