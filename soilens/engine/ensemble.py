@@ -15,7 +15,7 @@ from soilens.engine.extending import (
     refuse_other_past,
     refuse_without_state,
 )
-from soilens.engine.origins import check_origins, warn_of_jumps
+from soilens.engine.origins import check_origins, warn_of
 from soilens.engine.planning import batch_columns, plan_store, refuse_unsolvable
 from soilens.engine.repeats import repeats_of
 from soilens.engine.resources import Resources
@@ -23,11 +23,12 @@ from soilens.engine.tasks import DaskTasks, WorkerKilled
 from soilens.engine.writing import refuse_fewer, refuse_unknown_arrays, require_space, writing
 from soilens.errors import InputError, Interrupted
 from soilens.store import root
-from soilens.store.arrays import ChunkIndex, StoredArray
+from soilens.store.arrays import ChunkIndex
 from soilens.store.blocks import survey
 from soilens.store.claim import claim
 from soilens.store.ensemble_layout import Block, EnsembleLayout
 from soilens.store.extension import extension_of, settle, switch_to_extension
+from soilens.store.jumps import stored_jump_notes
 from soilens.store.location import Location
 from soilens.store.moments import awaits_merging, merge_chunk, statistics_chunks
 from soilens.store.periods import record_for
@@ -54,8 +55,7 @@ def run_ensemble(study: Study, location: Location, resources: Resources, block_s
         _extend(study, Extended(location, stored), attributes, origins.fingerprints, resources)
     else:
         _run(location, attributes, partial(_checked_layout, study, location, block_size, stored), resources)
-    if jumps := StoredArray.read(location, "start_jump"):
-        warn_of_jumps(jumps.read_chunk(location, chunk) for chunk in jumps.written_chunks(location))
+    warn_of(stored_jump_notes(location))
 
 
 def _run(

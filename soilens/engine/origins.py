@@ -21,6 +21,7 @@ from soilens.store.arrays import DamagedChunk, StoredArray
 from soilens.store.ensemble_layout import STATUS
 from soilens.store.inputs import fingerprint
 from soilens.store.integrity import MEND
+from soilens.store.jumps import jump_notes
 from soilens.store.location import Location
 from soilens.store.periods import places_of
 from soilens.store.states import read_states
@@ -32,7 +33,6 @@ from soilens.study.study import Study
 
 FAILED_THERE = f"it has no state to start from, since it failed in {KEY}"
 _ONE_FOR_ALL = "one_start_for_all_members"
-_LEAST_JUMP = 1e-3  # cm
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ def check_origins(study: Study, location: Location | None = None) -> Origins:
         if origin.url not in members_of:
             members_of[origin.url] = _checked_members(study, origin)
         notes += _notes_on_failures(origin, min(study.table.members, members_of[origin.url]))
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, InputWarning, stacklevel=2)
+    notes = list(dict.fromkeys(notes))
+    warn_of(notes)
     one_for_all = study.table.members > 1 and 1 in members_of.values()
     if location and not one_for_all and _ONE_FOR_ALL in (root.recoverable_attributes(location) or {}):
         raise InputError(
@@ -66,7 +66,7 @@ def check_origins(study: Study, location: Location | None = None) -> Origins:
             "untouched; choose another store"
         )
     states = fingerprint([origin and [origin.record.identity, origin.index] for origin in origins])
-    return Origins({"starting states": states}, list(dict.fromkeys(notes)), {_ONE_FOR_ALL: 1} if one_for_all else {})
+    return Origins({"starting states": states}, notes, {_ONE_FOR_ALL: 1} if one_for_all else {})
 
 
 def starting_states(scenario: Scenario, members: Index, sites: Index) -> Outcome:
@@ -93,7 +93,7 @@ def solve_from_origin(study: Study, values: Mapping[str, Array], members: Index,
     scenario = study.first
     legs = Legs(scenario, study.variables, scenario.times[-1:].tolist(), solve_together)
     outcome = legs.run(values, members, sites, starting_states(scenario, members, sites), 0.0)
-    warn_of_jumps([outcome.values["start_jump"]])
+    warn_of(jump_notes([outcome.values["start_jump"]]))
     return outcome
 
 
@@ -115,20 +115,10 @@ def start_alike(scenario: Scenario) -> bool:
     return scenario.origin is None or _members_in(_unchanged_attributes(scenario.origin)) == 1
 
 
-def warn_of_jumps(jumps: Iterable[Array]) -> None:
-    """Warn if columns began with other water than their states had, from the parts of their ``start_jump``."""
-    count, largest = 0, 0.0
-    for part in jumps:
-        sizes = np.nan_to_num(np.abs(part))
-        count, largest = count + int(np.sum(sizes > _LEAST_JUMP)), max(largest, float(sizes.max()))
-    if count:
-        warnings.warn(
-            f"{count:,} columns differ from those of {KEY} in their soil or depth, or have no room for its pond or "
-            f"snow. They start from its pressure heads, and so with up to {largest:.3g} cm of water more or less; "
-            "start_jump has each column's difference",
-            InputWarning,
-            stacklevel=2,
-        )
+def warn_of(notes: Iterable[str]) -> None:
+    """Give each of these notes as a warning too."""
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=3)
 
 
 def _resolved(location: Location) -> str:

@@ -250,6 +250,7 @@ def test_another_soil_keeps_the_heads_and_says_what_water_that_takes():
     np.testing.assert_allclose(future["head"][:, 0], past["head"][:, -1], rtol=0.03)
     np.testing.assert_allclose(future.start_jump, future.storage[:, 0] - past.storage[:, -1], atol=1e-9)
     assert (future.start_jump < -1).all()
+    assert any("start_jump" in note for note in soilens.status("future").notes)
 
 
 def test_columns_are_matched_by_scenario_member_and_site_and_never_taken_for_identical(solved):
