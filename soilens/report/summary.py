@@ -25,6 +25,7 @@ from soilens.store import reading
 from soilens.store.arrays import StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
 from soilens.store.claim import is_claimed
+from soilens.store.jumps import stored_jump_notes
 from soilens.store.location import Location, StoreSource
 from soilens.store.moments import awaits_merging
 from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
@@ -207,6 +208,7 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
             *range_notes(area),
             *left_out_notes(results, table),
             *_discharge_notes(location, results),
+            *stored_jump_notes(location),
             *mixed_numerics_notes(location),
             *earlier_reading_notes(results.attrs),
         ],
