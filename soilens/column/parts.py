@@ -19,12 +19,12 @@ from soilens.column.boundaries import (
     WaterTable,
 )
 from soilens.column.drains import Drain
-from soilens.column.initial import DrainingLevel, Hydrostatic, Initial, Profile, UniformHead, UniformTheta
+from soilens.column.initial import DrainingLevel, Hydrostatic, Initial, Profile, Stored, UniformHead, UniformTheta
 from soilens.column.roots import Roots
 from soilens.column.seasons import Course
 
 __all__ = [
     "Aquifer", "Atmospheric", "Bottom", "Column", "Course", "Discharge", "Drain", "DrainingLevel", "Flux",
-    "FreeDrainage", "Head", "Hydrostatic", "Initial", "Layer", "Profile", "Roots", "Seepage", "Switching", "Top",
-    "UniformHead", "UniformTheta", "WaterTable",
+    "FreeDrainage", "Head", "Hydrostatic", "Initial", "Layer", "Profile", "Roots", "Seepage", "Stored",
+    "Switching", "Top", "UniformHead", "UniformTheta", "WaterTable",
 ]  # fmt: skip
