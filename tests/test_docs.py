@@ -18,7 +18,7 @@ from soilens.column.processes.registry import PROCESSES
 from soilens.schema import numbers
 from soilens.schema.derived import table_of
 from soilens.schema.files import FileTable
-from soilens.study import column, layers, model, sites
+from soilens.study import column, land_use, layers, model, profiles_table, sites
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -38,10 +38,15 @@ SECTIONS = {
     "`[sites]`": sites.SitesTable,
     "`[maps]`": sites.MapTable,
     "`[classes.NAME]`": model.ClassTable,
+    "`[land_use.NAME]`": land_use.LandUseTable,
+    "`[profiles]`": profiles_table.ProfilesTable,
     "`[output]`": model.OutputTable,
     "`[original]`": model.OriginalTable,
     "`[solver]`": column.SolverTable,
 }
+# Changes that are made before a study is validated, and keys for which a section points to another.
+OUTSIDE_THE_MODEL = {"`[classes.NAME]`": ["land_use"], "`[land_use.NAME]`": land_use.CHANGED_TABLES}
+AS_ELSEWHERE = {"`[profiles]`": profiles_table.LAYER_KEYS}
 
 
 def keys_of(table):
@@ -53,6 +58,7 @@ def test_the_reference_lists_exactly_the_keys_of_each_table(heading):
     section = (ROOT / "docs/study.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
     listed = {key for cell in re.findall(r"^\|(.*?)\|", section, re.M) for key in re.findall(r"`(\w+)`", cell)}
     table = SECTIONS[heading]
+    listed = listed.difference(OUTSIDE_THE_MODEL.get(heading, ())).union(AS_ELSEWHERE.get(heading, ()))
     assert listed == keys_of(table) - (keys_of(FileTable) if issubclass(table, FileTable) else set())
 
 

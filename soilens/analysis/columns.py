@@ -59,10 +59,16 @@ def grouping_of(results: xr.Dataset, by: By) -> str | None:
 
 
 def class_numbers(results: xr.Dataset) -> Index:
-    """The number of each site's class. Results without sites have one site, and those without classes one class."""
-    if "site_class" not in results.coords or "site" not in results.dims:
-        return np.zeros(results.sizes.get("site", 1), np.int64)
-    return np.unique(results.site_class.values.astype(object), return_inverse=True)[1]
+    """The number of each site's class, or where there are land uses, of its pair of class and land use.
+
+    Results without sites have one site, and those with neither have one class.
+    """
+    numbers = np.zeros(results.sizes.get("site", 1), np.int64)
+    for label, _ in _LABELS.values():
+        if label in results.coords and "site" in results.dims:
+            names, name_of = np.unique(results[label].values.astype(object), return_inverse=True)
+            numbers = np.unique(numbers * len(names) + name_of, return_inverse=True)[1]
+    return numbers
 
 
 def per_column(results: xr.Dataset, variable: str) -> xr.DataArray:

@@ -96,12 +96,11 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: Solve) -> NDAr
     """Run blocks of one scenario, with one solution for all their columns that are identical."""
     study = work.layout.study
     scenario = study.scenarios[blocks[0].scenario]
-    once = SolvedOnce(scenario, study.variables, work.batch, solve)
+    once = SolvedOnce(scenario, study.variables, work.batch, solve, before_batch=work.claim.confirm)
     to_do = {block: _member_batches(work, block) for block in blocks}
     unfinished: dict[Block, BlockResult] = {}
     counts = []
     while to_do:
-        work.claim.confirm()
         turn = {block: _draw(scenario, batches.pop(0), block) for block, batches in to_do.items()}
         for (block, columns), numbers in zip(turn.items(), _solve_distinct(once, list(turn.values())), strict=True):
             result = _joined(

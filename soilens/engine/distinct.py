@@ -36,13 +36,19 @@ def distinct_rows(traits: NDArray[np.uint64]) -> tuple[Index, Index]:
 
 
 class SolvedOnce:
-    """Solves the distinct columns of each call, ``batch`` at a time, and keeps them until the next call."""
+    """Solves the distinct columns of each call, ``batch`` at a time, and keeps them until the next call.
 
-    def __init__(self, scenario: Scenario, variables: Collection[str], batch: int, solve: Solve) -> None:
+    ``before_batch`` may raise, so that a long call ends soon after its run has.
+    """
+
+    def __init__(
+        self, scenario: Scenario, variables: Collection[str], batch: int, solve: Solve, before_batch: Callable[[], None]
+    ) -> None:
         self._scenario = scenario
         self._variables = variables
         self._batch = batch
         self._solve = solve
+        self._before_batch = before_batch
         self._traits = np.empty((0, 0), np.uint64)
         self._outcome = self._blank(0)
 
@@ -55,6 +61,7 @@ class SolvedOnce:
         self._traits = traits[first]
         self._outcome = self._blank(len(first))
         for start in range(0, len(first), self._batch):
+            self._before_batch()
             rows = np.arange(start, min(start + self._batch, len(first)))
             chosen = first[rows]
             own = {name: array[chosen] for name, array in values.items()}

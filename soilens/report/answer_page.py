@@ -11,6 +11,7 @@ from soilens.analysis.undefined import is_undefined
 from soilens.report.answer import PER_YEAR, explain_range, headings_of, means_by_scenario
 from soilens.report.builders import mean_tile
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
+from soilens.report.ensemble_charts import GROUPS
 from soilens.report.selection import shown_variable
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import Summary
@@ -20,7 +21,6 @@ from soilens.report.wording import MISSING, cut_remark, format_coordinate, forma
 ROUNDING = 1e-7
 """A statistic that is below this share of its total's mean or sd counts as 0."""
 _TOTALS_IN_SWEEP_TABLE = 6
-_GROUPS = {"site_class": ("class", "classes"), "site_land_use": ("land use", "land uses")}
 _RANGE_NOTE = "In brackets: the range that holds 90% of the members' means."
 
 
@@ -46,7 +46,7 @@ def group_tables(results: xr.Dataset, summary: Summary, totals: list[str]) -> li
     """For the classes and for the land uses, if there are several: each one's share of the area, and its totals."""
     answer = summary.answer
     tables = []
-    for label, (singular, plural) in _GROUPS.items():
+    for label, (singular, plural) in GROUPS.items():
         if label not in results.coords:
             continue
         group_of, names = pd.factorize(results[label].values.astype(object))

@@ -46,6 +46,7 @@ from soilens.report.wording import (
 # The most that one figure shows,
 _MAP_SIDE = 500
 _OVERLAID_SCENARIOS = 6
+GROUPS = {"site_class": ("class", "classes"), "site_land_use": ("land use", "land uses")}
 _ROWS = 24
 _INPUTS = 12
 _TIMES = 1000
@@ -118,8 +119,9 @@ def influence(results: xr.Dataset, name: str) -> Ranges:
     }
     notes = ["The share that each parameter explains alone; + raises the result."]
     if class_of_site.any() and np.isfinite(class_share):
-        causes["class"] = class_share
-        notes.append("Parameters are compared within each class, and the class has a share of its own.")
+        group = " and ".join(word for label, (word, _) in GROUPS.items() if label in results.coords)
+        causes[group] = class_share
+        notes.append(f"Parameters are compared within each {group}, and the {group} has a share of its own.")
     if scenario.sizes["member"] == 1 and not independent:
         notes.append("With one member, a share may be due to patterns that overlap by chance.")
     undefined = _undefined(scenario, name, "The shares are those among the other columns.")
@@ -135,17 +137,28 @@ def influence(results: xr.Dataset, name: str) -> Ranges:
 
 def classes(results: xr.Dataset, name: str) -> Ranges:
     """A variable's mean and spread in each class."""
+    return _compare_groups(results, name, "class")
+
+
+def land_uses(results: xr.Dataset, name: str) -> Ranges:
+    """A variable's mean and spread under each land use."""
+    return _compare_groups(results, name, "land_use")
+
+
+def _compare_groups(results: xr.Dataset, name: str, by: By) -> Ranges:
+    coordinate = f"site_{by}"
+    word, plural = GROUPS[coordinate]
     if "site" not in results.dims:
-        raise InputError("comparing classes needs results with several sites")
+        raise InputError(f"comparing {plural} needs results with several sites")
     variable = shown_variable(results, name)
     scenario, remark = first_scenario(results)
-    spread, undefined = _spread(scenario, name, "class")
-    shown = spread.isel(site_class=slice(_ROWS))
+    spread, undefined = _spread(scenario, name, by)
+    shown = spread.isel({coordinate: slice(_ROWS)})
     return Ranges(
-        title=f"{variable.title} by class",
-        note=join_sentences(_SPREAD_NOTE, undefined, remark, cut_remark(_ROWS, spread.sizes["site_class"], "classes")),
+        title=f"{variable.title} by {word}",
+        note=join_sentences(_SPREAD_NOTE, undefined, remark, cut_remark(_ROWS, spread.sizes[coordinate], plural)),
         x_label=variable.axis_label,
-        labels=[str(label) for label in shown.site_class.values],
+        labels=[str(label) for label in shown[coordinate].values],
         values=shown["mean"].values,
         low=shown.low.values,
         high=shown.high.values,
@@ -193,9 +206,9 @@ def sweep(results: xr.Dataset, name: str) -> Lines | Ranges:
 
 
 def mean_map(results: xr.Dataset, name: str) -> Map:
-    """A map of the mean of each site's members, or, for ``site_class``, of the classes."""
-    if name == "site_class":
-        return _class_map(results)
+    """A map of the mean of each site's members, or, for ``site_class`` and ``site_land_use``, of those."""
+    if name in GROUPS:
+        return _class_map(results, name)
     return _map(results, name, "mean", what="map", note="Mean of each site's members.")
 
 
@@ -211,6 +224,7 @@ FIGURES: dict[str, Callable[[xr.Dataset, str], Chart]] = {
     "convergence": convergence,
     "sensitivity": influence,
     "classes": classes,
+    "land_uses": land_uses,
     "sweep": sweep,
     "map": mean_map,
     "sd_map": sd_map,
@@ -323,13 +337,14 @@ def _map(results: xr.Dataset, name: str, statistic: Literal["mean", "sd"], what:
     return builders.map_chart(shown_variable(results, name), what, cells, by_site, remark)
 
 
-def _class_map(results: xr.Dataset) -> Map:
-    """A map of the commonest class in each cell."""
+def _class_map(results: xr.Dataset, coordinate: str) -> Map:
+    """A map of the commonest class or land use in each cell."""
     cells = cells_of(results)
-    class_of_site, names = pd.factorize(results.site_class.values.astype(object))
+    class_of_site, names = pd.factorize(results[coordinate].values.astype(object))
     counts = np.array([cells.sums(class_of_site == index) for index in range(len(names))])
     values = np.where(cells.inside, counts.argmax(axis=0), np.nan)
-    return Map(title="Classes", label="", places=cells.places, values=values, inside=cells.inside, classes=list(names))
+    title = GROUPS[coordinate][1].capitalize()
+    return Map(title=title, label="", places=cells.places, values=values, inside=cells.inside, classes=list(names))
 
 
 def _spread(results: xr.Dataset, name: str, by: By) -> tuple[xr.Dataset, str]:

@@ -32,10 +32,11 @@ _NEGLIGIBLE = 1e-9  # of a total, in its own units
 
 def describe(results: xr.Dataset) -> list[str]:
     """The size and the period of the study, in a few phrases."""
-    classes = _count_classes(results)
+    classes, land_uses = _count_groups(results, "site_class"), _count_groups(results, "site_land_use")
     sizes = {"scenarios": count_scenarios(results), "members": results.sizes["member"], "classes": classes}
+    sizes["land uses"] = land_uses
     sites = results.sizes.get("site", 1)
-    if sites != classes:  # a study with classes and no map has one site for each
+    if sites != classes * land_uses:  # a study with classes and no map has one site for each
         sizes["sites"] = sites
     phrases = [f"{size:,} {name}" for name, size in sizes.items() if size > 1] or ["1 column"]
     if "time" in results.dims:
@@ -76,8 +77,8 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
     return [*found, diagnostics]
 
 
-def _count_classes(results: xr.Dataset) -> int:
-    return len(set(results.site_class.values)) if "site_class" in results.coords else 1
+def _count_groups(results: xr.Dataset, coordinate: str) -> int:
+    return len(set(results[coordinate].values)) if coordinate in results.coords else 1
 
 
 def _totals_to_show(results: xr.Dataset, table: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -130,7 +131,8 @@ def _beside_the_original(results: xr.Dataset, comparison: OriginalComparison) ->
 def _across_the_area(results: xr.Dataset, summary: Summary, totals: list[str], cancelling: list[str]) -> Section:
     """Maps, and a comparison of the classes and of the land uses."""
     section = Section("Across the area")
-    has_classes = _count_classes(results) > 1
+    figures = {"site_class": "classes", "site_land_use": "land_uses"}
+    groupings = [coordinate for coordinate in figures if _count_groups(results, coordinate) > 1]
     if is_placed(results) and results.sizes["site"] > 1:
         for name in totals[:_TOTALS_WITH_FIGURES]:
             section.add_figure(results, "map", name)
@@ -138,11 +140,11 @@ def _across_the_area(results: xr.Dataset, summary: Summary, totals: list[str], c
                 section.add_figure(results, "sd_map", name)
         for name in cancelling:
             section.add_figure(results, "map", name)
-        if has_classes:
-            section.add_figure(results, "map", "site_class")
-    if has_classes and totals:
+        for coordinate in groupings:
+            section.add_figure(results, "map", coordinate)
+    for coordinate in groupings:
         for name in totals[:_TOTALS_WITH_FIGURES]:
-            section.add_figure(results, "classes", name)
+            section.add_figure(results, figures[coordinate], name)
     if totals and not axes_of(results):
         section.tables += group_tables(results, summary, totals[:MOST_TILES])
     return section
@@ -179,7 +181,7 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
     section = Section("Spread and its causes")
     for name in totals[:_TOTALS_WITH_FIGURES]:
         section.add_figure(results, "histogram", name)
-        if len(varied_parameters(results)) + (_count_classes(results) > 1) > 1:
+        if len(varied_parameters(results)) + (_count_groups(results, "site_class") > 1) > 1:
             section.add_figure(results, "sensitivity", name)
     return section
 

@@ -45,7 +45,8 @@ def plot(
     store
         A folder or URL, or what `soilens.open` or `soilens.run` returned.
     figure
-        Of an ensemble: fan, profile, histogram, convergence, sensitivity, classes, sweep, map, sd_map or original.
+        Of an ensemble: fan, profile, histogram, convergence, sensitivity, classes, land_uses, sweep, map, sd_map or
+        original.
         Of an inversion: map, sd_map, histogram, fit, fan, trace or rhat_map.
     variable
         By default, the first that the report would show.
@@ -114,8 +115,8 @@ def _of_ensemble(results: xr.Dataset, figure: str, variable: str | None, where: 
         drawable = [name for name, dims in inner_dims.items() if not dims]
         if not figure.endswith("map"):  # only a map can do with stored statistics in place of the members
             drawable = [name for name in drawable if name in results]
-    if figure == "map" and "site_class" in results.coords:
-        drawable.append("site_class")
+    if figure == "map":
+        drawable += [name for name in ensemble_charts.GROUPS if name in results.coords]
     if figure == "sensitivity":
         drawable = [name for name in drawable if name not in varied_parameters(results)]
     return ensemble_charts.FIGURES[figure](results, _chosen(figure, variable, drawable))

@@ -15,16 +15,17 @@ def inputs_section(attributes: Mapping[Any, str]) -> Section:
     section = Section("Inputs", text="The study as it was run, in centimetres and days.")
     study = json.loads(attributes["study"])
     study.pop("title", None)
-    classes = {name: dict(_rows(keys)) for name, keys in study.pop("classes", {}).items()}
-    common = _common_keys(list(classes.values()))
+    word, plural = ("class", "classes") if "classes" in study else ("land use", "land uses")
+    groups = _take_groups(study)
+    common = _common_keys(list(groups.values()))
     section.tables.append(PageTable("", ["key", "value"], [*_rows(study), *common.items()], text_columns=2))
 
     differences = []
-    for name, keys in classes.items():
+    for name, keys in groups.items():
         differences += [[name, key, value] for key, value in keys.items() if key not in common]
     if differences:
-        header = ["class", "key", "value"]
-        section.tables.append(PageTable("Where the classes differ", header, differences, text_columns=3))
+        header = [word, "key", "value"]
+        section.tables.append(PageTable(f"Where the {plural} differ", header, differences, text_columns=3))
     notes = json.loads(attributes["input_notes"])
     if notes:
         section.tables.append(PageTable("", ["what was done to the inputs"], [[note] for note in notes]))
@@ -32,6 +33,18 @@ def inputs_section(attributes: Mapping[Any, str]) -> Section:
     if checksums:
         section.tables.append(PageTable("", ["input", "SHA-256"], list(checksums.items()), text_columns=2))
     return section
+
+
+def _take_groups(study: dict[str, Any]) -> dict[str, dict[str, str]]:
+    """Take the keys of each class out of a study, or without classes those of each land use.
+
+    Where there are both, each class has a group for each land use.
+    """
+    groups = {}
+    for name, keys in study.pop("classes" if "classes" in study else "land_use", {}).items():
+        for land_use, own in keys.pop("land_use", {"": {}}).items():
+            groups[f"{name} under {land_use}" if land_use else name] = dict(_rows(keys | own))
+    return groups
 
 
 def _common_keys(classes: list[dict[str, str]]) -> dict[str, str]:

@@ -19,6 +19,7 @@ import xarray as xr
 from meaning import (
     adjustments,
     boundaries,
+    catchment,
     column,
     drains,
     draws,
@@ -39,23 +40,29 @@ from meaning.row import nested
 from studies import tables_of
 
 from soilens.column.presets import PRESETS
+from soilens.schema.files import DATE_KEYS, FileTable
 from soilens.schema.seasonal import SeasonalTable, VariesInTime
 from soilens.schema.series import SeriesTable
+from soilens.study.layers import LayerTable
 from soilens.study.model import StudyTable
+from soilens.study.profiles_table import LAYER_KEYS, ProfilesTable
+from soilens.study.sites import SitesTable
 from soilens.weather.keys import TemperatureTable
 
 TOPICS = [column, layers, settings, draws, weather, files, places, inversion, reports]
 TOPICS += [vegetation, roots, snow, irrigation, drains, boundaries, seasons, adjustments]
+TOPICS += [catchment]
 ROWS = [row for topic in TOPICS for row in topic.ROWS]
 
 # Keys that a study takes, and that `tables_of` does not find.
 OUTSIDE_THE_MODEL = {"sweep", "changes", "layers.soil", "layers.k_s.attribute"}
+OUTSIDE_THE_MODEL |= {"land_use.column", "land_use.forcing", "classes.land_use"}
 OUTSIDE_THE_MODEL |= {f"column.vegetation.preset.{name}" for name in PRESETS}
 
 # Keys that a table takes along with those of any file, and that have nothing to act on: its rows have no dates.
 WITHOUT_EFFECT = {
     f"{table}.{key}"
-    for table in ("sites", "sampler.priors.measured")
+    for table in ("sites", "profiles", "sampler.priors.measured")
     for key in ("day_first", "date_format", "time_zone", "swapped_dates")
 }
 
@@ -111,6 +118,10 @@ def spellings_of_each_key():
     for key, table, name, _ in keys_of_tables(tables | {f"{key}.": SeasonalTable for key in seasonal}):
         # These are read as any series is, so only the keys that they add need rows of their own.
         is_inherited = table in (SeasonalTable, TemperatureTable) and name not in table.__annotations__
+        # Profiles hand these to each horizon's layer, and are read as the table of sites is.
+        if table is ProfilesTable and name in (*LAYER_KEYS, *FileTable.model_fields.keys() - {"file", *DATE_KEYS}):
+            spellings.setdefault((LayerTable if name in LAYER_KEYS else SitesTable, name), []).append(key)
+            continue
         spellings.setdefault((SeriesTable if is_inherited else table, name), []).append(key)
     # Each number that may change in time needs a row in which it does.
     in_time = [[f"{key}.{way}" for way in ("yearly", "monthly", "column")] for key in seasonal]

@@ -120,7 +120,9 @@ class HorizonLayers:
         distribution = dict(written)
         for name in _OF_DISTRIBUTIONS:
             if named := column_named(written.get(name), self._sheet, f"profiles.{key}.{name}"):
-                attribute = self._attribute((key, name), horizon, profiles, self._sheet.numbers(named.column, rows=rows))
+                attribute = self._attribute(
+                    (key, name), horizon, profiles, self._sheet.numbers(named.column, rows=rows)
+                )
                 distribution[name] = attribute | named.given("unit")
                 stated = stated_unit(self._sheet, named.column, "" if name in ("cv", "skewness") else unit)
                 if stated and not (name in LOG_BASES and stated.startswith("log(")):  # the key then says which it is
