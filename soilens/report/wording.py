@@ -30,6 +30,11 @@ def format_number(value: float, digits: int = 4) -> str:
     return _with_true_minus(f"{value + 0.0:.{digits}g}")  # adding 0.0 turns −0.0 into 0.0
 
 
+def as_sentence(note: str) -> str:
+    """A note, with a capital and a full stop."""
+    return f"{note[:1].upper()}{note[1:]}."
+
+
 def join_sentences(*sentences: str) -> str:
     """The sentences that are not empty, as one text."""
     return " ".join(sentence for sentence in sentences if sentence)

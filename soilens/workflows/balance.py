@@ -21,12 +21,12 @@ from soilens.errors import InputError, InputWarning, suggest
 from soilens.store import reading
 from soilens.store.location import Location, StoreSource
 from soilens.store.tiles import TileReader, untouched_arrays
+from soilens.units import MM_PER_CM
 from soilens.workflows.amounts import Amounts
 
 Per: TypeAlias = Literal["run", "month", "year", "water_year"]
 """The periods of a balance."""
 
-MM_PER_CM = 10.0
 RANGE_ENDINGS = {"_q05": "5% quantile over members of", "_q95": "95% quantile over members of"}
 _WATER_YEAR = YearStart(10, 1)
 _WORST_RESIDUAL = 0.5  # mm; a solved column's balance errs by at most a fifth of this at each end of a period

@@ -9,9 +9,10 @@ from studies import loam
 import soilens
 from soilens.column.totals import with_totals
 from soilens.column.variables import Role, Variable
-from soilens.report import ensemble_page, shown, summary
+from soilens.report import ensemble_page, summary
 from soilens.report.figures import chart_of
 from soilens.report.selection import results_along, variables_of
+from soilens.solvers import registry
 from soilens.solvers.registry import known_variables
 
 NEW = {
@@ -26,7 +27,7 @@ NEW = {
 def results(monkeypatch):
     """An ensemble with outputs that no solver has, a parameter with one's name, and an array that a user added."""
     declared = known_variables() | with_totals(NEW)
-    for module in (shown, summary):
+    for module in (registry, summary):
         monkeypatch.setattr(module, "known_variables", lambda: declared)
     series = ("member", "time"), np.arange(12.0).reshape(4, 3)
     single = "member", np.arange(4.0)

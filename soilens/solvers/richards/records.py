@@ -86,7 +86,10 @@ DRAIN = _record(
     "shape_factor inflow_resistance inflow_floor intake_top intake_bottom",
     "follows_head",
 )
-"""A level of drains: see drains.py. Inflow stops growing when the water table sinks below ``inflow_floor``."""
+"""A level of drains: see drains.py.
+
+Inflow stops growing as the water table sinks below ``inflow_floor``. An ``inflow_resistance`` of 0 is that to outflow.
+"""
 RATE, TO_STEP, TO_SECOND_STAGE = range(3)
 """The rows of the account of cuts.py: the present rate (cm/d), and its sums (cm) like those of `state.Flows`."""
 CONTROLS = _record("refine tolerance least_tolerance_share max_step", "max_iterations")
