@@ -11,6 +11,7 @@ from soilens.arrays import Array
 from soilens.clock import SECONDS_PER_DAY
 from soilens.errors import InputError
 
+MM_PER_CM = 10.0
 _QUANTITY = re.compile(r"\s*([-+]?(?:inf\b|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))\s*(.*?)\s*", re.DOTALL)
 _FACTOR = re.compile(r"\s*([/*·.]?)\s*([A-Za-zµμ°%_]+)(?:(?:\^|\*\*)?([-+]?\d))?\s*")
 _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")

@@ -18,11 +18,11 @@ def has_independent_draws(attributes: Mapping[Any, Any]) -> bool:
 def has_prescribed_top(attributes: Mapping[Any, Any]) -> bool:
     """Whether some column's top has a head or a flux in place of the weather."""
     for key, table in _tables(attributes):
-        kinds = [table.get("type")] if key.rpartition(".")[2] == "top" else []
+        kinds = [table.get("type", "atmospheric")] if key.rpartition(".")[2] == "top" else []
         for name, swept in table.items():
             if name.endswith("top.type"):
                 kinds += swept if isinstance(swept, list) else [swept]
-        if "head" in kinds or "flux" in kinds:
+        if any(kind != "atmospheric" for kind in kinds):
             return True
     return False
 

@@ -14,15 +14,16 @@ from soilens.analysis.recorded import has_independent_draws
 from soilens.arrays import Index
 from soilens.column.solution import Status
 from soilens.report.shown import ShownVariable
-from soilens.workflows.balance import MM_PER_CM
+from soilens.report.wording import as_sentence
+from soilens.units import MM_PER_CM
 
 PER_YEAR = "mm/yr"
 _OF_AREA = {"mean": "mean", "q05": "low", "q95": "high", "sd": "sd", "site_sd": "site_sd", "members": "members"}
 _HEADINGS = {
     "mean": "mean",
+    "sd": "sd",
     "q05": "5%",
     "q95": "95%",
-    "sd": "sd",
     "column_q05": "columns 5%",
     "column_q95": "columns 95%",
     "mc_error": "MC error",
@@ -61,12 +62,6 @@ def area_warnings(area: pd.DataFrame, status: xr.DataArray, attributes: Mapping[
     return warnings
 
 
-def range_notes(area: pd.DataFrame) -> list[str]:
-    """A note if the ranges of `Summary.area` rest on few members."""
-    note = few_members_note(int(area.members.max())) if len(area) else ""
-    return [note] if note else []
-
-
 def per_year(variable: ShownVariable, days: float) -> tuple[float, str]:
     """The factor on a stored total, and the units, with which it is shown: mm a year, where that means something."""
     if variable.is_amount and spans_years(days):
@@ -103,10 +98,23 @@ def headings_of(answer: pd.DataFrame) -> dict[str, str]:
     return {key: heading for key, heading in _HEADINGS.items() if answer[key].notna().any()}
 
 
+def explain_headings(answer: pd.DataFrame) -> str:
+    """The sentences on those of the answer's headings that could be taken for the area's uncertainty."""
+    notes = {
+        "column_q05": "The columns' 5% and 95% are those of single places, from all over the area.",
+        "mc_error": "The Monte Carlo error (MC) says only how far more members could move the mean.",
+    }
+    return " ".join(note for key, note in notes.items() if key in headings_of(answer))
+
+
 def explain_range(members: int, sites: int) -> str:
-    """The sentence that says what the answer's numbers are. Those of a single column need none."""
-    if sites == 1:
-        return f"The mean of {members:,} members, and the range that holds 90% of them." if members > 1 else ""
+    """The sentences that say what the answer's numbers are. Those of a single column need none."""
     if members < 2:
-        return "The mean over the area. With one member, nothing says how uncertain it is."
-    return f"The mean over the area, and how uncertain it is: 90% of {members:,} members' area means lie in the range."
+        return "The mean over the area. With one member, nothing says how uncertain it is." if sites > 1 else ""
+    text = f"The mean of {members:,} members, and the range that holds 90% of them."
+    if sites > 1:
+        text = (
+            f"The mean over the area, and how uncertain it is: the range holds 90% of {members:,} members' area means."
+        )
+    few = few_members_note(members)
+    return f"{text} {as_sentence(few)}" if few else text

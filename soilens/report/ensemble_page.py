@@ -19,6 +19,7 @@ from soilens.report.original import OriginalComparison, drawable_variables
 from soilens.report.selection import count_scenarios, is_placed, results_along, shown_variable
 from soilens.report.summary import CAUSES, Summary, left_out_notes, rows_to_show
 from soilens.report.wording import (
+    as_sentence,
     resuming_advice,
 )
 
@@ -60,7 +61,7 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
     # Several figures read each of these.
     results = results.assign({name: results[name].compute() for name in ("status", *totals[:MOST_TILES])})
     left_out = left_out_notes(results, table)
-    answer.warnings += [*(f"{warning[:1].upper()}{warning[1:]}." for warning in summary.warnings), *left_out]
+    answer.warnings += [*map(as_sentence, summary.warnings), *left_out]
     shown_elsewhere = [*summary.warnings, *left_out, *json.loads(results.attrs["input_notes"])]
     diagnostics.warnings += [f"Note: {note}." for note in summary.notes if note not in shown_elsewhere]
     add_answer(answer, results, summary, totals)
