@@ -112,7 +112,7 @@ def measure(data: Path, changes: dict[str, Any], workers: int, store: Path) -> M
     ends = {"reading": cpu_seconds()}
     results = soilens.run(loaded, store, workers=workers)
     ends["solving and writing"] = cpu_seconds()
-    soilens.summary(results)
+    soilens.status(store)
     ends["summary"] = cpu_seconds()
     seconds = dict(zip(ends, np.diff([0, *ends.values()]), strict=True))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,7 +101,7 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: Solve) -> NDAr
     unfinished: dict[Block, BlockResult] = {}
     counts = []
     while to_do:
-        turn = {block: _draw(scenario, batches.pop(0), block) for block, batches in to_do.items()}
+        turn = {block: _draw(scenario, batches.pop(0), block) for block, batches in _of_first_members(to_do)}
         for (block, columns), numbers in zip(turn.items(), _solve_distinct(once, list(turn.values())), strict=True):
             result = _joined(
                 unfinished.pop(block, None), _result_of(work.layout, scenario, columns, once.take(numbers))
@@ -112,6 +112,12 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: Solve) -> NDAr
                 counts.append(_write(work, block, result))
                 del to_do[block]
     return np.sum(counts, axis=0)
+
+
+def _of_first_members(to_do: dict[Block, list[range]]) -> list[tuple[Block, list[range]]]:
+    """The leading blocks that have the same members. Later members wait, and may find their columns solved."""
+    members = next(iter(to_do)).members
+    return list(takewhile(lambda item: item[0].members == members, to_do.items()))
 
 
 def _solve_distinct(once: SolvedOnce, parts: list[_Columns]) -> list[Index]:

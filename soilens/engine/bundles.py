@@ -22,6 +22,7 @@ _CORES_PER_BLOCK = 16  # a task takes one block for every so many cores of the c
 _USUAL_BATCHES, _MOST_BATCHES = 16, 64
 _SOLVED_BYTES = 200 * 10**6  # for the results of a bundle's distinct columns
 _COLUMNS_BYTES = 250 * 10**6  # for what it holds of every column
+_WRITTEN_BYTES = 8 * 10**9  # by a bundle: about a minute of work
 _COPIES_OF_DRAWS = 5  # while they are joined, compared and sorted
 
 
@@ -33,13 +34,14 @@ class _Limits:
     ----------
     usual, most
         Distinct columns of one member. A bundle passes the usual number only for a block that mostly repeats it.
-    columns
-        Columns in all, whether distinct or not.
+    held, written
+        Columns whether distinct or not: those of the same members, which are held together, and those in all.
     """
 
     usual: int
     most: int
-    columns: int
+    held: int
+    written: int
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ def _limits(layout: EnsembleLayout, batch: int, scenario: Scenario, repeats: Rep
     of_column = 8 * _COPIES_OF_DRAWS * (len(scenario.parameters) + 2) * at_once / members
     if layout.moments:  # a block is then held until its last member is solved
         of_column += 8 * len(layout.results) + len(MOMENTS) * column_bytes(study) / members
-    return _Limits(min(usual, most), most, int(_COLUMNS_BYTES / of_column))
+    return _Limits(min(usual, most), most, int(_COLUMNS_BYTES / of_column), _WRITTEN_BYTES // column_bytes(study))
 
 
 def _runs(blocks: list[Block], repeats: Repeats, limits: _Limits) -> Iterator[_Bundle]:
@@ -126,18 +128,26 @@ def _runs(blocks: list[Block], repeats: Repeats, limits: _Limits) -> Iterator[_B
         return _Bundle(together, len(distinct) * (1 if repeats.members_alike else len(together[0].members)))
 
     together: list[Block] = []
-    held: set[int] = set()
-    columns = 0
+    distinct: set[int] = set()
+    held = written = 0
     for block in blocks:
         own = repeats.columns_at(block.sites)
-        new = len(own - held)
-        fits = not new or len(held) + new <= (limits.most if new <= len(own) / 2 else limits.usual)
         if together:
-            can_share = repeats.members_alike or block.members == together[0].members
-            if not (can_share and fits and columns + block.columns <= limits.columns):
-                yield bundle(together, held)
-                together, held, columns = [], set(), 0
+            new = len(own - distinct)
+            has_same_members = block.members == together[-1].members
+            if not has_same_members:
+                held = 0
+            can_join = (
+                (has_same_members or repeats.members_alike)
+                and (not new or len(distinct) + new <= (limits.most if new <= len(own) / 2 else limits.usual))
+                and held + block.columns <= limits.held
+                and written + block.columns <= limits.written
+            )
+            if not can_join:
+                yield bundle(together, distinct)
+                together, distinct, held, written = [], set(), 0, 0
         together.append(block)
-        held |= own
-        columns += block.columns
-    yield bundle(together, held)
+        distinct |= own
+        held += block.columns
+        written += block.columns
+    yield bundle(together, distinct)

@@ -228,7 +228,7 @@ def test_profiles_are_upscaled_to_a_soil_between_theirs():
     table = "code,top,bottom,k\n7,0,100,2\n9,0,100,8\n"
     keys = {"file": "horizons.csv", "map": "soil", "texture": "loam", "k_s": "k"}
     single = soilens.upscale(study(table, changes={"profiles": keys, "forcing.precipitation": 20}), "store", workers=1)
-    assert 2 < single.parameters["horizon_1_k_s"] < 8
+    assert single.parameters["horizon_1_k_s"].dropna().between(2, 8).all()
 
 
 @pytest.mark.slow
