@@ -38,7 +38,7 @@ def show_summary(summary: Summary | PosteriorSummary) -> None:
     say(_counts_in_words(summary))
     if summary.counts[Status.SOLVED]:
         if explanation := explain_range(int(summary.area.members.max()), summary.sites):
-            say(f"\n{explanation}")
+            say(f"\n{textwrap.fill(explanation, _TEXT_WIDTH)}")
         answer = summary.answer
         _show_totals(answer)
         if not summary.differences.empty:

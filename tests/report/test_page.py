@@ -4,6 +4,7 @@ import html
 import re
 import shlex
 
+import numpy as np
 import pytest
 from inversions import inversion
 from matplotlib.figure import Figure
@@ -32,9 +33,9 @@ def text_of(file):
 def test_a_water_balance(tmp_path):
     text = report(hupsel(output__variables=["drainage", "theta"]), tmp_path)
     drainage = soilens.open(tmp_path / "study.zarr").total_drainage.values
-    mean, error = map(float, re.search(r"Total drainage (\S+) ± (\S+) cm", text).groups())
-    assert error == pytest.approx(drainage.std(ddof=1) / 40**0.5, rel=0.05)
-    assert mean == pytest.approx(drainage.mean(), abs=error / 10)
+    shown = map(float, re.search(r"Total drainage (\S+) cm 90% of members: (\S+) to (\S+)", text).groups())
+    expected = [drainage.mean(), *np.quantile(drainage, [0.05, 0.95], method="hazen")]
+    assert list(shown) == pytest.approx(expected, rel=1e-3)
     in_order = [
         "2003-04-01 to 2003-04-11",
         "Total drainage",
@@ -132,5 +133,5 @@ def test_a_scenario_that_failed_keeps_its_row(tmp_path):
     bad = {"layers": {"A": {"theta_s": {"distribution": "normal", "mean": 0.4, "sd": 1000}}}}
     study = storm(members=2, output={"variables": []}, sweep={"soil": {"bad": bad, "good": {}}, "seed": [1]})
     assert re.search(
-        r"total runoff \(cm\) bad 1 – – good 1 [\d.]+ ± [\d.]+ [\d.]+ ± [\d.]+ Total", report(study, tmp_path)
+        r"total runoff \(cm\) bad 1 – – good 1 ([\d.]+ \([\d.]+ to [\d.]+\) ){2}In brackets", report(study, tmp_path)
     )
