@@ -16,7 +16,7 @@ from soilens.sampling.draws import Bits, sobol_scores
 
 DESIGN_ATTRIBUTE = "saltelli_inputs"
 """The attribute of a store's coordinate ``member`` that has a design's inputs, as JSON."""
-ENOUGH_SETS = 32
+ENOUGH_SETS = 64
 """With fewer sets of a Saltelli design, its indices and their intervals say little."""
 
 

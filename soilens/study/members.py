@@ -6,6 +6,7 @@ from collections.abc import Collection
 from soilens.errors import InputError, InputWarning
 from soilens.sampling.saltelli import ENOUGH_SETS, SaltelliDesign
 from soilens.study.scenario import Scenario
+from soilens.study.soil_class import Parameter
 from soilens.study.weather_members import WEATHER_MEMBER, member_numbers
 
 
@@ -75,9 +76,9 @@ def _saltelli_design(scenarios: Collection[Scenario]) -> SaltelliDesign | None:
     for scenario in scenarios:
         for soil in scenario.classes:
             for name, mixture in scenario.drawing.correlations.mixtures[soil.name].items():
-                own = soil.parameters[name].family
+                own = _input_name(soil.parameters[name])
                 names_in.setdefault(own, set()).add(name)
-                families = {own, *(source.family for _, source in mixture)}
+                families = {own, *(_input_name(source) for _, source in mixture)}
                 tied = frozenset(families.union(*(tied_to.get(family, ()) for family in families)))
                 tied_to |= dict.fromkeys(tied, tied)
     inputs: dict[str, list[str]] = {}
@@ -90,6 +91,13 @@ def _saltelli_design(scenarios: Collection[Scenario]) -> SaltelliDesign | None:
         warnings.warn("sampling.method has no effect, since nothing has a distribution", InputWarning, stacklevel=2)
         return None
     return SaltelliDesign(inputs)
+
+
+def _input_name(parameter: Parameter) -> str:
+    """The input that a parameter belongs to. Rosetta's scores for a layer are mixed, and so mean nothing singly."""
+    if parameter.path[0] == "layers" and parameter.path[2] == "uncertainty":
+        return parameter.family.removesuffix(f"_{parameter.path[3]}")
+    return parameter.family
 
 
 def _refuse_rival_names(inputs: dict[str, list[str]]) -> None:

@@ -19,8 +19,8 @@ def shared_attributes(table: StudyTable, classes: Sequence[SoilClass]) -> list[s
     if table.sampler:
         asked += [prior.shared for prior in table.sampler.priors.values()]
     names = {name for name in asked if isinstance(name, str) and name not in classes[0].labels}
-    if "class" in names and not _sites_have_classes(table):
-        names.remove("class")  # all sites are then of one class
+    if "class" in names and (table.profiles or not _sites_have_classes(table)):
+        names.remove("class")  # each profile is then a class, or else all sites are one
     if table.profiles:
         names.discard("profile")  # the profiles give the sites that label
     return sorted(names)
@@ -52,6 +52,8 @@ def _labels(attribute: str, soil: SoilClass, sites: Sites, at: Index) -> NDArray
         return np.full(len(at), soil.labels[attribute])
     if attribute in sites.labels:
         return sites.labels[attribute][at]
+    if soil.is_of_profiles:  # in a study without classes, each profile is one
+        return sites.labels["profile"][at]
     return np.full(len(at), "")  # a study without classes
 
 

@@ -1,11 +1,15 @@
 """Paired differences between scenarios, against the same worked out with NumPy and SciPy."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
+from studies import loam
 
 import soilens
+from soilens.cli.summary import show_summary
 
 AREA = np.array([1.0, 3.0, 4.0])
 SHARE = AREA / AREA.sum()
@@ -22,7 +26,7 @@ def sweep():
     return xr.Dataset({"y": (dims, values, {"units": "cm"}), "status": (dims, np.ones(values.shape, int))}, coords)
 
 
-@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("lazy", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_difference_is_that_of_the_members_area_means(lazy):
     found = soilens.difference(sweep().chunk(member=64) if lazy else sweep(), "y").compute()
     of_members = CHANGE @ SHARE
@@ -84,3 +88,15 @@ def test_an_axis_that_the_baseline_does_not_name_is_matched():
 def test_a_baseline_that_is_not_there_is_refused(results, baseline, words):
     with pytest.raises(soilens.InputError, match=words):
         soilens.difference(results, "y", baseline)
+
+
+def test_the_summary_of_a_sweep_shows_the_changes(tmp_path, capsys):
+    k_s = {"distribution": "uniform", "min": 20, "max": 30}
+    study = loam(members=8, layers__A__k_s=k_s, sweep={"forcing.precipitation": [0.5, 0.75]})
+    soilens.run(study, tmp_path / "s", workers=1)
+    summary = soilens.status(tmp_path / "s")
+    # All of the two days' extra rain enters.
+    assert summary.differences.loc[(0.75, "total_infiltration"), "mean"] == pytest.approx(0.5)
+    show_summary(summary)
+    changes = capsys.readouterr().out.partition("Change from")[2]
+    assert re.search(r"infiltration \(cm\) +0.50* +0.50* +0.50* .* 100%", changes)

@@ -5,23 +5,16 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
+from sobol_cases import FIRST, TOTAL, coverage, ishigami
 from studies import loam
 
 import soilens
 from soilens.analysis.running_mean import RunningMean
-from soilens.analysis.sobol import sobol_indices
+from soilens.report.ensemble_charts import influence
 from soilens.store.coordinates import member_coordinate
 
 UNIFORM = {"distribution": "uniform", "min": 10 - np.pi, "max": 10 + np.pi}
 NORMAL = {"distribution": "normal", "mean": 10, "sd": 1}
-# Ishigami's function with a = 7 and b = 0.1
-V1, V2, V13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * (1 / 18 - 1 / 50)
-FIRST = np.array([V1, V2, 0]) / (V1 + V2 + V13)
-TOTAL = np.array([V1 + V13, V2, V13]) / (V1 + V2 + V13)
-
-
-def ishigami(x, y, z):
-    return np.sin(x) + 7 * np.sin(y) ** 2 + 0.1 * z**4 * np.sin(x)
 
 
 def study(members, distribution=UNIFORM, **changes):
@@ -55,14 +48,8 @@ def test_ishigamis_function_has_its_exact_indices_and_scipys():
 
 
 def test_intervals_hold_the_exact_indices_even_for_independent_sets():
-    random = np.random.default_rng(0)
-    covered = []
-    for _ in range(500):
-        a, b = random.uniform(-np.pi, np.pi, (2, 3, 256))
-        mixed = [np.where(np.arange(3)[:, None] == one, b, a) for one in range(3)]
-        _, low, high, _, total_low, total_high = sobol_indices(np.transpose([ishigami(*x) for x in (a, b, *mixed)]))
-        covered.append([*((low <= FIRST) & (high >= FIRST)), *((total_low <= TOTAL) & (total_high >= TOTAL))])
-    assert np.mean(covered, axis=0) == pytest.approx(0.95, abs=0.035)
+    covered, _ = coverage(256, independent=True, repeats=500)
+    assert covered == pytest.approx(0.95, abs=0.035)
 
 
 def test_correlated_parameters_are_one_input():
@@ -116,21 +103,31 @@ def test_errors_of_statistics_take_only_sets_as_independent():
 
 def test_scenarios_share_one_design_and_a_store_extends(tmp_path):
     def run(members, name):
-        keys = {"layers__A__n": 1.5, "forcing__precipitation": 30, "output__interval": "end"}
+        keys = {"layers__A__n": 1.5, "forcing__precipitation": 30, "forcing__days": 0.2, "output__interval": "end"}
         sweep = {"soil": {"all": {}, "known": {"layers.A.l": 0.5}}}
         return soilens.run(study(members, sweep=sweep, **keys), tmp_path / name, workers=1, block_size=64)
 
-    run(130, "extended")
-    extended = run(160, "extended")
-    assert extended.equals(run(160, "at once"))
+    run(258, "extended")
+    extended = run(280, "extended")
+    assert extended.equals(run(280, "at once"))
     assert np.array_equal(*extended.A_k_s.values)
     found = soilens.sensitivity(extended, "total_runoff").compute()
     assert found.total_order.sel(soil="known", input="A_l") == 0
     assert (found.total_order.sel(input="A_k_s") > 0.5).all()
+    chart = influence(extended, "total_runoff")
+    assert chart.labels[0].startswith("A_k_s (−)")
+    assert chart.values == pytest.approx(100 * found.total_order.sel(soil="all").values)
+
+
+def test_a_layers_uncertainty_and_a_split_layers_slices_are_one_input_each():
+    layers = {"A": {"top": 0, "sand": 40, "clay": 20, "uncertainty": True}}
+    layers["B"] = {"top": 40, "texture": "loam", "split": 20, "k_s": NORMAL}
+    design = loam(members=256, sampling__method="saltelli", layers=layers).first.drawing.design
+    assert {name: len(parameters) for name, parameters in design.inputs.items()} == {"A_uncertainty": 5, "B_k_s": 3}
 
 
 def test_too_few_members_get_a_warning():
-    with pytest.warns(soilens.InputWarning, match="takes 5 members for each set.*at least 160"):
+    with pytest.warns(soilens.InputWarning, match="takes 5 members for each set.*at least 320"):
         results = results_of(study(12))
     with pytest.warns(soilens.InputWarning, match="only 2 whole sets"):
         assert soilens.sensitivity(results, "y").total_order.isnull().all()

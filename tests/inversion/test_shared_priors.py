@@ -23,6 +23,7 @@ def inversion(k_s, **changes):
     return soilens.load(keys, {"layers.A.k_s": k_s} | dotted(changes))
 
 
+@pytest.mark.slow
 def test_a_prior_is_shared_alike_by_either_key(tmp_path):
     by_distribution = soilens.run(inversion(K_S | {"shared": True}), tmp_path / "a", workers=1)
     by_prior = soilens.run(inversion(K_S, sampler__priors__A_k_s__shared=True), tmp_path / "b", workers=1)

@@ -122,6 +122,21 @@ DISTRIBUTIONS += [
 ]
 
 
+DISTRIBUTIONS.append(
+    Row(
+        "a distribution's own numbers may be attributes, each in its unit",
+        keys=["layers.k_s.mean.attribute", "layers.k_s.mean.unit"],
+        study=STORM
+        | {"sites.file": "map.csv", "members": 1000}
+        | {"layers.A.k_s": {"distribution": "normal", "mean": {"attribute": "ks", "unit": "m/d"}, "sd": "1 cm/d"}},
+        files={"map.csv": "ks\n0.2\n0.5\n"},
+        run=store,
+        read=lambda results: results.A_k_s.mean("member"),
+        expected=approx([20, 50], abs=0.13),
+    )
+)
+
+
 def correlations_with_the_first_site(results):
     return np.corrcoef(results.A_k_s.values, rowvar=False)[0, 1:]
 

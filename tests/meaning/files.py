@@ -185,6 +185,21 @@ def row_for_a_long_gap(table):
     )
 
 
+def row_for_members(table):
+    series, result = TABLES[table]
+    keys = within(table, {"file": "weather.csv", "member_column": "run"}) | {"forcing.members": ["wet", "dry"]}
+    return Row(
+        f"{table}: the listed members of a long table are the study's, in that order",
+        keys=[f"{table}.member_column", "forcing.members"],
+        study=GAUGE | {series: {"column": "water", "unit": "mm"}} | keys | {"members": 2},
+        files={
+            "weather.csv": "date,run,water\n" + "".join(f"{day},dry,1\n{day},mild,2\n{day},wet,3\n" for day in DATES)
+        },
+        read=lambda results: 10 * results[result].isel(time=-1),
+        expected=approx([2 * 3, 2 * 1]),
+    )
+
+
 def row_for_a_constant(series):
     _, result = TABLES[series]
     return Row(
@@ -199,7 +214,7 @@ def row_for_a_constant(series):
 ROWS = []
 for table in TABLES:
     ROWS += [row_of(case, table) for case in ANY_TABLE + ROWS_IN_TIME]
-    ROWS.append(row_for_a_long_gap(table))
+    ROWS += [row_for_a_long_gap(table), row_for_members(table)]
     if table != "forcing":
         ROWS += [row_of(case, table) for case in VALUES]
         ROWS.append(row_for_a_constant(table))

@@ -115,3 +115,10 @@ def test_each_slice_has_a_shared_draw_of_its_own():
 def test_what_cannot_be_shared_is_refused_by_name(changes, words):
     with pytest.raises(soilens.InputError, match=words):
         scenario(**changes)
+
+
+def test_each_profile_is_a_class_in_a_study_without_classes():
+    horizons = pd.DataFrame({"code": ["east", "west"], "top": 0, "bottom": 100, "sand": [40, 60], "clay": 10})
+    profiles = {"file": horizons, "map": "farm"} | {key: key for key in horizons}
+    own = scenario(classes=None, layers=None, profiles=profiles, column__initial__head=normal(-100, shared="class"))
+    assert groups_of(drawn(own)["initial_head"]) == [0, 0, 2, 2, 2, 0]

@@ -10,6 +10,7 @@ from studies import dotted
 from weather_cases import RAIN
 
 import soilens
+from soilens.upscaling.field_ensemble import FieldEnsemble
 from soilens.weather import series
 
 DAYS = pd.date_range("2003-04-01", periods=6, name="time")
@@ -132,7 +133,9 @@ def test_a_sobol_sequence_is_not_tied_to_the_weather():
     drawn = loaded.first.draw(np.arange(1024), np.arange(1))
     weathers = drawn.pop("weather_member")[:, 0]
     assert (weathers == 1).sum() == 512
-    assert max(abs(np.corrcoef(weathers, value[:, 0])[0, 1]) for value in drawn.values()) < 0.2  # 0.87 if they took turns
+    assert (
+        max(abs(np.corrcoef(weathers, value[:, 0])[0, 1]) for value in drawn.values()) < 0.2
+    )  # 0.87 if they took turns
 
 
 @pytest.mark.parametrize("most_carried", [0, 1000])
@@ -142,7 +145,9 @@ def test_a_computed_demand_follows_its_members_temperature(most_carried, monkeyp
     demand = {"method": "oudin", "latitude": 52, "t_mean": {"column": "t", "unit": "degC"}}
 
     def rates(file, members=None):
-        weather = study({"file": file, "reference_evapotranspiration": demand}, sites={"file": SITES}).first.weather
+        weather = study(
+            {"file": file, "reference_evapotranspiration": demand}, column__roots__depth=30, sites={"file": SITES}
+        ).first.weather
         forcing = weather.forcing(np.arange(3), members=members)
         return forcing.table("potential_transpiration")[forcing.series_of(3)]
 
@@ -163,6 +168,20 @@ def test_a_store_has_the_weather_of_each_member_and_checks_all_of_it(tmp_path):
     assert soilens.regression(extended, "total_precipitation").input.values.tolist() == ["A_k_s"]
     with pytest.raises(soilens.InputError, match="values of the weather differ"):
         run(EAST.where(EAST.member != 10, 2 * EAST))
+
+
+@pytest.mark.slow
+def test_a_coupled_field_has_its_members_weather():
+    grid = {"nx": 2, "ny": 1, "spacing": 10}
+    _, rain = rain_of(study({"file": EAST}, grid=grid, column__solver="richards3d"))
+    assert rain[:, 1] == pytest.approx(EAST.sum("time").values)
+
+
+def test_a_single_soil_is_fitted_under_all_the_weathers(tmp_path):
+    loaded = study({"file": EAST}, members=6, layers__A__k_s=K_S)
+    field = FieldEnsemble(loaded.first, soilens.run(loaded, tmp_path / "s", workers=1))
+    found = field.simulate({"A_k_s": np.array([20.0])}, ["total_precipitation"])
+    assert 10 * found["total_precipitation"].item() == pytest.approx(EAST.sum("time").mean())
 
 
 def test_names_are_stored_as_their_positions():
