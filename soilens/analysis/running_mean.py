@@ -113,7 +113,7 @@ class RunningMean:
         if self._sets is None:
             return sums
         sets = self._sets[first_member : first_member + sums.shape[1]]
-        np.add.at(self._of_sets, (slice(None), sets), sums)
+        np.add.at(self._of_sets.T, sets, sums.T)
         np.subtract.at(self._awaited, sets, 1)
         touched = np.unique(sets)
         return self._of_sets[:, touched[self._awaited[touched] == 0]]

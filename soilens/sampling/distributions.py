@@ -10,7 +10,7 @@ from math import inf, isfinite, log, sqrt
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
 from soilens.arrays import Array, Value
@@ -69,7 +69,7 @@ class Distribution(ABC):
         return _between(self._low, self._high)
 
     @property
-    def _is_cut(self) -> Array:
+    def _is_cut(self) -> NDArray[np.bool_]:
         """Whether values are redrawn beyond a limit."""
         return np.isfinite(self._low) | np.isfinite(self._high)
 

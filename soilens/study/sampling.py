@@ -121,7 +121,7 @@ class ParameterSampler:
         if parameter.shared is True and parameter.name in self._unshared:
             groups += np.uint64(draws.key_of(0, "all sites"))  # the first site may have a draw of its own
         distinct, group_of = np.unique(groups, return_inverse=True)
-        return self._independent_scores(parameter.name, members, distinct)[:, group_of]
+        return self._independent_scores(parameter.name, members, distinct.astype(np.uint64))[:, group_of]
 
     def _independent_scores(self, name: str, members: Index, groups: draws.Bits) -> Array:
         """Scores [member, group] by the study's method of sampling."""

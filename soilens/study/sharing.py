@@ -15,7 +15,7 @@ from soilens.study.soil_class import SoilClass
 
 def shared_attributes(table: StudyTable, classes: Sequence[SoilClass]) -> list[str]:
     """The attributes that must be read as text, because their values say which sites share a draw."""
-    asked = [parameter.shared for soil in classes for parameter in soil.parameters.values()]
+    asked: list[object] = [parameter.shared for soil in classes for parameter in soil.parameters.values()]
     if table.sampler:
         asked += [prior.shared for prior in table.sampler.priors.values()]
     names = {name for name in asked if isinstance(name, str) and name not in classes[0].labels}

@@ -22,7 +22,7 @@ from soilens.schema.overrides import Keys
 from soilens.weather.gauges import TRACES
 from soilens.weather.keys import ForcingTable
 from soilens.weather.quantities import suits
-from soilens.weather.records import unit_in_table
+from soilens.weather.record_rows import unit_in_table
 from soilens.weather.rows import stated_unit_of
 
 if TYPE_CHECKING:
