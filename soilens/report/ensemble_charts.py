@@ -153,8 +153,8 @@ def _total_effects(scenario: xr.Dataset, name: str, which_scenario: str) -> Rang
         labels.append(f"{_with_direction(row.input.item(), row.rank_correlation.item())}, {row.first_order:.0%} alone")
     of_what = "the area's mean" if "site" in scenario.dims else "the result"
     notes = [
-        f"Sobol's total index: the share of the variance of {of_what} that each input has a part in, alone or with "
-        f"others, with its 95% interval from {found.sets.item():,} sets of members; + raises the result."
+        f"Each input's part in {of_what}, alone or with others (Sobol's total index).",
+        f"95% intervals from {found.sets.item():,} sets; + raises the result.",
     ]
     if found.sets < ENOUGH_SETS:
         notes.append("These are too few sets for the intervals to hold.")
