@@ -12,6 +12,7 @@ from soilens.report.answer import PER_YEAR, explain_headings, explain_range, hea
 from soilens.report.builders import mean_tile
 from soilens.report.changes import change_tables, changes_heading
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
+from soilens.report.ensemble_charts import GROUPS
 from soilens.report.selection import shown_variable
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import Summary
@@ -22,7 +23,6 @@ ROUNDING = 1e-7
 """A statistic that is below this share of its total's mean or sd counts as 0."""
 _TOTALS_IN_SWEEP_TABLE = 6
 _CHANGE_TABLES = 5
-_GROUPS = {"site_class": ("class", "classes"), "site_land_use": ("land use", "land uses")}
 _RANGE_NOTE = "In brackets: the range that holds 90% of the members' means."
 
 
@@ -49,7 +49,7 @@ def group_tables(results: xr.Dataset, summary: Summary, totals: list[str]) -> li
     """For the classes and for the land uses, if there are several: each one's share of the area, and its totals."""
     answer = summary.answer
     tables = []
-    for label, (singular, plural) in _GROUPS.items():
+    for label, (singular, plural) in GROUPS.items():
         if label not in results.coords:
             continue
         group_of, names = pd.factorize(results[label].values.astype(object))

@@ -15,7 +15,7 @@ from soilens.analysis.columns import axes_of
 from soilens.analysis.periods import days_of
 from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.column.solution import Status
-from soilens.report.answer import area_rows, area_warnings, as_shown, range_notes
+from soilens.report.answer import area_rows, area_warnings, as_shown
 from soilens.report.changes import change_rows
 from soilens.report.original import OriginalComparison, compare_with_original
 from soilens.report.selection import shown_variable
@@ -205,7 +205,6 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
         notes=[
             *json.loads(results.attrs["input_notes"]),
             *warnings,
-            *range_notes(area),
             *left_out_notes(results, table),
             *_discharge_notes(location, results),
             *stored_jump_notes(location),

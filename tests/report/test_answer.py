@@ -43,7 +43,7 @@ def test_all_give_the_range_of_the_members_area_means_by_the_year(tmp_path, caps
     mean, low, high = expected * 10 * 365.25 / 800
     show_summary(summary)
     line = next(line for line in capsys.readouterr().out.splitlines() if "drainage (mm/yr)" in line)
-    assert [float(cell) for cell in line.split()[2:5]] == pytest.approx([mean, low, high], abs=0.051)
+    assert [float(line.split()[at]) for at in (2, 4, 5)] == pytest.approx([mean, low, high], abs=0.051)
     answer, (tile, *_) = leading(tmp_path)
     assert answer.tiles[0].value == tile["value"] == f"{format_number(mean)} mm/yr"
     for detail in (answer.tiles[0].detail, tile["detail"]):
