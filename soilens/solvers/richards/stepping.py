@@ -49,6 +49,8 @@ _FIRST_ALLOWANCE = 1e-9
 _ALLOWANCE_GROWTH = 4
 _ALLOWANCE_DECAY = 0.7
 _MOST_ALLOWANCE = 1e-5
+# Where a saturated zone drains through soil that stores next to nothing, short steps can be harder than long ones.
+_FAILURES_TO_LEAP = 50  # after each so many between two stops, the steps start again from the longest
 # A column that keeps failing, as when a clay sits at saturation under a coarse layer, gets away with a rougher solve.
 _MANY_FAILURES = 2000  # between two stops
 _MOST_ALLOWANCE_AFTER_MANY = 2e-3
@@ -94,6 +96,8 @@ def judge(progress: Lane, ends: Lane, flows: Lane) -> None:
         progress.wanted_step = progress.step / _CUT_AFTER_FAILURE
         progress.failures += 1
         progress.failures_since_stop += 1
+        if progress.failures_since_stop % _FAILURES_TO_LEAP == 0:
+            progress.wanted_step = progress.stop - progress.time
         most = _MOST_ALLOWANCE_AFTER_MANY if progress.failures_since_stop > _MANY_FAILURES else _MOST_ALLOWANCE
         progress.residual_allowance = min(_ALLOWANCE_GROWTH * progress.residual_allowance + _FIRST_ALLOWANCE, most)
     else:
