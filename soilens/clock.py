@@ -77,4 +77,5 @@ class YearStart:
         if month + offset > first:
             month -= np.timedelta64(12, "M")
         beyond = last.astype("datetime64[M]") + np.timedelta64(months + 1, "M")
-        return np.arange(month, beyond, np.timedelta64(months, "M")).astype("datetime64[ms]") + offset
+        firsts = np.arange(month, beyond, np.timedelta64(months, "M"))
+        return (firsts + offset).astype("datetime64[ms]")

@@ -5,7 +5,7 @@ So a member is measured by how far its solved columns lie from the means of thei
 to the mean of all. Without failures, this is just the member's area-weighted mean.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,9 +71,9 @@ class AreaSums(NamedTuple):
     extra_amount: Array
     extra_weight: Array
 
-    def joined(self, other: Self) -> Self:
+    def joined(self, other: "AreaSums") -> "AreaSums":
         """The sums over the sites of both."""
-        return self._make(mine + theirs for mine, theirs in zip(self, other, strict=True))
+        return AreaSums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
     def means(self) -> AreaMeans:
         """What the sums come to."""
@@ -146,7 +146,7 @@ class SiteSums:
         member_area = self._member_area * is_whole[:, None, None]
         return AreaSums(amount, weight, spread, area, self._floor, member_area, extra_amount, extra_weight)
 
-    def _by_group(self, values: NDArray[np.generic], sites: slice) -> Array:
+    def _by_group(self, values: NDArray[Any], sites: slice) -> Array:
         """The area-weighted sums [member, group, value] of a tile [member, site, value]."""
         if self._areas.shape[0] == 1:  # which is quicker without the sparse matrix
             return np.einsum("s,msv->mv", self._site_areas[sites], values)[:, None]

@@ -74,7 +74,8 @@ def terms_of(results: xr.Dataset, from_series: bool) -> Terms:
     ordered = sorted(terms.values(), key=lambda term: (term.sign == 0, term.name.endswith("_change"), -term.sign))
     if not from_series:
         return Terms(ordered, [], True, remarks)
-    present, lacking = [], []
+    present: list[Term] = []
+    lacking: list[str] = []
     for term in ordered:
         arrays = [name if name in results else f"{name}_mean" for name in term.series]
         if all(array in results for array in arrays):

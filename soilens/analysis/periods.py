@@ -73,10 +73,11 @@ def days_of(scenario: xr.Dataset) -> float:
         reached = float(scenario.time_reached.isel(dict(zip(scenario.status.dims, solved[0], strict=True))))
         if np.isfinite(reached):
             return reached
-    if "time" not in scenario.coords:
+    if "time" not in scenario.dims:
         return np.nan
-    times = scenario["elapsed" if "elapsed" in scenario.coords else "time"].values
-    return float(days_since(times.min(), times.max()) if times.dtype.kind == "M" else np.nanmax(times))
+    if (dates := _dates_of(scenario)) is not None:
+        return float(days_since(dates[0], dates[-1]))
+    return float(scenario["elapsed" if "elapsed" in scenario.coords else "time"].max())
 
 
 def spans_years(days: float) -> bool:
@@ -92,10 +93,16 @@ def _dates_of(scenario: xr.Dataset) -> NDArray[np.datetime64] | None:
     """A scenario's own stored times as dates, if it has any."""
     if "elapsed" in scenario.coords and "start" in scenario.coords:
         elapsed = scenario.elapsed.values
-        return dates_after(np.datetime64(scenario.start.values[()], "ms"), elapsed[np.isfinite(elapsed)])
-    if "time" in scenario.dims and scenario.time.dtype.kind == "M":
-        return scenario.time.values.astype("datetime64[ms]")
+        return dates_after(_as_dates(scenario.start)[0], elapsed[np.isfinite(elapsed)])
+    if "time" in scenario.dims and scenario.time.dtype.kind in "MO":
+        return _as_dates(scenario.time)
     return None
+
+
+def _as_dates(times: xr.DataArray) -> NDArray[np.datetime64]:
+    """Decoded times as NumPy's dates. Before 1678 and after 2262, xarray gives them as objects of cftime."""
+    values = np.atleast_1d(times.values)
+    return np.array([date.isoformat() for date in values] if values.dtype.kind == "O" else values, "datetime64[ms]")
 
 
 def _label(first_day: np.datetime64, months: int, year: YearStart) -> str:

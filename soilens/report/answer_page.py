@@ -57,9 +57,9 @@ def group_tables(results: xr.Dataset, summary: Summary, totals: list[str]) -> li
         for name in totals:
             (means,) = means_by_scenario(results, name, group_of)
             undefined = np.bincount(group_of, is_undefined(results, name).sum("member").values).astype(int)
-            numbers = answer.factor[name] * np.hstack([means.mean, means.low, means.high])
+            mean, low, high = (answer.factor[name] * values[:, 0] for values in (means.mean, means.low, means.high))
             variable = shown_variable(results, name)
-            cells.append([_mean_in_range(variable, *own, count) for own, count in zip(numbers, undefined, strict=True)])
+            cells.append([_mean_in_range(variable, *own) for own in zip(mean, low, high, undefined, strict=True)])
         header = [singular, "area (%)", *(_heading(results, name, answer.units[name]) for name in totals)]
         note = join_sentences(
             _RANGE_NOTE if answer.q05.notna().any() else "", cut_remark(MOST_ROWS, len(names), plural)

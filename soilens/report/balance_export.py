@@ -1,10 +1,13 @@
 """A water balance in the shape that each format of an export needs."""
 
+import warnings
+
 import xarray as xr
 
+from soilens.analysis.area_notes import few_members_note
 from soilens.analysis.columns import By
 from soilens.analysis.maps import on_grid
-from soilens.errors import InputError, suggest
+from soilens.errors import InputError, InputWarning, suggest
 from soilens.workflows.balance import RANGE_ENDINGS, Per, water_balance
 
 _DECIMALS = 6  # of a millimetre, in a table
@@ -26,6 +29,9 @@ def balance_to_write(
         balance = balance[_with_ranges(balance, names)]
     if suffix == ".nc":
         return _for_netcdf(balance)
+    has_ranges = any(str(name).endswith(tuple(RANGE_ENDINGS)) for name in balance.data_vars)
+    if has_ranges and (note := few_members_note(results.sizes["member"])):  # only NetCDF has a place for the notes
+        warnings.warn(note, InputWarning, stacklevel=3)
     if "period" in balance.dims:
         balance = _by_label(balance, mark_parts=is_raster)
     if is_raster:

@@ -264,7 +264,9 @@ def _along_axes(scenarios: list[xr.Dataset], axes: Sequence[xr.DataArray]) -> xr
         name for name in names if any(not own[name].variable.equals(scenarios[0][name].variable) for own in scenarios)
     ]
     for axis in reversed(axes):
-        dim = xr.DataArray(axis.values, dims=axis.name, name=axis.name, attrs=axis.attrs)
+        # A sweep may well call its axis "period".
+        name = f"{axis.name}_scenario" if axis.name in {*scenarios[0].variables, *scenarios[0].dims} else str(axis.name)
+        dim = xr.DataArray(axis.values, dims=name, name=name, attrs=axis.attrs)
         batches = [scenarios[first : first + axis.size] for first in range(0, len(scenarios), axis.size)]
         scenarios = [
             xr.concat(batch, dim, data_vars="all", coords=differing, compat="override", join="exact")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from studies import loam
 from typer.testing import CliRunner
 
 import soilens
@@ -152,14 +153,14 @@ def test_scenarios_with_their_own_periods(tmp_path):
         "early": {"forcing.end": "2000-10-15"},
         "late": {"forcing.start": "2000-10-01", "forcing.end": "2001-01-01"},
     }
-    study = catchment(members=1, sweep={"when": periods, "forcing.precipitation.scale": [1, 2]})
+    study = catchment(members=1, sweep={"period": periods, "forcing.precipitation.scale": [1, 2]})
     results = soilens.run(study, tmp_path / "sweep.zarr", workers=1)
     found = soilens.water_balance(results, "month")
     rain = WEATHER.set_index("time").rain
     early, late = rain[:"2000-10-14"].resample("MS").sum(), rain["2000-10":"2000-12"].resample("MS").sum()
     expected = pd.concat([early, late], axis=1, sort=True).T.to_numpy()
     np.testing.assert_allclose(found.precipitation, expected[:, None] * np.array([1, 2])[:, None])
-    np.testing.assert_array_equal(found.days.sel(when="late")[0], [0, 0, 31, 30, 31])
+    np.testing.assert_array_equal(found.days.sel(period_scenario="late")[0], [0, 0, 31, 30, 31])
     assert "only a part of 2000-08, 2000-10;" in found.notes
     np.testing.assert_array_equal(soilens.water_balance(results, by="site").days, [[66, 66], [92, 92]])
     table = pd.read_csv(soilens.export(results, tmp_path / "sweep.csv", per="month", by="class"))
@@ -174,6 +175,15 @@ def test_a_prescribed_top_gives_the_soils_own_balance(tmp_path):
     assert (float(found.infiltration), float(found.residual)) == pytest.approx((50, 0), abs=0.01)
     with pytest.raises(soilens.InputError, match="have no dates"):
         soilens.water_balance(results, "year")
+
+
+@pytest.mark.filterwarnings("ignore:Unable to decode time axis")
+def test_a_projection_beyond_the_year_2262(tmp_path):
+    study = loam(forcing={"start": "2299-11-01", "end": "2300-02-01", "precipitation": 0.2}, output__interval="month")
+    results = soilens.run(study, tmp_path / "far.zarr", workers=1)
+    table = pd.read_csv(soilens.export(results, tmp_path / "far.csv", per="year"))
+    assert table.set_index("period").precipitation_mm.to_dict() == pytest.approx({2299: 2 * 61, 2300: 2 * 31})
+    assert soilens.export(results, tmp_path / "far.nc", per="year").exists()
 
 
 def test_a_failed_column_does_not_move_its_member():
