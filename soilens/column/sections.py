@@ -86,5 +86,5 @@ def _flux_through(depth: str) -> Variable:
 
 def _mean_of(interval: str, where: str) -> Variable:
     meaning = f"mean volumetric water content {where}"
-    label = f"water content of {interval.replace('_', ' ')}"
+    label = f"{interval.replace('_', ' ')} moisture"
     return Variable(("time",), WATER_BALANCE["theta"].units, meaning, Role.STATE, label=label, prominence=8)

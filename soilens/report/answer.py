@@ -58,7 +58,7 @@ def area_warnings(area: pd.DataFrame, status: xr.DataArray, attributes: Mapping[
         warnings.append(averaging_note([variable.short_words for variable in shown], first.sd, first.site_sd))
     failed = int((status > Status.SOLVED).sum())
     if failed and status.sizes.get("site", 1) > 1 and status.sizes["member"] > 1 and area["mean"].notna().any():
-        warnings.append(unsolved_note(failed, int((status == Status.NOT_RUN).sum()), status.size))
+        warnings.insert(0, unsolved_note(failed, int((status == Status.NOT_RUN).sum()), status.size))
     return warnings
 
 

@@ -29,7 +29,7 @@ def add_answer(section: Section, results: xr.Dataset, summary: Summary, totals: 
     answer = _without_rounding_noise(summary.answer)
     section.text = explain_range(int(summary.area.members.max()), summary.sites)
     if (answer.units == PER_YEAR).any():
-        section.text = join_sentences(section.text, "The figures give water in cm over the whole run.")
+        section.text = join_sentences(section.text, "The charts give water in cm over the whole run.")
     if axes_of(results):
         section.tables.append(_sweep_table(results, answer, totals[:_TOTALS_IN_SWEEP_TABLE]))
         for name in totals[:MOST_TILES]:

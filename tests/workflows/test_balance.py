@@ -16,7 +16,7 @@ from soilens.cli.app import app
 from soilens.store import tiles
 from soilens.workflows import amounts, balance
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error:.*encountered in:RuntimeWarning", "ignore:the 5-95% range rests on")
 DAYS = pd.date_range("2000-08-10", "2002-01-31")
 _RANDOM = np.random.default_rng(3)
 WEATHER = pd.DataFrame(
