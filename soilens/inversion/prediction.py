@@ -20,12 +20,16 @@ class PosteriorDraws(ParameterSampler):
     """The source of a scenario's parameters: ``draws`` [member, site] for some, and distributions for the others."""
 
     def __init__(self, scenario: Scenario, draws: Mapping[str, Array]) -> None:
-        super().__init__(scenario.table, scenario.classes, scenario.sites)
+        super().__init__(scenario.table, scenario.classes, scenario.sites, scenario.class_of)
         self._draws = draws
 
     def values(self, class_name: str, members: Index, sites: Index) -> dict[str, Array]:
         own = super().values(class_name, members, sites)
         return own | {name: draws[np.ix_(members, sites)] for name, draws in self._draws.items()}
+
+    def same_draws(self) -> Index:
+        """Every site apart, since each may have a posterior of its own."""
+        return np.arange(len(self._sites))
 
 
 class PosteriorStudy(Study):
@@ -38,6 +42,8 @@ class PosteriorStudy(Study):
             raise InputError(f"members is {members:,}, and the posterior has only {count:,} draws")
         keys = {key: value for key, value in study.keys.items() if key not in ("observations", "sampler")}
         super().__init__(keys | {"members": members}, study.folder)
+        if self.first.drawing.design:
+            raise InputError('sampling.method = "saltelli" needs independent inputs, which a posterior does not have')
         parameters = [name for name, array in posterior.items() if array.attrs["role"] == "parameter"]
         posterior = posterior[parameters].load()
         self._check(posterior)

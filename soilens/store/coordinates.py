@@ -1,11 +1,13 @@
 """The coordinates of a study's store, with their CF attributes. A ``group`` is empty, or ends with a slash."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
 
 from soilens.arrays import Array
 from soilens.clock import days_since, to_milliseconds
+from soilens.sampling.saltelli import DESIGN_ATTRIBUTE
 from soilens.store.arrays import StoredArray
 from soilens.study.scenario import Scenario
 from soilens.study.study import Study
@@ -20,8 +22,15 @@ def sweep_coordinates(study: Study, group: str = "") -> Iterator[StoredArray]:
         yield coordinate(f"{group}{axis.name}", (axis.name,), axis.labels, long_name=f"swept value of {swept}")
 
 
+def member_coordinate(study: Study) -> StoredArray:
+    """The members' numbers, with the inputs of a Saltelli design, so that any selection of members keeps those."""
+    design = study.first.drawing.design
+    of_design = {DESIGN_ATTRIBUTE: json.dumps(design.inputs)} if design else {}
+    return coordinate("member", ("member",), range(study.table.members), long_name="ensemble member", **of_design)
+
+
 def site_coordinates(scenario: Scenario, group: str = "") -> Iterator[StoredArray]:
-    """The number and area of each site, and where known its x, y, name and class."""
+    """The number and area of each site, and where known its x, y, name, class, land use and profile."""
     sites = scenario.sites
     dims = ("site",)
     yield coordinate(f"{group}site", dims, range(len(sites)), long_name="site")
@@ -38,9 +47,8 @@ def site_coordinates(scenario: Scenario, group: str = "") -> Iterator[StoredArra
         yield coordinate(f"{group}{name}", dims, values, **attrs)
     if sites.names is not None:
         yield coordinate(f"{group}site_name", dims, sites.names, long_name="name of the site")
-    if scenario.classes[0].name:
-        names = np.array([soil.name for soil in scenario.classes], object)
-        yield coordinate(f"{group}site_class", dims, names[scenario.class_of], long_name="class of the site")
+    for word, labels in scenario.site_labels().items():
+        yield coordinate(f"{group}site_{word}", dims, labels, long_name=f"{word.replace('_', ' ')} of the site")
 
 
 def time_coordinates(study: Study) -> Iterator[StoredArray]:

@@ -9,6 +9,8 @@ from soilens.declaration import needed_keys
 from soilens.errors import InputWarning
 from soilens.soil import MODELS
 from soilens.solvers.registry import solver_named
+from soilens.study.land_use import Pair
+from soilens.study.model import StudyTable
 from soilens.study.scenario import Scenario
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import Axis
@@ -40,15 +42,18 @@ def warn_of_late_times(scenarios: Iterable[Scenario]) -> None:
         )
 
 
-def warn_of_missing_shares(classes: Sequence[SoilClass]) -> None:
+def warn_of_missing_shares(table: StudyTable) -> None:
     """Warn of shares that read like fractions of the whole area, and do not add up to it."""
-    shares = [soil.table.share for soil in classes if soil.table.share is not None]
-    if shares and max(shares) < 1 and abs(sum(shares) - 1) > _ROUNDED_SHARES:
-        warnings.warn(
-            f"the classes' shares add up to {sum(shares):g}, and are scaled to 1; check each classes.NAME.share",
-            InputWarning,
-            stacklevel=2,
-        )
+    of_classes = {Pair.of(key).soil_class: own.share for key, own in table.classes.items()}
+    of_land_uses = {name: own.share for name, own in (table.land_use or {}).items()}
+    for whose, heading, by_name in (("classes'", "classes", of_classes), ("land uses'", "land_use", of_land_uses)):
+        shares = [share for share in by_name.values() if share is not None]
+        if shares and max(shares) < 1 and abs(sum(shares) - 1) > _ROUNDED_SHARES:
+            warnings.warn(
+                f"the {whose} shares add up to {sum(shares):g}, and are scaled to 1; check each {heading}.NAME.share",
+                InputWarning,
+                stacklevel=2,
+            )
 
 
 def warn_of_idle_axes(axes: Sequence[Axis], fingerprints: Mapping[tuple[int, ...], str]) -> None:
@@ -75,8 +80,9 @@ def _ignored_keys(scenario: Scenario) -> Iterator[tuple[str, str]]:
         for key, reason in ignored.items():
             if all(key in other for other in by_class):
                 yield key, reason
-            elif key.endswith(".texture"):  # any other key may have come from the study's own table, for another class
-                yield f"classes.{soil.name}.{key}", reason
+            elif key.startswith("layers.") and key.endswith((".texture", ".sand")):
+                # Any other may be from the study's own table, for another class.
+                yield f"classes.{soil.pair.soil_class}.{key}", reason
 
 
 def _of_solver(scenario: Scenario) -> Iterator[tuple[str, str]]:
@@ -98,11 +104,12 @@ def _of_solver(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 def _of_sampling(scenario: Scenario) -> Iterator[tuple[str, str]]:
     drawn = [p for soil in scenario.classes for p in soil.parameters.values() if p.distribution]
-    if scenario.table.sampling.method != "random" and drawn and all(p.covariance for p in drawn):
+    if scenario.table.sampling.method in ("sobol", "latin_hypercube") and drawn and all(p.covariance for p in drawn):
         yield "sampling.method", "fields are always drawn at random, and nothing else is drawn"
     for parameter in drawn:
         covariance, distribution = parameter.covariance, parameter.distribution
-        if distribution and distribution.truncation == "clip" and np.isinf([distribution.min, distribution.max]).all():
+        limits = [distribution.min, distribution.max] if distribution and distribution.truncation == "clip" else []
+        if limits and all(np.ndim(limit) == 0 and np.isinf(limit) for limit in limits):
             yield f"{parameter.key}.truncation", "there is no min or max to clip to"
         if covariance and covariance.angle and covariance.length[0] == covariance.length[1]:
             yield f"{parameter.key}.field.angle", "it turns the axes of two lengths, as in length = [200, 50]"
@@ -119,9 +126,8 @@ def _of_class(scenario: Scenario, soil: SoilClass) -> Iterator[tuple[str, str]]:
     for name, layer in soil.table.layers.items():
         model = MODELS[layer.model]
         if layer.model == "gardner_exponential" and layer.given("l") and layer.given("l")["l"] != model.l:
-            yield f"layers.{name}.l", "the gardner_exponential model does not use it"
-        if layer.texture and len(layer.given(*needed_keys(model))) == len(needed_keys(model)):
-            yield (
-                f"layers.{name}.texture",
-                f"the layer also has all of {', '.join(needed_keys(model))}, which overrule it",
-            )
+            yield f"{soil.layer_key(name)}.l", "the gardner_exponential model does not use it"
+        if len(layer.given(*needed_keys(model))) == len(needed_keys(model)):
+            overruled = f"the layer also has all of {', '.join(needed_keys(model))}, which overrule it"
+            for key in layer.given("texture", "sand", "uncertainty"):
+                yield f"{soil.layer_key(name)}.{key}", overruled
