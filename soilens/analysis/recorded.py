@@ -11,7 +11,11 @@ def has_independent_draws(attributes: Mapping[Any, Any]) -> bool:
     """Whether some number is drawn anew at each site, with no field and no sharing. Those of a posterior are not."""
     if any("posterior" in name for name in json.loads(attributes.get("input_checksums", "{}"))):
         return False
-    drawn = (table for _, table in _tables(attributes) if "distribution" in table or table.get("uncertainty") is True)
+    drawn = [
+        table
+        for key, table in _tables(attributes)
+        if "distribution" in table or key == "uncertainty" or table.get("uncertainty") is True
+    ]
     return any(not table.get("field") and not table.get("shared") for table in drawn)
 
 

@@ -53,7 +53,9 @@ def test_all_give_the_range_of_the_members_area_means_by_the_year(tmp_path, caps
 @pytest.mark.parametrize("field", [None, {"covariance": "exponential", "length": 3}])
 def test_all_warn_when_independent_errors_average_out(tmp_path, field):
     k_s = K_S | {"field": field} if field else K_S
-    soilens.run(storm(members=20, grid=GRID, output=OUTPUT, layers__A__k_s=k_s), tmp_path, workers=1)
+    soilens.run(
+        storm(members=20, grid=GRID, output=OUTPUT, layers__A__k_s=k_s, layers__A__alpha=0.05), tmp_path, workers=1
+    )
     summary = soilens.status(tmp_path)
     row = summary.area.loc["total_infiltration"]
     assert row.sd / row.site_sd == pytest.approx(1 / 8, rel=0.5)
@@ -63,12 +65,14 @@ def test_all_warn_when_independent_errors_average_out(tmp_path, field):
 
 
 def test_a_shared_error_is_not_independent():
+    assert has_independent_draws({"study": '{"profiles": {"uncertainty": true}}'})
+    assert not has_independent_draws({"study": '{"profiles": {"uncertainty": {"shared": "class"}}}'})
     assert has_independent_draws({"study": '{"layers": {"A": {"n": {"distribution": "normal"}}}}'})
     assert not has_independent_draws({"study": '{"layers": {"A": {"n": {"distribution": "normal", "shared": true}}}}'})
 
 
 def test_failed_columns_are_named_beside_the_range(tmp_path):
-    theta_s = {"distribution": "normal", "mean": 0.35, "sd": 0.1, "max": 0.9}
+    theta_s = {"distribution": "normal", "mean": 0.3, "sd": 0.2, "max": 0.9}
     study = storm(members=30, grid=GRID | {"ny": 1}, output=OUTPUT, layers__A__theta_s=theta_s)
     soilens.run(study, tmp_path, workers=1, block_size=4)
     summary = soilens.status(tmp_path)
