@@ -148,6 +148,7 @@ def test_a_store_with_less_says_what_it_lacks(results, tmp_path):
     assert float(whole.runoff_q95) == pytest.approx(float(soilens.water_balance(results).runoff_q95))
 
 
+@pytest.mark.slow
 def test_scenarios_with_their_own_periods(tmp_path):
     periods = {
         "early": {"forcing.end": "2000-10-15"},
@@ -178,6 +179,7 @@ def test_a_prescribed_top_gives_the_soils_own_balance(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:Unable to decode time axis")
+@pytest.mark.slow
 def test_a_projection_beyond_the_year_2262(tmp_path):
     study = loam(forcing={"start": "2299-11-01", "end": "2300-02-01", "precipitation": 0.2}, output__interval="month")
     results = soilens.run(study, tmp_path / "far.zarr", workers=1)
