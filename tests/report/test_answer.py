@@ -50,7 +50,9 @@ def test_all_give_the_range_of_the_members_area_means_by_the_year(tmp_path, caps
         assert detail.endswith(f"members: {format_number(low)} to {format_number(high)}")
 
 
-@pytest.mark.parametrize("field", [None, {"covariance": "exponential", "length": 3}])
+@pytest.mark.parametrize(
+    "field", [None, pytest.param({"covariance": "exponential", "length": 3}, marks=pytest.mark.slow)]
+)
 def test_all_warn_when_independent_errors_average_out(tmp_path, field):
     k_s = K_S | {"field": field} if field else K_S
     soilens.run(
@@ -71,6 +73,7 @@ def test_a_shared_error_is_not_independent():
     assert not has_independent_draws({"study": '{"layers": {"A": {"n": {"distribution": "normal", "shared": true}}}}'})
 
 
+@pytest.mark.slow
 def test_failed_columns_are_named_beside_the_range(tmp_path):
     theta_s = {"distribution": "normal", "mean": 0.3, "sd": 0.2, "max": 0.9}
     study = storm(members=30, grid=GRID | {"ny": 1}, output=OUTPUT, layers__A__theta_s=theta_s)

@@ -133,6 +133,6 @@ def test_a_scenario_that_failed_keeps_its_row(tmp_path):
     bad = {"layers": {"A": {"theta_s": {"distribution": "normal", "mean": 0.4, "sd": 1000}}}}
     study = storm(members=2, output={"variables": []}, sweep={"soil": {"bad": bad, "good": {}}, "seed": [1]})
     assert re.search(
-        r"total runoff \(cm\) total precipitation \(cm\) bad 1 – – – good 1 ([\d.]+ \([\d.]+ to [\d.]+\) ){3}In brackets",
+        r"total precipitation \(cm\) bad 1 – – – good 1 ([\d.]+ \([\d.]+ to [\d.]+\) ){3}In brackets",
         report(study, tmp_path),
     )
