@@ -96,7 +96,9 @@ class WeightedValues:
         counted &= values < np.inf
         values, weights = values[counted], weights[counted]
         order = np.argsort(values)
-        self._values, weights = values[order], weights[order]
+        self._values = values[order]
+        weights = weights[order]
+        del values, order  # of millions of columns, each copy counts
         is_tied = self._values[1:] == self._values[:-1]
         if is_tied.any():  # equal values share their weight, so that their order cannot matter
             tie = np.cumsum(np.r_[False, ~is_tied])
