@@ -1,6 +1,5 @@
 """The water that leaves an area's columns, read from a store a piece at a time."""
 
-import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ import xarray as xr
 
 from soilens.analysis.columns import slabs
 from soilens.arrays import Array
-from soilens.clock import to_milliseconds
+from soilens.clock import MILLISECONDS_PER_DAY, to_milliseconds
 from soilens.column.solution import Status
 from soilens.errors import InputError
 from soilens.gauging.days import Days, per_day
@@ -53,7 +52,7 @@ class Outflow:
 def read_outflow(results: xr.Dataset) -> Outflow:
     """The outflow of one scenario. Sites count by their area, however many of their members were solved."""
     times = _times_of(results)
-    days = np.arange(to_dates(midnight_after(times[0]), "D"), to_dates(midnight_before(times[-1]), "D"))
+    days = to_dates(np.arange(midnight_after(times[0]), midnight_before(times[-1]), MILLISECONDS_PER_DAY), "D")
     if not len(days):
         raise InputError("the run covers no whole day, and a gauge is compared by the day")
     results = results.isel(time=slice(len(times)))
@@ -184,6 +183,6 @@ def _of_unsolved(columns: int, solved: Array, not_run: int, area: Array) -> list
 def _of_spin_up(results: xr.Dataset) -> list[str]:
     """A note if the store's record shows that the columns began in a state that was guessed."""
     study = results.attrs.get("study")
-    if study is None or "spin_up" in study or "store" in json.loads(study).get("column", {}).get("initial", {}):
+    if study is None or "spin_up" in study or '"store":' in study:
         return []
     return ["The study has no spin-up, so its first months depend on column.initial."]

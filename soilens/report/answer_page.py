@@ -10,6 +10,7 @@ from soilens.analysis.columns import axes_of
 from soilens.analysis.undefined import is_undefined
 from soilens.report.answer import PER_YEAR, explain_headings, explain_range, headings_of, means_by_scenario
 from soilens.report.builders import mean_tile
+from soilens.report.changes import change_tables, changes_heading
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
 from soilens.report.ensemble_charts import GROUPS
 from soilens.report.selection import shown_variable
@@ -21,6 +22,7 @@ from soilens.report.wording import MISSING, cut_remark, format_coordinate, forma
 ROUNDING = 1e-7
 """A statistic that is below this share of its total's mean or sd counts as 0."""
 _TOTALS_IN_SWEEP_TABLE = 6
+_CHANGE_TABLES = 5
 _RANGE_NOTE = "In brackets: the range that holds 90% of the members' means."
 
 
@@ -29,9 +31,10 @@ def add_answer(section: Section, results: xr.Dataset, summary: Summary, totals: 
     answer = _without_rounding_noise(summary.answer)
     section.text = explain_range(int(summary.area.members.max()), summary.sites)
     if (answer.units == PER_YEAR).any():
-        section.text = join_sentences(section.text, "The figures give water in cm over the whole run.")
+        section.text = join_sentences(section.text, "The charts give water in cm over the whole run.")
     if axes_of(results):
         section.tables.append(_sweep_table(results, answer, totals[:_TOTALS_IN_SWEEP_TABLE]))
+        section.tables += _change_tables(summary)
         for name in totals[:MOST_TILES]:
             section.add_figure(results, "sweep", name)
         return
@@ -57,9 +60,9 @@ def group_tables(results: xr.Dataset, summary: Summary, totals: list[str]) -> li
         for name in totals:
             (means,) = means_by_scenario(results, name, group_of)
             undefined = np.bincount(group_of, is_undefined(results, name).sum("member").values).astype(int)
-            numbers = answer.factor[name] * np.hstack([means.mean, means.low, means.high])
+            mean, low, high = (answer.factor[name] * values[:, 0] for values in (means.mean, means.low, means.high))
             variable = shown_variable(results, name)
-            cells.append([_mean_in_range(variable, *own, count) for own, count in zip(numbers, undefined, strict=True)])
+            cells.append([_mean_in_range(variable, *own) for own in zip(mean, low, high, undefined, strict=True)])
         header = [singular, "area (%)", *(_heading(results, name, answer.units[name]) for name in totals)]
         note = join_sentences(
             _RANGE_NOTE if answer.q05.notna().any() else "", cut_remark(MOST_ROWS, len(names), plural)
@@ -127,6 +130,14 @@ def _sweep_table(results: xr.Dataset, answer: pd.DataFrame, totals: list[str]) -
     first_rows, remark = cut_rows(rows)
     note = join_sentences(_RANGE_NOTE if answer.sd.notna().any() else "", remark)
     return PageTable("", header, first_rows, text_columns=len(axes), note=note)
+
+
+def _change_tables(summary: Summary) -> list[PageTable]:
+    """What each of a sweep's first scenarios changes from the very first."""
+    if summary.differences.empty:
+        return []
+    first = itertools.islice(change_tables(summary.differences, summary.area), _CHANGE_TABLES)
+    return [PageTable(name, rows[0], rows[1:], note=changes_heading(summary.area)) for name, rows in first if rows]
 
 
 def _format_statistic(variable: ShownVariable, value: float, digits: int = 4) -> str:

@@ -54,30 +54,31 @@ def describe_rosetta(soil: SoilClass, name: str, typical: Mapping[str, Value]) -
     predicted = [key for key in NUMBERS if not table.given(key)]
     source = ", ".join(table.given(*keys_of(Composition)))
     got = soil.build_layer(name, typical).soil
-    shown = ", ".join(f"{key} {_span(np.min(getattr(got, key)), np.max(getattr(got, key)))}" for key in predicted)
+    shown = ", ".join(f"{key} {_span(getattr(got, key))}" for key in predicted)
     lines = [f"  by Rosetta 3 from {source}: {shown}"] if predicted else []
     scores = {
         key: parameter.distribution
         for key, parameter in soil.parameters.items()
-        if parameter.path[:3] == ("layers", name, "uncertainty") and parameter.distribution
+        if parameter.path[:3] == ("layers", name, "uncertainty") and parameter.distribution and not parameter.by_site
     }
     if scores:
         rng = np.random.default_rng(0)
         values = {key: np.resize(value, _DRAWS) for key, value in typical.items()}
         values |= {key: score.from_score(rng.standard_normal(_DRAWS)) for key, score in scores.items()}
         drawn = soil.build_layer(name, values).soil
-        shown = ", ".join(f"{key} {_span(*np.quantile(getattr(drawn, key), [0.05, 0.95]), 3)}" for key in predicted)
+        shown = ", ".join(f"{key} {_span(np.quantile(getattr(drawn, key), [0.05, 0.95]), 3)}" for key in predicted)
         lines.append(f"  with its uncertainty, 5-95% of the draws: {shown}")
     return lines
 
 
-def _span(low: float, high: float, digits: int = 4) -> str:
+def _span(values: Value, digits: int = 4) -> str:
+    low, high = np.min(values), np.max(values)
     return f"{low:.{digits}g}" if low == high else f"{low:.{digits}g} to {high:.{digits}g}"
 
 
 def _doubts_of_draws(soil: SoilClass, layer: str) -> list[str]:
     """A warning if over 1% of a layer's drawn bulk densities lie to one side of Rosetta's range."""
     for parameter in soil.parameters.values():
-        if parameter.path == ("layers", layer, "bulk_density") and parameter.distribution:
+        if parameter.path == ("layers", layer, "bulk_density") and parameter.distribution and not parameter.by_site:
             return density_doubts(parameter.distribution.quantile([0.01, 0.99]))
     return []

@@ -20,6 +20,7 @@ from soilens.study.as_written import as_written
 from soilens.study.ignored import warn_of_idle_axes, warn_of_ignored_keys, warn_of_late_times, warn_of_missing_shares
 from soilens.study.kinds import sort_sites
 from soilens.study.land_use import Pair, regrouped
+from soilens.study.members import settle_members
 from soilens.study.model import StudyTable, validate
 from soilens.study.original import line_up
 from soilens.study.profiles_table import OWN_DEPTH
@@ -66,6 +67,8 @@ class Study:
                 problem = as_written(str(error), changed)
                 raise InputError(f"with {self.label(index)}: {problem}" if index else problem) from None
         self.first = next(iter(self.scenarios.values()))
+        if self.first.table.observations is None and self.first.table.sampler is None:
+            settle_members(self.scenarios.values())
         self.table = self.first.table
         for scenario in self.scenarios.values():
             if scenario is not self.first:

@@ -20,6 +20,7 @@ from soilens.soil.scaling import Scaling
 from soilens.study.compositions import at_few_sites, describe_rosetta
 from soilens.study.description import describe_land
 from soilens.study.land_use import Pair
+from soilens.study.members import describe_design
 from soilens.study.profiles import describe_profiles
 from soilens.study.profiles_table import OWN_DEPTH
 from soilens.study.scenario import Scenario
@@ -101,7 +102,7 @@ def check(study: StudySource) -> Check:
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     has_vegetation = any("vegetation" in soil.table.column.processes for soil in scenario.classes)
     sections = {
-        "Study": _outline(loaded) + scenario.notes,
+        "Study": _outline(loaded) + describe_design(scenario) + scenario.notes,
         "Sites": describe_sites(scenario.sites) + _attribute_ranges(scenario),
         "Forcing": [line for weather in list(weathers.values())[:_LISTED] for line in weather.describe(has_vegetation)],
     }
