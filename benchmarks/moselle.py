@@ -2,7 +2,7 @@
 
 python benchmarks/moselle.py DATA [--members 100] [--workers 1]
 
-DATA is the test domain of the mesoscale Hydrologic Model, which is not ours to ship; docs/validation.md says where it
+DATA is the test domain of the mesoscale Hydrologic Model, which is not ours to ship; docs/benchmarks.md says where it
 comes from and how its folder is laid out. Nothing is fitted: roots and crop factors are round textbook values.
 ``--members 0`` leaves the ensemble out. The exit status is 1 if a target is missed.
 """

@@ -2,20 +2,22 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import groupby, takewhile
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
-from soilens.engine.distinct import Solve, SolvedOnce
+from soilens.engine.distinct import Solve, SolvedOnce, bytes_to_compare
 from soilens.store.blocks import BlockResult, count_statuses, write_block
 from soilens.store.claim import Claim
 from soilens.store.ensemble_layout import Block, EnsembleLayout
 from soilens.store.moments import combine, moments_of
 from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
+
+_TURN_BYTES = 50 * 10**6
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: Solve) -> NDAr
     unfinished: dict[Block, BlockResult] = {}
     counts = []
     while to_do:
-        turn = {block: _draw(scenario, batches.pop(0), block) for block, batches in _of_first_members(to_do)}
+        turn = {block: _draw(scenario, batches.pop(0), block) for block, batches in _next_turn(work, to_do)}
         for (block, columns), numbers in zip(turn.items(), _solve_distinct(once, list(turn.values())), strict=True):
             result = _joined(
                 unfinished.pop(block, None), _result_of(work.layout, scenario, columns, once.take(numbers))
@@ -114,10 +116,21 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: Solve) -> NDAr
     return np.sum(counts, axis=0)
 
 
-def _of_first_members(to_do: dict[Block, list[range]]) -> list[tuple[Block, list[range]]]:
-    """The leading blocks that have the same members. Later members wait, and may find their columns solved."""
-    members = next(iter(to_do)).members
-    return list(takewhile(lambda item: item[0].members == members, to_do.items()))
+def _next_turn(work: EnsembleWork, to_do: dict[Block, list[range]]) -> list[tuple[Block, list[range]]]:
+    """The blocks to draw and solve together: those of the first members, and of further ones while they are small.
+
+    One member may have too few distinct columns of each kind to fill the solver's batches.
+    """
+    scenario = work.layout.study.scenarios[next(iter(to_do)).scenario]
+    room = 0 if work.layout.moments else _TURN_BYTES // bytes_to_compare(scenario)
+    turn: list[tuple[Block, list[range]]] = []
+    for _, items in groupby(to_do.items(), key=lambda item: item[0].members):
+        of_members = list(items)
+        room -= sum(block.columns for block, _ in of_members)
+        if turn and room < 0:
+            break
+        turn += of_members
+    return turn
 
 
 def _solve_distinct(once: SolvedOnce, parts: list[_Columns]) -> list[Index]:

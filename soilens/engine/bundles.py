@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from soilens.engine.block import members_at_once
+from soilens.engine.distinct import bytes_to_compare
 from soilens.engine.planning import column_bytes
 from soilens.engine.repeats import Repeats, repeats_of
 from soilens.engine.tasks import Tasks
@@ -23,7 +24,6 @@ _USUAL_BATCHES, _MOST_BATCHES = 16, 64
 _SOLVED_BYTES = 200 * 10**6  # for the results of a bundle's distinct columns
 _COLUMNS_BYTES = 250 * 10**6  # for what it holds of every column
 _WRITTEN_BYTES = 8 * 10**9  # by a bundle: about a minute of work
-_COPIES_OF_DRAWS = 5  # while they are joined, compared and sorted
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def _limits(layout: EnsembleLayout, batch: int, scenario: Scenario, repeats: Rep
     most = in_memory // (1 if repeats.members_alike else at_once)
     usual = min(_USUAL_BATCHES * batch, fair_share) // (1 if repeats.members_alike else members)
 
-    of_column = 8 * _COPIES_OF_DRAWS * (len(scenario.parameters) + 2) * at_once / members
+    of_column = bytes_to_compare(scenario) * at_once / members
     if layout.moments:  # a block is then held until its last member is solved
         of_column += 8 * len(layout.results) + len(MOMENTS) * column_bytes(study) / members
     return _Limits(min(usual, most), most, int(_COLUMNS_BYTES / of_column), _WRITTEN_BYTES // column_bytes(study))
@@ -123,31 +123,51 @@ def _limits(layout: EnsembleLayout, batch: int, scenario: Scenario, repeats: Rep
 
 def _runs(blocks: list[Block], repeats: Repeats, limits: _Limits) -> Iterator[_Bundle]:
     """Cut a scenario's blocks into runs within the limits."""
-
-    def bundle(together: list[Block], distinct: set[int]) -> _Bundle:
-        return _Bundle(together, len(distinct) * (1 if repeats.members_alike else len(together[0].members)))
-
-    together: list[Block] = []
-    distinct: set[int] = set()
-    held = written = 0
+    run = _Run(repeats, limits)
     for block in blocks:
         own = repeats.columns_at(block.sites)
-        if together:
-            new = len(own - distinct)
-            has_same_members = block.members == together[-1].members
-            if not has_same_members:
-                held = 0
-            can_join = (
-                (has_same_members or repeats.members_alike)
-                and (not new or len(distinct) + new <= (limits.most if new <= len(own) / 2 else limits.usual))
-                and held + block.columns <= limits.held
-                and written + block.columns <= limits.written
-            )
-            if not can_join:
-                yield bundle(together, distinct)
-                together, distinct, held, written = [], set(), 0, 0
-        together.append(block)
-        distinct |= own
-        held += block.columns
-        written += block.columns
-    yield bundle(together, distinct)
+        if run.blocks and not run.has_room_for(block, own):
+            yield _Bundle(run.blocks, run.solves)
+            run = _Run(repeats, limits)
+        run.add(block, own)
+    yield _Bundle(run.blocks, run.solves)
+
+
+class _Run:
+    """A bundle that is being filled. A block comes with its ``own`` distinct columns of one member."""
+
+    def __init__(self, repeats: Repeats, limits: _Limits) -> None:
+        self.blocks: list[Block] = []
+        self.solves = 0
+        self._repeats = repeats
+        self._limits = limits
+        self._known: set[int] = set()  # the distinct columns that the last block's members have solved
+        self._distinct = 0  # as the limits count them
+        self._held = 0
+        self._written = 0
+
+    def has_room_for(self, block: Block, own: set[int]) -> bool:
+        limits = self._limits
+        if self._written + block.columns > limits.written:
+            return False
+        has_same_members = block.members == self.blocks[-1].members
+        if has_same_members and self._held + block.columns > limits.held:
+            return False
+        if not has_same_members and not self._repeats.members_alike:  # they share nothing, and only fill the batches
+            return self._distinct + self._repeats.in_member <= limits.usual
+        new = len(own - self._known)
+        return not new or self._distinct + new <= (limits.most if new <= len(own) / 2 else limits.usual)
+
+    def add(self, block: Block, own: set[int]) -> None:
+        alike = self._repeats.members_alike
+        if self.blocks and block.members != self.blocks[-1].members:
+            self._held = 0
+            if not alike:
+                self._known = set()
+        new = len(own - self._known)
+        self._known |= own
+        self._distinct += new
+        self.solves += new * (1 if alike else len(block.members))
+        self._held += block.columns
+        self._written += block.columns
+        self.blocks.append(block)

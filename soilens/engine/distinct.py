@@ -28,6 +28,11 @@ def column_traits(scenario: Scenario, values: Mapping[str, Array], sites: Index)
     return traits
 
 
+def bytes_to_compare(scenario: Scenario) -> int:
+    """The memory that a column takes while its draws are joined, compared and sorted: five copies of its traits."""
+    return 5 * 8 * (2 + len(scenario.parameters))
+
+
 def distinct_rows(traits: NDArray[np.uint64]) -> tuple[Index, Index]:
     """The first of each set of equal rows, and each row's set. Rows with the same first trait stay together."""
     as_bytes = np.ascontiguousarray(traits).view(f"V{traits.itemsize * traits.shape[1]}").ravel()

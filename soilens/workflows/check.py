@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soilens.arrays import Array
+from soilens.arrays import Array, Index
 from soilens.column.solution import Status
 from soilens.declaration import keys_of
 from soilens.engine.bundles import columns_to_solve
@@ -30,6 +30,7 @@ from soilens.study.soil_class import Parameter, SoilClass
 from soilens.study.study import Study, StudySource, load
 
 _TRIAL_COLUMNS = 64
+_TRIAL_BATCH = 16  # columns of one kind
 _TRIAL_SECONDS = 0.5
 _TRIAL_SHARES = (1 / 1000, 1 / 30, 1.0)  # of the period, tried in turn until one takes long enough to time
 _SECONDS_PER_COPIED_BYTE = 4e-9  # to draw, copy and compress the results of a column that is not solved
@@ -302,6 +303,8 @@ def _try_columns(study: Study) -> _Trial:
     count = max(min(_TRIAL_COLUMNS, batch_columns(study), most_members * len(scenario.sites)), scenario.together)
     sites = np.unique(np.linspace(0, len(scenario.sites) - 1, count).round().astype(np.int64))
     members = np.arange(min(max(count // len(sites), 1), most_members))
+    if (scenario.table.land_use or scenario.profiles) and not scenario.coupled:
+        sites = _of_few_kinds(scenario, sites, len(members))
     values = {name: drawn.ravel() for name, drawn in scenario.draw(members, sites).items()}
     sites = np.tile(sites, len(members))
     for share in _TRIAL_SHARES:
@@ -311,6 +314,14 @@ def _try_columns(study: Study) -> _Trial:
         if seconds > _TRIAL_SECONDS and share != _TRIAL_SHARES[0]:  # the first call also loads the kernels
             break
     return _Trial(seconds / share / len(sites), tried=len(sites), failed=int(np.sum(status != Status.SOLVED)))
+
+
+def _of_few_kinds(scenario: Scenario, sites: Index, members: int) -> Index:
+    """As many sites, of so few kinds that each makes a batch which keeps the solver busy, as in a run."""
+    kinds = scenario.class_of[sites]
+    most_kinds = max(len(sites) * members // _TRIAL_BATCH, 1)
+    commonest = np.argsort(-np.bincount(kinds), kind="stable")[:most_kinds]
+    return np.sort(np.resize(sites[np.isin(kinds, commonest)], len(sites)))
 
 
 def _first_part(scenario: Scenario, share: float) -> Array:

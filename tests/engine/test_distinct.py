@@ -69,6 +69,12 @@ def test_each_distinct_column_is_solved_once(scale, distinct, block_size, solved
     assert results.runoff.values.tobytes() == each_alone(study, "runoff").tobytes()
 
 
+def test_members_with_few_distinct_columns_are_solved_in_one_batch(solved, tmp_path):
+    study = catchment(members=5, layers__A__scale=SCALE | {"shared": True})
+    soilens.run(study, tmp_path / "store", workers=1, block_size=30)
+    assert solved == [5 * DISTINCT]
+
+
 def test_check_counts_the_distinct_columns():
     checked = soilens.check(catchment(members=50))
     assert (checked.columns, checked.distinct) == (3000, DISTINCT)
