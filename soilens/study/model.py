@@ -41,6 +41,7 @@ class OutputTable(Table):
     year_starts: str | None = None
     variables: tuple[str, ...] | None = None
     statistics: StrictBool = False
+    state: StrictBool = False
 
     @field_validator("interval", mode="plain")
     @classmethod

@@ -51,11 +51,12 @@ def stored_name(path: tuple[str, ...]) -> str:
     return "_".join(path)
 
 
-def read_axes(sweep: Any) -> tuple[Axis, ...]:
-    """The axes of a ``[sweep]`` table, in the order in which it lists them."""
+def read_axes(keys: Keys) -> tuple[Axis, ...]:
+    """The axes of a study's ``[sweep]`` table, in the order in which it lists them."""
+    sweep = keys.get("sweep", {})
     if not isinstance(sweep, Mapping):
         raise InputError("sweep must be a table of keys, each with a list of values")
-    axes = tuple(axis for key, value in sweep.items() for axis in _axes(split_key(key), value))
+    axes = tuple(axis for key, value in sweep.items() for axis in _axes(split_key(key), value, keys))
     count = math.prod(len(axis.labels) for axis in axes)
     if count > MAX_SCENARIOS:
         raise InputError(f"sweep makes {count:,} scenarios; the limit is {MAX_SCENARIOS:,}. Use a distribution instead")
@@ -71,14 +72,14 @@ def expand(keys: Keys, axes: tuple[Axis, ...]) -> Iterator[tuple[tuple[int, ...]
         yield index, changed
 
 
-def _axes(path: tuple[str, ...], value: Any) -> Iterator[Axis]:
+def _axes(path: tuple[str, ...], value: Any, keys: Keys) -> Iterator[Axis]:
     """The axes at or below one key of the sweep, which may be written with dots or as nested tables."""
     where = f"sweep.{'.'.join(path)}"
-    if path[0] not in (*_SWEEPABLE, *_SHAPE_THE_STORE) and isinstance(value, Mapping):
+    if isinstance(value, Mapping) and _is_a_name(path, value, keys):
         yield _labelled(where, "_".join(path), value)
     elif isinstance(value, Mapping):
         for key, below in value.items():
-            yield from _axes((*path, key), below)
+            yield from _axes((*path, key), below, keys)
     else:
         _check_sweepable(where, path[0])
         if not isinstance(value, list | tuple | range | np.ndarray) or not len(value):
@@ -88,6 +89,19 @@ def _axes(path: tuple[str, ...], value: Any) -> Iterator[Axis]:
         if len(set(labels)) < len(labels):
             raise InputError(f"{where} lists a value twice")
         yield Axis(stored_name(path), path, labels, tuple(value))
+
+
+def _is_a_name(path: tuple[str, ...], below: Mapping[Any, Any], keys: Keys) -> bool:
+    """Whether a table of the sweep is an axis with a name of the user's, and not a table of the study.
+
+    ``land_use`` and ``profiles`` are natural names for an axis too.
+    """
+    own = keys.get(path[0])
+    if path[0] in ("land_use", "profiles") and not isinstance(own, Mapping):
+        return True
+    if path == ("land_use",) and isinstance(own, Mapping):
+        return own.keys().isdisjoint(below)
+    return path[0] not in (*_SWEEPABLE, *_SHAPE_THE_STORE)
 
 
 def _labelled(where: str, name: str, scenarios: Mapping[Any, Any]) -> Axis:

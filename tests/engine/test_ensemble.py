@@ -60,7 +60,7 @@ def test_two_workers_write_the_same_bytes_as_one(store, tmp_path, client):
 
 
 def test_tasks_of_several_blocks_write_the_same_bytes(tmp_path, client, monkeypatch):
-    monkeypatch.setattr("soilens.engine.ensemble._CORES_PER_BLOCK", 1)
+    monkeypatch.setattr("soilens.engine.bundles._CORES_PER_BLOCK", 1)
     seen = []
     soilens.run(hupsel(), tmp_path / "bundled", client, block_size=2, progress=seen.append)
     assert set(np.diff([progress.done for progress in seen if progress.total])) == {2, 4}
