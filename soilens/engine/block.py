@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, takewhile
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Index
 from soilens.column.last_state import STATE
 from soilens.column.solution import Status
-from soilens.engine.distinct import SolvedOnce
+from soilens.engine.distinct import SolvedOnce, bytes_to_compare
 from soilens.engine.earlier import Extended
 from soilens.engine.legs import SolveLeg, solve_together
 from soilens.engine.onward import START, Onward
@@ -21,6 +21,8 @@ from soilens.store.moments import combine, moments_of
 from soilens.study.outcome import Outcome
 from soilens.study.scenario import Scenario
 from soilens.study.state_record import StateRecord
+
+_TURN_BYTES = 50 * 10**6
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: SolveLeg) -> N
     unfinished: dict[Block, BlockResult] = {}
     counts = []
     while to_do:
-        turn = {block: _draw(scenario, batches.pop(0), block, onward) for block, batches in _of_first_members(to_do)}
+        turn = {block: _draw(scenario, batches.pop(0), block, onward) for block, batches in _next_turn(work, to_do)}
         for (block, columns), numbers in zip(turn.items(), _solve_distinct(once, list(turn.values())), strict=True):
             result = _joined(
                 unfinished.pop(block, None), _result_of(work.layout, scenario, columns, once.take(numbers))
@@ -119,10 +121,21 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: SolveLeg) -> N
     return np.sum(counts, axis=0)
 
 
-def _of_first_members(to_do: dict[Block, list[range]]) -> list[tuple[Block, list[range]]]:
-    """The leading blocks that have the same members. Later members wait, and may find their columns solved."""
-    members = next(iter(to_do)).members
-    return list(takewhile(lambda item: item[0].members == members, to_do.items()))
+def _next_turn(work: EnsembleWork, to_do: dict[Block, list[range]]) -> list[tuple[Block, list[range]]]:
+    """The blocks to draw and solve together: those of the first members, and of further ones while they are small.
+
+    One member may have too few distinct columns of each kind to fill the solver's batches.
+    """
+    scenario = work.layout.study.scenarios[next(iter(to_do)).scenario]
+    room = 0 if work.layout.moments else _TURN_BYTES // bytes_to_compare(scenario)
+    turn: list[tuple[Block, list[range]]] = []
+    for _, items in groupby(to_do.items(), key=lambda item: item[0].members):
+        of_members = list(items)
+        room -= sum(block.columns for block, _ in of_members)
+        if turn and room < 0:
+            break
+        turn += of_members
+    return turn
 
 
 def _solve_distinct(once: SolvedOnce, parts: list[_Columns]) -> list[Index]:

@@ -59,7 +59,7 @@ def input_values(study: Study, further: Mapping[str, str], ends: Sequence[float]
         "sites": fingerprint(study.has_sites, [_sites_fingerprint(scenario) for scenario in scenarios]),
         **further,
     }
-    if study.table.profiles:
+    if any(scenario.profiles for scenario in scenarios):
         values["profiles"] = fingerprint([_profiles_fingerprint(scenario) for scenario in scenarios])
     if posterior := study.checksums().get("posterior"):  # whose draws are the members
         values["posterior"] = posterior

@@ -59,7 +59,7 @@ class Study:
     def __init__(self, keys: Keys, folder: Path) -> None:
         self.keys = keys
         self.folder = folder
-        self.axes = read_axes(keys.get("sweep", {}))
+        self.axes = read_axes(keys)
         self.scenarios: dict[tuple[int, ...], Scenario] = {}
         read: dict[str, Any] = {}
         for index, changed in expand({key: value for key, value in keys.items() if key != "sweep"}, self.axes):

@@ -79,6 +79,12 @@ def test_a_sweep_changes_one_land_use(tmp_path):
     assert runoff.values[0, 0] == runoff.values[1, 0]
 
 
+def test_an_axis_of_a_sweep_may_be_called_land_use():
+    axis = {"land_use": {"today": {}, "paved": {"column.top.sealed": 0.9}}}
+    for study in (loam(sweep=axis), catchment(sweep=axis)):
+        assert [(own.name, own.labels) for own in study.axes] == [("land_use", ("today", "paved"))]
+
+
 def test_a_store_refuses_another_map_of_land_use(tmp_path):
     soilens.run(catchment(sites__file=SITES.assign(land_use=1)), tmp_path / "store", workers=1)
     with pytest.raises(InputError, match="the values of the sites differ"):
