@@ -17,7 +17,7 @@ import numpy as np
 from soilens import InputError, InputWarning
 from soilens.readers import read_raster, read_table
 from soilens.weather.keys import ForcingTable
-from soilens.weather.merging import open_weather
+from soilens.weather.opening import open_weather
 
 RAIN, EVAPORATION, DEMAND = "precipitation", "potential_evaporation", "potential_transpiration"
 Reading = Callable[[Path], float]

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from soilens.weather.keys import ForcingTable
-from soilens.weather.merging import open_weather
+from soilens.weather.opening import open_weather
 
 ROWS_PER_YEAR = 52_596
 LAYOUTS = {"ISO dates, commas": (",", ".", "%Y-%m-%d %H:%M"), "day first, decimal commas": (";", ",", "%d.%m.%Y %H:%M")}

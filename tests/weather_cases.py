@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from soilens.weather.keys import ForcingTable
-from soilens.weather.merging import open_weather
+from soilens.weather.opening import open_weather
 
 RAIN = {"column": "rain", "unit": "mm"}
 

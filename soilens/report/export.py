@@ -23,7 +23,7 @@ from soilens.report.balance_export import balance_to_write
 from soilens.report.georeference import georeferenced, is_map
 from soilens.report.netcdf import within_netcdf_rules
 from soilens.report.shown import ShownVariable
-from soilens.report.summary import headline_variables
+from soilens.report.summary_tables import headline_variables
 from soilens.report.targets import check_target
 from soilens.report.undefined import STATISTICS_ARE_BIASED, undefined_remark, with_undefined_counts
 from soilens.store import reading

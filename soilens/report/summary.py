@@ -11,18 +11,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.analysis.columns import axes_of
-from soilens.analysis.periods import days_of
-from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.column.solution import Status
-from soilens.report.answer import area_rows, area_warnings, as_shown
-from soilens.report.changes import change_rows
+from soilens.report.answer import area_warnings, as_shown
 from soilens.report.original import OriginalComparison, compare_with_original
 from soilens.report.selection import shown_variable
+from soilens.report.summary_tables import differences_table, in_memory, statistics_tables
 from soilens.report.undefined import MOMENTS_ARE_BIASED, undefined_remark
-from soilens.solvers.registry import declaration_of, known_variables
 from soilens.store import reading
-from soilens.store.arrays import StoredArray
 from soilens.store.blocks import count_statuses, read_reasons
 from soilens.store.claim import is_claimed
 from soilens.store.jumps import stored_jump_notes
@@ -33,7 +28,6 @@ from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
 if TYPE_CHECKING:
     from soilens.inversion.summary import PosteriorSummary
 
-_COLUMNS_AT_ONCE = 100_000  # of a scenario, so that summing up takes little more memory for a larger run
 CAUSES = {
     Status.IMPOSSIBLE_PARAMETERS: "drew impossible parameters (truncate their distributions with min and max)",
     Status.IMPOSSIBLE_FLUX: "had a prescribed flux that the soil cannot carry",
@@ -146,21 +140,6 @@ def status(store: StoreSource) -> Summary | PosteriorSummary:
         return _summarise(location, results, running)
 
 
-def headline_variables(results: xr.Dataset) -> list[str]:
-    """The variables, each with one value per column, that answer the study.
-
-    They are the totals, with any other result that is declared prominent. Without totals, all results count.
-    """
-    single = [str(name) for name, array in results.data_vars.items() if array.dims == results.status.dims]
-    candidates = [name for name in single if name != "status" and shown_variable(results, name).is_result]
-    in_order = dict.fromkeys([*(name for name in known_variables() if name in candidates), *candidates])
-    declared = {name: variable for name in in_order if (variable := declaration_of(name))}
-    totals = [name for name, variable in declared.items() if variable.total_of]
-    if not totals:
-        return candidates
-    return totals + [name for name, variable in declared.items() if variable.prominence and not variable.total_of]
-
-
 def rows_to_show(table: pd.DataFrame) -> pd.DataFrame:
     """The rows of a summary's table that say something: those with a mean, or with quantiles that lie beyond."""
     return table[_says_something(table)]
@@ -191,9 +170,9 @@ def left_out_notes(results: xr.Dataset, table: pd.DataFrame) -> list[str]:
 
 def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summary:
     # Read once and before the values, so that a run in progress cannot make them disagree.
-    results = results.assign(status=_loaded(location, results.status))
+    results = results.assign(status=in_memory(location, results.status))
     counts = count_statuses(results.status.values)
-    table, area = _tables(location, results)
+    table, area = statistics_tables(location, results)
     warnings = area_warnings(area, results.status, results.attrs)
     return Summary(
         title=results.attrs["title"],
@@ -216,81 +195,13 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
         area=area,
         sites=results.sizes.get("site", 1),
         warnings=warnings,
-        differences=_differences(location, results, table),
+        differences=differences_table(location, results, table),
     )
-
-
-def _loaded(location: Location, array: xr.DataArray) -> xr.DataArray:
-    """A stored array, read into memory.
-
-    From a disk, small chunks are read ten times faster without Zarr. From a URL, Zarr fetches many at once.
-    """
-    if location.is_local:
-        stored = StoredArray.read(location, str(array.name))
-        if stored is not None and stored.shape == array.shape:
-            return array.copy(data=stored.read_whole(location))
-    return array.compute()
-
-
-def _tables(location: Location, results: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The ``table`` and the ``area`` of a `Summary`, for which one variable at a time is loaded."""
-    axes = axes_of(results)
-    positions = np.ndindex(*(results.sizes[axis] for axis in axes))
-    days = [days_of(results.isel(dict(zip(axes, position, strict=True)))) for position in positions]
-    rows, of_area = {}, {}
-    for name in headline_variables(results):
-        loaded = results[["status"]].assign({name: _loaded(location, results[name])})
-        rows[name] = _statistics_of(loaded, name)
-        of_area[name] = area_rows(loaded, name).assign(days=days).set_axis(rows[name].index)
-    # Where no column ever has a water table, as under free drainage, there is nothing to say of its depth.
-    seen = {shown_variable(results, name).beyond for name, part in rows.items() if part["mean"].notna().any()}
-    for name, part in rows.items():
-        if shown_variable(results, name).beyond not in seen:
-            part[["q05", "q95"]] = np.nan
-    return _stacked(rows, axes), _stacked(of_area, axes)
-
-
-def _differences(location: Location, results: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
-    """The ``differences`` of a `Summary` with this ``table``. They are empty without a second scenario."""
-    rows = {}
-    for name, own in table.groupby("variable", sort=False):
-        differs = own["mean"].nunique() > 1 or own.sd.nunique() > 1
-        if differs and shown_variable(results, str(name)).is_principal:
-            loaded = results[["status"]].assign({name: _loaded(location, results[name])})
-            rows[str(name)] = change_rows(_in_parts(loaded), str(name))
-    return _stacked(rows, axes_of(results)) if rows else pd.DataFrame()
-
-
-def _in_parts(results: xr.Dataset) -> xr.Dataset:
-    """Results that are in memory, cut along the members if a statistic of all at once would take much more."""
-    members_at_once = max(_COLUMNS_AT_ONCE // results.sizes.get("site", 1), 1)
-    return results.chunk(member=members_at_once) if results.sizes["member"] > members_at_once else results
-
-
-def _stacked(rows: dict[str, pd.DataFrame], axes: list[str]) -> pd.DataFrame:
-    """Each variable's rows in one table, whose index is the sweep's axes and the variable."""
-    table = pd.concat(rows, names=["variable"])
-    return table.reorder_levels([*axes, "variable"]) if axes else table.droplevel(1)
-
-
-def _statistics_of(results: xr.Dataset, name: str) -> pd.DataFrame:
-    """One variable's part of the table, with a row for each scenario."""
-    moments = statistics(_in_parts(results), name).compute(scheduler="synchronous")
-    low, high = middle_90_percent(results, name)
-    columns = {"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error}
-    columns["undefined"] = moments.undefined
-    axes = axes_of(results)
-    if axes:
-        table = xr.Dataset(columns).reset_coords(drop=True).to_dataframe(axes)
-    else:
-        table = pd.DataFrame({key: [value.item()] for key, value in columns.items()})
-    table.insert(len(columns) - 1, "units", results[name].attrs["units"])
-    return table
 
 
 def _worst_balance_error(location: Location, results: xr.Dataset) -> float:
     """The largest balance error (cm) of a solved column, or NaN if none is solved."""
-    errors = np.abs(_loaded(location, results.balance_error).values)
+    errors = np.abs(in_memory(location, results.balance_error).values)
     solved = results.status.values == Status.SOLVED
     return float(np.fmax.reduce(errors, axis=None, initial=np.nan, where=solved))
 
@@ -312,6 +223,6 @@ def _discharge_notes(location: Location, results: xr.Dataset) -> list[str]:
     """A note if any column could not deliver what the discharge law at its bottom asked."""
     if "discharge_capped" not in results:
         return []
-    capped = int((_loaded(location, results.discharge_capped) > 0).sum())
+    capped = int((in_memory(location, results.discharge_capped) > 0).sum())
     note = f"the discharge law asked for more than the soil could pass in {capped:,} of the columns (discharge_capped)"
     return [note] if capped else []

@@ -34,7 +34,8 @@ from soilens.study.sites import Sites, read_sites
 from soilens.study.soil_class import SoilClass
 from soilens.study.sweep import expand, read_axes
 from soilens.study.times import default_interval
-from soilens.weather.merging import Weather, open_weather
+from soilens.weather.merging import Weather
+from soilens.weather.opening import open_weather
 
 StudySource: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | Study"
 

@@ -1,6 +1,6 @@
 """From users' weather files to checked series, and from those to a solver's forcing.
 
-`merging.open_weather` takes the ``[forcing]`` table (`keys`) through these modules in turn:
+`opening.open_weather` takes the ``[forcing]`` table (`keys`) through these modules in turn:
 
 1. `selection` chooses the series, and `records` finds each one's files, and each site's station or cell in them.
 2. `rows` reads the times and the unit of a file's rows. `gauges`, `stamps` and `absent_days` apply the conventions of

@@ -18,7 +18,7 @@ from soilens.weather.contents import Column, FileContents, look_into
 from soilens.weather.evapotranspiration import METHODS, USED_BY, inputs_of
 from soilens.weather.file_cache import FileCache
 from soilens.weather.keys import CLIMATE, DEMANDS, POTENTIAL_RATES, REFERENCE, TEMPERATURES, WATER, ForcingTable
-from soilens.weather.merging import open_weather
+from soilens.weather.opening import open_weather
 from soilens.weather.timeline import show_length
 from soilens.weather.usable_period import SMALL_GAP, UsablePeriod, usable_period
 

@@ -199,7 +199,7 @@ def test_the_summary_says_where_the_discharge_law_was_capped(tmp_path):
 
 
 def test_a_summary_taken_in_parts_has_the_moments_and_quantiles_of_the_whole(store, monkeypatch):
-    monkeypatch.setattr("soilens.report.summary._COLUMNS_AT_ONCE", 15)
+    monkeypatch.setattr("soilens.report.summary_tables._COLUMNS_AT_ONCE", 15)
     row, drainage = soilens.status(store).table.loc["total_drainage"], soilens.open(store).total_drainage.values
     assert (row["mean"], row.sd) == pytest.approx((drainage.mean(), drainage.std(ddof=1)))
     assert row.q95 == pytest.approx(np.quantile(drainage, 0.95, method="hazen"))

@@ -9,7 +9,7 @@ from pages import steady
 import soilens
 from soilens.analysis.thinning import spread_by_weight
 from soilens.dashboard.ensemble_reading import ColumnSample, LiveEnsemble
-from soilens.report import ensemble_charts, summary
+from soilens.report import ensemble_charts
 from soilens.report.figures import chart_of
 from soilens.store.location import Location
 from soilens.upscaling import field_ensemble
@@ -32,7 +32,7 @@ def store(study, tmp_path_factory):
 
 
 def test_the_summarys_quantiles_are_of_all_columns(store, monkeypatch):
-    monkeypatch.setattr(summary, "_COLUMNS_AT_ONCE", 100)
+    monkeypatch.setattr("soilens.report.summary_tables._COLUMNS_AT_ONCE", 100)
     expected = np.quantile(soilens.open(store).upward_flux.values, [0.05, 0.95], method="hazen")
     assert soilens.status(store).table.loc["upward_flux", ["q05", "q95"]].tolist() == pytest.approx(expected)
 

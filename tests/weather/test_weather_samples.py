@@ -12,7 +12,7 @@ from weather_cases import millimetres
 import soilens
 from soilens.schema.overrides import assign, parse_setting, split_key
 from soilens.weather.keys import ForcingTable
-from soilens.weather.merging import open_weather
+from soilens.weather.opening import open_weather
 
 SAMPLES = Path(__file__).parents[1] / "data" / "weather"
 

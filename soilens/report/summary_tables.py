@@ -1,0 +1,100 @@
+"""The tables of a `Summary`, computed from a store one variable at a time to keep the memory small."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from soilens.analysis.columns import axes_of
+from soilens.analysis.periods import days_of
+from soilens.analysis.statistics import middle_90_percent, statistics
+from soilens.report.answer import area_rows
+from soilens.report.changes import change_rows
+from soilens.report.selection import shown_variable
+from soilens.solvers.registry import declaration_of, known_variables
+from soilens.store.arrays import StoredArray
+from soilens.store.location import Location
+
+_COLUMNS_AT_ONCE = 100_000  # of a scenario, so that summing up takes little more memory for a larger run
+
+
+def headline_variables(results: xr.Dataset) -> list[str]:
+    """The variables, each with one value per column, that answer the study.
+
+    They are the totals, with any other result that is declared prominent. Without totals, all results count.
+    """
+    single = [str(name) for name, array in results.data_vars.items() if array.dims == results.status.dims]
+    candidates = [name for name in single if name != "status" and shown_variable(results, name).is_result]
+    in_order = dict.fromkeys([*(name for name in known_variables() if name in candidates), *candidates])
+    declared = {name: variable for name in in_order if (variable := declaration_of(name))}
+    totals = [name for name, variable in declared.items() if variable.total_of]
+    if not totals:
+        return candidates
+    return totals + [name for name, variable in declared.items() if variable.prominence and not variable.total_of]
+
+
+def in_memory(location: Location, array: xr.DataArray) -> xr.DataArray:
+    """A stored array, read into memory.
+
+    From a disk, small chunks are read ten times faster without Zarr. From a URL, Zarr fetches many at once.
+    """
+    if location.is_local:
+        stored = StoredArray.read(location, str(array.name))
+        if stored is not None and stored.shape == array.shape:
+            return array.copy(data=stored.read_whole(location))
+    return array.compute()
+
+
+def statistics_tables(location: Location, results: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The ``table`` and the ``area`` of a `Summary`, for which one variable at a time is loaded."""
+    axes = axes_of(results)
+    positions = np.ndindex(*(results.sizes[axis] for axis in axes))
+    days = [days_of(results.isel(dict(zip(axes, position, strict=True)))) for position in positions]
+    rows, of_area = {}, {}
+    for name in headline_variables(results):
+        loaded = results[["status"]].assign({name: in_memory(location, results[name])})
+        rows[name] = _statistics_of(loaded, name)
+        of_area[name] = area_rows(loaded, name).assign(days=days).set_axis(rows[name].index)
+    # Where no column ever has a water table, as under free drainage, there is nothing to say of its depth.
+    seen = {shown_variable(results, name).beyond for name, part in rows.items() if part["mean"].notna().any()}
+    for name, part in rows.items():
+        if shown_variable(results, name).beyond not in seen:
+            part[["q05", "q95"]] = np.nan
+    return _stacked(rows, axes), _stacked(of_area, axes)
+
+
+def differences_table(location: Location, results: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
+    """The ``differences`` of a `Summary` with this ``table``. They are empty without a second scenario."""
+    rows = {}
+    for name, own in table.groupby("variable", sort=False):
+        differs = own["mean"].nunique() > 1 or own.sd.nunique() > 1
+        if differs and shown_variable(results, str(name)).is_principal:
+            loaded = results[["status"]].assign({name: in_memory(location, results[name])})
+            rows[str(name)] = change_rows(_in_parts(loaded), str(name))
+    return _stacked(rows, axes_of(results)) if rows else pd.DataFrame()
+
+
+def _in_parts(results: xr.Dataset) -> xr.Dataset:
+    """Results that are in memory, cut along the members if a statistic of all at once would take much more."""
+    members_at_once = max(_COLUMNS_AT_ONCE // results.sizes.get("site", 1), 1)
+    return results.chunk(member=members_at_once) if results.sizes["member"] > members_at_once else results
+
+
+def _stacked(rows: dict[str, pd.DataFrame], axes: list[str]) -> pd.DataFrame:
+    """Each variable's rows in one table, whose index is the sweep's axes and the variable."""
+    table = pd.concat(rows, names=["variable"])
+    return table.reorder_levels([*axes, "variable"]) if axes else table.droplevel(1)
+
+
+def _statistics_of(results: xr.Dataset, name: str) -> pd.DataFrame:
+    """One variable's part of the table, with a row for each scenario."""
+    moments = statistics(_in_parts(results), name).compute(scheduler="synchronous")
+    low, high = middle_90_percent(results, name)
+    columns = {"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error}
+    columns["undefined"] = moments.undefined
+    axes = axes_of(results)
+    if axes:
+        table = xr.Dataset(columns).reset_coords(drop=True).to_dataframe(axes)
+    else:
+        table = pd.DataFrame({key: [value.item()] for key, value in columns.items()})
+    table.insert(len(columns) - 1, "units", results[name].attrs["units"])
+    return table
