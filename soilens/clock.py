@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from soilens.arrays import Array
 from soilens.errors import InputError
 
+DAYS_PER_YEAR = 365.25
 SECONDS_PER_DAY = 86_400
 MILLISECONDS_PER_DAY = 1000 * SECONDS_PER_DAY
 MILLISECONDS_PER_HOUR = MILLISECONDS_PER_DAY // 24

@@ -7,11 +7,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from soilens.arrays import Index
-from soilens.clock import YearStart, dates_after, days_since
+from soilens.clock import DAYS_PER_YEAR, YearStart, dates_after, days_since
 from soilens.column.solution import Status
 from soilens.errors import InputError
 
-DAYS_PER_YEAR = 365.25
 _SAME_TIME = np.timedelta64(2, "ms")  # decoding a store's times may move them by less
 
 

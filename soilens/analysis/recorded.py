@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from soilens.clock import YearStart
+from soilens.errors import InputError
 
 
 def has_independent_draws(attributes: Mapping[Any, Any]) -> bool:
@@ -39,8 +40,13 @@ def may_pond(attributes: Mapping[Any, Any]) -> bool:
     return any(name.endswith(keys) and value for _, table in _tables(attributes) for name, value in table.items())
 
 
-def year_start_of(attributes: Mapping[Any, Any]) -> YearStart | None:
-    """The study's ``output.year_starts``, if it has one."""
+def year_start_of(attributes: Mapping[Any, Any], asked: str | int | None = None) -> YearStart | None:
+    """The first day of a year: the one that a caller ``asked`` for, or else the study's ``output.year_starts``."""
+    if asked is not None:
+        try:
+            return YearStart.of(asked)
+        except InputError as error:
+            raise InputError(f"year_starts {error}") from None
     given = json.loads(attributes.get("study", "{}")).get("output", {}).get("year_starts")
     return YearStart.of(given) if given else None
 

@@ -109,7 +109,7 @@ class RunningMean:
             self._over_members.extend(*self._independent_parts(first_member, sums))
 
     def _independent_parts(self, first_member: int, sums: Array) -> Array:
-        """From the sums [3, member] of whole members: those themselves, or those of the sets that they complete."""
+        """The sums [3, member] that are independent: those of whole members, or of the Saltelli sets that they fill."""
         if self._sets is None:
             return sums
         sets = self._sets[first_member : first_member + sums.shape[1]]

@@ -26,14 +26,14 @@ class Adjustment(Part):
 
 @dataclass(frozen=True, kw_only=True)
 class RateAdjustment(Adjustment):
-    """Of rain, irrigation or a demand."""
+    """The adjustment of rain, irrigation or a demand."""
 
     value: Value | None = number("cm/d", _VALUE, default=None, at_least=0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class FluxAdjustment(Adjustment):
-    """Of a flux, which may have either sign."""
+    """The adjustment of a flux, which may have either sign."""
 
     scale: Value = number("", "multiplies the series", default=1.0)
     value: Value | None = number("cm/d", _VALUE, default=None)
@@ -41,7 +41,7 @@ class FluxAdjustment(Adjustment):
 
 @dataclass(frozen=True, kw_only=True)
 class HeadAdjustment(FluxAdjustment):
-    """Of a head, to which an ``offset`` is added."""
+    """The adjustment of a head, to which an ``offset`` is added."""
 
     value: Value | None = number("cm", _VALUE, default=None)
     offset: Value = number("cm", _OFFSET, default=0.0)
@@ -52,7 +52,7 @@ class HeadAdjustment(FluxAdjustment):
 
 @dataclass(frozen=True, kw_only=True)
 class TemperatureAdjustment(HeadAdjustment):
-    """Of a temperature, likewise."""
+    """The adjustment of a temperature, to which an ``offset`` is added."""
 
     value: Value | None = number("degC", _VALUE, default=None)
     offset: Value = number("degC", _OFFSET, default=0.0)

@@ -59,7 +59,7 @@ class Days:
 
     @property
     def lengths(self) -> Array:
-        """Of each day (d)."""
+        """The length of each day, which is 1 but for a part of a day at either end."""
         return np.diff(self.edges)
 
     @property

@@ -87,7 +87,7 @@ def run_block(work: EnsembleWork, block: Block, solve: SolveLeg = solve_together
 
 
 def members_at_once(layout: EnsembleLayout, batch: int, members: int, sites: int) -> int:
-    """Of a block of this shape: all its members, unless they are reduced to their moments as they come."""
+    """How many members of such a block are solved together: all, unless only their moments are kept."""
     return min(max(batch // sites, 1), members) if layout.moments else members
 
 

@@ -98,7 +98,7 @@ def _without_sharing(blocks: list[Block], tasks: Tasks) -> Iterator[list[Block]]
 
 
 def _sharing(layout: EnsembleLayout, batch: int, blocks: Sequence[Block], fair_share: int) -> Iterator[_Bundle]:
-    """The bundles that share solutions. ``fair_share`` is the distinct columns that fall to each core."""
+    """The bundles whose blocks share solutions. ``fair_share`` is the distinct columns that fall to each core."""
     for index, own in groupby(blocks, key=lambda block: block.scenario):
         scenario = layout.study.scenarios[index]
         if repeats := repeats_of(scenario):

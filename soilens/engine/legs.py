@@ -24,7 +24,7 @@ from soilens.study.scenario import Scenario
 
 
 class SolveLeg(Protocol):
-    """A way to `distinct.Solve` that can also solve a single leg."""
+    """A function like `distinct.Solve`, which can also solve a single leg."""
 
     def __call__(
         self,
@@ -45,7 +45,7 @@ def solve_together(
     variables: Collection[str],
     leg: Leg | None = None,
 ) -> Outcome:
-    """The usual way to `SolveLeg`: all columns in one call."""
+    """The usual `SolveLeg`, which solves all columns in one call. It has no use for their ``members``."""
     return scenario.solve(values, sites, variables=variables, leg=leg)
 
 

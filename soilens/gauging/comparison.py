@@ -88,9 +88,10 @@ def gauge(
     outflow, attributes = _outflow_of(store, scenario or {})
     gauged_area = outflow.area if area is None else _in_square_metres(area)
     record = read_record(discharge, keys, gauged_area)
-    doubts = [*outflow.warnings, *record.warnings, *_of_area(outflow, record, gauged_area if area else None)]
+    doubts = [*outflow.warnings, *record.warnings, *_area_warning(outflow, record, gauged_area if area else None)]
 
-    days, years = outflow.days, Groups.of(outflow.days, 12, _year_start(year_starts, attributes))
+    days = outflow.days
+    years = Groups.of(days, 12, year_start_of(attributes, year_starts) or YearStart())
     step = _finest_step(outflow, record, years, doubts)
     compared = Compared(days, _observed(days, record, step, years), step, years)
     periods = _periods(compared, fit, judge, doubts)
@@ -100,7 +101,7 @@ def gauge(
     without_skill, baseline_words = baseline(days, compared.gauge, known)
     means = {"routed": stores.route(outflow.mean), "unrouted": outflow.mean.total, "baseline": without_skill}
     members = stores.route(outflow.members)
-    doubts += [*_of_totals(compared, means["routed"]), *_of_storage(means["routed"], means["unrouted"])]
+    doubts += [*_totals_warning(compared, means["routed"]), *_storage_warning(means["routed"], means["unrouted"])]
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=2)
     return GaugeComparison(
@@ -130,13 +131,6 @@ def _given_stores(numbers: Mapping[str, Any]) -> dict[str, float]:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return given
-
-
-def _year_start(given: str | int | None, attributes: Mapping[Any, Any]) -> YearStart:
-    try:
-        return (year_start_of(attributes) or YearStart()) if given is None else YearStart.of(given)
-    except InputError as error:
-        raise InputError(f"year_starts {error}") from None
 
 
 def _in_square_metres(area: float | str) -> float:
@@ -252,7 +246,7 @@ def _fitted(outflow: Outflow, compared: Compared, counted: Mask, given: dict[str
     return stores
 
 
-def _of_area(outflow: Outflow, record: Record, given: float | None) -> list[str]:
+def _area_warning(outflow: Outflow, record: Record, given: float | None) -> list[str]:
     """A warning if the area that is given (m²) has no effect, or is not that of the sites."""
     if given and not record.is_volume:
         return ["area has no effect: the record is a depth of water already"]
@@ -262,7 +256,7 @@ def _of_area(outflow: Outflow, record: Record, given: float | None) -> list[str]
     return []
 
 
-def _of_storage(routed: Array, unrouted: Array) -> list[str]:
+def _storage_warning(routed: Array, unrouted: Array) -> list[str]:
     """A warning if the routed total owes much to what the stores hold at the start and the end."""
     released = routed.sum() - unrouted.sum()
     if abs(released) <= _MUCH_STORED * np.abs(unrouted).sum():
@@ -271,7 +265,7 @@ def _of_storage(routed: Array, unrouted: Array) -> list[str]:
     return [f"the stores end with {change} than they began with, so judge the amount of water by the unrouted outflow"]
 
 
-def _of_totals(compared: Compared, routed: Array) -> list[str]:
+def _totals_warning(compared: Compared, routed: Array) -> list[str]:
     """A warning if the totals are so far apart that the record is more likely misread."""
     observed, simulated = (series[compared.is_observed].sum() for series in (compared.gauge, routed))
     if simulated / _ODD_RATIO <= observed <= simulated * _ODD_RATIO:

@@ -15,10 +15,10 @@ from soilens.errors import InputError
 from soilens.gauging.days import Days, per_day
 from soilens.gauging.routing import Inflow
 from soilens.report.selection import by_member_and_site, stored_array
+from soilens.units import MM_PER_CM
 from soilens.weather.timeline import Milliseconds, from_dates, midnight_after, midnight_before, to_dates
 
 _PART_OF = {"runoff": 0, "drain_outflow": 0, "drainage": 1}  # of an `Inflow`
-_MM_PER_CM = 10.0
 _VALUES_AT_ONCE = 2_000_000
 _VALUES_KEPT = 4_000_000  # days of all the members whose own series are kept
 _NEARLY_WHOLE = 0.99  # of the area that a member must have solved to stand for it
@@ -62,7 +62,7 @@ def read_outflow(results: xr.Dataset) -> Outflow:
     if not solved.any():
         raise InputError("the store has no solved column yet")
 
-    notes = _of_spin_up(results)
+    notes = _spin_up_note(results)
     if all(name in results for name in names):
         mean, members = _from_members(results, names, area, solved, kept=_VALUES_KEPT // max(len(days), len(times)))
         if 0 < members.shape[1] < results.sizes["member"]:
@@ -74,11 +74,11 @@ def read_outflow(results: xr.Dataset) -> Outflow:
     return Outflow(
         times,
         days,
-        mean=Inflow(*per_day(times, _MM_PER_CM * mean, days)),
-        members=Inflow(*per_day(times, _MM_PER_CM * members, days)),
+        mean=Inflow(*per_day(times, MM_PER_CM * mean, days)),
+        members=Inflow(*per_day(times, MM_PER_CM * members, days)),
         area=float(area.sum()) if has_area else None,
         notes=notes,
-        warnings=_of_unsolved(results.status.size, solved, not_run, area),
+        warnings=_unsolved_warning(results.status.size, solved, not_run, area),
     )
 
 
@@ -167,7 +167,7 @@ def _from_statistics(results: xr.Dataset, names: list[str], area: Array) -> Arra
     return mean / area.sum()
 
 
-def _of_unsolved(columns: int, solved: Array, not_run: int, area: Array) -> list[str]:
+def _unsolved_warning(columns: int, solved: Array, not_run: int, area: Array) -> list[str]:
     """A warning if the outflow is not that of all columns."""
     failed = columns - int(solved.sum()) - not_run
     if not failed and not not_run:
@@ -180,7 +180,7 @@ def _of_unsolved(columns: int, solved: Array, not_run: int, area: Array) -> list
     return [warning]
 
 
-def _of_spin_up(results: xr.Dataset) -> list[str]:
+def _spin_up_note(results: xr.Dataset) -> list[str]:
     """A note if the store's record shows that the columns began in a state that was guessed."""
     study = results.attrs.get("study")
     if study is None or "spin_up" in study or '"store":' in study:

@@ -10,9 +10,9 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from soilens.arrays import Array
+from soilens.clock import DAYS_PER_YEAR
 from soilens.declaration import Part, Search, keys_of, setting
 
-_YEAR = 365.25  # days
 _MEMORY = 3  # residence times, after which a store has lost 95% of what it held
 _GRID = 5  # values of each number, among whose combinations a fit begins with the best
 
@@ -25,7 +25,7 @@ class Inflow(NamedTuple):
 
     @property
     def total(self) -> Array:
-        """Both together."""
+        """The sum of its two parts."""
         return self.quick + self.drainage
 
 
@@ -72,11 +72,11 @@ def _first_content(from_empty: Array, residence: float) -> Array:
     """
 
     def after_repeats(years: int) -> Array:
-        days = min(int(years * _YEAR), from_empty.shape[-1])
+        days = min(int(years * DAYS_PER_YEAR), from_empty.shape[-1])
         return from_empty[..., days - 1 : days] / -np.expm1(-days / residence)
 
     # Between whole years the two are blended, so that a fit meets no jump.
-    years, rest = divmod(np.clip(_MEMORY * residence / _YEAR, 1, max(from_empty.shape[-1] // 365, 1)), 1)
+    years, rest = divmod(np.clip(_MEMORY * residence / DAYS_PER_YEAR, 1, max(from_empty.shape[-1] // 365, 1)), 1)
     return (1 - rest) * after_repeats(int(years)) + rest * after_repeats(int(years) + 1)
 
 

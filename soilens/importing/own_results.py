@@ -19,7 +19,7 @@ def keep_own_results(importer: Importer, project: Path, draft: Draft, scenario: 
     Results that cannot be read are no reason to refuse a project, and get a warning.
     """
     try:
-        found = importer.peer_results(project)
+        found = importer.original_results(project)
     except InputError as error:
         draft.warn(f"{importer.NAME}'s own results cannot be read, so they are not compared: {error}")
         return

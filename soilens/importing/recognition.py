@@ -33,7 +33,7 @@ class Importer(Protocol):
     def convert(self, folder: Path, draft: Draft) -> None:
         """Put the project into the draft."""
 
-    def peer_results(self, folder: Path) -> pd.DataFrame | None:
+    def original_results(self, folder: Path) -> pd.DataFrame | None:
         """The model's own output, if the folder holds it.
 
         The index is days since the start. The columns are ``storage`` and cumulative flows, in cm and with the names

@@ -97,7 +97,7 @@ def _rows(items: list[object]) -> Iterator[str]:
 
 
 def _suggestions(draft: Draft) -> list[str]:
-    """They stand in ``[changes]`` because TOML lets no key be given twice. Each line works by itself."""
+    """The suggestions as comments, each of which works alone. They need ``[changes]``, as TOML repeats no key."""
     lines = _comment("To make the study uncertain, take the # off the lines below. They replace the values above.")
     lines += _comment("The spreads are examples: put in what you know of your own site.")
     lines.append("[changes]")

@@ -27,10 +27,6 @@ class PosteriorDraws(ParameterSampler):
         own = super().values(class_name, members, sites)
         return own | {name: draws[np.ix_(members, sites)] for name, draws in self._draws.items()}
 
-    def same_draws(self) -> Index:
-        """Every site apart, since each may have a posterior of its own."""
-        return np.arange(len(self._sites))
-
 
 class PosteriorStudy(Study):
     """``study`` as an ensemble. Its members are draws of ``posterior``, in an order that the seed fixes."""

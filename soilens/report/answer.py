@@ -9,9 +9,10 @@ import xarray as xr
 
 from soilens.analysis.area_means import AreaMeans, area_means_of
 from soilens.analysis.area_notes import averaging_note, few_members_note, unsolved_note
-from soilens.analysis.periods import DAYS_PER_YEAR, spans_years
+from soilens.analysis.periods import spans_years
 from soilens.analysis.recorded import has_independent_draws
 from soilens.arrays import Index
+from soilens.clock import DAYS_PER_YEAR
 from soilens.column.solution import Status
 from soilens.report.shown import ShownVariable
 from soilens.report.wording import as_sentence

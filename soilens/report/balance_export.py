@@ -24,7 +24,7 @@ def balance_to_write(
     is_raster = suffix in (".tif", ".tiff")
     if is_raster and by not in (None, "site"):
         raise InputError(f"a GeoTIFF is a map, and so is by site; write the balance by {by} to a .csv or .nc file")
-    balance = water_balance(results, per or "run", by or ("site" if is_raster else "watershed"))  # type: ignore[arg-type]
+    balance = water_balance(results, per or "run", by or ("site" if is_raster else "watershed"))
     if names:
         balance = balance[_with_ranges(balance, names)]
     if suffix == ".nc":

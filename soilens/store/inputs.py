@@ -95,7 +95,7 @@ def _rounded(values: Array) -> Array:
 
 
 def _weather_fingerprint(weather: Weather, end: float) -> str:
-    """Of the forcing at every site, in every member, up to a day. Distinct series are read once, a few at a time."""
+    """A fingerprint of the forcing of all sites and members up to the day ``end``. Each series is read once."""
     examples, example_of = weather.distinct_sites()
     members = max(len(weather.members), 1)
     whole = weather.forcing(examples[:1])
@@ -134,7 +134,7 @@ def _sites_fingerprint(scenario: Scenario) -> str:
 
 
 def _profiles_fingerprint(scenario: Scenario) -> str:
-    """Of the layers that the horizons became, and of the codes by which the sites have them."""
+    """A fingerprint of the layers that the horizons became, and of the codes by which the sites have them."""
     layers = [as_json_data(soil.table.layers, defaults=True) for soil in scenario.classes]
     sites = scenario.sites
     names = [name for name in sorted(sites.numbers) if _is_of_profiles(name, scenario)]

@@ -20,7 +20,7 @@ _NO_SPREAD = 1e-15  # stands for a spread of 0, and moves a value by no more tha
 
 @dataclass(frozen=True)
 class _Reading:
-    """From an attribute to one of a distribution's numbers: ``factor`` times it, or ``base`` to it, plus ``shift``."""
+    """How a distribution's number follows from an attribute x: as factor · x + shift, or factor · base^x + shift."""
 
     attribute: str
     factor: float

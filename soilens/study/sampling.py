@@ -84,29 +84,6 @@ class ParameterSampler:
             return draws.shuffled_rounds(draws.key_of(self._seed, WEATHER_MEMBER), members, count)
         return members % count
 
-    def same_draws(self) -> Index:
-        """A number for each site, counted from 0. Sites with the same number get identical draws in every member.
-
-        They are of the same class, and have the same distributions.
-        Parameters that are only read from the sites are not draws, and may differ.
-        """
-        numbers = np.zeros(len(self._sites), np.int64)
-        used = 0
-        for index, (name, soil) in enumerate(self._classes.items()):
-            at = np.flatnonzero(self._class_of == index)
-            ways_to_share = {parameter.shared for parameter in self._random[name]}
-            traits: list[np.ndarray] = [
-                group_keys(shared, soil, self._sites, at) for shared in sorted(ways_to_share, key=str)
-            ]
-            traits += [self._sites.numbers[read][at] for one in self._random[name] for read in one.attributes]
-            within_class = np.zeros(len(at), np.int64)
-            for trait in traits:
-                kind = np.unique(trait, return_inverse=True)[1]
-                within_class = np.unique(within_class * len(at) + kind, return_inverse=True)[1]
-            numbers[at] = used + within_class
-            used += int(within_class.max(initial=-1)) + 1
-        return numbers
-
     def _scores(self, parameter: Parameter, soil: SoilClass, members: Index, sites: Index) -> Array:
         """Standard normal scores [member, site] at sites of a class, before any correlation with other parameters."""
         key = draws.key_of(self._seed, parameter.name)

@@ -9,13 +9,21 @@ from typing import Any
 import numpy as np
 
 from soilens.arrays import Array
-from soilens.clock import MILLISECONDS_PER_DAY, SECONDS_PER_DAY, YearStart, dates_after, days_since, round_days
+from soilens.clock import (
+    DAYS_PER_YEAR,
+    MILLISECONDS_PER_DAY,
+    SECONDS_PER_DAY,
+    YearStart,
+    dates_after,
+    days_since,
+    round_days,
+)
 from soilens.errors import InputError, InputWarning
 from soilens.schema.table import to_number
 
 MAX_TIMES = 5_000_000
 _ROUNDING = 1e-5  # the share of a listed time by which it may be off, when it was written with six digits
-_MEAN_MONTH = 365.25 / 12  # days
+_MEAN_MONTH = DAYS_PER_YEAR / 12  # days
 _MONTHS_OR_YEARS = re.compile(r"\s*(\d+\.?\d*|\.\d+)?\s*(?:(months?|monthly)|(years?|yearly|yrs?|a|annum))\s*", re.I)
 
 

@@ -47,7 +47,7 @@ class EnsembleRecord:
 
     @property
     def latitudes(self) -> Array | None:
-        """Of all places, in degrees north, if every member's dataset states them."""
+        """The latitudes of all places, in degrees north, if every member's dataset states them."""
         stated = [record.latitudes for record in self._records if record.latitudes is not None]
         if len(stated) < self.members:
             return None

@@ -35,7 +35,11 @@ _PRINCIPAL_FLOWS = ("drainage", "runoff", "drain_outflow", "evapotranspiration")
 
 
 def water_balance(
-    results: "StoreSource | xr.Dataset", per: Per = "run", by: By = "watershed", *, year_starts: str | int | None = None
+    results: "StoreSource | xr.Dataset | xr.DataTree",
+    per: Per = "run",
+    by: By = "watershed",
+    *,
+    year_starts: str | int | None = None,
 ) -> xr.Dataset:
     """The water balance in mm for each period: every term's area-weighted mean, and its range over members.
 
@@ -87,14 +91,9 @@ def water_balance(
 
 
 def _year_start(results: xr.Dataset, per: Per, given: str | int | None) -> YearStart:
-    if given is None:
-        return year_start_of(results.attrs) or (_WATER_YEAR if per == "water_year" else YearStart())
-    if per not in ("year", "water_year"):
+    if given is not None and per not in ("year", "water_year"):
         raise InputError(f'year_starts goes with per = "year", not "{per}"')
-    try:
-        return YearStart.of(given)
-    except InputError as error:
-        raise InputError(f"year_starts {error}") from None
+    return year_start_of(results.attrs, given) or (_WATER_YEAR if per == "water_year" else YearStart())
 
 
 class _Balance:

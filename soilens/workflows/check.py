@@ -184,7 +184,7 @@ def _try_columns(study: Study) -> _Trial:
 
 
 def _of_few_kinds(scenario: Scenario, sites: Index, members: int) -> Index:
-    """As many sites, of so few kinds that each makes a batch which keeps the solver busy, as in a run."""
+    """As many sites as are given, but of so few kinds that each kind fills a batch, as it does in a run."""
     kinds = scenario.class_of[sites]
     most_kinds = max(len(sites) * members // _TRIAL_BATCH, 1)
     commonest = np.argsort(-np.bincount(kinds), kind="stable")[:most_kinds]

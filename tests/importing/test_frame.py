@@ -50,7 +50,9 @@ def toy(tmp_path, monkeypatch):
         four_days_of_rain(folder, draft)
         importer.more(draft)
 
-    importer = SimpleNamespace(NAME="Toy", convert=convert, more=lambda draft: None, peer_results=lambda folder: None)
+    importer = SimpleNamespace(
+        NAME="Toy", convert=convert, more=lambda draft: None, original_results=lambda folder: None
+    )
     importer.recognises = lambda folder: find_file(folder, "SELECTOR.IN") is not None
     monkeypatch.setattr(recognition, "importers", lambda: {"hydrus": importer})
     monkeypatch.chdir(tmp_path)
@@ -223,7 +225,7 @@ def test_files_are_found_in_any_case_and_read_in_any_code_page(tmp_path):
 
 @pytest.fixture
 def with_results(toy):
-    toy.peer_results = lambda folder: THEIRS
+    toy.original_results = lambda folder: THEIRS
     return soilens.import_project("plot", "s.toml")
 
 
@@ -275,7 +277,7 @@ def test_an_uncertain_or_edited_series_is_noticed(with_results):
 
 
 def test_results_that_stop_early_are_compared_where_they_stop(toy):
-    toy.peer_results = lambda folder: pd.DataFrame({"infiltration": [1.8, 1.9, 3.8, np.nan]}, index=[1, 1, 2, 3])
+    toy.original_results = lambda folder: pd.DataFrame({"infiltration": [1.8, 1.9, 3.8, np.nan]}, index=[1, 1, 2, 3])
     with pytest.warns(InputWarning, match="end on day 2, and the project on day 4"):
         imported = soilens.import_project("plot", "s.toml")
     assert list(compared(imported).table.loc["infiltration"]) == approx([3.8, 4, 4, 4])
@@ -286,7 +288,7 @@ def test_results_that_cannot_be_read_do_not_stop_the_import(toy):
     def broken(folder):
         raise ProjectError("T_LEVEL.OUT", 12, None, "the row is cut off")
 
-    toy.peer_results = broken
+    toy.original_results = broken
     with pytest.warns(InputWarning, match=r"not compared: T_LEVEL\.OUT, line 12"):
         assert soilens.load(soilens.import_project("plot", "s.toml")).original is None
 

@@ -266,8 +266,8 @@ def test_hydrus_own_results_get_our_units_and_signs(tmp_path):
     rows = [(2160, 0, 0, 0, 0, 240, 0), (2184, 1, 1, 1, 1, 1, 1), (2184, "-0.15000E+02", 2, -4, "0.1-100", 249, 3)]
     rows.append((2208, "*******", 2, -4, 0, 249, 3))
     project = Made(length="mm", time="hours", period=(90, 94), rows={"tAtm": [94]})
-    assert hydrus.peer_results(project.write(tmp_path)) is None
-    results = hydrus.peer_results(project.but(files={"T_Level.out": time_levels(*rows)}).write(tmp_path))
+    assert hydrus.original_results(project.write(tmp_path)) is None
+    results = hydrus.original_results(project.but(files={"T_Level.out": time_levels(*rows)}).write(tmp_path))
     assert results.index.tolist() == [1]
     flows = {"infiltration": 1.8, "evaporation": 0.3, "runoff": 0, "transpiration": 0.2, "drainage": 0.4}
     assert results.iloc[0].to_dict() == pytest.approx(flows | {"storage": 24.9})
@@ -275,7 +275,7 @@ def test_hydrus_own_results_get_our_units_and_signs(tmp_path):
 
 def test_hydrus_own_results_have_a_net_flux_at_a_given_top_and_drains_apart(tmp_path):
     project = CLOSED.but(bottom="f f f f -1 t", drains=(1, (-80, 1000, 0), (30,)))
-    results = hydrus.peer_results(
+    results = hydrus.original_results(
         project.but(files={"T_LEVEL.OUT": time_levels((4, 2, 0, -3, 0, 20, 2))}).write(tmp_path)
     )
     assert results.iloc[0].to_dict() == {"infiltration": -2, "transpiration": 0, "drain_outflow": 3, "storage": 20}

@@ -9,7 +9,7 @@ from swap_projects import PROJECTS, copied, imported, solved
 
 from soilens.errors import InputError
 from soilens.importing.draft import Draft
-from soilens.importing.swap import peer_results
+from soilens.importing.swap import original_results
 from soilens.importing.swap.crops import read_cropping
 from soilens.readers.projects.swap import Project, Weather
 
@@ -54,9 +54,9 @@ def test_simulated_crops_without_stress_have_swaps_leaves_and_roots():
 @pytest.mark.parametrize("output", ["result_output.csv", "result.inc"])
 def test_swaps_own_output_has_our_names_signs_and_times(output, tmp_path):
     project = copied("snow", tmp_path)
-    assert peer_results(project) is None
+    assert original_results(project) is None
     shutil.copy(project / "output" / output, project / output.upper())
-    theirs = peer_results(project)
+    theirs = original_results(project)
     assert theirs.index.tolist() == list(range(1, 15))
     assert {"precipitation", "evaporation", "drainage", "runoff"} <= set(theirs)
     assert ("storage" in theirs) == output.endswith(".csv")
@@ -68,7 +68,7 @@ def test_swaps_own_output_has_our_names_signs_and_times(output, tmp_path):
 def test_output_within_the_day_is_at_its_time(tmp_path):
     project = copied("black", tmp_path)
     (project / "result.inc").write_text("Date,Time,Day,Eact\n1982-01-01,12:00:00,1,0.1\n1982-01-02,00:00:00,1,0.2\n")
-    assert peer_results(project).evaporation.to_dict() == pytest.approx({0.5: 0.1, 1.0: 0.3})
+    assert original_results(project).evaporation.to_dict() == pytest.approx({0.5: 0.1, 1.0: 0.3})
     (project / "result.inc").write_text("Date,Day,Eact\n01-Jan-1982,1,0.1\n02-Ja")
     with pytest.raises(InputError, match=r"result\.inc, line 3"):
-        peer_results(project)
+        original_results(project)

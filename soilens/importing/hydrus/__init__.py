@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from soilens.importing.hydrus.conversion import convert
-from soilens.importing.hydrus.results import peer_results
+from soilens.importing.hydrus.results import original_results
 from soilens.readers.projects import find_file
 
-__all__ = ["NAME", "convert", "peer_results", "recognises"]
+__all__ = ["NAME", "convert", "original_results", "recognises"]
 
 NAME = "HYDRUS-1D"
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from soilens.clock import SECONDS_PER_DAY
 from soilens.errors import InputError
 from soilens.importing.draft import Draft
 from soilens.importing.hydrus.bottom import write_bottom
@@ -34,7 +35,8 @@ def convert(folder: Path, draft: Draft) -> None:
     _sort_processes(project, draft)
     period = period_of(project, draft)
     if period.days < _SHORTEST_RUN:
-        raise InputError(f"SELECTOR.IN (tMax): the run lasts {period.days * 86_400:g} seconds, which is too short")
+        seconds = period.days * SECONDS_PER_DAY
+        raise InputError(f"SELECTOR.IN (tMax): the run lasts {seconds:g} seconds, which is too short")
     _write_column(project, draft)
 
     soils = soils_of(project, draft)

@@ -7,6 +7,7 @@ area. So its demand is that of the crop, and differs from the reference evapotra
 import numpy as np
 
 from soilens.arrays import Array
+from soilens.clock import SECONDS_PER_DAY
 from soilens.errors import InputError
 from soilens.readers.projects.hydrus.meteo import Crop, Leaves, Meteo, Radiation, Site, Sunshine
 
@@ -53,7 +54,7 @@ def _hargreaves(meteo: Meteo) -> Array:
 
 
 def _penman_monteith(meteo: Meteo, is_daily: bool) -> Array:
-    """In mm/d, with pressures in kPa and no heat going into the soil."""
+    """The demand in mm/d, with pressures in kPa and no heat going into the soil."""
     mean = (meteo.t_max + meteo.t_min) / 2
     extremes = np.array([meteo.t_max, meteo.t_min])
     saturated = 0.6108 * np.exp(17.27 * extremes / (extremes + 237.3))
@@ -70,7 +71,8 @@ def _penman_monteith(meteo: Meteo, is_daily: bool) -> Array:
 
     by_radiation = slope * _net_radiation(meteo, vapour, is_daily) / latent_heat
     air_per_pressure = 3.486 / (1.01 * (mean + 273))  # kg/m³/kPa
-    by_wind = psychrometric * 0.622 * air_per_pressure * 86_400 * conductance * (saturated.mean(axis=0) - vapour)
+    deficit = saturated.mean(axis=0) - vapour
+    by_wind = psychrometric * 0.622 * air_per_pressure * SECONDS_PER_DAY * conductance * deficit
     kilograms = (by_radiation + by_wind) / (slope + psychrometric * (1 + canopy_resistance * conductance))
     return kilograms / (1 - 7.37e-6 * (mean - 4) ** 2 + 3.79e-8 * (mean - 4) ** 3)  # the density of water
 
@@ -87,7 +89,7 @@ def _air_conductance(meteo: Meteo) -> Array:
 
 
 def _net_radiation(meteo: Meteo, vapour: Array, is_daily: bool) -> Array:
-    """In MJ/m²/d."""
+    """The net radiation in MJ/m²/d."""
     site = meteo.site
     if site is None:
         return meteo.radiation

@@ -13,7 +13,7 @@ from soilens.readers.projects.hydrus.output import read_time_levels
 _NEEDED = ("time", "sum(vtop)", "sum(vroot)", "sum(vbot)")
 
 
-def peer_results(folder: Path) -> pd.DataFrame | None:
+def original_results(folder: Path) -> pd.DataFrame | None:
     """The cumulative flows and the storage (cm) of T_LEVEL.OUT, by days since the start. None without any."""
     path = find_file(folder, "T_LEVEL.OUT")
     if path is None:

@@ -27,7 +27,7 @@ class SoilKeys:
     remark: str = ""
 
     def build(self) -> Soil:
-        """Its curves."""
+        """The hydraulic model that these keys describe."""
         return MODELS[self.model](**self.numbers)
 
     def scaled(self, head: float, conductivity: float, water: float) -> "SoilKeys":

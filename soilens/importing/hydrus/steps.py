@@ -40,7 +40,7 @@ class Period:
 
     @property
     def days(self) -> float:
-        """Its length."""
+        """The length of the period."""
         return self.end - self.start
 
     def edges(self, *times: Array) -> Array:

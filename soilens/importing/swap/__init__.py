@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from soilens.importing.swap.conversion import convert
-from soilens.importing.swap.peer import peer_results
+from soilens.importing.swap.results import original_results
 from soilens.readers.projects import files_ending
 
-__all__ = ["NAME", "convert", "peer_results", "recognises"]
+__all__ = ["NAME", "convert", "original_results", "recognises"]
 
 NAME = "SWAP"
 

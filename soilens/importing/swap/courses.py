@@ -11,7 +11,7 @@ from soilens.readers.projects.swap import Curve, Days
 
 _MOST_DATES = 16  # of a yearly course; a longer one is easier to read as a column
 _CLOSE_ENOUGH = 0.005  # a yearly course may be off by this share of the number's range
-_DIGITS = 5
+_DIGITS = 6
 
 
 class Courses:
@@ -26,7 +26,7 @@ class Courses:
 
     def column(self, name: str, values: Array, unit: str = "") -> dict[str, str]:
         """Keep values as a column of the daily file, and return the table that refers to it."""
-        self._columns[name] = np.array([rounded(value, _DIGITS + 1) for value in values])
+        self._columns[name] = np.array([rounded(value, _DIGITS) for value in values])
         return {"column": name, "unit": unit} if unit else {"column": name}
 
     def set(self, key: str, values: Array, unit: str = "", comment: str = "", check: bool = False) -> None:
@@ -51,7 +51,7 @@ class Courses:
 
     def _briefest(self, key: str, values: Array, unit: str) -> object:
         if np.ptp(values) <= 1e-12 * np.abs(values).max():
-            return rounded(values[0], _DIGITS + 1)
+            return rounded(values[0], _DIGITS)
         year = values[:365]
         is_zero = year == 0
         switches = np.flatnonzero(is_zero[1:] != is_zero[:-1])

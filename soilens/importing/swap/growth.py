@@ -114,7 +114,6 @@ class _Plant:
         self._number = cache(lambda key, default=None: file.number(key, 0, 1e5, default))
         self._table = cache(lambda key: file.pairs(key, 0, 100)(stages))
         self._light = climate.sun.light()
-        self._is_grass = is_grass
         temperature, base = climate.temperature, file.number("TBASE", -10, 30)
         self._degrees = np.maximum(temperature - base, 0)
         self._ageing = self._degrees / (35 - base)
@@ -136,7 +135,7 @@ class _Plant:
 
     @property
     def leaf_area(self) -> float:
-        """With the green area of stems and pods."""
+        """The leaf area index, with the green area of stems and pods."""
         of_leaves = sum(leaves.weight * leaves.area_per_weight for leaves in self.leaves)
         return of_leaves + self._number("SSA", 0.0) * self.stems + self._number("SPA", 0.0) * self.storage
 

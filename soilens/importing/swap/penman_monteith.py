@@ -92,7 +92,7 @@ def _air(project: Project, weather: Weather) -> _Air:
 
 
 def _aerodynamic_resistances(wind: Array, wind_height: float, crop_height: Array) -> tuple[Array, Array]:
-    """Those over the crop and over bare soil, in s/m, from the wind that was measured over grass."""
+    """The resistances (s/m) over the crop and over bare soil, from the wind that was measured over grass."""
     height = np.maximum(crop_height / 100, _BARE_SOIL)
     level = np.maximum(height, _SCREEN)
     # The wind is taken to be the same over the station and the crop at the blending height.

@@ -14,7 +14,7 @@ _SCATTERING = 0.2  # of visible light by a leaf
 
 @dataclass(frozen=True)
 class Sun:
-    """For each day: the sine of the sun's elevation is ``offset`` + ``amplitude`` cos(hour angle)."""
+    """The sun on each day. The sine of its elevation is ``offset`` + ``amplitude`` cos(hour angle)."""
 
     offset: Array
     amplitude: Array

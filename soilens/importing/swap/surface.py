@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from soilens.clock import SECONDS_PER_DAY
 from soilens.importing.draft import Draft
 from soilens.importing.swap.courses import Courses, day_of_year, rounded
 from soilens.readers.projects.swap import InputFile, Project, Weather
@@ -20,7 +21,7 @@ def add_rain(project: Project, weather: Weather, courses: Courses, draft: Draft)
         draft.not_modelled("a demand that follows the sun (SWETSINE = 1)", "it is constant over each day")
 
     if events := weather.events:
-        stamps = project.days[0] + np.round(events.edges * 86400).astype("timedelta64[s]")
+        stamps = project.days[0] + np.round(events.edges * SECONDS_PER_DAY).astype("timedelta64[s]")
         # A last row closes the last step.
         frame = pd.DataFrame({"rain": [*np.round(events.amounts, 6), 0]}, index=pd.DatetimeIndex(stamps, name="time"))
         rows = {"stamp": "start", "uneven": True, "missing": []}

@@ -13,7 +13,6 @@ BOUNDLESS = 1e30
 # One record of each kind below. Compiled code reads its fields as attributes, which Python has no type for.
 ColumnRecord: TypeAlias = Any
 LayerRecord: TypeAlias = Any
-DrainRecord: TypeAlias = Any
 LandRecord: TypeAlias = Any
 ControlsRecord: TypeAlias = Any
 

@@ -79,7 +79,7 @@ class Atmosphere:
 
 
 def read_atmosphere(path: Path, selector: Selector, solutes: int) -> Atmosphere:
-    """Read the file. ``solutes`` is their number in PROFILE.DAT."""
+    """Read ATMOSPH.IN. ``solutes`` is the number of solutes in PROFILE.DAT."""
     file = RecordFile(path)
     file.read("MaxAL", headings=2)  # which HYDRUS does not use either
     options = _read_options(file) if file.version >= 4 else AtmosphereOptions()

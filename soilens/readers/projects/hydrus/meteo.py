@@ -114,7 +114,7 @@ class Meteo:
 
 
 def read_meteo(path: Path, selector: Selector) -> Meteo:
-    """Read the file."""
+    """Read METEO.IN."""
     file = RecordFile(path)
     method = file.read("MeteoRecords Radiation Hargreaves", headings=2)
     radiation_kind, hargreaves = Radiation(method.whole("Radiation", 0, 2)), method.flag("Hargreaves")

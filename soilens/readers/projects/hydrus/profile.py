@@ -53,7 +53,7 @@ def count_solutes(path: Path) -> int:
 
 
 def read_profile(path: Path, selector: Selector) -> Profile:
-    """Read the file. Nodes that it leaves out lie evenly between the others, and have the soil of the node above."""
+    """Read PROFILE.DAT. Nodes that it leaves out lie evenly between the others, and have the soil of the node above."""
     file = RecordFile(path)
     count, solutes = _read_counts(file)
     # In UnsatChem the three scaling factors make way for the numbers of solutions.

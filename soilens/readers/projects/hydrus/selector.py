@@ -77,7 +77,7 @@ class Selector:
 
 
 def read_selector(path: Path, solutes: int) -> Selector:
-    """Read the file. ``solutes`` is their number in PROFILE.DAT, on which the place of one value depends."""
+    """Read SELECTOR.IN. ``solutes`` is the number of solutes in PROFILE.DAT, which decides the place of one value."""
     file = RecordFile(path)
     file.skip(2, "Heading")
     title = file.text("Heading")

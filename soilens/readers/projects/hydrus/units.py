@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
+from soilens.clock import SECONDS_PER_DAY
 from soilens.readers.projects.hydrus.records import RecordFile
 
 _CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0}
 # HYDRUS's own words are sec, min, hours, days and years. The others are written by people and by scripts.
 _DAYS = {
-    **dict.fromkeys(["s", "sec", "second", "seconds"], 1 / 86_400),
+    **dict.fromkeys(["s", "sec", "second", "seconds"], 1 / SECONDS_PER_DAY),
     **dict.fromkeys(["min", "minute", "minutes"], 1 / 1440),
     **dict.fromkeys(["h", "hour", "hours"], 1 / 24),
     **dict.fromkeys(["d", "day", "days"], 1.0),

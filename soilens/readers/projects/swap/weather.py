@@ -1,7 +1,7 @@
 """A SWAP project's weather: one .met file or a file for each year, with rows for days or for parts of a day."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soilens.arrays import Array
+from soilens.clock import SECONDS_PER_DAY
 from soilens.errors import InputError
 from soilens.readers.projects import ProjectError, read_lines
 from soilens.readers.projects.swap.input_file import Days, InputFile
@@ -29,6 +30,8 @@ _LIMITS = {
     "Wind": (0, 150),  # m/s
     "Wet": (0, 1),  # the share of the day with rain
 }
+# How the parts of a day make up its value, where that is not their mean.
+_OVER_A_DAY: dict[str, Callable[..., Array]] = {"Tmin": np.min, "Tmax": np.max, "Rad": np.sum}
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,7 @@ class Weather:
             return np.diff(np.interp(np.arange(len(self._project.days) + 1), self.events.edges, fallen))
         if self.is_detailed:
             parts = self._parts_of_days("Temp" if column in ("Tmin", "Tmax") else column)
-            summary = {"Tmin": np.min, "Tmax": np.max, "Rad": np.sum}.get(column, np.mean)
-            return summary(parts, axis=1)  # type: ignore[operator]
+            return _OVER_A_DAY.get(column, np.mean)(parts, axis=1)
         return np.concatenate([_checked(sheet, column) for sheet in self._sheets])
 
     @property
@@ -124,7 +126,7 @@ class Weather:
             file.require("TIME", np.diff(times[-1], prepend=-np.inf) >= 0, "is before the row above it")
         ends = np.maximum.accumulate(np.concatenate(times))
         # Whole seconds, so that the stamps can be written
-        edges = np.unique(np.round(np.clip([0, *ends, len(days)], 0, len(days)) * 86400)) / 86400
+        edges = np.unique(np.round(np.clip([0, *ends, len(days)], 0, len(days)) * SECONDS_PER_DAY)) / SECONDS_PER_DAY
         fallen = np.interp(edges, [np.floor(ends[0]) - 1e-9, *ends], [0, *np.cumsum(np.concatenate(amounts))])
         return RainEvents(edges, np.diff(fallen))
 

@@ -18,7 +18,7 @@ _FLOWS = {
 }
 
 
-def peer_results(folder: Path) -> pd.DataFrame | None:
+def original_results(folder: Path) -> pd.DataFrame | None:
     """The cumulative flows and the storage (cm) in the project's output, against days since the start."""
     project = Project(folder)
     candidates = [_translated(table, project) for table in read_results(project)]
