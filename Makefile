@@ -2,7 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
 QUICK_TESTS := tests/test_units.py tests/cli/test_commands.py tests/engine/test_ensemble.py tests/store/test_finished.py \
-	tests/report/test_export.py tests/readers/test_rasters.py tests/weather/test_weather.py
+	tests/report/test_export.py tests/readers/test_rasters.py tests/weather/test_weather.py \
+	tests/soil/test_rosetta.py tests/study/test_profiles.py tests/importing/test_frame.py \
+	tests/workflows/test_balance.py tests/gauging/test_gauge.py
 
 .PHONY: demo test test-slow test-lowest lint clean
 

@@ -74,6 +74,19 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def anchors_of(page):
+    """The anchors that GitHub gives a page's headings. It numbers those that repeat."""
+    text = re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+    names = [re.sub(r"[^\w -]", "", line.lower()).replace(" ", "-") for line in re.findall(r"^#+ (.*)", text, re.M)]
+    return {f"{name}-{count}" if (count := names[:at].count(name)) else name for at, name in enumerate(names)}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_a_heading(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", page.read_text())
+    assert [(file, name) for file, name in links if name not in anchors_of(page.parent / (file or page.name))] == []
+
+
 def run_script(script, folder):
     environment = ENVIRONMENT | {"SOILENS_SMALL": "1", "MPLBACKEND": "agg"}
     (folder / "script.py").write_text(script)
