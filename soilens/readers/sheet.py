@@ -54,6 +54,7 @@ class Sheet:
     spelling: Spelling = field(default_factory=Spelling)
     separator: str = ""
     _times_read: dict[tuple[str, ...], tuple[Dates, float | None]] = field(default_factory=dict, init=False, repr=False)
+    _elapsed_read: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -148,6 +149,12 @@ class Sheet:
     def has_dates(self, column: str) -> bool:
         """Whether a column holds dates, be it as numbers such as 20030401, and not plain numbers."""
         return time_columns.has_dates(self, column)
+
+    def elapsed(self, column: str) -> Array:
+        """The `numbers` of a column of elapsed time. They are read once, since every series of the table needs them."""
+        if column not in self._elapsed_read:
+            self._elapsed_read[column] = self.numbers(column)
+        return self._elapsed_read[column]
 
     def elapsed_unit(self, column: str) -> str:
         """The unit of a column of elapsed time, as the file states it or its name does, like ``time_h``."""

@@ -173,7 +173,7 @@ def _to_whole_seconds(times: Milliseconds) -> Milliseconds:
 def _elapsed_stamps(sheet: Sheet, spec: SeriesTable, column: str) -> _Stamps:
     """Elapsed time, which an ``origin`` turns into dates."""
     days_per_unit = convert(1.0, spec.time_unit or sheet.elapsed_unit(column), "d")
-    days = sheet.numbers(column) * days_per_unit
+    days = sheet.elapsed(column) * days_per_unit
     if np.abs(days).max() > MAX_DAYS:
         raise InputError(f"{sheet.where(int(np.argmax(np.abs(days))))}: the time is beyond {MAX_DAYS:,} days")
     origin, zone = _origin(spec)

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from weather_cases import RAIN, frame, millimetres, rain, showers, weather
 
 from soilens import InputError
+from soilens.readers import Sheet
 from soilens.weather import series as weather_series
 from soilens.weather.evapotranspiration import USED_BY
 
@@ -278,3 +279,16 @@ def test_a_grid_gives_each_site_its_own_latitude(on_worker):
 def test_a_method_says_what_it_lacks(table, keys, message):
     with pytest.raises(InputError, match=message):
         computed(table, **keys, **EXTREMES)
+
+
+def test_elapsed_time_is_read_once_for_all_series(tmp_path, monkeypatch):
+    (tmp_path / "rows.csv").write_text("hours,rain,et\n0,1,0.1\n1,2,0.1\n2,0,0.2\n")
+    read, numbers = [], Sheet.numbers
+
+    def counted(sheet, column, **options):
+        read.append(column)
+        return numbers(sheet, column, **options)
+
+    monkeypatch.setattr(Sheet, "numbers", counted)
+    weather(tmp_path / "rows.csv", time="hours", precipitation=RAIN, potential_evaporation=DEMAND)
+    assert read.count("hours") == 1
