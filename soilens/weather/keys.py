@@ -41,7 +41,7 @@ SERIES = (*WATER, *IRRIGATION, *CANOPY, *BOTTOM, TEMPERATURE)
 
 def is_of_column(key: str) -> bool:
     """Whether a series is a number of the column, such as ``column.roots.depth``."""
-    return key.startswith(("column.", "classes."))
+    return key.startswith(("column.", "classes.", "land_use."))
 
 
 def kind_of(key: str) -> str:

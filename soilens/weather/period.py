@@ -9,7 +9,7 @@ from soilens.errors import InputError, InputWarning
 from soilens.readers.zones import standard_hours
 from soilens.weather.ensemble import Record
 from soilens.weather.intervals import span
-from soilens.weather.keys import ForcingTable, about
+from soilens.weather.keys import ForcingTable, about, is_of_column
 from soilens.weather.timeline import Period, on_clock, show_time, to_dates, zone_of
 
 
@@ -38,11 +38,14 @@ class RunPeriod:
 
 @dataclass(frozen=True)
 class _FileTimes:
-    """What a study's files share: whether they are ``dated`` and their ``zone``. ``spans`` is what each covers."""
+    """What a study's files share: whether they are ``dated`` and their ``zone``.
+
+    ``spans`` has each period that some file covers, with the keys of the series that are read from such files.
+    """
 
     dated: bool
     zone: float | None
-    spans: set[Period]
+    spans: dict[Period, list[str]]
 
 
 def settle_period(table: ForcingTable, records: dict[str, Record]) -> tuple[RunPeriod, list[str]]:
@@ -70,16 +73,34 @@ def settle_period(table: ForcingTable, records: dict[str, Record]) -> tuple[RunP
             f"{show_time(end, files.dated)}; check `start`, `end` and `spin_up` against the period of the files"
         )
     period = RunPeriod(start - spin_up, start, end, files.dated, files.zone)
+    _warn_if_cut_by_column(table, files, period)
     if len(files.spans) > 1:
         return period, [f"the files cover different periods; the run is {period.show()}"]
     return period, []
+
+
+def _warn_if_cut_by_column(table: ForcingTable, files: _FileTimes, period: RunPeriod) -> None:
+    """Warn if a series of the column, such as a summer's leaf area, leaves some of the weather unused."""
+    of_weather = [covered for covered, keys in files.spans.items() if not all(map(is_of_column, keys))]
+    if not of_weather:
+        return
+    starts_late = table.start is None and period.spin_up_start > max(first for first, _ in of_weather)
+    ends_early = table.end is None and not table.days and period.end < min(last for _, last in of_weather)
+    for (first, last), keys in files.spans.items():
+        if (starts_late and first == period.spin_up_start) or (ends_early and last == period.end):
+            warnings.warn(
+                f"{keys[0]} covers less than the weather, and cuts the run to {period.show()}; "
+                "lengthen its series, or give forcing.start and forcing.end to choose that period",
+                InputWarning,
+                stacklevel=4,
+            )
 
 
 def _survey(table: ForcingTable, records: dict[str, Record]) -> _FileTimes:
     """Read the times of every file, and settle one clock for them. Spans are taken only if the period needs them."""
     needs_spans = table.start is None or (table.end is None and table.days is None)
     zone = None
-    spans = set()
+    spans: dict[Period, list[str]] = {}
     file_that_is: dict[bool, str] = {}  # dated, or not
     without_zone = None  # a file whose steps are short enough for the zone to matter
     for key, record in records.items():
@@ -92,7 +113,7 @@ def _survey(table: ForcingTable, records: dict[str, Record]) -> _FileTimes:
                 if rows.zone is None and rows.step < 1:
                     without_zone = rows.name
                 if needs_spans:
-                    spans.add(span(rows.in_zone(zone)))
+                    spans.setdefault(span(rows.in_zone(zone)), []).append(key)
     if len(file_that_is) > 1:
         raise InputError(f"forcing: of {' and '.join(file_that_is.values())}, give the one in elapsed time an `origin`")
     dated = next(iter(file_that_is), isinstance(table.start, datetime))

@@ -98,3 +98,19 @@ def test_daily_rain_may_fall_in_showers_beside_an_hourly_series():
     level = {"file": hourly, "unit": "cm", "stamp": "start"}
     column = ROOTED | PROCESSES["showers"] | {"drains": {"a": PIPES | {"level": level}}}
     assert "shower" not in warnings_of(column, forcing__days=10)
+
+
+def test_a_short_series_does_not_cut_the_run_in_silence():
+    short = {"file": weather()[35:50]} | column_of("ditch", "cm")
+    column = ROOTED | {"roots": {"depth": short}}
+    cut = "column.roots.depth covers less than the weather, and cuts the run to 2020-02-20 to 2020-03-06"
+    assert cut in warnings_of(column, forcing__start=None)
+    assert "to 2020-03-06" in warnings_of(column, forcing__start="2020-02-22")
+    assert warnings_of(column, forcing__start="2020-02-22", forcing__days=5) == ""
+    assert warnings_of(ROOTED | {"roots": {"depth": short | {"file": weather()}}}, forcing__start=None) == ""
+
+
+def test_the_series_of_a_land_use_is_named_by_its_own_key():
+    uses = {"a": {"share": 1}, "b": {"share": 1, "column": {"roots": {"depth": negative("cm")}}}}
+    with pytest.raises(soilens.InputError, match=r"(?<!forcing\.)land_use.b.column.roots.depth: "):
+        field(ROOTED | {"roots": {"depth": {"file": weather()} | column_of("ditch", "cm")}}, land_use=uses)
