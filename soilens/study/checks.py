@@ -10,7 +10,7 @@ from soilens.column.parts import Atmospheric, Column, Course, Flux, Head, Hydros
 from soilens.column.surface import pass_surface
 from soilens.errors import InputError, InputWarning
 from soilens.schema.walk import seasonal_keys
-from soilens.study.land_warnings import DEEPEST_USUAL_FLOOD, warn_of_land
+from soilens.study.land_warnings import DEEPEST_USUAL_FLOOD, warn_of_land, warn_of_rootless_leaves
 from soilens.study.soil_class import SoilClass
 from soilens.weather.keys import REFERENCE
 from soilens.weather.merging import Weather
@@ -32,6 +32,13 @@ def check_against_weather(soil: SoilClass, column: Column, weather: Weather, sol
     forcing, _ = pass_surface(column, forcing, 1, np.zeros(1))
     if column.roots is None and np.any(forcing.potential_transpiration):
         _warn("there is no column.roots, so nothing will transpire")
+    warn_of_rootless_leaves(soil, column, forcing)
+    has_plants = column.roots is not None and "vegetation" in soil.table.column.processes
+    if has_plants and weather.has("potential_evaporation") and not weather.has("potential_transpiration"):
+        _warn(
+            "column.vegetation does not split forcing.potential_evaporation, so nothing will transpire; "
+            f"give the whole demand as forcing.{REFERENCE}"
+        )
     if solver == "green_ampt" and np.any(forcing.potential_evaporation):
         _warn("nothing evaporates in the green_ampt solver")
     at_surface = np.any(forcing.supply()) or np.any(forcing.potential_evaporation)

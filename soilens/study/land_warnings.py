@@ -18,6 +18,7 @@ from soilens.study.soil_class import SoilClass
 
 DEEPEST_USUAL_FLOOD = 20.0  # cm
 _SLICES = 100
+_NOTABLE_SHARE = 0.05  # of the potential transpiration
 
 # For a key of a table: the usual range of its greatest value, and what to do if that is outside it.
 _IN_MM = 'if it is in mm, write it like "{}"'
@@ -45,6 +46,20 @@ def warn_of_land(soil: SoilClass, column: Column, forcing: Forcing) -> None:
     for path, part in _parts(table, column).items():
         messages += [*_odd_sizes(path, part, by_day), *_odd_levels(path, part, by_day), *_cut(path, part, by_day)]
     for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def warn_of_rootless_leaves(soil: SoilClass, column: Column, at_soil: Forcing) -> None:
+    """Warn of leaves that stand while there are no roots. ``at_soil`` is the forcing that has passed the surface."""
+    if "vegetation" not in soil.table.column.processes or column.roots is None:
+        return
+    demand = at_soil.table("potential_transpiration")[0] * np.diff(at_soil.times)
+    without_roots = np.sum(demand * (in_time(column.roots, "depth", at_soil)[0] == 0))
+    if without_roots > _NOTABLE_SHARE * demand.sum():
+        message = (
+            f"{without_roots / demand.sum():.0%} of the potential transpiration falls on days when column.roots.depth "
+            "is 0, and is lost; give the leaves and the roots the same season"
+        )
         warnings.warn(message, InputWarning, stacklevel=3)
 
 

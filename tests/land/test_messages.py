@@ -114,3 +114,10 @@ def test_the_series_of_a_land_use_is_named_by_its_own_key():
     uses = {"a": {"share": 1}, "b": {"share": 1, "column": {"roots": {"depth": negative("cm")}}}}
     with pytest.raises(soilens.InputError, match=r"(?<!forcing\.)land_use.b.column.roots.depth: "):
         field(ROOTED | {"roots": {"depth": {"file": weather()} | column_of("ditch", "cm")}}, land_use=uses)
+
+
+def test_vegetation_that_cannot_transpire_is_warned_of():
+    maize = BARE | {"vegetation": {"preset": "maize", "leaf_area_index": 3}}  # whose roots come in May
+    assert "100% of the potential transpiration falls on days when column.roots.depth is 0" in warnings_of(maize)
+    demand = {"forcing__reference_evapotranspiration": None, "forcing__potential_evaporation": 0.3}
+    assert "nothing will transpire" in warnings_of(BARE | {"vegetation": {"preset": "grass"}}, **demand)
