@@ -15,6 +15,8 @@ from soilens.study.soil_class import SoilClass
 from soilens.weather.keys import REFERENCE
 from soilens.weather.merging import Weather
 
+SMALLEST_USUAL_DEPTH = 5.0  # cm
+
 
 def check_against_weather(soil: SoilClass, column: Column, weather: Weather, solver: str) -> Forcing:
     """Refuse a column and a weather that do not match, and warn of weather that is ignored.
@@ -66,8 +68,8 @@ def notes_on(soil: SoilClass, column: Column, forcing: Forcing) -> list[str]:
 
 def warn_of_odd_sizes(soil: SoilClass, column: Column) -> None:
     """Warn of numbers that are possible in cm and days, but were more likely meant in other units or signs."""
-    if np.size(column.depth) and np.all(column.depth < 5):
-        _warn('column.depth is under 5 cm; if it is in metres, write it like "3 m"')
+    if np.size(column.depth) and np.all(column.depth < SMALLEST_USUAL_DEPTH) and not soil.table.column.depth_has_unit:
+        _warn('column.depth is under 5 cm; if it is in metres, write it like "3 m", and otherwise like "3 cm"')
     level = column.initial.water_table if isinstance(column.initial, Hydrostatic) else 0.0
     if np.size(level) and np.all(level < -DEEPEST_USUAL_FLOOD):
         _warn("column.initial.water_table is far above the ground; it is a depth, and positive below the surface")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar
 
-from pydantic import create_model, field_validator, model_validator
+from pydantic import PrivateAttr, ValidatorFunctionWrapHandler, create_model, field_validator, model_validator
 
 from soilens.column import parts
 from soilens.column.adjustments import Adjustment
@@ -154,6 +154,20 @@ class ColumnTable(Table):
     bottom: BottomTable | None = None
     roots: RootsTable | None = None
     drains: dict[str, DrainTable] | None = None
+    _depth_has_unit: bool = PrivateAttr(False)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_unit_of_depth(cls, data: Any, handler: ValidatorFunctionWrapHandler) -> Self:
+        table = handler(data)
+        if isinstance(data, Mapping) and isinstance(depth := data.get("depth"), str):
+            table._depth_has_unit = depth.rstrip()[-1:].isalpha()
+        return table
+
+    @property
+    def depth_has_unit(self) -> bool:
+        """Whether the study writes the depth like "4 cm", which leaves no doubt of what is meant."""
+        return self._depth_has_unit
 
     @field_validator("drains", mode="before")
     @classmethod

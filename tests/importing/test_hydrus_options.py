@@ -296,3 +296,10 @@ def test_the_import_keeps_hydrus_own_results_beside_the_study(tmp_path):
     kept = pd.read_csv(done.path.with_name(done.keys["original"]["file"]))
     assert kept.infiltration.iloc[-1] == pytest.approx(done.solve([4]).infiltration.values[-1])
     assert done.checks == ()
+
+
+def test_a_small_sample_is_not_suspected_of_other_units(tmp_path):
+    study = study_of(tmp_path, Made(length="m", depths=(0, 1, 2, 3.95)))
+    assert not study.checks and study.keys["column"]["depth"] == "3.95 cm"
+    with pytest.warns(soilens.InputWarning, match="column.depth is under 5 cm"):
+        soilens.load(study.path, {"column.depth": 3.95})

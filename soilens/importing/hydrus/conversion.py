@@ -17,6 +17,7 @@ from soilens.importing.hydrus.steps import Period, SeriesFile
 from soilens.importing.hydrus.top import write_top
 from soilens.importing.hydrus.weather import period_of
 from soilens.readers.projects.hydrus import Project, read_project
+from soilens.study.checks import SMALLEST_USUAL_DEPTH
 
 _STOCK_TITLES = ("", "none", "welcome to hydrus-1d", "welcome to hydrus")
 _SHORTEST_RUN = 1e-6  # days
@@ -79,7 +80,9 @@ def _sort_processes(project: Project, draft: Draft) -> None:
 
 
 def _write_column(project: Project, draft: Draft) -> None:
-    draft.set("column.depth", project.profile.depth[-1])
+    depth = project.profile.depth[-1]
+    # Without its unit, the depth of a laboratory's sample would be suspected of being in metres.
+    draft.set("column.depth", f"{depth:.12g} cm" if depth < SMALLEST_USUAL_DEPTH else depth)
     gravity = project.selector.gravity
     possible = min(max(gravity, 0.0), 1.0)
     if gravity != possible:
