@@ -115,10 +115,11 @@ def test_a_switching_top_of_fluxes_stops_drying_at_its_limit(tmp_path):
     assert results["head"][-1, 0] == pytest.approx(-1000, rel=1e-3)
 
 
-def test_the_discharge_law_counts_from_its_own_level(tmp_path):
-    project = CLOSED.but(bottom="f t f f -1 f", discharge=(130, -0.2, -0.02), nodes={"h": DEPTHS - 40}, soils=(SAND,))
-    results = study_of(tmp_path, project).solve([0.01])
-    assert results.drainage[1] / 0.01 == pytest.approx(0.2 * math.exp(-0.02 * abs(60 - 130)), rel=5e-3)
+@pytest.mark.parametrize("cosine", [1, 0.5])
+def test_the_discharge_law_counts_from_its_own_level(tmp_path, cosine):
+    project = CLOSED.but(bottom="f t f f -1 f", discharge=(130, -0.2, -0.02), soils=(SAND,))
+    results = study_of(tmp_path, project.but(gravity=cosine, nodes={"h": cosine * (DEPTHS - 40)})).solve([0.01])
+    assert results.drainage[1] / 0.01 == pytest.approx(0.2 * math.exp(-0.02 * abs(60 * cosine - 130)), rel=5e-3)
 
 
 def equivalent_depth(thickness, spacing, perimeter):

@@ -26,7 +26,7 @@ def write_bottom(project: Project, head: float, series: SeriesFile, draft: Draft
         series.set_boundary("bottom", "flux", period.constant(0.0))
         _write_drains(project, boundaries.drains, draft)
     elif boundaries.discharge:
-        _write_discharge(boundaries.discharge, project.profile.depth[-1], head, series, draft)
+        _write_discharge(project, boundaries.discharge, head, series, draft)
     elif boundaries.bottom_code >= 0:
         heads = period.constant(head)
         if rows and boundaries.bottom_varies:
@@ -38,17 +38,23 @@ def write_bottom(project: Project, head: float, series: SeriesFile, draft: Draft
         series.set_boundary("bottom", "flux", period.constant(0.0 - boundaries.bottom_flux))
 
 
-def _write_discharge(law: DischargeLaw, depth: float, head: float, series: SeriesFile, draft: Draft) -> None:
-    """HYDRUS's law is in |bottom head - GWL0L|, which is the water table's depth if GWL0L is the column's."""
-    exponent = law.b * (law.level - depth)
+def _write_discharge(project: Project, law: DischargeLaw, head: float, series: SeriesFile, draft: Draft) -> None:
+    """HYDRUS's law is in |bottom head - GWL0L|, which is the water table's depth if GWL0L is the column's.
+
+    Along an inclined column, the head rises by only the cosine of its angle for each cm below the water table.
+    """
+    gravity = project.selector.gravity
+    cosine = gravity if 0 < gravity < 1 else 1.0
+    head_when_full = cosine * project.profile.depth[-1]
+    exponent = law.b * (law.level - head_when_full)
     if law.a < 0 and law.b < 0 and head <= law.level and abs(exponent) < _LARGEST_EXPONENT:
         draft.set("column.bottom.type", "discharge")
         draft.set("column.bottom.a", -law.a * math.exp(exponent))
-        draft.set("column.bottom.b", law.b)
-        if law.level < depth * (1 - 1e-6):
+        draft.set("column.bottom.b", law.b * cosine)
+        if law.level < head_when_full * (1 - 1e-6):
             draft.warn(
-                f"GWL0L lies {depth - law.level:g} cm below the surface. With the water table above it, the outflow "
-                "falls again in HYDRUS, and here it goes on rising"
+                f"GWL0L lies {head_when_full - law.level:g} cm below the surface. With the water table above it, the "
+                "outflow falls again in HYDRUS, and here it goes on rising"
             )
         return
     if law.a != 0 and law.b != 0:
