@@ -304,3 +304,15 @@ def test_a_small_sample_is_not_suspected_of_other_units(tmp_path):
     assert not study.checks and study.keys["column"]["depth"] == "3.95 cm"
     with pytest.warns(soilens.InputWarning, match="column.depth is under 5 cm"):
         soilens.load(study.path, {"column.depth": 3.95})
+
+
+@pytest.mark.parametrize(
+    ("project", "check"),
+    [
+        (Made().but("lSnow"), "lSnow is on, but needs"),
+        (ROOTED.but(top="f f 1 f", bottom="t f f f 1 f", rows={"tAtm": [4], "rRoot": 0.3}), "rRoot of ATMOSPH.IN"),
+        (ROOTED.but("lRoot", growth=(1, (0, 10), (4, 60))), "takes up to 17% more"),
+    ],
+)
+def test_water_that_the_study_lacks_is_marked(tmp_path, project, check):
+    assert check in "\n".join(study_of(tmp_path, project).checks)

@@ -111,6 +111,13 @@ def _write_growth(depths: Steps, profile: Profile, series: SeriesFile, draft: Dr
         _write_cut_trapezoid(depths, bottom, draft)
     if profile.root_density.any():
         draft.left_out("the nodes' Beta, which root growth replaces")
+    if profile.root_density[0] > 0:
+        density = np.maximum(profile.root_density, 0)
+        share = density[0] * profile.depth[1] / 2 / np.trapezoid(density, profile.depth)
+        draft.warn(
+            f"HYDRUS keeps the surface node's Beta while roots grow, and so takes up to {100 * share:.2g}% more "
+            "than the potential transpiration; the study does not"
+        )
 
 
 def _write_cut_trapezoid(depths: Steps, bottom: float, draft: Draft) -> None:

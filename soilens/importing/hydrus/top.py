@@ -30,6 +30,12 @@ def write_top(project: Project, head: float, has_roots: bool, series: SeriesFile
     if not boundaries.top_varies:
         if has_roots:
             series.set("forcing.potential_transpiration", period.constant(boundaries.transpiration), "cm/d")
+            rows = project.atmosphere
+            if rows and not np.allclose(np.abs(rows.transpiration), boundaries.transpiration, atol=0):
+                draft.warn(
+                    f"under a constant top the roots' demand is {boundaries.transpiration:g} cm/d, and the column "
+                    "rRoot of ATMOSPH.IN is not used; some releases of HYDRUS-1D take it"
+                )
         _write_constant(project, head, series, draft)
         return
 

@@ -67,7 +67,10 @@ def add_top(main: InputFile, courses: Courses, draft: Draft) -> None:
 def add_snow(project: Project, weather: Weather, courses: Courses, draft: Draft) -> None:
     """Give the study its snowpack, if the project has one."""
     main = project.main
-    if not main.integer("SWSNOW", 0, 1) or weather.is_detailed:  # SWAP has no snow with detailed weather
+    if not main.integer("SWSNOW", 0, 1):
+        return
+    if weather.is_detailed:
+        draft.left_out("snow, which SWAP switches off with detailed weather")
         return
     draft.set("forcing.temperature", courses.column("temperature", weather.temperature, "degC"))
     draft.set("column.snow.melt_factor", main.number("SNOWCOEF", 0, 10))

@@ -1,9 +1,11 @@
 """SELECTOR.IN: the processes, boundaries, soils, times and plants of a project. Numbers are in cm and days."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+from soilens.errors import InputWarning
 from soilens.readers.projects.hydrus.boundaries import Boundaries, read_boundaries
 from soilens.readers.projects.hydrus.materials import Materials, Model, read_materials
 from soilens.readers.projects.hydrus.plants import Growth, Uptake, read_growth, read_uptake
@@ -130,6 +132,9 @@ def _read_processes(file: RecordFile) -> Processes:
         second = file.read("lSnow", optional=_LATER_SWITCHES)
         known = second.names if file.version >= 4 else ["lSnow"]
         later = {name for name in known if second.flag(name)}
+    if "lSnow" in later and not first.flag("lTemp"):
+        problem = "lSnow is on, but needs the temperatures of heat transport (lTemp), so all precipitation is rain"
+        warnings.warn(f"{file.path.name}: {problem}", InputWarning, stacklevel=2)
     return Processes(
         water=first.flag("lWat"),
         solutes=first.flag("lChem"),
