@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from soilens.atomic import refuse_to_overwrite
+from soilens.column.presets import PRESETS
 from soilens.errors import InputWarning
 from soilens.readers.datasets import is_dataset
 from soilens.readers.sources import FileOrData
@@ -30,7 +31,12 @@ members = 100  # columns, each with its own draw from every distribution below
 depth = 200
 initial = {{ head = -100 }}  # or {{ water_table = 150 }}
 roots = {{ depth = 40 }}  # with the drought stress of grass
-bottom = {{ type = "free_drainage" }}  # or "head", "flux", "seepage" or "discharge"
+bottom = {{ type = "free_drainage" }}  # or "head", "flux", "seepage", "discharge", "aquifer" or "water_table"
+# For leaves and roots that follow the seasons, take the # off the next line, and delete `roots` and `cover` above.
+# vegetation = {{ preset = "grass" }}  # or {other_presets}
+# Snow needs the air's temperature. Unless the file's format or the demand's method has that, name it in [forcing],
+# as in temperature = {{ column = "T", unit = "degC" }}.
+# snow = {{}}
 
 [layers.topsoil]
 top = 0
@@ -118,7 +124,11 @@ def _study_text(draft: ForcingDraft, weather_file: Path) -> str:
             lines += _with_remarks(f"{key} = {toml_value(value)}", draft.remarks.get(key, []))
     if REFERENCE in draft.keys and not draft.keys.keys() & {"cover", "leaf_area_index"}:
         lines.append("cover = 0.9  # the share of it that is transpiration; or give leaf_area_index")
-    return _STUDY.format(title=toml_value(f"Water balance with {weather_file.name}"), forcing="\n".join(lines))
+    return _STUDY.format(
+        title=toml_value(f"Water balance with {weather_file.name}"),
+        forcing="\n".join(lines),
+        other_presets=", ".join(name for name in PRESETS if name != "grass"),
+    )
 
 
 def _with_remarks(line: str, remarks: list[str]) -> list[str]:

@@ -75,3 +75,13 @@ def test_the_command_asks_for_what_the_file_leaves_open(tmp_path):
     assert refused.returncode == 2 and "`day_first`" in refused.stderr and "--set" in refused.stderr
     assert command("init", "weather.csv", *rain, "--set", "day_first=true", cwd=tmp_path).returncode == 0
     assert "precipitation from gauge in cm per row: 10.0 mm in 2003" in str(soilens.check(tmp_path / "weather.toml"))
+
+
+def test_the_offered_vegetation_and_snow_work(tmp_path):
+    table = frame(rain_mm=[1, 0, 3], **{"Tmin (°C)": [-8, -6, -9], "Tmax (°C)": [-2, -1, -3]})
+    study = soilens.init(table, tmp_path / "a.toml", latitude=52)
+    lines = [line for line in study.read_text("utf-8").splitlines() if not line.startswith(("roots", "cover"))]
+    taken_up = [line[2:] if line.startswith(("# vegetation =", "# snow =")) else line for line in lines]
+    study.write_text("\n".join(taken_up), "utf-8")
+    results = soilens.run(soilens.load(study, {"members": 1}), tmp_path / "a.zarr", workers=1)
+    assert results.snow.max() > 0.3 and "interception" in results
