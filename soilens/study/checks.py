@@ -35,12 +35,10 @@ def check_against_weather(soil: SoilClass, column: Column, weather: Weather, sol
     if column.roots is None and np.any(forcing.potential_transpiration):
         _warn("there is no column.roots, so nothing will transpire")
     warn_of_rootless_leaves(soil, column, forcing)
-    has_plants = column.roots is not None and "vegetation" in soil.table.column.processes
-    if has_plants and weather.has("potential_evaporation") and not weather.has("potential_transpiration"):
-        _warn(
-            "column.vegetation does not split forcing.potential_evaporation, so nothing will transpire; "
-            f"give the whole demand as forcing.{REFERENCE}"
-        )
+    # Naming a series only to vary it is enough to switch off the demand that a known format would supply.
+    expects_demand = column.roots is not None and ("vegetation" in soil.table.column.processes or column.adjustments)
+    if expects_demand and not (weather.has(REFERENCE) or weather.has("potential_transpiration")):
+        _warn(f"the weather has no demand on the roots, so nothing will transpire; give forcing.{REFERENCE}")
     if solver == "green_ampt" and np.any(forcing.potential_evaporation):
         _warn("nothing evaporates in the green_ampt solver")
     at_surface = np.any(forcing.supply()) or np.any(forcing.potential_evaporation)

@@ -274,6 +274,7 @@ def _scenario(table: StudyTable, swept: Mapping[str, Any], read: dict[str, Any])
         needs: dict[str, Any] = {
             "of_column": name_series({name: soil.column for name, soil in table.classes.items()}, _fingerprint),
             "has_snow": any("snow" in soil.column.processes for soil in table.classes.values()),
+            "has_vegetation": any("vegetation" in soil.column.processes for soil in table.classes.values()),
             "varied_constants": varied_constants(soil.forcing for soil in table.classes.values()),
         }
         key = _fingerprint([table.forcing, needs, weather_key(origin)]) + places

@@ -295,6 +295,7 @@ def open_weather(
     tables: dict[Hashable, Any] | None = None,
     of_column: Mapping[str, SeriesTable] | None = None,
     has_snow: bool = False,
+    has_vegetation: bool = False,
     varied_constants: Collection[str] = (),
 ) -> Weather:
     """Read and check all weather of a study.
@@ -315,12 +316,14 @@ def open_weather(
         The series that numbers of the column follow, by the names under which the forcing is to have them.
     has_snow
         Whether a temperature is needed even if the study names none.
+    has_vegetation
+        Whether a known format supplies its reference demand even if the study names other series.
     varied_constants
         The series whose constant an `Adjustment` will replace.
     """
     files = FileCache(tables)
     sites = WeatherSites(x, y, crs, stations, table.station)
-    specs, method = select_series(table, files, sites, of_column or {}, has_snow)
+    specs, method = select_series(table, files, sites, of_column or {}, has_snow, has_vegetation)
     records, members = _find_records(specs, sites, files, table.members)
     period, period_notes = settle_period(table, records)
     if method and not period.dated and method.method != "makkink":

@@ -28,16 +28,23 @@ from soilens.weather.records import WeatherSites, first_metadata
 
 
 def select_series(
-    table: ForcingTable, files: FileCache, sites: WeatherSites, of_column: Mapping[str, SeriesTable], has_snow: bool
+    table: ForcingTable,
+    files: FileCache,
+    sites: WeatherSites,
+    of_column: Mapping[str, SeriesTable],
+    has_snow: bool,
+    has_vegetation: bool = False,
 ) -> tuple[dict[str, SeriesTable], ReferenceTable | None]:
     """The spec of each series by its key, and the settings of a method if one computes the reference demand.
 
     The method's inputs then take the place of the reference evapotranspiration among the series.
-    ``of_column`` are the series that numbers of the column follow. Snow needs a temperature, named or not.
+    ``of_column`` are the series that numbers of the column follow. Snow needs a temperature, named or not, and
+    vegetation takes the format's reference demand.
     """
     named: dict[str, SeriesTable] = table.given(*SERIES) | dict(of_column)
     metadata = first_metadata(table, sites, files)
-    specs = {key: SeriesTable() for key in _wanted_from_format(named) if key in metadata.series} | named
+    wanted = _wanted_from_format(named, has_vegetation)
+    specs = {key: SeriesTable() for key in wanted if key in metadata.series} | named
     _warn_of_missing_water(named, specs, metadata)
     specs.pop(TEMPERATURE, None)
     temperatures = _temperatures(table, files, sites) if table.temperature or has_snow else {}
@@ -77,13 +84,13 @@ def _temperatures(table: ForcingTable, files: FileCache, sites: WeatherSites) ->
     return {TEMPERATURE: given}
 
 
-def _wanted_from_format(named: dict[str, SeriesTable]) -> list[str]:
+def _wanted_from_format(named: dict[str, SeriesTable], has_vegetation: bool) -> list[str]:
     """The series that a known format may supply, given those that the study names."""
     if any(key in named for key in POTENTIAL_RATES):
         return []
     if not any(key in named for key in WATER):
         return list(WATER)
-    if any(key in named for key in CANOPY):
+    if has_vegetation or any(key in named for key in CANOPY):
         return ["precipitation", REFERENCE]
     return ["precipitation"]
 

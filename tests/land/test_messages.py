@@ -121,3 +121,15 @@ def test_vegetation_that_cannot_transpire_is_warned_of():
     assert "100% of the potential transpiration falls on days when column.roots.depth is 0" in warnings_of(maize)
     demand = {"forcing__reference_evapotranspiration": None, "forcing__potential_evaporation": 0.3}
     assert "nothing will transpire" in warnings_of(BARE | {"vegetation": {"preset": "grass"}}, **demand)
+
+
+def test_a_known_format_keeps_its_demand_for_vegetation_when_its_rain_is_varied(tmp_path):
+    (knmi := tmp_path / "etmgeg_283.txt").write_text(
+        "# STN,YYYYMMDD,   RH, EV24\n\n  283,20030701,   12,   30\n  283,20030702,    0,   40\n"
+    )
+    forcing = {"file": knmi, "precipitation": {"scale": uniform(0.9, 1.1)}}
+    keys = {"forcing": forcing, "layers": {"A": {"top": 0, "texture": "loam"}}}
+    study = soilens.load(keys | {"column": BARE | {"vegetation": {"preset": "grass"}}})
+    assert study.first.weather.forcing().reference_evapotranspiration == pytest.approx([0.3, 0.4])
+    with pytest.warns(soilens.InputWarning, match="no demand on the roots"):
+        soilens.load(keys | {"column": ROOTED})
