@@ -10,10 +10,12 @@ from soilens.column.parts import Atmospheric, Column, Course, Flux, Head, Hydros
 from soilens.column.surface import pass_surface
 from soilens.errors import InputError, InputWarning
 from soilens.schema.walk import seasonal_keys
-from soilens.study.land_warnings import DEEPEST_USUAL_FLOOD, warn_of_land
+from soilens.study.land_warnings import DEEPEST_USUAL_FLOOD, warn_of_land, warn_of_rootless_leaves
 from soilens.study.soil_class import SoilClass
 from soilens.weather.keys import REFERENCE
 from soilens.weather.merging import Weather
+
+SMALLEST_USUAL_DEPTH = 5.0  # cm
 
 
 def check_against_weather(soil: SoilClass, column: Column, weather: Weather, solver: str) -> Forcing:
@@ -32,6 +34,11 @@ def check_against_weather(soil: SoilClass, column: Column, weather: Weather, sol
     forcing, _ = pass_surface(column, forcing, 1, np.zeros(1))
     if column.roots is None and np.any(forcing.potential_transpiration):
         _warn("there is no column.roots, so nothing will transpire")
+    warn_of_rootless_leaves(soil, column, forcing)
+    # Naming a series only to vary it is enough to switch off the demand that a known format would supply.
+    expects_demand = column.roots is not None and ("vegetation" in soil.table.column.processes or column.adjustments)
+    if expects_demand and not (weather.has(REFERENCE) or weather.has("potential_transpiration")):
+        _warn(f"the weather has no demand on the roots, so nothing will transpire; give forcing.{REFERENCE}")
     if solver == "green_ampt" and np.any(forcing.potential_evaporation):
         _warn("nothing evaporates in the green_ampt solver")
     at_surface = np.any(forcing.supply()) or np.any(forcing.potential_evaporation)
@@ -59,8 +66,8 @@ def notes_on(soil: SoilClass, column: Column, forcing: Forcing) -> list[str]:
 
 def warn_of_odd_sizes(soil: SoilClass, column: Column) -> None:
     """Warn of numbers that are possible in cm and days, but were more likely meant in other units or signs."""
-    if np.size(column.depth) and np.all(column.depth < 5):
-        _warn('column.depth is under 5 cm; if it is in metres, write it like "3 m"')
+    if np.size(column.depth) and np.all(column.depth < SMALLEST_USUAL_DEPTH) and not soil.table.column.depth_has_unit:
+        _warn('column.depth is under 5 cm; if it is in metres, write it like "3 m", and otherwise like "3 cm"')
     level = column.initial.water_table if isinstance(column.initial, Hydrostatic) else 0.0
     if np.size(level) and np.all(level < -DEEPEST_USUAL_FLOOD):
         _warn("column.initial.water_table is far above the ground; it is a depth, and positive below the surface")

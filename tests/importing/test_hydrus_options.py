@@ -115,10 +115,11 @@ def test_a_switching_top_of_fluxes_stops_drying_at_its_limit(tmp_path):
     assert results["head"][-1, 0] == pytest.approx(-1000, rel=1e-3)
 
 
-def test_the_discharge_law_counts_from_its_own_level(tmp_path):
-    project = CLOSED.but(bottom="f t f f -1 f", discharge=(130, -0.2, -0.02), nodes={"h": DEPTHS - 40}, soils=(SAND,))
-    results = study_of(tmp_path, project).solve([0.01])
-    assert results.drainage[1] / 0.01 == pytest.approx(0.2 * math.exp(-0.02 * abs(60 - 130)), rel=5e-3)
+@pytest.mark.parametrize("cosine", [1, 0.5])
+def test_the_discharge_law_counts_from_its_own_level(tmp_path, cosine):
+    project = CLOSED.but(bottom="f t f f -1 f", discharge=(130, -0.2, -0.02), soils=(SAND,))
+    results = study_of(tmp_path, project.but(gravity=cosine, nodes={"h": cosine * (DEPTHS - 40)})).solve([0.01])
+    assert results.drainage[1] / 0.01 == pytest.approx(0.2 * math.exp(-0.02 * abs(60 * cosine - 130)), rel=5e-3)
 
 
 def equivalent_depth(thickness, spacing, perimeter):
@@ -296,3 +297,22 @@ def test_the_import_keeps_hydrus_own_results_beside_the_study(tmp_path):
     kept = pd.read_csv(done.path.with_name(done.keys["original"]["file"]))
     assert kept.infiltration.iloc[-1] == pytest.approx(done.solve([4]).infiltration.values[-1])
     assert done.checks == ()
+
+
+def test_a_small_sample_is_not_suspected_of_other_units(tmp_path):
+    study = study_of(tmp_path, Made(length="m", depths=(0, 1, 2, 3.95)))
+    assert not study.checks and study.keys["column"]["depth"] == "3.95 cm"
+    with pytest.warns(soilens.InputWarning, match="column.depth is under 5 cm"):
+        soilens.load(study.path, {"column.depth": 3.95})
+
+
+@pytest.mark.parametrize(
+    ("project", "check"),
+    [
+        (Made().but("lSnow"), "lSnow is on, but needs"),
+        (ROOTED.but(top="f f 1 f", bottom="t f f f 1 f", rows={"tAtm": [4], "rRoot": 0.3}), "rRoot of ATMOSPH.IN"),
+        (ROOTED.but("lRoot", growth=(1, (0, 10), (4, 60))), "takes up to 17% more"),
+    ],
+)
+def test_water_that_the_study_lacks_is_marked(tmp_path, project, check):
+    assert check in "\n".join(study_of(tmp_path, project).checks)
