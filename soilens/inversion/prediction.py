@@ -20,16 +20,12 @@ class PosteriorDraws(ParameterSampler):
     """The source of a scenario's parameters: ``draws`` [member, site] for some, and distributions for the others."""
 
     def __init__(self, scenario: Scenario, draws: Mapping[str, Array]) -> None:
-        super().__init__(scenario.table, scenario.classes, scenario.sites, scenario.class_of)
+        super().__init__(scenario.table, scenario.classes, scenario.sites)
         self._draws = draws
 
     def values(self, class_name: str, members: Index, sites: Index) -> dict[str, Array]:
         own = super().values(class_name, members, sites)
         return own | {name: draws[np.ix_(members, sites)] for name, draws in self._draws.items()}
-
-    def same_draws(self) -> Index:
-        """Every site apart, since each may have a posterior of its own."""
-        return np.arange(len(self._sites))
 
 
 class PosteriorStudy(Study):

@@ -27,24 +27,18 @@ class ParameterSampler:
     and on nothing else. The exceptions are inherent: correlated parameters mix their scores, a Latin hypercube depends
     on the number of members, and a Sobol sequence or a Saltelli design on the set of parameters.
 
-    Parameters
-    ----------
-    class_of
-        The position among ``classes`` of each site's class.
-
     Attributes
     ----------
     members, design
         The number of members, and Saltelli's design if that is the method. The study settles both for all scenarios.
     """
 
-    def __init__(self, table: StudyTable, classes: Sequence[SoilClass], sites: Sites, class_of: Index) -> None:
+    def __init__(self, table: StudyTable, classes: Sequence[SoilClass], sites: Sites) -> None:
         self._seed = table.seed
         self.members = table.members
         self.design: SaltelliDesign | None = None
         self._method = table.sampling.method
         self._classes = {soil.name: soil for soil in classes}
-        self._class_of = class_of
         self._random = {soil.name: _random_parameters(soil) for soil in classes}
         everything = [parameter for parameters in self._random.values() for parameter in parameters]
         self._sites = sites.in_metres() if any(parameter.covariance for parameter in everything) else sites
@@ -83,29 +77,6 @@ class ParameterSampler:
         if self._method == "sobol":
             return draws.shuffled_rounds(draws.key_of(self._seed, WEATHER_MEMBER), members, count)
         return members % count
-
-    def same_draws(self) -> Index:
-        """A number for each site, counted from 0. Sites with the same number get identical draws in every member.
-
-        They are of the same class, and have the same distributions.
-        Parameters that are only read from the sites are not draws, and may differ.
-        """
-        numbers = np.zeros(len(self._sites), np.int64)
-        used = 0
-        for index, (name, soil) in enumerate(self._classes.items()):
-            at = np.flatnonzero(self._class_of == index)
-            ways_to_share = {parameter.shared for parameter in self._random[name]}
-            traits: list[np.ndarray] = [
-                group_keys(shared, soil, self._sites, at) for shared in sorted(ways_to_share, key=str)
-            ]
-            traits += [self._sites.numbers[read][at] for one in self._random[name] for read in one.attributes]
-            within_class = np.zeros(len(at), np.int64)
-            for trait in traits:
-                kind = np.unique(trait, return_inverse=True)[1]
-                within_class = np.unique(within_class * len(at) + kind, return_inverse=True)[1]
-            numbers[at] = used + within_class
-            used += int(within_class.max(initial=-1)) + 1
-        return numbers
 
     def _scores(self, parameter: Parameter, soil: SoilClass, members: Index, sites: Index) -> Array:
         """Standard normal scores [member, site] at sites of a class, before any correlation with other parameters."""

@@ -78,7 +78,7 @@ class Scenario:
         for soil in classes:
             self.parameters |= soil.parameters
         self.parameters |= weather_parameters(weather)
-        self.drawing = ParameterSampler(table, classes, sites, self.class_of)
+        self.drawing = ParameterSampler(table, classes, sites)
         if (weather is None) != (self.solver == "steady"):
             raise InputError("forcing is missing" if weather is None else "forcing does not apply to steady flow")
         self.times = np.empty(0)

@@ -136,12 +136,6 @@ def test_only_the_sites_of_its_class_count():
     assert study.first.typical(np.array([1]))["A_k_s"] == pytest.approx(15 / np.sqrt(2))
 
 
-def test_same_draws_tells_apart_sites_with_other_numbers():
-    k_s = {"distribution": "normal", "mean": 50, "sd": of("none"), "shared": True}
-    first, second, third = loam(sites={"file": SITES}, layers__A__k_s=k_s).first.drawing.same_draws()
-    assert first == third != second
-
-
 def test_a_store_notices_a_changed_attribute_or_group(tmp_path):
     def study(sites):
         k_s = {"distribution": "normal", "mean": of("ks"), "sd": 1, "shared": "none"}

@@ -67,13 +67,6 @@ def test_the_sites_classes_count_without_a_table_of_classes():
     assert groups_of(k_s) == [0, 1, 2, 0, 2, 1]
 
 
-def test_same_draws_tells_the_sites_that_get_identical_draws():
-    own = scenario(layers__A__k_s=normal(shared="class"), layers__A__n=normal(1.5, 0.01, shared="farm"))
-    assert groups_of(own.drawing.same_draws()[None]) == groups_of(np.vstack(list(drawn(own).values())))
-    only_clay_apart = CLASSES | {"clay": {"codes": [3], "layers.A.k_s": normal()}}
-    assert groups_of(scenario(classes=only_clay_apart).drawing.same_draws()[None]) == [0, 0, 2, 0, 4, 0]
-
-
 def test_a_shared_draw_is_the_same_in_a_class_that_lacks_its_correlated_partner():
     values = drawn(
         scenario(
