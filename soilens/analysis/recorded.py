@@ -11,12 +11,15 @@ def has_independent_draws(attributes: Mapping[Any, Any]) -> bool:
     """Whether some number is drawn anew at each site, with no field and no sharing. Those of a posterior are not."""
     if any("posterior" in name for name in json.loads(attributes.get("input_checksums", "{}"))):
         return False
-    drawn = [
-        table
-        for key, table in _tables(attributes)
-        if "distribution" in table or key == "uncertainty" or table.get("uncertainty") is True
-    ]
-    return any(not table.get("field") and not table.get("shared") for table in drawn)
+    for key, table in _tables(attributes):
+        if table.get("field"):
+            continue
+        is_drawn = "distribution" in table or key.rpartition(".")[2] == "uncertainty"
+        if is_drawn and not table.get("shared"):
+            return True
+        if True in _values_of("uncertainty", table) or False in _values_of("shared", table):
+            return True
+    return False
 
 
 def has_prescribed_top(attributes: Mapping[Any, Any]) -> bool:
@@ -43,6 +46,15 @@ def year_start_of(attributes: Mapping[Any, Any]) -> YearStart | None:
     """The study's ``output.year_starts``, if it has one."""
     given = json.loads(attributes.get("study", "{}")).get("output", {}).get("year_starts")
     return YearStart.of(given) if given else None
+
+
+def _values_of(key: str, table: Mapping[str, Any]) -> list[Any]:
+    """What a table gives for a key. A sweep writes the key at the end of a dotted one, and may list several values."""
+    values = []
+    for name, given in table.items():
+        if name.rpartition(".")[2] == key:
+            values += given if isinstance(given, list) else [given]
+    return values
 
 
 def _tables(attributes: Mapping[Any, Any]) -> Iterator[tuple[str, dict[str, Any]]]:

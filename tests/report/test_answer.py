@@ -66,6 +66,20 @@ def test_all_warn_when_independent_errors_average_out(tmp_path, field):
         assert any("shared = true" in text for text in texts) == (field is None)
 
 
+@pytest.mark.parametrize(
+    ("sweep", "is_independent"),
+    [
+        ('{"layers.A.n.shared": [true, false]}', True),
+        ('{"layers.A.n.shared": [true, "class"]}', False),
+        ('{"errors": {"apart": {"layers": {"A": {"n": {"shared": false}}}}}}', True),
+        ('{"profiles.uncertainty": [false, true]}', True),
+        ('{"profiles.uncertainty": [false, {"shared": "profile"}]}', False),
+    ],
+)
+def test_a_later_scenario_may_be_the_one_with_independent_errors(sweep, is_independent):
+    assert has_independent_draws({"study": f'{{"sweep": {sweep}}}'}) == is_independent
+
+
 def test_a_shared_error_is_not_independent():
     assert has_independent_draws({"study": '{"profiles": {"uncertainty": true}}'})
     assert not has_independent_draws({"study": '{"profiles": {"uncertainty": {"shared": "class"}}}'})
