@@ -73,11 +73,17 @@ def days_of(scenario: xr.Dataset) -> float:
         reached = float(scenario.time_reached.isel(dict(zip(scenario.status.dims, solved[0], strict=True))))
         if np.isfinite(reached):
             return reached
-    if "time" not in scenario.dims:
+    return days_spanned(scenario)
+
+
+def days_spanned(scenario: xr.Dataset) -> float:
+    """The days from the first of a scenario's times to the last, or NaN if it has none."""
+    if not scenario.sizes.get("time"):
         return np.nan
     if (dates := _dates_of(scenario)) is not None:
         return float(days_since(dates[0], dates[-1]))
-    return float(scenario["elapsed" if "elapsed" in scenario.coords else "time"].max())
+    elapsed = scenario["elapsed" if "elapsed" in scenario.coords else "time"]
+    return float(elapsed.max() - elapsed.min())
 
 
 def spans_years(days: float) -> bool:

@@ -12,7 +12,7 @@ from soilens.analysis.area_means import AreaMeans
 from soilens.analysis.area_notes import averaging_note, few_members_note, unsolved_note
 from soilens.analysis.balance_terms import Term, Terms, terms_of
 from soilens.analysis.columns import By, axes_of, grouping_of
-from soilens.analysis.periods import Periods, days_of, periods_of
+from soilens.analysis.periods import Periods, days_of, days_spanned, periods_of
 from soilens.analysis.recorded import has_independent_draws, year_start_of
 from soilens.arrays import Index
 from soilens.clock import YearStart
@@ -30,6 +30,7 @@ Per: TypeAlias = Literal["run", "month", "year", "water_year"]
 RANGE_ENDINGS = {"_q05": "5% quantile over members of", "_q95": "95% quantile over members of"}
 _WATER_YEAR = YearStart(10, 1)
 _WORST_RESIDUAL = 0.5  # mm; a solved column's balance errs by at most a fifth of this at each end of a period
+_SAME_LENGTH = 1e-3  # days
 _BYTES_IN_MEMORY = 100e6  # a larger balance by site stays lazy
 _PRINCIPAL_FLOWS = ("drainage", "runoff", "drain_outflow", "evapotranspiration")
 
@@ -108,6 +109,7 @@ class _Balance:
         self._has_range = results.sizes.get("member", 1) > 1 and not self._from_means
         self._averaged_out: dict[str, tuple[float, float]] = {}
         self._partly_undefined: dict[str, None] = {}
+        self._lacks_times = False
         self.warnings: list[str] = []
         if not self._terms.present:
             raise InputError(_lacking_note(self._terms))
@@ -163,9 +165,12 @@ class _Balance:
                     {"long_name": f"{words} {term.name}", "units": "mm"},
                 )
         counts = {name: (dims[0], values) for name, values in self._counts(amounts).items()}
-        return xr.Dataset(
+        found = xr.Dataset(
             means | (ranges if self._has_range else {}) | counts, _period_coords(periods, reader, amounts)
         )
+        if periods is None and days_spanned(reader.scenario) < found.days.item() - _SAME_LENGTH:
+            self._lacks_times = True
+        return found
 
     def _counts(self, amounts: Amounts) -> dict[str, Any]:
         """For each group, its columns by their outcome, and the share of its area that has a solved one."""
@@ -187,6 +192,11 @@ class _Balance:
     def _warnings(self, found: xr.Dataset) -> Iterator[str]:
         if self._terms.lacking:
             yield _lacking_note(self._terms)
+        if self._lacks_times:
+            yield (
+                'only some of the times are selected, but per = "run" gives the totals of the whole run; for those '
+                'times, use per = "month" or "year"'
+            )
         if self._from_means and self._results.sizes.get("member", 1) > 1:
             yield (
                 "the store keeps only statistics of its series, which give each period's mean but not its range over "

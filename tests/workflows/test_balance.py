@@ -260,3 +260,10 @@ def test_the_command_writes_a_row_for_each_year_and_class(results, tmp_path):
     table = pd.read_csv(tmp_path / "years.csv").set_index(["site_class", "period"])
     assert table.precipitation_mm["town", 2001] == pytest.approx(WEATHER.rain[WEATHER.time.dt.year == 2001].sum())
     assert list(table.complete["town"]) == [False, True, False]
+
+
+def test_a_selection_of_times_is_not_taken_for_the_run(tmp_path):
+    results = soilens.run(catchment(members=1, forcing__end="2000-11-01"), tmp_path, workers=1)
+    assert "selected" not in soilens.water_balance(results).attrs["notes"]
+    with pytest.warns(soilens.InputWarning, match="totals of the whole run"):
+        soilens.water_balance(results.sel(time=slice("2000-09-01", None)))
