@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from soilens.analysis.area_notes import few_members_note
 from soilens.analysis.columns import slabs
 from soilens.arrays import Array
 from soilens.clock import MILLISECONDS_PER_DAY, to_milliseconds
@@ -15,6 +16,7 @@ from soilens.errors import InputError
 from soilens.gauging.days import Days, per_day
 from soilens.gauging.routing import Inflow
 from soilens.report.selection import by_member_and_site, stored_array
+from soilens.report.wording import as_sentence
 from soilens.weather.timeline import Milliseconds, from_dates, midnight_after, midnight_before, to_dates
 
 _PART_OF = {"runoff": 0, "drain_outflow": 0, "drainage": 1}  # of an `Inflow`
@@ -67,6 +69,8 @@ def read_outflow(results: xr.Dataset) -> Outflow:
         mean, members = _from_members(results, names, area, solved, kept=_VALUES_KEPT // max(len(days), len(times)))
         if 0 < members.shape[1] < results.sizes["member"]:
             notes.append(f"Ranges are those of {members.shape[1]:,} of the {results.sizes['member']:,} members.")
+        if few := few_members_note(members.shape[1]):
+            notes.append(as_sentence(few))
     else:
         mean, members = _from_statistics(results, names, area * (solved > 0)), np.empty((2, 0, len(times)))
         notes.append("The store keeps only statistics, which give the members' mean outflow but not its range.")
