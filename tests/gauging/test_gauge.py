@@ -118,6 +118,13 @@ FILES = {
         {"unit": "m3/s"},
     ),
     "parts": (lines("{day:%Y %m %d} {q:.6f}"), {"names": ["year", "month", "day", "q"], "unit": "cumecs"}),
+    "prose and no header": (
+        "17:WEIR (flow)  DAILY\nnodata  -9999\nn  1  measurements per day [1, 1440]\n"
+        "start  2000 01 01 00 00  (YYYY MM DD HH MM)\nend  2003 01 01 00 00  (YYYY MM DD HH MM)\n"
+        + lines("{day:%Y  %m  %d}  00  00  {q:.6f}")
+        + "2003  01  01  00  00  -9999\n",
+        {"names": ["year", "month", "day", "hour", "minute", "q"], "unit": "m3/s"},
+    ),
     "two gauges": (
         "id,date,q_m3s\n" + lines("07,{day:%Y-%m-%d},{q}") + lines("08,{day:%Y-%m-%d},1"),
         {"station_column": "id", "only_station": "07"},

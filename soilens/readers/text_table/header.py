@@ -29,18 +29,19 @@ class Header:
     """What stands above a table's values, down to its ``last_line``.
 
     ``names`` is the lowest row of names, and ``other_names`` are those above it. ``units`` is empty without such a row.
-    ``rows`` are all those rows, as the file has them.
+    ``rows`` are all those rows, as the file has them. A table without any may have a preamble, to ``preamble_end``.
     """
 
     names: list[str]
     other_names: list[list[str]]
     units: list[str]
     rows: list[TextRow]
+    preamble_end: int = 0
 
     @property
     def last_line(self) -> int:
         """The line below which the values begin."""
-        return self.rows[-1][0] if self.rows else 0
+        return self.rows[-1][0] if self.rows else self.preamble_end
 
 
 def find_header(
@@ -53,18 +54,36 @@ def find_header(
     rows = header_rows(sample, width)
     certain = 0 if names else 1
     rows[certain:] = takewhile(lambda row: not any(cell.lower() in no_value for cell in row[1]), rows[certain:])
+    if preamble_end := _end_of_preamble(sample, width, rows):
+        rows = []
     headers = [cells for _, cells in rows]
     if names:
         has_own_header = bool(headers) and not any(map(is_value, headers[0])) and not _recurs(rows[0], sample)
-        return Header(list(names), [], [], rows if has_own_header else [])
+        return Header(list(names), [], [], rows if has_own_header else [], preamble_end)
     if not rows:
         problem = f"{name} has no header that names each of its {width} columns; add one, or list them with `names`"
-        if width > 1:
+        if width > 1 and not preamble_end:
             problem += ". If the comma is also the decimal mark, save the file with semicolons"
         raise InputError(problem)
     units = next((cells for cells in headers[1:] if is_units(cells)), [])
     lowest, *others = [cells for cells in reversed(headers) if cells is not units]
     return Header(lowest, others, [unit.strip("()[] ") for unit in units], rows)
+
+
+def _end_of_preamble(sample: list[TextRow], width: int, header: list[TextRow]) -> int:
+    """The last line of the prose above a table that has no header, or else 0.
+
+    Each line of prose begins with a word where the table has a value, and has another number of cells than it.
+    It is told from a ``header`` by a line below that one which is too long for any row.
+    """
+    rows = [row for row in sample if not is_comment(row[1])]
+    prose = list(takewhile(lambda row: len(row[1]) != width and is_words(row[1][0]), rows))
+    first_cells = [cells[0] for _, cells in rows[len(prose) :]]
+    if not first_cells or not all(map(is_value, first_cells)):
+        return 0
+    header_end, longest = (header[-1][0], len(header[-1][1])) if header else (0, width)
+    has_long_line = any(line > header_end and any(cells[longest:]) for line, cells in prose)
+    return prose[-1][0] if has_long_line else 0
 
 
 def _recurs(row: TextRow, sample: list[TextRow]) -> bool:
