@@ -12,7 +12,7 @@ from soilens.gauging.days import Days, Groups, Mask
 from soilens.gauging.scores import FEWEST, scores_of
 
 RANGE = {"5%": 0.05, "95%": 0.95}
-"""The quantiles over members that are shown."""
+"""The quantiles over members that are shown. They are Hazen's, as in the water balance."""
 _STEPS = {"day": ("month", "day"), "month": ("month",), "year": ()}  # that are scored, by the finest
 
 
@@ -97,7 +97,7 @@ def _range(members: Array) -> dict[str, Array]:
     """The quantiles of [member, ...] by name, if there are several members."""
     if len(members) < 2:
         return {}
-    return {f"routed {name}": np.quantile(members, level, axis=0) for name, level in RANGE.items()}
+    return {f"routed {name}": np.quantile(members, level, axis=0, method="hazen") for name, level in RANGE.items()}
 
 
 def _year_from(start: np.datetime64) -> str:

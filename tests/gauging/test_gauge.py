@@ -192,7 +192,7 @@ def test_sites_count_by_area_whatever_fails(at_once, monkeypatch):
         found = soilens.gauge(results([[1, 1], [3, 3], [5, np.nan]]), FLOW, fast=0, slow=0)
     whole = found.years.loc["all"] / FLOW.sum()
     assert whole.routed == pytest.approx(0.25 * 3 + 0.75 * 2)
-    assert [whole["routed 5%"], whole["routed 95%"]] == pytest.approx([1.1, 2.9])  # of the two whole members
+    assert [whole["routed 5%"], whole["routed 95%"]] == pytest.approx([1, 3])  # of the two whole members
     assert "range rests on 2 members" in str(found)
 
 
