@@ -20,7 +20,7 @@ class PosteriorDraws(ParameterSampler):
     """The source of a scenario's parameters: ``draws`` [member, site] for some, and distributions for the others."""
 
     def __init__(self, scenario: Scenario, draws: Mapping[str, Array]) -> None:
-        super().__init__(scenario.table, scenario.classes, scenario.sites, scenario.class_of)
+        super().__init__(scenario.table, scenario.classes, scenario.sites)
         self._draws = draws
 
     def values(self, class_name: str, members: Index, sites: Index) -> dict[str, Array]:

@@ -27,24 +27,18 @@ class ParameterSampler:
     and on nothing else. The exceptions are inherent: correlated parameters mix their scores, a Latin hypercube depends
     on the number of members, and a Sobol sequence or a Saltelli design on the set of parameters.
 
-    Parameters
-    ----------
-    class_of
-        The position among ``classes`` of each site's class.
-
     Attributes
     ----------
     members, design
         The number of members, and Saltelli's design if that is the method. The study settles both for all scenarios.
     """
 
-    def __init__(self, table: StudyTable, classes: Sequence[SoilClass], sites: Sites, class_of: Index) -> None:
+    def __init__(self, table: StudyTable, classes: Sequence[SoilClass], sites: Sites) -> None:
         self._seed = table.seed
         self.members = table.members
         self.design: SaltelliDesign | None = None
         self._method = table.sampling.method
         self._classes = {soil.name: soil for soil in classes}
-        self._class_of = class_of
         self._random = {soil.name: _random_parameters(soil) for soil in classes}
         everything = [parameter for parameters in self._random.values() for parameter in parameters]
         self._sites = sites.in_metres() if any(parameter.covariance for parameter in everything) else sites

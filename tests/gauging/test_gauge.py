@@ -118,6 +118,13 @@ FILES = {
         {"unit": "m3/s"},
     ),
     "parts": (lines("{day:%Y %m %d} {q:.6f}"), {"names": ["year", "month", "day", "q"], "unit": "cumecs"}),
+    "prose and no header": (
+        "17:WEIR (flow)  DAILY\nnodata  -9999\nn  1  measurements per day [1, 1440]\n"
+        "start  2000 01 01 00 00  (YYYY MM DD HH MM)\nend  2003 01 01 00 00  (YYYY MM DD HH MM)\n"
+        + lines("{day:%Y  %m  %d}  00  00  {q:.6f}")
+        + "2003  01  01  00  00  -9999\n",
+        {"names": ["year", "month", "day", "hour", "minute", "q"], "unit": "m3/s"},
+    ),
     "two gauges": (
         "id,date,q_m3s\n" + lines("07,{day:%Y-%m-%d},{q}") + lines("08,{day:%Y-%m-%d},1"),
         {"station_column": "id", "only_station": "07"},
@@ -185,7 +192,8 @@ def test_sites_count_by_area_whatever_fails(at_once, monkeypatch):
         found = soilens.gauge(results([[1, 1], [3, 3], [5, np.nan]]), FLOW, fast=0, slow=0)
     whole = found.years.loc["all"] / FLOW.sum()
     assert whole.routed == pytest.approx(0.25 * 3 + 0.75 * 2)
-    assert [whole["routed 5%"], whole["routed 95%"]] == pytest.approx([1.1, 2.9])  # of the two whole members
+    assert [whole["routed 5%"], whole["routed 95%"]] == pytest.approx([1, 3])  # of the two whole members
+    assert "range rests on 2 members" in str(found)
 
 
 @pytest.mark.parametrize(
