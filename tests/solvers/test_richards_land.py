@@ -62,3 +62,10 @@ def test_a_drain_that_its_soil_cannot_feed_is_warned_of():
     with pytest.warns(soilens.InputWarning, match=r"resists by 100 d, and the soil above its intake by 31\d d"):
         heights = steady_height("silty_clay", rain=0.1, resistance=100, intake_top=200, intake_bottom=200)
     assert heights[-1] > 1.5 * 0.1 * 100
+
+
+def test_an_inclined_column_drains_by_the_water_table_that_its_bottom_head_implies():
+    column = {"depth": 100, "inclination": 60, "initial": {"water_table": 160}, "soil": soilens.texture("loam")}
+    bottom = {"type": "discharge", "a": 0.01, "b": -0.02}
+    results = soilens.simulate(column | {"bottom": bottom}, {"days": 1}, interval="end")
+    assert results.total_drainage == pytest.approx(0.01 * np.exp(-0.02 * 160), rel=0.005)

@@ -51,8 +51,6 @@ def _write_discharge(project: Project, law: DischargeLaw, head: float, series: S
         draft.set("column.bottom.type", "discharge")
         draft.set("column.bottom.a", -law.a * math.exp(exponent))
         draft.set("column.bottom.b", law.b * cosine)
-        if cosine < 1:
-            draft.warn("on a slope, the deep drainage is HYDRUS's only while the water table lies within the column")
         if law.level < head_when_full * (1 - 1e-6):
             draft.warn(
                 f"GWL0L lies {head_when_full - law.level:g} cm below the surface. With the water table above it, the "

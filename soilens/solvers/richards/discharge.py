@@ -91,11 +91,11 @@ def link_discharge(nodes: Lane, progress: Lane, column: ColumnRecord) -> None:
     level, below = water_table(nodes, progress.last)
     progress.linked = min(below + 1, progress.last)
     linked = nodes[progress.linked]
-    rise_per_head = 1.0
+    rise_per_head = 1 / column.gravity
     if math.isnan(level):  # below the column
-        level = linked.depth - linked.head
+        level = linked.depth - rise_per_head * linked.head
     elif below == 0:  # at or above the surface
-        level = -nodes[0].head
+        level = -rise_per_head * nodes[0].head
     else:
         outflow = min(column.law_a * math.exp(column.law_b * level), progress.law_cap)
         gradient = column.gravity * (1 - min(outflow / nodes[below - 1].k_s, _CAP_SHARE))
