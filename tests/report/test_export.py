@@ -136,7 +136,9 @@ def test_an_unfinished_store_is_written_with_a_warning(tmp_path, statistics):
         if progress.stage == "solving" and progress.done:
             raise KeyboardInterrupt
 
-    study = loam(grid={"nx": 2, "ny": 2, "spacing": 10}, output__statistics=statistics)
+    # Identical columns would be solved and written all at once.
+    k_s = {"distribution": "lognormal", "mean": 25, "cv": 0.3}
+    study = loam(grid={"nx": 2, "ny": 2, "spacing": 10}, layers__A__k_s=k_s, output__statistics=statistics)
     with pytest.raises(KeyboardInterrupt):
         soilens.run(study, tmp_path / "s", workers=1, block_size=2, progress=stop)
     with pytest.warns(soilens.InputWarning, match="2 of 4 columns have not been run") as caught:
