@@ -69,3 +69,11 @@ def test_an_inclined_column_drains_by_the_water_table_that_its_bottom_head_impli
     bottom = {"type": "discharge", "a": 0.01, "b": -0.02}
     results = soilens.simulate(column | {"bottom": bottom}, {"days": 1}, interval="end")
     assert results.total_drainage == pytest.approx(0.01 * np.exp(-0.02 * 160), rel=0.005)
+
+
+@pytest.mark.parametrize(("seed", "index"), [(41358, 32), (41632, 17)])
+def test_a_drain_takes_nothing_from_soil_that_roots_have_emptied(seed, index):
+    column, forcing = random_land(seed, 40)
+    chosen = np.array([index])
+    solution = solve_land(column.take(chosen), replace(forcing, series=chosen), Settings(max_iterations=50_000))
+    assert solution.status == Status.SOLVED

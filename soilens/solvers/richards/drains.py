@@ -104,7 +104,8 @@ def add_drains(nodes: Lane, progress: Lane, drains: Lane, intakes: Lane) -> None
 @inline
 def _offset(node: Lane, drain: Lane, level: float, gravity: float) -> float:
     """The height (cm) of the water table above a node's total head, as far as it can drive that node's flow."""
-    own_height = drain.outlet - (node.depth - node.head / gravity)
+    # No offset makes up for suction, or a dry node that gets a little wetter would seem to lift the water table.
+    own_height = drain.outlet - (node.depth - max(node.head, 0.0) / gravity)
     height = drain.outlet - level
     if height > 0:
         return min(height, _MOST_GAIN * max(own_height + _OVERSHOOT, 0.0)) - own_height
@@ -150,7 +151,7 @@ def _saturated_zone(nodes: Lane, progress: Lane, own: int) -> tuple[float, int, 
             lowest += 1
     level, highest = water_table(nodes, lowest)
     if math.isnan(level) or highest == 0:  # below the column, or above the ground
-        level = nodes[highest].depth - nodes[highest].head / progress.gravity
+        level = nodes[highest].depth - max(nodes[highest].head, 0.0) / progress.gravity
     else:
         # In a clay, the node above may have a head of almost 0 and still be well short of saturation.
         gradient = max(1 - max(nodes[highest - 1].flux, 0.0) / nodes[highest - 1].k_s, _LEAST_GRADIENT)
