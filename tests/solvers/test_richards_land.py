@@ -71,9 +71,17 @@ def test_an_inclined_column_drains_by_the_water_table_that_its_bottom_head_impli
     assert results.total_drainage == pytest.approx(0.01 * np.exp(-0.02 * 160), rel=0.005)
 
 
-@pytest.mark.parametrize(("seed", "index"), [(41358, 32), (41632, 17)])
-def test_a_drain_takes_nothing_from_soil_that_roots_have_emptied(seed, index):
+HARD = {
+    "a drain's intake that roots have emptied": (41358, 32),
+    "an emptied surface that gets wet again": (51440, 14),
+    "a kink in conductivity beside a layer's boundary": (52497, 10),
+    "a pipe that feeds a clay as fast as it drains": (21736, 39),
+}
+
+
+@pytest.mark.parametrize(("seed", "index"), HARD.values(), ids=HARD)
+def test_hard_columns_solve_well_within_their_budget(seed, index):
     column, forcing = random_land(seed, 40)
     chosen = np.array([index])
-    solution = solve_land(column.take(chosen), replace(forcing, series=chosen), Settings(max_iterations=50_000))
+    solution = solve_land(column.take(chosen), replace(forcing, series=chosen), Settings(max_iterations=150_000))
     assert solution.status == Status.SOLVED

@@ -108,6 +108,8 @@ def improve(nodes: Records, count: int, progress: Records, top: Records, tables:
         assemble_row(nodes, i, stage_dt)
         below = eliminate_row(nodes[i], linked == i, below)
     bounded = min(max(surface.wetness + surface.change, surface_floor(surface, top)), top.highest)
+    # From far beyond its dry bound, a surface whose change is cut to that bound could only creep toward it.
+    rewetting = (progress.failures > 0) & (surface.wetness < top.dry) & (bounded == top.dry)
     surface.change = bounded - surface.wetness
     bounded_after_rounding = surface.wetness + surface.change
     _substitute(nodes, count, linked)
@@ -131,7 +133,8 @@ def improve(nodes: Records, count: int, progress: Records, top: Records, tables:
         # Uptake stops at a kink, across which the iterates could jump back and forth.
         node.wetness = max(moved, where(wetness > node.wilting, node.wilting, -KNOTS))
     # Rounding must not leave the surface a hair from its bound.
-    surface.wetness = where(moving & (surface.wetness == bounded_after_rounding), bounded, surface.wetness)
+    at_bound = rewetting | (surface.wetness == bounded_after_rounding)
+    surface.wetness = where(moving & at_bound, bounded, surface.wetness)
 
 
 @inline

@@ -52,7 +52,7 @@ _MOST_ALLOWANCE = 1e-5
 # Where a saturated zone drains through soil that stores next to nothing, short steps can be harder than long ones.
 _FAILURES_TO_LEAP = 16  # after each so many between two stops, the steps start again from the longest
 # A column that keeps failing, as when a clay sits at saturation under a coarse layer, gets away with a rougher solve.
-_MANY_FAILURES = 2000  # between two stops
+_MANY_FAILURES = 100  # between two stops
 _MOST_ALLOWANCE_AFTER_MANY = 2e-3
 
 
