@@ -68,7 +68,9 @@ def test_an_extension_solves_the_new_days_and_agrees_with_an_unbroken_run(solved
     whole, fine = run(LAND, "b", LONG), run(LAND, "fine", LONG | {"column.accuracy": "fine"})
     xr.testing.assert_equal(extended.time, whole.time)
     for name in set(whole.data_vars) - {"iterations"}:
-        solver_error = np.abs(whole[name] - fine[name]).max()
+        # At one moment the two accuracies may agree by chance, so an end of a series is held to that series' error.
+        series = name.removeprefix("first_").removeprefix("last_")
+        solver_error = np.abs(whole[series] - fine[series]).max()
         assert np.abs(extended[name] - whole[name]).max() <= 1.5 * solver_error + 1e-3, name
     # The first run's last output was off the weekly grid, and is gone. All before it is as it was.
     xr.testing.assert_equal(extended.theta.isel(time=slice(first.sizes["time"] - 1)), first.theta.isel(time=slice(-1)))

@@ -9,7 +9,7 @@ from studies import loam
 import soilens
 from soilens.column.totals import with_totals
 from soilens.column.variables import Role, Variable
-from soilens.report import ensemble_page, summary
+from soilens.report import ensemble_page, summary_tables
 from soilens.report.figures import chart_of
 from soilens.report.selection import results_along, variables_of
 from soilens.solvers import registry
@@ -27,7 +27,7 @@ NEW = {
 def results(monkeypatch):
     """An ensemble with outputs that no solver has, a parameter with one's name, and an array that a user added."""
     declared = known_variables() | with_totals(NEW)
-    for module in (registry, summary):
+    for module in (registry, summary_tables):
         monkeypatch.setattr(module, "known_variables", lambda: declared)
     series = ("member", "time"), np.arange(12.0).reshape(4, 3)
     single = "member", np.arange(4.0)
@@ -52,8 +52,8 @@ def test_new_outputs_find_their_place(results):
         *("my_index", "frost_line", "front_depth", "retries"),
     ]
     assert results_along(results, "time") == ["seepage", "drainage", "frost_line"]
-    assert summary.headline_variables(results) == ["total_drainage", "total_seepage", "peak_flow"]
-    assert summary.headline_variables(results[["status", "retries", "front_depth", "my_index"]]) == ["my_index"]
+    assert summary_tables.headline_variables(results) == ["total_drainage", "total_seepage", "peak_flow"]
+    assert summary_tables.headline_variables(results[["status", "retries", "front_depth", "my_index"]]) == ["my_index"]
 
 
 def test_new_outputs_get_their_labels(results):
