@@ -83,7 +83,7 @@ def cpu_seconds(process: subprocess.Popen, keys: dict) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="sizes too small to measure, to try the script")
-    members, rounds = (8, 1) if parser.parse_args().quick else (1024, 11)
+    members, rounds = (8, 1) if parser.parse_args().quick else (1024, 25)
     by_name = studies(members)
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", RELEASED, "soilens"], cwd=ROOT, capture_output=True, check=True)
