@@ -1,6 +1,6 @@
 """What the processes of real land cost: a study without them beside the first release, and studies with them.
 
-python benchmarks/land.py [--quick]
+python benchmarks/land.py [--against COMMIT] [--quick]
 
 Each study is run in turn, many times over, in processes that stay open, so that a drift in the machine's speed
 falls on all alike. A ratio is the median of those of the rounds. Exits with 1 if one misses its target.
@@ -83,20 +83,23 @@ def cpu_seconds(process: subprocess.Popen, keys: dict) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="sizes too small to measure, to try the script")
-    members, rounds = (8, 1) if parser.parse_args().quick else (1024, 25)
+    parser.add_argument("--against", default=RELEASED, help="the commit that the plain study is held against")
+    arguments = parser.parse_args()
+    members, rounds = (8, 1) if arguments.quick else (1024, 25)
+    earlier = arguments.against
     by_name = studies(members)
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASED, "soilens"], cwd=ROOT, capture_output=True, check=True)
+        archive = subprocess.run(["git", "archive", earlier, "soilens"], cwd=ROOT, capture_output=True, check=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         with runner(Path(folder)) as released, runner(ROOT) as today:
             runs = [(released, by_name["plain"]), *((today, keys) for keys in by_name.values())]
             # The first round compiles.
             seconds = np.array([[cpu_seconds(*run) for run in runs] for _ in range(rounds + 1)])[1:]
 
-    print(f"plain at {RELEASED}: {np.median(seconds[:, 0]) / members * 1e3:.2f} ms of CPU a column")
+    print(f"plain at {earlier}: {np.median(seconds[:, 0]) / members * 1e3:.2f} ms of CPU a column")
     met = True
     for index, name in enumerate(by_name, start=1):
-        peer, peer_name, target = (0, RELEASED, 1.05) if name == "plain" else (1, "plain", 1.3)
+        peer, peer_name, target = (0, earlier, 1.05) if name == "plain" else (1, "plain", 1.3)
         ratios = seconds[:, index] / seconds[:, peer]
         low, median, high = np.percentile(ratios, [25, 50, 75])
         print(f"{name}: {median:.3f} times {peer_name} (quartiles {low:.3f} and {high:.3f}); the target is {target}")
