@@ -34,6 +34,9 @@ def error_model(table: ObservationsTable) -> ErrorModel:
         fixed_or_inferred(table.white_sd, "observations_white_sd", sd_unit),
         table.relative,
         observable=table.observable,
+        gain_sd=table.gain_sd,
+        independent_after=table.independent_after,
+        sd_by_sensor=table.sd_by_sensor,
     )
 
 

@@ -89,10 +89,10 @@ class FreshSolves:
         rows = model.fitted.rows
         cheap, slopes = surrogate(scores)
         exact = np.where(np.isnan(exact), cheap, exact)
-        white, rate = frame.whitened(cheap)
-        error = frame.whitened(exact)[0] - white
+        misfit = frame.misfit(cheap)
+        error = frame.misfit(exact).white - misfit.white
         # At each site, errors e move the scores by (JᵀJ + I)⁻¹ Jᵀe, and that inverse is also their covariance.
-        slopes = frame.errors.whiten(slopes[:, rows] * rate)
+        slopes = misfit.whiten(slopes[:, rows])
         precision = np.array([model.sum_by_site(slopes * slope) for slope in slopes]).T + np.eye(len(slopes))
         pull = model.sum_by_site(slopes * error).T[..., None]
         moved = (pull * np.linalg.solve(precision, pull)).sum() / np.unique(model.site[rows]).size

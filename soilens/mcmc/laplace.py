@@ -85,7 +85,7 @@ def _best_by_site(frame: Frame, forward: Surrogate, scan: Array) -> Tangent:
     costs = []
     for candidate in scan:
         simulated, _ = forward(np.repeat(candidate[:, None], sites, axis=1))
-        white, _ = frame.whitened(simulated)
+        white = frame.misfit(simulated).white
         misfit = np.bincount(model.site[model.fitted.rows], white**2, sites)
         costs.append(misfit + candidate @ candidate)
     scores = scan[np.argmin(costs, axis=0)].T

@@ -1,7 +1,7 @@
 """How observations differ from simulations: by an offset for each sensor, and by errors that persist in time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import log1p, sqrt
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 
-from soilens.arrays import Array, Index
+from soilens.arrays import Array, Index, Value
 from soilens.column.observables import Observable
 from soilens.mcmc.prior import FixedOrInferred, Hyperparameter, value_of
 
@@ -25,13 +25,36 @@ class SensorSeries:
         The sensor of each, counted from 0, and where each sensor's observations begin.
     gap
         Days since the sensor's observation before; infinite for its first.
+    time
+        Days since the start.
     """
 
     def __init__(self, sensor: Index, time: Array, rows: Index) -> None:
         self.rows = rows[np.lexsort((time[rows], sensor[rows]))]
         _, self.starts, self.sensor = np.unique(sensor[self.rows], return_index=True, return_inverse=True)
-        self.gap = np.diff(time[self.rows], prepend=0.0)
+        self.time = time[self.rows]
+        self.gap = np.diff(self.time, prepend=0.0)
         self.gap[self.starts] = np.inf
+        self._counts = np.bincount(self.sensor)
+        self._weights: dict[float, Array] = {}
+
+    def sums(self, values: Array) -> Array:
+        """Values [..., observation] summed for each sensor."""
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def centred(self, values: Array) -> Array:
+        """Values [..., observation] less their sensor's mean."""
+        return values - (self.sums(values) / self._counts)[..., self.sensor]
+
+    def weights(self, days: float) -> Array:
+        """One over the number of a sensor's readings in a period of so many days, around each of them."""
+        if days not in self._weights:
+            neighbours = [
+                np.searchsorted(times, times + days / 2) - np.searchsorted(times, times - days / 2)
+                for times in np.split(self.time, self.starts[1:])
+            ]
+            self._weights[days] = 1 / np.maximum(np.concatenate(neighbours), 1)
+        return self._weights[days]
 
 
 @dataclass(frozen=True)
@@ -41,6 +64,15 @@ class ErrorModel:
     Two errors of one sensor, Δt days apart, have the covariance sd² exp(-Δt / correlation_time) + offset_sd².
     Each also has an independent part with ``white_sd``. If ``relative``, every sd is a coefficient of variation, and
     errors are lognormal factors with a mean of 1.
+
+    Attributes
+    ----------
+    gain_sd
+        Of the factor by which each sensor magnifies the changes that it sees. See `soilens.mcmc.misfit`.
+    independent_after
+        In place of a correlation: a sensor's readings in so many days count together as one independent reading.
+    sd_by_sensor
+        Whether each sensor has an sd of its own, which is fitted, and of which ``sd`` is a first guess.
     """
 
     sd: FixedOrInferred
@@ -49,6 +81,9 @@ class ErrorModel:
     white_sd: FixedOrInferred = 0.0
     relative: bool = False
     observable: Observable = field(kw_only=True)
+    gain_sd: float = field(default=0.0, kw_only=True)
+    independent_after: float = field(default=0.0, kw_only=True)
+    sd_by_sensor: bool = field(default=False, kw_only=True)
 
     @property
     def numbers(self) -> tuple[FixedOrInferred, ...]:
@@ -71,31 +106,62 @@ class SeriesErrors:
 
     The lasting part of an error is a share (its memory) of that of the error before, plus a fresh part. Each error
     less that share of the one before has a tridiagonal covariance, whose root is bidiagonal.
+
+    Attributes
+    ----------
+    sd
+        One for all sensors, or one for each.
+    fits_each_sd
+        Whether each sensor's sd is still to be fitted.
+    weight
+        The share of an independent reading that each observation counts as.
     """
 
     def __init__(
-        self, model: ErrorModel, series: SensorSeries, sd: float, time: float, offset_sd: float, white_sd: float
+        self, model: ErrorModel, series: SensorSeries, sd: Value, time: float, offset_sd: float, white_sd: float
     ) -> None:
         self._model = model
-        self._series = series
-        self._offset_sd = offset_sd
+        self._time = time
         self._white_sd = white_sd
-        self._log_mean = -(sd**2 + offset_sd**2 + white_sd**2) / 2  # which gives a relative error a mean of 1
+        self.series = series
+        self.sd = sd
+        self.offset_sd = offset_sd
+        self.gain_sd = model.gain_sd
+        self.relative = model.relative
+        self.fits_each_sd = model.sd_by_sensor and not np.ndim(sd)
+        self.weight = series.weights(model.independent_after) if model.independent_after else np.ones(series.gap.size)
+        self._own_sd = sd[series.sensor] if isinstance(sd, np.ndarray) else sd
+        # This gives a relative error a mean of 1.
+        self._log_mean = -(self._own_sd**2 + offset_sd**2 + white_sd**2) / 2
         lag = series.gap / time if time else np.full(series.gap.size, np.inf)
         self._memory = np.exp(-lag)
-        self._fresh_sd = sd * np.sqrt(-np.expm1(-2 * lag))
+        self._fresh_sd = self._own_sd * np.sqrt(-np.expm1(-2 * lag) / self.weight)
         self._root = self._fresh_sd[None]
         if white_sd:
             diagonal = self._fresh_sd**2 + white_sd**2 * (1 + self._memory**2)
             below = -(white_sd**2) * np.roll(self._memory, -1)
             self._root = cholesky_banded([diagonal, below], lower=True, check_finite=False)
-        self._log_scale = float(np.log(self._root[0]).sum())
+        self._log_scale = float((self.weight * np.log(self._root[0] * np.sqrt(self.weight))).sum())
         if offset_sd:
             # An offset adds a matrix of rank one, whose inverse root shrinks a single direction for each sensor.
             self._direction = self._divide(1 - self._memory)
-            size = np.add.reduceat(self._direction**2, series.starts)
+            size = series.sums(self._direction**2)
             self._shrink = (1 - (1 + offset_sd**2 * size) ** -0.5) / size
             self._log_scale += np.log1p(offset_sd**2 * size).sum() / 2
+
+    def with_sd(self, sd: Array) -> "SeriesErrors":
+        """These errors with an sd for each sensor."""
+        return SeriesErrors(self._model, self.series, sd, self._time, self.offset_sd, self._white_sd)
+
+    @cached_property
+    def of_unit_sd(self) -> "SeriesErrors":
+        """Errors that are correlated and weighted like these, but have an sd of 1 and no offsets."""
+        return SeriesErrors(self._model, self.series, 1.0, self._time, 0.0, 0.0)
+
+    @property
+    def variance_for_weight(self) -> Array:
+        """What is added to each error's variance only so that it counts for less."""
+        return self._own_sd**2 * (1 / self.weight - 1)
 
     def residual(self, observed: Array, simulated: Array) -> tuple[Array, Array | float]:
         """The errors that these simulations imply, and how fast they fall as a simulation rises."""
@@ -120,21 +186,18 @@ class SeriesErrors:
         pull[:-1] -= self._memory[1:] * pull[1:]
         return pull
 
-    def pointwise_log_density(self, observed: Array, simulated: Array) -> Array:
-        """The log density of each observation given all the others, as leave-one-out cross-validation needs it.
-
-        With g the inverse covariance times the errors, and c that matrix's diagonal, an error lies g / c from the
-        mean that the others give it, and has the variance 1 / c.
-        """
-        pull = self.pull(self.whiten(self.residual(observed, simulated)[0]))
-        density = (np.log(self._precision / (2 * np.pi)) - pull**2 / self._precision) / 2
-        return density - np.log(observed) if self._model.relative else density
-
     def disturb(self, simulated: Array, rng: np.random.Generator) -> Array:
         """Simulations as they might be observed: with freshly drawn errors."""
+        if self._model.independent_after:  # errors that fade in half that time are worth as many independent ones
+            lasting = replace(self._model, independent_after=0.0)
+            time = self._model.independent_after / 2
+            return SeriesErrors(lasting, self.series, self.sd, time, self.offset_sd, 0.0).disturb(simulated, rng)
+        if self.gain_sd:
+            gains = self.gain_sd * rng.standard_normal(self.series.starts.size)
+            simulated = simulated + gains[self.series.sensor] * self.series.centred(simulated)
         bands = np.array([np.ones(simulated.size), -np.roll(self._memory, -1)])
         errors = dtbtrs(bands, self._fresh_sd * rng.standard_normal(simulated.size), uplo="L")[0]
-        errors += self._offset_sd * rng.standard_normal(self._series.starts.size)[self._series.sensor]
+        errors += self.offset_sd * rng.standard_normal(self.series.starts.size)[self.series.sensor]
         if self._white_sd:
             errors += self._white_sd * rng.standard_normal(errors.size)
         if self._model.relative:
@@ -142,7 +205,7 @@ class SeriesErrors:
         return simulated + errors
 
     @cached_property
-    def _precision(self) -> Array:
+    def precision(self) -> Array:
         """The diagonal of the inverse covariance."""
         next_memory = np.roll(self._memory, -1)
         own = self._root[0] ** -2.0
@@ -150,12 +213,12 @@ class SeriesErrors:
         # The diagonal of the tridiagonal matrix's inverse: each entry is own + ratio² times the next.
         inverse = dtbtrs(np.array([np.ones(own.size), -(ratio**2)]), own, uplo="L", trans="T")[0]
         precision = own + (ratio + next_memory) ** 2 * np.roll(inverse, -1)
-        if not self._offset_sd:
+        if not self.offset_sd:
             return precision
         row_sums = self._divide(self._direction, transposed=True)  # of the inverse covariance without the offsets
         row_sums = row_sums - next_memory * np.roll(row_sums, -1)
-        size = np.add.reduceat(self._direction**2, self._series.starts)[self._series.sensor]
-        return precision - row_sums**2 / (self._offset_sd**-2 + size)
+        size = self.series.sums(self._direction**2)[self.series.sensor]
+        return precision - row_sums**2 / (self.offset_sd**-2 + size)
 
     def _divide(self, values: Array, transposed: bool = False) -> Array:
         """The inverse of the bidiagonal root, or of its transpose, times values [..., observation]."""
@@ -165,7 +228,7 @@ class SeriesErrors:
 
     def _without_offsets(self, white: Array) -> Array:
         """Finish whitening, by shrinking the direction in which each sensor's offset lies."""
-        if not self._offset_sd:
+        if not self.offset_sd:
             return white
-        along = self._shrink * np.add.reduceat(white * self._direction, self._series.starts, axis=-1)
-        return white - self._direction * along[..., self._series.sensor]
+        along = self._shrink * self.series.sums(white * self._direction)
+        return white - self._direction * along[..., self.series.sensor]

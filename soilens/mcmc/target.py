@@ -14,6 +14,7 @@ from scipy.linalg.blas import dtrsv
 
 from soilens.arrays import Array, Index
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.misfit import Misfit
 from soilens.mcmc.prior import Hyperparameter, Prior
 from soilens.mcmc.surrogates import Surrogate, Tangent
 
@@ -106,10 +107,10 @@ class Frame:
         """The precision of w if the forward model were this tangent, and that precision times the centre."""
         model = self.model
         rows = model.fitted.rows
-        residual, rate = self.errors.residual(model.observed[rows], tangent.simulated[rows])
-        slopes = self.errors.whiten(tangent.slopes[:, rows] * rate)
+        misfit = self.misfit(tangent.simulated)
+        slopes = misfit.whiten(tangent.slopes[:, rows])
         offset = (tangent.scores - self._mean)[:, model.site[rows]]
-        pull = model.sum_by_site(slopes * (self.errors.whiten(residual) + (slopes * offset).sum(axis=0)))
+        pull = model.sum_by_site(slopes * (misfit.white + (slopes * offset).sum(axis=0)))
         precision = np.eye(self.size)
         for (root, part), slope in zip(self._parts, slopes, strict=True):
             for (other_root, other), information in zip(self._parts, model.sum_by_site(slopes * slope), strict=True):
@@ -124,26 +125,22 @@ class Frame:
         """The scores [parameter, observed site] that these weights stand for."""
         return self._mean + np.array([root @ weights[part] for root, part in self._parts])
 
-    def whitened(self, simulated: Array) -> tuple[Array, Array | float]:
-        """The residuals as independent standard normal ones, and the rate of `SeriesErrors.residual`."""
+    def misfit(self, simulated: Array) -> Misfit:
+        """The misfit to the fitted observations of a simulation of all of them."""
         rows = self.model.fitted.rows
-        residual, rate = self.errors.residual(self.model.observed[rows], simulated[rows])
-        return self.errors.whiten(residual), rate
+        return Misfit(self.errors, self.model.observed[rows], simulated[rows])
 
     def log_likelihood(self, simulated: Array) -> float:
         """The log likelihood of the fitted observations, up to a constant; minus infinity if a solve failed."""
-        value = self.errors.log_density(self.whitened(simulated)[0])
-        return -np.inf if np.isnan(value) else value
+        return _or_impossible(self.misfit(simulated).log_density)
 
     def pointwise_log_likelihood(self, simulated: Array) -> Array:
         """The log density of each fitted observation given the others, in the order of all observations."""
-        rows = self.model.fitted.rows
-        return self.errors.pointwise_log_density(self.model.observed[rows], simulated[rows])[np.argsort(rows)]
+        return self.misfit(simulated).pointwise_log_density()[np.argsort(self.model.fitted.rows)]
 
-    def gradient(self, weights: Array, simulated: Array, slopes: Array) -> Array:
+    def gradient(self, weights: Array, misfit: Misfit, slopes: Array) -> Array:
         """The gradient of the log density with respect to the position."""
-        white, rate = self.whitened(simulated)
-        pull = self.model.sum_by_site(slopes[:, self.model.fitted.rows] * (self.errors.pull(white) * rate))
+        pull = self.model.sum_by_site(slopes[:, self.model.fitted.rows] * misfit.gradient)
         return self._divide(self._to_weights(pull) - weights)
 
     def complete(self, scores: Array, seed: int) -> Array:
@@ -171,8 +168,12 @@ class Point:
         self.simulated, self.slopes = forward(self.scores)
 
     @cached_property
+    def misfit(self) -> Misfit:
+        return self.frame.misfit(self.simulated)
+
+    @property
     def log_likelihood(self) -> float:
-        return self.frame.log_likelihood(self.simulated)
+        return _or_impossible(self.misfit.log_density)
 
     @property
     def log_density(self) -> float:
@@ -181,8 +182,13 @@ class Point:
 
     @cached_property
     def gradient(self) -> Array:
-        return self.frame.gradient(self.weights, self.simulated, self.slopes)
+        return self.frame.gradient(self.weights, self.misfit, self.slopes)
 
     def tangent(self) -> Tangent:
         """The plane that touches the forward model here."""
         return Tangent(self.scores, self.simulated, self.slopes, self.frame.model.site)
+
+
+def _or_impossible(log_density: float) -> float:
+    """A log density, or minus infinity in place of the NaN of a solve that failed."""
+    return -np.inf if np.isnan(log_density) else log_density

@@ -13,6 +13,13 @@ from soilens.schema.table import Days, Pure, Table, to_number
 from soilens.units import convert
 
 _LOWEST_SCORE = -8.0  # in sd: no draw or chain goes lower
+_RIVAL_ERRORS = (
+    ("independent_after", "correlation_time", "both say how long an error lasts"),
+    ("independent_after", "white_sd", "sd is then the whole error"),
+    ("sd_by_sensor", "white_sd", "a sensor's own sd is its whole error"),
+    ("sd_by_sensor", "relative", "a sensor's own sd is in the unit of its readings"),
+    ("gain_sd", "relative", "with relative errors, offset_sd is already a factor on each sensor"),
+)
 
 
 def to_span(depth: Any) -> tuple[float, float]:
@@ -85,6 +92,9 @@ class ObservationsTable(PlacedTable):
     correlation_time: Annotated[Number, Varies("d")] = 0.0
     offset_sd: Annotated[Number, Varies("")] = 0.0
     white_sd: Annotated[Number, Varies("")] = 0.0
+    gain_sd: Annotated[Pure, Field(ge=0, le=1)] = 0.0
+    independent_after: Annotated[Days, Field(ge=0)] = 0.0
+    sd_by_sensor: StrictBool = False
     hold_out: HoldOutTable = HoldOutTable()
 
     @property
@@ -124,6 +134,9 @@ class ObservationsTable(PlacedTable):
         require_one_positive_value("sd", self.sd)
         for key in ("correlation_time", "offset_sd", "white_sd"):
             require_one_positive_value(key, getattr(self, key), may_be_zero=True)
+        for key, rival, why in _RIVAL_ERRORS:
+            if getattr(self, key) and getattr(self, rival):
+                raise ParameterError(key, f"cannot be given together with {rival}: {why}")
         largest = 1 if self.relative else self.observable.largest_sd
         for key in ("sd", "offset_sd", "white_sd"):
             size = getattr(self, key)

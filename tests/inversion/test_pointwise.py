@@ -8,6 +8,7 @@ from scipy.stats import multivariate_normal
 import soilens
 from soilens.column.observables import THETA
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.misfit import Misfit
 
 
 def conditional_densities(observed, simulated, sensor, time, sd, correlation_time, offset_sd, white_sd, relative):
@@ -34,7 +35,7 @@ def test_pointwise_densities(correlation_time, offset_sd, white_sd, relative):
     numbers = (0.02, correlation_time, offset_sd, white_sd, relative)
     series = SensorSeries(sensor, time, np.arange(15))
     errors = ErrorModel(*numbers, observable=THETA).given({}, series)
-    found = errors.pointwise_log_density(observed[series.rows], simulated[series.rows])
+    found = Misfit(errors, observed[series.rows], simulated[series.rows]).pointwise_log_density()
     expected = conditional_densities(observed, simulated, sensor, time, *numbers)
     np.testing.assert_allclose(found, expected[series.rows], rtol=1e-8)
 
