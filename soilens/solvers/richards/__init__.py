@@ -55,6 +55,7 @@ class Accuracy(NamedTuple):
 
 
 ACCURACY = {"default": Accuracy(1.0, 0.08), "fine": Accuracy(4.0, 0.004)}
+STRETCH = [30, 1e9, 1]
 MAX_BUDGET = 2**62
 """The most iterations that a column may be allowed, which still fits the kernel's integers."""
 MAX_STEPS = 10**8
@@ -127,6 +128,7 @@ def _solve(
     land = pack_land(column, forcing)
     columns = inputs.pack_columns(column, forcing, land)
     drains = pack_drains(column, len(columns))
+    columns["front_stretch"] = np.where(columns["top_kind"] == 0, np.clip(np.ptp(forcing.times) / STRETCH[0], 1, STRETCH[1 + (settings.accuracy == "fine")]), 1)
     layers, shapes = inputs.pack_layers(column, len(columns))
     start, roots = inputs.pack_profiles(column)
     given_nodes = np.array(settings.nodes or (), float)

@@ -10,10 +10,10 @@ import numpy as np
 from soilens.arrays import Array
 from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.discharge import drain
-from soilens.solvers.richards.hydraulics import wetness_at_head
+from soilens.solvers.richards.hydraulics import saturation_at, wetness_at_head
 from soilens.solvers.richards.records import Boundary, ColumnRecord
 from soilens.solvers.richards.simd import Lane
-from soilens.solvers.richards.tables import KNOTS, ROWS, SATURATION, value_at
+from soilens.solvers.richards.tables import KNOTS
 
 # A prescribed flux is impossible if it needs a head (cm) beyond these.
 _LOWEST_HEAD = -1e7
@@ -85,7 +85,7 @@ def _move_to(node: Lane, wetness: float, progress: Lane, tables: Array) -> float
     water_before = node.start_water
     if wetness != node.wetness:
         node.wetness = node.start_wetness = wetness
-        saturation = value_at(tables, int(node.saturated_row) // ROWS, SATURATION, wetness)
+        saturation = saturation_at(tables, node, wetness)
         node.target = node.start_water = node.pore_space * saturation
         progress.evaluated = 0.0
     return node.start_water - water_before

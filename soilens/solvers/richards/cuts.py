@@ -58,7 +58,7 @@ def count_taken(progress: Lane, taking: Array) -> None:
         if progress.action == Action.NEXT_STAGE:
             taking[TO_SECOND_STAGE, k] = taking[TO_STEP, k] + (1 + progress.extrapolation) * taken
         elif progress.action == Action.ACCEPT:
-            taking[TO_STEP, k] = taking[TO_SECOND_STAGE, k] + taken
+            taking[TO_STEP, k] = taking[TO_SECOND_STAGE, k] = taking[TO_SECOND_STAGE, k] + taken
         taking[RATE, k] = 0.0
 
 

@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.grid import layer_bottom
 from soilens.solvers.richards.records import Boundary, ColumnRecord
-from soilens.solvers.richards.simd import Lane
+from soilens.solvers.richards.simd import Lane, Records, Vector, where
 
 # The law may draw this share of a saturated layer's conductivity, so that head still rises with depth.
 _CAP_SHARE = 0.95
 _PAST_THE_CAP = 0.01  # in ln outflow: how far beyond the lifting of the cap one iteration may go
 _CATCHING_UP = 0.05  # d; a step this long takes the whole of the law's correction
 _HEAD_ROUNDING = 1e-9  # cm
+_LEAST_GRADIENT = 0.05  # of the head just below the water table
 
 
 @inline
@@ -48,11 +49,9 @@ def drain(nodes: Lane, progress: Lane, bottom: Lane) -> None:
 
 
 @inline
-def damp_at_cap(nodes: Lane, progress: Lane) -> None:
-    """End Newton's change just past the point where the cap lifts, since beyond it the outflow falls unforeseen."""
-    linked = nodes[progress.linked]
-    fall = -linked.change * linked.head_slope
-    progress.damping = progress.cap_margin / fall if fall > progress.cap_margin > 0 else 1.0
+def damping_at_cap(progress: Records, fall: Vector) -> Vector:
+    """The share of a fall in the linked head that ends just past where the cap lifts: the outflow then drops."""
+    return where((fall > progress.cap_margin) & (progress.cap_margin > 0), progress.cap_margin / fall, 1.0)
 
 
 @subroutine
@@ -68,6 +67,26 @@ def water_table(nodes: Lane, last: int) -> tuple[float, int]:
     above, below = nodes[i - 1], nodes[i]
     pressure = max(below.head, 0.0)
     return below.depth - (below.depth - above.depth) * pressure / (pressure - above.head), i
+
+
+@inline
+def level_from_below(nodes: Lane, below: int, gravity: float) -> float:
+    """The depth (cm) at which the head of a saturated node falls to 0, under the flux that reaches it from above."""
+    above = nodes[below - 1]
+    gradient = max(1 - max(above.flux, 0.0) / above.k_s, _LEAST_GRADIENT)
+    return nodes[below].depth - nodes[below].head / (gravity * gradient)
+
+
+@inline
+def level_of_water_table(nodes: Lane, progress: Lane) -> float:
+    """The depth (cm) of the water table as it is reported: NaN if there is none, and 0 in a flooded column."""
+    level, below = water_table(nodes, progress.last)
+    if not level > 0:
+        return level
+    if progress.bottom_kind == Boundary.WATER_TABLE and below == progress.first_held:
+        return nodes[below].depth - max(nodes[below].head, 0.0) / progress.gravity
+    # In a clay, the node above may have a head of almost 0 and still be well short of saturation.
+    return min(max(level, level_from_below(nodes, below, progress.gravity)), nodes[below].depth)
 
 
 @subroutine

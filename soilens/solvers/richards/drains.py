@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array
 from soilens.solvers.jit import inline, subroutine
-from soilens.solvers.richards.discharge import water_table
+from soilens.solvers.richards.discharge import level_from_below, water_table
 from soilens.solvers.richards.simd import Lane, clear
 
 # A drain cannot take a node's total head far past its outlet. So the water table's height above the outlet counts for
@@ -23,7 +23,6 @@ _OVERSHOOT = 2.0  # cm
 _CATCHING_UP = 0.2  # d; the time in which the intakes follow the water table
 _MOST_PACE = 0.4  # of the way, in one step: in a clay, the water table moves further than the heads below it
 _LEAST_SHARE = 1e-6
-_LEAST_GRADIENT = 0.05  # of the head just below the water table
 
 
 @subroutine
@@ -154,8 +153,7 @@ def _saturated_zone(nodes: Lane, progress: Lane, own: int) -> tuple[float, int, 
         level = nodes[highest].depth - max(nodes[highest].head, 0.0) / progress.gravity
     else:
         # In a clay, the node above may have a head of almost 0 and still be well short of saturation.
-        gradient = max(1 - max(nodes[highest - 1].flux, 0.0) / nodes[highest - 1].k_s, _LEAST_GRADIENT)
-        level = max(level, nodes[highest].depth - nodes[highest].head / (progress.gravity * gradient))
+        level = max(level, level_from_below(nodes, highest, progress.gravity))
     return level, highest, lowest
 
 

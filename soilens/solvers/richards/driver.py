@@ -12,15 +12,15 @@ from soilens.solvers.richards import stepping
 from soilens.solvers.richards.boundaries import add_ponding
 from soilens.solvers.richards.cuts import count_taken, note_sinks, reach_of_drains, record_cuts
 from soilens.solvers.richards.drains import follow_water_tables, load_drains
-from soilens.solvers.richards.fluxes import vertical_fluxes
+from soilens.solvers.richards.fluxes import evaluate_with_fluxes
 from soilens.solvers.richards.grid import place_nodes
-from soilens.solvers.richards.hydraulics import evaluate
 from soilens.solvers.richards.inputs import Batch, Schedule
 from soilens.solvers.richards.loading import load
 from soilens.solvers.richards.newton import improve, measure
 from soilens.solvers.richards.output import Results, find_output_nodes, record
 from soilens.solvers.richards.records import ControlsRecord
 from soilens.solvers.richards.resuming import Carry, carry_residual, keep_grid, keep_state, restore
+from soilens.solvers.richards.roots import keep_only_uptake
 from soilens.solvers.richards.simd import LANES, Lane, allocate, any_lane, clear, lane, records
 from soilens.solvers.richards.sinks import add_boundaries, add_drains_of_lanes, set_inner_sinks
 from soilens.solvers.richards.state import DRAIN_STATE, END, FLOWS, INTAKE, NODE, PROGRESS, Action, Phase
@@ -69,7 +69,7 @@ def _set_sinks(work: Workspace, sink_nodes: int) -> None:
 def _count_sinks_above(work: Workspace, sink_nodes: int, cuts: Array, taking: Array) -> None:
     """Count what roots and drains take above each cut. The nodes' sinks must be set afresh after this."""
     nodes, progress, drains = records(work.nodes), records(work.progress), records(work.drains)
-    set_inner_sinks(nodes, sink_nodes, progress)
+    keep_only_uptake(nodes, sink_nodes)
     for k in range(LANES):
         own = lane(progress, k)
         if own.phase > Phase.LOADED:
@@ -158,12 +158,11 @@ def run(
             return
 
         # Find the flows and residuals at the present wetness, and decide what each lane does next.
-        evaluate(all_nodes, count, tables)
+        evaluate_with_fluxes(all_nodes, count, all_progress, tables)
         for k in range(LANES):
             add_ponding(lane(all_nodes, k), lane(all_progress, k))
-        vertical_fluxes(all_nodes, count)
         _set_sinks(work, sink_nodes)
-        measure(all_nodes, count, all_progress)
+        measure(all_nodes, count, sink_nodes, all_progress)
         for k in range(LANES):
             stepping.judge(lane(all_progress, k), lane(all_ends, k), lane(all_flows, k))
         if any_lane(all_progress.action == Action.NEXT_STAGE.value):
@@ -203,6 +202,7 @@ def run(
                 if progress.drains and progress.action != Action.RETRY:
                     follow_water_tables(nodes, progress, lane(all_drains, k), lane(all_intakes, k))
                 stepping.begin_step(nodes, progress, batch.columns[progress.column], controls)
+                stepping.skip_first_stage_if_calm(progress, ends, flows, controls)
             progress.iteration += int(progress.evaluated)
             progress.iterations += 1
 

@@ -21,19 +21,37 @@ ROOT_CLEARANCE = 0.1
 CELL_STRETCH = 0.2
 """A part of a cell up to this size is shared among the other cells, and makes no cell of its own."""
 
-# Cell sizes (cm) at refine = 1, and their growth with distance from where they apply.
 _SURFACE_CELL = 0.3
+_SURFACE_GROWTH = 0.45
+_SURFACE_POWER = 2.0
+_SURFACE_FRONT = 0.0
 _BREAK_CELL = 1.0
 _GROWTH = 0.4
-# Elsewhere, cells follow the width of a wetting front, within these limits.
-_CELLS_PER_FRONT = 6.0
-_FRONT_DOUBLING_DEPTH = 100.0
-_SMALLEST_FRONT_CELL = 0.3
-_LEAST_CELLS = 30.0
-_MOST_FRONT_CELLS = 400.0
+_BREAK_POWER = 1.0
+_ROOT_CELL = 2.0
+_ROOT_GROWTH = 0.35
+_ROOT_POWER = 0.3
+_UPPER_CELL = 2.0
+_UPPER_POWER = 0.3
+_UPPER_DOUBLING = 60.0
+_UPPER_FINE = 0.0
+_DEEP_CELL = 6.0
+_DEEP_POWER = 0.4
+_DEEP_DOUBLING = 100.0
+_DEEP_GROWTH = 0.3
+_LEAST_FRONT = 2.0
+_MOST_FRONT = 30.0
+_LEAST_CELLS = 12.0
 _LEAST_RATE = 0.1  # cm/d behind a front
 _DAILY_REACH = 30.0  # cm; soil in which water spreads less far in a day gets finer cells
 _LEAST_FINENESS = 0.3
+_ACTIVE_DEPTH = 40.0
+_DRAIN_POWER = 1.0
+_DRAIN_CELL = 100.0
+_DRAIN_GROWTH = 0.3
+_DRAINED = 100.0
+_ROOT_FINE = 0.0
+_OLD_ROOT = 1.0
 _RESTING_OUTFLOW = 0.003  # cm/d
 # The two nodes at a boundary between layers are this far apart (cm), or this share of the cell above if that is less.
 _CONTACT_GAP = 0.01
@@ -83,9 +101,14 @@ def _cell_size(
     column: ColumnRecord, layers: NDArray[np.void], index: int, scales: tuple[float, float], z: float
 ) -> float:
     """The size (cm) of a cell at depth ``z`` in layer ``index``, whose `_front_width` and `_fineness` are given."""
-    front, fineness = scales
-    size = max(front / _CELLS_PER_FRONT, _SMALLEST_FRONT_CELL) * (1 + z / _FRONT_DOUBLING_DEPTH)
-    size = min(max(size, column.depth / _MOST_FRONT_CELLS), column.depth / _LEAST_CELLS)
+    front, fineness, drains = scales
+    width = min(max(front, _LEAST_FRONT), _MOST_FRONT) / 10
+    active = max(column.root_depth, _ACTIVE_DEPTH)
+    upper = _UPPER_CELL * width ** _UPPER_POWER * fineness ** _UPPER_FINE * (1 + min(z, active) / _UPPER_DOUBLING) + _DEEP_GROWTH * max(z - active, 0.0)
+    size = min(upper, _DEEP_CELL * width ** _DEEP_POWER * (1 + z / _DEEP_DOUBLING), column.depth / _LEAST_CELLS)
+    old = max(front / 6, 0.3) * (1 + z / 100)
+    old = min(max(old, min(column.depth / 400, 0.5 + z / 100)), column.depth / 30)
+    size = min(size, column.front_stretch * old)
     starts_with_water_table = column.start_gradient > 0
     if starts_with_water_table and column.bottom_kind == Boundary.DISCHARGE:
         # The law all but stops the water table from sinking much further, and saturated soil needs few nodes.
@@ -95,10 +118,15 @@ def _cell_size(
         to_break = z - layers[index].top
     if index + 1 < len(layers) or column.bottom_kind not in (Boundary.FREE_DRAINAGE.value, Boundary.DISCHARGE.value):
         to_break = min(to_break, abs(layer_bottom(column, layers, index) - z))
+    size = min(size, _SURFACE_CELL * fineness ** _SURFACE_POWER * width ** _SURFACE_FRONT + _SURFACE_GROWTH * z)
+    for k in range(len(drains)):
+        size = min(size, fineness ** _DRAIN_POWER * (_DRAIN_CELL + _DRAIN_GROWTH * abs(drains[k].depth - z)), _DRAINED * old)
     if column.root_depth > 0:
-        to_break = min(to_break, abs(column.root_depth - z))
-    graded = min(fineness * _SURFACE_CELL + _GROWTH * z, _BREAK_CELL + _GROWTH * to_break)
-    return min(size, fineness * graded)
+        size = min(size, fineness ** _ROOT_FINE * (_ROOT_CELL * width ** _ROOT_POWER + _ROOT_GROWTH * abs(column.root_depth - z)))
+    size = min(size, column.front_stretch * fineness * (fineness * 0.3 + 0.4 * z))
+    if column.root_depth > 0:
+        size = min(size, column.front_stretch * fineness * (_OLD_ROOT + 0.4 * abs(column.root_depth - z)))
+    return min(size, fineness ** _BREAK_POWER * (_BREAK_CELL + _GROWTH * to_break))
 
 
 @subroutine
@@ -163,10 +191,16 @@ def place_nodes(batch: Batch, index: int, refine: float, depths: Array) -> int:
         if len(batch.given_nodes):
             count += _copy(batch.given_nodes, top, bottom, depths[count:])
         else:
-            scales = _front_width(layers[k], batch.tables, rate), _fineness(layers[k], batch.tables)
+            scales = _front_width(layers[k], batch.tables, rate), _fineness(layers[k], batch.tables), batch.drains[index]
             if top + ROOT_CLEARANCE < column.root_depth < bottom - ROOT_CLEARANCE:
-                count += _fill(column, layers, k, scales, (top, column.root_depth), refine, depths[count:])
-                top = column.root_depth
+                # The roots end on the face between two nodes, so that each cell has them throughout or not at all.
+                end = column.root_depth
+                half = min(_cell_size(column, layers, k, scales, end) / refine, end - top, bottom - end) / 2
+                count += _fill(column, layers, k, scales, (top, end - half), refine, depths[count:])
+                if count < len(depths):
+                    depths[count] = end - half
+                count += 1
+                top = end + half
             count += _fill(column, layers, k, scales, (top, bottom), refine, depths[count:])
         if count < len(depths):
             gap = min(_CONTACT_GAP, _CONTACT_SHARE * (bottom - depths[count - 1])) if k + 1 < len(layers) else 0.0

@@ -14,20 +14,10 @@ from soilens.solvers.richards.inputs import Batch
 from soilens.solvers.richards.records import BOUNDLESS, Boundary, ColumnRecord, LayerRecord
 from soilens.solvers.richards.roots import set_root_depth
 from soilens.solvers.richards.simd import Lane, clear
-from soilens.solvers.richards.tables import KNOTS, ROWS, SATURATION, driest_saturation, wetness_at
+from soilens.solvers.richards.start import set_start
+from soilens.solvers.richards.tables import KNOTS, ROWS, SATURATION, driest_saturation, value_at
 
 _ROUNDING = 1e-15  # relative error of a head, which can be as large as the column is deep
-
-
-@subroutine
-def _interpolate(profile: Array, depth: float) -> float:
-    """The value at a depth, from rows of depth and value: linear between them, and constant beyond."""
-    value = profile[0, 1]
-    for k in range(len(profile) - 1):
-        if depth > profile[k, 0]:
-            share = min((depth - profile[k, 0]) / (profile[k + 1, 0] - profile[k, 0]), 1.0)
-            value = profile[k, 1] + share * (profile[k + 1, 1] - profile[k, 1])
-    return value
 
 
 @subroutine
@@ -35,6 +25,7 @@ def _set_soil(node: Lane, layer: LayerRecord, tables: Array, gravity: float) -> 
     """Give a node, whose volume is set, the soil of its layer."""
     node.dry_theta = layer.theta_r + (layer.theta_s - layer.theta_r) * driest_saturation(tables, layer.table)
     node.pore_space = node.volume * (layer.theta_s - node.dry_theta)
+    node.per_pore_space = 1 / node.pore_space
     node.saturated_row = layer.table * ROWS + KNOTS
     node.k_s = layer.k_s * gravity
     node.capillary_length = 1 / layer.alpha
@@ -92,21 +83,16 @@ def load(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, index: int, root
         node.wilting = -float(KNOTS)
         if cell_top < column.root_depth:
             node.wilting = wetness_at_head(tables, node, column.h4)
+            node.wilting_water = node.pore_space * value_at(tables, layer.table, SATURATION, node.wilting)
             h2 = column.h2 if math.isnan(layer.h2) else layer.h2
             node.wet_ramp = 1 / min(column.h1 - h2, BOUNDLESS / 2)
             progress.sink_nodes = i + 1
-
-        start = column.start_offset + column.start_gradient * node.depth + _interpolate(batch.start, node.depth)
-        if column.starts_from_theta:
-            saturation = (start - node.dry_theta) / (layer.theta_s - node.dry_theta)
-            node.wetness = wetness_at(tables, layer.table, SATURATION, saturation)
-        else:
-            node.wetness = wetness_at_head(tables, node, start)
 
         progress.dry_storage += node.volume * node.dry_theta
         progress.flux_rounding += _ROUNDING * node.k_s * (column.depth + node.capillary_length) * node.inverse_distance
         cell_top = cell_bottom
 
+    set_start(nodes, progress.last, column, batch.start, tables)
     set_root_depth(nodes, progress, batch.roots[roots_row], column.root_decay, column.root_depth)
     progress.roots_row = roots_row
     if progress.bottom_kind == Boundary.WATER_TABLE:

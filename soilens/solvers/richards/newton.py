@@ -4,11 +4,12 @@ import numpy as np
 
 from soilens.arrays import Array
 from soilens.solvers.jit import inline, subroutine
-from soilens.solvers.richards.assembly import assemble_row, residual_of
-from soilens.solvers.richards.discharge import damp_at_cap
-from soilens.solvers.richards.hydraulics import look_up
+from soilens.solvers.richards.assembly import residual_of, row_of
+from soilens.solvers.richards.discharge import damping_at_cap
+from soilens.solvers.richards.hydraulics import place_in_table
 from soilens.solvers.richards.records import Boundary
-from soilens.solvers.richards.simd import LANES, Lane, Mask, Records, Vector, any_lane, lane, vector, where
+from soilens.solvers.richards.simd import LANES, Lane, Mask, Records, Vector, any_lane, cubics, lane, vector, where
+from soilens.solvers.richards.state import EXTRAPOLATION, KEPT_SHARE, Phase
 from soilens.solvers.richards.tables import KNOTS, WETNESS_PER_HEAD
 from soilens.solvers.richards.tridiagonal import eliminate_row, substitute_row
 
@@ -18,6 +19,9 @@ _LONGEST_MOVE = 32.0  # in unsaturated soil
 _SHORT_MOVE = 0.5
 _STALLED = 6  # iterations without progress, after which the moves are varied
 _BISECTIONS = 7
+_NARROW = 4.0
+_NARROWEST = 0.25
+_NEAR_SATURATION = 4.0
 _LEAST_SHARE = 1e-9  # of the last bracket, so that a node always moves
 # When a stage has converged.
 _SHARE_OF_TOLERANCE = 0.1  # the residual may be this share of the error allowed in a step,
@@ -31,13 +35,15 @@ _SPARE_SHARE = 0.9  # of a node's water: the most that may be taken from it as a
 NO_WATER = 1e-10
 """An amount of water (cm) that counts as none."""
 # The estimate of a step's error.
-_FLOW_WEIGHT = 2  # of a change in drainage or uptake, against one in the water
+_UPTAKE_WEIGHT = 2.0
+_SIDE_WEIGHT = 2.0
+_FLOW_WEIGHT = 2.0  # of a change in drainage or uptake, against one in the water
 _SECOND_ORDER_SHARE = 0.3  # the estimate is of first order, so it overstates the error of a step of second order
 _TINY = 1e-200  # keeps an empty node from dividing by 0
 
 
 @subroutine
-def measure(nodes: Records, count: int, progress: Records) -> None:
+def measure(nodes: Records, count: int, root_nodes: int, progress: Records) -> None:
     """Set each node's residual, and the sums that `has_converged` and the step control read.
 
     Where flow dwarfs storage, a slight error in wetness makes a large residual that the neighbour's cancels.
@@ -45,7 +51,9 @@ def measure(nodes: Records, count: int, progress: Records) -> None:
     """
     stage_dt = progress.stage_dt
     residual_per_wetness = progress.tolerance * (_SHARE_OF_TOLERANCE / _WETNESS_ERROR)
-    passed = norm = imbalance = overdraft = water = gained = fastest = error = saturated = vector(0.0)
+    first_stage = progress.phase == Phase.FIRST_STAGE.value
+    per_day = 1 / (stage_dt + _TINY)
+    all_spared = passed = norm = imbalance = overdraft = water = gained = fastest = error = saturated = vector(0.0)
     for i in range(count - 1, -1, -1):
         node = nodes[i]
         inflow = coupling = vector(0.0)
@@ -55,9 +63,14 @@ def measure(nodes: Records, count: int, progress: Records) -> None:
         residual = residual_of(node, inflow, stage_dt) + passed
         passed = residual * (coupling * wetness_per_residual)
         residual = residual - passed
-        node.residual = residual
         norm += abs(residual) + abs(passed) * min(residual_per_wetness * wetness_per_residual, 1.0)
         imbalance += residual
+        if i < root_nodes:
+            spared = _spare_from_roots(node, residual, first_stage, stage_dt)
+            node.uptake = max(node.uptake - spared * per_day, 0.0)
+            residual = residual - spared
+            all_spared += spared
+        node.residual = residual
         overdraft = max(overdraft, residual - _SPARE_SHARE * node.water)
         water += node.water
         gained += abs(node.water - node.target)
@@ -65,16 +78,29 @@ def measure(nodes: Records, count: int, progress: Records) -> None:
         error += abs(node.water - node.forecast)
         saturated += where(node.wetness >= 0, node.pore_space, 0.0)
     progress.residual_norm = norm
-    progress.imbalance = imbalance
+    progress.imbalance = where(first_stage, imbalance, imbalance - all_spared)
+    progress.uptake = max(progress.uptake - all_spared * per_day, 0.0)
     progress.overdraft = overdraft
     progress.water = water
+    progress.water_changed = gained
     progress.water_moved = gained + stage_dt * fastest
     progress.saturated = saturated
     # Where there is little storage, the flows can change a lot with no sign of it in the water.
-    weight = _FLOW_WEIGHT * stage_dt
-    error += weight * (abs(progress.outflow - progress.first_outflow) + abs(progress.uptake - progress.first_uptake))
-    error += weight * abs(progress.drained + progress.slow_runoff - progress.first_sideways)
+    error += stage_dt * (_FLOW_WEIGHT * abs(progress.outflow - progress.first_outflow) + _UPTAKE_WEIGHT * abs(progress.uptake - progress.first_uptake))
+    error += stage_dt * _SIDE_WEIGHT * abs(progress.drained + progress.slow_runoff - progress.first_sideways)
     progress.error = where(progress.extrapolation > 0, _SECOND_ORDER_SHARE * error, error)
+
+
+@inline
+def _spare_from_roots(node: Records, residual: Vector, first_stage: Mask, stage_dt: Vector) -> Vector:
+    """The uptake (cm) of a stage that is not counted, since it would take the node past the wilting point.
+
+    A converged stage never does that by itself, but its extrapolation and the residual that is carried on could.
+    """
+    least = node.wilting_water
+    before_extrapolating = max(least, KEPT_SHARE * node.water) + EXTRAPOLATION * node.start_water
+    least = where(first_stage, before_extrapolating * (1 / (1 + EXTRAPOLATION)), least)
+    return max(min(least - (node.water - residual), stage_dt * node.uptake), 0.0)
 
 
 @inline
@@ -82,7 +108,7 @@ def has_converged(progress: Lane, ends_at_stop: bool) -> bool:
     """Whether a stage's residual is small enough. What is left is carried into the next stage, so it never adds up."""
     negligible = _LEAST_RESIDUAL + progress.residual_allowance + progress.flux_rounding * progress.stage_dt
     allowed = min(_SHARE_OF_TOLERANCE * progress.tolerance, _SHARE_OF_MOVED * progress.water_moved) + negligible
-    balanced = not ends_at_stop or abs(progress.imbalance) < _IMBALANCE_AT_STOP
+    balanced = not (ends_at_stop and progress.stop >= progress.output_due) or abs(progress.imbalance) < _IMBALANCE_AT_STOP
     if progress.top_kind == Boundary.FLUX:  # a full column could not get rid of what is carried
         balanced = balanced and abs(progress.imbalance) < _IMBALANCE_UNDER_FLUX + negligible
     return progress.residual_norm < allowed and progress.overdraft < NO_WATER and balanced
@@ -103,33 +129,42 @@ def improve(nodes: Records, count: int, progress: Records, top: Records, tables:
     surface = nodes[0]
 
     # Solve the linear system, with the surface kept within its bounds.
+    has_links = any_lane(progress.bottom_kind == Boundary.DISCHARGE.value)
     below = (vector(0.0), vector(0.0), vector(0.0), vector(0.0))
     for i in range(count - 1, -1, -1):
-        assemble_row(nodes, i, stage_dt)
-        below = eliminate_row(nodes[i], linked == i, below)
+        row = row_of(nodes, i, stage_dt)
+        nodes[i].diagonal = row[1]
+        below = eliminate_row(nodes[i], row, linked == i, has_links, below)
     bounded = min(max(surface.wetness + surface.change, surface_floor(surface, top)), top.highest)
     # From far beyond its dry bound, a surface whose change is cut to that bound could only creep toward it.
     rewetting = (progress.failures > 0) & (surface.wetness < top.dry) & (bounded == top.dry)
     surface.change = bounded - surface.wetness
     bounded_after_rounding = surface.wetness + surface.change
-    _substitute(nodes, count, linked)
-    for k in range(LANES):
-        damp_at_cap(lane(nodes, k), lane(progress, k))
-        _break_cycles(lane(progress, k))
+    progress.damping = vector(1.0)
+    progress.max_desaturation = vector(_TRUSTED_MOVE)
+    if any_lane(progress.cap_margin > 0):
+        progress.damping = damping_at_cap(progress, _fall_at_link(nodes, count, linked))
+    if any_lane(progress.stalled > _STALLED):
+        for k in range(LANES):
+            _break_cycles(lane(progress, k))
 
-    # Make the moves. One that is long, or that crosses saturation, is too far for the linear model.
-    moving = progress.evaluated > 0
+    # Finish the solve, and make the moves. One that is long, or that crosses saturation, is too far for the linear model.
     damping = progress.damping
+    moving = progress.evaluated > 0
+    above = at_link = vector(0.0)
     for i in range(count):
         node = nodes[i]
         wetness = node.wetness
-        change = where(moving, damping * node.change, 0.0)
+        solved = substitute_row(node, above, has_links, at_link)
+        at_link = where(linked == i, solved, at_link)
+        above = _possible_part(solved, wetness)
+        change = where(moving, damping * solved, 0.0)
         moved = wetness + change
         long_or_saturating = (wetness < 0) & ((abs(change) > _TRUSTED_MOVE) | (moved > 0))
         desaturating = (wetness >= 0) & (moved < 0)
         too_far = long_or_saturating | desaturating
         if any_lane(too_far):
-            moved = where(too_far, _nonlinear_move(nodes, i, progress, tables, too_far), moved)
+            moved = where(too_far, _nonlinear_move(nodes, i, progress, tables, change, too_far), moved)
         # Uptake stops at a kink, across which the iterates could jump back and forth.
         node.wetness = max(moved, where(wetness > node.wilting, node.wilting, -KNOTS))
     # Rounding must not leave the surface a hair from its bound.
@@ -140,7 +175,6 @@ def improve(nodes: Records, count: int, progress: Records, top: Records, tables:
 @inline
 def _break_cycles(progress: Lane) -> None:
     """Vary the moves of an iteration that has stalled, most likely by jumping to and fro across saturation."""
-    progress.max_desaturation = _TRUSTED_MOVE
     if progress.stalled > _STALLED:
         # Each limit is tried twice, and every third move is halved, so that no short cycle can repeat.
         limits = (_TRUSTED_MOVE, _LONGEST_MOVE, _SHORT_MOVE)
@@ -150,24 +184,29 @@ def _break_cycles(progress: Lane) -> None:
 
 
 @inline
-def _substitute(nodes: Records, count: int, linked: Vector) -> None:
-    """Finish the solve like `tridiagonal.substitute`, but tell no node of a move that the one above will not make."""
-    change = nodes[0].change
-    at_link = vector(0.0)
-    for i in range(1, count):
-        wetness = nodes[i - 1].wetness
-        low = where(wetness < 0, -_LONGEST_MOVE, -np.inf)
-        high = where(wetness < 0, _LONGEST_MOVE - wetness, np.inf)
-        at_link = where(linked == i - 1, change, at_link)
-        change = substitute_row(nodes[i], min(max(change, low), high), at_link)
-        nodes[i].change = change
+def _possible_part(change: Vector, wetness: Vector) -> Vector:
+    """The most of a change that a node can make. The node below is told of no more than that."""
+    return where(wetness < 0, min(max(change, -_LONGEST_MOVE), _LONGEST_MOVE - wetness), change)
+
+
+@subroutine
+def _fall_at_link(nodes: Records, count: int, linked: Vector) -> Vector:
+    """The fall in the linked node's head (cm) that the eliminated rows ask for."""
+    above = fall = vector(0.0)
+    for i in range(count):
+        node = nodes[i]
+        change = substitute_row(node, above, False, above)
+        fall = where(linked == i, -change * node.head_slope, fall)
+        above = _possible_part(change, node.wetness)
+    return fall
 
 
 @inline
 def _response(node: Records, tables: Array, weights: tuple[Vector, ...], wetness: Vector) -> Vector:
     """The part of a node's residual (cm) that depends on its own wetness, roughly."""
     by_k, by_head, by_potential = weights
-    water, k, head, potential = look_up(tables, node, wetness)[:4]
+    row, within = place_in_table(node, wetness)
+    water, k, head, potential = cubics(tables, row, within)[:4]
     return node.pore_space * water + by_k * k + by_head * head + by_potential * potential
 
 
@@ -179,7 +218,7 @@ def _face_weights(upper: Records, lower: Records) -> tuple[Vector, Vector]:
 
 
 @subroutine
-def _nonlinear_move(nodes: Records, i: int, progress: Records, tables: Array, needed: Mask) -> Vector:
+def _nonlinear_move(nodes: Records, i: int, progress: Records, tables: Array, change: Vector, needed: Mask) -> Vector:
     """The wetness at which a node's own nonlinear response is what the linear model expected of its ``change``.
 
     This switches smoothly between moving in water content (dry soil), in conductivity (clay close to saturation)
@@ -192,13 +231,15 @@ def _nonlinear_move(nodes: Records, i: int, progress: Records, tables: Array, ne
     if i > 0:
         above = _face_weights(nodes[i - 1], node)
         by_head, by_potential = by_head + above[0], by_potential + above[1]
-    k_weight = stage_dt * node.k_s * max(node.flux_by_k, 0.0)
+    by_k = max(node.flux_by_k, 0.0)
+    k_weight = stage_dt * node.k_s * by_k
     head_weight = stage_dt * node.capillary_length * by_head
     potential_weight = stage_dt * node.capillary_length * node.k_s * by_potential
     weights = (k_weight, head_weight, potential_weight)
     wetness = node.wetness
-    change = progress.damping * node.change
-    goal = _response(node, tables, weights, wetness) + node.diagonal * change
+    in_soil = min(node.water, node.pore_space)
+    at_present = in_soil + stage_dt * (by_k * node.k + by_head * node.head + by_potential * node.potential)
+    goal = at_present + node.diagonal * change
 
     # Look for the goal in unsaturated soil, between `near` and `far`.
     near = min(wetness, 0.0)
@@ -215,12 +256,16 @@ def _nonlinear_move(nodes: Records, i: int, progress: Records, tables: Array, ne
         return if_beyond
 
     # Otherwise bisect, and interpolate in the last bracket.
-    at_near = _response(node, tables, weights, near)
+    at_near = at_present - max(wetness, 0.0) * (head_weight + potential_weight) * (1 / WETNESS_PER_HEAD)
+    narrow = where((max(near, far) > -_NEAR_SATURATION) | (progress.stalled > _STALLED), _NARROWEST, _NARROW)
     for _ in range(_BISECTIONS):
+        wide = needed & ~beyond & (abs(far - near) > narrow)
+        if not any_lane(wide):
+            break
         middle = 0.5 * (near + far)
         at_middle = _response(node, tables, weights, middle)
         short = (goal - at_middle) * change > 0
-        near, at_near = where(short, middle, near), where(short, at_middle, at_near)
-        far, at_far = where(short, far, middle), where(short, at_far, at_middle)
+        near, at_near = where(wide & short, middle, near), where(wide & short, at_middle, at_near)
+        far, at_far = where(wide & ~short, middle, far), where(wide & ~short, at_middle, at_far)
     share = min(max((goal - at_near) / (at_far - at_near), _LEAST_SHARE), 1.0)
     return where(beyond, if_beyond, near + share * (far - near))

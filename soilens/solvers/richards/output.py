@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.solvers.jit import inline, subroutine
-from soilens.solvers.richards.discharge import water_table
+from soilens.solvers.richards.discharge import level_of_water_table
 from soilens.solvers.richards.records import Boundary
 from soilens.solvers.richards.simd import Lane
 
@@ -98,7 +98,7 @@ def theta_of(nodes: Lane, i: int, progress: Lane) -> float:
     return nodes[i].dry_theta + (nodes[i].water - ponding) / nodes[i].volume
 
 
-@subroutine
+@inline
 def record(results: Results, nodes: Lane, progress: Lane, flows: Lane, depths: Array, output_nodes: Index) -> None:
     """Write the lane's state as its next output. A depth on a boundary between layers is in the lower one."""
     column, time = progress.column, progress.output
@@ -109,7 +109,7 @@ def record(results: Results, nodes: Lane, progress: Lane, flows: Lane, depths: A
     results.drainage[column, time] = flows.drainage
     results.storage[column, time] = progress.dry_storage + progress.water - progress.ponding
     results.ponding[column, time] = progress.ponding
-    results.water_table[column, time] = water_table(nodes, progress.last)[0]
+    results.water_table[column, time] = level_of_water_table(nodes, progress)
     results.drought_deficit[column] = flows.drought_deficit  # the last output's is that of the run
     results.wetness_deficit[column] = flows.wetness_deficit
     if results.drain_outflow.shape[1]:

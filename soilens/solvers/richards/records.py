@@ -47,7 +47,7 @@ FEDDES = "h1 h2 h3_high h3_low h4 demand_high demand_low"
 LAYER = _record("top theta_r theta_s alpha k_s h2", "table")
 """A layer: the depth of its top, the scales of its soil, its own h2 or NaN, and its index in `Batch.tables`."""
 COLUMN = _record(
-    "depth gravity start_offset start_gradient rain_rate "
+    "depth gravity start_offset start_gradient rain_rate front_stretch "
     "top_value max_ponding min_head runoff_resistance runoff_exponent evaporation_coefficient wetting_rain "
     "bottom_value law_a law_b aquifer_resistance "
     f"root_depth root_decay {FEDDES} h50 exponent compensation",

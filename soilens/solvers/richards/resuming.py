@@ -13,11 +13,11 @@ from soilens.arrays import Array, Index
 from soilens.column.last_state import FIRST_NODE, Held, Leg, States, numbers_of
 from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.grid import ROOT_CLEARANCE
-from soilens.solvers.richards.hydraulics import wetness_at_head
+from soilens.solvers.richards.hydraulics import saturation_at, wetness_at_head, wetness_at_saturation
 from soilens.solvers.richards.inputs import Batch
 from soilens.solvers.richards.records import ColumnRecord
 from soilens.solvers.richards.simd import Lane
-from soilens.solvers.richards.tables import HEAD, ROWS, SATURATION, driest_saturation, value_at, wetness_at
+from soilens.solvers.richards.tables import HEAD, SATURATION, driest_saturation, value_at, wetness_at
 
 _SAME_WATER = 1e-4  # cm; a soil that holds a state's water this closely at its heads is the state's own
 _ROUNDING = 1e-11  # cm
@@ -107,6 +107,15 @@ def _has_node(state: Array, depth: float, within: float) -> bool:
     return False
 
 
+@inline
+def _suits_roots(state: Array, depth: float) -> bool:
+    """Whether a state's grid has a face or a node where roots of this depth end."""
+    for i in range(_nodes_in(state) - 1):
+        if abs((_depth(state, i) + _depth(state, i + 1)) / 2 - depth) <= ROOT_CLEARANCE:
+            return True
+    return _has_node(state, depth, ROOT_CLEARANCE)
+
+
 @subroutine
 def keep_grid(carry: Carry, batch: Batch, index: int, size: int, depths: Array) -> int:
     """Replace a column's own grid of ``size`` nodes by that of its state, if that will do. Returns the nodes.
@@ -119,7 +128,7 @@ def keep_grid(carry: Carry, batch: Batch, index: int, size: int, depths: Array) 
     if len(batch.given_nodes) or size > _FINER * count:
         return size
     if not carry.goes_on:
-        lacks_roots = column.root_depth > 0 and not _has_node(state, column.root_depth, ROOT_CLEARANCE)
+        lacks_roots = column.root_depth > 0 and not _suits_roots(state, column.root_depth)
         if count > _COARSER * size or lacks_roots or not _fits_soil(state, column, layers, batch.tables):
             return size
         for k in range(len(layers)):
@@ -128,16 +137,6 @@ def keep_grid(carry: Carry, batch: Batch, index: int, size: int, depths: Array) 
     for i in range(count):
         depths[i] = _depth(state, i)
     return count
-
-
-@inline
-def _saturation(tables: Array, node: Lane, wetness: float) -> float:
-    return value_at(tables, int(node.saturated_row) // ROWS, SATURATION, wetness)
-
-
-@inline
-def _wetness(tables: Array, node: Lane, saturation: float) -> float:
-    return wetness_at(tables, int(node.saturated_row) // ROWS, SATURATION, saturation)
 
 
 @subroutine
@@ -160,9 +159,9 @@ def _interpolate(nodes: Lane, progress: Lane, state: Array, tables: Array) -> No
             node.wetness = wetness_at_head(tables, node, above + share * (below - above))
             continue
         # Across a front, head changes by orders of magnitude, and water content is the straighter line.
-        upper = _saturation(tables, node, wetness_at_head(tables, node, above))
-        lower = _saturation(tables, node, wetness_at_head(tables, node, below))
-        node.wetness = _wetness(tables, node, upper + share * (lower - upper))
+        upper = saturation_at(tables, node, wetness_at_head(tables, node, above))
+        lower = saturation_at(tables, node, wetness_at_head(tables, node, below))
+        node.wetness = wetness_at_saturation(tables, node, upper + share * (lower - upper))
 
 
 @subroutine
@@ -170,7 +169,7 @@ def _storage(nodes: Lane, progress: Lane, tables: Array) -> float:
     """The water (cm) in the soil at the nodes' present wetness."""
     water = progress.dry_storage
     for i in range(progress.last + 1):
-        water += nodes[i].pore_space * _saturation(tables, nodes[i], nodes[i].wetness)
+        water += nodes[i].pore_space * saturation_at(tables, nodes[i], nodes[i].wetness)
     return water
 
 
@@ -181,7 +180,7 @@ def _conserve(nodes: Lane, progress: Lane, storage: float, tables: Array) -> Non
         lacking = storage - _storage(nodes, progress, tables)
         room = 0.0
         for i in range(progress.last + 1):
-            saturation = _saturation(tables, nodes[i], nodes[i].wetness)
+            saturation = saturation_at(tables, nodes[i], nodes[i].wetness)
             room += nodes[i].pore_space * saturation * (1 - saturation)
         if abs(lacking) < _ROUNDING or room <= 0:
             return
@@ -189,8 +188,8 @@ def _conserve(nodes: Lane, progress: Lane, storage: float, tables: Array) -> Non
         for i in range(progress.last + 1):
             node = nodes[i]
             if node.wetness < 0:
-                saturation = _saturation(tables, node, node.wetness)
-                node.wetness = _wetness(tables, node, saturation * (1 + share * (1 - saturation)))
+                saturation = saturation_at(tables, node, node.wetness)
+                node.wetness = wetness_at_saturation(tables, node, saturation * (1 + share * (1 - saturation)))
 
 
 @subroutine

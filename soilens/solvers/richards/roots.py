@@ -11,6 +11,7 @@ from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.records import ColumnRecord
 from soilens.solvers.richards.simd import Lane, Records, any_lane, power, vector, where
 
+_FRONT = 0.4
 _TINY = 1e-30  # keeps a demand or a suction of 0 from being divided by
 
 
@@ -62,7 +63,7 @@ def set_demand(progress: Lane, column: ColumnRecord, demand: float, stress_deman
 @subroutine
 def take_up(nodes: Records, count: int, progress: Records) -> None:
     """Set the sink of the first ``count`` nodes to their uptake (cm/d), and ``progress.uptake`` to the sum."""
-    total = too_wet = vector(0.0)
+    total = too_wet = above = vector(0.0)
     for i in range(count):
         node = nodes[i]
         demand = node.root_share * progress.root_demand
@@ -71,7 +72,17 @@ def take_up(nodes: Records, count: int, progress: Records) -> None:
         factor = max(min(dry, wet), 0.0)
         on_a_ramp = (node.wetness >= node.wilting) & (wet > 0) & (factor < 1)
         slope = where(on_a_ramp, where(dry < wet, progress.dry_ramp, -node.wet_ramp), 0.0)
-        node.sink, node.sink_slope = demand * factor, demand * slope * node.head_slope
+        slope = slope * node.head_slope
+        available = (node.water - node.wilting_water) * node.per_pore_space
+        at_front = (available < above) & (available > 0)
+        if any_lane(at_front):
+            per_above = 1 / above
+            wetted = where(at_front, available * per_above, 1.0)
+            slope = slope * wetted + where(at_front, factor * node.water_slope * node.per_pore_space * per_above, 0.0)
+            factor = factor * wetted
+        above = _FRONT * min(available, 1.0) * (1 - node.contact)
+        node.sink, node.sink_slope = demand * factor, demand * slope
+        node.uptake = node.sink
         total += node.sink
         too_wet += demand * min(max(1 - wet, 0.0), 1.0)
     progress.uptake = total
@@ -80,6 +91,13 @@ def take_up(nodes: Records, count: int, progress: Records) -> None:
         _apply_s_shape(nodes, count, progress)
     if any_lane(progress.compensation > 0):
         _compensate(nodes, count, progress)
+
+
+@inline
+def keep_only_uptake(nodes: Records, count: int) -> None:
+    """Make the sinks of the first ``count`` nodes their uptake, as `newton.measure` has left it."""
+    for i in range(count):
+        nodes[i].sink = nodes[i].uptake
 
 
 @inline
@@ -93,7 +111,7 @@ def _apply_s_shape(nodes: Records, count: int, progress: Records) -> None:
         factor = 1 / (1 + stress)
         factor_slope = where(node.head < 0, -progress.exponent * stress * factor * factor / head, 0.0)
         node.sink_slope = node.sink_slope * factor + node.sink * factor_slope * node.head_slope
-        node.sink = node.sink * factor
+        node.sink = node.uptake = node.sink * factor
         total += node.sink
     progress.uptake = where(is_s_shaped, total, progress.uptake)
 
@@ -105,7 +123,9 @@ def _compensate(nodes: Records, count: int, progress: Records) -> None:
     compensates = (progress.compensation > 0) & (uptake < demand)
     gain = where(compensates, demand / max(max(uptake, progress.compensation * demand), _TINY), 1.0)
     for i in range(count):
-        nodes[i].sink, nodes[i].sink_slope = gain * nodes[i].sink, gain * nodes[i].sink_slope
+        node = nodes[i]
+        node.sink = node.uptake = gain * node.sink
+        node.sink_slope = gain * node.sink_slope
     # What is still not met is put down to wetness and drought in the same proportion as before.
     still_lacking = max(demand - gain * uptake, 0.0) / max(demand - uptake, _TINY)
     progress.too_wet = where(compensates, progress.too_wet * still_lacking, progress.too_wet)

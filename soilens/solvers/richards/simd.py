@@ -20,12 +20,15 @@ import numpy as np
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, imputils, types
+from numba.core.registry import cpu_target
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global, signature
 from numba.extending import lower_builtin, lower_cast, models, register_model
 from numpy.typing import NDArray
 
-LANES = 4
+_, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()  # of the processor that Numba compiles for
+LANES = 8 if "+avx512f" in _FEATURES.split(",") else 4
+"""The columns in a vector. Processors whose vectors hold two numbers take two instructions for the four."""
 
 # These exist only in compiled code, so Python has no type for them.
 Vector: TypeAlias = Any
@@ -187,13 +190,19 @@ def cubics(typing: Any, table: Any, row: Any, at: Any) -> Any:
         def multiply_add(total: Any, t: Any, addend: Any) -> Any:
             return builder.fadd(builder.fmul(total, t, flags=_FUSED), addend, flags=_FUSED)
 
-        levels, slopes = [], []
-        for k in range(LANES):
+        def coefficients(k: int) -> list[Any]:
             lane_row = builder.zext(builder.extract_element(index, _INT(k)), cgutils.intp_t)
-            first = builder.shl(lane_row, cgutils.intp_t(2))  # a row has four powers
-            start = builder.gep(data, [first])
-            c0, c1, c2, c3 = (builder.load(builder.gep(start, [_INT(power)]), align=8) for power in range(4))
-            t = _shuffle(builder, values[2], values[2], [k] * 4)
+            start = builder.gep(data, [builder.shl(lane_row, cgutils.intp_t(2))])  # a row has four powers
+            return [builder.load(builder.gep(start, [_INT(power)]), align=8) for power in range(4)]
+
+        levels, slopes = [], []
+        for k in range(4):
+            powers = coefficients(k)
+            if LANES == 8:  # the upper half of each vector serves the lane four further on
+                halves = zip(powers, coefficients(k + 4), strict=True)
+                powers = [_shuffle(builder, low, high, list(range(LANES))) for low, high in halves]
+            c0, c1, c2, c3 = powers
+            t = _shuffle(builder, values[2], values[2], [place // 4 * 4 + k for place in range(LANES)])
             linear = multiply_add(c3, t, c2)
             quadratic = multiply_add(linear, t, c1)
             levels.append(multiply_add(quadratic, t, c0))
@@ -203,17 +212,20 @@ def cubics(typing: Any, table: Any, row: Any, at: Any) -> Any:
     return result(table, _vector, _vector), emit
 
 
-def _transpose(builder: Any, quads: list[Any]) -> list[Any]:
-    """Four vectors from one group of four numbers for each lane."""
-    if (half := len(quads) // 2) > 2:
-        halves = zip(_transpose(builder, quads[:half]), _transpose(builder, quads[half:]), strict=True)
-        return [_shuffle(builder, low, high, list(range(2 * half))) for low, high in halves]
-    # Interleave neighbouring lanes' even numbers, then their odd ones, and join the halves of those.
-    pairs = []
-    for k in (0, 1):
-        order = [k, k + 4, k + 2, k + 6]
-        pairs.append((_shuffle(builder, quads[0], quads[1], order), _shuffle(builder, quads[2], quads[3], order)))
-    return [_shuffle(builder, low, high, [k, k + 1, k + 4, k + 5]) for k in (0, 2) for low, high in pairs]
+def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose each block of four by four numbers in four vectors."""
+
+    def mix(first: Any, second: Any, own: int, step: int, others: int) -> ir.Value:
+        """In each block, two numbers ``step`` apart from ``first``, and those of ``second`` ``others`` places on."""
+        order = [0] * LANES
+        for block in range(0, LANES, 4):
+            for k in (0, step):
+                order[block + k], order[block + k + others] = block + own + k, LANES + block + own + k
+        return _shuffle(builder, first, second, order)
+
+    # Interleave neighbouring rows' even numbers, then their odd ones, and join the halves of those.
+    pairs = [(mix(rows[0], rows[1], k, 2, 1), mix(rows[2], rows[3], k, 2, 1)) for k in (0, 1)]
+    return [mix(low, high, k, 1, 2) for k in (0, 2) for low, high in pairs]
 
 
 @intrinsic

@@ -4,9 +4,17 @@ Each class only lists the fields of a record (see `simd.layout`). The unknown is
 ``slope`` or a ``flux_by_`` is a derivative with respect to it. Stops, steps and stages are explained in stepping.py.
 """
 
+import math
 from enum import IntEnum
 
 from soilens.solvers.richards.simd import layout
+
+GAMMA = 1 - math.sqrt(0.5)
+"""The share of a step that its first stage takes."""
+EXTRAPOLATION = (1 - 2 * GAMMA) / GAMMA
+"""The multiple of the first stage's change from which the second starts, in a step of second order."""
+KEPT_SHARE = 0.05
+"""The share of its water that extrapolating must leave each node."""
 
 
 class Phase(IntEnum):
@@ -57,6 +65,7 @@ class Node:
     # Water that leaves through roots or a boundary (cm/d).
     sink: float
     sink_slope: float
+    uptake: float  # the part of the sink that roots take
     # The equation of a stage: water + stage_dt * (net outflow) - target = residual, which should be 0.
     target: float
     residual: float
@@ -65,7 +74,7 @@ class Node:
     diagonal: float
     upper: float
     link: float
-    inverse_pivot: float
+    by_above: float
     spike: float
     change: float  # the right-hand side, and then Newton's change of wetness
     # The time step.
@@ -75,6 +84,8 @@ class Node:
     # Seldom used.
     root_share: float
     wet_ramp: float  # the inverse width of Feddes' wet ramp
+    per_pore_space: float
+    wilting_water: float  # the water at the wetness ``wilting``
     depth: float
     volume: float  # thickness of the node's cell
     dry_theta: float  # water content at the driest wetness
@@ -116,6 +127,9 @@ class ColumnProgress:
     step: float
     wanted_step: float  # what the error asks for, before the time to the stop is cut into equal steps
     tolerance: float
+    is_single: int  # 1 if the step has no first stage
+    activity: float  # the rate (cm/d) at which the nodes are expected to gain and lose water
+    output_due: float  # the time of the next output, or the end of a spin-up
     stage_dt: float  # the days for which the stage's implicit flows act
     extrapolation: float  # the multiple of the first stage's change that the second stage starts from
     failures: int  # attempts in a row on which Newton's method failed
@@ -162,6 +176,7 @@ class ColumnProgress:
     imbalance: float  # the sum of the residuals
     overdraft: float  # the most by which a node's residual exceeds the water that it can spare
     water_moved: float  # in the stage
+    water_changed: float  # the part of that which the nodes gained or lost
     error: float  # the estimated error of the step (cm)
     saturated: float  # pore space of the saturated nodes
     max_desaturation: float  # furthest that a saturated node's wetness may go below 0 in one iteration

@@ -17,19 +17,19 @@ from soilens.solvers.richards.newton import NO_WATER, has_converged
 from soilens.solvers.richards.output import add_flows
 from soilens.solvers.richards.records import Boundary, ColumnRecord, ControlsRecord
 from soilens.solvers.richards.simd import Lane, Records, vector, where
-from soilens.solvers.richards.state import Action, Phase
+from soilens.solvers.richards.state import EXTRAPOLATION, GAMMA, KEPT_SHARE, Action, Phase
 
-GAMMA = 1 - math.sqrt(0.5)
-_EXTRAPOLATION = (1 - 2 * GAMMA) / GAMMA
-# Extrapolating may overfill the nodes by this share of the tolerance, and must leave each this share of its water.
-_OVERFLOW_SHARE = 0.15
-_KEPT_SHARE = 0.05
+_OVERFLOW_SHARE = 0.15  # of the tolerance, by which extrapolating may overfill the nodes
 
 # Times (d).
 SHORTEST_STEP = 1e-13  # a column that needs a shorter one has failed
 _INSTANT = 1e-10
 
 # The length of a step.
+_CALM = 2.0
+_CALM_STEP = 0.1
+_CALM_SHARE = 0.7
+_CALM_REJECTED = 2.0
 _SAFETY = 0.9  # aim a little below the tolerance
 _REJECTED_ERROR = 1.5  # times the tolerance
 _LEAST_ERROR = 1e-30  # cm; keeps an exact step from dividing by 0
@@ -56,7 +56,7 @@ _MANY_FAILURES = 100  # between two stops
 _MOST_ALLOWANCE_AFTER_MANY = 2e-3
 
 
-@subroutine
+@inline
 def judge(progress: Lane, ends: Lane, flows: Lane) -> None:
     """Decide a lane's next `Action`, and the length of step that it should take next."""
     progress.action = Action.ITERATE.value
@@ -71,6 +71,10 @@ def judge(progress: Lane, ends: Lane, flows: Lane) -> None:
     if has_converged(progress, progress.phase == Phase.SECOND_STAGE and reaches_stop):
         if progress.phase == Phase.FIRST_STAGE:
             progress.action = Action.NEXT_STAGE.value
+            return
+        progress.activity = progress.water_changed / progress.stage_dt
+        if progress.is_single:
+            _judge_single_stage(progress, ends, flows, reaches_stop)
             return
         # The estimate of the error grows as the square of the step.
         factor = _SAFETY * math.sqrt(progress.tolerance / max(progress.error, _LEAST_ERROR))
@@ -104,6 +108,27 @@ def judge(progress: Lane, ends: Lane, flows: Lane) -> None:
         progress.stalled += 1
 
 
+@inline
+def _judge_single_stage(progress: Lane, ends: Lane, flows: Lane, reaches_stop: bool) -> None:
+    if progress.water_changed > _CALM_REJECTED * _CALM * progress.tolerance:
+        progress.action = Action.RETRY.value
+        return
+    progress.action = Action.ACCEPT.value
+    add_flows(flows[0], flows[1], progress, ends, progress.stage_dt)
+    progress.time = progress.stop if reaches_stop else progress.time + progress.step
+
+
+@inline
+def skip_first_stage_if_calm(progress: Lane, ends: Lane, flows: Lane, controls: ControlsRecord) -> None:
+    is_calm = progress.activity * progress.step < _CALM * progress.tolerance and controls.least_tolerance_share < 1
+    is_whole = progress.action == Action.ACCEPT and progress.step == progress.stop - progress.time
+    if is_calm and is_whole and progress.step < min(_CALM_STEP, _CALM_SHARE * progress.wanted_step):
+        add_flows(flows[1], flows[0], progress, ends, 0.0)
+        progress.phase = Phase.SECOND_STAGE.value
+        progress.stage_dt = progress.step
+        progress.is_single = 1
+
+
 @subroutine
 def choose_extrapolation(nodes: Records, count: int, progress: Records) -> None:
     """After a first stage, extrapolate its change only if every node has the room and the water for it."""
@@ -111,16 +136,16 @@ def choose_extrapolation(nodes: Records, count: int, progress: Records) -> None:
     for i in range(count):
         node = nodes[i]
         reached = node.water - node.residual
-        target = reached + _EXTRAPOLATION * (reached - node.start_water)
+        target = reached + EXTRAPOLATION * (reached - node.start_water)
         max_ponding = progress.max_ponding if i == 0 else vector(0.0)
         overflow += max(target - node.pore_space - max_ponding, 0.0)
         room += node.pore_space - target
-        shortage = max(shortage, _KEPT_SHARE * node.water - target)
+        shortage = max(shortage, KEPT_SHARE * node.water - target)
     fits = (overflow < _OVERFLOW_SHARE * progress.tolerance) & (shortage < NO_WATER) & (progress.failures == 0)
     # Under a prescribed flux, water that the column has no room for cannot run off.
     fits = fits & ((room > 0) | (progress.top_kind != Boundary.FLUX.value))
     next_stage = progress.action == Action.NEXT_STAGE.value
-    progress.extrapolation = where(next_stage, where(fits, _EXTRAPOLATION, 0.0), progress.extrapolation)
+    progress.extrapolation = where(next_stage, where(fits, EXTRAPOLATION, 0.0), progress.extrapolation)
 
 
 @subroutine
@@ -159,7 +184,7 @@ def begin_second_stage(progress: Lane, ends: Lane, flows: Lane) -> None:
     progress.most_saturated = 0.0
 
 
-@subroutine
+@inline
 def begin_step(nodes: Lane, progress: Lane, column: ColumnRecord, controls: ControlsRecord) -> None:
     """Cut the time to the stop into equal steps of about the wanted length, and begin the first of them."""
     left = progress.stop - progress.time
@@ -167,6 +192,7 @@ def begin_step(nodes: Lane, progress: Lane, column: ColumnRecord, controls: Cont
     progress.step = left if steps <= 1 else left / math.ceil(min(steps, _MOST_STEPS))
     progress.phase = Phase.FIRST_STAGE.value
     progress.stage_dt = GAMMA * progress.step
+    progress.is_single = 0
     progress.iteration = progress.stalled = 0
     progress.most_saturated = 0.0
     if progress.action == Action.RETRY:

@@ -15,10 +15,13 @@ from soilens.solvers.richards.state import Phase
 SAME_TIME = 2e-8
 """Times this close (d) are the same, since dates are rounded to the millisecond."""
 _FIRST_STEP = 0.05  # of a day, or of the time to the first stop
-_SURGE = 12  # tolerances of water that a change of supply at the surface may bring in the step after it
+_LEAST_SHARE = 0.1
+_DRAIN_SHARE = 1.0
+_EBB = 12.0
+_SURGE = 12.0  # tolerances of water that a change of supply at the surface may bring in the step after it
 
 
-@subroutine
+@inline
 def pass_stop(
     nodes: Lane, progress: Lane, ends: Lane, flows: Lane, batch: Batch, schedule: Schedule, controls: ControlsRecord
 ) -> None:
@@ -29,7 +32,7 @@ def pass_stop(
     while progress.interval + 1 < len(forcing) and edges[progress.interval + 1] <= progress.time:
         progress.interval += 1
     progress.failures_since_stop = 0
-    old_supply = ends[0].supply
+    old_supply, old_demand = ends[0].supply, progress.root_demand
 
     now = forcing[progress.interval]
     progress.rain, progress.evaporative_demand = now.precipitation, now.potential_evaporation
@@ -55,6 +58,7 @@ def pass_stop(
     # The next stop is the next output or the end of a spin-up, unless the forcing changes before that.
     due = 0.0 if progress.time < -SAME_TIME else schedule.times[progress.output]
     progress.stop = due
+    progress.output_due = due - SAME_TIME
     for edge in range(progress.interval + 1, len(forcing)):
         if edges[edge] >= due + SAME_TIME:
             break
@@ -65,11 +69,14 @@ def pass_stop(
         progress.stop = shower_end
 
     days_to_stop = progress.stop - progress.time
-    progress.tolerance = controls.tolerance * min(max(math.sqrt(days_to_stop), controls.least_tolerance_share), 1.0)
+    progress.tolerance = controls.tolerance * min(max(math.sqrt(days_to_stop), max(controls.least_tolerance_share, _LEAST_SHARE)), 1.0)
+    if progress.drains:
+        progress.tolerance *= _DRAIN_SHARE
     if progress.phase == Phase.LOADED:
         progress.wanted_step = _FIRST_STEP * min(days_to_stop, 1.0)
+    progress.activity += abs(ends[0].supply - old_supply) + max(demand - old_demand, 0.0)
     # A sudden change at the surface starts a transient that the last step knew nothing of.
-    progress.wanted_step = min(progress.wanted_step, _SURGE * progress.tolerance / abs(ends[0].supply - old_supply))
+    progress.wanted_step = min(progress.wanted_step, (_SURGE if ends[0].supply > old_supply else _EBB) * progress.tolerance / abs(ends[0].supply - old_supply))
 
 
 @inline

@@ -17,12 +17,12 @@ from soilens.solvers.richards import stepping
 from soilens.solvers.richards.boundaries import add_ponding
 from soilens.solvers.richards.cuts import count_taken, note_sinks
 from soilens.solvers.richards.driver import report, status_of
-from soilens.solvers.richards.fluxes import vertical_fluxes
-from soilens.solvers.richards.hydraulics import evaluate
+from soilens.solvers.richards.fluxes import evaluate_with_fluxes
 from soilens.solvers.richards.inputs import Batch, Schedule
 from soilens.solvers.richards.newton import has_converged, measure
 from soilens.solvers.richards.output import Results, find_output_nodes
 from soilens.solvers.richards.records import ControlsRecord
+from soilens.solvers.richards.roots import keep_only_uptake
 from soilens.solvers.richards.simd import LANES, Lane, lane, records, vector
 from soilens.solvers.richards.sinks import add_boundaries, set_inner_sinks
 from soilens.solvers.richards.state import Action, Phase
@@ -79,16 +79,15 @@ def _evaluate(work: FieldWorkspace, tables: Array) -> None:
     groups = work.lattice.first_group[1]
     for group in range(groups):
         at = group * (height + 1)
-        evaluate(nodes[at], height, tables)
+        evaluate_with_fluxes(nodes[at], height, progress[group], tables)
         for k in range(LANES):
             add_ponding(lane(nodes[at], k), lane(progress[group], k))
-        vertical_fluxes(nodes[at], height)
         set_sides(nodes[at], records(work.sides)[at], records(work.system)[at], height)
     for group in range(groups):
         add_faces(work, group)
     for group in range(groups):
         _set_sinks(work, group)
-        measure(nodes[group * (height + 1)], height, progress[group])
+        measure(nodes[group * (height + 1)], height, height, progress[group])
 
 
 @subroutine
@@ -163,7 +162,7 @@ def _count_inflow(work: FieldWorkspace) -> None:
 def _count_sinks_above(work: FieldWorkspace, cuts: Array, taking: Array) -> None:
     """Count what roots and neighbours take above each cut. The nodes' sinks must be set afresh after this."""
     for group in range(work.lattice.first_group[1]):
-        set_inner_sinks(records(work.nodes)[group * (work.height + 1)], work.height, records(work.progress)[group])
+        keep_only_uptake(records(work.nodes)[group * (work.height + 1)], work.height)
     for site in range(len(work.slots)):
         nodes, progress, _, _ = _records_of(work, site)
         note_sinks(nodes, progress, cuts, progress.root_depth, taking[site])
@@ -280,7 +279,8 @@ def run(
         if new_stage:
             for group in range(work.lattice.first_group[1]):
                 _set_sinks(work, group)
-                measure(records(work.nodes)[group * (work.height + 1)], work.height, records(work.progress)[group])
+                columns = records(work.nodes)[group * (work.height + 1)]
+                measure(columns, work.height, work.height, records(work.progress)[group])
             residual, most_moved = _worst(work)
         enough = min(_ROUGH_SHARE * most_moved, _ROUGHEST) if lead.iteration <= _ROUGH_ITERATIONS else 0.0
         enough_per_day = max(enough / lead.stage_dt, lead.flux_rounding)

@@ -55,7 +55,7 @@ class Equation:
     diagonal: float
     upper: float
     link: float
-    inverse_pivot: float
+    by_above: float
     spike: float
     change: float
     # The inflow that a unit rise of each neighbour brings.
