@@ -135,6 +135,10 @@ class InferredParameters:
                     values[item.name][..., here] = soil.fixed_value(item.first.path)
         return values
 
+    def is_mixed(self, row: int) -> bool:
+        """Whether a parameter is correlated with an earlier one, so that its row of scores is not its own."""
+        return any(np.delete(mixing[row], row).any() for mixing in self._mixing)
+
     def priors(self, observed: Index) -> tuple[Prior, ...]:
         """The prior of each parameter, for chains that move the ``observed`` sites."""
         priors = []
