@@ -69,6 +69,12 @@ def quantity(text: str, to: str) -> float:
     return convert(float(match[1]), match[2], to) if match[2] else float(match[1])
 
 
+def unit_of(text: str) -> str:
+    """The unit after the number in a text such as "2 mm/d"; empty if there is none, or no number."""
+    match = _QUANTITY.fullmatch(text)
+    return match[2] if match else ""
+
+
 class Decoding(NamedTuple):
     """From the numbers in a file to the values that they stand for: ``factor`` times each, or times ``base`` to it."""
 

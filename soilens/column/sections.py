@@ -69,6 +69,12 @@ def is_flux(name: str) -> bool:
     return _FLUX_NAME.fullmatch(name) is not None
 
 
+def flux_depth(name: str) -> float | None:
+    """The depth (cm) in the name of a flux, or None if it is no such name."""
+    match = _FLUX_NAME.fullmatch(name)
+    return float(match[1]) if match else None
+
+
 def section_named(name: str) -> Variable | None:
     """The declaration of a stored series, if its name is that of a flux or a mean."""
     if match := _FLUX_NAME.fullmatch(name):

@@ -148,8 +148,8 @@ def _merged(steps: list[StepStatistics], failed_earlier: int) -> StepStatistics:
 def _with_fresh_errors(state: ChainState, rng: Generator) -> NDArray[np.float32]:
     """A state's simulated observations as they might be observed."""
     frame = state.point.frame
-    series = frame.model.everything
-    errors = frame.model.errors.given(frame.values, series)
     noisy = np.empty(state.simulated.size, np.float32)
-    noisy[series.rows] = errors.disturb(state.simulated[series.rows], rng)
+    for own in frame.model.sets:
+        series = own.everything
+        noisy[series.rows] = own.errors.given(frame.values, series).disturb(state.simulated[series.rows], rng)
     return noisy

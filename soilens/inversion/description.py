@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from soilens.arrays import Index
 from soilens.engine.planning import in_bytes
+from soilens.inversion.data import Observations, ObservationSet
+from soilens.inversion.observations import span_in_words
 from soilens.inversion.planning import plan_inversion
 from soilens.inversion.priors import Inferred
 from soilens.inversion.problem import Inversion
@@ -12,6 +15,7 @@ from soilens.sampling.distributions import LogNormal
 from soilens.study.sampler import SamplerTable
 from soilens.study.sharing import shared_in_words
 from soilens.study.study import Study
+from soilens.units import MM_PER_CM
 
 _LISTED_DEPTHS = 8
 
@@ -20,7 +24,15 @@ def describe_inversion(study: Study) -> list[str]:
     """How the observations, priors and sampler were read, in lines for people."""
     inversion = Inversion(study)
     problem = inversion.first
-    lines = [*_describe_observations(inversion), _describe_errors(problem.model.errors)]
+    lines = []
+    for (own, rows), observed in zip(inversion.data.by_set(), problem.model.sets, strict=True):
+        of_set = _describe_observations(inversion.data, own, rows)
+        if not own.name:
+            of_set += inversion.notes
+        of_set.append(_describe_errors(observed.errors, own))
+        lines += [f"{own.name}: {line}" if own.name else line for line in of_set]
+    if inversion.data.sets[0].name:
+        lines += inversion.notes
     for item, prior in zip(problem.parameters.inferred, problem.model.priors, strict=True):
         lines.append(f"{item.name}: {'; '.join(_describe_prior(item, prior, study.has_sites))}")
     lines.append(_describe_sampler(inversion.sampler))
@@ -28,22 +40,37 @@ def describe_inversion(study: Study) -> list[str]:
     return lines
 
 
-def _describe_observations(inversion: Inversion) -> list[str]:
-    data = inversion.data
-    spans = [f"{top:g}" if top == bottom else f"{top:g}-{bottom:g}" for top, bottom in np.unique(data.span, axis=0)]
+def _describe_observations(data: Observations, own: ObservationSet, rows: Index) -> list[str]:
+    """Lines on one set, whose values are at these rows."""
+    observable = own.observable
+    interval = data.interval[rows]
+    lines = [
+        f"{rows.size:,} observations ({data.held_out[rows].sum():,} held out) at {np.unique(data.site[rows]).size:,} "
+        f"sites and {np.unique(data.time[rows]).size:,} times, from day {interval.min():g} to {interval.max():g}"
+    ]
+    span = data.span[rows]
+    spans = [span_in_words(top, bottom) for top, bottom in np.unique(span[~np.isnan(span[:, 0])], axis=0)]
     if len(spans) > _LISTED_DEPTHS:
         spans = [*spans[:_LISTED_DEPTHS], "..."]
-    return [
-        f"{len(data):,} observations ({data.held_out.sum():,} held out) at {inversion.first.observed.size:,} sites and "
-        f"{np.unique(data.time).size:,} times, from day {data.time.min():g} to {data.time.max():g}",
-        f"depths {', '.join(spans)} cm",
-        f"{inversion.observable.name} from {data.values.min():.3f} to {data.values.max():.3f}",
-        *inversion.notes,
-    ]
+    if spans:
+        lines.append(f"depths {', '.join(spans)} cm")
+    values = data.values[rows]
+    extremes = f"{observable.name} from {values.min():.3f} to {values.max():.3f} {observable.unit}".rstrip()
+    if observable.is_flux:
+        days = data.days[rows]
+        lengths = " to ".join(dict.fromkeys([f"{days.min():.4g}", f"{days.max():.4g}"]))
+        extremes += f" in intervals of {lengths} d, and {MM_PER_CM * values.sum() / days.sum():.3g} mm/d on average"
+    return [*lines, extremes]
 
 
-def _describe_errors(errors: ErrorModel) -> str:
-    parts = [f"{'relative sd' if errors.relative else 'sd'} {_shown(errors.sd)}"]
+def _describe_errors(errors: ErrorModel, own: ObservationSet) -> str:
+    unit = "cm/d" if own.scale.per_day else own.observable.unit
+    if own.scale.relative_above:
+        parts = [f"relative sd {_shown(errors.sd)} for values beyond {own.scale.relative_above:g} {unit}"]
+    elif errors.relative:
+        parts = [f"relative sd {_shown(errors.sd)}"]
+    else:
+        parts = [f"sd {_shown(errors.sd)} {unit}".rstrip()]
     if errors.correlation_time:
         parts.append(f"correlation time {_shown(errors.correlation_time)} d")
     if errors.white_sd:

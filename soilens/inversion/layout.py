@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from soilens.arrays import Array
+from soilens.column.observables import Observable
 from soilens.errors import InputError
+from soilens.inversion.observation_axis import observation_coordinates
 from soilens.inversion.problem import Inversion, Problem
 from soilens.mcmc.prior import FieldPrior
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform
@@ -18,6 +21,7 @@ from soilens.store import coordinates
 from soilens.store.arrays import ChunkIndex, StoredArray
 from soilens.store.coordinates import coordinate
 from soilens.store.layout import STATUS_PATHS, StoreLayout, coordinates_attribute, refuse_clashes
+from soilens.store.location import Location
 
 STATUS = STATUS_PATHS["inversion"]
 SAMPLE_STATS = {
@@ -52,13 +56,12 @@ class PosteriorLayout(StoreLayout):
     of_draws
         By path, every array but the status that segments write.
     predicted, simulated
-        Two of those: the simulated observations with fresh errors, and without.
+        Two of those: the simulated observations with fresh errors, and without. They are the first variable's. A
+        segment hands in all observations under their paths, and `as_stored` deals them out to the variables.
     log_likelihood
         Another, unless the store was made without it: that of each fitted observation, given the others.
     stride
         These three are kept for every so many draws.
-    prior_simulation
-        The simulated observations at the priors' medians.
     """
 
     def __init__(self, inversion: Inversion, segment_draws: int, stored: Collection[str] | None = None) -> None:
@@ -73,19 +76,18 @@ class PosteriorLayout(StoreLayout):
             "observation": len(inversion.data),
         }
         super().__init__(study, sizes, chunks={"chain": 1, "draw": segment_draws}, stored=stored)
-        self._known = [*self._coordinates(), self._observed(), *self._prior_quantiles()]
+        observables = inversion.data.observables
+        self._known = [*self._coordinates(), *map(self._observed, observables), *self._prior_quantiles()]
 
         flags = {"flag_values": [0, 1], "flag_meanings": "not_run written"}
         self.status = self._by_draw(STATUS, (), "int8", {"long_name": "status of the draw", "units": "1"} | flags)
-        observable = inversion.observable
-        attrs = {"long_name": "simulation at the priors' medians", "units": observable.cf_units}
-        self.prior_simulation = self._array(
-            f"constant_data/{observable.name}_prior", ("observation",), "float64", attrs
-        )
-        self.predicted = self._prediction(observable.name, f"simulated {observable.long_name} with observation error")
-        self.simulated = self._prediction(f"{observable.name}_simulated", f"simulated {observable.long_name}")
+        self._prior_simulations = [self._prior_simulation(observable) for observable in observables]
+        self._predicted = [self._prediction(observable, "", " with observation error") for observable in observables]
+        self._simulated = [self._prediction(observable, "_simulated", "") for observable in observables]
+        self.predicted = self._predicted[0]
+        self.simulated = self._simulated[0]
         self.log_likelihood = self._pointwise()
-        of_draws = [*self._posterior(), *self._sample_stats(), self.predicted, self.simulated, self.log_likelihood]
+        of_draws = [*self._posterior(), *self._sample_stats(), *self._predicted, *self._simulated, self.log_likelihood]
         self.of_draws = {array.path: array for array in of_draws if self._admits(array.path, array.path)}
         if self.log_likelihood.path in self.of_draws:
             self._known += self._draw_coordinates("log_likelihood/", self.stride)
@@ -100,7 +102,29 @@ class PosteriorLayout(StoreLayout):
                 raise InputError(f"an inversion cannot have a sweep axis named {axis!r}; use letters, digits and _")
 
     def arrays(self) -> list[StoredArray]:
-        return [*self._known, self.prior_simulation, *self.of_draws.values(), self.status]
+        return [*self._known, *self._prior_simulations, *self.of_draws.values(), self.status]
+
+    def as_stored(self, draws: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
+        """A segment's draws by path, with what the samplers have on the scale of the errors in each variable's unit."""
+        data = self.inversion.data
+        stored = dict(draws)
+        for arrays in (self._predicted, self._simulated):
+            by_variable = self._by_variable(np.array(draws[arrays[0].path]))
+            stored |= {array.path: values for array, values in zip(arrays, by_variable, strict=True)}
+        if (path := self.log_likelihood.path) in draws:
+            stored[path] = np.array(draws[path]) + data.log_slope()[~data.held_out]
+        return stored
+
+    def write_prior_simulation(self, location: Location, scenario: tuple[int, ...], simulated: Array) -> None:
+        """Write a scenario's simulation at the priors' medians, which is given on the scale of the errors."""
+        for array, values in zip(self._prior_simulations, self._by_variable(simulated), strict=True):
+            array.write_chunk(location, scenario, values)
+
+    def _by_variable(self, scaled: Array) -> list[Array]:
+        """For each variable, values [..., observation] in its unit, with NaN at the rows of the others."""
+        data = self.inversion.data
+        values = data.unscaled(scaled)
+        return [np.where(data.is_of(observable), values, np.nan) for observable in data.observables]
 
     def segments(self, scenario: tuple[int, ...], chain: int) -> list[Segment]:
         """The segments of one chain: those of its warm-up, and then those with draws."""
@@ -137,21 +161,26 @@ class PosteriorLayout(StoreLayout):
         for name, (dtype, long_name) in SAMPLE_STATS.items():
             yield self._by_draw(f"sample_stats/{name}", (), dtype, {"long_name": long_name, "units": "1"})
 
-    def _prediction(self, name: str, long_name: str) -> StoredArray:
+    def _prior_simulation(self, observable: Observable) -> StoredArray:
+        attrs = {"long_name": "simulation at the priors' medians", "units": observable.cf_units}
+        return self._array(f"constant_data/{observable.name}_prior", ("observation",), "float64", attrs)
+
+    def _prediction(self, observable: Observable, suffix: str, remark: str) -> StoredArray:
         """An array [chain, draw, observation] that has only every `stride`-th draw."""
-        attrs = {"long_name": long_name, "units": self.inversion.observable.cf_units}
-        whole = self._by_draw(f"posterior_predictive/{name}", ("observation",), "float32", attrs)
+        attrs = {"long_name": f"simulated {observable.long_name}{remark}", "units": observable.cf_units}
+        whole = self._by_draw(f"posterior_predictive/{observable.name}{suffix}", ("observation",), "float32", attrs)
         *leading, draws, observations = whole.shape
         shape = (*leading, math.ceil(draws / self.stride), observations)
         chunks = (*whole.chunks[:-2], self.segment_draws // self.stride, observations)
         return replace(whole, shape=shape, chunks=chunks)
 
     def _pointwise(self) -> StoredArray:
-        """An array like the predictions, but of the fitted observations only."""
+        """An array like the predictions, but of the fitted observations only. For `loo`, it has all variables."""
+        first, *others = self.inversion.data.observables
         fitted = int((~self.inversion.data.held_out).sum())
         return replace(
             self.simulated,
-            path=f"log_likelihood/{self.inversion.observable.name}",
+            path="log_likelihood/joint" if others else f"log_likelihood/{first.name}",
             shape=(*self.simulated.shape[:-1], fitted),
             chunks=(*self.simulated.chunks[:-1], fitted),
             attrs={"long_name": "log density of a fitted observation, given the others", "units": "1"},
@@ -183,25 +212,7 @@ class PosteriorLayout(StoreLayout):
         return list(coordinates.site_coordinates(self.study.first, group)) if self.study.has_sites else []
 
     def _observation_coordinates(self, group: str = "") -> list[StoredArray]:
-        """Where and when each observation was made, and whether it is held out."""
-        data = self.inversion.data
-        weather = self.study.first.weather
-        assert weather
-        dims = ("observation",)
-        arrays = [
-            coordinate(f"{group}observation", dims, range(len(data)), long_name="observation"),
-            coordinate(f"{group}site", dims, data.site, long_name="site"),
-            coordinates.days_or_dates(f"{group}time", dims, data.time, weather.start),
-            coordinate(f"{group}held_out", dims, data.held_out, long_name="whether it was left out of the fit"),
-        ]
-        depths = {"depth": data.span.mean(axis=1), "top": data.span[:, 0], "bottom": data.span[:, 1]}
-        for name, values in depths.items():
-            arrays.append(coordinate(f"{group}{name}", dims, values, long_name=name, units="cm", positive="down"))
-        for of_sites in self._site_coordinates():
-            if of_sites.path in ("x", "y", "site_name"):
-                attrs = {key: value for key, value in of_sites.attrs.items() if key in ("long_name", "units")}
-                arrays.append(coordinate(f"{group}{of_sites.path}", dims, of_sites.values[data.site], **attrs))
-        return arrays
+        return observation_coordinates(self.study, self.inversion.data, group, self._stored)
 
     def _coordinates(self) -> Iterator[StoredArray]:
         """The coordinates of every group, since a group does not inherit any."""
@@ -214,12 +225,13 @@ class PosteriorLayout(StoreLayout):
         yield from self._observation_coordinates("posterior_predictive/")
         yield from self._observation_coordinates("observed_data/")
 
-    def _observed(self) -> StoredArray:
-        observable = self.inversion.observable
+    def _observed(self, observable: Observable) -> StoredArray:
+        data = self.inversion.data
         dims = ("observation",)
         attrs = {"long_name": f"observed {observable.long_name}", "units": observable.cf_units}
         attrs |= self._further_coordinates(dims)
-        return coordinate(f"observed_data/{observable.name}", dims, self.inversion.data.values, **attrs)
+        values = np.where(data.is_of(observable), data.values, np.nan)
+        return coordinate(f"observed_data/{observable.name}", dims, values, **attrs)
 
     def _prior_quantiles(self) -> Iterator[StoredArray]:
         """The `QUANTILES` of each parameter's and hyperparameter's distribution, as the study states it."""

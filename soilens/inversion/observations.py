@@ -1,7 +1,7 @@
 """Observations, read from a user's file and placed at a study's sites, times and depths."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.clock import dates_after, days_since, round_days
+from soilens.column.observables import THETA, Extent
 from soilens.errors import InputError, InputWarning, suggest
+from soilens.inversion.data import Observations, ObservationSet, distinct_rows, joined
 from soilens.inversion.places import DROP, by_name, place, warn_of_unused
+from soilens.mcmc.error_scale import ErrorScale
 from soilens.readers import Sheet
 from soilens.readers.times import read_times
 from soilens.readers.zones import fixed_zone
@@ -27,38 +30,30 @@ _LOOKS_LIKE_A_SPREADSHEET_DATE = 10_000  # days
 _MEND = "mend it, or list it in `missing`"
 
 
-@dataclass(frozen=True)
-class Observations:
-    """An inversion's data, with one entry for each value, in the order of the file.
-
-    Attributes
-    ----------
-    values
-        In the unit of what is observed.
-    site, time, span
-        The study's site, days since the start, and the top and bottom (cm) [observation, 2].
-    sensor
-        The same number for all values from one place and span.
-    held_out
-        Whether a value is only predicted, and not fitted.
-    notes
-        What was left out.
-    """
-
-    values: Array
-    site: Index
-    time: Array
-    span: Array
-    sensor: Index
-    held_out: NDArray[np.bool_]
-    notes: tuple[str, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.values)
+def observation_set(name: str, table: ObservationsTable) -> ObservationSet:
+    """What a table of observations says of its set as a whole."""
+    return ObservationSet(name, table.observable, ErrorScale(table.errors_per_day, table.relative_floor))
 
 
-def read_observations(table: ObservationsTable, scenario: Scenario) -> Observations:
-    """Read and check the file of a study's ``[observations]``."""
+def read_sets(tables: Mapping[str, ObservationsTable], scenario: Scenario) -> Observations:
+    """Read and check the files of all of a study's sets of observations."""
+    parts = []
+    for name, table in tables.items():
+        own = observation_set(name, table)
+        try:
+            parts.append(_read_set(own, table, scenario))
+        except InputError as error:
+            raise InputError(f"{own.key}: {error}") from None
+    data = joined(parts)
+    if data.held_out.all():
+        raise InputError("observations: hold_out leaves no observation to fit")
+    if len(data) > MAX_OBSERVATIONS:
+        raise InputError(f"observations: the sets have {len(data):,} values; the limit is {MAX_OBSERVATIONS:,}")
+    return data
+
+
+def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario) -> Observations:
+    """Read and check the file of one set."""
     assert scenario.weather and scenario.table.forcing
     sheet = table.model_copy(update={"time_zone": table.time_zone or scenario.table.forcing.time_zone}).read()
     notes = []
@@ -89,13 +84,69 @@ def read_observations(table: ObservationsTable, scenario: Scenario) -> Observati
     sheet = sheet.take(row)
     site = site[row]
     time = time[row]
-    span = np.array(list(table.sensors.values()))[column] if table.sensors else _spans(table, sheet)
+    if own.observable.extent is Extent.COLUMN:
+        span = np.full((row.size, 2), np.nan)
+    else:
+        span = np.array(list(table.sensors.values()))[column] if table.sensors else _spans(table, sheet)
     _check_depths(sheet, span, site, scenario)
-    sensor = np.unique(np.column_stack([site, position[row], span]), axis=0, return_inverse=True)[1].ravel()
+    sensor, sensor_names = _sensors(own, table, scenario, site, position[row], span, column)
     if table.correlation_time and not table.white_sd:
         _refuse_repeats(sheet, sensor, time)
     held_out = _held_out(table.hold_out, sheet, scenario, site, time)
-    return Observations(values[row, column], site, time, span, sensor, held_out, tuple(notes))
+    return Observations(
+        sets=(own,),
+        set=np.zeros(row.size, np.int64),
+        values=values[row, column],
+        site=site,
+        time=time,
+        interval=np.column_stack([time, time]),
+        span=span,
+        sensor=sensor,
+        sensor_names=sensor_names,
+        held_out=held_out,
+        notes=tuple(notes),
+    )
+
+
+def _sensors(
+    own: ObservationSet,
+    table: ObservationsTable,
+    scenario: Scenario,
+    site: Index,
+    position: Array,
+    span: Array,
+    column: Index,
+) -> tuple[Index, tuple[str, ...]]:
+    """The sensor of each value, which stands in this ``column`` of the table's, and the name of each sensor."""
+    # In a plain table of moisture, columns at one depth are one sensor, unless each is to have a gain or sd of its own.
+    is_pooled = not (own.name or table.column or table.gain_sd or table.sd_by_sensor) and own.observable is THETA
+    examples, sensor = distinct_rows(site, position, span, np.zeros(site.size) if is_pooled else column)
+    columns: list[list[str]] = [[] for _ in examples]
+    if table.sensors or len(table.value_columns) > 1:
+        for row in distinct_rows(sensor, column)[0]:
+            columns[sensor[row]].append(table.value_columns[column[row]])
+    has_places = distinct_rows(site[examples], position[examples])[0].size > 1
+    names = []
+    for row, of_sensor in zip(examples, columns, strict=True):
+        words = [_place_name(scenario, site[row], position[row])] if has_places else []
+        if of_sensor:
+            words.append(" and ".join(of_sensor))
+        elif not np.isnan(span[row, 0]):
+            words.append(f"{span_in_words(*span[row])} cm")
+        names.append(", ".join(words) or own.name or table.value_columns[0])
+    return sensor, tuple(names)
+
+
+def _place_name(scenario: Scenario, site: int, position: Array) -> str:
+    """A sensor's site by its name, or else its position, or else the site's number."""
+    if scenario.sites.names is not None:
+        return str(scenario.sites.names[site])
+    return "({:.10g}, {:.10g})".format(*position) if position.any() else f"site {site}"
+
+
+def span_in_words(top: float, bottom: float) -> str:
+    """A depth as in 30, or an interval as in 0-5."""
+    return f"{top:g}" if top == bottom else f"{top:g}-{bottom:g}"
 
 
 def _values(table: ObservationsTable, sheet: Sheet, column: str) -> Array:
@@ -278,8 +329,6 @@ def _held_out(hold_out: HoldOutTable, sheet: Sheet, scenario: Scenario, site: In
         flags = np.char.lower(sheet.text(hold_out.column))
         sheet.refuse_first(~np.isin(flags, _YES + _NO), f"{hold_out.column} must be 1 or 0, or true or false")
         held |= np.isin(flags, _YES)
-    if held.all():
-        raise InputError("hold_out leaves no observation to fit")
     if after is not None and after > time.max():
         raise InputError(f"hold_out.after is later than the last observation, {_shown(time.max(), scenario.weather)}")
     return held

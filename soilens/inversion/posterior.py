@@ -46,8 +46,9 @@ def sweep_axes(tree: xr.DataTree) -> list[str]:
 
 
 def observed_name(tree: xr.DataTree) -> str:
-    """The name of what was observed, such as ``theta``."""
-    return str(next(iter(tree["observed_data"].data_vars)))
+    """The name of what was observed, such as ``theta``. Of several sets, it is the first one's."""
+    observed = tree["observed_data"].to_dataset()
+    return next(str(name) for name in observed.data_vars if observed[name][0].notnull())
 
 
 def array_at(tree: xr.DataTree, path: str) -> xr.DataArray:

@@ -2,17 +2,20 @@
 
 import copy
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.clock import to_milliseconds
 from soilens.errors import InputError, InputWarning
-from soilens.inversion.observations import Observations, column_depths, read_observations
+from soilens.inversion.data import Observations
+from soilens.inversion.observations import column_depths, observation_set, read_sets
 from soilens.inversion.places import warn_of_unused
 from soilens.inversion.priors import InferredParameters, fixed_or_inferred
 from soilens.inversion.probes import Probes, require_observable
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.sets import ObservedSet
 from soilens.mcmc.target import InverseModel
 from soilens.store.inputs import fingerprint
 from soilens.study.observations import ObservationsTable
@@ -24,24 +27,36 @@ MAX_UNKNOWNS = 6000
 """Parameters times observed sites. The samplers factorise a matrix of this size."""
 
 
-def error_model(table: ObservationsTable) -> ErrorModel:
-    """The errors that a study's ``[observations]`` states."""
-    sd_unit = "" if table.relative else table.observable.unit
+def error_model(table: ObservationsTable, name: str = "") -> ErrorModel:
+    """The errors that the set of this name states, on their own scale."""
+    own = observation_set(name, table)
+    prefix = own.key.replace(".", "_")
+    sd_unit = "cm/d" if table.errors_per_day else own.observable.unit
+    if table.relative:
+        sd_unit = ""
     return ErrorModel(
-        fixed_or_inferred(table.sd, "observations_sd", sd_unit),
-        fixed_or_inferred(table.correlation_time, "observations_correlation_time", "d"),
-        fixed_or_inferred(table.offset_sd, "observations_offset_sd", sd_unit),
-        fixed_or_inferred(table.white_sd, "observations_white_sd", sd_unit),
-        table.relative,
-        observable=table.observable,
+        fixed_or_inferred(table.sd, f"{prefix}_sd", sd_unit),
+        fixed_or_inferred(table.correlation_time, f"{prefix}_correlation_time", "d"),
+        fixed_or_inferred(table.offset_sd, f"{prefix}_offset_sd", sd_unit),
+        fixed_or_inferred(table.white_sd, f"{prefix}_white_sd", sd_unit),
+        table.relative and not table.relative_floor,
+        observable=own.scale.of(own.observable),
         gain_sd=table.gain_sd,
         independent_after=table.independent_after,
         sd_by_sensor=table.sd_by_sensor,
     )
 
 
+def _series(data: Observations, rows: Index) -> tuple[SensorSeries, SensorSeries]:
+    """The fitted ones among some observations, and all of them."""
+    return SensorSeries(data.sensor, data.time, rows[~data.held_out[rows]]), SensorSeries(data.sensor, data.time, rows)
+
+
 class Problem:
     """The inverse problem of one scenario.
+
+    ``errors`` are those of each set. Simulations, like the model's observations, are on the scale of their set's
+    errors, from which `Observations.unscaled` brings them back.
 
     Attributes
     ----------
@@ -51,9 +66,11 @@ class Problem:
         The priors and the data, as the samplers take them.
     """
 
-    def __init__(self, scenario: Scenario, data: Observations, errors: ErrorModel, sampler: SamplerTable) -> None:
+    def __init__(
+        self, scenario: Scenario, data: Observations, errors: Sequence[ErrorModel], sampler: SamplerTable
+    ) -> None:
         self.scenario = scenario
-        self.probes = Probes(errors.observable, data.time, data.span)
+        self.probes = Probes(data)
         self.parameters = InferredParameters(scenario, sampler)
         self.observed, position = np.unique(data.site, return_inverse=True)
         unknowns = len(self.parameters.inferred) * self.observed.size
@@ -62,10 +79,12 @@ class Problem:
                 f"{len(self.parameters.inferred)} parameters at {self.observed.size:,} observed sites make "
                 f"{unknowns:,} unknowns; the limit is {MAX_UNKNOWNS:,}. Use coarser cells, or fewer sites"
             )
-        fitted = SensorSeries(data.sensor, data.time, np.flatnonzero(~data.held_out))
-        everything = SensorSeries(data.sensor, data.time, np.arange(len(data)))
+        sets = tuple(
+            ObservedSet(own, *_series(data, rows)) for own, (_, rows) in zip(errors, data.by_set(), strict=True)
+        )
+        fitted, everything = _series(data, np.arange(len(data)))
         priors = self.parameters.priors(self.observed)
-        self.model = InverseModel(priors, errors, data.values, position, fitted, everything)
+        self.model = InverseModel(priors, sets, data.scaled(data.values), position, fitted, everything)
         self._uncoupled = copy.copy(scenario)
         if scenario.coupled:
             self._uncoupled.solver = "richards"
@@ -106,7 +125,7 @@ class Inversion:
     Attributes
     ----------
     observable, data
-        What is observed, and the observations.
+        What the first set observes, and the observations of all sets.
     problems, first
         By the scenario's index along the sweep, and the first of them.
     checksums
@@ -116,32 +135,31 @@ class Inversion:
     """
 
     def __init__(self, study: Study) -> None:
-        table = study.table.observations
-        if table is None:
+        tables = study.table.observation_sets
+        if not tables:
             raise InputError("observations is missing; [sampler] needs measured moisture to fit")
         self.study = study
         self.sampler = study.table.sampler or SamplerTable()
-        self.observable = table.observable
         for scenario in study.scenarios.values():
-            require_observable(scenario, self.observable)
+            for table in tables.values():
+                require_observable(scenario, table.observable)
             if scenario.weather and len(scenario.weather.members) > 1:
                 raise InputError(
                     "an inversion needs the one weather under which the observations were made; choose it, as with "
                     f'forcing.members = ["{scenario.weather.members[0]}"]'
                 )
-        try:
-            self.data = read_observations(table, study.first)
-        except InputError as error:
-            raise InputError(f"observations: {error}") from None
+        self.data = read_sets(tables, study.first)
+        errors = [error_model(table, name) for name, table in tables.items()]
+        self.observable = errors[0].observable
         self.problems = {
-            index: Problem(scenario, self.data, error_model(table), self.sampler)
-            for index, scenario in study.scenarios.items()
+            index: Problem(scenario, self.data, errors, self.sampler) for index, scenario in study.scenarios.items()
         }
         self.first = next(iter(self.problems.values()))
         self._check_scenarios()
+        _refuse_namesakes(errors)
         if study.table.sampling.method != "random":
             warn_of_unused(["sampling.method"], "an inversion draws by the chains of sampler.method")
-        self.checksums = {"observations": table.checksum()}
+        self.checksums = {own.key: tables[own.name].checksum() for own in self.data.sets}
         for name, prior in self.sampler.priors.items():
             if prior.measured:
                 self.checksums[f"sampler.priors.{name}.measured"] = prior.measured.checksum()
@@ -151,11 +169,11 @@ class Inversion:
     def fingerprints(self) -> dict[str, str]:
         """Of the values that were read from the observations, and from each file of measured values."""
         data = self.data
-        found = {
-            "observations": fingerprint(
-                data.values, data.site, to_milliseconds(data.time), data.span, data.sensor, data.held_out
-            )
-        }
+        found = {}
+        for own, rows in data.by_set():
+            times = data.interval if own.observable.is_flux else data.time
+            read = (data.values, data.site, to_milliseconds(times), data.span, data.sensor, data.held_out)
+            found[own.key] = fingerprint(*(array[rows] for array in read))
         for name, measured in self.first.parameters.measured.items():
             found[f"measured {name}"] = fingerprint(*measured)
         return found
@@ -165,7 +183,7 @@ class Inversion:
             weather = problem.scenario.weather
             assert weather
             names = [item.name for item in problem.parameters.inferred]
-            return names, weather.start, weather.duration >= self.data.time.max()
+            return names, weather.start, weather.duration >= self.data.interval.max()
 
         for index, problem in self.problems.items():
             if outline(problem) != outline(self.first):
@@ -178,3 +196,11 @@ class Inversion:
                 warnings.warn(f"{message}, so the fit to them means nothing", InputWarning, stacklevel=2)
         if self.sampler.exact is False and any(problem.scenario.coupled for problem in self.problems.values()):
             raise InputError('sampler.exact = false would leave out the lateral flow; use solver = "richards" for that')
+
+
+def _refuse_namesakes(errors: Sequence[ErrorModel]) -> None:
+    """Refuse sets such as ``a`` and ``a_white``, if two of their inferred numbers would have one name."""
+    names = [item.name for own in errors for item in own.hyperparameters]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two sets of observations would both infer {name}; rename one of them")

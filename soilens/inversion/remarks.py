@@ -77,6 +77,8 @@ def other_warnings(tree: xr.DataTree, fit: pd.DataFrame, surrogate: Mapping[str,
     diverged = array_at(tree, "sample_stats/diverging").values
     if diverged.mean() > _MANY_DIVERGENCES:
         yield f"{diverged.sum():,} trajectories diverged, so the chains may have missed a part of the posterior"
+    if "fitted" not in fit.index:
+        return
     covered = fit.loc["fitted", "covered"]
     if fit.loc["fitted", "count"] >= _ENOUGH_TO_JUDGE_COVER and covered < _POOR_COVER:
         yield (

@@ -85,7 +85,7 @@ def _publish(
     for index, problem in inversion.problems.items():
         saved = surrogates[index]
         samplers[index] = choose_sampler(problem, inversion.sampler, saved.prepared)
-        layout.prior_simulation.write_chunk(claim.location, index, saved.prior_simulation)
+        layout.write_prior_simulation(claim.location, index, saved.prior_simulation)
         descriptions.append(saved.describe(second_stage=samplers[index].exact is not None))
     storage.write_descriptions(claim, descriptions)
     return samplers

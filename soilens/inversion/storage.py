@@ -96,6 +96,7 @@ def write_segment(
     """
     claim.confirm()
     if segment.chunk:
+        draws = layout.as_stored(draws)
         for path, array in layout.of_draws.items():
             array.write_chunk(claim.location, segment.chunk, np.array(draws[path]))
         count = len(segment.steps) // layout.inversion.sampler.thin

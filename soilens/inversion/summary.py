@@ -187,12 +187,13 @@ def _worst_diagnostics(draws: Array) -> dict[str, float]:
 def _table_of_fit(tree: xr.DataTree) -> pd.DataFrame:
     """`PosteriorSummary.fit` of one scenario."""
     name = observed_name(tree)
-    observations = array_at(tree, f"observed_data/{name}")
+    own = np.flatnonzero(array_at(tree, f"observed_data/{name}").notnull().values)
+    observations = array_at(tree, f"observed_data/{name}").isel(observation=own)
     observed = observations.values
     held_out = observations["held_out"].values
     predictive = tree["posterior_predictive"].to_dataset()
-    predictive = predictive.isel(draw=_thinned(predictive.sizes["draw"], _FITTED_DRAWS))
-    error_before = array_at(tree, f"constant_data/{name}_prior").values - observed
+    predictive = predictive.isel(observation=own, draw=_thinned(predictive.sizes["draw"], _FITTED_DRAWS))
+    error_before = array_at(tree, f"constant_data/{name}_prior").values[own] - observed
     error_after = predictive[f"{name}_simulated"].values.mean(axis=(0, 1), dtype=float) - observed
     share_below = (predictive[name].values < observed).mean(axis=(0, 1))
     rows = {

@@ -13,9 +13,11 @@ from soilens.atomic import replacing
 from soilens.clock import SECONDS_PER_DAY, dates_after
 from soilens.column.observables import THETA, Observable
 from soilens.errors import InputError
+from soilens.inversion.data import Observations, ObservationSet
 from soilens.inversion.observations import MAX_OBSERVATIONS
 from soilens.inversion.probes import Probes, require_observable
 from soilens.inversion.problem import error_model
+from soilens.mcmc.error_scale import ErrorScale
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.sampling.draws import key_of
 from soilens.study.observations import to_span
@@ -89,7 +91,7 @@ def synthesize(
     """
     loaded = load(study)
     scenario = loaded.first
-    observable = loaded.table.observations.observable if loaded.table.observations else THETA
+    observable = THETA
     require_observable(scenario, observable)
     if loaded.axes:
         raise InputError("a study with a sweep has no single truth; leave the sweep out")
@@ -125,7 +127,20 @@ def synthesize(
 
 def _simulate(scenario: Scenario, observable: Observable, parameters: dict[str, Array], design: _Design) -> Array:
     """The observations without errors, for these parameters at every site; NaN where the solver fails."""
-    probes = Probes(observable, design.time, design.span)
+    probes = Probes(
+        Observations(
+            sets=(ObservationSet("", observable, ErrorScale()),),
+            set=0 * design.site,
+            values=design.time,
+            site=design.site,
+            time=design.time,
+            interval=np.column_stack([design.time, design.time]),
+            span=design.span,
+            sensor=design.sensor,
+            sensor_names=(),
+            held_out=design.time < 0,
+        )
+    )
     solved = np.arange(len(scenario.sites)) if scenario.coupled else np.unique(design.site)
     readings = probes.simulate(scenario, {name: value[solved] for name, value in parameters.items()}, solved)
     return readings[np.searchsorted(solved, design.site), probes.of]
@@ -134,7 +149,7 @@ def _simulate(scenario: Scenario, observable: Observable, parameters: dict[str, 
 def _errors(scenario: Scenario, observable: Observable, sd: float | None) -> ErrorModel:
     """Independent errors with this sd, or without one those of the study."""
     if sd is None and scenario.table.observations:
-        return error_model(scenario.table.observations)
+        return error_model(next(iter(scenario.table.observation_sets.values())))
     if sd is None:
         raise InputError("sd is missing: the study has no [observations] to take the errors from")
     if not 0 <= sd <= observable.largest_sd:
@@ -198,7 +213,7 @@ def _times(scenario: Scenario, days: Array) -> np.ndarray | pd.DatetimeIndex:
     if start is None:
         return days
     dates = dates_after(start, days)
-    tables = (scenario.table.forcing, scenario.table.observations)
+    tables = (scenario.table.forcing, *scenario.table.observation_sets.values())
     if any(table and table.time_zone for table in tables):  # bare times would be read back on that zone's clock
         return pd.DatetimeIndex(dates).tz_localize(scenario.weather.zone)
     return dates

@@ -42,7 +42,7 @@ class Tabulation:
         self._shared = shared
         self._tracker = tracker
         probes = self._problem.probes
-        by_memory = _BATCH_VALUES // (probes.times.size * probes.depths.size)
+        by_memory = _BATCH_VALUES // probes.values_per_column
         self._batch = max(min(batch_columns(inversion.study), by_memory), 1)
         self._solves = 0
         self._failed = 0

@@ -25,6 +25,7 @@ class Accuracy:
     ----------
     absolute_error, error
         Of one simulated observation: in the observable's unit, and as a share of the observations' own error.
+        Among several kinds of observation, each counts in proportion to the solver's own error in it.
     bias
         How far these errors would move a site's parameters, in sd of what its data and prior say of them.
     covers
@@ -81,7 +82,7 @@ class FreshSolves:
         ]
         absolute_error, error, bias = np.sqrt(squares).mean(axis=0).tolist()
         all_solved = not np.isnan(self.exact).any()
-        return Accuracy(self.model.errors.observable, absolute_error, error, bias, covers and all_solved)
+        return Accuracy(self.model.observable, absolute_error, error, bias, covers and all_solved)
 
     def _mean_squares(self, frame: Frame, surrogate: Surrogate, scores: Array, exact: Array) -> tuple[float, ...]:
         """The squares of the absolute error, the error and the bias in one sample."""
@@ -96,4 +97,5 @@ class FreshSolves:
         precision = np.array([model.sum_by_site(slopes * slope) for slope in slopes]).T + np.eye(len(slopes))
         pull = model.sum_by_site(slopes * error).T[..., None]
         moved = (pull * np.linalg.solve(precision, pull)).sum() / np.unique(model.site[rows]).size
-        return float(np.mean((exact - cheap) ** 2)), float(np.mean(error**2)), float(moved)
+        absolute = (exact - cheap) * (model.observable.solver_error / model.solver_error)
+        return float(np.mean(absolute**2)), float(np.mean(error**2)), float(moved)

@@ -13,9 +13,10 @@ import numpy as np
 from scipy.linalg.blas import dtrsv
 
 from soilens.arrays import Array, Index
+from soilens.column.observables import Observable
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
-from soilens.mcmc.misfit import Misfit
 from soilens.mcmc.prior import Hyperparameter, Prior
+from soilens.mcmc.sets import JointMisfit, ObservedSet
 from soilens.mcmc.surrogates import Surrogate, Tangent
 
 
@@ -25,23 +26,46 @@ class InverseModel:
 
     Attributes
     ----------
+    errors
+        Those of all observations, or the sets that each have their own. `sets` gives either in one form.
     observed, site
-        Each observation's value, and the position of its site among the observed sites.
+        Each observation's value on the scale of its errors, and the position of its site among the observed sites.
     fitted, everything
         The observations that the likelihood uses, and all of them.
     """
 
     priors: tuple[Prior, ...]
-    errors: ErrorModel
+    errors: ErrorModel | tuple[ObservedSet, ...]
     observed: Array
     site: Index
     fitted: SensorSeries
     everything: SensorSeries
 
     @cached_property
+    def sets(self) -> tuple[ObservedSet, ...]:
+        """The sets of observations, each with its errors."""
+        if isinstance(self.errors, ErrorModel):
+            return (ObservedSet(self.errors, self.fitted, self.everything),)
+        return self.errors
+
+    @property
+    def observable(self) -> Observable:
+        """What the first set observes. A surrogate's error is stated in its terms."""
+        return self.sets[0].errors.observable
+
+    @cached_property
+    def solver_error(self) -> Array:
+        """About the solver's own numerical error in each observation."""
+        errors = np.empty(self.observed.size)
+        for own in self.sets:
+            errors[own.everything.rows] = own.errors.observable.solver_error
+        return errors
+
+    @cached_property
     def hyperparameters(self) -> tuple[Hyperparameter, ...]:
         """The numbers of the priors and of the errors that are inferred, each once."""
-        numbers = [number for prior in self.priors for number in prior.numbers] + list(self.errors.numbers)
+        numbers = [number for prior in self.priors for number in prior.numbers]
+        numbers += [number for own in self.sets for number in own.errors.numbers]
         return tuple({number.name: number for number in numbers if isinstance(number, Hyperparameter)}.values())
 
     @cached_property
@@ -68,7 +92,7 @@ class Frame:
     values
         Of the hyperparameters, by name.
     errors, priors
-        Those of the model, given these values.
+        Those of the model, given these values: the errors of each set that has fitted observations, and the priors.
     size, centre
         The number of weights, and m.
     log_evidence
@@ -84,7 +108,7 @@ class Frame:
             item.name: float(item.distribution.from_score(score))
             for item, score in zip(model.hyperparameters, hyper, strict=True)
         }
-        self.errors = model.errors.given(self.values, model.fitted)
+        self.errors = [own.errors.given(self.values, own.fitted) for own in model.sets if own.fitted.rows.size]
         self.priors = [prior.given(self.values) for prior in model.priors]
         self._mean = np.array([prior.mean for prior in self.priors])
         self._parts: list[tuple[Array, slice]] = []  # each prior's root, and where its weights lie among all
@@ -125,10 +149,9 @@ class Frame:
         """The scores [parameter, observed site] that these weights stand for."""
         return self._mean + np.array([root @ weights[part] for root, part in self._parts])
 
-    def misfit(self, simulated: Array) -> Misfit:
+    def misfit(self, simulated: Array) -> JointMisfit:
         """The misfit to the fitted observations of a simulation of all of them."""
-        rows = self.model.fitted.rows
-        return Misfit(self.errors, self.model.observed[rows], simulated[rows])
+        return JointMisfit(self.errors, self.model.observed, simulated)
 
     def log_likelihood(self, simulated: Array) -> float:
         """The log likelihood of the fitted observations, up to a constant; minus infinity if a solve failed."""
@@ -138,7 +161,7 @@ class Frame:
         """The log density of each fitted observation given the others, in the order of all observations."""
         return self.misfit(simulated).pointwise_log_density()[np.argsort(self.model.fitted.rows)]
 
-    def gradient(self, weights: Array, misfit: Misfit, slopes: Array) -> Array:
+    def gradient(self, weights: Array, misfit: JointMisfit, slopes: Array) -> Array:
         """The gradient of the log density with respect to the position."""
         pull = self.model.sum_by_site(slopes[:, self.model.fitted.rows] * misfit.gradient)
         return self._divide(self._to_weights(pull) - weights)
@@ -168,7 +191,7 @@ class Point:
         self.simulated, self.slopes = forward(self.scores)
 
     @cached_property
-    def misfit(self) -> Misfit:
+    def misfit(self) -> JointMisfit:
         return self.frame.misfit(self.simulated)
 
     @property

@@ -120,7 +120,7 @@ def fan(tree: xr.DataTree, name: str) -> Lines:
     prior = _constant(tree, f"{name}_prior")
     if prior is not None:
         curves.append(Curve(times, prior.values[rows], label="prior's median", style="guide"))
-    title = f"{variable.title} at {format_coordinate(depth)} cm"
+    title = f"{variable.title} at {format_coordinate(depth)} cm" if depth >= 0 else variable.title
     if "site" in tree["posterior"].dims:
         title += f", site {site}"
     return Lines(
@@ -161,7 +161,7 @@ def _most_observed_place(observed: xr.DataArray) -> tuple[int, float, Index]:
     """The site and depth (cm) with the most observations, and the rows of those observations in order of time."""
     sites = observed.site.values if "site" in observed.coords else np.zeros(observed.size)
     places, place_of_row, counts = np.unique(
-        [sites, observed.depth.values], axis=1, return_inverse=True, return_counts=True
+        [sites, observed.depth.fillna(-1).values], axis=1, return_inverse=True, return_counts=True
     )
     site, depth = places[:, counts.argmax()]
     rows = np.flatnonzero(place_of_row.ravel() == counts.argmax())

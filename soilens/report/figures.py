@@ -146,7 +146,12 @@ def _of_inversion(tree: xr.DataTree, figure: str, variable: str | None, where: M
         drawable = [name for name in drawable if "site" in tree["posterior"][name].dims]
     elif figure == "trace":
         drawable += [str(name) for name in tree["sample_stats"].data_vars if name != "status"]
-    return chain_charts.FIGURES[figure](tree, _chosen(figure, variable, drawable))
+    name = _chosen(figure, variable, drawable)
+    if figure in _OF_OBSERVATIONS:  # the rows of other variables are NaN
+        rows = np.flatnonzero(tree["observed_data"][name].notnull().values)
+        groups = {path: group.to_dataset() for path, group in tree.children.items() if path != "log_likelihood"}
+        tree = xr.DataTree.from_dict(_select(groups, {"observation": rows}))
+    return chain_charts.FIGURES[figure](tree, name)
 
 
 def _select(groups: Mapping[str, xr.Dataset], positions: Mapping[str, object]) -> dict[str, xr.Dataset]:

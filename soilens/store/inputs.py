@@ -27,7 +27,10 @@ _SIGNIFICANT_BITS = 30  # nine digits, so that the rounding of another unit or a
 _VALUES_AT_ONCE = 1_000_000
 # All that these keys decide is in the fingerprints of the values.
 _READING_TABLES = ("forcing", "sites", "maps", "profiles")
-_READING_OBSERVATIONS = ("time", "time_unit", "shift", "depth", "top", "bottom", "depth_unit", "theta", "sensors")
+_READING_OBSERVATIONS = (
+    "time", "time_unit", "shift", "depth", "top", "bottom", "depth_unit", "theta", "sensors", "hold_out",
+    "scale", "suction", "surface", "stamp", "step", "uneven", "cumulative", "start", "end",
+)  # fmt: skip
 _READING_VALUES = (*PlacedTable.model_fields, "column", "unit")
 _ADJUSTING = ("value", "scale", "offset")
 
@@ -182,7 +185,7 @@ def _without_reading_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     if varied := _varied_numbers(keys.get("forcing") or {}):
         kept["forcing"] = varied
     if "observations" in kept:
-        kept["observations"] = _without(kept["observations"], *_READING_VALUES, *_READING_OBSERVATIONS, "hold_out")
+        kept["observations"] = _without_reading_of_observations(kept["observations"])
     if priors := kept["sampler"].get("priors"):
         priors = {name: dict(prior) for name, prior in priors.items()}
         for prior in priors.values():
@@ -190,6 +193,13 @@ def _without_reading_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
                 prior["measured"] = _without(prior["measured"], *_READING_VALUES)
         kept["sampler"] = kept["sampler"] | {"priors": priors}
     return kept
+
+
+def _without_reading_of_observations(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of ``[observations]``, or of each of its sets, that say what is observed and how it errs."""
+    if isinstance(table.get("file"), str):
+        return _without(table, *_READING_VALUES, *_READING_OBSERVATIONS)
+    return {name: _without_reading_of_observations(own) for name, own in table.items()}
 
 
 def _varied_numbers(forcing: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, StrictBool, StrictInt, ValidationError, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictInt, ValidationError, ValidationInfo, field_validator, model_validator
 
 from soilens.clock import YearStart
 from soilens.errors import InputError, ParameterError, suggest
@@ -17,7 +17,7 @@ from soilens.study.as_written import where_written
 from soilens.study.column import ColumnTable, SolverTable, usable_names
 from soilens.study.land_use import CHANGED_TABLES, LandUseTable, Pair, read_land_uses
 from soilens.study.layers import LayerTable
-from soilens.study.observations import ObservationsTable
+from soilens.study.observations import ObservationsTable, read_sets
 from soilens.study.output import checked_means
 from soilens.study.profiles_table import OWN_DEPTH, ProfilesTable
 from soilens.study.sampler import SamplerTable
@@ -123,8 +123,20 @@ class StudyTable(Table):
     sampling: SamplingTable = SamplingTable()
     output: OutputTable = OutputTable()
     original: OriginalTable | None = None
-    observations: ObservationsTable | None = None
+    observations: ObservationsTable | dict[str, ObservationsTable] | None = None
     sampler: SamplerTable | None = None
+
+    @property
+    def observation_sets(self) -> dict[str, ObservationsTable]:
+        """The tables of observations by name, which is empty for a plain ``[observations]``."""
+        if isinstance(self.observations, ObservationsTable):
+            return {"": self.observations}
+        return self.observations or {}
+
+    @field_validator("observations", mode="plain")
+    @classmethod
+    def _one_or_several_sets(cls, given: Any, info: ValidationInfo) -> Any:
+        return read_sets(given, info.context)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

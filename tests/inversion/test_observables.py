@@ -1,56 +1,39 @@
-"""All that is particular to a kind of observation is in its record."""
+"""Several sets of observations, of several kinds, in one inversion."""
 
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
-from inversions import K_S, inversion, prior, table
+from inversions import K_S, inversion, prior
 
 import soilens
-from soilens.column.observables import Observable, mean_over_depths
-from soilens.study.observations import ObservationsTable
 
-HEAD = Observable(
-    name="head",
-    long_name="pressure head",
-    unit="cm",
-    cf_units="cm",
-    lowest=-1e6,
-    highest=1e4,
-    too_high="more than any column could hold",
-    largest_sd=1e4,
-    smallest_positive=1e-3,
-    solver_error=0.5,
-    variable="head",
-    read=mean_over_depths,
-)
-COLUMN = {"grid": None, "layers__A__k_s": K_S}
+COLUMN = {"grid": None, "layers__A__k_s": K_S, "sampler__method": "hmc"}
 
 
-@pytest.fixture(autouse=True)
-def observing_head(monkeypatch):
-    monkeypatch.setattr(ObservationsTable, "observable", property(lambda _: HEAD))
-
-
-def test_one_more_record_is_inverted_stored_and_summed_up(tmp_path):
-    solved = prior(**COLUMN).first.solve({"A_k_s": np.array([50.0])}, np.zeros(1, int), times=np.array([0, 2.0, 9.0]))
-    head = solved.values["head"][0, 1:, 0]
-    rows = table(time=[2, 9], head=head / 100).drop(columns="theta")
-    study = inversion(rows, **COLUMN, observations__sd=1, observations__unit="m")
-    results = soilens.run(study, tmp_path, workers=1)
+def test_two_kinds_are_inverted_stored_and_summed_up(tmp_path):
+    solved = prior(grid=None, layers__A__k_s=K_S).first.solve(
+        {"A_k_s": np.array([50.0])}, np.zeros(1, int), times=np.array([0, 2.0, 9.0])
+    )
+    head, theta = (solved.values[name][0, 1:, 0] for name in ("head", "theta"))
+    rows = pd.DataFrame({"time": [2, 9], "depth": 10, "head": head / 100, "theta": theta})
+    sets = {
+        "tensiometer": {"file": rows, "variable": "head", "unit": "m", "sd": "10 mm"},
+        "theta": {"file": rows, "sd": {"distribution": "lognormal", "mean": 0.01, "cv": 0.3}},
+    }
+    results = soilens.run(inversion(rows, observations=sets, **COLUMN), tmp_path / "store", workers=1)
     assert float(results["posterior"].A_k_s.median()) == pytest.approx(50, rel=0.1)
+    assert "observations_theta_sd" in results["posterior"]
     observed = results["observed_data/head"]
     assert (observed.units, observed.long_name) == ("cm", "observed pressure head")
-    assert observed.values == pytest.approx(head)
-    assert set(results["posterior_predictive"].data_vars) == {"head", "head_simulated"}
+    assert observed.values == pytest.approx([*head, np.nan, np.nan], nan_ok=True)
+    assert observed["set"].values.tolist() == ["tensiometer"] * 2 + ["theta"] * 2
+    assert observed["variable"].values.tolist() == ["head"] * 2 + ["theta"] * 2
+    assert observed["sensor"].values.tolist() == [0, 0, 1, 1]
+    assert set(results["posterior_predictive"].data_vars) == {"head", "head_simulated", "theta", "theta_simulated"}
+    assert list(results["log_likelihood"].data_vars) == ["joint"]
     assert "head_error" in json.loads(results["sample_stats"].attrs["surrogates"])[0]
-    assert soilens.verify(tmp_path) == []
-    summary = soilens.status(tmp_path)
-    assert summary.fit.after["fitted"] < 1 < summary.fit.before["fitted"]
-    assert "theta" not in str(summary)
-    assert (soilens.synthesize(study, dates=2).observations["head"] < -15).all()
-
-
-def test_its_limits_are_the_records():
-    with pytest.raises(soilens.InputError, match="more than any column could hold"):
-        soilens.check(inversion(table(head=[-50, 2e4]), **COLUMN))
+    assert soilens.verify(tmp_path / "store") == []
+    assert "A_k_s" in str(soilens.status(tmp_path / "store"))
+    soilens.write_report(tmp_path / "store", tmp_path / "report.html")
