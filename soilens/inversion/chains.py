@@ -6,7 +6,7 @@ A step's random numbers depend on the seed, the chain and the step, so no draw d
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -15,15 +15,19 @@ from numpy.typing import ArrayLike, NDArray
 from soilens.arrays import Array
 from soilens.errors import Interrupted
 from soilens.inversion import storage
+from soilens.inversion.calibrated import Calibrated
 from soilens.inversion.layout import SAMPLE_STATS, PosteriorLayout, Segment
 from soilens.inversion.problem import Problem
+from soilens.mcmc.emulation.chain import SwarmSampler, SwarmState
 from soilens.mcmc.preparation import Prepared
 from soilens.mcmc.samplers import ChainState, Sampler, StepStatistics
+from soilens.mcmc.target import Frame
 from soilens.sampling.draws import key_of
 from soilens.sampling.threads import one_thread
 from soilens.store.claim import Claim
 from soilens.study.sampler import SamplerTable
 
+AnySampler: TypeAlias = Sampler | SwarmSampler
 _COUNTS = ("n_steps", "diverging", "failed_solves")
 _RATES = ("acceptance_rate", "second_acceptance_rate")
 
@@ -34,11 +38,13 @@ class ChainWork:
 
     claim: Claim
     layout: PosteriorLayout
-    samplers: Mapping[tuple[int, ...], Sampler]
+    samplers: Mapping[tuple[int, ...], AnySampler]
 
 
-def choose_sampler(problem: Problem, table: SamplerTable, prepared: Prepared) -> Sampler:
+def choose_sampler(problem: Problem, table: SamplerTable, prepared: Prepared | Calibrated) -> AnySampler:
     """A scenario's sampler. The solver is its second stage if the study says so, or if the surrogate needs it."""
+    if isinstance(prepared, Calibrated):
+        return prepared.sampler(problem, exact=table.exact is not False)
     second_stage = table.exact
     if second_stage is None:
         second_stage = problem.scenario.coupled or not table.surrogate or not prepared.accuracy.stands_alone
@@ -58,7 +64,7 @@ def run_segment(work: ChainWork, segment: Segment) -> int:
     """Take a segment's steps and write its draws. Return the number of proposals for which the solver failed."""
     work.claim.confirm()
     layout = work.layout
-    sampler = work.samplers[segment.scenario]
+    sampler: Any = work.samplers[segment.scenario]
     problem = layout.inversion.problems[segment.scenario]
 
     def generator(purpose: str, step: int) -> Generator:
@@ -75,6 +81,7 @@ def run_segment(work: ChainWork, segment: Segment) -> int:
         raise Interrupted("a chain's checkpoint was lost")
 
     draws = _Draws(layout, problem)
+    to_predict: list[tuple[Any, Generator]] = []
     since_draw: list[StepStatistics] = []
     failed = 0
     for step in segment.steps:
@@ -83,10 +90,15 @@ def run_segment(work: ChainWork, segment: Segment) -> int:
         since_draw.append(statistics)
         if segment.chunk and len(since_draw) == layout.inversion.sampler.thin:
             if len(draws) % layout.stride == 0:
-                draws.add_predictions(state, generator("errors", step))
+                to_predict.append((state, generator("errors", step)))
             draws.add(state, _merged(since_draw, failed_in_warmup))
             since_draw = []
             failed_in_warmup = 0
+        if to_predict and (len(to_predict) == sampler.simulated_together or step == segment.steps[-1]):
+            states, generators = zip(*to_predict, strict=True)
+            for one, simulated, rng in zip(states, sampler.simulations(states), generators, strict=True):
+                draws.add_predictions(one.frame, simulated, rng)
+            to_predict = []
     if not segment.chunk:
         failed_in_warmup += failed
 
@@ -107,18 +119,18 @@ class _Draws:
     def __len__(self) -> int:
         return len(self._scores)
 
-    def add(self, state: ChainState, statistics: StepStatistics) -> None:
+    def add(self, state: ChainState | SwarmState, statistics: StepStatistics) -> None:
         self._scores.append(state.everywhere())
-        for name, value in state.point.frame.values.items():
+        for name, value in state.frame.values.items():
             self._others[f"posterior/{name}"].append(value)
         for name in SAMPLE_STATS:
             self._others[f"sample_stats/{name}"].append(statistics[name])
 
-    def add_predictions(self, state: ChainState, rng: Generator) -> None:
-        self._others[self._layout.predicted.path].append(_with_fresh_errors(state, rng))
-        self._others[self._layout.simulated.path].append(state.simulated)
+    def add_predictions(self, frame: Frame, simulated: Array, rng: Generator) -> None:
+        self._others[self._layout.predicted.path].append(_with_fresh_errors(frame, simulated, rng))
+        self._others[self._layout.simulated.path].append(simulated)
         if (pointwise := self._layout.log_likelihood.path) in self._layout.of_draws:
-            self._others[pointwise].append(state.point.frame.pointwise_log_likelihood(state.simulated))
+            self._others[pointwise].append(frame.pointwise_log_likelihood(simulated))
 
     def by_path(self) -> dict[str, ArrayLike]:
         """The values [draw, ...] of each of the layout's arrays; none if there are no draws."""
@@ -145,11 +157,10 @@ def _merged(steps: list[StepStatistics], failed_earlier: int) -> StepStatistics:
     return merged
 
 
-def _with_fresh_errors(state: ChainState, rng: Generator) -> NDArray[np.float32]:
+def _with_fresh_errors(frame: Frame, simulated: Array, rng: Generator) -> NDArray[np.float32]:
     """A state's simulated observations as they might be observed."""
-    frame = state.point.frame
-    noisy = np.empty(state.simulated.size, np.float32)
+    noisy = np.empty(simulated.size, np.float32)
     for own in frame.model.sets:
         series = own.everything
-        noisy[series.rows] = own.errors.given(frame.values, series).disturb(state.simulated[series.rows], rng)
+        noisy[series.rows] = own.errors.given(frame.values, series).disturb(simulated[series.rows], rng)
     return noisy

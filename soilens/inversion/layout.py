@@ -36,6 +36,7 @@ SAMPLE_STATS = {
 """The type and the meaning of what is kept of the steps to each draw."""
 QUANTILES = (0.05, 0.5, 0.95)
 _PREDICTIONS_PER_DRAW = 5000  # on average: with more observations than this, only some draws keep their predictions
+_FEW_OBSERVATIONS, _EMULATED_STRIDE = 200, 10  # with more, an emulated inversion predicts for every tenth draw at most
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class PosteriorLayout(StoreLayout):
     def __init__(self, inversion: Inversion, segment_draws: int, stored: Collection[str] | None = None) -> None:
         self.inversion = inversion
         self.segment_draws = segment_draws
-        self.stride = _stride(segment_draws, len(inversion.data))
+        self.stride = _stride(segment_draws, len(inversion.data), inversion.is_emulated)
         study = inversion.study
         sizes = {
             "chain": inversion.sampler.chains,
@@ -248,8 +249,10 @@ class PosteriorLayout(StoreLayout):
             yield coordinate(f"constant_data/{name}_prior", (*dims, "quantile"), values, **attrs)
 
 
-def _stride(segment_draws: int, observations: int) -> int:
+def _stride(segment_draws: int, observations: int, is_emulated: bool) -> int:
     """The fewest draws between predictions that keeps them affordable and divides a segment evenly."""
+    if is_emulated and observations > _FEW_OBSERVATIONS:
+        observations = max(observations, _EMULATED_STRIDE * _PREDICTIONS_PER_DRAW)
     for stride in range(1, segment_draws):
         if segment_draws % stride == 0 and observations <= stride * _PREDICTIONS_PER_DRAW:
             return stride

@@ -10,6 +10,7 @@ from soilens.store.root import stored_paths
 
 _USUAL_DRAWS = 100
 _USUAL_DRAWS_IF_COUPLED = 5  # each takes a solve of the whole field
+_USUAL_DRAWS_OF_A_BEST_FIT = 1000  # which take no solve
 _MAX_DRAWS = 100_000
 _USUAL_VALUES = 5_000_000  # of parameters at all sites, in one segment
 _MAX_VALUES = 250_000_000
@@ -29,6 +30,8 @@ def plan_inversion(
     most = min(_MAX_VALUES // values_per_draw, _MAX_DRAWS)
     if draws is None:
         usual = _USUAL_DRAWS_IF_COUPLED if inversion.first.scenario.coupled else _USUAL_DRAWS
+        if inversion.sampler.method == "best_fit":
+            usual = _USUAL_DRAWS_OF_A_BEST_FIT
         draws = max(min(usual, _USUAL_VALUES // values_per_draw), 1)
     elif not 1 <= draws <= most:
         raise InputError(f"the block size must be from 1 to {most:,} draws")

@@ -3,6 +3,8 @@
 import copy
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +12,12 @@ from soilens.arrays import Array, Index
 from soilens.clock import to_milliseconds
 from soilens.errors import InputError, InputWarning
 from soilens.inversion.data import Observations
+from soilens.inversion.methods import obstacle_to_emulating, with_method
 from soilens.inversion.observations import column_depths, observation_set, read_sets
 from soilens.inversion.places import warn_of_unused
 from soilens.inversion.priors import InferredParameters, fixed_or_inferred
 from soilens.inversion.probes import Probes, require_observable
+from soilens.inversion.resolution import Resolution
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.sets import ObservedSet
 from soilens.mcmc.target import InverseModel
@@ -70,6 +74,7 @@ class Problem:
         self, scenario: Scenario, data: Observations, errors: Sequence[ErrorModel], sampler: SamplerTable
     ) -> None:
         self.scenario = scenario
+        self.data = data
         self.probes = Probes(data)
         self.parameters = InferredParameters(scenario, sampler)
         self.observed, position = np.unique(data.site, return_inverse=True)
@@ -89,10 +94,26 @@ class Problem:
         if scenario.coupled:
             self._uncoupled.solver = "richards"
 
-    def solve_columns(self, scores: Array, positions: Index) -> Array:
-        """The readings [column, probe] of independent columns, from scores [column, parameter] at observed sites."""
+    @cached_property
+    def fitted_probes(self) -> Probes:
+        """The probes up to the last fitted observation. Those of later observations are stand-ins."""
+        interval = self.data.interval
+        last = interval[~self.data.held_out].max()
+        if last == 0:
+            return self.probes
+        return Probes(replace(self.data, interval=np.where(interval[:, 1:] > last, [0.0, last], interval)))
+
+    def solve_columns(
+        self, scores: Array, positions: Index, resolution: Resolution | None = None, whole: bool = True
+    ) -> Array:
+        """The readings [column, probe] of independent columns, from scores [column, parameter] at observed sites.
+
+        A ``resolution`` takes the place of the study's own. Unless ``whole``, the probes are the `fitted_probes`.
+        """
         sites = self.observed[positions]
-        return self.probes.simulate(self._uncoupled, self.parameters.values(scores.T, sites), sites)
+        scenario = resolution.applied_to(self._uncoupled) if resolution else self._uncoupled
+        probes = self.probes if whole else self.fitted_probes
+        return probes.simulate(scenario, self.parameters.values(scores.T, sites), sites)
 
     def simulate(self, scores: Array) -> Array:
         """The observations as the study's own solver gives them, from scores [parameter, site] at all sites."""
@@ -128,13 +149,15 @@ class Inversion:
         What the first set observes, and the observations of all sets.
     problems, first
         By the scenario's index along the sweep, and the first of them.
+    sampler, is_emulated
+        The study's table with its method settled, and whether that works by `soilens.mcmc.emulation`.
     checksums
         The SHA-256 of the observations and of each file of measured values.
     notes
         What was left out of those files.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, was_begun_by_hmc: bool = False) -> None:
         tables = study.table.observation_sets
         if not tables:
             raise InputError("observations is missing; [sampler] needs measured moisture to fit")
@@ -156,6 +179,12 @@ class Inversion:
         }
         self.first = next(iter(self.problems.values()))
         self._check_scenarios()
+        obstacles = [obstacle_to_emulating(one.model, one.scenario.coupled) for one in self.problems.values()]
+        obstacle = next(filter(None, obstacles), None)
+        if was_begun_by_hmc and self.sampler.method == "auto":
+            self.sampler = self.sampler.model_copy(update={"method": "hmc"})
+        self.sampler = with_method(self.sampler, [one.model for one in self.problems.values()], obstacle)
+        self.is_emulated = self.sampler.method in ("emulator", "best_fit") and not obstacle
         _refuse_namesakes(errors)
         if study.table.sampling.method != "random":
             warn_of_unused(["sampling.method"], "an inversion draws by the chains of sampler.method")

@@ -12,13 +12,13 @@ from soilens.engine.tasks import Tasks, WorkerKilled
 from soilens.engine.writing import refuse_fewer, require_space, writing
 from soilens.errors import Interrupted
 from soilens.inversion import storage
-from soilens.inversion.chains import ChainWork, choose_sampler, run_segment
+from soilens.inversion.chains import AnySampler, ChainWork, choose_sampler, run_segment
 from soilens.inversion.layout import PosteriorLayout, Segment
+from soilens.inversion.methods import was_begun_by_hmc
 from soilens.inversion.planning import plan_inversion
 from soilens.inversion.problem import Inversion
 from soilens.inversion.storage import SavedSurrogate
 from soilens.inversion.tabulation import Tabulation
-from soilens.mcmc.samplers import Sampler
 from soilens.store import root
 from soilens.store.claim import Claim
 from soilens.store.location import Location
@@ -29,7 +29,7 @@ from soilens.study.study import Study
 
 def run_inversion(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
     """Create, resume or extend an inversion's store. ``block_size`` is the draws between checkpoints in a new one."""
-    inversion = Inversion(study)
+    inversion = Inversion(study, was_begun_by_hmc(location))
     refuse_unsolvable(study)
     attributes = root.describe(study, inversion.checksums, inversion.notes, inversion.fingerprints)
     checked_layout = partial(_checked_layout, inversion, location, block_size)
@@ -72,12 +72,12 @@ def _build_surrogates(
     for index in scenarios:
         which = f" for {inversion.study.label(index)}" if index else ""
         tracker.stage(f"building the surrogate{which}")
-        storage.save_surrogate(claim, index, Tabulation(inversion, index, tasks, shared, tracker).run())
+        storage.save_surrogate(claim, inversion, index, Tabulation(inversion, index, tasks, shared, tracker).run())
 
 
 def _publish(
     claim: Claim, layout: PosteriorLayout, surrogates: Mapping[tuple[int, ...], SavedSurrogate]
-) -> dict[tuple[int, ...], Sampler]:
+) -> dict[tuple[int, ...], AnySampler]:
     """Write what readers are to know of each scenario's surrogate, and return the sampler that uses it."""
     inversion = layout.inversion
     samplers = {}
@@ -86,7 +86,7 @@ def _publish(
         saved = surrogates[index]
         samplers[index] = choose_sampler(problem, inversion.sampler, saved.prepared)
         layout.write_prior_simulation(claim.location, index, saved.prior_simulation)
-        descriptions.append(saved.describe(second_stage=samplers[index].exact is not None))
+        descriptions.append(saved.describe(inversion.sampler.method, second_stage=bool(samplers[index].exact)))
     storage.write_descriptions(claim, descriptions)
     return samplers
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from soilens.arrays import Array
+from soilens.inversion.calibrated import Calibrated
 from soilens.inversion.layout import STATUS, PosteriorLayout, Segment
 from soilens.inversion.problem import Inversion
 from soilens.mcmc.preparation import Prepared
@@ -39,26 +40,30 @@ class SavedSurrogate:
         The position among the store's writers of the one that built it.
     """
 
-    prepared: Prepared
+    prepared: Prepared | Calibrated
     prior_simulation: Array
     solves: int
     failed: int
     writer: int = 0
 
-    def describe(self, second_stage: bool) -> dict[str, Any]:
+    def describe(self, method: str, second_stage: bool) -> dict[str, Any]:
         """Its entry in the attribute ``surrogates``. ``second_stage`` is whether the solver checks each step."""
-        accuracy = self.prepared.accuracy
-        entry = {"description": self.prepared.description, "solves": self.solves, "failed": self.failed}
-        entry |= accuracy.to_stored() | {"stands_alone": accuracy.stands_alone, "second_stage": second_stage}
+        entry = {"method": method, "solves": self.solves, "failed": self.failed, "second_stage": second_stage}
+        if isinstance(self.prepared, Calibrated):
+            entry |= self.prepared.to_stored()
+        else:
+            accuracy = self.prepared.accuracy
+            entry |= {"description": self.prepared.description, "stands_alone": accuracy.stands_alone}
+            entry |= accuracy.to_stored()
         if self.writer:
             entry["writer"] = self.writer
         return entry
 
 
-def save_surrogate(claim: Claim, scenario: tuple[int, ...], surrogate: SavedSurrogate) -> None:
+def save_surrogate(claim: Claim, inversion: Inversion, scenario: tuple[int, ...], surrogate: SavedSurrogate) -> None:
     """Save a scenario's surrogate, as the work of the claim's writer."""
     arrays = surrogate.prepared.to_arrays()
-    arrays[f"{surrogate.prepared.accuracy.observable.name}_prior"] = surrogate.prior_simulation
+    arrays[f"{inversion.observable.name}_prior"] = surrogate.prior_simulation
     arrays |= {"solves": surrogate.solves, "failed": surrogate.failed}
     if claim.writer:
         arrays["writer"] = claim.writer
@@ -73,7 +78,7 @@ def load_surrogates(location: Location, inversion: Inversion) -> dict[tuple[int,
     for scenario in inversion.problems:
         if arrays := _load(location, _surrogate_key(scenario)):
             surrogates[scenario] = SavedSurrogate(
-                Prepared.from_arrays(arrays, observable),
+                Calibrated.from_arrays(arrays) if inversion.is_emulated else Prepared.from_arrays(arrays, observable),
                 arrays[f"{observable.name}_prior"],
                 int(arrays["solves"]),
                 int(arrays["failed"]),

@@ -10,9 +10,12 @@ from soilens.engine.planning import batch_columns
 from soilens.engine.progress import Tracker
 from soilens.engine.tasks import Tasks, WorkerKilled
 from soilens.errors import Interrupted
+from soilens.inversion.calibrated import Calibrated
+from soilens.inversion.calibration import Calibration
 from soilens.inversion.problem import Inversion
+from soilens.inversion.resolution import Resolution
 from soilens.inversion.storage import SavedSurrogate
-from soilens.mcmc.preparation import ObservedColumns, align, prepare
+from soilens.mcmc.preparation import ObservedColumns, Prepared, align, prepare
 from soilens.sampling.draws import key_of
 from soilens.sampling.threads import one_thread
 
@@ -20,9 +23,9 @@ _BATCH_VALUES = 5_000_000
 _FEWEST_COLUMNS = 32  # the solver takes this many side by side
 
 
-def solve_batch(inversion: Inversion, scenario: tuple[int, ...], scores: Array, positions: Index) -> Array:
+def solve_batch(inversion: Inversion, scenario: tuple[int, ...], *arguments: Any) -> Array:
     """The task of `Problem.solve_columns`."""
-    return inversion.problems[scenario].solve_columns(scores, positions)
+    return inversion.problems[scenario].solve_columns(*arguments)
 
 
 def solve_field(inversion: Inversion, scenario: tuple[int, ...], scores: Array) -> Array:
@@ -37,6 +40,7 @@ class Tabulation:
         self, inversion: Inversion, scenario: tuple[int, ...], tasks: Tasks, shared: object, tracker: Tracker
     ) -> None:
         self._problem = inversion.problems[scenario]
+        self._inversion = inversion
         self._scenario = scenario
         self._tasks = tasks
         self._shared = shared
@@ -53,18 +57,26 @@ class Tabulation:
         problem = self._problem
         model = problem.model
         rng = np.random.default_rng(key_of(problem.scenario.table.seed, "surrogate"))
-        columns = ObservedColumns(self._solve_columns, model.site, problem.probes.of, problem.twins())
-        prepared = prepare(model, columns, rng)
-        if problem.scenario.coupled:
-            prepared = align(model, prepared, self._solve_field, rng)
+        prepared: Prepared | Calibrated
+        if self._inversion.is_emulated:
+            calibration = Calibration(problem, self._solve_columns, rng, self._tracker.stage)
+            prepared = calibration.run(self._inversion.sampler.method)
+        else:
+            columns = ObservedColumns(self._solve_columns, model.site, problem.probes.of, problem.twins())
+            prepared = prepare(model, columns, rng)
+            if problem.scenario.coupled:
+                prepared = align(model, prepared, self._solve_field, rng)
         medians = np.zeros((len(model.priors), len(problem.scenario.sites)))
         return SavedSurrogate(prepared, self._solve_field(medians), self._solves, self._failed)
 
-    def _solve_columns(self, scores: Array, positions: Index) -> Array:
+    def _solve_columns(
+        self, scores: Array, positions: Index, resolution: Resolution | None = None, whole: bool = True
+    ) -> Array:
         """`Problem.solve_columns`, in batches that keep every core busy."""
         tasks = self._tasks
         size = min(self._batch, max(ceil(len(scores) / tasks.cores), _FEWEST_COLUMNS))
-        readings = np.empty((len(scores), self._problem.probes.size))
+        probes = self._problem.probes if whole else self._problem.fitted_probes
+        readings = np.empty((len(scores), probes.size))
 
         def collect_one() -> None:
             rows, solved = self._collect()
@@ -73,7 +85,9 @@ class Tabulation:
 
         for first in range(0, len(scores), size):
             rows = slice(first, first + size)
-            tasks.submit(rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows])
+            tasks.submit(
+                rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows], resolution, whole
+            )
             while len(tasks) > 2 * tasks.cores:
                 collect_one()
         while len(tasks):

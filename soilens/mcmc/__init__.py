@@ -21,4 +21,4 @@ whiten
 
 from typing import Literal, TypeAlias
 
-ChainMethod: TypeAlias = Literal["hmc", "pcn", "random_walk", "independence"]
+Method: TypeAlias = Literal["auto", "emulator", "best_fit", "hmc", "pcn", "random_walk", "independence"]

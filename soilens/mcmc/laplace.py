@@ -1,5 +1,6 @@
 """Find the posterior's mode and a Gaussian approximation around it. Samplers use it, but do not rely on it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -122,12 +123,17 @@ def _cost(hyper: Array, model: InverseModel, tangent: Tangent) -> float:
     return -Point(frame, np.zeros(frame.size), tangent).log_density
 
 
-def _covariance(hyper: Array, model: InverseModel, tangent: Tangent, step: float = 0.02) -> Array:
-    """The inverse curvature of `_cost`, by central differences, and nowhere wider than the prior."""
-    steps = step * np.eye(hyper.size)
-    curvature = np.zeros((hyper.size, hyper.size))
-    for i, j in zip(*np.tril_indices(hyper.size), strict=True):
-        corners = [(a * b, hyper + a * steps[i] + b * steps[j]) for a in (1, -1) for b in (1, -1)]
-        curvature[i, j] = sum(sign * _cost(corner, model, tangent) for sign, corner in corners) / (4 * step**2)
-    values, vectors = np.linalg.eigh(curvature)  # which reads only the lower triangle
+def _covariance(hyper: Array, model: InverseModel, tangent: Tangent) -> Array:
+    """The inverse curvature of `_cost`, and nowhere wider than the prior."""
+    values, vectors = np.linalg.eigh(curvature_of(lambda near: _cost(near, model, tangent), hyper))
     return vectors / np.maximum(values, 1) @ vectors.T
+
+
+def curvature_of(function: Callable[[Array], float], at: Array, step: float = 0.02) -> Array:
+    """A function's second derivatives by central differences, as the lower triangle that `numpy.linalg.eigh` reads."""
+    steps = step * np.eye(at.size)
+    curvature = np.zeros((at.size, at.size))
+    for i, j in zip(*np.tril_indices(at.size), strict=True):
+        corners = [(a * b, at + a * steps[i] + b * steps[j]) for a in (1, -1) for b in (1, -1)]
+        curvature[i, j] = sum(sign * function(corner) for sign, corner in corners) / (4 * step**2)
+    return curvature

@@ -1,6 +1,6 @@
 """Markov chain samplers as pure steps: a state and a random generator in, a state and its statistics out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, cos, exp, log, pi, sin, sqrt
 from typing import Any, TypeAlias
@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from soilens.arrays import Array
 from soilens.errors import InputError
-from soilens.mcmc import ChainMethod
+from soilens.mcmc import Method
 from soilens.mcmc.laplace import HYPER_REACH, Laplace
 from soilens.mcmc.surrogates import Surrogate
 from soilens.mcmc.target import Frame, InverseModel, Point
@@ -53,6 +53,11 @@ class ChainState:
     tuning: Tuning
     iteration: int
 
+    @property
+    def frame(self) -> Frame:
+        """The errors and the values of the hyperparameters here."""
+        return self.point.frame
+
     def everywhere(self) -> Array:
         """Scores [parameter, site] at all sites."""
         return self.point.frame.complete(self.point.scores, self.seed)
@@ -87,10 +92,17 @@ class Sampler:
     model: InverseModel
     surrogate: Surrogate
     laplace: Laplace
-    method: ChainMethod = "hmc"
+    method: Method = "hmc"
     warmup: int = 0
     exact: Callable[[Array], Array] | None = None
     screen: bool = True
+
+    simulated_together = 1
+    """The number of states that `simulations` should be given at once."""
+
+    def simulations(self, states: Sequence[ChainState]) -> Array:
+        """All observations [state, observation] as they are simulated at some states."""
+        return np.array([state.simulated for state in states])
 
     def start(self, rng: Generator) -> ChainState:
         """A state twice as far from the mode as a typical draw, so that chains which do not mix will disagree."""

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from soilens.errors import ParameterError
-from soilens.mcmc import ChainMethod
+from soilens.mcmc import Method
 from soilens.schema.numbers import Number, SharedKey, Varies
 from soilens.schema.table import Pure, Table
 from soilens.study.observations import PlacedTable, require_one_positive_value, require_one_value
 
-_WARMUP = {"hmc": 200, "pcn": 2000, "random_walk": 2000, "independence": 500}
+_WARMUP = {"emulator": 100, "best_fit": 0, "hmc": 200, "pcn": 2000, "random_walk": 2000, "independence": 500}
 
 
 class MeasuredTable(PlacedTable):
@@ -55,7 +55,7 @@ class SamplerTable(Table):
     draws: Annotated[StrictInt, Field(gt=0, le=10_000_000)] = 1000
     warmup: Annotated[StrictInt, Field(ge=0, le=10_000_000)] | None = None
     thin: Annotated[StrictInt, Field(gt=0, le=100_000)] = 1
-    method: ChainMethod = "hmc"
+    method: Method = "auto"
     exact: StrictBool | None = None
     surrogate: StrictBool = True
     terms: Annotated[StrictInt, Field(gt=0)] | None = None
@@ -67,16 +67,17 @@ class SamplerTable(Table):
     def _fits_together(self) -> Self:
         if self.terms and self.energy:
             raise ParameterError("terms", "cannot be given together with energy")
-        if not self.surrogate and self.method == "hmc":
-            raise ParameterError("surrogate", 'is needed by method = "hmc", for its slopes; choose another method')
+        if not self.surrogate and self.method not in ("pcn", "random_walk", "independence"):
+            problem = f'is needed by method = "{self.method}"; choose "pcn", "random_walk" or "independence"'
+            raise ParameterError("surrogate", problem)
         if not self.surrogate and self.exact is False:
             raise ParameterError("exact", "cannot be false without a surrogate")
         return self
 
     def defaults(self) -> dict[str, Any]:
-        return {"warmup": self.warmup_steps}
+        return {} if self.method == "auto" else {"warmup": self.warmup_steps}
 
     @property
     def warmup_steps(self) -> int:
-        """The steps that each chain takes before its first draw."""
+        """The steps that each chain takes before its first draw, once ``auto`` has been settled."""
         return _WARMUP[self.method] if self.warmup is None else self.warmup

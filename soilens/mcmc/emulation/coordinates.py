@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from soilens.arrays import Array, Index
+from soilens.arrays import Array, Index, Value
 from soilens.soil.van_genuchten import mualem_integral, retention
 
 KNOTS = np.linspace(-8.0, 8.0, 641)
@@ -18,6 +18,7 @@ KNOTS = np.linspace(-8.0, 8.0, 641)
 SOIL_KEYS = ("theta_r", "theta_s", "alpha", "n", "k_s")
 """The keys of a soil, in the order of `Coordinates.soils`. Their scales are themselves, log, 1 - 1/n and log."""
 _SUCTION = 100.0  # cm
+_OTHER_SUCTIONS = np.array([10.0, 1000.0, 15000.0])[:, None, None]
 _LEAST_SLOPE = 0.05  # of a scale, as a share of its usual one; this makes a soft wall of a prior's bound
 _LEAST_SATURATION = 1e-3
 _DIFFERENCE = 1e-4
@@ -67,7 +68,7 @@ class Coordinates:
         log_density = np.zeros(len(values))
         if len(self.soils):
             keys = self._soil_keys(values)
-            saturation, log_relative_k = _at_field_suction(keys)
+            saturation, log_relative_k = _curves(keys, _SUCTION)
             theta_r, theta, _, _, log_k = keys
             self._set(values, theta_r + (theta - theta_r) / saturation, log_k - log_relative_k)
             log_density -= np.log(saturation[:, self.soils[:, 1] >= 0]).sum(axis=1)
@@ -77,6 +78,17 @@ class Coordinates:
         slope = self._slopes[knot]
         scores = KNOTS[knot % KNOTS.size] + (values - self.scales.ravel()[knot]) / slope
         return scores, log_density - (scores**2 / 2 + np.log(slope)).sum(axis=1)
+
+    def features(self, positions: Array) -> Array:
+        """What an emulator goes by [point, feature]: the positions, and the soils' curves in wetter and drier soil."""
+        if not len(self.soils):
+            return positions
+        keys = self._soil_keys(positions * self._units)
+        theta_r, theta, _, _, log_k = keys
+        saturation, log_relative_k = _curves(keys, _SUCTION)
+        other_saturation, other_log_relative_k = _curves(keys, _OTHER_SUCTIONS)
+        water = (theta - theta_r) * other_saturation / saturation
+        return np.hstack([positions, *water, *(log_k + other_log_relative_k - log_relative_k)])
 
     def slopes(self, position: Array) -> Array:
         """The slopes [score, coordinate] of the scores at one position."""
@@ -90,7 +102,7 @@ class Coordinates:
         values = self.scales.ravel()[flat] + (scores - KNOTS[knot]) * self._slopes[flat]
         if len(self.soils):
             keys = self._soil_keys(values)
-            saturation, log_relative_k = _at_field_suction(keys)
+            saturation, log_relative_k = _curves(keys, _SUCTION)
             theta_r, theta_s, _, _, log_k_s = keys
             self._set(values, theta_r + (theta_s - theta_r) * saturation, log_k_s + log_relative_k)
         return values
@@ -126,9 +138,9 @@ class Coordinates:
         return np.pad(np.diff(self.scales) / np.diff(KNOTS), ((0, 0), (0, 1)), mode="edge").ravel()
 
 
-def _at_field_suction(keys: Array) -> tuple[Array, Array]:
-    """The effective saturation and the log of K / k_s of soils, kept within reason where a soil is impossible."""
-    x = _SUCTION * np.exp(np.clip(keys[2], -12.0, 3.0))
+def _curves(keys: Array, suction: Value) -> tuple[Array, Array]:
+    """The effective saturation and the log of K / k_s at a suction (cm), kept within reason for an impossible soil."""
+    x = suction * np.exp(np.clip(keys[2], -12.0, 3.0))
     n = 1 / (1 - np.clip(keys[3], 0.01, 0.9))
     saturation = retention(x, n)
     return np.maximum(saturation, _LEAST_SATURATION), np.log(saturation) / 2 + 2 * np.log(mualem_integral(x, n))

@@ -1,15 +1,23 @@
 """The posterior of positions, as the solver gives it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from soilens.arrays import Array
+from soilens.arrays import Array, Index
 from soilens.mcmc.emulation.coordinates import Coordinates
-from soilens.mcmc.laplace import HYPER_REACH
+from soilens.mcmc.emulation.emulator import Quadratic
+from soilens.mcmc.laplace import HYPER_REACH, Laplace, curvature_of
+from soilens.mcmc.prior import PlainPrior
+from soilens.mcmc.surrogates import Tangent
 from soilens.mcmc.target import Frame, InverseModel
+
+DIFFERENCE = 0.03
+"""The change of a coordinate from which slopes are taken: wide enough to step over the jitter of time steps."""
+_BATCH_VALUES = 5_000_000
+_LEAST_BATCH = 8
 
 
 @dataclass(frozen=True)
@@ -19,8 +27,8 @@ class Posterior:
     Attributes
     ----------
     solve
-        From scores [sample, parameter, site] to the simulated observations [sample, observation], of which only the
-        fitted ones are used; NaN where it fails.
+        From scores [sample, parameter, site] to the simulated observations [sample, observation]; NaN where it fails.
+        It may leave the held-out ones wrong, if it is not for predictions.
     """
 
     model: InverseModel
@@ -39,17 +47,90 @@ class Posterior:
 
     def site_scores(self, positions: Array) -> Array:
         """The scores [point, parameter, observed site] of some positions."""
-        weights = self.coordinates.scores(positions)[:, : self.weights]
-        return np.array([self._usual_frame.scores(row) for row in weights])
+        return self.coordinates.scores(positions)[:, self._weight_of]
+
+    def everywhere(self, position: Array, seed: int) -> Array:
+        """The scores [parameter, site] at all sites. ``seed`` draws those of the sites without observations."""
+        scores = self.site_scores(position[None])[0]
+        return scores if self._observes_every_site else self._usual_frame.complete(scores, seed)
 
     def simulate(self, positions: Array) -> Array:
         """The simulated observations [point, observation] at some positions."""
-        return self.solve(self.site_scores(positions))
+        return np.concatenate([simulated for _, simulated in self.in_batches(positions)])
+
+    def in_batches(self, positions: Array) -> Iterator[tuple[Array, Array]]:
+        """Some of the positions at a time, with their simulations, so that long series fit in memory."""
+        size = max(_BATCH_VALUES // self.model.observed.size, _LEAST_BATCH)
+        for first in range(0, len(positions), size):
+            part = positions[first : first + size]
+            yield part, self.solve(self.site_scores(part))
 
     def log_likelihoods(self, positions: Array, simulated: Array) -> Array:
         """The log likelihood at each position, given its simulation; minus infinity where that failed."""
         return np.array([self.frame(here).log_likelihood(row) for here, row in zip(positions, simulated, strict=True)])
 
+    def nearby(self, position: Array) -> tuple[Array, Array]:
+        """A position moved a little along each weight's coordinate, away from any bound, and those moves [weight, 1]."""
+        moves = np.where(self.coordinates.scores(position[None])[0] > 0, -DIFFERENCE, DIFFERENCE)
+        return position + np.diag(moves)[: self.weights], moves[: self.weights, None]
+
+    def quadratic_at(self, position: Array, simulated: Array, pull: Array, information: Array) -> Quadratic:
+        """The log likelihood near a mode, given its gradient and information for the weights' coordinates."""
+        weights, size = self.weights, self.coordinates.size
+        whole = np.zeros((size, size))
+        whole[:weights, :weights] = information
+        whole[weights:, weights:] = self._hyper_information(position, simulated)
+        # At a mode, the likelihood pulls a hyperparameter's score just as hard as its prior pulls it back.
+        gradient = np.append(pull, position[weights:])
+        return Quadratic(position, self.frame(position).log_likelihood(simulated), gradient, whole)
+
+    def laplace_at(self, position: Array) -> Laplace:
+        """The tangent at a mode, in terms of scores as the other samplers have it."""
+        nearby, moves = self.nearby(position)
+        simulated = self.simulate(np.vstack([position, nearby]))
+        of_scores = self.coordinates.slopes(position)[: self.weights, : self.weights]
+        by_weight = np.linalg.solve(of_scores.T, np.nan_to_num((simulated[1:] - simulated[0]) / moves))
+        site = self.model.site
+        slopes = by_weight[self._weight_of[:, site], np.arange(site.size)]
+        tangent = Tangent(self.site_scores(position[None])[0], simulated[0], slopes, site)
+        hyper = position[self.weights :]
+        return Laplace(
+            tangent, hyper, np.linalg.inv(self._hyper_information(position, simulated[0]) + np.eye(hyper.size))
+        )
+
+    def along_tangent(self, tangent: Tangent, mode: Array) -> "Posterior":
+        """The posterior whose simulation changes linearly with the position from that at the mode."""
+        return _Linear(self.model, self.coordinates, self.solve, tangent, mode)
+
+    def _hyper_information(self, position: Array, simulated: Array) -> Array:
+        """Minus the log likelihood's curvature in the hyperparameters' scores, and nowhere negative."""
+        curvature = curvature_of(
+            lambda hyper: -Frame(self.model, hyper).log_likelihood(simulated), position[self.weights :]
+        )
+        values, vectors = np.linalg.eigh(curvature)
+        return vectors * np.maximum(values, 0) @ vectors.T
+
     @cached_property
     def _usual_frame(self) -> Frame:
         return Frame(self.model, np.zeros(len(self.model.hyperparameters)))
+
+    @cached_property
+    def _weight_of(self) -> Index:
+        """The weight that is the score of each [parameter, observed site]."""
+        return np.rint(self._usual_frame.scores(np.arange(self.weights, dtype=float))).astype(np.int64)
+
+    @cached_property
+    def _observes_every_site(self) -> bool:
+        return all(isinstance(prior, PlainPrior) and prior.sites == prior.observed.size for prior in self.model.priors)
+
+
+@dataclass(frozen=True)
+class _Linear(Posterior):
+    """See `Posterior.along_tangent`."""
+
+    tangent: Tangent
+    mode: Array
+
+    def simulate(self, positions: Array) -> Array:
+        changes = ((positions - self.mode) @ self.coordinates.slopes(self.mode).T)[:, self._weight_of]
+        return np.array([self.tangent(self.tangent.scores + change)[0] for change in changes])

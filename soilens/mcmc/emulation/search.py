@@ -19,7 +19,6 @@ from soilens.mcmc.emulation.density import Posterior
 from soilens.mcmc.laplace import HYPER_REACH
 
 _DRAWS_PER_START = 8
-_DIFFERENCE = 0.03  # of a coordinate: wide enough to step over the jitter of the solver's time steps
 _DAMPINGS = np.array([0.1, 1.0, 10.0, 100.0])  # tried side by side, as multiples of the last one
 _NEGLIGIBLE_GAIN = 0.05  # in the log density
 _FIRST_STEPS, _LATER_STEPS, _MOST_STEPS = 4, 4, 40
@@ -37,8 +36,10 @@ class Descent:
         Of the scores at ``position``.
     precision, gradient
         Gauss-Newton's for the weights' coordinates, where the slopes were last taken.
-    information
-        The likelihood's share of that precision.
+    information, pull
+        The likelihood's share of those.
+    log_volume
+        The log of the volume of scores that the posterior fills around here, up to a constant.
     """
 
     position: Array
@@ -49,6 +50,7 @@ class Descent:
     precision: Array = field(default_factory=lambda: np.empty((0, 0)))
     information: Array = field(default_factory=lambda: np.empty((0, 0)))
     gradient: Array = field(default_factory=lambda: np.empty(0))
+    pull: Array = field(default_factory=lambda: np.empty(0))
     log_volume: float = 0.0
 
     @property
@@ -128,18 +130,20 @@ def _descend(posterior: Posterior, descents: Sequence[Descent], steps: int) -> N
         for index, descent in enumerate(going):
             best = int(np.argmax(densities[index]))
             gain = densities[index, best] - descent.log_density
-            descent.damping *= _DAMPINGS[best] if gain > 0 else _DAMPINGS[-1] * 10
-            # A step that gains little although the shortest one failed has only not been short enough.
-            foreseen = descent.gradient @ _step(descent, descent.damping if gain <= 0 else np.inf)
-            descent.is_finished = max(gain, foreseen / 2) < _NEGLIGIBLE_GAIN
             if gain > 0:
+                # The pull is carried along, so that it is right for a quadratic around the new position.
+                step = (trials[index, best] - descent.position)[: posterior.weights]
+                descent.pull = descent.pull - descent.information @ step
                 descent.position, descent.simulated = trials[index, best], simulated[index, best]
                 descent.log_density += gain
+                descent.damping *= _DAMPINGS[best]
+            else:  # a still shorter step may gain
+                descent.damping *= _DAMPINGS[-1] * 10
+                gain = descent.gradient @ _step(descent, descent.damping) / 2
+            descent.is_finished = gain < _NEGLIGIBLE_GAIN
 
 
 def _step(descent: Descent, damping: float) -> Array:
-    if np.isinf(damping):
-        return np.zeros(descent.gradient.size)
     return np.linalg.solve(descent.precision + damping * np.eye(descent.gradient.size), descent.gradient)
 
 
@@ -154,20 +158,19 @@ def _take_slopes(posterior: Posterior, descents: Sequence[Descent]) -> None:
     """Fit each descent's hyperparameters, and set its normal equations."""
     weights, coordinates = posterior.weights, posterior.coordinates
     rows = posterior.model.fitted.rows
-    # Each difference is taken toward the prior's centre, away from any bound.
-    steps = np.where(coordinates.scores(np.array([d.position for d in descents])) > 0, -_DIFFERENCE, _DIFFERENCE)
-    nearby = [d.position + np.diag(step)[:weights] for d, step in zip(descents, steps, strict=True)]
+    nearby, moves = zip(*(posterior.nearby(descent.position) for descent in descents), strict=True)
     simulated = posterior.simulate(np.concatenate(nearby)).reshape(len(descents), weights, -1)
-    for descent, step, around in zip(descents, steps, simulated, strict=True):
+    for descent, move, around in zip(descents, moves, simulated, strict=True):
         if weights < coordinates.size:
             _fit_hyperparameters(posterior, descent)
-        slopes = np.nan_to_num((around[:, rows] - descent.simulated[rows]) / step[:weights, None])
+        slopes = np.nan_to_num((around[:, rows] - descent.simulated[rows]) / move)
         misfit = posterior.frame(descent.position).misfit(descent.simulated)
         white = misfit.whiten(slopes)
         of_scores = coordinates.slopes(descent.position)[:weights, :weights]
         descent.information = white @ white.T
         descent.precision = descent.information + of_scores.T @ of_scores
-        descent.gradient = slopes @ misfit.gradient - coordinates.scores(descent.position[None])[0, :weights] @ of_scores
+        descent.pull = slopes @ misfit.gradient
+        descent.gradient = descent.pull - coordinates.scores(descent.position[None])[0, :weights] @ of_scores
         descent.log_volume = np.linalg.slogdet(of_scores)[1] - np.linalg.slogdet(descent.precision)[1] / 2
 
 

@@ -4,7 +4,7 @@ The steps are those of Crank and Nicolson (Cotter et al. 2013) about a mixture o
 mode. Some steps carry a walker to the like place in another part of the mixture, which is how modes are weighed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeAlias
@@ -40,6 +40,14 @@ class Mixture:
     covariances: Array
     step: float = 0.5
 
+    @classmethod
+    def of_parts(cls, parts: Sequence["Mixture"]) -> Self:
+        """The mixture of some that each have one part, in equal shares."""
+        means, covariances = (
+            np.concatenate([getattr(part, key) for part in parts]) for key in ("means", "covariances")
+        )
+        return cls(np.full(len(parts), 1 / len(parts)), means, covariances, parts[0].step)
+
     def walk(self, density: LogDensity, positions: Array, steps: int, rng: Generator) -> tuple[Array, float]:
         """Walkers after so many steps that leave the density as it is, and the share of the steps that were taken."""
         count, size = positions.shape
@@ -66,7 +74,9 @@ class Mixture:
             taken += int(accepted.sum())
         return positions, taken / max(steps * count, 1)
 
-    def adapt(self, density: LogDensity, positions: Array, rounds: int, steps: int, rng: Generator) -> tuple[Self, Array]:
+    def adapt(
+        self, density: LogDensity, positions: Array, rounds: int, steps: int, rng: Generator
+    ) -> tuple[Self, Array]:
         """Walk for some rounds of so many steps, and fit the mixture to the walkers after each."""
         mixture = self
         recent: list[Array] = []

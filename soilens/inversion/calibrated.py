@@ -1,0 +1,137 @@
+"""What the preparation of the emulator or of a best fit leaves for the chains, and how it is saved."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+
+from soilens.arrays import Array, Index
+from soilens.inversion.problem import Problem
+from soilens.inversion.resolution import Resolution
+from soilens.mcmc.emulation.chain import SwarmSampler
+from soilens.mcmc.emulation.coordinates import Coordinates
+from soilens.mcmc.emulation.density import Posterior
+from soilens.mcmc.emulation.emulator import GaussianProcess, Quadratic
+from soilens.mcmc.emulation.training import Proposer
+from soilens.mcmc.emulation.walkers import Mixture
+from soilens.mcmc.laplace import Laplace
+from soilens.mcmc.preparation import ObservedColumns
+from soilens.mcmc.surrogates import Tangent
+
+T = TypeVar("T")
+
+
+class SolveColumns(Protocol):
+    """`Problem.solve_columns`, or what stands for it."""
+
+    def __call__(self, scores: Array, positions: Index, resolution: Resolution, whole: bool) -> Array: ...
+
+
+@dataclass(frozen=True)
+class FrozenSolver:
+    """The solver on one grid. ``shift`` is added to each observation: what a finer grid gave more at the best fit."""
+
+    resolution: Resolution
+    shift: Array
+
+    def simulate(self, problem: Problem, solve_columns: SolveColumns, scores: Array, whole: bool = False) -> Array:
+        """The observations [sample, observation] for scores [sample, parameter, observed site].
+
+        Unless ``whole``, the solver stops at the last fitted observation, and later ones mean nothing.
+        """
+        probes = problem.probes if whole else problem.fitted_probes
+        solve = partial(solve_columns, resolution=self.resolution, whole=whole)
+        columns = ObservedColumns(solve, problem.model.site, probes.of, np.arange(problem.observed.size))
+        return columns.simulate(scores) + self.shift
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """A problem that is ready for the chains of ``method``.
+
+    Attributes
+    ----------
+    laplace, best
+        The tangent at the best mode, and that mode's position.
+    modes
+        The separate modes, as `describe_modes` gives them.
+    solver_bias
+        The sd, over the posterior, of the difference in the log likelihood between the solver and a much finer one.
+        The solver's error moves no parameter by more than about that many of its sd.
+    """
+
+    method: str
+    solver: FrozenSolver
+    proposer: Proposer
+    laplace: Laplace
+    best: Array
+    modes: list[dict[str, Any]]
+    solver_bias: float
+
+    def sampler(self, problem: Problem, exact: bool) -> SwarmSampler:
+        """The sampler, with the solver to judge its proposals if it is to be ``exact``. A best fit never is."""
+        simulate = partial(self.solver.simulate, problem, problem.solve_columns)
+        posterior = Posterior(problem.model, self.proposer.coordinates, simulate)
+        if self.method == "best_fit":
+            linear = posterior.along_tangent(self.laplace.tangent, self.best)
+            return SwarmSampler(posterior, linear, self.proposer, exact=False)
+        proposer = self.proposer if exact else replace(self.proposer, power=1.0)
+        return SwarmSampler(posterior, replace(posterior, solve=partial(simulate, whole=True)), proposer, exact)
+
+    def to_stored(self) -> dict[str, Any]:
+        """What readers are to know of it, as JSON data."""
+        is_quadratic = isinstance(self.proposer.emulator, Quadratic)
+        return {
+            "description": "a quadratic at the best fit" if is_quadratic else "a Gaussian process",
+            "likelihood_error": None if is_quadratic else min(self.proposer.error, 1e6),
+            "modes": self.modes,
+            "nodes": len(self.solver.resolution.nodes),
+            "shifted": bool(self.solver.shift.any()),
+            "solver_bias": self.solver_bias,
+            "unknowns": self.best.size,
+        }
+
+    def to_arrays(self) -> dict[str, Any]:
+        """All that is needed to build it again, by name."""
+        proposer = self.proposer
+        parts = {
+            "resolution": self.solver.resolution,
+            "coordinates": proposer.coordinates,
+            "emulator": proposer.emulator,
+            "mixture": proposer.mixture,
+            "tangent": self.laplace.tangent,
+        }
+        arrays = {f"{name}_{key.name}": getattr(part, key.name) for name, part in parts.items() for key in fields(part)}  # type: ignore[arg-type]
+        arrays |= {"power": proposer.power, "steps": proposer.steps, "error": proposer.error}
+        arrays |= {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance, "shift": self.solver.shift}
+        return arrays | {
+            "method": self.method,
+            "best": self.best,
+            "modes": json.dumps(self.modes),
+            "solver_bias": self.solver_bias,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
+        """The inverse of `to_arrays`."""
+        saved = {key: value if value.ndim else value.item() for key, value in arrays.items()}
+
+        def part(name: str, kind: type[T]) -> T:
+            return kind(**{key.name: saved[f"{name}_{key.name}"] for key in fields(kind)})  # type: ignore[arg-type]
+
+        resolution = Resolution(tuple(saved["resolution_nodes"].tolist()), saved["resolution_tolerance"])
+        is_quadratic = saved["method"] == "best_fit"
+        emulator = part("emulator", Quadratic) if is_quadratic else part("emulator", GaussianProcess)
+        tuning = saved["power"], saved["steps"], saved["error"]
+        return cls(
+            saved["method"],
+            FrozenSolver(resolution, saved["shift"]),
+            Proposer(part("coordinates", Coordinates), emulator, part("mixture", Mixture), *tuning),
+            Laplace(part("tangent", Tangent), saved["hyper"], saved["covariance"]),
+            saved["best"],
+            json.loads(saved["modes"]),
+            saved["solver_bias"],
+        )

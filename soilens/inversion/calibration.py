@@ -1,0 +1,121 @@
+"""Prepare the sampler for a few dozen unknowns: find the modes, choose a grid that is fine enough, and emulate."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+from numpy.random import Generator
+
+from soilens.arrays import Array
+from soilens.inversion.calibrated import Calibrated, FrozenSolver, SolveColumns
+from soilens.inversion.modes import describe_modes, separate_modes
+from soilens.inversion.problem import Problem
+from soilens.inversion.resolution import Resolution, resolutions
+from soilens.inversion.straightening import coordinates_of
+from soilens.mcmc.emulation.density import Posterior
+from soilens.mcmc.emulation.search import Descent, find_modes, refit
+from soilens.mcmc.emulation.training import around_mode, train
+
+_Ladder: TypeAlias = Sequence[tuple[Resolution, Resolution]]
+_CHECKS = 8  # draws at which the solver's error is measured
+_WALKERS = 200
+_MOST_MODES = 4
+_MOST_REFITS = 3
+# The starts of the search are as many as this many simulated days allow for one step of each, within limits.
+_SEARCH_DAYS = {"best_fit": 60_000, "emulator": 240_000}
+_FEWEST_STARTS = {"best_fit": 3, "emulator": 8}
+_MOST_STARTS = 32
+
+
+def wanted_bias(unknowns: int) -> float:
+    """The `Calibrated.solver_bias` that is small enough. Spread over the unknowns, it is 0.15 of an sd for each."""
+    return max(0.15 * unknowns**0.5, 0.25)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The preparation of one problem. ``solve_columns`` is the problem's own, or one that spreads it over workers."""
+
+    problem: Problem
+    solve_columns: SolveColumns
+    rng: Generator
+    report: Callable[[str], None]
+
+    def run(self, method: str) -> Calibrated:
+        """All that the chains of ``emulator`` need, or the draws of ``best_fit``."""
+        problem, rng = self.problem, self.rng
+        ladder = resolutions(problem.scenario, problem.data, problem.observed)
+        solver = FrozenSolver(ladder[0][0] if ladder else Resolution(), np.zeros(len(problem.data)))
+        posterior = Posterior(
+            problem.model, coordinates_of(problem), partial(solver.simulate, problem, self.solve_columns)
+        )
+
+        self.report("searching for the best fit")
+        days = max(problem.fitted_probes.times[-1], problem.fitted_probes.times.size) * problem.observed.size
+        starts = int(np.clip(_SEARCH_DAYS[method] / (days * posterior.weights), _FEWEST_STARTS[method], _MOST_STARTS))
+        modes = find_modes(posterior, starts, max(starts // 2, 1), rng)[:_MOST_MODES]
+        bias = 0.0
+        if ladder:
+            solver, modes, bias = self._refined(posterior, ladder, modes)
+        posterior = self._with(posterior, solver)
+        laplace = self._with(posterior, solver, whole=True).laplace_at(modes[0].position)
+
+        if method == "best_fit":
+            proposer, walkers = around_mode(posterior, modes[0], _WALKERS, 1.0, rng)
+            proposer = proposer.with_enough_steps(walkers, rng)
+            found = separate_modes(modes)
+        else:
+            self.report("fitting the emulator")
+            proposer, walkers = train(posterior, modes, rng)
+            found = separate_modes(modes, proposer, walkers, rng)
+        described = describe_modes(problem, posterior, found)
+        return Calibrated(method, solver, proposer, laplace, modes[0].position, described, bias)
+
+    def _with(self, posterior: Posterior, solver: FrozenSolver, whole: bool = False) -> Posterior:
+        return replace(posterior, solve=partial(solver.simulate, self.problem, self.solve_columns, whole=whole))
+
+    def _refined(
+        self, posterior: Posterior, ladder: _Ladder, modes: list[Descent]
+    ) -> tuple[FrozenSolver, list[Descent], float]:
+        """A solver that is close to a finer one near the modes, the modes on it, and the bias that is left."""
+        for _ in range(_MOST_REFITS):
+            solver, bias = self._coarsest_that_serves(posterior, ladder, modes)
+            if solver.resolution == ladder[0][0] and not solver.shift.any():
+                break
+            before = modes[0]
+            posterior = self._with(posterior, solver)
+            modes = refit(posterior, np.array([mode.position for mode in modes]))
+            if modes[0].distance_to(before) < 2 * posterior.weights**0.5 + 2:  # so the error was measured near them
+                break
+            ladder = [rung for rung in ladder if len(rung[0].nodes) >= len(solver.resolution.nodes)]
+        return solver, modes, bias
+
+    def _coarsest_that_serves(
+        self, posterior: Posterior, ladder: _Ladder, modes: list[Descent]
+    ) -> tuple[FrozenSolver, float]:
+        """The first resolution that is close enough, as it is or with its error at the best mode taken off."""
+        near = [mode for mode in modes if mode.log_mass > modes[0].log_mass - 3]
+        draws = [around_mode(posterior, mode, 32, 1.0, self.rng)[1][:_CHECKS] for mode in near]
+        checks = np.vstack([modes[0].position, np.stack(draws, axis=1).reshape(-1, posterior.coordinates.size)])
+        checks = checks[: _CHECKS * min(len(near), 2)]
+        no_shift = np.zeros(len(self.problem.data))
+        solved: dict[Resolution, Array] = {}
+        for resolution, reference in ladder:
+            for needed in {resolution, reference} - solved.keys():
+                solved[needed] = self._with(posterior, FrozenSolver(needed, no_shift), whole=True).simulate(checks)
+            coarse, fine = solved[resolution], solved[reference]
+            # Nodes that a study gives are taken as they are.
+            shifts = (
+                [no_shift] if self.problem.scenario.table.solver.nodes else [no_shift, np.nan_to_num(fine - coarse)[0]]
+            )
+            tried = []
+            for shift in shifts:
+                errors = posterior.log_likelihoods(checks, coarse + shift) - posterior.log_likelihoods(checks, fine)
+                errors = errors[np.isfinite(errors)]
+                bias = float(errors.std(ddof=1)) if errors.size > 1 else 0.0
+                tried.append((FrozenSolver(resolution, shift), bias))
+                if bias <= wanted_bias(posterior.weights):
+                    return tried[-1]
+        return min(tried, key=lambda both: both[1])

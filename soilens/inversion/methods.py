@@ -1,0 +1,48 @@
+"""Which method samples a study, and whether it is prepared on an emulator or on a surrogate for each site."""
+
+import json
+from collections.abc import Collection
+
+from soilens.errors import InputError
+from soilens.mcmc.prior import PlainPrior
+from soilens.mcmc.target import InverseModel
+from soilens.store import root
+from soilens.store.location import Location
+from soilens.study.sampler import SamplerTable
+
+MAX_EMULATED = 40
+"""The most unknowns that an emulator is fitted to."""
+_MOST_EMULATED_SITES = 50  # every proposal solves them all
+# With more sites or fewer parameters than these, a table or a polynomial for each site is the quicker way.
+_MOST_SITES_BY_DEFAULT, _FEWEST_PARAMETERS_BY_DEFAULT = 8, 4
+
+
+def obstacle_to_emulating(model: InverseModel, is_coupled: bool) -> str | None:
+    """Why no emulator can be fitted to a model, if none can."""
+    if is_coupled:
+        return "its columns exchange water"
+    if not all(isinstance(prior, PlainPrior) for prior in model.priors):
+        return "it infers a field"
+    if model.shape[1] > _MOST_EMULATED_SITES:
+        return f"it observes {model.shape[1]:,} sites, and the limit is {_MOST_EMULATED_SITES}"
+    unknowns = sum(prior.given({}).root.shape[1] for prior in model.priors) + len(model.hyperparameters)
+    return f"it has {unknowns:,} unknowns, and the limit is {MAX_EMULATED}" if unknowns > MAX_EMULATED else None
+
+
+def with_method(table: SamplerTable, models: Collection[InverseModel], obstacle: str | None) -> SamplerTable:
+    """The table with the method that ``auto`` stands for. ``obstacle`` is any model's `obstacle_to_emulating`."""
+    if table.method == "emulator" and obstacle:
+        raise InputError(f'sampler.method = "emulator" cannot sample this study: {obstacle}. Leave the method out')
+    if table.method != "auto":
+        return table
+    suits = all(
+        sites == 1 or (sites <= _MOST_SITES_BY_DEFAULT and parameters >= _FEWEST_PARAMETERS_BY_DEFAULT)
+        for parameters, sites in (model.shape for model in models)
+    )
+    return table.model_copy(update={"method": "emulator" if suits and not obstacle else "hmc"})
+
+
+def was_begun_by_hmc(location: Location) -> bool:
+    """Whether a store is from a release whose default method was always ``hmc``, with which its chains must go on."""
+    existing = root.recoverable_attributes(location) or {}
+    return json.loads(existing.get("study_with_defaults", "{}")).get("sampler", {}).get("method", "auto") == "hmc"

@@ -1,0 +1,132 @@
+"""The grids that an inversion of single columns is solved on.
+
+The solver's automatic grid follows the soil, so the likelihood jumps wherever a node comes or goes. These grids depend
+on no inferred number, and have a node at each sensor.
+"""
+
+import copy
+from dataclasses import dataclass
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+
+from soilens.arrays import Array, Index
+from soilens.inversion.data import Observations
+from soilens.study.scenario import Scenario
+
+_TOLERANCES = {1: 0.08, 2: 0.03, 4: 0.01, 8: 0.004, 16: 0.002}  # cm in a time step, by the factor on the nodes
+_FINEST_FACTOR = 8
+# The work of a solve is counted as nodes times stops. That of a station's years on its first grid is about 50,000.
+_TRIFLING_WORK, _MOST_WORK = 4000, 130_000
+# Cell sizes (cm) on the first grid, and their growth with distance from where they apply.
+_SURFACE_CELL, _SURFACE_GROWTH = 0.6, 0.4
+_BOUNDARY_CELL, _BOUNDARY_GROWTH = 3.0, 0.6
+_SENSED_CELL, _SENSED_GROWTH, _UNSENSED_GROWTH = 10.0, 0.05, 0.3
+_LEAST_CELLS = 12
+_MOST_SENSOR_NODES = 24
+_SAME_DEPTH = 1e-3  # of the column's depth
+_DEEPEST_SCORE = 5.0
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """The depths (cm) of a grid's nodes, and the water (cm) by which a time step may err.
+
+    A solver that has no grid has no nodes.
+    """
+
+    nodes: tuple[float, ...] = ()
+    tolerance: float = 0.0
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        """The scenario that solves with this resolution."""
+        if not self.nodes:
+            return scenario
+        solver = scenario.table.solver.model_copy(update={"nodes": self.nodes, "tolerance": self.tolerance})
+        resolved = copy.copy(scenario)
+        resolved.table = scenario.table.model_copy(update={"solver": solver})
+        return resolved
+
+
+def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tuple[Resolution, Resolution]]:
+    """The resolutions that are worth trying, from coarse to fine, each with a finer one to measure its error by.
+
+    A study's own ``nodes`` and ``tolerance`` hold, and its ``refine`` and ``accuracy = "fine"`` make all of them finer.
+    """
+    if scenario.solver != "richards":
+        return []
+    own = scenario.table.solver
+    if own.nodes:
+        finer = np.interp(np.arange(4 * len(own.nodes) - 3) / 4, np.arange(len(own.nodes)), own.nodes)
+        tolerance = own.tolerance or _TOLERANCES[2]
+        return [(Resolution(tuple(own.nodes), tolerance), Resolution(tuple(finer), min(tolerance, _TOLERANCES[8])))]
+
+    depth, boundaries = _depth_and_boundaries(scenario, sites)
+    sensed = np.unique(data.span[np.isfinite(data.span)])
+    reach = sensed.max() if np.isfinite(data.span).all() else depth
+    anchors = _anchors(depth, boundaries, sensed if sensed.size <= _MOST_SENSOR_NODES else np.empty(0))
+
+    def at(factor: int) -> Resolution:
+        nodes = _nodes(anchors, boundaries, reach, factor * (own.refine or 1.0))
+        return Resolution(nodes, _TOLERANCES[factor])
+
+    assert scenario.weather
+    last = data.time[~data.held_out].max()
+    edges = scenario.weather.forcing(sites[:1]).times
+    work = len(at(1).nodes) * sites.size * np.union1d(edges[edges < last], data.time[data.time <= last]).size
+    least = 4 if any(soil.table.column.accuracy == "fine" for soil in scenario.classes) else 1
+    factors = [factor for factor in _TOLERANCES if least <= factor <= _FINEST_FACTOR]
+    first = max((factor for factor in factors if factor * work <= _TRIFLING_WORK), default=least)
+    tried = [
+        factor for factor in factors if factor == first or (factor > first and factor * work <= least * _MOST_WORK)
+    ]
+    return [
+        (Resolution(at(factor).nodes, own.tolerance or _TOLERANCES[factor]), at(4 if factor < 4 else 16))
+        for factor in tried
+    ]
+
+
+def _depth_and_boundaries(scenario: Scenario, sites: Index) -> tuple[float, Array]:
+    """The depth (cm) that no column at these sites exceeds, and the typical depths of boundaries between layers."""
+    typical = scenario.typical(sites)
+    depth, boundaries = 0.0, [np.empty(0)]
+    for soil, here in scenario.classes_at(sites):
+        column = soil.build({name: typical[name][here] for name in soil.parameters})
+        depth = max(depth, float(np.max(column.depth)))
+        boundaries += [np.ravel(layer.top) for layer in column.layers[1:]]
+        for parameter in soil.parameters.values():
+            if parameter.path == ("column", "depth") and parameter.distribution:
+                deepest = parameter.distribution_at(scenario.sites, sites[here]).from_score(_DEEPEST_SCORE)
+                depth = max(depth, float(np.max(deepest)))
+    return depth, np.unique(np.concatenate(boundaries))
+
+
+def _anchors(depth: float, boundaries: Array, sensed: Array) -> list[float]:
+    """The depths that must have a node. Of two that all but coincide, the one that is listed first stays."""
+    kept: list[float] = []
+    for anchor in (0.0, depth, *boundaries.tolist(), *sensed.tolist()):
+        if anchor <= depth and all(abs(anchor - other) > _SAME_DEPTH * min(depth, 100.0) for other in kept):
+            kept.append(anchor)
+    return sorted(kept)
+
+
+def _nodes(anchors: list[float], boundaries: Array, reach: float, factor: float) -> tuple[float, ...]:
+    """Nodes at the anchors and between them, ``factor`` times as close as on the first grid.
+
+    Cells grow from the surface and from boundaries, and faster below the ``reach`` (cm) of the sensors.
+    """
+    nodes: list[float] = []
+    for top, bottom in pairwise(anchors):
+        z = top + (bottom - top) * np.linspace(0, 1, 201) ** 2
+        sizes = [
+            _SURFACE_CELL + _SURFACE_GROWTH * z,
+            _SENSED_CELL + _SENSED_GROWTH * z + _UNSENSED_GROWTH * np.maximum(z - reach, 0),
+            np.full(z.size, anchors[-1] / _LEAST_CELLS) + _UNSENSED_GROWTH * np.maximum(z - reach, 0),
+            *(_BOUNDARY_CELL + _BOUNDARY_GROWTH * np.abs(z - boundary) for boundary in boundaries),
+        ]
+        size = np.min(sizes, axis=0)
+        cells = np.append(0.0, np.cumsum(2 * np.diff(z) / (size[1:] + size[:-1])))
+        count = max(ceil(cells[-1] * factor - 0.2), 1)
+        nodes += np.interp(np.arange(count) * cells[-1] / count, cells, z).tolist()
+    return (*nodes, anchors[-1])
