@@ -12,9 +12,10 @@ from soilens.units import Decoding, convert, decoding, is_unit, measures, unit_o
 
 SIZES = ("sd", "offset_sd", "white_sd")
 """The keys that give the size of an error."""
+EVAPORATING = ("evapotranspiration", "evaporation", "transpiration")
+"""The fluxes that may be given as latent heat."""
 _LATENT_HEAT = 2.45e6  # J/kg, at 20 °C, as in FAO-56
 _CM_PER_KG_M2 = 0.1
-_EVAPORATING = ("evapotranspiration", "evaporation", "transpiration")
 _SPELLINGS = {"cb": "kPa", "cbar": "kPa", "centibar": "kPa", "centibars": "kPa", "mb": "hPa", "pf": "log10(cm)"}
 # As in "m bgl" and "cm below surface".
 _BELOW_GROUND = re.compile(r"(?i)[ -]*\b(b\.?g\.?[ls]\.?|below (the )?(ground|surface|ground (level|surface)))$")
@@ -40,7 +41,7 @@ def decoding_of(unit: str, observable: Observable) -> ValueUnit:
     # What one of each unit is in cm of water, or in cm/d.
     amounts = {"cm": 1.0, "kg/m2": _CM_PER_KG_M2}
     rates = {"cm/d": 1.0, "kg/m2/d": _CM_PER_KG_M2} if observable.is_flux else {}
-    if observable.name in _EVAPORATING:
+    if observable.name in EVAPORATING:
         amounts["J/m2"] = _CM_PER_KG_M2 / _LATENT_HEAT
         rates["W/m2"] = _CM_PER_KG_M2 / _LATENT_HEAT * SECONDS_PER_DAY
     for like, size in (amounts | rates).items():
