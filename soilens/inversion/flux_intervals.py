@@ -104,6 +104,8 @@ class _Spacing:
         else:
             lengths = np.concatenate([[step], np.where(between > (1 + _SAME_STEP) * step, step, between), [step]])
         before, after = lengths[:-1], lengths[1:]
+        if not table.step and table.uneven is None:
+            self._doubt_spacing(between, step)
 
         stamp = self._stamp or self._likely_stamp(times, step)
         if stamp == "end":
@@ -113,6 +115,14 @@ class _Spacing:
         if stamp == "middle":
             return np.column_stack([times - before / 2, times + after / 2])
         return np.column_stack([times, times + after])
+
+    def _doubt_spacing(self, between: Array, step: float | None) -> None:
+        """Say how long distances between rows were read, where the other way is as likely."""
+        advice = "set `uneven = true` if each row covers all the time to its neighbour, or else `step`"
+        if step is None:
+            self.doubts[f"the rows are unevenly spaced, and are taken to have no gaps; {advice}"] = None
+        elif step > _SEVERAL_DAYS and between.max() > (1 + _SAME_STEP) * step:
+            self.doubts[f"each row is taken to cover {step:.3g} d, with gaps where rows lack; {advice}"] = None
 
     def _likely_stamp(self, times: Array, step: float | None) -> str:
         """Where in their intervals the rows are stamped, if neither the study nor the format says it."""

@@ -167,7 +167,7 @@ def _marks_a_time(table: ObservationsTable, sheet: Sheet) -> NDArray[np.bool_]:
 
 def _warn_of_sparse_rows(table: ObservationsTable, sheet: Sheet, sensor: Index, interval: Array) -> None:
     """Warn if no two values follow each other, as when weekly totals stand in a daily table."""
-    if table.step or table.cumulative or interval_columns(table, sheet):
+    if table.step or table.cumulative or table.uneven is False or interval_columns(table, sheet):
         return
     order = np.lexsort((interval[:, 0], sensor))
     follows = np.diff(sensor[order]) == 0

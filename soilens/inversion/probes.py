@@ -1,28 +1,41 @@
 """Read the solver's results at the times and depths of some observations."""
 
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
 from soilens.arrays import Array, Index
-from soilens.column.observables import THETA, Observable
-from soilens.errors import InputError
+from soilens.column.observables import THETA, WATER_TABLE
+from soilens.errors import InputError, InputWarning
 from soilens.inversion.data import Observations, distinct_rows
 from soilens.inversion.readings import Instrument, Readings
+from soilens.study.column import ColumnTable
 from soilens.study.scenario import Scenario
 
 _AN_INSTANT = 1e-6  # days
 
 
-def require_observable(scenario: Scenario, observable: Observable) -> None:
-    """Refuse a scenario whose columns cannot simulate such observations."""
-    if scenario.weather is not None and observable.variable in scenario.variables:
-        return
-    if scenario.weather is None or observable is THETA:
-        raise InputError(
-            f"observations need a solver that gives {observable.name} in time, which {scenario.solver} does not"
-        )
-    raise InputError(f"observations of {observable.name} need {observable.needs}, which the study does not have")
+def require_observables(scenario: Scenario) -> None:
+    """Refuse a scenario whose columns cannot simulate what its sets observe. Without any set, that is moisture."""
+    for observable in [table.observable for table in scenario.table.observation_sets.values()] or [THETA]:
+        if scenario.weather is None or (observable is THETA and observable.variable not in scenario.variables):
+            raise InputError(
+                f"observations need a solver that gives {observable.name} in time, which {scenario.solver} does not"
+            )
+        if observable.variable not in scenario.variables:
+            raise InputError(f"observations of {observable.name} need {observable.needs}, which the study lacks")
+        if observable is WATER_TABLE and all(_drains_freely(soil.table.column) for soil in scenario.classes):
+            warnings.warn(
+                "a water table is observed, but the column drains freely at its bottom, and so hardly ever has one; "
+                'set column.bottom.type, for example to "aquifer"',
+                InputWarning,
+                stacklevel=2,
+            )
+
+
+def _drains_freely(column: ColumnTable) -> bool:
+    return column.bottom is None or column.bottom.type == "free_drainage"
 
 
 class Probes:

@@ -13,7 +13,7 @@ from soilens.inversion.data import Observations
 from soilens.inversion.observations import column_depths, observation_set, read_sets
 from soilens.inversion.places import warn_of_unused
 from soilens.inversion.priors import InferredParameters, fixed_or_inferred
-from soilens.inversion.probes import Probes, require_observable
+from soilens.inversion.probes import Probes, require_observables
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.sets import ObservedSet
 from soilens.mcmc.target import InverseModel
@@ -141,8 +141,7 @@ class Inversion:
         self.study = study
         self.sampler = study.table.sampler or SamplerTable()
         for scenario in study.scenarios.values():
-            for table in tables.values():
-                require_observable(scenario, table.observable)
+            require_observables(scenario)
             if scenario.weather and len(scenario.weather.members) > 1:
                 raise InputError(
                     "an inversion needs the one weather under which the observations were made; choose it, as with "

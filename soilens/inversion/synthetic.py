@@ -1,7 +1,8 @@
 """Make observations from a known truth, to try an inversion or a sampling design."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -10,19 +11,25 @@ import pandas as pd
 
 from soilens.arrays import Array, Index
 from soilens.atomic import replacing
-from soilens.clock import SECONDS_PER_DAY, dates_after
-from soilens.column.observables import THETA, Observable
-from soilens.errors import InputError
-from soilens.inversion.data import Observations, ObservationSet
-from soilens.inversion.observations import MAX_OBSERVATIONS
-from soilens.inversion.probes import Probes, require_observable
+from soilens.clock import dates_after
+from soilens.column.observables import THETA
+from soilens.errors import InputError, InputWarning
+from soilens.inversion.data import Observations, joined
+from soilens.inversion.observation_values import as_written
+from soilens.inversion.observations import observation_set
+from soilens.inversion.probes import Probes, require_observables
 from soilens.inversion.problem import error_model
-from soilens.mcmc.error_scale import ErrorScale
-from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.inversion.synthetic_design import choose_sites, design
+from soilens.mcmc.likelihood import SensorSeries
 from soilens.sampling.draws import key_of
-from soilens.study.observations import to_span
+from soilens.study.observations import ObservationsTable
 from soilens.study.scenario import Scenario
 from soilens.study.study import StudySource, load
+
+_ERROR_KEYS = (
+    "relative", "relative_above", "errors_per_day", "correlation_time", "offset_sd", "white_sd", "gain_sd",
+    "independent_after", "sd_by_sensor",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -32,23 +39,13 @@ class Synthetic:
     Attributes
     ----------
     observations
-        A table as ``[observations]`` reads it.
+        A table as ``[observations]`` reads it. Several sets each have their own rows and their own column of values.
     truth
         Each varied parameter at every site, in cm and days.
     """
 
     observations: pd.DataFrame
     truth: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class _Design:
-    """Where and when each observation is made: its site, days since the start, top and bottom (cm), and sensor."""
-
-    site: Index
-    time: Array
-    span: Array
-    sensor: Index
 
 
 def synthesize(
@@ -72,11 +69,12 @@ def synthesize(
         CSV files to write the observations and the true parameters to. Neither may exist yet.
     sites, dates
         How many sites to pick at random (by default all), and how many evenly spaced times to observe them at.
+        A flux is summed from each time to the next.
     depths
         Depths (cm), or pairs of a top and a bottom. By default, ``output.depths``.
     sd
-        Of independent errors (cm³/cm³). By default the errors are those of ``[observations]``, with inferred
-        numbers at their priors' medians.
+        Of independent errors (cm³/cm³, or cm for other variables). By default the errors are those of
+        ``[observations]``, with inferred numbers at their priors' medians.
     member
         Of the ensemble: another member gives another truth, other sites and other errors.
 
@@ -91,8 +89,7 @@ def synthesize(
     """
     loaded = load(study)
     scenario = loaded.first
-    observable = THETA
-    require_observable(scenario, observable)
+    require_observables(scenario)
     if loaded.axes:
         raise InputError("a study with a sweep has no single truth; leave the sweep out")
     if not 0 <= member < 2**32:
@@ -101,23 +98,27 @@ def synthesize(
     for path in targets:
         if path.exists() or targets.count(path) > 1:
             raise InputError(f"{path} exists already; move it, or choose another name")
-    errors = _errors(scenario, observable, sd)
+    tables = _tables(scenario, sd)
     rng = np.random.default_rng([key_of(loaded.table.seed, "synthetic"), member])
-    design = _design(scenario, sites, dates, depths, rng)
+    chosen = choose_sites(scenario, sites, rng)
+    data = joined(
+        [design(scenario, observation_set(name, table), table, chosen, dates, depths) for name, table in tables.items()]
+    )
 
     everywhere = np.arange(len(scenario.sites))
     parameters = {name: drawn[0] for name, drawn in scenario.draw(np.array([member]), everywhere).items()}
-    values = _simulate(scenario, observable, parameters, design)
+    values = _simulate(scenario, parameters, data)
     if np.isnan(values).any():
-        unsolved = design.site[np.isnan(values)][0]
+        unsolved = data.site[np.isnan(values)][0]
         raise InputError(f"member {member} cannot be solved at site {unsolved}; choose another member")
-    series = SensorSeries(design.sensor, design.time, np.arange(values.size))
-    medians = {item.name: item.distribution.median for item in errors.hyperparameters}
-    values[series.rows] = errors.given(medians, series).disturb(values[series.rows], rng)
+    for own, rows in data.by_set():
+        errors = error_model(tables[own.name], own.name)
+        series = SensorSeries(data.sensor, data.time, rows)
+        medians = {item.name: item.distribution.median for item in errors.hyperparameters}
+        values[series.rows] = errors.given(medians, series).disturb(values[series.rows], rng)
 
-    observed = _places(scenario, design.site) | {"time": _times(scenario, design.time)} | _depths(design.span)
-    observed[observable.name] = values.round(6)
-    made = Synthetic(pd.DataFrame(observed), pd.DataFrame(_places(scenario, everywhere) | parameters))
+    observed = _as_table(scenario, tables, replace(data, values=data.unscaled(values)))
+    made = Synthetic(observed, pd.DataFrame(_places(scenario, everywhere) | parameters))
     for target, table in ((file, made.observations), (truth, made.truth)):
         if target is not None:
             with replacing(Path(target)) as partial:
@@ -125,74 +126,52 @@ def synthesize(
     return made
 
 
-def _simulate(scenario: Scenario, observable: Observable, parameters: dict[str, Array], design: _Design) -> Array:
+def _simulate(scenario: Scenario, parameters: dict[str, Array], data: Observations) -> Array:
     """The observations without errors, for these parameters at every site; NaN where the solver fails."""
-    probes = Probes(
-        Observations(
-            sets=(ObservationSet("", observable, ErrorScale()),),
-            set=0 * design.site,
-            values=design.time,
-            site=design.site,
-            time=design.time,
-            interval=np.column_stack([design.time, design.time]),
-            span=design.span,
-            sensor=design.sensor,
-            sensor_names=(),
-            held_out=design.time < 0,
-        )
-    )
-    solved = np.arange(len(scenario.sites)) if scenario.coupled else np.unique(design.site)
+    probes = Probes(data)
+    solved = np.arange(len(scenario.sites)) if scenario.coupled else np.unique(data.site)
     readings = probes.simulate(scenario, {name: value[solved] for name, value in parameters.items()}, solved)
-    return readings[np.searchsorted(solved, design.site), probes.of]
+    return readings[np.searchsorted(solved, data.site), probes.of]
 
 
-def _errors(scenario: Scenario, observable: Observable, sd: float | None) -> ErrorModel:
-    """Independent errors with this sd, or without one those of the study."""
-    if sd is None and scenario.table.observations:
-        return error_model(next(iter(scenario.table.observation_sets.values())))
-    if sd is None:
+def _tables(scenario: Scenario, sd: float | None) -> dict[str, ObservationsTable]:
+    """The sets to make: the study's, or else one of moisture. With an ``sd`` they have only independent errors."""
+    tables = scenario.table.observation_sets
+    if sd is None and not tables:
         raise InputError("sd is missing: the study has no [observations] to take the errors from")
-    if not 0 <= sd <= observable.largest_sd:
-        raise InputError(f"sd is a {observable.long_name}, and must be from 0 to {observable.largest_sd}, not {sd:g}")
-    return ErrorModel(max(sd, 1e-12), observable=observable)
+    if sd is None:
+        return tables
+    tables = tables or {"": ObservationsTable(file="moisture.csv", sd=1e-12)}
+    if len({table.observable.unit for table in tables.values()}) > 1:
+        raise InputError("one sd cannot serve sets in different units; leave it out, to use the errors of each set")
+    for observable in (table.observable for table in tables.values()):
+        if not 0 <= sd <= observable.largest_sd:
+            limit = observable.largest_sd
+            raise InputError(f"sd is a {observable.long_name}, and must be from 0 to {limit}, not {sd:g}")
+    independent = {key: ObservationsTable.model_fields[key].default for key in _ERROR_KEYS} | {"sd": max(sd, 1e-12)}
+    return {name: table.model_copy(update=independent) for name, table in tables.items()}
 
 
-def _design(
-    scenario: Scenario, sites: int | None, dates: int, depths: Sequence[object] | None, rng: np.random.Generator
-) -> _Design:
-    """Every depth at every date, at so many random sites."""
-    assert scenario.weather
-    count = len(scenario.sites)
-    if sites is not None and not 1 <= sites <= count:
-        raise InputError(f"sites must be from 1 to the study's {count:,}, not {sites}")
-    spans = _spans(scenario, depths)
-    most_dates = MAX_OBSERVATIONS // ((sites or count) * len(spans))
-    if not 1 <= dates <= most_dates:
-        raise InputError(f"dates must be from 1 to {most_dates:,} for this many sites and depths, not {dates}")
-    chosen = np.sort(rng.permutation(count)[:sites])
-
-    # Times are whole days if there are enough of them, and otherwise whole seconds.
-    duration = scenario.weather.duration
-    per_day = 1 if dates <= duration else SECONDS_PER_DAY
-    times = duration * np.arange(1, dates + 1) / dates
-    times = np.floor(times * per_day + 1e-9) / per_day
-    at_time, at_site, at_span = np.indices((dates, chosen.size, len(spans))).reshape(3, -1)
-    return _Design(chosen[at_site], times[at_time], spans[at_span], sensor=at_site * len(spans) + at_span)
-
-
-def _spans(scenario: Scenario, depths: Sequence[object] | None) -> Array:
-    """The distinct tops and bottoms (cm) [span, 2] of these depths, or else of the output's."""
-    try:
-        spans = np.unique([to_span(depth) for depth in depths or scenario.depths], axis=0)
-    except InputError as error:
-        raise InputError(f"each of the depths {error}") from None
-    if not spans.size:
-        raise InputError("depths are missing, and the study has no output.depths")
-    columns = [soil.table.column.depth for soil in scenario.classes]
-    deepest = min((depth for depth in columns if isinstance(depth, float)), default=np.inf)
-    if spans.max() > deepest:
-        raise InputError(f"the depth {spans.max():g} cm is below column.depth, {deepest:g} cm")
-    return spans
+def _as_table(scenario: Scenario, tables: Mapping[str, ObservationsTable], data: Observations) -> pd.DataFrame:
+    """The observations as the rows of one file, which each set reads back in its own unit and sign."""
+    columns = _places(scenario, data.site) | {"time": _times(scenario, data.time)}
+    if any(observable.is_flux for observable in data.observables):
+        columns |= {"start": _times(scenario, data.interval[:, 0]), "end": _times(scenario, data.interval[:, 1])}
+    if not np.isnan(data.span).all():
+        columns |= _depths(data.span)
+    for own, rows in data.by_set():
+        table = tables[own.name]
+        name = table.column[0] if table.column else table.variable
+        if name in columns:
+            raise InputError(f"{own.key} would be written to '{name}', as something else is; give it its own `column`")
+        values = data.values[rows]
+        if own.observable.is_flux and (rule := table.given("time", "stamp", "step", "uneven", "cumulative", "start")):
+            message = f"the rows of {own.key} have a start and an end; leave out {', '.join(rule)} to read them"
+            warnings.warn(message, InputWarning, stacklevel=3)
+        written = np.full(len(data), np.nan)
+        written[rows] = (values if own.observable is THETA else as_written(table, values, data.days[rows])).round(6)
+        columns[name] = written
+    return pd.DataFrame(columns)
 
 
 def _places(scenario: Scenario, site: Index) -> dict[str, np.ndarray]:
@@ -222,4 +201,4 @@ def _times(scenario: Scenario, days: Array) -> np.ndarray | pd.DatetimeIndex:
 def _depths(span: Array) -> dict[str, np.ndarray]:
     """The columns that give these spans: a depth if all are points, and otherwise a top and a bottom."""
     top, bottom = span.T
-    return {"depth": top} if (top == bottom).all() else {"top": top, "bottom": bottom}
+    return {"depth": top} if not (top < bottom).any() else {"top": top, "bottom": bottom}
