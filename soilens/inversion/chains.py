@@ -50,6 +50,7 @@ def choose_sampler(problem: Problem, table: SamplerTable, prepared: Prepared) ->
         warmup=table.warmup_steps,
         exact=problem.simulate if second_stage else None,
         screen=table.surrogate,
+        modes=prepared.modes if prepared.holds_in_modes and table.method == "hmc" else None,
     )
 
 

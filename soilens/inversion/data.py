@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.column.observables import Observable
+from soilens.inversion.footprints import SeenPixels
 from soilens.mcmc.error_scale import ErrorScale
 
 
@@ -48,6 +49,8 @@ class Observations:
         The same number for all values of a set from one place and span, and by that number the name of each.
     held_out
         Whether a value is only predicted, and not fitted.
+    footprints
+        For each set, the pixels that its values are means over, or None. ``site`` is then the one at a pixel's centre.
     notes
         What was left out.
     """
@@ -62,6 +65,7 @@ class Observations:
     sensor: Index
     sensor_names: tuple[str, ...]
     held_out: NDArray[np.bool_]
+    footprints: tuple[SeenPixels | None, ...] = (None,)
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:

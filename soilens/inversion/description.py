@@ -35,6 +35,8 @@ def describe_inversion(study: Study) -> list[str]:
         lines += inversion.notes
     for item, prior in zip(problem.parameters.inferred, problem.model.priors, strict=True):
         lines.append(f"{item.name}: {'; '.join(_describe_prior(item, prior, study.has_sites))}")
+    if problem.model.is_sparse and any(isinstance(prior, FieldPrior) for prior in problem.model.priors):
+        lines.append("with so many observed sites, a field ties each site only to its nearest neighbours")
     lines.append(_describe_sampler(inversion.sampler))
     lines.append(f"{in_bytes(plan_inversion(inversion).size)} before compression")
     return lines
@@ -44,10 +46,14 @@ def _describe_observations(data: Observations, own: ObservationSet, rows: Index)
     """Lines on one set, whose values are at these rows."""
     observable = own.observable
     interval = data.interval[rows]
+    seen = data.footprints[data.set[rows[0]]]
+    sites = seen.sites if seen else np.unique(data.site[rows])
     lines = [
-        f"{rows.size:,} observations ({data.held_out[rows].sum():,} held out) at {np.unique(data.site[rows]).size:,} "
+        f"{rows.size:,} observations ({data.held_out[rows].sum():,} held out) at {sites.size:,} "
         f"sites and {np.unique(data.time[rows]).size:,} times, from day {interval.min():g} to {interval.max():g}"
     ]
+    if seen:
+        lines.append(str(seen))
     span = data.span[rows]
     spans = [span_in_words(top, bottom) for top, bottom in np.unique(span[~np.isnan(span[:, 0])], axis=0)]
     if len(spans) > _LISTED_DEPTHS:

@@ -1,7 +1,7 @@
 """The sites under each pixel of a coarse observation, with their shares of its area."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,11 +10,10 @@ from soilens.arrays import Array, Index
 from soilens.errors import InputError, InputWarning
 from soilens.inversion.places import DROP, warn_of_unused
 from soilens.readers import Sheet
-from soilens.readers.coordinate_systems import metres_per_unit
+from soilens.readers.coordinate_systems import METRES_PER_DEGREE, metres_per_unit
 from soilens.study.observations import Footprint, ObservationsTable
 from soilens.study.sites import Sites
 
-_METRES_PER_DEGREE = 111_195.0  # of a great circle on the Earth's mean sphere
 _SLIVER = 1e-6  # of a cell's side: less of it is an error of rounding
 _POORLY_COVERED = 0.5  # of a pixel's area
 
@@ -41,22 +40,69 @@ class Footprints:
     covered: Array
 
 
-def read_footprints(table: ObservationsTable, sheet: Sheet, sites: Sites, notes: list[str]) -> tuple[Footprints, Index]:
-    """The distinct pixels of a table with a ``footprint``, and each row's. What is doubtful is added to ``notes``."""
-    assert table.footprint
-    if table.footprint == "all":
+@dataclass(frozen=True)
+class SeenPixels:
+    """The pixels of one ``size``, and the ``pixel`` that each of some values is a mean over."""
+
+    size: Footprint
+    footprints: Footprints
+    pixel: Index
+
+    @property
+    def site(self) -> Index:
+        """For each value, the site at its pixel's centre, or -1."""
+        return self.footprints.site[self.pixel]
+
+    @property
+    def centre(self) -> Array:
+        """For each value, its pixel's x and y."""
+        return self.footprints.centre[self.pixel]
+
+    @property
+    def counts(self) -> Index:
+        """For each value, the number of sites in its pixel."""
+        return np.diff(self.footprints.shares.indptr)[self.pixel]
+
+    @property
+    def sites(self) -> Index:
+        """The sites in any value's pixel."""
+        return np.unique(self.footprints.shares[np.unique(self.pixel)].indices).astype(np.int64)
+
+    def take(self, rows: Index) -> "SeenPixels":
+        """The same for some of the values."""
+        return replace(self, pixel=self.pixel[rows])
+
+    def site_with_least(self, of_sites: Array) -> Index:
+        """For each value, the site in its pixel that has the least of some number."""
+        entries = self.footprints.shares.tocoo()
+        rising = np.lexsort((of_sites[entries.col], entries.row))
+        return entries.col[rising][self.footprints.shares.indptr[self.pixel]].astype(np.int64)
+
+    def __str__(self) -> str:
+        counts = " to ".join(dict.fromkeys([f"{self.counts.min():,}", f"{self.counts.max():,}"]))
+        if self.size == "all":
+            return f"means over the whole area, which has {counts} sites"
+        return f"means over {np.unique(self.pixel).size:,} pixels of {_in_words(self.size)}, with {counts} sites each"
+
+
+def read_pixels(table: ObservationsTable, sheet: Sheet, sites: Sites, notes: list[str]) -> SeenPixels | None:
+    """The pixel of each row of a table, if it has a ``footprint``. What is doubtful is added to ``notes``."""
+    size = table.footprint
+    if size is None:
+        return None
+    if size == "all":
         warn_of_unused(table.given("x", "y", "site"), 'footprint = "all" is the whole area')
-        return whole_area(sites), np.zeros(len(sheet), np.int64)
+        return SeenPixels(size, whole_area(sites), np.zeros(len(sheet), np.int64))
     warn_of_unused(table.given("site"), "a pixel is placed by the x and y of its centre")
     require_places(sites)
     positions = np.column_stack([sheet.numbers(table.x or "x"), sheet.numbers(table.y or "y")])
     centres, pixel = np.unique(positions, axis=0, return_inverse=True)
     pixel = pixel.ravel()
-    found = rectangles(centres, table.footprint, sites)
+    found = rectangles(centres, size, sites)
 
     def empty(row: int) -> str:
         x, y = positions[row]
-        return f"the pixel of {in_words(table.footprint)} around ({x:.10g}, {y:.10g}) holds none of the sites; {DROP}"
+        return f"the pixel of {_in_words(size)} around ({x:.10g}, {y:.10g}) holds none of the sites; {DROP}"
 
     if table.outside == "refuse":
         sheet.refuse_first(found.site[pixel] < 0, empty)
@@ -70,7 +116,7 @@ def read_footprints(table: ObservationsTable, sheet: Sheet, sites: Sites, notes:
         if covered.min() < _POORLY_COVERED:
             advice = "x and y must be a pixel's centre; leave out pixels that lie mostly outside"
             warnings.warn(f"{note}. {advice}", InputWarning, stacklevel=2)
-    return found, pixel
+    return SeenPixels(size, found, pixel)
 
 
 def require_places(sites: Sites) -> None:
@@ -84,9 +130,8 @@ def require_places(sites: Sites) -> None:
         )
 
 
-def in_words(footprint: Footprint | None) -> str:
-    """A footprint for people."""
-    return f"{footprint[0]:g} × {footprint[1]:g} m" if isinstance(footprint, tuple) else "the whole area"
+def _in_words(size: tuple[float, float]) -> str:
+    return f"{size[0]:g} × {size[1]:g} m"
 
 
 def whole_area(sites: Sites) -> Footprints:
@@ -154,5 +199,5 @@ def tiles(size: tuple[float, float], sites: Sites) -> Footprints:
 def _metres_per_unit(sites: Sites, y: Array) -> Array:
     """The metres [pixel, 2] in a unit of x and of y, at pixels with this y. Those of a projection are its own."""
     if sites.in_degrees:
-        return _METRES_PER_DEGREE * np.column_stack([np.cos(np.radians(np.clip(y, -89, 89))), np.ones(y.size)])
+        return METRES_PER_DEGREE * np.column_stack([np.cos(np.radians(np.clip(y, -89, 89))), np.ones(y.size)])
     return np.full((y.size, 2), metres_per_unit(sites.crs))

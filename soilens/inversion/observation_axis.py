@@ -30,7 +30,15 @@ def observation_coordinates(
     for of_sites in site_coordinates(study.first) if study.has_sites else ():
         if of_sites.path in ("x", "y", "site_name"):
             attrs = {key: value for key, value in of_sites.attrs.items() if key in ("long_name", "units")}
-            arrays.append(coordinate(f"{group}{of_sites.path}", _DIMS, of_sites.values[data.site], **attrs))
+            values = of_sites.values[data.site]
+            for (_, rows), seen in zip(data.by_set(), data.footprints, strict=True):
+                if seen and of_sites.path != "site_name":
+                    values[rows] = seen.centre[:, "xy".index(of_sites.path)]
+            arrays.append(coordinate(f"{group}{of_sites.path}", _DIMS, values, **attrs))
+    if any(data.footprints):
+        by_set = zip(data.by_set(), data.footprints, strict=True)
+        counts = np.concatenate([seen.counts if seen else np.ones(rows.size, int) for (_, rows), seen in by_set])
+        arrays.append(coordinate(f"{group}footprint_sites", _DIMS, counts, long_name="sites that it is a mean over"))
     if any(observable.is_flux for observable in data.observables):
         for name, days in zip(("interval_start", "interval_end"), data.interval.T, strict=True):
             arrays.append(days_or_dates(f"{group}{name}", _DIMS, days, weather.start))

@@ -12,6 +12,7 @@ from soilens.clock import dates_after, days_since, round_days
 from soilens.column.observables import THETA, Extent
 from soilens.errors import InputError, InputWarning, suggest
 from soilens.inversion.data import Observations, ObservationSet, distinct_rows, joined
+from soilens.inversion.footprints import read_pixels
 from soilens.inversion.places import DROP, by_name, place, warn_of_unused
 from soilens.mcmc.error_scale import ErrorScale
 from soilens.readers import Sheet
@@ -67,7 +68,8 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
     sheet = sheet.take(filled)
     values = values[filled]
 
-    site, position = place(table, sheet, scenario.sites)
+    pixels = read_pixels(table, sheet, scenario.sites, notes)
+    site, position = (pixels.site, pixels.centre) if pixels else place(table, sheet, scenario.sites)
     time = _days(table, sheet, scenario.weather)
     inside = (site >= 0) & ~np.isnan(time)
     if not inside.any():
@@ -88,7 +90,10 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
         span = np.full((row.size, 2), np.nan)
     else:
         span = np.array(list(table.sensors.values()))[column] if table.sensors else _spans(table, sheet)
-    _check_depths(sheet, span, site, scenario)
+    if pixels:
+        pixels = pixels.take(row)
+    shallowest = pixels.site_with_least(column_depths(scenario, np.arange(len(scenario.sites)))) if pixels else site
+    _check_depths(sheet, span, shallowest, scenario)
     sensor, sensor_names = _sensors(own, table, scenario, site, position[row], span, column)
     if table.correlation_time and not table.white_sd:
         _refuse_repeats(sheet, sensor, time)
@@ -104,6 +109,7 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
         sensor=sensor,
         sensor_names=sensor_names,
         held_out=held_out,
+        footprints=(pixels,),
         notes=tuple(notes),
     )
 
@@ -128,7 +134,7 @@ def _sensors(
     has_places = distinct_rows(site[examples], position[examples])[0].size > 1
     names = []
     for row, of_sensor in zip(examples, columns, strict=True):
-        words = [_place_name(scenario, site[row], position[row])] if has_places else []
+        words = [_place_name(table, scenario, site[row], position[row])] if has_places else []
         if of_sensor:
             words.append(" and ".join(of_sensor))
         elif not np.isnan(span[row, 0]):
@@ -137,9 +143,9 @@ def _sensors(
     return sensor, tuple(names)
 
 
-def _place_name(scenario: Scenario, site: int, position: Array) -> str:
+def _place_name(table: ObservationsTable, scenario: Scenario, site: int, position: Array) -> str:
     """A sensor's site by its name, or else its position, or else the site's number."""
-    if scenario.sites.names is not None:
+    if scenario.sites.names is not None and not table.footprint:
         return str(scenario.sites.names[site])
     return "({:.10g}, {:.10g})".format(*position) if position.any() else f"site {site}"
 

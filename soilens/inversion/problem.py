@@ -11,6 +11,7 @@ from soilens.clock import to_milliseconds
 from soilens.errors import InputError, InputWarning
 from soilens.inversion.data import Observations
 from soilens.inversion.observations import column_depths, observation_set, read_sets
+from soilens.inversion.observed_sites import ObservedSites, needs_sparse, seen_sites, stand_ins, twins
 from soilens.inversion.places import warn_of_unused
 from soilens.inversion.priors import InferredParameters, fixed_or_inferred
 from soilens.inversion.probes import Probes, require_observable
@@ -22,9 +23,6 @@ from soilens.study.observations import ObservationsTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
 from soilens.study.study import Study
-
-MAX_UNKNOWNS = 6000
-"""Parameters times observed sites. The samplers factorise a matrix of this size."""
 
 
 def error_model(table: ObservationsTable, name: str = "") -> ErrorModel:
@@ -61,7 +59,10 @@ class Problem:
     Attributes
     ----------
     observed
-        The sites that have observations. Scores at them are indexed by position in this array.
+        The sites that have observations. Scores at them are indexed by position in this array. Among many sites,
+        one may stand for all that are the same column (see `stand_ins`).
+    probe_of
+        The probe of each observation, or of each reading if the model has pixels.
     model
         The priors and the data, as the samplers take them.
     """
@@ -72,19 +73,22 @@ class Problem:
         self.scenario = scenario
         self.probes = Probes(data)
         self.parameters = InferredParameters(scenario, sampler)
-        self.observed, position = np.unique(data.site, return_inverse=True)
-        unknowns = len(self.parameters.inferred) * self.observed.size
-        if unknowns > MAX_UNKNOWNS:
-            raise InputError(
-                f"{len(self.parameters.inferred)} parameters at {self.observed.size:,} observed sites make "
-                f"{unknowns:,} unknowns; the limit is {MAX_UNKNOWNS:,}. Use coarser cells, or fewer sites"
-            )
+        seen = seen_sites(data)
+        priors = self.parameters.priors(seen)
+        observed = ObservedSites(data, stand_ins(scenario, data, priors, seen))
+        self.observed = observed.sites
+        self.probe_of = self.probes.of[observed.observation]
+        if self.observed.size < seen.size:
+            priors = self.parameters.priors(self.observed)
         sets = tuple(
             ObservedSet(own, *_series(data, rows)) for own, (_, rows) in zip(errors, data.by_set(), strict=True)
         )
         fitted, everything = _series(data, np.arange(len(data)))
-        priors = self.parameters.priors(self.observed)
-        self.model = InverseModel(priors, sets, data.scaled(data.values), position, fitted, everything)
+        is_sparse = needs_sparse(priors, observed)
+        values = data.scaled(data.values)
+        self.model = InverseModel(
+            priors, sets, values, observed.position, fitted, everything, pixels=observed.pixels, is_sparse=is_sparse
+        )
         self._uncoupled = copy.copy(scenario)
         if scenario.coupled:
             self._uncoupled.solver = "richards"
@@ -103,20 +107,11 @@ class Problem:
             sites = self.observed
             column_of = self.model.site
         readings = self.probes.simulate(self.scenario, self.parameters.values(scores[:, sites], sites), sites)
-        return readings[column_of, self.probes.of]
+        return self.model.averaged(readings[column_of, self.probe_of])
 
     def twins(self) -> Index:
         """For each observed site, the first with the same class, attributes and weather."""
-        scenario = self.scenario
-        assert scenario.weather
-        weather = scenario.weather.forcing(self.observed).series_of(self.observed.size)
-        traits = [scenario.class_of[self.observed], weather, *scenario.typical(self.observed).values()]
-        mapped = [p for soil in scenario.classes for p in soil.parameters.values() if p.mapped]
-        traits += [scenario.sites.numbers[name][self.observed] for p in mapped for name in p.attributes]
-        _, first, kind = np.unique(
-            np.nan_to_num(np.column_stack(traits)), axis=0, return_index=True, return_inverse=True
-        )
-        return first[kind.ravel()]
+        return twins(self.scenario, self.observed)
 
 
 class Inversion:
@@ -174,6 +169,9 @@ class Inversion:
             times = data.interval if own.observable.is_flux else data.time
             read = (data.values, data.site, to_milliseconds(times), data.span, data.sensor, data.held_out)
             found[own.key] = fingerprint(*(array[rows] for array in read))
+        for own, seen in zip(data.sets, data.footprints, strict=True):
+            if seen:
+                found[f"{own.key} pixels"] = fingerprint(seen.centre)
         for name, measured in self.first.parameters.measured.items():
             found[f"measured {name}"] = fingerprint(*measured)
         return found

@@ -22,6 +22,13 @@ _POOR_COVER = 0.7  # of the observations, by 90% intervals
 _ENOUGH_TO_JUDGE_COVER = 20  # observations
 
 
+def _separate_modes(modes: Mapping[str, Any]) -> str:
+    """In words, the ``site_modes`` of a surrogate."""
+    where = "one site" if modes["sites"] == 1 else f"{modes['sites']:,} sites"
+    share = f"{'' if modes['sites'] == 1 else 'up to '}about {modes['share']:.0%}"
+    return f"the posterior of {where} has separate modes, with {share} outside the main one"
+
+
 def surrogate_note(surrogate: Mapping[str, Any], observed: str) -> str:
     """What the surrogate is and how close it comes. ``observed`` is the name of what it simulates."""
     note = f"Surrogate: {surrogate['description']}, from {surrogate['solves']:,} solves"
@@ -31,6 +38,8 @@ def surrogate_note(surrogate: Mapping[str, Any], observed: str) -> str:
     note += f". It errs by {absolute_error:.1e} in {observed}, {surrogate['error']:.1%} of the observations' sd."
     if surrogate["second_stage"]:
         note += " The solver has the last word on every step."
+    if (modes := surrogate.get("site_modes")) and modes["jumps"]:
+        note += f" {_separate_modes(modes).capitalize()}. The chains jump between them, so the figures weigh them all."
     return note
 
 
@@ -74,6 +83,11 @@ def other_warnings(tree: xr.DataTree, fit: pd.DataFrame, surrogate: Mapping[str,
             )
     if _mean(tree, "second_acceptance_rate") < _LOW_ACCEPTANCE:
         yield "the solver rejects most of the surrogate's proposals; infer fewer parameters, or raise observations.sd"
+    if (modes := surrogate.get("site_modes")) and not modes["jumps"]:
+        yield (
+            f"{_separate_modes(modes)}. These chains do not jump between them, so the figures may be of one mode only, "
+            'whatever R-hat says; use method = "hmc" with fewer parameters, or add observations that tell them apart'
+        )
     diverged = array_at(tree, "sample_stats/diverging").values
     if diverged.mean() > _MANY_DIVERGENCES:
         yield f"{diverged.sum():,} trajectories diverged, so the chains may have missed a part of the posterior"

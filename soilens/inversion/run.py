@@ -86,7 +86,7 @@ def _publish(
         saved = surrogates[index]
         samplers[index] = choose_sampler(problem, inversion.sampler, saved.prepared)
         layout.write_prior_simulation(claim.location, index, saved.prior_simulation)
-        descriptions.append(saved.describe(second_stage=samplers[index].exact is not None))
+        descriptions.append(saved.describe(samplers[index].exact is not None, samplers[index].modes is not None))
     storage.write_descriptions(claim, descriptions)
     return samplers
 

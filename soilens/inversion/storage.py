@@ -45,11 +45,16 @@ class SavedSurrogate:
     failed: int
     writer: int = 0
 
-    def describe(self, second_stage: bool) -> dict[str, Any]:
-        """Its entry in the attribute ``surrogates``. ``second_stage`` is whether the solver checks each step."""
+    def describe(self, second_stage: bool, jumps: bool = False) -> dict[str, Any]:
+        """Its entry in the attribute ``surrogates``.
+
+        ``second_stage`` is whether the solver checks each step, and ``jumps`` whether chains jump between sites' modes.
+        """
         accuracy = self.prepared.accuracy
         entry = {"description": self.prepared.description, "solves": self.solves, "failed": self.failed}
         entry |= accuracy.to_stored() | {"stands_alone": accuracy.stands_alone, "second_stage": second_stage}
+        if modes := self.prepared.modes:
+            entry["site_modes"] = {"sites": modes.site.size, "share": modes.largest_minor_share, "jumps": jumps}
         if self.writer:
             entry["writer"] = self.writer
         return entry

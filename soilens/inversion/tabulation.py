@@ -53,7 +53,7 @@ class Tabulation:
         problem = self._problem
         model = problem.model
         rng = np.random.default_rng(key_of(problem.scenario.table.seed, "surrogate"))
-        columns = ObservedColumns(self._solve_columns, model.site, problem.probes.of, problem.twins())
+        columns = ObservedColumns(self._solve_columns, model.site, problem.probe_of, problem.twins())
         prepared = prepare(model, columns, rng)
         if problem.scenario.coupled:
             prepared = align(model, prepared, self._solve_field, rng)

@@ -65,7 +65,7 @@ class FreshSolves:
     hyper
         The scores of the hyperparameters, which decide the size of the observations' errors.
     scores, exact
-        Where the solver was run [sample, parameter, site], and what it gave [sample, observation].
+        Where the solver was run [sample, parameter, site], and what it gave [sample, reading].
     """
 
     model: InverseModel
@@ -89,13 +89,15 @@ class FreshSolves:
         model = self.model
         rows = model.fitted.rows
         cheap, slopes = surrogate(scores)
-        exact = np.where(np.isnan(exact), cheap, exact)
+        slopes = model.averaged_changes(cheap, slopes)  # a pixel counts as one site, whose cells move together
+        exact = model.averaged(np.where(np.isnan(exact), cheap, exact))
+        cheap = model.averaged(cheap)
         misfit = frame.misfit(cheap)
         error = frame.misfit(exact).white - misfit.white
         # At each site, errors e move the scores by (JᵀJ + I)⁻¹ Jᵀe, and that inverse is also their covariance.
         slopes = misfit.whiten(slopes[:, rows])
         precision = np.array([model.sum_by_site(slopes * slope) for slope in slopes]).T + np.eye(len(slopes))
         pull = model.sum_by_site(slopes * error).T[..., None]
-        moved = (pull * np.linalg.solve(precision, pull)).sum() / np.unique(model.site[rows]).size
+        moved = (pull * np.linalg.solve(precision, pull)).sum() / np.unique(model.site_of_fitted).size
         absolute = (exact - cheap) * (model.observable.solver_error / model.solver_error)
         return float(np.mean(absolute**2)), float(np.mean(error**2)), float(moved)

@@ -4,7 +4,7 @@ A point sensor informs one site. A pixel's sensor informs a few weighted means o
 respond nearly alike on all dates.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -31,14 +31,14 @@ class Information:
     """
 
     by_site: Array
-    means: csr_array
+    means: csr_array | None = None
 
     @classmethod
     def of(cls, model: "InverseModel", values: Mapping[str, float], tangent: Tangent) -> Self:
         """That of the fitted observations, when the hyperparameters have these values."""
         parameters, sites = model.shape
         by_site = np.zeros((parameters, parameters, sites))
-        means = [csr_array((0, parameters * sites))]
+        means = []
         simulated = model.averaged(tangent.simulated)
         slopes = tangent.slopes * model.pixels.rates(tangent.simulated) if model.pixels else tangent.slopes
         for errors, series, readings in model.sensors_by_size:
@@ -57,18 +57,31 @@ class Information:
             for first, second in np.ndindex(parameters, parameters):
                 products = series.sums(white[first] * white[second])
                 by_site[first, second] += np.bincount(site.ravel(), products.ravel(), sites)
-        return cls(by_site, csr_array(vstack(means, format="csr")))
+        return cls(by_site, csr_array(vstack(means, format="csr")) if means else None)
 
     def times(self, changes: Array) -> Array:
         """The information times changes of the scores [parameter, site]."""
         product = (self.by_site * changes).sum(axis=1)
-        if self.means.nnz:
+        if self.means is not None:
             product += ((self.means @ changes.ravel()) @ self.means).reshape(changes.shape)
         return product
 
+    def precision(self, roots: Sequence[Array]) -> Array:
+        """The precision of the weights, if each parameter's prior has this root [site, weight]."""
+        ends = np.cumsum([root.shape[1] for root in roots])
+        parts = [slice(end - root.shape[1], end) for root, end in zip(roots, ends, strict=True)]
+        precision = np.eye(ends[-1])
+        for first, second in np.ndindex(len(roots), len(roots)):
+            precision[parts[first], parts[second]] += (roots[first].T * self.by_site[first, second]) @ roots[second]
+        if self.means is not None:
+            sites = len(roots[0])
+            white = np.hstack([self.means[:, row * sites : (row + 1) * sites] @ root for row, root in enumerate(roots)])
+            precision += white.T @ white
+        return precision
+
     def scaled(self, factor: float) -> Self:
         """So many times this information."""
-        return type(self)(factor * self.by_site, self.means * factor**0.5)
+        return type(self)(factor * self.by_site, None if self.means is None else self.means * factor**0.5)
 
     def with_few_means(self, most: int) -> tuple[Array, csr_array]:
         """Nearly the same ``by_site`` and ``means``, with all but the ``most`` telling means shared out to sites.
@@ -76,6 +89,8 @@ class Information:
         A mean that is shared out says as much as before of a change that all its sites make together.
         """
         parameters, _, sites = self.by_site.shape
+        if self.means is None:
+            return self.by_site, csr_array((0, parameters * sites))
         blocks = [self.means[:, row * sites : (row + 1) * sites] for row in range(parameters)]
         together = sum(block.sum(axis=1) ** 2 for block in blocks)
         apart = self.means.power(2).sum(axis=1)

@@ -1,6 +1,8 @@
 """Find the posterior's mode and a Gaussian approximation around it. Samplers use it, but do not rely on it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,6 +17,7 @@ HYPER_REACH = 7.0
 _STARTS = 4
 _ROUNDS = 3  # of fitting the hyperparameters and the weights in turn
 _MAX_ITERATIONS = 40
+_PAIRS = 6  # of opposite draws, over which a tangent is averaged
 _NEGLIGIBLE_GAIN = 0.05  # in the log density
 
 
@@ -25,7 +28,7 @@ class Laplace:
     Attributes
     ----------
     tangent
-        Of the forward model at the mode.
+        Of the forward model at the mode. With pixels or very many sites, its mean over the posterior.
     hyper, covariance
         The mean and covariance of the hyperparameters' scores.
     """
@@ -57,7 +60,9 @@ def find_mode(
     if near:
         starts = [Frame(model, hyper, near.tangent).centre]
     else:
-        starts = [np.zeros(frame.size), *rng.standard_normal((_STARTS - 1, frame.size))]
+        # Among very many sites, no one draw is the best start for all, and each descent is costly.
+        draws = 0 if model.is_sparse else _STARTS - 1
+        starts = [np.zeros(frame.size), *rng.standard_normal((draws, frame.size))]
     if scan is not None:
         starts.append(Frame(model, hyper, _best_by_site(frame, forward, scan)).centre)
     best = max((_descend(frame, start, forward) for start in starts), key=lambda point: point.log_density)
@@ -65,17 +70,49 @@ def find_mode(
         raise InputError(
             "the observed columns cannot be solved for typical values of the priors; try them as an ensemble"
         )
+    if model.pixels or model.is_sparse:
+        return _settle(model, forward, hyper, best.tangent(), rng)
     if not hyper.size:
         return Laplace(best.tangent(), hyper, np.empty((0, 0)))
-    bounds = [(-HYPER_REACH, HYPER_REACH)] * hyper.size
     for _ in range(_ROUNDS):
         tangent = best.tangent()
-        found = minimize(_cost, hyper, (model, tangent), "L-BFGS-B", bounds=bounds, tol=1e-6, options={"eps": 1e-4})
-        hyper = found.x
+        hyper = _lowest(partial(_cost, model=model, tangent=tangent), hyper)
         moved = _descend(Frame(model, hyper), Frame(model, hyper, tangent).centre, forward)
         if _usable(moved):
             best = moved
-    return Laplace(best.tangent(), hyper, _covariance(hyper, model, best.tangent()))
+    return Laplace(best.tangent(), hyper, _covariance(hyper, partial(_cost, model=model, tangent=best.tangent())))
+
+
+def _settle(
+    model: InverseModel, forward: Surrogate, hyper: Array, tangent: Tangent, rng: np.random.Generator
+) -> Laplace:
+    """From the mode's tangent, fit the hyperparameters and average the tangent over the posterior, in turn.
+
+    A field's mode is smoother than any draw. So its pixels have other means than theirs, and among very many sites some
+    have far gentler slopes there than nearby.
+    """
+    covariance = np.empty((0, 0))
+    for round_number in range(_ROUNDS):
+        frame = Frame(model, hyper, tangent)
+        positions = rng.standard_normal((_PAIRS, frame.size))
+        scores = np.array([frame.scores(frame.weights(position)) for position in (*positions, *-positions)])
+        readings, slopes = np.zeros_like(tangent.simulated), np.zeros_like(tangent.slopes)
+        for drawn in scores:
+            own_readings, own_slopes = forward(drawn)
+            readings += own_readings / len(scores)
+            slopes += own_slopes / len(scores)
+        averaged = Tangent(scores.mean(axis=0), readings, slopes, model.site)
+        if np.isfinite(readings).all() and np.isfinite(slopes).all():
+            tangent = averaged
+        if hyper.size:
+            cost = partial(_cost, model=model, tangent=tangent)
+            if model.is_sparse:
+                anchor = Frame(model, hyper, tangent)
+                cost = partial(_cost_at, anchor=anchor, tangent=tangent, position=positions[0])
+            hyper = _lowest(cost, hyper)
+            if round_number == _ROUNDS - 1:
+                covariance = _covariance(hyper, cost)
+    return Laplace(tangent, hyper, covariance)
 
 
 def _best_by_site(frame: Frame, forward: Surrogate, scan: Array) -> Tangent:
@@ -84,10 +121,15 @@ def _best_by_site(frame: Frame, forward: Surrogate, scan: Array) -> Tangent:
     sites = model.shape[1]
     costs = []
     for candidate in scan:
-        simulated, _ = forward(np.repeat(candidate[:, None], sites, axis=1))
-        white = frame.misfit(simulated).white
-        misfit = np.bincount(model.site[model.fitted.rows], white**2, sites)
-        costs.append(misfit + candidate @ candidate)
+        readings, _ = forward(np.repeat(candidate[:, None], sites, axis=1))
+        # A sensor's whole misfit goes to its first observation, and from there to each site that it sees.
+        misfit = np.zeros(model.observed.size)
+        misfit[model.fitted.rows[model.fitted.starts]] = (
+            -2 * frame.misfit(model.averaged(readings)).log_density_by_sensor()
+        )
+        if model.pixels:
+            misfit = misfit[model.pixels.observation]
+        costs.append(np.bincount(model.site, misfit, sites) + candidate @ candidate)
     scores = scan[np.argmin(costs, axis=0)].T
     return Tangent(scores, *forward(scores), model.site)
 
@@ -103,8 +145,7 @@ def _descend(frame: Frame, start: Array, forward: Surrogate) -> Point:
         return point
     damping = 1.0
     for _ in range(_MAX_ITERATIONS):
-        precision, _ = frame.normal_equations(point.tangent())
-        step = np.linalg.solve(precision + damping * np.eye(frame.size), point.gradient)
+        step = frame.damped_step(point.tangent(), point.gradient, damping)
         if step @ point.gradient < _NEGLIGIBLE_GAIN:
             break
         trial = Point(frame, point.position + step, forward)
@@ -122,12 +163,24 @@ def _cost(hyper: Array, model: InverseModel, tangent: Tangent) -> float:
     return -Point(frame, np.zeros(frame.size), tangent).log_density
 
 
-def _covariance(hyper: Array, model: InverseModel, tangent: Tangent, step: float = 0.02) -> Array:
-    """The inverse curvature of `_cost`, by central differences, and nowhere wider than the prior."""
+def _cost_at(hyper: Array, anchor: Frame, tangent: Tangent, position: Array) -> float:
+    """Like `_cost`, for frames that do not follow every hyperparameter: at a typical position and at its opposite."""
+    frame = Frame(anchor.model, hyper, tangent, anchor)
+    return -(Point(frame, position, tangent).log_density + Point(frame, -position, tangent).log_density) / 2
+
+
+def _lowest(cost: Callable[[Array], float], hyper: Array) -> Array:
+    """The hyperparameters' scores with the lowest cost, sought from these."""
+    bounds = [(-HYPER_REACH, HYPER_REACH)] * hyper.size
+    return minimize(cost, hyper, method="L-BFGS-B", bounds=bounds, tol=1e-6, options={"eps": 1e-4}).x
+
+
+def _covariance(hyper: Array, cost: Callable[[Array], float], step: float = 0.02) -> Array:
+    """The inverse curvature of a cost, by central differences, and nowhere wider than the prior."""
     steps = step * np.eye(hyper.size)
     curvature = np.zeros((hyper.size, hyper.size))
     for i, j in zip(*np.tril_indices(hyper.size), strict=True):
         corners = [(a * b, hyper + a * steps[i] + b * steps[j]) for a in (1, -1) for b in (1, -1)]
-        curvature[i, j] = sum(sign * _cost(corner, model, tangent) for sign, corner in corners) / (4 * step**2)
+        curvature[i, j] = sum(sign * cost(corner) for sign, corner in corners) / (4 * step**2)
     values, vectors = np.linalg.eigh(curvature)  # which reads only the lower triangle
     return vectors / np.maximum(values, 1) @ vectors.T

@@ -37,6 +37,7 @@ class Misfit:
         self._observed = observed
         self._residual, self._rate = errors.residual(observed, simulated)
         self.log_density = 0.0
+        self._guessed_sd = errors.sd if errors.fits_each_sd else None
         if errors.fits_each_sd:
             sd = _sd_of_each_sensor(errors, self._residual, series.centred(simulated))
             ratio = errors.sd / sd
@@ -74,6 +75,31 @@ class Misfit:
     def offset(self) -> Array:
         """The most likely offset of each sensor; with relative errors, that of the logarithm."""
         return self.errors.offset_sd**2 * self._series.sums(self._pull)
+
+    def draw_offset_and_gain(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A draw of each sensor's offset and gain, given this simulation and the sensor's readings."""
+        errors, series = self.errors, self._series
+        of_offset, of_gain = rng.standard_normal((2, series.starts.size))
+        offset = self.offset + errors.offset_spread * of_offset
+        if not errors.gain_sd:
+            return offset, self.gain
+        excess = of_gain / np.sqrt(self._size)  # of the gain over its most likely one, in prior sd
+        # A larger gain explains some of what the offset did.
+        offset -= excess * errors.offset_sd**2 * series.sums(self._gain_pull)
+        return offset, self.gain + errors.gain_sd * excess
+
+    def log_density_by_sensor(self) -> Array:
+        """Each sensor's part of `log_density`, less what does not depend on the simulation."""
+        errors, series = self.errors, self._series
+        density = -series.sums(self.white**2) / 2
+        if errors.gain_sd:
+            density -= np.log(self._size) / 2
+        if self._guessed_sd is not None:
+            ratio = self._guessed_sd / errors.sd
+            density += (SD_COUNTS_AS + series.sums(errors.weight)) * np.log(ratio) - SD_COUNTS_AS * ratio**2 / 2
+            if errors.offset_sd:
+                density += np.log(errors.offset_spread)
+        return density
 
     def pointwise_log_density(self) -> Array:
         """The log density of each observation given all the others, as leave-one-out cross-validation needs it.

@@ -1,7 +1,7 @@
 """Build a surrogate for the solver, refining it until it is close where the posterior lies."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 from typing import Any, Self
 
@@ -11,9 +11,11 @@ from numpy.random import Generator
 from soilens.arrays import Array, Index
 from soilens.column.observables import Observable
 from soilens.mcmc.accuracy import WANTED_BIAS, WANTED_ERROR, Accuracy, FreshSolves
+from soilens.mcmc.jumps import SiteModes
 from soilens.mcmc.laplace import Laplace, find_mode
 from soilens.mcmc.samplers import Sampler, new_seed
-from soilens.mcmc.surrogates import CubicTable, Polynomial, Shifted, Surrogate, Tangent
+from soilens.mcmc.site_modes import find_site_modes
+from soilens.mcmc.surrogates import CubicTable, Polynomial, Shifted, Surrogate, Tangent, score_grid
 from soilens.mcmc.target import Frame, InverseModel
 
 # Nodes along each axis of a table, by the number of parameters. With more parameters there is no table.
@@ -28,6 +30,7 @@ _FREE_SOLVES = 20_000
 _CHECKED_COLUMNS = 256
 _COVERED_SAMPLES = 64
 _WIDER = 1.3  # than the posterior, where a surrogate must still hold
+_FEW_SITES = 8  # for which the solver as a second stage is cheap, and makes up for a poor table
 _DIFFERENCE = 0.02  # in scores
 _MAX_ROUNDS, _KEPT_ROUNDS = 5, 3  # of fitting polynomials, and those whose solves a fit uses
 
@@ -41,7 +44,7 @@ class ObservedColumns:
     solve
         From scores [column, parameter] and each column's observed site, to values [column, probe]; NaN if it fails.
     site, probe
-        Those of each observation.
+        Those of each observation, or of each reading if the model has pixels.
     twin
         For each observed site, the first whose column is the same but for the inferred parameters.
     """
@@ -81,12 +84,18 @@ class Prepared:
         What it is built from: the arguments of a `CubicTable` or of a `Polynomial`, and any ``shift``.
     laplace
         The posterior's mode on it.
+    modes
+        The sites that a table has shown to have separate modes, if any.
+    holds_in_modes
+        Whether the surrogate is good enough in all of those for chains to jump there.
     """
 
     surrogate: Surrogate
     samples: Mapping[str, Any]
     laplace: Laplace
     accuracy: Accuracy
+    modes: SiteModes | None = None
+    holds_in_modes: bool = False
 
     @property
     def description(self) -> str:
@@ -100,7 +109,10 @@ class Prepared:
         samples = {f"samples_{key}": value for key, value in self.samples.items()}
         tangent = {f"tangent_{key}": value for key, value in vars(self.laplace.tangent).items()}
         hyper = {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance}
-        return samples | tangent | hyper | self.accuracy.to_stored()
+        modes = {f"modes_{key}": value for key, value in vars(self.modes).items()} if self.modes else {}
+        if self.holds_in_modes:
+            modes["holds_in_modes"] = True
+        return samples | tangent | hyper | modes | self.accuracy.to_stored()
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any], observable: Observable) -> Self:
@@ -112,7 +124,9 @@ class Prepared:
         samples = part("samples_")
         tangent = Tangent(**part("tangent_"))
         laplace = Laplace(tangent, arrays["hyper"], arrays["covariance"])
-        return cls(_build(samples, tangent.site), samples, laplace, Accuracy.from_stored(arrays, observable))
+        modes = SiteModes(**part("modes_")) if "modes_site" in arrays else None
+        accuracy = Accuracy.from_stored(arrays, observable)
+        return cls(_build(samples, tangent.site), samples, laplace, accuracy, modes, "holds_in_modes" in arrays)
 
 
 def prepare(model: InverseModel, columns: ObservedColumns, rng: Generator) -> Prepared:
@@ -121,20 +135,22 @@ def prepare(model: InverseModel, columns: ObservedColumns, rng: Generator) -> Pr
     if axes not in _FEWEST_USEFUL_NODES or not columns.can_tabulate(_FEWEST_USEFUL_NODES[axes] ** axes):
         return _fit_polynomials(model, columns, find_mode(model, columns.differences, rng), rng)
     table = _tabulate(model, columns, rng)
-    if table.accuracy.stands_alone:
+    if table.accuracy.stands_alone or table.holds_in_modes:
         return table
     polynomials = _fit_polynomials(model, columns, find_mode(model, columns.differences, rng, table.laplace), rng)
-    return _closest([table, polynomials])
+    return _closest([table, replace(polynomials, modes=table.modes)])  # which hold in only one mode
 
 
 def align(model: InverseModel, prepared: Prepared, exact: Callable[[Array], Array], rng: Generator) -> Prepared:
     """Shift a surrogate onto another solver at the mode, so that a second stage on that solver accepts more."""
     scores = prepared.laplace.tangent.scores
     everywhere = Frame(model, prepared.laplace.hyper).complete(scores, new_seed(rng))
-    shift = np.nan_to_num(exact(everywhere) - prepared.surrogate(scores)[0])
+    shift = np.nan_to_num(exact(everywhere) - model.averaged(prepared.surrogate(scores)[0]))
+    if model.pixels:
+        shift = shift[model.pixels.observation]
     surrogate = Shifted(prepared.surrogate, shift)
     laplace = find_mode(model, surrogate, rng, prepared.laplace)
-    return Prepared(surrogate, {**prepared.samples, "shift": shift}, laplace, prepared.accuracy)
+    return replace(prepared, surrogate=surrogate, samples={**prepared.samples, "shift": shift}, laplace=laplace)
 
 
 def _is_table(samples: Mapping[str, Any]) -> bool:
@@ -154,11 +170,6 @@ def _closest(candidates: list[Prepared]) -> Prepared:
     return min(candidates, key=lambda prepared: prepared.accuracy.error)
 
 
-def _grid(count: int, axes: int) -> Array:
-    """The scores [node, ..., node, parameter] of a table with ``count`` nodes along each axis."""
-    return np.stack(np.meshgrid(*[CubicTable.nodes(count)] * axes, indexing="ij"), axis=-1)
-
-
 def _tabulate(model: InverseModel, columns: ObservedColumns, rng: Generator) -> Prepared:
     """Build a table, halving its spacing until the error is small, no longer falls, or it would be too large."""
     axes = model.shape[0]
@@ -176,7 +187,7 @@ def _tabulate(model: InverseModel, columns: ObservedColumns, rng: Generator) -> 
             every_other = (slice(None, None, 2),) * axes
             values[every_other] = coarser.samples["values"]
             is_new[every_other] = False
-        nodes = _grid(count, axes)[is_new]
+        nodes = score_grid(count, axes)[is_new]
         solved = columns.solve(np.tile(nodes, (kinds.size, 1)), np.repeat(kinds, len(nodes)))
         values[is_new] = solved.reshape(kinds.size, len(nodes), -1)[kind_of_entry, :, probes].T
         table = _smoothest(model, columns, {"values": values, "entry": entry.ravel()}, coarser, rng)
@@ -184,8 +195,32 @@ def _tabulate(model: InverseModel, columns: ObservedColumns, rng: Generator) -> 
         count = 2 * count - 1
         too_large = count > _MAX_NODES or not columns.can_tabulate(count**axes)
         if too_large or _is_final(table.accuracy, coarser.accuracy if coarser else None):
-            return table
+            return _with_modes(model, columns, table)
         coarser = table
+
+
+def _with_modes(model: InverseModel, columns: ObservedColumns, table: Prepared) -> Prepared:
+    """A table with the separate modes that it shows, checked against the solver in each."""
+    laplace = table.laplace
+    modes = find_site_modes(model, table.surrogate, laplace)
+    if modes is None:
+        return table
+    frame = Frame(model, laplace.hyper, laplace.tangent)
+    centre = frame.scores(frame.centre)
+    accuracies = [table.accuracy]
+    for scores, share in zip(modes.scores.transpose(1, 0, 2), modes.share.T, strict=True):
+        if share.any():
+            moves = (
+                (at - centre[:, site]) @ frame.moves_of(site)
+                for site, at in zip(modes.site[share > 0], scores[share > 0], strict=True)
+            )
+            there = frame.scores(frame.weights(sum(moves, np.zeros(frame.size))))[None]
+            fresh = FreshSolves(model, laplace.hyper, there, columns.simulate(there))
+            accuracies.append(fresh.accuracy(table.surrogate, table.accuracy.covers))
+    worst = max(accuracies, key=lambda accuracy: (not accuracy.stands_alone, accuracy.error))
+    if worst.stands_alone or model.shape[1] <= _FEW_SITES:
+        return replace(table, accuracy=worst, modes=modes, holds_in_modes=True)
+    return replace(table, modes=modes)
 
 
 def _smoothest(
@@ -197,7 +232,7 @@ def _smoothest(
     if coarser:
         laplace = find_mode(model, rough, rng, near=coarser.laplace)
     else:
-        laplace = find_mode(model, rough, rng, scan=_grid(_SCANNED_NODES[axes], axes).reshape(-1, axes))
+        laplace = find_mode(model, rough, rng, scan=score_grid(_SCANNED_NODES[axes], axes).reshape(-1, axes))
     scores = laplace.sample(model, max(_CHECKED_COLUMNS // sites, 4), rng)
     fresh = FreshSolves(model, laplace.hyper, scores, columns.simulate(scores))
     covers = all(map(rough.covers, laplace.sample(model, _COVERED_SAMPLES, rng, spread=_WIDER)))

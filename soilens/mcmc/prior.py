@@ -6,7 +6,7 @@ The data see only the observed sites, so a chain moves only those. `Gaussian.com
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
@@ -17,7 +17,10 @@ from soilens.sampling.distributions import Distribution
 from soilens.sampling.fields import point_field
 from soilens.sampling.kle import Expansion, is_separable
 
-_JITTER = 1e-9  # added to variances, so that a smooth field's matrix can be factorised
+if TYPE_CHECKING:
+    from soilens.mcmc.sparse.priors import SparseRoot
+
+JITTER = 1e-9  # added to variances, so that a smooth field's matrix can be factorised
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Gaussian:
     """
 
     mean: Array
-    root: Array
+    root: "Array | SparseRoot"
     complete: Callable[[Array, np.random.Generator], Array]
     log_evidence: float = 0.0
 
@@ -73,6 +76,13 @@ class PlainPrior:
     groups: Index | None = None
     numbers = ()
 
+    @cached_property
+    def unknown(self) -> Index:
+        """For each observed site, which of the distinct scores at those sites it has."""
+        if self.groups is None:
+            return np.arange(self.observed.size)
+        return np.unique(self.groups[self.observed], return_inverse=True)[1]
+
     def given(self, values: Mapping[str, float]) -> Gaussian:
         count = self.observed.size
         if self.groups is None:
@@ -80,9 +90,10 @@ class PlainPrior:
         else:
             of_observed = self.groups[self.observed]
             root = (of_observed[:, None] == np.unique(of_observed)).astype(float)
-        return Gaussian(np.zeros(count), root, self._complete)
+        return Gaussian(np.zeros(count), root, self.complete)
 
-    def _complete(self, scores: Array, rng: np.random.Generator) -> Array:
+    def complete(self, scores: Array, rng: np.random.Generator) -> Array:
+        """Draw the scores of all sites, given those at the observed ones."""
         if self.groups is None:
             everywhere = rng.standard_normal(self.sites)
             everywhere[self.observed] = scores
@@ -188,7 +199,7 @@ class _Kriging:
         self.shift = shift
         self.scale = scale
         self.known = known = np.concatenate([field.measured.sites, field.observed])
-        self.noise = np.concatenate([(field.measured.errors / scale) ** 2, np.zeros(field.observed.size)]) + _JITTER
+        self.noise = np.concatenate([(field.measured.errors / scale) ** 2, np.zeros(field.observed.size)]) + JITTER
         if field.expansion:
             self.rows = field.expansion.basis(known)
             among = self.rows @ self.rows.T + (known[:, None] == known) * field.left_out[known]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, cos, exp, log, pi, sin, sqrt
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ from numpy.random import Generator
 from soilens.arrays import Array
 from soilens.errors import InputError
 from soilens.mcmc import ChainMethod
+from soilens.mcmc.jumps import SiteModes
 from soilens.mcmc.laplace import HYPER_REACH, Laplace
 from soilens.mcmc.surrogates import Surrogate
 from soilens.mcmc.target import Frame, InverseModel, Point
@@ -82,6 +84,8 @@ class Sampler:
         surrogate is then only a proposal, which the solver accepts or not (Christen and Fox 2005).
     screen
         If false, the surrogate is left out and the solver judges every proposal. Not for ``hmc``.
+    modes
+        Separate modes of some sites, between which ``hmc`` also jumps.
     """
 
     model: InverseModel
@@ -91,6 +95,7 @@ class Sampler:
     warmup: int = 0
     exact: Callable[[Array], Array] | None = None
     screen: bool = True
+    modes: SiteModes | None = None
 
     def start(self, rng: Generator) -> ChainState:
         """A state twice as far from the mode as a typical draw, so that chains which do not mix will disagree."""
@@ -99,7 +104,7 @@ class Sampler:
         root = np.linalg.cholesky(laplace.covariance)
         for spread in _START_SPREADS:
             hyper = laplace.hyper + spread * root @ rng.normal(size=laplace.hyper.size)
-            frame = Frame(self.model, hyper, laplace.tangent)
+            frame = Frame(self.model, hyper, laplace.tangent, self._anchor)
             position = spread * rng.standard_normal(frame.size)
             if self.method != "hmc":
                 position = frame.weights(position)
@@ -138,7 +143,14 @@ class Sampler:
 
     def _frame(self, hyper: Array) -> Frame:
         """The coordinates that the method moves in."""
-        return Frame(self.model, hyper, self.laplace.tangent if self.method == "hmc" else None)
+        if self.method != "hmc":
+            return Frame(self.model, hyper)
+        return Frame(self.model, hyper, self.laplace.tangent, self._anchor)
+
+    @cached_property
+    def _anchor(self) -> Frame | None:
+        """The frame that those of a sparse model take over as much as they can from."""
+        return Frame(self.model, self.laplace.hyper, self.laplace.tangent) if self.model.is_sparse else None
 
     def _unscreened(self, state: ChainState) -> float:
         """The part of the solver's log likelihood that the first stage has not already gone by."""
@@ -167,14 +179,17 @@ class Sampler:
         return new.frame.log_evidence - old.frame.log_evidence
 
     def _hamiltonian_sweep(self, point: Point, tuning: Tuning, rng: Generator) -> tuple[Point, StepStatistics]:
-        """A trajectory of the weights and moves of the hyperparameters.
+        """A trajectory of the weights, moves of the hyperparameters, and any jumps between modes.
 
-        Which comes first is random. That makes the sweep reversible, as a second stage needs.
+        They come in this order or in its reverse, at random. That makes the sweep reversible, as a second stage needs.
         """
         if rng.random() < 0.5:
             point, statistics = self._trajectory(point, tuning.step, rng)
-            return self._hyper_moves(point, tuning, rng), statistics
-        return self._trajectory(self._hyper_moves(point, tuning, rng), tuning.step, rng)
+            return self._jumps(self._hyper_moves(point, tuning, rng), rng), statistics
+        return self._trajectory(self._hyper_moves(self._jumps(point, rng), tuning, rng), tuning.step, rng)
+
+    def _jumps(self, point: Point, rng: Generator) -> Point:
+        return self.modes.jump(point, self.surrogate, rng) if self.modes else point
 
     def _trajectory(self, start: Point, step: float, rng: Generator) -> tuple[Point, StepStatistics]:
         """One Hamiltonian step, whose standard normal part is a rotation and is done exactly (Shahbaba et al. 2014)."""

@@ -59,6 +59,10 @@ class JointMisfit:
         """Of `log_density`, with respect to the simulation."""
         return _joined([part.gradient for part in self.parts])
 
+    def log_density_by_sensor(self) -> Array:
+        """Each sensor's part of `log_density`, less what does not depend on the simulation."""
+        return _joined([part.log_density_by_sensor() for part in self.parts])
+
     def pointwise_log_density(self) -> Array:
         """The log density of each observation given all the others."""
         return _joined([part.pointwise_log_density() for part in self.parts])

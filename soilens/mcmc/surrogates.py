@@ -2,6 +2,7 @@
 
 Columns are independent, so an observation depends only on the few scores at its own site. A surrogate takes the
 scores [parameter, observed site] and returns each simulated observation and its slopes [parameter, observation].
+Where a model has pixels, what is called an observation here is one of their readings (see `Pixels`).
 """
 
 from collections.abc import Callable
@@ -25,6 +26,7 @@ _CUBIC = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]])
 _LONG_SERIES = 150  # observations at a site
 _MAX_TERMS = 130
 _MAX_DEGREE = 4
+_SITES_AT_ONCE = 2000  # whose terms are in memory while polynomials are fitted
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class CubicTable:
         self._strides = np.cumprod(padded.shape[:0:-1])[::-1]
         self._around = self._strides @ np.indices((4,) * axes).reshape(axes, -1)
 
-        rows_by_site = np.split(np.argsort(site, kind="stable"), np.cumsum(np.bincount(site))[:-1])
+        rows_by_site = _rows_by_site(site)
         self._long_series = []  # for each site: its observations, and the range of their entries
         if site.size > _LONG_SERIES * len(rows_by_site):
             self._long_series = [(rows, entry[rows].min(), entry[rows].max() + 1) for rows in rows_by_site]
@@ -144,6 +146,16 @@ class CubicTable:
         return result
 
 
+def score_grid(count: int, axes: int) -> Array:
+    """The scores [node, ..., node, parameter] of a table with ``count`` nodes along each axis."""
+    return np.stack(np.meshgrid(*[CubicTable.nodes(count)] * axes, indexing="ij"), axis=-1)
+
+
+def _rows_by_site(site: Index) -> list[Index]:
+    """The observations of each site."""
+    return np.split(np.argsort(site, kind="stable"), np.cumsum(np.bincount(site))[:-1])
+
+
 def _without_holes(values: Array) -> Array:
     """A table's values with each NaN replaced from the nearest node that has a value, or by 0 if none has."""
     holes = np.isnan(values)
@@ -189,13 +201,15 @@ class Polynomial:
             factors = list(self._factors[term])
             factors.remove(axis + 1)
             self._lowered[axis, term] = position[(0, *factors)]
-        terms = np.array([self._terms(sample) for sample in scores])
         self._fits = []  # for each site: its observations, and their coefficients [term, observation]
-        for index in range(scores.shape[2]):
-            rows = np.flatnonzero(site == index)
-            solved = ~np.isnan(simulated[:, rows]).any(axis=1)
-            coefficients = np.linalg.lstsq(terms[solved, index], simulated[solved][:, rows], rcond=1e-8)[0]
-            self._fits.append((rows, coefficients))
+        rows_by_site = _rows_by_site(site)
+        for first in range(0, len(rows_by_site), _SITES_AT_ONCE):
+            some = slice(first, first + _SITES_AT_ONCE)
+            terms = np.array([self._terms(sample, some) for sample in scores])
+            for index, rows in enumerate(rows_by_site[some]):
+                solved = ~np.isnan(simulated[:, rows]).any(axis=1)
+                coefficients = np.linalg.lstsq(terms[solved, index], simulated[:, rows][solved], rcond=1e-8)[0]
+                self._fits.append((rows, coefficients))
 
     @staticmethod
     def degree(parameters: int) -> int:
@@ -212,8 +226,9 @@ class Polynomial:
             result[:, rows] = at_site @ coefficients
         return result[0], result[1:]
 
-    def _terms(self, scores: Array) -> Array:
-        """The value of every term [site, term] at scores [parameter, site]."""
-        white = np.ones((scores.shape[1], len(scores) + 1))
-        white[:, 1:] = np.einsum("skl,ls->sk", self._whitening, scores - self._centre)
+    def _terms(self, scores: Array, sites: slice = slice(None)) -> Array:
+        """The value of every term [site, term] at some sites, for scores [parameter, site] at all."""
+        centred = scores[:, sites] - self._centre[:, sites]
+        white = np.ones((centred.shape[1], len(scores) + 1))
+        white[:, 1:] = np.einsum("skl,ls->sk", self._whitening[sites], centred)
         return white[:, self._factors].prod(axis=2)

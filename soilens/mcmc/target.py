@@ -6,18 +6,27 @@ is u in w = m + L⁻ᵀ u. Since m and L follow the hyperparameters, a new corre
 still fits the data, however informative these are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg.blas import dtrsv
 
 from soilens.arrays import Array, Index
 from soilens.column.observables import Observable
+from soilens.mcmc.information import Information
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.metric import DenseMetric, Metric
+from soilens.mcmc.pixels import Pixels
 from soilens.mcmc.prior import Hyperparameter, Prior
 from soilens.mcmc.sets import JointMisfit, ObservedSet
 from soilens.mcmc.surrogates import Surrogate, Tangent
+
+if TYPE_CHECKING:
+    from soilens.mcmc.sparse.unknowns import Unknowns
+
+# The means over pixels that a sparse metric takes in exactly, if it is built once and if it is built again and again.
+_MOST_MEANS, _MOST_MEANS_IF_REBUILT = 1200, 120
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,11 @@ class InverseModel:
         Each observation's value on the scale of its errors, and the position of its site among the observed sites.
     fitted, everything
         The observations that the likelihood uses, and all of them.
+    pixels
+        None unless some observations are means over several sites. Then ``site``, and all that surrogates give, are
+        of those observations' readings.
+    is_sparse
+        Whether there are too many observed sites for dense matrices. See `soilens.mcmc.sparse`.
     """
 
     priors: tuple[Prior, ...]
@@ -40,6 +54,8 @@ class InverseModel:
     site: Index
     fitted: SensorSeries
     everything: SensorSeries
+    pixels: Pixels | None = field(default=None, kw_only=True)
+    is_sparse: bool = field(default=False, kw_only=True)
 
     @cached_property
     def sets(self) -> tuple[ObservedSet, ...]:
@@ -74,9 +90,51 @@ class InverseModel:
         return len(self.priors), int(self.site.max()) + 1
 
     @cached_property
+    def unknowns(self) -> "Unknowns":
+        """The priors in their sparse form."""
+        from soilens.mcmc.sparse.unknowns import Unknowns
+
+        return Unknowns(self.priors)
+
+    @cached_property
+    def sensors_by_size(self) -> list[tuple[ErrorModel, SensorSeries, Index]]:
+        """The fitted sensors of one set that see equally many sites, with their readings [site, observation]."""
+        groups = []
+        for own in self.sets:
+            rows = own.fitted.rows
+            counts = self.pixels.counts[rows] if self.pixels else np.ones(rows.size, np.int64)
+            for count in np.unique(counts):
+                series = own.fitted.part(counts == count)
+                first = self.pixels.starts[series.rows] if self.pixels else series.rows
+                groups.append((own.errors, series, first + np.arange(count)[:, None]))
+        return groups
+
+    @cached_property
+    def site_of_fitted(self) -> Index:
+        """The site of each fitted observation; of a pixel, its first."""
+        return self.site[self.pixels.starts[self.fitted.rows] if self.pixels else self.fitted.rows]
+
+    @cached_property
     def _slots(self) -> Index:
         """Where each [parameter, fitted observation] falls in the flattened scores."""
-        return (np.arange(self.shape[0])[:, None] * self.shape[1] + self.site[self.fitted.rows]).ravel()
+        return (np.arange(self.shape[0])[:, None] * self.shape[1] + self.site_of_fitted).ravel()
+
+    def averaged(self, readings: Array) -> Array:
+        """The observations that a surrogate's readings give."""
+        return self.pixels.means(readings) if self.pixels else readings
+
+    def averaged_changes(self, readings: Array, changes: Array) -> Array:
+        """The changes [..., observation] that small changes [..., reading] of these readings make."""
+        return self.pixels.sums(changes * self.pixels.rates(readings)) if self.pixels else changes
+
+    def pull(self, readings: Array, slopes: Array, gradient: Array) -> Array:
+        """A gradient with respect to the fitted observations, as one with respect to the scores [parameter, site]."""
+        if not self.pixels:
+            return self.sum_by_site(slopes[:, self.fitted.rows] * gradient)
+        of_all = np.zeros(self.observed.size)
+        of_all[self.fitted.rows] = gradient
+        of_readings = np.repeat(of_all, self.pixels.counts) * self.pixels.rates(readings)
+        return np.array([np.bincount(self.site, slope * of_readings, self.shape[1]) for slope in slopes])
 
     def sum_by_site(self, terms: Array) -> Array:
         """Sum terms [parameter, fitted observation] into [parameter, site]."""
@@ -86,6 +144,9 @@ class InverseModel:
 
 class Frame:
     """The coordinates u for one set of the hyperparameters' scores, ``hyper``. Without a ``tangent``, u is w.
+
+    In a sparse model, m and L cost more. With an ``anchor``, which is another frame of the same tangent, they follow
+    only the priors' hyperparameters, and take the errors to be the anchor's.
 
     Attributes
     ----------
@@ -101,7 +162,9 @@ class Frame:
         The part of the log posterior that is the same at every position.
     """
 
-    def __init__(self, model: InverseModel, hyper: Array, tangent: Tangent | None = None) -> None:
+    def __init__(
+        self, model: InverseModel, hyper: Array, tangent: Tangent | None = None, anchor: "Frame | None" = None
+    ) -> None:
         self.model = model
         self.hyper = hyper
         self.values = {
@@ -109,9 +172,12 @@ class Frame:
             for item, score in zip(model.hyperparameters, hyper, strict=True)
         }
         self.errors = [own.errors.given(self.values, own.fitted) for own in model.sets if own.fitted.rows.size]
-        self.priors = [prior.given(self.values) for prior in model.priors]
+        if model.is_sparse:
+            self.priors = model.unknowns.priors_given(self.values)
+        else:
+            self.priors = [prior.given(self.values) for prior in model.priors]
         self._mean = np.array([prior.mean for prior in self.priors])
-        self._parts: list[tuple[Array, slice]] = []  # each prior's root, and where its weights lie among all
+        self._parts = []  # each prior's root, and where its weights lie among all
         self.size = 0
         for prior in self.priors:
             count = prior.root.shape[1]
@@ -120,26 +186,34 @@ class Frame:
         self.log_evidence = sum(prior.log_evidence for prior in self.priors)
         self.log_weight = self.log_evidence - float(hyper @ hyper) / 2
         self.centre = np.zeros(self.size)
-        self._lower: Array | None = None
+        self._metric: Metric | None = None
         if tangent:
-            precision, pull = self.normal_equations(tangent)
-            self._lower = np.asfortranarray(np.linalg.cholesky(precision))
-            self.centre = self._divide(self._divide(pull), transposed=True)
-            self.log_weight -= np.log(np.diag(self._lower)).sum()
+            self._metric, self.centre = self._sparse_fit(tangent, anchor) if model.is_sparse else self._fit(tangent)
+            self.log_weight -= self._metric.log_determinant
 
     def normal_equations(self, tangent: Tangent) -> tuple[Array, Array]:
         """The precision of w if the forward model were this tangent, and that precision times the centre."""
         model = self.model
+        roots = [np.asarray(root) for root, _ in self._parts]
+        if model.pixels:
+            information, pull = self._linearised(tangent)
+            return information.precision(roots), self._to_weights(pull - information.times(self._mean))
         rows = model.fitted.rows
         misfit = self.misfit(tangent.simulated)
         slopes = misfit.whiten(tangent.slopes[:, rows])
         offset = (tangent.scores - self._mean)[:, model.site[rows]]
         pull = model.sum_by_site(slopes * (misfit.white + (slopes * offset).sum(axis=0)))
-        precision = np.eye(self.size)
-        for (root, part), slope in zip(self._parts, slopes, strict=True):
-            for (other_root, other), information in zip(self._parts, model.sum_by_site(slopes * slope), strict=True):
-                precision[part, other] += (root.T * information) @ other_root
-        return precision, self._to_weights(pull)
+        by_site = np.array([model.sum_by_site(slopes * slope) for slope in slopes])
+        return Information(by_site).precision(roots), self._to_weights(pull)
+
+    def damped_step(self, tangent: Tangent, gradient: Array, damping: float) -> Array:
+        """A gradient with respect to w, divided by the precision of w plus ``damping`` times the identity."""
+        if not self.model.is_sparse:
+            return np.linalg.solve(self.normal_equations(tangent)[0] + damping * np.eye(self.size), gradient)
+        information = Information.of(self.model, self.values, tangent).scaled(1 / (1 + damping))
+        return self.model.unknowns.metric(self.priors, information, _MOST_MEANS_IF_REBUILT).solve(
+            gradient / (1 + damping)
+        )
 
     def weights(self, position: Array) -> Array:
         """The weights w at a position u."""
@@ -161,15 +235,45 @@ class Frame:
         """The log density of each fitted observation given the others, in the order of all observations."""
         return self.misfit(simulated).pointwise_log_density()[np.argsort(self.model.fitted.rows)]
 
-    def gradient(self, weights: Array, misfit: JointMisfit, slopes: Array) -> Array:
-        """The gradient of the log density with respect to the position."""
-        pull = self.model.sum_by_site(slopes[:, self.model.fitted.rows] * misfit.gradient)
+    def gradient(self, weights: Array, pull: Array) -> Array:
+        """The log density's gradient by the position, from the log likelihood's by the scores (``pull``)."""
         return self._divide(self._to_weights(pull) - weights)
+
+    def moves_of(self, site: int) -> Array:
+        """The shortest moves [parameter, position] that each raise one score of a site by 1, and none of its others."""
+        pulls = np.zeros((len(self.priors), *self.model.shape))
+        pulls[:, :, site] = np.eye(len(pulls))
+        slopes = np.array([self._divide(self._to_weights(pull)) for pull in pulls])
+        return np.linalg.pinv(slopes).T
 
     def complete(self, scores: Array, seed: int) -> Array:
         """Scores [parameter, site] at all sites, drawn given those at the observed ones."""
         rng = np.random.default_rng(seed)
         return np.array([prior.complete(row, rng) for prior, row in zip(self.priors, scores, strict=True)])
+
+    def _fit(self, tangent: Tangent) -> tuple[Metric, Array]:
+        """L and m."""
+        precision, pull = self.normal_equations(tangent)
+        metric = DenseMetric(precision)
+        return metric, metric.solve(pull)
+
+    def _sparse_fit(self, tangent: Tangent, anchor: "Frame | None") -> tuple[Metric, Array]:
+        """L and m of a sparse model."""
+        model = self.model
+        is_rebuilt = any(isinstance(number, Hyperparameter) for prior in model.priors for number in prior.numbers)
+        if anchor and anchor._metric and not is_rebuilt:
+            return anchor._metric, anchor.centre
+        self._linear: tuple[Information, Array] = anchor._linear if anchor else self._linearised(tangent)
+        information, pull = self._linear
+        metric = model.unknowns.metric(self.priors, information, _MOST_MEANS_IF_REBUILT if is_rebuilt else _MOST_MEANS)
+        return metric, metric.solve(self._to_weights(pull - information.times(self._mean)))
+
+    def _linearised(self, tangent: Tangent) -> tuple[Information, Array]:
+        """The log likelihood of the tangent: its curvature, and its gradient where all scores are 0."""
+        model = self.model
+        information = Information.of(model, self.values, tangent)
+        gradient = self.misfit(model.averaged(tangent.simulated)).gradient
+        return information, model.pull(tangent.simulated, tangent.slopes, gradient) + information.times(tangent.scores)
 
     def _to_weights(self, pull: Array) -> Array:
         """A gradient with respect to the scores, as one with respect to the weights."""
@@ -177,18 +281,22 @@ class Frame:
 
     def _divide(self, vector: Array, transposed: bool = False) -> Array:
         """L⁻¹, or L⁻ᵀ, times a vector."""
-        return vector if self._lower is None else dtrsv(self._lower, vector, lower=1, trans=transposed)
+        return self._metric.divide(vector, transposed) if self._metric else vector
 
 
 class Point:
-    """A position in a frame, with what ``forward`` simulates there."""
+    """A position in a frame, with what ``forward`` simulates there.
+
+    ``readings`` and ``slopes`` are as ``forward`` gives them, and ``simulated`` has the observations that those make.
+    """
 
     def __init__(self, frame: Frame, position: Array, forward: Surrogate) -> None:
         self.frame = frame
         self.position = position
         self.weights = frame.weights(position)
         self.scores = frame.scores(self.weights)
-        self.simulated, self.slopes = forward(self.scores)
+        self.readings, self.slopes = forward(self.scores)
+        self.simulated = frame.model.averaged(self.readings)
 
     @cached_property
     def misfit(self) -> JointMisfit:
@@ -205,11 +313,13 @@ class Point:
 
     @cached_property
     def gradient(self) -> Array:
-        return self.frame.gradient(self.weights, self.misfit, self.slopes)
+        return self.frame.gradient(
+            self.weights, self.frame.model.pull(self.readings, self.slopes, self.misfit.gradient)
+        )
 
     def tangent(self) -> Tangent:
         """The plane that touches the forward model here."""
-        return Tangent(self.scores, self.simulated, self.slopes, self.frame.model.site)
+        return Tangent(self.scores, self.readings, self.slopes, self.frame.model.site)
 
 
 def _or_impossible(log_density: float) -> float:

@@ -1,7 +1,8 @@
 """The ``[observations]`` table, or several by name: where the measurements are, and how they err."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from math import inf
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
     Field,
@@ -50,6 +51,25 @@ def to_span(depth: Any) -> tuple[float, float]:
 
 Span = Annotated[tuple[float, float], PlainValidator(to_span)]
 """The top and bottom (cm) of what a sensor sees; they are equal for a point."""
+
+
+Footprint: TypeAlias = tuple[float, float] | Literal["all"]
+"""The width and height (m) of the pixel that an observation is a mean over, or all of the study's sites."""
+
+
+def to_footprint(size: Any) -> Footprint:
+    """A footprint from "all", from a side, or from a width and a height. Each is a number, or text with a unit."""
+    if size == "all":
+        return "all"
+    expected = 'must be the side of a pixel, such as 1000 or "9 km", its width and height, or "all"'
+    given = size if isinstance(size, list | tuple) else [size, size]
+    try:
+        sides = [to_number(side, "m") for side in given]
+    except InputError:
+        raise InputError(f"{expected}, not {size!r}") from None
+    if len(sides) != 2 or not all(0 < side < inf for side in sides):
+        raise InputError(f"{expected}, not {size!r}")
+    return sides[0], sides[1]
 
 
 def require_one_value(key: str, number: Number | None) -> None:
@@ -108,6 +128,7 @@ class ObservationsTable(PlacedTable):
     top: str | None = None
     bottom: str | None = None
     depth_unit: str | None = None
+    footprint: Annotated[Footprint, PlainValidator(to_footprint)] | None = None
     theta: str | None = None
     column: Annotated[Annotated[tuple[str, ...], Field(min_length=1)] | None, OneOrSeveral] = None
     sensors: Annotated[dict[str, Span], Field(min_length=1)] | None = None

@@ -10,6 +10,7 @@ Chains are exact with any T. A better one only lets them take longer steps.
 """
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -21,7 +22,9 @@ from soilens.arrays import Array
 from soilens.mcmc.information import Information
 from soilens.mcmc.prior import Gaussian
 from soilens.mcmc.sparse.triangles import divide, updated
-from soilens.mcmc.sparse.unknowns import Unknowns
+
+if TYPE_CHECKING:
+    from soilens.mcmc.sparse.unknowns import Unknowns
 
 _PRECISION = 0.02  # of a solution by conjugate gradients, in sd of the posterior
 _MAX_ITERATIONS = 60
@@ -37,10 +40,10 @@ class SparseMetric:
     """
 
     def __init__(
-        self, unknowns: Unknowns, priors: Sequence[Gaussian], information: Information, most_means: int
+        self, unknowns: "Unknowns", priors: Sequence[Gaussian], information: Information, most_means: int
     ) -> None:
         self._unknowns = unknowns
-        self.information = information
+        self._information = information
         root = unknowns.inverse_root(priors)
         by_site, means = information.with_few_means(most_means)
         self._factor = updated(root, unknowns.at_entries(by_site))
@@ -124,7 +127,7 @@ class SparseMetric:
     def _precision_times(self, vector: Array) -> Array:
         """H times a vector."""
         of_score = self._unknowns.of_score
-        of_data = np.bincount(of_score.ravel(), self.information.times(vector[of_score]).ravel(), vector.size)
+        of_data = np.bincount(of_score.ravel(), self._information.times(vector[of_score]).ravel(), vector.size)
         return (self._root @ vector) @ self._root + of_data
 
     def _solve(self, pull: Array) -> Array:

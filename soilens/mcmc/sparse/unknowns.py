@@ -6,7 +6,9 @@ import numpy as np
 from scipy.sparse import csr_array, tril
 
 from soilens.arrays import Array, Index
+from soilens.mcmc.information import Information
 from soilens.mcmc.prior import FieldPrior, Gaussian, PlainPrior, Prior
+from soilens.mcmc.sparse.metric import SparseMetric
 from soilens.mcmc.sparse.neighbours import coarse_to_fine
 from soilens.mcmc.sparse.priors import SparseField, SparsePlain, SparseRoot
 from soilens.mcmc.sparse.triangles import triangle
@@ -52,6 +54,10 @@ class Unknowns:
     def priors_given(self, values: Mapping[str, float]) -> list[Gaussian]:
         """Each parameter's prior when the hyperparameters have these values."""
         return [prior.given(values) for prior in self._priors]
+
+    def metric(self, priors: Sequence[Gaussian], information: Information, most_means: int) -> SparseMetric:
+        """The metric of the posterior that those priors and this information give."""
+        return SparseMetric(self, priors, information, most_means)
 
     def inverse_root(self, priors: Sequence[Gaussian]) -> csr_array:
         """The inverse roots of all those priors as one triangle, with zeros at the posterior's further entries."""
