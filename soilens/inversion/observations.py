@@ -13,6 +13,7 @@ from soilens.clock import round_days
 from soilens.errors import InputError, InputWarning
 from soilens.inversion.data import Observations, ObservationSet, distinct_rows, joined
 from soilens.inversion.flux_intervals import amounts_of, interval_columns, read_intervals
+from soilens.inversion.footprints import read_pixels
 from soilens.inversion.observation_times import in_hours, read_days, shown, since_start, time_columns, within_period
 from soilens.inversion.observation_values import Plausibility, ValueColumn, read_column
 from soilens.inversion.places import by_name, place
@@ -77,7 +78,8 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
     sheet = sheet.take(np.flatnonzero(needed))
     columns = [column.take(needed) for column in columns]
 
-    site, position = place(table, sheet, scenario.sites)
+    pixels = read_pixels(table, sheet, scenario.sites, notes)
+    site, position = (pixels.site, pixels.centre) if pixels else place(table, sheet, scenario.sites)
     if own.observable.is_flux:
         series = distinct_rows(site, position, read_spans(table, sheet, np.zeros(len(sheet), np.int64)))[1]
         timed = _of_intervals(table, sheet, columns, series, scenario.weather, notes)
@@ -102,7 +104,10 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
     values = timed.values[row, column]
     interval = timed.interval[row, column]
     span = read_spans(table, sheet, column)
-    depth = column_depths(scenario, site)
+    if pixels:
+        pixels = pixels.take(row)
+    shallowest = pixels.site_with_least(column_depths(scenario, np.arange(len(scenario.sites)))) if pixels else site
+    depth = column_depths(scenario, shallowest)
     sheet.refuse_first(span[:, 1] > depth, lambda row: f"{span[row, 1]:g} cm is below column.depth, {depth[row]:g} cm")
     for index in np.unique(column) if not own.observable.is_fraction else ():
         at = np.flatnonzero(column == index)
@@ -128,6 +133,7 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
         sensor=sensor,
         sensor_names=sensor_names,
         held_out=held_out,
+        footprints=(pixels,),
         notes=tuple(notes),
     )
 

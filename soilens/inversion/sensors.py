@@ -89,7 +89,7 @@ def find_sensors(
     has_places = distinct_rows(site[examples], position[examples])[0].size > 1
     names = []
     for row, of_sensor in zip(examples, columns, strict=True):
-        words = [_place_name(scenario, site[row], position[row])] if has_places else []
+        words = [_place_name(table, scenario, site[row], position[row])] if has_places else []
         if of_sensor:
             words.append(" and ".join(of_sensor))
         elif not np.isnan(span[row, 0]):
@@ -98,9 +98,9 @@ def find_sensors(
     return sensor, tuple(names)
 
 
-def _place_name(scenario: Scenario, site: int, position: Array) -> str:
+def _place_name(table: ObservationsTable, scenario: Scenario, site: int, position: Array) -> str:
     """A sensor's site by its name, or else its position, or else the site's number."""
-    if scenario.sites.names is not None:
+    if scenario.sites.names is not None and not table.footprint:
         return str(scenario.sites.names[site])
     return "({:.10g}, {:.10g})".format(*position) if position.any() else f"site {site}"
 
