@@ -108,7 +108,9 @@ class Calibration:
             coarse, fine = solved[resolution], solved[reference]
             # Nodes that a study gives are taken as they are.
             shifts = (
-                [no_shift] if self.problem.scenario.table.solver.nodes else [no_shift, np.nan_to_num(fine - coarse)[0]]
+                [no_shift]
+                if self.problem.scenario.table.solver.given("nodes")
+                else [no_shift, np.nan_to_num(fine - coarse)[0]]
             )
             tried = []
             for shift in shifts:

@@ -21,6 +21,8 @@ def obstacle_to_emulating(model: InverseModel, is_coupled: bool) -> str | None:
     """Why no emulator can be fitted to a model, if none can."""
     if is_coupled:
         return "its columns exchange water"
+    if model.pixels:
+        return "it has means over pixels"
     if not all(isinstance(prior, PlainPrior) for prior in model.priors):
         return "it infers a field"
     if model.shape[1] > _MOST_EMULATED_SITES:

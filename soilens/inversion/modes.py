@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import inv
 from scipy.special import softmax
 
 from soilens.arrays import Array
@@ -22,7 +23,7 @@ _WEIGHINGS = 8
 
 @dataclass(frozen=True)
 class Mode:
-    """A mode's position, and the share, mean and covariance of the weights' coordinates in its part of the posterior."""
+    """A mode's position, its share of the posterior, and the moments of the weights' coordinates around it."""
 
     position: Array
     share: float
@@ -50,7 +51,7 @@ def separate_modes(
     if proposer is None or len(found) == 1:
         shares = softmax([descent.log_mass for descent in found])
         means = [descent.position[:weights] for descent in found]
-        covariances = [np.linalg.inv(descent.precision) for descent in found]
+        covariances = [inv(descent.precision) for descent in found]
     else:
         assert walkers is not None and rng is not None
         proposer = replace(proposer, power=1.0)

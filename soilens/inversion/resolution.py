@@ -12,6 +12,7 @@ from math import ceil
 import numpy as np
 
 from soilens.arrays import Array, Index
+from soilens.column.solution import Settings
 from soilens.inversion.data import Observations
 from soilens.study.scenario import Scenario
 
@@ -56,7 +57,7 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tu
     """
     if scenario.solver != "richards":
         return []
-    own = scenario.table.solver
+    own = Settings(**scenario.table.solver.given())
     if own.nodes:
         finer = np.interp(np.arange(4 * len(own.nodes) - 3) / 4, np.arange(len(own.nodes)), own.nodes)
         tolerance = own.tolerance or _TOLERANCES[2]
@@ -68,7 +69,7 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tu
     anchors = _anchors(depth, boundaries, sensed if sensed.size <= _MOST_SENSOR_NODES else np.empty(0))
 
     def at(factor: int) -> Resolution:
-        nodes = _nodes(anchors, boundaries, reach, factor * (own.refine or 1.0))
+        nodes = _nodes(anchors, boundaries, reach, factor * own.refine)
         return Resolution(nodes, _TOLERANCES[factor])
 
     assert scenario.weather

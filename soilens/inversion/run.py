@@ -86,7 +86,7 @@ def _publish(
         saved = surrogates[index]
         samplers[index] = choose_sampler(problem, inversion.sampler, saved.prepared)
         layout.write_prior_simulation(claim.location, index, saved.prior_simulation)
-        descriptions.append(saved.describe(inversion.sampler.method, second_stage=bool(samplers[index].exact)))
+        descriptions.append(saved.describe(inversion.sampler.method, samplers[index]))
     storage.write_descriptions(claim, descriptions)
     return samplers
 

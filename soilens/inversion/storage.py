@@ -17,7 +17,9 @@ from soilens.arrays import Array
 from soilens.inversion.calibrated import Calibrated
 from soilens.inversion.layout import STATUS, PosteriorLayout, Segment
 from soilens.inversion.problem import Inversion
+from soilens.mcmc.emulation.chain import SwarmSampler
 from soilens.mcmc.preparation import Prepared
+from soilens.mcmc.samplers import Sampler
 from soilens.sampling.threads import one_thread
 from soilens.store.arrays import group_metadata
 from soilens.store.claim import Claim
@@ -46,15 +48,18 @@ class SavedSurrogate:
     failed: int
     writer: int = 0
 
-    def describe(self, method: str, second_stage: bool) -> dict[str, Any]:
-        """Its entry in the attribute ``surrogates``. ``second_stage`` is whether the solver checks each step."""
-        entry = {"method": method, "solves": self.solves, "failed": self.failed, "second_stage": second_stage}
+    def describe(self, method: str, sampler: Sampler | SwarmSampler) -> dict[str, Any]:
+        """Its entry in the attribute ``surrogates``, given the study's method and the sampler that uses it."""
+        entry = {"method": method, "solves": self.solves, "failed": self.failed, "second_stage": bool(sampler.exact)}
         if isinstance(self.prepared, Calibrated):
             entry |= self.prepared.to_stored()
         else:
             accuracy = self.prepared.accuracy
             entry |= {"description": self.prepared.description, "stands_alone": accuracy.stands_alone}
             entry |= accuracy.to_stored()
+            if modes := self.prepared.modes:
+                jumps = isinstance(sampler, Sampler) and sampler.modes is not None
+                entry["site_modes"] = {"sites": modes.site.size, "share": modes.largest_minor_share, "jumps": jumps}
         if self.writer:
             entry["writer"] = self.writer
         return entry

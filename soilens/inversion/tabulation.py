@@ -62,7 +62,7 @@ class Tabulation:
             calibration = Calibration(problem, self._solve_columns, rng, self._tracker.stage)
             prepared = calibration.run(self._inversion.sampler.method)
         else:
-            columns = ObservedColumns(self._solve_columns, model.site, problem.probes.of, problem.twins())
+            columns = ObservedColumns(self._solve_columns, model.site, problem.probe_of, problem.twins())
             prepared = prepare(model, columns, rng)
             if problem.scenario.coupled:
                 prepared = align(model, prepared, self._solve_field, rng)

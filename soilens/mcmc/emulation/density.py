@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import inv
 
 from soilens.arrays import Array, Index
 from soilens.mcmc.emulation.coordinates import Coordinates
@@ -70,7 +71,7 @@ class Posterior:
         return np.array([self.frame(here).log_likelihood(row) for here, row in zip(positions, simulated, strict=True)])
 
     def nearby(self, position: Array) -> tuple[Array, Array]:
-        """A position moved a little along each weight's coordinate, away from any bound, and those moves [weight, 1]."""
+        """A position moved a little along each weight's coordinate, away from bounds, and the moves [weight, 1]."""
         moves = np.where(self.coordinates.scores(position[None])[0] > 0, -DIFFERENCE, DIFFERENCE)
         return position + np.diag(moves)[: self.weights], moves[: self.weights, None]
 
@@ -94,9 +95,7 @@ class Posterior:
         slopes = by_weight[self._weight_of[:, site], np.arange(site.size)]
         tangent = Tangent(self.site_scores(position[None])[0], simulated[0], slopes, site)
         hyper = position[self.weights :]
-        return Laplace(
-            tangent, hyper, np.linalg.inv(self._hyper_information(position, simulated[0]) + np.eye(hyper.size))
-        )
+        return Laplace(tangent, hyper, inv(self._hyper_information(position, simulated[0]) + np.eye(hyper.size)))
 
     def along_tangent(self, tangent: Tangent, mode: Array) -> "Posterior":
         """The posterior whose simulation changes linearly with the position from that at the mode."""

@@ -144,7 +144,8 @@ def _descend(posterior: Posterior, descents: Sequence[Descent], steps: int) -> N
 
 
 def _step(descent: Descent, damping: float) -> Array:
-    return np.linalg.solve(descent.precision + damping * np.eye(descent.gradient.size), descent.gradient)
+    damped = descent.precision + damping * np.eye(descent.gradient.size)
+    return np.linalg.solve(damped, descent.gradient).astype(float)
 
 
 def _trials(descent: Descent) -> Array:

@@ -6,6 +6,7 @@ from math import ceil
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import inv
 
 from soilens.arrays import Array
 from soilens.mcmc.emulation.coordinates import Coordinates
@@ -85,7 +86,7 @@ def around_mode(
     """The prior times a Gaussian likelihood at one mode, with so many settled walkers."""
     quadratic = posterior.quadratic_at(mode.position, mode.simulated, mode.pull, mode.information)
     of_scores = posterior.coordinates.slopes(mode.position)
-    covariance = np.linalg.inv(quadratic.information + of_scores.T @ of_scores)
+    covariance = inv(quadratic.information + of_scores.T @ of_scores)
     mixture = Mixture(np.ones(1), mode.position[None], covariance[None])
     return Proposer(posterior.coordinates, quadratic, mixture, power).settled(mixture.sample(count, rng, 0.5), rng)
 

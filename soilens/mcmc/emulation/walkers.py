@@ -11,6 +11,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import inv
 
 from soilens.arrays import Array, Index
 
@@ -121,11 +122,11 @@ class Mixture:
 
     @cached_property
     def _roots(self) -> Array:
-        return np.linalg.cholesky(self.covariances).transpose(0, 2, 1)
+        return np.linalg.cholesky(self.covariances).transpose(0, 2, 1).astype(float)
 
     @cached_property
     def _inverse_roots(self) -> Array:
-        return np.linalg.inv(self._roots)
+        return np.array([inv(root) for root in self._roots])
 
     @cached_property
     def _log_heights(self) -> Array:
