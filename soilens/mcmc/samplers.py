@@ -19,6 +19,7 @@ from soilens.mcmc.target import Frame, InverseModel, Point
 
 StepStatistics: TypeAlias = dict[str, float]
 """What a step says of itself, under the names of ArviZ's ``sample_stats``."""
+FAILS_AT_BEST_FIT = "the solver fails at the parameters that fit best; run the priors as an ensemble to see why"
 _WANTED_ACCEPTANCE = {"hmc": 0.85, "pcn": 0.25, "random_walk": 0.25, "independence": 0.25}
 _MAX_LEAPS = 128
 _DIVERGENCE = 1000.0  # a trajectory whose energy errs by more has diverged
@@ -126,7 +127,7 @@ class Sampler:
                 state = replace(state, simulated=self.exact(state.everywhere()))
             if np.isfinite(frame.log_likelihood(state.simulated)):
                 return state
-        raise InputError("the solver fails at the parameters that fit best; run the priors as an ensemble to see why")
+        raise InputError(FAILS_AT_BEST_FIT)
 
     def restore(self, saved: Mapping[str, Any]) -> ChainState:
         """The inverse of `ChainState.to_arrays`."""

@@ -7,24 +7,29 @@ poor the emulator is, and a chain reaches every mode that any of its walkers doe
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import exp
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from soilens.arrays import Array
 from soilens.errors import InputError
 from soilens.mcmc.emulation.density import Posterior
 from soilens.mcmc.emulation.training import Proposer
-from soilens.mcmc.samplers import StepStatistics, new_seed
+from soilens.mcmc.samplers import FAILS_AT_BEST_FIT, StepStatistics, new_seed
 from soilens.mcmc.target import Frame
 
 _STEPS_IN_A_SWEEP = 100
+_FIRST_TRIES = 8
 _FIRST_WALK = 3  # times the steps of a sweep
-_POSITION, _LIKELIHOOD, _EXCESS = slice(2, None), 0, 1
+
+
+Walkers: TypeAlias = NDArray[np.void]
+"""Records of a ``position``, its ``scores``, its ``log_likelihood``, and the ``excess`` of that over the walkers' own."""
 
 
 @dataclass(frozen=True)
@@ -33,22 +38,20 @@ class SwarmState:
 
     Attributes
     ----------
-    here, walkers
-        A row for the chain, and one for each walker: the log likelihood, its excess over the emulator's, and the
-        position.
+    swarm
+        The walkers, and last of all the chain itself.
     seed
         Draws the sites that have no observations.
     """
 
     posterior: Posterior
-    here: Array
-    walkers: Array
+    swarm: Walkers
     seed: int
     iteration: int
 
     @property
     def position(self) -> Array:
-        return self.here[_POSITION]
+        return self.swarm["position"][-1]
 
     @cached_property
     def frame(self) -> Frame:
@@ -57,11 +60,11 @@ class SwarmState:
 
     def everywhere(self) -> Array:
         """Scores [parameter, site] at all sites."""
-        return self.posterior.everywhere(self.position, self.seed)
+        return self.posterior.everywhere(self.swarm["scores"][-1], self.seed)
 
     def to_arrays(self) -> dict[str, Any]:
         """All that `SwarmSampler.restore` needs, by name."""
-        return {"here": self.here, "walkers": self.walkers, "seed": self.seed, "iteration": self.iteration}
+        return {"swarm": self.swarm, "seed": self.seed, "iteration": self.iteration}
 
 
 @dataclass(frozen=True)
@@ -87,45 +90,47 @@ class SwarmSampler:
     """The number of states that `simulations` should be given at once."""
 
     def start(self, rng: Generator) -> SwarmState:
-        """Walkers that have settled from a wide start, and a chain that is at none of their places yet."""
+        """Walkers that have settled from a wide start, and a chain at the place of one of them."""
         proposer = self.proposer
         positions = proposer.mixture.sample(_STEPS_IN_A_SWEEP * self._proposals, rng)
         positions, _ = proposer.mixture.walk(proposer.log_density, positions, _FIRST_WALK * proposer.steps, rng)
-        others = self._judged(positions[:8])
-        solved = np.isfinite(others[:, _LIKELIHOOD])
-        if not solved.any():
-            raise InputError(
-                "the solver fails at the parameters that fit best; run the priors as an ensemble to see why"
-            )
-        walkers = np.column_stack([np.zeros((len(positions), 2)), positions])
-        return SwarmState(self.posterior, others[np.argmax(solved)], walkers, new_seed(rng), iteration=0)
+        first = self._judged(positions[:_FIRST_TRIES])
+        solved = np.flatnonzero(np.isfinite(first["log_likelihood"]))
+        if not solved.size:
+            raise InputError(FAILS_AT_BEST_FIT)
+        swarm = np.full(len(positions) + 1, first[solved[0]])
+        swarm["position"][:-1] = positions  # which is all that the first sweep reads
+        return SwarmState(self.posterior, swarm, new_seed(rng), iteration=0)
 
     def restore(self, saved: Mapping[str, Any]) -> SwarmState:
         """The inverse of `SwarmState.to_arrays`."""
-        return SwarmState(self.posterior, saved["here"], saved["walkers"], int(saved["seed"]), int(saved["iteration"]))
+        return SwarmState(self.posterior, saved["swarm"], int(saved["seed"]), int(saved["iteration"]))
 
     def step(self, state: SwarmState, rng: Generator) -> tuple[SwarmState, StepStatistics]:
         """The chain's next state, and the statistics of the step to it."""
         proposer = self.proposer
-        here, walkers = state.here, state.walkers.copy()
+        swarm = state.swarm.copy()
         turn = state.iteration % _STEPS_IN_A_SWEEP
         if turn == 0:
-            positions, _ = proposer.mixture.walk(proposer.log_density, walkers[:, _POSITION], proposer.steps, rng)
-            walkers = self._judged(positions)
+            positions, _ = proposer.mixture.walk(
+                proposer.log_density, swarm["position"][:-1].copy(), proposer.steps, rng
+            )
+            swarm[:-1] = self._judged(positions)
+        excess, log_likelihood = swarm["excess"], swarm["log_likelihood"]
         chances, failed = 0.0, 0
-        for index in range(turn, len(walkers), _STEPS_IN_A_SWEEP):
-            chance = exp(min(walkers[index, _EXCESS] - here[_EXCESS], 0.0))
+        for walker in range(turn, len(swarm) - 1, _STEPS_IN_A_SWEEP):
+            chance = exp(min(excess[walker] - excess[-1], 0.0))
             chances += chance
-            failed += int(walkers[index, _LIKELIHOOD] == -np.inf)
+            failed += int(log_likelihood[walker] == -np.inf)
             if rng.random() < chance:
-                here, walkers[index] = walkers[index].copy(), here
+                swarm[[walker, -1]] = swarm[[-1, walker]]
         statistics = {
             "acceptance_rate": chances / self._proposals,
             "failed_solves": failed,
             "step_size": proposer.mixture.step,
-            "total_log_likelihood": here[_LIKELIHOOD],
+            "total_log_likelihood": log_likelihood[-1],
         }
-        return replace(state, here=here, walkers=walkers, seed=new_seed(rng), iteration=state.iteration + 1), statistics
+        return SwarmState(self.posterior, swarm, new_seed(rng), state.iteration + 1), statistics
 
     def simulations(self, states: Sequence[SwarmState]) -> Array:
         """All observations [state, observation] as they are simulated at some states."""
@@ -135,11 +140,17 @@ class SwarmSampler:
     def _proposals(self) -> int:
         return self.proposer.proposals if self.exact else 1
 
-    def _judged(self, positions: Array) -> Array:
-        """The rows of walkers at these positions."""
-        emulated = self.proposer.emulated(positions)
-        if not self.exact:
-            return np.column_stack([emulated, np.zeros(len(positions)), positions])
-        batches = self.posterior.in_batches(positions)
-        exact = np.concatenate([self.posterior.log_likelihoods(*batch) for batch in batches])
-        return np.column_stack([exact, exact - self.proposer.power * emulated, positions])
+    def _judged(self, positions: Array) -> Walkers:
+        """The walkers at these positions."""
+        posterior = self.posterior
+        size = posterior.coordinates.size
+        fields = [("position", float, (size,)), ("scores", float, posterior.model.shape)]
+        walkers = np.zeros(len(positions), [*fields, ("log_likelihood", float), ("excess", float)])
+        walkers["position"] = positions
+        walkers["scores"] = posterior.site_scores(positions)
+        walkers["log_likelihood"] = emulated = self.proposer.emulated(positions)
+        if self.exact:
+            exact = np.concatenate([posterior.log_likelihoods(*batch) for batch in posterior.in_batches(positions)])
+            walkers["log_likelihood"] = exact
+            walkers["excess"] = exact - self.proposer.power * emulated
+        return walkers

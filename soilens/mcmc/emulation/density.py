@@ -50,9 +50,8 @@ class Posterior:
         """The scores [point, parameter, observed site] of some positions."""
         return self.coordinates.scores(positions)[:, self._weight_of]
 
-    def everywhere(self, position: Array, seed: int) -> Array:
-        """The scores [parameter, site] at all sites. ``seed`` draws those of the sites without observations."""
-        scores = self.site_scores(position[None])[0]
+    def everywhere(self, scores: Array, seed: int) -> Array:
+        """Scores [parameter, site] at all sites, given those at the observed ones. ``seed`` draws the others."""
         return scores if self._observes_every_site else self._usual_frame.complete(scores, seed)
 
     def simulate(self, positions: Array) -> Array:
