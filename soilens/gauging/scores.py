@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from soilens.analysis.skill import kling_gupta
 from soilens.arrays import Array
 from soilens.gauging.days import Days, Mask
 
-FEWEST = 3
-"""Values from which scores are given."""
 _TWO_YEARS = 700  # days, with some gaps
 
 
@@ -23,9 +22,9 @@ def scores_of(simulated: Array, observed: Array) -> dict[str, Array]:
     own_mean, own_sd = simulated.mean(axis=-1), simulated.std(axis=-1)
     covariance = np.mean((simulated - own_mean[..., None]) * (observed - mean), axis=-1)
     r = covariance / (np.where(_varies(simulated), own_sd, np.nan) * sd)
-    distance = np.sqrt((np.nan_to_num(r) - 1) ** 2 + (own_sd / sd - 1) ** 2 + (own_mean / mean - 1) ** 2)
     nse = 1 - np.mean((simulated - observed) ** 2, axis=-1) / sd**2
-    return {"nse": nse, "kge": 1 - distance, "r": r, "bias": 100 * (own_mean / mean - 1)}
+    kge = kling_gupta(r, own_sd / sd, own_mean / mean)
+    return {"nse": nse, "kge": kge, "r": r, "bias": 100 * (own_mean / mean - 1)}
 
 
 def _varies(series: Array) -> Array:

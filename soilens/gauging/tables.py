@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from soilens.analysis.skill import FEWEST
 from soilens.arrays import Array
 from soilens.gauging.days import Days, Groups, Mask
-from soilens.gauging.scores import FEWEST, scores_of
+from soilens.gauging.scores import scores_of
 
 RANGE = {"5%": 0.05, "95%": 0.95}
 """The quantiles over members that are shown. They are Hazen's, as in the water balance."""

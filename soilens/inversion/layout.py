@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from soilens.arrays import Array
 from soilens.errors import InputError
+from soilens.inversion.prior_curves import QUANTILES, SCORES
 from soilens.inversion.problem import Inversion, Problem
 from soilens.mcmc.prior import FieldPrior
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform
@@ -30,7 +31,6 @@ SAMPLE_STATS = {
     "failed_solves": ("int32", "proposals rejected because the solver failed; the first draw has the warm-up's too"),
 }
 """The type and the meaning of what is kept of the steps to each draw."""
-QUANTILES = (0.05, 0.5, 0.95)
 _PREDICTIONS_PER_DRAW = 5000  # on average: with more observations than this, only some draws keep their predictions
 
 
@@ -74,6 +74,7 @@ class PosteriorLayout(StoreLayout):
         }
         super().__init__(study, sizes, chunks={"chain": 1, "draw": segment_draws}, stored=stored)
         self._known = [*self._coordinates(), self._observed(), *self._prior_quantiles()]
+        self._known += [array for array in self._prior_curves() if stored is None or array.path in stored]
 
         flags = {"flag_values": [0, 1], "flag_meanings": "not_run written"}
         self.status = self._by_draw(STATUS, (), "int8", {"long_name": "status of the draw", "units": "1"} | flags)
@@ -234,6 +235,30 @@ class PosteriorLayout(StoreLayout):
             attrs = {"long_name": f"prior quantiles of {name}", "units": coordinates.cf_units(unit)}
             attrs |= self._further_coordinates(dims)
             yield coordinate(f"constant_data/{name}_prior", (*dims, "quantile"), values, **attrs)
+
+    def _prior_curves(self) -> Iterator[StoredArray]:
+        """The values at the `SCORES` of each distribution that is the same at all sites. Earlier stores lack them."""
+        yield coordinate("constant_data/prior_score", ("prior_score",), SCORES, long_name="normal score", units="1")
+        by_scenario = [_common_distributions(problem) for problem in self.inversion.problems.values()]
+        dims = (*self.sweep, "prior_score")
+        for name, (_, unit) in by_scenario[0].items():
+            distributions = [own[name][0] for own in by_scenario if name in own]
+            if len(distributions) == len(by_scenario):
+                values = np.array([distribution.from_score(SCORES) for distribution in distributions])
+                values = values.reshape(*(self._sizes[axis] for axis in self.sweep), len(SCORES))
+                attrs = {"long_name": f"prior of {name} at each score", "units": coordinates.cf_units(unit)}
+                yield coordinate(f"constant_data/{name}_prior_curve", dims, values, **attrs)
+
+
+def _common_distributions(problem: Problem) -> dict[str, tuple[Distribution, str]]:
+    """By name, the distribution and unit of each parameter and hyperparameter that has the same at all sites."""
+    found = {}
+    for item in problem.parameters.inferred:
+        if item.has_one_distribution and item.first.distribution:
+            found[item.name] = item.first.distribution, item.first.unit
+    for hyper in problem.model.hyperparameters:
+        found[hyper.name] = hyper.distribution, hyper.unit
+    return found
 
 
 def _stride(segment_draws: int, observations: int) -> int:

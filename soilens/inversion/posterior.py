@@ -1,16 +1,21 @@
 """Open an inversion's results, and cut them to the draws that are finished."""
 
-from typing import TypeAlias, cast
+import json
+from collections.abc import Mapping
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import xarray as xr
 
+from soilens.arrays import Index
 from soilens.errors import InputError
 from soilens.store import reading
 from soilens.store.location import StoreSource
 
 PosteriorSource: TypeAlias = "StoreSource | xr.DataTree | xr.Dataset"
 """An inversion's store, or what `soilens.open` gave for it."""
+BEST_FIT = "best_fit"
+"""The method whose draws come from a Gaussian approximation, and from no chain."""
 _GROUPS_WITH_DRAWS = ("posterior", "sample_stats", "posterior_predictive", "log_likelihood")
 
 
@@ -48,6 +53,31 @@ def sweep_axes(tree: xr.DataTree) -> list[str]:
 def observed_name(tree: xr.DataTree) -> str:
     """The name of what was observed, such as ``theta``."""
     return str(next(iter(tree["observed_data"].data_vars)))
+
+
+def parameters_of(tree: xr.DataTree) -> list[str]:
+    """The names of what was inferred: the study's own parameters, and then those of their priors and of the errors."""
+    posterior = tree["posterior"].data_vars
+    return sorted(map(str, posterior), key=lambda name: (posterior[name].attrs["role"] != "parameter", name))
+
+
+def observed_sites(tree: xr.DataTree) -> Index:
+    """The positions along the posterior's sites of those with fitted readings; or of all, if only pixels were read."""
+    observed = tree["observed_data"].to_dataset()
+    fitted = observed["site"].values[~observed["held_out"].values.astype(bool)]
+    is_observed = np.isin(array_at(tree, "posterior/site").values, fitted)
+    return np.flatnonzero(is_observed) if is_observed.any() else np.arange(is_observed.size)
+
+
+def method_of(study: str, surrogate: Mapping[str, Any]) -> str:
+    """The method that made the draws, from a store's attribute ``study`` and an entry of its ``surrogates``."""
+    return str(surrogate.get("method") or json.loads(study).get("sampler", {}).get("method") or "hmc")
+
+
+def mean_statistic(statistics: xr.Dataset, name: str) -> float:
+    """The mean of one of the ``sample_stats`` over the draws that have it; NaN if none has."""
+    values = statistics[name].values
+    return np.nan if np.isnan(values).all() else float(np.nanmean(values))
 
 
 def array_at(tree: xr.DataTree, path: str) -> xr.DataArray:

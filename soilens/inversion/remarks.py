@@ -10,11 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.inversion.posterior import array_at
-from soilens.mcmc.diagnostics import MAX_RHAT, MIN_ESS
+from soilens.inversion.posterior import array_at, mean_statistic
+from soilens.inversion.sensors import Readings
 
 DIAGNOSED_SITES = 2000
 """A summary looks at no more sites than these."""
+APPROXIMATE = (
+    "This is the best fit. Its intervals are approximate: they come from a Gaussian around the mode, and are too narrow "
+    "where the posterior is skewed, bent or has other modes. Leave out sampler.method to sample it."
+)
 _LOW_ACCEPTANCE = 0.1
 _NOTABLE_BIAS = 0.3  # in sd of the posterior
 _MANY_DIVERGENCES = 0.01  # of the draws
@@ -34,13 +38,28 @@ def surrogate_note(surrogate: Mapping[str, Any], observed: str) -> str:
     return note
 
 
-def chain_notes(tree: xr.DataTree) -> Iterator[str]:
-    """Notes on the acceptance, on truncated fields, and on sites that the summary leaves out."""
-    acceptance = f"{_mean(tree, 'acceptance_rate'):.0%}"
-    second = _mean(tree, "second_acceptance_rate")
+def acceptance_note(statistics: xr.Dataset) -> str:
+    """How many proposals were accepted, and the mean log likelihood."""
+    acceptance = f"{mean_statistic(statistics, 'acceptance_rate'):.0%}"
+    second = mean_statistic(statistics, "second_acceptance_rate")
     if not np.isnan(second):
         acceptance += f", and {second:.0%} of these by the solver"
-    yield f"Acceptance: {acceptance}. Mean log likelihood: {_mean(tree, 'total_log_likelihood'):,.1f}."
+    return f"Acceptance: {acceptance}. {likelihood_note(statistics)}"
+
+
+def likelihood_note(statistics: xr.Dataset) -> str:
+    """The mean log likelihood, by which scenarios are compared."""
+    return f"Mean log likelihood: {mean_statistic(statistics, 'total_log_likelihood'):,.1f}."
+
+
+def fit_note(readings: Readings, fit: pd.DataFrame) -> str:
+    """What the inversion did to the error of the simulation itself. ``fit`` has the summary's rows for this kind."""
+    changes = " and ".join(f"from {row.before:.3g} to {row.after:.3g} ({part})" for part, row in fit.iterrows())
+    return f"Without any sensor's offset or gain, the RMSE of the {readings.words} went {changes}."
+
+
+def field_notes(tree: xr.DataTree) -> Iterator[str]:
+    """Notes on truncated fields, and on sites that the summary leaves out."""
     for name, array in tree["posterior"].data_vars.items():
         if "kle_terms" in array.attrs:
             yield f"{name}: {array.attrs['kle_terms']:,} terms keep {array.attrs['kle_energy']:.1%} of the variance."
@@ -48,22 +67,8 @@ def chain_notes(tree: xr.DataTree) -> Iterator[str]:
             yield f"{name}: the table is of a random sample of at most {DIAGNOSED_SITES:,} sites."
 
 
-def convergence_warning(table: pd.DataFrame, running: bool) -> str | None:
-    """A warning that names the variables of a summary's table that have not converged, if there are any."""
-    sizes = table[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False)
-    converged = (table.rhat < MAX_RHAT) & (sizes > MIN_ESS)
-    if converged.all():
-        return None
-    state = "have not converged yet" if running else "have not converged"
-    advice = "" if running else "; raise sampler.draws and run again"
-    return (
-        f"the chains {state} for {', '.join(table.index[~converged])}: R-hat should be under {MAX_RHAT} and the "
-        f"effective sample size over {MIN_ESS}. Do not rely on these figures{advice}"
-    )
-
-
-def other_warnings(tree: xr.DataTree, fit: pd.DataFrame, surrogate: Mapping[str, Any]) -> Iterator[str]:
-    """Warnings of whatever else makes the answer doubtful. ``fit`` is that of the summary."""
+def other_warnings(tree: xr.DataTree, surrogate: Mapping[str, Any], converged: bool) -> Iterator[str]:
+    """Warnings on the surrogate and the chains. Those that have not ``converged`` are told why by `convergence`."""
     if surrogate and not surrogate["second_stage"]:
         if not surrogate["stands_alone"]:
             yield "the surrogate is not close enough to stand in for the solver; leave out sampler.exact = false"
@@ -72,20 +77,20 @@ def other_warnings(tree: xr.DataTree, fit: pd.DataFrame, surrogate: Mapping[str,
                 "the observations are so precise that the solver's numerical error moves the answer by about "
                 f'{surrogate["bias"]:.1f} of its sd; set column.accuracy = "fine"'
             )
-    if _mean(tree, "second_acceptance_rate") < _LOW_ACCEPTANCE:
+    if converged and mean_statistic(tree["sample_stats"].to_dataset(), "second_acceptance_rate") < _LOW_ACCEPTANCE:
         yield "the solver rejects most of the surrogate's proposals; infer fewer parameters, or raise observations.sd"
     diverged = array_at(tree, "sample_stats/diverging").values
     if diverged.mean() > _MANY_DIVERGENCES:
         yield f"{diverged.sum():,} trajectories diverged, so the chains may have missed a part of the posterior"
+
+
+def cover_warnings(readings: Readings, fit: pd.DataFrame) -> Iterator[str]:
+    """A warning if the intervals miss many fitted readings of a kind. ``fit`` has the summary's rows for it."""
+    if "fitted" not in fit.index:
+        return
     covered = fit.loc["fitted", "covered"]
     if fit.loc["fitted", "count"] >= _ENOUGH_TO_JUDGE_COVER and covered < _POOR_COVER:
         yield (
-            f"the 90% intervals cover only {covered:.0%} of the fitted observations, so the model misses more than "
-            "observations.sd allows and the posterior is too narrow; give observations.sd a distribution"
+            f"the 90% intervals cover only {covered:.0%} of the fitted {readings.words}, so the model misses more than "
+            "the observations' sd allows and the posterior is too narrow; give that sd a distribution"
         )
-
-
-def _mean(tree: xr.DataTree, statistic: str) -> float:
-    """The mean of one of the ``sample_stats`` over the draws that have it; NaN if none has."""
-    values = array_at(tree, f"sample_stats/{statistic}").values
-    return np.nan if np.isnan(values).all() else float(np.nanmean(values))

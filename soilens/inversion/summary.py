@@ -2,8 +2,8 @@
 
 import itertools
 import json
-from dataclasses import dataclass
-from math import ceil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,24 @@ import xarray as xr
 from soilens.analysis.thinning import scattered
 from soilens.arrays import Array
 from soilens.inversion import remarks
-from soilens.inversion.posterior import array_at, finished, observed_name, sweep_axes
+from soilens.inversion.convergence import Chains, convergence_warning
+from soilens.inversion.posterior import (
+    BEST_FIT,
+    array_at,
+    finished,
+    method_of,
+    observed_name,
+    parameters_of,
+    sweep_axes,
+)
+from soilens.inversion.prior_curves import prior_warnings
+from soilens.inversion.skill import Skill, predictive_draws, skill_of
+from soilens.inversion.summary_text import parameter_tables, skill_tables
 from soilens.mcmc import diagnostics
 from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
 from soilens.store.reading import location_of
 
-_FITTED_DRAWS = 1000  # of each chain, at most, are held against the observations
+_DIAGNOSTICS = ("rhat", "ess_bulk", "ess_tail", "geweke")
 _SCENARIOS_WITH_NOTES = 12
 
 
@@ -34,15 +46,28 @@ class PosteriorSummary:
         Draws written and wanted, and proposals for which the solver failed.
     converged
         Whether R-hat is under 1.01 and the effective sample sizes are over 400, for every variable and site.
+        A best fit has no chains, so it is never true of one.
     table
         For each variable, its median and 5% and 95% quantiles, as means over the area, and the worst R-hat, effective
         sample sizes and Geweke score of any site and chain.
     fit
         For the fitted and the held-out observations: their count, the root mean square error of the simulation at the
         priors' medians (before) and of the posterior's mean simulation (after), its bias, and the share that the 90%
-        predictive intervals cover.
+        predictive intervals cover. The simulation has no sensor's offset or gain. With several kinds of observation,
+        the index begins with their ``variable``.
     notes, warnings
         On the surrogate, the acceptance, the inputs and mixed numerics; and on whatever makes the answer doubtful.
+    sensors
+        A row for each ``sensor`` and for its fitted and held-out ``observations``, with its ``variable``, ``units``,
+        ``site``, ``top`` and ``bottom`` (cm) and the ``count`` of readings. ``rmse``, ``bias`` (predicted less read),
+        ``kge`` and ``nse`` judge the mean of what the sensor would read, with its own offset and gain;
+        ``climatology_rmse`` and so on judge climatology, and ``climatology`` says which one. ``covered`` and ``width``
+        are the share of readings within the 90% intervals, and their mean width.
+    skill
+        Those scores as they are printed, by ``variable``, ``observations`` and ``group``: a sensor, or with many of
+        them a depth, and ``"all"``. A group has the errors of all its readings, and its ``sensors``' median efficiency.
+    method
+        The ``sampler.method`` that made the draws.
     """
 
     title: str
@@ -55,6 +80,9 @@ class PosteriorSummary:
     fit: pd.DataFrame
     notes: list[str]
     warnings: list[str]
+    sensors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    skill: pd.DataFrame = field(default_factory=pd.DataFrame)
+    method: str = "hmc"
 
     def __str__(self) -> str:
         state = f"{self.done:,} of {self.total:,} draws, {self.failed:,} failed solves"
@@ -62,9 +90,9 @@ class PosteriorSummary:
             state += " (run the study again to resume)"
         parts = [f"{self.title}\n{state}" if self.title else state]
         if len(self.table):
-            formats = {"rhat": "{:.3f}", "ess_bulk": "{:,.0f}", "ess_tail": "{:,.0f}", "geweke": "{:.1f}"}
-            parts.append(table_as_text(self.table, formats, "{:.4g}"))
-            parts.append(table_as_text(self.fit, {"count": "{:,.0f}", "covered": "{:.0%}"}, "{:.4f}"))
+            parts += parameter_tables(self.table, with_diagnostics=self.method != BEST_FIT)
+        if len(self.skill):
+            parts += skill_tables(self.skill, self.sensors)
         lines = list(self.notes)
         if self.converged:
             lines.append(
@@ -93,11 +121,11 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
     axes = sweep_axes(tree)
     surrogates = json.loads(statistics.attrs.get("surrogates", "[]"))
 
-    tables = {}
-    fits = {}
-    notes: list[str] = []
+    method = method_of(tree.attrs["study"], surrogates[0] if surrogates else {})
+
+    findings = {}
+    notes = [remarks.APPROXIMATE] if method == BEST_FIT else []
     warnings: list[str] = []
-    converged = bool(whole["posterior"].sizes["draw"])
     for position, labels in enumerate(itertools.product(*(status[axis].values.tolist() for axis in axes))):
         selection = dict(zip(axes, labels, strict=True))
         scenario = whole.sel(selection) if axes else whole
@@ -105,13 +133,9 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
         surrogate = surrogates[position] if surrogates else {}
         own_notes = [remarks.surrogate_note(surrogate, observed_name(tree))] if surrogate else []
         if scenario["posterior"].sizes["draw"]:
-            tables[labels] = _table_of_variables(scenario["posterior"].to_dataset())
-            fits[labels] = _table_of_fit(scenario)
-            own_notes += remarks.chain_notes(scenario)
-            if unconverged := remarks.convergence_warning(tables[labels], running):
-                converged = False
-                warnings.append(prefix + unconverged)
-            warnings += [prefix + warning for warning in remarks.other_warnings(scenario, fits[labels], surrogate)]
+            findings[labels] = found = _examine(scenario, surrogate, method, running)
+            own_notes += found.notes
+            warnings += [prefix + warning for warning in found.warnings]
         if position < _SCENARIOS_WITH_NOTES:
             notes += [prefix + note for note in own_notes]
 
@@ -130,9 +154,61 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
         done=int((status == 1).sum()),
         total=status.size,
         failed=failed,
+        converged=bool(findings) and all(found.converged for found in findings.values()),
+        table=_stacked({labels: found.table for labels, found in findings.items()}, axes),
+        fit=_stacked({labels: found.fit for labels, found in findings.items()}, axes),
+        notes=notes,
+        warnings=warnings,
+        sensors=_stacked({labels: found.sensors for labels, found in findings.items()}, axes),
+        skill=_stacked({labels: found.skill for labels, found in findings.items()}, axes),
+        method=method,
+    )
+
+
+@dataclass(frozen=True)
+class _Findings:
+    """One scenario's part of a `PosteriorSummary`."""
+
+    converged: bool
+    table: pd.DataFrame
+    fit: pd.DataFrame
+    sensors: pd.DataFrame
+    skill: pd.DataFrame
+    notes: list[str]
+    warnings: list[str]
+
+
+def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, running: bool) -> _Findings:
+    """Judge one scenario's finished draws: first the chains, then the priors, and then the fit of each kind."""
+    statistics = tree["sample_stats"].to_dataset().compute()
+    table, worst_draws = _table_of_variables(tree, has_chains=method != BEST_FIT)
+    if method == BEST_FIT:
+        converged = False
+        notes = [remarks.likelihood_note(statistics)]
+        warnings = []
+    else:
+        is_one_column = tree["posterior"].sizes.get("site", 1) == 1
+        chains = Chains(table, worst_draws, statistics, method, is_one_column, len(surrogate.get("modes") or ()))
+        unconverged = convergence_warning(chains, running)
+        converged = unconverged is None
+        notes = [remarks.acceptance_note(statistics)]
+        warnings = [unconverged] if unconverged else []
+    notes += remarks.field_notes(tree)
+    warnings += remarks.other_warnings(tree, surrogate, converged)
+    warnings += prior_warnings(tree)
+
+    kinds = skill_of(tree)
+    fits = {}
+    for skill in kinds:
+        fits[skill.readings.variable] = fit = _table_of_fit(tree, skill)
+        notes.append(remarks.fit_note(skill.readings, fit))
+        warnings += [*remarks.cover_warnings(skill.readings, fit), *skill.warnings()]
+    return _Findings(
         converged=converged,
-        table=_stacked(tables, axes),
-        fit=_stacked(fits, axes),
+        table=table,
+        fit=pd.concat(fits, names=["variable"]) if len(fits) > 1 else fit,
+        sensors=pd.concat([skill.by_sensor for skill in kinds]),
+        skill=pd.concat([skill.in_short for skill in kinds]),
         notes=notes,
         warnings=warnings,
     )
@@ -145,15 +221,12 @@ def _stacked(tables: dict[tuple[Any, ...], pd.DataFrame], axes: list[str]) -> pd
     return pd.concat(tables, names=axes) if axes else tables[()]
 
 
-def _thinned(count: int, most: int) -> slice:
-    """At most ``most`` evenly spread items of so many."""
-    return slice(None, None, ceil(count / most))
-
-
-def _table_of_variables(posterior: xr.Dataset) -> pd.DataFrame:
-    """`PosteriorSummary.table` of one scenario, with the parameters before the hyperparameters."""
+def _table_of_variables(tree: xr.DataTree, has_chains: bool) -> tuple[pd.DataFrame, dict[str, Array]]:
+    """`PosteriorSummary.table` of one scenario, and each variable's draws [chain, draw] where its R-hat is highest."""
+    posterior = tree["posterior"].to_dataset()
     rows = {}
-    for name in sorted(map(str, posterior), key=lambda name: (posterior[name].attrs["role"] != "parameter", name)):
+    worst_draws = {}
+    for name in parameters_of(tree):
         array = posterior[name]
         areas = None
         if "site" in array.dims:
@@ -167,43 +240,38 @@ def _table_of_variables(posterior: xr.Dataset) -> pd.DataFrame:
         draws = draws.reshape(*array.shape[:2], -1)
         low, median, high = np.average(np.quantile(draws, (0.05, 0.5, 0.95), axis=(0, 1)), axis=1, weights=areas)
         rows[name] = {"units": array.attrs["units"], "median": median, "q05": low, "q95": high}
-        rows[name] |= _worst_diagnostics(draws)
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
+        # Sites where the value is fixed do not count.
+        moving = draws[..., np.ptp(draws, axis=(0, 1)) > 0]
+        if not has_chains or draws.shape[1] < diagnostics.MIN_DRAWS or not moving.size:
+            rows[name] |= dict.fromkeys(_DIAGNOSTICS, np.nan)
+            worst_draws[name] = draws[..., 0]
+            continue
+        rhats = diagnostics.rhat(moving)
+        rows[name] |= {
+            "rhat": rhats.max(),
+            "ess_bulk": diagnostics.effective_size(moving).min(),
+            "ess_tail": diagnostics.effective_size(moving, "tail").min(),
+            "geweke": np.abs(diagnostics.geweke(moving)).max(),
+        }
+        worst_draws[name] = moving[..., rhats.argmax()]
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable"), worst_draws
 
 
-def _worst_diagnostics(draws: Array) -> dict[str, float]:
-    """The worst of each diagnostic over draws [chain, draw, site]. Sites where the value is fixed do not count."""
-    moving = draws[..., np.ptp(draws, axis=(0, 1)) > 0]
-    if draws.shape[1] < diagnostics.MIN_DRAWS or not moving.size:
-        return dict.fromkeys(("rhat", "ess_bulk", "ess_tail", "geweke"), np.nan)
-    return {
-        "rhat": diagnostics.rhat(moving).max(),
-        "ess_bulk": diagnostics.effective_size(moving).min(),
-        "ess_tail": diagnostics.effective_size(moving, "tail").min(),
-        "geweke": np.abs(diagnostics.geweke(moving)).max(),
-    }
-
-
-def _table_of_fit(tree: xr.DataTree) -> pd.DataFrame:
-    """`PosteriorSummary.fit` of one scenario."""
-    name = observed_name(tree)
-    observations = array_at(tree, f"observed_data/{name}")
-    observed = observations.values
-    held_out = observations["held_out"].values
-    predictive = tree["posterior_predictive"].to_dataset()
-    predictive = predictive.isel(draw=_thinned(predictive.sizes["draw"], _FITTED_DRAWS))
-    error_before = array_at(tree, f"constant_data/{name}_prior").values - observed
-    error_after = predictive[f"{name}_simulated"].values.mean(axis=(0, 1), dtype=float) - observed
-    share_below = (predictive[name].values < observed).mean(axis=(0, 1))
+def _table_of_fit(tree: xr.DataTree, skill: Skill) -> pd.DataFrame:
+    """`PosteriorSummary.fit` of one scenario and one kind of observation."""
+    readings = skill.readings
+    name, observed = readings.variable, readings.values
+    error_before = array_at(tree, f"constant_data/{name}_prior").values[readings.rows] - observed
+    error_after = predictive_draws(tree, f"{name}_simulated", readings.rows).mean(axis=0, dtype=float) - observed
+    is_covered = skill.prediction.covers(observed)
     rows = {
-        row: {
+        part: {
             "count": chosen.sum(),
             "before": np.sqrt(np.mean(error_before[chosen] ** 2)),
             "after": np.sqrt(np.mean(error_after[chosen] ** 2)),
             "bias": error_after[chosen].mean(),
-            "covered": np.mean(np.abs(share_below[chosen] - 0.5) <= 0.45),
+            "covered": is_covered[chosen].mean(),
         }
-        for row, chosen in (("fitted", ~held_out), ("held out", held_out))
-        if chosen.any()
+        for part, chosen in readings.parts.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("observations")

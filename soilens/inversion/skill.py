@@ -1,0 +1,203 @@
+"""How well an inversion predicts what each sensor reads, beside climatology.
+
+The prediction is the mean of ``posterior_predictive/<variable>``, which has the sensor's own offset and gain.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from soilens.analysis.skill import means_by_group, scores_by_group
+from soilens.arrays import Array, Index
+from soilens.inversion.climatology import MEANINGS, Climatology, climatology_of
+from soilens.inversion.posterior import array_at
+from soilens.inversion.sensors import Readings, readings_of
+
+MOST_ROWS = 12
+"""A kind with more sensors is shown by depth, and one with more depths in a single row."""
+ALL = "all"
+"""The label of the row for all sensors of a kind."""
+_FEWEST_EACH = 10  # readings that sensors must usually have to be shown, and judged, one by one
+_ENOUGH_TO_JUDGE = 20  # readings
+_CLEARLY_WORSE = 1.1  # times climatology's RMSE. A sensor that hardly varies is matched about equally by both
+_POOR_COVER = 0.7  # of the readings, by 90% intervals
+_MOST_DRAWS = 1000  # of each chain
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """For each of some readings, the ``mean`` of what the sensor would read, and the ends of its 90% interval."""
+
+    mean: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, draws: Array) -> "Prediction":
+        """From draws [draw, reading]."""
+        # Weibull's positions cover 90% of new values however few the draws are; the usual ones cover less.
+        low, high = np.quantile(draws, (0.05, 0.95), axis=0, method="weibull").astype(float)
+        return cls(draws.mean(axis=0, dtype=float), low, high)
+
+    def covers(self, values: Array) -> NDArray[np.bool_]:
+        """Whether each reading lies within its interval."""
+        return (self.low <= values) & (values <= self.high)
+
+
+def predictive_draws(tree: xr.DataTree, name: str, rows: Index) -> Array:
+    """One scenario's ``posterior_predictive/<name>`` [draw, reading] at some rows, from a bounded number of draws."""
+    array = array_at(tree, f"posterior_predictive/{name}").transpose("chain", "draw", "observation")
+    array = array.isel(draw=slice(None, None, ceil(array.sizes["draw"] / _MOST_DRAWS)))
+    first = rows.min()  # Zarr reads a slice much faster than a list
+    return array.isel(observation=slice(first, rows.max() + 1)).values[..., rows - first].reshape(-1, rows.size)
+
+
+@dataclass(frozen=True)
+class Skill:
+    """One kind's readings in one scenario, with the posterior's prediction of them and climatology's."""
+
+    readings: Readings
+    prediction: Prediction
+    climatology: Climatology
+
+    @cached_property
+    def by_sensor(self) -> pd.DataFrame:
+        """This kind's rows of `PosteriorSummary.sensors`."""
+        readings = self.readings
+        sensors = readings.sensors
+        scores = self._scores(readings.sensor, len(sensors))
+        number = scores.pop("group").to_numpy()
+        about = sensors.loc[number, ["name", "site", "top", "bottom"]].set_axis(scores.index)
+        about.insert(0, "variable", readings.variable)
+        about.insert(1, "units", readings.units)
+        table = pd.concat([about, scores], axis=1).assign(climatology=self.climatology.basis[number])
+        return table.rename(columns={"name": "sensor"}).set_index(["sensor", "observations"])
+
+    @cached_property
+    def has_few_sensors(self) -> bool:
+        """Whether the sensors are few enough, and their series long enough, to be shown one by one."""
+        counts = np.bincount(self.readings.sensor)
+        return counts.size == 1 or (counts.size <= MOST_ROWS and np.median(counts) >= _FEWEST_EACH)
+
+    @cached_property
+    def in_short(self) -> pd.DataFrame:
+        """This kind's rows of `PosteriorSummary.skill`."""
+        sensors = self.readings.sensors
+        tables = []
+        if self.has_few_sensors:
+            tables.append(self._pooled(np.arange(len(sensors)), list(sensors.name)))
+        elif 1 < sensors.level.nunique() <= MOST_ROWS:
+            levels = pd.Index(sensors.sort_values(["top", "bottom"]).level.unique())
+            tables.append(self._pooled(levels.get_indexer(sensors.level), list(levels)))
+        if len(sensors) > 1:
+            tables.append(self._overall)
+        table = pd.concat(tables).sort_values("observations", kind="stable")
+        table.insert(0, "units", self.readings.units)
+        table.insert(0, "long_name", self.readings.words)
+        return table.assign(variable=self.readings.variable).set_index(["variable", "observations", "group"])
+
+    @cached_property
+    def _overall(self) -> pd.DataFrame:
+        return self._pooled(np.zeros(len(self.readings.sensors), np.int64), [ALL])
+
+    def _pooled(self, group_of_sensor: Index, labels: list[str]) -> pd.DataFrame:
+        """The scores of groups of sensors: errors over all their readings, and the median of their efficiencies.
+
+        An efficiency over all readings would be credited with the differences between the sensors.
+        """
+        table = self._scores(group_of_sensor[self.readings.sensor], len(labels))
+        own = self.by_sensor.reset_index()
+        own["group"] = group_of_sensor[pd.Index(self.readings.sensors.name).get_indexer(own.sensor)]
+        grouped = own.groupby(["group", "observations"])
+        efficiencies = ["kge", "nse", "climatology_kge", "climatology_nse"]
+        table[efficiencies] = grouped[efficiencies].median().to_numpy()
+        table.insert(2, "sensors", grouped.size().to_numpy())
+        return table.assign(group=np.array(labels, dtype=object)[table.group])
+
+    def _scores(self, group: Index, groups: int) -> pd.DataFrame:
+        """A row for each ``group`` of the readings and each part that it has, sorted by group and then by part."""
+        is_covered = self.prediction.covers(self.readings.values)
+        widths = self.prediction.high - self.prediction.low
+        tables = []
+        for part, chosen in self.readings.parts.items():
+            observed, own = self.readings.values[chosen], group[chosen]
+            columns = {"group": np.arange(groups), "observations": part, "count": np.bincount(own, minlength=groups)}
+            columns |= scores_by_group(self.prediction.mean[chosen], observed, own, groups)
+            for score, values in scores_by_group(self.climatology.values[chosen], observed, own, groups).items():
+                columns[f"climatology_{score}"] = values
+            columns["covered"] = means_by_group(is_covered[chosen].astype(float), own, groups)
+            columns["width"] = means_by_group(widths[chosen], own, groups)
+            tables.append(pd.DataFrame(columns))
+        table = pd.concat(tables)
+        return table[table["count"] > 0].sort_values("group", kind="stable", ignore_index=True)
+
+    def warnings(self) -> Iterator[str]:
+        """Warnings that the prediction is no better than climatology, or that its held-out intervals are too narrow."""
+        overall = self._overall.set_index("observations")
+        words = self.readings.words
+        if part := self._judged_part():
+            row = overall.loc[part]
+            adjective = part.replace(" ", "-")
+            if row.rmse >= row.climatology_rmse:
+                yield (
+                    f"the fit is no better than climatology: the {adjective} {words} has an RMSE of {row.rmse:.3g}, "
+                    f"against {row.climatology_rmse:.3g}. Check the weather, the depths and the units, and what the "
+                    "column may lack, such as layers, seasonal vegetation, snow or a water table"
+                )
+            elif worse := self._worse_sensors(part):
+                yield f"the fit to the {adjective} {words} is worse than climatology at {worse}"
+        if "held out" in overall.index:
+            row = overall.loc["held out"]
+            if row["count"] >= _ENOUGH_TO_JUDGE and row.covered < _POOR_COVER:
+                yield f"the 90% intervals cover only {row.covered:.0%} of the held-out {words}, so they are too narrow"
+
+    def _judged_part(self) -> str | None:
+        """The held-out readings if there are enough, or else the fitted ones if their climatology is a fair rival.
+
+        It is not with a few readings of each sensor, whose mean has then seen much of what it predicts.
+        """
+        readings = self.readings
+        if readings.held_out.sum() >= _ENOUGH_TO_JUDGE:
+            return "held out"
+        counts = np.bincount(readings.sensor[~readings.held_out])
+        if counts.sum() >= _ENOUGH_TO_JUDGE and np.median(counts[counts > 0]) >= _FEWEST_EACH:
+            return "fitted"
+        return None
+
+    def _worse_sensors(self, part: str) -> str:
+        """In words, the sensors with enough readings whose error is clearly above climatology's; empty if none is."""
+        table = self.by_sensor.xs(part, level="observations")
+        judged = table[table["count"] >= _ENOUGH_TO_JUDGE]
+        worse = judged[judged.rmse > _CLEARLY_WORSE * judged.climatology_rmse]
+        if worse.empty:
+            return ""
+        worst = worse.loc[(worse.rmse / worse.climatology_rmse).nlargest(3).index]
+        named = [f"{name} (RMSE {row.rmse:.3g} against {row.climatology_rmse:.3g})" for name, row in worst.iterrows()]
+        lead = ", most of all " if len(worse) > len(worst) else ": "
+        return f"{len(worse):,} of {len(table):,} sensors{lead}{', '.join(named)}"
+
+
+def skill_of(tree: xr.DataTree) -> list[Skill]:
+    """The skill for each kind of observation, from one scenario's finished draws."""
+    kinds = []
+    for readings in readings_of(tree["observed_data"].to_dataset()):
+        prediction = Prediction.of(predictive_draws(tree, readings.variable, readings.rows))
+        kinds.append(Skill(readings, prediction, climatology_of(readings)))
+    return kinds
+
+
+def explain_climatology(sensors: pd.DataFrame) -> str:
+    """A sentence on what climatology is for these rows of `PosteriorSummary.sensors`."""
+    of_each = sensors.climatology.groupby(level="sensor", sort=False).first()
+    (usual, _), *others = of_each.value_counts().items()
+    clauses = [f"Climatology, from the fitted readings alone, is {MEANINGS[str(usual)]}"]
+    for basis, count in others:
+        which = of_each.index[of_each == basis][0] if count == 1 else f"{count:,} sensors"
+        clauses.append(f"for {which} it is {MEANINGS[str(basis)]}")
+    return "; ".join(clauses) + "."

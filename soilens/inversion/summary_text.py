@@ -1,0 +1,99 @@
+"""The tables of an inversion's summary as text that fits a terminal of 80 columns."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from math import floor, log10
+
+import numpy as np
+import pandas as pd
+
+from soilens.inversion.skill import ALL, explain_climatology
+
+_WIDTH = 80
+_SCENARIOS_WITH_SKILL = 6
+
+
+def scenarios_in(table: pd.DataFrame, own_levels: int) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each scenario's name and rows, in a table whose index has the sweep's axes before so many levels of its own."""
+    axes = list(table.index.names[:-own_levels])
+    if not axes:
+        yield "", table
+        return
+    positions = list(range(len(axes)))
+    for _, rows in table.groupby(level=positions if len(axes) > 1 else 0, sort=False):
+        name = ", ".join(f"{axis} = {value}" for axis, value in zip(axes, rows.index[0], strict=False))
+        yield name, rows.droplevel(positions)
+
+
+def parameter_tables(table: pd.DataFrame, with_diagnostics: bool) -> Iterator[str]:
+    """`PosteriorSummary.table`, by scenario. ``ess`` is the smaller of the two effective sample sizes."""
+    for scenario, own in scenarios_in(table, 1):
+        rows = [["", "units", "median", "q05", "q95", *(["rhat", "ess"] if with_diagnostics else [])]]
+        for name, row in own.iterrows():
+            cells = [str(name), row.units, *(_number(row[key], ".4g") for key in ("median", "q05", "q95"))]
+            if with_diagnostics:
+                cells += [_number(row.rhat, ".3f"), _number(np.minimum(row.ess_bulk, row.ess_tail), ",.0f")]
+            rows.append(cells)
+        yield f"{scenario}\n{_aligned(rows)}" if scenario else _aligned(rows)
+
+
+def skill_tables(skill: pd.DataFrame, sensors: pd.DataFrame) -> Iterator[str]:
+    """`PosteriorSummary.skill`, in a table for each scenario, kind and part; and what the columns mean."""
+    scenarios = scenarios_in(skill, 3)
+    for scenario, own in islice(scenarios, _SCENARIOS_WITH_SKILL):
+        for (_, part), rows in own.groupby(level=["variable", "observations"], sort=False):
+            heading = f"{str(part).capitalize()}: {rows.long_name.iloc[0]} ({rows.units.iloc[0]})"
+            yield "\n".join(filter(None, [scenario, heading, _skill_table(rows)]))
+    if next(scenarios, None):
+        yield "and more scenarios: see soilens.status(store).skill"
+    meaning = "clim is climatology's score; cover and width are those of the 90% intervals."
+    if (skill.sensors > 1).any():
+        meaning += " Several sensors have their median kge."
+    if is_grouped(skill, sensors):
+        meaning += " soilens.status(store).sensors has a row for each."
+    yield f"{meaning} {explain_climatology(sensors)}"
+
+
+def is_grouped(skill: pd.DataFrame, sensors: pd.DataFrame) -> bool:
+    """Whether `PosteriorSummary.skill` lacks a row of its own for some of the ``sensors``."""
+    return not sensors.index.get_level_values("sensor").isin(skill.index.get_level_values("group")).all()
+
+
+def group_label(group: str, sensors: int) -> str:
+    """The label of a row of `PosteriorSummary.skill`, with its number of sensors if there are several."""
+    if group == ALL:
+        return f"all {sensors:,}"
+    return f"{group or 'no depth'} ({sensors:,})" if sensors > 1 else group or "no depth"
+
+
+def error_decimals(rows: pd.DataFrame) -> int:
+    """The decimals that give the largest RMSE in some rows of skill three digits, so that all its errors line up."""
+    largest = np.fmax(rows.rmse.max(), rows.climatology_rmse.max())
+    return min(max(2 - floor(log10(largest)), 0), 8) if largest > 0 else 2
+
+
+def _skill_table(table: pd.DataFrame) -> str:
+    error = f"z.{error_decimals(table)}f"
+    formats = {"count": ",.0f", "rmse": error, "climatology_rmse": error, "bias": error, "climatology_bias": error}
+    formats |= {"kge": "z.2f", "climatology_kge": "z.2f", "covered": ".0%", "width": error}
+    rows = [["", "count", "rmse", "clim", "bias", "clim", "kge", "clim", "cover", "width"]]
+    for group, (_, row) in zip(table.index.get_level_values("group"), table.iterrows(), strict=True):
+        rows.append([group_label(group, row.sensors), *(_number(row[key], form) for key, form in formats.items())])
+    return _aligned(rows)
+
+
+def _number(value: float, form: str) -> str:
+    return "-" if np.isnan(value) else format(value, form)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Rows as lines. Columns move closer if they must, and a label that still does not fit gets a line of its own."""
+    longest_label, *widths = (max(len(cell) for cell in column) for column in zip(*rows, strict=True))
+    gap = 2 if longest_label + sum(widths) + 2 * len(widths) <= _WIDTH else 1
+    room = max(min(longest_label, _WIDTH - sum(widths) - gap * len(widths)), 0)
+    lines = []
+    for label, *cells in rows:
+        numbers = "".join(cell.rjust(width + gap) for cell, width in zip(cells, widths, strict=True))
+        shown = "".join(character if character.isprintable() else " " for character in label)
+        lines += [shown.ljust(room) + numbers] if len(shown) <= room else [shown, " " * room + numbers]
+    return "\n".join(lines)
