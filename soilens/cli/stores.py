@@ -43,7 +43,12 @@ def export(
         typer.Option(metavar="PERIOD", help="Write the water balance in mm for each month, year, water_year or run."),
     ] = None,
     by: Annotated[
-        str | None, typer.Option(metavar="GROUP", help="Write the water balance by watershed, class, land_use or site.")
+        str | None,
+        typer.Option(
+            metavar="GROUP",
+            help="Write the water balance by watershed, class, land_use or site; an inversion's fit by sensor or "
+            "observation.",
+        ),
     ] = None,
 ) -> None:
     """Write results as CSV (a row per column), NetCDF (everything) or GeoTIFF (maps), or their water balance."""

@@ -6,13 +6,14 @@ A ``deadline`` is a time of `time.monotonic`. What has not been read by then is 
 
 import math
 import time
+from abc import ABC, abstractmethod
 from contextlib import suppress
 
 import numpy as np
 
 from soilens.analysis.thinning import scattered
 from soilens.analysis.weighted import ratio
-from soilens.arrays import Array
+from soilens.arrays import Array, Index
 from soilens.dashboard.chunks import new_chunks
 from soilens.mcmc.diagnostics import MIN_DRAWS
 from soilens.report.builders import rhat_by_site
@@ -23,6 +24,7 @@ from soilens.store.location import Location
 _KEPT_SITES = 12
 _KEPT_DRAWS = 2000
 _RHAT_POINTS = 12
+_KEPT_PREDICTIONS, _KEPT_PREDICTED_VALUES = 1000, 2_000_000
 
 
 class LiveChains:
@@ -58,7 +60,50 @@ class LiveChains:
         return True
 
 
-class LiveDraws:
+class _Follower(ABC):
+    """Reads the finished segments of one array in one scenario, each once."""
+
+    def __init__(self, chains: LiveChains, scenario: ChunkIndex, array: StoredArray) -> None:
+        self._chains = chains
+        self._scenario = scenario
+        self._array = array
+        self._taken = 0
+
+    def catch_up(self, deadline: float) -> bool:
+        """Take in one segment and then more until the deadline, and return whether none is left."""
+        finished = self._chains.finished
+        while self._taken < len(finished):
+            segment = finished[self._taken]
+            self._taken += 1
+            if segment[:-2] == self._scenario:
+                with suppress(DamagedChunk):
+                    self._take(segment)
+                if time.monotonic() > deadline:
+                    break
+        return self._taken == len(finished)
+
+    @abstractmethod
+    def _take(self, segment: ChunkIndex) -> None:
+        """Read a segment, and keep what is wanted of it."""
+
+
+class LivePredictions(_Follower):
+    """A bounded number of the ``draws`` [draw, reading] that predict the observations at some ``rows``."""
+
+    def __init__(self, chains: LiveChains, scenario: ChunkIndex, array: StoredArray, rows: Index) -> None:
+        super().__init__(chains, scenario, array)
+        self._rows = rows
+        kept = max(min(_KEPT_PREDICTIONS, _KEPT_PREDICTED_VALUES // rows.size), 1)
+        self._step = math.ceil(math.prod(array.shape[-3:-1]) / kept)
+        self.draws = np.empty((0, rows.size))
+
+    def _take(self, segment: ChunkIndex) -> None:
+        values = self._array.read_chunk(self._chains.location, (*segment, 0)).reshape(-1, self._array.shape[-1])
+        numbers = segment[-1] * self._array.chunks[-2] + np.arange(len(values))
+        self.draws = np.concatenate([self.draws, values[numbers % self._step == 0][:, self._rows]])
+
+
+class LiveDraws(_Follower):
     """What has been read of one variable in one scenario: some of its draws, and its mean at every site.
 
     Attributes
@@ -74,10 +119,7 @@ class LiveDraws:
     """
 
     def __init__(self, chains: LiveChains, scenario: ChunkIndex, array: StoredArray) -> None:
-        self._chains = chains
-        self._scenario = scenario
-        self._array = array
-        self._taken = 0
+        super().__init__(chains, scenario, array)
         sizes = dict(zip(array.dims, array.shape, strict=True))
         self.sites = sizes.get("site", 1)
         self.kept_sites = scattered(self.sites, _KEPT_SITES)
@@ -87,19 +129,6 @@ class LiveDraws:
         self.count = 0
         self._site_sums = np.zeros(self.sites)
         self._rhats: dict[int, Array] = {}  # by the number of kept draws behind them
-
-    def catch_up(self, deadline: float) -> bool:
-        """Take in one segment and then more until the deadline, and return whether none is left."""
-        finished = self._chains.finished
-        while self._taken < len(finished):
-            segment = finished[self._taken]
-            self._taken += 1
-            if segment[:-2] == self._scenario:
-                with suppress(DamagedChunk):
-                    self._take(segment)
-                if time.monotonic() > deadline:
-                    break
-        return self._taken == len(finished)
 
     def mean_by_site(self) -> Array:
         """The mean at each site of all the draws that have been read, or NaN before there is one."""

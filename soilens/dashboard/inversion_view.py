@@ -14,11 +14,16 @@ from soilens.dashboard.chunks import arrays_in, read_coordinate, read_map_cells
 from soilens.dashboard.inversion_reading import LiveChains, LiveDraws
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
+from soilens.dashboard.sensor_view import SensorView
 from soilens.engine.progress import Progress
+from soilens.inversion.convergence import NEARLY
+from soilens.inversion.posterior import BEST_FIT, method_of
+from soilens.inversion.prior_curves import PriorCurve, StoredPriors
 from soilens.mcmc.diagnostics import MAX_RHAT
 from soilens.report import builders
 from soilens.report.charts import Curve, Lines, Tile
 from soilens.report.map_cells import MapCells
+from soilens.report.prior_chart import prior_chart
 from soilens.report.shown import ShownVariable
 from soilens.report.wording import join_sentences
 from soilens.store.arrays import ChunkIndex, DamagedChunk
@@ -45,6 +50,10 @@ class InversionView:
             if path.startswith("posterior/") and {"chain", "draw"} <= set(array.dims)
         ]
         self._draws: Recent[tuple[ChunkIndex, str], LiveDraws] = Recent(12)
+        self._sensors = SensorView(self._chains, self._arrays)
+        self._priors = StoredPriors(attributes["study"])
+        self._prior_curves: Recent[tuple[ChunkIndex, str], list[PriorCurve]] = Recent(12)
+        self._has_chains = method_of(attributes["study"], {}) != BEST_FIT
         self._failed_solves = 0
         self._counted_segments = 0
 
@@ -68,31 +77,63 @@ class InversionView:
         name = self._parameters[page.choose(choices, "parameter", "Parameter", self._parameters)]
         array = self._arrays[f"posterior/{name}"]
         variable = ShownVariable.of(name, array.attrs)
-        is_field = "site" in array.dims
-
         draws = self._live_draws(scenario, array.path)
-        acceptance = self._live_draws(scenario, "sample_stats/acceptance_rate")
-        likelihood = self._live_draws(scenario, "sample_stats/total_log_likelihood")
-        for followed in (draws, acceptance, likelihood):
-            page.behind |= not followed.catch_up(deadline)
-        rhats, rhats_are_complete = draws.rhat_history(deadline)
-        page.behind |= not rhats_are_complete
+        page.behind |= not draws.catch_up(deadline)
 
-        if is_field and self._map_cells:
+        if "site" in array.dims and self._map_cells:
             remark = f"Of {draws.count:,} draws."
             page.charts["map"] = builders.map_chart(
                 variable, "posterior mean", self._map_cells, draws.mean_by_site(), remark, self._observed_places
             )
+        if self._has_chains:
+            self._add_chains(page, scenario, variable, draws, deadline)
         else:
+            page.tiles.append(Tile("Method", "best fit", "its intervals are approximate"))
+        self._sensors.add_to(page, choices, scenario, deadline)
+        self._add_prior(page, scenario, variable, draws)
+        return page
+
+    def _add_chains(
+        self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, draws: LiveDraws, deadline: float
+    ) -> None:
+        """The traces, R-hat and acceptance."""
+        acceptance = self._live_draws(scenario, "sample_stats/acceptance_rate")
+        likelihood = self._live_draws(scenario, "sample_stats/total_log_likelihood")
+        for followed in (acceptance, likelihood):
+            page.behind |= not followed.catch_up(deadline)
+        rhats, rhats_are_complete = draws.rhat_history(deadline)
+        page.behind |= not rhats_are_complete
+
+        if "map" not in page.charts:
             page.charts["likelihood"] = builders.trace_chart(
                 "Log likelihood", "log likelihood", likelihood.numbers, likelihood.kept[..., 0], _step_remark(draws)
             )
         worst = builders.worst_site(rhats[max(rhats)]) if rhats else 0
+        is_field = "site" in self._arrays[f"posterior/{variable.name}"].dims
         site = int(draws.kept_sites[worst]) if is_field else None
         page.charts["trace"] = builders.parameter_trace_chart(variable, draws.numbers, draws.kept[..., worst], site, "")
         _add_rhat(page, variable, draws, rhats)
         _add_acceptance(page, acceptance)
-        return page
+
+    def _add_prior(self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, draws: LiveDraws) -> None:
+        """The draws so far over the prior. Of a field, at the sites that are kept."""
+        known = draws.kept[np.isfinite(draws.kept)]
+        if known.size:
+            name = variable.name
+            priors = self._prior_curves.get_or_make((scenario, name), lambda: self._read_priors(scenario, name, draws))
+            remark = f"At {len(draws.kept_sites)} of {draws.sites:,} sites together." if draws.sites > 1 else ""
+            page.charts["prior"] = prior_chart(variable, known, priors, remark)
+
+    def _read_priors(self, scenario: ChunkIndex, name: str, draws: LiveDraws) -> list[PriorCurve]:
+        """A parameter's prior at each of the kept sites that has one."""
+        if self._priors.is_replaced(name):
+            return []
+        quantiles = read_coordinate(self._location, self._arrays[f"constant_data/{name}_prior"])[scenario]
+        curve = self._arrays.get(f"constant_data/{name}_prior_curve")
+        stored = read_coordinate(self._location, curve)[scenario] if curve else None
+        is_log = self._arrays[f"posterior/{name}"].attrs.get("scale") == "log"
+        by_site = np.atleast_2d(quantiles)[draws.kept_sites]
+        return [self._priors.curve(own, stored, is_log) for own in by_site if own[0] < own[-1]]
 
     def _live_draws(self, scenario: ChunkIndex, path: str) -> LiveDraws:
         return self._draws.get_or_make((scenario, path), lambda: LiveDraws(self._chains, scenario, self._arrays[path]))
@@ -125,11 +166,12 @@ def _add_rhat(page: Figures, variable: ShownVariable, draws: LiveDraws, rhats: M
         lengths = np.array(list(rhats))
         worst = np.array([np.fmax.reduce(by_site) for by_site in rhats.values()])
         curves = [Curve(lengths, finite_or_nan(worst)), Curve(lengths, np.full(len(lengths), MAX_RHAT), style="guide")]
-        converged = bool(worst[-1] < MAX_RHAT)
-        verdict = f"under {MAX_RHAT}" if converged else f"not under {MAX_RHAT}"
+        verdict = f"not under {MAX_RHAT}"
+        if worst[-1] < NEARLY:
+            verdict = f"under {MAX_RHAT}" if worst[-1] < MAX_RHAT else f"nearly down to {MAX_RHAT}"
         if sampled:
             verdict += ", in a sample"
-        page.tiles.append(Tile("R-hat", f"{worst[-1]:.3f}", verdict, warning=not converged))
+        page.tiles.append(Tile("R-hat", f"{worst[-1]:.3f}", verdict, warning=not worst[-1] < NEARLY))
     page.charts["rhat"] = Lines(
         title=f"{variable.title}: R-hat",
         note=join_sentences(f"It should fall below the dashed {MAX_RHAT}.", sampled),

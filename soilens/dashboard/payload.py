@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from soilens.report.charts import COLOURS, RAMP, UNSOLVED, Lines, Map, Tile
+from soilens.report.charts import COLOURS, RAMP, SHADED, UNSOLVED, Lines, Map, Tile
 from soilens.report.wording import format_coordinate
 
 Choices: TypeAlias = Mapping[str, str]
@@ -54,7 +54,8 @@ class Figures:
 
     def as_json(self) -> str:
         """The figures as the page's scripts take them, with the colours to draw them in."""
-        return json.dumps(vars(self) | {"colours": COLOURS, "ramp": RAMP, "unsolved": UNSOLVED}, default=_as_plain)
+        colours = {"colours": COLOURS, "ramp": RAMP, "unsolved": UNSOLVED, "shaded": SHADED}
+        return json.dumps(vars(self) | colours, default=_as_plain)
 
 
 def _as_plain(item: object) -> dict[str, object]:

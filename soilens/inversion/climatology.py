@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
-from soilens.analysis.skill import means_by_group
+from soilens.analysis.weighted import ratio
 from soilens.arrays import Array, Index
 from soilens.inversion.sensors import Readings
 
@@ -41,7 +41,8 @@ class Climatology:
 def climatology_of(readings: Readings) -> Climatology:
     """Predict a kind's readings from the fitted ones: the sensor's own, or else those at its depth, or else all.
 
-    One reading is no climatology, since it would predict itself perfectly.
+    One reading is no climatology, since it would predict itself perfectly. A flux is predicted as its mean rate times
+    the length of each reading's interval.
     """
     sensors = len(readings.sensors)
     pools = {
@@ -66,7 +67,8 @@ def _means_of_pools(readings: Readings, pool: Index) -> tuple[Array, NDArray[np.
     """For each reading, the mean of the fitted ones in its ``pool``; and for each pool, whether that goes by day."""
     fitted = ~readings.held_out
     pools = int(pool.max()) + 1
-    means = means_by_group(readings.values[fitted], pool[fitted], pools)[pool]
+    values, lengths = readings.values, readings.lengths
+    means = ratio(*(np.bincount(pool[fitted], own[fitted], pools) for own in (values, lengths)))[pool]
     elapsed, day = _days(readings.times)
     spans = pd.Series(elapsed[fitted]).groupby(pool[fitted]).agg(["min", "max", "count"]).reindex(range(pools))
     by_day = ((spans["max"] - spans["min"] >= _TWO_YEARS) & (spans["count"] >= _FEWEST_FOR_SEASONS)).to_numpy()
@@ -74,11 +76,11 @@ def _means_of_pools(readings: Readings, pool: Index) -> tuple[Array, NDArray[np.
     for number in np.flatnonzero(by_day):
         own = np.asarray(members[number])
         known = own[fitted[own]]
-        sums = _in_window(np.bincount(day[known], readings.values[known], _DAYS))[day[own]]
-        counts = _in_window(np.bincount(day[known], minlength=_DAYS))[day[own]]
+        sums = _in_window(np.bincount(day[known], values[known], _DAYS))[day[own]]
+        counts = _in_window(np.bincount(day[known], lengths[known], _DAYS))[day[own]]
         # A season that was never observed, such as that of frozen soil, keeps the plain mean.
-        means[own] = np.where(counts > 0, sums / np.maximum(counts, 1), means[own])
-    return means, by_day
+        means[own] = np.where(counts > 0, ratio(sums, counts), means[own])
+    return means * lengths, by_day
 
 
 def _days(times: NDArray[Any]) -> tuple[Array, Index]:
@@ -89,6 +91,6 @@ def _days(times: NDArray[Any]) -> tuple[Array, Index]:
     return (times - times.min()) / one_day, (times - times.astype("datetime64[Y]")) // one_day
 
 
-def _in_window(by_day: NDArray[Any]) -> Array:
+def _in_window(by_day: Array) -> Array:
     """The sum over the `WINDOW` around each day of the year."""
-    return convolve1d(by_day.astype(float), np.ones(2 * WINDOW + 1), mode="wrap")
+    return convolve1d(by_day, np.ones(2 * WINDOW + 1), mode="wrap")

@@ -151,9 +151,7 @@ def _sticking(chains: Chains) -> str:
     if mean_statistic(statistics, "failed_solves") > _MANY_FAILURES:
         return "The chains stick because the solver fails for many proposals: keep the priors to possible values"
     if by_solver < _LOW_ACCEPTANCE:
-        cause = (
-            f"The chains stick because the solver rejects the surrogate's proposals: one has {by_solver:.0%} accepted"
-        )
+        cause = f"The chains stick because the solver rejects their proposals: one has {by_solver:.0%} accepted"
         remedy = 'Set column.accuracy = "fine", infer fewer parameters, or see that observations.sd is not too small'
     elif at_all < _LOW_ACCEPTANCE / 2:
         cause = f"The chains stick because their proposals are rejected: one has {at_all:.1%} accepted"
@@ -183,9 +181,7 @@ def _separate_modes(chains: Chains) -> str:
             for group in np.split(order, [gaps.argmax() + 1])
         ]
         if chains.is_one_column and chains.method != _DEFAULT_FOR_A_COLUMN:
-            remedy = (
-                f'Run into a new store with the default, sampler.method = "{_DEFAULT_FOR_A_COLUMN}", which weighs them'
-            )
+            remedy = f'The default, sampler.method = "{_DEFAULT_FOR_A_COLUMN}", weighs them: run it into a new store'
         return (
             f"The chains sit in different modes of {name}, {' and '.join(places)}, and more draws will not join "
             f"them. {remedy}"

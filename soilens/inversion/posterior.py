@@ -1,7 +1,8 @@
 """Open an inversion's results, and cut them to the draws that are finished."""
 
+import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -48,6 +49,14 @@ def finished(tree: xr.DataTree) -> xr.DataTree:
 def sweep_axes(tree: xr.DataTree) -> list[str]:
     """The names of the axes of an inversion's sweep."""
     return [str(dim) for dim in array_at(tree, "sample_stats/status").dims[:-2]]
+
+
+def scenarios_of(tree: xr.DataTree) -> Iterator[tuple[dict[str, Any], xr.DataTree]]:
+    """Each scenario's labels along the sweep's axes, and its part of the tree. Without a sweep there is one."""
+    axes = sweep_axes(tree)
+    for labels in itertools.product(*(array_at(tree, f"sample_stats/{axis}").values.tolist() for axis in axes)):
+        selection = dict(zip(axes, labels, strict=True))
+        yield selection, tree.sel(selection) if axes else tree
 
 
 def observed_name(tree: xr.DataTree) -> str:

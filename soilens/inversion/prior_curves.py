@@ -32,7 +32,7 @@ _MANY_SITES = 0.2  # of those observed. A few of many sites lie far out by chanc
 _CHECKED_SITES = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PriorCurve:
     """A prior's ``values`` at the `SCORES`. Unless it is ``exact``, it only shares the true one's `QUANTILES`."""
 
@@ -140,7 +140,7 @@ def prior_warnings(tree: xr.DataTree) -> Iterator[str]:
     if outside:
         yield (
             f"the posterior lies outside its prior for {', '.join(outside)}. Either the prior is wrong, or the "
-            "parameter makes up for something that the column lacks; do not take it for a property of the soil unchecked"
+            "parameter makes up for something that the column lacks, and is then no property of the soil"
         )
     if piled:
         yield (

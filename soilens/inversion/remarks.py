@@ -16,8 +16,8 @@ from soilens.inversion.sensors import Readings
 DIAGNOSED_SITES = 2000
 """A summary looks at no more sites than these."""
 APPROXIMATE = (
-    "This is the best fit. Its intervals are approximate: they come from a Gaussian around the mode, and are too narrow "
-    "where the posterior is skewed, bent or has other modes. Leave out sampler.method to sample it."
+    "This is the best fit. Its intervals are approximate: they come from a Gaussian around the mode, and are too "
+    "narrow where the posterior is skewed, bent or has other modes. Leave out sampler.method to sample it."
 )
 _LOW_ACCEPTANCE = 0.1
 _NOTABLE_BIAS = 0.3  # in sd of the posterior

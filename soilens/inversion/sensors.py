@@ -26,6 +26,8 @@ class Readings:
         Each reading's position along the store's ``observation`` axis.
     values, times, held_out
         Of each reading. The times are dates, or days since the start.
+    lengths
+        The days over which each reading of a flux was summed, and 1 for any other.
     sensor
         For each reading, the position of its sensor in ``sensors``.
     sensors
@@ -40,6 +42,7 @@ class Readings:
     values: Array
     times: NDArray[Any]
     held_out: NDArray[np.bool_]
+    lengths: Array
     sensor: Index
     sensors: pd.DataFrame
 
@@ -58,6 +61,7 @@ class Readings:
 def readings_of(observed: xr.Dataset) -> list[Readings]:
     """The readings of each kind in a store's group ``observed_data``, in the order of their first rows."""
     sensor, sensors = _sensors_in(observed)
+    lengths = _lengths(observed)
     kinds = []
     for name, array in observed.data_vars.items():
         values = array.values
@@ -74,11 +78,21 @@ def readings_of(observed: xr.Dataset) -> list[Readings]:
                 values=values[rows],
                 times=observed["time"].values[rows],
                 held_out=observed["held_out"].values[rows].astype(bool),
+                lengths=lengths[rows],
                 sensor=position,
                 sensors=sensors.iloc[own_sensors].reset_index(drop=True),
             )
         )
     return sorted(kinds, key=lambda readings: readings.rows[0])
+
+
+def _lengths(observed: xr.Dataset) -> Array:
+    """The `Readings.lengths` of all kinds together."""
+    if "interval_start" not in observed.coords:
+        return np.ones(observed.sizes["observation"])
+    lengths = observed["interval_end"].values - observed["interval_start"].values
+    days = lengths / np.timedelta64(1, "D") if lengths.dtype.kind == "m" else lengths
+    return np.where(days > 0, days, 1.0)
 
 
 def _sensors_in(observed: xr.Dataset) -> tuple[Index, pd.DataFrame]:

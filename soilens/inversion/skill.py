@@ -194,7 +194,7 @@ def skill_of(tree: xr.DataTree) -> list[Skill]:
 
 def explain_climatology(sensors: pd.DataFrame) -> str:
     """A sentence on what climatology is for these rows of `PosteriorSummary.sensors`."""
-    of_each = sensors.climatology.groupby(level="sensor", sort=False).first()
+    of_each = sensors.climatology.groupby(sensors.index.get_level_values(-2), sort=False).first()
     (usual, _), *others = of_each.value_counts().items()
     clauses = [f"Climatology, from the fitted readings alone, is {MEANINGS[str(usual)]}"]
     for basis, count in others:

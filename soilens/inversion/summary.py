@@ -1,6 +1,5 @@
 """The state of an inversion's store and its answer: convergence, the parameters, and the fit to the data."""
 
-import itertools
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -21,6 +20,7 @@ from soilens.inversion.posterior import (
     method_of,
     observed_name,
     parameters_of,
+    scenarios_of,
     sweep_axes,
 )
 from soilens.inversion.prior_curves import prior_warnings
@@ -126,14 +126,12 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
     findings = {}
     notes = [remarks.APPROXIMATE] if method == BEST_FIT else []
     warnings: list[str] = []
-    for position, labels in enumerate(itertools.product(*(status[axis].values.tolist() for axis in axes))):
-        selection = dict(zip(axes, labels, strict=True))
-        scenario = whole.sel(selection) if axes else whole
+    for position, (selection, scenario) in enumerate(scenarios_of(whole)):
         prefix = "".join(f"{axis} = {label}: " for axis, label in selection.items())
         surrogate = surrogates[position] if surrogates else {}
         own_notes = [remarks.surrogate_note(surrogate, observed_name(tree))] if surrogate else []
         if scenario["posterior"].sizes["draw"]:
-            findings[labels] = found = _examine(scenario, surrogate, method, running)
+            findings[tuple(selection.values())] = found = _examine(scenario, surrogate, method, running)
             own_notes += found.notes
             warnings += [prefix + warning for warning in found.warnings]
         if position < _SCENARIOS_WITH_NOTES:

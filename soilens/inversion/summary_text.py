@@ -56,7 +56,7 @@ def skill_tables(skill: pd.DataFrame, sensors: pd.DataFrame) -> Iterator[str]:
 
 def is_grouped(skill: pd.DataFrame, sensors: pd.DataFrame) -> bool:
     """Whether `PosteriorSummary.skill` lacks a row of its own for some of the ``sensors``."""
-    return not sensors.index.get_level_values("sensor").isin(skill.index.get_level_values("group")).all()
+    return not sensors.index.get_level_values(-2).isin(skill.index.get_level_values(-1)).all()
 
 
 def group_label(group: str, sensors: int) -> str:

@@ -148,7 +148,7 @@ def histogram_chart(
     if finite_groups:
         edges, log_x = histogram_edges([values for values, _, _ in finite_groups.values()])
         for label, (values, weights, total) in finite_groups.items():
-            curves.append(_stairs(edges, histogram_shares(values, weights, edges, total), label))
+            curves.append(stairs(edges, histogram_shares(values, weights, edges, total), label))
         consequence = "They lie beyond the bars, which add up to less than 100%."
         remark = join_sentences(undefined_remark(variable, undefined, solved, consequence), remark)
     return Lines(
@@ -161,7 +161,7 @@ def histogram_chart(
     )
 
 
-def _stairs(edges: Array, heights: Array, label: str) -> Curve:
+def stairs(edges: Array, heights: Array, label: str) -> Curve:
     """The outline of a histogram's bars, filled down to zero."""
     outline = np.pad(np.repeat(heights, 2), 1)
     return Curve(np.repeat(edges, 2), outline, ((np.zeros_like(outline), outline),), label)

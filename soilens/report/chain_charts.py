@@ -6,27 +6,25 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from soilens.analysis.dependence import most_correlated, rank_correlations
 from soilens.analysis.thinning import evenly_spaced, scattered
-from soilens.arrays import Array, Index
+from soilens.arrays import Array
 from soilens.errors import InputError
+from soilens.inversion.posterior import array_at, observed_sites, parameters_of
+from soilens.inversion.prior_curves import StoredPriors
 from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS
 from soilens.report import builders
-from soilens.report.charts import Chart, Curve, Lines, Map
+from soilens.report.charts import Chart, Lines, Map, Pairs
 from soilens.report.ensemble_charts import cells_of
+from soilens.report.prior_chart import prior_chart
 from soilens.report.shown import ShownVariable
-from soilens.report.wording import format_coordinate, join_sentences, sample_remark, thinning_remark
+from soilens.report.wording import join_sentences, sample_remark
 
 # The most that one figure reads or shows.
 _MAP_VALUES = 8_000_000
 _SAMPLE_VALUES = 2_000_000
-_OBSERVATIONS = 3000
-_TIMES = 1000
-
-
-def parameters_of(tree: xr.DataTree) -> list[str]:
-    """The names of what was inferred: the study's own parameters, and then those of their priors and of the errors."""
-    posterior = tree["posterior"].data_vars
-    return sorted(map(str, posterior), key=lambda name: (posterior[name].attrs["role"] != "parameter", name))
+_PRIOR_SITES = 200
+_PAIRED, _PAIRED_DRAWS = 5, 1000
 
 
 def trace(tree: xr.DataTree, name: str) -> Lines:
@@ -54,13 +52,74 @@ def histogram(tree: xr.DataTree, name: str) -> Lines:
     draws = values.values[np.isfinite(values.values)]  # the class of some sites may lack the parameter
     chart = builders.histogram_chart(variable, {"": (draws, np.ones(draws.size))}, remark)
     note = chart.note
-    prior = _constant(tree, f"{name}_prior")
-    if prior is not None and prior.ndim == 1 and chart.curves:
-        low, median, high = prior.values
+    stated = array_at(tree, f"constant_data/{name}_prior")
+    if stated.ndim == 1 and stated.notnull().any() and chart.curves:
+        low, median, high = stated.values
         note = join_sentences(
             note, f"The prior had a median of {median:.3g}, and 90% between {low:.3g} and {high:.3g}."
         )
     return replace(chart, title=f"{variable.title}: posterior", note=note)
+
+
+def prior(tree: xr.DataTree, name: str) -> Lines:
+    """A parameter's posterior over its prior. Of a field, at all observed sites together, unless one is selected."""
+    values = _draws_of(tree, name)
+    priors = StoredPriors(tree.attrs["study"])
+    sites = None
+    remarks = []
+    if "site" in values.dims:
+        observed = observed_sites(tree)
+        sites = observed[scattered(observed.size, _PRIOR_SITES)]
+        values = values.isel(site=sites)
+        if values.sizes["site"] > 1:
+            remarks = ["The observed sites together.", sample_remark(sites.size, observed.size, "sites")]
+    curves = priors.curves(tree, name, sites)
+    by_site = values.values.reshape(-1, len(curves))
+    draws = by_site[:, [curve is not None for curve in curves]].ravel()
+    variable = ShownVariable.of(name, values.attrs)
+    if not draws.size:
+        return Lines(title=variable.title, note="It is not inferred here.", x_label="", y_label="", curves=[])
+    if priors.is_replaced(name):
+        curves = []
+        remarks.append("[sampler.priors] replaces its prior, which is not drawn.")
+    return prior_chart(variable, draws, [curve for curve in curves if curve], join_sentences(*remarks))
+
+
+def pairs(tree: xr.DataTree, name: str | None) -> Pairs:
+    """Scatter plots of the few parameters that are most correlated, beginning with the one named, if any."""
+    draws, remark = paired_draws(tree)
+    names = list(draws)
+    if len(names) < 2:
+        raise InputError("a pair plot needs two parameters that vary")
+    if name is not None and name not in names:
+        raise InputError(f"{name} does not vary here, so it has no pair plot")
+    values = np.stack(list(draws.values()))
+    correlations = rank_correlations(values)
+    chosen = most_correlated(correlations, _PAIRED, None if name is None else names.index(name))
+    shown = values[chosen][:, scattered(values.shape[1], _PAIRED_DRAWS)]
+    attrs = [_draws_of(tree, names[at]).attrs for at in chosen]
+    which = f"The {len(chosen)} most correlated of {len(names)} parameters." if len(chosen) < len(names) else ""
+    meaning = "Each number is a rank correlation: near ±1, the observations cannot tell the two apart."
+    return Pairs(
+        title="Pairs of parameters",
+        note=join_sentences(which, meaning, remark),
+        labels=[ShownVariable.of(names[at], own).axis_label for at, own in zip(chosen, attrs, strict=True)],
+        values=shown,
+        is_log=[own.get("scale") == "log" and row.min() > 0 for own, row in zip(attrs, shown, strict=True)],
+        correlations=correlations[np.ix_(chosen, chosen)],
+    )
+
+
+def paired_draws(tree: xr.DataTree) -> tuple[dict[str, Array], str]:
+    """The draws of each parameter that varies, and a remark. Those of fields are of the first observed site."""
+    posterior = tree["posterior"].to_dataset()
+    remark = ""
+    if any("site" in array.dims for array in posterior.values()):
+        if posterior.sizes["site"] > 1:
+            remark = f"At site {int(posterior.site[observed_sites(tree)[0]])}."
+        posterior = posterior.isel(site=observed_sites(tree)[0])
+    draws = {name: posterior[name].values.ravel() for name in parameters_of(tree)}
+    return {name: own for name, own in draws.items() if np.ptp(own) > 0}, remark
 
 
 def mean_map(tree: xr.DataTree, name: str) -> Map:
@@ -79,65 +138,12 @@ def rhat_map(tree: xr.DataTree, name: str) -> Map:
     return replace(chart, label="R-hat", note=join_sentences(f"It should be under {MAX_RHAT} everywhere.", chart.note))
 
 
-def fit(tree: xr.DataTree, name: str) -> Lines:
-    """The posterior mean of the simulated values against those observed."""
-    observed = tree["observed_data"].to_dataset()[name]
-    variable = ShownVariable.of(name, observed.attrs)
-    rows = scattered(observed.size, _OBSERVATIONS)
-    values = observed.values[rows]
-    simulated = _simulated(tree, name, rows).mean(axis=0)
-    held_out = observed.held_out.values[rows]
-    curves = []
-    for label, chosen in (("fitted", ~held_out), ("held out", held_out)):
-        if chosen.any():
-            curves.append(Curve(values[chosen], simulated[chosen], label=label, style="points"))
-    ends = np.array([np.nanmin(values), np.nanmax(values)])
-    curves.append(Curve(ends, ends, style="guide"))
-    note = "The dashed line is a perfect fit."
-    if len(rows) < observed.size:
-        note += f" A sample of {len(rows):,} of {observed.size:,} observations."
-    return Lines(
-        title="Fit to the observations",
-        note=note,
-        x_label=f"observed {variable.axis_label}",
-        y_label=f"simulated, posterior mean ({variable.units})",
-        curves=curves,
-    )
-
-
-def fan(tree: xr.DataTree, name: str) -> Lines:
-    """Simulated and observed values over time, at the selected site and depth that has the most observations."""
-    observed = tree["observed_data"].to_dataset()[name]
-    variable = ShownVariable.of(name, observed.attrs)
-    site, depth, all_rows = _most_observed_place(observed)
-    rows = all_rows[evenly_spaced(len(all_rows), _TIMES)]
-    times = observed.time.values[rows]
-    simulated = _simulated(tree, name, rows)
-    curves = [
-        replace(builders.fan_curve(variable, times, simulated, np.ones(len(simulated)))[0], label="posterior"),
-        Curve(times, observed.values[rows], label="observed", style="points"),
-    ]
-    prior = _constant(tree, f"{name}_prior")
-    if prior is not None:
-        curves.append(Curve(times, prior.values[rows], label="prior's median", style="guide"))
-    title = f"{variable.title} at {format_coordinate(depth)} cm"
-    if "site" in tree["posterior"].dims:
-        title += f", site {site}"
-    return Lines(
-        title=title,
-        note=join_sentences("Median, with the middle 50% and 90% of draws.", thinning_remark(len(rows), len(all_rows))),
-        x_label=builders.time_label(times),
-        y_label=variable.axis_label,
-        curves=curves,
-    )
-
-
 FIGURES: Mapping[str, Callable[[xr.DataTree, str], Chart]] = {
     "map": mean_map,
     "sd_map": sd_map,
     "histogram": histogram,
-    "fit": fit,
-    "fan": fan,
+    "prior": prior,
+    "pairs": pairs,
     "trace": trace,
     "rhat_map": rhat_map,
 }
@@ -147,32 +153,6 @@ def _draws_of(tree: xr.DataTree, name: str) -> xr.DataArray:
     """The draws of a parameter, or of one of the sampler's own statistics."""
     group = "posterior" if name in tree["posterior"] else "sample_stats"
     return tree[group].to_dataset()[name]
-
-
-def _constant(tree: xr.DataTree, name: str) -> xr.DataArray | None:
-    """An array of the group ``constant_data``, or None if it is absent or has not been written."""
-    if "constant_data" not in tree.children:
-        return None
-    found = tree["constant_data"].to_dataset().get(name)
-    return found if found is not None and found.notnull().any() else None
-
-
-def _most_observed_place(observed: xr.DataArray) -> tuple[int, float, Index]:
-    """The site and depth (cm) with the most observations, and the rows of those observations in order of time."""
-    sites = observed.site.values if "site" in observed.coords else np.zeros(observed.size)
-    places, place_of_row, counts = np.unique(
-        [sites, observed.depth.values], axis=1, return_inverse=True, return_counts=True
-    )
-    site, depth = places[:, counts.argmax()]
-    rows = np.flatnonzero(place_of_row.ravel() == counts.argmax())
-    return int(site), depth, rows[np.argsort(observed.time.values[rows])]
-
-
-def _simulated(tree: xr.DataTree, name: str, rows: Index) -> Array:
-    """The model's values [draw, observation] for some observations, from a bounded number of each chain's draws."""
-    values = tree["posterior_predictive"].to_dataset()[f"{name}_simulated"]
-    values = values.isel(observation=rows, draw=evenly_spaced(values.sizes["draw"], builders.TRACE_DRAWS))
-    return values.transpose("chain", "draw", "observation").values.reshape(-1, len(rows)).astype(float)
 
 
 def _sample_of_sites(values: xr.DataArray) -> tuple[xr.DataArray, str]:

@@ -19,6 +19,8 @@ RAMP = ("#f4e3b0", "#b1d3a2", "#55b3a4", "#2585a3", "#24528f", "#1e2557")
 """From the lowest value of a map to the highest."""
 UNSOLVED = "#e4e8ec"
 """Of a site on a map that has no value yet."""
+SHADED = "#f0f2f5"
+"""Of a marked stretch of a chart, such as the time that is held out."""
 
 Positions: TypeAlias = Array | Index | NDArray[np.datetime64]
 """Places along a chart's axis: numbers or dates."""
@@ -47,7 +49,10 @@ class Curve:
 
 @dataclass(frozen=True, kw_only=True)
 class Lines:
-    """A chart of curves. In a ``profile``, x is depth and runs down the side. ``downward`` turns the side axis over."""
+    """A chart of curves. In a ``profile``, x is depth and runs down the side. ``downward`` turns the side axis over.
+
+    ``spans`` has the starts and the ends of stretches of x to shade.
+    """
 
     title: str
     note: str = ""
@@ -57,6 +62,19 @@ class Lines:
     log_x: bool = False
     profile: bool = False
     downward: bool = False
+    spans: tuple[Positions, Positions] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pairs:
+    """A scatter plot of each pair among ``values`` [variable, draw], with their rank ``correlations``."""
+
+    title: str
+    note: str = ""
+    labels: Sequence[str]
+    values: Array
+    is_log: Sequence[bool]
+    correlations: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,4 +133,4 @@ class Map:
         return with_some_width(float(low), float(high))
 
 
-Chart: TypeAlias = Lines | Ranges | Map
+Chart: TypeAlias = Lines | Pairs | Ranges | Map

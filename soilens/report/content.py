@@ -36,7 +36,7 @@ class Picture:
 
 @dataclass
 class Section:
-    """A titled part of a report. One that holds nothing is false, and is left out."""
+    """A titled part of a report. One that holds nothing is false, and is left out. ``small`` is of its pictures."""
 
     title: str
     warnings: list[str] = field(default_factory=list)
@@ -44,6 +44,7 @@ class Section:
     tiles: list[Tile] = field(default_factory=list)
     tables: list[PageTable] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
+    small: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.warnings or self.text or self.tiles or self.tables or self.pictures)
@@ -52,7 +53,9 @@ class Section:
         """Add the figure that `soilens.plot` draws with these arguments, unless it is empty or zero throughout."""
         chart = chart_of(results, figure, variable, where)
         if not _is_blank(chart):
-            self.pictures.append(Picture(chart.title, chart.note, as_svg(chart), _call(figure, variable, where)))
+            self.pictures.append(
+                Picture(chart.title, chart.note, as_svg(chart, self.small), _call(figure, variable, where))
+            )
 
 
 def cut_rows(rows: Sequence[Sequence[str]]) -> tuple[Sequence[Sequence[str]], str]:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from soilens.report.balance_export import balance_to_write
 from soilens.report.georeference import georeferenced, is_map
 from soilens.report.netcdf import within_netcdf_rules
 from soilens.report.shown import ShownVariable
+from soilens.report.skill_export import GROUPINGS, skill_to_write
 from soilens.report.summary_tables import headline_variables
 from soilens.report.targets import check_target
 from soilens.report.undefined import STATISTICS_ARE_BIASED, undefined_remark, with_undefined_counts
@@ -43,7 +45,7 @@ def export(
     variables: Sequence[str] | None = None,
     *,
     per: Per | None = None,
-    by: By | None = None,
+    by: By | Literal["sensor", "observation"] | None = None,
 ) -> Path:
     """Write a store, or a dataset, in the format that the file's ending names.
 
@@ -64,6 +66,8 @@ def export(
     per, by
         With either, the file has the `water_balance` in mm, and ``variables`` are its terms. By site on a grid, NetCDF
         and GeoTIFF have a map for each term and period.
+        Of an inversion, ``by="sensor"`` writes each sensor's skill, and ``by="observation"`` each reading with its
+        prediction, 90% interval and climatology. ``variables`` are then kinds of observation.
 
     Returns
     -------
@@ -80,8 +84,13 @@ def export(
     opened = results if isinstance(results, xr.Dataset | xr.DataTree) else reading.open(results)
     check_target(target, opened.attrs, opened.encoding.get("source"))
     names = [variables] if isinstance(variables, str) else list(variables or ())
+    if by in GROUPINGS and per is None:
+        table = skill_to_write(opened, target.suffix.lower(), str(by), names)
+        with replacing(target) as partial:
+            write(table, [], partial)
+        return target
     if per is not None or by is not None:
-        balance = balance_to_write(opened, target.suffix.lower(), per, by, names)
+        balance = balance_to_write(opened, target.suffix.lower(), per, cast("By | None", by), names)
         with replacing(target) as partial:
             write(balance, [], partial)
         return target
@@ -218,7 +227,8 @@ def _as_netcdf(dataset: xr.Dataset, path: Path, group: str | None = None) -> Non
     dataset = dataset.assign_coords(texts)
     if is_map(dataset):
         dataset = georeferenced(dataset)
-    compressed = {name: {"zlib": True, "complevel": 1} for name, array in dataset.data_vars.items() if array.ndim}
+    numbers = [name for name, array in dataset.data_vars.items() if array.ndim and array.dtype.kind not in "OTU"]
+    compressed = {name: {"zlib": True, "complevel": 1} for name in numbers}
     dataset.to_netcdf(path, mode="a" if group else "w", group=group, engine="netcdf4", encoding=compressed)
 
 

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from soilens.analysis.columns import is_ensemble
 from soilens.analysis.influence import varied_parameters
 from soilens.errors import InputError, suggest
-from soilens.inversion.posterior import finished, sweep_axes
-from soilens.report import chain_charts, ensemble_charts
+from soilens.inversion.posterior import finished, parameters_of, sweep_axes
+from soilens.inversion.sensors import readings_of
+from soilens.report import chain_charts, ensemble_charts, sensor_charts
 from soilens.report.charts import Chart
 from soilens.report.original import original_chart
 from soilens.report.rendering import draw, draw_caption
@@ -31,7 +32,6 @@ OpenedStore: TypeAlias = xr.Dataset | xr.DataTree
 """An ensemble or an inversion, as `soilens.open` returns it."""
 
 _AXIS_OF_SERIES = {"fan": "time", "profile": "depth"}
-_OF_OBSERVATIONS = ("fit", "fan")  # an inversion's figures that show no parameter
 _LISTED_VALUES = 12
 
 
@@ -47,13 +47,14 @@ def plot(
     figure
         Of an ensemble: fan, profile, histogram, convergence, sensitivity, classes, land_uses, sweep, map, sd_map or
         original.
-        Of an inversion: map, sd_map, histogram, fit, fan, trace or rhat_map.
+        Of an inversion: map, sd_map, histogram, prior, pairs, sensor, fit, fan, trace or rhat_map.
     variable
         By default, the first that the report would show.
     ax
         By default, those of a new pyplot figure.
     where
-        One value of ``depth`` (cm), ``time``, ``site``, ``member`` or an axis of the sweep.
+        One value of ``depth`` (cm), ``time``, ``site``, ``member`` or an axis of the sweep; or the name of
+        an inversion's ``sensor``.
 
     Returns
     -------
@@ -84,6 +85,8 @@ def chart_of(results: OpenedStore, figure: str, variable: str | None, where: Map
     selected = dict(where)
     if figure == "fan":
         selected.pop("depth", None)  # it is in the title
+    if figure == "sensor":
+        selected.pop("sensor", None)
     if not selected:
         return chart
     choices = ", ".join(f"{axis} = {format_coordinate(value)}" for axis, value in selected.items())
@@ -123,30 +126,49 @@ def _of_ensemble(results: xr.Dataset, figure: str, variable: str | None, where: 
 
 
 def _of_inversion(tree: xr.DataTree, figure: str, variable: str | None, where: Mapping[str, object]) -> Chart:
-    if figure not in chain_charts.FIGURES:
-        raise InputError(f"an inversion has no figure '{figure}'. {suggest(figure, chain_charts.FIGURES)}")
+    figures = [*chain_charts.FIGURES, *sensor_charts.FIGURES]
+    if figure not in figures:
+        raise InputError(f"an inversion has no figure '{figure}'. {suggest(figure, figures)}")
     groups = {name: group.to_dataset() for name, group in tree.children.items()}
     where = dict(where)
-    if figure in _OF_OBSERVATIONS:
-        for name in ("site", "depth"):
-            if name in where:
-                labels = groups["observed_data"][name]
-                rows = np.flatnonzero(np.isclose(labels.values, _value_meant(labels, where.pop(name))))
-                groups = _select(groups, {"observation": rows})
+    of_readings = {}
+    if figure in sensor_charts.FIGURES:
+        keys = [name for name in ("sensor", "site", "depth") if name in where and name not in sweep_axes(tree)]
+        of_readings = {name: where.pop(name) for name in keys}
     first_scenario = dict.fromkeys(sweep_axes(tree), 0)
     positions = positions_of(groups["posterior"], where, kept_axes=("chain", "draw"))
-    tree = finished(xr.DataTree.from_dict(_select(groups, {**first_scenario, **positions})))
+    tree = finished(xr.DataTree.from_dict({"/": tree.to_dataset(), **_select(groups, {**first_scenario, **positions})}))
     if not tree["posterior"].sizes["draw"]:
         raise InputError("the chains have no draws yet")
+    if figure in sensor_charts.FIGURES:
+        return _of_observations(tree, figure, variable, of_readings)
+    if figure == "pairs" and variable is None:
+        return chain_charts.pairs(tree, None)
 
-    drawable = chain_charts.parameters_of(tree)
-    if figure in _OF_OBSERVATIONS:
-        drawable = [str(name) for name in tree["observed_data"].data_vars]
-    elif figure.endswith("map"):
+    drawable = parameters_of(tree)
+    if figure.endswith("map"):
         drawable = [name for name in drawable if "site" in tree["posterior"][name].dims]
     elif figure == "trace":
         drawable += [str(name) for name in tree["sample_stats"].data_vars if name != "status"]
     return chain_charts.FIGURES[figure](tree, _chosen(figure, variable, drawable))
+
+
+def _of_observations(tree: xr.DataTree, figure: str, variable: str | None, where: Mapping[str, object]) -> Chart:
+    """A figure of the readings that ``where`` selects, and by default of the first kind that has any such."""
+    observed = tree["observed_data"].to_dataset()
+    kinds = {readings.variable: readings for readings in readings_of(observed)}
+    if variable is not None:
+        kinds = {variable: kinds[_chosen(figure, variable, list(kinds))]}
+    selected = np.zeros(observed.sizes["observation"], bool)
+    names = np.full(selected.size, "", dtype=object)
+    for readings in kinds.values():
+        selected[readings.rows] = True
+        names[readings.rows] = readings.sensors.name.to_numpy()[readings.sensor]
+    for key, value in where.items():
+        labels = names if key == "sensor" else observed[key].values
+        selected &= labels == _value_meant(xr.DataArray(labels[selected], name=key), value)
+    readings = next(readings for readings in kinds.values() if selected[readings.rows].any())
+    return sensor_charts.FIGURES[figure](tree, readings, selected[readings.rows])
 
 
 def _select(groups: Mapping[str, xr.Dataset], positions: Mapping[str, object]) -> dict[str, xr.Dataset]:

@@ -6,16 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.inversion.posterior import finished, sweep_axes
+from soilens.inversion.posterior import BEST_FIT, finished, parameters_of, sweep_axes
+from soilens.inversion.remarks import APPROXIMATE
 from soilens.inversion.summary import PosteriorSummary
+from soilens.inversion.summary_text import scenarios_in
 from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS, MIN_ESS
-from soilens.report.chain_charts import parameters_of
+from soilens.report.chain_charts import paired_draws
 from soilens.report.charts import Tile
 from soilens.report.content import MOST_TILES, PageTable, Section, cut_rows
 from soilens.report.selection import is_placed, shown_variable
-from soilens.report.wording import format_coordinate, format_number, join_sentences, resuming_advice
+from soilens.report.skill_section import skill_section, skill_tiles
+from soilens.report.wording import cut_remark, format_coordinate, format_number, join_sentences, resuming_advice
 
 _PARAMETERS_WITH_FIGURES = 8
+_PARAMETERS_WITH_PRIORS = 40
 
 
 def describe(tree: xr.DataTree) -> list[str]:
@@ -29,15 +33,19 @@ def describe(tree: xr.DataTree) -> list[str]:
 
 
 def sections(tree: xr.DataTree, summary: PosteriorSummary) -> list[Section]:
-    """The report's sections in their order: the answer, the fit and the diagnostics."""
+    """The report's sections in their order: the answer, the fit, the priors and the diagnostics."""
     answer = Section("Answer", warnings=_warnings(summary))
     if summary.table.empty or finished(tree)["posterior"].sizes["draw"] < MIN_DRAWS:
         return [answer]
     _add_estimates(answer, tree, summary.table)
-    fit = Section("Fit to the observations", tables=[_fit_table(summary.fit)])
-    fit.add_figure(tree, "fit")
-    fit.add_figure(tree, "fan")
-    return [answer, fit, _diagnostics(tree, summary)]
+    if not sweep_axes(tree):
+        answer.tiles = [*skill_tiles(summary.skill), *answer.tiles][:MOST_TILES]
+    if summary.method == BEST_FIT:
+        answer.text = f"{APPROXIMATE} {answer.text}"
+        diagnostics = Section("Diagnostics", text=" ".join(note for note in summary.notes if note != APPROXIMATE))
+    else:
+        diagnostics = _diagnostics(tree, summary)
+    return [answer, skill_section(tree, summary), _priors(tree), diagnostics]
 
 
 def _warnings(summary: PosteriorSummary) -> list[str]:
@@ -63,12 +71,14 @@ def _mapped_parameters(tree: xr.DataTree) -> list[str]:
 
 
 def _add_estimates(answer: Section, tree: xr.DataTree, table: pd.DataFrame) -> None:
-    """The parameters' posteriors: in tiles, in a table, and as maps or else histograms."""
+    """The parameters' posteriors: in tiles, in a table, as maps, and in pairs."""
     posterior = tree["posterior"].to_dataset()
     axes = sweep_axes(tree)
     if not axes:
         answer.tiles = [_median_tile(posterior, name, row) for name, row in table.head(MOST_TILES).iterrows()]
-    answer.text = "Posterior medians and quantiles. Those of a field are averaged over its sites."
+    answer.text = "Posterior medians and quantiles."
+    if posterior.sizes.get("site", 1) > 1:
+        answer.text += " Those of a field are averaged over its sites."
     if math.prod(posterior.sizes[axis] for axis in axes) > 1:
         first = ", ".join(f"{axis} = {format_coordinate(posterior[axis].values[0])}" for axis in axes)
         answer.text += f" The figures, and the table of chains, are for {first}."
@@ -78,9 +88,22 @@ def _add_estimates(answer: Section, tree: xr.DataTree, table: pd.DataFrame) -> N
     for name in mapped[:_PARAMETERS_WITH_FIGURES]:
         answer.add_figure(tree, "map", name)
         answer.add_figure(tree, "sd_map", name)
-    others = [name for name in parameters_of(tree) if name not in mapped]
-    for name in others[:_PARAMETERS_WITH_FIGURES]:
-        answer.add_figure(tree, "histogram", name)
+    if len(paired_draws(finished(tree).isel(dict.fromkeys(axes, 0)))[0]) > 1:
+        answer.add_figure(tree, "pairs")
+
+
+def _priors(tree: xr.DataTree) -> Section:
+    """A small figure of each parameter's posterior over its prior."""
+    names = parameters_of(tree)
+    text = (
+        "The bars are the posterior and the dashed line is the prior, each scaled to its own peak. Where the two are "
+        "alike, the observations say little about that parameter."
+    )
+    remark = cut_remark(_PARAMETERS_WITH_PRIORS, len(names), "parameters")
+    section = Section("Priors and posteriors", text=join_sentences(text, remark), small=True)
+    for name in names[:_PARAMETERS_WITH_PRIORS]:
+        section.add_figure(tree, "prior", name)
+    return section
 
 
 def _median_tile(posterior: xr.Dataset, name: str, row: pd.Series) -> Tile:
@@ -92,12 +115,16 @@ def _median_tile(posterior: xr.Dataset, name: str, row: pd.Series) -> Tile:
 
 def _diagnostics(tree: xr.DataTree, summary: PosteriorSummary) -> Section:
     """Whether the chains have converged, in tables, traces and maps."""
-    verdict = "The chains have converged." if summary.converged else "The chains have not converged."
+    verdict = "The chains have converged." if summary.converged else "On convergence, see the warning at the top."
     section = Section("Diagnostics", text=" ".join([verdict, *summary.notes]))
     headings = {"rhat": "R-hat", "ess_bulk": "effective draws", "ess_tail": "in the tails", "geweke": "Geweke's z"}
     note = f"Of a field, the worst site. R-hat should be under {MAX_RHAT}, and effective draws over {MIN_ESS}."
     section.tables = [_parameter_table(tree, summary.table, headings, note), _chain_table(tree)]
-    for name in parameters_of(tree)[:_PARAMETERS_WITH_FIGURES]:
+    _, first = next(scenarios_in(summary.table, 1))
+    worst = first.rhat.fillna(np.inf).nlargest(_PARAMETERS_WITH_FIGURES).index
+    if len(worst) < len(first):
+        section.text += f" The traces are of the {len(worst)} parameters with the highest R-hat."
+    for name in first.index[first.index.isin(worst)]:
         section.add_figure(tree, "trace", name)
     section.add_figure(tree, "trace", "total_log_likelihood")
     for name in _mapped_parameters(tree)[:_PARAMETERS_WITH_FIGURES]:
@@ -117,17 +144,6 @@ def _parameter_table(tree: xr.DataTree, table: pd.DataFrame, headings: dict[str,
     first_rows, remark = cut_rows(rows)
     header = [*axes, "parameter", *headings.values()]
     return PageTable("", header, first_rows, text_columns=len(axes) + 1, note=join_sentences(note, remark))
-
-
-def _fit_table(fit: pd.DataFrame) -> PageTable:
-    """The errors of the fitted and of the held-out observations."""
-    rows = []
-    for index, row in fit.iterrows():
-        label = ", ".join(map(format_coordinate, index)) if isinstance(index, tuple) else str(index)
-        errors = [format_number(row[key], 3) for key in ("before", "after", "bias")]
-        rows.append([label, f"{row['count']:,.0f}", *errors, format_number(100 * row.covered, 3)])
-    header = ["observations", "count", "error before", "error after", "bias", "within the 90% interval (%)"]
-    return PageTable("", header, rows, note="Root-mean-square errors and bias of the water content, in cm³/cm³.")
 
 
 def _chain_table(tree: xr.DataTree) -> PageTable:

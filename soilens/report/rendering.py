@@ -16,12 +16,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from soilens.report.charts import COLOURS, RAMP, UNSOLVED, Chart, Curve, Lines, Map, Ranges
+from soilens.report.charts import COLOURS, RAMP, SHADED, UNSOLVED, Chart, Curve, Lines, Map, Pairs, Ranges
+from soilens.report.pair_rendering import draw_pairs
 
 _MUTED, _GRID, _FRAME = "#5f6f7e", "#e8ecf0", "#c5ced6"
 _LEGEND_CHARACTERS = 48
 _CLASSES_IN_LEGEND = 12
 _SVG_WIDTH, _SVG_HEIGHT = 5.4, 3.2  # inches
+_SMALL_SIZE, _PAIRS_SIZE = (2.7, 1.7), (4.8, 4.6)
+_MANY_POINTS = 500
 # Text stays text, so that the browser supplies any script that matplotlib's own font lacks.
 _SVG_STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "soilens", "font.size": 9, "axes.labelcolor": "#3c4b59"}
 _CURVE_STYLES: dict[str, dict[str, Any]] = {
@@ -35,16 +38,22 @@ _CURVE_STYLES: dict[str, dict[str, Any]] = {
 
 def draw(chart: Chart, ax: Axes) -> None:
     """Draw everything of a chart but its title and note."""
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.spines[["left", "bottom"]].set_color(_FRAME)
-    ax.tick_params(which="both", color=_FRAME, labelcolor=_MUTED)
-    ax.set_axisbelow(True)
+    _restyle(ax)
     if isinstance(chart, Lines):
         _draw_lines(chart, ax)
     elif isinstance(chart, Ranges):
         _draw_ranges(chart, ax)
+    elif isinstance(chart, Pairs):
+        draw_pairs(chart, ax, _restyle, _literal)
     else:
         _draw_map(chart, ax)
+
+
+def _restyle(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(_FRAME)
+    ax.tick_params(which="both", color=_FRAME, labelcolor=_MUTED)
+    ax.set_axisbelow(True)
 
 
 def draw_caption(chart: Chart, ax: Axes) -> None:
@@ -64,23 +73,45 @@ def draw_caption(chart: Chart, ax: Axes) -> None:
     )
 
 
-def as_svg(chart: Chart) -> str:
-    """A chart without its caption as an ``<svg>`` element, the same whatever the user's matplotlib settings."""
-    height = _SVG_HEIGHT
+def as_svg(chart: Chart, small: bool = False) -> str:
+    """A chart without its caption as an ``<svg>`` element, the same whatever the user's matplotlib settings.
+
+    A ``small`` one is half as wide, and shows only the curves' shapes: it has no legend and no side axis.
+    """
+    size = _SMALL_SIZE if small else (_SVG_WIDTH, _SVG_HEIGHT)
     if isinstance(chart, Ranges):
-        height = max(height, 0.6 + 0.2 * len(chart.labels))
+        size = _SVG_WIDTH, max(_SVG_HEIGHT, 0.6 + 0.2 * len(chart.labels))
+    elif isinstance(chart, Pairs):
+        size = _PAIRS_SIZE
     file = io.StringIO()
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SVG_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure((_SVG_WIDTH, height), layout="compressed")
-        draw(chart, figure.add_subplot())
+        figure = Figure(size, layout="compressed")
+        ax = figure.add_subplot()
+        draw(chart, ax)
+        if small:
+            _strip(ax)
         no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(file, format="svg", dpi=200, metadata=no_metadata)
     document = file.getvalue()
     element = document[document.index("<svg") :]
     return re.sub(r'<g id="\w[\w.]*"', "<g", element)  # the groups' names would repeat from one figure to the next
+
+
+def _strip(ax: Axes) -> None:
+    """Leave only the curves and a sparse axis below them."""
+    ax.yaxis.set_visible(False)
+    ax.spines["left"].set_visible(False)
+    if legend := ax.get_legend():
+        legend.remove()
+    ax.set_xlabel(_literal(ax.get_xlabel().replace(r"\$", "$"), 36))
+    left, right = ax.get_xlim()
+    if ax.get_xscale() == "log":
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if right > 100 * left else (1, 3), numticks=5))
+    else:
+        ax.locator_params(axis="x", nbins=4)
 
 
 def _literal(text: str, length: int = 96) -> str:
@@ -104,6 +135,9 @@ def _draw_lines(chart: Lines, ax: Axes) -> None:
         line = _draw_curve(curve, ax, COLOURS[index % len(COLOURS)], chart.profile, coloured_curves)
         if curve.label:
             legend[line] = _legend_entry(curve.label, _LEGEND_CHARACTERS)
+
+    for start, end in zip(*chart.spans or ((), ()), strict=True):
+        ax.axvspan(start, end, color=SHADED, linewidth=0, zorder=0)
 
     along, across = (ax.yaxis, ax.xaxis) if chart.profile else (ax.xaxis, ax.yaxis)
     along.set_label_text(_literal(chart.x_label))
@@ -134,6 +168,8 @@ def _draw_curve(curve: Curve, ax: Axes, colour: str, profile: bool, coloured_cur
     style = {"color": colour} | _CURVE_STYLES["marked" if len(curve.x) == 1 else curve.style]
     if curve.style == "points" and len(curve.x) < 60:
         style |= {"markersize": 5, "alpha": 1, "clip_on": False}
+    elif curve.style == "points" and len(curve.x) > _MANY_POINTS:
+        style |= {"markersize": 2, "rasterized": True}  # as shapes, they would swell the page
     if profile:
         return ax.plot(curve.y, curve.x, **style)[0]
     return ax.plot(curve.x, curve.y, **style)[0]

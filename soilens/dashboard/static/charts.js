@@ -51,7 +51,7 @@ const LINES = {
     curves.map(({ label, style, bands, x }) => [label, style, bands.length, numbers(x).length < 2]),
   ],
 
-  build(chart, { colours }) {
+  build(chart, { colours, shaded }) {
     const [along, across] = chart.profile ? ["y", "x"] : ["x", "y"];
     const dates = chart.curves[0].x.dates;
     const plot = newPlot({
@@ -65,6 +65,11 @@ const LINES = {
     if (dates) axis.formatter = new Bokeh.DatetimeTickFormatter({ days: "%d %b", months: "%b %Y", hours: "%H:%M" });
     axis.ticker.desired_num_ticks = dates ? 6 : 4;
     if (chart.log_x) axis.ticker = new Bokeh.FixedTicker();
+    const [starts, ends] = (chart.spans ?? []).map(numbers);
+    starts?.forEach((left, at) => {
+      const fill = { fill_color: shaded, fill_alpha: 1, line_color: null, level: "image" };
+      plot.add_layout(new Bokeh.BoxAnnotation({ left, right: ends[at], ...fill }));
+    });
     const sources = chart.curves.map((curve) => new Bokeh.ColumnDataSource({ data: columnsOf(curve) }));
     const lines = chart.curves.map((curve, at) => {
       const source = sources[at];
@@ -78,6 +83,9 @@ const LINES = {
       });
       const shared = { [along]: { field: "x" }, [across]: { field: "y" }, source, color };
       if (curve.label) shared.legend_label = literal(curve.label);
+      if (curve.style === "points") {
+        return plot.scatter({ ...shared, size: source.get_length() < 60 ? 6 : 3, line_color: null, fill_alpha: 0.7 });
+      }
       if (source.get_length() < 2 && curve.style !== "guide") plot.scatter({ ...shared, size: 6 });
       const width = { thin: 1, guide: 1 }[curve.style] ?? 2;
       return plot.line({ ...shared, line_width: width, line_dash: curve.style === "guide" ? "dashed" : "solid" });
@@ -91,7 +99,7 @@ const LINES = {
     plot.add_tools(new Bokeh.HoverTool({ renderers: lines, tooltips, mode, formatters }));
     const update = ({ curves }) => {
       curves.forEach((curve, at) => (sources[at].data = columnsOf(curve)));
-      if (chart.log_x) markLogAxis(axis, sources[0].data.x);
+      if (chart.log_x) markLogAxis(axis, sources.at(-1).data.x);
     };
     return { plot, update };
   },
