@@ -60,8 +60,9 @@ def scenarios_of(tree: xr.DataTree) -> Iterator[tuple[dict[str, Any], xr.DataTre
 
 
 def observed_name(tree: xr.DataTree) -> str:
-    """The name of what was observed, such as ``theta``."""
-    return str(next(iter(tree["observed_data"].data_vars)))
+    """The name of what was observed, such as ``theta``. Of several sets, it is the first one's."""
+    observed = tree["observed_data"].to_dataset()
+    return next(str(name) for name in observed.data_vars if observed[name][0].notnull())
 
 
 def parameters_of(tree: xr.DataTree) -> list[str]:

@@ -112,7 +112,8 @@ def _sensors_in(observed: xr.Dataset) -> tuple[Index, pd.DataFrame]:
         names = [f"site {site}, {level}" for site, level in zip(sites, sensors.level, strict=True)]
     else:
         names = list(sensors.level)
-    sensors["name"] = _told_apart(pd.Series(names))
+    sets = observed["set"].values[first].tolist() if "set" in observed.coords else [""] * first.size
+    sensors["name"] = _told_apart(pd.Series(names), sets)
     return sensor, sensors
 
 
@@ -123,7 +124,9 @@ def _level(top: float, bottom: float) -> str:
     return f"{top:g} cm" if top == bottom else f"{top:g}-{bottom:g} cm"
 
 
-def _told_apart(names: pd.Series) -> pd.Series:
-    """The names, with a number after any that several sensors have."""
+def _told_apart(names: pd.Series, sets: list[str]) -> pd.Series:
+    """The sensors' names. One that several have gets its set's name before it, or failing that a number after it."""
+    in_sets = [f"{own}, {name}" if own else name for own, name in zip(sets, names, strict=True)]
+    names = names.where(~names.duplicated(keep=False), in_sets)
     numbered = names + " #" + (names.groupby(names).cumcount() + 1).astype(str)
     return names.where(~names.duplicated(keep=False), numbered)

@@ -49,7 +49,7 @@ def skill_section(tree: xr.DataTree, summary: PosteriorSummary) -> Section:
 
 
 def skill_tiles(skill: pd.DataFrame) -> list[Tile]:
-    """For each kind in one scenario's `PosteriorSummary.skill`, the RMSE of its held-out or else its fitted readings."""
+    """For each kind in one scenario's `PosteriorSummary.skill`, the RMSE of the held-out or else fitted readings."""
     tiles = []
     for _, rows in skill.reset_index().groupby("variable", sort=False):
         row = rows.iloc[-1]  # that of all sensors comes last, and the held-out part after the fitted
