@@ -20,7 +20,7 @@ def kling_gupta(r: Array, sd_ratio: Array, mean_ratio: Array) -> Array:
 
 def means_by_group(values: Array, group: Index, groups: int) -> Array:
     """The mean of the values in each of so many ``groups``, which ``group`` numbers from 0. NaN for an empty one."""
-    return ratio(np.bincount(group, values, groups), np.bincount(group, minlength=groups))
+    return ratio(np.bincount(group, values, groups).astype(float), np.bincount(group, minlength=groups))
 
 
 def scores_by_group(predicted: Array, observed: Array, group: Index, groups: int) -> dict[str, Array]:

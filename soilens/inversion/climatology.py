@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
+from soilens.analysis.skill import means_by_group
 from soilens.analysis.weighted import ratio
 from soilens.arrays import Array, Index
 from soilens.inversion.sensors import Readings
@@ -68,7 +69,7 @@ def _means_of_pools(readings: Readings, pool: Index) -> tuple[Array, NDArray[np.
     fitted = ~readings.held_out
     pools = int(pool.max()) + 1
     values, lengths = readings.values, readings.lengths
-    means = ratio(*(np.bincount(pool[fitted], own[fitted], pools) for own in (values, lengths)))[pool]
+    means = ratio(*(means_by_group(own[fitted], pool[fitted], pools) for own in (values, lengths)))[pool]
     elapsed, day = _days(readings.times)
     spans = pd.Series(elapsed[fitted]).groupby(pool[fitted]).agg(["min", "max", "count"]).reindex(range(pools))
     by_day = ((spans["max"] - spans["min"] >= _TWO_YEARS) & (spans["count"] >= _FEWEST_FOR_SEASONS)).to_numpy()
@@ -91,6 +92,6 @@ def _days(times: NDArray[Any]) -> tuple[Array, Index]:
     return (times - times.min()) / one_day, (times - times.astype("datetime64[Y]")) // one_day
 
 
-def _in_window(by_day: Array) -> Array:
+def _in_window(by_day: NDArray[Any]) -> Array:
     """The sum over the `WINDOW` around each day of the year."""
     return convolve1d(by_day, np.ones(2 * WINDOW + 1), mode="wrap")

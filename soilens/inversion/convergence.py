@@ -96,7 +96,8 @@ def convergence_warning(chains: Chains, running: bool) -> str | None:
         verdict = f"the chains have nearly converged for {listed}: {figures}. The medians can be used, and the ends of "
         verdict += "the intervals are a little uncertain"
         return verdict if running else f"{verdict}. {_more_draws(chains)}"
-    verdict = f"the chains {state} for {listed}: {figures}. Do not rely on these figures"
+    trust = "They agree, but the figures are still rough" if worst < NEARLY else "Do not rely on these figures"
+    verdict = f"the chains {state} for {listed}: {figures}. {trust}"
     return verdict if running else f"{verdict}. {_advice(chains)}"
 
 

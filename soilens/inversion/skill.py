@@ -83,7 +83,7 @@ class Skill:
     def has_few_sensors(self) -> bool:
         """Whether the sensors are few enough, and their series long enough, to be shown one by one."""
         counts = np.bincount(self.readings.sensor)
-        return counts.size == 1 or (counts.size <= MOST_ROWS and np.median(counts) >= _FEWEST_EACH)
+        return counts.size == 1 or (counts.size <= MOST_ROWS and bool(np.median(counts) >= _FEWEST_EACH))
 
     @cached_property
     def in_short(self) -> pd.DataFrame:

@@ -131,7 +131,7 @@ def _of_inversion(tree: xr.DataTree, figure: str, variable: str | None, where: M
         raise InputError(f"an inversion has no figure '{figure}'. {suggest(figure, figures)}")
     groups = {name: group.to_dataset() for name, group in tree.children.items()}
     where = dict(where)
-    of_readings = {}
+    of_readings: dict[str, object] = {}
     if figure in sensor_charts.FIGURES:
         keys = [name for name in ("sensor", "site", "depth") if name in where and name not in sweep_axes(tree)]
         of_readings = {name: where.pop(name) for name in keys}

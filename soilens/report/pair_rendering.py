@@ -21,12 +21,13 @@ def draw_pairs(chart: Pairs, ax: Axes, restyle: Callable[[Axes], None], literal:
     side = len(chart.labels) - 1
     size = (1 - _GAP * (side - 1)) / side
     labels = ["\n".join(map(literal, _lines_of(label, _LABEL_CHARACTERS // side))) for label in chart.labels]
+    dot = np.clip(200 / side / np.sqrt(chart.values.shape[1]), 2, 5)
     for row in range(1, side + 1):
         for column in range(row):
             panel = ax.inset_axes((column * (size + _GAP), (side - row) * (size + _GAP), size, size))
             restyle(panel)
             x, y = chart.values[column], chart.values[row]
-            panel.plot(x, y, "o", markersize=2, markeredgewidth=0, alpha=0.35, color=COLOURS[0], rasterized=True)
+            panel.plot(x, y, "o", markersize=dot, markeredgewidth=0, alpha=0.35, color=COLOURS[0], rasterized=True)
             panel.set_xscale("log" if chart.is_log[column] else "linear")
             panel.set_yscale("log" if chart.is_log[row] else "linear")
             _mark(panel.xaxis, x, labels[column] if row == side else "")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ from soilens.inversion.posterior import array_at
 from soilens.inversion.sensors import Readings
 from soilens.inversion.skill import Prediction, predictive_draws
 from soilens.report import builders
-from soilens.report.charts import Curve, Lines, Positions
+from soilens.report.charts import Curve, Lines
 from soilens.report.shown import ShownVariable
 from soilens.report.wording import format_number, format_units, join_sentences, thinning_remark, with_units
 
@@ -46,7 +46,7 @@ def fit(tree: xr.DataTree, readings: Readings, chosen: Chosen) -> Lines:
     if shown.size < candidates.size:
         note += f" A sample of {shown.size:,} of {candidates.size:,} observations."
     return Lines(
-        title="Fit to the observations",
+        title=f"Fit to the observations: {readings.words}",
         note=note,
         x_label=f"observed {_axis_label(readings)}",
         y_label=with_units("simulated, posterior mean", format_units(readings.units)),
@@ -168,7 +168,7 @@ def _scores_in_words(readings: Readings, own: Index, predicted: Array, climatolo
     return f"{'Held out' if is_held_out.any() else 'Fitted'}: {', '.join(scores)}." if scores else ""
 
 
-def _broken_at_gaps(times: Positions, lines: Array) -> tuple[Positions, Array]:
+def _broken_at_gaps(times: NDArray[Any], lines: Array) -> tuple[NDArray[Any], Array]:
     """Rising times and some lines [line, time], with a NaN in each long gap."""
     steps = np.diff(times).astype(float)
     if not (steps > 0).any():

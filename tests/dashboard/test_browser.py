@@ -129,6 +129,7 @@ def test_chains(browser, tmp_path):
         expect(tile(page, "R-hat").locator("b")).to_have_text(re.compile(r"^\d\.\d{3}$"))
         expect(tile(page, "Acceptance")).to_contain_text(re.compile(r"\d%"))
         expect(page.locator("figure canvas").first).to_be_visible()
-        drawn(page, "rhat", "trace", "acceptance")
+        drawn(page, "rhat", "trace", "acceptance", "prior")
+        until(page, lambda: pixels(page, "sensor", COLOURS[2]) > 5)
         assert pixels(page, "trace", COLOURS[1]) > 5
         assert page.locator("[data-chart=map]").count() == 1

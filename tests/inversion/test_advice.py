@@ -40,7 +40,7 @@ def advice(draws, method="emulator", running=False, modes=1, **statistics):
 def test_the_draws_that_are_advised_do(memory, draws, words):
     warning = advice({"a": walk(memory, draws)})
     assert f"have {words} converged for a" in warning
-    assert ("Do not rely" in warning) == (words == "not")
+    assert ("Do not rely" in warning) == (float(re.search(r"up to ([\d.]+)", warning)[1]) > 1.05)
     wanted = int(re.search(r"sampler.draws = (\d+)", warning)[1])
     assert advice({"a": walk(memory, wanted)}) is None
     assert wanted < 8 * 100 * (1 + memory) / (1 - memory)  # at most eight times what gives 400 effective draws
