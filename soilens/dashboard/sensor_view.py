@@ -10,8 +10,8 @@ from soilens.dashboard.inversion_reading import LiveChains, LivePredictions
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
 from soilens.inversion.climatology import Climatology, climatology_of
-from soilens.inversion.sensors import Readings, readings_of
 from soilens.inversion.skill import Prediction
+from soilens.inversion.stored_readings import Readings, readings_of
 from soilens.report.sensor_charts import sensor_chart
 from soilens.store.arrays import ChunkIndex, StoredArray
 

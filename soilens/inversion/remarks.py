@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.inversion.posterior import array_at, mean_statistic
-from soilens.inversion.sensors import Readings
+from soilens.inversion.posterior import mean_statistic
+from soilens.inversion.stored_readings import Readings
 
 DIAGNOSED_SITES = 2000
 """A summary looks at no more sites than these."""
@@ -26,6 +26,13 @@ _POOR_COVER = 0.7  # of the observations, by 90% intervals
 _ENOUGH_TO_JUDGE_COVER = 20  # observations
 
 
+def _separate_modes(modes: Mapping[str, Any]) -> str:
+    """In words, the ``site_modes`` of a surrogate."""
+    where = "one site" if modes["sites"] == 1 else f"{modes['sites']:,} sites"
+    share = f"{'' if modes['sites'] == 1 else 'up to '}about {modes['share']:.0%}"
+    return f"the posterior of {where} has separate modes, with {share} outside the main one"
+
+
 def surrogate_note(surrogate: Mapping[str, Any], observed: str) -> str:
     """What the surrogate is and how close it comes. ``observed`` is the name of what it simulates."""
     note = f"Surrogate: {surrogate['description']}, from {surrogate['solves']:,} solves"
@@ -35,6 +42,8 @@ def surrogate_note(surrogate: Mapping[str, Any], observed: str) -> str:
     note += f". It errs by {absolute_error:.1e} in {observed}, {surrogate['error']:.1%} of the observations' sd."
     if surrogate["second_stage"]:
         note += " The solver has the last word on every step."
+    if (modes := surrogate.get("site_modes")) and modes["jumps"]:
+        note += f" {_separate_modes(modes).capitalize()}. The chains jump between them, so the figures weigh them all."
     return note
 
 
@@ -67,9 +76,9 @@ def field_notes(tree: xr.DataTree) -> Iterator[str]:
             yield f"{name}: the table is of a random sample of at most {DIAGNOSED_SITES:,} sites."
 
 
-def other_warnings(tree: xr.DataTree, surrogate: Mapping[str, Any], converged: bool) -> Iterator[str]:
-    """Warnings on the surrogate and the chains. Those that have not ``converged`` are told why by `convergence`."""
-    if surrogate and not surrogate["second_stage"]:
+def surrogate_warnings(surrogate: Mapping[str, Any]) -> Iterator[str]:
+    """Warnings of a surrogate's errors, and of modes that its chains cannot reach."""
+    if not surrogate["second_stage"]:
         if not surrogate["stands_alone"]:
             yield "the surrogate is not close enough to stand in for the solver; leave out sampler.exact = false"
         elif surrogate["bias"] > _NOTABLE_BIAS:
@@ -77,9 +86,18 @@ def other_warnings(tree: xr.DataTree, surrogate: Mapping[str, Any], converged: b
                 "the observations are so precise that the solver's numerical error moves the answer by about "
                 f'{surrogate["bias"]:.1f} of its sd; set column.accuracy = "fine"'
             )
-    if converged and mean_statistic(tree["sample_stats"].to_dataset(), "second_acceptance_rate") < _LOW_ACCEPTANCE:
+    if (modes := surrogate.get("site_modes")) and not modes["jumps"]:
+        yield (
+            f"{_separate_modes(modes)}. These chains do not jump between them, so the figures may be of one mode only, "
+            'whatever R-hat says; use method = "hmc" with fewer parameters, or add observations that tell them apart'
+        )
+
+
+def chain_warnings(statistics: xr.Dataset, converged: bool) -> Iterator[str]:
+    """Warnings of rejections and divergences. Chains that have not ``converged`` are told why by `convergence`."""
+    if converged and mean_statistic(statistics, "second_acceptance_rate") < _LOW_ACCEPTANCE:
         yield "the solver rejects most of the surrogate's proposals; infer fewer parameters, or raise observations.sd"
-    diverged = array_at(tree, "sample_stats/diverging").values
+    diverged = statistics["diverging"].values
     if diverged.mean() > _MANY_DIVERGENCES:
         yield f"{diverged.sum():,} trajectories diverged, so the chains may have missed a part of the posterior"
 

@@ -1,132 +1,110 @@
-"""The observations in an inversion's store, sorted by their kind and their sensor.
+"""The sensors in a file of observations: the depths that each sees, and its name."""
 
-A *sensor* is whatever gives one series of readings: a probe at a place and depth, a well, a lysimeter or a pixel.
-"""
-
-from dataclasses import dataclass
-from typing import Any
+import warnings
 
 import numpy as np
-import pandas as pd
-import xarray as xr
-from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
+from soilens.column.observables import THETA, Extent
+from soilens.errors import InputError, InputWarning, suggest
+from soilens.inversion.data import ObservationSet, distinct_rows
+from soilens.readers import Sheet
+from soilens.study.observations import ObservationsTable
+from soilens.study.scenario import Scenario
+from soilens.units import convert, measures
 
 
-@dataclass(frozen=True)
-class Readings:
-    """The observations of one kind.
+def read_spans(table: ObservationsTable, sheet: Sheet, column: Index) -> Array:
+    """The top and bottom (cm) [row, 2] of each row's value, which stands in this ``column`` of the table's.
 
-    Attributes
-    ----------
-    variable, words, units
-        Its name in the store, such as ``theta``; its name in a sentence; and its units as the store writes them.
-    rows
-        Each reading's position along the store's ``observation`` axis.
-    values, times, held_out
-        Of each reading. The times are dates, or days since the start.
-    lengths
-        The days over which each reading of a flux was summed, and 1 for any other.
-    sensor
-        For each reading, the position of its sensor in ``sensors``.
-    sensors
-        A row for each: its ``name``, which no other sensor in the store has; its ``site``, or -1 if it has no single
-        one; its ``top`` and ``bottom`` (cm), or NaN; and those two in words, as its ``level``.
+    Both are NaN for a value of the whole column. Storage with a single depth is that from the surface down to it.
     """
-
-    variable: str
-    words: str
-    units: str
-    rows: Index
-    values: Array
-    times: NDArray[Any]
-    held_out: NDArray[np.bool_]
-    lengths: Array
-    sensor: Index
-    sensors: pd.DataFrame
-
-    @property
-    def parts(self) -> dict[str, NDArray[np.bool_]]:
-        """Which readings are ``fitted`` and which are ``held out``, if there are any such."""
-        parts = {"fitted": ~self.held_out, "held out": self.held_out}
-        return {name: chosen for name, chosen in parts.items() if chosen.any()}
-
-    def of_sensor(self, sensor: int) -> Index:
-        """The positions of one sensor's readings, in order of time."""
-        own = np.flatnonzero(self.sensor == sensor)
-        return own[np.argsort(self.times[own], kind="stable")]
+    observable = table.observable
+    if observable.depth is not None:
+        return np.full((len(sheet), 2), observable.depth)
+    if observable.extent is Extent.COLUMN:
+        return np.full((len(sheet), 2), np.nan)
+    span = np.array(list(table.sensors.values()))[column] if table.sensors else _spans_in_rows(table, sheet)
+    if observable.extent is Extent.PLANE:
+        sheet.refuse_first(span[:, 0] < span[:, 1], "a flux passes one depth, and has no top and bottom")
+    if observable.extent is Extent.LAYER:
+        span[span[:, 0] == span[:, 1], 0] = 0.0
+        sheet.refuse_first(span[:, 1] == 0, "storage needs a depth above 0, or none for the whole column")
+    return span
 
 
-def readings_of(observed: xr.Dataset) -> list[Readings]:
-    """The readings of each kind in a store's group ``observed_data``, in the order of their first rows."""
-    sensor, sensors = _sensors_in(observed)
-    lengths = _lengths(observed)
-    kinds = []
-    for name, array in observed.data_vars.items():
-        values = array.values
-        rows = np.flatnonzero(~np.isnan(values))
-        if not rows.size:
-            continue
-        own_sensors, position = np.unique(sensor[rows], return_inverse=True)
-        kinds.append(
-            Readings(
-                variable=str(name),
-                words=array.attrs["long_name"].removeprefix("observed "),
-                units=array.attrs["units"],
-                rows=rows,
-                values=values[rows],
-                times=observed["time"].values[rows],
-                held_out=observed["held_out"].values[rows].astype(bool),
-                lengths=lengths[rows],
-                sensor=position,
-                sensors=sensors.iloc[own_sensors].reset_index(drop=True),
-            )
-        )
-    return sorted(kinds, key=lambda readings: readings.rows[0])
+def _spans_in_rows(table: ObservationsTable, sheet: Sheet) -> Array:
+    """The top and bottom (cm) [row, 2] of each row: those that it gives, or else its depth twice."""
+
+    def centimetres(key: str, missing_ok: bool) -> Array:
+        column = getattr(table, key) or key
+        unit = table.depth_unit or sheet.unit(column) or "cm"
+        if not measures(unit, "cm"):
+            raise InputError(f"{sheet.name}: {column} is in '{unit}', which is not a length; set `depth_unit`")
+        return sheet.numbers(column, missing_ok=missing_ok) * convert(1.0, unit, "cm")
+
+    has_intervals = bool(table.top or table.bottom or "top" in sheet or "bottom" in sheet)
+    has_points = bool(table.depth or "depth" in sheet)
+    is_optional = table.observable.extent is Extent.LAYER
+    if not has_intervals and not has_points and not is_optional:
+        advice = f"Name it with `depth`, or give depths as in `sensors = {{ {table.variable} = 5 }}`"
+        raise InputError(f"{sheet.name} has no column 'depth'. {advice}. {suggest('depth', sheet.columns[:60])}")
+    span = np.full((len(sheet), 2), np.nan)
+    if has_intervals:
+        span = np.column_stack([centimetres(key, missing_ok=has_points or is_optional) for key in ("top", "bottom")])
+    if has_points:
+        is_point = np.isnan(span).all(axis=1)
+        span[is_point] = centimetres("depth", missing_ok=has_intervals or is_optional)[is_point, None]
+
+    top, bottom = span.T
+    is_whole_column = np.isnan(span).all(axis=1) & is_optional
+    is_possible = ((top >= 0) & (top <= bottom)) | is_whole_column
+    if not is_possible.all():
+        row = int(np.argmin(is_possible))
+        needs = "a depth of 0 or more (positive downward), or a top and a bottom below it"
+        raise InputError(f"{sheet.where(row)} needs {needs}")
+    if 0 < np.nanmax(span, initial=0) < 1 and not table.depth_unit:
+        message = f'every depth in {sheet.name} is under 1 cm; if they are in metres, set `depth_unit = "m"`'
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return np.round(span, 9)
 
 
-def _lengths(observed: xr.Dataset) -> Array:
-    """The `Readings.lengths` of all kinds together."""
-    if "interval_start" not in observed.coords:
-        return np.ones(observed.sizes["observation"])
-    lengths = observed["interval_end"].values - observed["interval_start"].values
-    days = lengths / np.timedelta64(1, "D") if lengths.dtype.kind == "m" else lengths
-    return np.where(days > 0, days, 1.0)
+def find_sensors(
+    own: ObservationSet,
+    table: ObservationsTable,
+    scenario: Scenario,
+    site: Index,
+    position: Array,
+    span: Array,
+    column: Index,
+) -> tuple[Index, tuple[str, ...]]:
+    """The sensor of each value, which stands in this ``column`` of the table's, and the name of each sensor."""
+    # In a plain table of moisture, columns at one depth are one sensor, unless each is to have a gain or sd of its own.
+    is_pooled = not (own.name or table.column or table.gain_sd or table.sd_by_sensor) and own.observable is THETA
+    examples, sensor = distinct_rows(site, position, span, np.zeros(site.size) if is_pooled else column)
+    columns: list[list[str]] = [[] for _ in examples]
+    if table.sensors or len(table.value_columns) > 1:
+        for row in distinct_rows(sensor, column)[0]:
+            columns[sensor[row]].append(table.value_columns[column[row]])
+    has_places = distinct_rows(site[examples], position[examples])[0].size > 1
+    names = []
+    for row, of_sensor in zip(examples, columns, strict=True):
+        words = [_place_name(table, scenario, site[row], position[row])] if has_places else []
+        if of_sensor:
+            words.append(" and ".join(of_sensor))
+        elif not np.isnan(span[row, 0]):
+            words.append(f"{span_in_words(*span[row])} cm")
+        names.append(", ".join(words) or own.name or table.value_columns[0])
+    return sensor, tuple(names)
 
 
-def _sensors_in(observed: xr.Dataset) -> tuple[Index, pd.DataFrame]:
-    """Each observation's sensor, and the `Readings.sensors` of all kinds together."""
-    places = pd.DataFrame({key: observed[key].values for key in ("site", "top", "bottom")})
-    if "sensor" in observed.coords:
-        numbers = observed["sensor"].values
-    else:  # earlier releases did not number them
-        numbers = places.groupby(["site", "top", "bottom"]).ngroup().to_numpy()
-    _, first, sensor = np.unique(numbers, return_index=True, return_inverse=True)
-    sensors = places.iloc[first].reset_index(drop=True)
-    sensors["level"] = [_level(top, bottom) for top, bottom in zip(sensors.top, sensors.bottom, strict=True)]
-    if "sensor_name" in observed.coords:
-        names = [str(name) for name in observed["sensor_name"].values[first]]
-    elif sensors.site.nunique() > 1:
-        sites = observed["site_name" if "site_name" in observed.coords else "site"].values[first]
-        names = [f"site {site}, {level}" for site, level in zip(sites, sensors.level, strict=True)]
-    else:
-        names = list(sensors.level)
-    sets = observed["set"].values[first].tolist() if "set" in observed.coords else [""] * first.size
-    sensors["name"] = _told_apart(pd.Series(names), sets)
-    return sensor, sensors
+def _place_name(table: ObservationsTable, scenario: Scenario, site: int, position: Array) -> str:
+    """A sensor's site by its name, or else its position, or else the site's number."""
+    if scenario.sites.names is not None and not table.footprint:
+        return str(scenario.sites.names[site])
+    return "({:.10g}, {:.10g})".format(*position) if position.any() else f"site {site}"
 
 
-def _level(top: float, bottom: float) -> str:
-    """A depth or an interval of depths in words. A water table or a flux may have none."""
-    if np.isnan(top) or np.isnan(bottom):
-        return ""
-    return f"{top:g} cm" if top == bottom else f"{top:g}-{bottom:g} cm"
-
-
-def _told_apart(names: pd.Series, sets: list[str]) -> pd.Series:
-    """The sensors' names. One that several have gets its set's name before it, or failing that a number after it."""
-    in_sets = [f"{own}, {name}" if own else name for own, name in zip(sets, names, strict=True)]
-    names = names.where(~names.duplicated(keep=False), in_sets)
-    numbered = names + " #" + (names.groupby(names).cumcount() + 1).astype(str)
-    return names.where(~names.duplicated(keep=False), numbered)
+def span_in_words(top: float, bottom: float) -> str:
+    """A depth as in 30, or an interval as in 0-5."""
+    return f"{top:g}" if top == bottom else f"{top:g}-{bottom:g}"

@@ -17,7 +17,7 @@ from soilens.analysis.skill import means_by_group, scores_by_group
 from soilens.arrays import Array, Index
 from soilens.inversion.climatology import MEANINGS, Climatology, climatology_of
 from soilens.inversion.posterior import array_at
-from soilens.inversion.sensors import Readings, readings_of
+from soilens.inversion.stored_readings import Readings, readings_of
 
 MOST_ROWS = 12
 """A kind with more sensors is shown by depth, and one with more depths in a single row."""
@@ -89,12 +89,15 @@ class Skill:
     def in_short(self) -> pd.DataFrame:
         """This kind's rows of `PosteriorSummary.skill`."""
         sensors = self.readings.sensors
+        depths = sensors.level
+        if sensors.set.nunique() > 1:  # probes and a satellite may see the same depth
+            depths = (sensors.set + ", " + depths).str.removesuffix(", ")
         tables = []
         if self.has_few_sensors:
             tables.append(self._pooled(np.arange(len(sensors)), list(sensors.name)))
-        elif 1 < sensors.level.nunique() <= MOST_ROWS:
-            levels = pd.Index(sensors.sort_values(["top", "bottom"]).level.unique())
-            tables.append(self._pooled(levels.get_indexer(sensors.level), list(levels)))
+        elif 1 < depths.nunique() <= MOST_ROWS:
+            labels = pd.Index(depths[sensors.sort_values(["set", "top", "bottom"]).index].unique())
+            tables.append(self._pooled(labels.get_indexer(depths), list(labels)))
         if len(sensors) > 1:
             tables.append(self._overall)
         table = pd.concat(tables).sort_values("observations", kind="stable")

@@ -24,6 +24,7 @@ from soilens.inversion.posterior import (
     sweep_axes,
 )
 from soilens.inversion.prior_curves import prior_warnings
+from soilens.inversion.search_notes import is_emulated, search_notes, search_warnings
 from soilens.inversion.skill import Skill, predictive_draws, skill_of
 from soilens.inversion.summary_text import parameter_tables, skill_tables
 from soilens.mcmc import diagnostics
@@ -129,7 +130,11 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
     for position, (selection, scenario) in enumerate(scenarios_of(whole)):
         prefix = "".join(f"{axis} = {label}: " for axis, label in selection.items())
         surrogate = surrogates[position] if surrogates else {}
-        own_notes = [remarks.surrogate_note(surrogate, observed_name(tree))] if surrogate else []
+        own_notes = []
+        if is_emulated(surrogate):
+            own_notes += search_notes(surrogate)
+        elif surrogate:
+            own_notes.append(remarks.surrogate_note(surrogate, observed_name(tree)))
         if scenario["posterior"].sizes["draw"]:
             findings[tuple(selection.values())] = found = _examine(scenario, surrogate, method, running)
             own_notes += found.notes
@@ -192,7 +197,12 @@ def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, runni
         notes = [remarks.acceptance_note(statistics)]
         warnings = [unconverged] if unconverged else []
     notes += remarks.field_notes(tree)
-    warnings += remarks.other_warnings(tree, surrogate, converged)
+    if is_emulated(surrogate):
+        warnings += search_warnings(surrogate)
+    elif surrogate:
+        warnings += remarks.surrogate_warnings(surrogate)
+    if method != BEST_FIT:
+        warnings += remarks.chain_warnings(statistics, converged)
     warnings += prior_warnings(tree)
 
     kinds = skill_of(tree)

@@ -13,8 +13,8 @@ from soilens.analysis.thinning import evenly_spaced, scattered
 from soilens.arrays import Array, Index
 from soilens.inversion.climatology import climatology_of
 from soilens.inversion.posterior import array_at
-from soilens.inversion.sensors import Readings
 from soilens.inversion.skill import Prediction, predictive_draws
+from soilens.inversion.stored_readings import Readings
 from soilens.report import builders
 from soilens.report.charts import Curve, Lines
 from soilens.report.shown import ShownVariable
