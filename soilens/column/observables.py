@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 
 from soilens.arrays import Array, Index
 from soilens.column.variables import WATER_BALANCE
@@ -29,6 +30,8 @@ class Observable:
         As a study writes it (``""`` for a fraction, which may also be given in percent), and as a store does.
     lowest, highest
         A reading must lie above the first, and not above the second.
+    possible
+        The least and the most that there can be. Predicted readings stay between them.
     too_high
         Why a reading above ``highest`` is refused.
     largest_sd
@@ -50,6 +53,7 @@ class Observable:
     cf_units: str
     lowest: float
     highest: float
+    possible: tuple[float, float] = (-inf, inf)
     too_high: str
     largest_sd: float
     smallest_positive: float
@@ -69,6 +73,7 @@ THETA = Observable(
     cf_units=WATER_BALANCE["theta"].units,
     lowest=-0.1,  # errors can take a dry soil's reading below 0
     highest=1.0,
+    possible=(0.0, 1.0),
     too_high="more water than there is soil",
     largest_sd=0.5,
     smallest_positive=1e-4,

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from soilens.arrays import Array
 from soilens.errors import Interrupted
 from soilens.inversion import storage
 from soilens.inversion.layout import SAMPLE_STATS, PosteriorLayout, Segment
+from soilens.inversion.predictive import Predictive
 from soilens.inversion.problem import Problem
 from soilens.mcmc.preparation import Prepared
 from soilens.mcmc.samplers import ChainState, Sampler, StepStatistics
@@ -30,11 +31,12 @@ _RATES = ("acceptance_rate", "second_acceptance_rate")
 
 @dataclass(frozen=True)
 class ChainWork:
-    """What all segments of a run share. ``samplers`` has one for each scenario."""
+    """What all segments of a run share. ``samplers`` and ``predictives`` have one for each scenario."""
 
     claim: Claim
     layout: PosteriorLayout
     samplers: Mapping[tuple[int, ...], Sampler]
+    predictives: Mapping[tuple[int, ...], Predictive]
 
 
 def choose_sampler(problem: Problem, table: SamplerTable, prepared: Prepared) -> Sampler:
@@ -74,7 +76,7 @@ def run_segment(work: ChainWork, segment: Segment) -> int:
     else:
         raise Interrupted("a chain's checkpoint was lost")
 
-    draws = _Draws(layout, problem)
+    draws = _Draws(layout, problem, work.predictives[segment.scenario])
     since_draw: list[StepStatistics] = []
     failed = 0
     for step in segment.steps:
@@ -98,8 +100,9 @@ def run_segment(work: ChainWork, segment: Segment) -> int:
 class _Draws:
     """The draws of a segment, gathered as they are made."""
 
-    def __init__(self, layout: PosteriorLayout, problem: Problem) -> None:
+    def __init__(self, layout: PosteriorLayout, problem: Problem, predictive: Predictive) -> None:
         self._layout = layout
+        self._predictive = predictive
         self._problem = problem
         self._scores: list[Array] = []
         self._others: dict[str, list[Any]] = defaultdict(list)
@@ -115,7 +118,8 @@ class _Draws:
             self._others[f"sample_stats/{name}"].append(statistics[name])
 
     def add_predictions(self, state: ChainState, rng: Generator) -> None:
-        self._others[self._layout.predicted.path].append(_with_fresh_errors(state, rng))
+        readings = self._predictive.draw(state.point.frame, state.simulated, rng)
+        self._others[self._layout.predicted.path].append(readings.values)
         self._others[self._layout.simulated.path].append(state.simulated)
         if (pointwise := self._layout.log_likelihood.path) in self._layout.of_draws:
             self._others[pointwise].append(state.point.frame.pointwise_log_likelihood(state.simulated))
@@ -143,13 +147,3 @@ def _merged(steps: list[StepStatistics], failed_earlier: int) -> StepStatistics:
         merged[name] = sum(rates) / len(rates) if rates else np.nan
     merged["failed_solves"] += failed_earlier
     return merged
-
-
-def _with_fresh_errors(state: ChainState, rng: Generator) -> NDArray[np.float32]:
-    """A state's simulated observations as they might be observed."""
-    frame = state.point.frame
-    series = frame.model.everything
-    errors = frame.model.errors.given(frame.values, series)
-    noisy = np.empty(state.simulated.size, np.float32)
-    noisy[series.rows] = errors.disturb(state.simulated[series.rows], rng)
-    return noisy

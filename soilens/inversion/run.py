@@ -15,6 +15,7 @@ from soilens.inversion import storage
 from soilens.inversion.chains import ChainWork, choose_sampler, run_segment
 from soilens.inversion.layout import PosteriorLayout, Segment
 from soilens.inversion.planning import plan_inversion
+from soilens.inversion.predictive import Predictive
 from soilens.inversion.problem import Inversion
 from soilens.inversion.storage import SavedSurrogate
 from soilens.inversion.tabulation import Tabulation
@@ -49,7 +50,11 @@ def run_inversion(study: Study, location: Location, resources: Resources, block_
                 # Read back, so that a fresh run and a resumed one go on from the very same arrays.
                 surrogates = storage.load_surrogates(location, inversion)
             samplers = _publish(claim, layout, surrogates)
-            _run_chains(ChainWork(claim, layout, samplers), chains, tasks, resources.tracker)
+            predictives = {
+                index: Predictive(inversion.problems[index], saved.prepared.laplace)
+                for index, saved in surrogates.items()
+            }
+            _run_chains(ChainWork(claim, layout, samplers, predictives), chains, tasks, resources.tracker)
 
 
 def _checked_layout(

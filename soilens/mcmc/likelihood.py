@@ -6,6 +6,7 @@ from functools import cached_property
 from math import log1p, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 
@@ -23,6 +24,8 @@ class SensorSeries:
         Their positions among all observations, in that order.
     sensor, starts
         The sensor of each, counted from 0, and where each sensor's observations begin.
+    labels
+        The number that each of these sensors has among all.
     gap
         Days since the sensor's observation before; infinite for its first.
     time
@@ -31,7 +34,7 @@ class SensorSeries:
 
     def __init__(self, sensor: Index, time: Array, rows: Index) -> None:
         self.rows = rows[np.lexsort((time[rows], sensor[rows]))]
-        _, self.starts, self.sensor = np.unique(sensor[self.rows], return_index=True, return_inverse=True)
+        self.labels, self.starts, self.sensor = np.unique(sensor[self.rows], return_index=True, return_inverse=True)
         self.time = time[self.rows]
         self.gap = np.diff(self.time, prepend=0.0)
         self.gap[self.starts] = np.inf
@@ -42,9 +45,21 @@ class SensorSeries:
         """Values [..., observation] summed for each sensor."""
         return np.add.reduceat(values, self.starts, axis=-1)
 
+    def means(self, values: Array) -> Array:
+        """Values [..., observation] averaged for each sensor."""
+        return self.sums(values) / self._counts
+
     def centred(self, values: Array) -> Array:
         """Values [..., observation] less their sensor's mean."""
-        return values - (self.sums(values) / self._counts)[..., self.sensor]
+        return values - self.means(values)[..., self.sensor]
+
+    def part(self, chosen: NDArray[np.bool_]) -> "SensorSeries":
+        """Those of these observations that are chosen, with the same positions among all and the same labels."""
+        sensor = np.zeros(self.rows.max() + 1, np.int64)
+        time = np.zeros(sensor.size)
+        sensor[self.rows] = self.labels[self.sensor]
+        time[self.rows] = self.time
+        return SensorSeries(sensor, time, self.rows[chosen])
 
     def weights(self, days: float) -> Array:
         """One over the number of a sensor's readings in a period of so many days, around each of them."""
@@ -115,14 +130,16 @@ class SeriesErrors:
         Whether each sensor's sd is still to be fitted.
     weight
         The share of an independent reading that each observation counts as.
+    offset_spread
+        The sd of each sensor's offset, given its errors.
     """
 
     def __init__(
         self, model: ErrorModel, series: SensorSeries, sd: Value, time: float, offset_sd: float, white_sd: float
     ) -> None:
         self._model = model
-        self._time = time
-        self._white_sd = white_sd
+        self.correlation_time = time
+        self.white_sd = white_sd
         self.series = series
         self.sd = sd
         self.offset_sd = offset_sd
@@ -142,21 +159,23 @@ class SeriesErrors:
             below = -(white_sd**2) * np.roll(self._memory, -1)
             self._root = cholesky_banded([diagonal, below], lower=True, check_finite=False)
         self._log_scale = float((self.weight * np.log(self._root[0] * np.sqrt(self.weight))).sum())
+        self.offset_spread = np.zeros(series.starts.size)
         if offset_sd:
             # An offset adds a matrix of rank one, whose inverse root shrinks a single direction for each sensor.
             self._direction = self._divide(1 - self._memory)
             size = series.sums(self._direction**2)
             self._shrink = (1 - (1 + offset_sd**2 * size) ** -0.5) / size
+            self.offset_spread = offset_sd / np.sqrt(1 + offset_sd**2 * size)
             self._log_scale += np.log1p(offset_sd**2 * size).sum() / 2
 
     def with_sd(self, sd: Array) -> "SeriesErrors":
         """These errors with an sd for each sensor."""
-        return SeriesErrors(self._model, self.series, sd, self._time, self.offset_sd, self._white_sd)
+        return SeriesErrors(self._model, self.series, sd, self.correlation_time, self.offset_sd, self.white_sd)
 
     @cached_property
     def of_unit_sd(self) -> "SeriesErrors":
         """Errors that are correlated and weighted like these, but have an sd of 1 and no offsets."""
-        return SeriesErrors(self._model, self.series, 1.0, self._time, 0.0, 0.0)
+        return SeriesErrors(self._model, self.series, 1.0, self.correlation_time, 0.0, 0.0)
 
     @property
     def variance_for_weight(self) -> Array:
@@ -198,8 +217,8 @@ class SeriesErrors:
         bands = np.array([np.ones(simulated.size), -np.roll(self._memory, -1)])
         errors = dtbtrs(bands, self._fresh_sd * rng.standard_normal(simulated.size), uplo="L")[0]
         errors += self.offset_sd * rng.standard_normal(self.series.starts.size)[self.series.sensor]
-        if self._white_sd:
-            errors += self._white_sd * rng.standard_normal(errors.size)
+        if self.white_sd:
+            errors += self.white_sd * rng.standard_normal(errors.size)
         if self._model.relative:
             return simulated * np.exp(errors + self._log_mean)
         return simulated + errors
@@ -209,7 +228,7 @@ class SeriesErrors:
         """The diagonal of the inverse covariance."""
         next_memory = np.roll(self._memory, -1)
         own = self._root[0] ** -2.0
-        ratio = self._root[1] / self._root[0] if self._white_sd else np.zeros(own.size)
+        ratio = self._root[1] / self._root[0] if self.white_sd else np.zeros(own.size)
         # The diagonal of the tridiagonal matrix's inverse: each entry is own + ratio² times the next.
         inverse = dtbtrs(np.array([np.ones(own.size), -(ratio**2)]), own, uplo="L", trans="T")[0]
         precision = own + (ratio + next_memory) ** 2 * np.roll(inverse, -1)
@@ -222,7 +241,7 @@ class SeriesErrors:
 
     def _divide(self, values: Array, transposed: bool = False) -> Array:
         """The inverse of the bidiagonal root, or of its transpose, times values [..., observation]."""
-        if not self._white_sd:
+        if not self.white_sd:
             return values / self._fresh_sd
         return dtbtrs(self._root, values.T, uplo="L", trans="T" if transposed else "N")[0].T
 

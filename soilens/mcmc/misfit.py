@@ -75,6 +75,18 @@ class Misfit:
         """The most likely offset of each sensor; with relative errors, that of the logarithm."""
         return self.errors.offset_sd**2 * self._series.sums(self._pull)
 
+    def draw_offset_and_gain(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A draw of each sensor's offset and gain, given this simulation and the sensor's readings."""
+        errors, series = self.errors, self._series
+        of_offset, of_gain = rng.standard_normal((2, series.starts.size))
+        offset = self.offset + errors.offset_spread * of_offset
+        if not errors.gain_sd:
+            return offset, self.gain
+        excess = of_gain / np.sqrt(self._size)  # of the gain over its most likely one, in prior sd
+        # A larger gain explains some of what the offset did.
+        offset -= excess * errors.offset_sd**2 * series.sums(self._gain_pull)
+        return offset, self.gain + errors.gain_sd * excess
+
     def pointwise_log_density(self) -> Array:
         """The log density of each observation given all the others, as leave-one-out cross-validation needs it.
 
