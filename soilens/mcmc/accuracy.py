@@ -25,6 +25,7 @@ class Accuracy:
     ----------
     absolute_error, error
         Of one simulated observation: in the observable's unit, and as a share of the observations' own error.
+        Among several kinds of observation, each counts in proportion to the solver's own error in it.
     bias
         How far these errors would move a site's parameters, in sd of what its data and prior say of them.
     covers
@@ -64,7 +65,7 @@ class FreshSolves:
     hyper
         The scores of the hyperparameters, which decide the size of the observations' errors.
     scores, exact
-        Where the solver was run [sample, parameter, site], and what it gave [sample, observation].
+        Where the solver was run [sample, parameter, site], and what it gave [sample, reading].
     """
 
     model: InverseModel
@@ -81,19 +82,22 @@ class FreshSolves:
         ]
         absolute_error, error, bias = np.sqrt(squares).mean(axis=0).tolist()
         all_solved = not np.isnan(self.exact).any()
-        return Accuracy(self.model.errors.observable, absolute_error, error, bias, covers and all_solved)
+        return Accuracy(self.model.observable, absolute_error, error, bias, covers and all_solved)
 
     def _mean_squares(self, frame: Frame, surrogate: Surrogate, scores: Array, exact: Array) -> tuple[float, ...]:
         """The squares of the absolute error, the error and the bias in one sample."""
         model = self.model
         rows = model.fitted.rows
         cheap, slopes = surrogate(scores)
-        exact = np.where(np.isnan(exact), cheap, exact)
+        slopes = model.averaged_changes(cheap, slopes)  # a pixel counts as one site, whose cells move together
+        exact = model.averaged(np.where(np.isnan(exact), cheap, exact))
+        cheap = model.averaged(cheap)
         misfit = frame.misfit(cheap)
         error = frame.misfit(exact).white - misfit.white
         # At each site, errors e move the scores by (JᵀJ + I)⁻¹ Jᵀe, and that inverse is also their covariance.
         slopes = misfit.whiten(slopes[:, rows])
         precision = np.array([model.sum_by_site(slopes * slope) for slope in slopes]).T + np.eye(len(slopes))
         pull = model.sum_by_site(slopes * error).T[..., None]
-        moved = (pull * np.linalg.solve(precision, pull)).sum() / np.unique(model.site[rows]).size
-        return float(np.mean((exact - cheap) ** 2)), float(np.mean(error**2)), float(moved)
+        moved = (pull * np.linalg.solve(precision, pull)).sum() / np.unique(model.site_of_fitted).size
+        absolute = (exact - cheap) * (model.observable.solver_error / model.solver_error)
+        return float(np.mean(absolute**2)), float(np.mean(error**2)), float(moved)

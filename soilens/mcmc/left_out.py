@@ -4,15 +4,16 @@ A model errs more in a new year than in those it was fitted to, so its residuals
 is one Gauss-Newton step from the mode, on the tangent there, and so needs no solve.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
 from soilens.arrays import Array, Index
-from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.misfit import Misfit
 from soilens.mcmc.readings import Sensors
+from soilens.mcmc.sets import ObservedSet
 
 _YEAR = 365.25
 _LEAST_YEARS = 1.9  # which two years with a gap at an end still are
@@ -46,62 +47,78 @@ class LeftOut:
 
 
 def leave_out(
-    model: ErrorModel,
+    own: ObservedSet,
     values: Mapping[str, float],
     observed: Array,
-    series: tuple[SensorSeries, SensorSeries],
     refit: Callable[[float, float], Array],
-    draws: Array,
+    draws: Iterable[Array],
 ) -> LeftOut | None:
-    """Leave out each part of a record in turn. None if it is too short to have two that are independent.
+    """Leave out each part of a set's record in turn. None if it is too short to have two that are independent.
 
     Parameters
     ----------
     values
         Of the hyperparameters.
-    series
-        The fitted observations, and all of them.
+    observed
+        The observations of all sets.
     refit
         The simulation that fits best without the readings from one time until before another.
     draws
-        Simulations [draw, observation] from the posterior, whose spread belongs to the intervals.
+        Simulations from the posterior, whose spread belongs to the intervals.
     """
-    fitted, everything = series
+    model, fitted = own.errors, own.fitted
     edges = _edges(fitted.time, model.independent_after)
     if edges is None:
         return None
     part = np.searchsorted(edges, fitted.time, side="right") - 1
-    expected = np.full(observed.size, np.nan)
+    expected = np.full(part.size, np.nan)
     for index in np.unique(part):
-        sensors = Sensors(model, observed, fitted.part(part != index), fitted.part(part == index))
-        predicted = sensors.most_likely(values, refit(edges[index], edges[index + 1]))
+        kept = fitted.part(part != index)
+        sensors = Sensors(model, kept, fitted.part(part == index))
+        simulated = refit(edges[index], edges[index + 1])
+        misfit = Misfit(model.given(values, kept), observed[kept.rows], simulated[kept.rows])
         # The error of a sensor with no other readings would hold its unknown offset, which is drawn apart.
-        expected[sensors.wanted.rows] = np.where(sensors.is_fitted[sensors.wanted.sensor], predicted, np.nan)
+        is_usable = sensors.is_fitted[sensors.wanted.sensor]
+        expected[part == index] = np.where(is_usable, sensors.most_likely(values, simulated, misfit), np.nan)
 
-    usable = ~np.isnan(expected[fitted.rows])
+    usable = ~np.isnan(expected)
     if not usable.any():
         return None
-    rows, part = fitted.rows[usable], part[usable]
-    sensor = np.searchsorted(everything.labels, fitted.labels)[fitted.sensor[usable]]
-    count = everything.labels.size
-    sensors = Sensors(model, observed, fitted, fitted)
-    errors = sensors.errors_of(observed[rows], expected[rows])
-
-    at_draws = np.array([sensors.most_likely(values, simulated)[usable] for simulated in draws])
-    of_parameters = sensors.errors_of(at_draws, at_draws.mean(axis=0)).var(axis=0, ddof=1)
-    inside = np.zeros(rows.size)
+    read, expected, part = observed[fitted.rows][usable], expected[usable], part[usable]
+    sensor = np.searchsorted(own.everything.labels, fitted.labels)[fitted.sensor[usable]]
+    count = own.everything.labels.size
+    sensors = Sensors(model, fitted, fitted)
+    errors = sensors.errors_of(read, expected)
+    of_parameters = _variance_of_draws(own, values, observed, draws)[usable]
+    inside = np.zeros(read.size)
     for index in np.unique(part):
         here = part == index
         sd = np.sqrt(_variances(errors[~here], sensor[~here], count)[sensor[here]] + of_parameters[here])
-        low, high = (sensors.at_scores(expected[rows[here]], sd, sign * _SCORE_OF_90) for sign in (-1, 1))
-        inside[here] = (low <= observed[rows[here]]) & (observed[rows[here]] <= high)
+        low, high = (sensors.at_scores(expected[here], sd, sign * _SCORE_OF_90) for sign in (-1, 1))
+        inside[here] = (low <= read[here]) & (read[here] <= high)
     return LeftOut(
         parts=np.unique(part).size,
         days=float(edges[1] - edges[0]),
         sd=np.sqrt(_variances(errors, sensor, count)),
-        rmse=np.sqrt(_means((observed[rows] - expected[rows]) ** 2, sensor, count)),
+        rmse=np.sqrt(_means(errors**2, sensor, count)),
         covered=_means(inside, sensor, count),
     )
+
+
+def _variance_of_draws(own: ObservedSet, values: Mapping[str, float], observed: Array, draws: Iterable[Array]) -> Array:
+    """The variance of the mean reading of each fitted observation, over some simulations."""
+    rows = own.fitted.rows
+    sensors = Sensors(own.errors, own.fitted, own.fitted)
+    errors = own.errors.given(values, own.fitted)
+    count = 0
+    total, squares = np.zeros((2, rows.size))
+    for simulated in draws:
+        expected = sensors.most_likely(values, simulated, Misfit(errors, observed[rows], simulated[rows]))
+        error = sensors.errors_of(observed[rows], expected)
+        count += 1
+        total += error
+        squares += error**2
+    return np.maximum(squares - total**2 / count, 0) / (count - 1)
 
 
 def _edges(time: Array, independent_after: float) -> Array | None:
@@ -109,11 +126,8 @@ def _edges(time: Array, independent_after: float) -> Array | None:
     if not time.size:
         return None
     length = float(np.ptp(time))
-    if length >= _LEAST_YEARS * _YEAR:
-        parts = min(round(length / _YEAR), _MOST_PARTS)
-    else:
-        parts = _PARTS_OF_A_SHORT_RECORD
-    parts = min(parts, int(length / independent_after))
+    years = round(length / _YEAR) if length >= _LEAST_YEARS * _YEAR else 0
+    parts = min(years or _PARTS_OF_A_SHORT_RECORD, _MOST_PARTS, int(length / independent_after))
     if parts < 2:
         return None
     return np.linspace(time.min(), np.nextafter(time.max(), np.inf), parts + 1)

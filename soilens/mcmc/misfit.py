@@ -37,6 +37,7 @@ class Misfit:
         self._observed = observed
         self._residual, self._rate = errors.residual(observed, simulated)
         self.log_density = 0.0
+        self._guessed_sd = errors.sd if errors.fits_each_sd else None
         if errors.fits_each_sd:
             sd = _sd_of_each_sensor(errors, self._residual, series.centred(simulated))
             ratio = errors.sd / sd
@@ -86,6 +87,19 @@ class Misfit:
         # A larger gain explains some of what the offset did.
         offset -= excess * errors.offset_sd**2 * series.sums(self._gain_pull)
         return offset, self.gain + errors.gain_sd * excess
+
+    def log_density_by_sensor(self) -> Array:
+        """Each sensor's part of `log_density`, less what does not depend on the simulation."""
+        errors, series = self.errors, self._series
+        density = -series.sums(self.white**2) / 2
+        if errors.gain_sd:
+            density -= np.log(self._size) / 2
+        if self._guessed_sd is not None:
+            ratio = self._guessed_sd / errors.sd
+            density += (SD_COUNTS_AS + series.sums(errors.weight)) * np.log(ratio) - SD_COUNTS_AS * ratio**2 / 2
+            if errors.offset_sd:
+                density += np.log(errors.offset_spread)
+        return density
 
     def pointwise_log_density(self) -> Array:
         """The log density of each observation given all the others, as leave-one-out cross-validation needs it.

@@ -1,7 +1,7 @@
 """What sensors would read if a simulation were the truth: with their own offsets and gains, and with fresh errors.
 
-As in `soilens.mcmc.misfit`, a sensor reads ``simulated + offset + (gain - 1) * swing``. The swing is the simulation less
-its mean over the sensor's fitted readings, also at times that are held out.
+As in `soilens.mcmc.misfit`, a sensor reads ``simulated + offset + (gain - 1) * swing``. The swing is the simulation
+less its mean over the sensor's fitted readings, also at times that are held out.
 """
 
 from collections.abc import Mapping
@@ -12,96 +12,80 @@ from numpy.random import Generator
 from scipy.linalg.lapack import dtbtrs
 
 from soilens.arrays import Array, Value
-from soilens.mcmc.likelihood import ErrorModel, SensorSeries, SeriesErrors
+from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.misfit import Misfit
 
 
 class Readings(NamedTuple):
-    """One draw of what sensors would read.
+    """One draw of what sensors would read (``values``), with each one's offset and gain and the sd of its errors.
 
-    Attributes
-    ----------
-    values, expected
-        With fresh errors and without, in the order of the series.
-    offset, gain, sd
-        Of each sensor, and the sd of its fresh errors. With relative errors the first and last are of the logarithm.
+    With relative errors, the offset and the sd are those of the logarithm.
     """
 
     values: Array
-    expected: Array
     offset: Array
     gain: Array
     sd: Array
 
 
 class Sensors:
-    """The sensors of the series ``wanted``, as far as the ``fitted`` ones among the ``observed`` values tell of them.
+    """The sensors of the series ``wanted``, as far as the ``fitted`` series tells of them.
 
-    Simulations are of all observations, in their own order.
+    Methods take the ``values`` of the hyperparameters, a simulation of all observations, and its misfit to the fitted
+    series. They give readings in the order of the wanted one.
+
+    Attributes
+    ----------
+    is_fitted
+        Whether each sensor has fitted readings.
     """
 
-    def __init__(self, model: ErrorModel, observed: Array, fitted: SensorSeries, wanted: SensorSeries) -> None:
+    def __init__(self, model: ErrorModel, fitted: SensorSeries, wanted: SensorSeries) -> None:
         self._model = model
-        self._observed = observed[fitted.rows]
         self._fitted = fitted
         self.wanted = wanted
-        # The sensors that both series have, by their position in each.
-        _, self._known, self._source = np.intersect1d(wanted.labels, fitted.labels, return_indices=True)
-        self._last_errors: tuple[dict[str, float], SeriesErrors] | None = None
+        self.is_fitted = np.isin(wanted.labels, fitted.labels)
+        self._position_in_fitted = np.searchsorted(fitted.labels, wanted.labels[self.is_fitted])
 
-    @property
-    def is_fitted(self) -> Array:
-        """Whether each sensor has fitted readings."""
-        return np.isin(self.wanted.labels, self._fitted.labels)
-
-    def most_likely(self, values: Mapping[str, float], simulated: Array) -> Array:
-        """The readings with the most likely offsets and gains, given the ``values`` of the hyperparameters."""
-        misfit = self._misfit(values, simulated)
-        count = self.wanted.starts.size
-        offset = self._where_fitted(misfit.offset, np.zeros(count))
-        gain = self._where_fitted(misfit.gain, np.ones(count))
-        return self._expected(misfit.errors, simulated, offset, gain)
+    def most_likely(self, values: Mapping[str, float], simulated: Array, misfit: Misfit) -> Array:
+        """The mean readings with the most likely offsets and gains."""
+        offset = self._where_fitted(misfit.offset, 0.0)
+        return self._expected(values, simulated, offset, self._where_fitted(misfit.gain, 1.0))
 
     def draw(
-        self, values: Mapping[str, float], simulated: Array, rng: Generator, sd: Array | None = None, learn: bool = True
+        self,
+        values: Mapping[str, float],
+        simulated: Array,
+        misfit: Misfit | None,
+        rng: Generator,
+        sd: Array | None = None,
     ) -> Readings:
-        """Draw each sensor's offset and gain, and then its errors.
+        """Draw each sensor's offset and gain, and then its errors, whose ``sd`` may be given in place of the model's.
 
-        Parameters
-        ----------
-        values
-            Of the hyperparameters.
-        sd
-            Of each sensor's errors, in place of the error model's.
-        learn
-            If false, offsets and gains come from their priors, as they do for a sensor without fitted readings.
+        Without a misfit, offsets and gains come from their priors, as they do for a sensor without fitted readings.
         """
-        errors = self._errors(values)
-        count = self.wanted.starts.size
-        offset = errors.offset_sd * rng.standard_normal(count)
-        gain = 1 + errors.gain_sd * rng.standard_normal(count)
-        lasting_sd = np.full(count, errors.sd)
-        if learn and self._known.size and (errors.offset_sd or errors.gain_sd or errors.fits_each_sd):
-            misfit = self._misfit(values, simulated)
+        model = self._model
+        stated_sd, correlation_time, offset_sd, white_sd = model.sizes(values)
+        count = self.is_fitted.size
+        offset = offset_sd * rng.standard_normal(count)
+        gain = 1 + model.gain_sd * rng.standard_normal(count)
+        if misfit:
             own_offset, own_gain = misfit.draw_offset_and_gain(rng)
-            offset = self._where_fitted(own_offset, offset)
-            gain = self._where_fitted(own_gain, gain)
-            if errors.fits_each_sd:
-                own_sd = np.asarray(misfit.errors.sd)
-                lasting_sd = self._where_fitted(own_sd, np.full(count, np.sqrt(np.mean(own_sd**2))))
-        if sd is not None:
-            lasting_sd = sd
+            offset, gain = self._where_fitted(own_offset, offset), self._where_fitted(own_gain, gain)
+        if sd is None and misfit and model.sd_by_sensor:
+            own_sd = np.asarray(misfit.errors.sd)
+            sd = self._where_fitted(own_sd, np.sqrt(np.mean(own_sd**2)))
+        elif sd is None:
+            sd = np.full(count, stated_sd)
 
         sensor = self.wanted.sensor
         # Errors that fade in half of `independent_after` are worth as many independent ones.
-        days = self._model.independent_after / 2 or errors.correlation_time
-        fresh = lasting_sd[sensor] * _lasting_scores(self.wanted.gap, days, rng)
-        if errors.white_sd:
-            fresh += errors.white_sd * rng.standard_normal(fresh.size)
-        whole_sd = np.hypot(lasting_sd, errors.white_sd)
-        expected = self._expected(errors, simulated, offset, gain)
-        read = self.at_scores(expected, whole_sd[sensor], fresh / whole_sd[sensor])
-        return Readings(read, expected, offset, gain, whole_sd)
+        scores = _lasting_scores(self.wanted.gap, model.independent_after / 2 or correlation_time, rng)
+        if white_sd:
+            lasting_sd, sd = sd, np.hypot(sd, white_sd)
+            scores = (lasting_sd[sensor] * scores + white_sd * rng.standard_normal(scores.size)) / sd[sensor]
+        expected = self._expected(values, simulated, offset, gain)
+        return Readings(self.at_scores(expected, sd[sensor], scores), offset, gain, sd)
 
     def at_scores(self, expected: Array, sd: Array, scores: Value) -> Array:
         """The readings whose errors have these normal scores. All of them are possible."""
@@ -116,37 +100,26 @@ class Sensors:
             return np.log(observed / np.maximum(expected, self._model.observable.smallest_positive))
         return observed - expected
 
-    def _expected(self, errors: SeriesErrors, simulated: Array, offset: Array, gain: Array) -> Array:
+    def _expected(self, values: Mapping[str, float], simulated: Array, offset: Array, gain: Array) -> Array:
         """The mean readings of sensors with these offsets and gains."""
-        wanted = self.wanted
+        model, wanted = self._model, self.wanted
         expected = simulated[wanted.rows]
-        if errors.gain_sd:
-            centre = wanted.means(expected)
-            if self._known.size:
-                centre = self._where_fitted(self._fitted.means(simulated[self._fitted.rows]), centre)
-            expected = expected + (gain - 1)[wanted.sensor] * (expected - centre[wanted.sensor])
-        if errors.relative:
-            expected = expected * np.exp(offset - errors.offset_sd**2 / 2)[wanted.sensor]
+        if model.gain_sd:
+            centre = self._where_fitted(self._fitted.means(simulated[self._fitted.rows]), wanted.means(expected))
+            expected = gain[wanted.sensor] * expected
+            offset = offset + (1 - gain) * centre
+        if model.relative:
+            _, _, offset_sd, _ = model.sizes(values)
+            expected = expected * np.exp(offset - offset_sd**2 / 2)[wanted.sensor]
         else:
             expected = expected + offset[wanted.sensor]
-        return np.clip(expected, *self._model.observable.possible)
+        return np.clip(expected, *model.observable.possible)
 
-    def _where_fitted(self, of_fitted: Array, otherwise: Array) -> Array:
+    def _where_fitted(self, of_fitted: Array, otherwise: Value) -> Array:
         """A number for each sensor: that of the fitted series where there is one."""
-        merged = otherwise.copy()
-        merged[self._known] = of_fitted[self._source]
+        merged = np.full(self.is_fitted.size, otherwise)
+        merged[self.is_fitted] = of_fitted[self._position_in_fitted]
         return merged
-
-    def _misfit(self, values: Mapping[str, float], simulated: Array) -> Misfit:
-        return Misfit(self._errors(values), self._observed, simulated[self._fitted.rows])
-
-    def _errors(self, values: Mapping[str, float]) -> SeriesErrors:
-        """The errors of the fitted series, which are the same in every draw unless a number of theirs is inferred."""
-        own = {item.name: values[item.name] for item in self._model.hyperparameters}
-        last = self._last_errors  # read once, since threads share this object
-        if last is None or last[0] != own:
-            last = self._last_errors = own, self._model.given(own, self._fitted)
-        return last[1]
 
 
 def _lasting_scores(gap: Array, days: float, rng: Generator) -> Array:
@@ -155,7 +128,8 @@ def _lasting_scores(gap: Array, days: float, rng: Generator) -> Array:
     if not days:
         return scores
     memory = np.exp(-gap / days)
-    bands = np.array([np.ones(gap.size), -np.roll(memory, -1)])
+    bands = np.zeros((2, gap.size), order="F")
+    bands[1, :-1] = -memory[1:]
     return dtbtrs(bands, np.sqrt(1 - memory**2) * scores, uplo="L", diag="U")[0]
 
 
