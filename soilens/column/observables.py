@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from math import inf
 
 from soilens.column.sections import flux_depth
 from soilens.column.variables import WATER_BALANCE
@@ -45,6 +46,8 @@ class Observable:
         As a study writes it (``""`` for a fraction, which may also be given in percent), and as a store does.
     lowest, highest
         A reading must lie above the first, and not above the second.
+    possible
+        The least and the most that there can be. Predicted readings stay between them.
     too_high
         Why a reading above ``highest`` is refused.
     largest_sd
@@ -70,6 +73,7 @@ class Observable:
     cf_units: str = "cm"
     lowest: float
     highest: float
+    possible: tuple[float, float] = (-inf, inf)
     too_high: str
     largest_sd: float
     smallest_positive: float = 1e-4
@@ -90,6 +94,7 @@ THETA = Observable(
     cf_units=WATER_BALANCE["theta"].units,
     lowest=-0.1,  # errors can take a dry soil's reading below 0
     highest=1.0,
+    possible=(0.0, 1.0),
     too_high="more water than there is soil",
     largest_sd=0.5,
     solver_error=5e-4,
@@ -124,6 +129,7 @@ STORAGE = Observable(
     extent=Extent.LAYER,
     lowest=0.0,
     highest=1e5,
+    possible=(0.0, inf),
     too_high="more than a kilometre of water",
     largest_sd=1e3,
     solver_error=0.01,
@@ -135,6 +141,7 @@ SNOW = Observable(
     needs="[column.snow]",
     lowest=-5.0,  # a snow pillow drifts
     highest=2000.0,
+    possible=(0.0, inf),
     too_high="more than 20 m of water",
     largest_sd=1e3,
     relative_above=1.0,
@@ -152,6 +159,7 @@ def _flux(name: str, long_name: str, *, flows_both_ways: bool = False) -> Observ
         flows_both_ways=flows_both_ways,
         lowest=-500.0,
         highest=500.0,
+        possible=(-inf if flows_both_ways else 0.0, inf),
         too_high="more than 5 m of water a day",
         largest_sd=1e3,
         relative_above=0.05,

@@ -10,6 +10,7 @@ import xarray as xr
 
 from soilens.analysis.dependence import rank_correlations
 from soilens.arrays import Array
+from soilens.inversion.methods import MAX_EMULATED
 from soilens.inversion.posterior import mean_statistic
 from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS, MIN_ESS, rhat
 
@@ -22,9 +23,9 @@ _SHORT = 100  # draws of a chain
 _SETTLED = 1.15  # the R-hat of the halves of one chain that has explored the place where it is
 _LOW_ACCEPTANCE = 0.1
 _MANY_DIVERGENCES = 0.01  # of the draws
-_MANY_FAILURES = 0.3  # failed solves for each draw
+_MANY_FAILURES = 0.3  # of the draws had a proposal whose solve failed
 _RIDGE = 0.9  # rank correlation
-_MANY_PARAMETERS = 5
+_MANY_PARAMETERS = range(5, MAX_EMULATED + 1)
 _MARGIN = 1.5  # on the draws that would do, since the effective size is itself an estimate
 _NAMED = 4
 _DEFAULT_FOR_A_COLUMN = "emulator"
@@ -115,7 +116,11 @@ def _advice(chains: Chains) -> str:
         return ". ".join(filter(None, [ridge, default or _more_draws(chains)]))
     if ridge or default:
         return ". ".join(filter(None, [ridge, default]))
-    remedy = 'Use sampler.method = "hmc"' if chains.method in ("pcn", "random_walk") else "Lengthen sampler.warmup"
+    remedy = (
+        'Use sampler.method = "hmc"'
+        if chains.method in ("pcn", "random_walk", "independence")
+        else "Lengthen sampler.warmup"
+    )
     return (
         "The chains are still wandering, too slowly for more draws to mend it. "
         f"{remedy}, or fix the parameters that the observations say least about, in a new store"
@@ -135,7 +140,7 @@ def _more_draws(chains: Chains) -> str:
 def _default_method(chains: Chains) -> str:
     """The advice to use the default method, for a column with many parameters that was sampled by another."""
     count = len(chains.table)
-    if not chains.is_one_column or chains.method == _DEFAULT_FOR_A_COLUMN or count < _MANY_PARAMETERS:
+    if not chains.is_one_column or chains.method == _DEFAULT_FOR_A_COLUMN or count not in _MANY_PARAMETERS:
         return ""
     return (
         f'The method "{chains.method}" is slow to converge with {count} parameters of one column: run into a new '
@@ -149,16 +154,16 @@ def _sticking(chains: Chains) -> str:
     by_chain = [statistics.isel(chain=chain) for chain in range(statistics.sizes["chain"])]
     by_solver = np.fmin.reduce([mean_statistic(own, "second_acceptance_rate") for own in by_chain])
     at_all = np.fmin.reduce([mean_statistic(own, "acceptance_rate") for own in by_chain])
-    if mean_statistic(statistics, "failed_solves") > _MANY_FAILURES:
+    if chains.method == _DEFAULT_FOR_A_COLUMN:  # it has one stage, which is the solver's
+        by_solver = at_all
+    if (statistics["failed_solves"].values > 0).mean() > _MANY_FAILURES and np.fmin(by_solver, at_all) < 0.5:
         return "The chains stick because the solver fails for many proposals: keep the priors to possible values"
     if by_solver < _LOW_ACCEPTANCE:
         cause = f"The chains stick because the solver rejects their proposals: one has {by_solver:.0%} accepted"
         remedy = 'Set column.accuracy = "fine", infer fewer parameters, or see that observations.sd is not too small'
     elif at_all < _LOW_ACCEPTANCE / 2:
         cause = f"The chains stick because their proposals are rejected: one has {at_all:.1%} accepted"
-        remedy = "Leave out sampler.method"
-        if chains.method in ("hmc", _DEFAULT_FOR_A_COLUMN):
-            remedy = "Lengthen sampler.warmup"
+        remedy = "Lengthen sampler.warmup" if chains.method == "hmc" else "Leave out sampler.method"
     else:
         return ""
     return f"{cause}, and more draws will not mend that. {_default_method(chains) or remedy}"

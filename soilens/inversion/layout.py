@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +13,11 @@ from scipy.special import ndtri
 from soilens.arrays import Array
 from soilens.column.observables import Observable
 from soilens.errors import InputError
+from soilens.inversion import sensor_arrays
 from soilens.inversion.observation_axis import observation_coordinates
 from soilens.inversion.prior_curves import QUANTILES, SCORES
 from soilens.inversion.problem import Inversion, Problem
+from soilens.mcmc.left_out import LeftOut
 from soilens.mcmc.prior import FieldPrior
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform
 from soilens.store import coordinates
@@ -61,8 +63,12 @@ class PosteriorLayout(StoreLayout):
         segment hands in all observations under their paths, and `as_stored` deals them out to the variables.
     log_likelihood
         Another, unless the store was made without it: that of each fitted observation, given the others.
+    of_sensors
+        By name, those of the group ``sensors``, if the store has it.
     stride
-        These three are kept for every so many draws.
+        All but the first of these are kept for every so many draws.
+    learns_offsets
+        Whether predictions have the sensors' fitted offsets, as they do unless the store was begun without.
     """
 
     def __init__(self, inversion: Inversion, segment_draws: int, stored: Collection[str] | None = None) -> None:
@@ -97,6 +103,12 @@ class PosteriorLayout(StoreLayout):
             self._known.append(
                 coordinate("log_likelihood/observation", ("observation",), fitted, long_name="observation")
             )
+        self.of_sensors: dict[str, StoredArray] = {}
+        self._left_out: dict[str, StoredArray] = {}
+        has_sensors = sensor_arrays.has_sensor_group(inversion)
+        self.learns_offsets = not has_sensors or self._admits("sensors/offset", "the sensors' offsets in predictions")
+        if has_sensors and self.learns_offsets:
+            self._add_sensors()
 
         refuse_clashes(array.path for array in self.arrays())
         for axis in self.sweep:
@@ -104,7 +116,7 @@ class PosteriorLayout(StoreLayout):
                 raise InputError(f"an inversion cannot have a sweep axis named {axis!r}; use letters, digits and _")
 
     def arrays(self) -> list[StoredArray]:
-        return [*self._known, *self._prior_simulations, *self.of_draws.values(), self.status]
+        return [*self._known, *self._prior_simulations, *self._left_out.values(), *self.of_draws.values(), self.status]
 
     def as_stored(self, draws: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
         """A segment's draws by path, with what the samplers have on the scale of the errors in each variable's unit."""
@@ -121,6 +133,27 @@ class PosteriorLayout(StoreLayout):
         """Write a scenario's simulation at the priors' medians, which is given on the scale of the errors."""
         for array, values in zip(self._prior_simulations, self._by_variable(simulated), strict=True):
             array.write_chunk(location, scenario, values)
+
+    def write_left_out(self, location: Location, scenario: tuple[int, ...], by_set: Sequence[LeftOut | None]) -> None:
+        """Write a scenario's errors in the years that were left out, if the study asks for any to be."""
+        values = sensor_arrays.left_out_values(self.inversion, by_set)
+        for name, array in self._left_out.items():
+            array.write_chunk(location, scenario, values[name])
+
+    def _add_sensors(self) -> None:
+        """Lay out the group ``sensors``."""
+        self._sizes["sensor"] = self._chunks["sensor"] = len(self.inversion.data.sensor_names)
+        self._known += [
+            *sensor_arrays.sensor_coordinates(self.inversion),
+            *self._draw_coordinates("sensors/", self.stride),
+        ]
+        for name, meaning in sensor_arrays.BY_DRAW.items():
+            whole = self._by_draw(f"sensors/{name}", ("sensor",), "float32", sensor_arrays.sensor_attributes(meaning))
+            self.of_sensors[name] = self.of_draws[whole.path] = self._strided(whole)
+        if any(own.errors.independent_after for own in self.inversion.first.model.sets):
+            for name, meaning in sensor_arrays.LEFT_OUT.items():
+                attrs = sensor_arrays.sensor_attributes(meaning)
+                self._left_out[name] = self._array(f"sensors/{name}", ("sensor",), "float64", attrs)
 
     def _by_variable(self, scaled: Array) -> list[Array]:
         """For each variable, values [..., observation] in its unit, with NaN at the rows of the others."""
@@ -168,12 +201,16 @@ class PosteriorLayout(StoreLayout):
         return self._array(f"constant_data/{observable.name}_prior", ("observation",), "float64", attrs)
 
     def _prediction(self, observable: Observable, suffix: str, remark: str) -> StoredArray:
-        """An array [chain, draw, observation] that has only every `stride`-th draw."""
+        """An array [chain, draw, observation] of predictions."""
         attrs = {"long_name": f"simulated {observable.long_name}{remark}", "units": observable.cf_units}
         whole = self._by_draw(f"posterior_predictive/{observable.name}{suffix}", ("observation",), "float32", attrs)
-        *leading, draws, observations = whole.shape
-        shape = (*leading, math.ceil(draws / self.stride), observations)
-        chunks = (*whole.chunks[:-2], self.segment_draws // self.stride, observations)
+        return self._strided(whole)
+
+    def _strided(self, whole: StoredArray) -> StoredArray:
+        """An array [chain, draw, item] with only every `stride`-th draw."""
+        *leading, draws, items = whole.shape
+        shape = (*leading, math.ceil(draws / self.stride), items)
+        chunks = (*whole.chunks[:-2], self.segment_draws // self.stride, items)
         return replace(whole, shape=shape, chunks=chunks)
 
     def _pointwise(self) -> StoredArray:

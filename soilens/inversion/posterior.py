@@ -17,7 +17,7 @@ PosteriorSource: TypeAlias = "StoreSource | xr.DataTree | xr.Dataset"
 """An inversion's store, or what `soilens.open` gave for it."""
 BEST_FIT = "best_fit"
 """The method whose draws come from a Gaussian approximation, and from no chain."""
-_GROUPS_WITH_DRAWS = ("posterior", "sample_stats", "posterior_predictive", "log_likelihood")
+_GROUPS_WITH_DRAWS = ("posterior", "sample_stats", "posterior_predictive", "log_likelihood", "sensors")
 
 
 def open_posterior(results: PosteriorSource) -> xr.DataTree:
@@ -81,7 +81,8 @@ def observed_sites(tree: xr.DataTree) -> Index:
 
 def method_of(study: str, surrogate: Mapping[str, Any]) -> str:
     """The method that made the draws, from a store's attribute ``study`` and an entry of its ``surrogates``."""
-    return str(surrogate.get("method") or json.loads(study).get("sampler", {}).get("method") or "hmc")
+    method = str(surrogate.get("method") or json.loads(study).get("sampler", {}).get("method") or "auto")
+    return "hmc" if method == "auto" else method  # an emulator's entry always names it
 
 
 def mean_statistic(statistics: xr.Dataset, name: str) -> float:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from soilens.inversion.posterior import mean_statistic
+from soilens.inversion.skill import Skill
 from soilens.inversion.stored_readings import Readings
 
 DIAGNOSED_SITES = 2000
@@ -65,6 +66,26 @@ def fit_note(readings: Readings, fit: pd.DataFrame) -> str:
     """What the inversion did to the error of the simulation itself. ``fit`` has the summary's rows for this kind."""
     changes = " and ".join(f"from {row.before:.3g} to {row.after:.3g} ({part})" for part, row in fit.iterrows())
     return f"Without any sensor's offset or gain, the RMSE of the {readings.words} went {changes}."
+
+
+def sensor_notes(skill: Skill) -> Iterator[str]:
+    """The range of a kind's offsets and gains, and how its intervals fared when fitted readings were left out."""
+    traits = skill.traits
+    if traits.empty:
+        return
+    clauses = []
+    for name, usual in (("offset", 0), ("gain", 1)):
+        if (traits[name] != usual).any():
+            low, high = f"{traits[name].min():.2g}", f"{traits[name].max():.2g}"
+            clauses.append(f"{name} {low}" if low == high else f"{name}s from {low} to {high}")
+    if clauses:
+        in_logarithms = ", in logarithms" if (traits.error_units == "ln").all() else ""
+        yield f"Sensors of the {skill.readings.words}: {' and '.join(clauses)}{in_logarithms}."
+    if "left_out_covered" in traits and traits.left_out_covered.notna().any():
+        yield (
+            f"With each part of the fitted {skill.readings.words} left out in turn, the 90% intervals covered "
+            f"{traits.left_out_covered.mean():.0%} of it."
+        )
 
 
 def field_notes(tree: xr.DataTree) -> Iterator[str]:

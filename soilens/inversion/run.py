@@ -12,10 +12,11 @@ from soilens.engine.tasks import Tasks, WorkerKilled
 from soilens.engine.writing import refuse_fewer, require_space, writing
 from soilens.errors import Interrupted
 from soilens.inversion import storage
-from soilens.inversion.chains import AnySampler, ChainWork, choose_sampler, run_segment
+from soilens.inversion.chains import ChainWork, choose_sampler, run_segment
 from soilens.inversion.layout import PosteriorLayout, Segment
 from soilens.inversion.methods import was_begun_by_hmc
 from soilens.inversion.planning import plan_inversion
+from soilens.inversion.predictive import Predictive
 from soilens.inversion.problem import Inversion
 from soilens.inversion.storage import SavedSurrogate
 from soilens.inversion.tabulation import Tabulation
@@ -48,8 +49,7 @@ def run_inversion(study: Study, location: Location, resources: Resources, block_
                 _build_surrogates(claim, inversion, unbuilt, tasks, resources.tracker)
                 # Read back, so that a fresh run and a resumed one go on from the very same arrays.
                 surrogates = storage.load_surrogates(location, inversion)
-            samplers = _publish(claim, layout, surrogates)
-            _run_chains(ChainWork(claim, layout, samplers), chains, tasks, resources.tracker)
+            _run_chains(_publish(claim, layout, surrogates), chains, tasks, resources.tracker)
 
 
 def _checked_layout(
@@ -75,20 +75,21 @@ def _build_surrogates(
         storage.save_surrogate(claim, inversion, index, Tabulation(inversion, index, tasks, shared, tracker).run())
 
 
-def _publish(
-    claim: Claim, layout: PosteriorLayout, surrogates: Mapping[tuple[int, ...], SavedSurrogate]
-) -> dict[tuple[int, ...], AnySampler]:
-    """Write what readers are to know of each scenario's surrogate, and return the sampler that uses it."""
+def _publish(claim: Claim, layout: PosteriorLayout, surrogates: Mapping[tuple[int, ...], SavedSurrogate]) -> ChainWork:
+    """Write what readers are to know of each scenario's surrogate, and return what the chains need of it."""
     inversion = layout.inversion
     samplers = {}
+    predictives = {}
     descriptions = []
     for index, problem in inversion.problems.items():
         saved = surrogates[index]
         samplers[index] = choose_sampler(problem, inversion.sampler, saved.prepared)
         layout.write_prior_simulation(claim.location, index, saved.prior_simulation)
+        predictives[index] = Predictive(problem, saved.prepared.laplace, layout.learns_offsets)
+        layout.write_left_out(claim.location, index, predictives[index].left_out)
         descriptions.append(saved.describe(inversion.sampler.method, samplers[index]))
     storage.write_descriptions(claim, descriptions)
-    return samplers
+    return ChainWork(claim, layout, samplers, predictives)
 
 
 def _run_chains(work: ChainWork, chains: list[list[Segment]], tasks: Tasks, tracker: Tracker) -> None:

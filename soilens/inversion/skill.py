@@ -60,11 +60,15 @@ def predictive_draws(tree: xr.DataTree, name: str, rows: Index) -> Array:
 
 @dataclass(frozen=True)
 class Skill:
-    """One kind's readings in one scenario, with the posterior's prediction of them and climatology's."""
+    """One kind's readings in one scenario, with the posterior's prediction of them and climatology's.
+
+    ``traits`` has what the store's group ``sensors`` says of each of its sensors, or no columns if there is none.
+    """
 
     readings: Readings
     prediction: Prediction
     climatology: Climatology
+    traits: pd.DataFrame
 
     @cached_property
     def by_sensor(self) -> pd.DataFrame:
@@ -77,6 +81,7 @@ class Skill:
         about.insert(0, "variable", readings.variable)
         about.insert(1, "units", readings.units)
         table = pd.concat([about, scores], axis=1).assign(climatology=self.climatology.basis[number])
+        table = table.join(self.traits.iloc[number].set_axis(table.index))
         return table.rename(columns={"name": "sensor"}).set_index(["sensor", "observations"])
 
     @cached_property
@@ -191,8 +196,23 @@ def skill_of(tree: xr.DataTree) -> list[Skill]:
     kinds = []
     for readings in readings_of(tree["observed_data"].to_dataset()):
         prediction = Prediction.of(predictive_draws(tree, readings.variable, readings.rows))
-        kinds.append(Skill(readings, prediction, climatology_of(readings)))
+        kinds.append(Skill(readings, prediction, climatology_of(readings), _traits(tree, readings)))
     return kinds
+
+
+def _traits(tree: xr.DataTree, readings: Readings) -> pd.DataFrame:
+    """Each sensor's median offset and gain, and its errors in the parts of its record that were left out in turn."""
+    traits = pd.DataFrame(index=readings.sensors.index)
+    if "sensors" not in tree.children:
+        return traits
+    group = tree["sensors"].to_dataset()
+    numbers = readings.sensors.number.to_numpy()
+    for name in ("offset", "gain"):
+        traits[name] = np.median(group[name].values[..., numbers], axis=(0, 1)).astype(float)
+    for name in ("left_out_rmse", "left_out_covered"):
+        if name in group:
+            traits[name] = group[name].values[numbers]
+    return traits.assign(error_units=group["error_units"].values[numbers].tolist())
 
 
 def explain_climatology(sensors: pd.DataFrame) -> str:

@@ -31,7 +31,7 @@ class Readings:
     sensor
         For each reading, the position of its sensor in ``sensors``.
     sensors
-        A row for each: its ``name``, which no other sensor in the store has; its ``set``; its ``site``, or -1 for a
+        A row for each: its ``number`` in the store; its ``name``, which no other sensor in the store has; its ``set``; its ``site``, or -1 for a
         pixel; its ``top`` and ``bottom`` (cm), or NaN; and those two in words, as its ``level``.
     """
 
@@ -104,8 +104,9 @@ def _sensors_in(observed: xr.Dataset) -> tuple[Index, pd.DataFrame]:
         numbers = observed["sensor"].values
     else:  # earlier releases did not number them
         numbers = places.groupby(["site", "top", "bottom"]).ngroup().to_numpy()
-    _, first, sensor = np.unique(numbers, return_index=True, return_inverse=True)
+    distinct, first, sensor = np.unique(numbers, return_index=True, return_inverse=True)
     sensors = places.iloc[first].reset_index(drop=True)
+    sensors["number"] = distinct
     sensors["level"] = [_level(top, bottom) for top, bottom in zip(sensors.top, sensors.bottom, strict=True)]
     if "sensor_name" in observed.coords:
         names = [str(name) for name in observed["sensor_name"].values[first]]

@@ -63,7 +63,8 @@ class PosteriorSummary:
         ``site``, ``top`` and ``bottom`` (cm) and the ``count`` of readings. ``rmse``, ``bias`` (predicted less read),
         ``kge`` and ``nse`` judge the mean of what the sensor would read, with its own offset and gain;
         ``climatology_rmse`` and so on judge climatology, and ``climatology`` says which one. ``covered`` and ``width``
-        are the share of readings within the 90% intervals, and their mean width.
+        are the share of readings within the 90% intervals, and their mean width. Where the store has them, the
+        sensor's median ``offset`` and ``gain``, ``left_out_rmse`` and ``left_out_covered`` follow, in ``error_units``.
     skill
         Those scores as they are printed, by ``variable``, ``observations`` and ``group``: a sensor, or with many of
         them a depth, and ``"all"``. A group has the errors of all its readings, and its ``sensors``' median efficiency.
@@ -209,7 +210,7 @@ def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, runni
     fits = {}
     for skill in kinds:
         fits[skill.readings.variable] = fit = _table_of_fit(tree, skill)
-        notes.append(remarks.fit_note(skill.readings, fit))
+        notes += [*remarks.sensor_notes(skill), remarks.fit_note(skill.readings, fit)]
         warnings += [*remarks.cover_warnings(skill.readings, fit), *skill.warnings()]
     return _Findings(
         converged=converged,

@@ -53,4 +53,7 @@ class ErrorScale:
         if not self.relative_above:
             return observable
         lowest, highest = self.scaled(np.array([observable.lowest, observable.highest]), np.ones(2)).tolist()
-        return replace(observable, lowest=lowest, highest=highest, solver_error=_RELATIVE_SOLVER_ERROR)
+        least, most = self.scaled(np.array(observable.possible), np.ones(2)).tolist()
+        return replace(
+            observable, lowest=lowest, highest=highest, possible=(least, most), solver_error=_RELATIVE_SOLVER_ERROR
+        )

@@ -231,9 +231,9 @@ class Frame:
         """The log likelihood of the fitted observations, up to a constant; minus infinity if a solve failed."""
         return _or_impossible(self.misfit(simulated).log_density)
 
-    def pointwise_log_likelihood(self, simulated: Array) -> Array:
+    def pointwise_log_likelihood(self, misfit: JointMisfit) -> Array:
         """The log density of each fitted observation given the others, in the order of all observations."""
-        return self.misfit(simulated).pointwise_log_density()[np.argsort(self.model.fitted.rows)]
+        return misfit.pointwise_log_density()[np.argsort(self.model.fitted.rows, kind="stable")]
 
     def gradient(self, weights: Array, pull: Array) -> Array:
         """The log density's gradient by the position, from the log likelihood's by the scores (``pull``)."""

@@ -53,8 +53,8 @@ def test_each_cause_has_its_own_advice():
     causes = {
         "different modes of a, 3 near": advice({"a": walk(0.3) + np.array([[0], [30], [0], [0]]), "b": walk(0)}),
         "has 2 modes": advice({"a": slow}, modes=2),
-        "the solver rejects": advice(stuck, second_acceptance_rate=0.01),
-        "the solver fails": advice(stuck, failed_solves=1),
+        "the solver rejects": advice(stuck, "hmc", second_acceptance_rate=0.01),
+        "the solver fails": advice(stuck, failed_solves=1, acceptance_rate=0.02),
         "proposals are rejected": advice(stuck, "independence", acceptance_rate=0.01),
         "ridge between a and b": advice({"a": slow, "b": np.exp(-slow), "c": walk(0, seed=1)}),
         "trajectories diverged": advice({"a": slow}, "hmc", diverging=np.arange(1000) % 10 == 0),

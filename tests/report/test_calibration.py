@@ -34,7 +34,7 @@ def study(**changes):
         rows[column] = rng.normal(solved.values[name][0, 1:].ravel(), sd)
     common = {"file": rows, "time": "time", "hold_out": {"column": "late"}}
     sets = {
-        "probe": common | {"sensors": {PROBE: 10}, "sd": 0.003},
+        "probe": common | {"sensors": {PROBE: 10}, "sd": 0.003, "offset_sd": 0.01},
         "tensiometer": common | {"variable": "head", "sensors": {"head": 10}, "sd": "1 cm"},
         "well": common | {"variable": "water_table", "sd": "2 cm"},
     }
@@ -59,6 +59,8 @@ def test_each_kind_is_scored_in_its_own_units(store):
         assert row.rmse == pytest.approx(float(np.sqrt((error**2).mean())), rel=1e-3)
         assert row.units == observed.units
         assert summary.fit["count"][row.variable, part] == row["count"] == error.count()
+    offset = tree["sensors"].offset.sel(sensor=0).median()
+    assert summary.sensors.offset[PROBE, "fitted"] == pytest.approx(float(offset))
     assert "Held out: depth of the water table (cm)" in str(summary)
 
 

@@ -1,0 +1,80 @@
+"""An inversion's predictions at its sensors: what each would read, and how large its errors are."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from soilens.arrays import Array
+from soilens.inversion.problem import Problem
+from soilens.mcmc.laplace import Laplace
+from soilens.mcmc.left_out import LeftOut, leave_out
+from soilens.mcmc.readings import Readings, Sensors
+from soilens.mcmc.sets import JointMisfit
+from soilens.mcmc.target import Frame, InverseModel
+from soilens.sampling.draws import key_of
+from soilens.sampling.threads import one_thread
+
+_DRAWS_FOR_SPREAD = 24
+
+
+class Predictive:
+    """The predictions of one scenario. They depend on nothing but the study and the saved ``laplace``.
+
+    Parameters
+    ----------
+    learns_offsets
+        Whether a sensor's offset is drawn given its readings. A store that was begun without that goes on without.
+
+    Attributes
+    ----------
+    left_out
+        For each set, its errors in the years that were left out of the fit, if they size those of its predictions.
+    """
+
+    @one_thread()
+    def __init__(self, problem: Problem, laplace: Laplace, learns_offsets: bool = True) -> None:
+        model = problem.model
+        self._learns_offsets = learns_offsets
+        self._sensors = [Sensors(own.errors, own.fitted, own.everything) for own in model.sets]
+        self._is_fitted = [bool(own.fitted.rows.size) for own in model.sets]
+        self.left_out: list[LeftOut | None] = []
+        for own in model.sets:
+            if not own.errors.independent_after:
+                self.left_out.append(None)
+                continue
+            rng = np.random.default_rng(key_of(problem.scenario.table.seed, "left out"))
+            values = Frame(model, laplace.hyper).values
+            refit = partial(_fit_without, model, laplace)
+            self.left_out.append(leave_out(own, values, model.observed, refit, _simulations(model, laplace, rng)))
+
+    def draw(self, frame: Frame, simulated: Array, misfit: JointMisfit, rng: Generator) -> Readings:
+        """What all sensors would read, in the order of the observations, for a simulation with this misfit."""
+        misfits = iter(misfit.parts)
+        values = np.empty(simulated.size, np.float32)
+        of_sensors = []
+        for sensors, is_fitted, left_out in zip(self._sensors, self._is_fitted, self.left_out, strict=True):
+            own_misfit = next(misfits) if is_fitted and self._learns_offsets else None
+            drawn = sensors.draw(frame.values, simulated, own_misfit, rng, left_out.sd if left_out else None)
+            values[sensors.wanted.rows] = drawn.values
+            of_sensors.append((drawn.offset, drawn.gain, drawn.sd))
+        return Readings(values, *np.concatenate(of_sensors, axis=1))
+
+
+def _fit_without(model: InverseModel, laplace: Laplace, begin: float, end: float) -> Array:
+    """The simulation that fits best, on the tangent, without any set's readings from ``begin`` until before ``end``."""
+    *of_sets, fitted = (
+        series.part((series.time < begin) | (series.time >= end))
+        for series in (*(own.fitted for own in model.sets), model.fitted)
+    )
+    sets = tuple(replace(own, fitted=series) for own, series in zip(model.sets, of_sets, strict=True))
+    frame = Frame(replace(model, errors=sets, fitted=fitted), laplace.hyper, laplace.tangent)
+    return model.averaged(laplace.tangent(frame.scores(frame.centre))[0])
+
+
+def _simulations(model: InverseModel, laplace: Laplace, rng: Generator) -> Iterator[Array]:
+    """Some simulations, on the tangent, from the Gaussian approximation of the posterior."""
+    for scores in laplace.sample(model, _DRAWS_FOR_SPREAD, rng):
+        yield model.averaged(laplace.tangent(scores)[0])
