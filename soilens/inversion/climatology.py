@@ -26,7 +26,7 @@ MEANINGS = {
     "depth": "the mean of the sensors at that depth",
     "all by day": f"the mean of all sensors within {WINDOW} days of that day of the year",
     "all": "the mean of all sensors",
-    "none": "unknown, since nothing of this kind was fitted",
+    "none": "unknown, since it takes two of them",
 }
 """What each `Climatology.basis` means. All are of the fitted readings."""
 

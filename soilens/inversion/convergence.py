@@ -85,8 +85,8 @@ def convergence_warning(chains: Chains, running: bool) -> str | None:
     worst, fewest = chains.table.rhat.max(), chains.sizes.min()
     if np.isnan(worst):
         if chains.length < MIN_DRAWS:
-            advice = "" if running else f"; raise sampler.draws to at least {MIN_ESS} and run again"
-            return f"the chains {state} for {listed}: they are too short to judge. Do not rely on these figures{advice}"
+            verdict = f"the chains {state} for {listed}: they are too short to judge. Do not rely on these figures"
+            return verdict if running else f"{verdict}; raise sampler.draws to at least {MIN_ESS} and run again"
         return f"the chains {state} for {listed}: they have not moved. {_sticking(chains) or 'Check the priors'}"
 
     figures = (

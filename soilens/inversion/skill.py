@@ -108,6 +108,8 @@ class Skill:
         table = pd.concat(tables).sort_values("observations", kind="stable")
         table.insert(0, "units", self.readings.units)
         table.insert(0, "long_name", self.readings.words)
+        levels = dict(zip(sensors.name, sensors.level, strict=True)) if self.has_few_sensors else {}
+        table.insert(2, "depth", [levels.get(group, "") for group in table.group])
         return table.assign(variable=self.readings.variable).set_index(["variable", "observations", "group"])
 
     @cached_property

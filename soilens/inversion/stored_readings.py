@@ -31,8 +31,8 @@ class Readings:
     sensor
         For each reading, the position of its sensor in ``sensors``.
     sensors
-        A row for each: its ``number`` in the store; its ``name``, which no other sensor in the store has; its ``set``; its ``site``, or -1 for a
-        pixel; its ``top`` and ``bottom`` (cm), or NaN; and those two in words, as its ``level``.
+        A row for each: its ``number`` in the store; its ``name``, which no other sensor there has; its ``set``; its
+        ``site``, or -1 for a pixel; its ``top`` and ``bottom`` (cm), or NaN; and those two in words, as its ``level``.
     """
 
     variable: str

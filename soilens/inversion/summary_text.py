@@ -59,11 +59,13 @@ def is_grouped(skill: pd.DataFrame, sensors: pd.DataFrame) -> bool:
     return not sensors.index.get_level_values(-2).isin(skill.index.get_level_values(-1)).all()
 
 
-def group_label(group: str, sensors: int) -> str:
-    """The label of a row of `PosteriorSummary.skill`, with its number of sensors if there are several."""
+def group_label(group: str, row: pd.Series) -> str:
+    """The label of a row of `PosteriorSummary.skill`: with its number of sensors, or a depth that its name lacks."""
     if group == ALL:
-        return f"all {sensors:,}"
-    return f"{group or 'no depth'} ({sensors:,})" if sensors > 1 else group or "no depth"
+        return f"all {row.sensors:,}"
+    if row.depth.removesuffix(" cm") not in group:
+        return f"{group}, {row.depth}"
+    return f"{group} ({row.sensors:,})" if row.sensors > 1 else group
 
 
 def error_decimals(rows: pd.DataFrame) -> int:
@@ -78,7 +80,7 @@ def _skill_table(table: pd.DataFrame) -> str:
     formats |= {"kge": "z.2f", "climatology_kge": "z.2f", "covered": ".0%", "width": error}
     rows = [["", "count", "rmse", "clim", "bias", "clim", "kge", "clim", "cover", "width"]]
     for group, (_, row) in zip(table.index.get_level_values("group"), table.iterrows(), strict=True):
-        rows.append([group_label(group, row.sensors), *(_number(row[key], form) for key, form in formats.items())])
+        rows.append([group_label(group, row), *(_number(row[key], form) for key, form in formats.items())])
     return _aligned(rows)
 
 

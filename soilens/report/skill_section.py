@@ -69,7 +69,7 @@ def _skill_table(scenario: str, part: str, skill: pd.DataFrame) -> PageTable:
             for score, places in (("rmse", decimals), ("bias", decimals), ("kge", 2))
         ]
         intervals = [f"{row.covered:.0%}", _fixed(row.width, decimals)]
-        rows.append([group_label(group, row.sensors), f"{row['count']:,}", *beside, *intervals])
+        rows.append([group_label(group, row), f"{row['count']:,}", *beside, *intervals])
     title = f"{part.capitalize()}: {with_units(skill.long_name.iloc[0], format_units(skill.units.iloc[0]))}"
     header = ["sensors", "count", "RMSE", "bias", "KGE", "in 90% interval", "its width"]
     return PageTable(f"{title}, for {scenario}" if scenario else title, header, rows)

@@ -1,19 +1,17 @@
 """The views of one column that is calibrated on three kinds of observation."""
 
-import json
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from inversions import K_S, inversion, prior
+from inversions import K_S, inversion, prior, table
 from matplotlib.figure import Figure
 from pages import AWKWARD, chromium, dashboard_figures, visit
 from scipy import stats
 
 import soilens
 from soilens.analysis.dependence import most_correlated
-from soilens.inversion.summary import summarise
 from soilens.report import inversion_page
 from soilens.report.figures import chart_of
 
@@ -122,11 +120,11 @@ def test_exports_by_sensor_and_by_observation(store, tmp_path):
         soilens.export(store, tmp_path / "skill.tif", by="sensor")
 
 
-def test_a_best_fit_claims_no_convergence(store):
-    tree = soilens.open(store)
-    (surrogate,) = json.loads(tree["sample_stats"].attrs["surrogates"])
-    tree["sample_stats"].attrs["surrogates"] = json.dumps([surrogate | {"method": "best_fit"}])
-    summary = summarise(tree, running=False)
+def test_a_best_fit_claims_no_convergence(tmp_path):
+    best = inversion(table().drop(columns=["x", "y"]), grid=None, layers__A__k_s=K_S, sampler={"method": "best_fit"})
+    tree = soilens.run(best, tmp_path, workers=1)
+    summary = soilens.status(tmp_path)
+    assert [tile["value"] for tile in dashboard_figures(tmp_path)["tiles"]] == ["best fit"]
     assert not summary.converged
     assert summary.table.rhat.isna().all()
     sections = inversion_page.sections(tree, summary)
