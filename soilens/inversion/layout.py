@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,8 +13,11 @@ from scipy.special import ndtri
 from soilens.arrays import Array
 from soilens.column.observables import Observable
 from soilens.errors import InputError
+from soilens.inversion import sensor_arrays
 from soilens.inversion.observation_axis import observation_coordinates
+from soilens.inversion.prior_curves import QUANTILES, SCORES
 from soilens.inversion.problem import Inversion, Problem
+from soilens.mcmc.left_out import LeftOut
 from soilens.mcmc.prior import FieldPrior
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform
 from soilens.store import coordinates
@@ -34,7 +37,6 @@ SAMPLE_STATS = {
     "failed_solves": ("int32", "proposals rejected because the solver failed; the first draw has the warm-up's too"),
 }
 """The type and the meaning of what is kept of the steps to each draw."""
-QUANTILES = (0.05, 0.5, 0.95)
 _PREDICTIONS_PER_DRAW = 5000  # on average: with more observations than this, only some draws keep their predictions
 _FEW_OBSERVATIONS, _EMULATED_STRIDE = 200, 10  # with more, an emulated inversion predicts for every tenth draw at most
 
@@ -61,8 +63,12 @@ class PosteriorLayout(StoreLayout):
         segment hands in all observations under their paths, and `as_stored` deals them out to the variables.
     log_likelihood
         Another, unless the store was made without it: that of each fitted observation, given the others.
+    of_sensors
+        By name, those of the group ``sensors``, if the store has it.
     stride
-        These three are kept for every so many draws.
+        All but the first of these are kept for every so many draws.
+    learns_offsets
+        Whether predictions have the sensors' fitted offsets, as they do unless the store was begun without.
     """
 
     def __init__(self, inversion: Inversion, segment_draws: int, stored: Collection[str] | None = None) -> None:
@@ -79,6 +85,7 @@ class PosteriorLayout(StoreLayout):
         super().__init__(study, sizes, chunks={"chain": 1, "draw": segment_draws}, stored=stored)
         observables = inversion.data.observables
         self._known = [*self._coordinates(), *map(self._observed, observables), *self._prior_quantiles()]
+        self._known += [array for array in self._prior_curves() if stored is None or array.path in stored]
 
         flags = {"flag_values": [0, 1], "flag_meanings": "not_run written"}
         self.status = self._by_draw(STATUS, (), "int8", {"long_name": "status of the draw", "units": "1"} | flags)
@@ -96,6 +103,12 @@ class PosteriorLayout(StoreLayout):
             self._known.append(
                 coordinate("log_likelihood/observation", ("observation",), fitted, long_name="observation")
             )
+        self.of_sensors: dict[str, StoredArray] = {}
+        self._left_out: dict[str, StoredArray] = {}
+        has_sensors = sensor_arrays.has_sensor_group(inversion)
+        self.learns_offsets = not has_sensors or self._admits("sensors/offset", "the sensors' offsets in predictions")
+        if has_sensors and self.learns_offsets:
+            self._add_sensors()
 
         refuse_clashes(array.path for array in self.arrays())
         for axis in self.sweep:
@@ -103,7 +116,7 @@ class PosteriorLayout(StoreLayout):
                 raise InputError(f"an inversion cannot have a sweep axis named {axis!r}; use letters, digits and _")
 
     def arrays(self) -> list[StoredArray]:
-        return [*self._known, *self._prior_simulations, *self.of_draws.values(), self.status]
+        return [*self._known, *self._prior_simulations, *self._left_out.values(), *self.of_draws.values(), self.status]
 
     def as_stored(self, draws: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
         """A segment's draws by path, with what the samplers have on the scale of the errors in each variable's unit."""
@@ -120,6 +133,27 @@ class PosteriorLayout(StoreLayout):
         """Write a scenario's simulation at the priors' medians, which is given on the scale of the errors."""
         for array, values in zip(self._prior_simulations, self._by_variable(simulated), strict=True):
             array.write_chunk(location, scenario, values)
+
+    def write_left_out(self, location: Location, scenario: tuple[int, ...], by_set: Sequence[LeftOut | None]) -> None:
+        """Write a scenario's errors in the years that were left out, if the study asks for any to be."""
+        values = sensor_arrays.left_out_values(self.inversion, by_set)
+        for name, array in self._left_out.items():
+            array.write_chunk(location, scenario, values[name])
+
+    def _add_sensors(self) -> None:
+        """Lay out the group ``sensors``."""
+        self._sizes["sensor"] = self._chunks["sensor"] = len(self.inversion.data.sensor_names)
+        self._known += [
+            *sensor_arrays.sensor_coordinates(self.inversion),
+            *self._draw_coordinates("sensors/", self.stride),
+        ]
+        for name, meaning in sensor_arrays.BY_DRAW.items():
+            whole = self._by_draw(f"sensors/{name}", ("sensor",), "float32", sensor_arrays.sensor_attributes(meaning))
+            self.of_sensors[name] = self.of_draws[whole.path] = self._strided(whole)
+        if any(own.errors.independent_after for own in self.inversion.first.model.sets):
+            for name, meaning in sensor_arrays.LEFT_OUT.items():
+                attrs = sensor_arrays.sensor_attributes(meaning)
+                self._left_out[name] = self._array(f"sensors/{name}", ("sensor",), "float64", attrs)
 
     def _by_variable(self, scaled: Array) -> list[Array]:
         """For each variable, values [..., observation] in its unit, with NaN at the rows of the others."""
@@ -167,12 +201,16 @@ class PosteriorLayout(StoreLayout):
         return self._array(f"constant_data/{observable.name}_prior", ("observation",), "float64", attrs)
 
     def _prediction(self, observable: Observable, suffix: str, remark: str) -> StoredArray:
-        """An array [chain, draw, observation] that has only every `stride`-th draw."""
+        """An array [chain, draw, observation] of predictions."""
         attrs = {"long_name": f"simulated {observable.long_name}{remark}", "units": observable.cf_units}
         whole = self._by_draw(f"posterior_predictive/{observable.name}{suffix}", ("observation",), "float32", attrs)
-        *leading, draws, observations = whole.shape
-        shape = (*leading, math.ceil(draws / self.stride), observations)
-        chunks = (*whole.chunks[:-2], self.segment_draws // self.stride, observations)
+        return self._strided(whole)
+
+    def _strided(self, whole: StoredArray) -> StoredArray:
+        """An array [chain, draw, item] with only every `stride`-th draw."""
+        *leading, draws, items = whole.shape
+        shape = (*leading, math.ceil(draws / self.stride), items)
+        chunks = (*whole.chunks[:-2], self.segment_draws // self.stride, items)
         return replace(whole, shape=shape, chunks=chunks)
 
     def _pointwise(self) -> StoredArray:
@@ -247,6 +285,30 @@ class PosteriorLayout(StoreLayout):
             attrs = {"long_name": f"prior quantiles of {name}", "units": coordinates.cf_units(unit)}
             attrs |= self._further_coordinates(dims)
             yield coordinate(f"constant_data/{name}_prior", (*dims, "quantile"), values, **attrs)
+
+    def _prior_curves(self) -> Iterator[StoredArray]:
+        """The values at the `SCORES` of each distribution that is the same at all sites. Earlier stores lack them."""
+        yield coordinate("constant_data/prior_score", ("prior_score",), SCORES, long_name="normal score", units="1")
+        by_scenario = [_common_distributions(problem) for problem in self.inversion.problems.values()]
+        dims = (*self.sweep, "prior_score")
+        for name, (_, unit) in by_scenario[0].items():
+            distributions = [own[name][0] for own in by_scenario if name in own]
+            if len(distributions) == len(by_scenario):
+                values = np.array([distribution.from_score(SCORES) for distribution in distributions])
+                values = values.reshape(*(self._sizes[axis] for axis in self.sweep), len(SCORES))
+                attrs = {"long_name": f"prior of {name} at each score", "units": coordinates.cf_units(unit)}
+                yield coordinate(f"constant_data/{name}_prior_curve", dims, values, **attrs)
+
+
+def _common_distributions(problem: Problem) -> dict[str, tuple[Distribution, str]]:
+    """By name, the distribution and unit of each parameter and hyperparameter that has the same at all sites."""
+    found = {}
+    for item in problem.parameters.inferred:
+        if item.has_one_distribution and item.first.distribution:
+            found[item.name] = item.first.distribution, item.first.unit
+    for hyper in problem.model.hyperparameters:
+        found[hyper.name] = hyper.distribution, hyper.unit
+    return found
 
 
 def _stride(segment_draws: int, observations: int, is_emulated: bool) -> int:
