@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from soilens.arrays import Array, Index
 from soilens.clock import round_days
 from soilens.errors import InputError, InputWarning
+from soilens.inversion.daily_means import daily_means
 from soilens.inversion.data import Observations, ObservationSet, distinct_rows, joined
 from soilens.inversion.flux_intervals import amounts_of, interval_columns, read_intervals
 from soilens.inversion.footprints import read_pixels
@@ -45,13 +46,15 @@ def observation_set(name: str, table: ObservationsTable) -> ObservationSet:
 
 def read_sets(tables: Mapping[str, ObservationsTable], scenario: Scenario) -> Observations:
     """Read and check the files of all of a study's sets of observations."""
+    assert scenario.weather
     parts = []
     for name, table in tables.items():
         own = observation_set(name, table)
         try:
-            parts.append(_read_set(own, table, scenario))
+            part = _read_set(own, table, scenario)
         except InputError as error:
             raise InputError(f"{own.key}: {error}") from None
+        parts.append(daily_means(part, scenario.weather.start) if table.daily_means else part)
     data = joined(parts)
     if data.held_out.all():
         raise InputError("observations: hold_out leaves no observation to fit")
@@ -94,9 +97,9 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
     if not inside.all():
         notes.append(f"{np.unique(row[~inside]).size:,} rows outside the sites or the period are dropped")
     row, column = row[inside], column[inside]
-    if row.size > MAX_OBSERVATIONS:
+    if row.size > MAX_OBSERVATIONS and not table.daily_means:
         raise InputError(
-            f"{sheet.name} has {row.size:,} values; the limit is {MAX_OBSERVATIONS:,}. Average them by day"
+            f"{sheet.name} has {row.size:,} values; the limit is {MAX_OBSERVATIONS:,}. Average them with `daily_means`"
         )
     sheet = sheet.take(row)
     site = site[row]
@@ -115,7 +118,7 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
         Plausibility(table, sheet.take(at), columns[index], values[at], span[at], depth[at], days).check()
 
     sensor, sensor_names = find_sensors(own, table, scenario, site, position[row], span, column)
-    if table.correlation_time and not table.white_sd:
+    if table.correlation_time and not (table.white_sd or table.daily_means):
         _refuse_repeats(sheet, sensor, time)
     if own.observable.is_flux:
         first = " to ".join(shown(day, scenario.weather) for day in interval[0])

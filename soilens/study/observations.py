@@ -118,6 +118,7 @@ class ObservationsTable(PlacedTable):
     time: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     time_unit: str | None = None
     shift: Days = 0.0
+    daily_means: StrictBool = False
     stamp: Literal["start", "middle", "end"] | None = None
     step: Duration | None = None
     uneven: StrictBool | None = None
@@ -231,6 +232,8 @@ class ObservationsTable(PlacedTable):
             self._refuse(("surface",), f'{to_this}, but to "water_table"')
         if observable.extent is Extent.COLUMN or observable.depth is not None:
             self._refuse((*_DEPTH_KEYS, "sensors"), f"{to_this}, which takes no depth; name its values with `column`")
+        if observable.is_flux and self.daily_means:
+            raise ParameterError("daily_means", f"does not apply {to_this}, whose readings are sums over time")
         if not observable.is_flux:
             self._refuse(_INTERVAL_KEYS, f"{to_this}, whose readings are of an instant; `shift` moves them")
             if self.errors_per_day:

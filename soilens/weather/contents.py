@@ -157,11 +157,15 @@ def _table_contents(table: ForcingTable) -> FileContents:
         if len(set(stations.tolist())) > 1:
             keys["only_station"] = str(stations[0])
             sheet = sheet.take(stations == (table.only_station or stations[0]))
+    return FileContents(columns_of(sheet), sheet.metadata, keys)
+
+
+def columns_of(sheet: Sheet) -> dict[str, Column]:
+    """A table's columns that have a name of their own."""
     names = [name for name in sheet.columns if name and sheet.columns.count(name) == 1]
-    columns = {
+    return {
         name: Column(name, unit_in_table(sheet, name), None, partial(_column_values, sheet, name)) for name in names
     }
-    return FileContents(columns, sheet.metadata, keys)
 
 
 def _column_of_stations(sheet: Sheet, time: list[str]) -> str | None:

@@ -13,11 +13,22 @@ from soilens.errors import InputError
 from soilens.readers.sources import name_of
 from soilens.schema.overrides import Keys, merge
 from soilens.schema.table import explain
+from soilens.schema.toml_text import one_line, toml_value
 from soilens.weather.candidates import DOUBTFUL, candidates, snowfall_beside
 from soilens.weather.contents import Column, FileContents, look_into
 from soilens.weather.evapotranspiration import METHODS, USED_BY, inputs_of
 from soilens.weather.file_cache import FileCache
-from soilens.weather.keys import CLIMATE, DEMANDS, POTENTIAL_RATES, REFERENCE, TEMPERATURES, WATER, ForcingTable
+from soilens.weather.keys import (
+    CLIMATE,
+    DEMANDS,
+    EXTREMES,
+    POTENTIAL_RATES,
+    REFERENCE,
+    TEMPERATURE,
+    TEMPERATURES,
+    WATER,
+    ForcingTable,
+)
 from soilens.weather.opening import open_weather
 from soilens.weather.timeline import show_length
 from soilens.weather.usable_period import SMALL_GAP, UsablePeriod, usable_period
@@ -25,6 +36,7 @@ from soilens.weather.usable_period import SMALL_GAP, UsablePeriod, usable_period
 _METHODS = ("penman_monteith", "makkink", "hargreaves", "oudin")  # the best first
 _PLACEHOLDER = "2 mm/d"
 _NEARLY_ALL = 0.8  # of a record
+_LONGEST_GAP_FOR_SNOW = 30  # days
 _MOST_INCHES = 20  # in a row
 _HOTTEST = 57  # degC; a temperature above it is in degF
 # A table that was saved from a model's output has lost its units: the names, the limit of the values, and the unit
@@ -42,7 +54,7 @@ _MODEL_CONVENTIONS = (
 
 @dataclass
 class ForcingDraft:
-    """Keys of ``[forcing]``, with remarks to write beside some of them, and warnings of what had to be assumed.
+    """Keys of ``[forcing]`` or ``[observations]``, with remarks to write beside them, and warnings of what was assumed.
 
     ``tables`` keeps the file between the trials of the keys.
     """
@@ -60,6 +72,14 @@ class ForcingDraft:
         """Warn of an assumption, and mark it beside its key."""
         self.remark(key, f"CHECK: {text}")
         self.warnings.append(text)
+
+    def lines(self) -> list[str]:
+        """The keys as lines of a study, the file's first. Each has its first remark beside it, and any more below."""
+        lines = []
+        for key in sorted(self.keys, key=lambda key: key != "file"):
+            comments = [f"  # {one_line(remark)}" for remark in self.remarks.get(key, [])]  # names come from the file
+            lines += [f"{key} = {toml_value(self.keys[key])}" + "".join(comments[:1]), *comments[1:]]
+        return lines
 
 
 def guess_forcing(given: Keys, latitude: float | None) -> ForcingDraft:
@@ -84,6 +104,32 @@ def guess_forcing(given: Keys, latitude: float | None) -> ForcingDraft:
     open_weather(_validated(draft.keys), tables=draft.tables)
     draft.keys = _series_last(draft.keys)
     return draft
+
+
+def guess_temperature(draft: ForcingDraft) -> bool:
+    """See that a finished draft has the air's temperature for snow, if its file has one. Return whether it does."""
+    contents = look_into(_validated({key: value for key, value in draft.keys.items() if key not in WATER}))
+    columns = _temperature_columns(contents)
+    unit = _unit_of_temperatures(list(columns.items()))
+    series = {key: {"column": column.name, "unit": column.unit(key) or unit} for key, column in columns.items()}
+    for key, column in columns.items():
+        if codes := _codes_to_declare(draft, column, {}):
+            series[key]["missing"] = codes
+    options: list[Keys] = [{}]  # the study's own, the method's or the format's
+    if TEMPERATURE not in draft.keys and (found := series.get("t_mean") or {key: series.get(key) for key in EXTREMES}):
+        options.append({TEMPERATURE: found | {"fill": "interpolate", "max_gap": _LONGEST_GAP_FOR_SNOW}})
+    for option in options:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                weather = open_weather(_validated(draft.keys | option), tables=draft.tables, has_snow=True)
+        except InputError:
+            continue
+        if weather.has(TEMPERATURE):
+            draft.keys |= option
+            if option and not any(column.unit(key) for key, column in columns.items()):
+                draft.doubt(TEMPERATURE, f"the air's temperature is taken to be in {unit}")
+            return True
+    return False
 
 
 def _validated(keys: Keys) -> ForcingTable:

@@ -2,18 +2,24 @@
 
 import os
 import warnings
+from collections.abc import Mapping
+from datetime import date, datetime, time
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from soilens.atomic import refuse_to_overwrite
 from soilens.column.presets import PRESETS
-from soilens.errors import InputWarning
+from soilens.errors import InputError, InputWarning
 from soilens.readers.datasets import is_dataset
 from soilens.readers.sources import FileOrData
-from soilens.schema.toml_text import one_line, toml_value
-from soilens.weather.guessing import ForcingDraft, guess_forcing
+from soilens.schema.overrides import Keys
+from soilens.schema.toml_text import toml_value
+from soilens.weather.guessing import ForcingDraft, guess_forcing, guess_temperature
 from soilens.weather.keys import REFERENCE
+from soilens.workflows.station.moisture import guess_moisture
+from soilens.workflows.station.recipe import choose_recipe
+from soilens.workflows.station.study_text import add_errors, station_study
 
 _STUDY = """\
 # A first study. Numbers are in cm and days unless they have a unit, as in k_s = "3e-6 m/s".
@@ -54,7 +60,14 @@ depths = [10, 30, 100]  # where water content and pressure head are kept
 
 
 def init(
-    weather: FileOrData, study: str | PathLike[str] | None = None, *, latitude: float | None = None, **keys: Any
+    weather: FileOrData,
+    study: str | PathLike[str] | None = None,
+    *,
+    latitude: float | None = None,
+    calibrate: bool = False,
+    hold_out: str | date | None = None,
+    observations: Mapping[str, Any] | None = None,
+    **keys: Any,
 ) -> Path:
     """Write a commented study that runs on this weather, and return its path. No file is overwritten.
 
@@ -66,39 +79,89 @@ def init(
         The file to write. By default it is named after the weather file, in the working directory.
     latitude
         In degrees north, to compute evapotranspiration from temperature where the file states neither.
+    calibrate
+        Whether to write a study that fits the column to the soil moisture in the same file.
+    hold_out
+        The date from which that moisture is predicted and not fitted.
+    observations
+        Keys of ``[observations]`` that settle what the file leaves open, such as ``{"sensors": {"SWC_1": 10}}``, or
+        ``{"file": "probes.csv"}`` for moisture in a file of its own.
     **keys
         Keys of ``[forcing]`` that settle what the file leaves open, such as ``day_first=True``.
 
     Returns
     -------
     Path
-        The study. Its soil is an example, and each assumption about the weather is marked with ``CHECK``.
+        The study. Its soil is an example or has priors, and each assumption about the file is marked with ``CHECK``.
 
     Examples
     --------
     >>> study = soilens.init("station.csv", latitude=46.3)
     >>> results = soilens.run(study, "station.zarr")
+    >>> study = soilens.init("station.csv", "fit.toml", latitude=46.3, calibrate=True, hold_out="2021-01-01")
     """
-    if isinstance(weather, str | PathLike):
-        weather = weather_file = Path(weather).absolute()
-        path = Path(study or f"{weather_file.stem}.toml")
-        refuse_to_overwrite(path)
+    if not calibrate and (hold_out is not None or observations is not None):
+        raise InputError("a hold-out and observations belong to a calibration; ask for one with --calibrate")
+    path = Path(study or (f"{Path(weather).stem}.toml" if isinstance(weather, str | PathLike) else "study.toml"))
+    refuse_to_overwrite(path)
+    files = [_InputFile.of(weather, path, "weather")]
+    given = dict(observations or {})
+    if "file" in given:
+        files.append(_InputFile.of(given["file"], path, "moisture"))
+        given["file"] = files[-1].source
+
+    forcing = guess_forcing({**keys, "file": files[0].source}, latitude)
+    drafts = [forcing]
+    if calibrate:
+        moisture = guess_moisture(given, forcing.keys)
+        drafts.append(moisture)
+        add_errors(moisture, _hold_out_table(hold_out))
+        has_snow = guess_temperature(forcing)
+        recipe = choose_recipe(forcing, moisture.keys, latitude)
+        forcing.keys["file"], moisture.keys["file"] = files[0].name_in_study, files[-1].name_in_study
+        text = station_study(f"Calibration on {files[-1].path.name}", forcing, moisture, recipe, has_snow)
     else:
-        path = Path(study or "study.toml")
-        weather_file = path.with_name(f"{path.stem}-weather.{'nc' if is_dataset(weather) else 'csv'}")
-        refuse_to_overwrite(path)
-        refuse_to_overwrite(weather_file)
-    draft = guess_forcing({**keys, "file": weather}, latitude)
-    for warning in draft.warnings:
-        warnings.warn(warning, InputWarning, stacklevel=2)
+        forcing.keys["file"] = files[0].name_in_study
+        text = _study_text(forcing, files[0].path)
+    for draft in drafts:
+        for warning in draft.warnings:
+            warnings.warn(warning, InputWarning, stacklevel=2)
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    if not isinstance(weather, Path):
-        _save(weather, weather_file)
-    text = _study_text(draft, _seen_from(path.parent, weather_file))
+    for one in files:
+        if not isinstance(one.source, Path):
+            _save(one.source, one.path)
     with path.open("x", encoding="utf-8") as file:
         file.write(text)
     return path
+
+
+class _InputFile(NamedTuple):
+    """A file or an object (``source``), the ``path`` that it has or is to be saved at, and that in a study."""
+
+    source: Any
+    path: Path
+    name_in_study: str
+
+    @classmethod
+    def of(cls, source: FileOrData, study: Path, content: str) -> "_InputFile":
+        if isinstance(source, str | PathLike):
+            source = path = Path(source).absolute()
+        else:
+            path = study.with_name(f"{study.stem}-{content}.{'nc' if is_dataset(source) else 'csv'}")
+            refuse_to_overwrite(path)
+        return cls(source, path, _seen_from(study.parent, path).as_posix())
+
+
+def _hold_out_table(after: str | date | None) -> Keys | None:
+    """The table ``hold_out`` for a date, which may be text."""
+    if after is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(str(after))
+    except ValueError:
+        raise InputError(f"the hold-out must be a date such as 2021-01-01, not {after!r}") from None
+    return {"after": moment.date() if moment.time() == time() and not moment.tzinfo else moment}
 
 
 def _save(data: Any, path: Path) -> None:
@@ -118,10 +181,7 @@ def _seen_from(folder: Path, path: Path) -> Path:
 
 
 def _study_text(draft: ForcingDraft, weather_file: Path) -> str:
-    lines = [f"file = {toml_value(weather_file.as_posix())}"]
-    for key, value in draft.keys.items():
-        if key != "file":
-            lines += _with_remarks(f"{key} = {toml_value(value)}", draft.remarks.get(key, []))
+    lines = draft.lines()
     if REFERENCE in draft.keys and not draft.keys.keys() & {"cover", "leaf_area_index"}:
         lines.append("cover = 0.9  # the share of it that is transpiration; or give leaf_area_index")
     return _STUDY.format(
@@ -129,9 +189,3 @@ def _study_text(draft: ForcingDraft, weather_file: Path) -> str:
         forcing="\n".join(lines),
         other_presets=", ".join(name for name in PRESETS if name != "grass"),
     )
-
-
-def _with_remarks(line: str, remarks: list[str]) -> list[str]:
-    """A line of the study with its first remark beside it, and any more below it."""
-    comments = [f"  # {one_line(remark)}" for remark in remarks]  # names come from the file
-    return [line + "".join(comments[:1]), *comments[1:]]
