@@ -178,7 +178,7 @@ def _warn_of_sparse_rows(table: ObservationsTable, sheet: Sheet, sensor: Index, 
     order = np.lexsort((interval[:, 0], sensor))
     follows = np.diff(sensor[order]) == 0
     skipped = (interval[order[1:], 0] - interval[order[:-1], 1])[follows]
-    if skipped.size and np.mean(skipped > 0) > 0.5:
+    if skipped.size > 1 and np.mean(skipped > 0) > 0.5:
         days = np.median(interval[:, 1] - interval[:, 0])
         warnings.warn(
             f"{sheet.name}: each value is taken to cover about {days:.3g} d, and the empty rows between to be gaps. "

@@ -262,8 +262,6 @@ class ObservationsTable(PlacedTable):
                 raise ParameterError(key, f"cannot be given together with {rival}: {why}")
         if not self.relative:
             self._refuse(("relative_above",), "without relative = true")
-        if self.footprint and self.relative_floor:  # the mean would be taken of logarithms
-            raise ParameterError("relative", f"cannot be used for a mean of {self.variable} over a footprint")
         largest = self.observable.largest_sd
         if self.relative:
             largest = _LARGEST_LOG_SD if self.relative_floor else 1

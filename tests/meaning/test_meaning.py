@@ -27,6 +27,7 @@ from meaning import (
     inversion,
     irrigation,
     layers,
+    observed_kinds,
     places,
     reports,
     roots,
@@ -52,6 +53,7 @@ from soilens.weather.keys import TemperatureTable
 TOPICS = [column, layers, settings, draws, weather, files, places, inversion, reports]
 TOPICS += [vegetation, roots, snow, irrigation, drains, boundaries, seasons, adjustments]
 TOPICS += [catchment]
+TOPICS += [observed_kinds]
 ROWS = [row for topic in TOPICS for row in topic.ROWS]
 
 # Keys that a study takes, and that `tables_of` does not find.
