@@ -175,12 +175,17 @@ def _lowest(cost: Callable[[Array], float], hyper: Array) -> Array:
     return minimize(cost, hyper, method="L-BFGS-B", bounds=bounds, tol=1e-6, options={"eps": 1e-4}).x
 
 
-def _covariance(hyper: Array, cost: Callable[[Array], float], step: float = 0.02) -> Array:
-    """The inverse curvature of a cost, by central differences, and nowhere wider than the prior."""
-    steps = step * np.eye(hyper.size)
-    curvature = np.zeros((hyper.size, hyper.size))
-    for i, j in zip(*np.tril_indices(hyper.size), strict=True):
-        corners = [(a * b, hyper + a * steps[i] + b * steps[j]) for a in (1, -1) for b in (1, -1)]
-        curvature[i, j] = sum(sign * cost(corner) for sign, corner in corners) / (4 * step**2)
-    values, vectors = np.linalg.eigh(curvature)  # which reads only the lower triangle
+def _covariance(hyper: Array, cost: Callable[[Array], float]) -> Array:
+    """The inverse curvature of a cost, and nowhere wider than the prior."""
+    values, vectors = np.linalg.eigh(curvature_of(cost, hyper))
     return vectors / np.maximum(values, 1) @ vectors.T
+
+
+def curvature_of(function: Callable[[Array], float], at: Array, step: float = 0.02) -> Array:
+    """A function's second derivatives by central differences, as the lower triangle that `numpy.linalg.eigh` reads."""
+    steps = step * np.eye(at.size)
+    curvature = np.zeros((at.size, at.size))
+    for i, j in zip(*np.tril_indices(at.size), strict=True):
+        corners = [(a * b, at + a * steps[i] + b * steps[j]) for a in (1, -1) for b in (1, -1)]
+        curvature[i, j] = sum(sign * function(corner) for sign, corner in corners) / (4 * step**2)
+    return curvature
