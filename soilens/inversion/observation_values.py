@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from soilens.arrays import Array
+from soilens.arrays import Array, Index
 from soilens.column.observables import HEAD, STORAGE, WATER_TABLE
 from soilens.errors import InputError, InputWarning
 from soilens.readers import Sheet
@@ -44,7 +43,7 @@ class ValueColumn:
     stated: str
     unit: ValueUnit
 
-    def take(self, rows: NDArray[np.bool_]) -> Self:
+    def take(self, rows: Index) -> Self:
         """The column of these rows."""
         return replace(self, given=self.given[rows], values=self.values[rows])
 

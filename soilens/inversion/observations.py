@@ -75,8 +75,9 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
         raise InputError(f"{sheet.name} has no values of {', '.join(table.value_columns)}")
     if own.observable.is_flux:
         needed |= _marks_a_time(table, sheet)
-    sheet = sheet.take(np.flatnonzero(needed))
-    columns = [column.take(needed) for column in columns]
+    kept = np.flatnonzero(needed)
+    sheet = sheet.take(kept)
+    columns = [column.take(kept) for column in columns]
 
     pixels = read_pixels(table, sheet, scenario.sites, notes)
     site, position = (pixels.site, pixels.centre) if pixels else place(table, sheet, scenario.sites)

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from math import ceil, isnan
 
 import numpy as np
@@ -82,7 +83,7 @@ def _read(instrument: Instrument, results: Mapping[str, Array], depths: Array) -
     observable = instrument.observable
     if observable.extent is Extent.PROFILE:
         positions = np.searchsorted(depths, _points_in(instrument.top, instrument.bottom))
-        return sum(results[observable.variable][..., position] for position in positions) / positions.size
+        return reduce(np.add, (results[observable.variable][..., position] for position in positions)) / positions.size
     if observable.extent is Extent.PLANE:
         return results[flux_name(instrument.top)]
     if _is_part_of_storage(instrument):
@@ -106,7 +107,8 @@ def _bottoms(scenario: Scenario, values: Mapping[str, Array], sites: Index) -> A
     bottoms = np.empty(len(sites))
     for soil, here in scenario.classes_at(sites):
         varied = [name for name, parameter in soil.parameters.items() if parameter.path == ("column", "depth")]
-        bottoms[here] = values[varied[0]][here] if varied else soil.table.column.depth
+        fixed = soil.table.column.depth
+        bottoms[here] = fixed if isinstance(fixed, float) else values[varied[0]][here]
     return np.where(np.isfinite(bottoms) & (bottoms > 0), bottoms, 0.0)
 
 
