@@ -170,7 +170,7 @@ def _modes(units: _Units, prior: _Normal, starts: list[Array]) -> tuple[Array, A
 
 
 def _descend(units: _Units, prior: _Normal, scores: Array) -> tuple[Array, Array, Array, NDArray[np.bool_]]:
-    """Each unit's nearest mode by damped Gauss-Newton steps: its scores, precision and cost, and whether it got there."""
+    """Each unit's nearest mode by damped Gauss-Newton steps: its scores, precision and cost, and whether it ended."""
     cost = units.cost(scores) + prior.cost(scores)
     damping = np.zeros(units.count)
     for _ in range(_MAX_ITERATIONS):

@@ -81,7 +81,7 @@ def _eliminate(starts: Index, columns: Index, root: Array, values: Array) -> Non
 
 @kernel()
 def regress(starts: Index, columns: Index, points: Array, variance: Array, table: Array, values: Array) -> None:
-    """Fill ``values`` with a field's inverse root: in each row, the site less its regression on the others, over its sd.
+    """Fill ``values`` with a field's inverse root: in a row, the site less its regression on the others, over its sd.
 
     ``table`` has the correlation of two ``points`` [site, 2] by the square root of their distance, at 0, 1, 2, ...
     """
