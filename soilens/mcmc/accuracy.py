@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from soilens.arrays import Array
 from soilens.column.observables import Observable
@@ -66,12 +67,15 @@ class FreshSolves:
         The scores of the hyperparameters, which decide the size of the observations' errors.
     scores, exact
         Where the solver was run [sample, parameter, site], and what it gave [sample, reading].
+    is_checked
+        If the solver was run at only some sites: whether each reading is at one of those.
     """
 
     model: InverseModel
     hyper: Array
     scores: Array
     exact: Array
+    is_checked: NDArray[np.bool_] | None = None
 
     def accuracy(self, surrogate: Surrogate, covers: bool) -> Accuracy:
         """The accuracy of a surrogate, which ``covers`` the posterior or not."""
@@ -81,7 +85,7 @@ class FreshSolves:
             for scores, exact in zip(self.scores, self.exact, strict=True)
         ]
         absolute_error, error, bias = np.sqrt(squares).mean(axis=0).tolist()
-        all_solved = not np.isnan(self.exact).any()
+        all_solved = not np.isnan(self.exact if self.is_checked is None else self.exact[:, self.is_checked]).any()
         return Accuracy(self.model.observable, absolute_error, error, bias, covers and all_solved)
 
     def _mean_squares(self, frame: Frame, surrogate: Surrogate, scores: Array, exact: Array) -> tuple[float, ...]:
@@ -90,8 +94,13 @@ class FreshSolves:
         rows = model.fitted.rows
         cheap, slopes = surrogate(scores)
         slopes = model.averaged_changes(cheap, slopes)  # a pixel counts as one site, whose cells move together
-        exact = model.averaged(np.where(np.isnan(exact), cheap, exact))
-        cheap = model.averaged(cheap)
+        exact = np.where(np.isnan(exact), cheap, exact)
+        checked = np.ones(model.observed.size)  # the share of each observation's area
+        if self.is_checked is not None:
+            checked = model.pixels.sums(model.pixels.share * self.is_checked) if model.pixels else 1.0 * self.is_checked
+        exact, cheap = model.averaged(exact), model.averaged(cheap)
+        if self.is_checked is not None:  # a pixel is taken to err as its checked cells do
+            exact = cheap + (exact - cheap) / np.where(checked > 0, checked, 1)
         misfit = frame.misfit(cheap)
         error = frame.misfit(exact).white - misfit.white
         # At each site, errors e move the scores by (JᵀJ + I)⁻¹ Jᵀe, and that inverse is also their covariance.
@@ -100,4 +109,5 @@ class FreshSolves:
         pull = model.sum_by_site(slopes * error).T[..., None]
         moved = (pull * np.linalg.solve(precision, pull)).sum() / np.unique(model.site_of_fitted).size
         absolute = (exact - cheap) * (model.observable.solver_error / model.solver_error)
-        return float(np.mean(absolute**2)), float(np.mean(error**2)), float(moved)
+        share = np.mean(checked > 0)
+        return float(np.mean(absolute**2) / share), float(np.mean(error**2) / share), float(moved / share)

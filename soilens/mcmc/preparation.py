@@ -60,6 +60,21 @@ class ObservedColumns:
         solved = self.solve(scores.transpose(0, 2, 1).reshape(-1, parameters), np.tile(np.arange(sites), samples))
         return solved.reshape(samples, sites, -1)[:, self.site, self.probe]
 
+    def check(self, model: InverseModel, hyper: Array, scores: Array, rng: Generator, sites: Index | None = None) -> FreshSolves:
+        """Solve at scores [sample, parameter, site]. Of a model with pixels or very many sites, only a sample is solved.
+
+        That is drawn from the given ``sites``, or from all.
+        """
+        if sites is None and not (model.is_sparse or model.pixels):
+            return FreshSolves(model, hyper, scores, self.simulate(scores))
+        chosen = np.sort(rng.permutation(np.arange(self.twin.size) if sites is None else sites)[:_CHECKED_COLUMNS])
+        is_checked = np.isin(self.site, chosen)
+        columns = scores[:, :, chosen].transpose(0, 2, 1).reshape(-1, scores.shape[1])
+        solved = self.solve(columns, np.tile(chosen, len(scores))).reshape(len(scores), chosen.size, -1)
+        exact = np.full((len(scores), self.site.size), np.nan)
+        exact[:, is_checked] = solved[:, np.searchsorted(chosen, self.site[is_checked]), self.probe[is_checked]]
+        return FreshSolves(model, hyper, scores, exact, is_checked)
+
     def differences(self, scores: Array) -> tuple[Array, Array]:
         """The solver as a surrogate, with differences wide enough to step over the jitter of its time steps."""
         steps = _DIFFERENCE * np.eye(len(scores))[:, :, None]
@@ -195,11 +210,12 @@ def _tabulate(model: InverseModel, columns: ObservedColumns, rng: Generator) -> 
         count = 2 * count - 1
         too_large = count > _MAX_NODES or not columns.can_tabulate(count**axes)
         if too_large or _is_final(table.accuracy, coarser.accuracy if coarser else None):
-            return _with_modes(model, columns, table)
+            # The scan has a stream of its own, so that it leaves the other random numbers as they are.
+            return _with_modes(model, columns, table, rng.spawn(1)[0])
         coarser = table
 
 
-def _with_modes(model: InverseModel, columns: ObservedColumns, table: Prepared) -> Prepared:
+def _with_modes(model: InverseModel, columns: ObservedColumns, table: Prepared, rng: Generator) -> Prepared:
     """A table with the separate modes that it shows, checked against the solver in each."""
     laplace = table.laplace
     modes = find_site_modes(model, table.surrogate, laplace)
@@ -215,7 +231,7 @@ def _with_modes(model: InverseModel, columns: ObservedColumns, table: Prepared) 
                 for site, at in zip(modes.site[share > 0], scores[share > 0], strict=True)
             )
             there = frame.scores(frame.weights(sum(moves, np.zeros(frame.size))))[None]
-            fresh = FreshSolves(model, laplace.hyper, there, columns.simulate(there))
+            fresh = columns.check(model, laplace.hyper, there, rng, modes.site[share > 0])
             accuracies.append(fresh.accuracy(table.surrogate, table.accuracy.covers))
     worst = max(accuracies, key=lambda accuracy: (not accuracy.stands_alone, accuracy.error))
     if worst.stands_alone or model.shape[1] <= _FEW_SITES:
@@ -234,7 +250,7 @@ def _smoothest(
     else:
         laplace = find_mode(model, rough, rng, scan=score_grid(_SCANNED_NODES[axes], axes).reshape(-1, axes))
     scores = laplace.sample(model, max(_CHECKED_COLUMNS // sites, 4), rng)
-    fresh = FreshSolves(model, laplace.hyper, scores, columns.simulate(scores))
+    fresh = columns.check(model, laplace.hyper, scores, rng)
     covers = all(map(rough.covers, laplace.sample(model, _COVERED_SAMPLES, rng, spread=_WIDER)))
 
     unsmoothed = fresh.accuracy(rough, covers)
