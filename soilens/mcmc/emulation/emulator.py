@@ -51,7 +51,7 @@ class GaussianProcess:
     """The log likelihood as ``rest - |c|² / 2``, where c are the principal components of the whitened residuals.
 
     The components are far smoother than the log likelihood, and their squares keep it low far from the solves. They
-    and the rest share a Matérn 5/2 kernel, whose metric is learned, so that directions which matter little count little.
+    and the rest share a Matérn 5/2 kernel, whose metric is learned, so that idle directions count for little.
 
     Attributes
     ----------
@@ -75,7 +75,7 @@ class GaussianProcess:
 
     @classmethod
     def fitted(cls, solved: Solved, before: Self | None, rng: Generator, learn: bool = True) -> Self:
-        """The process through these solves. It can ``learn`` its metric from the last ones, or keep that of ``before``."""
+        """The process through these solves. It may ``learn`` its metric from the last, or keep the one ``before``."""
         components = _principal_components(solved.white, rng)
         rest = solved.log_likelihood + (components**2).sum(axis=1) / 2
         outputs = np.column_stack([components, rest])
@@ -104,7 +104,7 @@ class GaussianProcess:
 
     @cached_property
     def _for_squares(self) -> Array:
-        """What gives squared distances from the solved points in a single product, since chains spend their time here."""
+        """What gives the squared distances from the solved points in one product. Chains spend their time here."""
         return np.vstack([-2 * self.points.T, np.ones(len(self.points)), (self.points**2).sum(axis=1)])
 
 
@@ -159,7 +159,9 @@ def _learned_metric(
         return value, np.append(np.diag(by_covariance) @ noise, by_metric)
 
     least, first, largest = np.log(_NUGGETS)
-    start = np.append(np.log(before.nugget), before.metric / unit[:, None]) if before else np.append(first, np.eye(size))
+    start = (
+        np.append(np.log(before.nugget), before.metric / unit[:, None]) if before else np.append(first, np.eye(size))
+    )
     bounds = [(least, largest), *[(None, None)] * size**2]
     found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": _METRIC_EVALUATIONS})
     return unit[:, None] * found.x[1:].reshape(size, size), float(np.exp(found.x[0]))
