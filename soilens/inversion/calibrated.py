@@ -58,9 +58,6 @@ class Calibrated:
         The tangent at the best mode, and that mode's position.
     modes
         The separate modes, as `describe_modes` gives them.
-    solver_bias
-        The sd, over the posterior, of the difference in the log likelihood between the solver and a much finer one.
-        The solver's error moves no parameter by more than about that many of its sd.
     """
 
     method: str
@@ -69,7 +66,6 @@ class Calibrated:
     laplace: Laplace
     best: Array
     modes: list[dict[str, Any]]
-    solver_bias: float
 
     def sampler(self, problem: Problem, exact: bool) -> SwarmSampler:
         """The sampler, with the solver to judge its proposals if it is to be ``exact``. A best fit never is."""
@@ -90,7 +86,6 @@ class Calibrated:
             "modes": self.modes,
             "nodes": len(self.solver.resolution.nodes),
             "shifted": bool(self.solver.shift.any()),
-            "solver_bias": self.solver_bias,
             "unknowns": self.best.size,
         }
 
@@ -111,7 +106,6 @@ class Calibrated:
             "method": self.method,
             "best": self.best,
             "modes": json.dumps(self.modes),
-            "solver_bias": self.solver_bias,
         }
 
     @classmethod
@@ -133,5 +127,4 @@ class Calibrated:
             Laplace(part("tangent", Tangent), saved["hyper"], saved["covariance"]),
             saved["best"],
             json.loads(saved["modes"]),
-            saved["solver_bias"],
         )

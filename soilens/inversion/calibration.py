@@ -30,7 +30,7 @@ _MOST_STARTS = 32
 
 
 def wanted_bias(unknowns: int) -> float:
-    """The `Calibrated.solver_bias` that is small enough. Spread over the unknowns, it is 0.15 of an sd for each."""
+    """The solver's bias that is small enough. Spread over the unknowns, it is 0.15 of an sd for each."""
     return max(0.15 * unknowns**0.5, 0.25)
 
 
@@ -43,8 +43,11 @@ class Calibration:
     rng: Generator
     report: Callable[[str], None]
 
-    def run(self, method: str) -> Calibrated:
-        """All that the chains of ``emulator`` need, or the draws of ``best_fit``."""
+    def run(self, method: str) -> tuple[Calibrated, float]:
+        """All that the chains of ``emulator`` need, or the draws of ``best_fit``, and the solver's bias.
+
+        That is the sd, over the posterior, of the difference in the log likelihood from a much finer solver.
+        """
         problem, rng = self.problem, self.rng
         ladder = resolutions(problem.scenario, problem.data, problem.observed)
         solver = FrozenSolver(ladder[0][0] if ladder else Resolution(), np.zeros(len(problem.data)))
@@ -56,7 +59,7 @@ class Calibration:
         days = max(problem.fitted_probes.times[-1], problem.fitted_probes.times.size) * problem.observed.size
         starts = int(np.clip(_SEARCH_DAYS[method] / (days * posterior.weights), _FEWEST_STARTS[method], _MOST_STARTS))
         modes = find_modes(posterior, starts, max(starts // 2, 1), rng)[:_MOST_MODES]
-        bias = 0.0
+        bias = np.nan
         if ladder:
             solver, modes, bias = self._refined(posterior, ladder, modes)
         posterior = self._with(posterior, solver)
@@ -71,7 +74,7 @@ class Calibration:
             proposer, walkers = train(posterior, modes, rng)
             found = separate_modes(modes, proposer, walkers, rng)
         described = describe_modes(problem, posterior, found)
-        return Calibrated(method, solver, proposer, laplace, modes[0].position, described, bias)
+        return Calibrated(method, solver, proposer, laplace, modes[0].position, described), bias
 
     def _with(self, posterior: Posterior, solver: FrozenSolver, whole: bool = False) -> Posterior:
         return replace(posterior, solve=partial(solver.simulate, self.problem, self.solve_columns, whole=whole))

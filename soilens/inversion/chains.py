@@ -47,7 +47,7 @@ def choose_sampler(problem: Problem, table: SamplerTable, prepared: Prepared | C
     """A scenario's sampler. The solver is its second stage if the study says so, or if the surrogate needs it."""
     if isinstance(prepared, Calibrated):
         return prepared.sampler(problem, exact=table.exact is not False)
-    second_stage = table.exact
+    second_stage = False if table.method == "best_fit" else table.exact
     if second_stage is None:
         second_stage = problem.scenario.coupled or not table.surrogate or not prepared.accuracy.stands_alone
     return Sampler(

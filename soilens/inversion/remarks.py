@@ -21,7 +21,7 @@ APPROXIMATE = (
     "narrow where the posterior is skewed, bent or has other modes. Leave out sampler.method to sample it."
 )
 _LOW_ACCEPTANCE = 0.1
-_NOTABLE_BIAS = 0.3  # in sd of the posterior
+_NOTABLE_BIAS, _NOTABLE_SOLVER_BIAS = 0.3, 0.5  # in sd of the posterior
 _MANY_DIVERGENCES = 0.01  # of the draws
 _POOR_COVER = 0.7  # of the observations, by 90% intervals
 _ENOUGH_TO_JUDGE_COVER = 20  # observations
@@ -99,19 +99,27 @@ def field_notes(tree: xr.DataTree) -> Iterator[str]:
 
 def surrogate_warnings(surrogate: Mapping[str, Any]) -> Iterator[str]:
     """Warnings of a surrogate's errors, and of modes that its chains cannot reach."""
-    if not surrogate["second_stage"]:
-        if not surrogate["stands_alone"]:
-            yield "the surrogate is not close enough to stand in for the solver; leave out sampler.exact = false"
-        elif surrogate["bias"] > _NOTABLE_BIAS:
-            yield (
-                "the observations are so precise that the solver's numerical error moves the answer by about "
-                f'{surrogate["bias"]:.1f} of its sd; set column.accuracy = "fine"'
-            )
+    is_alone = not surrogate["second_stage"]
+    if is_alone and not surrogate["stands_alone"]:
+        remedy = "sampler.method" if surrogate.get("method") == "best_fit" else "sampler.exact = false"
+        yield f"the surrogate is not close enough to stand in for the solver; leave out {remedy}"
+    elif surrogate.get("solver_bias", 0) > _NOTABLE_SOLVER_BIAS:
+        yield solver_error_warning(surrogate["solver_bias"])
+    elif is_alone and surrogate["bias"] > _NOTABLE_BIAS:
+        yield solver_error_warning(surrogate["bias"])
     if (modes := surrogate.get("site_modes")) and not modes["jumps"]:
         yield (
             f"{_separate_modes(modes)}. These chains do not jump between them, so the figures may be of one mode only, "
             'whatever R-hat says; use method = "hmc" with fewer parameters, or add observations that tell them apart'
         )
+
+
+def solver_error_warning(bias: float) -> str:
+    """The warning that the solver's error moves the answer by so many of its sd."""
+    return (
+        f"the observations are so precise that the solver's numerical error moves the answer by up to about {bias:.1f} "
+        'of its sd; set column.accuracy = "fine", and leave out any keys of [solver]'
+    )
 
 
 def chain_warnings(statistics: xr.Dataset, converged: bool) -> Iterator[str]:

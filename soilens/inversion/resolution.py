@@ -34,20 +34,38 @@ _DEEPEST_SCORE = 5.0
 class Resolution:
     """The depths (cm) of a grid's nodes, and the water (cm) by which a time step may err.
 
-    A solver that has no grid has no nodes.
+    Without nodes the grid is the automatic one, ``refine`` times as fine. With no tolerance either, nothing changes.
     """
 
     nodes: tuple[float, ...] = ()
     tolerance: float = 0.0
+    refine: float = 1.0
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """The scenario that solves with this resolution."""
-        if not self.nodes:
+        if not self.tolerance:
             return scenario
-        solver = scenario.table.solver.model_copy(update={"nodes": self.nodes, "tolerance": self.tolerance})
+        grid = {"nodes": self.nodes} if self.nodes else {"refine": self.refine}
+        solver = scenario.table.solver.model_copy(update=grid | {"tolerance": self.tolerance})
         resolved = copy.copy(scenario)
         resolved.table = scenario.table.model_copy(update={"solver": solver})
         return resolved
+
+
+def finer_than_own(scenario: Scenario) -> Resolution | None:
+    """Four times a scenario's own resolution. None if it has no grid, or one that is as fine as need be."""
+    own = Settings(**scenario.table.solver.given())
+    tolerance = min(own.tolerance or np.inf, _TOLERANCES[8])
+    if scenario.solver != "richards":
+        return None
+    if own.nodes:
+        nodes = np.interp(np.arange(4 * len(own.nodes) - 3) / 4, np.arange(len(own.nodes)), own.nodes)
+        return Resolution(tuple(nodes.tolist()), tolerance)
+    return None if _asks_for_fine(scenario) or own.refine >= 4 else Resolution((), tolerance, 4 * own.refine)
+
+
+def _asks_for_fine(scenario: Scenario) -> bool:
+    return any(soil.table.column.accuracy == "fine" for soil in scenario.classes)
 
 
 def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tuple[Resolution, Resolution]]:
@@ -58,10 +76,8 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tu
     if scenario.solver != "richards":
         return []
     own = Settings(**scenario.table.solver.given())
-    if own.nodes:
-        finer = np.interp(np.arange(4 * len(own.nodes) - 3) / 4, np.arange(len(own.nodes)), own.nodes)
-        tolerance = own.tolerance or _TOLERANCES[2]
-        return [(Resolution(tuple(own.nodes), tolerance), Resolution(tuple(finer), min(tolerance, _TOLERANCES[8])))]
+    if own.nodes and (finer := finer_than_own(scenario)):
+        return [(Resolution(tuple(own.nodes), own.tolerance or _TOLERANCES[2]), finer)]
 
     depth, boundaries = _depth_and_boundaries(scenario, sites)
     sensed = np.unique(data.span[np.isfinite(data.span)])
@@ -76,7 +92,7 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tu
     last = data.time[~data.held_out].max()
     edges = scenario.weather.forcing(sites[:1]).times
     work = len(at(1).nodes) * sites.size * np.union1d(edges[edges < last], data.time[data.time <= last]).size
-    least = 4 if any(soil.table.column.accuracy == "fine" for soil in scenario.classes) else 1
+    least = 4 if _asks_for_fine(scenario) else 1
     factors = [factor for factor in _TOLERANCES if least <= factor <= _FINEST_FACTOR]
     first = max((factor for factor in factors if factor * work <= _TRIFLING_WORK), default=least)
     tried = [

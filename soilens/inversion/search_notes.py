@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from soilens.inversion.calibration import wanted_bias
+from soilens.inversion.remarks import solver_error_warning
 
 _NAMED_PARAMETERS = 3
 
@@ -43,11 +44,8 @@ def search_warnings(entry: Mapping[str, Any]) -> Iterator[str]:
         )
     if entry["method"] != "best_fit" and not entry["second_stage"] and entry["likelihood_error"] > 0.5:
         yield "the emulator is not close enough to stand in for the solver; leave out sampler.exact = false"
-    if entry["solver_bias"] > 2 * wanted_bias(entry["unknowns"]):
-        yield (
-            "the observations are so precise that the solver's numerical error may move a parameter by up to "
-            f'{entry["solver_bias"]:.1f} of its sd; set column.accuracy = "fine", and leave out any [solver] keys'
-        )
+    if entry.get("solver_bias", 0) > 2 * wanted_bias(entry["unknowns"]):
+        yield solver_error_warning(entry["solver_bias"])
 
 
 def _modes_in_words(entry: Mapping[str, Any]) -> str:

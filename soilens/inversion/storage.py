@@ -38,6 +38,8 @@ class SavedSurrogate:
         The observations as the solver gives them at the priors' medians.
     solves, failed
         The columns that were solved for it, and those of them that failed.
+    solver_bias
+        The solver's numerical error moves no parameter by more than about so many of its sd. NaN if not measured.
     writer
         The position among the store's writers of the one that built it.
     """
@@ -46,6 +48,7 @@ class SavedSurrogate:
     prior_simulation: Array
     solves: int
     failed: int
+    solver_bias: float
     writer: int = 0
 
     def describe(self, method: str, sampler: Sampler | SwarmSampler) -> dict[str, Any]:
@@ -60,6 +63,8 @@ class SavedSurrogate:
             if modes := self.prepared.modes:
                 jumps = isinstance(sampler, Sampler) and sampler.modes is not None
                 entry["site_modes"] = {"sites": modes.site.size, "share": modes.largest_minor_share, "jumps": jumps}
+        if np.isfinite(self.solver_bias):
+            entry["solver_bias"] = self.solver_bias
         if self.writer:
             entry["writer"] = self.writer
         return entry
@@ -69,7 +74,7 @@ def save_surrogate(claim: Claim, inversion: Inversion, scenario: tuple[int, ...]
     """Save a scenario's surrogate, as the work of the claim's writer."""
     arrays = surrogate.prepared.to_arrays()
     arrays[f"{inversion.observable.name}_prior"] = surrogate.prior_simulation
-    arrays |= {"solves": surrogate.solves, "failed": surrogate.failed}
+    arrays |= {"solves": surrogate.solves, "failed": surrogate.failed, "solver_bias": surrogate.solver_bias}
     if claim.writer:
         arrays["writer"] = claim.writer
     _save(claim, _surrogate_key(scenario), arrays)
@@ -87,6 +92,7 @@ def load_surrogates(location: Location, inversion: Inversion) -> dict[tuple[int,
                 arrays[f"{observable.name}_prior"],
                 int(arrays["solves"]),
                 int(arrays["failed"]),
+                float(arrays.get("solver_bias", np.nan)),
                 int(arrays.get("writer", 0)),
             )
     return surrogates

@@ -17,7 +17,7 @@ def coordinates_of(problem: Problem) -> Coordinates:
     scales: list[Array] = []
     unknown_at: dict[tuple[int, tuple[str, ...]], int] = {}  # by a weight's first observed site and its key
     for row, (item, prior) in enumerate(zip(parameters.inferred, problem.model.priors, strict=True)):
-        for site in problem.observed[prior.given({}).root.argmax(axis=0)].tolist():
+        for site in problem.observed[np.argmax(np.asarray(prior.given({}).root), axis=0)].tolist():
             parameter = item.by_class.get(scenario.class_of[site])
             if parameter is None or parameters.is_mixed(row):
                 scales.append(KNOTS)

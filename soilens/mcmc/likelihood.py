@@ -49,6 +49,10 @@ class SensorSeries:
         """Values [..., observation] averaged for each sensor."""
         return self.sums(values) / self._counts
 
+    def spread(self, values: Array) -> Array:
+        """Values [..., sensor] at each observation of their sensor."""
+        return np.repeat(values, self._counts, axis=-1)
+
     def centred(self, values: Array) -> Array:
         """Values [..., observation] less their sensor's mean."""
         return values - self.means(values)[..., self.sensor]
@@ -151,12 +155,14 @@ class SeriesErrors:
         self.relative = model.relative
         self.fits_each_sd = model.sd_by_sensor and not np.ndim(sd)
         self.weight = series.weights(model.independent_after) if model.independent_after else np.ones(series.gap.size)
-        self._own_sd = sd[series.sensor] if isinstance(sd, np.ndarray) else sd
+        self._own_sd = series.spread(sd) if isinstance(sd, np.ndarray) else sd
         # This gives a relative error a mean of 1.
         self._log_mean = -(self._own_sd**2 + offset_sd**2 + white_sd**2) / 2
-        lag = series.gap / time if time else np.full(series.gap.size, np.inf)
-        self._memory = np.exp(-lag)
-        self._fresh_sd = self._own_sd * np.sqrt(-np.expm1(-2 * lag) / self.weight)
+        self._memory = np.zeros(series.gap.size)
+        fresh_share: Value = 1.0
+        if time:
+            self._memory, fresh_share = np.exp(-series.gap / time), -np.expm1(-2 * (series.gap / time))
+        self._fresh_sd = self._own_sd * np.sqrt(fresh_share / self.weight)
         self._root = self._fresh_sd[None]
         if white_sd:
             diagonal = self._fresh_sd**2 + white_sd**2 * (1 + self._memory**2)
@@ -195,8 +201,10 @@ class SeriesErrors:
 
     def whiten(self, errors: Array) -> Array:
         """Errors [..., observation] turned into independent standard normal ones."""
-        fresh = errors.copy()
-        fresh[..., 1:] -= self._memory[1:] * errors[..., :-1]
+        fresh = errors
+        if self.correlation_time:
+            fresh = errors.copy()
+            fresh[..., 1:] -= self._memory[1:] * errors[..., :-1]
         return self._without_offsets(self._divide(fresh))
 
     def log_density(self, white: Array) -> float:
@@ -254,4 +262,4 @@ class SeriesErrors:
         if not self.offset_sd:
             return white
         along = self._shrink * self.series.sums(white * self._direction)
-        return white - self._direction * along[..., self.series.sensor]
+        return white - self._direction * self.series.spread(along)

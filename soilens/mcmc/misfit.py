@@ -14,7 +14,7 @@ from soilens.mcmc.likelihood import SeriesErrors
 SD_COUNTS_AS = 2.0
 """Where each sensor has an sd of its own, the study's sd counts as so many independent readings."""
 _SD_ITERATIONS = 20
-_SD_PRECISION = 1e-7
+_SD_PRECISION = 1e-6
 
 
 class Misfit:
@@ -128,7 +128,7 @@ class Misfit:
         """Finish whitening, by shrinking the direction in which each sensor's gain lies."""
         root = np.sqrt(self._size)
         along = self._series.sums(white * self._direction) / (root * (1 + root))
-        return white - self._direction * along[..., self._series.sensor]
+        return white - self._direction * self._series.spread(along)
 
 
 def _sd_of_each_sensor(errors: SeriesErrors, residual: Array, swing: Array) -> Array:

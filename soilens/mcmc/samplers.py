@@ -75,14 +75,15 @@ class ChainState:
 
 @dataclass(frozen=True)
 class Sampler:
-    """One of four methods on a surrogate's posterior, optionally corrected to the solver's.
+    """One of five methods on a surrogate's posterior, optionally corrected to the solver's.
 
     Attributes
     ----------
     method
         ``hmc`` is Hamiltonian Monte Carlo in the coordinates of `soilens.mcmc.target`. The others move in the
         prior's coordinates: ``pcn`` by preconditioned Crank-Nicolson steps (Cotter et al. 2013), and ``random_walk``
-        and ``independence`` (fresh prior draws) as in Das, Mohanty and Efendiev (2010).
+        and ``independence`` (fresh prior draws) as in Das, Mohanty and Efendiev (2010). ``best_fit`` is no
+        chain: it draws from the Gaussian approximation.
     warmup
         The number of first steps that adapt the `Tuning`.
     exact
@@ -119,7 +120,7 @@ class Sampler:
             hyper = laplace.hyper + spread * root @ rng.normal(size=laplace.hyper.size)
             frame = Frame(self.model, hyper, laplace.tangent, self._anchor)
             position = spread * rng.standard_normal(frame.size)
-            if self.method != "hmc":
+            if self.method not in ("hmc", "best_fit"):
                 position = frame.weights(position)
             point = Point(self._frame(hyper), position, self.surrogate)
             state = ChainState(point, new_seed(rng), point.simulated, tuning, iteration=0)
@@ -139,7 +140,9 @@ class Sampler:
     def step(self, state: ChainState, rng: Generator) -> tuple[ChainState, StepStatistics]:
         """The chain's next state, and the statistics of the step to it."""
         with np.errstate(over="ignore", invalid="ignore"):
-            if self.method == "hmc":
+            if self.method == "best_fit":
+                point, statistics = self._gaussian_draw(state.point, rng), {"acceptance_rate": 1.0}
+            elif self.method == "hmc":
                 point, statistics = self._hamiltonian_sweep(state.point, state.tuning, rng)
             else:
                 point, statistics = self._metropolis(state.point, state.tuning, rng)
@@ -156,7 +159,7 @@ class Sampler:
 
     def _frame(self, hyper: Array) -> Frame:
         """The coordinates that the method moves in."""
-        if self.method != "hmc":
+        if self.method not in ("hmc", "best_fit"):
             return Frame(self.model, hyper)
         return Frame(self.model, hyper, self.laplace.tangent, self._anchor)
 
@@ -169,6 +172,13 @@ class Sampler:
         """The part of the solver's log likelihood that the first stage has not already gone by."""
         screened = state.point.log_likelihood if self.screen else 0.0
         return state.point.frame.log_likelihood(state.simulated) - screened
+
+    def _gaussian_draw(self, point: Point, rng: Generator) -> Point:
+        """A fresh draw from the Gaussian approximation around the mode."""
+        frame, laplace = point.frame, self.laplace
+        if laplace.hyper.size:
+            frame = self._frame(rng.multivariate_normal(laplace.hyper, laplace.covariance, method="cholesky"))
+        return Point(frame, rng.standard_normal(frame.size), self.surrogate)
 
     def _metropolis(self, point: Point, tuning: Tuning, rng: Generator) -> tuple[Point, StepStatistics]:
         """One step of the hyperparameters and the weights together, by any method but ``hmc``."""

@@ -70,6 +70,8 @@ class SamplerTable(Table):
         if not self.surrogate and self.method not in ("pcn", "random_walk", "independence"):
             problem = f'is needed by method = "{self.method}"; choose "pcn", "random_walk" or "independence"'
             raise ParameterError("surrogate", problem)
+        if self.method == "best_fit" and self.exact:
+            raise ParameterError("exact", 'does not apply to method = "best_fit", whose draws are approximate')
         if not self.surrogate and self.exact is False:
             raise ParameterError("exact", "cannot be false without a surrogate")
         return self

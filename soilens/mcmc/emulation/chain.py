@@ -29,7 +29,7 @@ _FIRST_WALK = 3  # times the steps of a sweep
 
 
 Walkers: TypeAlias = NDArray[np.void]
-"""Records of a ``position``, its ``scores``, its ``log_likelihood``, and the ``excess`` of that over the walkers' own."""
+"""Records of a ``position``, its ``scores``, its ``log_likelihood``, and that one's ``excess`` over the emulator's."""
 
 
 @dataclass(frozen=True)
