@@ -1,5 +1,6 @@
 """The interval of time that each row of an observed flux covers. docs/inversion.md states the rules."""
 
+import re
 import warnings
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _SAME_STEP = 0.15  # a weekly visit may be a day early or late
 _A_MINUTE = 1 / 1440
 _SEVERAL_DAYS = 1.5
 _SHORTEST_MONTH = 28
+_CALENDAR_UNITS = {"month": 365.25 / 12, r"year|\b(yr|a)\b": 365.25}  # days, as units are converted
 _MIDDLE_OF_MONTH = (13, 16)  # days after its start
 
 
@@ -43,6 +45,10 @@ def read_intervals(table: ObservationsTable, sheet: Sheet, series: Index, weathe
     """The times of all rows, with or without values. Rows of one ``series``, a place and depth, follow each other."""
     if columns := interval_columns(table, sheet):
         interval = np.column_stack([read_days(table, sheet, [column], weather) for column in columns])
+        if _has_last_days(interval, series):
+            message = f"{sheet.name}: each {columns[0]} is a day after the {columns[1]} before, so that day is included"
+            warnings.warn(message, InputWarning, stacklevel=2)
+            interval[:, 1] += 1
         sheet.refuse_first(
             interval[:, 1] <= interval[:, 0],
             f"{columns[1]} is not after {columns[0]}. A bare date is the midnight at which that day begins",
@@ -61,6 +67,14 @@ def read_intervals(table: ObservationsTable, sheet: Sheet, series: Index, weathe
     for doubt in spacing.doubts:
         warnings.warn(f"{sheet.name}: {doubt}", InputWarning, stacklevel=2)
     return RowTimes(round_days(time + table.shift), round_days(interval + table.shift))
+
+
+def _has_last_days(interval: Array, series: Index) -> bool:
+    """Whether intervals [row, 2] of whole days name their last day, as 1 to 7 and 8 to 14 do, and not their end."""
+    order = np.lexsort((interval[:, 0], series))
+    skipped = round_days(interval[order[1:], 0] - interval[order[:-1], 1])[np.diff(series[order]) == 0]
+    in_whole_days = not (round_days(interval[:, 1] - interval[:, 0]) % 1).any()
+    return bool(in_whole_days and skipped.size and skipped.min() == 1 and np.mean(skipped == 1) > 0.5)
 
 
 class _Spacing:
@@ -194,6 +208,9 @@ def amounts_of(
     """
     if not table.cumulative:
         days = interval[:, 1] - interval[:, 0]
+        for name, length in _CALENDAR_UNITS.items():  # 31 mm/month in January are 31 mm, although it is a long month
+            if re.search(name, column.stated, re.IGNORECASE):
+                days = np.where(np.abs(days / length - 1) < _SAME_STEP, length, days)
         return column.values * days if column.unit.is_rate else column.values, interval
     if column.unit.is_rate:
         raise InputError(f"{sheet.name}: {column.name} is in {column.stated}, and a running total is no rate")

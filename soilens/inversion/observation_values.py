@@ -27,6 +27,7 @@ _DEEPEST_POND = 50.0  # cm
 _FAR_BELOW_COLUMN = 1000.0  # cm
 _SHALLOW_WELL = 5.0  # cm, or most likely m
 _MOST_EVAPORATION = 1.2  # cm/d, on average
+_TIMES_THE_RAIN = 3
 _ENOUGH_TO_JUDGE = 10  # values
 
 
@@ -56,7 +57,8 @@ def read_column(table: ObservationsTable, sheet: Sheet, name: str) -> ValueColum
     try:
         unit = decoding_of(stated or observable.unit, observable)
     except InputError as error:
-        raise InputError(f"{sheet.name}: {name} is in '{stated}', and {error}; set `unit`") from None
+        advice = ', which for litres is "mm" with a `scale` of 1 over the area in m²' if observable.is_flux else ""
+        raise InputError(f"{sheet.name}: {name} is in '{stated}', and {error}; set `unit`{advice}") from None
     values = unit.decode(given) * (table.scale or 1.0)
     if observable is HEAD and (table.suction or unit.decode.base):
         values = -values
@@ -129,6 +131,8 @@ class Plausibility:
     ----------
     span, depth, days
         Of each value: its top and bottom, the depth of its soil column (cm), and the length of its interval.
+    rain
+        The mean precipitation (cm/d) at one of their sites.
     """
 
     table: ObservationsTable
@@ -138,6 +142,7 @@ class Plausibility:
     span: Array
     depth: Array
     days: Array
+    rain: float
 
     def check(self) -> None:
         """Refuse what cannot be right, and warn of what most likely is not."""
@@ -221,6 +226,8 @@ class Plausibility:
             self._warn(f"adds up to less than 0, which is read as water that enters or rises in the soil. {advice}")
         if observable.name in EVAPORATING and mean_rate > _MOST_EVAPORATION:
             self._warn(f"is {MM_PER_CM * mean_rate:.3g} mm/d on average, which is hardly possible; check `unit`")
+        elif not self.column.stated and table.scale is None and 0 < _TIMES_THE_RAIN * self.rain < mean_rate:
+            self._warn(f"is read in cm, and is then {mean_rate / self.rain:.0f} times the precipitation; set `unit`")
         steps = np.diff(values)
         only_rises = (steps >= 0).all() and (steps > 0).sum() >= _ENOUGH_TO_JUDGE
         if only_rises and table.cumulative is None and not self.column.unit.is_rate:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.clock import round_days
+from soilens.column.observables import Extent
 from soilens.errors import InputError, InputWarning
 from soilens.inversion.daily_means import daily_means
 from soilens.inversion.data import Observations, ObservationSet, distinct_rows, joined
@@ -113,14 +114,18 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
     shallowest = pixels.site_with_least(column_depths(scenario, np.arange(len(scenario.sites)))) if pixels else site
     depth = column_depths(scenario, shallowest)
     sheet.refuse_first(span[:, 1] > depth, lambda row: f"{span[row, 1]:g} cm is below column.depth, {depth[row]:g} cm")
-    for index in np.unique(column) if not own.observable.is_fraction else ():
-        at = np.flatnonzero(column == index)
-        days = interval[at, 1] - interval[at, 0]
-        Plausibility(table, sheet.take(at), columns[index], values[at], span[at], depth[at], days).check()
+    if not own.observable.is_fraction:
+        days = interval[:, 1] - interval[:, 0]
+        rain = _mean_precipitation(scenario.weather, site[:1])
+        for index in np.unique(column):
+            at = np.flatnonzero(column == index)
+            Plausibility(table, sheet.take(at), columns[index], values[at], span[at], depth[at], days[at], rain).check()
 
     sensor, sensor_names = find_sensors(own, table, scenario, site, position[row], span, column)
     if table.correlation_time and not (table.white_sd or table.daily_means):
         _refuse_repeats(sheet, sensor, time)
+    if own.observable.extent is Extent.COLUMN:
+        _warn_of_copies(sheet, sensor, time, values)
     if own.observable.is_flux:
         first = " to ".join(shown(day, scenario.weather) for day in interval[0])
         notes.append(f"{sheet.where(0)} is the {own.observable.long_name} from {first}")
@@ -162,6 +167,8 @@ def _of_intervals(
     amounts, intervals = zip(*(amounts_of(table, sheet, column, of_rows, series) for column in columns), strict=True)
     interval = np.stack(intervals, axis=1)
     values = np.where(np.isnan(interval).any(axis=2), np.nan, np.column_stack(amounts))
+    if np.isnan(values).all():
+        raise InputError(f"{sheet.name} has too few rows to give any value the start and the end of its interval")
     given = sum(int((~np.isnan(column.values)).sum()) for column in columns)
     if unused := given - int((~np.isnan(values)).sum()):
         notes.append(f"{unused:,} values in {sheet.name} only mark where an interval begins or ends")
@@ -190,6 +197,25 @@ def _warn_of_sparse_rows(table: ObservationsTable, sheet: Sheet, sensor: Index, 
             InputWarning,
             stacklevel=2,
         )
+
+
+def _warn_of_copies(sheet: Sheet, sensor: Index, time: Array, values: Array) -> None:
+    """Warn if most rows repeat another, as when a table with a row for each depth has the well's level in each."""
+    distinct = distinct_rows(sensor, time, values)[0].size
+    if 2 * distinct <= values.size:
+        warnings.warn(
+            f"{sheet.name} has {values.size:,} values, of which only {distinct:,} differ in place, time or value. Each "
+            "copy counts as a reading of its own, so keep only one",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
+def _mean_precipitation(weather: Weather, site: Index) -> float:
+    """In cm/d, at one site."""
+    forcing = weather.forcing(site)
+    days = np.diff(forcing.times)
+    return float((forcing.table("precipitation")[0] * days).sum() / days.sum())
 
 
 def column_depths(scenario: Scenario, site: Index) -> Array:

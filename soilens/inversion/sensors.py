@@ -28,7 +28,11 @@ def read_spans(table: ObservationsTable, sheet: Sheet, column: Index) -> Array:
     if observable.extent is Extent.PLANE:
         sheet.refuse_first(span[:, 0] < span[:, 1], "a flux passes one depth, and has no top and bottom")
     if observable.extent is Extent.LAYER:
-        span[span[:, 0] == span[:, 1], 0] = 0.0
+        is_point = span[:, 0] == span[:, 1]
+        span[is_point, 0] = 0.0
+        if is_point.any() and not (table.depth or table.sensors):  # that column may be meant for other values
+            message = f"{sheet.name}: storage is taken to be that from the surface down to each row's depth"
+            warnings.warn(f'{message}; if so, set `depth = "depth"`', InputWarning, stacklevel=2)
         sheet.refuse_first(span[:, 1] == 0, "storage needs a depth above 0, or none for the whole column")
     return span
 

@@ -39,6 +39,8 @@ from soilens.inversion.problem import Inversion
 def test_a_value_becomes_centimetres(variable, column, given, keys, expected):
     if "step" in keys:
         keys = keys | {"stamp": "end"}
+    if variable == "storage":
+        keys = keys | {"depth": "depth"}
     data = read(variable, {"time": [5], "depth": [30], column: [given]}, **keys)
     assert data.values == approx([expected], rel=2e-4)
 
@@ -79,6 +81,8 @@ def test_a_likely_mistake_is_refused(variable, values, keys, message):
         ("water_table", [80, 90], {"changes": {"column__bottom": None}}, "drains freely"),
         ("evapotranspiration", [3, 4], {}, "hardly possible"),
         ("drainage", [-0.1, -0.2], {}, "less than 0"),
+        ("drainage", [2, 1], {"changes": {"forcing__precipitation": 0.2}}, "times the precipitation"),
+        ("storage", [8, 9], {}, "down to each row's depth"),
         ("drainage", np.arange(20.0), {}, "running total"),
         ("drainage", [1, None, None, 2, None, None, 1], {}, "empty rows"),
     ],
@@ -134,6 +138,22 @@ def test_a_running_total_loses_no_water_in_a_gap_and_may_start_again():
     assert data.values[data.sensor == 1] == approx([1, -0.1, 1.1, 0, 0])
     with pytest.raises(soilens.InputError, match="resets"):
         read("drainage", rows, column="a", cumulative=True, stamp="end")
+
+
+def test_intervals_may_name_their_last_day():
+    with pytest.warns(soilens.InputWarning, match="included"):
+        data = read("drainage", {"start": days("01-01", "01-08"), "end": days("01-07", "01-14"), "drainage": 1})
+    assert data.interval.tolist() == [[0, 7], [7, 14]]
+
+
+def test_a_rate_for_a_month_is_that_months_total():
+    data = read("drainage", {"time": days("01-01", "02-01"), "drainage (mm/month)": [30, 20]})
+    assert data.values == approx([3, 2])
+
+
+def test_a_value_that_stands_in_the_row_of_every_depth_is_warned_of():
+    with pytest.warns(soilens.InputWarning, match="keep only one"):
+        read("water_table", {"time": [1, 1, 2, 2], "depth": [10, 30] * 2, "water_table": [80, 80, 70, 70]})
 
 
 def test_a_flux_that_reaches_past_the_period_is_refused():

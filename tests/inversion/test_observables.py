@@ -29,7 +29,7 @@ def test_storage_is_the_integral_of_a_profile_at_rest():
         return 0.1 * depth + 15 * (np.exp(0.02 * (depth - 80)) - np.exp(-1.6))
 
     expected = [above(80) + 0.4 * 20, above(60) - above(20), above(50)]
-    assert at_medians(inversion_of("storage", rows)) == approx(expected, rel=2e-3)
+    assert at_medians(inversion_of("storage", rows, depth="depth")) == approx(expected, rel=2e-3)
 
 
 @pytest.mark.parametrize("variable", ["drainage", "flux", "flux_35cm", "infiltration"])
