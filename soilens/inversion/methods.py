@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection
 
+from soilens.mcmc import Method
 from soilens.errors import InputError
 from soilens.mcmc.prior import PlainPrior
 from soilens.mcmc.target import InverseModel
@@ -44,7 +45,14 @@ def with_method(table: SamplerTable, models: Collection[InverseModel], obstacle:
     return table.model_copy(update={"method": "emulator" if suits and not obstacle else "hmc"})
 
 
-def was_begun_by_hmc(location: Location) -> bool:
-    """Whether a store is from a release whose default method was always ``hmc``, with which its chains must go on."""
+def stored_method(location: Location) -> Method:
+    """The method with which a store's chains must go on, whatever ``auto`` stands for by now; ``auto`` if it is new."""
     existing = root.recoverable_attributes(location) or {}
-    return json.loads(existing.get("study_with_defaults", "{}")).get("sampler", {}).get("method", "auto") == "hmc"
+    return json.loads(existing.get("study_with_defaults", "{}")).get("sampler", {}).get("method", "auto")
+
+
+def recording_method(attributes: root.Attributes, table: SamplerTable) -> root.Attributes:
+    """A store's root attributes, whose study with its defaults has this table's method and warm-up."""
+    study = json.loads(attributes["study_with_defaults"])
+    study["sampler"] |= {"method": table.method, "warmup": table.warmup_steps}
+    return {**attributes, "study_with_defaults": json.dumps(study)}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from soilens.mcmc import Method
 import numpy as np
 
 from soilens.arrays import Array, Index
@@ -152,7 +153,7 @@ class Inversion:
         What was left out of those files.
     """
 
-    def __init__(self, study: Study, was_begun_by_hmc: bool = False) -> None:
+    def __init__(self, study: Study, stored_method: Method = "auto") -> None:
         tables = study.table.observation_sets
         if not tables:
             raise InputError("observations is missing; [sampler] needs measured moisture to fit")
@@ -175,8 +176,8 @@ class Inversion:
         self._check_scenarios()
         obstacles = [obstacle_to_emulating(one.model, one.scenario.coupled) for one in self.problems.values()]
         obstacle = next(filter(None, obstacles), None)
-        if was_begun_by_hmc and self.sampler.method == "auto":
-            self.sampler = self.sampler.model_copy(update={"method": "hmc"})
+        if self.sampler.method == "auto":
+            self.sampler = self.sampler.model_copy(update={"method": stored_method})
         self.sampler = with_method(self.sampler, [one.model for one in self.problems.values()], obstacle)
         self.is_emulated = self.sampler.method in ("emulator", "best_fit") and not obstacle
         _refuse_namesakes(errors)

@@ -14,7 +14,7 @@ from soilens.errors import Interrupted
 from soilens.inversion import storage
 from soilens.inversion.chains import ChainWork, choose_sampler, run_segment
 from soilens.inversion.layout import PosteriorLayout, Segment
-from soilens.inversion.methods import was_begun_by_hmc
+from soilens.inversion.methods import recording_method, stored_method
 from soilens.inversion.planning import plan_inversion
 from soilens.inversion.predictive import Predictive
 from soilens.inversion.problem import Inversion
@@ -30,9 +30,10 @@ from soilens.study.study import Study
 
 def run_inversion(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
     """Create, resume or extend an inversion's store. ``block_size`` is the draws between checkpoints in a new one."""
-    inversion = Inversion(study, was_begun_by_hmc(location))
+    inversion = Inversion(study, stored_method(location))
     refuse_unsolvable(study)
     attributes = root.describe(study, inversion.checksums, inversion.notes, inversion.fingerprints)
+    attributes = recording_method(attributes, inversion.sampler)
     checked_layout = partial(_checked_layout, inversion, location, block_size)
     with writing(location, attributes, checked_layout) as (claim, layout):
         chains = storage.survey(location, layout)

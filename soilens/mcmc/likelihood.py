@@ -55,7 +55,7 @@ class SensorSeries:
 
     def centred(self, values: Array) -> Array:
         """Values [..., observation] less their sensor's mean."""
-        return values - self.means(values)[..., self.sensor]
+        return values - self.spread(self.means(values))
 
     def part(self, chosen: NDArray[np.bool_]) -> "SensorSeries":
         """Those of these observations that are chosen, with the same positions among all and the same labels."""

@@ -154,7 +154,8 @@ class Sampler:
                 statistics["acceptance_rate"] = statistics.pop("second_acceptance_rate")
         statistics["step_size"] = state.tuning.step
         statistics["total_log_likelihood"] = new.point.frame.log_likelihood(new.simulated)
-        tuning = self._adapted(new, statistics["acceptance_rate"]) if state.iteration < self.warmup else state.tuning
+        adapts = state.iteration < self.warmup and self.method != "best_fit"
+        tuning = self._adapted(new, statistics["acceptance_rate"]) if adapts else state.tuning
         return replace(new, tuning=tuning, iteration=state.iteration + 1), statistics
 
     def _frame(self, hyper: Array) -> Frame:

@@ -40,12 +40,15 @@ class SwarmState:
     ----------
     swarm
         The walkers, and last of all the chain itself.
+    acceptance
+        The share of the walkers' steps that were taken in the last sweep.
     seed
         Draws the sites that have no observations.
     """
 
     posterior: Posterior
     swarm: Walkers
+    acceptance: float
     seed: int
     iteration: int
 
@@ -64,7 +67,7 @@ class SwarmState:
 
     def to_arrays(self) -> dict[str, Any]:
         """All that `SwarmSampler.restore` needs, by name."""
-        return {"swarm": self.swarm, "seed": self.seed, "iteration": self.iteration}
+        return {"swarm": self.swarm, "acceptance": self.acceptance, "seed": self.seed, "iteration": self.iteration}
 
 
 @dataclass(frozen=True)
@@ -93,28 +96,30 @@ class SwarmSampler:
         """Walkers that have settled from a wide start, and a chain at the place of one of them."""
         proposer = self.proposer
         positions = proposer.mixture.sample(_STEPS_IN_A_SWEEP * self._proposals, rng)
-        positions, _ = proposer.mixture.walk(proposer.log_density, positions, _FIRST_WALK * proposer.steps, rng)
+        positions, acceptance = proposer.mixture.walk(
+            proposer.log_density, positions, _FIRST_WALK * proposer.steps, rng
+        )
         first = self._judged(positions[:_FIRST_TRIES])
         solved = np.flatnonzero(np.isfinite(first["log_likelihood"]))
         if not solved.size:
             raise InputError(FAILS_AT_BEST_FIT)
         swarm = np.full(len(positions) + 1, first[solved[0]])
         swarm["position"][:-1] = positions  # which is all that the first sweep reads
-        return SwarmState(self.posterior, swarm, new_seed(rng), iteration=0)
+        return SwarmState(self.posterior, swarm, acceptance, new_seed(rng), iteration=0)
 
     def restore(self, saved: Mapping[str, Any]) -> SwarmState:
         """The inverse of `SwarmState.to_arrays`."""
-        return SwarmState(self.posterior, saved["swarm"], int(saved["seed"]), int(saved["iteration"]))
+        numbers = float(saved["acceptance"]), int(saved["seed"]), int(saved["iteration"])
+        return SwarmState(self.posterior, saved["swarm"], *numbers)
 
     def step(self, state: SwarmState, rng: Generator) -> tuple[SwarmState, StepStatistics]:
         """The chain's next state, and the statistics of the step to it."""
         proposer = self.proposer
-        swarm = state.swarm.copy()
+        swarm, acceptance = state.swarm.copy(), state.acceptance
         turn = state.iteration % _STEPS_IN_A_SWEEP
         if turn == 0:
-            positions, _ = proposer.mixture.walk(
-                proposer.log_density, swarm["position"][:-1].copy(), proposer.steps, rng
-            )
+            positions = swarm["position"][:-1].copy()
+            positions, acceptance = proposer.mixture.walk(proposer.log_density, positions, proposer.steps, rng)
             swarm[:-1] = self._judged(positions)
         excess, log_likelihood = swarm["excess"], swarm["log_likelihood"]
         chances, failed = 0.0, 0
@@ -125,12 +130,13 @@ class SwarmSampler:
             if rng.random() < chance:
                 swarm[[walker, -1]] = swarm[[-1, walker]]
         statistics = {
-            "acceptance_rate": chances / self._proposals,
+            "acceptance_rate": acceptance,
+            "second_acceptance_rate": chances / self._proposals if self.exact else np.nan,
             "failed_solves": failed,
             "step_size": proposer.mixture.step,
             "total_log_likelihood": log_likelihood[-1],
         }
-        return SwarmState(self.posterior, swarm, new_seed(rng), state.iteration + 1), statistics
+        return SwarmState(self.posterior, swarm, acceptance, new_seed(rng), state.iteration + 1), statistics
 
     def simulations(self, states: Sequence[SwarmState]) -> Array:
         """All observations [state, observation] as they are simulated at some states."""
