@@ -9,7 +9,7 @@ from soilens.arrays import Array, Index
 from soilens.column.observables import THETA, WATER_TABLE
 from soilens.errors import InputError, InputWarning
 from soilens.inversion.data import Observations, distinct_rows
-from soilens.inversion.readings import Instrument, Readings
+from soilens.inversion.instruments import Instrument, Instruments
 from soilens.study.column import ColumnTable
 from soilens.study.scenario import Scenario
 
@@ -58,8 +58,8 @@ class Probes:
         start, end = np.searchsorted(self.times, data.interval).T
         examples, instrument = distinct_rows(data.set, data.span)
         instruments = [Instrument(data.sets[data.set[row]].observable, *data.span[row].tolist()) for row in examples]
-        self._readings = Readings(instruments, self.times)
-        self.depths = self._readings.depths
+        self._instruments = Instruments(instruments, self.times)
+        self.depths = self._instruments.depths
         self.values_per_column = self.times.size * max(self.depths.size, len(instruments))
 
         rows, self.of = distinct_rows(data.set, end, instrument, start)
@@ -72,7 +72,7 @@ class Probes:
 
         The readings of all sets come from one solve. Each is on the scale of its set's errors (see `ErrorScale`).
         """
-        series = self._readings.simulate(scenario, values, sites)
+        series = self._instruments.simulate(scenario, values, sites)
         by_set = []
         for own, rows in self._sets:
             start, end, instrument = self._start[rows], self._end[rows], self._instrument[rows]

@@ -28,7 +28,7 @@ class Instrument:
     bottom: float
 
 
-class Readings:
+class Instruments:
     """The series that some instruments would read at ``times`` (days, from 0). A flux is summed from the start.
 
     Attributes
