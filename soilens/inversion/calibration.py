@@ -15,7 +15,7 @@ from soilens.inversion.problem import Problem
 from soilens.inversion.resolution import Resolution, resolutions
 from soilens.inversion.straightening import coordinates_of
 from soilens.mcmc.emulation.density import Posterior
-from soilens.mcmc.emulation.search import Descent, find_modes, refit
+from soilens.mcmc.emulation.search import Descent, find_modes, linearise, refit
 from soilens.mcmc.emulation.training import around_mode, train
 
 _Ladder: TypeAlias = Sequence[tuple[Resolution, Resolution]]
@@ -25,8 +25,7 @@ _MOST_MODES = 4
 _MOST_REFITS = 3
 # The starts of the search are as many as this many simulated days allow for one step of each, within limits.
 _SEARCH_DAYS = {"best_fit": 60_000, "emulator": 240_000}
-_FEWEST_STARTS = {"best_fit": 3, "emulator": 8}
-_MOST_STARTS = 32
+_STARTS = {"best_fit": (3, 12), "emulator": (6, 24)}
 
 
 def wanted_bias(unknowns: int) -> float:
@@ -57,13 +56,13 @@ class Calibration:
 
         self.report("searching for the best fit")
         days = max(problem.fitted_probes.times[-1], problem.fitted_probes.times.size) * problem.observed.size
-        starts = int(np.clip(_SEARCH_DAYS[method] / (days * posterior.weights), _FEWEST_STARTS[method], _MOST_STARTS))
+        starts = int(np.clip(_SEARCH_DAYS[method] / (days * posterior.weights), *_STARTS[method]))
         modes = find_modes(posterior, starts, max(starts // 2, 1), rng)[:_MOST_MODES]
         bias = np.nan
         if ladder:
             solver, modes, bias = self._refined(posterior, ladder, modes)
         posterior = self._with(posterior, solver)
-        laplace = self._with(posterior, solver, whole=True).laplace_at(modes[0].position)
+        laplace = linearise(self._with(posterior, solver, whole=True), modes[0])
 
         if method == "best_fit":
             proposer, walkers = around_mode(posterior, modes[0], _WALKERS, 1.0, rng)

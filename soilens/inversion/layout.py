@@ -38,7 +38,8 @@ SAMPLE_STATS = {
 }
 """The type and the meaning of what is kept of the steps to each draw."""
 _PREDICTIONS_PER_DRAW = 5000  # on average: with more observations than this, only some draws keep their predictions
-_FEW_OBSERVATIONS, _EMULATED_STRIDE = 200, 10  # with more, an emulated inversion predicts for every tenth draw at most
+# The least stride of an emulated inversion, whose predictions take solves of their own, above so many observations.
+_EMULATED_STRIDES = {200: 5, 2500: 10}
 
 
 @dataclass(frozen=True)
@@ -313,9 +314,8 @@ def _common_distributions(problem: Problem) -> dict[str, tuple[Distribution, str
 
 def _stride(segment_draws: int, observations: int, is_emulated: bool) -> int:
     """The fewest draws between predictions that keeps them affordable and divides a segment evenly."""
-    if is_emulated and observations > _FEW_OBSERVATIONS:
-        observations = max(observations, _EMULATED_STRIDE * _PREDICTIONS_PER_DRAW)
-    for stride in range(1, segment_draws):
+    least = [stride for count, stride in _EMULATED_STRIDES.items() if is_emulated and observations > count]
+    for stride in range(max(least, default=1), segment_draws):
         if segment_draws % stride == 0 and observations <= stride * _PREDICTIONS_PER_DRAW:
             return stride
     return segment_draws

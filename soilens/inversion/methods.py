@@ -47,8 +47,11 @@ def with_method(table: SamplerTable, models: Collection[InverseModel], obstacle:
 
 def stored_method(location: Location) -> Method:
     """The method with which a store's chains must go on, whatever ``auto`` stands for by now; ``auto`` if it is new."""
-    existing = root.recoverable_attributes(location) or {}
-    return json.loads(existing.get("study_with_defaults", "{}")).get("sampler", {}).get("method", "auto")
+    existing = root.recoverable_attributes(location)
+    if existing is None:
+        return "auto"
+    # Release 0.1.0 did not record its default.
+    return json.loads(existing.get("study_with_defaults", "{}")).get("sampler", {}).get("method", "hmc")
 
 
 def recording_method(attributes: root.Attributes, table: SamplerTable) -> root.Attributes:

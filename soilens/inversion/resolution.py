@@ -19,7 +19,8 @@ from soilens.study.scenario import Scenario
 _TOLERANCES = {1: 0.08, 2: 0.03, 4: 0.01, 8: 0.004, 16: 0.002}  # cm in a time step, by the factor on the nodes
 _FINEST_FACTOR = 8
 # The work of a solve is counted as nodes times stops. That of a station's years on its first grid is about 50,000.
-_TRIFLING_WORK, _MOST_WORK = 4000, 130_000
+_TRIFLING_WORK, _MOST_WORK = 8000, 150_000
+_WORK_POWER = 1.4  # of the factor, since time steps shorten too
 # Cell sizes (cm) on the first grid, and their growth with distance from where they apply.
 _SURFACE_CELL, _SURFACE_GROWTH = 0.6, 0.4
 _BOUNDARY_CELL, _BOUNDARY_GROWTH = 3.0, 0.6
@@ -94,9 +95,11 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tu
     work = len(at(1).nodes) * sites.size * np.union1d(edges[edges < last], data.time[data.time <= last]).size
     least = 4 if _asks_for_fine(scenario) else 1
     factors = [factor for factor in _TOLERANCES if least <= factor <= _FINEST_FACTOR]
-    first = max((factor for factor in factors if factor * work <= _TRIFLING_WORK), default=least)
+    first = max((factor for factor in factors if factor**_WORK_POWER * work <= _TRIFLING_WORK), default=least)
     tried = [
-        factor for factor in factors if factor == first or (factor > first and factor * work <= least * _MOST_WORK)
+        factor
+        for factor in factors
+        if factor == first or (factor > first and factor**_WORK_POWER * work <= least**_WORK_POWER * _MOST_WORK)
     ]
     return [
         (Resolution(at(factor).nodes, own.tolerance or _TOLERANCES[factor]), at(4 if factor < 4 else 16))

@@ -112,7 +112,7 @@ def test_an_interval_is_the_mean_over_its_depths():
         (table(), {"observations": None}, "observations is missing"),
         (table(), {"sampler__chain": 2}, "Did you mean 'chains'"),
         (table(), {"sampler__terms": 31}, "from 1 to the number of sites"),
-        (table(), {"sampler__surrogate": False}, "for its slopes"),
+        (table(), {"sampler__surrogate": False}, "is needed by method"),
         (table(), {"layers__A__k_s": 10}, "nothing to infer"),
         (table(), {"sampler__priors__A_ks": {"shared": True}}, "Did you mean 'A_k_s'"),
         (table(), {"sampler__priors__A_k_s": {"shared": True}}, "a field cannot be shared"),

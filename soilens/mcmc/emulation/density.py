@@ -15,8 +15,6 @@ from soilens.mcmc.prior import PlainPrior
 from soilens.mcmc.surrogates import Tangent
 from soilens.mcmc.target import Frame, InverseModel
 
-DIFFERENCE = 0.03
-"""The change of a coordinate from which slopes are taken: wide enough to step over the jitter of time steps."""
 _BATCH_VALUES = 5_000_000
 _LEAST_BATCH = 8
 
@@ -69,11 +67,6 @@ class Posterior:
         """The log likelihood at each position, given its simulation; minus infinity where that failed."""
         return np.array([self.frame(here).log_likelihood(row) for here, row in zip(positions, simulated, strict=True)])
 
-    def nearby(self, position: Array) -> tuple[Array, Array]:
-        """A position moved a little along each weight's coordinate, away from bounds, and the moves [weight, 1]."""
-        moves = np.where(self.coordinates.scores(position[None])[0] > 0, -DIFFERENCE, DIFFERENCE)
-        return position + np.diag(moves)[: self.weights], moves[: self.weights, None]
-
     def quadratic_at(self, position: Array, simulated: Array, pull: Array, information: Array) -> Quadratic:
         """The log likelihood near a mode, given its gradient and information for the weights' coordinates."""
         weights, size = self.weights, self.coordinates.size
@@ -84,17 +77,15 @@ class Posterior:
         gradient = np.append(pull, position[weights:])
         return Quadratic(position, self.frame(position).log_likelihood(simulated), gradient, whole)
 
-    def laplace_at(self, position: Array) -> Laplace:
-        """The tangent at a mode, in terms of scores as the other samplers have it."""
-        nearby, moves = self.nearby(position)
-        simulated = self.simulate(np.vstack([position, nearby]))
+    def laplace_at(self, position: Array, simulated: Array, slopes: Array) -> Laplace:
+        """The tangent at a mode in terms of scores, given the slopes [weight's coordinate, observation] there."""
         of_scores = self.coordinates.slopes(position)[: self.weights, : self.weights]
-        by_weight = np.linalg.solve(of_scores.T, np.nan_to_num((simulated[1:] - simulated[0]) / moves))
+        by_weight = np.linalg.solve(of_scores.T, slopes)
         site = self.model.site
-        slopes = by_weight[self._weight_of[:, site], np.arange(site.size)]
-        tangent = Tangent(self.site_scores(position[None])[0], simulated[0], slopes, site)
+        by_parameter = by_weight[self._weight_of[:, site], np.arange(site.size)]
+        tangent = Tangent(self.site_scores(position[None])[0], simulated, by_parameter, site)
         hyper = position[self.weights :]
-        return Laplace(tangent, hyper, inv(self._hyper_information(position, simulated[0]) + np.eye(hyper.size)))
+        return Laplace(tangent, hyper, inv(self._hyper_information(position, simulated) + np.eye(hyper.size)))
 
     def along_tangent(self, tangent: Tangent, mode: Array) -> "Posterior":
         """The posterior whose simulation changes linearly with the position from that at the mode."""

@@ -16,9 +16,11 @@ from scipy.special import ndtri
 from soilens.arrays import Array
 from soilens.errors import InputError
 from soilens.mcmc.emulation.density import Posterior
-from soilens.mcmc.laplace import HYPER_REACH
+from soilens.mcmc.laplace import HYPER_REACH, Laplace
 
 _DRAWS_PER_START = 8
+_DIFFERENCE = 0.03  # of a coordinate: wide enough to step over the jitter of the solver's time steps
+_SECANT = 0.8  # in sd of the posterior
 _DAMPINGS = np.array([0.1, 1.0, 10.0, 100.0])  # tried side by side, as multiples of the last one
 _NEGLIGIBLE_GAIN = 0.05  # in the log density
 _FIRST_STEPS, _LATER_STEPS, _MOST_STEPS = 4, 4, 40
@@ -158,21 +160,47 @@ def _trials(descent: Descent) -> Array:
 def _take_slopes(posterior: Posterior, descents: Sequence[Descent]) -> None:
     """Fit each descent's hyperparameters, and set its normal equations."""
     weights, coordinates = posterior.weights, posterior.coordinates
-    rows = posterior.model.fitted.rows
-    nearby, moves = zip(*(posterior.nearby(descent.position) for descent in descents), strict=True)
+    positions = np.array([descent.position for descent in descents])
+    moves = np.where(coordinates.scores(positions) > 0, -_DIFFERENCE, _DIFFERENCE)[
+        :, :weights, None
+    ]  # away from bounds
+    nearby = positions[:, None] + moves * np.eye(weights, coordinates.size)
     simulated = posterior.simulate(np.concatenate(nearby)).reshape(len(descents), weights, -1)
     for descent, move, around in zip(descents, moves, simulated, strict=True):
         if weights < coordinates.size:
             _fit_hyperparameters(posterior, descent)
-        slopes = np.nan_to_num((around[:, rows] - descent.simulated[rows]) / move)
-        misfit = posterior.frame(descent.position).misfit(descent.simulated)
-        white = misfit.whiten(slopes)
-        of_scores = coordinates.slopes(descent.position)[:weights, :weights]
-        descent.information = white @ white.T
-        descent.precision = descent.information + of_scores.T @ of_scores
-        descent.pull = slopes @ misfit.gradient
-        descent.gradient = descent.pull - coordinates.scores(descent.position[None])[0, :weights] @ of_scores
-        descent.log_volume = np.linalg.slogdet(of_scores)[1] - np.linalg.slogdet(descent.precision)[1] / 2
+        _set_equations(posterior, descent, np.nan_to_num((around - descent.simulated) / move))
+
+
+def linearise(posterior: Posterior, mode: Descent) -> Laplace:
+    """The tangent at a mode, from secants along the posterior's own axes. The mode's equations follow it too.
+
+    Slopes along the coordinates would let the solver's jitter and a ridge's bend pass for information.
+    """
+    values, vectors = np.linalg.eigh(mode.precision)
+    axes = _SECANT * (vectors / np.sqrt(values)).T
+    moves = axes @ np.eye(posterior.weights, posterior.coordinates.size)
+    simulated = posterior.simulate(np.vstack([mode.position, mode.position + moves, mode.position - moves]))
+    mode.simulated = simulated[0]
+    above, below = np.split(simulated[1:] - mode.simulated, 2)
+    changes = np.where(np.isnan(above), -below, np.where(np.isnan(below), above, (above - below) / 2))
+    slopes = np.linalg.solve(axes, np.nan_to_num(changes)).astype(float)
+    _set_equations(posterior, mode, slopes)
+    return posterior.laplace_at(mode.position, mode.simulated, slopes)
+
+
+def _set_equations(posterior: Posterior, descent: Descent, slopes: Array) -> None:
+    """Set a descent's normal equations from the slopes [weight's coordinate, observation] where it is."""
+    weights, coordinates = posterior.weights, posterior.coordinates
+    slopes = slopes[:, posterior.model.fitted.rows]
+    misfit = posterior.frame(descent.position).misfit(descent.simulated)
+    white = misfit.whiten(slopes)
+    of_scores = coordinates.slopes(descent.position)[:weights, :weights]
+    descent.information = white @ white.T
+    descent.precision = descent.information + of_scores.T @ of_scores
+    descent.pull = slopes @ misfit.gradient
+    descent.gradient = descent.pull - coordinates.scores(descent.position[None])[0, :weights] @ of_scores
+    descent.log_volume = np.linalg.slogdet(of_scores)[1] - np.linalg.slogdet(descent.precision)[1] / 2
 
 
 def _fit_hyperparameters(posterior: Posterior, descent: Descent) -> None:
