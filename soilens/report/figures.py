@@ -133,7 +133,11 @@ def _of_inversion(tree: xr.DataTree, figure: str, variable: str | None, where: M
     where = dict(where)
     of_readings: dict[str, object] = {}
     if figure in sensor_charts.FIGURES:
-        keys = [name for name in ("sensor", "site", "depth") if name in where and name not in sweep_axes(tree)]
+        keys = [name for name in ("sensor", "site", "depth") if name in where]
+        # A sweep's axis may be called "sensor" too, and then keeps its own values.
+        swept = groups["posterior"].coords.get("sensor")
+        if "sensor" in keys and swept is not None and _matches(swept.values, where["sensor"]).any():
+            keys.remove("sensor")
         of_readings = {name: where.pop(name) for name in keys}
     first_scenario = dict.fromkeys(sweep_axes(tree), 0)
     positions = positions_of(groups["posterior"], where, kept_axes=("chain", "draw"))
