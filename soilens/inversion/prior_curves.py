@@ -165,8 +165,13 @@ def _beyond(prior: PriorCurve, quantiles: Array) -> str:
     low, high = prior.quantile(_OUTSIDE), prior.quantile(1 - _OUTSIDE)
     # A value near the end of a bounded prior is as likely as any other.
     if (median < low and prior.bound(0) is None) or (median > high and prior.bound(-1) is None):
-        return f"median {median:.3g}, where 99% of the prior lies from {low:.3g} to {high:.3g}"
+        return "median {:,g}, where 99% of the prior lies from {:,g} to {:,g}".format(*_rounded(median, low, high))
     return ""
+
+
+def _rounded(*values: float) -> list[float]:
+    """To three digits, so that thousands are then written out and not as powers of ten."""
+    return [float(f"{value:.3g}") for value in values]
 
 
 def _against_a_bound(prior: PriorCurve, quantiles: Array) -> str:

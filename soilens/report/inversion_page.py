@@ -40,11 +40,13 @@ def sections(tree: xr.DataTree, summary: PosteriorSummary) -> list[Section]:
     _add_estimates(answer, tree, summary.table)
     if not sweep_axes(tree):
         answer.tiles = [*skill_tiles(summary.skill), *answer.tiles][:MOST_TILES]
-    if summary.method == BEST_FIT:
-        answer.text = f"{APPROXIMATE} {answer.text}"
-        diagnostics = Section("Diagnostics", text=" ".join(note for note in summary.notes if note != APPROXIMATE))
-    else:
-        diagnostics = _diagnostics(tree, summary)
+    # These notes change how the table is to be read.
+    caveats = [note for note in summary.notes if note == APPROXIMATE or "separate modes" in note]
+    answer.text = join_sentences(answer.text, *caveats)
+    notes = " ".join(note for note in summary.notes if note not in caveats)
+    diagnostics = (
+        Section("Diagnostics", text=notes) if summary.method == BEST_FIT else _diagnostics(tree, summary, notes)
+    )
     return [answer, skill_section(tree, summary), _priors(tree), diagnostics]
 
 
@@ -113,10 +115,10 @@ def _median_tile(posterior: xr.Dataset, name: str, row: pd.Series) -> Tile:
     return Tile(variable.title, f"{format_number(row['median'], 3)} {variable.units}", detail)
 
 
-def _diagnostics(tree: xr.DataTree, summary: PosteriorSummary) -> Section:
+def _diagnostics(tree: xr.DataTree, summary: PosteriorSummary, notes: str) -> Section:
     """Whether the chains have converged, in tables, traces and maps."""
     verdict = "The chains have converged." if summary.converged else "On convergence, see the warning at the top."
-    section = Section("Diagnostics", text=" ".join([verdict, *summary.notes]))
+    section = Section("Diagnostics", text=join_sentences(verdict, notes))
     headings = {"rhat": "R-hat", "ess_bulk": "effective draws", "ess_tail": "in the tails", "geweke": "Geweke's z"}
     note = f"Of a field, the worst site. R-hat should be under {MAX_RHAT}, and effective draws over {MIN_ESS}."
     section.tables = [_parameter_table(tree, summary.table, headings, note), _chain_table(tree)]

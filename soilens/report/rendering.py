@@ -169,7 +169,7 @@ def _draw_curve(curve: Curve, ax: Axes, colour: str, profile: bool, coloured_cur
     if curve.style == "points" and len(curve.x) < 60:
         style |= {"markersize": 5, "alpha": 1, "clip_on": False}
     elif curve.style == "points" and len(curve.x) > _MANY_POINTS:
-        style |= {"markersize": 2, "rasterized": True}  # as shapes, they would swell the page
+        style |= {"markersize": 2, "alpha": 0.85, "rasterized": True}  # as shapes, they would swell the page
     if profile:
         return ax.plot(curve.y, curve.x, **style)[0]
     return ax.plot(curve.x, curve.y, **style)[0]
@@ -181,7 +181,9 @@ def _draw_legend(entries: dict[Line2D, str], ax: Axes) -> None:
         longest = max(len(entry) for entry in entries.values())
         columns = max(80 // (longest + 8), 1)
         style |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4, "ncols": columns}
-    ax.legend(list(entries), list(entries.values()), **style)
+    legend = ax.legend(list(entries), list(entries.values()), **style)
+    for line in legend.get_lines():
+        line.set_markersize(max(line.get_markersize(), 4))
 
 
 def _draw_ranges(chart: Ranges, ax: Axes) -> None:

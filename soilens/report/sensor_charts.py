@@ -27,6 +27,7 @@ Chosen: TypeAlias = NDArray[np.bool_]
 _OBSERVATIONS = 3000
 _TIMES = 2000
 _SPANS = 6
+_CROWDED = 400  # readings, which a line of the usual width would hide
 _GAP = 10  # times the usual step between readings. Nothing was predicted in a gap, so no line crosses it
 
 
@@ -97,7 +98,8 @@ def sensor_chart(
     curves = []
     for part, chosen in (("fitted", ~held_out), ("held out", held_out)):  # both, so that each keeps its colour
         curves.append(Curve(times[chosen], values[chosen], label=part if chosen.any() else "", style="points"))
-    curves.append(Curve(broken_times, mean, ((low, high),), label="predicted"))
+    predicted = Curve(broken_times, mean, ((low, high),), label="predicted")
+    curves.append(replace(predicted, style="thin") if shown.size > _CROWDED else predicted)
     if np.isfinite(usual).any():
         curves.append(Curve(broken_times, usual, label="climatology", style="guide"))
 
