@@ -131,7 +131,7 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
     for position, (selection, scenario) in enumerate(scenarios_of(whole)):
         prefix = "".join(f"{axis} = {label}: " for axis, label in selection.items())
         surrogate = surrogates[position] if surrogates else {}
-        own_notes = []
+        own_notes: list[str] = []
         if is_emulated(surrogate):
             own_notes += search_notes(surrogate)
         elif surrogate:

@@ -166,7 +166,7 @@ def _draw_curve(curve: Curve, ax: Axes, colour: str, profile: bool, coloured_cur
     for band, (low, high) in enumerate(curve.bands):
         fill(curve.x, low, high, color=colour, alpha=(0.16 + 0.1 * band) / coloured_curves**0.4, linewidth=0)
     style = {"color": colour} | _CURVE_STYLES["marked" if len(curve.x) == 1 else curve.style]
-    if curve.style == "points" and len(curve.x) < 60:
+    if curve.style == "points" and 0 < len(curve.x) < 60:  # an empty one, unclipped, would stretch the layout
         style |= {"markersize": 5, "alpha": 1, "clip_on": False}
     elif curve.style == "points" and len(curve.x) > _MANY_POINTS:
         style |= {"markersize": 2, "alpha": 0.85, "rasterized": True}  # as shapes, they would swell the page
