@@ -46,7 +46,8 @@ def draw_pairs(chart: Pairs, ax: Axes, restyle: Callable[[Axes], None], literal:
 
 def _mark(axis: Axis, values: Array, label: str) -> None:
     """Put two ticks on a panel's axis, with as few digits as place them well. Only an outer axis has a ``label``."""
-    wanted = np.quantile(values, (0.03, 0.97))
+    spaced = np.geomspace if axis.get_scale() == "log" else np.linspace
+    wanted = spaced(values.min(), values.max(), 6)[[1, -2]]  # clear of each other, and of the next panel's
     for digits in range(1, 8):
         ticks = np.array([float(f"{value:.{digits}g}") for value in wanted])
         if (np.abs(ticks - wanted) <= 0.1 * np.minimum(np.ptp(wanted), np.abs(wanted) * 3)).all():
