@@ -78,8 +78,9 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
         raise InputError(f"{sheet.name} has no values of {', '.join(table.value_columns)}")
     if own.observable.is_flux:
         needed |= _marks_a_time(table, sheet)
-    sheet = sheet.take(np.flatnonzero(needed))
-    columns = [column.take(needed) for column in columns]
+    kept = np.flatnonzero(needed)
+    sheet = sheet.take(kept)
+    columns = [column.take(kept) for column in columns]
 
     pixels = read_pixels(table, sheet, scenario.sites, notes)
     site, position = (pixels.site, pixels.centre) if pixels else place(table, sheet, scenario.sites)
@@ -181,7 +182,7 @@ def _warn_of_sparse_rows(table: ObservationsTable, sheet: Sheet, sensor: Index, 
     order = np.lexsort((interval[:, 0], sensor))
     follows = np.diff(sensor[order]) == 0
     skipped = (interval[order[1:], 0] - interval[order[:-1], 1])[follows]
-    if skipped.size and np.mean(skipped > 0) > 0.5:
+    if skipped.size > 1 and np.mean(skipped > 0) > 0.5:
         days = np.median(interval[:, 1] - interval[:, 0])
         warnings.warn(
             f"{sheet.name}: each value is taken to cover about {days:.3g} d, and the empty rows between to be gaps. "
