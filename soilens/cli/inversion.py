@@ -74,6 +74,6 @@ def predict(
     tls: options.Tls = None,
     changes: options.Changes = None,
 ) -> None:
-    """Run a study as an ensemble whose members are draws of a posterior."""
+    """Run a study as an ensemble whose members are draws of a posterior. It gives the soil, not its sensors."""
     start = partial(soilens.predict, options.load_study(study, changes), posterior, store)
     run_and_show(start, store, workers, scheduler, tls)

@@ -83,6 +83,12 @@ def _describe_errors(errors: ErrorModel, own: ObservationSet) -> str:
         parts.append(f"an independent part with sd {_shown(errors.white_sd)}")
     if errors.offset_sd:
         parts.append(f"an offset for each sensor with sd {_shown(errors.offset_sd)}")
+    if errors.gain_sd:
+        parts.append(f"a gain for each sensor with sd {errors.gain_sd:g}")
+    if errors.sd_by_sensor:
+        parts.append("an sd for each sensor that is fitted")
+    if errors.independent_after:
+        parts.append(f"readings within {errors.independent_after:g} d count as one")
     return f"errors: {', '.join(parts)}"
 
 

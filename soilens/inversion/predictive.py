@@ -57,7 +57,7 @@ class Predictive:
         of_sensors = []
         for sensors, is_fitted, left_out in zip(self._sensors, self._is_fitted, self.left_out, strict=True):
             own_misfit = next(misfits) if is_fitted and self._learns_offsets else None
-            drawn = sensors.draw(frame.values, simulated, own_misfit, rng, left_out.sd if left_out else None)
+            drawn = sensors.draw(frame.values, simulated, own_misfit, rng, left_out.draw_sd(rng) if left_out else None)
             values[sensors.wanted.rows] = drawn.values
             of_sensors.append((drawn.offset, drawn.gain, drawn.sd))
         return Readings(values, *np.concatenate(of_sensors, axis=1))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from soilens.arrays import Array, Index
 from soilens.mcmc.misfit import Misfit
@@ -20,7 +20,8 @@ _LEAST_YEARS = 1.9  # which two years with a gap at an end still are
 _MOST_PARTS = 10  # a longer record has several years in each
 _PARTS_OF_A_SHORT_RECORD = 2
 _OWN_SHARE = 0.75  # of a sensor's variance. A few years say little of one sensor, so the rest is that of all
-_SCORE_OF_90 = float(ndtri(0.95))
+_NORMAL_SCORE = float(ndtri(0.95))
+_FREEDOM_IN_A_YEAR, _LEAST_FREEDOM = 4, 3  # errors last for a season, so a year tells of their size four times
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class LeftOut:
     parts, days
         How many parts were left out in turn, and the length of one.
     sd
-        The size of errors to predict with.
+        The size of errors to predict with, as far as those parts tell it.
     rmse
         That of the sensor's own readings while they were left out; NaN if they lie in fewer than two parts.
     covered
@@ -44,6 +45,11 @@ class LeftOut:
     sd: Array
     rmse: Array
     covered: Array
+
+    def draw_sd(self, rng: np.random.Generator) -> Array:
+        """A size that each sensor's errors may truly have. Over such draws, errors have Student's distribution."""
+        freedom = _degrees_of_freedom(self.parts * self.days)
+        return self.sd * np.sqrt(freedom / rng.chisquare(freedom, self.sd.size))
 
 
 def leave_out(
@@ -90,19 +96,27 @@ def leave_out(
     sensors = Sensors(model, fitted, fitted)
     errors = sensors.errors_of(read, expected)
     of_parameters = _variance_of_draws(own, values, observed, draws)[usable]
+    parts, days = np.unique(part).size, float(edges[1] - edges[0])
+    score = stdtrit(_degrees_of_freedom((parts - 1) * days), 0.95)
     inside = np.zeros(read.size)
     for index in np.unique(part):
         here = part == index
-        sd = np.sqrt(_variances(errors[~here], sensor[~here], count)[sensor[here]] + of_parameters[here])
-        low, high = (sensors.at_scores(expected[here], sd, sign * _SCORE_OF_90) for sign in (-1, 1))
+        variance = _variances(errors[~here], sensor[~here], count)[sensor[here]]
+        sd = np.sqrt(variance * (score / _NORMAL_SCORE) ** 2 + of_parameters[here])
+        low, high = (sensors.at_scores(expected[here], sd, sign * _NORMAL_SCORE) for sign in (-1, 1))
         inside[here] = (low <= read[here]) & (read[here] <= high)
     return LeftOut(
-        parts=np.unique(part).size,
-        days=float(edges[1] - edges[0]),
+        parts=parts,
+        days=days,
         sd=np.sqrt(_variances(errors, sensor, count)),
         rmse=np.sqrt(_means(errors**2, sensor, count)),
         covered=_means(inside, sensor, count),
     )
+
+
+def _degrees_of_freedom(days: float) -> float:
+    """Those of a variance that is taken from the errors of so many days."""
+    return max(_FREEDOM_IN_A_YEAR * days / _YEAR, _LEAST_FREEDOM)
 
 
 def _variance_of_draws(own: ObservedSet, values: Mapping[str, float], observed: Array, draws: Iterable[Array]) -> Array:

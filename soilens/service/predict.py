@@ -28,6 +28,9 @@ def predict(
 ) -> xr.Dataset:
     """Run an ensemble whose members are draws of an inversion's posterior.
 
+    It simulates the soil, without any sensor's offset, gain or errors. What the sensors would read is in the
+    inversion's own ``posterior_predictive``.
+
     Parameters
     ----------
     study

@@ -47,7 +47,7 @@ _NAMES = {
     ),
     "t_mean": (
         (r"\b(m[ií]n|m[aá]x|(low|hi|high)\b)", 0),
-        (r"\b(t ?(mean|avg|ave|med)|tg|tm|tas|t ?2 ?m|ta|tair|air ?t(emp\w*)?)\b|^(mean |avg )?temp", 2),
+        (r"\b(t ?(mean|avg|ave|med)|tg|tm|tas|t ?2 ?m|ta|t ?air|air ?t(emp\w*)?)\b|^(mean |avg )?temp", 2),
     ),
 }
 _NOT_MEASURED = (

@@ -56,13 +56,14 @@ _MODEL_CONVENTIONS = (
 class ForcingDraft:
     """Keys of ``[forcing]`` or ``[observations]``, with remarks to write beside them, and warnings of what was assumed.
 
-    ``tables`` keeps the file between the trials of the keys.
+    ``tables`` keeps the file between the trials of the keys. ``latitude`` is the user's or the file's.
     """
 
     keys: Keys
     remarks: dict[str, list[str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     tables: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    latitude: float | None = None
 
     def remark(self, key: str, text: str) -> None:
         """Write something beside a key."""
@@ -85,7 +86,9 @@ class ForcingDraft:
 def guess_forcing(given: Keys, latitude: float | None) -> ForcingDraft:
     """Complete the ``given`` keys, which include the ``file``, to a table with which the weather can be opened."""
     contents = look_into(_validated({key: value for key, value in given.items() if key not in WATER}))
-    draft = ForcingDraft(merge(contents.keys, given))
+    draft = ForcingDraft(
+        merge(contents.keys, given), latitude=contents.metadata.latitude if latitude is None else latitude
+    )
     _remark_on_place(draft, contents)
     for key in ("precipitation", *_demands_to_look_for(given, contents)):
         _guess_series(draft, key, contents)
@@ -111,13 +114,20 @@ def guess_temperature(draft: ForcingDraft) -> bool:
     contents = look_into(_validated({key: value for key, value in draft.keys.items() if key not in WATER}))
     columns = _temperature_columns(contents)
     unit = _unit_of_temperatures(list(columns.items()))
-    series = {key: {"column": column.name, "unit": column.unit(key) or unit} for key, column in columns.items()}
+    series: dict[str, Keys] = {
+        key: {"column": column.name, "unit": column.unit(key) or unit} for key, column in columns.items()
+    }
     for key, column in columns.items():
         if codes := _codes_to_declare(draft, column, {}):
             series[key]["missing"] = codes
     options: list[Keys] = [{}]  # the study's own, the method's or the format's
-    if TEMPERATURE not in draft.keys and (found := series.get("t_mean") or {key: series.get(key) for key in EXTREMES}):
-        options.append({TEMPERATURE: found | {"fill": "interpolate", "max_gap": _LONGEST_GAP_FOR_SNOW}})
+    if TEMPERATURE not in draft.keys:
+        if not columns:  # then a format may know them
+            series = {key: {} for key in TEMPERATURES if key in contents.metadata.series}
+        found = [series["t_mean"]] if "t_mean" in series else []
+        if series.keys() >= set(EXTREMES):
+            found.append({key: series[key] for key in EXTREMES})
+        options += [{TEMPERATURE: one | {"fill": "interpolate", "max_gap": _LONGEST_GAP_FOR_SNOW}} for one in found]
     for option in options:
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -126,9 +136,11 @@ def guess_temperature(draft: ForcingDraft) -> bool:
             continue
         if weather.has(TEMPERATURE):
             draft.keys |= option
-            if option and not any(column.unit(key) for key, column in columns.items()):
+            if option and columns and not any(column.unit(key) for key, column in columns.items()):
                 draft.doubt(TEMPERATURE, f"the air's temperature is taken to be in {unit}")
             return True
+    if series:
+        draft.warnings.append("the air's temperature has long gaps or cannot be read, so the study has no snow")
     return False
 
 

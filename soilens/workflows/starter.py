@@ -78,7 +78,8 @@ def init(
     study
         The file to write. By default it is named after the weather file, in the working directory.
     latitude
-        In degrees north, to compute evapotranspiration from temperature where the file states neither.
+        In degrees north, to compute evapotranspiration from temperature where the file states neither, and for a
+        calibration's seasons.
     calibrate
         Whether to write a study that fits the column to the soil moisture in the same file.
     hold_out
@@ -117,7 +118,7 @@ def init(
         drafts.append(moisture)
         add_errors(moisture, _hold_out_table(hold_out))
         has_snow = guess_temperature(forcing)
-        recipe = choose_recipe(forcing, moisture.keys, latitude)
+        recipe = choose_recipe(forcing, moisture.keys)
         forcing.keys["file"], moisture.keys["file"] = files[0].name_in_study, files[-1].name_in_study
         text = station_study(f"Calibration on {files[-1].path.name}", forcing, moisture, recipe, has_snow)
     else:

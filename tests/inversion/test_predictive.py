@@ -58,7 +58,7 @@ def test_held_out_readings_are_predicted_with_each_sensors_faults(store):
     held_out = observed.held_out.values
     assert draws.min() >= 0
     assert np.sqrt(((draws.mean(("chain", "draw")) - observed)[held_out] ** 2).mean()) < 0.012
-    assert 0.8 < ((low <= observed) & (observed <= high))[held_out].mean() and (high - low).mean() < 0.045
+    assert ((low <= observed) & (observed <= high))[held_out].mean() > 0.8 and (high - low).mean() < 0.045
 
 
 def test_an_extended_run_has_the_draws_of_an_unbroken_one_and_mends_its_left_out_years(station, store, tmp_path):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import gamma, norm
+from scipy.stats import gamma, norm, t
 
 from soilens.column.observables import HEAD, THETA
 from soilens.mcmc.left_out import leave_out
@@ -34,7 +34,9 @@ def test_predictions_are_the_normal_distribution_given_the_fitted_readings():
     draws = drawn(ErrorModel(0.02, 3.0, 0.05, 0.01, gain_sd=0.4, observable=THETA))
     swing = SIMULATED - np.where(SENSOR == 1, SIMULATED[:5].mean(), 0.5)
     lasting = 0.02**2 * np.exp(-abs(TIME[:, None] - TIME) / 3)
-    covariance = (SENSOR[:, None] == SENSOR) * (lasting + 0.05**2 + 0.4**2 * np.outer(swing, swing)) + 0.01**2 * np.eye(9)
+    covariance = (SENSOR[:, None] == SENSOR) * (lasting + 0.05**2 + 0.4**2 * np.outer(swing, swing)) + 0.01**2 * np.eye(
+        9
+    )
     weights = np.linalg.solve(covariance[:5, :5], covariance[:5, 5:]).T
     assert draws.mean(axis=0) == pytest.approx(SIMULATED[5:] + weights @ (OBSERVED - SIMULATED)[:5], abs=0.003)
     assert np.cov(draws.T) == pytest.approx(covariance[5:, 5:] - weights @ covariance[:5, 5:], rel=0.08, abs=1.5e-4)
@@ -85,8 +87,11 @@ def test_each_year_is_predicted_from_the_others():
     assert (found.parts, round(found.days)) == (3, 365)
     assert found.rmse == pytest.approx([squared**0.5, 0], abs=2e-4)
     assert found.sd**2 == pytest.approx([0.75 * squared + 0.25 * squared / 2, 0.25 * squared / 2], rel=0.02)
-    # Sized on the first two years, an interval reaches 1.645 * 0.028 and misses the third.
+    # Sized on the first two years, an interval reaches 1.86 * 0.028 and misses the third.
     assert found.covered == pytest.approx([2 / 3, 1])
+    rng = np.random.default_rng(0)
+    errors = [found.draw_sd(rng) / found.sd * rng.standard_normal(2) for _ in range(10_000)]
+    assert np.quantile(np.abs(errors), 0.9) == pytest.approx(t(12).ppf(0.95), rel=0.025)
 
 
 def test_a_short_record_is_halved_and_a_shorter_one_cannot_be():

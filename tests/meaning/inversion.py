@@ -91,6 +91,12 @@ OBSERVATIONS = [
         {"day": [2, 4], "theta": [0.27, 0.24]},
     ),
     reading(
+        "each day's readings are averaged, and so are their times",
+        {"daily_means": True},
+        "time,depth,theta\n1.25,10,0.27\n1.5,10,0.24\n2,10,0.22\n",
+        {"day": [1.375, 2], "theta": [0.255, 0.22]},
+    ),
+    reading(
         "times are converted to the zone",
         {"time_zone": "+06:00"},
         "time,depth,theta\n2020-06-03T00:00Z,10,0.27\n",
@@ -174,6 +180,33 @@ ERRORS = [
         expected=approx(
             [0.26, sqrt(((0.02**2 + 0.01**2 + 0.015**2) + (0.02**2 * exp(-4 / 8) + 0.01**2)) / 2)], rel=0.002
         ),
+    ),
+    Row(
+        "readings within so many days count as one",
+        keys=["observations.independent_after"],
+        study=STILL | {"observations.independent_after": 10},
+        files=TWO_READINGS,
+        run=store,
+        read=likelihood_of,
+        expected=approx([0.26, 0.02], rel=0.002),
+    ),
+    Row(
+        "a sensor's gain keeps its prior where the soil does not change",
+        keys=["observations.gain_sd"],
+        study=STILL | {"observations.gain_sd": 0.3, "sampler.draws": 200},
+        files=TWO_READINGS,
+        run=store,
+        read=lambda results: [results["sensors"]["gain"].mean(), results["sensors"]["gain"].std()],
+        expected=approx([1, 0.3], abs=0.06),
+    ),
+    Row(
+        "each sensor has the sd of its own errors, among which the study's counts twice",
+        keys=["observations.sd_by_sensor"],
+        study=STILL | {"observations.sd_by_sensor": True, "column.initial.theta": PRIOR | {"sd": 1e-5}},
+        files={"moisture.csv": "time,depth,theta\n1,10,0.30\n2,10,0.20\n1,20,0.25\n2,20,0.25\n"},
+        run=store,
+        read=lambda results: results["sensors"]["sd"].values[0, 0],
+        expected=approx([sqrt((2 * 0.02**2 + 2 * 0.05**2) / 4), sqrt(2 * 0.02**2 / 4)], rel=0.002),
     ),
     Row(
         "relative errors are lognormal factors with a mean of 1",

@@ -151,6 +151,7 @@ def test_moisture_in_a_file_of_its_own_with_a_row_for_each_depth(tmp_path):
         (station(), {"hold_out": "2010-01-01"}, "no observation to fit"),
         (station(vwc_10cm=0.2, vwc_30cm=30.0), {}, "vwc_30cm seem to be in per cent"),
         (pd.concat([station().assign(station=name) for name in "AB"]), {}, "several stations"),
+        (station(), {"observations": {"file": pd.concat([station(), station()])}}, "many rows of the same time"),
     ],
 )
 def test_what_cannot_be_told_is_refused_and_nothing_is_written(tmp_path, table, options, message):

@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import ValidationError
 
+from soilens.arrays import Index
 from soilens.clock import MILLISECONDS_PER_DAY
 from soilens.errors import InputError
 from soilens.inversion.observation_times import is_dated, time_columns
@@ -48,8 +49,11 @@ def guess_moisture(given: Keys, forcing: Keys) -> ForcingDraft:
         draft.doubt("missing", f"{' and '.join(map(str, codes))} among the moisture is taken to mean no value")
     if "unit" not in keys:
         _guess_unit(draft, sheet, chosen)
+    dates, _ = read_times(sheet, time_columns(table, sheet))
+    times = dates.astype("datetime64[ms]").astype(np.int64)
+    _refuse_repeated_times(draft, table, sheet, times)
     stamp = forcing.get("stamp") if "file" not in given else None
-    _place_in_time(draft, table, sheet, chosen, stamp or sheet.metadata.stamp)
+    _place_in_time(draft, np.unique(times), chosen, stamp or sheet.metadata.stamp)
     return draft
 
 
@@ -138,12 +142,19 @@ def _guess_unit(draft: ForcingDraft, sheet: Sheet, columns: list[Column]) -> Non
         draft.doubt("unit", "the moisture is above 1, and is taken to be in per cent of the soil's volume")
 
 
-def _place_in_time(
-    draft: ForcingDraft, table: ObservationsTable, sheet: Sheet, columns: list[Column], stamp: str | None
-) -> None:
-    """Average readings that come several times a day, and move a day's mean to the middle of its day."""
-    dates, _ = read_times(sheet, time_columns(table, sheet))
-    times = np.unique(dates.astype("datetime64[ms]").astype(np.int64))
+def _refuse_repeated_times(draft: ForcingDraft, table: ObservationsTable, sheet: Sheet, times: Index) -> None:
+    """Refuse a file whose rows are of several stations, which would be read as one."""
+    of_rows = () if "sensors" in draft.keys else (table.depth or "depth", table.top or "top", table.bottom or "bottom")
+    rows = set(zip(times, *(sheet.strings(name) for name in of_rows if name in sheet), strict=True))
+    if len(rows) < _NEARLY_ALL * len(sheet):
+        raise InputError(f"{sheet.name} has many rows of the same time, as of several stations; keep those of one")
+
+
+def _place_in_time(draft: ForcingDraft, times: Index, columns: list[Column], stamp: str | None) -> None:
+    """Average readings that come several times a day, and move a day's mean to the middle of its day.
+
+    ``times`` are the distinct ones of the file, in milliseconds.
+    """
     if times.size > 1 and np.median(np.diff(times)) < _NEARLY_ALL * MILLISECONDS_PER_DAY:
         draft.keys.setdefault("daily_means", True)
         draft.remark("daily_means", "a mean for each day says as much as all its readings, and is solved far sooner")

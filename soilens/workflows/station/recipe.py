@@ -25,6 +25,7 @@ _USUAL_POROSITY, _MOST_POROSITY = 0.55, 0.95
 _LONGEST_SPIN_UP, _USUAL_SPIN_UP, _SHORT_SPIN_UP = 365, 180, 30  # days
 _TWO_YEARS = 730
 _TROPICS = 23.0  # degrees
+_SUMMER_OVER_WINTER = 1.5  # of the demand, at the least
 _ANY_DEPTH = 1e5  # cm
 
 
@@ -51,7 +52,7 @@ class Recipe:
     seasons: str
 
 
-def choose_recipe(forcing: ForcingDraft, observations: Keys, latitude: float | None) -> Recipe:
+def choose_recipe(forcing: ForcingDraft, observations: Keys) -> Recipe:
     """Read the observations as a run would, add a spin-up to the ``forcing``, and choose the rest."""
     trial = {
         "forcing": forcing.keys,
@@ -73,7 +74,7 @@ def choose_recipe(forcing: ForcingDraft, observations: Keys, latitude: float | N
         tops=_layer_tops(np.unique(data.span[fitted], axis=0)),
         sensor_depths=np.unique(data.span.mean(axis=1)).tolist(),
         porosity=float(np.clip(round(wettest + 0.05, 2), _USUAL_POROSITY, _MOST_POROSITY)),
-        seasons=_seasons(weather, latitude),
+        seasons=_seasons(forcing, weather),
     )
 
 
@@ -107,20 +108,23 @@ def _layer_tops(spans: Array) -> dict[str, float]:
     return tops
 
 
-def _seasons(weather: Weather, latitude: float | None) -> str:
-    """The seasons of a latitude, or without one those that the weather's demand follows."""
-    if latitude is not None:
-        if abs(latitude) < _TROPICS:
+def _seasons(forcing: ForcingDraft, weather: Weather) -> str:
+    """The seasons of the station's latitude, or without one those that its weather's demand follows."""
+    if forcing.latitude is not None:
+        if abs(forcing.latitude) < _TROPICS:
             return "tropical"
-        return "northern" if latitude > 0 else "southern"
+        return "northern" if forcing.latitude > 0 else "southern"
     assert weather.start is not None
-    forcing = weather.forcing()
-    demand = np.ravel(forcing.potential_evaporation + forcing.potential_transpiration)
-    month = dates_after(weather.start, forcing.times[:-1]).astype("datetime64[M]").astype(int) % 12 + 1
-    is_northern_summer = (month >= 4) & (month <= 9)
-    if is_northern_summer.all() or not is_northern_summer.any():  # a campaign is most likely one of summer
-        return "northern" if is_northern_summer.all() else "southern"
-    ratio = demand[is_northern_summer].mean() / max(demand[~is_northern_summer].mean(), 1e-9)
-    if 0.7 < ratio < 1 / 0.7:
-        return "tropical"
-    return "northern" if ratio > 1 else "southern"
+    rates = weather.forcing()
+    demand = np.ravel(rates.potential_evaporation + rates.potential_transpiration)
+    month = dates_after(weather.start, rates.times[:-1]).astype("datetime64[M]").astype(int) % 12 + 1
+    in_june, in_december = demand[np.isin(month, (5, 6, 7))], demand[np.isin(month, (11, 12, 1))]
+    if in_june.size and in_december.size:
+        if in_june.mean() > _SUMMER_OVER_WINTER * in_december.mean():
+            return "northern"
+        if in_december.mean() > _SUMMER_OVER_WINTER * in_june.mean():
+            return "southern"
+    forcing.warnings.append(
+        "the weather shows no summer, so all seasons have one prior; give --latitude for better ones"
+    )
+    return "tropical"
