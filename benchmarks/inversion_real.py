@@ -1,4 +1,4 @@
-"""Errors on held-out dates and stations before and after an inversion, on real sensors.
+"""Errors on held-out dates and stations before and after an inversion, on real sensors, beside climatology's.
 
 By default this is the Schwingbach example. With a folder, it is the Cook farm (Gasch et al. 2015; `cookfarm` in R's
 GSIF package), saved there as stations.csv, weather.csv and readings_vwc.csv.
@@ -13,28 +13,28 @@ import pandas as pd
 
 import soilens
 
+WINDOW = 15  # days to either side, in the climatology of a day of the year
+
 
 def lognormal(mean, cv):
     return {"distribution": "lognormal", "mean": mean, "cv": cv}
 
 
 def cook_farm(folder):
-    """Silt loam under a cereal that is green from April to July. Snow counts as rain."""
-    weather = pd.read_csv(folder / "weather.csv", parse_dates=["Date"])
-    weather["cover"] = np.interp(weather.Date.dt.dayofyear, [90, 150, 195, 225], [0, 0.9, 0.9, 0])
+    """Silt loam under winter wheat and snow. The farm's other crops, and their rotation, are left out."""
     temperatures = {f"t_{end.lower()}": {"column": f"{end}T_wrcc", "unit": "degC"} for end in ("Min", "Max")}
     field = {"field": {"covariance": "exponential", "length": 150}}
     return {
         "title": "Cook farm",
         "sites": {"file": folder / "stations.csv", "name": "SOURCEID", "x": "Easting", "y": "Northing"},
         "forcing": {
-            "file": weather,
+            "file": folder / "weather.csv",
             "time": "Date",
             "precipitation": {"column": "Precip_wrcc", "unit": "mm"},
             "reference_evapotranspiration": {"method": "hargreaves", "latitude": 46.78} | temperatures,
-            "cover": {"column": "cover"},
+            "spin_up_repeats": 1,
         },
-        "column": {"depth": 300, "initial": {"head": -200}, "roots": {"depth": 150}},
+        "column": {"depth": 300, "initial": {"head": -200}, "vegetation": {"preset": "wheat"}, "snow": {}},
         "layers": {
             "soil": {
                 "top": 0,
@@ -48,41 +48,74 @@ def cook_farm(folder):
             "site": "SOURCEID",
             "sensors": {f"Port{port}VW": 30 * port for port in range(1, 6)},
             "shift": "12 h",
-            "sd": lognormal(0.04, 0.5),
-            "correlation_time": 30,
-            "white_sd": 0.02,
-            "offset_sd": 0.04,
+            "sd": 0.03,
+            "sd_by_sensor": True,
+            "independent_after": 30,
+            "offset_sd": 0.05,
+            "gain_sd": 0.3,
             "hold_out": {"after": "2012-01-01", "share": 0.25},
         },
     }
 
 
+def climatology(rows, by):
+    """For each row, the mean of the fitted rows that share its ``by``: of all, and of those near its day of the year."""
+    whole_year = pd.Series(np.nan, rows.index)
+    season = whole_year.copy()
+    for _, group in rows.groupby(by):
+        fitted = group[~group.held_out]
+        if fitted.empty:
+            continue
+        whole_year[group.index] = fitted.theta.mean()
+        apart = np.abs(np.arange(367)[:, None] - fitted.time.dt.dayofyear.values)
+        is_near = np.minimum(apart, 365 - apart) <= WINDOW
+        by_day = np.where(is_near.any(axis=1), is_near @ fitted.theta.values, fitted.theta.mean())
+        season[group.index] = (by_day / np.maximum(is_near.sum(axis=1), 1))[group.time.dt.dayofyear]
+    return whole_year, season
+
+
 def errors(results):
-    """Root mean square errors: as they are, and without each sensor's mean error in that group."""
+    """Root mean square errors, and the cover and mean width of the 90% intervals.
+
+    The climatology of a sensor without fitted readings is that of all fitted sensors at its depth.
+    """
     rows = results["observed_data"].to_dataset().to_dataframe()
-    rows["before"] = results["constant_data"].theta_prior.values - rows.theta
-    rows["after"] = results["posterior_predictive"].theta_simulated.mean(("chain", "draw")).values - rows.theta
+    predictive = results["posterior_predictive"]
+    draws = predictive.theta.values.reshape(-1, len(rows))
+    own, of_depth = climatology(rows, ["site", "depth"]), climatology(rows, "depth")
+    predictions = pd.DataFrame(
+        {
+            "prior": results["constant_data"].theta_prior.values,
+            "simulated": predictive.theta_simulated.mean(("chain", "draw")).values,
+            "predicted": draws.mean(axis=0),
+            "mean": own[0].fillna(of_depth[0]),
+            "day of year": own[1].fillna(of_depth[1]),
+        }
+    )
     fitted_site = rows.site.isin(rows.site[~rows.held_out])
-    rows["group"] = np.where(fitted_site, np.where(rows.held_out, "held-out dates", "fitted"), "held-out stations")
-    for name in ("before", "after"):
-        rows[f"{name}, unbiased"] = rows[name] - rows.groupby(["group", "site", "depth"])[name].transform("mean")
-    squares = rows[["before", "after", "before, unbiased", "after, unbiased"]] ** 2
-    return np.sqrt(squares.groupby(rows.group).mean()).round(4).assign(count=rows.groupby("group").size())
+    group = np.where(fitted_site, np.where(rows.held_out, "held-out dates", "fitted"), "held-out stations")
+    table = np.sqrt((predictions.sub(rows.theta, axis=0) ** 2).groupby(group).mean())
+    low, high = np.quantile(draws, (0.05, 0.95), axis=0)
+    table["covered"] = rows.theta.between(low, high).groupby(group).mean()
+    table["width"] = pd.Series(high - low).groupby(group).mean()
+    return table.round(4).assign(count=rows.groupby(group).size())
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--quick", action="store_true", help="few draws, to try the script")
+    parser.add_argument("--draws", type=int, help="of each chain")
     parser.add_argument("--store", help="keep the results here")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         study = cook_farm(arguments.folder) if arguments.folder else soilens.example("schwingbach", scratch)
         store = arguments.store or Path(scratch, "results.zarr")
-        changes = {"sampler.draws": 100} if arguments.quick else {}
+        draws = 100 if arguments.quick else arguments.draws
+        changes = {"sampler.draws": draws} if draws else {}
         results = soilens.run(soilens.load(study, changes), store, workers=arguments.workers)
-        print(soilens.status(store), errors(results), sep="\n\n")
+        print(soilens.status(store), errors(results).to_string(), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -60,7 +60,9 @@ class ObservedColumns:
         solved = self.solve(scores.transpose(0, 2, 1).reshape(-1, parameters), np.tile(np.arange(sites), samples))
         return solved.reshape(samples, sites, -1)[:, self.site, self.probe]
 
-    def check(self, model: InverseModel, hyper: Array, scores: Array, rng: Generator, sites: Index | None = None) -> FreshSolves:
+    def check(
+        self, model: InverseModel, hyper: Array, scores: Array, rng: Generator, sites: Index | None = None
+    ) -> FreshSolves:
         """Solve at scores [sample, parameter, site]. Of a model with pixels or very many sites, only a sample is solved.
 
         That is drawn from the given ``sites``, or from all.

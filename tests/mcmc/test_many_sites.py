@@ -33,7 +33,9 @@ HALVES = (X < 4).astype(int)
 
 
 def field(kind="exponential", length=3.0, **keys):
-    return FieldPrior(covariance=Covariance(kind, (1, 1)), x=X, y=Y, observed=OBSERVED, lengths=(length, length), **keys)
+    return FieldPrior(
+        covariance=Covariance(kind, (1, 1)), x=X, y=Y, observed=OBSERVED, lengths=(length, length), **keys
+    )
 
 
 class Case:
