@@ -10,6 +10,7 @@ from soilens.arrays import Array, Index
 from soilens.column.observables import Observable
 from soilens.inversion.footprints import SeenPixels
 from soilens.mcmc.error_scale import ErrorScale
+from soilens.study.sites import Sites
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,15 @@ class Observations:
         """Each set, with the positions of its values."""
         for position, own in enumerate(self.sets):
             yield own, np.flatnonzero(self.set == position)
+
+    def positions(self, sites: Sites) -> Array:
+        """The x and y [2, observation] of each value's site, or of its pixel's centre."""
+        assert sites.x is not None and sites.y is not None
+        positions = np.array([sites.x[self.site], sites.y[self.site]])
+        for (_, rows), seen in zip(self.by_set(), self.footprints, strict=True):
+            if seen:
+                positions[:, rows] = seen.centre.T
+        return positions
 
     def is_of(self, observable: Observable) -> NDArray[np.bool_]:
         """Whether each value is one of this variable."""

@@ -179,11 +179,13 @@ def rectangles(centres: Array, size: tuple[float, float], sites: Sites) -> Footp
     return Footprints(shares, centres, nearest, covered)
 
 
-def tiles(size: tuple[float, float], sites: Sites) -> Footprints:
-    """Pixels of this width and height (m) side by side from the sites' south-west corner, as a satellite has them.
+def tiles(size: Footprint, sites: Sites) -> SeenPixels:
+    """One value for each of the pixels that lie side by side from the sites' south-west corner.
 
     Those that the sites cover less than half of are left out, unless all are.
     """
+    if size == "all":
+        return SeenPixels(size, whole_area(sites), np.zeros(1, np.int64))
     require_places(sites)
     assert sites.x is not None and sites.y is not None
     places = np.column_stack([sites.x, sites.y])
@@ -193,7 +195,7 @@ def tiles(size: tuple[float, float], sites: Sites) -> Footprints:
     centres = corner + (np.unique(np.floor((places - corner) / step), axis=0) + 0.5) * step
     found = rectangles(centres, size, sites)
     kept = np.flatnonzero((found.site >= 0) & (found.covered >= min(_POORLY_COVERED, found.covered.max())))
-    return Footprints(found.shares[kept], centres[kept], found.site[kept], found.covered[kept])
+    return SeenPixels(size, found, kept)
 
 
 def _metres_per_unit(sites: Sites, y: Array) -> Array:

@@ -31,9 +31,8 @@ def observation_coordinates(
         if of_sites.path in ("x", "y", "site_name"):
             attrs = {key: value for key, value in of_sites.attrs.items() if key in ("long_name", "units")}
             values = of_sites.values[data.site]
-            for (_, rows), seen in zip(data.by_set(), data.footprints, strict=True):
-                if seen and of_sites.path != "site_name":
-                    values[rows] = seen.centre[:, "xy".index(of_sites.path)]
+            if any(data.footprints) and of_sites.path != "site_name":
+                values = data.positions(study.first.sites)["xy".index(of_sites.path)]
             arrays.append(coordinate(f"{group}{of_sites.path}", _DIMS, values, **attrs))
     if any(data.footprints):
         by_set = zip(data.by_set(), data.footprints, strict=True)

@@ -17,6 +17,8 @@ from soilens.errors import InputError, InputWarning
 from soilens.inversion.data import Observations, joined
 from soilens.inversion.observation_values import as_written
 from soilens.inversion.observations import observation_set
+from soilens.inversion.observed_sites import ObservedSites
+from soilens.inversion.places import warn_of_unused
 from soilens.inversion.probes import Probes, require_observables
 from soilens.inversion.problem import error_model
 from soilens.inversion.synthetic_design import choose_sites, design
@@ -69,7 +71,7 @@ def synthesize(
         CSV files to write the observations and the true parameters to. Neither may exist yet.
     sites, dates
         How many sites to pick at random (by default all), and how many evenly spaced times to observe them at.
-        A flux is summed from each time to the next.
+        A flux is summed from each time to the next. A set with a ``footprint`` has pixels that tile the whole area.
     depths
         Depths (cm), or pairs of a top and a bottom. By default, ``output.depths``.
     sd
@@ -100,6 +102,8 @@ def synthesize(
             raise InputError(f"{path} exists already; move it, or choose another name")
     tables = _tables(scenario, sd)
     rng = np.random.default_rng([key_of(loaded.table.seed, "synthetic"), member])
+    if sites is not None and all(table.footprint for table in tables.values()):
+        warn_of_unused(["sites"], "pixels tile the whole area")
     chosen = choose_sites(scenario, sites, rng)
     data = joined(
         [design(scenario, observation_set(name, table), table, chosen, dates, depths) for name, table in tables.items()]
@@ -129,9 +133,12 @@ def synthesize(
 def _simulate(scenario: Scenario, parameters: dict[str, Array], data: Observations) -> Array:
     """The observations without errors, for these parameters at every site; NaN where the solver fails."""
     probes = Probes(data)
-    solved = np.arange(len(scenario.sites)) if scenario.coupled else np.unique(data.site)
+    everywhere = np.arange(len(scenario.sites))
+    seen = ObservedSites(data, everywhere)
+    solved = everywhere if scenario.coupled else seen.sites
     readings = probes.simulate(scenario, {name: value[solved] for name, value in parameters.items()}, solved)
-    return readings[np.searchsorted(solved, data.site), probes.of]
+    readings = readings[np.searchsorted(solved, seen.sites)[seen.position], probes.of[seen.observation]]
+    return seen.pixels.means(readings) if seen.pixels else readings
 
 
 def _tables(scenario: Scenario, sd: float | None) -> dict[str, ObservationsTable]:
@@ -155,6 +162,8 @@ def _tables(scenario: Scenario, sd: float | None) -> dict[str, ObservationsTable
 def _as_table(scenario: Scenario, tables: Mapping[str, ObservationsTable], data: Observations) -> pd.DataFrame:
     """The observations as the rows of one file, which each set reads back in its own unit and sign."""
     columns = _places(scenario, data.site) | {"time": _times(scenario, data.time)}
+    if "x" in columns:
+        columns["x"], columns["y"] = data.positions(scenario.sites)
     if any(observable.is_flux for observable in data.observables):
         columns |= {"start": _times(scenario, data.interval[:, 0]), "end": _times(scenario, data.interval[:, 1])}
     if not np.isnan(data.span).all():

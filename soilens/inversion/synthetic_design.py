@@ -9,6 +9,7 @@ from soilens.clock import SECONDS_PER_DAY, round_days
 from soilens.column.observables import Extent
 from soilens.errors import InputError
 from soilens.inversion.data import Observations, ObservationSet
+from soilens.inversion.footprints import tiles
 from soilens.inversion.observations import MAX_OBSERVATIONS
 from soilens.study.observations import ObservationsTable, to_span
 from soilens.study.scenario import Scenario
@@ -32,8 +33,14 @@ def design(
     dates: int,
     depths: Sequence[object] | None,
 ) -> Observations:
-    """One set's observations, still without values: every depth at every date, at these sites."""
+    """One set's observations, still without values: every depth at every date, at these sites.
+
+    A set with a ``footprint`` has pixels that tile all of the study's sites instead.
+    """
     assert scenario.weather
+    pixels = tiles(table.footprint, scenario.sites) if table.footprint else None
+    if pixels:
+        sites = pixels.site
     spans = _spans(scenario, table, depths)
     most_dates = MAX_OBSERVATIONS // (sites.size * len(spans))
     if not 1 <= dates <= most_dates:
@@ -60,6 +67,7 @@ def design(
         sensor=at_site * len(spans) + at_span,
         sensor_names=("",) * (sites.size * len(spans)),
         held_out=np.zeros(at_time.size, bool),
+        footprints=(pixels.take(at_site) if pixels else None,),
     )
 
 

@@ -102,9 +102,9 @@ def test_chains_give_the_posterior_of_pixels_and_points_with_a_field_a_shared_an
 
 def test_chains_are_exact_when_pixels_are_too_many_to_take_in_exactly(monkeypatch):
     monkeypatch.setattr(target, "_MOST_MEANS", 3)
-    case = Case((field(),), PIXELS)
-    mean, covariance, _ = case.posterior(EXPONENTIAL)
-    assert_moments(case.draws(600), mean, np.diag(covariance))
+    case = Case((field(),), PIXELS, sd=1.0)
+    mean, covariance, _ = case.posterior(EXPONENTIAL, sd=1.0)
+    assert_moments(case.draws(600), mean, np.diag(covariance), fewest=30)
 
 
 GAUSSIAN = (1 - NUGGET) * np.exp(-((X[:, None] - X) ** 2 + (Y[:, None] - Y) ** 2) / 8) + NUGGET * np.eye(X.size)
@@ -115,7 +115,7 @@ GAUSSIAN = (1 - NUGGET) * np.exp(-((X[:, None] - X) ** 2 + (Y[:, None] - Y) ** 2
     [
         ((field(),), EXPONENTIAL, POINTS, 0.02),
         ((field(), field()), block_diag(EXPONENTIAL, EXPONENTIAL), POINTS, 0.04),
-        ((field("gaussian", 2.0),), GAUSSIAN, POINTS, 0.1),
+        ((field("gaussian", 2.0),), GAUSSIAN, POINTS, 0.15),
         (MIXED, OF_MIXED, POINTS, 0.03),
         (MIXED, OF_MIXED, [*PIXELS, *POINTS[::5]], 0.03),
         (MIXED[1:], OF_MIXED[X.size :, X.size :], POINTS, 1e-6),

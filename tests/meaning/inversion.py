@@ -114,6 +114,17 @@ OBSERVATIONS = [
         expected=approx(0.1 + 0.3 * (exp(-0.2) - exp(-1.8)) / 0.02 / 80, abs=0.001),
     ),
     Row(
+        "an observation with a footprint is the mean of the cells in it, by their areas inside",
+        keys=["observations.footprint"],
+        study=STILL | THREE_SITES | {"observations.footprint": [16, 10]},
+        files={"moisture.csv": "x,y,time,depth,theta\n14,5,1,10,0.27\n"},  # from x = 6 to 22 m
+        run=store,
+        read=lambda results: np.linalg.lstsq(
+            draws_of(results), results["posterior_predictive"]["theta_simulated"].values.ravel(), rcond=None
+        )[0],
+        expected=approx([4 / 16, 10 / 16, 2 / 16], abs=0.002),
+    ),
+    Row(
         "observations are held out from a time on, at listed sites and by a column",
         keys=[f"observations.hold_out{key}" for key in ("", ".after", ".sites", ".column")],
         study=STILL | THREE_SITES | {"observations.hold_out": {"after": "2020-06-06", "sites": [2], "column": "spare"}},

@@ -1,6 +1,5 @@
 """The views of one column that is calibrated on three kinds of observation."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
