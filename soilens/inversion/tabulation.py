@@ -68,8 +68,17 @@ class Tabulation:
             if problem.scenario.coupled:
                 prepared = align(model, prepared, self._solve_field, rng)
             bias = solver_bias(problem, self._solve_columns, columns, prepared, rng)
-        medians = np.zeros((len(model.priors), len(problem.scenario.sites)))
-        return SavedSurrogate(prepared, self._solve_field(medians), self._solves, self._failed, bias)
+        return SavedSurrogate(prepared, self._at_medians(), self._solves, self._failed, bias)
+
+    def _at_medians(self) -> Array:
+        """The observations at the priors' medians. Of very many sites, twins are solved once, and in batches."""
+        problem = self._problem
+        model = problem.model
+        if problem.scenario.coupled or not model.is_sparse:
+            return self._solve_field(np.zeros((len(model.priors), len(problem.scenario.sites))))
+        kinds, kind = np.unique(problem.twins(), return_inverse=True)
+        readings = self._solve_columns(np.zeros((kinds.size, len(model.priors))), kinds)
+        return model.averaged(readings[kind[model.site], problem.probe_of])
 
     def _solve_columns(
         self, scores: Array, positions: Index, resolution: Resolution | None = None, whole: bool = True
