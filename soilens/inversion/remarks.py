@@ -30,8 +30,10 @@ _ENOUGH_TO_JUDGE_COVER = 20  # observations
 def _separate_modes(modes: Mapping[str, Any]) -> str:
     """In words, the ``site_modes`` of a surrogate."""
     where = "one site" if modes["sites"] == 1 else f"{modes['sites']:,} sites"
-    share = f"{'' if modes['sites'] == 1 else 'up to '}about {modes['share']:.0%}"
-    return f"the posterior of {where} has separate modes, with {share} outside the main one"
+    found = f"the posterior of {where} has separate modes"
+    if modes["jumps"]:  # the draws then give the shares, and better than the scan does
+        return found
+    return f"{found}, with {'' if modes['sites'] == 1 else 'up to '}about {modes['share']:.0%} outside the main one"
 
 
 def surrogate_note(surrogate: Mapping[str, Any], observed: str) -> str:

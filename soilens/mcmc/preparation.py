@@ -188,7 +188,10 @@ def _closest(candidates: list[Prepared]) -> Prepared:
 
 
 def _tabulate(model: InverseModel, columns: ObservedColumns, rng: Generator) -> Prepared:
-    """Build a table, halving its spacing until the error is small, no longer falls, or it would be too large."""
+    """Build a table, halving its spacing until the error is small, no longer falls, or it would be too large.
+
+    If sites have separate modes, the error must be small in all of them.
+    """
     axes = model.shape[0]
     # Twins share their solves, so the table has an entry for each probe of each kind of site.
     (sites, probes), entry = np.unique([columns.twin[columns.site], columns.probe], axis=1, return_inverse=True)
@@ -213,7 +216,9 @@ def _tabulate(model: InverseModel, columns: ObservedColumns, rng: Generator) -> 
         too_large = count > _MAX_NODES or not columns.can_tabulate(count**axes)
         if too_large or _is_final(table.accuracy, coarser.accuracy if coarser else None):
             # The scan has a stream of its own, so that it leaves the other random numbers as they are.
-            return _with_modes(model, columns, table, rng.spawn(1)[0])
+            scanned = _with_modes(model, columns, table, rng.spawn(1)[0])
+            if too_large or not scanned.modes or (scanned.holds_in_modes and scanned.accuracy.stands_alone):
+                return scanned
         coarser = table
 
 
