@@ -1,4 +1,4 @@
-"""The sampler for a few dozen unknowns, such as the soil of one column. docs/calibration.md describes the method.
+"""The sampler for a few dozen unknowns, such as the soil of one column. docs/emulator.md describes the method.
 
 Its words, besides those of `soilens.mcmc`:
 
