@@ -14,11 +14,12 @@ from soilens.errors import Interrupted
 from soilens.inversion import storage
 from soilens.inversion.chains import ChainWork, choose_sampler, run_segment
 from soilens.inversion.layout import PosteriorLayout, Segment
+from soilens.inversion.methods import recording_method, stored_method
 from soilens.inversion.planning import plan_inversion
+from soilens.inversion.predictive import Predictive
 from soilens.inversion.problem import Inversion
 from soilens.inversion.storage import SavedSurrogate
 from soilens.inversion.tabulation import Tabulation
-from soilens.mcmc.samplers import Sampler
 from soilens.store import root
 from soilens.store.claim import Claim
 from soilens.store.location import Location
@@ -29,9 +30,10 @@ from soilens.study.study import Study
 
 def run_inversion(study: Study, location: Location, resources: Resources, block_size: int | None = None) -> None:
     """Create, resume or extend an inversion's store. ``block_size`` is the draws between checkpoints in a new one."""
-    inversion = Inversion(study)
+    inversion = Inversion(study, stored_method(location))
     refuse_unsolvable(study)
     attributes = root.describe(study, inversion.checksums, inversion.notes, inversion.fingerprints)
+    attributes = recording_method(attributes, inversion.sampler)
     checked_layout = partial(_checked_layout, inversion, location, block_size)
     with writing(location, attributes, checked_layout) as (claim, layout):
         chains = storage.survey(location, layout)
@@ -48,8 +50,7 @@ def run_inversion(study: Study, location: Location, resources: Resources, block_
                 _build_surrogates(claim, inversion, unbuilt, tasks, resources.tracker)
                 # Read back, so that a fresh run and a resumed one go on from the very same arrays.
                 surrogates = storage.load_surrogates(location, inversion)
-            samplers = _publish(claim, layout, surrogates)
-            _run_chains(ChainWork(claim, layout, samplers), chains, tasks, resources.tracker)
+            _run_chains(_publish(claim, layout, surrogates), chains, tasks, resources.tracker)
 
 
 def _checked_layout(
@@ -72,23 +73,24 @@ def _build_surrogates(
     for index in scenarios:
         which = f" for {inversion.study.label(index)}" if index else ""
         tracker.stage(f"building the surrogate{which}")
-        storage.save_surrogate(claim, index, Tabulation(inversion, index, tasks, shared, tracker).run())
+        storage.save_surrogate(claim, inversion, index, Tabulation(inversion, index, tasks, shared, tracker).run())
 
 
-def _publish(
-    claim: Claim, layout: PosteriorLayout, surrogates: Mapping[tuple[int, ...], SavedSurrogate]
-) -> dict[tuple[int, ...], Sampler]:
-    """Write what readers are to know of each scenario's surrogate, and return the sampler that uses it."""
+def _publish(claim: Claim, layout: PosteriorLayout, surrogates: Mapping[tuple[int, ...], SavedSurrogate]) -> ChainWork:
+    """Write what readers are to know of each scenario's surrogate, and return what the chains need of it."""
     inversion = layout.inversion
     samplers = {}
+    predictives = {}
     descriptions = []
     for index, problem in inversion.problems.items():
         saved = surrogates[index]
         samplers[index] = choose_sampler(problem, inversion.sampler, saved.prepared)
-        layout.prior_simulation.write_chunk(claim.location, index, saved.prior_simulation)
-        descriptions.append(saved.describe(second_stage=samplers[index].exact is not None))
+        layout.write_prior_simulation(claim.location, index, saved.prior_simulation)
+        predictives[index] = Predictive(problem, saved.prepared.laplace, layout.learns_offsets)
+        layout.write_left_out(claim.location, index, predictives[index].left_out)
+        descriptions.append(saved.describe(inversion.sampler.method, samplers[index]))
     storage.write_descriptions(claim, descriptions)
-    return samplers
+    return ChainWork(claim, layout, samplers, predictives)
 
 
 def _run_chains(work: ChainWork, chains: list[list[Segment]], tasks: Tasks, tracker: Tracker) -> None:

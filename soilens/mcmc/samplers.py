@@ -1,7 +1,8 @@
 """Markov chain samplers as pure steps: a state and a random generator in, a state and its statistics out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, cos, exp, log, pi, sin, sqrt
 from typing import Any, TypeAlias
 
@@ -10,13 +11,15 @@ from numpy.random import Generator
 
 from soilens.arrays import Array
 from soilens.errors import InputError
-from soilens.mcmc import ChainMethod
+from soilens.mcmc import Method
+from soilens.mcmc.jumps import SiteModes
 from soilens.mcmc.laplace import HYPER_REACH, Laplace
 from soilens.mcmc.surrogates import Surrogate
 from soilens.mcmc.target import Frame, InverseModel, Point
 
 StepStatistics: TypeAlias = dict[str, float]
 """What a step says of itself, under the names of ArviZ's ``sample_stats``."""
+FAILS_AT_BEST_FIT = "the solver fails at the parameters that fit best; run the priors as an ensemble to see why"
 _WANTED_ACCEPTANCE = {"hmc": 0.85, "pcn": 0.25, "random_walk": 0.25, "independence": 0.25}
 _MAX_LEAPS = 128
 _DIVERGENCE = 1000.0  # a trajectory whose energy errs by more has diverged
@@ -53,6 +56,11 @@ class ChainState:
     tuning: Tuning
     iteration: int
 
+    @property
+    def frame(self) -> Frame:
+        """The errors and the values of the hyperparameters here."""
+        return self.point.frame
+
     def everywhere(self) -> Array:
         """Scores [parameter, site] at all sites."""
         return self.point.frame.complete(self.point.scores, self.seed)
@@ -67,14 +75,15 @@ class ChainState:
 
 @dataclass(frozen=True)
 class Sampler:
-    """One of four methods on a surrogate's posterior, optionally corrected to the solver's.
+    """One of five methods on a surrogate's posterior, optionally corrected to the solver's.
 
     Attributes
     ----------
     method
         ``hmc`` is Hamiltonian Monte Carlo in the coordinates of `soilens.mcmc.target`. The others move in the
         prior's coordinates: ``pcn`` by preconditioned Crank-Nicolson steps (Cotter et al. 2013), and ``random_walk``
-        and ``independence`` (fresh prior draws) as in Das, Mohanty and Efendiev (2010).
+        and ``independence`` (fresh prior draws) as in Das, Mohanty and Efendiev (2010). ``best_fit`` is no
+        chain: it draws from the Gaussian approximation.
     warmup
         The number of first steps that adapt the `Tuning`.
     exact
@@ -82,15 +91,25 @@ class Sampler:
         surrogate is then only a proposal, which the solver accepts or not (Christen and Fox 2005).
     screen
         If false, the surrogate is left out and the solver judges every proposal. Not for ``hmc``.
+    modes
+        Separate modes of some sites, between which ``hmc`` also jumps.
     """
 
     model: InverseModel
     surrogate: Surrogate
     laplace: Laplace
-    method: ChainMethod = "hmc"
+    method: Method = "hmc"
     warmup: int = 0
     exact: Callable[[Array], Array] | None = None
     screen: bool = True
+    modes: SiteModes | None = None
+
+    simulated_together = 1
+    """The number of states that `simulations` should be given at once."""
+
+    def simulations(self, states: Sequence[ChainState]) -> Array:
+        """All observations [state, observation] as they are simulated at some states."""
+        return np.array([state.simulated for state in states])
 
     def start(self, rng: Generator) -> ChainState:
         """A state twice as far from the mode as a typical draw, so that chains which do not mix will disagree."""
@@ -99,9 +118,9 @@ class Sampler:
         root = np.linalg.cholesky(laplace.covariance)
         for spread in _START_SPREADS:
             hyper = laplace.hyper + spread * root @ rng.normal(size=laplace.hyper.size)
-            frame = Frame(self.model, hyper, laplace.tangent)
+            frame = Frame(self.model, hyper, laplace.tangent, self._anchor)
             position = spread * rng.standard_normal(frame.size)
-            if self.method != "hmc":
+            if self.method not in ("hmc", "best_fit"):
                 position = frame.weights(position)
             point = Point(self._frame(hyper), position, self.surrogate)
             state = ChainState(point, new_seed(rng), point.simulated, tuning, iteration=0)
@@ -109,7 +128,7 @@ class Sampler:
                 state = replace(state, simulated=self.exact(state.everywhere()))
             if np.isfinite(frame.log_likelihood(state.simulated)):
                 return state
-        raise InputError("the solver fails at the parameters that fit best; run the priors as an ensemble to see why")
+        raise InputError(FAILS_AT_BEST_FIT)
 
     def restore(self, saved: Mapping[str, Any]) -> ChainState:
         """The inverse of `ChainState.to_arrays`."""
@@ -121,7 +140,9 @@ class Sampler:
     def step(self, state: ChainState, rng: Generator) -> tuple[ChainState, StepStatistics]:
         """The chain's next state, and the statistics of the step to it."""
         with np.errstate(over="ignore", invalid="ignore"):
-            if self.method == "hmc":
+            if self.method == "best_fit":
+                point, statistics = self._gaussian_draw(state.point, rng), {"acceptance_rate": 1.0}
+            elif self.method == "hmc":
                 point, statistics = self._hamiltonian_sweep(state.point, state.tuning, rng)
             else:
                 point, statistics = self._metropolis(state.point, state.tuning, rng)
@@ -133,17 +154,32 @@ class Sampler:
                 statistics["acceptance_rate"] = statistics.pop("second_acceptance_rate")
         statistics["step_size"] = state.tuning.step
         statistics["total_log_likelihood"] = new.point.frame.log_likelihood(new.simulated)
-        tuning = self._adapted(new, statistics["acceptance_rate"]) if state.iteration < self.warmup else state.tuning
+        adapts = state.iteration < self.warmup and self.method != "best_fit"
+        tuning = self._adapted(new, statistics["acceptance_rate"]) if adapts else state.tuning
         return replace(new, tuning=tuning, iteration=state.iteration + 1), statistics
 
     def _frame(self, hyper: Array) -> Frame:
         """The coordinates that the method moves in."""
-        return Frame(self.model, hyper, self.laplace.tangent if self.method == "hmc" else None)
+        if self.method not in ("hmc", "best_fit"):
+            return Frame(self.model, hyper)
+        return Frame(self.model, hyper, self.laplace.tangent, self._anchor)
+
+    @cached_property
+    def _anchor(self) -> Frame | None:
+        """The frame that those of a sparse model take over as much as they can from."""
+        return Frame(self.model, self.laplace.hyper, self.laplace.tangent) if self.model.is_sparse else None
 
     def _unscreened(self, state: ChainState) -> float:
         """The part of the solver's log likelihood that the first stage has not already gone by."""
         screened = state.point.log_likelihood if self.screen else 0.0
         return state.point.frame.log_likelihood(state.simulated) - screened
+
+    def _gaussian_draw(self, point: Point, rng: Generator) -> Point:
+        """A fresh draw from the Gaussian approximation around the mode."""
+        frame, laplace = point.frame, self.laplace
+        if laplace.hyper.size:
+            frame = self._frame(rng.multivariate_normal(laplace.hyper, laplace.covariance, method="cholesky"))
+        return Point(frame, rng.standard_normal(frame.size), self.surrogate)
 
     def _metropolis(self, point: Point, tuning: Tuning, rng: Generator) -> tuple[Point, StepStatistics]:
         """One step of the hyperparameters and the weights together, by any method but ``hmc``."""
@@ -167,14 +203,17 @@ class Sampler:
         return new.frame.log_evidence - old.frame.log_evidence
 
     def _hamiltonian_sweep(self, point: Point, tuning: Tuning, rng: Generator) -> tuple[Point, StepStatistics]:
-        """A trajectory of the weights and moves of the hyperparameters.
+        """A trajectory of the weights, moves of the hyperparameters, and any jumps between modes.
 
-        Which comes first is random. That makes the sweep reversible, as a second stage needs.
+        They come in this order or in its reverse, at random. That makes the sweep reversible, as a second stage needs.
         """
         if rng.random() < 0.5:
             point, statistics = self._trajectory(point, tuning.step, rng)
-            return self._hyper_moves(point, tuning, rng), statistics
-        return self._trajectory(self._hyper_moves(point, tuning, rng), tuning.step, rng)
+            return self._jumps(self._hyper_moves(point, tuning, rng), rng), statistics
+        return self._trajectory(self._hyper_moves(self._jumps(point, rng), tuning, rng), tuning.step, rng)
+
+    def _jumps(self, point: Point, rng: Generator) -> Point:
+        return self.modes.jump(point, self.surrogate, rng) if self.modes else point
 
     def _trajectory(self, start: Point, step: float, rng: Generator) -> tuple[Point, StepStatistics]:
         """One Hamiltonian step, whose standard normal part is a rotation and is done exactly (Shahbaba et al. 2014)."""
