@@ -29,7 +29,7 @@ SOILENS = [sys.executable, "-m", "soilens"]
 HUPSEL = Path(soilens.__file__).parent / "examples" / "hupsel.toml"
 SWAP_STEPS = (0.04, 0.2)
 SETTINGS = {
-    "refine 0.5, tolerance 0.2": Settings(refine=0.5, tolerance=0.2),
+    "fast": Settings(accuracy="fast"),
     "default": Settings(),
     "fine": Settings(accuracy="fine"),
 }

@@ -16,6 +16,17 @@ NAMES = sorted(folder.name for folder in (DATA / "columns").iterdir())
 # Largest flux or storage error as a share of the water moved, RMS error of theta, RMS error of the water table (cm).
 LIMITS = {"default": (0.01, 0.01, 2.0), "fine": (0.004, 0.004, 0.7)}
 FLOWS = ("infiltration", "runoff", "evaporation", "transpiration", "drainage")
+TEXTURES = (
+    "sand", "loamy sand", "sandy loam", "loam", "silt", "silt loam", "sandy clay loam", "clay loam", "silty clay loam",
+    "sandy clay", "silty clay", "clay",
+)  # fmt: skip
+
+
+def hupsel_2003():
+    """The rain and the reference evapotranspiration (cm/d) of each day of a year with a dry summer."""
+    table = pd.read_csv(DATA / "loam_grass_theta" / "forcing.csv")
+    rain, evaporation, transpiration = (table[f"{rate}_cm_per_d"].to_numpy() for rate in RATES)
+    return rain, evaporation + transpiration
 
 
 def _soil(spec):

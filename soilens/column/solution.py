@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,11 +38,14 @@ def status_attributes() -> dict[str, Any]:
     }
 
 
+AccuracyName = Literal["fast", "default", "fine"]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings(Part):
     """A solver's numerical choices. What is left out follows from ``accuracy``."""
 
-    accuracy: Literal["default", "fine"] = setting("how fine the grid and the time steps are", default="default")
+    accuracy: AccuracyName = setting("how fine the grid and the time steps are", default="default")
     nodes: tuple[float, ...] | None = setting(
         "depths of the nodes, in place of the automatic grid", unit="cm", default=None, at_least=0
     )
@@ -55,6 +58,11 @@ class Settings(Part):
     )
     sections: Sections = field(default_factory=Sections)
     """The fluxes and means within the column that are to be returned too. They change no other result."""
+
+    @property
+    def rank(self) -> int:
+        """The place of ``accuracy`` from coarse to fine."""
+        return get_args(AccuracyName).index(self.accuracy)
 
     def _check(self) -> None:
         if self.nodes is None:

@@ -69,7 +69,7 @@ def refuse_unsolvable(study: Study) -> None:
         if scenario.solver not in ("richards", "richards3d") or scenario.weather is None:
             continue
         days = np.ptp(scenario.weather.forcing(np.zeros(1, np.int64)).times)
-        settings = max(map(scenario.settings, scenario.classes), key=lambda own: own.accuracy == "fine")
+        settings = max(map(scenario.settings, scenario.classes), key=lambda own: own.rank)
         try:
             richards.check_steps(settings, days)
             if scenario.coupled:

@@ -106,7 +106,7 @@ def solve_fields(
     if not np.array_equal(sites, np.tile(everywhere, len(sites) // len(everywhere))):
         raise ValueError(f"the {scenario.solver} solver needs all sites, in their order")
     assert scenario.weather
-    settings = max(map(scenario.settings, scenario.classes), key=lambda own: own.accuracy == "fine")
+    settings = max(map(scenario.settings, scenario.classes), key=lambda own: own.rank)
     for rows in np.arange(len(sites)).reshape(-1, len(everywhere)):
         try:
             field = field_of(

@@ -179,15 +179,16 @@ AT_REST = COLUMN | {
 }
 
 
-def error_between_nodes(study):
-    exact = 0.1 + 0.3 * np.exp(0.02 * (DEPTHS - 100))
-    return np.abs(simulate(study).theta[0].values - exact).mean()
+def error_of_storage(study):
+    """It is that of the trapezoid rule, which goes as the square of the cells' size."""
+    exact = 0.1 * 100 + 0.3 * (1 - exp(-0.02 * 100)) / 0.02
+    return abs(simulate(study).storage[0].item() - exact)
 
 
 def times_as_many_nodes(study):
     """Than with the default settings."""
     plain = study | {"solver": {}, "column": study["column"] | {"accuracy": "default"}}
-    return sqrt(error_between_nodes(plain) / error_between_nodes(study))
+    return sqrt(error_of_storage(plain) / error_of_storage(study))
 
 
 # With so small an alpha the column is evenly wet, and drains as a linear reservoir: its 10 cm · 0.3 of water leave
@@ -222,6 +223,14 @@ SOLVER = [
         run=times_as_many_nodes,
         read=float,
         expected=approx(4, rel=0.15),
+    ),
+    Row(
+        "fast accuracy has two fifths of the nodes",
+        keys=["column.accuracy"],
+        study=AT_REST | {"column.accuracy": "fast"},
+        run=times_as_many_nodes,
+        read=float,
+        expected=approx(0.4, rel=0.15),
     ),
     Row(
         "a small tolerance meets the exact outflow of a reservoir",

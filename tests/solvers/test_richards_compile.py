@@ -130,3 +130,25 @@ def test_the_linked_tridiagonal_solve_matches_lapack_and_uses_vector_instruction
         assembly = solve_rows.inspect_asm(solve_rows.signatures[0])
         assert "divpd" in assembly
         assert "divsd" not in assembly
+
+
+SOLVE_AND_HASH = """
+import hashlib
+from land_random import random_land, solve_land
+from soilens.column.solution import Settings
+from soilens.solvers.richards.simd import LANES
+found = [solve_land(*random_land(seed, 9), Settings()).values for seed in range(12)]
+print(LANES, hashlib.sha256(b"".join(array.tobytes() for values in found for array in values.values())).hexdigest())
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(simd.LANES == 4, reason="this processor has no wider vectors")
+def test_results_are_the_same_bits_with_narrower_vectors():
+    def lanes_and_hash(**environment):
+        command, folder = [sys.executable, "-c", SOLVE_AND_HASH], Path(__file__).parents[1]
+        return subprocess.check_output(command, cwd=folder, env=os.environ | environment, text=True).split()
+
+    wide, narrow = lanes_and_hash(), lanes_and_hash(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma")
+    assert (wide[0], narrow[0]) == ("8", "4")
+    assert wide[1] == narrow[1]

@@ -23,7 +23,7 @@ from soilens.errors import InputError
 from soilens.soil import texture
 from soilens.solvers.richards import inputs
 from soilens.solvers.richards.land import pack_drains, pack_land
-from soilens.solvers.richards.records import CONTROLS, TO_SECOND_STAGE, ControlsRecord
+from soilens.solvers.richards.records import CONTROLS, TO_SECOND_STAGE, Boundary, ControlsRecord
 
 # These describe the attempt, and so have a value even where it failed.
 _ATTEMPT = {
@@ -48,18 +48,25 @@ SETTINGS = ("nodes", "refine", "tolerance", "max_step", "max_iterations")
 
 
 class Accuracy(NamedTuple):
-    """The factor on the grid's number of nodes, and the error allowed in a time step (cm)."""
+    """What a named accuracy stands for."""
 
-    refine: float
-    tolerance: float
+    refine: float  # the factor on the grid's number of nodes
+    tolerance: float  # the error allowed in a time step (cm)
+    leniency: float  # see `records.CONTROLS`
+    most_stretch: float  # of the cells that follow a wetting front: see grid.py
 
 
-ACCURACY = {"default": Accuracy(1.0, 0.08), "fine": Accuracy(4.0, 0.004)}
-STRETCH = [30, 1e9, 1]
+ACCURACY = {
+    "fast": Accuracy(refine=0.4, tolerance=0.16, leniency=4.0, most_stretch=np.inf),
+    "default": Accuracy(refine=1.0, tolerance=0.08, leniency=2.4, most_stretch=np.inf),
+    "fine": Accuracy(refine=4.0, tolerance=0.004, leniency=1.0, most_stretch=1.0),
+}
 MAX_BUDGET = 2**62
 """The most iterations that a column may be allowed, which still fits the kernel's integers."""
 MAX_STEPS = 10**8
 """The most time steps that ``max_step`` may force on a column, which then takes some minutes."""
+_DAYS_OF_FRONTS = 30.0  # in a longer run of weather, the cells that follow a wetting front widen in proportion
+_MOST_STRETCH_WITH_GROUNDWATER = 1.5
 _BASE_BUDGET = 200_000  # iterations
 _BUDGET_PER_STOP = 1000
 _MOST_TABLES = 512  # in memory at once, at 33 kB each
@@ -128,7 +135,7 @@ def _solve(
     land = pack_land(column, forcing)
     columns = inputs.pack_columns(column, forcing, land)
     drains = pack_drains(column, len(columns))
-    columns["front_stretch"] = np.where(columns["top_kind"] == 0, np.clip(np.ptp(forcing.times) / STRETCH[0], 1, STRETCH[1 + (settings.accuracy == "fine")]), 1)
+    stretch_fronts(columns, forcing, settings, leg.begin if leg else 0.0)
     layers, shapes = inputs.pack_layers(column, len(columns))
     start, roots = inputs.pack_profiles(column)
     given_nodes = np.array(settings.nodes or (), float)
@@ -181,6 +188,17 @@ def schedule_of(
     return forcing, inputs.pack_schedule(forcing, times, depths, sections.cuts)
 
 
+def stretch_fronts(columns: NDArray[np.void], forcing: Forcing, settings: Settings, days_before: float = 0.0) -> None:
+    """Set the ``front_stretch`` of `COLUMN` records, whose run has gone on for so many days before this forcing."""
+    # Forcing that never changes drives a single front, however long it lasts.
+    days = days_before + min(np.ptp(forcing.times), len(forcing.times) - 1)
+    stretch = np.clip(days / _DAYS_OF_FRONTS, 1.0, ACCURACY[settings.accuracy].most_stretch)
+    # Above a water table, the capillary fringe is as steep as a front, and it is always there.
+    drains_freely = columns["bottom_kind"] == Boundary.FREE_DRAINAGE
+    stretch = np.where(drains_freely, stretch, min(stretch, _MOST_STRETCH_WITH_GROUNDWATER))
+    columns["front_stretch"] = np.where(columns["top_kind"] == Boundary.ATMOSPHERIC, stretch, 1.0)
+
+
 def check_steps(settings: Settings, days: float) -> None:
     """Refuse a ``max_step`` with which a column would in effect never get through so many days."""
     steps = min(days / (settings.max_step or np.inf), settings.max_iterations or np.inf)
@@ -194,11 +212,12 @@ def check_steps(settings: Settings, days: float) -> None:
 def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[np.void]:
     """One `CONTROLS` record, with the defaults filled in."""
     check_steps(settings, schedule.times[-1] - schedule.edges[0])
-    refine, tolerance = ACCURACY[settings.accuracy]
+    refine, tolerance, leniency, _ = ACCURACY[settings.accuracy]
     controls = np.zeros(1, CONTROLS)
     controls["refine"] = refine * settings.refine
     controls["tolerance"] = settings.tolerance or tolerance
     controls["least_tolerance_share"] = 1.0 if settings.tolerance else 0.1  # a user's tolerance holds as it is
+    controls["leniency"] = 1.0 if settings.tolerance else leniency
     controls["max_step"] = settings.max_step or np.inf
     budget = settings.max_iterations or _default_budget(controls[0], len(settings.nodes or ()), schedule)
     controls["max_iterations"] = min(budget, MAX_BUDGET)

@@ -22,6 +22,7 @@ _MOST_GAIN = 2.0
 _OVERSHOOT = 2.0  # cm
 _CATCHING_UP = 0.2  # d; the time in which the intakes follow the water table
 _MOST_PACE = 0.4  # of the way, in one step: in a clay, the water table moves further than the heads below it
+_LAG_SHARE = 0.02  # of the tolerance: the water that the intakes' lag may misplace in a step
 _LEAST_SHARE = 1e-6
 
 
@@ -58,8 +59,12 @@ def set_outlets(progress: Lane, drains: Lane, levels: Array) -> None:
 
 @subroutine
 def follow_water_tables(nodes: Lane, progress: Lane, drains: Lane, intakes: Lane) -> None:
-    """Set each drain's intakes for the coming step. ``progress.step`` is still the length of the last, or 0."""
+    """Set each drain's intakes for the coming step, and keep that short while they lag.
+
+    ``progress.step`` is still the length of the last step, or 0.
+    """
     pace = min(progress.step / _CATCHING_UP, _MOST_PACE) if progress.step > 0 else 1.0
+    lag = 0.0
     for k in range(progress.drains):
         drain, own = drains[k], intakes[k * (progress.last + 1)]
         level, first, last = 0.0, drain.intake_first, drain.intake_last
@@ -78,10 +83,17 @@ def follow_water_tables(nodes: Lane, progress: Lane, drains: Lane, intakes: Lane
             intake.offset += (pace if intake.share > 0 else 1.0) * (offset - intake.offset)
             share = node.k_s * node.volume / transmissivity if first <= i <= last else 0.0
             intake.share += pace * (share - intake.share)
+            if not drain.follows_head:
+                own_level = node.depth - node.head / progress.gravity
+                lag += share * _flow(drain, own_level - offset)[0]
+                lag -= intake.share * _flow(drain, own_level - intake.offset)[0]
             if share == 0 and intake.share < _LEAST_SHARE:
                 intake.share = 0.0
             else:
                 drain.first, drain.last = min(drain.first, i), max(drain.last, i)
+    # The flow (cm/d) by which the intakes still lag is an error that the estimate of a step knows nothing of.
+    longest = max(_LAG_SHARE * progress.tolerance / abs(lag), _MOST_PACE * _CATCHING_UP)
+    progress.wanted_step = min(progress.wanted_step, longest)
 
 
 @subroutine

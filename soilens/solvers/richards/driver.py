@@ -202,7 +202,7 @@ def run(
                 if progress.drains and progress.action != Action.RETRY:
                     follow_water_tables(nodes, progress, lane(all_drains, k), lane(all_intakes, k))
                 stepping.begin_step(nodes, progress, batch.columns[progress.column], controls)
-                stepping.skip_first_stage_if_calm(progress, ends, flows, controls)
+                stepping.skip_first_stage_if_calm(progress, ends, flows)
             progress.iteration += int(progress.evaluated)
             progress.iterations += 1
 

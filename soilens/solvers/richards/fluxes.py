@@ -5,7 +5,8 @@ For upward flow, K is the mean of the conductivity over the heads in between, wh
 For downward flow, K leans from that mean to the upper node's as gravity takes over. That keeps the flux rising with the
 upper head and falling with the lower one, even where the slope of conductivity is unbounded.
 
-``drive`` is 1 - s, and a name that begins with ``by_`` is a partial derivative.
+Both are computed as k - ``share`` * ``capillary``, where k is the upper node's conductivity and ``capillary`` the
+gradient of the potential. ``drive`` is 1 - s, and a name that begins with ``by_`` is a partial derivative.
 """
 
 from typing import NamedTuple
@@ -18,19 +19,18 @@ from soilens.solvers.richards.simd import Mask, Records, Vector, any_lane, where
 
 
 class Face(NamedTuple):
+    """What lies between two nodes of one soil. The rise of the potential has a *bend* beyond k times that of head."""
+
     inverse_distance: Vector
-    rise: Vector
-    capillary: Vector
-    lean: Vector
-    weight: Vector
+    rise: Vector  # of head (cm)
+    capillary: Vector  # the upward flux that capillarity would drive by itself
+    weight: Vector  # the share of that which acts: 1 where K does not change, and 0 where gravity rules
+    lean: Vector  # 1 - weight, which is the bend times ``per_both``
     per_both: Vector
 
 
 _LEAST_DISTANCE = 0.02  # cm from a node to a given water table below it
 _SAME_HEAD = 1e-7  # heads closer than this (cm) have no mean conductivity but the upper node's
-
-
-_BETA = 1.5
 
 
 @subroutine
@@ -83,13 +83,14 @@ def _face_below(nodes: Records, i: int, has_water_table: bool, progress: Records
     straight = where(gradient > 1, k_rise + (gradient - 1) * potential_rise, k_rise * gradient)
     distinct = (abs(rise) > _SAME_HEAD) & (bend > 0)
     per_both = where(distinct, 1 / (straight + bend), 0.0)
-    return Face(inverse_distance, rise, potential_rise * inverse_distance, bend * per_both, where(distinct, straight * per_both, 1.0), per_both)
+    weight = where(distinct, straight * per_both, 1.0)
+    return Face(inverse_distance, rise, potential_rise * inverse_distance, weight, bend * per_both, per_both)
 
 
 @inline
 def _within_layer(upper: Records, lower: Records, face: Face) -> None:
     """Set the flux between two nodes of the same soil."""
-    inverse_distance, rise, capillary, lean, weight, per_both = face
+    inverse_distance, rise, capillary, weight, lean, per_both = face
     k = upper.k
     gradient = rise * inverse_distance
     drive = 1 - gradient
@@ -97,11 +98,11 @@ def _within_layer(upper: Records, lower: Records, face: Face) -> None:
     saturated = upper.wetness >= 0
     excess_potential = max(upper.wetness, 0.0) * upper.potential_slope
 
-    # Leaning on the upper node spreads a front. This takes most of that back, as far as the flux stays monotone.
+    # Leaning on the upper node spreads a front. Centring takes that back to leading order, and stays monotone.
     downward = max(drive, 0.0)
-    centring = where(is_upward, 0.0, weight * lean * (lean + _BETA * (weight * lean)))
+    centring = where(is_upward, 0.0, weight * lean * lean)
     share = weight - downward * centring
-    share_by_weight = 1 - downward * lean * (1 + weight * (2 * _BETA - 3 - 4 * _BETA * weight))
+    share_by_weight = 1 - downward * lean * (1 - 3 * weight)
 
     # The derivatives, of which the first two are with respect to the upper node's potential and head.
     by_weight = capillary * per_both * share_by_weight

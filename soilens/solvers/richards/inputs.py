@@ -62,7 +62,8 @@ def pack_columns(column: parts.Column, forcing: Forcing, land: Land) -> NDArray[
     records["depth"] = column.depth
     records["series"] = forcing.series_of(size)
     records["land_row"] = np.arange(size) if len(land.series) > 1 else len(land.series) - 1
-    records["rain_rate"] = _rain_rates(forcing)[records["series"]]
+    records["rain_rate"], records["humidity"] = (of_series[records["series"]] for of_series in _climate(forcing))
+    records["front_stretch"] = 1.0
     records["gravity"] = gravity = np.maximum(np.cos(np.radians(column.inclination)), _FLATTEST)
     for end, boundary in (("top", column.top), ("bottom", column.bottom)):
         records[f"{end}_kind"] = _BOUNDARIES[type(boundary)]
@@ -155,8 +156,8 @@ def pack_schedule(forcing: Forcing, times: Array, depths: Array, cuts: Array) ->
     return Schedule(np.array(forcing.times), records, np.array(times, float), np.array(depths, float), cuts)
 
 
-def _rain_rates(forcing: Forcing) -> Array:
-    """The mean intensity (cm/d) at which each series' rain falls, weighted by amount."""
+def _climate(forcing: Forcing) -> tuple[Array, Array]:
+    """For each series, the mean intensity (cm/d) of its rain by amount, and the share of its demand that this meets."""
     rates, days = forcing.supply(), np.diff(forcing.times)
     amounts = [rates * days]
     intensities = [rates]
@@ -164,4 +165,6 @@ def _rain_rates(forcing: Forcing) -> Array:
         intensities.append(forcing.table("shower"))
         amounts.append(intensities[-1] * np.clip(forcing.shower_end - forcing.times[:-1], 0, days))
     weighted = sum((rate * amount).sum(axis=1) for rate, amount in zip(intensities, amounts, strict=True))
-    return share_of(weighted, sum(amount.sum(axis=1) for amount in amounts))
+    rain = sum(amount.sum(axis=1) for amount in amounts)
+    demand = ((forcing.table("potential_evaporation") + forcing.table("potential_transpiration")) * days).sum(axis=1)
+    return share_of(weighted, rain), np.where(rain < demand, share_of(rain, demand), 1.0)

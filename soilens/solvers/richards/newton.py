@@ -19,25 +19,22 @@ _LONGEST_MOVE = 32.0  # in unsaturated soil
 _SHORT_MOVE = 0.5
 _STALLED = 6  # iterations without progress, after which the moves are varied
 _BISECTIONS = 7
-_NARROW = 4.0
+_NEAR_SATURATION = 4.0  # a bracket that comes this close is bisected down to `_NARROWEST`, others to a trusted move
 _NARROWEST = 0.25
-_NEAR_SATURATION = 4.0
 _LEAST_SHARE = 1e-9  # of the last bracket, so that a node always moves
 # When a stage has converged.
 _SHARE_OF_TOLERANCE = 0.1  # the residual may be this share of the error allowed in a step,
-_SHARE_OF_MOVED = 0.05  # and this share of the water that moves in the stage
+_SHARE_OF_MOVED = 0.05  # and this share of the water that moves in the stage, times the leniency
 _LEAST_RESIDUAL = 1e-9  # cm; this much always passes
 _WETNESS_ERROR = 0.5  # summed over the nodes
 _STIFFNESS = 2.0  # ratio of flow to storage at which a node passes on half of its residual
-_IMBALANCE_AT_STOP = 5e-4  # cm
+_IMBALANCE_AT_OUTPUT = 5e-4  # cm
 _IMBALANCE_UNDER_FLUX = 1e-6  # cm
 _SPARE_SHARE = 0.9  # of a node's water: the most that may be taken from it as a residual
 NO_WATER = 1e-10
 """An amount of water (cm) that counts as none."""
 # The estimate of a step's error.
-_UPTAKE_WEIGHT = 2.0
-_SIDE_WEIGHT = 2.0
-_FLOW_WEIGHT = 2.0  # of a change in drainage or uptake, against one in the water
+_FLOW_WEIGHT = 4.0  # of a change in drainage or uptake, against one in the water
 _SECOND_ORDER_SHARE = 0.3  # the estimate is of first order, so it overstates the error of a step of second order
 _TINY = 1e-200  # keeps an empty node from dividing by 0
 
@@ -46,6 +43,7 @@ _TINY = 1e-200  # keeps an empty node from dividing by 0
 def measure(nodes: Records, count: int, root_nodes: int, progress: Records) -> None:
     """Set each node's residual, and the sums that `has_converged` and the step control read.
 
+    Only the first ``root_nodes`` may have roots, whose uptake is cut here to the water that they can reach.
     Where flow dwarfs storage, a slight error in wetness makes a large residual that the neighbour's cancels.
     That part is passed to the node above, as a correction to the flux between them, and judged as an error in wetness.
     """
@@ -77,7 +75,8 @@ def measure(nodes: Records, count: int, root_nodes: int, progress: Records) -> N
         fastest = max(fastest, abs(inflow))
         error += abs(node.water - node.forecast)
         saturated += where(node.wetness >= 0, node.pore_space, 0.0)
-    progress.residual_norm = norm
+    # Errors within the soil heal, but what runs off is lost for good. So a saturated surface gets less residual.
+    progress.residual_norm = where(nodes[0].wetness >= 0, progress.leniency * norm, norm)
     progress.imbalance = where(first_stage, imbalance, imbalance - all_spared)
     progress.uptake = max(progress.uptake - all_spared * per_day, 0.0)
     progress.overdraft = overdraft
@@ -86,8 +85,9 @@ def measure(nodes: Records, count: int, root_nodes: int, progress: Records) -> N
     progress.water_moved = gained + stage_dt * fastest
     progress.saturated = saturated
     # Where there is little storage, the flows can change a lot with no sign of it in the water.
-    error += stage_dt * (_FLOW_WEIGHT * abs(progress.outflow - progress.first_outflow) + _UPTAKE_WEIGHT * abs(progress.uptake - progress.first_uptake))
-    error += stage_dt * _SIDE_WEIGHT * abs(progress.drained + progress.slow_runoff - progress.first_sideways)
+    weight = _FLOW_WEIGHT * stage_dt
+    error += weight * (abs(progress.outflow - progress.first_outflow) + abs(progress.uptake - progress.first_uptake))
+    error += weight * abs(progress.drained + progress.slow_runoff - progress.first_sideways)
     progress.error = where(progress.extrapolation > 0, _SECOND_ORDER_SHARE * error, error)
 
 
@@ -107,8 +107,10 @@ def _spare_from_roots(node: Records, residual: Vector, first_stage: Mask, stage_
 def has_converged(progress: Lane, ends_at_stop: bool) -> bool:
     """Whether a stage's residual is small enough. What is left is carried into the next stage, so it never adds up."""
     negligible = _LEAST_RESIDUAL + progress.residual_allowance + progress.flux_rounding * progress.stage_dt
-    allowed = min(_SHARE_OF_TOLERANCE * progress.tolerance, _SHARE_OF_MOVED * progress.water_moved) + negligible
-    balanced = not (ends_at_stop and progress.stop >= progress.output_due) or abs(progress.imbalance) < _IMBALANCE_AT_STOP
+    moved = progress.leniency * progress.water_moved
+    allowed = min(_SHARE_OF_TOLERANCE * progress.tolerance, _SHARE_OF_MOVED * moved) + negligible
+    ends_at_output = ends_at_stop and progress.stop >= progress.output_due
+    balanced = not ends_at_output or abs(progress.imbalance) < _IMBALANCE_AT_OUTPUT
     if progress.top_kind == Boundary.FLUX:  # a full column could not get rid of what is carried
         balanced = balanced and abs(progress.imbalance) < _IMBALANCE_UNDER_FLUX + negligible
     return progress.residual_norm < allowed and progress.overdraft < NO_WATER and balanced
@@ -148,7 +150,7 @@ def improve(nodes: Records, count: int, progress: Records, top: Records, tables:
         for k in range(LANES):
             _break_cycles(lane(progress, k))
 
-    # Finish the solve, and make the moves. One that is long, or that crosses saturation, is too far for the linear model.
+    # Finish the solve, and move. A move that is long, or that crosses saturation, is too far for the linear model.
     damping = progress.damping
     moving = progress.evaluated > 0
     above = at_link = vector(0.0)
@@ -257,7 +259,8 @@ def _nonlinear_move(nodes: Records, i: int, progress: Records, tables: Array, ch
 
     # Otherwise bisect, and interpolate in the last bracket.
     at_near = at_present - max(wetness, 0.0) * (head_weight + potential_weight) * (1 / WETNESS_PER_HEAD)
-    narrow = where((max(near, far) > -_NEAR_SATURATION) | (progress.stalled > _STALLED), _NARROWEST, _NARROW)
+    narrow = where(max(near, far) > -_NEAR_SATURATION, _NARROWEST, _TRUSTED_MOVE)
+    narrow = where(progress.stalled > _STALLED, 0.0, narrow)
     for _ in range(_BISECTIONS):
         wide = needed & ~beyond & (abs(far - near) > narrow)
         if not any_lane(wide):

@@ -99,6 +99,43 @@ def theta_of(nodes: Lane, i: int, progress: Lane) -> float:
 
 
 @inline
+def _theta_between(nodes: Lane, i: int, progress: Lane, share: float) -> float:
+    """The water content at this share of the way from a node to the next: on a monotone cubic, or a straight line."""
+    upper, lower = nodes[i], nodes[i + 1]
+    theta = theta_of(nodes, i, progress)
+    # Head is continuous across a contact, but water content is not.
+    rise = (1 - upper.contact) * (theta_of(nodes, i + 1, progress) - theta)
+    at_upper = at_lower = rise
+    if progress.has_own_grid:
+        distance = lower.depth - upper.depth
+        if i > 0:
+            at_upper = _slope_at_node(nodes, i - 1, progress, rise, distance)
+        if i + 1 < progress.last:
+            at_lower = _slope_at_node(nodes, i + 1, progress, rise, distance)
+    bulge = (at_upper - rise) * (1 - share) - (at_lower - rise) * share
+    return theta + share * (rise + (1 - share) * bulge)
+
+
+@inline
+def _slope_at_node(nodes: Lane, beside: int, progress: Lane, rise: float, distance: float) -> float:
+    """The slope of theta, as a rise over this distance, where an interval meets that below the node ``beside``.
+
+    It is the weighted harmonic mean of Fritsch and Butland (1984). Nothing is taken from across a kink of the profile.
+    """
+    upper, lower = nodes[beside], nodes[beside + 1]
+    if upper.contact > 0 or upper.depth < progress.root_depth < lower.depth:
+        return rise
+    other_distance = lower.depth - upper.depth
+    other = theta_of(nodes, beside + 1, progress) - theta_of(nodes, beside, progress)
+    if rise * other <= 0:
+        return 0.0
+    weighted = (distance + 2 * other_distance) * other * distance + (
+        2 * distance + other_distance
+    ) * rise * other_distance
+    return 3 * (distance + other_distance) * rise * other * distance / weighted
+
+
+@inline
 def record(results: Results, nodes: Lane, progress: Lane, flows: Lane, depths: Array, output_nodes: Index) -> None:
     """Write the lane's state as its next output. A depth on a boundary between layers is in the lower one."""
     column, time = progress.column, progress.output
@@ -121,7 +158,5 @@ def record(results: Results, nodes: Lane, progress: Lane, flows: Lane, depths: A
         i = output_nodes[k]
         upper, lower = nodes[i], nodes[i + 1]
         share = (depths[k] - upper.depth) / (lower.depth - upper.depth) if depths[k] <= lower.depth else np.nan
-        theta, theta_below = theta_of(nodes, i, progress), theta_of(nodes, i + 1, progress)
-        # Head is continuous across a contact, but water content is not.
-        results.theta[column, time, k] = theta + share * (1 - upper.contact) * (theta_below - theta)
+        results.theta[column, time, k] = _theta_between(nodes, i, progress, share)
         results.head[column, time, k] = upper.head + share * (lower.head - upper.head)

@@ -47,7 +47,7 @@ FEDDES = "h1 h2 h3_high h3_low h4 demand_high demand_low"
 LAYER = _record("top theta_r theta_s alpha k_s h2", "table")
 """A layer: the depth of its top, the scales of its soil, its own h2 or NaN, and its index in `Batch.tables`."""
 COLUMN = _record(
-    "depth gravity start_offset start_gradient rain_rate front_stretch "
+    "depth gravity start_offset start_gradient rain_rate humidity front_stretch "
     "top_value max_ponding min_head runoff_resistance runoff_exponent evaporation_coefficient wetting_rain "
     "bottom_value law_a law_b aquifer_resistance "
     f"root_depth root_decay {FEDDES} h50 exponent compensation",
@@ -63,6 +63,7 @@ COLUMN = _record(
 - ``root_decay``, ``h50`` and ``compensation`` are 0 where they do not apply.
 - The initial head, or theta, is `Batch.start` plus ``start_offset`` plus ``start_gradient`` times depth.
 - ``series`` is its row of `Schedule.forcing`, and ``rain_rate`` the typical intensity of that rain.
+- ``humidity`` is the ratio of its rain to its demand, at most 1. With ``front_stretch`` it shapes the grid.
 - ``land_row`` is its row of `Batch.land`, or -1.
 """
 SERIES = (*RATES, "bottom")
@@ -91,5 +92,8 @@ Inflow stops growing as the water table sinks below ``inflow_floor``. An ``inflo
 """
 RATE, TO_STEP, TO_SECOND_STAGE = range(3)
 """The rows of the account of cuts.py: the present rate (cm/d), and its sums (cm) like those of `state.Flows`."""
-CONTROLS = _record("refine tolerance least_tolerance_share max_step", "max_iterations")
-"""The `Settings`. Between stops less than a day apart the tolerance shrinks, down to ``least_tolerance_share``."""
+CONTROLS = _record("refine tolerance least_tolerance_share leniency max_step", "max_iterations")
+"""The `Settings`. Between stops less than a day apart the tolerance shrinks, down to ``least_tolerance_share``.
+
+A ``leniency`` above 1 lets more residual pass, and takes calm steps in one stage.
+"""

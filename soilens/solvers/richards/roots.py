@@ -2,6 +2,10 @@
 
 Feddes' factor rises from 0 at h4 to 1 at h3 on the dry ramp, and falls from 1 at h2 to 0 at h1 on the wet one.
 The S-shaped factor multiplies that, with ramps that only end the uptake at ten times h50.
+
+A little water lifts the head of a dry cell past h3, although a front may have wetted only the top of it. Roots would
+then draw on half a cell too much, which is an error of first order. So in such a cell only a part has the node's own
+factor, and the rest that of the node below.
 """
 
 import math
@@ -11,7 +15,7 @@ from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.records import ColumnRecord
 from soilens.solvers.richards.simd import Lane, Records, any_lane, power, vector, where
 
-_FRONT = 0.4
+_BEHIND_FRONT = 0.5  # a cell is wetted throughout once it has this share of the available water of the cell above
 _TINY = 1e-30  # keeps a demand or a suction of 0 from being divided by
 
 
@@ -63,7 +67,7 @@ def set_demand(progress: Lane, column: ColumnRecord, demand: float, stress_deman
 @subroutine
 def take_up(nodes: Records, count: int, progress: Records) -> None:
     """Set the sink of the first ``count`` nodes to their uptake (cm/d), and ``progress.uptake`` to the sum."""
-    total = too_wet = above = vector(0.0)
+    total = too_wet = when_wetted = vector(0.0)
     for i in range(count):
         node = nodes[i]
         demand = node.root_share * progress.root_demand
@@ -74,13 +78,15 @@ def take_up(nodes: Records, count: int, progress: Records) -> None:
         slope = where(on_a_ramp, where(dry < wet, progress.dry_ramp, -node.wet_ramp), 0.0)
         slope = slope * node.head_slope
         available = (node.water - node.wilting_water) * node.per_pore_space
-        at_front = (available < above) & (available > 0)
-        if any_lane(at_front):
-            per_above = 1 / above
-            wetted = where(at_front, available * per_above, 1.0)
-            slope = slope * wetted + where(at_front, factor * node.water_slope * node.per_pore_space * per_above, 0.0)
-            factor = factor * wetted
-        above = _FRONT * min(available, 1.0) * (1 - node.contact)
+        dry_below = max((nodes[i + 1].head - progress.h4) * progress.dry_ramp, 0.0)
+        holds_front = (available < when_wetted) & (available > 0) & (dry_below < factor)
+        if any_lane(holds_front):
+            per_wetted = 1 / when_wetted
+            wetted = available * per_wetted
+            wetted_slope = node.water_slope * node.per_pore_space * per_wetted
+            slope = where(holds_front, slope * wetted + (factor - dry_below) * wetted_slope, slope)
+            factor = where(holds_front, dry_below + (factor - dry_below) * wetted, factor)
+        when_wetted = _BEHIND_FRONT * min(available, 1.0) * (1 - node.contact)
         node.sink, node.sink_slope = demand * factor, demand * slope
         node.uptake = node.sink
         total += node.sink

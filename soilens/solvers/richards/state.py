@@ -84,7 +84,7 @@ class Node:
     # Seldom used.
     root_share: float
     wet_ramp: float  # the inverse width of Feddes' wet ramp
-    per_pore_space: float
+    per_pore_space: float  # the inverse of ``pore_space``
     wilting_water: float  # the water at the wetness ``wilting``
     depth: float
     volume: float  # thickness of the node's cell
@@ -112,6 +112,7 @@ class ColumnProgress:
     phase: int
     action: int
     last: int  # index of the bottom node
+    has_own_grid: int  # 1 unless the user gave the nodes
     sink_nodes: int  # nodes down to the deepest with an inner sink, such as roots
     top_kind: int
     bottom_kind: int
@@ -127,6 +128,7 @@ class ColumnProgress:
     step: float
     wanted_step: float  # what the error asks for, before the time to the stop is cut into equal steps
     tolerance: float
+    leniency: float  # see `records.CONTROLS`
     is_single: int  # 1 if the step has no first stage
     activity: float  # the rate (cm/d) at which the nodes are expected to gain and lose water
     output_due: float  # the time of the next output, or the end of a spin-up

@@ -7,6 +7,9 @@ into equal *steps*, and each step is two *stages*. A stage is one implicit solve
 The first stage is a backward Euler step over `GAMMA` of the step. The second extrapolates that change, and solves for
 the rest, which makes the step second order. Where extrapolating would overfill or empty a node, the second stage is
 plain backward Euler. The error is the distance of the result from what the first stage's rates foretold.
+
+A step is *calm* if a stop cuts it far shorter than the error asks, and little water moves in it, as in most dry hours
+of hourly weather. A single stage of backward Euler then does for all of it.
 """
 
 import math
@@ -19,17 +22,13 @@ from soilens.solvers.richards.records import Boundary, ColumnRecord, ControlsRec
 from soilens.solvers.richards.simd import Lane, Records, vector, where
 from soilens.solvers.richards.state import EXTRAPOLATION, GAMMA, KEPT_SHARE, Action, Phase
 
-_OVERFLOW_SHARE = 0.15  # of the tolerance, by which extrapolating may overfill the nodes
+_OVERFLOW_SHARE = 0.08  # of the tolerance, by which extrapolating may overfill the nodes
 
 # Times (d).
 SHORTEST_STEP = 1e-13  # a column that needs a shorter one has failed
 _INSTANT = 1e-10
 
 # The length of a step.
-_CALM = 2.0
-_CALM_STEP = 0.1
-_CALM_SHARE = 0.7
-_CALM_REJECTED = 2.0
 _SAFETY = 0.9  # aim a little below the tolerance
 _REJECTED_ERROR = 1.5  # times the tolerance
 _LEAST_ERROR = 1e-30  # cm; keeps an exact step from dividing by 0
@@ -39,6 +38,12 @@ _MOST_GROWTH_AFTER_FAILURE = 1.5
 _STEP_STRETCH = 0.1  # a part of a step up to this size is shared among the others, and makes no step of its own
 _STEP_ROUNDING = 1e-9  # likewise for `max_step`, which only rounding may exceed
 _MOST_STEPS = 1e18  # to a stop, so that their number fits an integer
+
+# A calm step.
+_CALM_WATER = 3.0  # tolerances of water that its nodes are expected to gain and lose, at most
+_SURPRISE = 2.0  # times that, beyond which it is taken again in two stages
+_LONGEST_CALM_STEP = 0.1  # d
+_CALM_SHARE = 0.7  # of the step that the error would allow
 
 # When Newton's method fails.
 _PATIENCE = 12  # stalled iterations before the step is cut; each failure in a row adds as many
@@ -74,7 +79,10 @@ def judge(progress: Lane, ends: Lane, flows: Lane) -> None:
             return
         progress.activity = progress.water_changed / progress.stage_dt
         if progress.is_single:
-            _judge_single_stage(progress, ends, flows, reaches_stop)
+            if progress.water_changed > _SURPRISE * _CALM_WATER * progress.tolerance:
+                progress.action = Action.RETRY.value
+            else:
+                _accept(progress, ends, flows, reaches_stop)
             return
         # The estimate of the error grows as the square of the step.
         factor = _SAFETY * math.sqrt(progress.tolerance / max(progress.error, _LEAST_ERROR))
@@ -83,9 +91,7 @@ def judge(progress: Lane, ends: Lane, flows: Lane) -> None:
             progress.action = Action.RETRY.value
             progress.wanted_step = progress.step * max(factor, _MOST_SHRINKING)
             return
-        progress.action = Action.ACCEPT.value
-        add_flows(flows[0], flows[1], progress, ends, progress.stage_dt)
-        progress.time = progress.stop if reaches_stop else progress.time + progress.step
+        _accept(progress, ends, flows, reaches_stop)
         growth = _MOST_GROWTH_AFTER_FAILURE if progress.failures else _MOST_GROWTH
         longest = max(progress.step * growth, progress.wanted_step)  # a stop may have cut this step short
         progress.wanted_step = max(min(progress.step * factor, longest), _INSTANT)
@@ -109,24 +115,10 @@ def judge(progress: Lane, ends: Lane, flows: Lane) -> None:
 
 
 @inline
-def _judge_single_stage(progress: Lane, ends: Lane, flows: Lane, reaches_stop: bool) -> None:
-    if progress.water_changed > _CALM_REJECTED * _CALM * progress.tolerance:
-        progress.action = Action.RETRY.value
-        return
+def _accept(progress: Lane, ends: Lane, flows: Lane, reaches_stop: bool) -> None:
     progress.action = Action.ACCEPT.value
     add_flows(flows[0], flows[1], progress, ends, progress.stage_dt)
     progress.time = progress.stop if reaches_stop else progress.time + progress.step
-
-
-@inline
-def skip_first_stage_if_calm(progress: Lane, ends: Lane, flows: Lane, controls: ControlsRecord) -> None:
-    is_calm = progress.activity * progress.step < _CALM * progress.tolerance and controls.least_tolerance_share < 1
-    is_whole = progress.action == Action.ACCEPT and progress.step == progress.stop - progress.time
-    if is_calm and is_whole and progress.step < min(_CALM_STEP, _CALM_SHARE * progress.wanted_step):
-        add_flows(flows[1], flows[0], progress, ends, 0.0)
-        progress.phase = Phase.SECOND_STAGE.value
-        progress.stage_dt = progress.step
-        progress.is_single = 1
 
 
 @subroutine
@@ -200,3 +192,16 @@ def begin_step(nodes: Lane, progress: Lane, column: ColumnRecord, controls: Cont
     elif progress.bottom_kind == Boundary.DISCHARGE:
         link_discharge(nodes, progress, column)
     correct_discharge(progress)
+
+
+@inline
+def skip_first_stage_if_calm(progress: Lane, ends: Lane, flows: Lane) -> None:
+    """Make a step that has just begun a single stage, if it is calm."""
+    follows_on = progress.leniency > 1 and progress.action == Action.ACCEPT and progress.evaluated > 0
+    longest = min(_LONGEST_CALM_STEP, _CALM_SHARE * progress.wanted_step)
+    is_cut_short = progress.step == progress.stop - progress.time and progress.step < longest
+    if follows_on and is_cut_short and progress.activity * progress.step < _CALM_WATER * progress.tolerance:
+        add_flows(flows[1], flows[0], progress, ends, 0.0)
+        progress.phase = Phase.SECOND_STAGE.value
+        progress.stage_dt = progress.step
+        progress.is_single = 1

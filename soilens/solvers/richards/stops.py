@@ -15,10 +15,9 @@ from soilens.solvers.richards.state import Phase
 SAME_TIME = 2e-8
 """Times this close (d) are the same, since dates are rounded to the millisecond."""
 _FIRST_STEP = 0.05  # of a day, or of the time to the first stop
-_LEAST_SHARE = 0.1
-_DRAIN_SHARE = 1.0
-_EBB = 12.0
-_SURGE = 12.0  # tolerances of water that a change of supply at the surface may bring in the step after it
+_SURGE = 6.0  # tolerances of water that a rise of the supply at the surface may bring in the step after it
+_EBB = 12.0  # the same for a fall
+_EBB_WHEN_WATERLOGGED = 3.0  # roots then start again as soon as a very little water has left
 
 
 @inline
@@ -69,14 +68,15 @@ def pass_stop(
         progress.stop = shower_end
 
     days_to_stop = progress.stop - progress.time
-    progress.tolerance = controls.tolerance * min(max(math.sqrt(days_to_stop), max(controls.least_tolerance_share, _LEAST_SHARE)), 1.0)
-    if progress.drains:
-        progress.tolerance *= _DRAIN_SHARE
+    progress.tolerance = controls.tolerance * min(max(math.sqrt(days_to_stop), controls.least_tolerance_share), 1.0)
+    progress.leniency = controls.leniency
     if progress.phase == Phase.LOADED:
         progress.wanted_step = _FIRST_STEP * min(days_to_stop, 1.0)
-    progress.activity += abs(ends[0].supply - old_supply) + max(demand - old_demand, 0.0)
     # A sudden change at the surface starts a transient that the last step knew nothing of.
-    progress.wanted_step = min(progress.wanted_step, (_SURGE if ends[0].supply > old_supply else _EBB) * progress.tolerance / abs(ends[0].supply - old_supply))
+    rise = ends[0].supply - old_supply
+    ebb = _EBB_WHEN_WATERLOGGED if progress.too_wet > 0.5 * old_demand else _EBB
+    progress.wanted_step = min(progress.wanted_step, (_SURGE if rise > 0 else ebb) * progress.tolerance / abs(rise))
+    progress.activity += abs(rise) + max(demand - old_demand, 0.0)
 
 
 @inline
