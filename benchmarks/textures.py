@@ -4,7 +4,7 @@ python benchmarks/textures.py [--swap BINARY] [--quick]
 
 A column is 2 m of one texture under grass, with free drainage, for the year 2003 at Hupsel. Its cost is the CPU time
 that a member adds to `soilens.run`, with daily output at four depths written to a store and scale factors that vary.
-SWAP solves the unscaled soil in 48 cells and writes only its totals; its cost is that of the year less a run of one day.
+SWAP solves the unscaled soil in 48 cells and writes only its totals; its cost is the year's less that of one day.
 
 The error of soilens is the largest in any flow or in storage, on any day and in any of eight members, against `fine`.
 That of SWAP is of the year's totals alone. Both are shares of the water moved.

@@ -4,8 +4,8 @@ __version__ = "0.2.0.dev0"
 
 NUMERICS = {
     "inputs": 2,  # weather, textures, hydraulic curves, draws and surface processes
-    "richards": 2,
-    "richards3d": 2,
+    "richards": 3,
+    "richards3d": 3,
     "steady": 1,
     "green_ampt": 1,
     "samplers": 1,  # an inversion's priors, likelihood, surrogates and chains

@@ -135,7 +135,7 @@ def _solve(
     land = pack_land(column, forcing)
     columns = inputs.pack_columns(column, forcing, land)
     drains = pack_drains(column, len(columns))
-    stretch_fronts(columns, forcing, settings, leg.begin if leg else 0.0)
+    suit_grids(columns, forcing, settings, leg.begin if leg else 0.0)
     layers, shapes = inputs.pack_layers(column, len(columns))
     start, roots = inputs.pack_profiles(column)
     given_nodes = np.array(settings.nodes or (), float)
@@ -188,15 +188,17 @@ def schedule_of(
     return forcing, inputs.pack_schedule(forcing, times, depths, sections.cuts)
 
 
-def stretch_fronts(columns: NDArray[np.void], forcing: Forcing, settings: Settings, days_before: float = 0.0) -> None:
-    """Set the ``front_stretch`` of `COLUMN` records, whose run has gone on for so many days before this forcing."""
+def suit_grids(columns: NDArray[np.void], forcing: Forcing, settings: Settings, days_before: float = 0.0) -> None:
+    """Fit the grids of `COLUMN` records to the length of their run, which had so many days before this forcing."""
     # Forcing that never changes drives a single front, however long it lasts.
-    days = days_before + min(np.ptp(forcing.times), len(forcing.times) - 1)
-    stretch = np.clip(days / _DAYS_OF_FRONTS, 1.0, ACCURACY[settings.accuracy].most_stretch)
+    days = min(np.ptp(forcing.times), len(forcing.times) - 1)
+    stretch = np.clip((days_before + days) / _DAYS_OF_FRONTS, 1.0, ACCURACY[settings.accuracy].most_stretch)
     # Above a water table, the capillary fringe is as steep as a front, and it is always there.
     drains_freely = columns["bottom_kind"] == Boundary.FREE_DRAINAGE
     stretch = np.where(drains_freely, stretch, min(stretch, _MOST_STRETCH_WITH_GROUNDWATER))
     columns["front_stretch"] = np.where(columns["top_kind"] == Boundary.ATMOSPHERIC, stretch, 1.0)
+    if days < _DAYS_OF_FRONTS:  # too few to tell a dry climate
+        columns["humidity"] = 1.0
 
 
 def check_steps(settings: Settings, days: float) -> None:

@@ -19,14 +19,18 @@ from soilens.solvers.richards.simd import Mask, Records, Vector, any_lane, where
 
 
 class Face(NamedTuple):
-    """What lies between two nodes of one soil. The rise of the potential has a *bend* beyond k times that of head."""
+    """What lies between two nodes of one soil.
+
+    The *bend* is the rise of the potential beyond k times that of head. It is weighed against a *straight* part, which
+    in downward flow is k times the rise times the gradient. Half the cell's Peclet number is about their ratio.
+    """
 
     inverse_distance: Vector
     rise: Vector  # of head (cm)
     capillary: Vector  # the upward flux that capillarity would drive by itself
     weight: Vector  # the share of that which acts: 1 where K does not change, and 0 where gravity rules
-    lean: Vector  # 1 - weight, which is the bend times ``per_both``
-    per_both: Vector
+    lean: Vector  # 1 - weight
+    per_both: Vector  # 1 / (straight + bend); 0 where the nodes are too alike to have a bend
 
 
 _LEAST_DISTANCE = 0.02  # cm from a node to a given water table below it
@@ -104,7 +108,7 @@ def _within_layer(upper: Records, lower: Records, face: Face) -> None:
     share = weight - downward * centring
     share_by_weight = 1 - downward * lean * (1 - 3 * weight)
 
-    # The derivatives, of which the first two are with respect to the upper node's potential and head.
+    # The derivatives, of which the last three are with respect to the upper node's potential, head and k.
     by_weight = capillary * per_both * share_by_weight
     by_potential = share * inverse_distance - by_weight * (weight + lean * min(drive, 0.0))
     straight_by_rise = where(is_upward, k + capillary, 2 * k * gradient)

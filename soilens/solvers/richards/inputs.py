@@ -63,7 +63,7 @@ def pack_columns(column: parts.Column, forcing: Forcing, land: Land) -> NDArray[
     records["series"] = forcing.series_of(size)
     records["land_row"] = np.arange(size) if len(land.series) > 1 else len(land.series) - 1
     records["rain_rate"], records["humidity"] = (of_series[records["series"]] for of_series in _climate(forcing))
-    records["front_stretch"] = 1.0
+    records["front_stretch"] = 1.0  # until `suit_grids` sets it
     records["gravity"] = gravity = np.maximum(np.cos(np.radians(column.inclination)), _FLATTEST)
     for end, boundary in (("top", column.top), ("bottom", column.bottom)):
         records[f"{end}_kind"] = _BOUNDARIES[type(boundary)]

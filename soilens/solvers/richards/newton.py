@@ -1,7 +1,5 @@
 """One Newton iteration in every lane: how far off the iterate is, and the move to the next."""
 
-import numpy as np
-
 from soilens.arrays import Array
 from soilens.solvers.jit import inline, subroutine
 from soilens.solvers.richards.assembly import residual_of, row_of
@@ -221,7 +219,7 @@ def _face_weights(upper: Records, lower: Records) -> tuple[Vector, Vector]:
 
 @subroutine
 def _nonlinear_move(nodes: Records, i: int, progress: Records, tables: Array, change: Vector, needed: Mask) -> Vector:
-    """The wetness at which a node's own nonlinear response is what the linear model expected of its ``change``.
+    """The wetness at which a node's own nonlinear response is what the linear model expected of this ``change``.
 
     This switches smoothly between moving in water content (dry soil), in conductivity (clay close to saturation)
     and in potential, whichever rules the node's balance. An unsaturated node never goes further than ``change``.

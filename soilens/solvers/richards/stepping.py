@@ -96,7 +96,6 @@ def judge(progress: Lane, ends: Lane, flows: Lane) -> None:
         longest = max(progress.step * growth, progress.wanted_step)  # a stop may have cut this step short
         progress.wanted_step = max(min(progress.step * factor, longest), _INSTANT)
         progress.failures = 0
-        progress.residual_allowance *= _ALLOWANCE_DECAY
     elif progress.saturated > progress.most_saturated:
         # A saturated zone may grow by as little as one node in an iteration, however short the step.
         progress.most_saturated = progress.saturated
@@ -119,6 +118,7 @@ def _accept(progress: Lane, ends: Lane, flows: Lane, reaches_stop: bool) -> None
     progress.action = Action.ACCEPT.value
     add_flows(flows[0], flows[1], progress, ends, progress.stage_dt)
     progress.time = progress.stop if reaches_stop else progress.time + progress.step
+    progress.residual_allowance *= _ALLOWANCE_DECAY
 
 
 @subroutine

@@ -2,7 +2,7 @@
 
 import math
 
-from soilens.solvers.jit import inline, subroutine
+from soilens.solvers.jit import inline
 from soilens.solvers.richards.boundaries import set_bounds, set_ends
 from soilens.solvers.richards.day import begin_day
 from soilens.solvers.richards.drains import set_outlets

@@ -3,7 +3,8 @@
 Row i reads ``lower x[i-1] + diagonal x[i] + upper x[i+1] + link x[linked] = change``, and x replaces ``change``.
 Only the bottom row has a link, to a node at or above it (see discharge.py). Elimination hands that entry on to the rows
 in between, where it is called the ``spike``. It runs upward, so the surface value is found first and can be bounded
-before the others follow from it (Brennan and Schwartz 1977).
+before the others follow from it (Brennan and Schwartz 1977). A row is left as its ``change``, its ``spike``, and its
+``by_above``: the factor on the unknown above. Without ``has_links``, the work on links and spikes is skipped.
 """
 
 from soilens.solvers.jit import inline, subroutine

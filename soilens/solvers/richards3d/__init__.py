@@ -111,7 +111,7 @@ def _packed(field: CoupledField, forcing: Forcing, settings: Settings) -> tuple[
 
     require_room(0, f"{soils:,} soils of different shapes")
     batch, anisotropy = loading.pack(field, forcing, np.array(settings.nodes or (), float))
-    richards.stretch_fronts(batch.columns, forcing, settings)
+    richards.suit_grids(batch.columns, forcing, settings)
     refine = richards.ACCURACY[settings.accuracy].refine * settings.refine
     counts = np.empty(len(batch.columns), np.int64)
     count_nodes(batch, refine, counts)

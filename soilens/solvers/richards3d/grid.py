@@ -13,7 +13,7 @@ from soilens.solvers.richards.grid import CELL_STRETCH, ROOT_CLEARANCE, count_no
 from soilens.solvers.richards.inputs import Batch
 
 _MOST_VARIED_TOPS = 32
-_MOST_ROOT_DEPTHS = 8  # that get a node of their own
+_MOST_ROOT_DEPTHS = 8  # that get a face of their own
 _ROUNDINGS = np.outer(10.0 ** np.arange(-1, 7), [1, 2, 5]).ravel()  # 0.1, 0.2, 0.5, 1, 2... cm
 
 
@@ -43,12 +43,25 @@ def common_nodes(batch: Batch, refine: float) -> Array:
     roots = np.unique(batch.columns["root_depth"])
     roots = roots[_distances(roots, breaks) > ROOT_CLEARANCE]
     if len(roots) <= _MOST_ROOT_DEPTHS and (np.diff(roots) > ROOT_CLEARANCE).all():
-        breaks = np.append(breaks, roots)
+        breaks = np.append(breaks, _around_root_ends(grids, roots, breaks))
     # The node a hair above each boundary is no measure of a cell's size. `place_nodes` puts it back.
     grids[:, :-1][np.isin(grids[:, 1:], tops)] = depth
     grids = np.column_stack([np.sort(grids, axis=1), np.full(len(grids), depth)])
     nodes = np.concatenate([_finest_nodes(grids, top, bottom) for top, bottom in pairwise(np.unique(breaks))])
     return _separate_grids(batch._replace(columns=batch.columns[:1], given_nodes=nodes), refine)[0]
+
+
+def _around_root_ends(grids: Array, roots: Array, breaks: Array) -> Array:
+    """The two nodes that put a face at each depth where roots end, as close together as in any of the grids."""
+    every_grid = np.arange(len(grids))
+    nodes = []
+    for end in roots:
+        below = (grids <= end).sum(axis=1)
+        thinnest = (grids[every_grid, below] - grids[every_grid, below - 1]).min()
+        room = np.abs(np.append(breaks, roots[roots != end]) - end).min()
+        half = min(thinnest / 2, room / 3)
+        nodes += [end - half, end + half]
+    return np.array(nodes)
 
 
 def _distances(depths: Array, others: Array) -> Array:
