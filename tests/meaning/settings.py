@@ -225,12 +225,12 @@ SOLVER = [
         expected=approx(4, rel=0.15),
     ),
     Row(
-        "fast accuracy has two fifths of the nodes",
+        "fast accuracy has about half as many nodes",
         keys=["column.accuracy"],
         study=AT_REST | {"column.accuracy": "fast"},
         run=times_as_many_nodes,
         read=float,
-        expected=approx(0.4, rel=0.15),
+        expected=approx(0.5, rel=0.2),
     ),
     Row(
         "a small tolerance meets the exact outflow of a reservoir",

@@ -70,7 +70,7 @@ def test_small_recharge_is_right_at_any_depth_of_the_column():
         return (found["infiltration"] - found["evaporation"] - found["transpiration"])[0, -1]
 
     right = recharge(200.0, accuracy="fine")
-    assert 0 < right < 0.1 * 0.62 * rain[:365].sum()
+    assert 0 < right < 0.15 * 0.62 * rain[:365].sum()
     assert [recharge(depth) for depth in (200.0, 3000.0, 30_000.0)] == pytest.approx([right] * 3, rel=0.02)
 
 

@@ -53,13 +53,14 @@ class Accuracy(NamedTuple):
     refine: float  # the factor on the grid's number of nodes
     tolerance: float  # the error allowed in a time step (cm)
     leniency: float  # see `records.CONTROLS`
-    most_stretch: float  # of the cells that follow a wetting front: see grid.py
+    least_stretch: float  # of the cells that follow a wetting front: see grid.py
+    most_stretch: float  # times that
 
 
 ACCURACY = {
-    "fast": Accuracy(refine=0.4, tolerance=0.16, leniency=4.0, most_stretch=np.inf),
-    "default": Accuracy(refine=1.0, tolerance=0.08, leniency=2.4, most_stretch=np.inf),
-    "fine": Accuracy(refine=4.0, tolerance=0.004, leniency=1.0, most_stretch=1.0),
+    "fast": Accuracy(refine=0.4, tolerance=0.16, leniency=4.0, least_stretch=0.7, most_stretch=np.inf),
+    "default": Accuracy(refine=1.0, tolerance=0.08, leniency=2.4, least_stretch=1.0, most_stretch=np.inf),
+    "fine": Accuracy(refine=4.0, tolerance=0.004, leniency=1.0, least_stretch=1.0, most_stretch=1.0),
 }
 MAX_BUDGET = 2**62
 """The most iterations that a column may be allowed, which still fits the kernel's integers."""
@@ -192,11 +193,13 @@ def suit_grids(columns: NDArray[np.void], forcing: Forcing, settings: Settings, 
     """Fit the grids of `COLUMN` records to the length of their run, which had so many days before this forcing."""
     # Forcing that never changes drives a single front, however long it lasts.
     days = min(np.ptp(forcing.times), len(forcing.times) - 1)
-    stretch = np.clip((days_before + days) / _DAYS_OF_FRONTS, 1.0, ACCURACY[settings.accuracy].most_stretch)
+    accuracy = ACCURACY[settings.accuracy]
+    stretch = np.clip((days_before + days) / _DAYS_OF_FRONTS, 1.0, accuracy.most_stretch)
     # Above a water table, the capillary fringe is as steep as a front, and it is always there.
     drains_freely = columns["bottom_kind"] == Boundary.FREE_DRAINAGE
     stretch = np.where(drains_freely, stretch, min(stretch, _MOST_STRETCH_WITH_GROUNDWATER))
-    columns["front_stretch"] = np.where(columns["top_kind"] == Boundary.ATMOSPHERIC, stretch, 1.0)
+    has_weather = columns["top_kind"] == Boundary.ATMOSPHERIC
+    columns["front_stretch"] = accuracy.least_stretch * np.where(has_weather, stretch, 1.0)
     if days < _DAYS_OF_FRONTS:  # too few to tell a dry climate
         columns["humidity"] = 1.0
 
@@ -214,12 +217,12 @@ def check_steps(settings: Settings, days: float) -> None:
 def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[np.void]:
     """One `CONTROLS` record, with the defaults filled in."""
     check_steps(settings, schedule.times[-1] - schedule.edges[0])
-    refine, tolerance, leniency, _ = ACCURACY[settings.accuracy]
+    refine, tolerance, leniency, *_ = ACCURACY[settings.accuracy]
     controls = np.zeros(1, CONTROLS)
     controls["refine"] = refine * settings.refine
     controls["tolerance"] = settings.tolerance or tolerance
     controls["least_tolerance_share"] = 1.0 if settings.tolerance else 0.1  # a user's tolerance holds as it is
-    controls["leniency"] = 1.0 if settings.tolerance else leniency
+    controls["leniency"] = 1.0 if settings.tolerance or settings.max_step else leniency
     controls["max_step"] = settings.max_step or np.inf
     budget = settings.max_iterations or _default_budget(controls[0], len(settings.nodes or ()), schedule)
     controls["max_iterations"] = min(budget, MAX_BUDGET)

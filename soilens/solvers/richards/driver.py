@@ -21,7 +21,7 @@ from soilens.solvers.richards.output import Results, find_output_nodes, record
 from soilens.solvers.richards.records import ControlsRecord
 from soilens.solvers.richards.resuming import Carry, carry_residual, keep_grid, keep_state, restore
 from soilens.solvers.richards.roots import keep_only_uptake
-from soilens.solvers.richards.simd import LANES, Lane, allocate, any_lane, clear, lane, records
+from soilens.solvers.richards.simd import LANES, Lane, Records, allocate, any_lane, clear, keep_one_copy, lane, records
 from soilens.solvers.richards.sinks import add_boundaries, add_drains_of_lanes, set_inner_sinks
 from soilens.solvers.richards.state import DRAIN_STATE, END, FLOWS, INTAKE, NODE, PROGRESS, Action, Phase
 from soilens.solvers.richards.stepping import SHORTEST_STEP
@@ -57,12 +57,14 @@ def workspace(nodes: int, drains: int, output_depths: int) -> Workspace:
     )
 
 
-@inline
-def _set_sinks(work: Workspace, sink_nodes: int) -> None:
-    nodes, progress = records(work.nodes), records(work.progress)
+@subroutine
+def _set_sinks(
+    nodes: Records, sink_nodes: int, progress: Records, ends: Records, drains: Records, intakes: Records
+) -> None:
+    keep_one_copy()  # whether a pass calls this once or twice depends on the other lanes
     set_inner_sinks(nodes, sink_nodes, progress)
-    add_drains_of_lanes(nodes, progress, records(work.drains), records(work.intakes))
-    add_boundaries(nodes, progress, records(work.ends))
+    add_drains_of_lanes(nodes, progress, drains, intakes)
+    add_boundaries(nodes, progress, ends)
 
 
 @subroutine
@@ -161,7 +163,7 @@ def run(
         evaluate_with_fluxes(all_nodes, count, all_progress, tables)
         for k in range(LANES):
             add_ponding(lane(all_nodes, k), lane(all_progress, k))
-        _set_sinks(work, sink_nodes)
+        _set_sinks(all_nodes, sink_nodes, all_progress, all_ends, all_drains, all_intakes)
         measure(all_nodes, count, sink_nodes, all_progress)
         for k in range(LANES):
             stepping.judge(lane(all_progress, k), lane(all_ends, k), lane(all_flows, k))
@@ -208,7 +210,7 @@ def run(
 
         # Move the wetness by Newton's method, and keep the bottom node within its bounds.
         if new_stage:
-            _set_sinks(work, sink_nodes)
+            _set_sinks(all_nodes, sink_nodes, all_progress, all_ends, all_drains, all_intakes)
         improve(all_nodes, count, all_progress, all_ends[0], tables)
         for k in range(LANES):
             progress = lane(all_progress, k)

@@ -58,6 +58,7 @@ def load(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, index: int, root
     progress.column = index
     progress.last = len(depths) - 1
     progress.has_own_grid = int(len(batch.given_nodes) == 0)
+    progress.is_as_given = 1
     progress.sink_nodes = 1
     progress.top_kind, progress.bottom_kind = column.top_kind, column.bottom_kind
     _set_own_numbers(progress, column)

@@ -106,7 +106,7 @@ def _theta_between(nodes: Lane, i: int, progress: Lane, share: float) -> float:
     # Head is continuous across a contact, but water content is not.
     rise = (1 - upper.contact) * (theta_of(nodes, i + 1, progress) - theta)
     at_upper = at_lower = rise
-    if progress.has_own_grid:
+    if progress.has_own_grid and not progress.is_as_given:  # an initial profile is itself made of straight lines
         distance = lower.depth - upper.depth
         if i > 0:
             at_upper = _slope_at_node(nodes, i - 1, progress, rise, distance)

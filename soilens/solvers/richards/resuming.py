@@ -199,6 +199,7 @@ def restore(nodes: Lane, progress: Lane, ends: Lane, batch: Batch, carry: Carry)
     state = carry.before[carry.offsets[index] : carry.offsets[index + 1]]
     if len(state) == 0:
         return
+    progress.is_as_given = 0
     _interpolate(nodes, progress, state, tables)
     surface = nodes[0]
     # A head that was prescribed at the surface is no pond, and a top may hold less of a pond than the state's did.

@@ -142,6 +142,17 @@ _define([operator.invert], _mask, (_mask,), lambda builder, a: builder.xor(a, _B
 
 
 @intrinsic
+def keep_one_copy(typing: Any) -> Any:
+    """Keep the calling function from being merged into its callers, where each copy might be rounded differently."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@intrinsic
 def vector(typing: Any, number: Any) -> Any:
     """The number in every lane."""
     return _vector(_vector), lambda context, builder, _, values: values[0]

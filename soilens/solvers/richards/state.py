@@ -113,6 +113,7 @@ class ColumnProgress:
     action: int
     last: int  # index of the bottom node
     has_own_grid: int  # 1 unless the user gave the nodes
+    is_as_given: int  # 1 until it has left the initial state of its study
     sink_nodes: int  # nodes down to the deepest with an inner sink, such as roots
     top_kind: int
     bottom_kind: int

@@ -119,6 +119,7 @@ def _accept(progress: Lane, ends: Lane, flows: Lane, reaches_stop: bool) -> None
     add_flows(flows[0], flows[1], progress, ends, progress.stage_dt)
     progress.time = progress.stop if reaches_stop else progress.time + progress.step
     progress.residual_allowance *= _ALLOWANCE_DECAY
+    progress.is_as_given = 0
 
 
 @subroutine
