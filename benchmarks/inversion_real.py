@@ -59,7 +59,7 @@ def cook_farm(folder):
 
 
 def climatology(rows, by):
-    """For each row, the mean of the fitted rows that share its ``by``: of all, and of those near its day of the year."""
+    """For each row, the mean of the fitted rows that share its ``by``: all, and those near its day of the year."""
     whole_year = pd.Series(np.nan, rows.index)
     season = whole_year.copy()
     for _, group in rows.groupby(by):

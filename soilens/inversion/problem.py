@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from soilens.mcmc import Method
 import numpy as np
 
 from soilens.arrays import Array, Index
@@ -20,6 +19,7 @@ from soilens.inversion.places import warn_of_unused
 from soilens.inversion.priors import InferredParameters, fixed_or_inferred
 from soilens.inversion.probes import Probes, require_observables
 from soilens.inversion.resolution import Resolution
+from soilens.mcmc import Method
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.sets import ObservedSet
 from soilens.mcmc.target import InverseModel

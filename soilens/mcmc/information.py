@@ -6,7 +6,7 @@ respond nearly alike on all dates.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -14,10 +14,8 @@ from scipy.sparse import csr_array, vstack
 from soilens.arrays import Array, Index
 from soilens.mcmc.likelihood import SensorSeries
 from soilens.mcmc.misfit import Misfit
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.surrogates import Tangent
-
-if TYPE_CHECKING:
-    from soilens.mcmc.target import InverseModel
 
 _NEGLIGIBLE = 0.1  # information, beside the prior's 1
 _POWER_ITERATIONS = 2
@@ -34,7 +32,7 @@ class Information:
     means: csr_array | None = None
 
     @classmethod
-    def of(cls, model: "InverseModel", values: Mapping[str, float], tangent: Tangent) -> Self:
+    def of(cls, model: InverseModel, values: Mapping[str, float], tangent: Tangent) -> Self:
         """That of the fitted observations, when the hyperparameters have these values."""
         parameters, sites = model.shape
         by_site = np.zeros((parameters, parameters, sites))

@@ -30,6 +30,7 @@ _FREE_SOLVES = 20_000
 _CHECKED_COLUMNS = 256
 _COVERED_SAMPLES = 64
 _WIDER = 1.3  # than the posterior, where a surrogate must still hold
+_MAX_SCANS = 2  # for separate modes, each on a finer table than the last
 _FEW_SITES = 8  # for which the solver as a second stage is cheap, and makes up for a poor table
 _DIFFERENCE = 0.02  # in scores
 _MAX_ROUNDS, _KEPT_ROUNDS = 5, 3  # of fitting polynomials, and those whose solves a fit uses
@@ -63,7 +64,7 @@ class ObservedColumns:
     def check(
         self, model: InverseModel, hyper: Array, scores: Array, rng: Generator, sites: Index | None = None
     ) -> FreshSolves:
-        """Solve at scores [sample, parameter, site]. Of a model with pixels or very many sites, only a sample is solved.
+        """Solve at scores [sample, parameter, site]. With pixels or very many sites, only a sample is solved.
 
         That is drawn from the given ``sites``, or from all.
         """
@@ -200,6 +201,7 @@ def _tabulate(model: InverseModel, columns: ObservedColumns, rng: Generator) -> 
     if axes == 1 and columns.can_tabulate(_FIRST_NODES_OF_A_LINE):
         count = _FIRST_NODES_OF_A_LINE
     coarser: Prepared | None = None
+    scans = 0
     while True:
         is_new = np.ones((count,) * axes, bool)
         values = np.empty((*is_new.shape, probes.size))
@@ -217,7 +219,9 @@ def _tabulate(model: InverseModel, columns: ObservedColumns, rng: Generator) -> 
         if too_large or _is_final(table.accuracy, coarser.accuracy if coarser else None):
             # The scan has a stream of its own, so that it leaves the other random numbers as they are.
             scanned = _with_modes(model, columns, table, rng.spawn(1)[0])
-            if too_large or not scanned.modes or (scanned.holds_in_modes and scanned.accuracy.stands_alone):
+            scans += 1
+            is_close = scanned.holds_in_modes and scanned.accuracy.stands_alone
+            if too_large or not scanned.modes or is_close or scans == _MAX_SCANS:
                 return scanned
         coarser = table
 
