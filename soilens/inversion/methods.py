@@ -16,6 +16,7 @@ MAX_EMULATED = 40
 _MOST_EMULATED_SITES = 50  # every proposal solves them all
 # With more sites or fewer parameters than these, a table or a polynomial for each site is the quicker way.
 _MOST_SITES_BY_DEFAULT, _FEWEST_PARAMETERS_BY_DEFAULT = 8, 4
+_MOST_SENSORS_BY_DEFAULT = 1000
 
 
 def obstacle_to_emulating(model: InverseModel, is_coupled: bool) -> str | None:
@@ -38,11 +39,16 @@ def with_method(table: SamplerTable, models: Collection[InverseModel], obstacle:
         raise InputError(f'sampler.method = "emulator" cannot sample this study: {obstacle}. Leave the method out')
     if table.method != "auto":
         return table
-    suits = all(
-        sites == 1 or (sites <= _MOST_SITES_BY_DEFAULT and parameters >= _FEWEST_PARAMETERS_BY_DEFAULT)
-        for parameters, sites in (model.shape for model in models)
-    )
+    suits = all(_suits_an_emulator(model) for model in models)
     return table.model_copy(update={"method": "emulator" if suits and not obstacle else "hmc"})
+
+
+def _suits_an_emulator(model: InverseModel) -> bool:
+    """Whether an emulator is the better way to sample a model that it can be fitted to."""
+    parameters, sites = model.shape
+    if model.fitted.starts.size > _MOST_SENSORS_BY_DEFAULT:  # an image, whose cells are all one column
+        return False
+    return sites == 1 or (sites <= _MOST_SITES_BY_DEFAULT and parameters >= _FEWEST_PARAMETERS_BY_DEFAULT)
 
 
 def stored_method(location: Location) -> Method:

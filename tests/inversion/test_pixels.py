@@ -131,7 +131,8 @@ def test_one_shared_value_for_very_many_cells_is_one_column(tmp_path):
     theta = 0.27 + 0.05 * np.random.default_rng(1).uniform(-1, 1, x.size)
     grid = {"grid": {"nx": 100, "ny": 70, "spacing": 10}}
     study = still(grid, {"file": rows(x, y, theta), "sd": 0.03}, column__initial__theta__shared=True)
-    assert Inversion(study).first.model.shape == (1, 1)
+    by_default = Inversion(soilens.load(study, {"sampler.method": "auto"}))
+    assert (by_default.first.model.shape, by_default.sampler.method) == ((1, 1), "hmc")
     draws = soilens.run(study, tmp_path / "a", workers=1).posterior.initial_theta.values
     precision = SD**-2 + x.size / 0.03**2
     assert draws.mean() == pytest.approx((MEAN / SD**2 + theta.sum() / 0.03**2) / precision, abs=0.25 / precision**0.5)
