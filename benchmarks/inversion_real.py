@@ -74,31 +74,33 @@ def climatology(rows, by):
     return whole_year, season
 
 
-def errors(results):
-    """Root mean square errors, and the cover and mean width of the 90% intervals.
+def errors(results, sensors):
+    """Root mean square errors, and the cover and mean width of the 90% intervals. ``sensors`` are the summary's.
 
     The climatology of a sensor without fitted readings is that of all fitted sensors at its depth.
     """
     rows = results["observed_data"].to_dataset().to_dataframe()
-    predictive = results["posterior_predictive"]
-    draws = predictive.theta.values.reshape(-1, len(rows))
     own, of_depth = climatology(rows, ["site", "depth"]), climatology(rows, "depth")
-    predictions = pd.DataFrame(
+    guesses = pd.DataFrame(
         {
             "prior": results["constant_data"].theta_prior.values,
-            "simulated": predictive.theta_simulated.mean(("chain", "draw")).values,
-            "predicted": draws.mean(axis=0),
+            "simulated": results["posterior_predictive"].theta_simulated.mean(("chain", "draw")).values,
             "mean": own[0].fillna(of_depth[0]),
             "day of year": own[1].fillna(of_depth[1]),
         }
     )
-    fitted_site = rows.site.isin(rows.site[~rows.held_out])
-    group = np.where(fitted_site, np.where(rows.held_out, "held-out dates", "fitted"), "held-out stations")
-    table = np.sqrt((predictions.sub(rows.theta, axis=0) ** 2).groupby(group).mean())
-    low, high = np.quantile(draws, (0.05, 0.95), axis=0)
-    table["covered"] = rows.theta.between(low, high).groupby(group).mean()
-    table["width"] = pd.Series(high - low).groupby(group).mean()
-    return table.round(4).assign(count=rows.groupby(group).size())
+
+    def group(site, held_out):
+        at_fitted_site = site.isin(rows.site[~rows.held_out])
+        return np.where(at_fitted_site, np.where(held_out, "held-out dates", "fitted"), "held-out stations")
+
+    table = np.sqrt((guesses.sub(rows.theta, axis=0) ** 2).groupby(group(rows.site, rows.held_out)).mean())
+    sensors = sensors.reset_index().assign(squared=sensors.rmse.values**2)
+    of_sensors = group(sensors.site, sensors.observations == "held out")
+    counts = sensors["count"].groupby(of_sensors).sum()
+    sums = sensors[["squared", "covered", "width"]].mul(sensors["count"], axis=0).groupby(of_sensors).sum()
+    table.insert(2, "predicted", np.sqrt(sums.squared / counts))
+    return table.assign(covered=sums.covered / counts, width=sums.width / counts, count=counts).round(4)
 
 
 def main():
@@ -115,7 +117,8 @@ def main():
         draws = 100 if arguments.quick else arguments.draws
         changes = {"sampler.draws": draws} if draws else {}
         results = soilens.run(soilens.load(study, changes), store, workers=arguments.workers)
-        print(soilens.status(store), errors(results).to_string(), sep="\n\n")
+        summary = soilens.status(store)
+        print(summary, errors(results, summary.sensors).to_string(), sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -40,7 +40,8 @@ class SparseRoot:
         return divide(self.inverse, weights)[self.unknown]
 
     def __rmatmul__(self, pull: Array) -> Array:
-        return divide(self.inverse, np.bincount(self.unknown, pull, self.shape[1]), transposed=True)
+        by_unknown = np.asarray(np.bincount(self.unknown, pull, self.shape[1]), float)
+        return divide(self.inverse, by_unknown, transposed=True)
 
 
 class SparsePlain:
