@@ -3,8 +3,8 @@
 import json
 from collections.abc import Collection
 
-from soilens.mcmc import Method
 from soilens.errors import InputError
+from soilens.mcmc import Method
 from soilens.mcmc.prior import PlainPrior
 from soilens.mcmc.target import InverseModel
 from soilens.store import root

@@ -89,7 +89,7 @@ def test_a_pixel_mostly_outside_is_warned_of_and_one_without_places_is_refused()
         Inversion(still({}, keys))
 
 
-@pytest.mark.parametrize("most_dense", [1000, 0])
+@pytest.mark.parametrize("most_dense", [1000, pytest.param(0, marks=pytest.mark.slow)])
 def test_pixels_and_a_point_give_the_normal_posterior_and_resume_exactly(tmp_path, monkeypatch, most_dense):
     monkeypatch.setattr(observed_sites, "MOST_DENSE_WITH_PIXELS", most_dense)
     pixels = rows([10.0, 30.0, 20.0], [10.0, 10.0, 20.0], [0.27, 0.24, 0.9]).assign(spare=[0, 0, 1])

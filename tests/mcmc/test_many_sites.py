@@ -93,13 +93,14 @@ MIXED = (field(), PlainPrior(X.size, OBSERVED, HALVES), PlainPrior(X.size, OBSER
 OF_MIXED = block_diag(EXPONENTIAL, HALVES[:, None] == HALVES, np.eye(X.size))
 
 
-@pytest.mark.parametrize("is_sparse", [False, True])
+@pytest.mark.parametrize("is_sparse", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_chains_give_the_posterior_of_pixels_and_points_with_a_field_a_shared_and_a_plain_prior(is_sparse):
     case = Case(MIXED, [*PIXELS, *POINTS[::5], np.arange(OBSERVED.size)], is_sparse, offset_sd=0.2)
     mean, covariance, _ = case.posterior(OF_MIXED)
     assert_moments(case.draws(500), mean, np.diag(covariance))
 
 
+@pytest.mark.slow
 def test_chains_are_exact_when_pixels_are_too_many_to_take_in_exactly(monkeypatch):
     monkeypatch.setattr(target, "_MOST_MEANS", 3)
     case = Case((field(),), PIXELS, sd=1.0)
@@ -150,7 +151,8 @@ def test_a_sparse_field_is_conditioned_on_measured_values_and_fills_in_the_other
     assert Frame(case.model, np.empty(0)).log_evidence == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("inferred", ["sd", pytest.param("length", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("inferred", ["sd", "length"])
 def test_sparse_chains_give_the_posterior_of_a_hyperparameter(inferred):
     distribution = LogNormal(log_mean=np.log(0.5 if inferred == "sd" else 3.0), log_sd=0.5)
     number = Hyperparameter(inferred, distribution)

@@ -34,12 +34,12 @@ def prepared_for(prior, solve=readings, data=DATA):
 @pytest.mark.parametrize(
     ("prior", "correlation"),
     [
-        (PlainPrior(2, BOTH), 0.0),
+        pytest.param(PlainPrior(2, BOTH), 0.0, marks=pytest.mark.slow),
         (
             FieldPrior(covariance=Covariance("exponential", (1, 1)), x=X, y=0 * X, observed=BOTH, lengths=(8.0, 8.0)),
             np.exp(-10 / 8),
         ),
-        (PlainPrior(2, BOTH, 0 * BOTH), 1 - 1e-9),
+        pytest.param(PlainPrior(2, BOTH, 0 * BOTH), 1 - 1e-9, marks=pytest.mark.slow),
     ],
 )
 def test_chains_jump_between_a_sites_modes_and_give_each_its_share(prior, correlation):
