@@ -16,6 +16,7 @@ from soilens.mcmc.pixels import Pixels
 from soilens.mcmc.prior import FieldPrior, Hyperparameter, Measured, PlainPrior
 from soilens.mcmc.samplers import Sampler
 from soilens.mcmc.sparse.priors import NUGGET
+from soilens.mcmc.sparse.unknowns import Unknowns
 from soilens.mcmc.surrogates import Tangent
 from soilens.mcmc.target import Frame, InverseModel, Point
 from soilens.sampling.covariance import Covariance
@@ -177,3 +178,16 @@ def test_the_gradient_is_that_of_the_density_also_for_means_on_the_scale_asinh(i
     point, ahead, behind = (Point(frame, position + step * direction, case.line) for step in (0, 1e-5, -1e-5))
     assert point.gradient @ direction == pytest.approx((ahead.log_density - behind.log_density) / 2e-5, rel=1e-5)
     assert np.sinh(point.simulated[0]) == pytest.approx(np.sinh(point.readings[:4]) @ pixels.share[:4])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "length", "within"), [("exponential", 10.0, 0.02), ("gaussian", 3.3, 0.06)])
+def test_neighbours_give_a_field_nearly_its_correlations(kind, length, within):
+    y, x = np.indices((40, 40)).reshape(2, -1).astype(float)
+    covariance = Covariance(kind, (length, length))
+    prior = FieldPrior(covariance=covariance, x=x, y=y, observed=np.arange(x.size), lengths=covariance.length)
+    root = Unknowns([prior]).priors_given({})[0].root
+    columns = np.array([root @ weights for weights in np.eye(x.size)])
+    errors = np.abs(columns.T @ columns - covariance.matrix(x, y))
+    assert errors.max() < within
+    assert errors.mean() < 0.005
