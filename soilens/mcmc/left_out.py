@@ -18,7 +18,7 @@ from soilens.mcmc.sets import ObservedSet
 _YEAR = 365.25
 _LEAST_YEARS = 1.9  # which two years with a gap at an end still are
 _MOST_PARTS = 10  # a longer record has several years in each
-_PARTS_OF_A_SHORT_RECORD = 2
+_PARTS_OF_A_SHORT_RECORD = 8  # without half of its only year, a fit would err far more than it does with all
 _OWN_SHARE = 0.75  # of a sensor's variance. A few years say little of one sensor, so the rest is that of all
 _NORMAL_SCORE = float(ndtri(0.95))
 _FREEDOM_IN_A_YEAR, _LEAST_FREEDOM = 4, 3  # errors last for a season, so a year tells of their size four times
@@ -136,7 +136,7 @@ def _variance_of_draws(own: ObservedSet, values: Mapping[str, float], observed: 
 
 
 def _edges(time: Array, independent_after: float) -> Array | None:
-    """The times that cut a record into parts of equal length: years if it has two, and otherwise halves."""
+    """The times that cut a record into parts of equal length: years if it has two, and otherwise shorter ones."""
     if not time.size:
         return None
     length = float(np.ptp(time))

@@ -94,7 +94,8 @@ def test_each_year_is_predicted_from_the_others():
     assert np.quantile(np.abs(errors), 0.9) == pytest.approx(t(12).ppf(0.95), rel=0.025)
 
 
-def test_a_short_record_is_halved_and_a_shorter_one_cannot_be():
-    found = left_out(200, [0.30, 0.34])
+def test_a_short_record_is_cut_into_parts_that_are_independent_if_it_can_be():
+    assert left_out(400, [0.30, 0.34]).parts == 8
+    found = left_out(80, [0.30, 0.34])
     assert found.parts == 2 and found.rmse == pytest.approx([0.04], abs=2e-4)
     assert left_out(50, [0.30, 0.34]) is None
