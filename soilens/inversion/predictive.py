@@ -53,7 +53,7 @@ class Predictive:
     def draw(self, frame: Frame, simulated: Array, misfit: JointMisfit, rng: Generator) -> Readings:
         """What all sensors would read, in the order of the observations, for a simulation with this misfit."""
         misfits = iter(misfit.parts)
-        values = np.empty(simulated.size, np.float32)
+        values = np.empty(simulated.size)
         of_sensors = []
         for sensors, is_fitted, left_out in zip(self._sensors, self._is_fitted, self.left_out, strict=True):
             own_misfit = next(misfits) if is_fitted and self._learns_offsets else None
