@@ -81,7 +81,7 @@ def test_each_set_of_a_field_has_its_own_errors_and_a_set_without_fitted_reading
     results = soilens.run(soilens.load(study, {"observations": sets}), tmp_path, workers=1)
     sensors = results["sensors"].to_dataset()
     of_head, of_theta = (sensors.isel(sensor=(sensors["variable"] == name).values) for name in ("head", "theta"))
-    assert of_theta.offset.mean() == pytest.approx(0.05, abs=0.015) and (of_theta.left_out_parts == 2).all()
+    assert of_theta.offset.mean() == pytest.approx(0.05, abs=0.015) and (of_theta.left_out_parts == 4).all()
     assert of_head.offset.std() == pytest.approx(30, rel=0.25) and of_head.left_out_parts.isnull().all()
     assert "Under two years cannot show" in str(soilens.status(tmp_path))
     head = results["posterior_predictive"]["head"]
