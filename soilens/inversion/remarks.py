@@ -20,6 +20,7 @@ APPROXIMATE = (
     "This is the best fit. Its intervals are approximate: they come from a Gaussian around the mode, and are too "
     "narrow where the posterior is skewed, bent or has other modes. Leave out sampler.method to sample it."
 )
+_NEARLY_A_YEAR = 280  # days, the least of a part of a record that is cut into years
 _LOW_ACCEPTANCE = 0.1
 _NOTABLE_BIAS, _NOTABLE_SOLVER_BIAS = 0.3, 0.5  # in sd of the posterior
 _MANY_DIVERGENCES = 0.01  # of the draws
@@ -83,11 +84,22 @@ def sensor_notes(skill: Skill) -> Iterator[str]:
     if clauses:
         in_logarithms = ", in logarithms" if (traits.error_units == "ln").all() else ""
         yield f"Sensors of the {skill.readings.words}: {' and '.join(clauses)}{in_logarithms}."
-    if "left_out_covered" in traits and traits.left_out_covered.notna().any():
-        yield (
-            f"With each part of the fitted {skill.readings.words} left out in turn, the 90% intervals covered "
-            f"{traits.left_out_covered.mean():.0%} of it."
-        )
+    if "left_out_covered" in traits:
+        yield _left_out_note(traits, skill.readings.words)
+
+
+def _left_out_note(traits: pd.DataFrame, words: str) -> str:
+    """How the intervals were sized, and what a short record leaves untested."""
+    if traits.left_out_covered.isna().all():
+        return f"The fitted {words} is too short a record to leave any out, so its intervals are likely too narrow."
+    covered = f"the 90% intervals covered {traits.left_out_covered.mean():.0%} of it"
+    days = traits.left_out_days.min()
+    if days >= _NEARLY_A_YEAR:
+        return f"With each year of the fitted {words} left out in turn, {covered}."
+    return (
+        f"With {days:.0f} days of the fitted {words} left out at a time, {covered}. "
+        "Under two years cannot show how years differ, or how a sensor drifts."
+    )
 
 
 def field_notes(tree: xr.DataTree) -> Iterator[str]:

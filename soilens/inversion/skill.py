@@ -211,7 +211,7 @@ def _traits(tree: xr.DataTree, readings: Readings) -> pd.DataFrame:
     numbers = readings.sensors.number.to_numpy()
     for name in ("offset", "gain"):
         traits[name] = np.median(group[name].values[..., numbers], axis=(0, 1)).astype(float)
-    for name in ("left_out_rmse", "left_out_covered"):
+    for name in ("left_out_rmse", "left_out_covered", "left_out_days"):
         if name in group:
             traits[name] = group[name].values[numbers]
     return traits.assign(error_units=group["error_units"].values[numbers].tolist())
