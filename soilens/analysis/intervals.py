@@ -1,9 +1,10 @@
 """95% confidence intervals of a share of the area, which hold also where few members, or none, lie on one side."""
 
+from bisect import bisect_left
 from functools import lru_cache
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from soilens.arrays import Array, Value
 
@@ -29,5 +30,10 @@ def lowest_share(share: Array, count: Array) -> Array:
 @lru_cache(maxsize=256)
 def levels_around(level: float, count: int) -> tuple[float, float]:
     """The levels of the two among so many sorted values that enclose a quantile. They pass 0 or 1 if none does."""
-    lower, upper = stats.binom.ppf([_TAIL, 1 - _TAIL], count, level)
+    lower, upper = (_binomial_quantile(chance, count, level) for chance in (_TAIL, 1 - _TAIL))
     return (lower - 0.5) / count, (upper + 0.5) / count
+
+
+def _binomial_quantile(chance: float, trials: int, share: float) -> int:
+    """The fewest hits that are not exceeded with this chance. `scipy.stats` has it, and takes a second to import."""
+    return bisect_left(range(trials), chance, key=lambda hits: special.betaincc(hits + 1, trials - hits, share))

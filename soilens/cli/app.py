@@ -1,5 +1,7 @@
 """The list of commands, and the exit codes that they share."""
 
+import atexit
+import gc
 import logging
 import sys
 import warnings
@@ -11,6 +13,8 @@ from soilens._version import __version__
 from soilens.cli import fit, gauge, importing, init, inversion, service, stores, studies, upscale, views
 from soilens.cli.screen import complain
 from soilens.errors import InputError, InputWarning, Interrupted
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -66,6 +70,7 @@ def main() -> None:
     """Run the command that was typed, and turn an error that the user can mend into one message and an exit code."""
     _replace_what_cannot_be_printed()
     _quieten_libraries()
+    _collect_garbage_seldom()
     try:
         app(prog_name="soilens")
     except InputError as error:
@@ -89,6 +94,12 @@ def main() -> None:
             raise
         complain("Error", "the store has a damaged chunk. Run `soilens verify` on it, and then its study again")
         sys.exit(2)
+
+
+def _collect_garbage_seldom() -> None:
+    """Spare Python its searches for garbage among the libraries' objects, while they are imported and at the exit."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _replace_what_cannot_be_printed() -> None:

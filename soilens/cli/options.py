@@ -17,7 +17,8 @@ Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in members=100. Repeatable.")
 ]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Cores of this machine to use; by default all. 1 needs no cluster.")
+    int | None,
+    typer.Option(metavar="N", help="Cores of this machine to use. By default all, once the work pays for a cluster."),
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler to run on.")]
 Tls = Annotated[

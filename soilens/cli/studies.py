@@ -47,5 +47,7 @@ def run(
     block_size: Annotated[int | None, typer.Option(metavar="N", help="Columns per task in a new store.")] = None,
 ) -> None:
     """Run a study into a store. Run it again to resume, or to add members or draws."""
-    start = partial(soilens.run, options.load_study(study, changes), store, block_size=block_size)
+    from soilens.service.run import run_into
+
+    start = partial(run_into, options.load_study(study, changes), store, block_size=block_size)
     run_and_show(start, store, workers, scheduler, tls)

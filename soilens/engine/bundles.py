@@ -54,7 +54,7 @@ class _Bundle:
 
 def bundles(layout: EnsembleLayout, batch: int, blocks: Sequence[Block], tasks: Tasks) -> Iterator[list[Block]]:
     """The blocks of each task, in their order. ``batch`` is the number of columns that are solved at once."""
-    solves = _distinct_columns(layout, blocks)
+    solves = distinct_in(layout, blocks)
     scenarios = layout.study.scenarios
     for is_repeating, run in groupby(blocks, key=lambda block: repeats_of(scenarios[block.scenario]) is not None):
         if is_repeating:
@@ -76,7 +76,7 @@ def columns_to_solve(layout: EnsembleLayout, batch: int) -> int:
     return sum(bundle.solves for bundle in _sharing(layout, batch, list(layout.blocks()), study.columns))
 
 
-def _distinct_columns(layout: EnsembleLayout, blocks: Sequence[Block]) -> int:
+def distinct_in(layout: EnsembleLayout, blocks: Sequence[Block]) -> int:
     """About how many distinct columns these blocks have."""
     study, count = layout.study, 0.0
     whole = study.table.members * len(study.first.sites)

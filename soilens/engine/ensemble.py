@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from soilens.engine.block import EnsembleWork, failures_in, run_blocks
-from soilens.engine.bundles import bundles, tasks_side_by_side
+from soilens.engine.bundles import bundles, distinct_in, tasks_side_by_side
 from soilens.engine.earlier import Extended
 from soilens.engine.extending import (
     changed_meanwhile,
@@ -16,6 +16,7 @@ from soilens.engine.extending import (
     refuse_without_state,
 )
 from soilens.engine.origins import check_origins, warn_of
+from soilens.engine.pacing import PacedTasks
 from soilens.engine.planning import batch_columns, plan_store, refuse_unsolvable
 from soilens.engine.repeats import repeats_of
 from soilens.engine.resources import Resources
@@ -132,7 +133,8 @@ def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None
     """Run these blocks, and then merge the statistics of all blocks."""
     study = work.layout.study
     tracker = resources.tracker
-    with resources.tasks(study, work.claim, tasks_side_by_side(work.layout, work.batch, blocks)) as tasks:
+    side_by_side = tasks_side_by_side(work.layout, work.batch, blocks)
+    with resources.tasks(study, work.claim, side_by_side, distinct_in(work.layout, blocks)) as tasks:
         shared = tasks.share(work)
         tracker.stage("solving", study.columns - sum(block.columns for block in blocks), study.columns)
         suspects: list[Block] = []  # of killing their worker
@@ -144,7 +146,7 @@ def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None
         for block in suspects:
             from soilens.engine.isolation import isolate  # imports distributed
 
-            assert isinstance(tasks, DaskTasks)
+            assert isinstance(tasks, DaskTasks | PacedTasks)
             tracker.advance(block.columns, failures_in(isolate(tasks, shared, block)))
         for _, merged in tasks.map(merge_statistics, statistics_chunks(work.layout), shared):
             if isinstance(merged, WorkerKilled):

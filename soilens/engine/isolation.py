@@ -16,6 +16,7 @@ from soilens.arrays import Array, Index
 from soilens.column.last_state import Leg
 from soilens.column.solution import Status
 from soilens.engine.block import EnsembleWork, run_block
+from soilens.engine.pacing import PacedTasks
 from soilens.engine.tasks import DaskTasks, WorkerKilled
 from soilens.errors import Interrupted
 from soilens.store.ensemble_layout import Block
@@ -26,7 +27,7 @@ MAX_KILLERS = 3
 """Each costs several restarts of a worker. With more in one block, the whole block is marked."""
 
 
-def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> NDArray[np.int64]:
+def isolate(tasks: DaskTasks | PacedTasks, shared_work: object, block: Block) -> NDArray[np.int64]:
     """Run a block that has killed a worker, and return its count of each status.
 
     Call it when nothing else is running, since Dask blames every task of a dying worker.

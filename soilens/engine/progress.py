@@ -1,7 +1,8 @@
 """How far a run is."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from soilens.clock import SECONDS_PER_DAY
@@ -53,6 +54,14 @@ class Tracker:
         self._stage_began = time.monotonic()
         self._done_before = done
         self._set(replace(self.now, stage=stage, done=done, total=total, unit=unit, rate=None))
+
+    @contextmanager
+    def interlude(self, stage: str) -> Iterator[None]:
+        """A stage that counts no work, after which the present one goes on."""
+        before = self.now
+        self.stage(stage)
+        yield
+        self.stage(before.stage, before.done, before.total, before.unit)
 
     def advance(self, done: int = 0, failures: Mapping[str, int] | None = None) -> None:
         """Add to the work done and to the failures."""

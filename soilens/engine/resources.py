@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from soilens.engine.pacing import PacedTasks, surely_pays
 from soilens.engine.progress import Tracker
 from soilens.engine.tasks import DaskTasks, Tasks
 from soilens.errors import InputError
@@ -26,7 +27,7 @@ class Resources:
     Attributes
     ----------
     client, workers
-        An existing cluster, or else so many cores of this machine: all of them by default.
+        An existing cluster, or else so many cores of this machine: by default all, once the work pays for a cluster.
     tracker
         Is told of the run's progress.
     stop
@@ -48,26 +49,43 @@ class Resources:
             raise InputError(f"workers must be from 1 to 1024, not {self.workers}")
 
     @contextmanager
-    def tasks(self, study: Study, claim: Claim, side_by_side: int) -> Iterator[Tasks]:
-        """Somewhere to run a study's tasks, of which at most ``side_by_side`` can run at once."""
-        with ExitStack() as stack:
-            client = self.client
-            if client is None:
-                self.tracker.stage("loading the solver (its first use compiles it)")
-                compile_solvers(study)
-                cores = self.workers or min(available_cores(), side_by_side)
-                if cores <= 1:
-                    yield Tasks(self.stop)
-                    return
-            from soilens.engine import cluster  # distributed takes a second to import
+    def tasks(self, study: Study, claim: Claim, side_by_side: int, columns: int = 0) -> Iterator[Tasks]:
+        """Somewhere to run a study's tasks, of which at most ``side_by_side`` can run at once.
 
-            if client is None:
+        ``columns`` is the number that they will solve, if that is known.
+        """
+        with ExitStack() as stack:
+            if self.client is not None:
+                from soilens.engine import cluster  # distributed takes a second to import
+
+                cluster.check_workers(self.client, claim)
+                yield self._tasks_on(self.client, stack)
+                return
+            self.tracker.stage("loading the solver (its first use compiles it)")
+            compile_solvers(study)
+            cores = self.workers or (min(available_cores(), side_by_side) if side_by_side > 1 else 1)
+            if cores == 1:
+                yield Tasks(self.stop)
+            elif self.workers or surely_pays(study.first, columns, cores):
                 self.tracker.stage(f"starting {cores} workers")
-                client = stack.enter_context(cluster.local_client(cores))
+                yield self._local_tasks(cores, stack)
             else:
-                cluster.check_workers(client, claim)
-            stack.enter_context(self.on_cluster(client))
-            yield stack.enter_context(closing(DaskTasks(self.stop, client)))
+
+                def start() -> DaskTasks:
+                    with self.tracker.interlude(f"starting {cores} workers"):
+                        return self._local_tasks(cores, stack)
+
+                yield PacedTasks(self.stop, self.tracker, cores, start)
+
+    def _local_tasks(self, cores: int, stack: ExitStack) -> DaskTasks:
+        """Tasks on a new cluster of this machine, which ends with the ``stack``."""
+        from soilens.engine import cluster
+
+        return self._tasks_on(stack.enter_context(cluster.local_client(cores)), stack)
+
+    def _tasks_on(self, client: Client, stack: ExitStack) -> DaskTasks:
+        stack.enter_context(self.on_cluster(client))
+        return stack.enter_context(closing(DaskTasks(self.stop, client)))
 
 
 def available_cores() -> int:

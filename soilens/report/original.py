@@ -12,7 +12,6 @@ from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.clock import dates_after
 from soilens.column.solution import Status
 from soilens.errors import InputError, suggest
-from soilens.report import ensemble_charts
 from soilens.report.charts import Curve, Lines, Positions
 from soilens.report.selection import results_along
 from soilens.report.wording import format_coordinate, join_sentences
@@ -105,6 +104,8 @@ def drawable_variables(results: xr.Dataset) -> list[str]:
 
 def original_chart(results: xr.Dataset, name: str | None) -> Lines:
     """One of our series, with its spread, and the other model's over it."""
+    from soilens.report import ensemble_charts  # slow to import, and a summary draws nothing
+
     run = original_run(results)
     if run is None:
         raise InputError("these results have no other model's beside them: their study has no [original]")

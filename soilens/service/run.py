@@ -40,9 +40,9 @@ def run(
     store
         A folder, or a URL such as ``s3://bucket/name.zarr``.
     client
-        Of an existing Dask cluster. Without it, a cluster is started on this machine for the run.
+        Of an existing Dask cluster. Without it, a cluster is started on this machine if the work pays for that.
     workers
-        The cores for that cluster: by default all that there is work for. 1 needs no cluster.
+        The cores for that cluster: by default all that there is work for. 1 starts no cluster, and more always do.
     block_size
         Columns per task and per chunk of a new store. It does not affect any member's results.
     progress
@@ -58,6 +58,20 @@ def run(
     >>> results = soilens.run(soilens.example("hupsel"), "hupsel.zarr")
     >>> results.total_drainage.mean("member").compute()
     """
+    run_into(study, store, client, workers=workers, block_size=block_size, progress=progress)
+    return reading.open(store)
+
+
+def run_into(
+    study: StudySource,
+    store: StoreSource,
+    client: Client | None = None,
+    *,
+    workers: int | None = None,
+    block_size: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> None:
+    """`run`, without opening the results, for which Dask's arrays would have to be imported."""
     loaded = load(study)
     location = Location.of(store)
 
@@ -68,4 +82,3 @@ def run(
 
     resources = Resources(client, workers, Tracker(progress), on_cluster=announce)
     execute(loaded, location, resources, block_size)
-    return reading.open(location)

@@ -29,7 +29,6 @@ from soilens.upscaling.result import Upscaled, joined
 if TYPE_CHECKING:
     from distributed import Client
 
-_CHEAP_COLUMNS = 200_000  # of steady flow or a storm: solved before a cluster would have started
 _MEMBERS_WORTH_MERGING = 64  # from so many on, an ensemble that is not kept stores only its statistics
 
 
@@ -76,9 +75,6 @@ def upscale(
         matched_output(scenario, match)  # refuse a wrong name before anything is run
     if client is not None and store is None:
         raise InputError("a cluster needs a store that its workers can write to; name one")
-    cheap = loaded.first.solver in ("steady", "green_ampt") and loaded.columns <= _CHEAP_COLUMNS
-    if cheap and client is None and workers is None:
-        workers = 1
     resources = Resources(client, workers, Tracker(progress))
     with ExitStack() as stack:
         if store is None:
