@@ -145,8 +145,10 @@ class _KernelCache:
 
     def _load(self, signature: object, context: Any) -> Any:
         from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
 
-        context.refresh()
+        # Machine code needs only Numba's runtime. `context.refresh` would also import all that compiling needs.
+        rtsys.initialize(context)
         for folder in cache_folders():
             with suppress(OSError):
                 stored = (folder / self._file_name(signature, context)).read_bytes()
