@@ -1,4 +1,4 @@
-"""The tables of a `Summary`, computed from a store one variable at a time to keep the memory small."""
+"""The tables of a `Summary`, computed from a large store one variable at a time to keep the memory small."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ import xarray as xr
 from soilens.analysis.columns import axes_of
 from soilens.analysis.periods import days_of
 from soilens.analysis.statistics import middle_90_percent, statistics
+from soilens.analysis.undefined import beyond_of
 from soilens.report.answer import area_rows
 from soilens.report.changes import change_rows
 from soilens.report.selection import shown_variable
@@ -15,6 +16,7 @@ from soilens.store.arrays import StoredArray
 from soilens.store.location import Location
 
 _COLUMNS_AT_ONCE = 100_000  # of a scenario, so that summing up takes little more memory for a larger run
+_OF_GROUP = "variable/of group"  # a dimension, with a name that no axis of a sweep can have
 
 
 def headline_variables(results: xr.Dataset) -> list[str]:
@@ -45,15 +47,18 @@ def in_memory(location: Location, array: xr.DataArray) -> xr.DataArray:
 
 
 def statistics_tables(location: Location, results: xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The ``table`` and the ``area`` of a `Summary`, for which one variable at a time is loaded."""
+    """The ``table`` and the ``area`` of a `Summary`, for which few variables at a time are loaded."""
     axes = axes_of(results)
     positions = np.ndindex(*(results.sizes[axis] for axis in axes))
     days = [days_of(results.isel(dict(zip(axes, position, strict=True)))) for position in positions]
     rows, of_area = {}, {}
-    for name in headline_variables(results):
-        loaded = results[["status"]].assign({name: in_memory(location, results[name])})
-        rows[name] = _statistics_of(loaded, name)
-        of_area[name] = area_rows(loaded, name).assign(days=days).set_axis(rows[name].index)
+    names = headline_variables(results)
+    for group in _groups_of(results, names):
+        loaded = results[["status"]].assign({name: in_memory(location, results[name]) for name in group})
+        rows |= _statistics_of(loaded, group)
+        for name in group:
+            of_area[name] = area_rows(loaded, name).assign(days=days).set_axis(rows[name].index)
+    rows, of_area = ({name: parts[name] for name in names} for parts in (rows, of_area))
     # Where no column ever has a water table, as under free drainage, there is nothing to say of its depth.
     seen = {shown_variable(results, name).beyond for name, part in rows.items() if part["mean"].notna().any()}
     for name, part in rows.items():
@@ -85,16 +90,32 @@ def _stacked(rows: dict[str, pd.DataFrame], axes: list[str]) -> pd.DataFrame:
     return table.reorder_levels([*axes, "variable"]) if axes else table.droplevel(1)
 
 
-def _statistics_of(results: xr.Dataset, name: str) -> pd.DataFrame:
-    """One variable's part of the table, with a row for each scenario."""
-    moments = statistics(_in_parts(results), name).compute(scheduler="synchronous")
-    low, high = middle_90_percent(results, name)
+def _groups_of(results: xr.Dataset, names: list[str]) -> list[list[str]]:
+    """The variables that are summed up together. In a small store, a statistic's time is all in its overhead."""
+    is_small = results.status.size * len(names) <= _COLUMNS_AT_ONCE
+    together = [name for name in names if is_small and not beyond_of(results, name)]
+    alone = [[name] for name in names if name not in together]
+    return [together, *alone] if together else alone
+
+
+def _statistics_of(results: xr.Dataset, names: list[str]) -> dict[str, pd.DataFrame]:
+    """The parts of the table for one of the `_groups_of`, each with a row for each scenario."""
+    first = names[0]  # whose declaration serves for all
+    values = [results[name].values for name in names]
+    stack = np.stack(values) if len(names) > 1 else values[0][None]
+    stacked = results[["status"]].assign({first: ((_OF_GROUP, *results.status.dims), stack, results[first].attrs)})
+    moments = statistics(_in_parts(stacked), first).compute(scheduler="synchronous")
+    low, high = middle_90_percent(stacked, first)
     columns = {"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error}
     columns["undefined"] = moments.undefined
     axes = axes_of(results)
     if axes:
-        table = xr.Dataset(columns).reset_coords(drop=True).to_dataframe(axes)
+        index = results.status.isel(member=0, site=0, missing_dims="ignore").to_series().index
     else:
-        table = pd.DataFrame({key: [value.item()] for key, value in columns.items()})
-    table.insert(len(columns) - 1, "units", results[name].attrs["units"])
-    return table
+        index = pd.RangeIndex(1)
+    numbers = {key: array.transpose(_OF_GROUP, *axes).values.reshape(len(names), -1) for key, array in columns.items()}
+    tables = {}
+    for position, name in enumerate(names):
+        tables[name] = pd.DataFrame({key: own[position] for key, own in numbers.items()}, index)
+        tables[name].insert(len(columns) - 1, "units", results[name].attrs["units"])
+    return tables
