@@ -13,6 +13,7 @@ from soilens.cli.screen import say, table
 from soilens.column.solution import Status
 from soilens.report.answer import PER_YEAR, explain_headings, explain_range, headings_of
 from soilens.report.changes import change_tables, changes_heading
+from soilens.report.numerical_error import BALANCE_IS_NO_ACCURACY
 from soilens.report.original import OriginalComparison
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import CAUSES, Summary
@@ -47,7 +48,10 @@ def show_summary(summary: Summary | PosteriorSummary) -> None:
             say(f"\n{textwrap.fill(explanation, _TEXT_WIDTH)}")
         for warning in summary.warnings:
             say(f"\n{textwrap.fill(f'Warning: {warning}', _TEXT_WIDTH)}")
-        say(f"\nWorst balance error: {summary.worst_balance_error:.1e} cm")
+        say()
+        if summary.numerical_remark:
+            say(textwrap.fill(f"Numerical error: {summary.numerical_remark}.", _TEXT_WIDTH))
+        say(f"Worst balance error: {summary.worst_balance_error:.1e} cm ({BALANCE_IS_NO_ACCURACY})")
         if summary.original:
             _show_original(summary.original)
     if summary.failed:

@@ -13,6 +13,7 @@ from soilens.declaration import Part, setting
 from soilens.errors import ParameterError
 
 MAX_NODES = 50_000
+MOST_REFINE = 64
 
 
 class Status(IntEnum):
@@ -46,7 +47,9 @@ class Settings(Part):
     nodes: tuple[float, ...] | None = setting(
         "depths of the nodes, in place of the automatic grid", unit="cm", default=None, at_least=0
     )
-    refine: float = setting("factor on the automatic grid's number of nodes", default=1.0, at_least=0.25, at_most=64)
+    refine: float = setting(
+        "factor on the automatic grid's number of nodes", default=1.0, at_least=0.25, at_most=MOST_REFINE
+    )
     tolerance: float | None = setting("water by which one time step may err", unit="cm", default=None, above=0)
     max_step: float | None = setting("longest time step", unit="d", default=None, above=0)
     max_iterations: int | None = setting("Newton iterations that one column may spend", default=None, above=0)
@@ -55,6 +58,8 @@ class Settings(Part):
     )
     sections: Sections = field(default_factory=Sections)
     """The fluxes and means within the column that are to be returned too. They change no other result."""
+    tightening: float = 1.0
+    """What the tolerance is divided by when a run measures its numerical error. It is no key of a study."""
 
     def _check(self) -> None:
         if self.nodes is None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from soilens.analysis.bias_notes import basis_of, bias_in_words, words_for
 from soilens.analysis.recorded import has_independent_draws
 from soilens.analysis.thinning import evenly_spaced, spread_in_time
 from soilens.analysis.weighted import GroupMoments
@@ -25,6 +26,7 @@ from soilens.report.shown import ShownVariable
 from soilens.report.undefined import MEAN_IS_BIASED, undefined_remark
 from soilens.report.wording import format_number, join_sentences, sample_remark, thinning_remark
 from soilens.store.arrays import ChunkIndex, StoredArray
+from soilens.store.biases import read_biases
 from soilens.store.location import Location
 
 # The most that a figure rests on.
@@ -54,6 +56,7 @@ class EnsembleView:
             elif "member" in array.dims and path not in ("status", "member"):
                 menu = self._totals if array.dims == store.status.dims else self._series
                 menu[ShownVariable.of(path, array.attrs)] = array
+        self._attributes = attributes
         self._has_independent_draws = has_independent_draws(attributes)
         self._days: dict[ChunkIndex, float] = {}
         self._status_counts: dict[ChunkIndex, StatusCounts] = {}
@@ -90,6 +93,7 @@ class EnsembleView:
         total = _choose_variable(page, choices, "total", "Result", self._totals)
         halfway = (time.monotonic() + deadline) / 2
         self._add_means(page, scenario, total, halfway)
+        self._add_biases(page, scenario, total)
         if store.members * store.sites > 1:
             self._add_histogram(page, scenario, total, halfway)
         if self._series:
@@ -141,6 +145,18 @@ class EnsembleView:
             share = f"{100 * area.sd.item() / area.site_sd.item():.2g}% of a site's"
             advice = "Independent errors average out over the sites. If one is common to them, make it shared = true."
             page.tiles.append(Tile("The range may be too narrow", share, advice, warning=True))
+
+    def _add_biases(self, page: Figures, scenario: ChunkIndex, variable: ShownVariable) -> None:
+        """Once the run has measured its numerical error: a tile for this variable's, and for any other that matters."""
+        record = read_biases(self._store.location, self._attributes)
+        check = next((check for check in record.checks if check.index == scenario), None) if record else None
+        if check is None:
+            return
+        for name, found in check.results.items():
+            if found.matters or name == variable.name:
+                detail = f"{basis_of(check)}. Use {check.remedy}." if found.matters else basis_of(check)
+                label = f"Numerical bias in {words_for(name)}"
+                page.tiles.append(Tile(label, bias_in_words(check, name), detail, warning=found.matters))
 
     def _add_histogram(self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, deadline: float) -> None:
         store = self._store

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from functools import partial
 
+from soilens.engine.bias_check import check_bias, lacks_check
 from soilens.engine.block import EnsembleWork, failures_in, run_blocks
 from soilens.engine.bundles import bundles, distinct_in, tasks_side_by_side
 from soilens.engine.earlier import Extended
@@ -25,6 +26,7 @@ from soilens.engine.writing import refuse_fewer, refuse_unknown_arrays, require_
 from soilens.errors import InputError, Interrupted
 from soilens.store import root
 from soilens.store.arrays import ChunkIndex
+from soilens.store.biases import remove_biases
 from soilens.store.blocks import survey
 from soilens.store.claim import claim
 from soilens.store.ensemble_layout import Block, EnsembleLayout
@@ -67,17 +69,20 @@ def _run(
     old: Extended | None = None,
 ) -> None:
     """Run the blocks that the store at ``location`` lacks. It may be the extension of an ``old`` one."""
+    was_cut_short = (root.recoverable_attributes(location) or {}).get("finished") == 0
     with writing(location, attributes, plan) as (held, layout):
         study = layout.study
         to_do, counts = survey(location, layout)
         if to_do:
             root.reopen(held, layout)
+            remove_biases(held)
             held = enlist(held, layout, [block.chunk for block in to_do])
-        if to_do or awaits_merging(location, root.read_attributes(location)):
+        is_unchecked = bool(to_do) or lacks_check(study, location, was_cut_short)
+        if is_unchecked or awaits_merging(location, root.read_attributes(location)):
             resources.tracker.advance(failures=failures_in(counts))
             repeating = frozenset(index for index, scenario in study.scenarios.items() if repeats_of(scenario))
             work = EnsembleWork(held, layout, batch_columns(study), repeating, StateRecord.of(attributes), old)
-            _fill(work, to_do, resources)
+            _fill(work, to_do, resources, is_unchecked)
 
 
 def _extend(
@@ -129,8 +134,8 @@ def _checked_layout(
     return layout
 
 
-def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None:
-    """Run these blocks, and then merge the statistics of all blocks."""
+def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources, is_unchecked: bool) -> None:
+    """Run these blocks, merge the statistics of all blocks, and measure their numerical error if need be."""
     study = work.layout.study
     tracker = resources.tracker
     side_by_side = tasks_side_by_side(work.layout, work.batch, blocks)
@@ -151,3 +156,5 @@ def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None
         for _, merged in tasks.map(merge_statistics, statistics_chunks(work.layout), shared):
             if isinstance(merged, WorkerKilled):
                 raise Interrupted("workers kept dying while they merged the statistics")
+        if is_unchecked:
+            check_bias(work, shared, tasks, tracker)

@@ -15,11 +15,14 @@ from soilens.analysis.thinning import evenly_spaced
 from soilens.column.solution import Status
 from soilens.report.answer_page import ROUNDING, add_answer, group_tables
 from soilens.report.content import MOST_TILES, PageTable, Section
+from soilens.report.numerical_error import BALANCE_IS_NO_ACCURACY
+from soilens.report.numerical_page import bias_table
 from soilens.report.original import OriginalComparison, drawable_variables
 from soilens.report.selection import count_scenarios, is_placed, results_along, shown_variable
 from soilens.report.summary import CAUSES, Summary, left_out_notes, rows_to_show
 from soilens.report.wording import (
     as_sentence,
+    join_sentences,
     resuming_advice,
 )
 
@@ -188,7 +191,7 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
 
 
 def _diagnostics(results: xr.Dataset, summary: Summary) -> Section:
-    """What became of the columns, and how well the solved ones keep their water balance."""
+    """What became of the columns, their numerical error, and how well they keep their water balance."""
     outcomes = {Status.SOLVED: "were solved", Status.NOT_RUN: "have not been run"} | CAUSES
     rows = [
         [words, str(int(status)), f"{summary.counts[status]:,}"]
@@ -198,7 +201,12 @@ def _diagnostics(results: xr.Dataset, summary: Summary) -> Section:
     section = Section("Diagnostics", tables=[PageTable("", ["columns that", "status", "count"], rows)])
     if np.isfinite(summary.worst_balance_error):
         worst = f"{summary.worst_balance_error:.1e} {shown_variable(results, 'balance_error').units}"
-        section.text = f"The worst water-balance error of any solved column is {worst}."
+        section.text = join_sentences(
+            f"Numerical error: {summary.numerical_remark}." if summary.numerical_remark else "",
+            f"The worst water-balance error of any solved column is {worst}; {BALANCE_IS_NO_ACCURACY}.",
+        )
+    if not summary.numerical_error.empty:
+        section.tables.append(bias_table(summary.numerical_error))
     reasons = [[reason, first, f"{count:,}"] for reason, (count, first) in summary.reasons.items()]
     if reasons:
         note = f"The commonest {_REASONS} of {len(reasons):,} reasons." if len(reasons) > _REASONS else ""

@@ -13,6 +13,7 @@ import xarray as xr
 
 from soilens.column.solution import Status
 from soilens.report.answer import area_warnings, as_shown
+from soilens.report.numerical_error import numerical_error_of
 from soilens.report.original import OriginalComparison, compare_with_original
 from soilens.report.selection import shown_variable
 from soilens.report.summary_tables import differences_table, in_memory, statistics_tables
@@ -56,7 +57,7 @@ class Summary:
         Its index is the sweep's axes, if any, and the variable. ``undefined`` counts the solved columns without a
         value, which the mean and sd leave out. A quantile that falls among water tables below the column is ``inf``.
     worst_balance_error
-        The largest water-balance error (cm) of any solved column, without its sign.
+        The largest water-balance error (cm) of any solved column, without its sign. It says nothing of accuracy.
     reasons
         For each recorded reason of failure, how many columns have it and which is the first.
     notes
@@ -77,6 +78,12 @@ class Summary:
     differences
         Of a sweep: for the main totals, what `soilens.difference` gives for each scenario against the first, in the
         units of ``table``. ``left_out`` counts the pairs of columns that failed or have no value.
+    numerical_error
+        The solver's own error, from some ``columns`` that were solved again at a finer ``reference``. For each total,
+        and for ``net_recharge``: the ``bias`` of the area's ``mean`` (this run less the reference) and its
+        ``standard_error``, in cm, and whether it ``matters``. It is empty if that was not measured.
+    numerical_remark
+        The same in a sentence. It is empty for a solver that has no grid.
     """
 
     title: str
@@ -92,6 +99,8 @@ class Summary:
     sites: int = 1
     warnings: list[str] = field(default_factory=list)
     differences: pd.DataFrame = field(default_factory=pd.DataFrame)
+    numerical_error: pd.DataFrame = field(default_factory=pd.DataFrame)
+    numerical_remark: str = ""
 
     @property
     def answer(self) -> pd.DataFrame:
@@ -173,7 +182,8 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
     results = results.assign(status=in_memory(location, results.status))
     counts = count_statuses(results.status.values)
     table, area = statistics_tables(location, results)
-    warnings = area_warnings(area, results.status, results.attrs)
+    numerical = numerical_error_of(location, results)
+    warnings = [*area_warnings(area, results.status, results.attrs), *numerical.warnings]
     return Summary(
         title=results.attrs["title"],
         running=running,
@@ -196,6 +206,8 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
         sites=results.sizes.get("site", 1),
         warnings=warnings,
         differences=differences_table(location, results, table),
+        numerical_error=numerical.table,
+        numerical_remark=numerical.remark,
     )
 
 

@@ -109,10 +109,8 @@ def _statistics_of(results: xr.Dataset, names: list[str]) -> dict[str, pd.DataFr
     columns = {"mean": moments["mean"], "sd": moments.sd, "q05": low, "q95": high, "mc_error": moments.mc_error}
     columns["undefined"] = moments.undefined
     axes = axes_of(results)
-    if axes:
-        index = results.status.isel(member=0, site=0, missing_dims="ignore").to_series().index
-    else:
-        index = pd.RangeIndex(1)
+    scenarios = results.status.isel(member=0, site=0, missing_dims="ignore")
+    index = scenarios.to_series().index if axes else pd.RangeIndex(1)
     numbers = {key: array.transpose(_OF_GROUP, *axes).values.reshape(len(names), -1) for key, array in columns.items()}
     tables = {}
     for position, name in enumerate(names):

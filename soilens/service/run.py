@@ -6,9 +6,12 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
+from soilens.analysis.bias_notes import bias_warnings
+from soilens.engine.origins import warn_of
 from soilens.engine.progress import Progress, Tracker
 from soilens.engine.resources import Resources
 from soilens.store import reading
+from soilens.store.biases import stored_checks
 from soilens.store.location import Location, StoreSource
 from soilens.study.study import StudySource, load
 from soilens.workflows.execute import execute
@@ -32,6 +35,7 @@ def run(
     Running again resumes the store, or extends it if ``members`` or ``draws`` grew. With ``output.state``, it also
     extends it to a later end of the forcing.
     A column that fails gets a ``status`` above 1 and does not stop the others.
+    An `InputWarning` says if the solver's own error matters: see ``numerical_error`` of `soilens.status`.
 
     Parameters
     ----------
@@ -59,6 +63,7 @@ def run(
     >>> results.total_drainage.mean("member").compute()
     """
     run_into(study, store, client, workers=workers, block_size=block_size, progress=progress)
+    warn_of(bias_warnings(stored_checks(Location.of(store))))
     return reading.open(store)
 
 
@@ -71,7 +76,7 @@ def run_into(
     block_size: int | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> None:
-    """`run`, without opening the results, for which Dask's arrays would have to be imported."""
+    """`run`, for a caller that goes on to the summary, and so needs neither the results nor a second warning."""
     loaded = load(study)
     location = Location.of(store)
 

@@ -173,7 +173,9 @@ def _without(keys: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 def _fixed_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
     """A study's keys without those that any later run may change."""
-    return _without(keys, "title", "members", "original") | {"sampler": _without(keys.get("sampler") or {}, "draws")}
+    sampler = _without(keys.get("sampler") or {}, "draws")
+    output = _without(keys.get("output") or {}, "numerical_error")
+    return _without(keys, "title", "members", "original") | {"sampler": sampler, "output": output}
 
 
 def _without_reading_keys(keys: Mapping[str, Any]) -> dict[str, Any]:

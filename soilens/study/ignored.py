@@ -92,6 +92,8 @@ def _of_solver(scenario: Scenario) -> Iterator[tuple[str, str]]:
             yield f"solver.{name}", f"the {scenario.solver} solver does not use it"
     if "nodes" in used and "nodes" in given and "refine" in given:
         yield "solver.refine", "it is for the automatic grid, which solver.nodes replaces"
+    if "refine" not in used and scenario.table.output.numerical_error:
+        yield "output.numerical_error", f"the {scenario.solver} solver has no grid to refine"
     if scenario.weather is None and scenario.table.output.interval not in (None, "end"):
         yield "output.interval", "steady flow has no time"
     if scenario.weather is None and scenario.table.output.times:

@@ -27,6 +27,7 @@ from soilens.study.vegetation import refuse_rival_keys, with_preset
 from soilens.weather.keys import ForcingTable
 
 MAX_MEMBERS = 100_000_000
+MAX_CHECKED = 100_000
 Depth = Annotated[Centimetres, Field(ge=0)]
 
 
@@ -42,6 +43,14 @@ class OutputTable(Table):
     variables: tuple[str, ...] | None = None
     statistics: StrictBool = False
     state: StrictBool = False
+    numerical_error: bool | int | None = None
+
+    @field_validator("numerical_error", mode="plain")
+    @classmethod
+    def _switch_or_columns(cls, given: Any) -> bool | int | None:
+        if given is None or isinstance(given, bool) or (isinstance(given, int) and 1 <= given <= MAX_CHECKED):
+            return given
+        raise InputError(f"must be true, false, or a number of columns from 1 to {MAX_CHECKED:,}, not {given!r}")
 
     @field_validator("interval", mode="plain")
     @classmethod

@@ -1,7 +1,9 @@
 """One scenario of a study: its sites, weather and classes, ready to draw and solve any of its columns."""
 
-from collections.abc import Collection, Iterator, Mapping
+import copy
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,6 +66,7 @@ class Scenario:
         self.profiles = kinds.profiles
         self.weather = weather
         self.origin = origin
+        self._change_settings: Callable[[Settings], Settings] | None = None
         self.solver = classes[0].table.column.solver
         self.class_of = kinds.class_of
         self.parameters: dict[str, Parameter] = {}
@@ -187,7 +190,14 @@ class Scenario:
 
     def settings(self, soil: SoilClass) -> Settings:
         """The solver's settings for one class."""
-        return Settings(**soil.table.column.given("accuracy"), **self.table.solver.given(), sections=self.sections)
+        own = Settings(**soil.table.column.given("accuracy"), **self.table.solver.given(), sections=self.sections)
+        return self._change_settings(own) if self._change_settings else own
+
+    def with_settings(self, change: Callable[[Settings], Settings]) -> Self:
+        """The same scenario, solved with each class's settings changed in this way."""
+        other = copy.copy(self)
+        other._change_settings = change
+        return other
 
     def attributes(self, soil: SoilClass, sites: Index) -> dict[str, Array]:
         """The parameters of a class that are read from these sites, and the medians of distributions that are."""

@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from soilens.analysis.bias_notes import bias_warnings
 from soilens.column.solution import Status
 from soilens.engine.ensemble import run_ensemble
 from soilens.engine.progress import Progress, Tracker
 from soilens.engine.resources import Resources
 from soilens.errors import InputError
 from soilens.store import reading, root
+from soilens.store.biases import stored_checks
 from soilens.store.earlier_meanings import as_its_store_meant
 from soilens.store.location import Location, StoreSource
 from soilens.study.study import Study, StudySource, load
@@ -85,8 +87,9 @@ def upscale(
         resources.tracker.stage("upscaling")
         parts = {loaded.label(index): _upscale_scenario(loaded, index, results, match) for index in loaded.scenarios}
         failed = int((results.status > Status.SOLVED).sum())
+        biases = bias_warnings(stored_checks(Location.of(store)))
     found = joined(parts) if loaded.axes else parts[""]
-    notes = list(found.notes)
+    notes = [*found.notes, *(f"In the ensemble, {bias}." for bias in biases)]
     if failed:
         notes.append(f"{failed:,} of {results.status.size:,} columns failed, and are left out of the means.")
     return replace(found, title=loaded.table.title, notes=notes, failed=failed)

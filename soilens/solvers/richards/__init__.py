@@ -195,7 +195,7 @@ def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[np.voi
     refine, tolerance = ACCURACY[settings.accuracy]
     controls = np.zeros(1, CONTROLS)
     controls["refine"] = refine * settings.refine
-    controls["tolerance"] = settings.tolerance or tolerance
+    controls["tolerance"] = (settings.tolerance or tolerance) / settings.tightening
     controls["least_tolerance_share"] = 1.0 if settings.tolerance else 0.1  # a user's tolerance holds as it is
     controls["max_step"] = settings.max_step or np.inf
     budget = settings.max_iterations or _default_budget(controls[0], len(settings.nodes or ()), schedule)

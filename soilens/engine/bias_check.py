@@ -1,0 +1,154 @@
+"""Measure a run's numerical error: solve a few of its columns again with finer settings, and compare their totals."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from soilens.analysis.area_means import area_means_of
+from soilens.analysis.bias import (
+    NET_RECHARGE,
+    NET_RECHARGE_TERMS,
+    NET_RECHARGE_VARIABLE,
+    Bias,
+    Reference,
+    ScenarioBias,
+    judged,
+    mean_difference,
+)
+from soilens.arrays import Array
+from soilens.column.variables import Variable
+from soilens.engine.bias_plan import Plan, checkable_scenarios, is_brief, plan_checks
+from soilens.engine.bias_sample import Batch, columns_of
+from soilens.engine.block import EnsembleWork
+from soilens.engine.origins import first_leg
+from soilens.engine.progress import Tracker
+from soilens.engine.tasks import Tasks, WorkerKilled
+from soilens.errors import InputError
+from soilens.store.biases import BiasRecord, read_biases, write_biases
+from soilens.store.ensemble_layout import EnsembleLayout
+from soilens.store.first_members import FirstMembers
+from soilens.store.location import Location
+from soilens.store.root import read_attributes
+from soilens.study.finer import finer, remedy_for
+from soilens.study.study import Study
+
+_OF_THE_WEATHER = ("precipitation", "reference_evapotranspiration")  # which no solver can get wrong
+
+
+class _Job(NamedTuple):
+    """The solved columns of the batch at this ``position`` among those of a ``scenario``."""
+
+    scenario: tuple[int, ...]
+    position: int
+    batch: Batch
+    reference: Reference
+
+
+def lacks_check(study: Study, location: Location, was_cut_short: bool) -> bool:
+    """Whether a store whose blocks are all written has still to be checked.
+
+    A finished one is left alone, unless its study asks for a check that it does not have.
+    """
+    if not _is_checked(study):
+        return False
+    asked = study.table.output.numerical_error
+    record = read_biases(location, read_attributes(location))
+    if record is None:
+        return was_cut_short or asked is not None
+    return asked is not None and repr(asked) != repr(record.asked)  # to Python, true equals 1
+
+
+def check_bias(work: EnsembleWork, shared: object, tasks: Tasks, tracker: Tracker) -> None:
+    """Check a store whose blocks are all written, and record what was found. ``shared`` is the work for tasks."""
+    study = work.layout.study
+    if not _is_checked(study):
+        return
+    stored = partial(FirstMembers, work.claim.location, work.layout)
+    plans = plan_checks(study, stored)
+    jobs = []
+    for plan in plans:
+        solved = stored(plan.index).solved
+        for position, batch in enumerate(plan.choice.batches):
+            is_solved = solved[batch.members, batch.sites]  # what failed once may do so again, and at length
+            jobs.append(_Job(plan.index, position, Batch(*(own[is_solved] for own in batch)), plan.reference))
+    again = {}
+    with nullcontext() if is_brief(plans) else tracker.interlude("measuring the numerical error"):
+        for job, totals in tasks.map(solve_again, jobs, shared):
+            again[job.scenario, job.position] = {} if isinstance(totals, WorkerKilled) else totals
+    checks = []
+    for plan in plans:
+        of_batches = [again[plan.index, position] for position in range(len(plan.choice.batches))]
+        checks.append(_compared(work.layout, plan, stored(plan.index), of_batches))
+    write_biases(work.claim, BiasRecord(study.table.output.numerical_error, len(checkable_scenarios(study)), checks))
+
+
+def solve_again(work: EnsembleWork, job: _Job) -> dict[str, Array]:
+    """The task that gives the totals of a batch at the reference. They are NaN or absent where that fails."""
+    work.claim.confirm()
+    members, sites = job.batch
+    if not len(sites):
+        return {}
+    scenario = work.layout.study.scenarios[job.scenario].with_settings(partial(finer, reference=job.reference))
+    drawn_members, member_of = np.unique(members, return_inverse=True)
+    drawn_sites, site_of = np.unique(sites, return_inverse=True)
+    values = {name: drawn[member_of, site_of] for name, drawn in scenario.draw(drawn_members, drawn_sites).items()}
+    leg = first_leg(scenario, members, sites)
+    totals = _totals(work.layout, job.scenario)
+    try:
+        return scenario.solve(values, sites, depths=np.empty(0), variables=totals, leg=leg).values
+    except InputError:  # such as a field that would not fit in memory on the finer grid
+        return {}
+
+
+def _is_checked(study: Study) -> bool:
+    return study.table.output.numerical_error is not False and bool(checkable_scenarios(study))
+
+
+def _totals(layout: EnsembleLayout, index: tuple[int, ...]) -> dict[str, Variable]:
+    """The stored totals of a scenario that its solver has a part in."""
+    own = layout.study.scenarios[index].variables
+    totals = {name: variable for name, variable in own.items() if variable.total_of and name in layout.results}
+    return {name: variable for name, variable in totals.items() if variable.total_of not in _OF_THE_WEATHER}
+
+
+def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: list[dict[str, Array]]) -> ScenarioBias:
+    """The biases of a scenario, from what `solve_again` gave for each of its batches."""
+    scenario = layout.study.scenarios[plan.index]
+    chosen = columns_of(plan.choice.batches)
+    was_solved = stored.solved[chosen]
+    counts = [int(stored.solved[batch].sum()) for batch in plan.choice.batches]
+
+    def at_reference(name: str) -> Array:
+        values = np.full(len(was_solved), np.nan)
+        parts = [totals.get(name, np.full(count, np.nan)) for totals, count in zip(again, counts, strict=True)]
+        values[was_solved] = np.concatenate(parts)
+        return values
+
+    def bias_of(terms: Mapping[str, float]) -> Bias:
+        ours = np.sum([sign * stored.read(name) for name, sign in terms.items()], axis=0)
+        theirs = np.sum([sign * at_reference(name) for name, sign in terms.items()], axis=0)
+        area = area_means_of(ours, stored.solved, scenario.sites.area)
+        mc_error = area.sd.item() / stored.independent_in_run**0.5
+        return Bias(area.mean.item(), mc_error, *mean_difference(ours[chosen] - theirs, plan.choice.sample))
+
+    variables = _totals(layout, plan.index)
+    results = {name: bias_of({name: 1.0}) for name in variables}
+    if NET_RECHARGE_TERMS.keys() <= variables.keys():
+        variables[NET_RECHARGE] = NET_RECHARGE_VARIABLE
+        results[NET_RECHARGE] = bias_of(NET_RECHARGE_TERMS)
+    compared = int(np.isfinite(at_reference("total_drainage")).sum())
+    return ScenarioBias(
+        index=plan.index,
+        label=layout.study.label(plan.index),
+        reference=plan.reference,
+        columns=compared,
+        failed=int(was_solved.sum()) - compared,
+        days=float(scenario.times[-1]),
+        remedy=remedy_for(scenario.settings(scenario.classes[0])),
+        results=judged(
+            {name: own for name, own in results.items() if np.isfinite(own.bias)}, variables, plan.reference
+        ),
+    )

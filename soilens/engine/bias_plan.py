@@ -1,0 +1,131 @@
+"""Decide how many columns a run solves again to learn its numerical error, and how finely.
+
+Work is counted in Newton iterations of a batch, as the run has stored them, and never by a clock. So the plan is the
+same whatever the workers.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from soilens.analysis.bias import Reference
+from soilens.analysis.thinning import spread_by_weight
+from soilens.engine.bias_sample import BATCH_COLUMNS, Choice, choose_columns, kinds_in
+from soilens.engine.repeats import repeats_of
+from soilens.store.first_members import FirstMembers
+from soilens.study.finer import COSTS, relative_nodes
+from soilens.study.scenario import Scenario
+from soilens.study.study import Study
+
+_SHARE = 0.04  # of a run's work
+# What any run may spend. It is a few tenths of a second, which is lost in the time that a command takes to start.
+_FREE_ITERATIONS = 80_000
+_SETUP_ITERATIONS = 250  # stand for drawing, preparing and comparing a batch
+_ENOUGH_KINDS = 8  # of a scenario that has more, so many are sampled before any is solved at `fine`
+_FEWEST_KINDS = 2
+_MOST_BATCHES = 32  # of a scenario, unless the study asks for more
+_MOST_SCENARIOS = 64
+
+
+class Plan(NamedTuple):
+    """The columns of the scenario at ``index`` to solve again, and about how many ``iterations`` that takes."""
+
+    index: tuple[int, ...]
+    reference: Reference
+    choice: Choice
+    iterations: float
+
+
+def checkable_scenarios(study: Study) -> list[tuple[int, ...]]:
+    """The scenarios whose solver has a grid and time steps."""
+    return [index for index, scenario in study.scenarios.items() if scenario.solver in ("richards", "richards3d")]
+
+
+def is_brief(plans: list[Plan]) -> bool:
+    """Whether these plans take too little time to be worth a word."""
+    return sum(plan.iterations for plan in plans) <= _FREE_ITERATIONS
+
+
+def plan_checks(study: Study, stored: Callable[[tuple[int, ...]], FirstMembers]) -> list[Plan]:
+    """A plan for each scenario if the study asks for it, and otherwise for those that the run can afford."""
+    asked = study.table.output.numerical_error
+    scenarios = checkable_scenarios(study)
+    plans: list[Plan] = []
+    for index in scenarios if asked else _spread_out(scenarios):
+        scenario, columns = study.scenarios[index], stored(index)
+        each = _iterations_of_batch(scenario, columns)
+        if not each:  # no column is solved
+            continue
+        share = _SHARE * _batches_in_run(scenario) * each
+        if asked:
+            reference, batches = _as_asked(scenario, asked, share / each)
+        else:
+            left = max(_FREE_ITERATIONS, share * len(scenarios)) - sum(plan.iterations for plan in plans)
+            reference, batches = _affordable(scenario, share / each, left / each)
+        if not batches:
+            break
+        choice = choose_columns(scenario, columns.independent, batches)
+        plans.append(Plan(index, reference, choice, len(choice.batches) * COSTS[reference] * each))
+    return sorted(plans, key=lambda plan: plan.index)
+
+
+def _affordable(scenario: Scenario, share: float, left: float) -> tuple[Reference, int]:
+    """The reference and the number of batches for a scenario, which is 0 if not even a few can be afforded.
+
+    Its own ``share`` of the work, and what is ``left`` for all scenarios, are in batches at the run's settings.
+    """
+    kinds = kinds_in(scenario)
+    enough = min(kinds, _ENOUGH_KINDS)
+    at_fine = int(min(share, left) / COSTS["fine"])
+    if at_fine >= enough and _is_below_fine(scenario):
+        return "fine", min(at_fine, _MOST_BATCHES)
+    wanted = min(max(int(share / COSTS["halved"]), enough), _MOST_BATCHES)
+    batches = min(wanted, int(left / COSTS["halved"]))
+    return "halved", batches if batches >= min(kinds, _FEWEST_KINDS) else 0
+
+
+def _as_asked(scenario: Scenario, asked: bool | int, share: float) -> tuple[Reference, int]:
+    """The reference and the number of batches for ``output.numerical_error``, whatever they cost."""
+    reference: Reference = "fine" if _is_below_fine(scenario) else "halved"
+    if asked is True:
+        return reference, min(max(kinds_in(scenario), int(share / COSTS[reference])), _MOST_BATCHES)
+    return reference, math.ceil(asked / (len(scenario.sites) if scenario.coupled else BATCH_COLUMNS))
+
+
+def _is_below_fine(scenario: Scenario) -> bool:
+    """Whether `fine` is finer than the settings of every kind of column."""
+    return all(scenario.settings(soil).accuracy != "fine" for soil in scenario.classes)
+
+
+def _batches_in_run(scenario: Scenario) -> float:
+    """The batches, or the fields, that solving all of a scenario takes."""
+    members = scenario.table.members
+    if scenario.coupled:
+        return members
+    repeats = repeats_of(scenario)
+    return (repeats.distinct(members) if repeats else members * len(scenario.sites)) / BATCH_COLUMNS
+
+
+def _iterations_of_batch(scenario: Scenario, columns: FirstMembers) -> float:
+    """The work of one batch at the run's settings, or 0 if no column was solved."""
+    iterations, solved = columns.read("iterations"), columns.solved
+    # The very first members will do, and then more members change nothing.
+    rows = np.flatnonzero(solved.any(axis=1))[:BATCH_COLUMNS]
+    if not len(rows):
+        return 0.0
+    typical = float(iterations[rows][solved[rows]].mean())
+    if scenario.coupled:
+        typical *= math.ceil(len(scenario.sites) / BATCH_COLUMNS)
+    dearness = max(relative_nodes(scenario.settings(soil)) for soil in scenario.classes)
+    return typical * max(dearness, 1.0) + _SETUP_ITERATIONS
+
+
+def _spread_out(scenarios: list[tuple[int, ...]]) -> Iterator[tuple[int, ...]]:
+    """Scenarios in such an order that any first few of them lie all over the sweep. The very first leads."""
+    positions = [0, len(scenarios) - 1]
+    for picks in (1, 2, 4, 8, 16, 32, _MOST_SCENARIOS):
+        positions += spread_by_weight(np.ones(len(scenarios)), picks)[0].tolist()
+    for position in list(dict.fromkeys([*positions, *range(len(scenarios))]))[:_MOST_SCENARIOS]:
+        yield scenarios[position]

@@ -1,0 +1,53 @@
+"""The finer settings against which a run measures its numerical error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from soilens.analysis.bias import Reference
+from soilens.column.solution import MAX_NODES, MOST_REFINE, Settings
+
+COSTS: dict[Reference, float] = {"halved": 4.0, "fine": 30.0}
+"""About how many times the run's own work a column takes at each reference."""
+_FINE_CELLS, _FINE_TIGHTENING = 4, 20.0  # for settings that `fine` would not change by itself
+_USUAL_NODES = 100
+
+
+def finer(settings: Settings, reference: Reference) -> Settings:
+    """A run's settings at a reference. Whatever the study has chosen itself, the grid and the steps get finer."""
+    if settings.max_iterations:
+        settings = replace(settings, max_iterations=round(settings.max_iterations * COSTS[reference]))
+    if reference == "halved":
+        # A step's error goes as the square of its length, or faster.
+        return replace(_with_cells_cut(settings, 2), tightening=4.0)
+    settings = replace(settings, accuracy="fine", refine=max(settings.refine, 1.0))
+    if settings.tolerance:
+        settings = replace(settings, tightening=_FINE_TIGHTENING)
+    return _with_cells_cut(settings, _FINE_CELLS) if settings.nodes else settings
+
+
+def relative_nodes(settings: Settings) -> float:
+    """About how many times the nodes of the default grid a column has."""
+    if settings.nodes:
+        return len(settings.nodes) / _USUAL_NODES
+    return settings.refine * (_FINE_CELLS if settings.accuracy == "fine" else 1)
+
+
+def remedy_for(settings: Settings) -> str:
+    """The change of a study that would lessen its numerical error."""
+    if settings.nodes:
+        return "more solver.nodes, or with the automatic grid"
+    grid = 'column.accuracy = "fine"' if settings.accuracy != "fine" else "a larger solver.refine"
+    if settings.refine < 1:
+        grid = "a solver.refine of 1 or more"
+    return f"{grid}, and a smaller solver.tolerance" if settings.tolerance else grid
+
+
+def _with_cells_cut(settings: Settings, parts: int) -> Settings:
+    """The settings with each cell cut into so many parts, as far as the limits allow."""
+    if not settings.nodes:
+        return replace(settings, refine=min(settings.refine * parts, MOST_REFINE))
+    cells = len(settings.nodes) - 1
+    parts = min(parts, (MAX_NODES - 1) // cells)
+    nodes = np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), settings.nodes)
+    return replace(settings, nodes=tuple(nodes.tolist()))
