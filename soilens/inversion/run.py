@@ -100,7 +100,7 @@ def _run_chains(work: ChainWork, chains: list[list[Segment]], tasks: Tasks, trac
     tracker.stage("sampling", total - left, total, "steps")
     waiting = deque(deque(chain) for chain in chains)
     while waiting or len(tasks):
-        while waiting and len(tasks) < 2 * tasks.cores:
+        while waiting and not tasks.is_full:
             chain = waiting.popleft()
             tasks.submit(chain, run_segment, shared, chain[0])
         chain, failed = tasks.collect()

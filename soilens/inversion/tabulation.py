@@ -74,7 +74,7 @@ class Tabulation:
         for first in range(0, len(scores), size):
             rows = slice(first, first + size)
             tasks.submit(rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows])
-            while len(tasks) > 2 * tasks.cores:
+            while tasks.is_full:
                 collect_one()
         while len(tasks):
             collect_one()
