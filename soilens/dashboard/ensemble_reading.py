@@ -33,6 +33,7 @@ from soilens.store.location import Location
 _FEWEST_BLOCKS, _MOST_BLOCKS = 32, 128
 _MOST_BYTES = 400e6
 _MOST_MEMBERS = 200_000  # behind the range of the area's mean
+_REREAD_SECONDS = 0.2  # for each block that has been found, before all are read again
 
 
 class LiveEnsemble:
@@ -72,6 +73,8 @@ class LiveEnsemble:
         self.damaged: set[ChunkIndex] = set()
         self.may_be_rewritten = False
         self._known_keys: set[str] = set()
+        self._begun: dict[ChunkIndex, int] = {}  # blocks that lacked columns when first read, and how many they had
+        self._opened_at = time.monotonic()
 
     @property
     def blocks_per_member(self) -> int:
@@ -89,6 +92,14 @@ class LiveEnsemble:
             scenario = block[: len(self.axes)]
             self.finished[scenario].append(block)
             self.finished_columns[scenario] += self.columns_in(block)
+
+    def has_grown(self) -> bool:
+        """Whether a block that was read unfinished has gained columns, and it is time to read the store afresh."""
+        if time.monotonic() - self._opened_at < _REREAD_SECONDS * len(self._known_keys):
+            return False
+        with suppress(DamagedChunk):
+            return any(np.count_nonzero(self.read(self.status, block)) > had for block, had in self._begun.items())
+        return False
 
     def members_of(self, block: ChunkIndex) -> slice:
         """The members that a block holds."""
@@ -121,6 +132,8 @@ class LiveEnsemble:
         status = self.read(self.status, block)
         if status.min() == Status.NOT_RUN or status.max() >= Status.RAISED_ERROR:  # the next run tries these again
             self.may_be_rewritten = True
+        if status.min() == Status.NOT_RUN:
+            self._begun.setdefault(block, int(np.count_nonzero(status)))
         return status
 
     def days_of(self, scenario: ChunkIndex) -> float:

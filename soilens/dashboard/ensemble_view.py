@@ -65,6 +65,10 @@ class EnsembleView:
         """Whether a later run may replace something that has been read."""
         return self._store.may_be_rewritten
 
+    def has_grown(self) -> bool:
+        """Whether the run has added columns to a block that has been read."""
+        return self._store.has_grown()
+
     def progress(self, deadline: float) -> Progress:
         """The columns that are done, with the failures by cause in the blocks that are read by the deadline."""
         store = self._store

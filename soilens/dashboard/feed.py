@@ -136,7 +136,8 @@ class _WatchedStore:
         """Whether a run that has begun, or has just ended, may have extended the store or replaced what was read."""
         has_begun = running and not self.running
         has_ended = self.running and not running
-        return attributes != self._attributes or has_begun or (has_ended and self.view.may_be_rewritten)
+        has_grown = running and isinstance(self.view, EnsembleView) and self.view.has_grown()
+        return attributes != self._attributes or has_begun or has_grown or (has_ended and self.view.may_be_rewritten)
 
     def job(self, deadline: float) -> Job:
         progress = self.view.progress(deadline)

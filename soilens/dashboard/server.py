@@ -65,12 +65,18 @@ class JobSource:
 
 def attach(scheduler: "Scheduler", board: "JobBoard") -> None:
     """Serve the page at /soilens of a scheduler's dashboard, and add it to the navigation of Dask's own pages."""
+    for application in scheduler.http_application.applications:
+        for page in getattr(application, "applications", {}).values():
+            _add_link(page)
+    scheduler.http_application.add_handlers(".*", routes(JobSource(board.listing), prefix_of(scheduler)))
+
+
+def prefix_of(scheduler: "Scheduler") -> str:
+    """The path before all pages of a scheduler's dashboard, such as ``/dask``. Most have none."""
     prefix = ""
     for application in scheduler.http_application.applications:
         prefix = getattr(application, "prefix", prefix)
-        for page in getattr(application, "applications", {}).values():
-            _add_link(page)
-    scheduler.http_application.add_handlers(".*", routes(JobSource(board.listing), prefix))
+    return prefix
 
 
 def _add_link(page: Any) -> None:
