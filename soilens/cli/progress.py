@@ -32,8 +32,10 @@ def progress_display() -> Iterator[Listener]:
 def describe_progress(progress: Progress) -> str:
     """How much is done, how fast, how long is left and what failed, or nothing for a stage that counts no work."""
     if not progress.total:
-        return ""
+        return progress.stalled or ""
     parts = [f"{progress.done:,} of {progress.total:,} {progress.unit}"]
+    if progress.stalled:
+        return f"{parts[0]}; {progress.stalled}"
     if progress.rate:
         decimals = 0 if progress.rate > 10 else 2
         parts.append(f"{progress.rate:,.{decimals}f} a second")

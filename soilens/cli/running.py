@@ -47,6 +47,8 @@ def run_and_show(
         run_with_progress(start, store, workers, scheduler, tls)
     except (PermissionError, NotADirectoryError, FileExistsError):
         raise  # a wrong path, which running again would not mend
+    except Interrupted:
+        raise
     except OSError as error:
         raise Interrupted(f"cannot write to {store}: {error.strerror or error}") from error
     from soilens.cli.summary import show_summary

@@ -1,4 +1,4 @@
-"""The task that draws, solves and writes one block of columns."""
+"""The task that draws, solves and writes blocks of columns. Here a block may also be a part of one."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +12,10 @@ from soilens.column.last_state import STATE
 from soilens.column.solution import Status
 from soilens.engine.distinct import SolvedOnce, bytes_to_compare
 from soilens.engine.earlier import Extended
+from soilens.engine.gathering import TaskOutput, TaskResult
 from soilens.engine.legs import SolveLeg, solve_together
 from soilens.engine.onward import START, Onward
-from soilens.store.blocks import BlockResult, count_statuses, write_block
+from soilens.store.blocks import BlockResult
 from soilens.store.claim import Claim
 from soilens.store.ensemble_layout import Block, EnsembleLayout
 from soilens.store.moments import combine, moments_of
@@ -58,21 +59,23 @@ class _Columns:
         return np.tile(self.sites, len(self.members))
 
 
-def run_blocks(work: EnsembleWork, blocks: Sequence[Block]) -> NDArray[np.int64]:
-    """The task that runs some blocks, and returns their count of each status."""
-    counts = []
+def run_blocks(work: EnsembleWork, blocks: Sequence[Block], solve: SolveLeg = solve_together) -> TaskResult:
+    """The task that runs some blocks. It writes those that it has whole, and returns its parts of any others."""
+    output = TaskOutput(work.claim, work.layout)
     for scenario, own in groupby(blocks, key=lambda block: block.scenario):
         if scenario in work.repeating:
-            counts.append(_run_together(work, list(own), solve_together))
+            _run_together(work, list(own), solve, output)
         else:
-            counts += [run_block(work, block) for block in own]
-    return np.sum(counts, axis=0)
+            for block in own:
+                _run_block(work, block, solve, output)
+    return output.result()
 
 
-def run_block(work: EnsembleWork, block: Block, solve: SolveLeg = solve_together) -> NDArray[np.int64]:
-    """Draw, solve and write a block, and return its count of each status."""
+def _run_block(work: EnsembleWork, block: Block, solve: SolveLeg, output: TaskOutput) -> None:
+    """Draw and solve a block, and hand it to the output."""
     if block.scenario in work.repeating:
-        return _run_together(work, [block], solve)
+        _run_together(work, [block], solve, output)
+        return
     work.claim.confirm()
     study = work.layout.study
     scenario = study.scenarios[block.scenario]
@@ -83,7 +86,7 @@ def run_block(work: EnsembleWork, block: Block, solve: SolveLeg = solve_together
         values = {name: drawn.ravel() for name, drawn in columns.drawn.items()}
         outcome = (onward or solve)(scenario, values, columns.member_of, columns.site_of, _variables(work, onward))
         result = _joined(result, _result_of(work.layout, scenario, columns, outcome))
-    return _write(work, block, result, onward, solve)
+    _hand_over(work, block, result, onward, solve, output)
 
 
 def members_at_once(layout: EnsembleLayout, batch: int, members: int, sites: int) -> int:
@@ -96,7 +99,7 @@ def failures_in(counts: NDArray[np.int64]) -> dict[str, int]:
     return {status.name.lower(): int(counts[status]) for status in Status if status > Status.SOLVED and counts[status]}
 
 
-def _run_together(work: EnsembleWork, blocks: list[Block], solve: SolveLeg) -> NDArray[np.int64]:
+def _run_together(work: EnsembleWork, blocks: list[Block], solve: SolveLeg, output: TaskOutput) -> None:
     """Run blocks of one scenario, with one solution for all their columns that are identical."""
     study = work.layout.study
     scenario = study.scenarios[blocks[0].scenario]
@@ -104,7 +107,6 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: SolveLeg) -> N
     once = SolvedOnce(scenario, _variables(work, onward), work.batch, onward or solve, before_batch=work.claim.confirm)
     to_do = {block: _member_batches(work, block) for block in blocks}
     unfinished: dict[Block, BlockResult] = {}
-    counts = []
     while to_do:
         turn = {block: _draw(scenario, batches.pop(0), block, onward) for block, batches in _next_turn(work, to_do)}
         for (block, columns), numbers in zip(turn.items(), _solve_distinct(once, list(turn.values())), strict=True):
@@ -114,11 +116,10 @@ def _run_together(work: EnsembleWork, blocks: list[Block], solve: SolveLeg) -> N
             if to_do[block]:
                 unfinished[block] = result
             else:
-                counts.append(_write(work, block, result, onward, solve))
+                _hand_over(work, block, result, onward, solve, output)
                 del to_do[block]
         if onward:
             onward.forget_starts()
-    return np.sum(counts, axis=0)
 
 
 def _next_turn(work: EnsembleWork, to_do: dict[Block, list[range]]) -> list[tuple[Block, list[range]]]:
@@ -172,15 +173,20 @@ def _draw(scenario: Scenario, members: range, block: Block, onward: Onward | Non
     return _Columns(chosen, sites, scenario.draw(chosen, sites) | starts)
 
 
-def _write(
-    work: EnsembleWork, block: Block, result: BlockResult | None, onward: Onward | None, solve: SolveLeg
-) -> NDArray[np.int64]:
-    """Write a block, and return its count of each status."""
+def _hand_over(
+    work: EnsembleWork,
+    block: Block,
+    result: BlockResult | None,
+    onward: Onward | None,
+    solve: SolveLeg,
+    output: TaskOutput,
+) -> None:
+    """Give a block's results to the output, joined to those of any earlier period."""
     assert result is not None
     if onward and not (result := onward.completed(block, result)):
-        return run_block(replace(work, old=None), block, solve)
-    write_block(work.claim, work.layout, block, result)
-    return count_statuses(result.status)
+        _run_block(replace(work, old=None), block, solve, output)
+    else:
+        output.add(block, result)
 
 
 def _result_of(layout: EnsembleLayout, scenario: Scenario, columns: _Columns, outcome: Outcome) -> BlockResult:

@@ -1,5 +1,6 @@
 """Group the blocks of a run into *bundles*, each of which is one task.
 
+A block that is much work comes here as its parts (see `store.parts`), each of which is taken like a block.
 Where columns repeat, the blocks of a bundle share one solution of each distinct column. Such a bundle is as long as
 memory allows, unless cutting it costs little.
 """
@@ -19,6 +20,7 @@ from soilens.study.scenario import Scenario
 
 MAX_BLOCKS_PER_TASK = 64
 _CORES_PER_BLOCK = 16  # a task takes one block for every so many cores of the cluster
+_HANDED_BACK_BYTES = 4 * 10**6  # in one part from every core, and so about each second
 # A batch is a few seconds of work. A bundle that is lost, as to Ctrl-C, should be minutes at most.
 _USUAL_BATCHES, _MOST_BATCHES = 16, 64
 _SOLVED_BYTES = 200 * 10**6  # for the results of a bundle's distinct columns
@@ -60,7 +62,7 @@ def bundles(layout: EnsembleLayout, batch: int, blocks: Sequence[Block], tasks: 
         if is_repeating:
             yield from (bundle.blocks for bundle in _sharing(layout, batch, list(run), math.ceil(solves / tasks.cores)))
         else:
-            yield from _without_sharing(list(run), tasks)
+            yield from _without_sharing(layout, list(run), tasks)
 
 
 def tasks_side_by_side(layout: EnsembleLayout, batch: int, blocks: Sequence[Block]) -> int:
@@ -73,7 +75,8 @@ def columns_to_solve(layout: EnsembleLayout, batch: int) -> int:
     study = layout.study
     if not any(repeats_of(scenario) for scenario in study.scenarios.values()):
         return study.columns
-    return sum(bundle.solves for bundle in _sharing(layout, batch, list(layout.blocks()), study.columns))
+    parts = [part for block in layout.blocks() for part in layout.parts(block)]
+    return sum(bundle.solves for bundle in _sharing(layout, batch, parts, study.columns))
 
 
 def _distinct_columns(layout: EnsembleLayout, blocks: Sequence[Block]) -> int:
@@ -87,14 +90,22 @@ def _distinct_columns(layout: EnsembleLayout, blocks: Sequence[Block]) -> int:
     return math.ceil(count)
 
 
-def _without_sharing(blocks: list[Block], tasks: Tasks) -> Iterator[list[Block]]:
+def _without_sharing(layout: EnsembleLayout, blocks: list[Block], tasks: Tasks) -> Iterator[list[Block]]:
     """Longer tasks on more cores keep the scheduler's load level. They shrink towards the end, so all end together."""
+    part_bytes = math.prod(layout.part_shape) * column_bytes(layout.study)
+    parts_in_block = len(layout.parts(layout.block_at(blocks[0].chunk)))
     first = 0
     while first < len(blocks):
+        size = min(tasks.cores // _CORES_PER_BLOCK, MAX_BLOCKS_PER_TASK)
+        if tasks.cores * part_bytes > _HANDED_BACK_BYTES:  # too much to pass through the scheduler
+            size = max(size, parts_in_block)
         half_a_share = (len(blocks) - first) // (2 * tasks.cores)
-        size = max(min(tasks.cores // _CORES_PER_BLOCK, half_a_share, MAX_BLOCKS_PER_TASK), 1)
-        yield blocks[first : first + size]
-        first += size
+        end = first + max(min(size, half_a_share), 1)
+        # A task writes the blocks that it has whole, so it ends where one does if it can.
+        while end < len(blocks) and blocks[first].chunk != blocks[end - 1].chunk == blocks[end].chunk:
+            end -= 1
+        yield blocks[first:end]
+        first = end
 
 
 def _sharing(layout: EnsembleLayout, batch: int, blocks: Sequence[Block], fair_share: int) -> Iterator[_Bundle]:
@@ -109,7 +120,7 @@ def _sharing(layout: EnsembleLayout, batch: int, blocks: Sequence[Block], fair_s
 
 def _limits(layout: EnsembleLayout, batch: int, scenario: Scenario, repeats: Repeats, fair_share: int) -> _Limits:
     study = layout.study
-    members, sites = min(layout.block_shape[0], study.table.members), layout.block_shape[1]
+    members, sites = min(layout.part_shape[0], study.table.members), layout.part_shape[1]
     at_once = members_at_once(layout, batch, members, sites)
     in_memory = min(_MOST_BATCHES * batch, _SOLVED_BYTES // column_bytes(study))
     most = in_memory // (1 if repeats.members_alike else at_once)

@@ -52,10 +52,11 @@ class EarlierBlock:
             return None
         kept = int(np.sum(layout.study.scenarios[self.block.scenario].times <= self.end))
         members, sites = np.nonzero(was_solved & is_solved)
+        within = self.block.within(layout.block_at(self.block.chunk))
         try:
             for name, array in layout.results.items():
                 if "time" in array.dims and name in later.values:
-                    later.values[name][members, sites, :kept] = self._read(array)[members, sites, :kept]
+                    later.values[name][members, sites, :kept] = self._read(array)[within][members, sites, :kept]
             for name, array in layout.moments.items():
                 if (moments := later.moments[name]).size:
                     moments[:, :kept] = combine(self._read(array)[0, :, :kept], moments[:, :kept])
@@ -65,7 +66,9 @@ class EarlierBlock:
         reasons = {
             (member, site): reason
             for (member, site), reason in read_block_reasons(self.location, self.block).items()
-            if member in self.block.members and failed[member - self.block.members.start, site - self.block.sites.start]
+            if member in self.block.members
+            and site in self.block.sites
+            and failed[member - self.block.members.start, site - self.block.sites.start]
         }
         return replace(later, reasons={**later.reasons, **reasons})
 
@@ -74,18 +77,18 @@ class EarlierBlock:
 
 
 def read_earlier(old: Extended, layout: EnsembleLayout, block: Block) -> EarlierBlock | None:
-    """A block of the store that is being extended, or None if all its columns have to be solved from the start."""
+    """A block or part of the store that is being extended, or None if all of it has to be solved from the start."""
     period = old.record.period_at(block.scenario)
     end = period.ends[-1]
     if np.sum(layout.study.scenarios[block.scenario].times < end) + 1 != period.outputs:
         return None  # the default interval has changed from hours to days
+    whole = layout.block_at(block.chunk)
     try:
-        stored = _read_chunk(old.location, STATUS, block)
-        found = read_states(old.location, layout.status, block.chunk).reshape(-1, len(block.sites))
+        stored = _read_chunk(old.location, STATUS, block)[block.within(whole)]
+        found = read_states(old.location, layout.status, block.chunk).reshape(-1, len(whole.sites))[block.within(whole)]
     except DamagedChunk:  # or it was never run
         return None
-    shape = (len(block.members), len(block.sites))
-    status, checkpoints = np.zeros(shape, np.int8), np.full(shape, None, object)
+    status, checkpoints = np.zeros(block.shape, np.int8), np.full(block.shape, None, object)
     members = min(len(stored), len(found), len(block.members))
     status[:members], checkpoints[:members] = stored[:members], found[:members]
     return EarlierBlock(old.location, block, end, status, checkpoints)

@@ -15,11 +15,13 @@ from soilens.engine.extending import (
     refuse_other_past,
     refuse_without_state,
 )
+from soilens.engine.gathering import Gathering, TaskResult
 from soilens.engine.origins import check_origins, warn_of
 from soilens.engine.planning import batch_columns, plan_store, refuse_unsolvable
+from soilens.engine.progress import Tracker
 from soilens.engine.repeats import repeats_of
 from soilens.engine.resources import Resources
-from soilens.engine.tasks import DaskTasks, WorkerKilled
+from soilens.engine.tasks import DaskTasks, Tasks, WorkerKilled
 from soilens.engine.writing import refuse_fewer, refuse_unknown_arrays, require_space, writing
 from soilens.errors import InputError, Interrupted
 from soilens.store import root
@@ -31,6 +33,7 @@ from soilens.store.extension import extension_of, settle, switch_to_extension
 from soilens.store.jumps import stored_jump_notes
 from soilens.store.location import Location
 from soilens.store.moments import awaits_merging, merge_chunk, statistics_chunks
+from soilens.store.parts import SolvedColumns, complete_block, parts_to_do
 from soilens.store.periods import record_for
 from soilens.store.provenance import enlist
 from soilens.store.root_file import restore_root
@@ -73,10 +76,11 @@ def _run(
             root.reopen(held, layout)
             held = enlist(held, layout, [block.chunk for block in to_do])
         if to_do or awaits_merging(location, root.read_attributes(location)):
-            resources.tracker.advance(failures=failures_in(counts))
+            parts, kept = parts_to_do(held, layout, to_do)
+            resources.tracker.advance(failures=failures_in(counts + kept))
             repeating = frozenset(index for index, scenario in study.scenarios.items() if repeats_of(scenario))
             work = EnsembleWork(held, layout, batch_columns(study), repeating, StateRecord.of(attributes), old)
-            _fill(work, to_do, resources)
+            _fill(work, parts, resources)
 
 
 def _extend(
@@ -97,6 +101,11 @@ def _extend(
         writers = writer_attributes(listed_writers(existing))
         _run(extension_of(location), attributes | writers, lambda _: layout, resources, old)
         switch_to_extension(held)
+
+
+def write_gathered(work: EnsembleWork, solved: SolvedColumns) -> None:
+    """The task that writes a block whose parts other tasks have solved."""
+    complete_block(work.claim, work.layout, solved)
 
 
 def merge_statistics(work: EnsembleWork, chunk: tuple[str, ChunkIndex]) -> None:
@@ -129,23 +138,54 @@ def _checked_layout(
 
 
 def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None:
-    """Run these blocks, and then merge the statistics of all blocks."""
+    """Run these blocks and parts of blocks, and then merge the statistics of all blocks."""
     study = work.layout.study
     tracker = resources.tracker
     with resources.tasks(study, work.claim, tasks_side_by_side(work.layout, work.batch, blocks)) as tasks:
         shared = tasks.share(work)
         tracker.stage("solving", study.columns - sum(block.columns for block in blocks), study.columns)
-        suspects: list[Block] = []  # of killing their worker
-        for bundle, counts in tasks.map(run_blocks, bundles(work.layout, work.batch, blocks, tasks), shared):
-            if isinstance(counts, WorkerKilled):
-                suspects += bundle
-            else:
-                tracker.advance(sum(block.columns for block in bundle), failures_in(counts))
-        for block in suspects:
-            from soilens.engine.isolation import isolate  # imports distributed
-
-            assert isinstance(tasks, DaskTasks)
-            tracker.advance(block.columns, failures_in(isolate(tasks, shared, block)))
+        gathering = Gathering(work.claim, work.layout, blocks)
+        try:
+            _solve(work, shared, blocks, tasks, gathering, tracker)
+        except BaseException:
+            gathering.save_before_stopping()
+            raise
         for _, merged in tasks.map(merge_statistics, statistics_chunks(work.layout), shared):
             if isinstance(merged, WorkerKilled):
                 raise Interrupted("workers kept dying while they merged the statistics")
+
+
+def _solve(
+    work: EnsembleWork, shared: object, blocks: list[Block], tasks: Tasks, gathering: Gathering, tracker: Tracker
+) -> None:
+    """Solve blocks, and have those written that come back in parts. ``shared`` is the work as tasks are given it."""
+
+    def take(result: TaskResult, write: Callable[[SolvedColumns], None]) -> None:
+        for solved in gathering.add(result):
+            write(solved)
+        gathering.save_if_due()
+        tracker.advance(int(result.counts.sum()), failures_in(result.counts))
+
+    def write_in_task(solved: SolvedColumns) -> None:
+        tasks.submit(solved, write_gathered, shared, solved, urgent=True)
+
+    def write_here(solved: SolvedColumns) -> None:
+        write_gathered(work, solved)
+        gathering.forget(solved)
+
+    suspects: list[Block] = []  # of killing their worker
+    for task, result in tasks.map(run_blocks, bundles(work.layout, work.batch, blocks, tasks), shared):
+        was_killed = isinstance(result, WorkerKilled)
+        if isinstance(task, SolvedColumns):
+            if was_killed:
+                write_gathered(work, task)
+            gathering.forget(task)
+        elif was_killed:
+            suspects += task
+        else:
+            take(result, write_in_task)
+    for block in suspects:
+        from soilens.engine.isolation import isolate  # imports distributed
+
+        assert isinstance(tasks, DaskTasks)
+        take(isolate(tasks, shared, block), write_here)

@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 from distributed import Variable
-from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.column.last_state import Leg
 from soilens.column.solution import Status
-from soilens.engine.block import EnsembleWork, run_block
+from soilens.engine.block import EnsembleWork, run_blocks
+from soilens.engine.gathering import TaskResult
 from soilens.engine.tasks import DaskTasks, WorkerKilled
 from soilens.errors import Interrupted
 from soilens.store.ensemble_layout import Block
@@ -26,8 +26,8 @@ MAX_KILLERS = 3
 """Each costs several restarts of a worker. With more in one block, the whole block is marked."""
 
 
-def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> NDArray[np.int64]:
-    """Run a block that has killed a worker, and return its count of each status.
+def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> TaskResult:
+    """Run a block that has killed a worker, or a part of one.
 
     Call it when nothing else is running, since Dask blames every task of a dying worker.
     """
@@ -38,9 +38,9 @@ def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> NDArray[np.i
         while True:
             note.set([])
             tasks.submit(block, run_block_by_column, shared_work, block, note.name, frozenset(killers))
-            _, counts = tasks.collect()
-            if not isinstance(counts, WorkerKilled):
-                return counts
+            _, result = tasks.collect()
+            if not isinstance(result, WorkerKilled):
+                return result
             if killers == everything:
                 raise Interrupted("workers die even when they solve nothing; see their logs")
             last_noted = note.get()
@@ -54,11 +54,9 @@ def isolate(tasks: DaskTasks, shared_work: object, block: Block) -> NDArray[np.i
             note.delete()
 
 
-def run_block_by_column(
-    work: EnsembleWork, block: Block, note: str, killers: frozenset[tuple[int, int]]
-) -> NDArray[np.int64]:
+def run_block_by_column(work: EnsembleWork, block: Block, note: str, killers: frozenset[tuple[int, int]]) -> TaskResult:
     """The task that runs a block a column at a time, leaving out the known ``killers``."""
-    return run_block(work, block, partial(_solve_singly, note, killers))
+    return run_blocks(work, [block], partial(_solve_singly, note, killers))
 
 
 def _solve_singly(

@@ -1,4 +1,8 @@
-"""Choose the size of a block, and refuse a study that is too large before it uses up memory or disk."""
+"""Choose the size of a block, and refuse a study that is too large before it uses up memory or disk.
+
+A block has a file in each array, so its size follows the output. Where that is more than about a second of the
+solver's work, it is solved in parts (see `store.parts`).
+"""
 
 import math
 from functools import partial
@@ -28,7 +32,10 @@ _BATCH_BYTES = 48 * 10**6
 _BATCH_STEPS = 400_000  # columns times forcing intervals: about a second of work
 _FEWEST_IN_BATCH, _MOST_IN_BATCH = 16, 2048
 _MOST_IN_BLOCK = 65_536  # columns, of which most are copies
-_ROOM_TO_GROW = 256  # columns that a block of a small ensemble has room for
+_ROOM_TO_GROW, _BYTES_TO_GROW = 256, 10**6  # a block of a small ensemble has room for so many columns, or bytes
+_GATHERED_BYTES = 8 * 10**6  # of a new block that is solved in parts; one that a store has may be twice that
+_FILES_PER_COLUMN = 0.028  # at most, in a large store without series
+_MANY_BLOCKS = 1024
 # A block's moments take the room of five members, so with statistics it must have many more members than that.
 _MEMBERS_PER_MOMENT = 64
 _FIELDS_PER_MOMENT = 16
@@ -43,16 +50,9 @@ def column_bytes(study: Study) -> int:
 
 def batch_columns(study: Study) -> int:
     """The columns to solve in one call: enough to hide a task's overhead, and few enough for memory and Ctrl-C."""
-    scenario = study.first
     if _is_coupled(study):
-        return len(scenario.sites)
-    steps = 1
-    if scenario.weather:
-        forcing = scenario.weather.forcing(np.zeros(1, np.int64))
-        steps = max(len(forcing.times), len(scenario.times))
-    by_time = int(np.clip(_BATCH_STEPS // steps, _FEWEST_IN_BATCH, _MOST_IN_BATCH))
-    by_memory = max(_BATCH_BYTES // column_bytes(study), 1)
-    return 2 ** int(math.log2(min(by_time, by_memory)))
+        return len(study.first.sites)
+    return min(_columns_by_work(study), _columns_by_bytes(study, _BATCH_BYTES), _MOST_IN_BATCH)
 
 
 def plan(study: Study) -> EnsembleLayout:
@@ -84,7 +84,8 @@ def plan_store(study: Study, location: Location | None = None, block_size: int |
     _refuse_large_blocks(study, block_size)
     stored_shape = _stored_block_shape(study, location) if location else None
     stored = stored_paths(location) if location else None
-    layout = EnsembleLayout(study, stored_shape or _block_shape(study, block_size), stored)
+    shape = stored_shape or _block_shape(study, block_size)
+    layout = EnsembleLayout(study, shape, stored, _part_shape(study, shape))
     if layout.size > MAX_STORE_BYTES:
         raise InputError(
             f"output: the store would fill {in_bytes(layout.size)}, over {in_bytes(MAX_STORE_BYTES)}. {STORE_LESS}"
@@ -141,26 +142,99 @@ def _stored_block_shape(study: Study, location: Location) -> tuple[int, int] | N
 
 
 def _block_shape(study: Study, block_size: int | None) -> tuple[int, int]:
-    """The members and sites of a new store's blocks: as many sites as fit, and then as many members."""
-    columns = block_size or batch_columns(study)
+    """The members and sites of a new store's blocks."""
+    if block_size is not None:
+        return _shape_of(study, block_size)
+    columns = _with_copies(study, batch_columns(study))
+    if _keeps_moments(study):
+        columns = _columns_with_moments(study, columns)
+    else:
+        columns = max(columns, _columns_by_output(study))
+    # Chunks are padded to their full size, so a small ensemble gets smaller ones, with some room to grow.
+    next_power_of_two = 2 ** math.ceil(math.log2(study.table.members))
+    room = max(_ROOM_TO_GROW, _columns_by_bytes(study, _BYTES_TO_GROW))
+    members, sites = _shape_of(study, columns)
+    return max(min(members, max(next_power_of_two, room // sites)), _fewest_members(study)), sites
+
+
+def _part_shape(study: Study, block_shape: tuple[int, int]) -> tuple[int, int]:
+    """The members and sites of a block that make about a second of work, or all if it cannot be solved in parts."""
+    members, sites = block_shape
+    columns_in_block = min(members, study.table.members) * sites
+    if _keeps_moments(study) or columns_in_block * column_bytes(study) > 2 * _GATHERED_BYTES:
+        return block_shape
+    columns = _with_copies(study, sites if _is_coupled(study) else _columns_by_work(study))
+    return min(max(columns // sites, 1), members), _even_share(sites, columns)
+
+
+def _shape_of(study: Study, columns: int) -> tuple[int, int]:
+    """The members and sites of a block of about so many columns: as many sites as fit, and then as many members."""
     all_sites = len(study.first.sites)
-    only_statistics = study.table.output.statistics
-    if _is_coupled(study):
-        return max(columns // all_sites, _FIELDS_PER_MOMENT if only_statistics else 1), all_sites
-    copies = _copies_in_member(study)
-    if block_size is None and copies > 1:
-        # A block then still has about a batch to solve, and a large map does not make millions of tiny files.
-        columns = max(columns, min(columns * copies, _BATCH_BYTES // column_bytes(study), _MOST_IN_BLOCK, all_sites))
-    blocks_across_sites = math.ceil(all_sites / columns)
-    sites = math.ceil(all_sites / blocks_across_sites)
-    members = columns // sites
-    if block_size is None:
-        # Chunks are padded to their full size, so a small ensemble gets smaller ones, with some room to grow.
-        next_power_of_two = 2 ** math.ceil(math.log2(study.table.members))
-        members = min(members, max(next_power_of_two, _ROOM_TO_GROW // sites))
-    if only_statistics:
-        members = max(members, _FIELDS_PER_MOMENT if copies > 1 else _MEMBERS_PER_MOMENT)
-    return members, sites
+    sites = all_sites if _is_coupled(study) else _even_share(all_sites, columns)
+    return max(columns // sites, _fewest_members(study)), sites
+
+
+def _even_share(count: int, most: int) -> int:
+    """The length of the fewest pieces, about equal and of at most this length, into which a count is cut."""
+    return math.ceil(count / math.ceil(count / most))
+
+
+def _keeps_moments(study: Study) -> bool:
+    """Whether series are stored as statistics. Their rounding follows the blocks, which are never solved in parts."""
+    return study.table.output.statistics and _has_series(study)
+
+
+def _has_series(study: Study) -> bool:
+    return any(variable.dims for variable in study.variables.values())
+
+
+def _fewest_members(study: Study) -> int:
+    if not _keeps_moments(study):
+        return 1
+    return _FIELDS_PER_MOMENT if _is_coupled(study) or _copies_in_member(study) > 1 else _MEMBERS_PER_MOMENT
+
+
+def _columns_by_work(study: Study) -> int:
+    """The power of two of columns that take about a second to solve."""
+    scenario, steps = study.first, 1
+    if scenario.weather:
+        forcing = scenario.weather.forcing(np.zeros(1, np.int64))
+        steps = max(len(forcing.times), len(scenario.times))
+    return 2 ** int(math.log2(max(_BATCH_STEPS // steps, _FEWEST_IN_BATCH)))
+
+
+def _columns_by_bytes(study: Study, size: int) -> int:
+    """The power of two of columns whose results fit in so many bytes, and at least one."""
+    return 2 ** int(math.log2(max(size // column_bytes(study), 1)))
+
+
+def _columns_by_output(study: Study) -> int:
+    """The columns that a block has at least, however long they take to solve."""
+    most = _columns_by_bytes(study, _GATHERED_BYTES)
+    columns = _MOST_IN_BATCH
+    if not _has_series(study):
+        parameters = {name for scenario in study.scenarios.values() for name in scenario.parameters}
+        files = len(study.variables) + len(parameters) + 2  # of a block, with its status and its states
+        while columns < most and files > _FILES_PER_COLUMN * math.prod(_shape_of(study, columns)):
+            columns *= 2
+    return min(columns, most)
+
+
+def _columns_with_moments(study: Study, columns: int) -> int:
+    """More columns for a block that one task must solve, for as long as the run still has many blocks."""
+    while 2 * columns <= _columns_by_bytes(study, _BATCH_BYTES):
+        members, sites = _shape_of(study, columns)
+        in_block = min(members, study.table.members) * sites
+        if in_block >= _MOST_IN_BATCH or study.columns <= _MANY_BLOCKS * in_block:
+            break
+        columns *= 2
+    return columns
+
+
+def _with_copies(study: Study, columns: int) -> int:
+    """The columns among which about so many are distinct, so that a large map does not make millions of tiny tasks."""
+    most = min(_BATCH_BYTES // column_bytes(study), _MOST_IN_BLOCK, len(study.first.sites))
+    return max(columns, min(columns * _copies_in_member(study), most))
 
 
 def _copies_in_member(study: Study) -> int:

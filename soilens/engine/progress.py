@@ -23,6 +23,8 @@ class Progress:
         By cause, how much of what is done has failed.
     dashboard
         The address of the live page, if there is a cluster.
+    stalled
+        Why no worker can make progress, for as long as that is so.
     """
 
     stage: str
@@ -32,6 +34,7 @@ class Progress:
     rate: float | None = None
     failures: Mapping[str, int] = field(default_factory=dict)
     dashboard: str | None = None
+    stalled: str | None = None
 
     @property
     def seconds_left(self) -> float | None:
@@ -66,6 +69,11 @@ class Tracker:
     def show_dashboard(self, address: str | None) -> None:
         """Tell the listener where the live page is."""
         self._set(replace(self.now, dashboard=address))
+
+    def show_stall(self, reason: str | None) -> None:
+        """Tell the listener why no worker can make progress, or with None that one can again."""
+        if reason != self.now.stalled:
+            self._set(replace(self.now, stalled=reason))
 
     def _set(self, progress: Progress) -> None:
         self.now = progress

@@ -67,7 +67,7 @@ class Resources:
             else:
                 cluster.check_workers(client, claim)
             stack.enter_context(self.on_cluster(client))
-            yield stack.enter_context(closing(DaskTasks(self.stop, client)))
+            yield stack.enter_context(closing(DaskTasks(self.stop, client, self.tracker)))
 
 
 def available_cores() -> int:

@@ -10,54 +10,86 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from soilens._version import NUMERICS, __version__
+from soilens.engine.backlog import Backlog
+from soilens.engine.progress import Tracker
+from soilens.engine.retries import PASSING, Failure, pause_after
+from soilens.engine.workforce import Workforce
 from soilens.errors import InputError, Interrupted
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 T = TypeVar("T")
-_COUNT_CORES_SECONDS = 2.0
+_WAKE_SECONDS = 0.2
 
 
 class WorkerKilled(Exception):
     """Stands for the result of a task whose worker died every time that Dask tried it."""
 
 
-class Tasks:
-    """Runs each task in this process, when its result is asked for."""
+@dataclass
+class _Task:
+    """A call with its tag, and the `Failure` of each try so far."""
 
-    cores = 1
+    tag: Any
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    is_urgent: bool = False
+    failures: list[Failure] = field(default_factory=list)
+
+
+class Tasks:
+    """Runs each task in this process, when its result is asked for.
+
+    A task that cannot read or write is tried again (see `retries`), so every task must be safe to run twice.
+    """
 
     def __init__(self, stop: threading.Event) -> None:
         self._stop = stop
-        self._waiting: deque[tuple[Any, Callable[..., Any], tuple[Any, ...]]] = deque()
+        self._waiting: deque[_Task] = deque()
 
     def __len__(self) -> int:
         """The number of tasks whose results have not been collected."""
         return len(self._waiting)
 
+    @property
+    def cores(self) -> int:
+        """How many tasks can run at once, and at least 1."""
+        return 1
+
+    @property
+    def is_full(self) -> bool:
+        """Whether to collect a result before submitting more."""
+        return len(self) >= 2
+
     def share(self, item: object) -> object:
         """A stand-in for a large argument of many tasks, so that it travels to each worker once."""
         return item
 
-    def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any) -> None:
-        """Start a task. ``tag`` comes back with its result."""
-        self._waiting.append((tag, function, arguments))
+    def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any, urgent: bool = False) -> None:
+        """Start a task, before those that wait if it is ``urgent``. ``tag`` comes back with its result."""
+        self._waiting.insert(0 if urgent else len(self._waiting), _Task(tag, function, arguments))
 
     def collect(self) -> tuple[Any, Any]:
         """The tag and result of the next task to finish. The result may be a `WorkerKilled`; errors are raised."""
-        self._check_stop()
-        tag, function, arguments = self._waiting.popleft()
-        return tag, function(*arguments)
+        task = self._waiting.popleft()
+        while True:
+            self._check_stop()
+            try:
+                return task.tag, task.function(*task.arguments)
+            except PASSING as error:
+                task.failures.append(Failure(error))
+            self._stop.wait(pause_after(task.failures))
 
-    def map(self, function: Callable[..., Any], items: Iterable[T], *arguments: Any) -> Iterator[tuple[T, Any]]:
-        """Each item with the result of ``function(*arguments, item)``, as they finish."""
+    def map(self, function: Callable[..., Any], items: Iterable[Any], *arguments: Any) -> Iterator[tuple[Any, Any]]:
+        """Each item with the result of ``function(*arguments, item)`` as they finish, among other tasks' results."""
         for item in items:
             self.submit(item, function, *arguments, item)
-            while len(self) > 2 * self.cores:
+            while self.is_full:
                 yield self.collect()
         while len(self):
             yield self.collect()
@@ -72,71 +104,113 @@ class Tasks:
 
 
 class DaskTasks(Tasks):
-    """Runs tasks on the workers of a Dask cluster."""
+    """Runs tasks on the workers of a Dask cluster. ``tracker`` is told while none of them can work."""
 
-    def __init__(self, stop: threading.Event, client: Client) -> None:
+    def __init__(self, stop: threading.Event, client: Client, tracker: Tracker | None = None) -> None:
         super().__init__(stop)
         self.client = client
-        self._running: dict[Future, Any] = {}
+        self._workforce = Workforce(client, tracker or Tracker())
+        self._backlog = Backlog()
+        self._running: dict[Future, _Task] = {}
+        self._resting: list[tuple[float, _Task]] = []  # each with the time of its next try
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._cores_counted_at = -float("inf")
         self._watch()
 
     def __len__(self) -> int:
-        return len(self._running)
+        return len(self._running) + len(self._resting)
+
+    @property
+    def cores(self) -> int:
+        return max(self._workforce.cores, 1)
+
+    @property
+    def is_full(self) -> bool:
+        # Results go first: they may have to be written, and a long run of submissions would hold up the progress.
+        has_results = len(self) >= 2 * self.cores and not self._finished.empty()
+        return has_results or len(self) >= self._backlog.wanted(self.cores)
 
     def share(self, item: object) -> object:
         # A task, since scattered data is lost with its worker.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._send("study", pickle.loads, pickle.dumps(item))
+        return self._send("study", _unpacked, pickle.dumps(item))
 
-    def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any) -> None:
+    def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any, urgent: bool = False) -> None:
         self._watch()
-        future = self._send(function.__name__, function, *arguments)
-        self._running[future] = tag
-        future.add_done_callback(self._finished.put)
+        self._start(_Task(tag, function, arguments, urgent))
 
     def collect(self) -> tuple[Any, Any]:
-        from distributed import KilledWorker
-        from distributed.client import FutureCancelledError
-
         while True:
             self._watch()
+            self._start_rested()
             try:
-                future = self._finished.get(timeout=0.2)
+                future = self._finished.get(timeout=_WAKE_SECONDS)
             except queue.Empty:
                 continue
-            tag = self._running.pop(future)
-            try:
-                return tag, future.result()
-            except KilledWorker:
-                return tag, WorkerKilled()
-            except FutureCancelledError as error:
-                raise Interrupted("the scheduler was lost, or cancelled the tasks") from error
-            finally:
-                future.release()  # a future that is held runs again if its worker dies
+            task = self._running.pop(future)
+            result, seconds = _result_of(future)
+            if not isinstance(result, Failure):
+                if seconds and not task.is_urgent:
+                    self._backlog.note(seconds)
+                return task.tag, result
+            task.failures.append(result)
+            self._resting.append((time.monotonic() + pause_after(task.failures), task))
 
     def close(self) -> None:
         if self._running and self.client.status == "running":
             self.client.cancel(list(self._running))
         self._running.clear()
+        self._resting.clear()
 
-    def _send(self, name: str, function: Callable[..., Any], *arguments: Any) -> Future:
+    def _start(self, task: _Task) -> None:
+        options: dict[str, Any] = {}
+        if task.failures:
+            # The fault may be one worker's own, such as a disk that it has lost.
+            if others := self._workforce.others_than({failure.worker for failure in task.failures}):
+                options = {"workers": others, "allow_other_workers": True}
+        elif not task.is_urgent:
+            options = {"priority": self._backlog.priority(len(self), self.cores)}  # below Dask's default
+        future = self._send(task.function.__name__, _call, task.function, *task.arguments, **options)
+        self._running[future] = task
+        future.add_done_callback(self._finished.put)
+
+    def _start_rested(self) -> None:
+        """Try again the tasks whose pause is over, before any that wait."""
+        now = time.monotonic()
+        rested = [task for until, task in self._resting if until <= now]
+        self._resting = [(until, task) for until, task in self._resting if until > now]
+        for task in rested:
+            self._start(task)
+
+    def _send(self, name: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Future:
+        """Have Dask call a function with this run's `_installation` and the arguments."""
         key = f"{name}-{uuid.uuid4().hex}"
-        return self.client.submit(_call, _installation(), function, *arguments, key=key)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(function, _installation(), *arguments, key=key, **options)
 
     def _watch(self) -> None:
-        """Notice a request to stop, a lost scheduler, and workers that have joined or left."""
+        """Notice a request to stop, a lost scheduler, and workers that have joined, left or paused."""
         self._check_stop()
         if self.client.status != "running":
             raise Interrupted("the scheduler was lost")
-        if time.monotonic() - self._cores_counted_at > _COUNT_CORES_SECONDS:
-            self._cores_counted_at = time.monotonic()
-            try:
-                self.cores = max(sum(self.client.nthreads().values()), 1)
-            except OSError as error:
-                raise Interrupted("the scheduler was lost") from error
+        try:
+            self._workforce.look()
+        except OSError as error:
+            raise Interrupted("the scheduler was lost") from error
+
+
+def _result_of(future: Future) -> tuple[Any, float]:
+    """What `_call` has returned, or a `WorkerKilled` and no seconds."""
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    try:
+        return future.result()
+    except KilledWorker:
+        return WorkerKilled(), 0.0
+    except FutureCancelledError as error:
+        raise Interrupted("the scheduler was lost, or cancelled the tasks") from error
+    finally:
+        future.release()  # a future that is held runs again if its worker dies
 
 
 def _installation() -> str:
@@ -144,10 +218,26 @@ def _installation() -> str:
     return f"{__version__} (numerics {'.'.join(map(str, NUMERICS.values()))})"
 
 
-def _call(needed: str, function: Callable[..., T], *arguments: Any) -> T:
-    """Call a function on a worker, unless the worker has another soilens than the run."""
+def _require(needed: str) -> None:
+    """Refuse to work on a worker that has another soilens than the run."""
     if needed != _installation():
         raise InputError(
             f"a worker has soilens {_installation()} and this run has {needed}; install the same everywhere"
         )
-    return function(*arguments)
+
+
+def _unpacked(needed: str, pickled: bytes) -> object:
+    _require(needed)
+    return pickle.loads(pickled)
+
+
+def _call(needed: str, function: Callable[..., T], *arguments: Any) -> tuple[T | Failure, float]:
+    """Call a function on a worker, and return its result or `Failure` with the seconds that it took."""
+    from distributed import get_worker
+
+    _require(needed)
+    began = time.monotonic()
+    try:
+        return function(*arguments), time.monotonic() - began
+    except PASSING as error:
+        return Failure(error, get_worker().address), 0.0

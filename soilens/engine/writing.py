@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from soilens.engine.planning import STORE_LESS, in_bytes
+from soilens.engine.retries import LastingFault
 from soilens.errors import InputError, Interrupted
 from soilens.store import integrity, root, root_file
 from soilens.store.arrays import DamagedChunk, StoredArray
@@ -60,6 +61,8 @@ def writing(
                 raise InputError(f"{location} was deleted or moved during the run") from error
             if isinstance(error, DamagedChunk):
                 raise InputError(f"{location} is damaged: {error}. {integrity.MEND}") from error
+            if isinstance(error, PermissionError | NotADirectoryError | FileExistsError):  # too late for a wrong path
+                raise LastingFault.of(error, "the run could not go on writing") from error
             raise
 
 

@@ -34,7 +34,11 @@ def ask(client: Client, method: str, *arguments: Any, **keywords: Any) -> Any:
 def page_link(client: Client) -> str | None:
     """The address of the soilens page on a client's dashboard, or None if it has no dashboard."""
     link = client.dashboard_link
-    return f"{link.removesuffix('/status')}/soilens" if link else None
+    if not link:
+        return None
+    root = link.removesuffix("/status")
+    prefix = client.run_on_scheduler(_prefix)  # Dask's link lacks it, unless the user's template has it
+    return f"{root.removesuffix(prefix)}{prefix}/soilens"
 
 
 def ending(error: BaseException | None, cancelled: bool) -> dict[str, str]:
@@ -74,6 +78,12 @@ def announced(title: str, store: str, resources: Resources, client: Client) -> I
             outcome = ending(failure, cancelled=resources.stop.is_set())
             with suppress(OSError):
                 ask(client, "update", number, progress=resources.tracker.now, **outcome)
+
+
+def _prefix(dask_scheduler: Scheduler) -> str:
+    from soilens.dashboard.server import prefix_of
+
+    return prefix_of(dask_scheduler)
 
 
 def _call(

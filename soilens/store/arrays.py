@@ -85,6 +85,11 @@ class StoredArray:
         return self.path.rpartition("/")[0]
 
     @property
+    def chunk_counts(self) -> tuple[int, ...]:
+        """The number of chunks along each axis."""
+        return tuple(math.ceil(size / chunk) for size, chunk in zip(self.shape, self.chunks, strict=True))
+
+    @property
     def metadata(self) -> dict[str, Any]:
         """The contents of its ``zarr.json``."""
         if self._is_text:
@@ -109,8 +114,7 @@ class StoredArray:
 
     def chunk_indices(self) -> Iterator[ChunkIndex]:
         """The index of every chunk, with the last axis changing fastest."""
-        counts = [math.ceil(size / chunk) for size, chunk in zip(self.shape, self.chunks, strict=True)]
-        return itertools.product(*map(range, counts))
+        return itertools.product(*map(range, self.chunk_counts))
 
     def written_chunks(self, location: Location) -> set[ChunkIndex]:
         """The index of every chunk that has a file, from a single listing."""

@@ -35,6 +35,10 @@ _watched: dict[str, tuple[dict[str, Any], float]] = {}
 """By path, each claim that `is_claimed` had to watch: as it was last seen, and when it was last seen to change."""
 
 
+class StoreNotSeen(InputError):
+    """A process does not find its run's store, as a shared disk may also have it for a moment."""
+
+
 @dataclass(frozen=True)
 class Claim:
     """The right to write to a store. Tasks carry it to their workers.
@@ -52,9 +56,9 @@ class Claim:
     writer: int | None = None
 
     def confirm(self) -> None:
-        """Raise `InputError` where the store is not visible, or once its run has ended. Call it before writing."""
+        """Raise `StoreNotSeen` where the store is not visible, or once its run has ended. Call it before writing."""
         if not self.location.exists(self.key):
-            raise InputError(
+            raise StoreNotSeen(
                 f"{socket.gethostname()} does not see this run's store at {self.location.url}. "
                 "Put the store on a disk that every worker shares, or in an object store"
             )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ def statistics_paths(paths: Collection[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Block:
-    """The columns of one task. ``chunk`` is its index along the sweep, member and site axes of every array."""
+    """The columns of one chunk, or a part of those. ``chunk`` is its index along the sweep, member and site axes."""
 
     scenario: tuple[int, ...]
     members: range
@@ -48,12 +48,23 @@ class Block:
     def columns(self) -> int:
         return len(self.members) * len(self.sites)
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.members), len(self.sites)
+
+    def within(self, whole: "Block") -> tuple[slice, slice]:
+        """Where this part lies in the arrays [member, site] of its whole block."""
+        member, site = self.members.start - whole.members.start, self.sites.start - whole.sites.start
+        return slice(member, member + len(self.members)), slice(site, site + len(self.sites))
+
 
 class EnsembleLayout(StoreLayout):
     """The arrays of an ensemble, cut into blocks of ``block_shape`` members and sites.
 
     Attributes
     ----------
+    part_shape
+        The members and sites that are solved at a time, by default those of a block. It leaves no trace in the store.
     variables
         The study's variables that the store has.
     parameters
@@ -64,8 +75,15 @@ class EnsembleLayout(StoreLayout):
         By variable, where statistics over members replace the members: each block's part, and the merged arrays.
     """
 
-    def __init__(self, study: Study, block_shape: tuple[int, int], stored: Collection[str] | None = None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        block_shape: tuple[int, int],
+        stored: Collection[str] | None = None,
+        part_shape: tuple[int, int] | None = None,
+    ) -> None:
         self.block_shape = block_shape
+        self.part_shape = part_shape or block_shape
         members, sites = block_shape
         sizes = {
             "member": study.table.members,
@@ -119,15 +137,36 @@ class EnsembleLayout(StoreLayout):
         own_times = "the scenarios have outputs on different days: read them from `start` and `elapsed`, not `time`"
         return [*super().notes, own_times]
 
+    @property
+    def files(self) -> int:
+        """The number of files in the finished store, if it has one writer and no column has a reason for failing."""
+        arrays = self.arrays()
+        chunks = sum(math.prod(array.chunk_counts) for array in arrays)
+        states = math.prod(self.status.chunk_counts) if self.study.table.output.state else 0
+        descriptions = len(arrays) + bool(self.moments) + 3  # with the root, its copy, and the array of writers
+        return chunks + states + descriptions
+
     def blocks(self) -> Iterator[Block]:
         """Every block. Sites change fastest, so that neighbouring tasks share their members' random fields."""
-        axes = len(self.sweep)
-        for chunk in self.status.chunk_indices():
-            members = self._part("member", chunk[axes])
-            sites = self._part("site", chunk[axes + 1] if self._site else 0)
-            yield Block(chunk[:axes], members, sites, chunk)
+        return map(self.block_at, self.status.chunk_indices())
 
-    def _part(self, dim: str, position: int) -> range:
+    def block_at(self, chunk: ChunkIndex) -> Block:
+        """The whole block of a chunk of the status."""
+        axes = len(self.sweep)
+        members = self._covered("member", chunk[axes])
+        sites = self._covered("site", chunk[axes + 1] if self._site else 0)
+        return Block(chunk[:axes], members, sites, chunk)
+
+    def parts(self, block: Block) -> list[Block]:
+        """A block cut to `part_shape`, with sites changing fastest."""
+        members, sites = self.part_shape
+        return [
+            replace(block, members=block.members[member : member + members], sites=block.sites[site : site + sites])
+            for member in range(0, len(block.members), members)
+            for site in range(0, len(block.sites), sites)
+        ]
+
+    def _covered(self, dim: str, position: int) -> range:
         """The indices along a dimension that the chunk at this position covers."""
         length = self._chunks[dim]
         return range(position * length, min((position + 1) * length, self._sizes[dim]))

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from soilens.atomic import replacing
 from soilens.errors import InputError
 
 StoreSource: TypeAlias = "str | os.PathLike[str] | Location"
+_WRITE_PAUSES = (0.05, 0.5)  # seconds before each further try
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,17 @@ class Location:
             return None
 
     def write(self, key: str, *parts: bytes) -> None:
-        """Write the parts as one file. Readers see the old file or the new one, never a piece."""
+        """Write the parts as one file. Readers see the old file or the new one, never a piece.
+
+        A shared disk or an object store fails now and then, so an error is raised only at the third try.
+        """
+        for pause in _WRITE_PAUSES:
+            with suppress(OSError):
+                return self._write(key, parts)
+            time.sleep(pause)
+        return self._write(key, parts)
+
+    def _write(self, key: str, parts: tuple[bytes, ...]) -> None:
         if not self.is_local:
             with self._remote_errors():
                 self.filesystem.pipe_file(self.path(key), b"".join(parts))

@@ -57,6 +57,11 @@ def enlist(
     return replace(claim, writer=position) if len(writers) > 1 else claim
 
 
+def is_own_block(claim: Claim, layout: StoreLayout, chunk: ChunkIndex) -> bool:
+    """Whether a written block is by the writer of a claim from `enlist`. Raises `DamagedChunk`."""
+    return claim.writer is None or _writer_of(claim.location, layout.writer, chunk) == claim.writer
+
+
 def mixed_numerics_notes(location: Location, other_writers: Iterable[int] = ()) -> list[str]:
     """A note for a store whose finished blocks come from different numerics, and no note for any other.
 

@@ -43,6 +43,8 @@ class Check:
         The time that those columns would take on one core, from a short trial.
     distinct
         How many of the columns differ from each other. Identical ones share their solution.
+    files
+        The number of files in that store. Columns that fail may add one to each block.
     """
 
     sections: dict[str, list[str]]
@@ -50,6 +52,7 @@ class Check:
     size: int
     cpu_seconds: float
     distinct: int = 0
+    files: int = 0
 
     def __str__(self) -> str:
         return "\n".join("\n  ".join([heading, *lines]) for heading, lines in self.sections.items() if lines)
@@ -113,8 +116,9 @@ def check(study: StudySource) -> Check:
         duration = f"about {in_words(cpu_seconds)} of one core, from a trial of {trial.tried} columns"
         if trial.failed:
             duration += f", of which {trial.failed} failed"
-        sections["Estimate"] = [*_sharing(loaded, solves), duration, f"{in_bytes(size)} before compression"]
-    return Check(sections, loaded.columns, size, cpu_seconds, distinct_columns(loaded))
+        room = f"{in_bytes(size)} before compression, in {layout.files:,} files"
+        sections["Estimate"] = [*_sharing(loaded, solves), duration, room]
+    return Check(sections, loaded.columns, size, cpu_seconds, distinct_columns(loaded), layout.files)
 
 
 def _sharing(study: Study, solves: int) -> list[str]:
