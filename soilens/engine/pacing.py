@@ -73,7 +73,7 @@ class PacedTasks(Tasks):
 
     def __init__(self, stop: threading.Event, tracker: Tracker, cores: int, start: Callable[[], DaskTasks]) -> None:
         super().__init__(stop)
-        self.cores = cores  # from the first, so that the work is cut into enough tasks
+        self._cores = cores
         self._tracker = tracker
         self._start = start
         self._cluster: DaskTasks | None = None
@@ -81,6 +81,15 @@ class PacedTasks(Tasks):
 
     def __len__(self) -> int:
         return super().__len__() if self._cluster is None else len(self._cluster)
+
+    @property
+    def cores(self) -> int:
+        """Those of the cluster even before it is started, so that the work is cut into enough tasks."""
+        return self._cores
+
+    @property
+    def is_full(self) -> bool:
+        return len(self) > 2 * self.cores if self._cluster is None else self._cluster.is_full
 
     @property
     def client(self) -> Client:
@@ -91,23 +100,23 @@ class PacedTasks(Tasks):
     def share(self, item: object) -> object:
         return _Shared(item)
 
-    def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any) -> None:
+    def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any, urgent: bool = False) -> None:
         if self._cluster is None:
-            super().submit(tag, function, *arguments)
+            super().submit(tag, function, *arguments, urgent=urgent)
         else:
-            self._cluster.submit(tag, function, *map(self._as_argument, arguments))
+            self._cluster.submit(tag, function, *map(self._as_argument, arguments), urgent=urgent)
 
     def collect(self) -> tuple[Any, Any]:
         self._check_stop()
         if self._cluster is None and self._is_worth_a_cluster():
             self._cluster = self._start()
             while self._waiting:
-                tag, function, arguments = self._waiting.popleft()
-                self.submit(tag, function, *arguments)
+                task = self._waiting.popleft()
+                self.submit(task.tag, task.function, *task.arguments)
         if self._cluster is not None:
             return self._cluster.collect()
-        tag, function, arguments = self._waiting[0]
-        self._waiting[0] = tag, function, tuple(map(self._as_argument, arguments))
+        first = self._waiting[0]
+        first.arguments = tuple(map(self._as_argument, first.arguments))
         began = time.monotonic()
         collected = super().collect()
         if self._waiting:

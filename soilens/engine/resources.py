@@ -85,7 +85,7 @@ class Resources:
 
     def _tasks_on(self, client: Client, stack: ExitStack) -> DaskTasks:
         stack.enter_context(self.on_cluster(client))
-        return stack.enter_context(closing(DaskTasks(self.stop, client)))
+        return stack.enter_context(closing(DaskTasks(self.stop, client, self.tracker)))
 
 
 def available_cores() -> int:
