@@ -54,8 +54,8 @@ class ScenarioBias:
         The scenario's position along the axes of the sweep, and that in words.
     columns, failed
         How many columns were compared, and how many more could not be solved at the ``reference``.
-    days
-        The length of the run.
+    days, days_compared
+        The length of the run, and of its first part that was solved again. A bias is scaled to the whole.
     remedy
         The change of the study that would lessen a bias.
     results
@@ -68,6 +68,7 @@ class ScenarioBias:
     columns: int
     failed: int
     days: float
+    days_compared: float
     remedy: str
     results: dict[str, Bias]
 

@@ -31,7 +31,7 @@ def bias_remark(checks: Sequence[ScenarioBias], scenarios: int) -> str:
         return f"not measured. To measure it, {HOW_TO_ASK}"
     check, name = max(amounts, key=lambda item: abs(item[0].results[item[1]].bias) / item[0].days)
     where = f" with {check.label}" if check.label else ""
-    remark = f"the largest bias is {bias_in_words(check, name)}, in {words_for(name)}{where}, {basis_of(check)}"
+    remark = f"the largest bias found is {bias_in_words(check, name)}, in {words_for(name)}{where}, {basis_of(check)}"
     if len(checks) < scenarios:
         remark += f". Only {len(checks):,} of {scenarios:,} scenarios were measured; for all, {HOW_TO_ASK}"
     return remark
@@ -50,7 +50,8 @@ def basis_of(check: ScenarioBias) -> str:
     """What a scenario's biases rest on."""
     columns = "1 column" if check.columns == 1 else f"{check.columns:,} columns"
     failed = f" ({check.failed:,} more failed there)" if check.failed else ""
-    return f"from {columns} solved again {_REFERENCES[check.reference]}{failed}"
+    period = f" for the first {check.days_compared:,.0f} days" if check.days_compared < check.days else ""
+    return f"from {columns} solved again{period} {_REFERENCES[check.reference]}{failed}"
 
 
 def shown_units(check: ScenarioBias, name: str) -> tuple[float, str]:
@@ -71,7 +72,7 @@ def _warning(check: ScenarioBias) -> str:
     parts = [_one_bias(check, name, found) for name, found in check.results.items() if found.matters]
     where = f"with {check.label}, " if check.label else ""
     warning = f"{where}the solver's numerical error matters, and more members do not lessen it: {'; '.join(parts)}"
-    at_least = ", which shows only most of the error" if check.reference == "halved" else ""
+    at_least = ", which understates the error" if check.reference == "halved" else ""
     return f"{warning}. This is {basis_of(check)}{at_least}. Run the study into a new store with {check.remedy}"
 
 

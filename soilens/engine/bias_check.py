@@ -19,7 +19,7 @@ from soilens.analysis.bias import (
     mean_difference,
 )
 from soilens.arrays import Array
-from soilens.column.variables import Variable
+from soilens.column.variables import FLOWS, Variable
 from soilens.engine.bias_plan import Plan, checkable_scenarios, is_brief, plan_checks
 from soilens.engine.bias_sample import Batch, columns_of
 from soilens.engine.block import EnsembleWork
@@ -33,6 +33,7 @@ from soilens.store.first_members import FirstMembers
 from soilens.store.location import Location
 from soilens.store.root import read_attributes
 from soilens.study.finer import finer, remedy_for
+from soilens.study.scenario import Scenario
 from soilens.study.study import Study
 
 _OF_THE_WEATHER = ("precipitation", "reference_evapotranspiration")  # which no solver can get wrong
@@ -45,6 +46,7 @@ class _Job(NamedTuple):
     position: int
     batch: Batch
     reference: Reference
+    first_days: float | None
 
 
 def lacks_check(study: Study, location: Location, was_cut_short: bool) -> bool:
@@ -73,7 +75,8 @@ def check_bias(work: EnsembleWork, shared: object, tasks: Tasks, tracker: Tracke
         solved = stored(plan.index).solved
         for position, batch in enumerate(plan.choice.batches):
             is_solved = solved[batch.members, batch.sites]  # what failed once may do so again, and at length
-            jobs.append(_Job(plan.index, position, Batch(*(own[is_solved] for own in batch)), plan.reference))
+            columns = Batch(batch.members[is_solved], batch.sites[is_solved])
+            jobs.append(_Job(plan.index, position, columns, plan.reference, plan.first_days))
     again = {}
     with nullcontext() if is_brief(plans) else tracker.interlude("measuring the numerical error"):
         for job, totals in tasks.map(solve_again, jobs, shared):
@@ -86,31 +89,46 @@ def check_bias(work: EnsembleWork, shared: object, tasks: Tasks, tracker: Tracke
 
 
 def solve_again(work: EnsembleWork, job: _Job) -> dict[str, Array]:
-    """The task that gives the totals of a batch at the reference. They are NaN or absent where that fails."""
+    """The task that gives the totals of a batch at the reference. They are NaN or absent where that fails.
+
+    A store has no totals of the first days. For those it gives the run's less the reference's, scaled to the whole run.
+    """
     work.claim.confirm()
     members, sites = job.batch
     if not len(sites):
         return {}
-    scenario = work.layout.study.scenarios[job.scenario].with_settings(partial(finer, reference=job.reference))
+    scenario = work.layout.study.scenarios[job.scenario]
     drawn_members, member_of = np.unique(members, return_inverse=True)
     drawn_sites, site_of = np.unique(sites, return_inverse=True)
     values = {name: drawn[member_of, site_of] for name, drawn in scenario.draw(drawn_members, drawn_sites).items()}
     leg = first_leg(scenario, members, sites)
-    totals = _totals(work.layout, job.scenario)
+    names = _totals(work.layout, job.scenario, job.first_days)
+    end = job.first_days or scenario.times[-1]
+    times = np.append(scenario.times[scenario.times < end], end)
+
+    def totals_in(own: Scenario) -> dict[str, Array]:
+        return own.solve(values, sites, times=times, depths=np.empty(0), variables=names, leg=leg).values
+
     try:
-        return scenario.solve(values, sites, depths=np.empty(0), variables=totals, leg=leg).values
+        theirs = totals_in(scenario.with_settings(partial(finer, reference=job.reference)))
     except InputError:  # such as a field that would not fit in memory on the finer grid
         return {}
+    if job.first_days is None:
+        return theirs
+    ours = totals_in(scenario)
+    return {name: (ours[name] - theirs[name]) * scenario.times[-1] / end for name in names}
 
 
 def _is_checked(study: Study) -> bool:
     return study.table.output.numerical_error is not False and bool(checkable_scenarios(study))
 
 
-def _totals(layout: EnsembleLayout, index: tuple[int, ...]) -> dict[str, Variable]:
-    """The stored totals of a scenario that its solver has a part in."""
+def _totals(layout: EnsembleLayout, index: tuple[int, ...], first_days: float | None) -> dict[str, Variable]:
+    """The stored totals of a scenario that its solver has a part in. The first days tell only of the flows."""
     own = layout.study.scenarios[index].variables
     totals = {name: variable for name, variable in own.items() if variable.total_of and name in layout.results}
+    if first_days:
+        totals = {name: variable for name, variable in totals.items() if variable.role in FLOWS}
     return {name: variable for name, variable in totals.items() if variable.total_of not in _OF_THE_WEATHER}
 
 
@@ -121,7 +139,7 @@ def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: l
     was_solved = stored.solved[chosen]
     counts = [int(stored.solved[batch].sum()) for batch in plan.choice.batches]
 
-    def at_reference(name: str) -> Array:
+    def solved_again(name: str) -> Array:
         values = np.full(len(was_solved), np.nan)
         parts = [totals.get(name, np.full(count, np.nan)) for totals, count in zip(again, counts, strict=True)]
         values[was_solved] = np.concatenate(parts)
@@ -129,17 +147,18 @@ def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: l
 
     def bias_of(terms: Mapping[str, float]) -> Bias:
         ours = np.sum([sign * stored.read(name) for name, sign in terms.items()], axis=0)
-        theirs = np.sum([sign * at_reference(name) for name, sign in terms.items()], axis=0)
+        found = np.sum([sign * solved_again(name) for name, sign in terms.items()], axis=0)
+        differences = found if plan.first_days else ours[chosen] - found
         area = area_means_of(ours, stored.solved, scenario.sites.area)
         mc_error = area.sd.item() / stored.independent_in_run**0.5
-        return Bias(area.mean.item(), mc_error, *mean_difference(ours[chosen] - theirs, plan.choice.sample))
+        return Bias(area.mean.item(), mc_error, *mean_difference(differences, plan.choice.sample))
 
-    variables = _totals(layout, plan.index)
+    variables = _totals(layout, plan.index, plan.first_days)
     results = {name: bias_of({name: 1.0}) for name in variables}
     if NET_RECHARGE_TERMS.keys() <= variables.keys():
         variables[NET_RECHARGE] = NET_RECHARGE_VARIABLE
         results[NET_RECHARGE] = bias_of(NET_RECHARGE_TERMS)
-    compared = int(np.isfinite(at_reference("total_drainage")).sum())
+    compared = int(np.isfinite(solved_again("total_drainage")).sum())
     return ScenarioBias(
         index=plan.index,
         label=layout.study.label(plan.index),
@@ -147,6 +166,7 @@ def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: l
         columns=compared,
         failed=int(was_solved.sum()) - compared,
         days=float(scenario.times[-1]),
+        days_compared=plan.first_days or float(scenario.times[-1]),
         remedy=remedy_for(scenario.settings(scenario.classes[0])),
         results=judged(
             {name: own for name, own in results.items() if np.isfinite(own.bias)}, variables, plan.reference

@@ -12,6 +12,7 @@ import numpy as np
 
 from soilens.analysis.bias import Reference
 from soilens.analysis.thinning import spread_by_weight
+from soilens.clock import DAYS_PER_YEAR
 from soilens.engine.bias_sample import BATCH_COLUMNS, Choice, choose_columns, kinds_in
 from soilens.engine.repeats import repeats_of
 from soilens.store.first_members import FirstMembers
@@ -30,12 +31,25 @@ _MOST_SCENARIOS = 64
 
 
 class Plan(NamedTuple):
-    """The columns of the scenario at ``index`` to solve again, and about how many ``iterations`` that takes."""
+    """The columns of the scenario at ``index`` to solve again, and about how many ``iterations`` that takes.
+
+    With ``first_days``, only so many days are solved: at the reference, and again at the run's own settings.
+    """
 
     index: tuple[int, ...]
     reference: Reference
     choice: Choice
     iterations: float
+    first_days: float | None = None
+
+
+class _Effort(NamedTuple):
+    """How much of a scenario to solve again. Each of the ``batches`` costs ``cost`` times one of the run's."""
+
+    reference: Reference
+    batches: int
+    cost: float
+    first_days: float | None = None
 
 
 def checkable_scenarios(study: Study) -> list[tuple[int, ...]]:
@@ -58,40 +72,58 @@ def plan_checks(study: Study, stored: Callable[[tuple[int, ...]], FirstMembers])
         each = _iterations_of_batch(scenario, columns)
         if not each:  # no column is solved
             continue
-        share = _SHARE * _batches_in_run(scenario) * each
+        share = _SHARE * _batches_in_run(scenario)
         if asked:
-            reference, batches = _as_asked(scenario, asked, share / each)
+            effort = _as_asked(scenario, asked, share)
         else:
-            left = max(_FREE_ITERATIONS, share * len(scenarios)) - sum(plan.iterations for plan in plans)
-            reference, batches = _affordable(scenario, share / each, left / each)
-        if not batches:
+            spent = sum(plan.iterations for plan in plans)
+            left = max(_FREE_ITERATIONS, share * each * len(scenarios)) - spent
+            effort = _affordable(scenario, share, left / each)
+        if effort.batches < (1 if asked else min(kinds_in(scenario), _FEWEST_KINDS)):
             break
-        choice = choose_columns(scenario, columns.independent, batches)
-        plans.append(Plan(index, reference, choice, len(choice.batches) * COSTS[reference] * each))
+        choice = choose_columns(scenario, columns.independent, effort.batches)
+        iterations = len(choice.batches) * effort.cost * each
+        plans.append(Plan(index, effort.reference, choice, iterations, effort.first_days))
     return sorted(plans, key=lambda plan: plan.index)
 
 
-def _affordable(scenario: Scenario, share: float, left: float) -> tuple[Reference, int]:
-    """The reference and the number of batches for a scenario, which is 0 if not even a few can be afforded.
+def _affordable(scenario: Scenario, share: float, left: float) -> _Effort:
+    """The most that a scenario can afford: `fine`, or else halved cells and steps, or else that for its first years.
 
     Its own ``share`` of the work, and what is ``left`` for all scenarios, are in batches at the run's settings.
     """
-    kinds = kinds_in(scenario)
-    enough = min(kinds, _ENOUGH_KINDS)
+    enough = min(kinds_in(scenario), _ENOUGH_KINDS)
     at_fine = int(min(share, left) / COSTS["fine"])
     if at_fine >= enough and _is_below_fine(scenario):
-        return "fine", min(at_fine, _MOST_BATCHES)
-    wanted = min(max(int(share / COSTS["halved"]), enough), _MOST_BATCHES)
-    batches = min(wanted, int(left / COSTS["halved"]))
-    return "halved", batches if batches >= min(kinds, _FEWEST_KINDS) else 0
+        return _Effort("fine", min(at_fine, _MOST_BATCHES), COSTS["fine"])
+    cost = COSTS["halved"]
+    wanted = min(max(int(share / cost), enough), _MOST_BATCHES)
+    whole = _Effort("halved", min(wanted, int(left / cost)), cost)
+    if whole.batches >= enough:
+        return whole
+    part = _of_first_years(scenario, enough, left)
+    return part if part and part.batches > whole.batches else whole
 
 
-def _as_asked(scenario: Scenario, asked: bool | int, share: float) -> tuple[Reference, int]:
-    """The reference and the number of batches for ``output.numerical_error``, whatever they cost."""
+def _of_first_years(scenario: Scenario, batches: int, left: float) -> _Effort | None:
+    """As many whole years as so many batches can afford, and at least one. None if that is most of the run."""
+    assert scenario.weather
+    spin_up = -float(scenario.weather.forcing(np.zeros(1, np.int64)).times[0])
+    days = float(scenario.times[-1])
+    cost_of_day = (COSTS["halved"] + 1) / (spin_up + days)
+    years = max(int((left / batches / cost_of_day - spin_up) / DAYS_PER_YEAR), 1)
+    first_days = float(round(years * DAYS_PER_YEAR))
+    cost = cost_of_day * (spin_up + first_days)
+    return _Effort("halved", min(batches, int(left / cost)), cost, first_days) if cost < COSTS["halved"] else None
+
+
+def _as_asked(scenario: Scenario, asked: bool | int, share: float) -> _Effort:
+    """What ``output.numerical_error`` asks for, whatever it costs."""
     reference: Reference = "fine" if _is_below_fine(scenario) else "halved"
+    cost = COSTS[reference]
     if asked is True:
-        return reference, min(max(kinds_in(scenario), int(share / COSTS[reference])), _MOST_BATCHES)
-    return reference, math.ceil(asked / (len(scenario.sites) if scenario.coupled else BATCH_COLUMNS))
+        return _Effort(reference, min(max(kinds_in(scenario), int(share / cost)), _MOST_BATCHES), cost)
+    return _Effort(reference, math.ceil(asked / (len(scenario.sites) if scenario.coupled else BATCH_COLUMNS)), cost)
 
 
 def _is_below_fine(scenario: Scenario) -> bool:
@@ -105,7 +137,8 @@ def _batches_in_run(scenario: Scenario) -> float:
     if scenario.coupled:
         return members
     repeats = repeats_of(scenario)
-    return (repeats.distinct(members) if repeats else members * len(scenario.sites)) / BATCH_COLUMNS
+    columns = repeats.distinct(members) if repeats else members * len(scenario.sites)
+    return max(columns / BATCH_COLUMNS, kinds_in(scenario))
 
 
 def _iterations_of_batch(scenario: Scenario, columns: FirstMembers) -> float:

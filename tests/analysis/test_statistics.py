@@ -6,6 +6,7 @@ from scipy import stats
 
 import soilens
 from soilens import InputError
+from soilens.analysis.intervals import levels_around
 from soilens.report.figures import chart_of
 
 AREA, OFFSET = np.array([1.0, 3.0, 4.0]), np.array([0.0, 2.0, 10.0])
@@ -142,3 +143,10 @@ def test_sites_with_one_solved_member_each_still_have_an_error():
     results.status[:] = np.where(np.eye(3), 1, 5)
     assert soilens.statistics(results, "y").mc_error > 0.5
     assert (np.diff(np.array(chart_of(results, "convergence", "y", {}).curves[0].bands)[0, :, -1]) > 1).all()
+
+
+@pytest.mark.parametrize("count", [1, 2, 19, 300, 10**7])
+def test_the_levels_around_a_quantile_are_those_of_the_binomial_distribution(count):
+    for level in (0.0, 0.001, 0.05, 0.5, 0.95, 1.0):
+        lower, upper = stats.binom.ppf([0.025, 0.975], count, level)
+        assert levels_around(level, count) == ((lower - 0.5) / count, (upper + 0.5) / count)

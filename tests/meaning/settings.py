@@ -69,7 +69,24 @@ TOP_LEVEL = [
     ),
 ]
 
+
+def columns_solved_again(study):
+    counts = []
+    for number, asked in enumerate((False, True, 16)):
+        soilens.run(soilens.load(study, {"output.numerical_error": asked}), f"{number}.zarr", workers=1)
+        counts.append(soilens.status(f"{number}.zarr").numerical_error["columns"].unique().tolist())
+    return counts
+
+
 OUTPUT = [
+    Row(
+        "no column, a batch of eight, or as many as are asked for are solved again to measure the numerical error",
+        keys=["output.numerical_error"],
+        study=COLUMN | {"members": 20, "layers.A.k_s": {"distribution": "uniform", "min": 10, "max": 20}},
+        run=columns_solved_again,
+        read=list,
+        expected=[[], [8], [16]],
+    ),
     Row(
         "results are stored at the start, after each interval and at the end",
         keys=["output", "output.interval"],

@@ -159,7 +159,9 @@ def _learned_metric(
         return value, np.append(np.diag(by_covariance) @ noise, by_metric)
 
     least, first, largest = np.log(_NUGGETS)
-    start = np.append(np.log(before.nugget), before.metric / unit[:, None]) if before else np.append(first, np.eye(size))
+    start = (
+        np.append(np.log(before.nugget), before.metric / unit[:, None]) if before else np.append(first, np.eye(size))
+    )
     bounds = [(least, largest), *[(None, None)] * size**2]
     found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": _METRIC_EVALUATIONS})
     return unit[:, None] * found.x[1:].reshape(size, size), float(np.exp(found.x[0]))

@@ -167,7 +167,9 @@ def _take_slopes(posterior: Posterior, descents: Sequence[Descent]) -> None:
         of_scores = coordinates.slopes(descent.position)[:weights, :weights]
         descent.information = white @ white.T
         descent.precision = descent.information + of_scores.T @ of_scores
-        descent.gradient = slopes @ misfit.gradient - coordinates.scores(descent.position[None])[0, :weights] @ of_scores
+        descent.gradient = (
+            slopes @ misfit.gradient - coordinates.scores(descent.position[None])[0, :weights] @ of_scores
+        )
         descent.log_volume = np.linalg.slogdet(of_scores)[1] - np.linalg.slogdet(descent.precision)[1] / 2
 
 

@@ -66,7 +66,9 @@ class Mixture:
             taken += int(accepted.sum())
         return positions, taken / max(steps * count, 1)
 
-    def adapt(self, density: LogDensity, positions: Array, rounds: int, steps: int, rng: Generator) -> tuple[Self, Array]:
+    def adapt(
+        self, density: LogDensity, positions: Array, rounds: int, steps: int, rng: Generator
+    ) -> tuple[Self, Array]:
         """Walk for some rounds of so many steps, and fit the mixture to the walkers after each."""
         mixture = self
         recent: list[Array] = []
