@@ -212,7 +212,7 @@ def test_a_wrong_request_is_refused(given):
 
 @pytest.mark.slow
 def test_a_coupled_field_is_solved_again_as_a_whole(tmp_path):
-    field = {"grid": {"shape": [2, 2], "spacing": 1}, "column__solver": "richards3d", "members": 2}
+    field = {"grid": {"nx": 2, "ny": 2, "spacing": 1}, "column__solver": "richards3d", "members": 2}
     row = measured(drying(**field, output__numerical_error=8), tmp_path / "run").numerical_error.loc[
         "total_evaporation"
     ]

@@ -64,6 +64,7 @@ def test_a_run_gives_the_same_files_whether_or_not_it_moves_to_a_cluster(tmp_pat
     monkeypatch.setattr(pacing, "START_SECONDS", start_seconds)
     monkeypatch.setattr(pacing, "_SETTLED_SECONDS", 1e-9)
     monkeypatch.setattr(resources, "available_cores", lambda: 2)
+    monkeypatch.setattr(resources, "surely_pays", lambda *_: False)
     seen = []
     soilens.run(hupsel(24), tmp_path / "paced", block_size=4, progress=seen.append)
     soilens.run(hupsel(24), tmp_path / "alone", block_size=4, workers=1)
