@@ -3,6 +3,8 @@
 import copy
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +12,13 @@ from soilens.arrays import Array, Index
 from soilens.clock import to_milliseconds
 from soilens.errors import InputError, InputWarning
 from soilens.inversion.data import Observations
+from soilens.inversion.methods import obstacle_to_emulating, with_method
 from soilens.inversion.observations import column_depths, observation_set, read_sets
+from soilens.inversion.observed_sites import ObservedSites, needs_sparse, seen_sites, stand_ins, twins
 from soilens.inversion.places import warn_of_unused
 from soilens.inversion.priors import InferredParameters, fixed_or_inferred
-from soilens.inversion.probes import Probes, require_observable
+from soilens.inversion.probes import Probes, require_observables
+from soilens.inversion.resolution import Resolution
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.sets import ObservedSet
 from soilens.mcmc.target import InverseModel
@@ -22,9 +27,6 @@ from soilens.study.observations import ObservationsTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
 from soilens.study.study import Study
-
-MAX_UNKNOWNS = 6000
-"""Parameters times observed sites. The samplers factorise a matrix of this size."""
 
 
 def error_model(table: ObservationsTable, name: str = "") -> ErrorModel:
@@ -61,7 +63,10 @@ class Problem:
     Attributes
     ----------
     observed
-        The sites that have observations. Scores at them are indexed by position in this array.
+        The sites that have observations. Scores at them are indexed by position in this array. Among many sites,
+        one may stand for all that are the same column (see `stand_ins`).
+    probe_of
+        The probe of each observation, or of each reading if the model has pixels.
     model
         The priors and the data, as the samplers take them.
     """
@@ -70,29 +75,49 @@ class Problem:
         self, scenario: Scenario, data: Observations, errors: Sequence[ErrorModel], sampler: SamplerTable
     ) -> None:
         self.scenario = scenario
+        self.data = data
         self.probes = Probes(data)
         self.parameters = InferredParameters(scenario, sampler)
-        self.observed, position = np.unique(data.site, return_inverse=True)
-        unknowns = len(self.parameters.inferred) * self.observed.size
-        if unknowns > MAX_UNKNOWNS:
-            raise InputError(
-                f"{len(self.parameters.inferred)} parameters at {self.observed.size:,} observed sites make "
-                f"{unknowns:,} unknowns; the limit is {MAX_UNKNOWNS:,}. Use coarser cells, or fewer sites"
-            )
+        seen = seen_sites(data)
+        priors = self.parameters.priors(seen)
+        observed = ObservedSites(data, stand_ins(scenario, data, priors, seen))
+        self.observed = observed.sites
+        self.probe_of = self.probes.of[observed.observation]
+        if self.observed.size < seen.size:
+            priors = self.parameters.priors(self.observed)
         sets = tuple(
             ObservedSet(own, *_series(data, rows)) for own, (_, rows) in zip(errors, data.by_set(), strict=True)
         )
         fitted, everything = _series(data, np.arange(len(data)))
-        priors = self.parameters.priors(self.observed)
-        self.model = InverseModel(priors, sets, data.scaled(data.values), position, fitted, everything)
+        is_sparse = needs_sparse(priors, observed)
+        values = data.scaled(data.values)
+        self.model = InverseModel(
+            priors, sets, values, observed.position, fitted, everything, pixels=observed.pixels, is_sparse=is_sparse
+        )
         self._uncoupled = copy.copy(scenario)
         if scenario.coupled:
             self._uncoupled.solver = "richards"
 
-    def solve_columns(self, scores: Array, positions: Index) -> Array:
-        """The readings [column, probe] of independent columns, from scores [column, parameter] at observed sites."""
+    @cached_property
+    def fitted_probes(self) -> Probes:
+        """The probes up to the last fitted observation. Those of later observations are stand-ins."""
+        interval = self.data.interval
+        last = interval[~self.data.held_out].max()
+        if last == 0:
+            return self.probes
+        return Probes(replace(self.data, interval=np.where(interval[:, 1:] > last, [0.0, last], interval)))
+
+    def solve_columns(
+        self, scores: Array, positions: Index, resolution: Resolution | None = None, whole: bool = True
+    ) -> Array:
+        """The readings [column, probe] of independent columns, from scores [column, parameter] at observed sites.
+
+        A ``resolution`` takes the place of the study's own. Unless ``whole``, the probes are the `fitted_probes`.
+        """
         sites = self.observed[positions]
-        return self.probes.simulate(self._uncoupled, self.parameters.values(scores.T, sites), sites)
+        scenario = resolution.applied_to(self._uncoupled) if resolution else self._uncoupled
+        probes = self.probes if whole else self.fitted_probes
+        return probes.simulate(scenario, self.parameters.values(scores.T, sites), sites)
 
     def simulate(self, scores: Array) -> Array:
         """The observations as the study's own solver gives them, from scores [parameter, site] at all sites."""
@@ -103,20 +128,11 @@ class Problem:
             sites = self.observed
             column_of = self.model.site
         readings = self.probes.simulate(self.scenario, self.parameters.values(scores[:, sites], sites), sites)
-        return readings[column_of, self.probes.of]
+        return self.model.averaged(readings[column_of, self.probe_of])
 
     def twins(self) -> Index:
         """For each observed site, the first with the same class, attributes and weather."""
-        scenario = self.scenario
-        assert scenario.weather
-        weather = scenario.weather.forcing(self.observed).series_of(self.observed.size)
-        traits = [scenario.class_of[self.observed], weather, *scenario.typical(self.observed).values()]
-        mapped = [p for soil in scenario.classes for p in soil.parameters.values() if p.mapped]
-        traits += [scenario.sites.numbers[name][self.observed] for p in mapped for name in p.attributes]
-        _, first, kind = np.unique(
-            np.nan_to_num(np.column_stack(traits)), axis=0, return_index=True, return_inverse=True
-        )
-        return first[kind.ravel()]
+        return twins(self.scenario, self.observed)
 
 
 class Inversion:
@@ -128,21 +144,22 @@ class Inversion:
         What the first set observes, and the observations of all sets.
     problems, first
         By the scenario's index along the sweep, and the first of them.
+    sampler, is_emulated
+        The study's table with its method settled, and whether that works by `soilens.mcmc.emulation`.
     checksums
         The SHA-256 of the observations and of each file of measured values.
     notes
         What was left out of those files.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, was_begun_by_hmc: bool = False) -> None:
         tables = study.table.observation_sets
         if not tables:
             raise InputError("observations is missing; [sampler] needs measured moisture to fit")
         self.study = study
         self.sampler = study.table.sampler or SamplerTable()
         for scenario in study.scenarios.values():
-            for table in tables.values():
-                require_observable(scenario, table.observable)
+            require_observables(scenario)
             if scenario.weather and len(scenario.weather.members) > 1:
                 raise InputError(
                     "an inversion needs the one weather under which the observations were made; choose it, as with "
@@ -156,6 +173,12 @@ class Inversion:
         }
         self.first = next(iter(self.problems.values()))
         self._check_scenarios()
+        obstacles = [obstacle_to_emulating(one.model, one.scenario.coupled) for one in self.problems.values()]
+        obstacle = next(filter(None, obstacles), None)
+        if was_begun_by_hmc and self.sampler.method == "auto":
+            self.sampler = self.sampler.model_copy(update={"method": "hmc"})
+        self.sampler = with_method(self.sampler, [one.model for one in self.problems.values()], obstacle)
+        self.is_emulated = self.sampler.method in ("emulator", "best_fit") and not obstacle
         _refuse_namesakes(errors)
         if study.table.sampling.method != "random":
             warn_of_unused(["sampling.method"], "an inversion draws by the chains of sampler.method")
@@ -174,6 +197,9 @@ class Inversion:
             times = data.interval if own.observable.is_flux else data.time
             read = (data.values, data.site, to_milliseconds(times), data.span, data.sensor, data.held_out)
             found[own.key] = fingerprint(*(array[rows] for array in read))
+        for own, seen in zip(data.sets, data.footprints, strict=True):
+            if seen:
+                found[f"{own.key} pixels"] = fingerprint(seen.centre)
         for name, measured in self.first.parameters.measured.items():
             found[f"measured {name}"] = fingerprint(*measured)
         return found

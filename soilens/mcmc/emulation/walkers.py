@@ -4,13 +4,14 @@ The steps are those of Crank and Nicolson (Cotter et al. 2013) about a mixture o
 mode. Some steps carry a walker to the like place in another part of the mixture, which is how modes are weighed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import inv
 
 from soilens.arrays import Array, Index
 
@@ -39,6 +40,14 @@ class Mixture:
     means: Array
     covariances: Array
     step: float = 0.5
+
+    @classmethod
+    def of_parts(cls, parts: Sequence["Mixture"]) -> Self:
+        """The mixture of some that each have one part, in equal shares."""
+        means, covariances = (
+            np.concatenate([getattr(part, key) for part in parts]) for key in ("means", "covariances")
+        )
+        return cls(np.full(len(parts), 1 / len(parts)), means, covariances, parts[0].step)
 
     def walk(self, density: LogDensity, positions: Array, steps: int, rng: Generator) -> tuple[Array, float]:
         """Walkers after so many steps that leave the density as it is, and the share of the steps that were taken."""
@@ -113,11 +122,11 @@ class Mixture:
 
     @cached_property
     def _roots(self) -> Array:
-        return np.linalg.cholesky(self.covariances).transpose(0, 2, 1)
+        return np.linalg.cholesky(self.covariances).transpose(0, 2, 1).astype(float)
 
     @cached_property
     def _inverse_roots(self) -> Array:
-        return np.linalg.inv(self._roots)
+        return np.array([inv(root) for root in self._roots])
 
     @cached_property
     def _log_heights(self) -> Array:
