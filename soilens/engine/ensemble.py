@@ -4,8 +4,9 @@ import json
 from collections.abc import Callable, Mapping
 from functools import partial
 
+from soilens.engine.bias_check import check_bias, lacks_check
 from soilens.engine.block import EnsembleWork, failures_in, run_blocks
-from soilens.engine.bundles import bundles, tasks_side_by_side
+from soilens.engine.bundles import bundles, distinct_in, tasks_side_by_side
 from soilens.engine.earlier import Extended
 from soilens.engine.extending import (
     changed_meanwhile,
@@ -17,6 +18,7 @@ from soilens.engine.extending import (
 )
 from soilens.engine.gathering import Gathering, TaskResult
 from soilens.engine.origins import check_origins, warn_of
+from soilens.engine.pacing import PacedTasks
 from soilens.engine.planning import batch_columns, plan_store, refuse_unsolvable
 from soilens.engine.progress import Tracker
 from soilens.engine.repeats import repeats_of
@@ -26,6 +28,7 @@ from soilens.engine.writing import refuse_fewer, refuse_unknown_arrays, require_
 from soilens.errors import InputError, Interrupted
 from soilens.store import root
 from soilens.store.arrays import ChunkIndex
+from soilens.store.biases import remove_biases
 from soilens.store.blocks import survey
 from soilens.store.claim import claim
 from soilens.store.ensemble_layout import Block, EnsembleLayout
@@ -69,18 +72,21 @@ def _run(
     old: Extended | None = None,
 ) -> None:
     """Run the blocks that the store at ``location`` lacks. It may be the extension of an ``old`` one."""
+    was_cut_short = (root.recoverable_attributes(location) or {}).get("finished") == 0
     with writing(location, attributes, plan) as (held, layout):
         study = layout.study
         to_do, counts = survey(location, layout)
         if to_do:
             root.reopen(held, layout)
+            remove_biases(held)
             held = enlist(held, layout, [block.chunk for block in to_do])
-        if to_do or awaits_merging(location, root.read_attributes(location)):
+        is_unchecked = bool(to_do) or lacks_check(study, location, was_cut_short)
+        if is_unchecked or awaits_merging(location, root.read_attributes(location)):
             parts, kept = parts_to_do(held, layout, to_do)
             resources.tracker.advance(failures=failures_in(counts + kept))
             repeating = frozenset(index for index, scenario in study.scenarios.items() if repeats_of(scenario))
             work = EnsembleWork(held, layout, batch_columns(study), repeating, StateRecord.of(attributes), old)
-            _fill(work, parts, resources)
+            _fill(work, parts, resources, is_unchecked)
 
 
 def _extend(
@@ -137,11 +143,12 @@ def _checked_layout(
     return layout
 
 
-def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None:
-    """Run these blocks and parts of blocks, and then merge the statistics of all blocks."""
+def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources, is_unchecked: bool) -> None:
+    """Run these blocks and parts of blocks, merge the statistics of all, and measure their numerical error."""
     study = work.layout.study
     tracker = resources.tracker
-    with resources.tasks(study, work.claim, tasks_side_by_side(work.layout, work.batch, blocks)) as tasks:
+    side_by_side = tasks_side_by_side(work.layout, work.batch, blocks)
+    with resources.tasks(study, work.claim, side_by_side, distinct_in(work.layout, blocks)) as tasks:
         shared = tasks.share(work)
         tracker.stage("solving", study.columns - sum(block.columns for block in blocks), study.columns)
         gathering = Gathering(work.claim, work.layout, blocks)
@@ -153,6 +160,8 @@ def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources) -> None
         for _, merged in tasks.map(merge_statistics, statistics_chunks(work.layout), shared):
             if isinstance(merged, WorkerKilled):
                 raise Interrupted("workers kept dying while they merged the statistics")
+        if is_unchecked:
+            check_bias(work, shared, tasks, tracker)
 
 
 def _solve(
@@ -187,5 +196,5 @@ def _solve(
     for block in suspects:
         from soilens.engine.isolation import isolate  # imports distributed
 
-        assert isinstance(tasks, DaskTasks)
+        assert isinstance(tasks, DaskTasks | PacedTasks)
         take(isolate(tasks, shared, block), write_here)
