@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import asyncio
+import concurrent.futures
 import pickle
 import queue
 import threading
@@ -11,7 +13,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from soilens._version import NUMERICS, __version__
 from soilens.engine.backlog import Backlog
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 T = TypeVar("T")
+_Fetch: TypeAlias = "concurrent.futures.Future[tuple[Any, float]]"  # of what a task has returned
 _WAKE_SECONDS = 0.2
 
 
@@ -111,9 +114,9 @@ class DaskTasks(Tasks):
         self.client = client
         self._workforce = Workforce(client, tracker or Tracker())
         self._backlog = Backlog()
-        self._running: dict[Future, _Task] = {}
+        self._running: dict[_Fetch, tuple[Future, _Task]] = {}
         self._resting: list[tuple[float, _Task]] = []  # each with the time of its next try
-        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[_Fetch] = queue.SimpleQueue()
         self._watch()
 
     def __len__(self) -> int:
@@ -142,11 +145,11 @@ class DaskTasks(Tasks):
             self._watch()
             self._start_rested()
             try:
-                future = self._finished.get(timeout=_WAKE_SECONDS)
+                fetch = self._finished.get(timeout=_WAKE_SECONDS)
             except queue.Empty:
                 continue
-            task = self._running.pop(future)
-            result, seconds = _result_of(future)
+            _, task = self._running.pop(fetch)
+            result, seconds = fetch.result()
             if not isinstance(result, Failure):
                 if seconds and not task.is_urgent:
                     self._backlog.note(seconds)
@@ -156,7 +159,7 @@ class DaskTasks(Tasks):
 
     def close(self) -> None:
         if self._running and self.client.status == "running":
-            self.client.cancel(list(self._running))
+            self.client.cancel([future for future, _ in self._running.values()])
         self._running.clear()
         self._resting.clear()
 
@@ -169,8 +172,10 @@ class DaskTasks(Tasks):
         elif not task.is_urgent:
             options = {"priority": self._backlog.priority(len(self), self.cores)}  # below Dask's default
         future = self._send(task.function.__name__, _call, task.function, *task.arguments, **options)
-        self._running[future] = task
-        future.add_done_callback(self._finished.put)
+        # In the client's own thread, since a result that is lost with its worker takes as long again to come.
+        fetch = asyncio.run_coroutine_threadsafe(_result_of(self.client, future), self.client.loop.asyncio_loop)
+        self._running[fetch] = future, task
+        fetch.add_done_callback(self._finished.put)
 
     def _start_rested(self) -> None:
         """Try again the tasks whose pause is over, before any that wait."""
@@ -198,16 +203,16 @@ class DaskTasks(Tasks):
             raise Interrupted("the scheduler was lost") from error
 
 
-def _result_of(future: Future) -> tuple[Any, float]:
+async def _result_of(client: Client, future: Future) -> tuple[Any, float]:
     """What `_call` has returned, or a `WorkerKilled` and no seconds."""
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError
 
     try:
-        return future.result()
+        return await client.gather(future, asynchronous=True)
     except KilledWorker:
         return WorkerKilled(), 0.0
-    except FutureCancelledError as error:
+    except (FutureCancelledError, OSError) as error:
         raise Interrupted("the scheduler was lost, or cancelled the tasks") from error
     finally:
         future.release()  # a future that is held runs again if its worker dies

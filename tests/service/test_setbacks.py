@@ -161,7 +161,7 @@ def test_an_adaptive_cluster_sees_the_backlog_and_a_later_run_need_not_wait_for_
             wait_until(lambda: cluster.scheduler.adaptive_target() >= 10, seconds=30)
             later.submit(None, a_second, 1)
             wait_until(lambda: len(cluster.scheduler.tasks) == len(first) + 1)
-            (key,) = (future.key for future in later._running)
+            (key,) = (future.key for future, _ in later._running.values())
             by_turn = sorted(cluster.scheduler.tasks.values(), key=lambda task: task.priority)
             assert [task.key for task in by_turn].index(key) < 20
         finally:
