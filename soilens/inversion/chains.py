@@ -10,13 +10,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from soilens.arrays import Array
 from soilens.errors import Interrupted
 from soilens.inversion import storage
 from soilens.inversion.calibrated import Calibrated
 from soilens.inversion.layout import SAMPLE_STATS, PosteriorLayout, Segment
+from soilens.inversion.predictive import Predictive
 from soilens.inversion.problem import Problem
 from soilens.mcmc.emulation.chain import SwarmSampler, SwarmState
 from soilens.mcmc.preparation import Prepared
@@ -34,11 +35,12 @@ _RATES = ("acceptance_rate", "second_acceptance_rate")
 
 @dataclass(frozen=True)
 class ChainWork:
-    """What all segments of a run share. ``samplers`` has one for each scenario."""
+    """What all segments of a run share. ``samplers`` and ``predictives`` have one for each scenario."""
 
     claim: Claim
     layout: PosteriorLayout
     samplers: Mapping[tuple[int, ...], AnySampler]
+    predictives: Mapping[tuple[int, ...], Predictive]
 
 
 def choose_sampler(problem: Problem, table: SamplerTable, prepared: Prepared | Calibrated) -> AnySampler:
@@ -81,7 +83,7 @@ def run_segment(work: ChainWork, segment: Segment) -> int:
     else:
         raise Interrupted("a chain's checkpoint was lost")
 
-    draws = _Draws(layout, problem)
+    draws = _Draws(layout, problem, work.predictives[segment.scenario])
     to_predict: list[tuple[Any, Generator]] = []
     since_draw: list[StepStatistics] = []
     failed = 0
@@ -111,8 +113,9 @@ def run_segment(work: ChainWork, segment: Segment) -> int:
 class _Draws:
     """The draws of a segment, gathered as they are made."""
 
-    def __init__(self, layout: PosteriorLayout, problem: Problem) -> None:
+    def __init__(self, layout: PosteriorLayout, problem: Problem, predictive: Predictive) -> None:
         self._layout = layout
+        self._predictive = predictive
         self._problem = problem
         self._scores: list[Array] = []
         self._others: dict[str, list[Any]] = defaultdict(list)
@@ -128,10 +131,14 @@ class _Draws:
             self._others[f"sample_stats/{name}"].append(statistics[name])
 
     def add_predictions(self, frame: Frame, simulated: Array, rng: Generator) -> None:
-        self._others[self._layout.predicted.path].append(_with_fresh_errors(frame, simulated, rng))
+        misfit = frame.misfit(simulated)
+        readings = self._predictive.draw(frame, simulated, misfit, rng)
+        self._others[self._layout.predicted.path].append(readings.values)
+        for name, array in self._layout.of_sensors.items():
+            self._others[array.path].append(getattr(readings, name))
         self._others[self._layout.simulated.path].append(simulated)
         if (pointwise := self._layout.log_likelihood.path) in self._layout.of_draws:
-            self._others[pointwise].append(frame.pointwise_log_likelihood(simulated))
+            self._others[pointwise].append(frame.pointwise_log_likelihood(misfit))
 
     def by_path(self) -> dict[str, ArrayLike]:
         """The values [draw, ...] of each of the layout's arrays; none if there are no draws."""
@@ -156,12 +163,3 @@ def _merged(steps: list[StepStatistics], failed_earlier: int) -> StepStatistics:
         merged[name] = sum(rates) / len(rates) if rates else np.nan
     merged["failed_solves"] += failed_earlier
     return merged
-
-
-def _with_fresh_errors(frame: Frame, simulated: Array, rng: Generator) -> NDArray[np.float32]:
-    """A state's simulated observations as they might be observed."""
-    noisy = np.empty(simulated.size, np.float32)
-    for own in frame.model.sets:
-        series = own.everything
-        noisy[series.rows] = own.errors.given(frame.values, series).disturb(simulated[series.rows], rng)
-    return noisy

@@ -55,7 +55,7 @@ class SensorSeries:
 
     def part(self, chosen: NDArray[np.bool_]) -> "SensorSeries":
         """Those of these observations that are chosen, with the same positions among all and the same labels."""
-        sensor = np.zeros(self.rows.max() + 1, np.int64)
+        sensor = np.zeros(self.rows.max(initial=0) + 1, np.int64)
         time = np.zeros(sensor.size)
         sensor[self.rows] = self.labels[self.sensor]
         time[self.rows] = self.time
@@ -108,12 +108,16 @@ class ErrorModel:
     def hyperparameters(self) -> list[Hyperparameter]:
         return [number for number in self.numbers if isinstance(number, Hyperparameter)]
 
+    def sizes(self, values: Mapping[str, float]) -> tuple[float, float, float, float]:
+        """The `numbers` when the hyperparameters have these values. A relative sd becomes that of the logarithm."""
+        sd, time, offset_sd, white_sd = (value_of(number, values) for number in self.numbers)
+        if self.relative:
+            sd, offset_sd, white_sd = (sqrt(log1p(size**2)) for size in (sd, offset_sd, white_sd))
+        return sd, time, offset_sd, white_sd
+
     def given(self, values: Mapping[str, float], series: SensorSeries) -> "SeriesErrors":
         """The errors of a series when the hyperparameters have these values."""
-        sd, time, offset_sd, white_sd = (value_of(number, values) for number in self.numbers)
-        if self.relative:  # the sd of a lognormal factor's logarithm
-            sd, offset_sd, white_sd = (sqrt(log1p(size**2)) for size in (sd, offset_sd, white_sd))
-        return SeriesErrors(self, series, sd, time, offset_sd, white_sd)
+        return SeriesErrors(self, series, *self.sizes(values))
 
 
 class SeriesErrors:

@@ -208,7 +208,8 @@ def _is_in_blocks(array: StoredArray, kind: str) -> bool:
 def _written_late(arrays: list[StoredArray], attributes: Mapping[str, Any]) -> set[str]:
     """The arrays outside the blocks that a run computes: merged statistics, and what comes with the surrogates."""
     if attributes["kind"] == "inversion":
-        return {array.path for array in arrays if array.group == "constant_data" and "observation" in array.dims}
+        of_priors = {array.path for array in arrays if array.group == "constant_data" and "observation" in array.dims}
+        return of_priors | {array.path for array in arrays if array.path.startswith("sensors/left_out_")}
     return set(statistics_paths(json.loads(attributes["arrays"])))
 
 

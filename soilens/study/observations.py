@@ -118,6 +118,7 @@ class ObservationsTable(PlacedTable):
     time: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     time_unit: str | None = None
     shift: Days = 0.0
+    daily_means: StrictBool = False
     stamp: Literal["start", "middle", "end"] | None = None
     step: Duration | None = None
     uneven: StrictBool | None = None
@@ -231,6 +232,8 @@ class ObservationsTable(PlacedTable):
             self._refuse(("surface",), f'{to_this}, but to "water_table"')
         if observable.extent is Extent.COLUMN or observable.depth is not None:
             self._refuse((*_DEPTH_KEYS, "sensors"), f"{to_this}, which takes no depth; name its values with `column`")
+        if observable.is_flux and self.daily_means:
+            raise ParameterError("daily_means", f"does not apply {to_this}, whose readings are sums over time")
         if not observable.is_flux:
             self._refuse(_INTERVAL_KEYS, f"{to_this}, whose readings are of an instant; `shift` moves them")
             if self.errors_per_day:
@@ -262,8 +265,6 @@ class ObservationsTable(PlacedTable):
                 raise ParameterError(key, f"cannot be given together with {rival}: {why}")
         if not self.relative:
             self._refuse(("relative_above",), "without relative = true")
-        if self.footprint and self.relative_floor:  # the mean would be taken of logarithms
-            raise ParameterError("relative", f"cannot be used for a mean of {self.variable} over a footprint")
         largest = self.observable.largest_sd
         if self.relative:
             largest = _LARGEST_LOG_SD if self.relative_floor else 1
