@@ -1,4 +1,4 @@
-"""What the engine costs beside the bare solver: throughput, memory and the scheduler's load.
+"""What the engine costs beside the bare solver: throughput and memory.
 
 python benchmarks/engine.py [--columns 1000000] [--folder SCRATCH]
 
@@ -18,7 +18,6 @@ import numpy as np
 import psutil
 
 import soilens
-from soilens.engine.ensemble import MAX_BLOCKS_PER_TASK
 from soilens.engine.planning import batch_columns
 from soilens.solvers import richards
 
@@ -75,25 +74,6 @@ def peak_memory(pid: int) -> int:
         return 0
 
 
-def load_per_task(study: Path, tasks: int) -> dict[str, float]:
-    """CPU seconds that a task costs the scheduler's process and the driver's, from blocks that are almost free."""
-    words = [sys.executable, "-m", "soilens", "serve", "--workers", str(CORES), "--port", "0", "--dashboard-port", "0"]
-    tiny = {"forcing.end": "2003-04-02", "output": {"interval": "end", "variables": []}}
-    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as service:
-        processes = {"scheduler": psutil.Process(service.pid), "driver": psutil.Process()}
-        marks = []
-
-        def mark(progress) -> None:
-            if progress.done in (tasks // 10, tasks):
-                marks.append({name: sum(process.cpu_times()[:2]) for name, process in processes.items()})
-
-        with soilens.connect(service.stdout.readline().split()[-1]) as client:
-            loaded = soilens.load(study, tiny | {"members": tasks})
-            soilens.run(loaded, study.with_name("tasks.zarr"), client, block_size=1, progress=mark)
-        service.terminate()
-    return {name: (marks[-1][name] - marks[0][name]) / (tasks - tasks // 10) for name in processes}
-
-
 def main(columns: int, folder: Path) -> None:
     study, blocks = soilens.example("hupsel", folder), 2 if columns < 10**6 else 12
     richards.compile_kernels()
@@ -109,12 +89,6 @@ def main(columns: int, folder: Path) -> None:
             f"{count:,} columns: {seconds:.0f} s, {count / seconds / bare:.0%} of the bare solver's throughput; "
             f"peak memory {client:.0f} MB in the client, {worker:.0f} MB in a worker"
         )
-    load, block = load_per_task(study, max(columns // 500, 100)), batch_columns(soilens.load(study)) * CORES / bare
-    costs = " and the ".join(f"{name} {1e3 * seconds:.2f} ms" for name, seconds in load.items())
-    print(f"a block takes {block:.2f} s; a task costs the {costs}")
-    for count in (1, MAX_BLOCKS_PER_TASK):
-        by_run, by_submit = count * block / max(load.values()), count * block / sum(load.values())
-        print(f"cores kept busy with {count} blocks a task: {by_run:,.0f} by run, {by_submit:,.0f} by submit")
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import os
 import runpy
 import shlex
+import shutil
 import socket
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 import yaml
+from dask.utils import parse_bytes
 from pages import storm
 from studies import ENVIRONMENT, files_of
 
@@ -83,6 +85,31 @@ def test_the_image_has_its_sources_and_does_not_run_as_root():
     assert ["USER", "1000:1000"] in lines
 
 
+def test_a_pods_worker_may_use_the_pods_memory():
+    (stated,) = (word.split("=")[1] for word in container("worker")["args"] if word.startswith("--memory-limit"))
+    assert parse_bytes(stated) == parse_bytes(container("worker")["resources"]["limits"]["memory"] + "B")
+
+
+@pytest.mark.slow
+def test_the_images_kernels_serve_its_own_processor_and_no_other(tmp_path):
+    dockerfile = (DEPLOY / "docker/Dockerfile").read_text().splitlines()
+    (build,) = (shlex.split(line)[1:] for line in dockerfile if line.startswith("RUN python"))
+    assert not any("NUMBA_CACHE_DIR" in line for line in dockerfile if line.startswith("ENV"))
+    shutil.copytree(DEPLOY.parent / "soilens", tmp_path / "soilens", ignore=shutil.ignore_patterns("__pycache__"))
+    image = {key: value for key, value in ON_PATH.items() if not key.startswith("NUMBA_")}
+    image |= {"PYTHONPATH": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+
+    def kernels_after(words, **more):
+        subprocess.run(words, cwd=tmp_path, env=image | more, check=True, timeout=1800)
+        return set(tmp_path.rglob("*.kernel"))
+
+    built = kernels_after(build)
+    run = ["python", "-m", "soilens", "run", soilens.example("storm", tmp_path), "--set", "members=4", "-o"]
+    assert built
+    assert kernels_after([*run, "same.zarr"]) == built
+    assert kernels_after([*run, "other.zarr"], NUMBA_CPU_NAME="generic") > built
+
+
 def test_jobqueue_asks_for_workers_with_tls(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cluster_for = runpy.run_path(DEPLOY / "slurm/jobqueue.py")["cluster_for"]
@@ -98,12 +125,18 @@ def test_jobqueue_asks_for_workers_with_tls(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_the_batch_script_with_a_stand_in_for_srun(tmp_path):
-    (tmp_path / "srun").write_text('#!/bin/sh\nexec "$@"\n')
+    (tmp_path / "srun").write_text(
+        '#!/bin/sh\necho "$@" > srun.txt\nwhile [ "$1" != dask ]; do shift; done\nexec "$@"\n'
+    )
     (tmp_path / "srun").chmod(0o755)
     study = soilens.example("storm", tmp_path)
     job = ON_PATH | {"PATH": f"{tmp_path}:{ON_PATH['PATH']}", "SLURM_JOB_ID": "1", "SLURM_JOB_NUM_NODES": "1"}
+    job["SLURM_CPUS_PER_TASK"] = "2"
     words = ["bash", DEPLOY / "slurm/run.sbatch", study, "batch run.zarr", "--set", "members=50"]
     subprocess.run(words, cwd=tmp_path, env=job, check=True, timeout=600)
     soilens.run(soilens.load(study, {"members": 50}), tmp_path / "local.zarr", workers=1)
     assert files_of(tmp_path / "batch run.zarr") == files_of(tmp_path / "local.zarr")
     assert not list(tmp_path.glob(".soilens-*"))
+    for_slurm, for_dask = (tmp_path / "srun.txt").read_text().split(" dask ")
+    assert "--cpus-per-task=2" in for_slurm
+    assert "--nthreads 2" in for_dask

@@ -7,6 +7,8 @@ x-soilens: &soilens
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   tmpfs: [/tmp]
+  environment: &environment
+    XDG_CACHE_HOME: /data/.cache # for the kernels, if the image was built on another kind of processor
   volumes: ["${SOILENS_DATA:?set it to the folder of your studies}:/data"]
 
 services:
@@ -35,5 +37,6 @@ services:
     profiles: [client]
     entrypoint: [soilens]
     environment:
+      <<: *environment
       SOILENS_SCHEDULER: tls://scheduler:8786
       SOILENS_TLS: /data/.tls

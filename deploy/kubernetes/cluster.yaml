@@ -57,10 +57,15 @@ spec:
             - tls://soilens-scheduler:8786
             - --name=$(DASK_WORKER_NAME)
             - --nthreads=1
+            # As under limits. Without it, Dask divides the pod's memory by the node's cores.
+            - --memory-limit=2GiB
             - --dashboard-address=127.0.0.1:0
             - --tls-ca-file=/tls/ca.pem
             - --tls-cert=/tls/cert.pem
             - --tls-key=/tls/key.pem
+          env:
+            # A kind of processor that the image has no kernels for compiles them once, for all its pods.
+            - { name: XDG_CACHE_HOME, value: /data/.cache }
           resources:
             requests: { cpu: "1", memory: 2Gi }
             limits: { memory: 2Gi }

@@ -43,8 +43,10 @@ address=$(sed -n 's/^Scheduler: //p' "$private/log")
 echo "$(grep '^Dashboard:' "$private/log") on $(hostname)"
 
 log=slurm-$SLURM_JOB_ID-workers.out
-srun dask worker "$address" ${workers_on:+"$workers_on"} \
-    --nthreads "${SLURM_CPUS_PER_TASK:-1}" --memory-limit 0 --death-timeout 120 --dashboard-address 127.0.0.1:0 \
+# Since Slurm 22.05, srun may not take the job's --cpus-per-task by itself. A worker that dies is not to end the others.
+cores=${SLURM_CPUS_PER_TASK:-1}
+srun --cpus-per-task="$cores" --kill-on-bad-exit=0 --wait=0 dask worker "$address" ${workers_on:+"$workers_on"} \
+    --nthreads "$cores" --memory-limit 0 --death-timeout 120 --dashboard-address 127.0.0.1:0 \
     --tls-ca-file "$private/ca.pem" --tls-cert "$private/cert.pem" --tls-key "$private/key.pem" &> "$log" &
 started=($! "${started[@]}")
 

@@ -44,7 +44,7 @@ def run(
     scheduler: options.Scheduler = None,
     tls: options.Tls = None,
     changes: options.Changes = None,
-    block_size: Annotated[int | None, typer.Option(metavar="N", help="Columns per task in a new store.")] = None,
+    block_size: Annotated[int | None, typer.Option(metavar="N", help="Columns per chunk of a new store.")] = None,
 ) -> None:
     """Run a study into a store. Run it again to resume, or to add members or draws."""
     from soilens.service.run import run_into

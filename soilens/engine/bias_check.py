@@ -52,7 +52,7 @@ def lacks_check(study: Study, location: Location, was_cut_short: bool) -> bool:
 
     A finished one is left alone, unless its study asks for a check that it does not have.
     """
-    if not _is_checked(study):
+    if not is_checked(study):
         return False
     asked = study.table.output.numerical_error
     record = read_biases(location, read_attributes(location))
@@ -64,7 +64,7 @@ def lacks_check(study: Study, location: Location, was_cut_short: bool) -> bool:
 def check_bias(work: EnsembleWork, shared: object, tasks: Tasks, tracker: Tracker) -> None:
     """Check a store whose blocks are all written, and record what was found. ``shared`` is the work for tasks."""
     study = work.layout.study
-    if not _is_checked(study):
+    if not is_checked(study):
         return
     stored = partial(FirstMembers, work.claim.location, work.layout)
     plans = plan_checks(study, stored)
@@ -103,7 +103,8 @@ def solve_again(work: EnsembleWork, job: _Job) -> dict[str, Array]:
         return {}
 
 
-def _is_checked(study: Study) -> bool:
+def is_checked(study: Study) -> bool:
+    """Whether a run of a study leaves a record of its numerical error."""
     return study.table.output.numerical_error is not False and bool(checkable_scenarios(study))
 
 

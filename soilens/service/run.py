@@ -48,7 +48,7 @@ def run(
     workers
         The cores for that cluster: by default all that there is work for. 1 starts no cluster, and more always do.
     block_size
-        Columns per task and per chunk of a new store. It does not affect any member's results.
+        Columns per chunk of a new store, and the most that are solved at once. It does not affect any member's results.
     progress
         Called with a `Progress` whenever the run advances.
 

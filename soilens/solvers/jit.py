@@ -25,6 +25,7 @@ import numpy as np
 from soilens.atomic import replacing
 from soilens.column.last_state import Held
 from soilens.column.solution import Status
+from soilens.errors import InputError
 from soilens.solvers.interruption import InterruptibleKernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -55,6 +56,8 @@ def kernel(*uses: ModuleType) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Function) -> Function:
+        if vars(numba.config)["DISABLE_JIT"]:
+            return cast(Function, _refuse_to_interpret)
         dispatcher: Any = _jit(nopython=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
         try:
             sources = b"\0".join(file.read_bytes() for file in source_files(function, uses))
@@ -67,6 +70,13 @@ def kernel(*uses: ModuleType) -> Callable[[Function], Function]:
         return cast(Function, InterruptibleKernel(dispatcher))
 
     return decorate
+
+
+def _refuse_to_interpret(*_: object) -> None:
+    """Stands for every kernel while Numba is switched off. Python has none of their vectors and records."""
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, and the solvers of soilens exist only as compiled code. Unset it, or set it to 0"
+    )
 
 
 def source_files(function: Callable[..., Any], uses: Sequence[ModuleType]) -> list[Path]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
+from soilens.engine.bias_check import is_checked
 from soilens.engine.bundles import columns_to_solve
 from soilens.engine.origins import first_leg
 from soilens.engine.planning import batch_columns, in_bytes, plan
@@ -92,7 +93,7 @@ def check(study: StudySource) -> Check:
     loaded = load(study)
     scenario = loaded.first
     layout = plan(loaded)
-    size = layout.size
+    size, files = layout.size, layout.files + is_checked(loaded)  # whose record is one more
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     has_vegetation = any("vegetation" in soil.table.column.processes for soil in scenario.classes)
     sections = {
@@ -116,9 +117,9 @@ def check(study: StudySource) -> Check:
         duration = f"about {in_words(cpu_seconds)} of one core, from a trial of {trial.tried} columns"
         if trial.failed:
             duration += f", of which {trial.failed} failed"
-        room = f"{in_bytes(size)} before compression, in {layout.files:,} files"
+        room = f"{in_bytes(size)} before compression, in {files:,} files"
         sections["Estimate"] = [*_sharing(loaded, solves), duration, room]
-    return Check(sections, loaded.columns, size, cpu_seconds, distinct_columns(loaded), layout.files)
+    return Check(sections, loaded.columns, size, cpu_seconds, distinct_columns(loaded), files)
 
 
 def _sharing(study: Study, solves: int) -> list[str]:

@@ -23,6 +23,7 @@ STUDIES = {
     "repeats": lambda: loam(members=6, layers__A__k_s=LOGNORMAL | {"shared": True}, **GRID),
     "periods": lambda: loam(members=9, sweep={"forcing.days": [1, 3]}, **DRAWN),
     "failures": lambda: loam(members=30, layers__A__n={"distribution": "normal", "mean": 1.5, "sd": 0.5}),
+    "fields": lambda: loam(members=3, column__solver="richards3d", grid={"nx": 2, "ny": 2, "spacing": 1}, **DRAWN),
     "states": lambda: hupsel(10, output__state=True),
 }
 
@@ -45,7 +46,8 @@ def count_solves(monkeypatch):
     solved, solve = [], Scenario.solve
 
     def counting(scenario, values, sites, *others, **keywords):
-        solved.append(len(sites))
+        if "depths" not in keywords:  # as when a run measures its numerical error
+            solved.append(len(sites))
         return solve(scenario, values, sites, *others, **keywords)
 
     monkeypatch.setattr(Scenario, "solve", counting)

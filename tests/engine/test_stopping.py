@@ -1,11 +1,12 @@
 """Work that could never be done is refused before it starts, and Ctrl-C ends any other."""
 
 import signal
+import subprocess
 import sys
 import threading
 
 import pytest
-from studies import loam, wait_until
+from studies import ENVIRONMENT, HUPSEL, SOILENS, loam, wait_until
 
 import soilens
 from soilens.solvers import richards3d
@@ -40,6 +41,15 @@ def test_a_budget_of_iterations_makes_any_step_safe(tmp_path):
 def test_a_field_that_cannot_fit_in_memory_is_refused(tmp_path, monkeypatch, changes, message):
     monkeypatch.setattr(richards3d, "MAX_BYTES", 2 * 10**7)
     assert_refused(loam(**FIELD, **changes), tmp_path / "store", message)
+
+
+def test_numba_switched_off_is_named(tmp_path):
+    words = [*SOILENS, "run", str(HUPSEL), "-o", str(tmp_path)]
+    run = subprocess.run(
+        words, env=ENVIRONMENT | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True, check=False
+    )
+    assert run.returncode == 2
+    assert run.stderr.startswith("Error: NUMBA_DISABLE_JIT is set")
 
 
 def kernels():

@@ -46,7 +46,7 @@ def test_the_store_is_that_of_the_columns_with_their_exchange(store, tmp_path):
     assert all(field[name].dims == array.dims for name, array in columns.items())
     xr.testing.assert_equal(field.A_k_s, columns.A_k_s)
     assert (field.status == Status.SOLVED).all()
-    assert soilens.open(store).status.chunks == ((1, 1, 1), (6,))
+    assert soilens.open(store).status.chunks == ((3,), (6,))
     gained = field.total_infiltration + field.total_lateral_inflow - field.total_drainage
     np.testing.assert_allclose(field.storage_change - gained, field.balance_error, atol=1e-9)
     assert abs(field.balance_error).max() < 1e-3 < 0.05 < abs(field.total_lateral_inflow).max()
@@ -55,7 +55,7 @@ def test_the_store_is_that_of_the_columns_with_their_exchange(store, tmp_path):
 
 def test_two_workers_and_a_resumed_run_write_the_same_bytes(store, tmp_path, client):
     soilens.run(plot(members=2), tmp_path, client)
-    (tmp_path / "status/c/1/0").unlink()
+    (tmp_path / "status/c/0/0").unlink()
     soilens.run(plot(), tmp_path, client)
     assert files_of(tmp_path) == files_of(store)
 
