@@ -88,6 +88,7 @@ class Tabulation:
         for first in range(0, len(scores), size):
             rows = slice(first, first + size)
 <<<<<<< HEAD
+<<<<<<< HEAD
             tasks.submit(rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows])
             while tasks.is_full:
 =======
@@ -96,6 +97,12 @@ class Tabulation:
             )
             while len(tasks) > 2 * tasks.cores:
 >>>>>>> main
+=======
+            tasks.submit(
+                rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows], resolution, whole
+            )
+            while tasks.is_full:
+>>>>>>> cluster
                 collect_one()
         while len(tasks):
             collect_one()
