@@ -14,7 +14,6 @@ from soilens.inversion.calibrated import Calibrated
 from soilens.inversion.calibration import Calibration
 from soilens.inversion.problem import Inversion
 from soilens.inversion.resolution import Resolution
-from soilens.inversion.solver_error import solver_bias
 from soilens.inversion.storage import SavedSurrogate
 from soilens.mcmc.preparation import ObservedColumns, Prepared, align, prepare
 from soilens.sampling.draws import key_of
@@ -61,15 +60,14 @@ class Tabulation:
         prepared: Prepared | Calibrated
         if self._inversion.is_emulated:
             calibration = Calibration(problem, self._solve_columns, rng, self._tracker.stage)
-            prepared, bias = calibration.run(self._inversion.sampler.method)
+            prepared = calibration.run(self._inversion.sampler.method)
         else:
             columns = ObservedColumns(self._solve_columns, model.site, problem.probe_of, problem.twins())
             prepared = prepare(model, columns, rng)
             if problem.scenario.coupled:
                 prepared = align(model, prepared, self._solve_field, rng)
-            bias = solver_bias(problem, self._solve_columns, columns, prepared, rng)
         medians = np.zeros((len(model.priors), len(problem.scenario.sites)))
-        return SavedSurrogate(prepared, self._solve_field(medians), self._solves, self._failed, bias)
+        return SavedSurrogate(prepared, self._solve_field(medians), self._solves, self._failed)
 
     def _solve_columns(
         self, scores: Array, positions: Index, resolution: Resolution | None = None, whole: bool = True
@@ -87,22 +85,10 @@ class Tabulation:
 
         for first in range(0, len(scores), size):
             rows = slice(first, first + size)
-<<<<<<< HEAD
-<<<<<<< HEAD
-            tasks.submit(rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows])
-            while tasks.is_full:
-=======
-            tasks.submit(
-                rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows], resolution, whole
-            )
-            while len(tasks) > 2 * tasks.cores:
->>>>>>> main
-=======
             tasks.submit(
                 rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows], resolution, whole
             )
             while tasks.is_full:
->>>>>>> cluster
                 collect_one()
         while len(tasks):
             collect_one()
