@@ -72,19 +72,19 @@ def check_bias(work: EnsembleWork, shared: object, tasks: Tasks, tracker: Tracke
     plans = plan_checks(study, stored)
     jobs = []
     for plan in plans:
-        solved = stored(plan.index).solved
+        solved = stored(plan.scenario).solved
         for position, batch in enumerate(plan.choice.batches):
             is_solved = solved[batch.members, batch.sites]  # what failed once may do so again, and at length
             columns = Batch(batch.members[is_solved], batch.sites[is_solved])
-            jobs.append(_Job(plan.index, position, columns, plan.reference, plan.first_days))
+            jobs.append(_Job(plan.scenario, position, columns, plan.reference, plan.first_days))
     again = {}
     with nullcontext() if is_brief(plans) else tracker.interlude("measuring the numerical error"):
         for job, totals in tasks.map(solve_again, jobs, shared):
             again[job.scenario, job.position] = {} if isinstance(totals, WorkerKilled) else totals
     checks = []
     for plan in plans:
-        of_batches = [again[plan.index, position] for position in range(len(plan.choice.batches))]
-        checks.append(_compared(work.layout, plan, stored(plan.index), of_batches))
+        of_batches = [again[plan.scenario, position] for position in range(len(plan.choice.batches))]
+        checks.append(_compared(work.layout, plan, stored(plan.scenario), of_batches))
     write_biases(work.claim, BiasRecord(study.table.output.numerical_error, len(checkable_scenarios(study)), checks))
 
 
@@ -135,7 +135,7 @@ def _totals(layout: EnsembleLayout, index: tuple[int, ...], first_days: float | 
 
 def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: list[dict[str, Array]]) -> ScenarioBias:
     """The biases of a scenario, from what `solve_again` gave for each of its batches."""
-    scenario = layout.study.scenarios[plan.index]
+    scenario = layout.study.scenarios[plan.scenario]
     chosen = columns_of(plan.choice.batches)
     was_solved = stored.solved[chosen]
     counts = [int(stored.solved[batch].sum()) for batch in plan.choice.batches]
@@ -154,15 +154,15 @@ def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: l
         mc_error = area.sd.item() / stored.independent_in_run**0.5
         return Bias(area.mean.item(), mc_error, *mean_difference(differences, plan.choice.sample))
 
-    variables = _totals(layout, plan.index, plan.first_days)
+    variables = _totals(layout, plan.scenario, plan.first_days)
     results = {name: bias_of({name: 1.0}) for name in variables}
     if NET_RECHARGE_TERMS.keys() <= variables.keys():
         variables[NET_RECHARGE] = NET_RECHARGE_VARIABLE
         results[NET_RECHARGE] = bias_of(NET_RECHARGE_TERMS)
     compared = int(np.isfinite(solved_again("total_drainage")).sum())
     return ScenarioBias(
-        index=plan.index,
-        label=layout.study.label(plan.index),
+        index=plan.scenario,
+        label=layout.study.label(plan.scenario),
         reference=plan.reference,
         columns=compared,
         failed=int(was_solved.sum()) - compared,

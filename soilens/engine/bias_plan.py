@@ -31,12 +31,12 @@ _MOST_SCENARIOS = 64
 
 
 class Plan(NamedTuple):
-    """The columns of the scenario at ``index`` to solve again, and about how many ``iterations`` that takes.
+    """The columns of a ``scenario``, by its index, to solve again, and about how many ``iterations`` that takes.
 
     With ``first_days``, only so many days are solved: at the reference, and again at the run's own settings.
     """
 
-    index: tuple[int, ...]
+    scenario: tuple[int, ...]
     reference: Reference
     choice: Choice
     iterations: float
@@ -84,7 +84,7 @@ def plan_checks(study: Study, stored: Callable[[tuple[int, ...]], FirstMembers])
         choice = choose_columns(scenario, columns.independent, effort.batches)
         iterations = len(choice.batches) * effort.cost * each
         plans.append(Plan(index, effort.reference, choice, iterations, effort.first_days))
-    return sorted(plans, key=lambda plan: plan.index)
+    return sorted(plans, key=lambda plan: plan.scenario)
 
 
 def _affordable(scenario: Scenario, share: float, left: float) -> _Effort:

@@ -45,8 +45,8 @@ def choose_columns(scenario: Scenario, members: Index, batches: int) -> Choice:
     if scenario.coupled:
         return _whole_fields(scenario, members, batches)
     shares = np.bincount(scenario.class_of, scenario.sites.area) / scenario.sites.area.sum()
-    is_stratified = batches >= np.count_nonzero(shares)
-    of_kind = (shares > 0).astype(np.int64) if is_stratified else np.zeros(len(shares), np.int64)
+    is_stratified = batches >= kinds_in(scenario)
+    of_kind = np.minimum(np.bincount(scenario.class_of), 1) if is_stratified else np.zeros(len(shares), np.int64)
     if spare := batches - int(of_kind.sum()):
         kinds, hits = spread_by_weight(shares, spare)
         of_kind[kinds] += hits

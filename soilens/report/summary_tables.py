@@ -51,7 +51,8 @@ def statistics_tables(location: Location, results: xr.Dataset) -> tuple[pd.DataF
     axes = axes_of(results)
     positions = np.ndindex(*(results.sizes[axis] for axis in axes))
     days = [days_of(results.isel(dict(zip(axes, position, strict=True)))) for position in positions]
-    rows, of_area = {}, {}
+    rows: dict[str, pd.DataFrame] = {}
+    of_area = {}
     names = headline_variables(results)
     for group in _groups_of(results, names):
         loaded = results[["status"]].assign({name: in_memory(location, results[name]) for name in group})
