@@ -14,6 +14,7 @@ from soilens.inversion.calibrated import Calibrated
 from soilens.inversion.calibration import Calibration
 from soilens.inversion.problem import Inversion
 from soilens.inversion.resolution import Resolution
+from soilens.inversion.solver_error import solver_bias
 from soilens.inversion.storage import SavedSurrogate
 from soilens.mcmc.preparation import ObservedColumns, Prepared, align, prepare
 from soilens.sampling.draws import key_of
@@ -60,14 +61,15 @@ class Tabulation:
         prepared: Prepared | Calibrated
         if self._inversion.is_emulated:
             calibration = Calibration(problem, self._solve_columns, rng, self._tracker.stage)
-            prepared = calibration.run(self._inversion.sampler.method)
+            prepared, bias = calibration.run(self._inversion.sampler.method)
         else:
             columns = ObservedColumns(self._solve_columns, model.site, problem.probe_of, problem.twins())
             prepared = prepare(model, columns, rng)
             if problem.scenario.coupled:
                 prepared = align(model, prepared, self._solve_field, rng)
+            bias = solver_bias(problem, self._solve_columns, columns, prepared, rng)
         medians = np.zeros((len(model.priors), len(problem.scenario.sites)))
-        return SavedSurrogate(prepared, self._solve_field(medians), self._solves, self._failed)
+        return SavedSurrogate(prepared, self._solve_field(medians), self._solves, self._failed, bias)
 
     def _solve_columns(
         self, scores: Array, positions: Index, resolution: Resolution | None = None, whole: bool = True
