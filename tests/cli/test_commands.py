@@ -121,7 +121,8 @@ def test_ctrl_c_exits_with_130_and_says_what_is_kept(typed, monkeypatch, words, 
     def interrupted(*arguments, **keywords):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(soilens, words[0], interrupted)
+    monkeypatch.setattr(soilens, "upscale", interrupted)
+    monkeypatch.setattr("soilens.service.run.run_into", interrupted)
     code, _, errors = typed(*words, HUPSEL, *SHORT)
     assert code == 130
     assert advice in errors

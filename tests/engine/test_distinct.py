@@ -41,6 +41,7 @@ def solved(monkeypatch):
         return solve(self, values, sites, **options)
 
     monkeypatch.setattr(Scenario, "solve", counting)
+    monkeypatch.setattr("soilens.engine.bias_check.plan_checks", lambda *_: [])  # a check would solve some again
     return counts
 
 

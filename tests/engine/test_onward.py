@@ -38,6 +38,7 @@ def solved(monkeypatch):
         return solve(column, forcing, *others)
 
     monkeypatch.setattr(richards, "solve_leg", noting)
+    monkeypatch.setattr("soilens.engine.bias_check.plan_checks", lambda *_: [])  # a check would solve some again
     return calls
 
 
