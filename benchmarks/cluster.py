@@ -10,6 +10,7 @@ then be whole. Loads are CPU time, so they hold on a busy machine too, but the s
 import argparse
 import asyncio
 import logging
+import os
 import subprocess
 import sys
 import tempfile
@@ -34,6 +35,8 @@ JOIN_AT, KILL_AT = 0.1, 0.5  # shares of the columns
 IDLE_SECONDS = 10
 USABLE = 0.7  # of a core, for a scheduler that is still to answer promptly
 TOTALS = {"interval": "end", "variables": [], "numerical_error": False}
+# All these processes share one machine, and on a busy one Dask would take a slow answer for a lost connection.
+PATIENT = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP": "300s"}
 # What a worker does for itself, which is not what is measured here. Heartbeats are left as they are.
 LIGHT = {
     "distributed.worker.profile.enabled": False,
@@ -59,8 +62,8 @@ def cases(folder: Path, scale: float) -> list[Case]:
     hours = pd.date_range("2001-01-01", "2003-12-31 23:00", freq="h")
     pd.DataFrame({"time": hours, "rain": np.arange(len(hours)) % 11 / 50}).to_csv(rain, index=False)
     forcing = {"file": str(rain), "precipitation": {"column": "rain", "unit": "mm"}, "potential_transpiration": 0.1}
-    hourly = soilens.load(hupsel, {"members": round(250_000 * scale), "forcing": forcing, "output": TOTALS})
-    daily = soilens.load(hupsel, {"members": round(4_000_000 * scale), "output": TOTALS})
+    hourly = soilens.load(hupsel, {"members": round(175_000 * scale), "forcing": forcing, "output": TOTALS})
+    daily = soilens.load(hupsel, {"members": round(2_800_000 * scale), "output": TOTALS})
     # A daily block sleeps for longer than it takes to solve, since two cores must write the files of all workers.
     return [Case("hourly rain", hourly, 1.0), Case("daily weather", daily, 4.0)]
 
@@ -162,16 +165,21 @@ def report(case: Case, marks: dict[str, pd.Series], idle: pd.Series) -> None:
     print(f"  {run.tasks:,.0f} tasks; {layout.files:,} files, or {layout.files / run.seconds:,.0f} a second")
     print(f"  of a core: the scheduler {run.scheduler / run.seconds:.0%}, and {heartbeats:.0%} with idle workers; "
           f"the driver {run.driver / run.seconds:.0%}")  # fmt: skip
-    on_scheduler, on_driver = (run.scheduler - heartbeats * run.seconds) / run.tasks, run.driver / run.tasks
-    print(f"  a task costs the scheduler {1e3 * on_scheduler:.1f} ms, and the driver {1e3 * on_driver:.1f} ms")
+    # Heartbeats slow down on a busy machine, so a task's true cost lies between these two.
+    least, most = (run.scheduler - heartbeats * run.seconds) / run.tasks, run.scheduler / run.tasks
+    on_driver = run.driver / run.tasks
+    print(f"  a task costs the scheduler {1e3 * least:.1f} ms beyond the idle load, or {1e3 * most:.1f} ms with it")
+    print(f"  a task costs the driver {1e3 * on_driver:.1f} ms")
 
     # On a large cluster a task has the most parts, of a second each. A block that none has whole takes one more task.
     parts_in_block = np.prod(layout.block_shape) / np.prod(layout.part_shape)
     tasks_per_core = 1 / MAX_BLOCKS_PER_TASK + (1 / parts_in_block if parts_in_block > MAX_BLOCKS_PER_TASK else 0)
-    by_run = min((USABLE - heartbeats) / on_scheduler, USABLE / on_driver) / tasks_per_core
-    by_submit = (USABLE - heartbeats) / (on_scheduler + on_driver) / tasks_per_core
-    print(f"  estimate: {by_run:,.0f} cores by run and {by_submit:,.0f} by submit, "
-          f"each writing {layout.files / parts:.2f} files a second", flush=True)  # fmt: skip
+    room = (USABLE - heartbeats) / tasks_per_core
+    by_run = [min(room / cost, USABLE / tasks_per_core / on_driver) for cost in (most, least)]
+    by_submit = [room / (cost + on_driver) for cost in (most, least)]
+    for way, (low, high) in {"run": by_run, "submit": by_submit}.items():
+        print(f"  estimate for {way}: {low:,.0f} to {high:,.0f} cores")
+    print(f"  each of which writes {layout.files / parts:.2f} files a second", flush=True)
 
 
 if __name__ == "__main__":
@@ -184,6 +192,9 @@ if __name__ == "__main__":
     if arguments.host:
         asyncio.run(host_workers(arguments.host[0], int(arguments.host[1]), float(arguments.host[2])))
     else:
+        logging.getLogger("distributed.client").setLevel(logging.ERROR)  # it warns of each result that is lost
+        os.environ.update(PATIENT)
+        dask.config.refresh()
         with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
             for number, case in enumerate(cases(Path(scratch), arguments.scale)):
                 measure(case, arguments.workers, Path(scratch, f"{number}.zarr"))

@@ -8,7 +8,7 @@ import time
 
 _AHEAD_SECONDS = 60.0
 _FEWEST_AHEAD = 8  # tasks
-_MOST_AHEAD = 1024  # on a cluster that needs more, tasks are long, and two for each core are backlog enough
+_MOST_AHEAD = 256  # on a cluster that needs more, tasks are long, and two for each core are backlog enough
 _NEWEST_WEIGHT = 0.25
 
 

@@ -138,9 +138,8 @@ class StoredArray:
     def read_whole(self, location: Location) -> NDArray[Any]:
         """All the numbers, with unwritten chunks as their fill value. Raises `DamagedChunk`."""
         values = np.full(self.shape, self._fill, self.dtype)
-        for index in self.chunk_indices():
-            if location.exists(self.key(index)):
-                values[self._region(index)] = self.read_chunk(location, index)
+        for index in self.written_chunks(location):
+            values[self._region(index)] = self.read_chunk(location, index)
         return values
 
     def checked_bytes(self, location: Location, index: ChunkIndex) -> bytes:
