@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from soilens.analysis.columns import By, per_column, reduce_by, slabs, weights_of
@@ -183,7 +184,7 @@ def _quantiles(values: xr.DataArray, weights: xr.DataArray, pooled: list[str], l
     dims = (*values.dims[:kept], "quantile")
     coords = {name: labels for name, labels in values.coords.items() if set(labels.dims) <= set(dims)}
     arrays = {name: (dims, found[..., at, :]) for at, name in enumerate(("value", "mc_error", "low", "high"))}
-    return xr.Dataset(arrays, coords | {"quantile": levels})
+    return xr.Dataset(arrays, coords | {"quantile": pd.Index(levels)})  # of an array, xarray imports pint
 
 
 def _moments(values: xr.DataArray, group: xr.Dataset, pooled: list[str]) -> xr.Dataset:

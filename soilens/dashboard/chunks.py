@@ -1,22 +1,16 @@
 """Read a store chunk by chunk. Opening it with xarray would load an index as long as its members."""
 
 import json
-import math
 from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
-from numcodecs import VLenUTF8, blosc
-from numpy.typing import NDArray
 
 from soilens.atomic import PARTIAL
 from soilens.errors import InputError
 from soilens.report.map_cells import MapCells
 from soilens.store.arrays import ChunkIndex, StoredArray
+from soilens.store.coordinates import read_coordinate
 from soilens.store.location import Location
 
 _MAP_SIDE = 200
-_TIME_STEPS = {"seconds": np.timedelta64(1, "s"), "milliseconds": np.timedelta64(1, "ms")}
 
 
 def arrays_in(location: Location, attributes: Mapping[str, str]) -> dict[str, StoredArray]:
@@ -39,19 +33,6 @@ def new_chunks(location: Location, array: StoredArray, known_keys: set[str]) -> 
             index = tuple(int(part) for part in key.removeprefix(f"{folder}/").split("/"))
             chunks[index] = key
     return chunks
-
-
-def read_coordinate(location: Location, array: StoredArray) -> NDArray[Any]:
-    """The whole of a coordinate: numbers, text or dates."""
-    if array.dtype == "string":
-        parts = [VLenUTF8().decode(blosc.decompress(array.checked_bytes(location, at))) for at in array.chunk_indices()]
-        return np.concatenate(parts)[: math.prod(array.shape)]
-    values = np.concatenate([array.read_chunk(location, index) for index in array.chunk_indices()])
-    units = array.attrs.get("units", "")
-    if " since " not in units:
-        return values
-    step, start = units.split(" since ")
-    return np.datetime64(start, "ms") + values * _TIME_STEPS[step]
 
 
 def read_map_cells(location: Location, x: StoredArray, y: StoredArray) -> MapCells:

@@ -23,10 +23,11 @@ from soilens.analysis.thinning import scattered
 from soilens.analysis.weighted import ratio
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
-from soilens.dashboard.chunks import arrays_in, new_chunks, read_coordinate, read_map_cells
+from soilens.dashboard.chunks import arrays_in, new_chunks, read_map_cells
 from soilens.report.charts import Curve
 from soilens.report.map_cells import MapCells
 from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
+from soilens.store.coordinates import read_coordinate
 from soilens.store.location import Location
 
 # What a sample may read.

@@ -13,7 +13,6 @@ from soilens.analysis.thinning import evenly_spaced, spread_in_time
 from soilens.analysis.weighted import GroupMoments
 from soilens.arrays import Index
 from soilens.column.solution import Status
-from soilens.dashboard.chunks import read_coordinate
 from soilens.dashboard.ensemble_reading import ColumnSample, LiveEnsemble, LiveMeans, StatusCounts, holds_moments
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
@@ -27,6 +26,7 @@ from soilens.report.undefined import MEAN_IS_BIASED, undefined_remark
 from soilens.report.wording import format_number, join_sentences, sample_remark, thinning_remark
 from soilens.store.arrays import ChunkIndex, StoredArray
 from soilens.store.biases import read_biases
+from soilens.store.coordinates import read_coordinate
 from soilens.store.location import Location
 
 # The most that a figure rests on.

@@ -10,7 +10,7 @@ import numpy as np
 
 from soilens.analysis.weighted import finite_or_nan, ratio
 from soilens.arrays import Array
-from soilens.dashboard.chunks import arrays_in, read_coordinate, read_map_cells
+from soilens.dashboard.chunks import arrays_in, read_map_cells
 from soilens.dashboard.inversion_reading import LiveChains, LiveDraws
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
@@ -27,6 +27,7 @@ from soilens.report.prior_chart import prior_chart
 from soilens.report.shown import ShownVariable
 from soilens.report.wording import join_sentences
 from soilens.store.arrays import ChunkIndex, DamagedChunk
+from soilens.store.coordinates import read_coordinate
 from soilens.store.location import Location
 
 _ACCEPTANCE_POINTS = 40

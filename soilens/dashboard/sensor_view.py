@@ -5,7 +5,6 @@ from functools import cached_property
 
 import xarray as xr
 
-from soilens.dashboard.chunks import read_coordinate
 from soilens.dashboard.inversion_reading import LiveChains, LivePredictions
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
@@ -14,6 +13,7 @@ from soilens.inversion.skill import Prediction
 from soilens.inversion.stored_readings import Readings, readings_of
 from soilens.report.sensor_charts import sensor_chart
 from soilens.store.arrays import ChunkIndex, StoredArray
+from soilens.store.coordinates import read_coordinate
 
 _GROUP = "observed_data/"
 _SENSORS_IN_MENU = 200  # of each kind

@@ -25,6 +25,7 @@ from soilens.store.jumps import stored_jump_notes
 from soilens.store.location import Location, StoreSource
 from soilens.store.moments import awaits_merging
 from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
+from soilens.store.totals_reading import open_totals
 
 if TYPE_CHECKING:
     from soilens.inversion.summary import PosteriorSummary
@@ -139,7 +140,8 @@ def status(store: StoreSource) -> Summary | PosteriorSummary:
     >>> soilens.status("hupsel.zarr").table.loc["total_drainage", "mean"]
     """
     location = Location.of(store)
-    results = reading.open(location, lazy=False)
+    totals = open_totals(location)
+    results = reading.open(location, lazy=False) if totals is None else totals
     running = is_claimed(location)  # asked first, so that the summary of a run that has ended is complete
     with reading.explaining_damage(location):
         if isinstance(results, xr.DataTree):

@@ -1,18 +1,24 @@
 """The coordinates of a study's store, with their CF attributes. A ``group`` is empty, or ends with a slash."""
 
 import json
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numcodecs import VLenUTF8, blosc
+from numpy.typing import NDArray
 
 from soilens.arrays import Array
 from soilens.clock import days_since, to_milliseconds
 from soilens.sampling.saltelli import DESIGN_ATTRIBUTE
 from soilens.store.arrays import StoredArray
+from soilens.store.location import Location
 from soilens.study.scenario import Scenario
 from soilens.study.study import Study
 
 coordinate = StoredArray.coordinate
+_TIME_STEPS = {"seconds": np.timedelta64(1, "s"), "milliseconds": np.timedelta64(1, "ms")}
 
 
 def sweep_coordinates(study: Study, group: str = "") -> Iterator[StoredArray]:
@@ -90,3 +96,16 @@ def depth_coordinate(depths: Array) -> StoredArray:
 def cf_units(unit: str) -> str:
     """A study's unit as CF writes it."""
     return {"": "1", "1/cm": "cm-1", "cm/d": "cm d-1", "cm^3/d": "cm3 d-1"}.get(unit, unit)
+
+
+def read_coordinate(location: Location, array: StoredArray) -> NDArray[Any]:
+    """The whole of a coordinate: numbers, text or dates."""
+    if array.dtype == "string":
+        parts = [VLenUTF8().decode(blosc.decompress(array.checked_bytes(location, at))) for at in array.chunk_indices()]
+        return np.concatenate(parts)[: math.prod(array.shape)]
+    values = np.concatenate([array.read_chunk(location, index) for index in array.chunk_indices()])
+    units = array.attrs.get("units", "")
+    if " since " not in units:
+        return values
+    step, start = units.split(" since ")
+    return np.datetime64(start, "ms") + values * _TIME_STEPS[step]

@@ -3,6 +3,7 @@
 import json
 import math
 
+import pandas as pd
 import xarray as xr
 
 from soilens.store import reading
@@ -19,11 +20,14 @@ _MOST_COLUMNS = 50_000
 def open_totals(location: Location) -> xr.Dataset | None:
     """The coordinates of an ensemble, and its arrays with one value for each column, in memory.
 
-    None unless the store is a small and finished one on a disk, in today's format: `reading.open` reads any other.
+    None unless the store is small, finished, on a disk and in today's format, with no sweep and no other model's series
+    to compare. `reading.open` reads any other.
     """
     attributes = read_attributes(location)
     is_plain = attributes["kind"] == "ensemble" and attributes["soilens_format"] == FORMAT
     if not (is_plain and attributes.get("finished") and location.is_local):
+        return None
+    if "original" in attributes or "sweep" in json.loads(attributes["study"]):
         return None
     arrays = [StoredArray.read(location, path) for path in json.loads(attributes["arrays"])]
     described = {array.path: array for array in arrays if array}
@@ -36,7 +40,9 @@ def open_totals(location: Location) -> xr.Dataset | None:
         for path, array in described.items():
             attrs = {key: value for key, value in array.attrs.items() if key != "coordinates"}
             if path in array.dims or path in named:
-                coordinates[path] = (array.dims, read_coordinate(location, array), attrs)
+                values = read_coordinate(location, array)
+                # xarray would import pint to make an index of a plain array.
+                coordinates[path] = (array.dims, pd.Index(values) if path in array.dims else values, attrs)
             elif array.dims == described[STATUS].dims:
                 totals[path] = (array.dims, array.read_whole(location), attrs)
     if read_attributes(location) != attributes:  # a run has begun meanwhile

@@ -14,6 +14,7 @@ SLOW = [
     "distributed",
     "matplotlib",
     "numba.np.linalg",
+    "pint",
     "pyproj",
     "scipy.integrate",
     "scipy.interpolate",
@@ -25,6 +26,7 @@ SLOW = [
     "soilens.dashboard",
     "soilens.importing",
     "soilens.inversion",
+    "zarr",
 ]
 SCRIPT = """
 import json, sys
