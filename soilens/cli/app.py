@@ -4,6 +4,7 @@ import atexit
 import gc
 import logging
 import sys
+import threading
 import warnings
 from typing import Annotated
 
@@ -14,7 +15,7 @@ from soilens.cli import fit, gauge, importing, init, inversion, service, stores,
 from soilens.cli.screen import complain
 from soilens.errors import InputError, InputWarning, Interrupted
 
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_STARTING_SECONDS = 5.0  # by which a command has its imports, and a small one has ended
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -70,7 +71,7 @@ def main() -> None:
     """Run the command that was typed, and turn an error that the user can mend into one message and an exit code."""
     _replace_what_cannot_be_printed()
     _quieten_libraries()
-    _collect_garbage_seldom()
+    _put_off_collecting_garbage()
     try:
         app(prog_name="soilens")
     except InputError as error:
@@ -96,9 +97,12 @@ def main() -> None:
         sys.exit(2)
 
 
-def _collect_garbage_seldom() -> None:
+def _put_off_collecting_garbage() -> None:
     """Spare Python its searches for garbage among the libraries' objects, while they are imported and at the exit."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.disable()
+    timer = threading.Timer(_STARTING_SECONDS, gc.enable)
+    timer.daemon = True
+    timer.start()
     atexit.register(gc.freeze)
 
 

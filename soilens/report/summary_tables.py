@@ -93,10 +93,12 @@ def _stacked(rows: dict[str, pd.DataFrame], axes: list[str]) -> pd.DataFrame:
 
 def _groups_of(results: xr.Dataset, names: list[str]) -> list[list[str]]:
     """The variables that are summed up together. In a small store, a statistic's time is all in its overhead."""
-    is_small = results.status.size * len(names) <= _COLUMNS_AT_ONCE
-    together = [name for name in names if is_small and not beyond_of(results, name)]
-    alone = [[name] for name in names if name not in together]
-    return [together, *alone] if together else alone
+    if results.status.size * len(names) > _COLUMNS_AT_ONCE:
+        return [[name] for name in names]
+    by_meaning_of_nan: dict[str | None, list[str]] = {}
+    for name in names:
+        by_meaning_of_nan.setdefault(beyond_of(results, name), []).append(name)
+    return list(by_meaning_of_nan.values())
 
 
 def _statistics_of(results: xr.Dataset, names: list[str]) -> dict[str, pd.DataFrame]:
