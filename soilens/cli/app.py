@@ -1,7 +1,10 @@
 """The list of commands, and the exit codes that they share."""
 
+import atexit
+import gc
 import logging
 import sys
+import threading
 import warnings
 from typing import Annotated
 
@@ -11,6 +14,8 @@ from soilens._version import __version__
 from soilens.cli import fit, gauge, importing, init, inversion, service, stores, studies, upscale, views
 from soilens.cli.screen import complain
 from soilens.errors import InputError, InputWarning, Interrupted
+
+_STARTING_SECONDS = 5.0  # by which a command has its imports, and a small one has ended
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -66,6 +71,7 @@ def main() -> None:
     """Run the command that was typed, and turn an error that the user can mend into one message and an exit code."""
     _replace_what_cannot_be_printed()
     _quieten_libraries()
+    _put_off_collecting_garbage()
     try:
         app(prog_name="soilens")
     except InputError as error:
@@ -89,6 +95,15 @@ def main() -> None:
             raise
         complain("Error", "the store has a damaged chunk. Run `soilens verify` on it, and then its study again")
         sys.exit(2)
+
+
+def _put_off_collecting_garbage() -> None:
+    """Spare Python its searches for garbage among the libraries' objects, while they are imported and at the exit."""
+    gc.disable()
+    timer = threading.Timer(_STARTING_SECONDS, gc.enable)
+    timer.daemon = True
+    timer.start()
+    atexit.register(gc.freeze)
 
 
 def _replace_what_cannot_be_printed() -> None:

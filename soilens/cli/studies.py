@@ -44,8 +44,10 @@ def run(
     scheduler: options.Scheduler = None,
     tls: options.Tls = None,
     changes: options.Changes = None,
-    block_size: Annotated[int | None, typer.Option(metavar="N", help="Columns per task in a new store.")] = None,
+    block_size: Annotated[int | None, typer.Option(metavar="N", help="Columns per chunk of a new store.")] = None,
 ) -> None:
     """Run a study into a store. Run it again to resume, or to add members or draws."""
-    start = partial(soilens.run, options.load_study(study, changes), store, block_size=block_size)
+    from soilens.service.run import run_into
+
+    start = partial(run_into, options.load_study(study, changes), store, block_size=block_size)
     run_and_show(start, store, workers, scheduler, tls)

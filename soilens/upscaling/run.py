@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from soilens.analysis.bias_notes import bias_warnings
 from soilens.column.solution import Status
 from soilens.engine.ensemble import run_ensemble
 from soilens.engine.progress import Progress, Tracker
 from soilens.engine.resources import Resources
 from soilens.errors import InputError
 from soilens.store import reading, root
+from soilens.store.biases import stored_checks
 from soilens.store.earlier_meanings import as_its_store_meant
 from soilens.store.location import Location, StoreSource
 from soilens.study.study import Study, StudySource, load
@@ -29,7 +31,6 @@ from soilens.upscaling.result import Upscaled, joined
 if TYPE_CHECKING:
     from distributed import Client
 
-_CHEAP_COLUMNS = 200_000  # of steady flow or a storm: solved before a cluster would have started
 _MEMBERS_WORTH_MERGING = 64  # from so many on, an ensemble that is not kept stores only its statistics
 
 
@@ -76,9 +77,6 @@ def upscale(
         matched_output(scenario, match)  # refuse a wrong name before anything is run
     if client is not None and store is None:
         raise InputError("a cluster needs a store that its workers can write to; name one")
-    cheap = loaded.first.solver in ("steady", "green_ampt") and loaded.columns <= _CHEAP_COLUMNS
-    if cheap and client is None and workers is None:
-        workers = 1
     resources = Resources(client, workers, Tracker(progress))
     with ExitStack() as stack:
         if store is None:
@@ -89,8 +87,9 @@ def upscale(
         resources.tracker.stage("upscaling")
         parts = {loaded.label(index): _upscale_scenario(loaded, index, results, match) for index in loaded.scenarios}
         failed = int((results.status > Status.SOLVED).sum())
+        biases = bias_warnings(stored_checks(Location.of(store)))
     found = joined(parts) if loaded.axes else parts[""]
-    notes = list(found.notes)
+    notes = [*found.notes, *(f"In the ensemble, {bias}." for bias in biases)]
     if failed:
         notes.append(f"{failed:,} of {results.status.size:,} columns failed, and are left out of the means.")
     return replace(found, title=loaded.table.title, notes=notes, failed=failed)
