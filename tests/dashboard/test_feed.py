@@ -187,7 +187,7 @@ def test_a_slow_store_does_not_hold_up_a_scheduler_and_nothing_runs_unwatched(mo
     before = set(threading.enumerate())
     with LocalCluster(n_workers=0, **options) as cluster, Client(cluster) as client, ThreadPoolExecutor(1) as pool:
         ask(client, "add", "Slow", "/nowhere")
-        page = page_link(client).replace("/soilens", "/dask/soilens")
+        page = page_link(client)
         assert "<title>soilens</title>" in get(page)
         assert not [thread for thread in set(threading.enumerate()) - before if "soilens" in thread.name]
         answer = pool.submit(get, f"{page}/figures?job=1")
