@@ -104,7 +104,7 @@ def test_the_images_kernels_serve_its_own_processor_and_no_other(tmp_path):
         return set(tmp_path.rglob("*.kernel"))
 
     built = kernels_after(build)
-    run = ["python", "-m", "soilens", "run", soilens.example("storm", tmp_path), "--set", "members=4", "-o"]
+    run = ["python", "-m", "soilens", "run", soilens.example("hupsel", tmp_path), "--set", "members=4", "-o"]
     assert built
     assert kernels_after([*run, "same.zarr"]) == built
     assert kernels_after([*run, "other.zarr"], NUMBA_CPU_NAME="generic") > built
