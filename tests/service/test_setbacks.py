@@ -10,6 +10,7 @@ import dask
 import pytest
 from distributed import Client, LocalCluster
 from distributed.core import Status as WorkerStatus
+from inversions import assert_same_draws, inversion
 from studies import files_of, hupsel, wait_until
 
 import soilens
@@ -70,6 +71,15 @@ def test_a_passing_write_error_is_tried_again(tmp_path, monkeypatch, undisturbed
     soilens.run(hupsel(), tmp_path, block_size=8, **{"client": pair} if on_cluster else {"workers": 1})
     assert len(failed) == 2
     assert files_of(tmp_path) == undisturbed
+
+
+@pytest.mark.slow
+def test_a_chain_is_tried_again_too(tmp_path, monkeypatch, pair):
+    study = inversion()
+    unbroken = soilens.run(study, tmp_path / "unbroken", workers=1)
+    failed = fail_writes(monkeypatch, lambda key: key.startswith("sample_stats/status/c/") and not failed)
+    assert_same_draws(soilens.run(study, tmp_path / "faulty", pair), unbroken)
+    assert failed
 
 
 def test_every_file_of_a_run_may_fail_once(tmp_path, monkeypatch, undisturbed):
