@@ -173,7 +173,8 @@ class DaskTasks(Tasks):
             options = {"priority": self._backlog.priority(len(self), self.cores)}  # below Dask's default
         future = self._send(task.function.__name__, _call, task.function, *task.arguments, **options)
         # In the client's own thread, since a result that is lost with its worker takes as long again to come.
-        fetch = asyncio.run_coroutine_threadsafe(_result_of(self.client, future), self.client.loop.asyncio_loop)
+        client_loop: Any = self.client.loop
+        fetch = asyncio.run_coroutine_threadsafe(_result_of(self.client, future), client_loop.asyncio_loop)
         self._running[fetch] = future, task
         fetch.add_done_callback(self._finished.put)
 

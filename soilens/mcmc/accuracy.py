@@ -95,7 +95,7 @@ class FreshSolves:
         cheap, slopes = surrogate(scores)
         slopes = model.averaged_changes(cheap, slopes)  # a pixel counts as one site, whose cells move together
         exact = np.where(np.isnan(exact), cheap, exact)
-        checked = np.ones(model.observed.size)  # the share of each observation's area
+        checked: Array = np.ones(model.observed.size)  # the share of each observation's area
         if self.is_checked is not None:
             checked = model.pixels.sums(model.pixels.share * self.is_checked) if model.pixels else 1.0 * self.is_checked
         exact, cheap = model.averaged(exact), model.averaged(cheap)

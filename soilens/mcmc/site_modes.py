@@ -99,7 +99,8 @@ class _Units:
         """Minus the log likelihood of each unit."""
         readings, _ = self._table(scores[self._of_site].T)
         by_sensor = self.frame.misfit(self._model.averaged(readings)).log_density_by_sensor()
-        return -np.bincount(self._of_observation[self._model.fitted.starts], by_sensor, self.count + 1)[:-1]
+        sums = np.bincount(self._of_observation[self._model.fitted.starts], by_sensor, self.count + 1)
+        return -np.asarray(sums[:-1], float)
 
     def normal_equations(self, scores: Array) -> tuple[Array, Array]:
         """The information [unit, parameter, parameter] in each unit's observations, and its likelihood's gradient."""

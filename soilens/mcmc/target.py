@@ -91,7 +91,8 @@ class Frame:
     def damped_step(self, tangent: Tangent, gradient: Array, damping: float) -> Array:
         """A gradient with respect to w, divided by the precision of w plus ``damping`` times the identity."""
         if not self.model.is_sparse:
-            return np.linalg.solve(self.normal_equations(tangent)[0] + damping * np.eye(self.size), gradient)
+            damped = self.normal_equations(tangent)[0] + damping * np.eye(self.size)
+            return np.linalg.solve(damped, gradient).astype(float)
         information = Information.of(self.model, self.values, tangent).scaled(1 / (1 + damping))
         return self.model.unknowns.metric(self.priors, information, _MOST_MEANS_IF_REBUILT).solve(
             gradient / (1 + damping)

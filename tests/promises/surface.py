@@ -131,7 +131,7 @@ def lines_of_key(key):
     if key in ("classes.NAME.column", "classes.NAME.layers"):  # changes to the study's own tables
         return
     table, keys = table_at(key)
-    is_distribution, is_series = "distribution" in keys, "cumulative" in keys
+    is_distribution, is_series = "distribution" in keys, "cumulative" in keys and key != "observations"
     if is_distribution:
         yield f"key {key} may be a distribution"
     if is_series:

@@ -80,7 +80,7 @@ class Posterior:
     def laplace_at(self, position: Array, simulated: Array, slopes: Array) -> Laplace:
         """The tangent at a mode in terms of scores, given the slopes [weight's coordinate, observation] there."""
         of_scores = self.coordinates.slopes(position)[: self.weights, : self.weights]
-        by_weight = np.linalg.solve(of_scores.T, slopes)
+        by_weight = np.linalg.solve(of_scores.T, slopes).astype(float)
         site = self.model.site
         by_parameter = by_weight[self._weight_of[:, site], np.arange(site.size)]
         tangent = Tangent(self.site_scores(position[None])[0], simulated, by_parameter, site)
