@@ -1,7 +1,8 @@
 """How far a run is."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from soilens.clock import SECONDS_PER_DAY
@@ -23,6 +24,8 @@ class Progress:
         By cause, how much of what is done has failed.
     dashboard
         The address of the live page, if there is a cluster.
+    stalled
+        Why no worker can make progress, for as long as that is so.
     """
 
     stage: str
@@ -32,6 +35,7 @@ class Progress:
     rate: float | None = None
     failures: Mapping[str, int] = field(default_factory=dict)
     dashboard: str | None = None
+    stalled: str | None = None
 
     @property
     def seconds_left(self) -> float | None:
@@ -54,6 +58,14 @@ class Tracker:
         self._done_before = done
         self._set(replace(self.now, stage=stage, done=done, total=total, unit=unit, rate=None))
 
+    @contextmanager
+    def interlude(self, stage: str) -> Iterator[None]:
+        """A stage that counts no work, after which the present one goes on."""
+        before = self.now
+        self.stage(stage)
+        yield
+        self.stage(before.stage, before.done, before.total, before.unit)
+
     def advance(self, done: int = 0, failures: Mapping[str, int] | None = None) -> None:
         """Add to the work done and to the failures."""
         counts = dict(self.now.failures)
@@ -66,6 +78,11 @@ class Tracker:
     def show_dashboard(self, address: str | None) -> None:
         """Tell the listener where the live page is."""
         self._set(replace(self.now, dashboard=address))
+
+    def show_stall(self, reason: str | None) -> None:
+        """Tell the listener why no worker can make progress, or with None that one can again."""
+        if reason != self.now.stalled:
+            self._set(replace(self.now, stalled=reason))
 
     def _set(self, progress: Progress) -> None:
         self.now = progress

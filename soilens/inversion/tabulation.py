@@ -99,7 +99,7 @@ class Tabulation:
             tasks.submit(
                 rows, solve_batch, self._shared, self._scenario, scores[rows], positions[rows], resolution, whole
             )
-            while len(tasks) > 2 * tasks.cores:
+            while tasks.is_full:
                 collect_one()
         while len(tasks):
             collect_one()

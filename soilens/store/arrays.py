@@ -85,6 +85,11 @@ class StoredArray:
         return self.path.rpartition("/")[0]
 
     @property
+    def chunk_counts(self) -> tuple[int, ...]:
+        """The number of chunks along each axis."""
+        return tuple(math.ceil(size / chunk) for size, chunk in zip(self.shape, self.chunks, strict=True))
+
+    @property
     def metadata(self) -> dict[str, Any]:
         """The contents of its ``zarr.json``."""
         if self._is_text:
@@ -109,8 +114,7 @@ class StoredArray:
 
     def chunk_indices(self) -> Iterator[ChunkIndex]:
         """The index of every chunk, with the last axis changing fastest."""
-        counts = [math.ceil(size / chunk) for size, chunk in zip(self.shape, self.chunks, strict=True)]
-        return itertools.product(*map(range, counts))
+        return itertools.product(*map(range, self.chunk_counts))
 
     def written_chunks(self, location: Location) -> set[ChunkIndex]:
         """The index of every chunk that has a file, from a single listing."""
@@ -134,9 +138,8 @@ class StoredArray:
     def read_whole(self, location: Location) -> NDArray[Any]:
         """All the numbers, with unwritten chunks as their fill value. Raises `DamagedChunk`."""
         values = np.full(self.shape, self._fill, self.dtype)
-        for index in self.chunk_indices():
-            if location.exists(self.key(index)):
-                values[self._region(index)] = self.read_chunk(location, index)
+        for index in self.written_chunks(location):
+            values[self._region(index)] = self.read_chunk(location, index)
         return values
 
     def checked_bytes(self, location: Location, index: ChunkIndex) -> bytes:

@@ -7,6 +7,7 @@ import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
+from soilens.engine.bias_check import is_checked
 from soilens.engine.bundles import columns_to_solve
 from soilens.engine.origins import first_leg
 from soilens.engine.planning import batch_columns, in_bytes, plan
@@ -43,6 +44,8 @@ class Check:
         The time that those columns would take on one core, from a short trial.
     distinct
         How many of the columns differ from each other. Identical ones share their solution.
+    files
+        The number of files in that store. Columns that fail may add one to each block.
     """
 
     sections: dict[str, list[str]]
@@ -50,6 +53,7 @@ class Check:
     size: int
     cpu_seconds: float
     distinct: int = 0
+    files: int = 0
 
     def __str__(self) -> str:
         return "\n".join("\n  ".join([heading, *lines]) for heading, lines in self.sections.items() if lines)
@@ -89,7 +93,7 @@ def check(study: StudySource) -> Check:
     loaded = load(study)
     scenario = loaded.first
     layout = plan(loaded)
-    size = layout.size
+    size, files = layout.size, layout.files + is_checked(loaded)  # whose record is one more
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     has_vegetation = any("vegetation" in soil.table.column.processes for soil in scenario.classes)
     sections = {
@@ -113,8 +117,9 @@ def check(study: StudySource) -> Check:
         duration = f"about {in_words(cpu_seconds)} of one core, from a trial of {trial.tried} columns"
         if trial.failed:
             duration += f", of which {trial.failed} failed"
-        sections["Estimate"] = [*_sharing(loaded, solves), duration, f"{in_bytes(size)} before compression"]
-    return Check(sections, loaded.columns, size, cpu_seconds, distinct_columns(loaded))
+        room = f"{in_bytes(size)} before compression, in {files:,} files"
+        sections["Estimate"] = [*_sharing(loaded, solves), duration, room]
+    return Check(sections, loaded.columns, size, cpu_seconds, distinct_columns(loaded), files)
 
 
 def _sharing(study: Study, solves: int) -> list[str]:

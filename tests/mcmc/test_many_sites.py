@@ -16,6 +16,7 @@ from soilens.mcmc.pixels import Pixels
 from soilens.mcmc.prior import FieldPrior, Hyperparameter, Measured, PlainPrior
 from soilens.mcmc.samplers import Sampler
 from soilens.mcmc.sparse.priors import NUGGET
+from soilens.mcmc.sparse.unknowns import Unknowns
 from soilens.mcmc.surrogates import Tangent
 from soilens.mcmc.target import Frame, InverseModel, Point
 from soilens.sampling.covariance import Covariance
@@ -93,13 +94,14 @@ MIXED = (field(), PlainPrior(X.size, OBSERVED, HALVES), PlainPrior(X.size, OBSER
 OF_MIXED = block_diag(EXPONENTIAL, HALVES[:, None] == HALVES, np.eye(X.size))
 
 
-@pytest.mark.parametrize("is_sparse", [False, True])
+@pytest.mark.parametrize("is_sparse", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_chains_give_the_posterior_of_pixels_and_points_with_a_field_a_shared_and_a_plain_prior(is_sparse):
     case = Case(MIXED, [*PIXELS, *POINTS[::5], np.arange(OBSERVED.size)], is_sparse, offset_sd=0.2)
     mean, covariance, _ = case.posterior(OF_MIXED)
     assert_moments(case.draws(500), mean, np.diag(covariance))
 
 
+@pytest.mark.slow
 def test_chains_are_exact_when_pixels_are_too_many_to_take_in_exactly(monkeypatch):
     monkeypatch.setattr(target, "_MOST_MEANS", 3)
     case = Case((field(),), PIXELS, sd=1.0)
@@ -150,7 +152,8 @@ def test_a_sparse_field_is_conditioned_on_measured_values_and_fills_in_the_other
     assert Frame(case.model, np.empty(0)).log_evidence == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("inferred", ["sd", pytest.param("length", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("inferred", ["sd", "length"])
 def test_sparse_chains_give_the_posterior_of_a_hyperparameter(inferred):
     distribution = LogNormal(log_mean=np.log(0.5 if inferred == "sd" else 3.0), log_sd=0.5)
     number = Hyperparameter(inferred, distribution)
@@ -175,3 +178,16 @@ def test_the_gradient_is_that_of_the_density_also_for_means_on_the_scale_asinh(i
     point, ahead, behind = (Point(frame, position + step * direction, case.line) for step in (0, 1e-5, -1e-5))
     assert point.gradient @ direction == pytest.approx((ahead.log_density - behind.log_density) / 2e-5, rel=1e-5)
     assert np.sinh(point.simulated[0]) == pytest.approx(np.sinh(point.readings[:4]) @ pixels.share[:4])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "length", "within"), [("exponential", 10.0, 0.02), ("gaussian", 3.3, 0.06)])
+def test_neighbours_give_a_field_nearly_its_correlations(kind, length, within):
+    y, x = np.indices((40, 40)).reshape(2, -1).astype(float)
+    covariance = Covariance(kind, (length, length))
+    prior = FieldPrior(covariance=covariance, x=x, y=y, observed=np.arange(x.size), lengths=covariance.length)
+    root = Unknowns([prior]).priors_given({})[0].root
+    columns = np.array([root @ weights for weights in np.eye(x.size)])
+    errors = np.abs(columns.T @ columns - covariance.matrix(x, y))
+    assert errors.max() < within
+    assert errors.mean() < 0.005

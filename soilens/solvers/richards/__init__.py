@@ -220,7 +220,7 @@ def controls_of(settings: Settings, schedule: inputs.Schedule) -> NDArray[np.voi
     refine, tolerance, leniency, *_ = ACCURACY[settings.accuracy]
     controls = np.zeros(1, CONTROLS)
     controls["refine"] = refine * settings.refine
-    controls["tolerance"] = settings.tolerance or tolerance
+    controls["tolerance"] = (settings.tolerance or tolerance) / settings.tightening
     controls["least_tolerance_share"] = 1.0 if settings.tolerance else 0.1  # a user's tolerance holds as it is
     controls["leniency"] = 1.0 if settings.tolerance or settings.max_step else leniency
     controls["max_step"] = settings.max_step or np.inf
