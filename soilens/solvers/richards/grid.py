@@ -42,6 +42,7 @@ _DOUBLING_DEPTH = 100.0
 _LEAST_CELLS = 10.0
 # Those sizes go as these powers of the width of a front, within these limits, and of the soil's fineness.
 _NARROWEST_FRONT, _USUAL_FRONT, _WIDEST_FRONT = 2.0, 10.0, 30.0
+_SURFACE_BY_WIDTH = 0.5
 _UPPER_BY_WIDTH = 0.25
 _DEEP_BY_WIDTH = 0.5
 _UPPER_BY_FINENESS = 0.15
@@ -70,6 +71,7 @@ class _Scales(NamedTuple):
     bottom_break: float
     fineness: float
     front_cell: float
+    surface_cell: float
     upper_cell: float
     root_end_cell: float
     deep_cell: float
@@ -128,6 +130,7 @@ def _scales_of(column: ColumnRecord, layers: NDArray[np.void], index: int, table
         bottom_break=np.inf if drains_below else layer_bottom(column, layers, index),
         fineness=fineness,
         front_cell=max(front / _CELLS_PER_FRONT, _SMALLEST_FRONT_CELL),
+        surface_cell=_SURFACE_CELL * min(fineness**2, width**_SURFACE_BY_WIDTH),
         upper_cell=_UPPER_CELL * in_root_zone * width**_UPPER_BY_WIDTH,
         root_end_cell=_ROOT_END_CELL * in_root_zone * width**_UPPER_BY_WIDTH,
         deep_cell=_DEEP_CELL * width**_DEEP_BY_WIDTH,
@@ -141,7 +144,7 @@ def _cell_for_seasons(column: ColumnRecord, scales: _Scales, z: float) -> tuple[
     upper = scales.upper_cell * (1 + min(z, upper_depth) / _UPPER_DOUBLING_DEPTH)
     upper += _DEEP_GROWTH * max(z - upper_depth, 0.0)
     size = min(upper, scales.deep_cell * (1 + z / _DOUBLING_DEPTH), column.depth / _LEAST_CELLS)
-    graded = _SURFACE_CELL * scales.fineness**2 + _SURFACE_GROWTH * z
+    graded = scales.surface_cell + _SURFACE_GROWTH * z
     if column.root_depth > 0:
         graded = min(graded, scales.root_end_cell + _GROWTH * abs(column.root_depth - z))
     return size, graded

@@ -166,5 +166,6 @@ def _climate(forcing: Forcing) -> tuple[Array, Array]:
         amounts.append(intensities[-1] * np.clip(forcing.shower_end - forcing.times[:-1], 0, days))
     weighted = sum((rate * amount).sum(axis=1) for rate, amount in zip(intensities, amounts, strict=True))
     rain = sum(amount.sum(axis=1) for amount in amounts)
-    demand = ((forcing.table("potential_evaporation") + forcing.table("potential_transpiration")) * days).sum(axis=1)
+    demands = (forcing.table("potential_evaporation") + forcing.table("potential_transpiration")) * days
+    demand = np.ascontiguousarray(demands).sum(axis=1)  # in another order, the rounding would depend on the batch
     return share_of(weighted, rain), np.where(rain < demand, share_of(rain, demand), 1.0)

@@ -22,7 +22,7 @@ from soilens.solvers.richards.records import Boundary, ColumnRecord, ControlsRec
 from soilens.solvers.richards.simd import Lane, Records, vector, where
 from soilens.solvers.richards.state import EXTRAPOLATION, GAMMA, KEPT_SHARE, Action, Phase
 
-_OVERFLOW_SHARE = 0.08  # of the tolerance, by which extrapolating may overfill the nodes
+_OVERFLOW_SHARE = 0.06  # of the tolerance, by which extrapolating may overfill the nodes
 
 # Times (d).
 SHORTEST_STEP = 1e-13  # a column that needs a shorter one has failed
