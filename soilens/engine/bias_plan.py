@@ -16,7 +16,7 @@ from soilens.clock import DAYS_PER_YEAR
 from soilens.engine.bias_sample import BATCH_COLUMNS, Choice, choose_columns, kinds_in
 from soilens.engine.repeats import repeats_of
 from soilens.store.first_members import FirstMembers
-from soilens.study.finer import COSTS, relative_nodes
+from soilens.study.finer import COSTS, cost_at_fine, relative_nodes
 from soilens.study.scenario import Scenario
 from soilens.study.study import Study
 
@@ -93,9 +93,10 @@ def _affordable(scenario: Scenario, share: float, left: float) -> _Effort:
     Its own ``share`` of the work, and what is ``left`` for all scenarios, are in batches at the run's settings.
     """
     enough = min(kinds_in(scenario), _ENOUGH_KINDS)
-    at_fine = int(min(share, left) / COSTS["fine"])
+    fine_cost = max(cost_at_fine(scenario.settings(soil)) for soil in scenario.classes)
+    at_fine = int(min(share, left) / fine_cost)
     if at_fine >= enough and _is_below_fine(scenario):
-        return _Effort("fine", min(at_fine, _MOST_BATCHES), COSTS["fine"])
+        return _Effort("fine", min(at_fine, _MOST_BATCHES), fine_cost)
     cost = COSTS["halved"]
     wanted = min(max(int(share / cost), enough), _MOST_BATCHES)
     whole = _Effort("halved", min(wanted, int(left / cost)), cost)

@@ -10,6 +10,7 @@ from soilens.column.solution import MAX_NODES, MOST_REFINE, Settings
 COSTS: dict[Reference, float] = {"halved": 4.0, "fine": 30.0}
 """About how many times the run's own work a column takes at each reference."""
 _FINE_CELLS, _FINE_TIGHTENING = 4, 20.0  # for settings that `fine` would not change by itself
+_FAST_SAVING = 2.0
 _USUAL_NODES = 100
 
 
@@ -24,6 +25,11 @@ def finer(settings: Settings, reference: Reference) -> Settings:
     if settings.tolerance:
         settings = replace(settings, tightening=_FINE_TIGHTENING)
     return _with_cells_cut(settings, _FINE_CELLS) if settings.nodes else settings
+
+
+def cost_at_fine(settings: Settings) -> float:
+    """About how many times its work with these settings a column takes at `fine`."""
+    return COSTS["fine"] * (_FAST_SAVING if settings.accuracy == "fast" else 1)
 
 
 def relative_nodes(settings: Settings) -> float:
