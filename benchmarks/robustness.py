@@ -1,6 +1,7 @@
 """The Richards solver's errors on the reference columns, and its failures on random ones.
 
-python benchmarks/robustness.py [--columns 100000] [--sample 1000] [--first-seed 0] [--plain] [--quick]
+python benchmarks/robustness.py [--columns 100000] [--sample 1000] [--first-seed 0] [--accuracy fast]
+    [--plain] [--quick]
 
 The random columns are those of tests/land_random.py, in which every process is switched on at random. With --plain
 they have none. Exits with 1 if one fails, or if its whole balance lacks 0.001 cm of water.
@@ -44,11 +45,11 @@ def report_references() -> None:
         print("exact solution, {}: head {:.2g} cm, theta {:.2g}".format(name, *cases.gardner_errors(settings)))
 
 
-def solve_all(seeds: range, make: Callable) -> bool:
+def solve_all(seeds: range, make: Callable, accuracy: str) -> bool:
     counts, iterations, imbalance, began = Counter(), [], 0.0, time.process_time()
     for seed in seeds:
         column, forcing = make(seed, BATCH)
-        solution = solve_land(column, forcing, Settings())
+        solution = solve_land(column, forcing, Settings(accuracy=accuracy))
         counts.update(Status(status).name.lower() for status in solution.status)
         iterations.extend(solution.values["iterations"])
         solved = solution.status == Status.SOLVED
@@ -65,20 +66,20 @@ def solve_all(seeds: range, make: Callable) -> bool:
     return counts["solved"] == len(iterations) and imbalance < 1e-3
 
 
-def compare_with_fine(seeds: range, make: Callable) -> bool:
+def compare_with_fine(seeds: range, make: Callable, accuracy: str) -> bool:
     errors, unsolved = [], 0
     for seed in seeds:
         column, forcing = make(seed, SAMPLE_BATCH)
-        default, fine = (solve_land(column, forcing, Settings(accuracy=a)) for a in cases.LIMITS)
-        unsolved += int(np.sum((default.status != Status.SOLVED) | (fine.status != Status.SOLVED)))
-        errors.append(cases.errors(default.values, fine.values, column.depth))
-    print(f"default against fine on {len(seeds) * SAMPLE_BATCH:,} columns, of which {unsolved} unsolved:")
+        found, fine = (solve_land(column, forcing, Settings(accuracy=a)) for a in (accuracy, "fine"))
+        unsolved += int(np.sum((found.status != Status.SOLVED) | (fine.status != Status.SOLVED)))
+        errors.append(cases.errors(found.values, fine.values, column.depth))
+    print(f"{accuracy} against fine on {len(seeds) * SAMPLE_BATCH:,} columns, of which {unsolved} unsolved:")
     names = ("water (share of that moved)", "theta (RMS)", "water table (RMS, cm)")
-    for name, found, limit in zip(names, np.hstack(errors), cases.LIMITS["default"], strict=True):
+    for name, misses, limit in zip(names, np.hstack(errors), cases.LIMITS["default"], strict=True):
         spread = "median {:.2g}, 95% {:.2g}, 99% {:.2g}, most {:.2g}".format(
-            *np.nanpercentile(found, [50, 95, 99, 100])
+            *np.nanpercentile(misses, [50, 95, 99, 100])
         )
-        print(f"  {name}: {spread}; {np.mean(found <= limit):.1%} within {limit:g}")
+        print(f"  {name}: {spread}; {np.mean(misses <= limit):.1%} within {limit:g}")
     return unsolved == 0
 
 
@@ -87,6 +88,7 @@ def main() -> None:
     parser.add_argument("--columns", type=int, default=100_000)
     parser.add_argument("--sample", type=int, default=1000, help="columns to solve at both accuracies")
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--accuracy", choices=("default", "fast"), default="default")
     parser.add_argument("--plain", action="store_true", help="leave out the processes of real land")
     parser.add_argument("--quick", action="store_true")
     args = parser.parse_args()
@@ -94,7 +96,8 @@ def main() -> None:
     report_references()
     checks = ((solve_all, columns // BATCH), (compare_with_fine, sample // SAMPLE_BATCH))
     make = random_batch if args.plain else random_land
-    passed = [check(range(args.first_seed, args.first_seed + batches), make) for check, batches in checks if batches]
+    first = args.first_seed
+    passed = [check(range(first, first + batches), make, args.accuracy) for check, batches in checks if batches]
     sys.exit(not all(passed))
 
 
