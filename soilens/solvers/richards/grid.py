@@ -133,7 +133,8 @@ def _scales_of(column: ColumnRecord, layers: NDArray[np.void], index: int, table
         surface_cell=_SURFACE_CELL * min(fineness**2, width**_SURFACE_BY_WIDTH),
         upper_cell=_UPPER_CELL * in_root_zone * width**_UPPER_BY_WIDTH,
         root_end_cell=_ROOT_END_CELL * in_root_zone * width**_UPPER_BY_WIDTH,
-        deep_cell=_DEEP_CELL * width**_DEEP_BY_WIDTH,
+        # The fronts of a tight soil are narrow, but they hold little water.
+        deep_cell=_DEEP_CELL * (width / fineness) ** _DEEP_BY_WIDTH,
     )
 
 
