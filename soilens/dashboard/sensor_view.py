@@ -5,11 +5,12 @@ from functools import cached_property
 
 import xarray as xr
 
+from soilens.arrays import Index
 from soilens.dashboard.inversion_reading import LiveChains, LivePredictions
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
 from soilens.inversion.climatology import Climatology, climatology_of
-from soilens.inversion.skill import Prediction
+from soilens.inversion.skill import Prediction, name_without_errors
 from soilens.inversion.stored_readings import Readings, readings_of
 from soilens.report.sensor_charts import sensor_chart
 from soilens.store.arrays import ChunkIndex, StoredArray
@@ -25,7 +26,7 @@ class SensorView:
     def __init__(self, chains: LiveChains, arrays: Mapping[str, StoredArray]) -> None:
         self._chains = chains
         self._arrays = arrays
-        self._predictions: Recent[tuple[ChunkIndex, int], LivePredictions] = Recent(4)
+        self._predictions: Recent[tuple[ChunkIndex, int], list[LivePredictions]] = Recent(4)
 
     def add_to(self, page: Figures, choices: Choices, scenario: ChunkIndex, deadline: float) -> None:
         """Add the menu of sensors, and the chosen one's panel once there are draws."""
@@ -33,15 +34,21 @@ class SensorView:
         chosen = page.choose(choices, "sensor", "Sensor", names)
         readings, climatology, number = self._sensors[chosen]
         own = readings.of_sensor(number)
-        array = self._arrays[f"posterior_predictive/{readings.variable}"]
-        live = self._predictions.get_or_make(
-            (scenario, chosen), lambda: LivePredictions(self._chains, scenario, array, readings.rows[own])
+        live, without_errors = self._predictions.get_or_make(
+            (scenario, chosen), lambda: self._follow(scenario, readings.variable, readings.rows[own])
         )
         page.behind |= not live.catch_up(deadline)
-        if len(live.draws):
+        page.behind |= not without_errors.catch_up(deadline)
+        if len(live.draws) and len(without_errors.draws):
             remark = f"From {len(live.draws):,} draws."
-            prediction = Prediction.of(live.draws)
+            prediction = Prediction.of(live.draws, without_errors.draws)
             page.charts["sensor"] = sensor_chart(readings, number, prediction, climatology.values[own], remark)
+
+    def _follow(self, scenario: ChunkIndex, variable: str, rows: Index) -> list[LivePredictions]:
+        """Readers of a variable's predictions at some rows, with fresh errors and without."""
+        arrays = {path.removeprefix("posterior_predictive/"): array for path, array in self._arrays.items()}
+        names = variable, name_without_errors(variable, arrays)
+        return [LivePredictions(self._chains, scenario, arrays[name], rows) for name in names]
 
     @cached_property
     def _sensors(self) -> list[tuple[Readings, Climatology, int]]:

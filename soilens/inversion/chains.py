@@ -137,6 +137,8 @@ class _Draws:
         for name, array in self._layout.of_sensors.items():
             self._others[array.path].append(getattr(readings, name))
         self._others[self._layout.simulated.path].append(simulated)
+        if expected := self._layout.expected:
+            self._others[expected[0].path].append(self._predictive.mean(frame, simulated, misfit))
         if (pointwise := self._layout.log_likelihood.path) in self._layout.of_draws:
             self._others[pointwise].append(frame.pointwise_log_likelihood(misfit))
 

@@ -62,6 +62,8 @@ class PosteriorLayout(StoreLayout):
     predicted, simulated
         Two of those: the simulated observations with fresh errors, and without. They are the first variable's. A
         segment hands in all observations under their paths, and `as_stored` deals them out to the variables.
+    expected
+        For each variable, the same with the sensors' offsets and gains but no errors; none if they have neither.
     log_likelihood
         Another, unless the store was made without it: that of each fitted observation, given the others.
     of_sensors
@@ -110,6 +112,8 @@ class PosteriorLayout(StoreLayout):
         self.learns_offsets = not has_sensors or self._admits("sensors/offset", "the sensors' offsets in predictions")
         if has_sensors and self.learns_offsets:
             self._add_sensors()
+        self.expected = self._expected() if self.learns_offsets else []
+        self.of_draws |= {array.path: array for array in self.expected}
 
         refuse_clashes(array.path for array in self.arrays())
         for axis in self.sweep:
@@ -123,7 +127,7 @@ class PosteriorLayout(StoreLayout):
         """A segment's draws by path, with what the samplers have on the scale of the errors in each variable's unit."""
         data = self.inversion.data
         stored = dict(draws)
-        for arrays in (self._predicted, self._simulated):
+        for arrays in filter(None, (self._predicted, self._simulated, self.expected)):
             by_variable = self._by_variable(np.array(draws[arrays[0].path]))
             stored |= {array.path: values for array, values in zip(arrays, by_variable, strict=True)}
         if (path := self.log_likelihood.path) in draws:
@@ -155,6 +159,14 @@ class PosteriorLayout(StoreLayout):
             for name, meaning in sensor_arrays.LEFT_OUT.items():
                 attrs = sensor_arrays.sensor_attributes(meaning)
                 self._left_out[name] = self._array(f"sensors/{name}", ("sensor",), "float64", attrs)
+
+    def _expected(self) -> list[StoredArray]:
+        """The arrays of `expected`."""
+        if not any(own.errors.offset_sd or own.errors.gain_sd for own in self.inversion.first.model.sets):
+            return []
+        remark = " with the sensor's offset and gain"
+        arrays = [self._prediction(observable, "_expected", remark) for observable in self.inversion.data.observables]
+        return [array for array in arrays if self._admits(array.path, array.path)]
 
     def _by_variable(self, scaled: Array) -> list[Array]:
         """For each variable, values [..., observation] in its unit, with NaN at the rows of the others."""

@@ -11,6 +11,7 @@ from soilens.arrays import Array
 from soilens.inversion.problem import Problem
 from soilens.mcmc.laplace import Laplace
 from soilens.mcmc.left_out import LeftOut, leave_out
+from soilens.mcmc.misfit import Misfit
 from soilens.mcmc.readings import Readings, Sensors
 from soilens.mcmc.sets import JointMisfit
 from soilens.mcmc.target import Frame, InverseModel
@@ -52,15 +53,25 @@ class Predictive:
 
     def draw(self, frame: Frame, simulated: Array, misfit: JointMisfit, rng: Generator) -> Readings:
         """What all sensors would read, in the order of the observations, for a simulation with this misfit."""
-        misfits = iter(misfit.parts)
         values = np.empty(simulated.size)
         of_sensors = []
-        for sensors, is_fitted, left_out in zip(self._sensors, self._is_fitted, self.left_out, strict=True):
-            own_misfit = next(misfits) if is_fitted and self._learns_offsets else None
+        for sensors, own_misfit, left_out in zip(self._sensors, self._by_set(misfit), self.left_out, strict=True):
             drawn = sensors.draw(frame.values, simulated, own_misfit, rng, left_out.draw_sd(rng) if left_out else None)
             values[sensors.wanted.rows] = drawn.values
             of_sensors.append((drawn.offset, drawn.gain, drawn.sd))
         return Readings(values, *np.concatenate(of_sensors, axis=1))
+
+    def mean(self, frame: Frame, simulated: Array, misfit: JointMisfit) -> Array:
+        """The mean of the values that `draw` gives."""
+        values = np.empty(simulated.size)
+        for sensors, own_misfit in zip(self._sensors, self._by_set(misfit), strict=True):
+            values[sensors.wanted.rows] = sensors.mean(frame.values, simulated, own_misfit)
+        return values
+
+    def _by_set(self, misfit: JointMisfit) -> list[Misfit | None]:
+        """The misfit that tells of each set's offsets and gains, if any does."""
+        misfits = iter(misfit.parts)
+        return [next(misfits) if is_fitted and self._learns_offsets else None for is_fitted in self._is_fitted]
 
 
 def _fit_without(model: InverseModel, laplace: Laplace, begin: float, end: float) -> Array:

@@ -1,9 +1,10 @@
 """How well an inversion predicts what each sensor reads, beside climatology.
 
-The prediction is the mean of ``posterior_predictive/<variable>``, which has the sensor's own offset and gain.
+The prediction is the mean of what the sensor would read, with its own offset and gain. It is taken from draws that have
+no fresh errors, since those would add to its error unless the draws were very many.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -39,15 +40,26 @@ class Prediction:
     high: Array
 
     @classmethod
-    def of(cls, draws: Array) -> "Prediction":
-        """From draws [draw, reading]."""
+    def of(cls, draws: Array, without_errors: Array) -> "Prediction":
+        """From draws [draw, reading] with fresh errors, and without."""
         # Weibull's positions cover 90% of new values however few the draws are; the usual ones cover less.
         low, high = np.quantile(draws, (0.05, 0.95), axis=0, method="weibull").astype(float)
-        return cls(draws.mean(axis=0, dtype=float), low, high)
+        return cls(without_errors.mean(axis=0, dtype=float), low, high)
+
+    @classmethod
+    def stored(cls, tree: xr.DataTree, variable: str, rows: Index) -> "Prediction":
+        """That of one scenario, at some rows of the observations."""
+        names = variable, name_without_errors(variable, tree["posterior_predictive"].data_vars)
+        return cls.of(*(predictive_draws(tree, name, rows) for name in names))
 
     def covers(self, values: Array) -> NDArray[np.bool_]:
         """Whether each reading lies within its interval."""
         return (self.low <= values) & (values <= self.high)
+
+
+def name_without_errors(variable: str, names: Container[Hashable]) -> str:
+    """Which of the ``names`` in ``posterior_predictive`` has what sensors would read if they had no errors."""
+    return f"{variable}_expected" if f"{variable}_expected" in names else f"{variable}_simulated"
 
 
 def predictive_draws(tree: xr.DataTree, name: str, rows: Index) -> Array:
@@ -197,7 +209,7 @@ def skill_of(tree: xr.DataTree) -> list[Skill]:
     """The skill for each kind of observation, from one scenario's finished draws."""
     kinds = []
     for readings in readings_of(tree["observed_data"].to_dataset()):
-        prediction = Prediction.of(predictive_draws(tree, readings.variable, readings.rows))
+        prediction = Prediction.stored(tree, readings.variable, readings.rows)
         kinds.append(Skill(readings, prediction, climatology_of(readings), _traits(tree, readings)))
     return kinds
 

@@ -52,6 +52,17 @@ class Sensors:
         offset = self._where_fitted(misfit.offset, 0.0)
         return self._expected(values, simulated, offset, self._where_fitted(misfit.gain, 1.0))
 
+    def mean(self, values: Mapping[str, float], simulated: Array, misfit: Misfit | None) -> Array:
+        """The mean of what `draw` gives, which needs no random numbers."""
+        _, _, offset_sd, _ = self._model.sizes(values)
+        count = self.is_fitted.size
+        offset, spread, gain = np.zeros(count), np.full(count, offset_sd), np.ones(count)
+        if misfit:
+            offset = self._where_fitted(misfit.offset, offset)
+            spread = self._where_fitted(misfit.errors.offset_spread, spread)
+            gain = self._where_fitted(misfit.gain, gain)
+        return self._expected(values, simulated, offset + spread**2 / 2 if self._model.relative else offset, gain)
+
     def draw(
         self,
         values: Mapping[str, float],

@@ -82,7 +82,7 @@ def sensor(tree: xr.DataTree, readings: Readings, chosen: Chosen) -> Lines:
     """What the chosen sensor with the most readings would read, what it read, and its climatology."""
     number = _most_read(readings, chosen)
     own = readings.of_sensor(number)
-    prediction = Prediction.of(predictive_draws(tree, readings.variable, readings.rows[own]))
+    prediction = Prediction.stored(tree, readings.variable, readings.rows[own])
     return sensor_chart(readings, number, prediction, climatology_of(readings).values[own])
 
 

@@ -63,6 +63,14 @@ def test_held_out_readings_are_predicted_with_each_sensors_faults(store):
     assert ((low <= observed) & (observed <= high))[held_out].mean() > 0.8 and (high - low).mean() < 0.045
 
 
+def test_the_scores_of_a_few_draws_are_those_of_many(station, store, tmp_path):
+    draws = soilens.open(store)["posterior_predictive"].to_dataset().mean(("chain", "draw"))
+    np.testing.assert_allclose(draws.theta_expected, draws.theta, atol=0.004)
+    soilens.run(soilens.load(station, {"sampler.draws": 5}), tmp_path, workers=1)
+    few, many = soilens.status(tmp_path).sensors, soilens.status(store).sensors
+    np.testing.assert_allclose(few.rmse, many.rmse, rtol=0.05)
+
+
 def test_an_extended_run_has_the_draws_of_an_unbroken_one_and_mends_its_left_out_years(station, store, tmp_path):
     soilens.run(soilens.load(station, {"sampler.draws": 100}), tmp_path, workers=1)
     shutil.rmtree(tmp_path / "sensors/left_out_rmse/c")

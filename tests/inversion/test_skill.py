@@ -18,9 +18,11 @@ def skill(rows, sd=0.01, draws=400):
     attrs = {"long_name": "observed water content", "units": "cm3 cm-3"}
     noise = np.random.default_rng(0).normal(0, sd, (1, draws, len(rows)))
     predicted = rows.predicted.to_numpy() + np.concatenate([noise, -noise])
+    dims = ("chain", "draw", "observation")
+    simulated = np.broadcast_to(rows.predicted.to_numpy(), predicted.shape)
     groups = {
         "observed_data": xr.Dataset({"theta": ("observation", rows.theta.to_numpy(), attrs)}, coords),
-        "posterior_predictive": xr.Dataset({"theta": (("chain", "draw", "observation"), predicted)}),
+        "posterior_predictive": xr.Dataset({"theta": (dims, predicted), "theta_simulated": (dims, simulated)}),
     }
     (found,) = skill_of(xr.DataTree.from_dict(groups))
     return found
