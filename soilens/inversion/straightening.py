@@ -45,7 +45,8 @@ def coordinates_of(problem: Problem) -> Coordinates:
 
 def _on_scale(path: tuple[str, ...], values: Array, is_logarithmic: bool) -> Array:
     """A parameter's values on the scale on which it acts most nearly linearly."""
-    key = path[-1] if path[0] == "layers" else None
+    # A longer path may end in a soil's key too, as the scores of Rosetta's uncertainty do.
+    key = path[2] if path[0] == "layers" else None
     if key == "n":
         return 1 - 1 / np.maximum(values, 1.0)
     if key in ("alpha", "k_s") or (is_logarithmic and key not in SOIL_KEYS):
