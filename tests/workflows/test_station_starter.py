@@ -31,6 +31,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::soilens.InputWarning")
         {"VWC_1_10": 10, "VWC_2_30": 30, "VWC_3_50": 50, "VWC_4_70": 70, "VWC_5_100": 100},
         {"theta_10a": 10, "theta_10b": 10, "swc_20 (cm3 cm-3)": 20, "TEROS12_vwc_40": 40, "vwc_5cm_in_row": 5},
         {"SMS.I-1:-2 (pct)  (loam)": 5.08, "Soil Moisture Percent -8in (pct)": 20.32},
+        {"VWC_10_mean": 10, "VWC_30_median": 30, "VWC_50_inner": 50},
+        {"VWC_2ft": 60.96, "VWC_5dm": 50, "VWC 1 metre": 100, "VWC_0.2mAvg": 20, "VWC_4inAvg": 10.16, "vwc5cmavg": 5},
+        {"sm_0.050000_0.050000": 5, "sm_0.100000_0.200000": (10, 20)},
         {"sm2": 5.08, "sm4": 10.16, "sm8": 20.32},
     ],
 )
@@ -169,3 +172,9 @@ def test_the_command_asks_for_depths_and_keeps_odd_names_as_text(tmp_path):
     assert done.returncode == 0 and 'unit = "%"' in done.stdout
     data = Inversion(soilens.load(tmp_path / "tower.toml")).data
     assert set(data.values) == {0.25} and set(data.span.ravel()) == {10} and data.held_out.sum() == 20
+
+
+def test_a_column_of_depths_may_have_its_unit_in_its_name(tmp_path):
+    probes = pd.DataFrame({"date": ["2019-02-01", "2019-02-01", "2019-02-20"], "Depth_m": [0.1, 0.8, 0.1]})
+    _, data, _ = written(tmp_path, station(x=1), observations={"file": probes.assign(VWC=[0.2, 0.3, 0.25])})
+    assert data.span[:, 0].tolist() == [10, 80, 10]

@@ -5,8 +5,6 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from soilens.units import convert
-
 _MOISTURE = re.compile(
     r"\b(theta|θ|vwc|vswc|swc|swvl|vmc|vsm|smc|sms|sm|vw|wc|soil ?[mw]|mrsol|bf)\b|[vs]wc|θ"
     r"|moist|water ?cont|soil ?water|vol\w* ?water|bodenfeucht|wassergehalt|bodemvocht|vochtgehalte"
@@ -27,7 +25,9 @@ _LABELLED = re.compile(
     r"(?<![a-z])(port|sensor|probe|ch|channel|plot|pit|profile|rep|layer|level|mds|swvl|tdt)[ _-]?\d+"
 )
 _NUMBER = r"\d+(?:\.\d+)?"
-_UNIT = r"(cm|mm|m|inch(?:es)?|in|\")(?![a-z]{1,2}\b)"
+# A word may follow a unit at once, as in 5cmavg. But "mean" and "inner" are no metres and inches.
+_UNIT = r"(cm|mm|(?:m|meters?|metres?|dm|inch(?:es)?|in|ft|\")(?![a-z]))(?![a-z]{1,2}\b)"
+_CENTIMETRES = {"mm": 0.1, "cm": 1.0, "dm": 10.0, "m": 100.0, "me": 100.0, "in": 2.54, '"': 2.54, "ft": 30.48}
 _WITH_UNIT = re.compile(rf"(?:({_NUMBER})\s*(?:cm|mm|m|in)?\s*(-|_|to|_to_)\s*)?({_NUMBER})[\s_(\[]*{_UNIT}")
 _INCHES = {2, 4, 8, 20, 40}  # the depths of the networks SCAN and SNOTEL
 _HIGHEST_LABEL = 4  # a lone number up to this counts sensors, and is no depth
@@ -94,7 +94,7 @@ def _words(name: str) -> str:
 
 def _for_depths(name: str) -> str:
     """A name without the numbers that are no depths, and with a point in its decimals."""
-    text = _FRACTION.sub(" ", _plain(name))
+    text = _FRACTION.sub(" ", _plain(re.sub(r"(?<=\dm)(?=[A-Z][a-z])|(?<=\din)(?=[A-Z])", " ", name)))  # as in 2mAvg
     text = re.sub(r"(?<=\d)[p,](?=\d)", ".", text)
     text = re.sub(r"(?<![\d.])([0-2])_(\d+\s?m)(?![a-z])", r"\1.\2", text)  # as in sm_0_05m
     text = re.sub(r"^sms\.i-\d+:-?(\d+)", r"sms \1in", text)  # SCAN's sensor and its height in inches
@@ -109,7 +109,7 @@ def _depth_with_unit(text: str) -> Depth | None:
     if len(matches) != 1:
         return None
     first, joint, last, unit = matches[0]
-    factor = convert(1.0, unit if unit in ("cm", "mm", "m") else "in", "cm")
+    factor = _CENTIMETRES[unit[:2]]
     bottom = float(last)
     top = float(first or last)
     # In VWC_1_30cm and plot12_30cm the first number counts sensors.
@@ -134,7 +134,7 @@ def _bare_depths(numbers: dict[str, list[float]]) -> dict[str, Depth]:
     of_depths = [place for place in by_place if not _counts_sensors(place)]
     if len(of_depths) == 1:
         tops = bottoms = of_depths[0]
-    elif len(of_depths) == 2 and all(top < bottom for top, bottom in zip(*of_depths, strict=True)):
+    elif len(of_depths) == 2 and all(top <= bottom for top, bottom in zip(*of_depths, strict=True)):
         tops, bottoms = of_depths
     else:
         return {}
@@ -148,7 +148,7 @@ def _bare_depths(numbers: dict[str, list[float]]) -> dict[str, Depth]:
         unit = "cm"
     else:
         return {}
-    factor = convert(1.0, unit, "cm")
+    factor = _CENTIMETRES[unit]
     spans = zip(numbers, tops, bottoms, strict=True)
     return {name: Depth(round(top * factor, 6), round(bottom * factor, 6), unit) for name, top, bottom in spans}
 

@@ -71,7 +71,7 @@ def _choose_columns(
     """Name the columns of moisture with their depths, or else the one column whose rows have depths."""
     found = _columns_of_moisture(draft, sheet, columns)
     has_depths_in_rows = table.depth or table.top or "depth" in sheet or "top" in sheet
-    if len(found) == 1 and has_depths_in_rows:
+    if len(found) == 1 and (has_depths_in_rows or _name_depths_with_unit(draft, sheet, found[0].name)):
         draft.keys["theta"] = found[0].name
         return found
 
@@ -91,6 +91,16 @@ def _choose_columns(
     if lacking:
         draft.doubt("sensors", f"left out, for want of a depth in the name: {_listed(lacking)}")
     return [column for column in found if column.name in depths]
+
+
+def _name_depths_with_unit(draft: ForcingDraft, sheet: Sheet, moisture: str) -> bool:
+    """Name a column such as ``depth_cm`` as that of the depths, unless the name of the ``moisture`` gives one."""
+    units = [unit for unit in ("cm", "m", "mm", "in") if f"depth_{unit}" in sheet]
+    if len(units) != 1 or depths_in([moisture]):
+        return False
+    draft.keys["depth"] = sheet.columns[sheet.index(f"depth_{units[0]}")]
+    draft.keys.setdefault("depth_unit", units[0])
+    return True
 
 
 def _columns_of_moisture(draft: ForcingDraft, sheet: Sheet, columns: dict[str, Column]) -> list[Column]:
@@ -144,7 +154,8 @@ def _guess_unit(draft: ForcingDraft, sheet: Sheet, columns: list[Column]) -> Non
 
 def _refuse_repeated_times(draft: ForcingDraft, table: ObservationsTable, sheet: Sheet, times: Index) -> None:
     """Refuse a file whose rows are of several stations, which would be read as one."""
-    of_rows = () if "sensors" in draft.keys else (table.depth or "depth", table.top or "top", table.bottom or "bottom")
+    depth = draft.keys.get("depth") or "depth"
+    of_rows = () if "sensors" in draft.keys else (depth, table.top or "top", table.bottom or "bottom")
     rows = set(zip(times, *(sheet.strings(name) for name in of_rows if name in sheet), strict=True))
     if len(rows) < _NEARLY_ALL * len(sheet):
         raise InputError(f"{sheet.name} has many rows of the same time, as of several stations; keep those of one")
