@@ -58,6 +58,10 @@ class Calibrated:
         The tangent at the best mode, and that mode's position.
     modes
         The separate modes, as `describe_modes` gives them.
+    dropped
+        About the share of the posterior in further modes, which the search found and did not keep.
+    unsolved
+        The share of a best fit's draws for which the solver fails, as far as a few of them tell.
     """
 
     method: str
@@ -66,6 +70,8 @@ class Calibrated:
     laplace: Laplace
     best: Array
     modes: list[dict[str, Any]]
+    dropped: float
+    unsolved: float
 
     def sampler(self, problem: Problem, exact: bool) -> SwarmSampler:
         """The sampler, with the solver to judge its proposals if it is to be ``exact``. A best fit never is."""
@@ -82,8 +88,11 @@ class Calibrated:
         is_quadratic = isinstance(self.proposer.emulator, Quadratic)
         return {
             "description": "a quadratic at the best fit" if is_quadratic else "a Gaussian process",
-            "likelihood_error": None if is_quadratic else min(self.proposer.error, 1e6),
+            "likelihood_error": min(self.proposer.error, 1e6),
+            "unsolved": self.unsolved,
             "modes": self.modes,
+            "dropped": self.dropped,
+            "sites": self.laplace.tangent.scores.shape[1],
             "nodes": len(self.solver.resolution.nodes),
             "shifted": bool(self.solver.shift.any()),
             "unknowns": self.best.size,
@@ -105,6 +114,8 @@ class Calibrated:
         return arrays | {
             "method": self.method,
             "best": self.best,
+            "dropped": self.dropped,
+            "unsolved": self.unsolved,
             "modes": json.dumps(self.modes),
         }
 
@@ -127,4 +138,6 @@ class Calibrated:
             Laplace(part("tangent", Tangent), saved["hyper"], saved["covariance"]),
             saved["best"],
             json.loads(saved["modes"]),
+            saved["dropped"],
+            saved["unsolved"],
         )

@@ -10,16 +10,17 @@ from numpy.random import Generator
 
 from soilens.arrays import Array
 from soilens.inversion.calibrated import Calibrated, FrozenSolver, SolveColumns
-from soilens.inversion.modes import describe_modes, separate_modes
+from soilens.inversion.modes import describe_modes, separate_modes, share_beyond
 from soilens.inversion.problem import Problem
 from soilens.inversion.resolution import Resolution, resolutions
 from soilens.inversion.straightening import coordinates_of
 from soilens.mcmc.emulation.density import Posterior
 from soilens.mcmc.emulation.search import Descent, find_modes, linearise, refit
-from soilens.mcmc.emulation.training import around_mode, train
+from soilens.mcmc.emulation.training import Proposer, around_mode, train
 
 _Ladder: TypeAlias = Sequence[tuple[Resolution, Resolution]]
 _CHECKS = 8  # draws at which the solver's error is measured
+_GAUSSIAN_CHECKS = 24  # draws of a best fit that are solved
 _WALKERS = 200
 _MOST_MODES = 4
 _MOST_REFITS = 3
@@ -31,6 +32,13 @@ _STARTS = {"best_fit": (3, 12), "emulator": (6, 24)}
 def wanted_bias(unknowns: int) -> float:
     """The solver's bias that is small enough. Spread over the unknowns, it is 0.15 of an sd for each."""
     return max(0.15 * unknowns**0.5, 0.25)
+
+
+def _held_against_solver(posterior: Posterior, proposer: Proposer, draws: Array) -> tuple[float, float]:
+    """The sd of a proposer's error in the log likelihood at some of its draws, and the share that cannot be solved."""
+    errors = posterior.log_likelihoods(draws, posterior.simulate(draws)) - proposer.emulated(draws)
+    is_solved = np.isfinite(errors)
+    return float(errors[is_solved].std()) if is_solved.any() else np.inf, float(1 - is_solved.mean())
 
 
 @dataclass(frozen=True)
@@ -57,23 +65,26 @@ class Calibration:
         self.report("searching for the best fit")
         days = max(problem.fitted_probes.times[-1], problem.fitted_probes.times.size) * problem.observed.size
         starts = int(np.clip(_SEARCH_DAYS[method] / (days * posterior.weights), *_STARTS[method]))
-        modes = find_modes(posterior, starts, max(starts // 2, 1), rng)[:_MOST_MODES]
+        modes = find_modes(posterior, starts, max(starts // 2, 1), rng)
+        dropped, modes = share_beyond(modes, _MOST_MODES), modes[:_MOST_MODES]
         bias = np.nan
         if ladder:
             solver, modes, bias = self._refined(posterior, ladder, modes)
         posterior = self._with(posterior, solver)
         laplace = linearise(self._with(posterior, solver, whole=True), modes[0])
 
+        unsolved = 0.0
         if method == "best_fit":
             proposer, walkers = around_mode(posterior, modes[0], _WALKERS, 1.0, rng)
-            proposer = proposer.with_enough_steps(walkers, rng)
+            error, unsolved = _held_against_solver(posterior, proposer, walkers[:_GAUSSIAN_CHECKS])
+            proposer = replace(proposer.with_enough_steps(walkers, rng), error=error)
             found = separate_modes(modes)
         else:
             self.report("fitting the emulator")
             proposer, walkers = train(posterior, modes, rng)
             found = separate_modes(modes, proposer, walkers, rng)
         described = describe_modes(problem, posterior, found)
-        return Calibrated(method, solver, proposer, laplace, modes[0].position, described), bias
+        return Calibrated(method, solver, proposer, laplace, modes[0].position, described, dropped, unsolved), bias
 
     def _with(self, posterior: Posterior, solver: FrozenSolver, whole: bool = False) -> Posterior:
         return replace(posterior, solve=partial(solver.simulate, self.problem, self.solve_columns, whole=whole))
@@ -116,7 +127,8 @@ class Calibration:
             )
             tried = []
             for shift in shifts:
-                errors = posterior.log_likelihoods(checks, coarse + shift) - posterior.log_likelihoods(checks, fine)
+                with np.errstate(invalid="ignore"):  # a draw may fail on both grids
+                    errors = posterior.log_likelihoods(checks, coarse + shift) - posterior.log_likelihoods(checks, fine)
                 errors = errors[np.isfinite(errors)]
                 bias = float(errors.std(ddof=1)) if errors.size > 1 else 0.0
                 tried.append((FrozenSolver(resolution, shift), bias))

@@ -169,10 +169,13 @@ class PosteriorLayout(StoreLayout):
         return [array for array in arrays if self._admits(array.path, array.path)]
 
     def _by_variable(self, scaled: Array) -> list[Array]:
-        """For each variable, values [..., observation] in its unit, with NaN at the rows of the others."""
+        """For each variable, values [..., observation] in its unit, with NaN at the rows of the others.
+
+        They are kept to what is possible, which a stand-in for the solver may overshoot.
+        """
         data = self.inversion.data
         values = data.unscaled(scaled)
-        return [np.where(data.is_of(observable), values, np.nan) for observable in data.observables]
+        return [np.where(data.is_of(kind), np.clip(values, *kind.possible), np.nan) for kind in data.observables]
 
     def segments(self, scenario: tuple[int, ...], chain: int) -> list[Segment]:
         """The segments of one chain: those of its warm-up, and then those with draws."""

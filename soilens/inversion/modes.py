@@ -49,9 +49,7 @@ def separate_modes(
     """
     weights = len(found[0].precision)
     if proposer is None or len(found) == 1:
-        shares = softmax([descent.log_mass for descent in found])
-        means = [descent.position[:weights] for descent in found]
-        covariances = [inv(descent.precision) for descent in found]
+        modes = _by_laplace(found)
     else:
         assert walkers is not None and rng is not None
         proposer = replace(proposer, power=1.0)
@@ -62,17 +60,33 @@ def separate_modes(
         positions = np.concatenate(visited[1:])
         shares = np.bincount(proposer.mixture.part_of(positions), minlength=len(found)) / len(positions)
         mixture = proposer.mixture.fitted_to(positions)
-        means, covariances = list(mixture.means[:, :weights]), list(mixture.covariances[:, :weights, :weights])
+        means, covariances = mixture.means[:, :weights], mixture.covariances[:, :weights, :weights]
+        parts = zip((descent.position for descent in found), shares.tolist(), means, covariances, strict=True)
+        modes = [Mode(*part) for part in parts]
 
-    parts = zip((descent.position for descent in found), shares.tolist(), means, covariances, strict=True)
     kept: list[Mode] = []
-    for mode in sorted((Mode(*part) for part in parts), key=lambda mode: -mode.share):
+    for mode in sorted(modes, key=lambda mode: -mode.share):
         joined = next((index for index, other in enumerate(kept) if not mode.is_separate_from(other)), None)
         if joined is None:
             kept.append(mode)
         else:
             kept[joined] = replace(kept[joined], share=kept[joined].share + mode.share)
     return [mode for mode in kept if mode.share >= _LEAST_SHARE]
+
+
+def share_beyond(found: Sequence[Descent], kept: int) -> float:
+    """The share of the posterior, by Laplace's approximation, in modes that are separate from the first ``kept``."""
+    modes = _by_laplace(found)
+    return sum(mode.share for mode in modes[kept:] if all(mode.is_separate_from(other) for other in modes[:kept]))
+
+
+def _by_laplace(found: Sequence[Descent]) -> list[Mode]:
+    """Each descent's mode, with the share and the moments of a Gaussian there."""
+    shares = softmax([descent.log_mass for descent in found]).tolist()
+    return [
+        Mode(descent.position, share, descent.position[: len(descent.precision)], inv(descent.precision))
+        for descent, share in zip(found, shares, strict=True)
+    ]
 
 
 def describe_modes(problem: Problem, posterior: Posterior, modes: Sequence[Mode]) -> list[dict[str, Any]]:

@@ -145,6 +145,16 @@ def chain_warnings(statistics: xr.Dataset, converged: bool) -> Iterator[str]:
         yield f"{diverged.sum():,} trajectories diverged, so the chains may have missed a part of the posterior"
 
 
+def boundary_warnings(tree: xr.DataTree) -> Iterator[str]:
+    """For a best fit: a warning of inferred boundaries between layers, which no Gaussian can describe."""
+    keys = [array.attrs.get("study_key", "") for array in tree["posterior"].data_vars.values()]
+    if tops := [key for key in keys if key.startswith("layers.") and key.endswith(".top")]:
+        yield (
+            f"a water content jumps where a boundary passes its sensor, so a best fit's interval of {', '.join(tops)} "
+            "may be far off; leave out sampler.method"
+        )
+
+
 def cover_warnings(readings: Readings, fit: pd.DataFrame) -> Iterator[str]:
     """A warning if the intervals miss many fitted readings of a kind. ``fit`` has the summary's rows for it."""
     if "fitted" not in fit.index:

@@ -10,6 +10,9 @@ from soilens.inversion.calibration import wanted_bias
 from soilens.inversion.remarks import solver_error_warning
 
 _NAMED_PARAMETERS = 3
+_NOTABLE_SHARE = 0.05  # of the posterior: less leaves a 90% interval nearly as it is
+# The sd of a best fit's error in the log likelihood, for each unknown. Bent ridges that leave the intervals good give 2.
+_FAR_FROM_GAUSSIAN = 4.0
 
 
 def is_emulated(entry: Mapping[str, Any]) -> bool:
@@ -42,10 +45,39 @@ def search_warnings(entry: Mapping[str, Any]) -> Iterator[str]:
             f"the search found {_modes_in_words(entry)}. The intervals are those of the first alone; leave out "
             "sampler.method to weigh them all"
         )
-    if entry["method"] != "best_fit" and not entry["second_stage"] and entry["likelihood_error"] > 0.5:
-        yield "the emulator is not close enough to stand in for the solver; leave out sampler.exact = false"
+    yield from _best_fit_warnings(entry) if entry["method"] == "best_fit" else _emulator_warnings(entry)
     if entry.get("solver_bias", 0) > 2 * wanted_bias(entry["unknowns"]):
         yield solver_error_warning(entry["solver_bias"])
+
+
+def _emulator_warnings(entry: Mapping[str, Any]) -> Iterator[str]:
+    """Warnings of modes that the chains may never reach, and of an emulator that stands alone and should not."""
+    if len(entry["modes"]) > 1 and entry["sites"] > 1:
+        yield (
+            "the posterior has separate modes and several sites. Each site's modes combine with the others', so the "
+            'draws may lack some, whatever R-hat says; invert the sites one by one, or try sampler.method = "hmc"'
+        )
+    elif entry["dropped"] > _NOTABLE_SHARE:
+        yield (
+            "the search found more separate modes than the chains can visit, so the draws may lack about "
+            f"{entry['dropped']:.0%} of the posterior, whatever R-hat says; narrow the priors, or add observations"
+        )
+    if not entry["second_stage"] and entry["likelihood_error"] > 0.5:
+        yield "the emulator is not close enough to stand in for the solver; leave out sampler.exact = false"
+
+
+def _best_fit_warnings(entry: Mapping[str, Any]) -> Iterator[str]:
+    """Warnings of what the solver found when it was given some of a best fit's draws."""
+    if entry["unsolved"]:
+        yield (
+            f"about {entry['unsolved']:.0%} of the best fit's draws cannot be solved, so its intervals may hold "
+            "impossible values. Keep the priors to possible ones with min and max, or leave out sampler.method"
+        )
+    if entry["likelihood_error"] > _FAR_FROM_GAUSSIAN * entry["unknowns"]:
+        yield (
+            "the posterior is far from a Gaussian, as where a boundary or a front passes a sensor, so the best fit's "
+            "intervals may be far off; leave out sampler.method"
+        )
 
 
 def _modes_in_words(entry: Mapping[str, Any]) -> str:

@@ -33,18 +33,22 @@ _MOST_DRAWS = 1000  # of each chain
 
 @dataclass(frozen=True)
 class Prediction:
-    """For each of some readings, the ``mean`` of what the sensor would read, and the ends of its 90% interval."""
+    """For each of some readings, the ``mean`` of what the sensor would read, and the ends of its 90% interval.
+
+    ``unsolved`` is the share of the draws that had no prediction, and were left out.
+    """
 
     mean: Array
     low: Array
     high: Array
+    unsolved: float
 
     @classmethod
     def of(cls, draws: Array, without_errors: Array) -> "Prediction":
         """From draws [draw, reading] with fresh errors, and without."""
         # Weibull's positions cover 90% of new values however few the draws are; the usual ones cover less.
-        low, high = np.quantile(draws, (0.05, 0.95), axis=0, method="weibull").astype(float)
-        return cls(without_errors.mean(axis=0, dtype=float), low, high)
+        low, high = np.quantile(solved(draws), (0.05, 0.95), axis=0, method="weibull").astype(float)
+        return cls(solved(without_errors).mean(axis=0, dtype=float), low, high, np.isnan(draws).any(axis=1).mean())
 
     @classmethod
     def stored(cls, tree: xr.DataTree, variable: str, rows: Index) -> "Prediction":
@@ -55,6 +59,12 @@ class Prediction:
     def covers(self, values: Array) -> NDArray[np.bool_]:
         """Whether each reading lies within its interval."""
         return (self.low <= values) & (values <= self.high)
+
+
+def solved(draws: Array) -> Array:
+    """The draws [draw, reading] for which the solver did not fail; or all, if it failed for all."""
+    has_failed = np.isnan(draws).any(axis=1)
+    return draws[~has_failed] if 0 < has_failed.sum() < len(draws) else draws
 
 
 def name_without_errors(variable: str, names: Container[Hashable]) -> str:
@@ -160,9 +170,14 @@ class Skill:
         return table[table["count"] > 0].sort_values("group", kind="stable", ignore_index=True)
 
     def warnings(self) -> Iterator[str]:
-        """Warnings that the prediction is no better than climatology, or that its held-out intervals are too narrow."""
+        """Warnings of draws with no prediction, of one no better than climatology, and of too narrow intervals."""
         overall = self._overall.set_index("observations")
         words = self.readings.words
+        if self.prediction.unsolved:
+            yield (
+                f"the solver fails for {self.prediction.unsolved:.1%} of the draws, which the scores of the {words} "
+                "leave out. Keep the priors to possible values with min and max, and leave out any sampler.exact"
+            )
         if part := self._judged_part():
             row = overall.loc[part]
             adjective = part.replace(" ", "-")

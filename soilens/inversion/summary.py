@@ -25,7 +25,7 @@ from soilens.inversion.posterior import (
 )
 from soilens.inversion.prior_curves import prior_warnings
 from soilens.inversion.search_notes import is_emulated, search_notes, search_warnings
-from soilens.inversion.skill import Skill, predictive_draws, skill_of
+from soilens.inversion.skill import Skill, predictive_draws, skill_of, solved
 from soilens.inversion.summary_text import parameter_tables, skill_tables
 from soilens.mcmc import diagnostics
 from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
@@ -189,7 +189,7 @@ def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, runni
     if method == BEST_FIT:
         converged = False
         notes = [remarks.likelihood_note(statistics)]
-        warnings = []
+        warnings = list(remarks.boundary_warnings(tree))
     else:
         is_one_column = tree["posterior"].sizes.get("site", 1) == 1
         chains = Chains(table, worst_draws, statistics, method, is_one_column, len(surrogate.get("modes") or ()))
@@ -271,7 +271,8 @@ def _table_of_fit(tree: xr.DataTree, skill: Skill) -> pd.DataFrame:
     readings = skill.readings
     name, observed = readings.variable, readings.values
     error_before = array_at(tree, f"constant_data/{name}_prior").values[readings.rows] - observed
-    error_after = predictive_draws(tree, f"{name}_simulated", readings.rows).mean(axis=0, dtype=float) - observed
+    simulated = solved(predictive_draws(tree, f"{name}_simulated", readings.rows))
+    error_after = simulated.mean(axis=0, dtype=float) - observed
     is_covered = skill.prediction.covers(observed)
     rows = {
         part: {

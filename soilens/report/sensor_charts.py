@@ -13,7 +13,7 @@ from soilens.analysis.thinning import evenly_spaced, scattered
 from soilens.arrays import Array, Index
 from soilens.inversion.climatology import climatology_of
 from soilens.inversion.posterior import array_at
-from soilens.inversion.skill import Prediction, predictive_draws
+from soilens.inversion.skill import Prediction, predictive_draws, solved
 from soilens.inversion.stored_readings import Readings
 from soilens.report import builders
 from soilens.report.charts import Curve, Lines
@@ -181,4 +181,4 @@ def _broken_at_gaps(times: NDArray[Any], lines: Array) -> tuple[NDArray[Any], Ar
 
 def _simulated(tree: xr.DataTree, readings: Readings, shown: Index) -> Array:
     """The model's own values [draw, reading] for some of the readings."""
-    return predictive_draws(tree, f"{readings.variable}_simulated", readings.rows[shown]).astype(float)
+    return solved(predictive_draws(tree, f"{readings.variable}_simulated", readings.rows[shown])).astype(float)

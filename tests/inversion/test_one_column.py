@@ -4,6 +4,7 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from inversions import assert_same_draws, inversion
 from reference import DATA
@@ -65,6 +66,16 @@ def test_a_second_mode_is_found_weighed_and_named(tmp_path):
     assert np.mean(k_s < known["split_k_s"]) == pytest.approx(known["share_below"], abs=0.03)
     assert np.quantile(k_s, [0.05, 0.5, 0.95]) == pytest.approx(known["q05_q50_q95"], rel=0.06)
     assert "2 separate modes" in str(soilens.status(tmp_path))
+
+
+@pytest.mark.slow
+def test_the_modes_of_several_sites_are_warned_of(tmp_path):
+    rows = pd.read_csv(CASES / "two_modes" / "o.csv").merge(pd.DataFrame({"site": list("abcd")}), how="cross")
+    changes = {"observations.file": rows, "sites": {"file": pd.DataFrame({"name": list("abcd")})}}
+    changes["sampler"] = {"method": "emulator", "chains": 1, "draws": 10}
+    results = soilens.run(study("two_modes", changes), tmp_path, workers=1)
+    assert json.loads(results["sample_stats"].attrs["surrogates"])[0]["dropped"] > 0.05
+    assert any("the draws may lack some" in warning for warning in soilens.status(tmp_path).warnings)
 
 
 def test_a_best_fit_warns_of_the_mode_that_it_leaves_out(tmp_path):

@@ -11,7 +11,7 @@ from soilens.inversion.summary_text import skill_tables
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def skill(rows, sd=0.01, draws=400):
+def skill(rows, sd=0.01, draws=400, failed=0):
     """Of readings with the columns time, top, held_out, theta and predicted, and whatever other coordinates."""
     rows = rows.assign(bottom=rows.top, site=rows.get("site", 0))
     coords = {name: ("observation", rows[name].to_numpy()) for name in rows.columns.drop(["theta", "predicted"])}
@@ -19,7 +19,8 @@ def skill(rows, sd=0.01, draws=400):
     noise = np.random.default_rng(0).normal(0, sd, (1, draws, len(rows)))
     predicted = rows.predicted.to_numpy() + np.concatenate([noise, -noise])
     dims = ("chain", "draw", "observation")
-    simulated = np.broadcast_to(rows.predicted.to_numpy(), predicted.shape)
+    predicted[:, :failed] = np.nan
+    simulated = np.where(np.isnan(predicted), np.nan, rows.predicted.to_numpy())
     groups = {
         "observed_data": xr.Dataset({"theta": ("observation", rows.theta.to_numpy(), attrs)}, coords),
         "posterior_predictive": xr.Dataset({"theta": (dims, predicted), "theta_simulated": (dims, simulated)}),
@@ -66,6 +67,12 @@ def test_each_sensors_scores():
 
 def test_intervals_from_few_draws_cover_as_they_should():
     assert skill(station(4), draws=20).by_sensor.covered.mean() == pytest.approx(0.9, abs=0.025)
+
+
+def test_draws_that_could_not_be_solved_are_left_out_with_a_warning():
+    found = skill(station(2), failed=40)
+    assert found.by_sensor.rmse.to_numpy() == pytest.approx(0.01, rel=0.1)
+    assert "the solver fails for 10.0% of the draws" in next(found.warnings())
 
 
 def test_climatology_follows_the_seasons_of_fitted_years_only():
