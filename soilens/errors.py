@@ -85,3 +85,9 @@ def listed_lines(lines: Sequence[int], word: str = "line") -> str:
     if more := sum(map(len, runs[_MOST_RUNS:])):
         text += f" and {more:,} more"
     return f"{word} {text}" if len(lines) == 1 else f"{word}s {text}"
+
+
+def listed_names(names: Sequence[str], most: int) -> str:
+    """The first of some names for a message, as in "a, b and 3 more"."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

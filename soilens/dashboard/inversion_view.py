@@ -17,7 +17,8 @@ from soilens.dashboard.recent import Recent
 from soilens.dashboard.sensor_view import SensorView
 from soilens.engine.progress import Progress
 from soilens.inversion.convergence import NEARLY
-from soilens.inversion.posterior import BEST_FIT, method_of
+from soilens.inversion.methods import method_of
+from soilens.inversion.posterior import BEST_FIT
 from soilens.inversion.prior_curves import PriorCurve, StoredPriors
 from soilens.mcmc.diagnostics import MAX_RHAT
 from soilens.report import builders
@@ -54,7 +55,7 @@ class InversionView:
         self._sensors = SensorView(self._chains, self._arrays)
         self._priors = StoredPriors(attributes["study"])
         self._prior_curves: Recent[tuple[ChunkIndex, str], list[PriorCurve]] = Recent(12)
-        self._has_chains = method_of(attributes["study"], {}) != BEST_FIT
+        self._has_chains = method_of(attributes) != BEST_FIT
         self._failed_solves = 0
         self._counted_segments = 0
 

@@ -15,7 +15,6 @@ from soilens.errors import InputError, InputWarning
 from soilens.inversion.places import by_position, nowhere
 from soilens.inversion.posterior import PosteriorSource, array_at, open_posterior
 from soilens.inversion.priors import read_measured
-from soilens.inversion.summary import table_as_text
 from soilens.schema.table import explain
 from soilens.study.sampler import MeasuredTable
 from soilens.study.sites import Sites, Spacing
@@ -44,7 +43,7 @@ class Comparison:
     legend: str
 
     def __str__(self) -> str:
-        table = table_as_text(self.table, dict.fromkeys(_SHARES, "{:.1%}"), "{:.4g}")
+        table = _table_as_text(self.table, dict.fromkeys(_SHARES, "{:.1%}"), "{:.4g}")
         return f"{table}\n\n{self.legend}"
 
 
@@ -228,3 +227,9 @@ def _correlation(one: xr.DataArray, other: xr.DataArray, dim: str) -> xr.DataArr
 def _table(rows: dict[str, xr.Dataset]) -> pd.DataFrame:
     stacked = xr.concat([row.reset_coords(drop=True) for row in rows.values()], pd.Index(list(rows), name="variable"))
     return stacked.to_dataframe()
+
+
+def _table_as_text(table: pd.DataFrame, formats: dict[str, str], usual: str) -> str:
+    """A table for printing, with numbers in the format of their column, or else in the ``usual`` one."""
+    numeric = {name: formats.get(name, usual).format for name in table.columns if name != "units"}
+    return table.to_string(formatters=numeric, na_rep="-", index_names=table.index.nlevels > 1)

@@ -1,6 +1,6 @@
 """Say how far an inversion's chains are from converging, find the cause, and advise what mends that cause."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import ceil, floor, log10
 
@@ -10,6 +10,7 @@ import xarray as xr
 
 from soilens.analysis.dependence import rank_correlations
 from soilens.arrays import Array
+from soilens.errors import listed_names
 from soilens.inversion.methods import MAX_EMULATED
 from soilens.inversion.posterior import mean_statistic
 from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS, MIN_ESS, rhat
@@ -80,7 +81,7 @@ def convergence_warning(chains: Chains, running: bool) -> str | None:
     names = chains.unconverged
     if not names:
         return None
-    listed = ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")
+    listed = listed_names(names, _NAMED)
     state = "have not converged yet" if running else "have not converged"
     worst, fewest = chains.table.rhat.max(), chains.sizes.min()
     if np.isnan(worst):
@@ -100,6 +101,15 @@ def convergence_warning(chains: Chains, running: bool) -> str | None:
     trust = "They agree, but the figures are still rough" if worst < NEARLY else "Do not rely on these figures"
     verdict = f"the chains {state} for {listed}: {figures}. {trust}"
     return verdict if running else f"{verdict}. {_advice(chains)}"
+
+
+def chain_warnings(statistics: xr.Dataset, converged: bool) -> Iterator[str]:
+    """Warnings of rejections and divergences. Chains that have not ``converged`` are told why elsewhere."""
+    if converged and mean_statistic(statistics, "second_acceptance_rate") < _LOW_ACCEPTANCE:
+        yield "the solver rejects most of the surrogate's proposals; infer fewer parameters, or raise observations.sd"
+    diverged = statistics["diverging"].values
+    if diverged.mean() > _MANY_DIVERGENCES:
+        yield f"{diverged.sum():,} trajectories diverged, so the chains may have missed a part of the posterior"
 
 
 def _advice(chains: Chains) -> str:

@@ -1,7 +1,8 @@
 """Which method samples a study, and whether it is prepared on an emulator or on a surrogate for each site."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 from soilens.errors import InputError
 from soilens.mcmc import Method
@@ -54,10 +55,13 @@ def _suits_an_emulator(model: InverseModel) -> bool:
 def stored_method(location: Location) -> Method:
     """The method with which a store's chains must go on, whatever ``auto`` stands for by now; ``auto`` if it is new."""
     existing = root.recoverable_attributes(location)
-    if existing is None:
-        return "auto"
-    # Release 0.1.0 did not record its default.
-    return json.loads(existing.get("study_with_defaults", "{}")).get("sampler", {}).get("method", "hmc")
+    return "auto" if existing is None else method_of(existing)
+
+
+def method_of(attributes: Mapping[Any, Any]) -> Method:
+    """The method that makes the draws of a store with these root attributes."""
+    study = json.loads(attributes.get("study_with_defaults", attributes["study"]))
+    return study.get("sampler", {}).get("method", "hmc")  # the default of release 0.1.0, which did not record it
 
 
 def recording_method(attributes: root.Attributes, table: SamplerTable) -> root.Attributes:

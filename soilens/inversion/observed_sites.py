@@ -76,8 +76,8 @@ def twins(scenario: Scenario, sites: Index) -> Index:
     traits = [scenario.class_of[sites], weather, *scenario.typical(sites).values()]
     mapped = [p for soil in scenario.classes for p in soil.parameters.values() if p.mapped]
     traits += [scenario.sites.numbers[name][sites] for p in mapped for name in p.attributes]
-    _, first, kind = np.unique(np.nan_to_num(np.column_stack(traits)), axis=0, return_index=True, return_inverse=True)
-    return first[kind.ravel()]
+    first, kind = distinct_rows(*traits)
+    return first[kind]
 
 
 def stand_ins(scenario: Scenario, data: Observations, priors: Sequence[Prior], seen: Index) -> Index:

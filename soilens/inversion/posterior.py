@@ -1,8 +1,7 @@
 """Open an inversion's results, and cut them to the draws that are finished."""
 
 import itertools
-import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -77,12 +76,6 @@ def observed_sites(tree: xr.DataTree) -> Index:
     fitted = observed["site"].values[~observed["held_out"].values.astype(bool)]
     is_observed = np.isin(array_at(tree, "posterior/site").values, fitted)
     return np.flatnonzero(is_observed) if is_observed.any() else np.arange(is_observed.size)
-
-
-def method_of(study: str, surrogate: Mapping[str, Any]) -> str:
-    """The method that made the draws, from a store's attribute ``study`` and an entry of its ``surrogates``."""
-    method = str(surrogate.get("method") or json.loads(study).get("sampler", {}).get("method") or "auto")
-    return "hmc" if method == "auto" else method  # an emulator's entry always names it
 
 
 def mean_statistic(statistics: xr.Dataset, name: str) -> float:

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from soilens.inversion.posterior import mean_statistic
-from soilens.inversion.skill import Skill
+from soilens.inversion.skill import ENOUGH_TO_JUDGE, POOR_COVER, Skill
 from soilens.inversion.stored_readings import Readings
 
 DIAGNOSED_SITES = 2000
@@ -21,11 +21,7 @@ APPROXIMATE = (
     "narrow where the posterior is skewed, bent or has other modes. Leave out sampler.method to sample it."
 )
 _NEARLY_A_YEAR = 280  # days, the least of a part of a record that is cut into years
-_LOW_ACCEPTANCE = 0.1
 _NOTABLE_BIAS, _NOTABLE_SOLVER_BIAS = 0.3, 0.5  # in sd of the posterior
-_MANY_DIVERGENCES = 0.01  # of the draws
-_POOR_COVER = 0.7  # of the observations, by 90% intervals
-_ENOUGH_TO_JUDGE_COVER = 20  # observations
 
 
 def _separate_modes(modes: Mapping[str, Any]) -> str:
@@ -136,21 +132,12 @@ def solver_error_warning(bias: float) -> str:
     )
 
 
-def chain_warnings(statistics: xr.Dataset, converged: bool) -> Iterator[str]:
-    """Warnings of rejections and divergences. Chains that have not ``converged`` are told why by `convergence`."""
-    if converged and mean_statistic(statistics, "second_acceptance_rate") < _LOW_ACCEPTANCE:
-        yield "the solver rejects most of the surrogate's proposals; infer fewer parameters, or raise observations.sd"
-    diverged = statistics["diverging"].values
-    if diverged.mean() > _MANY_DIVERGENCES:
-        yield f"{diverged.sum():,} trajectories diverged, so the chains may have missed a part of the posterior"
-
-
 def cover_warnings(readings: Readings, fit: pd.DataFrame) -> Iterator[str]:
     """A warning if the intervals miss many fitted readings of a kind. ``fit`` has the summary's rows for it."""
     if "fitted" not in fit.index:
         return
     covered = fit.loc["fitted", "covered"]
-    if fit.loc["fitted", "count"] >= _ENOUGH_TO_JUDGE_COVER and covered < _POOR_COVER:
+    if fit.loc["fitted", "count"] >= ENOUGH_TO_JUDGE and covered < POOR_COVER:
         yield (
             f"the 90% intervals cover only {covered:.0%} of the fitted {readings.words}, so the model misses more than "
             "the observations' sd allows and the posterior is too narrow; give that sd a distribution"

@@ -4,8 +4,7 @@ The solver's automatic grid follows the soil, so the likelihood jumps wherever a
 on no inferred number, and have a node at each sensor.
 """
 
-import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil
 
@@ -14,6 +13,7 @@ import numpy as np
 from soilens.arrays import Array, Index
 from soilens.column.solution import Settings
 from soilens.inversion.data import Observations
+from soilens.study.finer import subdivided
 from soilens.study.scenario import Scenario
 
 _TOLERANCES = {1: 0.08, 2: 0.03, 4: 0.01, 8: 0.004, 16: 0.002}  # cm in a time step, by the factor on the nodes
@@ -46,11 +46,12 @@ class Resolution:
         """The scenario that solves with this resolution."""
         if not self.tolerance:
             return scenario
-        grid = {"nodes": self.nodes} if self.nodes else {"refine": self.refine}
-        solver = scenario.table.solver.model_copy(update=grid | {"tolerance": self.tolerance})
-        resolved = copy.copy(scenario)
-        resolved.table = scenario.table.model_copy(update={"solver": solver})
-        return resolved
+        return scenario.with_settings(self._in_place_of)
+
+    def _in_place_of(self, own: Settings) -> Settings:
+        if self.nodes:
+            return replace(own, nodes=self.nodes, tolerance=self.tolerance)
+        return replace(own, refine=self.refine, tolerance=self.tolerance)
 
 
 def finer_than_own(scenario: Scenario) -> Resolution | None:
@@ -60,8 +61,7 @@ def finer_than_own(scenario: Scenario) -> Resolution | None:
     if scenario.solver != "richards":
         return None
     if own.nodes:
-        nodes = np.interp(np.arange(4 * len(own.nodes) - 3) / 4, np.arange(len(own.nodes)), own.nodes)
-        return Resolution(tuple(nodes.tolist()), tolerance)
+        return Resolution(subdivided(own.nodes, 4), tolerance)
     return None if _asks_for_fine(scenario) or own.refine >= 4 else Resolution((), tolerance, 4 * own.refine)
 
 

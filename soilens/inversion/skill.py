@@ -24,9 +24,9 @@ MOST_ROWS = 12
 ALL = "all"
 """The label of the row for all sensors of a kind."""
 _FEWEST_EACH = 10  # readings that sensors must usually have to be shown, and judged, one by one
-_ENOUGH_TO_JUDGE = 20  # readings
+ENOUGH_TO_JUDGE = 20  # readings
 _CLEARLY_WORSE = 1.1  # times climatology's RMSE. A sensor that hardly varies is matched about equally by both
-_POOR_COVER = 0.7  # of the readings, by 90% intervals
+POOR_COVER = 0.7  # of the readings, by 90% intervals
 _MOST_DRAWS = 1000  # of each chain
 
 
@@ -164,7 +164,7 @@ class Skill:
                 yield f"the fit to the {adjective} {words} is worse than climatology at {worse}"
         if "held out" in overall.index:
             row = overall.loc["held out"]
-            if row["count"] >= _ENOUGH_TO_JUDGE and row.covered < _POOR_COVER:
+            if row["count"] >= ENOUGH_TO_JUDGE and row.covered < POOR_COVER:
                 yield f"the 90% intervals cover only {row.covered:.0%} of the held-out {words}, so they are too narrow"
 
     def _judged_part(self) -> str | None:
@@ -173,17 +173,17 @@ class Skill:
         It is not with a few readings of each sensor, whose mean has then seen much of what it predicts.
         """
         readings = self.readings
-        if readings.held_out.sum() >= _ENOUGH_TO_JUDGE:
+        if readings.held_out.sum() >= ENOUGH_TO_JUDGE:
             return "held out"
         counts = np.bincount(readings.sensor[~readings.held_out])
-        if counts.sum() >= _ENOUGH_TO_JUDGE and np.median(counts[counts > 0]) >= _FEWEST_EACH:
+        if counts.sum() >= ENOUGH_TO_JUDGE and np.median(counts[counts > 0]) >= _FEWEST_EACH:
             return "fitted"
         return None
 
     def _worse_sensors(self, part: str) -> str:
         """In words, the sensors with enough readings whose error is clearly above climatology's; empty if none is."""
         table = self.by_sensor.xs(part, level="observations")
-        judged = table[table["count"] >= _ENOUGH_TO_JUDGE]
+        judged = table[table["count"] >= ENOUGH_TO_JUDGE]
         worse = judged[judged.rmse > _CLEARLY_WORSE * judged.climatology_rmse]
         if worse.empty:
             return ""

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
+from soilens.inversion.sensors import span_in_words
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def _level(top: float, bottom: float) -> str:
     """A depth or an interval of depths in words. A water table or a flux may have none."""
     if np.isnan(top) or np.isnan(bottom):
         return ""
-    return f"{top:g} cm" if top == bottom else f"{top:g}-{bottom:g} cm"
+    return f"{span_in_words(top, bottom)} cm"
 
 
 def _told_apart(names: pd.Series, sets: list[str]) -> pd.Series:

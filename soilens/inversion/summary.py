@@ -12,12 +12,12 @@ import xarray as xr
 from soilens.analysis.thinning import scattered
 from soilens.arrays import Array
 from soilens.inversion import remarks
-from soilens.inversion.convergence import Chains, convergence_warning
+from soilens.inversion.convergence import Chains, chain_warnings, convergence_warning
+from soilens.inversion.methods import method_of
 from soilens.inversion.posterior import (
     BEST_FIT,
     array_at,
     finished,
-    method_of,
     observed_name,
     parameters_of,
     scenarios_of,
@@ -105,12 +105,6 @@ class PosteriorSummary:
         return "\n\n".join([*parts, "\n".join(lines)]).rstrip()
 
 
-def table_as_text(table: pd.DataFrame, formats: dict[str, str], usual: str) -> str:
-    """A table for printing, with numbers in the format of their column, or else in the ``usual`` one."""
-    numeric = {name: formats.get(name, usual).format for name in table.columns if name != "units"}
-    return table.to_string(formatters=numeric, na_rep="-", index_names=table.index.nlevels > 1)
-
-
 def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
     """Sum up an inversion as `soilens.open` gave it, given whether a run is writing to its store."""
     location = location_of(tree)
@@ -122,8 +116,7 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
     whole = finished(tree)
     axes = sweep_axes(tree)
     surrogates = json.loads(statistics.attrs.get("surrogates", "[]"))
-
-    method = method_of(tree.attrs["study"], surrogates[0] if surrogates else {})
+    method = method_of(tree.attrs)
 
     findings = {}
     notes = [remarks.APPROXIMATE] if method == BEST_FIT else []
@@ -203,7 +196,7 @@ def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, runni
     elif surrogate:
         warnings += remarks.surrogate_warnings(surrogate)
     if method != BEST_FIT:
-        warnings += remarks.chain_warnings(statistics, converged)
+        warnings += chain_warnings(statistics, converged)
     warnings += prior_warnings(tree)
 
     kinds = skill_of(tree)

@@ -14,6 +14,7 @@ from soilens.mcmc.target import Frame, InverseModel, Point
 
 HYPER_REACH = 7.0
 """The score of a hyperparameter stays within this of 0."""
+FAILS_AT_PRIORS = "the observed columns cannot be solved for typical values of the priors; try them as an ensemble"
 _STARTS = 4
 _ROUNDS = 3  # of fitting the hyperparameters and the weights in turn
 _MAX_ITERATIONS = 40
@@ -67,9 +68,7 @@ def find_mode(
         starts.append(Frame(model, hyper, _best_by_site(frame, forward, scan)).centre)
     best = max((_descend(frame, start, forward) for start in starts), key=lambda point: point.log_density)
     if not _usable(best):
-        raise InputError(
-            "the observed columns cannot be solved for typical values of the priors; try them as an ensemble"
-        )
+        raise InputError(FAILS_AT_PRIORS)
     if model.pixels or model.is_sparse:
         return _settle(model, forward, hyper, best.tangent(), rng)
     if not hyper.size:

@@ -1,5 +1,6 @@
 """The finer settings against which a run measures its numerical error."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -43,11 +44,15 @@ def remedy_for(settings: Settings) -> str:
     return f"{grid}, and a smaller solver.tolerance" if settings.tolerance else grid
 
 
+def subdivided(nodes: Sequence[float], parts: int) -> tuple[float, ...]:
+    """The nodes of a grid whose cells are each cut into so many equal parts."""
+    cells = len(nodes) - 1
+    return tuple(np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), nodes).tolist())
+
+
 def _with_cells_cut(settings: Settings, parts: int) -> Settings:
     """The settings with each cell cut into so many parts, as far as the limits allow."""
     if not settings.nodes:
         return replace(settings, refine=min(settings.refine * parts, MOST_REFINE))
-    cells = len(settings.nodes) - 1
-    parts = min(parts, (MAX_NODES - 1) // cells)
-    nodes = np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), settings.nodes)
-    return replace(settings, nodes=tuple(nodes.tolist()))
+    parts = min(parts, (MAX_NODES - 1) // (len(settings.nodes) - 1))
+    return replace(settings, nodes=subdivided(settings.nodes, parts))

@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from soilens.arrays import Array
 from soilens.errors import InputError
 from soilens.mcmc.emulation.density import Posterior
-from soilens.mcmc.laplace import HYPER_REACH, Laplace
+from soilens.mcmc.laplace import FAILS_AT_PRIORS, HYPER_REACH, Laplace
 
 _DRAWS_PER_START = 8
 _DIFFERENCE = 0.03  # of a coordinate: wide enough to step over the jitter of the solver's time steps
@@ -105,9 +105,7 @@ def _descents_from(posterior: Posterior, positions: Array, keep_failed: bool = F
     simulated = posterior.simulate(positions)
     densities = _log_densities(posterior, positions, simulated)
     if not np.isfinite(densities).any():
-        raise InputError(
-            "the observed columns cannot be solved for typical values of the priors; try them as an ensemble"
-        )
+        raise InputError(FAILS_AT_PRIORS)
     descents = [Descent(*point) for point in zip(positions, simulated, densities.tolist(), strict=True)]
     return [descent for descent in descents if keep_failed or np.isfinite(descent.log_density)]
 
@@ -161,9 +159,8 @@ def _take_slopes(posterior: Posterior, descents: Sequence[Descent]) -> None:
     """Fit each descent's hyperparameters, and set its normal equations."""
     weights, coordinates = posterior.weights, posterior.coordinates
     positions = np.array([descent.position for descent in descents])
-    moves = np.where(coordinates.scores(positions) > 0, -_DIFFERENCE, _DIFFERENCE)[
-        :, :weights, None
-    ]  # away from bounds
+    towards_median = np.where(coordinates.scores(positions) > 0, -_DIFFERENCE, _DIFFERENCE)  # and so from any bound
+    moves = towards_median[:, :weights, None]
     nearby = positions[:, None] + moves * np.eye(weights, coordinates.size)
     simulated = posterior.simulate(np.concatenate(nearby)).reshape(len(descents), weights, -1)
     for descent, move, around in zip(descents, moves, simulated, strict=True):

@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from soilens.arrays import Index
 from soilens.clock import MILLISECONDS_PER_DAY
-from soilens.errors import InputError
+from soilens.errors import InputError, listed_names
 from soilens.inversion.observation_times import is_dated, time_columns
 from soilens.readers import Sheet
 from soilens.readers.times import read_times
@@ -177,5 +177,4 @@ def _how_to_name(columns: list[str]) -> str:
 
 
 def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    return listed_names(names, _MOST_NAMED)
