@@ -21,7 +21,7 @@ from soilens.analysis.bias import (
 from soilens.arrays import Array
 from soilens.column.variables import FLOWS, Variable
 from soilens.engine.bias_plan import Plan, checkable_scenarios, is_brief, plan_checks
-from soilens.engine.bias_sample import Batch, columns_of
+from soilens.engine.bias_sample import Batch, joined_batches
 from soilens.engine.block import EnsembleWork
 from soilens.engine.origins import first_leg
 from soilens.engine.progress import Tracker
@@ -136,7 +136,7 @@ def _totals(layout: EnsembleLayout, index: tuple[int, ...], first_days: float | 
 def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: list[dict[str, Array]]) -> ScenarioBias:
     """The biases of a scenario, from what `solve_again` gave for each of its batches."""
     scenario = layout.study.scenarios[plan.scenario]
-    chosen = columns_of(plan.choice.batches)
+    chosen = joined_batches(plan.choice.batches)
     was_solved = stored.solved[chosen]
     counts = [int(stored.solved[batch].sum()) for batch in plan.choice.batches]
 

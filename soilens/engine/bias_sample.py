@@ -69,7 +69,7 @@ def choose_columns(scenario: Scenario, members: Index, batches: int) -> Choice:
     )
 
 
-def columns_of(batches: Sequence[Batch]) -> Batch:
+def joined_batches(batches: Sequence[Batch]) -> Batch:
     """The columns of several batches, one after the other."""
     return Batch(np.concatenate([b.members for b in batches]), np.concatenate([b.sites for b in batches]))
 

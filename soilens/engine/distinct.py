@@ -33,7 +33,7 @@ def bytes_to_compare(scenario: Scenario) -> int:
     return 5 * 8 * (2 + len(scenario.parameters))
 
 
-def distinct_rows(traits: NDArray[np.uint64]) -> tuple[Index, Index]:
+def first_of_equal_rows(traits: NDArray[np.uint64]) -> tuple[Index, Index]:
     """The first of each set of equal rows, and each row's set. Rows with the same first trait stay together."""
     as_bytes = np.ascontiguousarray(traits).view(f"V{traits.itemsize * traits.shape[1]}").ravel()
     _, first, set_of = np.unique(as_bytes, return_index=True, return_inverse=True)
@@ -60,7 +60,7 @@ class SolvedOnce:
     def solve(self, values: Mapping[str, Array], members: Index, sites: Index) -> Index:
         """Solve these columns, and return the number by which `take` gives each."""
         traits = column_traits(self._scenario, values, sites)
-        first, set_of = distinct_rows(traits)
+        first, set_of = first_of_equal_rows(traits)
         if np.array_equal(traits[first], self._traits):  # as when nothing is drawn, and all members are alike
             return set_of
         self._traits = traits[first]

@@ -6,8 +6,8 @@ from typing import Any
 
 from soilens.errors import InputError
 from soilens.mcmc import Method
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.prior import PlainPrior
-from soilens.mcmc.target import InverseModel
 from soilens.store import root
 from soilens.store.location import Location
 from soilens.study.sampler import SamplerTable

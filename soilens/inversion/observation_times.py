@@ -45,14 +45,14 @@ def within_period(table: ObservationsTable, sheet: Sheet, interval: Array, weath
     outside = (start < 0) | (end > weather.duration)
 
     def outside_the_period(row: int) -> str:
-        period = f"the study's period, {shown(0, weather)} to {shown(weather.duration, weather)}"
+        period = f"the study's period, {time_in_words(0, weather)} to {time_in_words(weather.duration, weather)}"
         advice = DROP
         columns = [table.start] if table.start else time_columns(table, sheet)
         if start[row] >= _LOOKS_LIKE_A_SPREADSHEET_DATE and not is_dated(table, sheet, columns):
             advice = 'for days of a spreadsheet set `date_format = "excel"`'
         if start[row] == end[row]:
-            return f"{shown(start[row], weather)} is outside {period}; {advice}"
-        covered = f"{shown(start[row], weather)} to {shown(end[row], weather)}"
+            return f"{time_in_words(start[row], weather)} is outside {period}; {advice}"
+        covered = f"{time_in_words(start[row], weather)} to {time_in_words(end[row], weather)}"
         return f"the row covers {covered}, which is not within {period}; check `stamp`, {advice}"
 
     if table.outside == "refuse":
@@ -97,7 +97,7 @@ def in_hours(offset: timedelta | None) -> float:
     return (offset or timedelta()) / timedelta(hours=1)
 
 
-def shown(day: float, weather: Weather) -> str:
+def time_in_words(day: float, weather: Weather) -> str:
     """A time for a message: as a date, if it has one."""
     if weather.start is None or abs(day) > 1e6:
         return f"day {day:g}"

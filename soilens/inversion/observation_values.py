@@ -72,7 +72,7 @@ def read_column(table: ObservationsTable, sheet: Sheet, name: str) -> ValueColum
     return column
 
 
-def as_written(table: ObservationsTable, values: Array, days: Array) -> Array:
+def values_to_write(table: ObservationsTable, values: Array, days: Array) -> Array:
     """The inverse of `read_column`, for values of intervals of so many days in a file that states no unit."""
     unit = decoding_of(table.unit or table.observable.unit, table.observable)
     if unit.is_rate:

@@ -16,7 +16,14 @@ from soilens.inversion.daily_means import daily_means
 from soilens.inversion.data import Observations, ObservationSet, distinct_rows, joined
 from soilens.inversion.flux_intervals import amounts_of, interval_columns, read_intervals
 from soilens.inversion.footprints import read_pixels
-from soilens.inversion.observation_times import in_hours, read_days, shown, since_start, time_columns, within_period
+from soilens.inversion.observation_times import (
+    in_hours,
+    read_days,
+    since_start,
+    time_columns,
+    time_in_words,
+    within_period,
+)
 from soilens.inversion.observation_values import Plausibility, ValueColumn, read_column
 from soilens.inversion.places import by_name, place
 from soilens.inversion.sensors import find_sensors, read_spans
@@ -127,7 +134,7 @@ def _read_set(own: ObservationSet, table: ObservationsTable, scenario: Scenario)
     if own.observable.extent is Extent.COLUMN:
         _warn_of_copies(sheet, sensor, time, values)
     if own.observable.is_flux:
-        first = " to ".join(shown(day, scenario.weather) for day in interval[0])
+        first = " to ".join(time_in_words(day, scenario.weather) for day in interval[0])
         notes.append(f"{sheet.where(0)} is the {own.observable.long_name} from {first}")
         _warn_of_sparse_rows(table, sheet, sensor, interval)
     held_out = _held_out(table.hold_out, sheet, scenario, site, interval)
@@ -265,5 +272,5 @@ def _held_out(
         held |= np.isin(flags, _YES)
     last = interval.max()
     if after is not None and after > last:
-        raise InputError(f"hold_out.after is later than the last observation, {shown(last, scenario.weather)}")
+        raise InputError(f"hold_out.after is later than the last observation, {time_in_words(last, scenario.weather)}")
     return held

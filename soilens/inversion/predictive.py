@@ -11,9 +11,10 @@ from soilens.arrays import Array
 from soilens.inversion.problem import Problem
 from soilens.mcmc.laplace import Laplace
 from soilens.mcmc.left_out import LeftOut, leave_out
-from soilens.mcmc.readings import Readings, Sensors
+from soilens.mcmc.model import InverseModel
+from soilens.mcmc.readings import SensorDraw, Sensors
 from soilens.mcmc.sets import JointMisfit
-from soilens.mcmc.target import Frame, InverseModel
+from soilens.mcmc.target import Frame
 from soilens.sampling.draws import key_of
 from soilens.sampling.threads import one_thread
 
@@ -50,7 +51,7 @@ class Predictive:
             refit = partial(_fit_without, model, laplace)
             self.left_out.append(leave_out(own, values, model.observed, refit, _simulations(model, laplace, rng)))
 
-    def draw(self, frame: Frame, simulated: Array, misfit: JointMisfit, rng: Generator) -> Readings:
+    def draw(self, frame: Frame, simulated: Array, misfit: JointMisfit, rng: Generator) -> SensorDraw:
         """What all sensors would read, in the order of the observations, for a simulation with this misfit."""
         misfits = iter(misfit.parts)
         values = np.empty(simulated.size)
@@ -60,7 +61,7 @@ class Predictive:
             drawn = sensors.draw(frame.values, simulated, own_misfit, rng, left_out.draw_sd(rng) if left_out else None)
             values[sensors.wanted.rows] = drawn.values
             of_sensors.append((drawn.offset, drawn.gain, drawn.sd))
-        return Readings(values, *np.concatenate(of_sensors, axis=1))
+        return SensorDraw(values, *np.concatenate(of_sensors, axis=1))
 
 
 def _fit_without(model: InverseModel, laplace: Laplace, begin: float, end: float) -> Array:

@@ -21,8 +21,8 @@ from soilens.inversion.probes import Probes, require_observables
 from soilens.inversion.resolution import Resolution
 from soilens.mcmc import Method
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.sets import ObservedSet
-from soilens.mcmc.target import InverseModel
 from soilens.store.inputs import fingerprint
 from soilens.study.observations import ObservationsTable
 from soilens.study.sampler import SamplerTable

@@ -15,7 +15,7 @@ BY_DRAW = {
     "gain": "factor by which the sensor magnifies the simulation's changes",
     "sd": "sd of the errors of the sensor's predictions, in its error_units",
 }
-"""The meaning of each array [chain, draw, sensor], by its name in `Readings`."""
+"""The meaning of each array [chain, draw, sensor], by its name in `SensorDraw`."""
 LEFT_OUT = {
     "left_out_parts": "parts of the fitted record that were left out in turn",
     "left_out_days": "length of one such part, in days",

@@ -15,7 +15,7 @@ from soilens.clock import dates_after
 from soilens.column.observables import THETA
 from soilens.errors import InputError, InputWarning
 from soilens.inversion.data import Observations, joined
-from soilens.inversion.observation_values import as_written
+from soilens.inversion.observation_values import values_to_write
 from soilens.inversion.observations import observation_set
 from soilens.inversion.observed_sites import ObservedSites
 from soilens.inversion.places import warn_of_unused
@@ -178,7 +178,9 @@ def _as_table(scenario: Scenario, tables: Mapping[str, ObservationsTable], data:
             message = f"the rows of {own.key} have a start and an end; leave out {', '.join(rule)} to read them"
             warnings.warn(message, InputWarning, stacklevel=3)
         written = np.full(len(data), np.nan)
-        written[rows] = (values if own.observable is THETA else as_written(table, values, data.days[rows])).round(6)
+        written[rows] = (values if own.observable is THETA else values_to_write(table, values, data.days[rows])).round(
+            6
+        )
         columns[name] = written
     return pd.DataFrame(columns)
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array
 from soilens.column.observables import Observable
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.surrogates import Surrogate
-from soilens.mcmc.target import Frame, InverseModel
+from soilens.mcmc.target import Frame
 
 WANTED_ERROR, WANTED_BIAS = 0.03, 0.05
 """A surrogate is refined until its `Accuracy` is within these."""

@@ -9,8 +9,9 @@ from scipy.optimize import minimize
 
 from soilens.arrays import Array
 from soilens.errors import InputError
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.surrogates import Surrogate, Tangent
-from soilens.mcmc.target import Frame, InverseModel, Point
+from soilens.mcmc.target import Frame, Point
 
 HYPER_REACH = 7.0
 """The score of a hyperparameter stays within this of 0."""

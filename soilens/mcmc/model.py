@@ -14,7 +14,7 @@ from soilens.mcmc.prior import Hyperparameter, Prior
 from soilens.mcmc.sets import ObservedSet
 
 if TYPE_CHECKING:
-    from soilens.mcmc.sparse.unknowns import Unknowns
+    from soilens.mcmc.sparse.unknowns import SparseUnknowns
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,11 @@ class InverseModel:
         return len(self.priors), int(self.site.max()) + 1
 
     @cached_property
-    def unknowns(self) -> "Unknowns":
+    def unknowns(self) -> "SparseUnknowns":
         """The priors in their sparse form."""
-        from soilens.mcmc.sparse.unknowns import Unknowns
+        from soilens.mcmc.sparse.unknowns import SparseUnknowns
 
-        return Unknowns(self.priors)
+        return SparseUnknowns(self.priors)
 
     @cached_property
     def sensors_by_size(self) -> list[tuple[ErrorModel, SensorSeries, Index]]:

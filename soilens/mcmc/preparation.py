@@ -13,10 +13,11 @@ from soilens.column.observables import Observable
 from soilens.mcmc.accuracy import WANTED_BIAS, WANTED_ERROR, Accuracy, FreshSolves
 from soilens.mcmc.jumps import SiteModes
 from soilens.mcmc.laplace import Laplace, find_mode
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.samplers import Sampler, new_seed
 from soilens.mcmc.site_modes import find_site_modes
 from soilens.mcmc.surrogates import CubicTable, Polynomial, Shifted, Surrogate, Tangent, score_grid
-from soilens.mcmc.target import Frame, InverseModel
+from soilens.mcmc.target import Frame
 
 # Nodes along each axis of a table, by the number of parameters. With more parameters there is no table.
 _FEWEST_USEFUL_NODES = {1: 17, 2: 17, 3: 33}

@@ -16,7 +16,7 @@ from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.misfit import Misfit
 
 
-class Readings(NamedTuple):
+class SensorDraw(NamedTuple):
     """One draw of what sensors would read (``values``), with each one's offset and gain and the sd of its errors.
 
     With relative errors, the offset and the sd are those of the logarithm.
@@ -59,7 +59,7 @@ class Sensors:
         misfit: Misfit | None,
         rng: Generator,
         sd: Array | None = None,
-    ) -> Readings:
+    ) -> SensorDraw:
         """Draw each sensor's offset and gain, and then its errors, whose ``sd`` may be given in place of the model's.
 
         Without a misfit, offsets and gains come from their priors, as they do for a sensor without fitted readings.
@@ -85,7 +85,7 @@ class Sensors:
             lasting_sd, sd = sd, np.hypot(sd, white_sd)
             scores = (lasting_sd[sensor] * scores + white_sd * rng.standard_normal(scores.size)) / sd[sensor]
         expected = self._expected(values, simulated, offset, gain)
-        return Readings(self.at_scores(expected, sd[sensor], scores), offset, gain, sd)
+        return SensorDraw(self.at_scores(expected, sd[sensor], scores), offset, gain, sd)
 
     def at_scores(self, expected: Array, sd: Array, scores: Value) -> Array:
         """The readings whose errors have these normal scores. All of them are possible."""

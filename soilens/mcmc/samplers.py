@@ -14,8 +14,9 @@ from soilens.errors import InputError
 from soilens.mcmc import Method
 from soilens.mcmc.jumps import SiteModes
 from soilens.mcmc.laplace import HYPER_REACH, Laplace
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.surrogates import Surrogate
-from soilens.mcmc.target import Frame, InverseModel, Point
+from soilens.mcmc.target import Frame, Point
 
 StepStatistics: TypeAlias = dict[str, float]
 """What a step says of itself, under the names of ArviZ's ``sample_stats``."""

@@ -14,9 +14,10 @@ from scipy.ndimage import minimum_filter
 from soilens.arrays import Array
 from soilens.mcmc.jumps import SiteModes
 from soilens.mcmc.laplace import Laplace
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.prior import PlainPrior
 from soilens.mcmc.surrogates import Surrogate, score_grid
-from soilens.mcmc.target import Frame, InverseModel, Point
+from soilens.mcmc.target import Frame, Point
 
 NOTABLE_SHARE = 0.01
 """A site has separate modes if so much of its posterior lies outside the main one."""

@@ -18,8 +18,6 @@ from soilens.mcmc.prior import Hyperparameter
 from soilens.mcmc.sets import JointMisfit
 from soilens.mcmc.surrogates import Surrogate, Tangent
 
-__all__ = ["Frame", "InverseModel", "Point"]
-
 # The means over pixels that a sparse metric takes in exactly, if it is built once and if it is built again and again.
 _MOST_MEANS, _MOST_MEANS_IF_REBUILT = 1200, 120
 

@@ -17,7 +17,7 @@ from soilens.study.as_written import where_written
 from soilens.study.column import ColumnTable, SolverTable, usable_names
 from soilens.study.land_use import CHANGED_TABLES, LandUseTable, Pair, read_land_uses
 from soilens.study.layers import LayerTable
-from soilens.study.observations import ObservationsTable, read_sets
+from soilens.study.observations import ObservationsTable, validated_sets
 from soilens.study.output import checked_means
 from soilens.study.profiles_table import OWN_DEPTH, ProfilesTable
 from soilens.study.sampler import SamplerTable
@@ -145,7 +145,7 @@ class StudyTable(Table):
     @field_validator("observations", mode="plain")
     @classmethod
     def _one_or_several_sets(cls, given: Any, info: ValidationInfo) -> Any:
-        return read_sets(given, info.context)
+        return validated_sets(given, info.context)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -278,7 +278,7 @@ class ObservationsTable(PlacedTable):
                 raise ParameterError(key, f"is in {self.observable.unit}, and {size:g} is too large")
 
 
-def read_sets(given: Any, context: Any) -> ObservationsTable | dict[str, ObservationsTable] | None:
+def validated_sets(given: Any, context: Any) -> ObservationsTable | dict[str, ObservationsTable] | None:
     """What a study has under ``observations``: the keys of one set, or a table for each of several."""
     if given is None:
         return None

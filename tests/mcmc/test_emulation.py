@@ -15,8 +15,8 @@ from soilens.mcmc.emulation.search import find_modes
 from soilens.mcmc.emulation.training import around_mode, train
 from soilens.mcmc.emulation.walkers import Mixture
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.prior import Hyperparameter, PlainPrior
-from soilens.mcmc.target import InverseModel
 from soilens.sampling.distributions import LogNormal
 from soilens.soil import VanGenuchten
 

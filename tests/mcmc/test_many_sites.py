@@ -12,13 +12,14 @@ from soilens.mcmc import target
 from soilens.mcmc.diagnostics import effective_size
 from soilens.mcmc.laplace import find_mode
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.pixels import Pixels
 from soilens.mcmc.prior import FieldPrior, Hyperparameter, Measured, PlainPrior
 from soilens.mcmc.samplers import Sampler
 from soilens.mcmc.sparse.priors import NUGGET
 from soilens.mcmc.sparse.unknowns import Unknowns
 from soilens.mcmc.surrogates import Tangent
-from soilens.mcmc.target import Frame, InverseModel, Point
+from soilens.mcmc.target import Frame, Point
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import LogNormal
 

@@ -10,10 +10,10 @@ from soilens.column.observables import THETA
 from soilens.mcmc.diagnostics import effective_size, geweke, rhat
 from soilens.mcmc.laplace import find_mode
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.prior import FieldPrior, Hyperparameter, Measured, PlainPrior
 from soilens.mcmc.samplers import Sampler
 from soilens.mcmc.surrogates import Tangent
-from soilens.mcmc.target import InverseModel
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import LogNormal, Normal
 

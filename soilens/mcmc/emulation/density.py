@@ -11,9 +11,10 @@ from soilens.arrays import Array, Index
 from soilens.mcmc.emulation.coordinates import Coordinates
 from soilens.mcmc.emulation.emulator import Quadratic
 from soilens.mcmc.laplace import HYPER_REACH, Laplace, curvature_of
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.prior import PlainPrior
 from soilens.mcmc.surrogates import Tangent
-from soilens.mcmc.target import Frame, InverseModel
+from soilens.mcmc.target import Frame
 
 _BATCH_VALUES = 5_000_000
 _LEAST_BATCH = 8

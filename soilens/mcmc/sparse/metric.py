@@ -24,7 +24,7 @@ from soilens.mcmc.prior import Gaussian
 from soilens.mcmc.sparse.triangles import divide, updated
 
 if TYPE_CHECKING:
-    from soilens.mcmc.sparse.unknowns import Unknowns
+    from soilens.mcmc.sparse.unknowns import SparseUnknowns
 
 _PRECISION = 0.02  # of a solution by conjugate gradients, in sd of the posterior
 _MAX_ITERATIONS = 60
@@ -40,7 +40,7 @@ class SparseMetric:
     """
 
     def __init__(
-        self, unknowns: "Unknowns", priors: Sequence[Gaussian], information: Information, most_means: int
+        self, unknowns: "SparseUnknowns", priors: Sequence[Gaussian], information: Information, most_means: int
     ) -> None:
         self._unknowns = unknowns
         self._information = information

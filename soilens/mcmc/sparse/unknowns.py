@@ -16,7 +16,7 @@ from soilens.mcmc.sparse.triangles import triangle
 _MOST_APART = 24  # shared values
 
 
-class Unknowns:
+class SparseUnknowns:
     """Shared values come first, then the fields together, site by site, and last what each site has by itself.
 
     Cholesky's method goes from the last to the first, so it leaves out nothing unless there is a field.
