@@ -13,7 +13,8 @@ from soilens.analysis.thinning import evenly_spaced, spread_in_time
 from soilens.analysis.weighted import GroupMoments
 from soilens.arrays import Index
 from soilens.column.solution import Status
-from soilens.dashboard.ensemble_reading import ColumnSample, LiveEnsemble, LiveMeans, StatusCounts, holds_moments
+from soilens.dashboard.ensemble_reading import LiveEnsemble, LiveMeans, StatusCounts, holds_moments
+from soilens.dashboard.ensemble_sample import ColumnSample
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
 from soilens.engine.progress import Progress

@@ -18,7 +18,7 @@ from soilens.mcmc.emulation.emulator import GaussianProcess, Quadratic
 from soilens.mcmc.emulation.training import Proposer
 from soilens.mcmc.emulation.walkers import Mixture
 from soilens.mcmc.laplace import Laplace
-from soilens.mcmc.preparation import ObservedColumns
+from soilens.mcmc.observed_columns import ObservedColumns
 from soilens.mcmc.surrogates import Tangent
 
 T = TypeVar("T")

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from soilens.arrays import Array
 from soilens.column.observables import Observable
 from soilens.errors import InputError
 from soilens.inversion import sensor_arrays
 from soilens.inversion.observation_axis import observation_coordinates
-from soilens.inversion.prior_curves import QUANTILES, SCORES
-from soilens.inversion.problem import Inversion, Problem
+from soilens.inversion.prior_arrays import prior_curves, prior_quantiles
+from soilens.inversion.prior_curves import QUANTILES
+from soilens.inversion.problem import Inversion
 from soilens.mcmc.left_out import LeftOut
 from soilens.mcmc.prior import FieldPrior
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform
@@ -85,8 +85,9 @@ class PosteriorLayout(StoreLayout):
         }
         super().__init__(study, sizes, chunks={"chain": 1, "draw": segment_draws}, stored=stored)
         observables = inversion.data.observables
-        self._known = [*self._coordinates(), *map(self._observed, observables), *self._prior_quantiles()]
-        self._known += [array for array in self._prior_curves() if stored is None or array.path in stored]
+        self._known = [*self._coordinates(), *map(self._observed, observables)]
+        self._known += prior_quantiles(inversion, self._further_coordinates(("site",)))
+        self._known += [array for array in prior_curves(inversion) if stored is None or array.path in stored]
 
         flags = {"flag_values": [0, 1], "flag_meanings": "not_run written"}
         self.status = self._by_draw(STATUS, (), "int8", {"long_name": "status of the draw", "units": "1"} | flags)
@@ -273,44 +274,6 @@ class PosteriorLayout(StoreLayout):
         values = np.where(data.is_of(observable), data.values, np.nan)
         return coordinate(f"observed_data/{observable.name}", dims, values, **attrs)
 
-    def _prior_quantiles(self) -> Iterator[StoredArray]:
-        """The `QUANTILES` of each parameter's and hyperparameter's distribution, as the study states it."""
-        by_scenario = [_stated_quantiles(problem) for problem in self.inversion.problems.values()]
-        first = self.inversion.first
-        inferred = [(p.name, p.first.unit, self._site_dim(p.has_one_value)) for p in first.parameters.inferred]
-        inferred += [(hyper.name, hyper.unit, ()) for hyper in first.model.hyperparameters]
-        for name, unit, site_dim in inferred:
-            dims = (*self.sweep, *site_dim)
-            values = np.array([quantiles[name] if site_dim else quantiles[name][0] for quantiles in by_scenario])
-            values = values.reshape(*(self._sizes[dim] for dim in dims), len(QUANTILES))
-            attrs = {"long_name": f"prior quantiles of {name}", "units": coordinates.cf_units(unit)}
-            attrs |= self._further_coordinates(dims)
-            yield coordinate(f"constant_data/{name}_prior", (*dims, "quantile"), values, **attrs)
-
-    def _prior_curves(self) -> Iterator[StoredArray]:
-        """The values at the `SCORES` of each distribution that is the same at all sites. Earlier stores lack them."""
-        yield coordinate("constant_data/prior_score", ("prior_score",), SCORES, long_name="normal score", units="1")
-        by_scenario = [_common_distributions(problem) for problem in self.inversion.problems.values()]
-        dims = (*self.sweep, "prior_score")
-        for name, (_, unit) in by_scenario[0].items():
-            distributions = [own[name][0] for own in by_scenario if name in own]
-            if len(distributions) == len(by_scenario):
-                values = np.array([distribution.from_score(SCORES) for distribution in distributions])
-                values = values.reshape(*(self._sizes[axis] for axis in self.sweep), len(SCORES))
-                attrs = {"long_name": f"prior of {name} at each score", "units": coordinates.cf_units(unit)}
-                yield coordinate(f"constant_data/{name}_prior_curve", dims, values, **attrs)
-
-
-def _common_distributions(problem: Problem) -> dict[str, tuple[Distribution, str]]:
-    """By name, the distribution and unit of each parameter and hyperparameter that has the same at all sites."""
-    found = {}
-    for item in problem.parameters.inferred:
-        if item.has_one_distribution and item.first.distribution:
-            found[item.name] = item.first.distribution, item.first.unit
-    for hyper in problem.model.hyperparameters:
-        found[hyper.name] = hyper.distribution, hyper.unit
-    return found
-
 
 def _stride(segment_draws: int, observations: int, is_emulated: bool) -> int:
     """The fewest draws between predictions that keeps them affordable and divides a segment evenly."""
@@ -319,22 +282,6 @@ def _stride(segment_draws: int, observations: int, is_emulated: bool) -> int:
         if segment_draws % stride == 0 and observations <= stride * _PREDICTIONS_PER_DRAW:
             return stride
     return segment_draws
-
-
-def _stated_quantiles(problem: Problem) -> dict[str, Array]:
-    """By name, the `QUANTILES` [site, quantile] of each distribution. A hyperparameter has one row."""
-    scenario = problem.scenario
-    scores = ndtri(QUANTILES)
-    quantiles = {}
-    for item in problem.parameters.inferred:
-        by_site = np.full((len(scenario.sites), len(QUANTILES)), np.nan)
-        for index, parameter in item.by_class.items():
-            here = np.flatnonzero(scenario.class_of == index)
-            by_site[here] = parameter.distribution_at(scenario.sites, here).from_score(scores[:, None]).T
-        quantiles[item.name] = by_site
-    for hyper in problem.model.hyperparameters:
-        quantiles[hyper.name] = hyper.distribution.from_score(scores)[None]
-    return quantiles
 
 
 def _inferred_attributes(long_name: str, unit: str, role: str, distribution: Distribution | None) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from numpy.random import Generator
 from soilens.arrays import Array
 from soilens.inversion.problem import Problem
 from soilens.inversion.resolution import finer_than_own
-from soilens.mcmc.preparation import ObservedColumns, Prepared
+from soilens.mcmc.observed_columns import ObservedColumns
+from soilens.mcmc.preparation import Prepared
 from soilens.mcmc.prior import PlainPrior
 
 _CHECKED_SITES = 4  # each costs some dozens of ordinary solves

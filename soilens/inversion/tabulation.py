@@ -16,7 +16,8 @@ from soilens.inversion.problem import Inversion
 from soilens.inversion.resolution import Resolution
 from soilens.inversion.solver_error import solver_bias
 from soilens.inversion.storage import SavedSurrogate
-from soilens.mcmc.preparation import ObservedColumns, Prepared, align, prepare
+from soilens.mcmc.observed_columns import ObservedColumns
+from soilens.mcmc.preparation import Prepared, align, prepare
 from soilens.sampling.draws import key_of
 from soilens.sampling.threads import one_thread
 

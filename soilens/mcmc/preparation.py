@@ -14,6 +14,7 @@ from soilens.mcmc.accuracy import WANTED_BIAS, WANTED_ERROR, Accuracy, FreshSolv
 from soilens.mcmc.jumps import SiteModes
 from soilens.mcmc.laplace import Laplace, find_mode
 from soilens.mcmc.model import InverseModel
+from soilens.mcmc.observed_columns import CHECKED_COLUMNS, ObservedColumns
 from soilens.mcmc.samplers import Sampler, new_seed
 from soilens.mcmc.site_modes import find_site_modes
 from soilens.mcmc.surrogates import CubicTable, Polynomial, Shifted, Surrogate, Tangent, score_grid
@@ -24,73 +25,12 @@ _FEWEST_USEFUL_NODES = {1: 17, 2: 17, 3: 33}
 _SCANNED_NODES = {1: 33, 2: 13, 3: 7}  # in the search for each site's best mode
 _FIRST_NODES, _FIRST_NODES_OF_A_LINE = 17, 65
 _MAX_NODES = 513
-_MAX_ENTRIES = 30_000_000
 _SMOOTHINGS = (4.0, 2.0, 1.0, 0.0)
-_SOLVES_PER_SITE = 4500  # a second stage would solve each observed column about this often, so a table may too
-_FREE_SOLVES = 20_000
-_CHECKED_COLUMNS = 256
 _COVERED_SAMPLES = 64
 _WIDER = 1.3  # than the posterior, where a surrogate must still hold
 _MAX_SCANS = 2  # for separate modes, each on a finer table than the last
 _FEW_SITES = 8  # for which the solver as a second stage is cheap, and makes up for a poor table
-_DIFFERENCE = 0.02  # in scores
 _MAX_ROUNDS, _KEPT_ROUNDS = 5, 3  # of fitting polynomials, and those whose solves a fit uses
-
-
-@dataclass(frozen=True)
-class ObservedColumns:
-    """The solver at the observed sites.
-
-    Attributes
-    ----------
-    solve
-        From scores [column, parameter] and each column's observed site, to values [column, probe]; NaN if it fails.
-    site, probe
-        Those of each observation, or of each reading if the model has pixels.
-    twin
-        For each observed site, the first whose column is the same but for the inferred parameters.
-    """
-
-    solve: Callable[[Array, Index], Array]
-    site: Index
-    probe: Index
-    twin: Index
-
-    def simulate(self, scores: Array) -> Array:
-        """The simulated observations [sample, observation] for scores [sample, parameter, site]."""
-        samples, parameters, sites = scores.shape
-        solved = self.solve(scores.transpose(0, 2, 1).reshape(-1, parameters), np.tile(np.arange(sites), samples))
-        return solved.reshape(samples, sites, -1)[:, self.site, self.probe]
-
-    def check(
-        self, model: InverseModel, hyper: Array, scores: Array, rng: Generator, sites: Index | None = None
-    ) -> FreshSolves:
-        """Solve at scores [sample, parameter, site]. With pixels or very many sites, only a sample is solved.
-
-        That is drawn from the given ``sites``, or from all.
-        """
-        if sites is None and not (model.is_sparse or model.pixels):
-            return FreshSolves(model, hyper, scores, self.simulate(scores))
-        chosen = np.sort(rng.permutation(np.arange(self.twin.size) if sites is None else sites)[:_CHECKED_COLUMNS])
-        is_checked = np.isin(self.site, chosen)
-        columns = scores[:, :, chosen].transpose(0, 2, 1).reshape(-1, scores.shape[1])
-        solved = self.solve(columns, np.tile(chosen, len(scores))).reshape(len(scores), chosen.size, -1)
-        exact = np.full((len(scores), self.site.size), np.nan)
-        exact[:, is_checked] = solved[:, np.searchsorted(chosen, self.site[is_checked]), self.probe[is_checked]]
-        return FreshSolves(model, hyper, scores, exact, is_checked)
-
-    def differences(self, scores: Array) -> tuple[Array, Array]:
-        """The solver as a surrogate, with differences wide enough to step over the jitter of its time steps."""
-        steps = _DIFFERENCE * np.eye(len(scores))[:, :, None]
-        simulated = self.simulate(np.concatenate([[scores], scores + steps, scores - steps]))
-        above, below = np.split(simulated[1:], 2)
-        return simulated[0], (above - below) / (2 * _DIFFERENCE)
-
-    def can_tabulate(self, nodes: int) -> bool:
-        """Whether a table with so many nodes in all is affordable, in solves and in memory."""
-        solves = nodes * np.unique(self.twin).size
-        affordable = solves <= max(_FREE_SOLVES, _SOLVES_PER_SITE * self.twin.size)
-        return bool(affordable and solves * (self.probe.max() + 1) <= _MAX_ENTRIES)
 
 
 @dataclass(frozen=True)
@@ -261,7 +201,7 @@ def _smoothest(
         laplace = find_mode(model, rough, rng, near=coarser.laplace)
     else:
         laplace = find_mode(model, rough, rng, scan=score_grid(_SCANNED_NODES[axes], axes).reshape(-1, axes))
-    scores = laplace.sample(model, max(_CHECKED_COLUMNS // sites, 4), rng)
+    scores = laplace.sample(model, max(CHECKED_COLUMNS // sites, 4), rng)
     fresh = columns.check(model, laplace.hyper, scores, rng)
     covers = all(map(rough.covers, laplace.sample(model, _COVERED_SAMPLES, rng, spread=_WIDER)))
 

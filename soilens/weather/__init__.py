@@ -9,7 +9,8 @@
 4. `values` turns rows into rates and states, with `quantities`, `running_totals`, `noise` and `gaps`.
 5. `series` does that for every place, `evapotranspiration` computes the demand, and `merging` joins all series.
 
-`guessing` drafts such a table for a file, with `contents`, `candidates` and `usable_period`.
+`guessing` fills a `draft` of such a table for a file, with `guessing_method`, `guessing_period` and
+`guessing_temperature`. They go by `contents`, `candidates` and `usable_period`.
 
 A *key* is the name of a series, such as ``precipitation``, and its *spec* is its table in the study. A *place* is
 a station or a cell of a grid, which several sites may share. Times are in milliseconds: see `timeline`.

@@ -15,7 +15,9 @@ from soilens.readers.datasets import is_dataset
 from soilens.readers.sources import FileOrData
 from soilens.schema.overrides import Keys
 from soilens.schema.toml_text import toml_value
-from soilens.weather.guessing import ForcingDraft, guess_forcing, guess_temperature
+from soilens.weather.draft import ForcingDraft, TableDraft
+from soilens.weather.guessing import guess_forcing
+from soilens.weather.guessing_temperature import guess_temperature
 from soilens.weather.keys import REFERENCE
 from soilens.workflows.station.moisture import guess_moisture
 from soilens.workflows.station.recipe import choose_recipe
@@ -112,7 +114,7 @@ def init(
         given["file"] = files[-1].source
 
     forcing = guess_forcing({**keys, "file": files[0].source}, latitude)
-    drafts = [forcing]
+    drafts: list[TableDraft] = [forcing]
     if calibrate:
         moisture = guess_moisture(given, forcing.keys)
         drafts.append(moisture)

@@ -8,7 +8,8 @@ from soilens.inversion.remarks import surrogate_note, surrogate_warnings
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.misfit import Misfit
 from soilens.mcmc.model import InverseModel
-from soilens.mcmc.preparation import ObservedColumns, Prepared, prepare
+from soilens.mcmc.observed_columns import ObservedColumns
+from soilens.mcmc.preparation import Prepared, prepare
 from soilens.mcmc.prior import FieldPrior, PlainPrior
 from soilens.mcmc.samplers import Sampler
 from soilens.sampling.covariance import Covariance

@@ -4,7 +4,8 @@ import pytest
 from soilens.column.observables import THETA
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.model import InverseModel
-from soilens.mcmc.preparation import ObservedColumns, Prepared, prepare
+from soilens.mcmc.observed_columns import ObservedColumns
+from soilens.mcmc.preparation import Prepared, prepare
 from soilens.mcmc.prior import PlainPrior
 from soilens.mcmc.surrogates import CubicTable, Polynomial
 

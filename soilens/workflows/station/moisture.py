@@ -15,7 +15,7 @@ from soilens.schema.table import explain
 from soilens.schema.toml_text import plain, toml_key
 from soilens.study.observations import ObservationsTable
 from soilens.weather.contents import Column, columns_of
-from soilens.weather.guessing import ForcingDraft
+from soilens.weather.draft import TableDraft
 from soilens.workflows.station.column_names import depths_in, is_moisture, is_only_a_depth, says_percent
 
 _NAMING_KEYS = {"sensors", "theta", "column"}
@@ -24,7 +24,7 @@ _LAST_MINUTE = MILLISECONDS_PER_DAY - 60_000
 _NEARLY_ALL = 0.9
 
 
-def guess_moisture(given: Keys, forcing: Keys) -> ForcingDraft:
+def guess_moisture(given: Keys, forcing: Keys) -> TableDraft:
     """The keys that read a station's moisture, with remarks. Its file is the ``forcing``'s, unless ``given``."""
     keys = dict(given)
     if "file" not in given:
@@ -38,7 +38,7 @@ def guess_moisture(given: Keys, forcing: Keys) -> ForcingDraft:
     if not is_dated(table, sheet, time_columns(table, sheet)):
         raise InputError(f"{sheet.name} has no dates, which the seasons of a calibration need; name them with `time`")
 
-    draft = ForcingDraft(keys)
+    draft = TableDraft(keys)
     columns = columns_of(sheet)
     if keys.keys() & _NAMING_KEYS:
         chosen = [columns[sheet.columns[sheet.index(name)]] for name in table.value_columns]
@@ -66,7 +66,7 @@ def _refuse_several_places(forcing: Keys) -> None:
 
 
 def _choose_columns(
-    draft: ForcingDraft, table: ObservationsTable, sheet: Sheet, columns: dict[str, Column]
+    draft: TableDraft, table: ObservationsTable, sheet: Sheet, columns: dict[str, Column]
 ) -> list[Column]:
     """Name the columns of moisture with their depths, or else the one column whose rows have depths."""
     found = _columns_of_moisture(draft, sheet, columns)
@@ -93,7 +93,7 @@ def _choose_columns(
     return [column for column in found if column.name in depths]
 
 
-def _columns_of_moisture(draft: ForcingDraft, sheet: Sheet, columns: dict[str, Column]) -> list[Column]:
+def _columns_of_moisture(draft: TableDraft, sheet: Sheet, columns: dict[str, Column]) -> list[Column]:
     """The columns whose names say moisture and that hold some; or else those that are named by a depth alone."""
     named = [name for name in dict.fromkeys(sheet.columns) if is_moisture(name, sheet.units.get(name))]
     if repeated := [name for name in named if name not in columns]:
@@ -123,7 +123,7 @@ def _is_unnamed_moisture(column: Column, sheet: Sheet) -> bool:
     )
 
 
-def _guess_unit(draft: ForcingDraft, sheet: Sheet, columns: list[Column]) -> None:
+def _guess_unit(draft: TableDraft, sheet: Sheet, columns: list[Column]) -> None:
     """Set the unit if the header does not settle it. A water content above 1 is in per cent."""
     is_percent = {column.name: bool(np.median(column.values) > 1) for column in columns if column.values.size}
     if all(percent == ("%" in (sheet.unit(name) or "")) for name, percent in is_percent.items()):
@@ -142,7 +142,7 @@ def _guess_unit(draft: ForcingDraft, sheet: Sheet, columns: list[Column]) -> Non
         draft.doubt("unit", "the moisture is above 1, and is taken to be in per cent of the soil's volume")
 
 
-def _refuse_repeated_times(draft: ForcingDraft, table: ObservationsTable, sheet: Sheet, times: Index) -> None:
+def _refuse_repeated_times(draft: TableDraft, table: ObservationsTable, sheet: Sheet, times: Index) -> None:
     """Refuse a file whose rows are of several stations, which would be read as one."""
     of_rows = () if "sensors" in draft.keys else (table.depth or "depth", table.top or "top", table.bottom or "bottom")
     rows = set(zip(times, *(sheet.strings(name) for name in of_rows if name in sheet), strict=True))
@@ -150,7 +150,7 @@ def _refuse_repeated_times(draft: ForcingDraft, table: ObservationsTable, sheet:
         raise InputError(f"{sheet.name} has many rows of the same time, as of several stations; keep those of one")
 
 
-def _place_in_time(draft: ForcingDraft, times: Index, columns: list[Column], stamp: str | None) -> None:
+def _place_in_time(draft: TableDraft, times: Index, columns: list[Column], stamp: str | None) -> None:
     """Average readings that come several times a day, and move a day's mean to the middle of its day.
 
     ``times`` are the distinct ones of the file, in milliseconds.

@@ -16,7 +16,7 @@ from soilens.inversion.observations import read_sets
 from soilens.schema.overrides import Keys
 from soilens.schema.toml_text import plain
 from soilens.study.study import load
-from soilens.weather.guessing import ForcingDraft
+from soilens.weather.draft import ForcingDraft
 from soilens.weather.merging import Weather
 
 _LAYERS = {"topsoil": 15.0, "subsoil": 60.0, "deep": np.inf}  # the deepest sensor (cm) of each

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from soilens.schema.overrides import Keys
 from soilens.schema.toml_text import plain, toml_value
-from soilens.weather.guessing import ForcingDraft
+from soilens.weather.draft import TableDraft
 from soilens.weather.keys import REFERENCE
 from soilens.workflows.station.recipe import Recipe
 
@@ -84,7 +84,7 @@ _SEASONS = {
 }
 
 
-def add_errors(observations: ForcingDraft, hold_out: Keys | None) -> None:
+def add_errors(observations: TableDraft, hold_out: Keys | None) -> None:
     """Complete the keys that read a file with the error model, as far as the user's own keys leave room for it."""
     keys = observations.keys
     if "outside" not in keys:
@@ -100,7 +100,7 @@ def add_errors(observations: ForcingDraft, hold_out: Keys | None) -> None:
         observations.remark("hold_out", "predicted and not fitted, as a test")
 
 
-def station_study(title: str, forcing: ForcingDraft, observations: ForcingDraft, recipe: Recipe, has_snow: bool) -> str:
+def station_study(title: str, forcing: TableDraft, observations: TableDraft, recipe: Recipe, has_snow: bool) -> str:
     """The text of the study."""
     observation_lines = observations.lines()
     if "hold_out" not in observations.keys:
