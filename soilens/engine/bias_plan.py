@@ -151,8 +151,8 @@ def _iterations_of_batch(scenario: Scenario, columns: FirstMembers) -> float:
     typical = float(iterations[rows][solved[rows]].mean())
     if scenario.coupled:
         typical *= math.ceil(len(scenario.sites) / BATCH_COLUMNS)
-    dearness = max(relative_nodes(scenario.settings(soil)) for soil in scenario.classes)
-    return typical * max(dearness, 1.0) + _SETUP_ITERATIONS
+    cost_of_grid = max(relative_nodes(scenario.settings(soil)) for soil in scenario.classes)
+    return typical * max(cost_of_grid, 1.0) + _SETUP_ITERATIONS
 
 
 def _spread_out(scenarios: list[tuple[int, ...]]) -> Iterator[tuple[int, ...]]:

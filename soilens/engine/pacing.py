@@ -84,7 +84,7 @@ class PacedTasks(Tasks):
 
     @property
     def cores(self) -> int:
-        """Those of the cluster even before it is started, so that the work is cut into enough tasks."""
+        """The cluster's cores, even before it is started, so that the work is cut into enough tasks."""
         return self._cores
 
     @property
@@ -93,7 +93,7 @@ class PacedTasks(Tasks):
 
     @property
     def client(self) -> Client:
-        """That of the cluster, which must have been started."""
+        """The client of the cluster, which must have been started."""
         assert self._cluster is not None
         return self._cluster.client
 

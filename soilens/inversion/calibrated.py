@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -21,7 +21,10 @@ from soilens.mcmc.laplace import Laplace
 from soilens.mcmc.observed_columns import ObservedColumns
 from soilens.mcmc.surrogates import Tangent
 
-T = TypeVar("T")
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+T = TypeVar("T", bound="DataclassInstance")
 
 
 class SolveColumns(Protocol):
@@ -32,7 +35,7 @@ class SolveColumns(Protocol):
 
 @dataclass(frozen=True)
 class FrozenSolver:
-    """The solver on one grid. ``shift`` is added to each observation: what a finer grid gave more at the best fit."""
+    """The solver on one grid. ``shift`` is added to each observation: a finer grid's result less this one's."""
 
     resolution: Resolution
     shift: Array
@@ -92,14 +95,14 @@ class Calibrated:
     def to_arrays(self) -> dict[str, Any]:
         """All that is needed to build it again, by name."""
         proposer = self.proposer
-        parts = {
+        parts: dict[str, DataclassInstance] = {
             "resolution": self.solver.resolution,
             "coordinates": proposer.coordinates,
             "emulator": proposer.emulator,
             "mixture": proposer.mixture,
             "tangent": self.laplace.tangent,
         }
-        arrays = {f"{name}_{key.name}": getattr(part, key.name) for name, part in parts.items() for key in fields(part)}  # type: ignore[arg-type]
+        arrays = {f"{name}_{key.name}": getattr(part, key.name) for name, part in parts.items() for key in fields(part)}
         arrays |= {"power": proposer.power, "steps": proposer.steps, "error": proposer.error}
         arrays |= {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance, "shift": self.solver.shift}
         return arrays | {
@@ -114,7 +117,7 @@ class Calibrated:
         saved = {key: value if value.ndim else value.item() for key, value in arrays.items()}
 
         def part(name: str, kind: type[T]) -> T:
-            return kind(**{key.name: saved[f"{name}_{key.name}"] for key in fields(kind)})  # type: ignore[arg-type]
+            return kind(**{key.name: saved[f"{name}_{key.name}"] for key in fields(kind)})
 
         resolution = Resolution(tuple(saved["resolution_nodes"].tolist()), saved["resolution_tolerance"])
         is_quadratic = saved["method"] == "best_fit"

@@ -19,6 +19,7 @@ from soilens.mcmc.emulation.search import Descent, find_modes, linearise, refit
 from soilens.mcmc.emulation.training import around_mode, train
 
 _Ladder: TypeAlias = Sequence[tuple[Resolution, Resolution]]
+"""The `resolutions` to try, from coarse to fine, each with the finer one that measures its error."""
 _CHECKS = 8  # draws at which the solver's error is measured
 _WALKERS = 200
 _MOST_MODES = 4
@@ -45,7 +46,7 @@ class Calibration:
     def run(self, method: str) -> tuple[Calibrated, float]:
         """All that the chains of ``emulator`` need, or the draws of ``best_fit``, and the solver's bias.
 
-        That is the sd, over the posterior, of the difference in the log likelihood from a much finer solver.
+        The bias is the sd, over the posterior, of the difference in the log likelihood from a much finer solver.
         """
         problem, rng = self.problem, self.rng
         ladder = resolutions(problem.scenario, problem.data, problem.observed)
@@ -108,12 +109,9 @@ class Calibration:
             for needed in {resolution, reference} - solved.keys():
                 solved[needed] = self._with(posterior, FrozenSolver(needed, no_shift), whole=True).simulate(checks)
             coarse, fine = solved[resolution], solved[reference]
-            # Nodes that a study gives are taken as they are.
-            shifts = (
-                [no_shift]
-                if self.problem.scenario.table.solver.given("nodes")
-                else [no_shift, np.nan_to_num(fine - coarse)[0]]
-            )
+            shifts: list[Array] = [no_shift]
+            if not self.problem.scenario.table.solver.given("nodes"):  # a study's own are taken as they are
+                shifts.append(np.nan_to_num(fine - coarse)[0])
             tried = []
             for shift in shifts:
                 errors = posterior.log_likelihoods(checks, coarse + shift) - posterior.log_likelihoods(checks, fine)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,10 +120,11 @@ def joined(parts: Sequence[Observations]) -> Observations:
     whole = parts[0]
     for part in parts[1:]:
         part = replace(part, set=part.set + len(whole.sets), sensor=part.sensor + len(whole.sensor_names))
-        pairs = {item.name: (getattr(whole, item.name), getattr(part, item.name)) for item in fields(part)}
-        tuples = {name: one + other for name, (one, other) in pairs.items() if isinstance(one, tuple)}
-        arrays = {name: np.concatenate(pair) for name, pair in pairs.items() if name not in tuples}
-        whole = replace(whole, **tuples, **arrays)  # type: ignore[arg-type]
+        both: dict[str, Any] = {}
+        for item in fields(part):
+            earlier, later = getattr(whole, item.name), getattr(part, item.name)
+            both[item.name] = earlier + later if isinstance(earlier, tuple) else np.concatenate([earlier, later])
+        whole = Observations(**both)
     return whole
 
 

@@ -20,7 +20,7 @@ _POORLY_COVERED = 0.5  # of a pixel's area
 
 @dataclass(frozen=True)
 class Footprints:
-    """Some pixels.
+    """Where some pixels lie, and which sites each of them sees.
 
     Attributes
     ----------

@@ -67,7 +67,7 @@ class PosteriorLayout(StoreLayout):
     of_sensors
         By name, those of the group ``sensors``, if the store has it.
     stride
-        All but the first of these are kept for every so many draws.
+        Predictions, the log likelihood and the sensors' arrays are kept for every so many draws.
     learns_offsets
         Whether predictions have the sensors' fitted offsets, as they do unless the store was begun without.
     """

@@ -15,7 +15,7 @@ _DIMS = ("observation",)
 def observation_coordinates(
     study: Study, data: Observations, group: str, stored: Collection[str] | None
 ) -> list[StoredArray]:
-    """Those of a ``group``, which is empty or ends with a slash. ``stored`` has the arrays of an existing store."""
+    """The coordinates in a ``group``, which is empty or ends with a slash. ``stored`` lists an existing store."""
     weather = study.first.weather
     assert weather
     arrays = [

@@ -219,7 +219,7 @@ def _warn_of_copies(sheet: Sheet, sensor: Index, time: Array, values: Array) -> 
 
 
 def _mean_precipitation(weather: Weather, site: Index) -> float:
-    """In cm/d, at one site."""
+    """The mean precipitation (cm/d) at one site."""
     forcing = weather.forcing(site)
     days = np.diff(forcing.times)
     return float((forcing.table("precipitation")[0] * days).sum() / days.sum())

@@ -17,7 +17,7 @@ MOST_DENSE = 6000
 MOST_DENSE_WITH_PIXELS = 1000
 MAX_UNKNOWNS = 300_000
 MAX_FIELD_SITES = 1_000_000
-"""Of a field, observed or not, beyond `MOST_DENSE`."""
+"""The most sites, observed or not, that a field may have when there are more unknowns than `MOST_DENSE`."""
 MAX_READINGS = 10_000_000
 
 

@@ -59,7 +59,7 @@ def sensor_coordinates(inversion: Inversion) -> list[StoredArray]:
 
 
 def sensor_attributes(long_name: str) -> dict[str, str]:
-    """Those of one of the group's variables."""
+    """The attributes of one of the group's variables."""
     return {"long_name": long_name, "coordinates": " ".join(_LABELS[1:])}
 
 

@@ -25,9 +25,16 @@ _BATCH_VALUES = 5_000_000
 _FEWEST_COLUMNS = 32  # the solver takes this many side by side
 
 
-def solve_batch(inversion: Inversion, scenario: tuple[int, ...], *arguments: Any) -> Array:
+def solve_batch(
+    inversion: Inversion,
+    scenario: tuple[int, ...],
+    scores: Array,
+    positions: Index,
+    resolution: Resolution | None,
+    whole: bool,
+) -> Array:
     """The task of `Problem.solve_columns`."""
-    return inversion.problems[scenario].solve_columns(*arguments)
+    return inversion.problems[scenario].solve_columns(scores, positions, resolution, whole)
 
 
 def solve_field(inversion: Inversion, scenario: tuple[int, ...], scores: Array) -> Array:

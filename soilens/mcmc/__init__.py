@@ -15,6 +15,11 @@ tangent
     The surrogate that is a plane: the solver's values and slopes at one point.
 probe
     A time together with a depth or an interval of depths. Observations at several sites may share one.
+reading
+    What a surrogate gives for an observation at one site. An observation of a pixel is the mean of several. In
+    `readings` and `left_out`, as everywhere outside this package, it is simply a sensor's observation.
+set
+    The observations of one table of a study, which share an error model.
 whiten
     To turn correlated errors into independent standard normal ones.
 """

@@ -33,7 +33,7 @@ class Information:
 
     @classmethod
     def of(cls, model: InverseModel, values: Mapping[str, float], tangent: Tangent) -> Self:
-        """That of the fitted observations, when the hyperparameters have these values."""
+        """The information in the fitted observations, when the hyperparameters have these values."""
         parameters, sites = model.shape
         by_site = np.zeros((parameters, parameters, sites))
         means = []

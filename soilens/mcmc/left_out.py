@@ -115,7 +115,7 @@ def leave_out(
 
 
 def _degrees_of_freedom(days: float) -> float:
-    """Those of a variance that is taken from the errors of so many days."""
+    """The degrees of freedom of a variance that is taken from the errors of so many days."""
     return max(_FREEDOM_IN_A_YEAR * days / _YEAR, _LEAST_FREEDOM)
 
 

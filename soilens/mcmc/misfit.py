@@ -64,7 +64,7 @@ class Misfit:
 
     @cached_property
     def gradient(self) -> Array:
-        """Of `log_density`, with respect to the simulation."""
+        """The gradient of `log_density` with respect to the simulation."""
         if not self.errors.gain_sd:
             return self._pull * self._rate
         sensor = self._series.sensor

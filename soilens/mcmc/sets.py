@@ -56,7 +56,7 @@ class JointMisfit:
 
     @cached_property
     def gradient(self) -> Array:
-        """Of `log_density`, with respect to the simulation."""
+        """The gradient of `log_density` with respect to the simulation."""
         return _joined([part.gradient for part in self.parts])
 
     def log_density_by_sensor(self) -> Array:

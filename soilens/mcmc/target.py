@@ -92,9 +92,8 @@ class Frame:
             damped = self.normal_equations(tangent)[0] + damping * np.eye(self.size)
             return np.linalg.solve(damped, gradient).astype(float)
         information = Information.of(self.model, self.values, tangent).scaled(1 / (1 + damping))
-        return self.model.unknowns.metric(self.priors, information, _MOST_MEANS_IF_REBUILT).solve(
-            gradient / (1 + damping)
-        )
+        metric = self.model.unknowns.metric(self.priors, information, _MOST_MEANS_IF_REBUILT)
+        return metric.solve(gradient / (1 + damping))
 
     def weights(self, position: Array) -> Array:
         """The weights w at a position u."""

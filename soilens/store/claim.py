@@ -36,7 +36,7 @@ _watched: dict[str, tuple[dict[str, Any], float]] = {}
 
 
 class StoreNotSeen(InputError):
-    """A process does not find its run's store, as a shared disk may also have it for a moment."""
+    """A process does not find its run's store. On a shared disk that may pass in a moment."""
 
 
 @dataclass(frozen=True)

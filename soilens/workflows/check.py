@@ -93,7 +93,8 @@ def check(study: StudySource) -> Check:
     loaded = load(study)
     scenario = loaded.first
     layout = plan(loaded)
-    size, files = layout.size, layout.files + is_checked(loaded)  # whose record is one more
+    size = layout.size
+    files = layout.files + (1 if is_checked(loaded) else 0)  # the record of the numerical error
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     has_vegetation = any("vegetation" in soil.table.column.processes for soil in scenario.classes)
     sections = {

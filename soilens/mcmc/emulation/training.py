@@ -50,7 +50,7 @@ class Proposer:
 
     @property
     def proposals(self) -> int:
-        """For each step of a chain. A rougher emulator gets more, since the solver accepts fewer of them."""
+        """The proposals in each step of a chain. A rougher emulator gets more, since the solver accepts fewer."""
         return 1 if np.isnan(self.error) else min(max(ceil(self.error**2 / 0.6), 1), _MOST_PROPOSALS)
 
     def emulated(self, positions: Array) -> Array:
@@ -59,7 +59,7 @@ class Proposer:
         return self.emulator(positions if is_quadratic else self.coordinates.features(positions))
 
     def log_density(self, positions: Array) -> Array:
-        """Of the walkers, up to a constant."""
+        """The log of the density that walkers move over, up to a constant."""
         return self.power * self.emulated(positions) + self.coordinates.scores_and_prior(positions)[1]
 
     def settled(self, walkers: Array, rng: Generator, rounds: int = 4) -> tuple["Proposer", Array]:
