@@ -5,6 +5,7 @@ A ``deadline`` is a time of `time.monotonic`. What has not been read by then is 
 
 import math
 import time
+import zlib
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
@@ -27,6 +28,7 @@ from soilens.store.coordinates import read_coordinate
 from soilens.store.location import Location
 
 _MOST_MEMBERS = 200_000  # behind the range of the area's mean
+_BLOCKS_FOR_LENGTH = 32  # in which a solved column is sought, to tell a run's length
 _REREAD_SECONDS = 0.2  # for each block that has been found, before all are read again
 
 
@@ -82,7 +84,7 @@ class LiveEnsemble:
         found = new_chunks(self.location, self.status, self._known_keys)
         self._known_keys.update(found.values())
         # Member by member, but not site by site: whoever has not yet read them all has seen all parts of the area.
-        for block in sorted(found, key=lambda block: (block[: len(self.axes) + 1], _hash(block))):
+        for block in sorted(found, key=lambda block: (block[: len(self.axes) + 1], block_hash(block))):
             scenario = block[: len(self.axes)]
             self.finished[scenario].append(block)
             self.finished_columns[scenario] += self.columns_in(block)
@@ -133,7 +135,7 @@ class LiveEnsemble:
     def days_of(self, scenario: ChunkIndex) -> float:
         """The length of a scenario's run, as a finished block tells it. NaN if none does."""
         if "time_reached" in self.arrays:
-            for block in self.finished[scenario][:_FEWEST_BLOCKS]:
+            for block in self.finished[scenario][:_BLOCKS_FOR_LENGTH]:
                 with suppress(DamagedChunk):
                     solved = self.read_status(block) == Status.SOLVED
                     if solved.any():
@@ -285,3 +287,8 @@ class _MeanWithFailures(BlockFollower):
 def holds_moments(array: StoredArray) -> bool:
     """Whether an array has each block's moments of a variable, in place of its members."""
     return "moment" in array.dims
+
+
+def block_hash(block: ChunkIndex) -> int:
+    """A number for a block that looks random, and is the same in every process."""
+    return zlib.crc32(str(block).encode())

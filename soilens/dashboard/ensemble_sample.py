@@ -6,7 +6,6 @@ A ``deadline`` is as in `ensemble_reading`.
 import heapq
 import math
 import time
-import zlib
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 from soilens.analysis.thinning import scattered
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
-from soilens.dashboard.ensemble_reading import LiveEnsemble, holds_moments
+from soilens.dashboard.ensemble_reading import LiveEnsemble, block_hash, holds_moments
 from soilens.report.charts import Curve
 from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
 
@@ -78,7 +77,7 @@ class ColumnSample:
         """Read one block that the sample lacks and then more until the deadline, and return whether none is left."""
         candidates = self._wanted + self._finished[self._seen :]
         self._seen = len(self._finished)
-        self._wanted = heapq.nsmallest(self._most_blocks, candidates, key=_hash)
+        self._wanted = heapq.nsmallest(self._most_blocks, candidates, key=block_hash)
         missing = [block for block in self._wanted if block not in self._rows and block not in self._store.damaged]
         while missing:
             block = missing.pop()
@@ -122,7 +121,7 @@ class ColumnSample:
             solved = solved.sum(axis=0, keepdims=True)
         members, sites = np.nonzero(solved)
         available = len(members)
-        chosen = scattered(available, self._rows_per_block, seed=_hash(block))  # not the same sites in every block
+        chosen = scattered(available, self._rows_per_block, seed=block_hash(block))  # not the same sites in every block
         members, sites = members[chosen], sites[chosen]
 
         values = store.read(self._array, block)[members, sites]
@@ -132,8 +131,3 @@ class ColumnSample:
         # A block that is thinned more, or is smaller than the others, must still count for what it holds.
         weights = store.areas[sites_in_store] * available / max(len(chosen), 1)
         return SampledRows(values, weights, sites_in_store, solved[members, sites])
-
-
-def _hash(block: ChunkIndex) -> int:
-    """A number for a block that looks random, and is the same in every process."""
-    return zlib.crc32(str(block).encode())
