@@ -44,9 +44,11 @@ def run(
     scheduler: options.Scheduler = None,
     tls: options.Tls = None,
     changes: options.Changes = None,
-    block_size: Annotated[int | None, typer.Option(metavar="N", help="Columns per chunk of a new store.")] = None,
+    block_size: Annotated[
+        int | None, typer.Option(metavar="N", help="Columns, or draws, per chunk of a new store.")
+    ] = None,
 ) -> None:
-    """Run a study into a store. Run it again to resume, or to add members or draws."""
+    """Run a study into a store. Run it again to resume, or to add members, draws or days."""
     from soilens.service.run import run_into
 
     start = partial(run_into, options.load_study(study, changes), store, block_size=block_size)
