@@ -98,7 +98,9 @@ class FreshSolves:
         exact = np.where(np.isnan(exact), cheap, exact)
         checked: Array = np.ones(model.observed.size)  # the share of each observation's area
         if self.is_checked is not None:
-            checked = model.pixels.sums(model.pixels.share * self.is_checked) if model.pixels else 1.0 * self.is_checked
+            checked = self.is_checked.astype(float)
+            if model.pixels:
+                checked = model.pixels.sums(model.pixels.share * checked)
         exact, cheap = model.averaged(exact), model.averaged(cheap)
         if self.is_checked is not None:  # a pixel is taken to err as its checked cells do
             exact = cheap + (exact - cheap) / np.where(checked > 0, checked, 1)
