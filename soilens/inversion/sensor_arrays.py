@@ -15,7 +15,7 @@ BY_DRAW = {
     "gain": "factor by which the sensor magnifies the simulation's changes",
     "sd": "sd of the errors of the sensor's predictions, in its error_units",
 }
-"""The meaning of each array [chain, draw, sensor], by its name in `Readings`."""
+"""The meaning of each array [chain, draw, sensor], by its name in `SensorDraw`."""
 LEFT_OUT = {
     "left_out_parts": "parts of the fitted record that were left out in turn",
     "left_out_days": "length of one such part, in days",
@@ -59,7 +59,7 @@ def sensor_coordinates(inversion: Inversion) -> list[StoredArray]:
 
 
 def sensor_attributes(long_name: str) -> dict[str, str]:
-    """Those of one of the group's variables."""
+    """The attributes of one of the group's variables."""
     return {"long_name": long_name, "coordinates": " ".join(_LABELS[1:])}
 
 

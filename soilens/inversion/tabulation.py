@@ -16,7 +16,8 @@ from soilens.inversion.problem import Inversion
 from soilens.inversion.resolution import Resolution
 from soilens.inversion.solver_error import solver_bias
 from soilens.inversion.storage import SavedSurrogate
-from soilens.mcmc.preparation import ObservedColumns, Prepared, align, prepare
+from soilens.mcmc.observed_columns import ObservedColumns
+from soilens.mcmc.preparation import Prepared, align, prepare
 from soilens.sampling.draws import key_of
 from soilens.sampling.threads import one_thread
 
@@ -24,9 +25,16 @@ _BATCH_VALUES = 5_000_000
 _FEWEST_COLUMNS = 32  # the solver takes this many side by side
 
 
-def solve_batch(inversion: Inversion, scenario: tuple[int, ...], *arguments: Any) -> Array:
+def solve_batch(
+    inversion: Inversion,
+    scenario: tuple[int, ...],
+    scores: Array,
+    positions: Index,
+    resolution: Resolution | None,
+    whole: bool,
+) -> Array:
     """The task of `Problem.solve_columns`."""
-    return inversion.problems[scenario].solve_columns(*arguments)
+    return inversion.problems[scenario].solve_columns(scores, positions, resolution, whole)
 
 
 def solve_field(inversion: Inversion, scenario: tuple[int, ...], scores: Array) -> Array:
