@@ -65,7 +65,7 @@ def read_sets(tables: Mapping[str, ObservationsTable], scenario: Scenario) -> Ob
         parts.append(daily_means(part, scenario.weather.start) if table.daily_means else part)
     data = joined(parts)
     if data.held_out.all():
-        first = shown(data.time.min(), scenario.weather)
+        first = time_in_words(data.time.min(), scenario.weather)
         raise InputError(f"observations: hold_out leaves no observation to fit; the first is of {first}")
     if len(data) > MAX_OBSERVATIONS:
         raise InputError(f"observations: the sets have {len(data):,} values; the limit is {MAX_OBSERVATIONS:,}")

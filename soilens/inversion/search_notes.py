@@ -11,7 +11,7 @@ from soilens.inversion.remarks import solver_error_warning
 
 _NAMED_PARAMETERS = 3
 _NOTABLE_SHARE = 0.05  # of the posterior: less leaves a 90% interval nearly as it is
-# The sd of a best fit's error in the log likelihood, for each unknown. Bent ridges that leave the intervals good give 2.
+# The sd of a best fit's error in the log likelihood, for each unknown. Harmless bends of ridges give up to 2.
 _FAR_FROM_GAUSSIAN = 4.0
 
 
