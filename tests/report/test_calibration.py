@@ -51,7 +51,7 @@ def test_each_kind_is_scored_in_its_own_units(store):
     assert list(summary.sensors.index.unique("sensor")) == [PROBE, "head", "well"]
     for (_, part), row in summary.sensors.iterrows():
         observed = tree["observed_data"][row.variable]
-        error = tree["posterior_predictive"][row.variable].mean(["chain", "draw"]) - observed
+        error = tree["posterior_predictive"][f"{row.variable}_expected"].mean(["chain", "draw"]) - observed
         error = error.where(observed.held_out == (part == "held out"))
         assert row.rmse == pytest.approx(float(np.sqrt((error**2).mean())), rel=1e-3)
         assert row.units == observed.units
@@ -68,7 +68,7 @@ def test_a_sensors_panel_is_the_same_in_the_report_and_on_the_dashboard(store):
     observed = tree["observed_data"].water_table.dropna("observation")
     np.testing.assert_array_equal(held_out.y, observed[observed.held_out])
     np.testing.assert_allclose(climatology.y, fitted.y.mean())
-    mean = tree["posterior_predictive"].water_table.mean(["chain", "draw"]).dropna("observation")
+    mean = tree["posterior_predictive"].water_table_expected.mean(["chain", "draw"]).dropna("observation")
     np.testing.assert_allclose(predicted.y, mean, rtol=1e-5)
     assert chart.downward
     assert [ends.tolist() for ends in chart.spans] == [held_out.x[:1].tolist(), held_out.x[-1:].tolist()]
