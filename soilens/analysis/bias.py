@@ -119,6 +119,17 @@ def _variance_of_sum(excesses: Array, unseen: float) -> float:
     return float(unseen * count / (count - 1) * np.sum(excesses**2)) if count > 1 else np.nan
 
 
+def to_whole_run(first: Array, whole: Array, weights: Array, by_time: float) -> float:
+    """The factor from a flow's bias in the ``first`` days to that in the ``whole`` run, both given for some columns.
+
+    It is ``by_time``, the ratio of the periods, unless the flow itself grows by less. So the bias in a flow that is
+    mostly over by then, such as the drainage from a wet start, is not taken to come again every year.
+    """
+    known = np.isfinite(first) & np.isfinite(whole)
+    in_first, in_whole = (abs(float(weights[known] @ amounts[known])) for amounts in (first, whole))
+    return max(in_whole / in_first, 1.0) if in_whole < by_time * in_first else by_time
+
+
 def judged(results: Mapping[str, Bias], variables: Mapping[str, Variable], reference: Reference) -> dict[str, Bias]:
     """The results, each with whether its bias matters.
 

@@ -1,6 +1,6 @@
 """Measure a run's numerical error: solve a few of its columns again with finer settings, and compare their totals."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from soilens.analysis.bias import (
     ScenarioBias,
     judged,
     mean_difference,
+    to_whole_run,
 )
 from soilens.arrays import Array
 from soilens.column.variables import FLOWS, Variable
@@ -47,6 +48,16 @@ class _Job(NamedTuple):
     batch: Batch
     reference: Reference
     first_days: float | None
+
+
+class _Totals(NamedTuple):
+    """A batch's totals at the ``reference``, which are NaN or absent where that fails.
+
+    A store has no totals of the first days, so for those there are also the ones at the run's ``own`` settings.
+    """
+
+    reference: dict[str, Array]
+    own: dict[str, Array]
 
 
 def lacks_check(study: Study, location: Location, was_cut_short: bool) -> bool:
@@ -80,23 +91,22 @@ def check_bias(work: EnsembleWork, shared: object, tasks: Tasks, tracker: Tracke
     again = {}
     with nullcontext() if is_brief(plans) else tracker.interlude("measuring the numerical error"):
         for job, totals in tasks.map(solve_again, jobs, shared):
-            again[job.scenario, job.position] = {} if isinstance(totals, WorkerKilled) else totals
+            again[job.scenario, job.position] = _Totals({}, {}) if isinstance(totals, WorkerKilled) else totals
     checks = []
     for plan in plans:
         of_batches = [again[plan.scenario, position] for position in range(len(plan.choice.batches))]
         checks.append(_compared(work.layout, plan, stored(plan.scenario), of_batches))
-    write_biases(work.claim, BiasRecord(study.table.output.numerical_error, len(checkable_scenarios(study)), checks))
+    asked = study.table.output.numerical_error
+    # When it is asked for, only a scenario without a solved column has no plan.
+    write_biases(work.claim, BiasRecord(asked, len(plans if asked else checkable_scenarios(study)), checks))
 
 
-def solve_again(work: EnsembleWork, job: _Job) -> dict[str, Array]:
-    """The task that gives the totals of a batch at the reference. They are NaN or absent where that fails.
-
-    A store has no totals of the first days. For those it gives the run's less the reference's, scaled to the whole run.
-    """
+def solve_again(work: EnsembleWork, job: _Job) -> _Totals:
+    """The task that solves a batch at the reference."""
     work.claim.confirm()
     members, sites = job.batch
     if not len(sites):
-        return {}
+        return _Totals({}, {})
     scenario = work.layout.study.scenarios[job.scenario]
     drawn_members, member_of = np.unique(members, return_inverse=True)
     drawn_sites, site_of = np.unique(sites, return_inverse=True)
@@ -112,11 +122,8 @@ def solve_again(work: EnsembleWork, job: _Job) -> dict[str, Array]:
     try:
         theirs = totals_in(scenario.with_settings(partial(finer, reference=job.reference)))
     except InputError:  # such as a field that would not fit in memory on the finer grid
-        return {}
-    if job.first_days is None:
-        return theirs
-    ours = totals_in(scenario)
-    return {name: (ours[name] - theirs[name]) * scenario.times[-1] / end for name in names}
+        return _Totals({}, {})
+    return _Totals(theirs, totals_in(scenario) if job.first_days else {})
 
 
 def is_checked(study: Study) -> bool:
@@ -133,33 +140,47 @@ def _totals(layout: EnsembleLayout, index: tuple[int, ...], first_days: float | 
     return {name: variable for name, variable in totals.items() if variable.total_of not in _OF_THE_WEATHER}
 
 
-def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: list[dict[str, Array]]) -> ScenarioBias:
+def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: list[_Totals]) -> ScenarioBias:
     """The biases of a scenario, from what `solve_again` gave for each of its batches."""
     scenario = layout.study.scenarios[plan.scenario]
     chosen = columns_of(plan.choice.batches)
     was_solved = stored.solved[chosen]
     counts = [int(stored.solved[batch].sum()) for batch in plan.choice.batches]
+    # As in the area's mean, a site keeps its area though some of its members have failed.
+    solved_members = np.maximum(stored.solved[:, chosen.sites].sum(axis=0), 1)
+    sample = plan.choice.sample._replace(weights=plan.choice.sample.weights / solved_members)
+    at_reference, at_own = zip(*again, strict=True)
 
-    def solved_again(name: str) -> Array:
+    def of_chosen(name: str, batches: Sequence[Mapping[str, Array]]) -> Array:
         values = np.full(len(was_solved), np.nan)
-        parts = [totals.get(name, np.full(count, np.nan)) for totals, count in zip(again, counts, strict=True)]
+        parts = [totals.get(name, np.full(count, np.nan)) for totals, count in zip(batches, counts, strict=True)]
         values[was_solved] = np.concatenate(parts)
         return values
 
+    def differences_in(name: str, whole: Array) -> Array:
+        if not plan.first_days:
+            return whole - of_chosen(name, at_reference)
+        first = of_chosen(name, at_own)
+        factor = to_whole_run(first, whole, sample.weights, scenario.times[-1] / plan.first_days)
+        return factor * (first - of_chosen(name, at_reference))
+
     def bias_of(terms: Mapping[str, float]) -> Bias:
-        ours = np.sum([sign * stored.read(name) for name, sign in terms.items()], axis=0)
-        found = np.sum([sign * solved_again(name) for name, sign in terms.items()], axis=0)
-        differences = found if plan.first_days else ours[chosen] - found
+        ours, differences = np.zeros(stored.solved.shape), np.zeros(len(was_solved))
+        for name, sign in terms.items():
+            values = stored.read(name)
+            ours += sign * values
+            differences += sign * differences_in(name, values[chosen])
         area = area_means_of(ours, stored.solved, scenario.sites.area)
-        mc_error = area.sd.item() / stored.independent_in_run**0.5
-        return Bias(area.mean.item(), mc_error, *mean_difference(differences, plan.choice.sample))
+        members = stored.independent_in_run * area.members.item() / len(ours)  # that have a value
+        mc_error = area.sd.item() / max(members, 1) ** 0.5
+        return Bias(area.mean.item(), mc_error, *mean_difference(differences, sample))
 
     variables = _totals(layout, plan.scenario, plan.first_days)
     results = {name: bias_of({name: 1.0}) for name in variables}
     if NET_RECHARGE_TERMS.keys() <= variables.keys():
         variables[NET_RECHARGE] = NET_RECHARGE_VARIABLE
         results[NET_RECHARGE] = bias_of(NET_RECHARGE_TERMS)
-    compared = int(np.isfinite(solved_again("total_drainage")).sum())
+    compared = int(np.isfinite(of_chosen("total_drainage", at_reference)).sum())
     return ScenarioBias(
         index=plan.scenario,
         label=layout.study.label(plan.scenario),

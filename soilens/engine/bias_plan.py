@@ -57,6 +57,15 @@ def checkable_scenarios(study: Study) -> list[tuple[int, ...]]:
     return [index for index, scenario in study.scenarios.items() if scenario.solver in ("richards", "richards3d")]
 
 
+def batches_asked_for(study: Study) -> int:
+    """The most batches that ``output.numerical_error`` has solved again, each as a task. It is 0 unless that asks."""
+    asked = study.table.output.numerical_error
+    if not asked:
+        return 0
+    scenarios = (study.scenarios[index] for index in checkable_scenarios(study))
+    return sum(_as_asked(scenario, asked, _SHARE * _batches_in_run(scenario)).batches for scenario in scenarios)
+
+
 def is_brief(plans: list[Plan]) -> bool:
     """Whether these plans take too little time to be worth a word."""
     return sum(plan.iterations for plan in plans) <= _FREE_ITERATIONS

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from soilens.engine.bias_check import check_bias, lacks_check
+from soilens.engine.bias_plan import batches_asked_for
 from soilens.engine.block import EnsembleWork, failures_in, run_blocks
 from soilens.engine.bundles import bundles, distinct_in, tasks_side_by_side
 from soilens.engine.earlier import Extended
@@ -148,6 +149,8 @@ def _fill(work: EnsembleWork, blocks: list[Block], resources: Resources, is_unch
     study = work.layout.study
     tracker = resources.tracker
     side_by_side = tasks_side_by_side(work.layout, work.batch, blocks)
+    if is_unchecked:
+        side_by_side = max(side_by_side, batches_asked_for(study))
     with resources.tasks(study, work.claim, side_by_side, distinct_in(work.layout, blocks)) as tasks:
         shared = tasks.share(work)
         tracker.stage("solving", study.columns - sum(block.columns for block in blocks), study.columns)

@@ -29,7 +29,9 @@ def numerical_error_of(location: Location, results: xr.Dataset) -> NumericalErro
     """What a store's record says. Where there is none, the remark says so."""
     record = read_biases(location, results.attrs)
     checks = record.checks if record else []
-    if record:
+    if record and not (results.status == Status.SOLVED).any():
+        remark = "not measured, since no column was solved"
+    elif record:
         remark = bias_remark(checks, record.scenarios)
     elif "iterations" not in results:  # only the Richards solvers have a grid and steps
         remark = ""

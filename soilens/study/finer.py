@@ -6,6 +6,7 @@ import numpy as np
 
 from soilens.analysis.bias import Reference
 from soilens.column.solution import MAX_NODES, MOST_REFINE, Settings
+from soilens.solvers.richards import ACCURACY
 
 COSTS: dict[Reference, float] = {"halved": 4.0, "fine": 30.0}
 """About how many times the run's own work a column takes at each reference."""
@@ -17,6 +18,9 @@ def finer(settings: Settings, reference: Reference) -> Settings:
     """A run's settings at a reference. Whatever the study has chosen itself, the grid and the steps get finer."""
     if settings.max_iterations:
         settings = replace(settings, max_iterations=round(settings.max_iterations * COSTS[reference]))
+    if settings.tolerance:  # a loose one may limit no step, and then neither would a fraction of it
+        usual = ACCURACY[settings.accuracy if reference == "halved" else "default"].tolerance
+        settings = replace(settings, tolerance=min(settings.tolerance, usual))
     if reference == "halved":
         # A step's error goes as the square of its length, or faster.
         return replace(_with_cells_cut(settings, 2), tightening=4.0)

@@ -10,7 +10,7 @@ from studies import dotted, files_of, hupsel
 
 import soilens
 from soilens.analysis.bias import Bias, Sample, judged, mean_difference
-from soilens.engine import bias_plan, ensemble
+from soilens.engine import bias_plan, ensemble, resources
 from soilens.engine.bias_sample import choose_columns, columns_of
 from soilens.solvers.registry import known_variables
 
@@ -134,6 +134,34 @@ def test_a_long_run_is_measured_over_its_first_year_and_a_dear_one_says_that_it_
     assert "output.numerical_error = true" in measured(study, tmp_path / "dear").numerical_remark
 
 
+def test_the_bias_in_draining_a_wet_start_is_not_counted_every_year(tmp_path, monkeypatch):
+    wet = {"column__initial": {"head": -10}, "layers__A__texture": "sand", "output__interval": "end"}
+    study = drying(members=1, forcing={"days": 3650, "precipitation": 0}, **wet)
+    of_year = measured(soilens.load(study, {"forcing.days": 365}), tmp_path / "year").numerical_error.bias
+    monkeypatch.setattr(bias_plan, "_affordable", lambda *_: bias_plan._Effort("halved", 1, 1.0, first_days=365.0))
+    of_all = measured(study, tmp_path / "all").numerical_error.bias
+    assert of_all["total_drainage"] == pytest.approx(of_year["total_drainage"], rel=0.2)
+
+
+@pytest.mark.parametrize("asked", [None, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_error_of_a_tolerance_that_limits_no_step_is_seen(tmp_path, asked):
+    def biases(tolerance):
+        study = hupsel(2, solver__tolerance=tolerance, forcing__end="2003-07-01", output__numerical_error=asked)
+        found = measured(study, tmp_path / str(tolerance)).numerical_error
+        return found["mean"] - found["bias"]  # which is the reference, as all columns are solved again
+
+    pd.testing.assert_series_equal(biases(1000), biases(0.5), atol=1e-9, rtol=0)
+
+
+def test_a_check_that_is_asked_for_may_use_all_cores(tmp_path, monkeypatch):
+    cores = []
+    monkeypatch.setattr(resources, "available_cores", lambda: 8)
+    monkeypatch.setattr(ensemble, "check_bias", lambda _work, _shared, tasks, _tracker: cores.append(tasks.cores))
+    soilens.run(drying(members=30, output__numerical_error=False), tmp_path, workers=1)
+    soilens.run(drying(members=30, output__numerical_error=24), tmp_path)
+    assert cores[-1] == 3
+
+
 def test_each_scenario_of_a_sweep_has_its_own_bias_and_a_large_sweep_is_sampled(tmp_path, monkeypatch):
     study = drying(sweep={"forcing.potential_evaporation": [0.0, 0.3, 0.5]})
     table = measured(study, tmp_path / "all").numerical_error.xs("total_evaporation", level="variable")
@@ -168,6 +196,24 @@ def test_failed_columns_are_left_out(tmp_path):
     summary = measured(drying(members=8, layers__A__k_s=impossible), tmp_path)
     assert 0 < summary.failed < 8
     assert set(summary.numerical_error["columns"]) == {8 - summary.failed}
+    errors = (table.mc_error["total_evaporation"] for table in (summary.numerical_error, summary.table))
+    assert next(errors) == pytest.approx(next(errors))
+
+
+def test_a_site_keeps_its_area_in_the_bias_though_members_fail_there(tmp_path):
+    impossible = {"distribution": "normal", "mean": 5, "sd": 20}
+    classes = {"sound": {"codes": [1]}, "frail": {"codes": [2], "layers": {"A": {"k_s": impossible}}}}
+    keys = {"sites": {"file": pd.DataFrame({"x": [0, 1], "y": 0, "class": [1, 2]})}, "classes": classes, "members": 8}
+    summary = measured(drying(**keys, output__numerical_error=True), tmp_path / "run")
+    assert summary.failed
+    fine = drying(**keys, solver__nodes=np.linspace(0, 100, 21).tolist(), column__accuracy="fine")
+    differences = totals(drying(**keys), tmp_path / "ours") - totals(fine, tmp_path / "theirs")
+    assert summary.numerical_error.bias["total_evaporation"] == pytest.approx(np.nanmean(differences, axis=0).mean())
+
+
+def test_a_run_without_a_solved_column_says_why_it_is_not_measured(tmp_path):
+    summary = measured(drying(solver__max_iterations=1, output__numerical_error=True), tmp_path)
+    assert summary.numerical_remark == "not measured, since no column was solved"
 
 
 @pytest.mark.parametrize("is_stratified", [True, False])
