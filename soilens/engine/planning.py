@@ -33,7 +33,8 @@ _BATCH_STEPS = 400_000  # columns times forcing intervals: about a second of wor
 _FEWEST_IN_BATCH, _MOST_IN_BATCH = 16, 2048
 _MOST_IN_BLOCK = 65_536  # columns, of which most are copies
 _ROOM_TO_GROW, _BYTES_TO_GROW = 256, 10**6  # a block of a small ensemble has room for so many columns, or bytes
-_GATHERED_BYTES = 8 * 10**6  # of a new block that is solved in parts; one that a store has may be twice that
+_GATHERED_BYTES = 8 * 10**6  # of a new block that is solved in parts
+_MOST_GATHERED_BYTES = 128 * 10**6  # of one that has grown, as its store went on in time
 _FILES_PER_COLUMN = 0.028  # at most, in a large store without series
 _MANY_BLOCKS = 1024
 # A block's moments take the room of five members, so with statistics it must have many more members than that.
@@ -161,7 +162,7 @@ def _part_shape(study: Study, block_shape: tuple[int, int]) -> tuple[int, int]:
     """The members and sites of a block that make about a second of work, or all if it cannot be solved in parts."""
     members, sites = block_shape
     columns_in_block = min(members, study.table.members) * sites
-    if _keeps_moments(study) or columns_in_block * column_bytes(study) > 2 * _GATHERED_BYTES:
+    if _keeps_moments(study) or columns_in_block * column_bytes(study) > _MOST_GATHERED_BYTES:
         return block_shape
     columns = _with_copies(study, sites if _is_coupled(study) else _columns_by_work(study))
     return min(max(columns // sites, 1), members), _even_share(sites, columns)

@@ -9,7 +9,7 @@ import soilens
 from soilens import Status
 from soilens.dashboard.ensemble_reading import LiveEnsemble
 from soilens.engine import ensemble
-from soilens.engine.planning import plan
+from soilens.engine.planning import column_bytes, plan, plan_store
 from soilens.store.location import Location
 from soilens.store.root import read_attributes
 from soilens.study.scenario import Scenario
@@ -82,6 +82,17 @@ def test_a_million_columns_of_totals_make_few_files_whatever_the_weather(hourly_
 def test_statistics_of_a_million_members_make_few_files(hourly_rain):
     output = {"interval": "year", "statistics": True}
     assert plan(loam(forcing=hourly_rain, members=10**6, output=output, **DRAWN)).files < 40_000
+
+
+def test_a_block_that_has_grown_with_its_period_is_still_solved_in_parts(hourly_rain):
+    def study(days):
+        output = {"interval": 7, "state": True}
+        return loam(forcing=hourly_rain | {"days": days}, members=5000, output=output, **DRAWN)
+
+    members, _ = plan(study(60)).block_shape
+    grown = plan_store(study(1000), block_size=members)
+    assert members * column_bytes(grown.study) > 20 * 10**6
+    assert grown.part_shape == (16, 1)
 
 
 def test_a_trial_of_a_few_members_may_grow_to_a_million(hourly_rain):
