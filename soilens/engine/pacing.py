@@ -6,6 +6,7 @@ Results do not depend on where a task runs, so the choice may rest on a clock.
 
 from __future__ import annotations
 
+import pickle
 import threading
 import time
 from collections.abc import Callable
@@ -62,9 +63,13 @@ def surely_pays(scenario: Scenario, columns: int, cores: int) -> bool:
 
 @dataclass
 class _Shared:
-    """An argument of many tasks, and its stand-in on the cluster once it has been sent there."""
+    """An argument of many tasks, and its stand-in on the cluster once it has been sent there.
+
+    It is sent as it was ``pickled`` before any task used it. Tasks fill its caches, and not all of those can travel.
+    """
 
     item: object
+    pickled: bytes
     sent: object = None
 
 
@@ -98,7 +103,7 @@ class PacedTasks(Tasks):
         return self._cluster.client
 
     def share(self, item: object) -> object:
-        return _Shared(item)
+        return _Shared(item, pickle.dumps(item))
 
     def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any, urgent: bool = False) -> None:
         if self._cluster is None:
@@ -137,5 +142,5 @@ class PacedTasks(Tasks):
         if self._cluster is None:
             return argument.item
         if argument.sent is None:
-            argument.sent = self._cluster.share(argument.item)
+            argument.sent = self._cluster.share(pickle.loads(argument.pickled))
         return argument.sent

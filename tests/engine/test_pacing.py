@@ -1,5 +1,6 @@
 """A cluster starts only when the work that is left pays for it. The clock here is one that the tasks set."""
 
+import pickle
 import threading
 from types import SimpleNamespace
 
@@ -53,6 +54,19 @@ def test_work_of_unknown_length_gets_a_cluster_once_it_has_taken_longer_than_a_s
 
 def test_tasks_that_wait_for_each_other_never_get_one(monkeypatch):
     assert tasks_before_the_cluster(monkeypatch, 10.0, 20, one_by_one=True) == 20
+
+
+def test_what_tasks_have_cached_in_their_shared_argument_stays_behind(monkeypatch):
+    def task(caches, number):
+        caches["closure"] = lambda: number  # as the sampler of many sites keeps one
+
+    sent = []
+    cluster = Tasks(threading.Event())
+    monkeypatch.setattr(cluster, "share", lambda item: sent.append(pickle.dumps(item)) or item)
+    tasks = pacing.PacedTasks(threading.Event(), Tracker(), 2, lambda: cluster)
+    monkeypatch.setattr(tasks, "_is_worth_a_cluster", iter([False, True]).__next__)
+    assert len(list(tasks.map(task, range(3), tasks.share({})))) == 3
+    assert [pickle.loads(item) for item in sent] == [{}]
 
 
 def test_a_large_ensemble_does_not_wait_for_its_first_block():
