@@ -11,7 +11,7 @@ from studies import dotted, files_of, hupsel
 import soilens
 from soilens.analysis.bias import Bias, Sample, judged, mean_difference
 from soilens.engine import bias_plan, ensemble, resources
-from soilens.engine.bias_sample import choose_columns, columns_of
+from soilens.engine.bias_sample import choose_columns, joined_batches
 from soilens.solvers.registry import known_variables
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*numerical error matters")
@@ -179,7 +179,7 @@ def two_soils(**changes):
 
 def test_columns_are_spread_over_classes_and_sites_by_area(tmp_path):
     choice = choose_columns(two_soils(members=50).first, np.arange(50), 4)
-    sites, weights = columns_of(choice.batches).sites, choice.sample.weights
+    sites, weights = joined_batches(choice.batches).sites, choice.sample.weights
     assert weights[sites < 20].sum() == pytest.approx(0.1)
     assert weights[sites >= 30].sum() == pytest.approx(0.85, abs=0.04)
 
