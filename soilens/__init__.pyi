@@ -30,8 +30,8 @@ from .fitting.measurements import fit_discharge as fit_discharge, fit_scaling as
 from .gauging.comparison import gauge as gauge
 from .gauging.result import GaugeComparison as GaugeComparison
 from .importing.project import Imported as Imported, import_project as import_project
-from .inversion.comparison import Comparison as Comparison, cell as cell, compare as compare
-from .inversion.summary import PosteriorSummary as PosteriorSummary
+from .inversion.judging.comparison import Comparison as Comparison, cell as cell, compare as compare
+from .inversion.judging.summary import PosteriorSummary as PosteriorSummary
 from .inversion.synthetic import Synthetic as Synthetic, synthesize as synthesize
 from .report.export import export as export
 from .report.figures import plot as plot

@@ -21,7 +21,7 @@ from soilens.report.undefined import beyond_in_words
 from soilens.report.wording import with_units
 
 if TYPE_CHECKING:
-    from soilens.inversion.summary import PosteriorSummary
+    from soilens.inversion.judging.summary import PosteriorSummary
 
 _SCENARIOS_IN_FULL = 6
 _REASONS_SHOWN = 5

@@ -16,10 +16,10 @@ from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
 from soilens.dashboard.sensor_view import SensorView
 from soilens.engine.progress import Progress
-from soilens.inversion.convergence import NEARLY
+from soilens.inversion.judging.convergence import NEARLY
+from soilens.inversion.judging.prior_curves import PriorCurve, StoredPriors
 from soilens.inversion.methods import method_of
 from soilens.inversion.posterior import BEST_FIT
-from soilens.inversion.prior_curves import PriorCurve, StoredPriors
 from soilens.mcmc.diagnostics import MAX_RHAT
 from soilens.report import builders
 from soilens.report.charts import Curve, Lines, Tile

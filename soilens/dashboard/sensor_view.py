@@ -9,9 +9,9 @@ from soilens.arrays import Index
 from soilens.dashboard.inversion_reading import LiveChains, LivePredictions
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
-from soilens.inversion.climatology import Climatology, climatology_of
-from soilens.inversion.skill import Prediction, name_without_errors
-from soilens.inversion.stored_readings import Readings, readings_of
+from soilens.inversion.judging.climatology import Climatology, climatology_of
+from soilens.inversion.judging.skill import Prediction, name_without_errors
+from soilens.inversion.judging.stored_readings import Readings, readings_of
 from soilens.report.sensor_charts import sensor_chart
 from soilens.store.arrays import ChunkIndex, StoredArray
 from soilens.store.coordinates import read_coordinate

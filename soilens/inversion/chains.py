@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from soilens.arrays import Array
 from soilens.errors import Interrupted
 from soilens.inversion import storage
-from soilens.inversion.calibrated import Calibrated
 from soilens.inversion.layout import SAMPLE_STATS, PosteriorLayout, Segment
+from soilens.inversion.one_column.calibrated import Calibrated
 from soilens.inversion.predictive import Predictive
 from soilens.inversion.problem import Problem
 from soilens.mcmc.emulation.chain import SwarmSampler, SwarmState

@@ -4,11 +4,11 @@ import numpy as np
 
 from soilens.arrays import Index
 from soilens.engine.planning import in_bytes
-from soilens.inversion.data import Observations, ObservationSet
+from soilens.inversion.observations.data import Observations, ObservationSet
+from soilens.inversion.observations.sensors import span_in_words
 from soilens.inversion.planning import plan_inversion
 from soilens.inversion.priors import Inferred
 from soilens.inversion.problem import Inversion
-from soilens.inversion.sensors import span_in_words
 from soilens.mcmc.likelihood import ErrorModel
 from soilens.mcmc.prior import FieldPrior, FixedOrInferred, Hyperparameter, PlainPrior, Prior
 from soilens.sampling.distributions import LogNormal

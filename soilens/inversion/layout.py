@@ -13,9 +13,9 @@ from soilens.arrays import Array
 from soilens.column.observables import Observable
 from soilens.errors import InputError
 from soilens.inversion import sensor_arrays
+from soilens.inversion.judging.prior_curves import QUANTILES
 from soilens.inversion.observation_axis import observation_coordinates
 from soilens.inversion.prior_arrays import prior_curves, prior_quantiles
-from soilens.inversion.prior_curves import QUANTILES
 from soilens.inversion.problem import Inversion
 from soilens.mcmc.left_out import LeftOut
 from soilens.mcmc.prior import FieldPrior

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from soilens.inversion.data import Observations
+from soilens.inversion.observations.data import Observations
 from soilens.store.arrays import StoredArray
 from soilens.store.coordinates import coordinate, days_or_dates, site_coordinates
 from soilens.study.study import Study

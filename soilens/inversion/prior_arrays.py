@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from soilens.arrays import Array
-from soilens.inversion.prior_curves import QUANTILES, SCORES
+from soilens.inversion.judging.prior_curves import QUANTILES, SCORES
 from soilens.inversion.problem import Inversion, Problem
 from soilens.sampling.distributions import Distribution
 from soilens.store.arrays import StoredArray

@@ -6,7 +6,7 @@ import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.errors import InputError, suggest
-from soilens.inversion.places import place, warn_of_unused
+from soilens.inversion.observations.places import place, warn_of_unused
 from soilens.mcmc.prior import (
     NOTHING_MEASURED,
     FieldPrior,

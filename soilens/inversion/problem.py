@@ -11,14 +11,14 @@ import numpy as np
 from soilens.arrays import Array, Index
 from soilens.clock import to_milliseconds
 from soilens.errors import InputError, InputWarning
-from soilens.inversion.data import Observations
 from soilens.inversion.methods import obstacle_to_emulating, with_method
-from soilens.inversion.observations import column_depths, observation_set, read_sets
-from soilens.inversion.observed_sites import ObservedSites, needs_sparse, seen_sites, stand_ins, twins
-from soilens.inversion.places import warn_of_unused
+from soilens.inversion.observations.data import Observations
+from soilens.inversion.observations.observed_sites import ObservedSites, needs_sparse, seen_sites, stand_ins, twins
+from soilens.inversion.observations.places import warn_of_unused
+from soilens.inversion.observations.probes import Probes, require_observables
+from soilens.inversion.observations.reading import column_depths, observation_set, read_sets
+from soilens.inversion.one_column.resolution import Resolution
 from soilens.inversion.priors import InferredParameters, fixed_or_inferred
-from soilens.inversion.probes import Probes, require_observables
-from soilens.inversion.resolution import Resolution
 from soilens.mcmc import Method
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.model import InverseModel

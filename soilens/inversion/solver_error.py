@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from soilens.arrays import Array
+from soilens.inversion.one_column.resolution import finer_than_own
 from soilens.inversion.problem import Problem
-from soilens.inversion.resolution import finer_than_own
 from soilens.mcmc.observed_columns import ObservedColumns
 from soilens.mcmc.preparation import Prepared
 from soilens.mcmc.prior import PlainPrior

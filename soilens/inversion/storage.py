@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from soilens.arrays import Array
-from soilens.inversion.calibrated import Calibrated
 from soilens.inversion.layout import STATUS, PosteriorLayout, Segment
+from soilens.inversion.one_column.calibrated import Calibrated
 from soilens.inversion.problem import Inversion
 from soilens.mcmc.emulation.chain import SwarmSampler
 from soilens.mcmc.preparation import Prepared

@@ -14,12 +14,12 @@ from soilens.atomic import replacing
 from soilens.clock import dates_after
 from soilens.column.observables import THETA
 from soilens.errors import InputError, InputWarning
-from soilens.inversion.data import Observations, joined
-from soilens.inversion.observation_values import values_to_write
-from soilens.inversion.observations import observation_set
-from soilens.inversion.observed_sites import ObservedSites
-from soilens.inversion.places import warn_of_unused
-from soilens.inversion.probes import Probes, require_observables
+from soilens.inversion.observations.data import Observations, joined
+from soilens.inversion.observations.observed_sites import ObservedSites
+from soilens.inversion.observations.places import warn_of_unused
+from soilens.inversion.observations.probes import Probes, require_observables
+from soilens.inversion.observations.reading import observation_set
+from soilens.inversion.observations.values import values_to_write
 from soilens.inversion.problem import error_model
 from soilens.inversion.synthetic_design import choose_sites, design
 from soilens.mcmc.likelihood import SensorSeries

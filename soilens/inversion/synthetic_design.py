@@ -8,9 +8,9 @@ from soilens.arrays import Array, Index
 from soilens.clock import SECONDS_PER_DAY, round_days
 from soilens.column.observables import Extent
 from soilens.errors import InputError
-from soilens.inversion.data import Observations, ObservationSet
-from soilens.inversion.footprints import tiles
-from soilens.inversion.observations import MAX_OBSERVATIONS
+from soilens.inversion.observations.data import Observations, ObservationSet
+from soilens.inversion.observations.footprints import tiles
+from soilens.inversion.observations.reading import MAX_OBSERVATIONS
 from soilens.study.observations import ObservationsTable, to_span
 from soilens.study.scenario import Scenario
 

@@ -10,10 +10,10 @@ from soilens.engine.planning import batch_columns
 from soilens.engine.progress import Tracker
 from soilens.engine.tasks import Tasks, WorkerKilled
 from soilens.errors import Interrupted
-from soilens.inversion.calibrated import Calibrated
-from soilens.inversion.calibration import Calibration
+from soilens.inversion.one_column.calibrated import Calibrated
+from soilens.inversion.one_column.calibration import Calibration
+from soilens.inversion.one_column.resolution import Resolution
 from soilens.inversion.problem import Inversion
-from soilens.inversion.resolution import Resolution
 from soilens.inversion.solver_error import solver_bias
 from soilens.inversion.storage import SavedSurrogate
 from soilens.mcmc.observed_columns import ObservedColumns

@@ -10,8 +10,8 @@ from soilens.analysis.dependence import most_correlated, rank_correlations
 from soilens.analysis.thinning import evenly_spaced, scattered
 from soilens.arrays import Array
 from soilens.errors import InputError
+from soilens.inversion.judging.prior_curves import StoredPriors
 from soilens.inversion.posterior import array_at, observed_sites, parameters_of
-from soilens.inversion.prior_curves import StoredPriors
 from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS
 from soilens.report import builders
 from soilens.report.charts import Chart, Lines, Map, Pairs

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from soilens.analysis.columns import is_ensemble
 from soilens.analysis.influence import varied_parameters
 from soilens.errors import InputError, suggest
+from soilens.inversion.judging.stored_readings import readings_of
 from soilens.inversion.posterior import finished, parameters_of, sweep_axes
-from soilens.inversion.stored_readings import readings_of
 from soilens.report import chain_charts, ensemble_charts, sensor_charts
 from soilens.report.charts import Chart
 from soilens.report.original import original_chart

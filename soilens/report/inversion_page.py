@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.inversion.judging.remarks import APPROXIMATE
+from soilens.inversion.judging.summary import PosteriorSummary
+from soilens.inversion.judging.summary_text import scenarios_in
 from soilens.inversion.posterior import BEST_FIT, finished, parameters_of, sweep_axes
-from soilens.inversion.remarks import APPROXIMATE
-from soilens.inversion.summary import PosteriorSummary
-from soilens.inversion.summary_text import scenarios_in
 from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS, MIN_ESS
 from soilens.report.chain_charts import paired_draws
 from soilens.report.charts import Tile

@@ -7,7 +7,7 @@ import numpy as np
 
 from soilens.analysis.weighted import with_some_width
 from soilens.arrays import Array
-from soilens.inversion.prior_curves import PriorCurve
+from soilens.inversion.judging.prior_curves import PriorCurve
 from soilens.report.builders import stairs
 from soilens.report.charts import Curve, Lines
 from soilens.report.shown import ShownVariable

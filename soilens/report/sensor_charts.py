@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from soilens.analysis.skill import scores_by_group
 from soilens.analysis.thinning import evenly_spaced, scattered
 from soilens.arrays import Array, Index
-from soilens.inversion.climatology import climatology_of
+from soilens.inversion.judging.climatology import climatology_of
+from soilens.inversion.judging.skill import Prediction, predictive_draws, solved
+from soilens.inversion.judging.stored_readings import Readings
 from soilens.inversion.posterior import array_at
-from soilens.inversion.skill import Prediction, predictive_draws, solved
-from soilens.inversion.stored_readings import Readings
 from soilens.report import builders
 from soilens.report.charts import Curve, Lines
 from soilens.report.shown import ShownVariable

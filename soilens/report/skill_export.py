@@ -4,8 +4,8 @@ import pandas as pd
 import xarray as xr
 
 from soilens.errors import InputError, suggest
+from soilens.inversion.judging.skill import Skill, skill_of
 from soilens.inversion.posterior import open_posterior, scenarios_of
-from soilens.inversion.skill import Skill, skill_of
 
 GROUPINGS = ("sensor", "observation")
 """What `soilens.export` takes as ``by`` for an inversion."""

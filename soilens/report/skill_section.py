@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.inversion.skill import ALL, explain_climatology
-from soilens.inversion.summary import PosteriorSummary
-from soilens.inversion.summary_text import error_decimals, group_label, is_grouped, scenarios_in
+from soilens.inversion.judging.skill import ALL, explain_climatology
+from soilens.inversion.judging.summary import PosteriorSummary
+from soilens.inversion.judging.summary_text import error_decimals, group_label, is_grouped, scenarios_in
 from soilens.report.charts import Tile
 from soilens.report.content import PageTable, Section
 from soilens.report.wording import MISSING, cut_remark, format_number, format_units, join_sentences, with_units

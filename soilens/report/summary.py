@@ -28,7 +28,7 @@ from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
 from soilens.store.totals_reading import open_totals
 
 if TYPE_CHECKING:
-    from soilens.inversion.summary import PosteriorSummary
+    from soilens.inversion.judging.summary import PosteriorSummary
 
 CAUSES = {
     Status.IMPOSSIBLE_PARAMETERS: "drew impossible parameters (truncate their distributions with min and max)",
@@ -145,7 +145,7 @@ def status(store: StoreSource) -> Summary | PosteriorSummary:
     running = is_claimed(location)  # asked first, so that the summary of a run that has ended is complete
     with reading.explaining_damage(location):
         if isinstance(results, xr.DataTree):
-            from soilens.inversion.summary import summarise
+            from soilens.inversion.judging.summary import summarise
 
             return summarise(results, running)
         return _summarise(location, results, running)

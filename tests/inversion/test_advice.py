@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 from scipy import signal, stats
 
-from soilens.inversion.convergence import Chains, convergence_warning
-from soilens.inversion.prior_curves import StoredPriors, prior_warnings
-from soilens.inversion.summary import _table_of_variables
+from soilens.inversion.judging.convergence import Chains, convergence_warning
+from soilens.inversion.judging.prior_curves import StoredPriors, prior_warnings
+from soilens.inversion.judging.summary import _table_of_variables
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -10,8 +10,8 @@ from inversions import assert_same_draws, inversion
 from reference import DATA
 
 import soilens
+from soilens.inversion.one_column.resolution import resolutions
 from soilens.inversion.problem import Inversion
-from soilens.inversion.resolution import resolutions
 
 CASES = DATA / "calibration"
 

@@ -10,7 +10,7 @@ from inversions import FIELD, assert_same_draws, inversion, prior, table
 from studies import dotted
 
 import soilens
-from soilens.inversion import observed_sites
+from soilens.inversion.observations import observed_sites
 from soilens.inversion.problem import Inversion
 
 MEAN, SD = 0.25, 0.015

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from soilens.inversion.skill import explain_climatology, skill_of
-from soilens.inversion.summary_text import skill_tables
+from soilens.inversion.judging.skill import explain_climatology, skill_of
+from soilens.inversion.judging.summary_text import skill_tables
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from soilens.column.observables import THETA
-from soilens.inversion.remarks import surrogate_note, surrogate_warnings
+from soilens.inversion.judging.remarks import surrogate_note, surrogate_warnings
 from soilens.mcmc.likelihood import ErrorModel, SensorSeries
 from soilens.mcmc.misfit import Misfit
 from soilens.mcmc.model import InverseModel

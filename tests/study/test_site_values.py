@@ -10,7 +10,7 @@ from weather_cases import written
 
 import soilens
 from soilens import InputError, InputWarning
-from soilens.inversion.places import by_name
+from soilens.inversion.observations.places import by_name
 
 pytestmark = pytest.mark.filterwarnings("error::soilens.InputWarning")
 

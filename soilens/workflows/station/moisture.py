@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from soilens.arrays import Index
 from soilens.clock import MILLISECONDS_PER_DAY
 from soilens.errors import InputError, listed_names
-from soilens.inversion.observation_times import is_dated, time_columns
+from soilens.inversion.observations.times import is_dated, time_columns
 from soilens.readers import Sheet
 from soilens.readers.times import read_times
 from soilens.schema.files import FileTable

@@ -12,7 +12,7 @@ import numpy as np
 
 from soilens.arrays import Array
 from soilens.clock import dates_after, days_since
-from soilens.inversion.observations import read_sets
+from soilens.inversion.observations.reading import read_sets
 from soilens.schema.overrides import Keys
 from soilens.schema.toml_text import plain
 from soilens.study.study import load

@@ -7,7 +7,7 @@ from math import floor, log10
 import numpy as np
 import pandas as pd
 
-from soilens.inversion.skill import ALL, explain_climatology
+from soilens.inversion.judging.skill import ALL, explain_climatology
 
 _WIDTH = 80
 _SCENARIOS_WITH_SKILL = 6

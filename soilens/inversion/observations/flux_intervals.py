@@ -9,8 +9,8 @@ import numpy as np
 from soilens.arrays import Array, Index
 from soilens.clock import dates_after, days_since, round_days
 from soilens.errors import InputError, InputWarning
-from soilens.inversion.observation_times import is_dated, read_days, time_columns
-from soilens.inversion.observation_values import ValueColumn
+from soilens.inversion.observations.times import is_dated, read_days, time_columns
+from soilens.inversion.observations.values import ValueColumn
 from soilens.readers import Sheet
 from soilens.study.observations import ObservationsTable
 from soilens.weather.merging import Weather

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, vstack
 
 from soilens.arrays import Index
 from soilens.errors import InputError
-from soilens.inversion.data import Observations, distinct_rows
+from soilens.inversion.observations.data import Observations, distinct_rows
 from soilens.mcmc.pixels import Pixels
 from soilens.mcmc.prior import FieldPrior, PlainPrior, Prior
 from soilens.study.scenario import Scenario

@@ -8,8 +8,8 @@ import numpy as np
 from soilens.arrays import Array, Index
 from soilens.column.observables import THETA, WATER_TABLE
 from soilens.errors import InputError, InputWarning
-from soilens.inversion.data import Observations, distinct_rows
-from soilens.inversion.instruments import Instrument, Instruments
+from soilens.inversion.observations.data import Observations, distinct_rows
+from soilens.inversion.observations.instruments import Instrument, Instruments
 from soilens.study.column import ColumnTable
 from soilens.study.scenario import Scenario
 

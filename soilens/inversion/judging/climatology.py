@@ -11,7 +11,7 @@ from scipy.ndimage import convolve1d
 from soilens.analysis.skill import means_by_group
 from soilens.analysis.weighted import ratio
 from soilens.arrays import Array, Index
-from soilens.inversion.stored_readings import Readings
+from soilens.inversion.judging.stored_readings import Readings
 
 WINDOW = 30
 """A day of the year's mean takes in so many days on either side. A few years' mean of one day is mostly weather."""

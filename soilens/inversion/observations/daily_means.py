@@ -6,7 +6,7 @@ import numpy as np
 
 from soilens.arrays import Array
 from soilens.clock import days_since, round_days
-from soilens.inversion.data import Observations, distinct_rows
+from soilens.inversion.observations.data import Observations, distinct_rows
 
 
 def daily_means(data: Observations, start: np.datetime64 | None) -> Observations:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.inversion.judging.skill import ENOUGH_TO_JUDGE, POOR_COVER, Skill
+from soilens.inversion.judging.stored_readings import Readings
 from soilens.inversion.posterior import mean_statistic
-from soilens.inversion.skill import ENOUGH_TO_JUDGE, POOR_COVER, Skill
-from soilens.inversion.stored_readings import Readings
 
 DIAGNOSED_SITES = 2000
 """A summary looks at no more sites than these."""

@@ -7,7 +7,7 @@ import numpy as np
 from soilens.arrays import Array, Index
 from soilens.column.observables import THETA, Extent
 from soilens.errors import InputError, InputWarning, suggest
-from soilens.inversion.data import ObservationSet, distinct_rows
+from soilens.inversion.observations.data import ObservationSet, distinct_rows
 from soilens.readers import Sheet
 from soilens.study.observations import ObservationsTable
 from soilens.study.scenario import Scenario

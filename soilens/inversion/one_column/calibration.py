@@ -9,11 +9,11 @@ import numpy as np
 from numpy.random import Generator
 
 from soilens.arrays import Array
-from soilens.inversion.calibrated import Calibrated, FrozenSolver, SolveColumns
-from soilens.inversion.modes import describe_modes, separate_modes, share_beyond
+from soilens.inversion.one_column.calibrated import Calibrated, FrozenSolver, SolveColumns
+from soilens.inversion.one_column.modes import describe_modes, separate_modes, share_beyond
+from soilens.inversion.one_column.resolution import Resolution, resolutions
+from soilens.inversion.one_column.straightening import coordinates_of
 from soilens.inversion.problem import Problem
-from soilens.inversion.resolution import Resolution, resolutions
-from soilens.inversion.straightening import coordinates_of
 from soilens.mcmc.emulation.density import Posterior
 from soilens.mcmc.emulation.search import Descent, find_modes, linearise, refit
 from soilens.mcmc.emulation.training import Proposer, around_mode, train

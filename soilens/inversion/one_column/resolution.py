@@ -12,7 +12,7 @@ import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.column.solution import Settings
-from soilens.inversion.data import Observations
+from soilens.inversion.observations.data import Observations
 from soilens.study.finer import subdivided
 from soilens.study.scenario import Scenario
 

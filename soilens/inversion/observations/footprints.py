@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from soilens.arrays import Array, Index
 from soilens.errors import InputError, InputWarning
-from soilens.inversion.places import DROP, warn_of_unused
+from soilens.inversion.observations.places import DROP, warn_of_unused
 from soilens.readers import Sheet
 from soilens.readers.coordinate_systems import METRES_PER_DEGREE, metres_per_unit
 from soilens.study.observations import Footprint, ObservationsTable

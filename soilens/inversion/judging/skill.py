@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from soilens.analysis.skill import means_by_group, scores_by_group
 from soilens.arrays import Array, Index
-from soilens.inversion.climatology import MEANINGS, Climatology, climatology_of
+from soilens.inversion.judging.climatology import MEANINGS, Climatology, climatology_of
+from soilens.inversion.judging.stored_readings import Readings, readings_of
 from soilens.inversion.posterior import array_at
-from soilens.inversion.stored_readings import Readings, readings_of
 
 MOST_ROWS = 12
 """A kind with more sensors is shown by depth, and one with more depths in a single row."""

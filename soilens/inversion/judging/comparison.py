@@ -12,7 +12,7 @@ import xarray as xr
 from pydantic import ValidationError
 
 from soilens.errors import InputError, InputWarning
-from soilens.inversion.places import by_position, nowhere
+from soilens.inversion.observations.places import by_position, nowhere
 from soilens.inversion.posterior import PosteriorSource, array_at, open_posterior
 from soilens.inversion.priors import read_measured
 from soilens.schema.table import explain

@@ -11,8 +11,12 @@ import xarray as xr
 
 from soilens.analysis.thinning import scattered
 from soilens.arrays import Array
-from soilens.inversion import remarks
-from soilens.inversion.convergence import Chains, chain_warnings, convergence_warning
+from soilens.inversion.judging import remarks
+from soilens.inversion.judging.convergence import Chains, chain_warnings, convergence_warning
+from soilens.inversion.judging.prior_curves import prior_warnings
+from soilens.inversion.judging.search_notes import is_emulated, search_notes, search_warnings
+from soilens.inversion.judging.skill import Skill, predictive_draws, skill_of, solved
+from soilens.inversion.judging.summary_text import parameter_tables, skill_tables
 from soilens.inversion.methods import method_of
 from soilens.inversion.posterior import (
     BEST_FIT,
@@ -23,10 +27,6 @@ from soilens.inversion.posterior import (
     scenarios_of,
     sweep_axes,
 )
-from soilens.inversion.prior_curves import prior_warnings
-from soilens.inversion.search_notes import is_emulated, search_notes, search_warnings
-from soilens.inversion.skill import Skill, predictive_draws, skill_of, solved
-from soilens.inversion.summary_text import parameter_tables, skill_tables
 from soilens.mcmc import diagnostics
 from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
 from soilens.store.reading import location_of

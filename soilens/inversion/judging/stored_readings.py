@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
-from soilens.inversion.sensors import span_in_words
+from soilens.inversion.observations.sensors import span_in_words
 
 
 @dataclass(frozen=True)

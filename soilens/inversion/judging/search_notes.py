@@ -6,8 +6,8 @@ An ``entry`` is a scenario's `SavedSurrogate.describe`.
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from soilens.inversion.calibration import wanted_bias
-from soilens.inversion.remarks import solver_error_warning
+from soilens.inversion.judging.remarks import solver_error_warning
+from soilens.inversion.one_column.calibration import wanted_bias
 
 _NAMED_PARAMETERS = 3
 _NOTABLE_SHARE = 0.05  # of the posterior: less leaves a 90% interval nearly as it is

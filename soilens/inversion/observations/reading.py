@@ -12,11 +12,13 @@ from soilens.arrays import Array, Index
 from soilens.clock import round_days
 from soilens.column.observables import Extent
 from soilens.errors import InputError, InputWarning
-from soilens.inversion.daily_means import daily_means
-from soilens.inversion.data import Observations, ObservationSet, distinct_rows, joined
-from soilens.inversion.flux_intervals import amounts_of, interval_columns, read_intervals
-from soilens.inversion.footprints import read_pixels
-from soilens.inversion.observation_times import (
+from soilens.inversion.observations.daily_means import daily_means
+from soilens.inversion.observations.data import Observations, ObservationSet, distinct_rows, joined
+from soilens.inversion.observations.flux_intervals import amounts_of, interval_columns, read_intervals
+from soilens.inversion.observations.footprints import read_pixels
+from soilens.inversion.observations.places import by_name, place
+from soilens.inversion.observations.sensors import find_sensors, read_spans
+from soilens.inversion.observations.times import (
     in_hours,
     read_days,
     since_start,
@@ -24,9 +26,7 @@ from soilens.inversion.observation_times import (
     time_in_words,
     within_period,
 )
-from soilens.inversion.observation_values import Plausibility, ValueColumn, read_column
-from soilens.inversion.places import by_name, place
-from soilens.inversion.sensors import find_sensors, read_spans
+from soilens.inversion.observations.values import Plausibility, ValueColumn, read_column
 from soilens.mcmc.error_scale import ErrorScale
 from soilens.readers import Sheet
 from soilens.sampling.draws import key_of

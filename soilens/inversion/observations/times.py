@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from soilens.arrays import Array
 from soilens.clock import dates_after, days_since, round_days
 from soilens.errors import InputError, InputWarning
-from soilens.inversion.places import DROP, warn_of_unused
+from soilens.inversion.observations.places import DROP, warn_of_unused
 from soilens.readers import Sheet
 from soilens.readers.times import read_times
 from soilens.readers.zones import fixed_zone

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 import numpy as np
 
 from soilens.arrays import Array, Index
+from soilens.inversion.one_column.resolution import Resolution
 from soilens.inversion.problem import Problem
-from soilens.inversion.resolution import Resolution
 from soilens.mcmc.emulation.chain import SwarmSampler
 from soilens.mcmc.emulation.coordinates import Coordinates
 from soilens.mcmc.emulation.density import Posterior

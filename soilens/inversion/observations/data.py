@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array, Index
 from soilens.column.observables import Observable
-from soilens.inversion.footprints import SeenPixels
+from soilens.inversion.observations.footprints import SeenPixels
 from soilens.mcmc.error_scale import ErrorScale
 from soilens.study.sites import Sites
 
