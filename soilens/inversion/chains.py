@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from soilens.arrays import Array
 from soilens.errors import Interrupted
 from soilens.inversion import storage
-from soilens.inversion.calibrated import Calibrated
 from soilens.inversion.layout import SAMPLE_STATS, PosteriorLayout, Segment
+from soilens.inversion.one_column.calibrated import Calibrated
 from soilens.inversion.predictive import Predictive
 from soilens.inversion.problem import Problem
 from soilens.mcmc.emulation.chain import SwarmSampler, SwarmState
@@ -137,6 +137,8 @@ class _Draws:
         for name, array in self._layout.of_sensors.items():
             self._others[array.path].append(getattr(readings, name))
         self._others[self._layout.simulated.path].append(simulated)
+        if expected := self._layout.expected:
+            self._others[expected[0].path].append(self._predictive.mean(frame, simulated, misfit))
         if (pointwise := self._layout.log_likelihood.path) in self._layout.of_draws:
             self._others[pointwise].append(frame.pointwise_log_likelihood(misfit))
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from soilens.inversion.data import Observations
+from soilens.inversion.observations.data import Observations
 from soilens.store.arrays import StoredArray
 from soilens.store.coordinates import coordinate, days_or_dates, site_coordinates
 from soilens.study.study import Study
@@ -15,7 +15,7 @@ _DIMS = ("observation",)
 def observation_coordinates(
     study: Study, data: Observations, group: str, stored: Collection[str] | None
 ) -> list[StoredArray]:
-    """Those of a ``group``, which is empty or ends with a slash. ``stored`` has the arrays of an existing store."""
+    """The coordinates in a ``group``, which is empty or ends with a slash. ``stored`` lists an existing store."""
     weather = study.first.weather
     assert weather
     arrays = [

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from soilens.arrays import Array
 from soilens.column.observables import Observable
+from soilens.mcmc.model import InverseModel
 from soilens.mcmc.surrogates import Surrogate
-from soilens.mcmc.target import Frame, InverseModel
+from soilens.mcmc.target import Frame
 
 WANTED_ERROR, WANTED_BIAS = 0.03, 0.05
 """A surrogate is refined until its `Accuracy` is within these."""
@@ -97,7 +98,9 @@ class FreshSolves:
         exact = np.where(np.isnan(exact), cheap, exact)
         checked: Array = np.ones(model.observed.size)  # the share of each observation's area
         if self.is_checked is not None:
-            checked = model.pixels.sums(model.pixels.share * self.is_checked) if model.pixels else 1.0 * self.is_checked
+            checked = self.is_checked.astype(float)
+            if model.pixels:
+                checked = model.pixels.sums(model.pixels.share * checked)
         exact, cheap = model.averaged(exact), model.averaged(cheap)
         if self.is_checked is not None:  # a pixel is taken to err as its checked cells do
             exact = cheap + (exact - cheap) / np.where(checked > 0, checked, 1)

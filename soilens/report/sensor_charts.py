@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from soilens.analysis.skill import scores_by_group
 from soilens.analysis.thinning import evenly_spaced, scattered
 from soilens.arrays import Array, Index
-from soilens.inversion.climatology import climatology_of
+from soilens.inversion.judging.climatology import climatology_of
+from soilens.inversion.judging.skill import Prediction, predictive_draws, solved
+from soilens.inversion.judging.stored_readings import Readings
 from soilens.inversion.posterior import array_at
-from soilens.inversion.skill import Prediction, predictive_draws
-from soilens.inversion.stored_readings import Readings
 from soilens.report import builders
 from soilens.report.charts import Curve, Lines
 from soilens.report.shown import ShownVariable
@@ -82,7 +82,7 @@ def sensor(tree: xr.DataTree, readings: Readings, chosen: Chosen) -> Lines:
     """What the chosen sensor with the most readings would read, what it read, and its climatology."""
     number = _most_read(readings, chosen)
     own = readings.of_sensor(number)
-    prediction = Prediction.of(predictive_draws(tree, readings.variable, readings.rows[own]))
+    prediction = Prediction.stored(tree, readings.variable, readings.rows[own])
     return sensor_chart(readings, number, prediction, climatology_of(readings).values[own])
 
 
@@ -181,4 +181,4 @@ def _broken_at_gaps(times: NDArray[Any], lines: Array) -> tuple[NDArray[Any], Ar
 
 def _simulated(tree: xr.DataTree, readings: Readings, shown: Index) -> Array:
     """The model's own values [draw, reading] for some of the readings."""
-    return predictive_draws(tree, f"{readings.variable}_simulated", readings.rows[shown]).astype(float)
+    return solved(predictive_draws(tree, f"{readings.variable}_simulated", readings.rows[shown])).astype(float)

@@ -1,11 +1,13 @@
 """The finer settings against which a run measures its numerical error."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from soilens.analysis.bias import Reference
 from soilens.column.solution import MAX_NODES, MOST_REFINE, Settings
+from soilens.solvers.richards import ACCURACY
 
 COSTS: dict[Reference, float] = {"halved": 4.0, "fine": 30.0}
 """About how many times the run's own work a column takes at each reference."""
@@ -18,6 +20,9 @@ def finer(settings: Settings, reference: Reference) -> Settings:
     """A run's settings at a reference. Whatever the study has chosen itself, the grid and the steps get finer."""
     if settings.max_iterations:
         settings = replace(settings, max_iterations=round(settings.max_iterations * COSTS[reference]))
+    if settings.tolerance:  # a loose one may limit no step, and then neither would a fraction of it
+        usual = ACCURACY[settings.accuracy if reference == "halved" else "default"].tolerance
+        settings = replace(settings, tolerance=min(settings.tolerance, usual))
     if reference == "halved":
         # A step's error goes as the square of its length, or faster.
         return replace(_with_cells_cut(settings, 2), tightening=4.0)
@@ -49,11 +54,15 @@ def remedy_for(settings: Settings) -> str:
     return f"{grid}, and a smaller solver.tolerance" if settings.tolerance else grid
 
 
+def subdivided(nodes: Sequence[float], parts: int) -> tuple[float, ...]:
+    """The nodes of a grid whose cells are each cut into so many equal parts."""
+    cells = len(nodes) - 1
+    return tuple(np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), nodes).tolist())
+
+
 def _with_cells_cut(settings: Settings, parts: int) -> Settings:
     """The settings with each cell cut into so many parts, as far as the limits allow."""
     if not settings.nodes:
         return replace(settings, refine=min(settings.refine * parts, MOST_REFINE))
-    cells = len(settings.nodes) - 1
-    parts = min(parts, (MAX_NODES - 1) // cells)
-    nodes = np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), settings.nodes)
-    return replace(settings, nodes=tuple(nodes.tolist()))
+    parts = min(parts, (MAX_NODES - 1) // (len(settings.nodes) - 1))
+    return replace(settings, nodes=subdivided(settings.nodes, parts))

@@ -1,9 +1,10 @@
 """How well an inversion predicts what each sensor reads, beside climatology.
 
-The prediction is the mean of ``posterior_predictive/<variable>``, which has the sensor's own offset and gain.
+The prediction is the mean of what the sensor would read, with its own offset and gain. It is taken from draws that have
+no fresh errors, since those would add to its error unless the draws were very many.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -15,39 +16,60 @@ from numpy.typing import NDArray
 
 from soilens.analysis.skill import means_by_group, scores_by_group
 from soilens.arrays import Array, Index
-from soilens.inversion.climatology import MEANINGS, Climatology, climatology_of
+from soilens.inversion.judging.climatology import MEANINGS, Climatology, climatology_of
+from soilens.inversion.judging.stored_readings import Readings, readings_of
 from soilens.inversion.posterior import array_at
-from soilens.inversion.stored_readings import Readings, readings_of
 
 MOST_ROWS = 12
 """A kind with more sensors is shown by depth, and one with more depths in a single row."""
 ALL = "all"
 """The label of the row for all sensors of a kind."""
 _FEWEST_EACH = 10  # readings that sensors must usually have to be shown, and judged, one by one
-_ENOUGH_TO_JUDGE = 20  # readings
+ENOUGH_TO_JUDGE = 20  # readings
 _CLEARLY_WORSE = 1.1  # times climatology's RMSE. A sensor that hardly varies is matched about equally by both
-_POOR_COVER = 0.7  # of the readings, by 90% intervals
+POOR_COVER = 0.7  # of the readings, by 90% intervals
 _MOST_DRAWS = 1000  # of each chain
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """For each of some readings, the ``mean`` of what the sensor would read, and the ends of its 90% interval."""
+    """For each of some readings, the ``mean`` of what the sensor would read, and the ends of its 90% interval.
+
+    ``unsolved`` is the share of the draws that had no prediction, and were left out.
+    """
 
     mean: Array
     low: Array
     high: Array
+    unsolved: float
 
     @classmethod
-    def of(cls, draws: Array) -> "Prediction":
-        """From draws [draw, reading]."""
+    def of(cls, draws: Array, without_errors: Array) -> "Prediction":
+        """From draws [draw, reading] with fresh errors, and without."""
         # Weibull's positions cover 90% of new values however few the draws are; the usual ones cover less.
-        low, high = np.quantile(draws, (0.05, 0.95), axis=0, method="weibull").astype(float)
-        return cls(draws.mean(axis=0, dtype=float), low, high)
+        low, high = np.quantile(solved(draws), (0.05, 0.95), axis=0, method="weibull").astype(float)
+        return cls(solved(without_errors).mean(axis=0, dtype=float), low, high, np.isnan(draws).any(axis=1).mean())
+
+    @classmethod
+    def stored(cls, tree: xr.DataTree, variable: str, rows: Index) -> "Prediction":
+        """That of one scenario, at some rows of the observations."""
+        names = variable, name_without_errors(variable, tree["posterior_predictive"].data_vars)
+        return cls.of(*(predictive_draws(tree, name, rows) for name in names))
 
     def covers(self, values: Array) -> NDArray[np.bool_]:
         """Whether each reading lies within its interval."""
         return (self.low <= values) & (values <= self.high)
+
+
+def solved(draws: Array) -> Array:
+    """The draws [draw, reading] for which the solver did not fail; or all, if it failed for all."""
+    has_failed = np.isnan(draws).any(axis=1)
+    return draws[~has_failed] if 0 < has_failed.sum() < len(draws) else draws
+
+
+def name_without_errors(variable: str, names: Container[Hashable]) -> str:
+    """Which of the ``names`` in ``posterior_predictive`` has what sensors would read if they had no errors."""
+    return f"{variable}_expected" if f"{variable}_expected" in names else f"{variable}_simulated"
 
 
 def predictive_draws(tree: xr.DataTree, name: str, rows: Index) -> Array:
@@ -148,9 +170,14 @@ class Skill:
         return table[table["count"] > 0].sort_values("group", kind="stable", ignore_index=True)
 
     def warnings(self) -> Iterator[str]:
-        """Warnings that the prediction is no better than climatology, or that its held-out intervals are too narrow."""
+        """Warnings of draws with no prediction, of one no better than climatology, and of too narrow intervals."""
         overall = self._overall.set_index("observations")
         words = self.readings.words
+        if self.prediction.unsolved:
+            yield (
+                f"the solver fails for {self.prediction.unsolved:.1%} of the draws, which the scores of the {words} "
+                "leave out. Keep the priors to possible values with min and max, and leave out any sampler.exact"
+            )
         if part := self._judged_part():
             row = overall.loc[part]
             adjective = part.replace(" ", "-")
@@ -164,7 +191,7 @@ class Skill:
                 yield f"the fit to the {adjective} {words} is worse than climatology at {worse}"
         if "held out" in overall.index:
             row = overall.loc["held out"]
-            if row["count"] >= _ENOUGH_TO_JUDGE and row.covered < _POOR_COVER:
+            if row["count"] >= ENOUGH_TO_JUDGE and row.covered < POOR_COVER:
                 yield f"the 90% intervals cover only {row.covered:.0%} of the held-out {words}, so they are too narrow"
 
     def _judged_part(self) -> str | None:
@@ -173,17 +200,17 @@ class Skill:
         It is not with a few readings of each sensor, whose mean has then seen much of what it predicts.
         """
         readings = self.readings
-        if readings.held_out.sum() >= _ENOUGH_TO_JUDGE:
+        if readings.held_out.sum() >= ENOUGH_TO_JUDGE:
             return "held out"
         counts = np.bincount(readings.sensor[~readings.held_out])
-        if counts.sum() >= _ENOUGH_TO_JUDGE and np.median(counts[counts > 0]) >= _FEWEST_EACH:
+        if counts.sum() >= ENOUGH_TO_JUDGE and np.median(counts[counts > 0]) >= _FEWEST_EACH:
             return "fitted"
         return None
 
     def _worse_sensors(self, part: str) -> str:
         """In words, the sensors with enough readings whose error is clearly above climatology's; empty if none is."""
         table = self.by_sensor.xs(part, level="observations")
-        judged = table[table["count"] >= _ENOUGH_TO_JUDGE]
+        judged = table[table["count"] >= ENOUGH_TO_JUDGE]
         worse = judged[judged.rmse > _CLEARLY_WORSE * judged.climatology_rmse]
         if worse.empty:
             return ""
@@ -197,7 +224,7 @@ def skill_of(tree: xr.DataTree) -> list[Skill]:
     """The skill for each kind of observation, from one scenario's finished draws."""
     kinds = []
     for readings in readings_of(tree["observed_data"].to_dataset()):
-        prediction = Prediction.of(predictive_draws(tree, readings.variable, readings.rows))
+        prediction = Prediction.stored(tree, readings.variable, readings.rows)
         kinds.append(Skill(readings, prediction, climatology_of(readings), _traits(tree, readings)))
     return kinds
 

@@ -11,22 +11,22 @@ import xarray as xr
 
 from soilens.analysis.thinning import scattered
 from soilens.arrays import Array
-from soilens.inversion import remarks
-from soilens.inversion.convergence import Chains, convergence_warning
+from soilens.inversion.judging import remarks
+from soilens.inversion.judging.convergence import Chains, chain_warnings, convergence_warning
+from soilens.inversion.judging.prior_curves import prior_warnings
+from soilens.inversion.judging.search_notes import is_emulated, search_notes, search_warnings
+from soilens.inversion.judging.skill import Skill, predictive_draws, skill_of, solved
+from soilens.inversion.judging.summary_text import parameter_tables, skill_tables
+from soilens.inversion.methods import method_of
 from soilens.inversion.posterior import (
     BEST_FIT,
     array_at,
     finished,
-    method_of,
     observed_name,
     parameters_of,
     scenarios_of,
     sweep_axes,
 )
-from soilens.inversion.prior_curves import prior_warnings
-from soilens.inversion.search_notes import is_emulated, search_notes, search_warnings
-from soilens.inversion.skill import Skill, predictive_draws, skill_of
-from soilens.inversion.summary_text import parameter_tables, skill_tables
 from soilens.mcmc import diagnostics
 from soilens.store.provenance import earlier_reading_notes, mixed_numerics_notes
 from soilens.store.reading import location_of
@@ -105,12 +105,6 @@ class PosteriorSummary:
         return "\n\n".join([*parts, "\n".join(lines)]).rstrip()
 
 
-def table_as_text(table: pd.DataFrame, formats: dict[str, str], usual: str) -> str:
-    """A table for printing, with numbers in the format of their column, or else in the ``usual`` one."""
-    numeric = {name: formats.get(name, usual).format for name in table.columns if name != "units"}
-    return table.to_string(formatters=numeric, na_rep="-", index_names=table.index.nlevels > 1)
-
-
 def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
     """Sum up an inversion as `soilens.open` gave it, given whether a run is writing to its store."""
     location = location_of(tree)
@@ -122,8 +116,7 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
     whole = finished(tree)
     axes = sweep_axes(tree)
     surrogates = json.loads(statistics.attrs.get("surrogates", "[]"))
-
-    method = method_of(tree.attrs["study"], surrogates[0] if surrogates else {})
+    method = method_of(tree.attrs)
 
     findings = {}
     notes = [remarks.APPROXIMATE] if method == BEST_FIT else []
@@ -189,7 +182,7 @@ def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, runni
     if method == BEST_FIT:
         converged = False
         notes = [remarks.likelihood_note(statistics)]
-        warnings = []
+        warnings = list(remarks.boundary_warnings(tree))
     else:
         is_one_column = tree["posterior"].sizes.get("site", 1) == 1
         chains = Chains(table, worst_draws, statistics, method, is_one_column, len(surrogate.get("modes") or ()))
@@ -203,7 +196,7 @@ def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, runni
     elif surrogate:
         warnings += remarks.surrogate_warnings(surrogate)
     if method != BEST_FIT:
-        warnings += remarks.chain_warnings(statistics, converged)
+        warnings += chain_warnings(statistics, converged)
     warnings += prior_warnings(tree)
 
     kinds = skill_of(tree)
@@ -271,7 +264,8 @@ def _table_of_fit(tree: xr.DataTree, skill: Skill) -> pd.DataFrame:
     readings = skill.readings
     name, observed = readings.variable, readings.values
     error_before = array_at(tree, f"constant_data/{name}_prior").values[readings.rows] - observed
-    error_after = predictive_draws(tree, f"{name}_simulated", readings.rows).mean(axis=0, dtype=float) - observed
+    simulated = solved(predictive_draws(tree, f"{name}_simulated", readings.rows))
+    error_after = simulated.mean(axis=0, dtype=float) - observed
     is_covered = skill.prediction.covers(observed)
     rows = {
         part: {

@@ -4,13 +4,13 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 import numpy as np
 
 from soilens.arrays import Array, Index
+from soilens.inversion.one_column.resolution import Resolution
 from soilens.inversion.problem import Problem
-from soilens.inversion.resolution import Resolution
 from soilens.mcmc.emulation.chain import SwarmSampler
 from soilens.mcmc.emulation.coordinates import Coordinates
 from soilens.mcmc.emulation.density import Posterior
@@ -18,10 +18,13 @@ from soilens.mcmc.emulation.emulator import GaussianProcess, Quadratic
 from soilens.mcmc.emulation.training import Proposer
 from soilens.mcmc.emulation.walkers import Mixture
 from soilens.mcmc.laplace import Laplace
-from soilens.mcmc.preparation import ObservedColumns
+from soilens.mcmc.observed_columns import ObservedColumns
 from soilens.mcmc.surrogates import Tangent
 
-T = TypeVar("T")
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+T = TypeVar("T", bound="DataclassInstance")
 
 
 class SolveColumns(Protocol):
@@ -32,7 +35,7 @@ class SolveColumns(Protocol):
 
 @dataclass(frozen=True)
 class FrozenSolver:
-    """The solver on one grid. ``shift`` is added to each observation: what a finer grid gave more at the best fit."""
+    """The solver on one grid. ``shift`` is added to each observation: a finer grid's result less this one's."""
 
     resolution: Resolution
     shift: Array
@@ -58,6 +61,10 @@ class Calibrated:
         The tangent at the best mode, and that mode's position.
     modes
         The separate modes, as `describe_modes` gives them.
+    dropped
+        About the share of the posterior in further modes, which the search found and did not keep.
+    unsolved
+        The share of a best fit's draws for which the solver fails, as far as a few of them tell.
     """
 
     method: str
@@ -66,6 +73,8 @@ class Calibrated:
     laplace: Laplace
     best: Array
     modes: list[dict[str, Any]]
+    dropped: float
+    unsolved: float
 
     def sampler(self, problem: Problem, exact: bool) -> SwarmSampler:
         """The sampler, with the solver to judge its proposals if it is to be ``exact``. A best fit never is."""
@@ -82,8 +91,11 @@ class Calibrated:
         is_quadratic = isinstance(self.proposer.emulator, Quadratic)
         return {
             "description": "a quadratic at the best fit" if is_quadratic else "a Gaussian process",
-            "likelihood_error": None if is_quadratic else min(self.proposer.error, 1e6),
+            "likelihood_error": min(self.proposer.error, 1e6),
+            "unsolved": self.unsolved,
             "modes": self.modes,
+            "dropped": self.dropped,
+            "sites": self.laplace.tangent.scores.shape[1],
             "nodes": len(self.solver.resolution.nodes),
             "shifted": bool(self.solver.shift.any()),
             "unknowns": self.best.size,
@@ -92,19 +104,21 @@ class Calibrated:
     def to_arrays(self) -> dict[str, Any]:
         """All that is needed to build it again, by name."""
         proposer = self.proposer
-        parts = {
+        parts: dict[str, DataclassInstance] = {
             "resolution": self.solver.resolution,
             "coordinates": proposer.coordinates,
             "emulator": proposer.emulator,
             "mixture": proposer.mixture,
             "tangent": self.laplace.tangent,
         }
-        arrays = {f"{name}_{key.name}": getattr(part, key.name) for name, part in parts.items() for key in fields(part)}  # type: ignore[arg-type]
+        arrays = {f"{name}_{key.name}": getattr(part, key.name) for name, part in parts.items() for key in fields(part)}
         arrays |= {"power": proposer.power, "steps": proposer.steps, "error": proposer.error}
         arrays |= {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance, "shift": self.solver.shift}
         return arrays | {
             "method": self.method,
             "best": self.best,
+            "dropped": self.dropped,
+            "unsolved": self.unsolved,
             "modes": json.dumps(self.modes),
         }
 
@@ -114,7 +128,7 @@ class Calibrated:
         saved = {key: value if value.ndim else value.item() for key, value in arrays.items()}
 
         def part(name: str, kind: type[T]) -> T:
-            return kind(**{key.name: saved[f"{name}_{key.name}"] for key in fields(kind)})  # type: ignore[arg-type]
+            return kind(**{key.name: saved[f"{name}_{key.name}"] for key in fields(kind)})
 
         resolution = Resolution(tuple(saved["resolution_nodes"].tolist()), saved["resolution_tolerance"])
         is_quadratic = saved["method"] == "best_fit"
@@ -127,4 +141,6 @@ class Calibrated:
             Laplace(part("tangent", Tangent), saved["hyper"], saved["covariance"]),
             saved["best"],
             json.loads(saved["modes"]),
+            saved["dropped"],
+            saved["unsolved"],
         )
