@@ -70,7 +70,8 @@ def test_an_extension_solves_the_new_days_and_agrees_with_an_unbroken_run(solved
     xr.testing.assert_equal(extended.time, whole.time)
     for name in set(whole.data_vars) - {"iterations"}:
         # At one moment the two accuracies may agree by chance, so an end of a series is held to that series' error.
-        series = name.removeprefix("first_").removeprefix("last_")
+        series = name.removeprefix("first_").removeprefix("last_").removeprefix("total_")
+        series = series if series in whole else name
         solver_error = np.abs(whole[series] - fine[series]).max()
         assert np.abs(extended[name] - whole[name]).max() <= 1.5 * solver_error + 1e-3, name
     # The first run's last output was off the weekly grid, and is gone. All before it is as it was.

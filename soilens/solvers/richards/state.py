@@ -130,6 +130,7 @@ class ColumnProgress:
     wanted_step: float  # what the error asks for, before the time to the stop is cut into equal steps
     tolerance: float
     leniency: float  # see `records.CONTROLS`
+    forcing_changes: int  # 1 if it does so at the stop
     is_single: int  # 1 if the step has no first stage
     activity: float  # the rate (cm/d) at which the nodes are expected to gain and lose water
     output_due: float  # the time of the next output, or the end of a spin-up

@@ -8,8 +8,8 @@ The first stage is a backward Euler step over `GAMMA` of the step. The second ex
 the rest, which makes the step second order. Where extrapolating would overfill or empty a node, the second stage is
 plain backward Euler. The error is the distance of the result from what the first stage's rates foretold.
 
-A step is *calm* if a stop cuts it far shorter than the error asks, and little water moves in it, as in most dry hours
-of hourly weather. A single stage of backward Euler then does for all of it.
+A step is *calm* if a change of forcing cuts it far shorter than the error asks, and little water moves in it, as in
+most dry hours of hourly weather. A single stage of backward Euler then does for all of it.
 """
 
 import math
@@ -201,7 +201,8 @@ def skip_first_stage_if_calm(progress: Lane, ends: Lane, flows: Lane) -> None:
     follows_on = progress.leniency > 1 and progress.action == Action.ACCEPT and progress.evaluated > 0
     longest = min(_LONGEST_CALM_STEP, _CALM_SHARE * progress.wanted_step)
     is_cut_short = progress.step == progress.stop - progress.time and progress.step < longest
-    if follows_on and is_cut_short and progress.activity * progress.step < _CALM_WATER * progress.tolerance:
+    moves_little = progress.activity * progress.step < _CALM_WATER * progress.tolerance
+    if follows_on and is_cut_short and progress.forcing_changes and moves_little:
         add_flows(flows[1], flows[0], progress, ends, 0.0)
         progress.phase = Phase.SECOND_STAGE.value
         progress.stage_dt = progress.step

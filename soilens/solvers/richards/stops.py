@@ -57,12 +57,14 @@ def pass_stop(
     # The next stop is the next output or the end of a spin-up, unless the forcing changes before that.
     due = 0.0 if progress.time < -SAME_TIME else schedule.times[progress.output]
     progress.stop = due
+    progress.forcing_changes = 0
     progress.output_due = due - SAME_TIME
     for edge in range(progress.interval + 1, len(forcing)):
         if edges[edge] >= due + SAME_TIME:
             break
         if forcing[edge].changed or (column.land_row >= 0 and batch.land.series[column.land_row, edge].changed):
             progress.stop = edges[edge]
+            progress.forcing_changes = 1
             break
     if progress.time < shower_end < progress.stop - SAME_TIME:
         progress.stop = shower_end
