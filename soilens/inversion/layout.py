@@ -38,8 +38,8 @@ SAMPLE_STATS = {
 }
 """The type and the meaning of what is kept of the steps to each draw."""
 _PREDICTIONS_PER_DRAW = 5000  # on average: with more observations than this, only some draws keep their predictions
-# The least stride of an emulated inversion, whose predictions take solves of their own, above so many observations.
-_EMULATED_STRIDES = {200: 5, 2500: 10}
+# The least stride of an emulated inversion, where predictions take much of the time, above so many observations.
+_EMULATED_STRIDES = {"emulator": {200: 5, 2500: 10}, "best_fit": {200: 5, 2500: 10, 7500: 20}}
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,8 @@ class PosteriorLayout(StoreLayout):
     def __init__(self, inversion: Inversion, segment_draws: int, stored: Collection[str] | None = None) -> None:
         self.inversion = inversion
         self.segment_draws = segment_draws
-        self.stride = _stride(segment_draws, len(inversion.data), inversion.is_emulated)
+        least_strides = _EMULATED_STRIDES[inversion.sampler.method] if inversion.is_emulated else {}
+        self.stride = _stride(segment_draws, len(inversion.data), least_strides)
         study = inversion.study
         sizes = {
             "chain": inversion.sampler.chains,
@@ -290,9 +291,9 @@ class PosteriorLayout(StoreLayout):
         return coordinate(f"observed_data/{observable.name}", dims, values, **attrs)
 
 
-def _stride(segment_draws: int, observations: int, is_emulated: bool) -> int:
+def _stride(segment_draws: int, observations: int, least_strides: Mapping[int, int]) -> int:
     """The fewest draws between predictions that keeps them affordable and divides a segment evenly."""
-    least = [stride for count, stride in _EMULATED_STRIDES.items() if is_emulated and observations > count]
+    least = [stride for count, stride in least_strides.items() if observations > count]
     for stride in range(max(least, default=1), segment_draws):
         if segment_draws % stride == 0 and observations <= stride * _PREDICTIONS_PER_DRAW:
             return stride

@@ -62,7 +62,7 @@ def field(tmp_path_factory):
 )
 def test_one_column_agrees_with_quadrature_over_the_solver(sampler, tmp_path):
     rows = synthetic(prior(**COLUMN), sites=None).observations
-    results = run(inversion(rows, **COLUMN, sampler={"chains": 2, "warmup": 50} | sampler), tmp_path)
+    results = run(inversion(rows, **COLUMN, sampler={"chains": 2, "warmup": 50, "method": "hmc"} | sampler), tmp_path)
     assert results["posterior"].A_k_s.dims == ("chain", "draw")
     assert surrogate(results)["second_stage"] == ("exact" in sampler or "surrogate" in sampler)
     expected = misfit(prior(**COLUMN), rows, A_k_s=np.exp(LOG_K)) + stats.norm.logpdf(LOG_K, 3.2, 0.6)
@@ -78,7 +78,7 @@ def test_four_parameters_go_through_polynomials_and_agree_with_importance_sampli
     }
     study = prior(**priors)
     rows = synthetic(study, sites=None).observations
-    results = run(inversion(rows, **priors, sampler__draws=300), tmp_path)
+    results = run(inversion(rows, **priors, sampler__draws=300, sampler__method="hmc"), tmp_path)
     assert surrogate(results)["description"].startswith("polynomials")
     drawn = {name: values[:, 0] for name, values in study.first.draw(np.arange(3000), np.arange(1)).items()}
     weights = misfit(study, rows, **drawn)

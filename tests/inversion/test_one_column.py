@@ -52,7 +52,7 @@ def test_the_likelihood_has_no_jumps_on_a_frozen_grid():
     truth = recorded("ten_parameters")["truth"]
     centre = [item.first.distribution.to_score(truth[item.name]) for item in problem.parameters.inferred]
     along = np.linspace(-0.3, 0.3, 24)
-    resolution, _ = resolutions(problem.scenario, problem.data, problem.observed)[1]
+    resolution = resolutions(problem.scenario, problem.data, problem.observed)[1].resolution
     assert {10, 30, 60} <= set(resolution.nodes)
     readings = problem.solve_columns(centre + along[:, None] * np.eye(10)[0], np.zeros(24, int), resolution)
     # How the misfit to a fixed set of errors scatters about a smooth curve.

@@ -289,7 +289,10 @@ def test_the_first_run_upgrades_format_1_wherever_it_is_killed(old, tmp_path):
     numerics = dict.fromkeys(Writer.of(study).numerics, 1)
     assert json.loads(found["writers"]) == [{"release": "0.1.0", "numerics": numerics}]
     assert found["study"] == attributes(store)["study"]
-    assert json.loads(found["study_with_defaults"]) == study.resolved(defaults=True)
+    with_defaults = study.resolved(defaults=True)
+    if study.is_inversion:  # a store says what "auto" stood for
+        with_defaults["sampler"]["method"] = "hmc"
+    assert json.loads(found["study_with_defaults"]) == with_defaults
     assert all(files_of(unbroken)[key] == digest for key, digest in before.items() if not key.endswith("zarr.json"))
 
     for key in (f"{status_path(study)}/writer/zarr.json", "zarr.json"):

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 from numpy.random import Generator
@@ -11,17 +10,16 @@ from numpy.random import Generator
 from soilens.arrays import Array
 from soilens.inversion.one_column.calibrated import Calibrated, FrozenSolver, SolveColumns
 from soilens.inversion.one_column.modes import describe_modes, separate_modes, share_beyond
-from soilens.inversion.one_column.resolution import Resolution, resolutions
+from soilens.inversion.one_column.resolution import Resolution, Rung, resolutions
 from soilens.inversion.one_column.straightening import coordinates_of
 from soilens.inversion.problem import Problem
 from soilens.mcmc.emulation.density import Posterior
 from soilens.mcmc.emulation.search import Descent, find_modes, linearise, refit
 from soilens.mcmc.emulation.training import Proposer, around_mode, train
 
-_Ladder: TypeAlias = Sequence[tuple[Resolution, Resolution]]
-"""The `resolutions` to try, from coarse to fine, each with the finer one that measures its error."""
 _CHECKS = 8  # draws at which the solver's error is measured
 _GAUSSIAN_CHECKS = 24  # draws of a best fit that are solved
+_TRIFLING_BIAS = 0.15
 _WALKERS = 200
 _MOST_MODES = 4
 _MOST_REFITS = 3
@@ -58,7 +56,7 @@ class Calibration:
         """
         problem, rng = self.problem, self.rng
         ladder = resolutions(problem.scenario, problem.data, problem.observed)
-        solver = FrozenSolver(ladder[0][0] if ladder else Resolution(), np.zeros(len(problem.data)))
+        solver = FrozenSolver(ladder[0].resolution if ladder else Resolution(), np.zeros(len(problem.data)))
         posterior = Posterior(
             problem.model, coordinates_of(problem), partial(solver.simulate, problem, self.solve_columns)
         )
@@ -91,23 +89,23 @@ class Calibration:
         return replace(posterior, solve=partial(solver.simulate, self.problem, self.solve_columns, whole=whole))
 
     def _refined(
-        self, posterior: Posterior, ladder: _Ladder, modes: list[Descent]
+        self, posterior: Posterior, ladder: Sequence[Rung], modes: list[Descent]
     ) -> tuple[FrozenSolver, list[Descent], float]:
         """A solver that is close to a finer one near the modes, the modes on it, and the bias that is left."""
         for _ in range(_MOST_REFITS):
             solver, bias = self._coarsest_that_serves(posterior, ladder, modes)
-            if solver.resolution == ladder[0][0] and not solver.shift.any():
+            if solver.resolution == ladder[0].resolution and not solver.shift.any():
                 break
             before = modes[0]
             posterior = self._with(posterior, solver)
             modes = refit(posterior, np.array([mode.position for mode in modes]))
             if modes[0].distance_to(before) < 2 * posterior.weights**0.5 + 2:  # so the error was measured near them
                 break
-            ladder = [rung for rung in ladder if len(rung[0].nodes) >= len(solver.resolution.nodes)]
+            ladder = [rung for rung in ladder if len(rung.resolution.nodes) >= len(solver.resolution.nodes)]
         return solver, modes, bias
 
     def _coarsest_that_serves(
-        self, posterior: Posterior, ladder: _Ladder, modes: list[Descent]
+        self, posterior: Posterior, ladder: Sequence[Rung], modes: list[Descent]
     ) -> tuple[FrozenSolver, float]:
         """The first resolution that is close enough, as it is or with its error at the best mode taken off."""
         near = [mode for mode in modes if mode.log_mass > modes[0].log_mass - 3]
@@ -116,7 +114,7 @@ class Calibration:
         checks = checks[: _CHECKS * min(len(near), 2)]
         no_shift = np.zeros(len(self.problem.data))
         solved: dict[Resolution, Array] = {}
-        for resolution, reference in ladder:
+        for resolution, reference, is_cheap_to_refine in ladder:
             for needed in {resolution, reference} - solved.keys():
                 solved[needed] = self._with(posterior, FrozenSolver(needed, no_shift), whole=True).simulate(checks)
             coarse, fine = solved[resolution], solved[reference]
@@ -130,6 +128,6 @@ class Calibration:
                 errors = errors[np.isfinite(errors)]
                 bias = float(errors.std(ddof=1)) if errors.size > 1 else 0.0
                 tried.append((FrozenSolver(resolution, shift), bias))
-                if bias <= wanted_bias(posterior.weights):
+                if bias <= (_TRIFLING_BIAS if is_cheap_to_refine else wanted_bias(posterior.weights)):
                     return tried[-1]
         return min(tried, key=lambda both: both[1])

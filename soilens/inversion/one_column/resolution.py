@@ -7,6 +7,7 @@ on no inferred number, and have a node at each sensor.
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from soilens.study.scenario import Scenario
 _TOLERANCES = {1: 0.08, 2: 0.03, 4: 0.01, 8: 0.004, 16: 0.002}  # cm in a time step, by the factor on the nodes
 _FINEST_FACTOR = 8
 # The work of a solve is counted as nodes times stops. That of a station's years on its first grid is about 50,000.
-_TRIFLING_WORK, _MOST_WORK = 8000, 150_000
+_TRIFLING_WORK, _CHEAP_WORK, _MOST_WORK = 8000, 30_000, 150_000
 _WORK_POWER = 1.4  # of the factor, since time steps shorten too
 # Cell sizes (cm) on the first grid, and their growth with distance from where they apply.
 _SURFACE_CELL, _SURFACE_GROWTH = 0.6, 0.4
@@ -54,6 +55,14 @@ class Resolution:
         return replace(own, refine=self.refine, tolerance=self.tolerance)
 
 
+class Rung(NamedTuple):
+    """A resolution to try, a finer one to measure its error by, and whether the next rung would still be cheap."""
+
+    resolution: Resolution
+    reference: Resolution
+    is_cheap_to_refine: bool = False
+
+
 def finer_than_own(scenario: Scenario) -> Resolution | None:
     """Four times a scenario's own resolution. None if it has no grid, or one that is as fine as need be."""
     own = Settings(**scenario.table.solver.given())
@@ -69,8 +78,8 @@ def _asks_for_fine(scenario: Scenario) -> bool:
     return any(soil.table.column.accuracy == "fine" for soil in scenario.classes)
 
 
-def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tuple[Resolution, Resolution]]:
-    """The resolutions that are worth trying, from coarse to fine, each with a finer one to measure its error by.
+def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[Rung]:
+    """The resolutions that are worth trying, from coarse to fine.
 
     A study's own ``nodes`` and ``tolerance`` hold, and its ``refine`` and ``accuracy = "fine"`` make all of them finer.
     """
@@ -78,7 +87,7 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tu
         return []
     own = Settings(**scenario.table.solver.given())
     if own.nodes and (finer := finer_than_own(scenario)):
-        return [(Resolution(tuple(own.nodes), own.tolerance or _TOLERANCES[2]), finer)]
+        return [Rung(Resolution(tuple(own.nodes), own.tolerance or _TOLERANCES[2]), finer)]
 
     depth, boundaries = _depth_and_boundaries(scenario, sites)
     sensed = np.unique(data.span[np.isfinite(data.span)])
@@ -94,16 +103,17 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[tu
     edges = scenario.weather.forcing(sites[:1]).times
     work = len(at(1).nodes) * sites.size * np.union1d(edges[edges < last], data.time[data.time <= last]).size
     least = 4 if _asks_for_fine(scenario) else 1
-    factors = [factor for factor in _TOLERANCES if least <= factor <= _FINEST_FACTOR]
-    first = max((factor for factor in factors if factor**_WORK_POWER * work <= _TRIFLING_WORK), default=least)
-    tried = [
-        factor
-        for factor in factors
-        if factor == first or (factor > first and factor**_WORK_POWER * work <= least**_WORK_POWER * _MOST_WORK)
-    ]
+    works = {factor: factor**_WORK_POWER * work for factor in _TOLERANCES if least <= factor <= _FINEST_FACTOR}
+    first = max((factor for factor in works if works[factor] <= _TRIFLING_WORK), default=least)
+    last_factor = max((factor for factor in works if works[factor] <= least**_WORK_POWER * _MOST_WORK), default=first)
     return [
-        (Resolution(at(factor).nodes, own.tolerance or _TOLERANCES[factor]), at(4 if factor < 4 else 16))
-        for factor in tried
+        Rung(
+            Resolution(at(factor).nodes, own.tolerance or _TOLERANCES[factor]),
+            reference=at(4 if factor < 4 else 16),
+            is_cheap_to_refine=works.get(2 * factor, np.inf) <= _CHEAP_WORK,
+        )
+        for factor in works
+        if first <= factor <= last_factor
     ]
 
 

@@ -122,5 +122,8 @@ class _Linear(Posterior):
     mode: Array
 
     def simulate(self, positions: Array) -> Array:
-        changes = ((positions - self.mode) @ self.coordinates.slopes(self.mode).T)[:, self._weight_of]
-        return np.array([self.tangent(self.tangent.scores + change)[0] for change in changes])
+        by_weight = np.zeros((self.weights, self.tangent.site.size))
+        by_weight[self._weight_of[:, self.tangent.site], np.arange(self.tangent.site.size)] = self.tangent.slopes
+        of_scores = self.coordinates.slopes(self.mode)[: self.weights]
+        # Row by row, so that a draw's last digits do not depend on which others it is simulated with.
+        return np.array([self.tangent.simulated + of_scores @ (here - self.mode) @ by_weight for here in positions])
