@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from soilens.inversion.judging.remarks import solver_error_warning
-from soilens.inversion.one_column.calibration import wanted_bias
+from soilens.inversion.one_column.refining import wanted_bias
 
 _NAMED_PARAMETERS = 3
 _NOTABLE_SHARE = 0.05  # of the posterior: less leaves a 90% interval nearly as it is
@@ -29,9 +29,9 @@ def search_notes(entry: Mapping[str, Any]) -> Iterator[str]:
         note = f"Emulator: from {solves}. It errs by {entry['likelihood_error']:.2g} in the log likelihood."
         yield f"{note} The solver has the last word on every step." if entry["second_stage"] else note
     if entry["nodes"]:
-        shifted = ", corrected by a finer one at the best fit" if entry["shifted"] else ""
+        corrected = ", corrected by a finer one around the best fit" if entry["corrected"] else ""
         yield (
-            f"Grid: {entry['nodes']:,} fixed nodes{shifted}. Its error moves no parameter by more than about "
+            f"Grid: {entry['nodes']:,} fixed nodes{corrected}. Its error moves no parameter by more than about "
             f"{entry['solver_bias']:.1f} of its sd."
         )
     if len(entry["modes"]) > 1 and entry["method"] != "best_fit":

@@ -13,6 +13,7 @@ from soilens.inversion.one_column.resolution import Resolution
 from soilens.inversion.problem import Problem
 from soilens.mcmc.emulation.chain import SwarmSampler
 from soilens.mcmc.emulation.coordinates import Coordinates
+from soilens.mcmc.emulation.correction import Correction
 from soilens.mcmc.emulation.density import Posterior
 from soilens.mcmc.emulation.emulator import GaussianProcess, Quadratic
 from soilens.mcmc.emulation.training import Proposer
@@ -33,22 +34,14 @@ class SolveColumns(Protocol):
     def __call__(self, scores: Array, positions: Index, resolution: Resolution, whole: bool) -> Array: ...
 
 
-@dataclass(frozen=True)
-class FrozenSolver:
-    """The solver on one grid. ``shift`` is added to each observation: a finer grid's result less this one's."""
-
-    resolution: Resolution
-    shift: Array
-
-    def simulate(self, problem: Problem, solve_columns: SolveColumns, scores: Array, whole: bool = False) -> Array:
-        """The observations [sample, observation] for scores [sample, parameter, observed site].
-
-        Unless ``whole``, the solver stops at the last fitted observation, and later ones mean nothing.
-        """
-        probes = problem.probes if whole else problem.fitted_probes
-        solve = partial(solve_columns, resolution=self.resolution, whole=whole)
-        columns = ObservedColumns(solve, problem.model.site, probes.of, np.arange(problem.observed.size))
-        return columns.simulate(scores) + self.shift
+def posterior_on(
+    problem: Problem, coordinates: Coordinates, solve_columns: SolveColumns, resolution: Resolution, whole: bool
+) -> Posterior:
+    """A problem's posterior on one grid. Unless ``whole``, the solver stops at the last fitted observation."""
+    probes = problem.probes if whole else problem.fitted_probes
+    solve = partial(solve_columns, resolution=resolution, whole=whole)
+    columns = ObservedColumns(solve, problem.model.site, probes.of, np.arange(problem.observed.size))
+    return Posterior(problem.model, coordinates, columns.simulate)
 
 
 @dataclass(frozen=True)
@@ -57,6 +50,8 @@ class Calibrated:
 
     Attributes
     ----------
+    resolution, correction
+        The grid, and what is added to its results.
     laplace, best
         The tangent at the best mode, and that mode's position.
     modes
@@ -68,7 +63,8 @@ class Calibrated:
     """
 
     method: str
-    solver: FrozenSolver
+    resolution: Resolution
+    correction: Correction | None
     proposer: Proposer
     laplace: Laplace
     best: Array
@@ -78,13 +74,13 @@ class Calibrated:
 
     def sampler(self, problem: Problem, exact: bool) -> SwarmSampler:
         """The sampler, with the solver to judge its proposals if it is to be ``exact``. A best fit never is."""
-        simulate = partial(self.solver.simulate, problem, problem.solve_columns)
-        posterior = Posterior(problem.model, self.proposer.coordinates, simulate)
+        on_grid = partial(posterior_on, problem, self.proposer.coordinates, problem.solve_columns, self.resolution)
+        posterior, predicting = (replace(on_grid(whole), correction=self.correction) for whole in (False, True))
         if self.method == "best_fit":
             linear = posterior.along_tangent(self.laplace.tangent, self.best)
             return SwarmSampler(posterior, linear, self.proposer, exact=False)
         proposer = self.proposer if exact else replace(self.proposer, power=1.0)
-        return SwarmSampler(posterior, replace(posterior, solve=partial(simulate, whole=True)), proposer, exact)
+        return SwarmSampler(posterior, predicting, proposer, exact)
 
     def to_stored(self) -> dict[str, Any]:
         """What readers are to know of it, as JSON data."""
@@ -96,8 +92,8 @@ class Calibrated:
             "modes": self.modes,
             "dropped": self.dropped,
             "sites": self.laplace.tangent.scores.shape[1],
-            "nodes": len(self.solver.resolution.nodes),
-            "shifted": bool(self.solver.shift.any()),
+            "nodes": len(self.resolution.nodes),
+            "corrected": self.correction is not None,
             "unknowns": self.best.size,
         }
 
@@ -105,15 +101,17 @@ class Calibrated:
         """All that is needed to build it again, by name."""
         proposer = self.proposer
         parts: dict[str, DataclassInstance] = {
-            "resolution": self.solver.resolution,
+            "resolution": self.resolution,
             "coordinates": proposer.coordinates,
             "emulator": proposer.emulator,
             "mixture": proposer.mixture,
             "tangent": self.laplace.tangent,
         }
+        if self.correction:
+            parts["correction"] = self.correction
         arrays = {f"{name}_{key.name}": getattr(part, key.name) for name, part in parts.items() for key in fields(part)}
         arrays |= {"power": proposer.power, "steps": proposer.steps, "error": proposer.error}
-        arrays |= {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance, "shift": self.solver.shift}
+        arrays |= {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance}
         return arrays | {
             "method": self.method,
             "best": self.best,
@@ -136,7 +134,8 @@ class Calibrated:
         tuning = saved["power"], saved["steps"], saved["error"]
         return cls(
             saved["method"],
-            FrozenSolver(resolution, saved["shift"]),
+            resolution,
+            part("correction", Correction) if "correction_shift" in saved else None,
             Proposer(part("coordinates", Coordinates), emulator, part("mixture", Mixture), *tuning),
             Laplace(part("tangent", Tangent), saved["hyper"], saved["covariance"]),
             saved["best"],

@@ -109,7 +109,7 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[Ru
     return [
         Rung(
             Resolution(at(factor).nodes, own.tolerance or _TOLERANCES[factor]),
-            reference=at(4 if factor < 4 else 16),
+            reference=at(16 if work <= _TRIFLING_WORK else min(4 * factor, 16)),
             is_cheap_to_refine=works.get(2 * factor, np.inf) <= _CHEAP_WORK,
         )
         for factor in works

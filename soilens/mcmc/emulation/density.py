@@ -1,7 +1,7 @@
 """The posterior of positions, as the solver gives it."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.linalg import inv
 
 from soilens.arrays import Array, Index
 from soilens.mcmc.emulation.coordinates import Coordinates
+from soilens.mcmc.emulation.correction import Correction
 from soilens.mcmc.emulation.emulator import Quadratic
 from soilens.mcmc.laplace import HYPER_REACH, Laplace, curvature_of
 from soilens.mcmc.model import InverseModel
@@ -29,11 +30,14 @@ class Posterior:
     solve
         From scores [sample, parameter, site] to the simulated observations [sample, observation]; NaN where it fails.
         It may leave the held-out ones wrong, if it is not for predictions.
+    correction
+        What is added to those simulations.
     """
 
     model: InverseModel
     coordinates: Coordinates
     solve: Callable[[Array], Array]
+    correction: Correction | None = field(default=None, kw_only=True)
 
     @cached_property
     def weights(self) -> int:
@@ -62,7 +66,8 @@ class Posterior:
         size = max(_BATCH_VALUES // self.model.observed.size, _LEAST_BATCH)
         for first in range(0, len(positions), size):
             part = positions[first : first + size]
-            yield part, self.solve(self.site_scores(part))
+            simulated = self.solve(self.site_scores(part))
+            yield part, simulated + self.correction(part) if self.correction else simulated
 
     def log_likelihoods(self, positions: Array, simulated: Array) -> Array:
         """The log likelihood at each position, given its simulation; minus infinity where that failed."""
