@@ -29,7 +29,7 @@ def search_notes(entry: Mapping[str, Any]) -> Iterator[str]:
         note = f"Emulator: from {solves}. It errs by {entry['likelihood_error']:.2g} in the log likelihood."
         yield f"{note} The solver has the last word on every step." if entry["second_stage"] else note
     if entry["nodes"]:
-        corrected = ", corrected by a finer one around the best fit" if entry["corrected"] else ""
+        corrected = ", corrected by a finer one at the best fit" if entry["corrected"] else ""
         yield (
             f"Grid: {entry['nodes']:,} fixed nodes{corrected}. Its error moves no parameter by more than about "
             f"{entry['solver_bias']:.1f} of its sd."
@@ -46,7 +46,7 @@ def search_warnings(entry: Mapping[str, Any]) -> Iterator[str]:
             "sampler.method to weigh them all"
         )
     yield from _best_fit_warnings(entry) if entry["method"] == "best_fit" else _emulator_warnings(entry)
-    if entry.get("solver_bias", 0) > 2 * wanted_bias(entry["unknowns"]):
+    if entry.get("solver_bias", 0) > 1.5 * wanted_bias(entry["unknowns"]):
         yield solver_error_warning(entry["solver_bias"])
 
 

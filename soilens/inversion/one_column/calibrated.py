@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from soilens.arrays import Array, Index
+from soilens.arrays import Array, Index, Value
 from soilens.inversion.one_column.resolution import Resolution
 from soilens.inversion.problem import Problem
 from soilens.mcmc.emulation.chain import SwarmSampler
 from soilens.mcmc.emulation.coordinates import Coordinates
-from soilens.mcmc.emulation.correction import Correction
 from soilens.mcmc.emulation.density import Posterior
 from soilens.mcmc.emulation.emulator import GaussianProcess, Quadratic
 from soilens.mcmc.emulation.training import Proposer
@@ -50,7 +49,7 @@ class Calibrated:
 
     Attributes
     ----------
-    resolution, correction
+    resolution, shift
         The grid, and what is added to its results.
     laplace, best
         The tangent at the best mode, and that mode's position.
@@ -64,7 +63,7 @@ class Calibrated:
 
     method: str
     resolution: Resolution
-    correction: Correction | None
+    shift: Value
     proposer: Proposer
     laplace: Laplace
     best: Array
@@ -75,7 +74,7 @@ class Calibrated:
     def sampler(self, problem: Problem, exact: bool) -> SwarmSampler:
         """The sampler, with the solver to judge its proposals if it is to be ``exact``. A best fit never is."""
         on_grid = partial(posterior_on, problem, self.proposer.coordinates, problem.solve_columns, self.resolution)
-        posterior, predicting = (replace(on_grid(whole), correction=self.correction) for whole in (False, True))
+        posterior, predicting = (replace(on_grid(whole), shift=self.shift) for whole in (False, True))
         if self.method == "best_fit":
             linear = posterior.along_tangent(self.laplace.tangent, self.best)
             return SwarmSampler(posterior, linear, self.proposer, exact=False)
@@ -93,7 +92,7 @@ class Calibrated:
             "dropped": self.dropped,
             "sites": self.laplace.tangent.scores.shape[1],
             "nodes": len(self.resolution.nodes),
-            "corrected": self.correction is not None,
+            "corrected": bool(np.any(self.shift)),
             "unknowns": self.best.size,
         }
 
@@ -107,11 +106,9 @@ class Calibrated:
             "mixture": proposer.mixture,
             "tangent": self.laplace.tangent,
         }
-        if self.correction:
-            parts["correction"] = self.correction
         arrays = {f"{name}_{key.name}": getattr(part, key.name) for name, part in parts.items() for key in fields(part)}
         arrays |= {"power": proposer.power, "steps": proposer.steps, "error": proposer.error}
-        arrays |= {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance}
+        arrays |= {"hyper": self.laplace.hyper, "covariance": self.laplace.covariance, "shift": self.shift}
         return arrays | {
             "method": self.method,
             "best": self.best,
@@ -135,7 +132,7 @@ class Calibrated:
         return cls(
             saved["method"],
             resolution,
-            part("correction", Correction) if "correction_shift" in saved else None,
+            saved["shift"],
             Proposer(part("coordinates", Coordinates), emulator, part("mixture", Mixture), *tuning),
             Laplace(part("tangent", Tangent), saved["hyper"], saved["covariance"]),
             saved["best"],

@@ -23,7 +23,7 @@ _WALKERS = 200
 _MOST_MODES = 4
 # The starts of the search are as many as this many simulated days allow for one step of each, within limits.
 _SEARCH_DAYS = {"best_fit": 60_000, "emulator": 240_000}
-_STARTS = {"best_fit": (3, 12), "emulator": (6, 24)}
+_STARTS = {"best_fit": (3, 12), "emulator": (6, 16)}
 
 
 def _held_against_solver(posterior: Posterior, proposer: Proposer, draws: Array) -> tuple[float, float]:
@@ -43,7 +43,7 @@ class Calibration:
     report: Callable[[str], None]
 
     def run(self, method: str) -> tuple[Calibrated, float]:
-        """All that the chains of ``emulator`` need, or the draws of ``best_fit``, and the `Choice.bias` of the solver."""
+        """All that the chains of ``emulator`` or the draws of ``best_fit`` need, and the solver's `Choice.bias`."""
         problem, rng = self.problem, self.rng
         ladder = resolutions(problem.scenario, problem.data, problem.observed)
         posterior_at = partial(posterior_on, problem, coordinates_of(problem), self.solve_columns)
@@ -56,11 +56,11 @@ class Calibration:
         modes = find_modes(posterior, starts, max(starts // 2, 1), rng)
         dropped, modes = share_beyond(modes, _MOST_MODES), modes[:_MOST_MODES]
         if ladder:
-            may_correct = not problem.scenario.table.solver.given("nodes")
-            choice, modes = Refinement(posterior_at, may_correct, rng).settle(ladder, modes)
-        resolution, correction, bias = choice
-        posterior = replace(posterior_at(resolution, False), correction=correction)
-        laplace = linearise(replace(posterior_at(resolution, True), correction=correction), modes[0])
+            may_shift = not problem.scenario.table.solver.given("nodes")
+            choice, modes = Refinement(posterior_at, may_shift, rng).settle(ladder, modes)
+        resolution, shift, bias = choice
+        posterior = replace(posterior_at(resolution, False), shift=shift)
+        laplace = linearise(replace(posterior_at(resolution, True), shift=shift), modes[0])
 
         unsolved = 0.0
         if method == "best_fit":
@@ -74,4 +74,4 @@ class Calibration:
             found = separate_modes(modes, proposer, walkers, rng)
         described = describe_modes(problem, posterior, found)
         best = modes[0].position
-        return Calibrated(method, resolution, correction, proposer, laplace, best, described, dropped, unsolved), bias
+        return Calibrated(method, resolution, shift, proposer, laplace, best, described, dropped, unsolved), bias

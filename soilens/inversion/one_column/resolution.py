@@ -5,7 +5,7 @@ on no inferred number, and have a node at each sensor.
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from math import ceil
 from typing import NamedTuple
 
@@ -17,11 +17,12 @@ from soilens.inversion.observations.data import Observations
 from soilens.study.finer import subdivided
 from soilens.study.scenario import Scenario
 
-_TOLERANCES = {1: 0.08, 2: 0.03, 4: 0.01, 8: 0.004, 16: 0.002}  # cm in a time step, by the factor on the nodes
-_FINEST_FACTOR = 8
+# The error (cm) of a time step, by the factor on the number of nodes. Most of the solver's error is the grid's.
+_TOLERANCES = {1: 0.08, 2: 0.04, 3: 0.04, 5: 0.02, 8: 0.01}
+_REFERENCE_TIMES, _FINEST_REFERENCE, _REFERENCE_TOLERANCE = 4, 14, 0.004
 # The work of a solve is counted as nodes times stops. That of a station's years on its first grid is about 50,000.
-_TRIFLING_WORK, _CHEAP_WORK, _MOST_WORK = 8000, 30_000, 150_000
-_WORK_POWER = 1.4  # of the factor, since time steps shorten too
+_TRIFLING_WORK, _CHEAP_WORK, _MOST_WORK = 8000, 30_000, 120_000
+_MORE_WORK_IF_FINE = 8
 # Cell sizes (cm) on the first grid, and their growth with distance from where they apply.
 _SURFACE_CELL, _SURFACE_GROWTH = 0.6, 0.4
 _BOUNDARY_CELL, _BOUNDARY_GROWTH = 3.0, 0.6
@@ -66,7 +67,7 @@ class Rung(NamedTuple):
 def finer_than_own(scenario: Scenario) -> Resolution | None:
     """Four times a scenario's own resolution. None if it has no grid, or one that is as fine as need be."""
     own = Settings(**scenario.table.solver.given())
-    tolerance = min(own.tolerance or np.inf, _TOLERANCES[8])
+    tolerance = min(own.tolerance or np.inf, _REFERENCE_TOLERANCE)
     if scenario.solver != "richards":
         return None
     if own.nodes:
@@ -94,27 +95,29 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[Ru
     reach = sensed.max() if np.isfinite(data.span).all() else depth
     anchors = _anchors(depth, boundaries, sensed if sensed.size <= _MOST_SENSOR_NODES else np.empty(0))
 
-    def at(factor: int) -> Resolution:
-        nodes = _nodes(anchors, boundaries, reach, factor * own.refine)
-        return Resolution(nodes, _TOLERANCES[factor])
+    def nodes(factor: int) -> tuple[float, ...]:
+        return _nodes(anchors, boundaries, reach, factor * own.refine)
 
     assert scenario.weather
     last = data.time[~data.held_out].max()
     edges = scenario.weather.forcing(sites[:1]).times
-    work = len(at(1).nodes) * sites.size * np.union1d(edges[edges < last], data.time[data.time <= last]).size
-    least = 4 if _asks_for_fine(scenario) else 1
-    works = {factor: factor**_WORK_POWER * work for factor in _TOLERANCES if least <= factor <= _FINEST_FACTOR}
-    first = max((factor for factor in works if works[factor] <= _TRIFLING_WORK), default=least)
-    last_factor = max((factor for factor in works if works[factor] <= least**_WORK_POWER * _MOST_WORK), default=first)
-    return [
-        Rung(
-            Resolution(at(factor).nodes, own.tolerance or _TOLERANCES[factor]),
-            reference=at(16 if work <= _TRIFLING_WORK else min(4 * factor, 16)),
-            is_cheap_to_refine=works.get(2 * factor, np.inf) <= _CHEAP_WORK,
+    stops = sites.size * np.union1d(edges[edges < last], data.time[data.time <= last]).size
+    least, most_work = (5, _MORE_WORK_IF_FINE * _MOST_WORK) if _asks_for_fine(scenario) else (1, _MOST_WORK)
+    work = {factor: len(nodes(factor)) * stops for factor in _TOLERANCES if factor >= least}
+    first = max((factor for factor in work if work[factor] <= _TRIFLING_WORK), default=least)
+    factors = [factor for factor in work if factor == first or (factor > first and work[factor] <= most_work)]
+    rungs = []
+    for factor, finer_factor in zip_longest(factors, factors[1:]):
+        is_trifling = work[least] <= _TRIFLING_WORK
+        reference = _FINEST_REFERENCE if is_trifling else min(_REFERENCE_TIMES * factor, _FINEST_REFERENCE)
+        rungs.append(
+            Rung(
+                Resolution(nodes(factor), own.tolerance or _TOLERANCES[factor]),
+                Resolution(nodes(reference), _REFERENCE_TOLERANCE),
+                is_cheap_to_refine=finer_factor is not None and work[finer_factor] <= _CHEAP_WORK,
+            )
         )
-        for factor in works
-        if first <= factor <= last_factor
-    ]
+    return rungs
 
 
 def _depth_and_boundaries(scenario: Scenario, sites: Index) -> tuple[float, Array]:
@@ -142,17 +145,19 @@ def _anchors(depth: float, boundaries: Array, sensed: Array) -> list[float]:
 
 
 def _nodes(anchors: list[float], boundaries: Array, reach: float, factor: float) -> tuple[float, ...]:
-    """Nodes at the anchors and between them, ``factor`` times as close as on the first grid.
+    """Nodes at the anchors and between them, about ``factor`` times as close as on the first grid.
 
-    Cells grow from the surface and from boundaries, and faster below the ``reach`` (cm) of the sensors.
+    Cells grow from the surface and from boundaries, and faster below the ``reach`` (cm) of the sensors. A finer grid
+    is also more even within that reach, since what is left of the error is when a front arrives at a sensor.
     """
     nodes: list[float] = []
     for top, bottom in pairwise(anchors):
         z = top + (bottom - top) * np.linspace(0, 1, 201) ** 2
+        unsensed = _UNSENSED_GROWTH * np.maximum(z - reach, 0) * factor**0.5
         sizes = [
-            _SURFACE_CELL + _SURFACE_GROWTH * z,
-            _SENSED_CELL + _SENSED_GROWTH * z + _UNSENSED_GROWTH * np.maximum(z - reach, 0),
-            np.full(z.size, anchors[-1] / _LEAST_CELLS) + _UNSENSED_GROWTH * np.maximum(z - reach, 0),
+            _SURFACE_CELL * factor**0.25 + _SURFACE_GROWTH * z,
+            (_SENSED_CELL + _SENSED_GROWTH * z) / factor**0.5 + unsensed,
+            anchors[-1] / _LEAST_CELLS + unsensed,
             *(_BOUNDARY_CELL + _BOUNDARY_GROWTH * np.abs(z - boundary) for boundary in boundaries),
         ]
         size = np.min(sizes, axis=0)

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import inv
 
-from soilens.arrays import Array, Index
+from soilens.arrays import Array, Index, Value
 from soilens.mcmc.emulation.coordinates import Coordinates
-from soilens.mcmc.emulation.correction import Correction
 from soilens.mcmc.emulation.emulator import Quadratic
 from soilens.mcmc.laplace import HYPER_REACH, Laplace, curvature_of
 from soilens.mcmc.model import InverseModel
@@ -30,14 +29,14 @@ class Posterior:
     solve
         From scores [sample, parameter, site] to the simulated observations [sample, observation]; NaN where it fails.
         It may leave the held-out ones wrong, if it is not for predictions.
-    correction
-        What is added to those simulations.
+    shift
+        What is added to those simulations: what a much finer solver gives more at the mode.
     """
 
     model: InverseModel
     coordinates: Coordinates
     solve: Callable[[Array], Array]
-    correction: Correction | None = field(default=None, kw_only=True)
+    shift: Value = field(default=0.0, kw_only=True)
 
     @cached_property
     def weights(self) -> int:
@@ -66,8 +65,7 @@ class Posterior:
         size = max(_BATCH_VALUES // self.model.observed.size, _LEAST_BATCH)
         for first in range(0, len(positions), size):
             part = positions[first : first + size]
-            simulated = self.solve(self.site_scores(part))
-            yield part, simulated + self.correction(part) if self.correction else simulated
+            yield part, self.solve(self.site_scores(part)) + self.shift
 
     def log_likelihoods(self, positions: Array, simulated: Array) -> Array:
         """The log likelihood at each position, given its simulation; minus infinity where that failed."""

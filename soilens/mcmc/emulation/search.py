@@ -60,11 +60,6 @@ class Descent:
         """The log of the posterior's mass around here by Laplace's approximation, up to a constant."""
         return self.log_density + self.log_volume
 
-    def axes(self, length: float) -> Array:
-        """Moves [axis, coordinate] of so many sd along the posterior's own axes. They leave the hyperparameters."""
-        values, vectors = np.linalg.eigh(self.precision)
-        return length * (vectors / np.sqrt(values)).T @ np.eye(len(values), self.position.size)
-
     def distance_to(self, other: "Descent") -> float:
         """How far another descent has ended from this one, in sd of the posterior here."""
         away = (other.position - self.position)[: len(self.precision)]
@@ -179,12 +174,14 @@ def linearise(posterior: Posterior, mode: Descent) -> Laplace:
 
     Slopes along the coordinates would let the solver's jitter and a ridge's bend pass for information.
     """
-    moves = mode.axes(_SECANT)
+    values, vectors = np.linalg.eigh(mode.precision)
+    axes = _SECANT * (vectors / np.sqrt(values)).T
+    moves = axes @ np.eye(posterior.weights, posterior.coordinates.size)
     simulated = posterior.simulate(np.vstack([mode.position, mode.position + moves, mode.position - moves]))
     mode.simulated = simulated[0]
     above, below = np.split(simulated[1:] - mode.simulated, 2)
     changes = np.where(np.isnan(above), -below, np.where(np.isnan(below), above, (above - below) / 2))
-    slopes = np.linalg.solve(moves[:, : posterior.weights], np.nan_to_num(changes)).astype(float)
+    slopes = np.linalg.solve(axes, np.nan_to_num(changes)).astype(float)
     _set_equations(posterior, mode, slopes)
     return posterior.laplace_at(mode.position, mode.simulated, slopes)
 
