@@ -17,7 +17,7 @@ from soilens.mcmc.emulation.training import around_mode
 _CHECKS = 8  # draws at which the error is measured; twice as many with several modes, or if solves are cheap
 _NOTABLE_MASS = 3.0  # a mode whose log mass is further below the best one's is not checked
 _TRIFLING_BIAS = 0.15
-_WIDER = 0.6  # the power of the likelihood for those draws, since a coarse grid can cut off a tail
+_WIDER = 0.8  # the power of the likelihood for those draws, since a coarse grid can cut off a tail
 _MOST_REFITS = 3
 _HARDLY_MOVED = 4.0  # sd of the posterior
 

@@ -28,6 +28,7 @@ _SURFACE_CELL, _SURFACE_GROWTH = 0.6, 0.4
 _BOUNDARY_CELL, _BOUNDARY_GROWTH = 3.0, 0.6
 _SENSED_CELL, _SENSED_GROWTH, _UNSENSED_GROWTH = 10.0, 0.05, 0.3
 _LEAST_CELLS = 12
+_MOST_EVEN = 3.0  # the factor beyond which a grid keeps its proportions
 _MOST_SENSOR_NODES = 24
 _SAME_DEPTH = 1e-3  # of the column's depth
 _DEEPEST_SCORE = 5.0
@@ -150,13 +151,14 @@ def _nodes(anchors: list[float], boundaries: Array, reach: float, factor: float)
     Cells grow from the surface and from boundaries, and faster below the ``reach`` (cm) of the sensors. A finer grid
     is also more even within that reach, since what is left of the error is when a front arrives at a sensor.
     """
+    evenness = min(max(factor, 1.0), _MOST_EVEN)
     nodes: list[float] = []
     for top, bottom in pairwise(anchors):
         z = top + (bottom - top) * np.linspace(0, 1, 201) ** 2
-        unsensed = _UNSENSED_GROWTH * np.maximum(z - reach, 0) * factor**0.5
+        unsensed = _UNSENSED_GROWTH * np.maximum(z - reach, 0) * evenness
         sizes = [
-            _SURFACE_CELL * factor**0.25 + _SURFACE_GROWTH * z,
-            (_SENSED_CELL + _SENSED_GROWTH * z) / factor**0.5 + unsensed,
+            _SURFACE_CELL * evenness**0.5 + _SURFACE_GROWTH * z,
+            _SENSED_CELL / evenness + _SENSED_GROWTH * z + unsensed,
             anchors[-1] / _LEAST_CELLS + unsensed,
             *(_BOUNDARY_CELL + _BOUNDARY_GROWTH * np.abs(z - boundary) for boundary in boundaries),
         ]
