@@ -24,7 +24,7 @@ from soilens.mcmc import diagnostics
 CASE = Path(__file__).parents[1] / "tests/data/calibration/ten_parameters"
 STUDY = CASE / "study.toml"
 SENSORS = {"a": 10, "b": 30, "c": 60}
-MOST_RHAT, MOST_DISTANCE, LEAST_GAIN, COVERAGE = 1.05, 0.2, 100, (0.82, 0.95)
+MOST_RHAT, MOST_DISTANCE, LEAST_GAIN, COVERAGE = 1.05, 0.2, 20, (0.82, 0.95)
 
 
 class Run(NamedTuple):

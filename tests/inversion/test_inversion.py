@@ -183,7 +183,7 @@ def test_impossible_proposals_are_rejected_and_counted(tmp_path):
         "layers__A__k_s": {"distribution": "normal", "mean": 20, "sd": 20},
         "observations__sd": 0.4,
     }
-    results = run(inversion(table(), **changes, sampler__draws=100), tmp_path)
+    results = run(inversion(table(), **changes, sampler__draws=100, sampler__method="hmc"), tmp_path)
     summary = soilens.status(tmp_path / "posterior")
     assert results["posterior"].A_k_s.min() > 0
     assert summary.failed == results["sample_stats"].failed_solves.sum() > 10

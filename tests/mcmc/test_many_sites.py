@@ -17,7 +17,7 @@ from soilens.mcmc.pixels import Pixels
 from soilens.mcmc.prior import FieldPrior, Hyperparameter, Measured, PlainPrior
 from soilens.mcmc.samplers import Sampler
 from soilens.mcmc.sparse.priors import NUGGET
-from soilens.mcmc.sparse.unknowns import Unknowns
+from soilens.mcmc.sparse.unknowns import SparseUnknowns
 from soilens.mcmc.surrogates import Tangent
 from soilens.mcmc.target import Frame, Point
 from soilens.sampling.covariance import Covariance
@@ -187,7 +187,7 @@ def test_neighbours_give_a_field_nearly_its_correlations(kind, length, within):
     y, x = np.indices((40, 40)).reshape(2, -1).astype(float)
     covariance = Covariance(kind, (length, length))
     prior = FieldPrior(covariance=covariance, x=x, y=y, observed=np.arange(x.size), lengths=covariance.length)
-    root = Unknowns([prior]).priors_given({})[0].root
+    root = SparseUnknowns([prior]).priors_given({})[0].root
     columns = np.array([root @ weights for weights in np.eye(x.size)])
     errors = np.abs(columns.T @ columns - covariance.matrix(x, y))
     assert errors.max() < within

@@ -291,7 +291,7 @@ def test_the_first_run_upgrades_format_1_wherever_it_is_killed(old, tmp_path):
     assert found["study"] == attributes(store)["study"]
     with_defaults = study.resolved(defaults=True)
     if study.is_inversion:  # a store says what "auto" stood for
-        with_defaults["sampler"]["method"] = "hmc"
+        with_defaults["sampler"] |= {"method": "hmc", "warmup": 200}
     assert json.loads(found["study_with_defaults"]) == with_defaults
     assert all(files_of(unbroken)[key] == digest for key, digest in before.items() if not key.endswith("zarr.json"))
 

@@ -130,7 +130,7 @@ def test_what_was_done_to_the_results_counts(results):
     np.testing.assert_allclose(doubled.drainage, 2 * whole.drainage)
 
 
-def test_a_store_with_less_says_what_it_lacks(results, tmp_path):
+def test_a_store_with_less_says_what_it_lacks(tmp_path):
     output = {"interval": "year", "year_starts": 10, "variables": ["precipitation", "drainage"], "statistics": True}
     less = soilens.run(catchment(output=output), tmp_path / "less.zarr", workers=1)
     with pytest.warns(soilens.InputWarning) as caught:
@@ -139,9 +139,9 @@ def test_a_store_with_less_says_what_it_lacks(results, tmp_path):
     assert "evaporation, transpiration" in lacking
     assert "not its range" in no_range
     assert not {"residual", "runoff", "drainage_q05"} & set(found.data_vars)
-    np.testing.assert_allclose(
-        found.drainage, soilens.water_balance(results, "water_year", "class").drainage, atol=1e-6
-    )
+    # At the same output times, since those end the solver's steps.
+    results = soilens.run(catchment(output={"interval": "year", "year_starts": 10}), tmp_path / "all.zarr", workers=1)
+    np.testing.assert_allclose(found.drainage, soilens.water_balance(results, "year", "class").drainage, atol=1e-6)
     with pytest.raises(soilens.InputError, match=r'too coarse.*first on 2000-09-01.*output.interval = "month"'):
         soilens.water_balance(less, "month")
     whole = soilens.water_balance(tmp_path / "less.zarr")

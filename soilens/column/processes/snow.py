@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilens.arrays import Array, Value
+from soilens.arrays import Array, Index, Value
 from soilens.column.days import Days, share_of
 from soilens.column.forcing import Forcing
 from soilens.column.processes.base import Effect, SurfaceProcess
@@ -123,12 +123,15 @@ class Snow(SurfaceProcess):
         # Days come first here, so that each is one piece of memory.
         inputs = np.broadcast_arrays(snowfall, rain, warmth, demand, dry_melt, *start, self.liquid_share)
         snowfall, rain, warmth, demand, dry_melt = (np.ascontiguousarray(values.T) for values in inputs[:5])
-        snow, liquid, liquid_share = (values[:, 0] for values in inputs[5:])
-        lying, outflow, sublimation = np.zeros((3, *snowfall.shape))
-        any_lies = bool(snow.any())
-        for day, any_falls in enumerate(list(snowfall.max(axis=1) > 0)):
-            if not (any_lies or any_falls):
-                continue
+        first_snow, first_liquid, liquid_share = (values[:, 0] for values in inputs[5:])
+        lying, outflow, sublimation, liquid_after = np.zeros((4, *snowfall.shape))
+        # The spells of snow are followed side by side, as [spell, row], which takes far fewer steps.
+        starts, spell_days = _spells(first_snow.max(), snowfall, snowfall + rain - dry_melt)
+        is_first = (starts == 0)[:, None]
+        snow, liquid = first_snow * is_first, first_liquid * is_first
+        for elapsed in range(spell_days.max(initial=0)):
+            day = starts[spell_days > elapsed] + elapsed
+            snow, liquid = snow[: day.size], liquid[: day.size]
             lying[day] = snow
             lies = snow > 0
             soaking, lost_to_air = rain[day] * lies, demand[day] * lies
@@ -142,5 +145,32 @@ class Snow(SurfaceProcess):
             met = np.where(lasts, 1.0, available / np.maximum(wanted, 1e-300))
             outflow[day], sublimation[day] = met * (melt + drained), met * lost_to_air
             snow, liquid = (available - wanted) * lasts, (liquid - drained) * lasts
-            any_lies = bool(lasts.any())
-        return _Pack(lying.T, outflow.T, sublimation.T, liquid[:, None])
+            liquid_after[day] = liquid
+        return _Pack(lying.T, outflow.T, sublimation.T, liquid_after[-1][:, None])
+
+
+def _spells(first_snow: float, snowfall: Array, most_gain: Array) -> tuple[Index, Index]:
+    """The first day and the number of days of each spell outside which no row has snow, longest first.
+
+    ``snowfall`` is [day, row], and no pack gains more than ``most_gain`` on a day (cm).
+    """
+    starts, ends = [], []
+    most_snow = first_snow
+    if first_snow > 0:
+        starts.append(0)
+    for day, (falls, gain) in enumerate(
+        zip(snowfall.any(axis=1).tolist(), most_gain.max(axis=1).tolist(), strict=True)
+    ):
+        if most_snow == 0 and not falls:
+            continue
+        if most_snow == 0:
+            starts.append(day)
+        most_snow = max(most_snow + gain + _NO_SNOW, 0.0)  # a little more, against rounding
+        if most_snow == 0:
+            ends.append(day + 1)
+    if most_snow != 0:
+        ends.append(len(snowfall))
+    first_days = np.array(starts, np.int64)
+    days = np.array(ends, np.int64) - first_days
+    order = np.argsort(-days, kind="stable")
+    return first_days[order], days[order]

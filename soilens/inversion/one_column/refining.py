@@ -1,6 +1,6 @@
 """Measure the solver's error near the modes against a much finer grid, and take it off or refine until it is small."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -82,15 +82,20 @@ class Refinement:
 
         @cache
         def at_checks(resolution: Resolution) -> Array:
-            return self.posterior_at(resolution, True).simulate(checks)
+            return self.posterior_at(resolution, False).simulate(checks)
+
+        def shifts(rung: Rung) -> Iterator[Value]:
+            yield 0.0
+            if self.may_shift:
+                grids = rung.resolution, rung.reference
+                coarse, fine = (self.posterior_at(grid, True).simulate(checks[:1])[0] for grid in grids)
+                yield np.nan_to_num(fine - coarse)
 
         tried = []
         for rung in ladder:
             fine = posterior.log_likelihoods(checks, at_checks(rung.reference))
             coarse = at_checks(rung.resolution)
-            at_mode = np.nan_to_num(at_checks(rung.reference)[0] - coarse[0])
-            shifts: list[Value] = [0.0, at_mode] if self.may_shift else [0.0]
-            for shift in shifts:
+            for shift in shifts(rung):
                 with np.errstate(invalid="ignore"):  # a draw may fail on both grids
                     errors = posterior.log_likelihoods(checks, coarse + shift) - fine
                 errors = errors[np.isfinite(errors)]

@@ -22,8 +22,8 @@ _DRAWS_PER_START = 8
 _DIFFERENCE = 0.03  # of a coordinate: wide enough to step over the jitter of the solver's time steps
 _SECANT = 0.8  # in sd of the posterior
 _DAMPINGS = np.array([0.1, 1.0, 10.0, 100.0])  # tried side by side, as multiples of the last one
-_NEGLIGIBLE_GAIN = 0.05  # in the log density
-_FIRST_STEPS, _LATER_STEPS, _MOST_STEPS = 4, 4, 40
+_NEGLIGIBLE_GAIN = 0.1  # in the log density
+_FIRST_STEPS, _LATER_STEPS, _MOST_STEPS = 3, 3, 42
 _SAME_MODE = 2.0  # in sd of the posterior
 _HOPELESS = 10.0  # a finished descent whose log mass is so far below the best one's is dropped
 
