@@ -62,7 +62,7 @@ class Settings(Part):
     sections: Sections = field(default_factory=Sections)
     """The fluxes and means within the column that are to be returned too. They change no other result."""
     tightening: float = 1.0
-    """What the tolerance is divided by when a run measures its numerical error. It is no key of a study."""
+    """What the tolerance is divided by in a second attempt, or to measure the error. It is no key of a study."""
 
     @property
     def rank(self) -> int:

@@ -85,3 +85,13 @@ def test_hard_columns_solve_well_within_their_budget(seed, index):
     chosen = np.array([index])
     solution = solve_land(column.take(chosen), replace(forcing, series=chosen), Settings(max_iterations=150_000))
     assert solution.status == Status.SOLVED
+
+
+def test_a_column_that_gets_stuck_is_solved_at_a_second_attempt():
+    column, forcing = random_land(100998, 40)
+    batch = solve_land(column, forcing, Settings())
+    assert (batch.status == Status.SOLVED).all()
+    stuck = column.take(np.array([24])), replace(forcing, series=np.array([24]))
+    np.testing.assert_array_equal(solve_land(*stuck, Settings()).values["theta"][0], batch.values["theta"][24])
+    fine = solve_land(*stuck, Settings(accuracy="fine"))
+    assert batch.values["drainage"][24, -1] == pytest.approx(fine.values["drainage"][0, -1], rel=0.005)

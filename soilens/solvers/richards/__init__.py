@@ -24,6 +24,7 @@ from soilens.soil import texture
 from soilens.solvers.richards import inputs
 from soilens.solvers.richards.land import pack_drains, pack_land
 from soilens.solvers.richards.records import CONTROLS, TO_SECOND_STAGE, Boundary, ControlsRecord
+from soilens.solvers.richards.second_attempt import with_second_attempt
 
 # These describe the attempt, and so have a value even where it failed.
 _ATTEMPT = {
@@ -107,13 +108,13 @@ def _check_initial_theta(column: Column, profile: Profile) -> None:
 def solve(column: Column, forcing: Forcing | None, times: Array, depths: Array, settings: Settings) -> Solution:
     """Solve a batch, with output at these days (increasing, from 0) and depths (cm)."""
     compile_kernels()
-    return _solve(column, forcing, times, depths, settings)
+    return with_second_attempt(_solve, column, forcing, times, depths, settings)
 
 
 def solve_leg(column: Column, forcing: Forcing, times: Array, depths: Array, settings: Settings, leg: Leg) -> Solution:
     """Like `solve`, from the leg's states. The values also have the `STATE` at the end, and ``start_jump``."""
     compile_kernels()
-    return _solve(column, forcing, times, depths, settings, leg)
+    return with_second_attempt(_solve, column, forcing, times, depths, settings, leg)
 
 
 @cache
