@@ -158,9 +158,8 @@ def _spells(first_snow: float, snowfall: Array, most_gain: Array) -> tuple[Index
     most_snow = first_snow
     if first_snow > 0:
         starts.append(0)
-    for day, (falls, gain) in enumerate(
-        zip(snowfall.any(axis=1).tolist(), most_gain.max(axis=1).tolist(), strict=True)
-    ):
+    most_falls, most_gains = snowfall.max(axis=1).tolist(), most_gain.max(axis=1).tolist()
+    for day, (falls, gain) in enumerate(zip(most_falls, most_gains, strict=True)):
         if most_snow == 0 and not falls:
             continue
         if most_snow == 0:
