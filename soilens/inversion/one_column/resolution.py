@@ -107,9 +107,9 @@ def resolutions(scenario: Scenario, data: Observations, sites: Index) -> list[Ru
     work = {factor: len(nodes(factor)) * stops for factor in _TOLERANCES if factor >= least}
     first = max((factor for factor in work if work[factor] <= _TRIFLING_WORK), default=least)
     factors = [factor for factor in work if factor == first or (factor > first and work[factor] <= most_work)]
+    is_trifling = work[least] <= _TRIFLING_WORK
     rungs = []
     for factor, finer_factor in zip_longest(factors, factors[1:]):
-        is_trifling = work[least] <= _TRIFLING_WORK
         reference = _FINEST_REFERENCE if is_trifling else min(_REFERENCE_TIMES * factor, _FINEST_REFERENCE)
         rungs.append(
             Rung(

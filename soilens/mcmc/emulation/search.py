@@ -71,20 +71,20 @@ def find_modes(posterior: Posterior, starts: int, finishers: int, rng: Generator
     descents = _starting_points(posterior, starts, rng)
     _descend(posterior, descents, _FIRST_STEPS)
     while len(descents) > finishers:
-        descents = _distinct(descents, by_mass=False)[: max(ceil(len(descents) / 2), finishers)]
+        descents = _distinct(descents)[: max(ceil(len(descents) / 2), finishers)]
         _descend(posterior, descents, _LATER_STEPS)
     return _finished(posterior, descents)
 
 
 def refit(posterior: Posterior, positions: Array) -> list[Descent]:
     """The distinct modes nearest to these positions, heaviest first."""
-    return _finished(posterior, _descents_from(posterior, positions))
+    return _finished(posterior, _solvable(_descents_from(posterior, positions)))
 
 
 def _finished(posterior: Posterior, descents: list[Descent]) -> list[Descent]:
     for _ in range(_MOST_STEPS // _LATER_STEPS):
         _descend(posterior, descents, _LATER_STEPS)
-        descents = _distinct(descents, by_mass=True)
+        descents = sorted(_distinct(descents), key=lambda descent: -descent.log_mass)
     return [descent for descent in descents if descent.log_mass > descents[0].log_mass - _HOPELESS]
 
 
@@ -95,19 +95,21 @@ def _starting_points(posterior: Posterior, count: int, rng: Generator) -> list[D
     scores = np.zeros((draws, posterior.coordinates.size))
     scores[:, : posterior.weights] = ndtri((ranks + 0.5) / draws)
     scores[draws // 2] = 0.0
-    found = _descents_from(posterior, posterior.coordinates.positions(scores), keep_failed=True)
+    found = _descents_from(posterior, posterior.coordinates.positions(scores))
     parts = [found[first : first + _DRAWS_PER_START] for first in range(0, draws, _DRAWS_PER_START)]
-    best = [max(part, key=lambda descent: descent.log_density) for part in parts]
-    return [descent for descent in best if np.isfinite(descent.log_density)]
+    return _solvable([max(part, key=lambda descent: descent.log_density) for part in parts])
 
 
-def _descents_from(posterior: Posterior, positions: Array, keep_failed: bool = False) -> list[Descent]:
+def _descents_from(posterior: Posterior, positions: Array) -> list[Descent]:
     simulated = posterior.simulate(positions)
     densities = _log_densities(posterior, positions, simulated)
     if not np.isfinite(densities).any():
         raise InputError(FAILS_AT_PRIORS)
-    descents = [Descent(*point) for point in zip(positions, simulated, densities.tolist(), strict=True)]
-    return [descent for descent in descents if keep_failed or np.isfinite(descent.log_density)]
+    return [Descent(*point) for point in zip(positions, simulated, densities.tolist(), strict=True)]
+
+
+def _solvable(descents: Sequence[Descent]) -> list[Descent]:
+    return [descent for descent in descents if np.isfinite(descent.log_density)]
 
 
 def _log_densities(posterior: Posterior, positions: Array, simulated: Array) -> Array:
@@ -213,10 +215,10 @@ def _fit_hyperparameters(posterior: Posterior, descent: Descent) -> None:
     descent.position, descent.log_density = np.append(weights, found.x), -found.fun
 
 
-def _distinct(descents: Sequence[Descent], by_mass: bool) -> list[Descent]:
+def _distinct(descents: Sequence[Descent]) -> list[Descent]:
     """The descents from best to worst, without those that have run into a better one."""
     kept: list[Descent] = []
     for descent in sorted(descents, key=lambda descent: -descent.log_density):
         if all(better.distance_to(descent) > _SAME_MODE for better in kept):
             kept.append(descent)
-    return sorted(kept, key=lambda descent: -descent.log_mass) if by_mass else kept
+    return kept
