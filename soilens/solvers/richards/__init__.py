@@ -244,8 +244,8 @@ def blank_results(
 ) -> tuple[NDArray[np.int8], dict[str, Array]]:
     """Room for the status and each variable of so many columns, none of which has been run."""
     sizes = {"time": len(schedule.times), "depth": len(schedule.depths)}
-    values = {name: np.empty((columns, *(sizes[dim] for dim in v.dims))) for name, v in VARIABLES.items()}
-    values |= {name: np.empty((columns, sizes["time"] if has_land else 0)) for name in _ADDED_BY_LAND}
+    values = {name: np.full((columns, *(sizes[dim] for dim in v.dims)), np.nan) for name, v in VARIABLES.items()}
+    values |= {name: np.full((columns, sizes["time"] if has_land else 0), np.nan) for name in _ADDED_BY_LAND}
     values["water_above"] = np.zeros((columns, sizes["time"], len(schedule.cuts)))
     values["taken_above"] = np.zeros((columns, sizes["time"], len(sections.flux_depths)))
     values["taking"] = np.zeros((columns, TO_SECOND_STAGE + 1, len(sections.flux_depths)))
@@ -264,9 +264,10 @@ def finish(
         variables = {**variables, **_ADDED_BY_LAND}
     else:
         values = {name: array for name, array in values.items() if name not in _ADDED_BY_LAND}
-    _blank_unsolved(variables, status, values)  # their arrays hold whatever was in memory
+    _blank_unsolved(variables, status, values)  # so that what they hold cannot overflow
     values["balance_error"] = balance_error(variables, values)
-    flows = sum(np.abs(values[name][:, -1]) for name, variable in variables.items() if variable.is_cumulative)
+    in_balance = [name for name, variable in variables.items() if variable.of_soil and variable.is_cumulative]
+    flows = sum(np.abs(values[name][:, -1]) for name in in_balance)
     closes = np.abs(values["balance_error"]) <= _WORST_BALANCE + _WORST_BALANCE_SHARE * flows
     status[(status == Status.SOLVED) & ~closes] = Status.NOT_CONVERGED
     water_above, taken_above, _ = (values.pop(name) for name in ("water_above", "taken_above", "taking"))
