@@ -2,13 +2,8 @@
 
 import numpy as np
 
-_UNITS = {"1": "", "cm3 cm-3": "cm³/cm³", "cm d-1": "cm/d", "cm-1": "1/cm", "cm3 d-1": "cm³/d", "m2": "m²"}
-MISSING = "–"
-
-
-def format_units(units: str) -> str:
-    """Units as they are printed, from the CF form in a store: ``cm d-1`` is ``cm/d``. A pure number has none."""
-    return _UNITS.get(units, units.replace("degrees_", "° "))
+from soilens.display.readable import MISSING as MISSING
+from soilens.display.readable import format_units as format_units
 
 
 def with_units(words: str, units: str) -> str:
