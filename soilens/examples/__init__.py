@@ -40,17 +40,24 @@ def example(name: str, folder: str | PathLike[str] = ".") -> Path:
     if name not in list_examples():
         raise InputError(f"there is no example '{name}'. {suggest(name, list_examples())}")
     study = _FOLDER / f"{name}.toml"
-    texts = set(_texts_in(_keys(study)))
-    # Whichever files the study names, and those that are named after it, such as its gauge's record.
-    data = [file for file in _FOLDER.iterdir() if file.name in texts or file.name.startswith(f"{name}-")]
-    copies = {Path(folder, source.name): source for source in (study, *data)}
+    copies = {Path(folder, source.relative_to(_FOLDER)): source for source in (study, *_data_of(study))}
     for target, source in copies.items():
         if target.exists() and target.read_bytes() != source.read_bytes():
             raise InputError(f"{target} exists and differs from the example's; move it, or choose another folder")
-    Path(folder).mkdir(parents=True, exist_ok=True)
     for target, source in copies.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes(source.read_bytes())
     return Path(folder, study.name)
+
+
+def _data_of(study: Path) -> list[Path]:
+    """The files that a study names, and those named after it, such as its gauge's record or a project's folder."""
+    texts = set(_texts_in(_keys(study)))
+    files: list[Path] = []
+    for path in _FOLDER.iterdir():
+        if path.name in texts or path.name.startswith(f"{study.stem}-"):
+            files += path.iterdir() if path.is_dir() else [path]
+    return files
 
 
 def _keys(study: Path) -> dict[str, Any]:
