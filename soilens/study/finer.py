@@ -25,11 +25,11 @@ def finer(settings: Settings, reference: Reference) -> Settings:
         settings = replace(settings, tolerance=min(settings.tolerance, usual))
     if reference == "halved":
         # A step's error goes as the square of its length, or faster.
-        return replace(_with_cells_cut(settings, 2), tightening=4.0)
+        return replace(with_cells_cut(settings, 2), tightening=4.0)
     settings = replace(settings, accuracy="fine", refine=max(settings.refine, 1.0))
     if settings.tolerance:
         settings = replace(settings, tightening=_FINE_TIGHTENING)
-    return _with_cells_cut(settings, _FINE_CELLS) if settings.nodes else settings
+    return with_cells_cut(settings, _FINE_CELLS) if settings.nodes else settings
 
 
 def cost_at_fine(settings: Settings) -> float:
@@ -54,15 +54,15 @@ def remedy_for(settings: Settings) -> str:
     return f"{grid}, and a smaller solver.tolerance" if settings.tolerance else grid
 
 
-def subdivided(nodes: Sequence[float], parts: int) -> tuple[float, ...]:
+def _subdivided(nodes: Sequence[float], parts: int) -> tuple[float, ...]:
     """The nodes of a grid whose cells are each cut into so many equal parts."""
     cells = len(nodes) - 1
     return tuple(np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), nodes).tolist())
 
 
-def _with_cells_cut(settings: Settings, parts: int) -> Settings:
+def with_cells_cut(settings: Settings, parts: int) -> Settings:
     """The settings with each cell cut into so many parts, as far as the limits allow."""
     if not settings.nodes:
         return replace(settings, refine=min(settings.refine * parts, MOST_REFINE))
     parts = min(parts, (MAX_NODES - 1) // (len(settings.nodes) - 1))
-    return replace(settings, nodes=subdivided(settings.nodes, parts))
+    return replace(settings, nodes=_subdivided(settings.nodes, parts))

@@ -48,12 +48,16 @@ def test_the_draws_that_are_advised_do(memory, draws, words):
 
 def test_each_cause_has_its_own_advice():
     stuck = {"a": np.repeat(walk(0.99, 10), 100, axis=1)}
+    stayed = walk(0.5)
+    stayed[1, 300:562] = 3.5
     slow = walk(0.9995)
     many = {f"p{number}": walk(0.9995, seed=number) for number in range(6)}
     causes = {
         "different modes of a, 3 near": advice({"a": walk(0.3) + np.array([[0], [30], [0], [0]]), "b": walk(0)}),
         "has 2 modes": advice({"a": slow}, modes=2),
         "the solver rejects": advice(stuck, "hmc", second_acceptance_rate=0.01),
+        "rejects their proposals: one has 2%": advice(stuck, second_acceptance_rate=0.02),
+        "stayed for 262 draws": advice({"a": stayed}, second_acceptance_rate=0.6),
         "the solver fails": advice(stuck, failed_solves=1, acceptance_rate=0.02),
         "proposals are rejected": advice(stuck, "independence", acceptance_rate=0.01),
         "ridge between a and b": advice({"a": slow, "b": np.exp(-slow), "c": walk(0, seed=1)}),

@@ -50,6 +50,11 @@ def test_evapotranspiration_adds_up_what_soil_and_roots_give():
     )
 
 
+def test_all_rain_runs_off_a_column_that_is_full():
+    full = {"column__initial__water_table": 0, "forcing__precipitation": 0.5}
+    assert at_medians(inversion_of("runoff", WEEKS | {"runoff": 1}, full)) == approx([3.5, 1.5], rel=1e-3)
+
+
 def test_snow_is_what_has_fallen_in_a_frost():
     frost = {"forcing__precipitation": 0.5, "forcing__temperature": -10, "column__snow": {}}
     assert at_medians(inversion_of("snow", {"time": [4, 10], "snow": 1}, frost)) == approx([2, 5])

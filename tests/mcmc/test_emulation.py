@@ -91,9 +91,9 @@ def test_the_solver_corrects_an_emulator_that_is_wrong():
     (mode,) = find_modes(posterior, 4, 2, rng)
     assert mode.position == pytest.approx(mean, abs=0.02)
 
-    proposer, _ = around_mode(posterior, mode, 100, 0.8, rng)
+    proposer, _ = around_mode(posterior, mode, 100, 1.0, rng)
     off = replace(proposer.emulator, centre=mode.position + 0.5 * np.sqrt(np.diag(covariance)))
-    draws = draws_of(posterior, replace(proposer, emulator=off), 4000)
+    draws = draws_of(posterior, replace(proposer, emulator=off, power=0.85), 4000)
     assert_means(draws, mean)
     assert_means((draws - mean) ** 2, np.diag(covariance))
 

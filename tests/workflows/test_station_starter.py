@@ -34,6 +34,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::soilens.InputWarning")
         {"VWC_10_mean": 10, "VWC_30_median": 30, "VWC_50_inner": 50},
         {"VWC_2ft": 60.96, "VWC_5dm": 50, "VWC 1 metre": 100, "VWC_0.2mAvg": 20, "VWC_4inAvg": 10.16, "vwc5cmavg": 5},
         {"sm_0.050000_0.050000": 5, "sm_0.100000_0.200000": (10, 20)},
+        {"VWC_10_in_row": 10, "VWC 30 in furrow": 30, "VWC_4_in_avg": 10.16},
         {"sm2": 5.08, "sm4": 10.16, "sm8": 20.32},
     ],
 )

@@ -23,6 +23,7 @@ _HOPELESS = 2.0  # and from this one on, not even short chains are merely short
 _SHORT = 100  # draws of a chain
 _SETTLED = 1.15  # the R-hat of the halves of one chain that has explored the place where it is
 _LOW_ACCEPTANCE = 0.1
+_LONG_STAY = 100  # draws of a chain at one point
 _MANY_DIVERGENCES = 0.01  # of the draws
 _MANY_FAILURES = 0.3  # of the draws had a proposal whose solve failed
 _RIDGE = 0.9  # rank correlation
@@ -97,7 +98,7 @@ def convergence_warning(chains: Chains, running: bool) -> str | None:
     if worst < NEARLY and fewest >= _NEARLY_ENOUGH and chains.table.rhat.notna().all():
         verdict = f"the chains have nearly converged for {listed}: {figures}. The medians can be used, and the ends of "
         verdict += "the intervals are a little uncertain"
-        return verdict if running else f"{verdict}. {_more_draws(chains)}"
+        return verdict if running else f"{verdict}. {_long_stay(chains) or _more_draws(chains)}"
     trust = "They agree, but the figures are still rough" if worst < NEARLY else "Do not rely on these figures"
     verdict = f"the chains {state} for {listed}: {figures}. {trust}"
     return verdict if running else f"{verdict}. {_advice(chains)}"
@@ -115,7 +116,7 @@ def chain_warnings(statistics: xr.Dataset, converged: bool) -> Iterator[str]:
 def _advice(chains: Chains) -> str:
     """The likeliest cause of poor convergence, and its remedy."""
     worst = chains.table.rhat.max()
-    if cause := _sticking(chains) or _separate_modes(chains) or _divergences(chains):
+    if cause := _sticking(chains) or _separate_modes(chains) or _long_stay(chains) or _divergences(chains):
         return cause
     is_merely_short = worst < _DISAGREE or (chains.length < _SHORT and worst < _HOPELESS)
     ridge = _ridge(chains)
@@ -164,8 +165,6 @@ def _sticking(chains: Chains) -> str:
     by_chain = [statistics.isel(chain=chain) for chain in range(statistics.sizes["chain"])]
     by_solver = np.fmin.reduce([mean_statistic(own, "second_acceptance_rate") for own in by_chain])
     at_all = np.fmin.reduce([mean_statistic(own, "acceptance_rate") for own in by_chain])
-    if chains.method == _DEFAULT_FOR_A_COLUMN:  # it has one stage, which is the solver's
-        by_solver = at_all
     if (statistics["failed_solves"].values > 0).mean() > _MANY_FAILURES and np.fmin(by_solver, at_all) < 0.5:
         return "The chains stick because the solver fails for many proposals: keep the priors to possible values"
     if by_solver < _LOW_ACCEPTANCE:
@@ -177,6 +176,19 @@ def _sticking(chains: Chains) -> str:
     else:
         return ""
     return f"{cause}, and more draws will not mend that. {_default_method(chains) or remedy}"
+
+
+def _long_stay(chains: Chains) -> str:
+    """Advice if a chain of the emulator, which otherwise moves well, has stayed long at one point."""
+    if chains.method != _DEFAULT_FOR_A_COLUMN:
+        return ""
+    longest = max(np.unique(chain, return_counts=True)[1].max() for chain in chains.draws[chains.unconverged[0]])
+    if longest < _LONG_STAY:
+        return ""
+    return (
+        f"One chain stayed for {longest:,} draws at a point in a tail of the posterior that the emulator underrates. "
+        "Run with another seed into a new store, which fits another emulator"
+    )
 
 
 def _separate_modes(chains: Chains) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from soilens.arrays import Array, Index
 from soilens.column.solution import Settings
 from soilens.inversion.observations.data import Observations
-from soilens.study.finer import subdivided
+from soilens.study.finer import with_cells_cut
 from soilens.study.scenario import Scenario
 
 # The error (cm) of a time step, by the factor on the number of nodes. Most of the solver's error is the grid's.
@@ -72,7 +72,7 @@ def finer_than_own(scenario: Scenario) -> Resolution | None:
     if scenario.solver != "richards":
         return None
     if own.nodes:
-        return Resolution(subdivided(own.nodes, 4), tolerance)
+        return Resolution(tuple(with_cells_cut(own, 4).nodes or ()), tolerance)
     return None if _asks_for_fine(scenario) or own.refine >= 4 else Resolution((), tolerance, 4 * own.refine)
 
 

@@ -29,7 +29,7 @@ _FIRST_WALK = 3  # times the steps of a sweep
 
 
 Walkers: TypeAlias = NDArray[np.void]
-"""Records of a ``position``, its ``scores``, its ``log_likelihood``, and that one's ``excess`` over the emulator's."""
+"""Records of a ``position``, its ``scores``, its ``log_likelihood``, and the ``excess``: log π - log q."""
 
 
 @dataclass(frozen=True)
@@ -148,15 +148,16 @@ class SwarmSampler:
 
     def _judged(self, positions: Array) -> Walkers:
         """The walkers at these positions."""
-        posterior = self.posterior
+        posterior, proposer = self.posterior, self.proposer
         size = posterior.coordinates.size
         fields = [("position", float, (size,)), ("scores", float, posterior.model.shape)]
         walkers = np.zeros(len(positions), [*fields, ("log_likelihood", float), ("excess", float)])
         walkers["position"] = positions
         walkers["scores"] = posterior.site_scores(positions)
-        walkers["log_likelihood"] = emulated = self.proposer.emulated(positions)
         if self.exact:
             exact = np.concatenate([posterior.log_likelihoods(*batch) for batch in posterior.in_batches(positions)])
             walkers["log_likelihood"] = exact
-            walkers["excess"] = exact - self.proposer.power * emulated
+            walkers["excess"] = exact + proposer.log_prior(positions) - proposer.log_density(positions)
+        else:
+            walkers["log_likelihood"] = proposer.emulated(positions)
         return walkers

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 from scipy.linalg.lapack import dpotri
 from scipy.optimize import minimize
 
@@ -18,6 +18,8 @@ _POINTS_FOR_METRIC = 600
 _METRIC_EVALUATIONS = 20
 _FIRST_SCALE = 0.5  # the distance, in the kernel's own length, between a typical point and the centre
 _NUGGETS = (1e-9, 1e-4, 1e-1)  # the least, the first tried and the largest
+_NUGGET_FOR_VARIANCE = 1e-6  # the least
+_KERNELS_AT_ONCE = 40_000  # as many as fit in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Quadratic:
     def __call__(self, positions: Array) -> Array:
         away = positions - self.centre
         return self.level + away @ self.gradient - ((away @ self.information) * away).sum(axis=1) / 2
+
+    def raised_to(self, power: float) -> "Quadratic":
+        """The log of a power of this likelihood."""
+        return Quadratic(self.centre, power * self.level, power * self.gradient, power * self.information)
 
 
 class Solved(NamedTuple):
@@ -98,9 +104,23 @@ class GaussianProcess:
     def __call__(self, features: Array) -> Array:
         """The log likelihood at points with these features [point, feature]."""
         points = (features - self.centre) @ self.metric
-        squares = np.column_stack([points, (points**2).sum(axis=1), np.ones(len(points))]) @ self._for_squares
-        outputs = _matern(np.sqrt(np.abs(squares, out=squares), out=squares)) @ self.coefficients + self.means
+        terms = np.column_stack([points, (points**2).sum(axis=1), np.ones(len(points))])
+        outputs = np.tile(self.means, (len(points), 1))
+        at_once = max(_KERNELS_AT_ONCE // len(self.points), 8)
+        for first in range(0, len(points), at_once):
+            part = slice(first, first + at_once)
+            squares = terms[part] @ self._for_squares
+            outputs[part] += _matern(np.sqrt(np.abs(squares, out=squares), out=squares)) @ self.coefficients
         return np.clip(outputs[:, -1], *self.rest_range) - (outputs[:, :-1] ** 2).sum(axis=1) / 2
+
+    def variances(self, features: Array) -> Array:
+        """How unsure the process is at some points, from 0 at a solved one to 1 far from all of them."""
+        covariance = _matern(_distances(self.points, self.points))
+        covariance[np.diag_indices_from(covariance)] += max(self.nugget, _NUGGET_FOR_VARIANCE)
+        lower = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
+        with_solved = _matern(_distances(self.points, (features - self.centre) @ self.metric))
+        explained = solve_triangular(lower, with_solved, lower=True, check_finite=False)
+        return 1 - (explained**2).sum(axis=0)
 
     @cached_property
     def _for_squares(self) -> Array:

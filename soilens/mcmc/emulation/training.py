@@ -1,4 +1,8 @@
-"""From the modes to a `Proposer`: fit an emulator where its own walkers go, until it is close or stops improving."""
+"""From the modes to a `Proposer`: fit an emulator where its own walkers go, until it is close or the rounds are over.
+
+A chain sticks where the emulator underrates the posterior, which is in thin tails that few solves have reached. So the
+walkers roam wider than the posterior, and most solves go to those at which the emulator is least sure.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +20,9 @@ from soilens.mcmc.emulation.search import Descent
 from soilens.mcmc.emulation.walkers import Mixture
 from soilens.mcmc.sets import JointMisfit
 
-_TRAINING_POWER = 0.7  # of the likelihood, so that the emulator also holds somewhat beyond the posterior
+_TRAINING_POWER = 0.7  # of the posterior's density
+_WALKERS_PER_SOLVE = 3
+_BY_CHANCE = 0.3  # the share of a round's solves that are not chosen, and so measure the emulator's error
 _MOST_ROUNDS = 6
 _ROUNDS_THAT_LEARN = (0, 2, 4)
 _CLOSE_ENOUGH = 0.3  # the sd of the log likelihood's error
@@ -25,6 +31,7 @@ _WALK = 10  # steps between two fits of the mixture
 _FORGOTTEN = 0.2  # a correlation between where walkers were and where they are
 _MOST_STEPS = 80
 _MOST_PROPOSALS = 3
+_VARIANCE_PER_PROPOSAL = 1.0  # of the log likelihood's error
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class Proposer:
     Attributes
     ----------
     power
-        The emulator's likelihood is raised to this. Below 1 it proposes more in the tails, where chains would stick.
+        The emulator's posterior is raised to this. Below 1 it proposes more in the tails, where chains would stick.
     steps
         After so many, walkers have forgotten where they were.
     error
@@ -51,7 +58,9 @@ class Proposer:
     @property
     def proposals(self) -> int:
         """The proposals in each step of a chain. A rougher emulator gets more, since the solver accepts fewer."""
-        return 1 if np.isnan(self.error) else min(max(ceil(self.error**2 / 0.6), 1), _MOST_PROPOSALS)
+        if np.isnan(self.error):
+            return 1
+        return int(np.clip(np.ceil(self.error**2 / _VARIANCE_PER_PROPOSAL), 1, _MOST_PROPOSALS))
 
     def emulated(self, positions: Array) -> Array:
         """The emulator's log likelihood."""
@@ -60,7 +69,11 @@ class Proposer:
 
     def log_density(self, positions: Array) -> Array:
         """The log of the density that walkers move over, up to a constant."""
-        return self.power * self.emulated(positions) + self.coordinates.scores_and_prior(positions)[1]
+        return self.power * (self.emulated(positions) + self.log_prior(positions))
+
+    def log_prior(self, positions: Array) -> Array:
+        """The log of the prior's density, up to a constant."""
+        return self.coordinates.scores_and_prior(positions)[1]
 
     def settled(self, walkers: Array, rng: Generator, rounds: int = 4) -> tuple["Proposer", Array]:
         """The proposer with its mixture fitted to walkers that have settled, and those walkers."""
@@ -83,43 +96,52 @@ class Proposer:
 def around_mode(
     posterior: Posterior, mode: Descent, count: int, power: float, rng: Generator
 ) -> tuple[Proposer, Array]:
-    """The prior times a Gaussian likelihood at one mode, with so many settled walkers."""
+    """The prior times a ``power`` of a Gaussian likelihood at one mode, with so many settled walkers."""
     quadratic = posterior.quadratic_at(mode.position, mode.simulated, mode.pull, mode.information)
     of_scores = posterior.coordinates.slopes(mode.position)
     covariance = inv(quadratic.information + of_scores.T @ of_scores)
     mixture = Mixture(np.ones(1), mode.position[None], covariance[None])
-    return Proposer(posterior.coordinates, quadratic, mixture, power).settled(mixture.sample(count, rng, 0.5), rng)
+    proposer = Proposer(posterior.coordinates, quadratic.raised_to(power), mixture)
+    return proposer.settled(mixture.sample(count, rng, 0.5), rng)
 
 
 def train(posterior: Posterior, modes: Sequence[Descent], rng: Generator) -> tuple[Proposer, Array]:
     """A proposer for the posterior around all these modes, and walkers that have settled on it."""
-    count = 16 * posterior.coordinates.size + 48  # solves in each round
-    local = [around_mode(posterior, mode, ceil(count / len(modes)), _TRAINING_POWER, rng) for mode in modes]
-    walkers = np.concatenate([own for _, own in local])
+    coordinates = posterior.coordinates
+    count = 16 * coordinates.size + 48  # solves in each round
+    by_chance = ceil(_BY_CHANCE * count)
+    for_each_mode = ceil(_WALKERS_PER_SOLVE * count / len(modes))
+    local = [around_mode(posterior, mode, for_each_mode, _TRAINING_POWER, rng) for mode in modes]
+    walkers = rng.permutation(np.concatenate([own for _, own in local]))
     mixture = Mixture.of_parts([proposer.mixture for proposer, _ in local])
-    solved = _solved(posterior, modes[0], np.concatenate([[mode.position for mode in modes], walkers]))
+    solved = _solved(posterior, modes[0], np.concatenate([[mode.position for mode in modes], walkers[:count]]))
     emulator = None
     for finished in range(_MOST_ROUNDS - 1):
         emulator = GaussianProcess.fitted(solved, emulator, rng, learn=finished in _ROUNDS_THAT_LEARN)
-        proposer, walkers = Proposer(posterior.coordinates, emulator, mixture, _TRAINING_POWER).settled(walkers, rng)
+        proposer = Proposer(coordinates, emulator, mixture, _TRAINING_POWER)
+        proposer, walkers = proposer.settled(rng.permutation(walkers), rng, rounds=3)
         mixture = proposer.mixture
-        fresh = _solved(posterior, modes[0], walkers)
-        solved = solved.joined(fresh)
-        error = _error(emulator, fresh)
+        unchosen = _solved(posterior, modes[0], walkers[:by_chance])
+        error = _error(proposer, unchosen)
+        others = walkers[by_chance:]
+        least_sure = np.argsort(-emulator.variances(coordinates.features(others)))[: count - by_chance]
+        solved = solved.joined(unchosen).joined(_solved(posterior, modes[0], others[least_sure]))
         if error < _CLOSE_ENOUGH and finished:
             break
     emulator = GaussianProcess.fitted(solved, emulator, rng, learn=False)
-    power = 1 - 0.2 * min(error, 1.0)
-    proposer, walkers = Proposer(posterior.coordinates, emulator, mixture, power, error=error).settled(walkers, rng)
+    power = 1 - 0.22 * min(error, 1.0)
+    proposer, walkers = Proposer(coordinates, emulator, mixture, power, error=error).settled(walkers[:count], rng)
     return proposer.with_enough_steps(walkers, rng), walkers
 
 
-def _error(emulator: GaussianProcess, fresh: Solved) -> float:
-    """The sd of the emulator's error, with the points of a wider density weighted as the posterior would have them."""
+def _error(proposer: Proposer, fresh: Solved) -> float:
+    """The sd of the emulator's error at a proposer's walkers, which are weighted as the posterior would have them."""
     if len(fresh.log_likelihood) < 2:
         return np.inf
-    emulated = emulator(fresh.features)
-    weights = np.exp((1 - _TRAINING_POWER) * (emulated - emulated.max()))
+    positions = fresh.features[:, : proposer.coordinates.size]
+    emulated = proposer.emulated(positions)
+    log_weights = (1 - proposer.power) * (emulated + proposer.log_prior(positions))
+    weights = np.exp(log_weights - log_weights.max())
     return float(np.sqrt(np.cov(fresh.log_likelihood - emulated, aweights=weights, ddof=0)))
 
 

@@ -27,6 +27,9 @@ _LABELLED = re.compile(
 _NUMBER = r"\d+(?:\.\d+)?"
 # A word may follow a unit at once, as in 5cmavg. But "mean" and "inner" are no metres and inches.
 _UNIT = r"(cm|mm|(?:m|meters?|metres?|dm|inch(?:es)?|in|ft|\")(?![a-z]))(?![a-z]{1,2}\b)"
+_IN_A_PLACE = re.compile(
+    r"(?<=\d)[\s_]in[\s_-]+(?=the|situ|row|furrow|ridge|bed|field|plot|crop|canopy|tree|shade|sun|gap)"
+)
 _CENTIMETRES = {"mm": 0.1, "cm": 1.0, "dm": 10.0, "m": 100.0, "me": 100.0, "in": 2.54, '"': 2.54, "ft": 30.48}
 _WITH_UNIT = re.compile(rf"(?:({_NUMBER})\s*(?:cm|mm|m|in)?\s*(-|_|to|_to_)\s*)?({_NUMBER})[\s_(\[]*{_UNIT}")
 _INCHES = {2, 4, 8, 20, 40}  # the depths of the networks SCAN and SNOTEL
@@ -98,6 +101,7 @@ def _for_depths(name: str) -> str:
     text = re.sub(r"(?<=\d)[p,](?=\d)", ".", text)
     text = re.sub(r"(?<![\d.])([0-2])_(\d+\s?m)(?![a-z])", r"\1.\2", text)  # as in sm_0_05m
     text = re.sub(r"^sms\.i-\d+:-?(\d+)", r"sms \1in", text)  # SCAN's sensor and its height in inches
+    text = _IN_A_PLACE.sub(" ", text)  # VWC_10_in_row is not in inches
     text = _PROBES.sub(" ", text) if not re.search(r"sm\d+\s?[cm]?m", text) else text
     text = re.sub(r"\(\d\d?\)$", " ", text)  # the position in a logger's array
     return text if _WITH_UNIT.search(text) else _LABELLED.sub(" ", text)
