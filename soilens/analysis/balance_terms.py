@@ -12,7 +12,8 @@ from soilens.errors import InputError
 from soilens.solvers.registry import declaration_of, known_variables
 
 _SIGNS = {Role.INFLOW: 1, Role.OUTFLOW: -1, Role.STORAGE: -1}
-_TO_THE_AIR = ("interception", "sublimation", "evaporation", "transpiration")
+TO_THE_AIR = ("interception", "sublimation", "evaporation", "transpiration")
+"""The flows that make up evapotranspiration."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def terms_of(results: xr.Dataset, from_series: bool) -> Terms:
             terms["ponding_change"] = _ponding(list(terms.values()))
         terms["infiltration"] = replace(terms["infiltration"], sign=0)
     if "evaporation" in terms:
-        losses = tuple(name for name in _TO_THE_AIR if name in terms)
+        losses = tuple(name for name in TO_THE_AIR if name in terms)
         parts = {f"total_{name}": 1 for name in losses}
         terms["evapotranspiration"] = Term("evapotranspiration", f"the sum of {', '.join(losses)}", 0, losses, parts)
 

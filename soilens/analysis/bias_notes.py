@@ -1,16 +1,14 @@
 """What a reader is told of a run's numerical error. The summary, the pages and Python's warning all say it so."""
 
-import math
 from collections.abc import Sequence
 
 from soilens.analysis.bias import NET_RECHARGE, NET_RECHARGE_VARIABLE, Bias, ScenarioBias
-from soilens.analysis.periods import spans_years
-from soilens.clock import DAYS_PER_YEAR
-from soilens.units import MM_PER_CM
+from soilens.display.readable import decimals_of, format_value, total_unit
 
 HOW_TO_ASK = "run the study again on this store with output.numerical_error = true"
 _REFERENCES = {"fine": 'at accuracy = "fine"', "halved": "with cells and steps of half the size"}
 _MOST_WARNINGS = 3
+_MOST_DECIMALS = 4
 
 
 def bias_warnings(checks: Sequence[ScenarioBias]) -> list[str]:
@@ -38,10 +36,10 @@ def bias_remark(checks: Sequence[ScenarioBias], scenarios: int) -> str:
 
 
 def bias_in_words(check: ScenarioBias, name: str) -> str:
-    """A bias with its sign, its standard error if it has one, and its unit, such as ``-1.9 ± 0.2 mm/yr``."""
+    """A bias with its sign, its standard error if it has one, and its unit, such as ``-1.9 ± 0.2 mm a year``."""
     factor, units = shown_units(check, name)
     bias, error = factor * check.results[name].bias, factor * check.results[name].standard_error
-    decimals = min(max(1 - math.floor(math.log10(abs(bias))), 0), 4) if bias else 0
+    decimals = min(decimals_of(bias, digits=2), _MOST_DECIMALS)
     doubt = f" ± {error:.{decimals}f}" if error > 0 else ""
     return f"{round(bias, decimals) + 0.0:+.{decimals}f}{doubt} {units}"
 
@@ -56,9 +54,10 @@ def basis_of(check: ScenarioBias) -> str:
 
 def shown_units(check: ScenarioBias, name: str) -> tuple[float, str]:
     """The factor on a result in cm, and the unit that it is then in."""
-    if spans_years(check.days) and not _is_depth(name):
-        return MM_PER_CM * DAYS_PER_YEAR / check.days, "mm/yr"
-    return 1.0, "cm"
+    if _is_depth(name):
+        return 1.0, "cm"
+    unit = total_unit(check.days)
+    return unit.factor, unit.words
 
 
 def words_for(name: str) -> str:
@@ -78,7 +77,8 @@ def _warning(check: ScenarioBias) -> str:
 
 def _one_bias(check: ScenarioBias, name: str, found: Bias) -> str:
     factor, units = shown_units(check, name)
-    return f"{words_for(name)}, {factor * found.mean:.4g} {units}, has a bias of {bias_in_words(check, name)}"
+    mean = format_value(factor * found.mean).replace("−", "-")  # as the bias has it
+    return f"{words_for(name)}, {mean} {units}, has a bias of {bias_in_words(check, name)}"
 
 
 def _is_depth(name: str) -> bool:

@@ -12,11 +12,13 @@ import xarray as xr
 
 from soilens.analysis.area_means import range_over_members
 from soilens.analysis.columns import By, axes_of, is_ensemble, per_column, reduce_by, weights_of
+from soilens.analysis.layouts import difference_table, shown_as
 from soilens.analysis.statistics import exceedance, statistics
 from soilens.analysis.undefined import beyond_of
 from soilens.arrays import Array
 from soilens.column.solution import Status
 from soilens.declaration import require
+from soilens.display.cells import scenario_name
 from soilens.errors import InputError, InputWarning, suggest
 
 _ROUNDING = 1e-9  # a difference below this share of the values is none
@@ -60,7 +62,8 @@ def difference(
     if not is_ensemble(results):
         raise InputError("this needs an ensemble with its status and member dimension, as soilens.open gives it")
     require(0 <= threshold < np.inf, "threshold", threshold, "0 or more")
-    pairs = _pairs(results, variable, _baseline_positions(results, baseline))
+    positions = _baseline_positions(results, baseline)
+    pairs = _pairs(results, variable, positions)
 
     def reducer(group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
         within: By = "watershed" if "site" in pooled else "site"
@@ -75,7 +78,8 @@ def difference(
         if lacking.any():
             problem = f"{variable} is undefined in some pairs, where {beyond}"
             warnings.warn(f"{problem}. They are left out, and may be those that change most", InputWarning, 2)
-    return found
+    labels = [results[axis].values[at] for axis, at in positions.items()]
+    return shown_as(difference_table, found, results, variable, f"The baseline is {scenario_name(positions, labels)}.")
 
 
 def _baseline_positions(results: xr.Dataset, baseline: Any) -> dict[str, int]:

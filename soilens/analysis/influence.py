@@ -21,6 +21,7 @@ from soilens.analysis.columns import (
     reduce_by,
     weights_of,
 )
+from soilens.analysis.layouts import sensitivity_table, shown_as
 from soilens.analysis.relations import Columns, shape_p_values
 from soilens.analysis.sets import design_of, sets_of
 from soilens.analysis.total_effects import indices_of_design
@@ -92,12 +93,13 @@ def sensitivity(
     if design := design_of(results):
         found = indices_of_design(results, design, variable, inputs, by)
         _warn_of_values_beyond(results, variable)
-        return found
+        return shown_as(sensitivity_table, found, results, variable)
     names = _input_names(results, variable, inputs)
     unordered = [position for position, name in enumerate(names) if is_unordered(results, name)]
     per_input = ("first_order", "rank_correlation")
     method = partial(relations.shares_of_variance, unordered=unordered)
-    return _relate(results, variable, names, by, method, per_input=per_input, overall=("class_share",))
+    found = _relate(results, variable, names, by, method, per_input=per_input, overall=("class_share",))
+    return shown_as(sensitivity_table, found, results, variable)
 
 
 def distribution_test(results: xr.Dataset, variable: str, by: By = "watershed") -> xr.Dataset:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from soilens.analysis.columns import By, per_column, reduce_by, slabs, weights_of
 from soilens.analysis.intervals import effective_count, lowest_share
+from soilens.analysis.layouts import exceedance_table, quantiles_table, shown_as, statistics_table
 from soilens.analysis.limits import limit_of, lowest_limit, warn_if_past_limit
 from soilens.analysis.sets import sets_of, summed_by_set
 from soilens.analysis.undefined import beyond_of, count_undefined, with_beyond_as_infinite
@@ -59,7 +60,7 @@ def statistics(results: xr.Dataset, variable: str, by: By = "watershed") -> xr.D
     found = reduce_by(results, by, reducer).assign_attrs(results[variable].attrs)
     if beyond := beyond_of(results, variable):
         found.attrs["comment"] = f"The mean and sd leave out the undefined columns, where {beyond}, and so are too low."
-    return found
+    return shown_as(statistics_table, found, results, variable)
 
 
 def exceedance(results: xr.Dataset, variable: str, thresholds: Sequence[float], by: By = "watershed") -> xr.Dataset:
@@ -108,7 +109,7 @@ def exceedance(results: xr.Dataset, variable: str, thresholds: Sequence[float], 
         warn_if_past_limit(
             results, variable, levels, _lowest_limits(results, variable, by), "the probability for a threshold"
         )
-    return found
+    return shown_as(exceedance_table, found, results, variable)
 
 
 def quantiles(
@@ -139,7 +140,7 @@ def quantiles(
     found = _quantiles_by(results, variable, levels, by)
     if beyond_of(results, variable) and found.undefined.any():
         warn_if_past_limit(results, variable, found.value, _lowest_limits(results, variable, by), "a quantile")
-    return found
+    return shown_as(quantiles_table, found, results, variable)
 
 
 def middle_90_percent(results: xr.Dataset, variable: str, by: By = "watershed") -> tuple[xr.DataArray, xr.DataArray]:

@@ -43,7 +43,7 @@ def soil(
 ) -> None:
     """Retention and conductivity curves for each sample."""
     fitted = soilens.fit_soil(retention, conductivity, model=model, fixed=parse_settings(fix), **_file_keys(keys))
-    say(str(fitted))
+    say(repr(fitted))
 
 
 @app.command()
@@ -56,7 +56,7 @@ def scaling(
 ) -> None:
     """One reference curve for many samples, and the distribution of their scale factors."""
     fitted = soilens.fit_scaling(retention, conductivity, model=model, fixed=parse_settings(fix), **_file_keys(keys))
-    say(str(fitted))
+    say(repr(fitted))
 
 
 @app.command()
@@ -64,4 +64,4 @@ def discharge(
     levels: Annotated[Path, typer.Argument(help="A table of depth, discharge and optionally well.")], keys: Keys = None
 ) -> None:
     """The discharge law at the bottom, and the distribution of its scale factors."""
-    say(str(soilens.fit_discharge(levels, **_file_keys(keys))))
+    say(repr(soilens.fit_discharge(levels, **_file_keys(keys))))

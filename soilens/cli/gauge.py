@@ -58,6 +58,6 @@ def gauge(
         scenario=options.parse_settings(scenario),
         **of_file,
     )
-    say(str(comparison))
+    say(repr(comparison))
     for file in output or ():
         say(f"Wrote {comparison.save(file)}")

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from soilens.cli.screen import command, say
+from soilens.cli.screen import command, say, show
+from soilens.display.blocks import Facts, Text
 from soilens.errors import InputWarning
 
 
@@ -23,14 +24,11 @@ def import_project(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # they are the checks, which are listed below
         imported = project.import_project(folder, study, approximate)
-    say(f"Wrote {', '.join(map(str, (imported.study, *imported.files)))} from a {imported.model} project.")
-    _list("Left out, with no effect on the water:", imported.left_out)
-    _list("CHECK, as marked in the study:", imported.checks)
+    written = f"Wrote {', '.join(map(str, (imported.study, *imported.files)))} from a {imported.model} project."
+    left_out = _listed("Left out, with no effect on the water:", imported.left_out)
+    show(Text([written]), left_out, _listed("CHECK, as marked in the study:", imported.checks))
     say(f"\nNext: {command('run', study, '-o', study.with_suffix('.zarr'))}")
 
 
-def _list(heading: str, items: tuple[str, ...]) -> None:
-    if items:
-        say(f"\n{heading}")
-    for item in items:
-        say(f"  - {' '.join(item.split())}")
+def _listed(heading: str, items: tuple[str, ...]) -> Facts:
+    return Facts({heading: [f"- {' '.join(item.split())}" for item in items]}, below=True)

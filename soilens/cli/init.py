@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from soilens.cli.screen import command, say
+from soilens.cli.screen import command, say, show
+from soilens.display.blocks import Text
 from soilens.errors import InputError
 
 
@@ -44,7 +45,8 @@ def init(
         raise
     say(_chosen_columns(written))
     advice = "Check the sensors' depths" if calibrate else "Its soil is an example: put your own in its place"
-    say(f"Wrote {written}. {advice}.\nNext: {command('check', written)}")
+    show(Text([f"Wrote {written}. {advice}."]))
+    say(f"Next: {command('check', written)}")
 
 
 def _chosen_columns(study: Path) -> str:

@@ -1,6 +1,5 @@
 """Commands around an inversion."""
 
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +9,8 @@ import typer
 import soilens
 from soilens.cli import options
 from soilens.cli.running import run_and_show
-from soilens.cli.screen import say, table
+from soilens.cli.screen import say, show
+from soilens.display.blocks import Table
 
 
 def synthesize(
@@ -42,27 +42,29 @@ def compare(
     ] = None,
 ) -> None:
     """Compare an inversion with measured or true values, or with another inversion."""
-    say(str(soilens.compare(store, other, **options.parse_settings(keys))))
+    say(repr(soilens.compare(store, other, **options.parse_settings(keys))))
 
 
 def cell(store: options.Store, x: float, y: float) -> None:
     """Show the posterior distributions at one point (m) of an inversion."""
+    from soilens.display.cells import scenario_label
+    from soilens.display.readable import format_units
+    from soilens.inversion.judging.summary_text import quantile_cells
+
     draws = soilens.cell(store, x, y)
     quantiles = draws.quantile([0.05, 0.25, 0.5, 0.75, 0.95], ("chain", "draw"), skipna=False)
-    rows = [["", "5%", "25%", "50%", "75%", "95%"]]
+    rows = []
     for name, array in quantiles.items():
-        units = draws[name].attrs["units"]
-        label = str(name) if units == "1" else f"{name} ({units})"
+        units = format_units(draws[name].attrs["units"])
+        label = f"{name} ({units})" if units else str(name)
         if array.ndim == 1:
-            rows.append([label, *_four_digits(array.values)])
+            rows.append([label, *quantile_cells(array.values)])
         else:  # a row for each scenario of the sweep
             for scenario, values in array.to_series().unstack("quantile").iterrows():
-                rows.append([f"{label} {scenario}", *_four_digits(values)])
-    say(f"Site {int(draws['site'])}, at ({float(draws['x']):.10g}, {float(draws['y']):.10g})\n{table(rows)}")
-
-
-def _four_digits(values: Iterable[float]) -> list[str]:
-    return [f"{value:.4g}" for value in values]
+                labels = scenario if isinstance(scenario, tuple) else [scenario]
+                rows.append([f"{label} {scenario_label(labels)}", *quantile_cells(values)])
+    title = f"Site {int(draws['site'])}, at ({float(draws['x']):.10g}, {float(draws['y']):.10g})"
+    show(Table(["", "5%", "25%", "50%", "75%", "95%"], rows, title))
 
 
 def predict(

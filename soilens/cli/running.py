@@ -51,10 +51,7 @@ def run_and_show(
         raise
     except OSError as error:
         raise Interrupted(f"cannot write to {store}: {error.strerror or error}") from error
-    from soilens.cli.summary import show_summary
-
     summary = soilens.status(store)
-    say()
-    show_summary(summary)
-    say(f"\nNext: {command('report', store)}, or in Python: soilens.open({store!r})")
+    say(f"\n{summary!r}")
+    say(f"\nNext: {command('report', store)}\nOr in Python: soilens.open({store!r})")
     raise typer.Exit(3 if summary.failed else 0)

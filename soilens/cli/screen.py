@@ -2,12 +2,14 @@
 
 import shlex
 import sys
-from collections.abc import Sequence
+
+from soilens.display.blocks import Block, printable
+from soilens.display.terminal import as_text
 
 
 def _printable(text: str) -> str:
     """The text with a space for each control character but the line break."""
-    return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def say(text: str = "") -> None:
@@ -25,11 +27,6 @@ def command(*words: object) -> str:
     return shlex.join(["soilens", *map(str, words)])
 
 
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """Rows as indented lines, with the first column aligned to the left and the others to the right."""
-    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
-    lines = []
-    for label, *cells in rows:
-        aligned = [cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True)]
-        lines.append("  " + "   ".join([label.ljust(widths[0]), *aligned]).rstrip())
-    return "\n".join(lines)
+def show(*blocks: Block) -> None:
+    """Print tables and paragraphs in 80 columns."""
+    say(as_text(blocks))

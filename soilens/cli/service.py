@@ -10,7 +10,8 @@ import typer
 
 import soilens
 from soilens.cli import options
-from soilens.cli.screen import command, say
+from soilens.cli.screen import command, say, show
+from soilens.display.blocks import Facts
 
 # Unlike the commands that can work alone, these fall back on the environment and then on this machine's service.
 ServiceAddress = Annotated[
@@ -77,12 +78,13 @@ def jobs(scheduler: ServiceAddress = None, tls: options.Tls = None) -> None:
 
     with soilens.connect(scheduler, tls) as client:
         found = soilens.jobs(client)
+    lines = {}
     for job in found:
-        say(f"{job.id:>3}  {job.state:<9}  {job.title or '(no title)'}\n     {job.store}")
-        detail = job.error or describe_progress(job.progress)
-        if detail:
-            say(f"     {detail}")
-    if not found:
+        about = [job.title or "(no title)", job.store, job.error or describe_progress(job.progress)]
+        lines[f"{job.id:>3}  {job.state}"] = [line for line in about if line]
+    if lines:
+        show(Facts(lines, below=True))
+    else:
         say("No jobs.")
 
 

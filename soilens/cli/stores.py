@@ -21,13 +21,11 @@ def status(
     watch: Annotated[bool, typer.Option("--watch", help="Repeat until the run has ended.")] = False,
 ) -> None:
     """Show how far a store is and what it says, also during a run."""
-    from soilens.cli.summary import show_summary
-
     while True:
         summary = soilens.status(store)
         if watch and sys.stdout.isatty():
             print(_CLEAR_SCREEN, end="")
-        show_summary(summary)
+        say(repr(summary))
         if not (watch and summary.running):
             return
         say()

@@ -9,7 +9,8 @@ import typer
 import soilens
 from soilens.cli import options
 from soilens.cli.running import run_and_show
-from soilens.cli.screen import command, say, table
+from soilens.cli.screen import command, say, show
+from soilens.display.blocks import Facts
 
 
 def example(
@@ -18,10 +19,7 @@ def example(
 ) -> None:
     """List the examples, or copy one out with its data."""
     if name is None:
-        titles = soilens.list_examples()
-        width = max(map(len, titles.values()))
-        # Titles of one width stay to the left, where a table would align them to the right.
-        say(table([[name, title.ljust(width)] for name, title in titles.items()]))
+        show(Facts({name: [title] for name, title in soilens.list_examples().items()}))
         say(f"\nNext: {command('example', 'hupsel')}")
         return
     study = soilens.example(name, folder)
@@ -30,7 +28,7 @@ def example(
 
 def check(study: options.StudyFile, changes: options.Changes = None) -> None:
     """Validate a study, show how its inputs were read, and estimate its time and size."""
-    say(str(soilens.check(options.load_study(study, changes))))
+    say(repr(soilens.check(options.load_study(study, changes))))
     words = ["run", study, "-o", study.with_suffix(".zarr")]
     for change in changes or ():
         words += ["--set", change]

@@ -35,5 +35,5 @@ def upscale(
     """Find the field's effective parameters, and how wrong each simple average would be."""
     start = partial(soilens.upscale, options.load_study(study, changes), store, match=match)
     found = run_with_progress(start, store, workers, scheduler, tls)
-    say(f"\n{found}")
+    say(f"\n{found!r}")
     raise typer.Exit(3 if found.failed else 0)

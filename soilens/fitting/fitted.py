@@ -7,6 +7,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from soilens.display.blocks import Block, Code
+from soilens.display.displayed import Displayed
+from soilens.display.terminal import WIDTH, wrapped
 from soilens.fitting.curves import CurveFit, ScalingFit
 from soilens.fitting.discharge import DischargeFit
 from soilens.soil import ModifiedVanGenuchten, model_name
@@ -16,8 +19,8 @@ Fit = TypeVar("Fit", list[CurveFit], ScalingFit, DischargeFit)
 _NO_SPREAD = 1e-9  # values that differ by less are the same, and get no distribution
 
 
-@dataclass(frozen=True)
-class Fitted(Generic[Fit]):
+@dataclass(frozen=True, repr=False)
+class Fitted(Displayed, Generic[Fit]):
     """The result of `fit_soil`, `fit_scaling` or `fit_discharge`. It prints as its ``block``.
 
     Attributes
@@ -33,6 +36,20 @@ class Fitted(Generic[Fit]):
 
     def __str__(self) -> str:
         return self.block
+
+    def _blocks(self) -> list[Block]:
+        return [Code("\n".join(short for line in self.block.splitlines() for short in _within_width(line)))]
+
+
+def _within_width(line: str) -> list[str]:
+    """A line of a block as lines that fit a terminal and mean the same. A distribution gets a line for each key."""
+    if len(line) <= WIDTH:
+        return [line]
+    if line.startswith("# "):
+        return wrapped(line.removeprefix("# "), "# ", "# ")
+    if table := re.fullmatch(r"(\w+) = \{ (.*) \}", line):
+        return [f"{table[1]}.{item}" for item in table[2].split(", ")]
+    return [line]
 
 
 def curves_block(fit: CurveFit, varied: dict[str, str] | None = None) -> str:

@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 from soilens.atomic import replacing
+from soilens.display.blocks import Block, Table, Text
+from soilens.display.displayed import Displayed
+from soilens.display.readable import MISSING, shared_decimals
 from soilens.errors import InputError
 from soilens.report.charts import Curve, Lines
 from soilens.report.rendering import draw
@@ -24,7 +27,7 @@ _LOW, _HIGH = "routed 5%", "routed 95%"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class GaugeComparison:
+class GaugeComparison(Displayed):
     """An area's outflow beside a gauge, in mm. Print it to read it.
 
     ``unrouted`` is the members' mean outflow as it leaves the soil, and ``routed`` the same behind the stores.
@@ -63,17 +66,20 @@ class GaugeComparison:
     warnings: list[str]
     store_attributes: dict[Any, Any] = field(default_factory=dict)
 
-    def __repr__(self) -> str:
+    def _blocks(self) -> list[Block]:
         over = f", over {self.area:,.6g} km2" if self.area else ""
         fitted = f"fitted: {', '.join(self.fitted)}" if self.fitted else "not fitted"
         stores = "fast {fast:.3g} d, slow {slow:,.4g} d with {slow_share:.0%} of the drainage".format(**self.stores)
         lines = [f"Gauge: {self.record}{over}", f"Stores: {stores} ({fitted})", f"Baseline: {self.baseline}"]
-        lines += ["", "Outflow in mm, on the days that the gauge has", _as_text(self.years)]
+        blocks: list[Block] = [Text(lines), _as_table(self.years, "Outflow in mm, on the days that the gauge has")]
         for period, span in self.periods.items():
             rows = self.scores[self.scores.index.get_level_values("period") == period].droplevel("period")
-            scores = _as_text(rows) if len(rows) else "  The outputs or the record are too short or coarse for scores."
-            lines += ["", f"{period.capitalize()}: {span}", scores]
-        return "\n".join([*lines, "", *self.notes]).rstrip()
+            title = f"{period.capitalize()}: {span}"
+            if len(rows):
+                blocks.append(_as_table(rows, title))
+            else:
+                blocks.append(Text([title, "The outputs or the record are too short or coarse for scores."]))
+        return [*blocks, Text(self.notes)]
 
     def plot(self) -> Figure:
         """A matplotlib figure of the outflow by day, by month and by year, and of how often each flow is exceeded."""
@@ -132,15 +138,17 @@ def _is_our_table(file: Path) -> bool:
     return b"gauge (mm)" in header and b"unrouted (mm)" in header
 
 
-def _as_text(table: pd.DataFrame) -> str:
-    """A table as indented lines, with each kind of number in its own digits."""
+def _as_table(table: pd.DataFrame, title: str) -> Table:
+    """The years or the scores, with each kind of number in its own digits."""
     formats = {"nse": "{:z.2f}", "kge": "{:z.2f}", "r": "{:z.2f}", "days": "{:,}", "count": "{:,}"}
-    shown = {}
+    of_water = f"{{:z,.{shared_decimals(table.get('gauge', [])[:-1])}f}}"  # the last row is the sum of the years
+    columns = []
     for name, values in table.items():
-        pattern = "{:+z.1f}%" if str(name).endswith("bias") else formats.get(str(name), "{:,.1f}")
-        shown[name.upper() if name in ("nse", "kge") else name] = values.map(pattern.format).where(values.notna(), "-")
-    text = pd.DataFrame(shown).to_string(index_names=False)
-    return "\n".join(f"  {line}" for line in text.splitlines())
+        pattern = "{:+z.1f}%" if str(name).endswith("bias") else formats.get(str(name), of_water)
+        columns.append(values.map(pattern.format).where(values.notna(), MISSING))
+    levels = [table.index.get_level_values(level).astype(str) for level in range(table.index.nlevels)]
+    header = [*[""] * len(levels), *(name.upper() if name in ("nse", "kge") else name for name in table)]
+    return Table(header, list(zip(*levels, *columns, strict=True)), title, labels=len(levels))
 
 
 def _curves(x: Any, table: pd.DataFrame, style: Any = "line") -> list[Curve]:

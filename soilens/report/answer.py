@@ -9,14 +9,12 @@ import xarray as xr
 
 from soilens.analysis.area_means import AreaMeans, area_means_of
 from soilens.analysis.area_notes import averaging_note, few_members_note, unsolved_note
-from soilens.analysis.periods import spans_years
 from soilens.analysis.recorded import has_independent_draws
 from soilens.arrays import Index
-from soilens.clock import DAYS_PER_YEAR
 from soilens.column.solution import Status
+from soilens.display.readable import unit_of
 from soilens.report.shown import ShownVariable
 from soilens.report.wording import as_sentence
-from soilens.units import MM_PER_CM
 
 PER_YEAR = "mm/yr"
 _OF_AREA = {"mean": "mean", "q05": "low", "q95": "high", "sd": "sd", "site_sd": "site_sd", "members": "members"}
@@ -64,10 +62,9 @@ def area_warnings(area: pd.DataFrame, status: xr.DataArray, attributes: Mapping[
 
 
 def per_year(variable: ShownVariable, days: float) -> tuple[float, str]:
-    """The factor on a stored total, and the units, with which it is shown: mm a year, where that means something."""
-    if variable.is_amount and spans_years(days):
-        return MM_PER_CM * DAYS_PER_YEAR / days, PER_YEAR
-    return 1.0, variable.units
+    """The factor on a stored total, and the symbol of the unit in which it is shown."""
+    unit = unit_of(variable.name, variable.units, days, is_parameter=variable.is_parameter)
+    return unit.factor, unit.symbol
 
 
 def as_shown(table: pd.DataFrame, area: pd.DataFrame, sites: int) -> pd.DataFrame:
@@ -81,15 +78,13 @@ def as_shown(table: pd.DataFrame, area: pd.DataFrame, sites: int) -> pd.DataFram
         shown[f"column_{key}"] = table[key] if sites > 1 else np.nan
         if sites > 1:
             shown[key] = area[key]
-    days = area.days if all(map(spans_years, area.days.dropna())) else np.full(len(area), np.nan)
-    variables = {name: ShownVariable.of(str(name), {}) for name in table.index.unique("variable")}
-    factors, units = [], []
-    for name, stored_units, own_days in zip(table.index.get_level_values("variable"), table.units, days, strict=True):
-        factor, unit = per_year(variables[name], own_days)
-        factors.append(factor)
-        units.append(unit or ShownVariable.of(name, {"units": stored_units}).units)
+    lengths = area.days.dropna()
+    extremes = [lengths.min(), lengths.max()]
+    rows = zip(table.index.get_level_values("variable"), table.units, area.days, strict=True)
+    units = [unit_of(name, stored_units, days, among=extremes) for name, stored_units, days in rows]
+    factors = [unit.factor for unit in units]
     shown[_NUMBERS] = shown[_NUMBERS].mul(factors, axis=0)
-    return shown.assign(units=units, factor=factors)
+    return shown.assign(units=[unit.symbol for unit in units], factor=factors)
 
 
 def headings_of(answer: pd.DataFrame) -> dict[str, str]:

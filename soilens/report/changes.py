@@ -1,22 +1,35 @@
 """What each scenario of a sweep changes from the first, as the summary and the report show it."""
 
+import math
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from soilens.analysis.columns import axes_of
 from soilens.analysis.differences import difference
+from soilens.display.blocks import Table
+from soilens.display.cells import (
+    ROUNDING,
+    error_cell,
+    largest,
+    range_cell,
+    scenario_label,
+    scenario_name,
+    share_cell,
+    term_decimals,
+)
+from soilens.display.readable import Unit, decimals_of, format_decimals, unit_of
 from soilens.errors import InputWarning
-from soilens.report.answer import per_year
+from soilens.report.balance_tables import MC_ERROR, MEMBERS_RANGE, SCENARIOS_LISTED
 from soilens.report.shown import ShownVariable
-from soilens.report.wording import format_coordinate, format_number, with_units
+from soilens.report.wording import cut_remark, join_sentences, with_units
 
 _COLUMNS = ["mean", "q05", "q95", "sd_of_mean", "mc_error", "chance_of_increase", "chance_of_decrease", "baseline"]
-_HEADINGS = {"mean": "change", "q05": "5%", "q95": "95%", "mc_error": "MC error"}
+_HEADER = ["", "change", MEMBERS_RANGE, MC_ERROR, "chance of increase", "pairs left out"]
 
 
 class ChangeTable(NamedTuple):
@@ -38,9 +51,9 @@ def change_rows(results: xr.Dataset, name: str) -> pd.DataFrame:
 
 def changes_heading(area: pd.DataFrame) -> str:
     """The sentences above the tables, from `Summary.area`."""
-    heading = f"Change from {_in_words(area, area.index[0][:-1])}"
+    heading = f"Change from {scenario_name(area.index.names[:-1], area.index[0][:-1])}"
     if area.members.max() > 1:
-        heading += ", member by member: the area's mean change, and the range that holds 90% of the members"
+        heading += ", member by member"
     if area.days.nunique() > 1:
         heading += ". The runs differ in length, and these are changes of their totals"
     return f"{heading}."
@@ -48,39 +61,67 @@ def changes_heading(area: pd.DataFrame) -> str:
 
 def change_tables(differences: pd.DataFrame, area: pd.DataFrame) -> Iterator[ChangeTable]:
     """For each scenario of `Summary.differences`, the totals that it changes. Without any, it has no rows."""
-    days = area.days.iloc[0] if area.days.nunique() == 1 else np.nan
-    has_spread = differences.sd_of_mean.notna().any()
-    headings = _HEADINGS if has_spread else {"mean": "change"}
-    by_scenario: dict[tuple[object, ...], list[tuple[str, pd.Series]]] = {}
-    for (*labels, name), row in differences.iterrows():
-        changed = by_scenario.setdefault(tuple(labels), [])
-        if row.chance_of_increase > 0 or row.chance_of_decrease > 0 or abs(row["mean"]) > 0:
-            changed.append((name, row))
-    for scenario, changed in by_scenario.items():
-        counts_left_out = any(row.left_out for _, row in changed)
-        header = ["", *headings.values(), *(["chance of increase"] if has_spread else [])]
-        rows = [[*header, "pairs left out"] if counts_left_out else header] if changed else []
-        for name, row in changed:
-            variable = ShownVariable.of(name, {"units": row.units})
-            factor, units = per_year(variable, days)
-            cells = [format_number(factor * row[key], 2 if key == "mc_error" else 3) for key in headings]
-            if has_spread:
-                cells.append(_as_percent(row.chance_of_increase))
-            if counts_left_out:
-                cells.append(f"{row.left_out:,}" if row.left_out else "")
-            rows.append([with_units(variable.short_words, units), *cells])
-        yield ChangeTable(_in_words(differences, scenario), rows)
+    for labels, rows in _by_scenario(differences).items():
+        changed = []
+        for name, row in rows.items():
+            if _is_change(row):
+                unit = _unit_of_change(name, row.units, area)
+                changed.append([_label(name, unit), *_cells(row, unit)])
+        table = Table(_HEADER, changed).without_empty_columns()
+        cells = [list(row) for row in (table.header, *table.rows)] if changed else []
+        yield ChangeTable(scenario_name(differences.index.names[:-1], labels), cells)
 
 
-def _in_words(table: pd.DataFrame, labels: tuple[object, ...]) -> str:
-    axes = table.index.names[:-1]
-    return ", ".join(f"{axis} = {format_coordinate(label)}" for axis, label in zip(axes, labels, strict=True))
+def changes_by_result(differences: pd.DataFrame, area: pd.DataFrame) -> Table | None:
+    """One table of `Summary.differences`, with a row for each of the first scenarios under each total that changes."""
+    scenarios = _by_scenario(differences)
+    listed = dict(islice(scenarios.items(), SCENARIOS_LISTED - 1))
+    rows = []
+    for name in sorted(differences.index.unique("variable"), key=lambda name: ShownVariable.of(name, {}).rank):
+        own = {scenario_label(labels): changes[name] for labels, changes in listed.items()}
+        if any(map(_is_change, own.values())):
+            unit = _unit_of_change(name, next(iter(own.values())).units, area)
+            rows.append([_label(name, unit)])
+            rows += [[scenario, *_cells(row, unit)] for scenario, row in own.items()]
+    if not rows:
+        return None
+    remark = cut_remark(len(listed) + 1, len(scenarios) + 1, "scenarios")
+    note = join_sentences(remark, "soilens.status(store).differences has all.") if remark else ""
+    return Table(_HEADER, rows, changes_heading(area).removesuffix("."), note).without_empty_columns()
 
 
-def _as_percent(share: float) -> str:
-    """A share in whole per cent, which says 0 or 100 only of none or all."""
-    if 0 < share < 0.01:
-        return "<1%"
-    if 0.99 < share < 1 - 1e-12:
-        return ">99%"
-    return f"{share:.0%}" if np.isfinite(share) else "-"
+def _by_scenario(differences: pd.DataFrame) -> dict[tuple[object, ...], dict[str, Any]]:
+    """The rows of `Summary.differences`, by their scenario's labels and their variable."""
+    scenarios: dict[tuple[object, ...], dict[str, Any]] = {}
+    for row in differences.itertuples():
+        *labels, name = row.Index
+        scenarios.setdefault(tuple(labels), {})[name] = row
+    return scenarios
+
+
+def _is_change(row: Any) -> bool:
+    return bool(row.chance_of_increase > 0 or row.chance_of_decrease > 0 or abs(row.mean) > 0)
+
+
+def _unit_of_change(name: str, units: str, area: pd.DataFrame) -> Unit:
+    """The unit of a change. Between runs of different lengths, a total's is not by the year."""
+    return unit_of(name, units, area.days.max() if area.days.nunique() == 1 else math.nan)
+
+
+def _label(name: str, unit: Unit) -> str:
+    return with_units(ShownVariable.of(name, {}).short_words, unit.words)
+
+
+def _cells(row: Any, unit: Unit) -> list[str]:
+    """The cells of one change, which has the decimals of what it changes, and more if it is small beside that."""
+    mean, low, high, error = (unit.factor * value for value in (row.mean, row.q05, row.q95, row.mc_error))
+    scale = largest([unit.factor * row.baseline, mean])
+    varies = unit.factor * row.sd_of_mean > ROUNDING * scale
+    decimals = term_decimals(mean, error if varies else math.nan, decimals_of(scale))
+    return [
+        format_decimals(mean, decimals, signed=True),
+        range_cell(low, high, decimals, signed=True) if varies else "",
+        error_cell(error, decimals) if varies else "",
+        share_cell(row.chance_of_increase) if math.isfinite(row.sd_of_mean) and _is_change(row) else "",
+        f"{row.left_out:,}" if row.left_out else "",
+    ]

@@ -11,11 +11,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.analysis.balance_terms import terms_of
 from soilens.column.solution import Status
+from soilens.display.blocks import Block
+from soilens.display.displayed import Displayed
 from soilens.report.answer import area_warnings, as_shown
 from soilens.report.numerical_error import numerical_error_of
 from soilens.report.original import OriginalComparison, compare_with_original
 from soilens.report.selection import shown_variable
+from soilens.report.summary_blocks import CAUSES as CAUSES, summary_blocks
 from soilens.report.summary_tables import differences_table, in_memory, statistics_tables
 from soilens.report.undefined import MOMENTS_ARE_BIASED, undefined_remark
 from soilens.store import reading
@@ -30,20 +34,10 @@ from soilens.store.totals_reading import open_totals
 if TYPE_CHECKING:
     from soilens.inversion.judging.summary import PosteriorSummary
 
-CAUSES = {
-    Status.IMPOSSIBLE_PARAMETERS: "drew impossible parameters (truncate their distributions with min and max)",
-    Status.IMPOSSIBLE_FLUX: "had a prescribed flux that the soil cannot carry",
-    Status.BUDGET_EXHAUSTED: "used up solver.max_iterations (time_reached says when)",
-    Status.NOT_CONVERGED: "did not converge (time_reached says when)",
-    Status.RAISED_ERROR: "raised an error",
-    Status.KILLED_WORKER: "killed their worker",
-}
-"""For each way of failing, the words that follow a count of columns."""
 
-
-@dataclass(frozen=True)
-class Summary:
-    """The state of an ensemble's store and its answer, as `soilens.status` returns it.
+@dataclass(frozen=True, repr=False)
+class Summary(Displayed):
+    """The state of an ensemble's store and its answer, as `soilens.status` returns it. It displays as tables.
 
     Attributes
     ----------
@@ -85,6 +79,10 @@ class Summary:
         ``standard_error``, in cm, and whether it ``matters``. It is empty if that was not measured.
     numerical_remark
         The same in a sentence. It is empty for a solver that has no grid.
+    signs
+        For each total that is a flow or a change in storage: its sign in the water balance. That is 1 for what comes
+        in, -1 for what goes out or is stored, and 0 for what only stands beside the balance. ``ponding_change`` has no
+        row in ``table``, and follows from the others. Steady flow has no balance.
     """
 
     title: str
@@ -102,12 +100,13 @@ class Summary:
     differences: pd.DataFrame = field(default_factory=pd.DataFrame)
     numerical_error: pd.DataFrame = field(default_factory=pd.DataFrame)
     numerical_remark: str = ""
+    signs: dict[str, int] = field(default_factory=dict)
 
     @property
     def answer(self) -> pd.DataFrame:
-        """The rows that are printed: the area's mean and range, and those of single columns (``column_q05``...).
+        """The numbers that are printed: the area's mean and range, and those of single columns (``column_q05``...).
 
-        Water is in mm a year if the run lasts about one year, or two and more. ``factor`` converts from ``table``.
+        Water is in mm, or in mm a year if the run lasts a year or more. ``factor`` converts from ``table``.
         """
         return as_shown(self.table, self.area, self.sites)[_says_something(self.table)]
 
@@ -120,6 +119,9 @@ class Summary:
     def failed(self) -> int:
         """The number of columns that were run and not solved."""
         return sum(count for status, count in self.counts.items() if status > Status.SOLVED)
+
+    def _blocks(self) -> list[Block]:
+        return summary_blocks(self)
 
 
 def status(store: StoreSource) -> Summary | PosteriorSummary:
@@ -210,7 +212,21 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
         differences=differences_table(location, results, table),
         numerical_error=numerical.table,
         numerical_remark=numerical.remark,
+        signs=_signs(results),
     )
+
+
+def _signs(results: xr.Dataset) -> dict[str, int]:
+    """`Summary.signs`, in the order of the water."""
+    if "total_infiltration" not in results:
+        return {}
+    signs = {}
+    for term in terms_of(results, from_series=False).present:
+        if f"total_{term.name}" in results:
+            signs[f"total_{term.name}"] = term.sign
+        elif term.sign:  # a change in storage
+            signs[term.name] = term.sign
+    return signs
 
 
 def _worst_balance_error(location: Location, results: xr.Dataset) -> float:

@@ -2,18 +2,13 @@
 
 import numpy as np
 
-from soilens.display.readable import MISSING as MISSING
-from soilens.display.readable import format_units as format_units
+from soilens.display.cells import format_coordinate as format_coordinate
+from soilens.display.readable import MISSING as MISSING, format_units as format_units
 
 
 def with_units(words: str, units: str) -> str:
     """The label of an axis or of a table's column, such as ``depth (cm)``."""
     return f"{words} ({units})" if units else words
-
-
-def format_coordinate(value: object) -> str:
-    """A value along an axis, such as a depth or a swept number, as a person would write it."""
-    return f"{value:.10g}" if isinstance(value, float | np.floating) else str(value)
 
 
 def format_number(value: float, digits: int = 4) -> str:

@@ -12,6 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from soilens.column.variables import POTENTIAL_RATES, Role, Variable
+from soilens.display.blocks import Block
+from soilens.display.displayed import Displayed
 from soilens.errors import InputError, suggest
 from soilens.readers import read_text
 from soilens.schema.json_data import as_json_data
@@ -25,6 +27,7 @@ from soilens.study.members import settle_members
 from soilens.study.model import StudyTable, validate
 from soilens.study.origin import find_origin, weather_after, weather_key
 from soilens.study.original import line_up
+from soilens.study.outline import study_blocks
 from soilens.study.profiles_table import OWN_DEPTH
 from soilens.study.sampler import SamplerTable
 from soilens.study.scenario import Scenario
@@ -40,8 +43,8 @@ from soilens.weather.opening import open_weather
 StudySource: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | Study"
 
 
-class Study:
-    """A study that has been read and checked, with its weather and sites. `load` makes one.
+class Study(Displayed):
+    """A study that has been read and checked, with its weather and sites. `load` makes one. It displays as tables.
 
     Attributes
     ----------
@@ -142,6 +145,9 @@ class Study:
                 if digest not in found.values():
                     found[f"{name} ({len(found)})" if name in found else name] = digest
         return found
+
+    def _blocks(self) -> list[Block]:
+        return study_blocks(self)
 
     def _share_processes(self) -> None:
         """Give a scenario that lacks a process 0 of its water, as a class does. A missing demand is unknown."""

@@ -6,9 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from soilens.display.blocks import Block, Table, Text
+from soilens.display.displayed import Displayed
+from soilens.display.readable import Unit, format_value, unit_of
+from soilens.solvers.registry import declaration_of
+
+_PARAMETERS = "Parameters"
+_ERRORS = "The field's mean, and each scheme's error"
+_THROUGH_TIME = "Root mean square error through time"
+
 
 @dataclass(frozen=True, repr=False)
-class Upscaled:
+class Upscaled(Displayed):
     """The single soils that stand in for a study's field, and how wrong each is.
 
     A *scheme* is one way to choose that soil, such as by the geometric means.
@@ -48,24 +57,51 @@ class Upscaled:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """What is printed, as tables of text by their headings."""
+        """The tables that are printed, by their headings, as text in cm and days."""
         tables = {}
         for label, part in self._scenarios():
             truth = part.values.loc[["ensemble"]].map(_number)
             found = {
-                "Parameters": part.parameters.map(_number),
-                "The field's mean, and each scheme's error": pd.concat([truth, part.errors.map(_percent)]),
+                _PARAMETERS: part.parameters.map(_number),
+                _ERRORS: pd.concat([truth, part.errors.map(_percent)]),
             }
             if not part.series.empty:
-                found["Root mean square error through time"] = _errors_through_time(part.series).map(_number)
+                found[_THROUGH_TIME] = _errors_through_time(part.series).map(_number)
             for heading, table in found.items():
                 title = f"{label}: {heading}" if label else heading
                 tables[title] = table.T.rename(index=self._with_unit).rename_axis(index=None, columns=None)
         return tables
 
-    def __repr__(self) -> str:
-        blocks = [f"{heading}\n{_aligned(table)}" for heading, table in self.tables.items()]
-        return "\n\n".join(filter(None, [self.title, *blocks, "\n".join(self.notes)]))
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = [Text([self.title], "title")]
+        for label, part in self._scenarios():
+            blocks += part._tables_to_read(f"{label}: " if label else "")
+        return [*blocks, Text(self.notes)]
+
+    def _tables_to_read(self, prefix: str) -> Iterator[Table]:
+        """The `tables` of one scenario, with its outputs in the reader's units. Parameters keep a study's."""
+        days = np.nan if self.series.empty else float(self.series.index.max())
+        rows = []
+        for name, values in self.parameters.items():
+            unit = unit_of(name, self.units[name], days)
+            rows.append([_label(name, unit), *map(_number, unit.factor * values)])
+        yield Table(["", *self.parameters.index], rows, prefix + _PARAMETERS)
+
+        errors = self.errors
+        rows = []
+        for name, truth in self.values.loc["ensemble"].items():
+            declared = declaration_of(name)
+            unit = unit_of(f"total_{name}" if declared and declared.is_cumulative else name, self.units[name], days)
+            rows.append([_label(name, unit), format_value(unit.factor * truth), *map(_percent, errors[name])])
+        yield Table(["", "ensemble", *errors.index], rows, prefix + _ERRORS)
+
+        if not self.series.empty:
+            through_time = _errors_through_time(self.series)
+            rows = []
+            for name, values in through_time.items():
+                unit = unit_of(name, self.units[name], days)
+                rows.append([_label(name, unit), *(format_value(unit.factor * value, digits=2) for value in values)])
+            yield Table(["", *through_time.index], rows, prefix + _THROUGH_TIME)
 
     def _with_unit(self, name: str) -> str:
         return f"{name} ({self.units[name]})" if self.units[name] else name
@@ -121,5 +157,5 @@ def _percent(error: float) -> str:
     return f"{round(100 * error, 1) + 0.0:+.1f} %"  # adding 0 turns -0.0 into 0.0
 
 
-def _aligned(table: pd.DataFrame) -> str:
-    return "\n".join(f"  {line}" for line in table.to_string(col_space=11).splitlines())
+def _label(name: str, unit: Unit) -> str:
+    return f"{name} ({unit.symbol})" if unit.symbol else name

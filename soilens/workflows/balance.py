@@ -17,12 +17,14 @@ from soilens.analysis.recorded import has_independent_draws, year_start_of
 from soilens.arrays import Index
 from soilens.clock import YearStart
 from soilens.column.solution import Status
+from soilens.display.datasets import displayed
 from soilens.errors import InputError, InputWarning, suggest
 from soilens.store import reading
 from soilens.store.location import Location, StoreSource
 from soilens.store.tiles import TileReader, untouched_arrays
 from soilens.units import MM_PER_CM
 from soilens.workflows.amounts import Amounts
+from soilens.workflows.balance_layout import BalanceLayout
 
 Per: TypeAlias = Literal["run", "month", "year", "water_year"]
 """The periods of a balance."""
@@ -88,7 +90,7 @@ def water_balance(
         found = balance.dataset()
     for warning in balance.warnings:
         warnings.warn(warning, InputWarning, stacklevel=2)
-    return found
+    return displayed(found, BalanceLayout(is_of_whole_run=per == "run"))
 
 
 def _year_start(results: xr.Dataset, per: Per, given: str | int | None) -> YearStart:

@@ -7,6 +7,8 @@ import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
+from soilens.display.blocks import Block, Facts
+from soilens.display.displayed import Displayed
 from soilens.engine.bias_check import is_checked
 from soilens.engine.bundles import columns_to_solve
 from soilens.engine.origins import first_leg
@@ -15,6 +17,7 @@ from soilens.engine.progress import in_words
 from soilens.engine.repeats import distinct_columns, repeats_of
 from soilens.engine.resources import compile_solvers
 from soilens.study.members import describe_design
+from soilens.study.outline import describe_size
 from soilens.study.scenario import Scenario
 from soilens.study.sites import describe_sites
 from soilens.study.study import Study, StudySource, load
@@ -28,8 +31,8 @@ _SECONDS_PER_COPIED_BYTE = 4e-9  # to draw, copy and compress the results of a c
 _LISTED = 12  # weathers
 
 
-@dataclass(frozen=True)
-class Check:
+@dataclass(frozen=True, repr=False)
+class Check(Displayed):
     """How a study was read, and what running it would take. Print it to read it.
 
     Attributes
@@ -55,8 +58,8 @@ class Check:
     distinct: int = 0
     files: int = 0
 
-    def __str__(self) -> str:
-        return "\n".join("\n  ".join([heading, *lines]) for heading, lines in self.sections.items() if lines)
+    def _blocks(self) -> list[Block]:
+        return [Facts(self.sections, below=True)]
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,9 @@ def check(study: StudySource) -> Check:
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     has_vegetation = any("vegetation" in soil.table.column.processes for soil in scenario.classes)
     sections = {
-        "Study": _outline(loaded) + describe_design(scenario) + scenario.notes,
+        "Study": [*filter(None, [loaded.table.title]), *describe_size(loaded)]
+        + describe_design(scenario)
+        + scenario.notes,
         "Sites": describe_sites(scenario.sites) + attribute_ranges(scenario),
         "Forcing": [line for weather in list(weathers.values())[:_LISTED] for line in weather.describe(has_vegetation)],
     }
@@ -140,29 +145,6 @@ def _sharing(study: Study, solves: int) -> list[str]:
             alike = f"by the codes of their profiles {by_code:,} of the sites differ, but some profiles are alike"
             return [line, alike]
     return [line]
-
-
-def _outline(study: Study) -> list[str]:
-    """Lines on the study's title, how many columns it has, and what it stores."""
-    scenario = study.first
-    lines = [study.table.title] if study.table.title else []
-    counts = [f"{len(axis.labels)} values of {axis.name}" for axis in study.axes]
-    if study.has_sites:
-        counts.append(f"{len(scenario.sites):,} sites")
-    if study.is_inversion:
-        return [*lines, f"an inversion of {' x '.join(counts) or 'one column'}, by the {scenario.solver} solver"]
-    counts.append("1 member" if study.table.members == 1 else f"{study.table.members:,} members")
-    lines.append(f"{' x '.join(counts)} = {study.columns:,} columns, by the {scenario.solver} solver")
-
-    series = [name for name, variable in study.variables.items() if variable.dims]
-    if series:
-        where = []
-        if len(scenario.times):
-            where.append(f"{len(scenario.times):,} times")
-        if len(scenario.depths):
-            where.append(f"{len(scenario.depths)} depths")
-        lines.append(f"stores {', '.join(series)} at {' and '.join(where)}")
-    return lines
 
 
 def _try_columns(study: Study) -> _Trial:

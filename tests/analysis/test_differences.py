@@ -9,7 +9,6 @@ from scipy import stats
 from studies import loam
 
 import soilens
-from soilens.cli.summary import show_summary
 
 AREA = np.array([1.0, 3.0, 4.0])
 SHARE = AREA / AREA.sum()
@@ -97,6 +96,6 @@ def test_the_summary_of_a_sweep_shows_the_changes(tmp_path, capsys):
     summary = soilens.status(tmp_path / "s")
     # All of the two days' extra rain enters.
     assert summary.differences.loc[(0.75, "total_infiltration"), "mean"] == pytest.approx(0.5)
-    show_summary(summary)
+    print(summary)
     changes = capsys.readouterr().out.partition("Change from")[2]
     assert re.search(r"infiltration \(cm\) +0.50* +0.50* +0.50* .* 100%", changes)

@@ -8,7 +8,6 @@ from pages import K_S, dashboard_figures, storm
 import soilens
 from soilens.analysis.periods import spans_years
 from soilens.analysis.recorded import has_independent_draws
-from soilens.cli.summary import show_summary
 from soilens.report.ensemble_page import sections
 from soilens.report.wording import format_number
 
@@ -41,7 +40,7 @@ def test_all_give_the_range_of_the_members_area_means_by_the_year(tmp_path, caps
     assert not summary.warnings
 
     mean, low, high = expected * 10 * 365.25 / 800
-    show_summary(summary)
+    print(summary)
     line = next(line for line in capsys.readouterr().out.splitlines() if "drainage (mm/yr)" in line)
     assert [float(line.split()[at]) for at in (2, 4, 5)] == pytest.approx([mean, low, high], abs=0.051)
     answer, (tile, *_) = leading(tmp_path)

@@ -11,7 +11,6 @@ from studies import LOGNORMAL, dotted, loam
 
 import soilens
 from soilens import InputWarning
-from soilens.cli.summary import show_summary
 from soilens.report.figures import chart_of
 
 
@@ -36,7 +35,7 @@ def test_every_view_counts_water_tables_below_the_column(tmp_path, capsys):
     assert 4 < count < 36
     summary = soilens.status(store)
     assert summary.table.loc["last_water_table", ["undefined", "q95"]].tolist() == [count, np.inf]
-    show_summary(summary)
+    print(summary)
     with pytest.warns(InputWarning) as caught:
         maps = soilens.export(store, tmp_path / "maps.tif")
     tile = dashboard_figures(store, total=_position(store, "last water table"))["tiles"][0]
@@ -57,7 +56,7 @@ def test_a_water_table_that_has_sunk_everywhere_is_still_shown(tmp_path, capsys)
     for members in (1, 3):
         study = sinking(members=members, grid__nx=1, grid__ny=1, column__bottom__flux=0.9)
         soilens.run(study, tmp_path / str(members), workers=1)
-        show_summary(soilens.status(tmp_path / str(members)))
+        print(soilens.status(tmp_path / str(members)))
         (line,) = (line for line in capsys.readouterr().out.splitlines() if "last water table" in line)
         assert "below the column" in line
         assert "The mean" not in soilens.status(tmp_path / str(members)).notes[0]
@@ -66,7 +65,7 @@ def test_a_water_table_that_has_sunk_everywhere_is_still_shown(tmp_path, capsys)
 @pytest.mark.filterwarnings("error::soilens.InputWarning")
 def test_free_drainage_stays_quiet(tmp_path, capsys):
     soilens.run(loam(members=3, layers__A__k_s=LOGNORMAL), tmp_path / "s.zarr", workers=1)
-    show_summary(soilens.status(tmp_path / "s.zarr"))
+    print(soilens.status(tmp_path / "s.zarr"))
     soilens.export(tmp_path / "s.zarr", tmp_path / "all.nc")
     printed = capsys.readouterr().out
     assert "water table" not in printed

@@ -11,6 +11,10 @@ import pandas as pd
 import xarray as xr
 from pydantic import ValidationError
 
+from soilens.display.blocks import Block, Table
+from soilens.display.cells import format_coordinate
+from soilens.display.displayed import Displayed
+from soilens.display.readable import MISSING, format_value
 from soilens.errors import InputError, InputWarning
 from soilens.inversion.observations.places import by_position, nowhere
 from soilens.inversion.posterior import PosteriorSource, array_at, open_posterior
@@ -24,8 +28,8 @@ _SHARES = ("error_before", "error_after", "covered", "differ")
 _FAR_APART = 1.645  # sd: the bounds of a normal 90% interval
 
 
-@dataclass(frozen=True)
-class Comparison:
+@dataclass(frozen=True, repr=False)
+class Comparison(Displayed):
     """An inversion held against measured values or another inversion. Print it to read it.
 
     Attributes
@@ -42,9 +46,12 @@ class Comparison:
     sites: dict[str, xr.Dataset]
     legend: str
 
-    def __str__(self) -> str:
-        table = _table_as_text(self.table, dict.fromkeys(_SHARES, "{:.1%}"), "{:.4g}")
-        return f"{table}\n\n{self.legend}"
+    def _blocks(self) -> list[Block]:
+        labels = self.table.index.to_frame().map(format_coordinate)
+        cells = [[_cell(str(column), value) for value in values] for column, values in self.table.items()]
+        header = ["", *labels.columns[1:], *(str(column).replace("_", " ") for column in self.table)]
+        rows = list(zip(*(labels[level] for level in labels), *cells, strict=True))
+        return [Table(header, rows, note=self.legend, labels=labels.shape[1])]
 
 
 def cell(results: PosteriorSource, x: float, y: float) -> xr.Dataset:
@@ -229,7 +236,10 @@ def _table(rows: dict[str, xr.Dataset]) -> pd.DataFrame:
     return stacked.to_dataframe()
 
 
-def _table_as_text(table: pd.DataFrame, formats: dict[str, str], usual: str) -> str:
-    """A table for printing, with numbers in the format of their column, or else in the ``usual`` one."""
-    numeric = {name: formats.get(name, usual).format for name in table.columns if name != "units"}
-    return table.to_string(formatters=numeric, na_rep="-", index_names=table.index.nlevels > 1)
+def _cell(column: str, value: float) -> str:
+    """A number of `Comparison.table` as it is printed."""
+    if np.isnan(value):
+        return MISSING
+    if column in _SHARES:
+        return f"{value:.1%}"
+    return f"{value:,.0f}" if column == "count" else format_value(value)

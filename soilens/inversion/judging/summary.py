@@ -11,6 +11,8 @@ import xarray as xr
 
 from soilens.analysis.thinning import scattered
 from soilens.arrays import Array
+from soilens.display.blocks import Block, Text
+from soilens.display.displayed import Displayed
 from soilens.inversion.judging import remarks
 from soilens.inversion.judging.convergence import Chains, chain_warnings, convergence_warning
 from soilens.inversion.judging.prior_curves import prior_warnings
@@ -35,8 +37,8 @@ _DIAGNOSTICS = ("rhat", "ess_bulk", "ess_tail", "geweke")
 _SCENARIOS_WITH_NOTES = 12
 
 
-@dataclass(frozen=True)
-class PosteriorSummary:
+@dataclass(frozen=True, repr=False)
+class PosteriorSummary(Displayed):
     """An inversion as it stands. Tables have the sweep's axes, if any, in front of their index.
 
     Attributes
@@ -86,11 +88,11 @@ class PosteriorSummary:
     skill: pd.DataFrame = field(default_factory=pd.DataFrame)
     method: str = "hmc"
 
-    def __str__(self) -> str:
+    def _blocks(self) -> list[Block]:
         state = f"{self.done:,} of {self.total:,} draws, {self.failed:,} failed solves"
         if self.done < self.total and not self.running:
             state += " (run the study again to resume)"
-        parts = [f"{self.title}\n{state}" if self.title else state]
+        parts: list[Block] = [Text([self.title, state], "title")]
         if len(self.table):
             parts += parameter_tables(self.table, with_diagnostics=self.method != BEST_FIT)
         if len(self.skill):
@@ -101,8 +103,7 @@ class PosteriorSummary:
                 f"The chains have converged: R-hat < {diagnostics.MAX_RHAT} and effective sample size > "
                 f"{diagnostics.MIN_ESS} throughout."
             )
-        lines += [f"Warning: {warning}" for warning in self.warnings]
-        return "\n\n".join([*parts, "\n".join(lines)]).rstrip()
+        return [*parts, Text(lines), *(Text([f"Warning: {warning}"], "warning") for warning in self.warnings)]
 
 
 def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:

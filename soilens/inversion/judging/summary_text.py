@@ -1,15 +1,17 @@
-"""The tables of an inversion's summary as text that fits a terminal of 80 columns."""
+"""The tables of an inversion's summary as a terminal and a notebook show them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from math import floor, log10
 
 import numpy as np
 import pandas as pd
 
+from soilens.display.blocks import Block, Table, Text
+from soilens.display.cells import largest
+from soilens.display.readable import MISSING, decimals_of, format_decimals, format_units
 from soilens.inversion.judging.skill import ALL, explain_climatology
 
-_WIDTH = 80
 _SCENARIOS_WITH_SKILL = 6
 
 
@@ -25,33 +27,43 @@ def scenarios_in(table: pd.DataFrame, own_levels: int) -> Iterator[tuple[str, pd
         yield name, rows.droplevel(positions)
 
 
-def parameter_tables(table: pd.DataFrame, with_diagnostics: bool) -> Iterator[str]:
+def parameter_tables(table: pd.DataFrame, with_diagnostics: bool) -> Iterator[Table]:
     """`PosteriorSummary.table`, by scenario. ``ess`` is the smaller of the two effective sample sizes."""
+    header = ["", "median", "5%", "95%", *(["rhat", "ess"] if with_diagnostics else [])]
     for scenario, own in scenarios_in(table, 1):
-        rows = [["", "units", "median", "q05", "q95", *(["rhat", "ess"] if with_diagnostics else [])]]
+        rows = []
         for name, row in own.iterrows():
-            cells = [str(name), row.units, *(_number(row[key], ".4g") for key in ("median", "q05", "q95"))]
+            units = format_units(row.units)
+            cells = [f"{name} ({units})" if units else str(name), *quantile_cells(row[["median", "q05", "q95"]])]
             if with_diagnostics:
                 cells += [_number(row.rhat, ".3f"), _number(np.minimum(row.ess_bulk, row.ess_tail), ",.0f")]
             rows.append(cells)
-        yield f"{scenario}\n{_aligned(rows)}" if scenario else _aligned(rows)
+        yield Table(header, rows, f"Parameters with {scenario}" if scenario else "Parameters")
 
 
-def skill_tables(skill: pd.DataFrame, sensors: pd.DataFrame) -> Iterator[str]:
+def quantile_cells(quantiles: Iterable[float]) -> list[str]:
+    """Some quantiles of one parameter, to three digits, or to up to six where fewer would hide their spread."""
+    values = [float(value) for value in quantiles]
+    of_spread = decimals_of(largest([max(values) - min(values)]), digits=2)
+    decimals = [min(max(decimals_of(value), of_spread), decimals_of(value, digits=6)) for value in values]
+    return list(map(format_decimals, values, decimals))
+
+
+def skill_tables(skill: pd.DataFrame, sensors: pd.DataFrame) -> Iterator[Block]:
     """`PosteriorSummary.skill`, in a table for each scenario, kind and part; and what the columns mean."""
     scenarios = scenarios_in(skill, 3)
     for scenario, own in islice(scenarios, _SCENARIOS_WITH_SKILL):
         for (_, part), rows in own.groupby(level=["variable", "observations"], sort=False):
-            heading = f"{str(part).capitalize()}: {rows.long_name.iloc[0]} ({rows.units.iloc[0]})"
-            yield "\n".join(filter(None, [scenario, heading, _skill_table(rows)]))
+            heading = f"{str(part).capitalize()}: {rows.long_name.iloc[0]} ({format_units(rows.units.iloc[0])})"
+            yield _skill_table(rows, f"{scenario}. {heading}" if scenario else heading)
     if next(scenarios, None):
-        yield "and more scenarios: see soilens.status(store).skill"
+        yield Text(["and more scenarios: see soilens.status(store).skill"])
     meaning = "clim is climatology's score; cover and width are those of the 90% intervals."
     if (skill.sensors > 1).any():
         meaning += " Several sensors have their median kge."
     if is_grouped(skill, sensors):
         meaning += " soilens.status(store).sensors has a row for each."
-    yield f"{meaning} {explain_climatology(sensors)}"
+    yield Text([f"{meaning} {explain_climatology(sensors)}"])
 
 
 def is_grouped(skill: pd.DataFrame, sensors: pd.DataFrame) -> bool:
@@ -74,28 +86,15 @@ def error_decimals(rows: pd.DataFrame) -> int:
     return min(max(2 - floor(log10(largest)), 0), 8) if largest > 0 else 2
 
 
-def _skill_table(table: pd.DataFrame) -> str:
+def _skill_table(table: pd.DataFrame, title: str) -> Table:
     error = f"z.{error_decimals(table)}f"
     formats = {"count": ",.0f", "rmse": error, "climatology_rmse": error, "bias": error, "climatology_bias": error}
     formats |= {"kge": "z.2f", "climatology_kge": "z.2f", "covered": ".0%", "width": error}
-    rows = [["", "count", "rmse", "clim", "bias", "clim", "kge", "clim", "cover", "width"]]
+    rows = []
     for group, (_, row) in zip(table.index.get_level_values("group"), table.iterrows(), strict=True):
         rows.append([group_label(group, row), *(_number(row[key], form) for key, form in formats.items())])
-    return _aligned(rows)
+    return Table(["", "count", "rmse", "clim", "bias", "clim", "kge", "clim", "cover", "width"], rows, title)
 
 
 def _number(value: float, form: str) -> str:
-    return "-" if np.isnan(value) else format(value, form)
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Rows as lines. Columns move closer if they must, and a label that still does not fit gets a line of its own."""
-    longest_label, *widths = (max(len(cell) for cell in column) for column in zip(*rows, strict=True))
-    gap = 2 if longest_label + sum(widths) + 2 * len(widths) <= _WIDTH else 1
-    room = max(min(longest_label, _WIDTH - sum(widths) - gap * len(widths)), 0)
-    lines = []
-    for label, *cells in rows:
-        numbers = "".join(cell.rjust(width + gap) for cell, width in zip(cells, widths, strict=True))
-        shown = "".join(character if character.isprintable() else " " for character in label)
-        lines += [shown.ljust(room) + numbers] if len(shown) <= room else [shown, " " * room + numbers]
-    return "\n".join(lines)
+    return MISSING if np.isnan(value) else format(value, form)
