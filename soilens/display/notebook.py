@@ -17,8 +17,9 @@ _STYLE = "".join(
         "tbody tr{border-bottom:1px solid #8883}",
         ":is(td,th){padding:.2em .7em;text-align:right;max-width:none;font-variant-numeric:tabular-nums}",
         "td{white-space:nowrap}",
-        "th{vertical-align:bottom}",
         ".text{text-align:left;white-space:normal;vertical-align:top}",
+        "thead th{vertical-align:bottom!important}",
+        "td p{margin:0 0 .15em 1.2em;text-indent:-1.2em}",
         ".under{padding-left:1.7em}",
         ".note{opacity:.8;font-size:.92em}",
         ".warning{border-left:3px solid #d98200;padding-left:.7em}",
@@ -59,7 +60,7 @@ def _facts(facts: Facts) -> str:
     rows = []
     for heading, lines in facts.lines.items():
         if lines:
-            cell = "<br>".join(map(_escaped, lines))
+            cell = "".join(_element("p", line) for line in lines)
             rows.append(f'<tr>{_element("th", heading, "text")}<td class="text">{cell}</td></tr>')
     return f"<table><tbody>{''.join(rows)}</tbody></table>" if rows else ""
 

@@ -1,5 +1,6 @@
 """Lay blocks out as text of 80 columns. A line breaks only at a space, so no number or name is cut in two."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
@@ -9,6 +10,7 @@ from soilens.display.blocks import Block, Code, Facts, Table, Text, printable
 WIDTH = 80
 _INDENT = "  "
 _LONGEST_BESIDE = 24  # a longer heading of facts would leave them too little room
+_LONGEST_PHRASE = 24
 _LEAST_FOR_LABELS = 6  # so that a label on a line of its own stands out from the numbers under it
 _IN_ASCII = str.maketrans("−–", "--")  # which any terminal prints, and a spreadsheet reads as a minus
 
@@ -22,9 +24,21 @@ def as_text(blocks: Iterable[Block], *, wrap: bool = True) -> str:
 
 def wrapped(text: str, first: str = "", rest: str = "", width: int | None = WIDTH) -> list[str]:
     """A paragraph as lines, of which the ``first`` and the ``rest`` begin so. A word that is too long stays whole."""
+    return _filled(printable(text).split(" "), first, rest, width)
+
+
+def _phrases(text: str) -> list[str]:
+    """The words of a line of facts. A short phrase between commas, such as ``alpha 0.02``, counts as one."""
+    words = []
+    for phrase in re.split(r"(?<=[,;:]) ", printable(text)):
+        words += [phrase] if len(phrase) <= _LONGEST_PHRASE else phrase.split(" ")
+    return words
+
+
+def _filled(words: Iterable[str], first: str, rest: str, width: int | None) -> list[str]:
     lines = []
     line, is_empty = first, True
-    for word in printable(text).split(" "):
+    for word in words:
         longer = line + word if is_empty else f"{line} {word}"
         if not is_empty and width is not None and width_of(longer) > width:
             lines.append(line.rstrip())
@@ -65,21 +79,20 @@ def _facts(facts: Facts, width: int | None) -> Iterator[str]:
         if facts.below or room > _LONGEST_BESIDE:
             yield from wrapped(heading, width=width)
             for line in lines:
-                yield from wrapped(line, _INDENT, 2 * _INDENT, width)
+                yield from _filled(_phrases(line), _INDENT, 2 * _INDENT, width)
             continue
         margin = " " * (room + 4)
         for position, line in enumerate(lines):
             first = margin if position else _INDENT + _to_left(heading, room + 2)
-            yield from wrapped(line, first, margin + _INDENT if len(lines) > 1 else margin, width)
+            yield from _filled(_phrases(line), first, margin + _INDENT if len(lines) > 1 else margin, width)
 
 
 def _table(table: Table) -> Iterator[str]:
     """A table's lines. One that is too wide goes on below itself, with its labels again."""
     heading, *labels = _labels(table)
     header = [printable(cell) for cell in table.header[table.labels :]]
-    of_labels = max(
-        map(width_of, [heading, *(label for label, row in zip(labels, table.rows, strict=True) if row[1:])])
-    )
+    beside_numbers = [label for label, row in zip(labels, table.rows, strict=True) if len(row) > 1]
+    of_labels = max(map(width_of, [heading, *beside_numbers]))
     cells = _cells(table, aligned=True)
     narrowest = _narrowest(header, cells)
     if of_labels + sum(narrowest) + 2 * len(header) > WIDTH:  # room matters more than decimal points in line

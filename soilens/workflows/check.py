@@ -100,10 +100,9 @@ def check(study: StudySource) -> Check:
     files = layout.files + (1 if is_checked(loaded) else 0)  # the record of the numerical error
     weathers = {id(other.weather): other.weather for other in loaded.scenarios.values() if other.weather}
     has_vegetation = any("vegetation" in soil.table.column.processes for soil in scenario.classes)
+    title = [loaded.table.title] if loaded.table.title else []
     sections = {
-        "Study": [*filter(None, [loaded.table.title]), *describe_size(loaded)]
-        + describe_design(scenario)
-        + scenario.notes,
+        "Study": title + describe_size(loaded) + describe_design(scenario) + scenario.notes,
         "Sites": describe_sites(scenario.sites) + attribute_ranges(scenario),
         "Forcing": [line for weather in list(weathers.values())[:_LISTED] for line in weather.describe(has_vegetation)],
     }

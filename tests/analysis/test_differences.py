@@ -98,4 +98,4 @@ def test_the_summary_of_a_sweep_shows_the_changes(tmp_path, capsys):
     assert summary.differences.loc[(0.75, "total_infiltration"), "mean"] == pytest.approx(0.5)
     print(summary)
     changes = capsys.readouterr().out.partition("Change from")[2]
-    assert re.search(r"infiltration \(cm\) +0.50* +0.50* +0.50* .* 100%", changes)
+    assert re.search(r"infiltration \(mm\)\n +0.75 +\+5.0 +100%", changes)

@@ -26,7 +26,10 @@ def typed(monkeypatch, capsys, tmp_path):
         monkeypatch.setattr(sys, "argv", ["soilens", *map(str, words)])
         with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
             cli.main()
-        return stop.value.code, *capsys.readouterr()
+        output, errors = capsys.readouterr()
+        # A command or a path stays on its line, to be pasted.
+        assert [line for line in output.splitlines() if len(line) > 80 and not line.startswith("Next:")] == []
+        return stop.value.code, output, errors
 
     return run
 
@@ -39,9 +42,9 @@ def test_the_example_runs_on_a_cluster_with_plain_lines_and_no_noise(tmp_path):
     assert "20 of 20 columns solved, 0 failed" in done.stdout
     assert "soilens report 'my field/out.zarr'" in done.stdout
     assert "\x1b" not in done.stdout
-    shown = next(line for line in done.stdout.splitlines() if "drainage" in line).split()[2:4]
+    shown = next(line for line in done.stdout.splitlines() if "drainage" in line).split()[1]
     drainage = soilens.open(tmp_path / "my field/out.zarr").drainage[:, -1].values
-    assert list(map(float, shown)) == pytest.approx([drainage.mean(), drainage.std(ddof=1)], abs=6e-4)
+    assert shown == f"{10 * drainage.mean():.{len(shown.partition('.')[2])}f}"
 
 
 def test_a_terminal_gets_a_bar(tmp_path):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from soilens.display.terminal import as_text
 from soilens.inversion.judging.skill import explain_climatology, skill_of
 from soilens.inversion.judging.summary_text import skill_tables
 
@@ -144,6 +145,6 @@ def test_long_and_equal_names_fit_a_terminal():
     names = rows.top.map({10: "probe", 30: "probe", 50: "a long name from a logger, with its channel 12"})
     found = skill(rows.assign(sensor=rows.top.astype(int), sensor_name=names))
     *tables, _ = skill_tables(found.in_short, found.by_sensor)
-    lines = "\n".join(tables).splitlines()
+    lines = as_text(tables).splitlines()
     assert max(map(len, lines)) <= 80
-    assert [line[:8] for line in lines[2:5]] == ["probe #1", "probe #2", "a long n"]
+    assert [line[2:10] for line in lines[2:5]] == ["probe #1", "probe #2", "a long n"]
