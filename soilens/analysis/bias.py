@@ -24,7 +24,7 @@ _OF_ITSELF = 0.02  # the share of a result by which it may be off
 # Shares of the largest flow, below which no bias matters: in a flow, and in a change of storage or a deficit. The
 # latter are differences that pass through 0, and would otherwise always be suspect there.
 _LEAST_IN_FLOW, _LEAST_IN_DIFFERENCE = 5e-4, 5e-3
-_LEAST_WATER = 1e-3  # cm, the last place that is printed
+_LEAST_WATER = 1e-3  # cm
 _LEAST_DEPTH = 2.0  # cm, of a water table
 _STANDARD_ERRORS = 2.0  # beyond which a bias is not the chance of the sample
 _SEEN_BY: dict[Reference, float] = {"fine": 1.0, "halved": 0.75}  # of an error of the second order

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from soilens.arrays import Index
-from soilens.clock import DAYS_PER_YEAR, YearStart, dates_after, days_since
+from soilens.clock import YearStart, dates_after, days_since
 from soilens.column.solution import Status
 from soilens.errors import InputError
 
@@ -83,15 +83,6 @@ def days_spanned(scenario: xr.Dataset) -> float:
         return float(days_since(dates[0], dates[-1]))
     elapsed = scenario["elapsed" if "elapsed" in scenario.coords else "time"]
     return float(elapsed.max() - elapsed.min())
-
-
-def spans_years(days: float) -> bool:
-    """Whether a run's totals mean something for each year: it lasts about one year, or at least two.
-
-    In between, one season would count twice.
-    """
-    years = days / DAYS_PER_YEAR
-    return bool(abs(years - 1) < 0.03 or years > 1.94)
 
 
 def _dates_of(scenario: xr.Dataset) -> NDArray[np.datetime64] | None:

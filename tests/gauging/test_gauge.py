@@ -292,7 +292,7 @@ def test_the_schuylkill_example_ends_in_its_gauge(tmp_path, monkeypatch):
     soilens.run(study, "schuylkill.zarr", workers=1)
     words = next(line for line in study.read_text().splitlines() if "soilens gauge" in line).split()[2:]
     shown = CliRunner().invoke(app, [*words, "-o", "series.csv"])
-    assert shown.exit_code == 0 and "832.1" in shown.output and "379.2" in shown.output  # the gauge's two years
+    assert shown.exit_code == 0 and " 832 " in shown.output and " 379 " in shown.output  # the gauge's two years
     assert (tmp_path / "schuylkill.png").read_bytes().startswith(b"\x89PNG")
     assert pd.read_csv("series.csv")["gauge (mm)"].sum() == pytest.approx(1211.3, abs=0.1)
     record = (tmp_path / "schuylkill-discharge.csv").read_bytes()

@@ -6,7 +6,6 @@ import pytest
 from pages import K_S, dashboard_figures, storm
 
 import soilens
-from soilens.analysis.periods import spans_years
 from soilens.analysis.recorded import has_independent_draws
 from soilens.report.ensemble_page import sections
 from soilens.report.wording import format_number
@@ -41,8 +40,8 @@ def test_all_give_the_range_of_the_members_area_means_by_the_year(tmp_path, caps
 
     mean, low, high = expected * 10 * 365.25 / 800
     print(summary)
-    line = next(line for line in capsys.readouterr().out.splitlines() if "drainage (mm/yr)" in line)
-    assert [float(line.split()[at]) for at in (2, 4, 5)] == pytest.approx([mean, low, high], abs=0.051)
+    line = next(line for line in capsys.readouterr().out.splitlines() if line.strip().startswith("drainage"))
+    assert [float(line.split()[at]) for at in (1, 2, 4)] == pytest.approx([mean, low, high], abs=0.51)
     answer, (tile, *_) = leading(tmp_path)
     assert answer.tiles[0].value == tile["value"] == f"{format_number(mean)} mm/yr"
     for detail in (answer.tiles[0].detail, tile["detail"]):
@@ -95,7 +94,3 @@ def test_failed_columns_are_named_beside_the_range(tmp_path):
     assert any(f"of 240 columns, {summary.failed} failed" in warning for warning in summary.warnings)
     answer, (tile, *_) = leading(tmp_path)
     assert answer.tiles[0].detail.partition(":")[2] == tile["detail"].partition(":")[2] != ""
-
-
-def test_only_whole_or_several_years_are_given_by_the_year():
-    assert [spans_years(days) for days in (183, 365, 548, 730, 1000, np.nan)] == [False, True, False, True, True, False]
