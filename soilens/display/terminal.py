@@ -173,7 +173,7 @@ def _spacing(of_labels: int, narrowest: Sequence[int], titles: Sequence[str]) ->
     count = len(widths)
     spare = WIDTH - of_labels - sum(widths) - 2 * count
     if spare < 0:
-        gap = 1 if spare + count >= 0 else 2
+        gap = 1 if spare + count >= 0 or of_labels + spare < WIDTH // 4 else 2  # closer, where labels gain by it
         return max(min(of_labels, WIDTH - sum(widths) - gap * count), 0), gap, widths
     for lacking, at in sorted((width_of(title) - widths[at], at) for at, title in enumerate(titles)):
         if 0 < lacking <= spare:

@@ -55,7 +55,8 @@ def test_a_bias_is_the_difference_from_a_run_with_the_finer_settings_and_is_told
 
     tiles = {tile["label"]: tile for tile in dashboard_figures(tmp_path / "run")["tiles"]}
     assert tiles["Numerical bias in evaporation"]["warning"]
-    assert float(tiles["Numerical bias in evaporation"]["value"].split()[0]) == pytest.approx(row["bias"], rel=0.05)
+    in_mm = float(tiles["Numerical bias in evaporation"]["value"].split()[0])
+    assert in_mm == pytest.approx(10 * row["bias"], rel=0.05)
 
 
 @pytest.mark.slow
