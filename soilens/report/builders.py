@@ -147,6 +147,8 @@ def histogram_chart(
     log_x = False
     if finite_groups:
         edges, log_x = histogram_edges([values for values, _, _ in finite_groups.values()])
+        if variable.is_conductivity and edges[0] > 0:
+            edges, log_x = np.geomspace(edges[0], edges[-1], len(edges)), True
         for label, (values, weights, total) in finite_groups.items():
             curves.append(stairs(edges, histogram_shares(values, weights, edges, total), label))
         consequence = "They lie beyond the bars, which add up to less than 100%."
@@ -161,7 +163,7 @@ def histogram_chart(
     )
 
 
-def stairs(edges: Array, heights: Array, label: str) -> Curve:
+def stairs(edges: Positions, heights: Array, label: str) -> Curve:
     """The outline of a histogram's bars, filled down to zero."""
     outline = np.pad(np.repeat(heights, 2), 1)
     return Curve(np.repeat(edges, 2), outline, ((np.zeros_like(outline), outline),), label)
@@ -193,22 +195,33 @@ def running_mean_chart(variable: ShownVariable, running: RunningMean, remark: st
 
 
 def map_chart(
-    variable: ShownVariable, what: str, cells: MapCells, by_site: Array, remark: str, observed: Array | None = None
+    variable: ShownVariable,
+    what: str,
+    cells: MapCells,
+    by_site: Array,
+    remark: str,
+    observed: Array | None = None,
+    *,
+    is_sd: bool = False,
 ) -> Map:
     """A map of one statistic of a variable, which ``what`` names in the title.
 
     ``observed`` has the coordinates [(x, y), observation] of an inversion's observations, which are circled.
+    A map that ``is_sd`` says so on its scale.
     """
     marks = None
     if observed is not None:
         x, y = np.unique(observed, axis=1)
         marks = x, y
+    values = cells.means(by_site)
+    is_positive = np.isfinite(values).any() and not (values <= 0).any()
     return Map(
         title=f"{variable.title}: {what}",
         note=join_sentences("Circles mark the observations." if marks else "", remark, cells.remark),
-        label=variable.axis_label,
+        label=f"sd of {variable.axis_label}" if is_sd else variable.axis_label,
+        scale="log" if variable.is_conductivity and is_positive else "linear",
         places=cells.places,
-        values=cells.means(by_site),
+        values=values,
         inside=cells.inside,
         marks=marks,
     )
@@ -243,4 +256,5 @@ def worst_site(rhats: Array) -> int:
 def parameter_trace_chart(variable: ShownVariable, draws: Index, values: Array, site: int | None, remark: str) -> Lines:
     """The `trace_chart` of a parameter. For a field, ``site`` is the number of its `worst_site`."""
     where = "" if site is None else f"At site {site}, where the chains agree least."
-    return trace_chart(f"{variable.title}: trace", variable.axis_label, draws, values, join_sentences(where, remark))
+    chart = trace_chart(f"{variable.title}: trace", variable.axis_label, draws, values, join_sentences(where, remark))
+    return replace(chart, log_y=variable.is_conductivity and bool(chart.curves) and not (values <= 0).any())

@@ -129,13 +129,14 @@ def mean_map(tree: xr.DataTree, name: str) -> Map:
 
 def sd_map(tree: xr.DataTree, name: str) -> Map:
     """A map of a field's posterior standard deviation."""
-    return _map(tree, name, "posterior standard deviation", lambda draws: draws.std(axis=(0, 1)))
+    return _map(tree, name, "posterior standard deviation", lambda draws: draws.std(axis=(0, 1)), is_sd=True)
 
 
 def rhat_map(tree: xr.DataTree, name: str) -> Map:
     """A map of how well the chains agree on a field."""
     chart = _map(tree, name, "R-hat", builders.rhat_by_site)
-    return replace(chart, label="R-hat", note=join_sentences(f"It should be under {MAX_RHAT} everywhere.", chart.note))
+    note = join_sentences(f"It should be under {MAX_RHAT} everywhere.", chart.note)
+    return replace(chart, label="R-hat", note=note, scale="linear")
 
 
 FIGURES: Mapping[str, Callable[[xr.DataTree, str], Chart]] = {
@@ -164,7 +165,7 @@ def _sample_of_sites(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     return sample, sample_remark(len(chosen), sites, "sites")
 
 
-def _map(tree: xr.DataTree, name: str, what: str, statistic: Callable[[Array], Array]) -> Map:
+def _map(tree: xr.DataTree, name: str, what: str, statistic: Callable[[Array], Array], is_sd: bool = False) -> Map:
     """A map of a ``statistic`` of a field's draws [chain, draw, site], which ``what`` names in the title."""
     values = _draws_of(tree, name)
     if "site" not in values.dims:
@@ -177,4 +178,4 @@ def _map(tree: xr.DataTree, name: str, what: str, statistic: Callable[[Array], A
     remark = f"From {len(chosen):,} of each chain's {draws:,} draws." if len(chosen) < draws else ""
     observations = tree["observed_data"].to_dataset()
     observed = np.array([observations["x"], observations["y"]]) if "x" in observations.coords else None
-    return builders.map_chart(ShownVariable.of(name, values.attrs), what, cells, by_site, remark, observed)
+    return builders.map_chart(ShownVariable.of(name, values.attrs), what, cells, by_site, remark, observed, is_sd=is_sd)

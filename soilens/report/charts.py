@@ -12,18 +12,16 @@ from numpy.typing import NDArray
 
 from soilens.analysis.weighted import with_some_width
 from soilens.arrays import Array, Index
+from soilens.report.colours import COLOURS, RAMP, SHADED, UNSOLVED
 
-COLOURS = ("#17709c", "#d1802a", "#3d9a6c", "#b5484f", "#7a62b0", "#8a6a4b", "#d377a6", "#6c7a86")
-"""Of curves and classes, in turn."""
-RAMP = ("#f4e3b0", "#b1d3a2", "#55b3a4", "#2585a3", "#24528f", "#1e2557")
-"""From the lowest value of a map to the highest."""
-UNSOLVED = "#e4e8ec"
-"""Of a site on a map that has no value yet."""
-SHADED = "#f0f2f5"
-"""Of a marked stretch of a chart, such as the time that is held out."""
+__all__ = ["COLOURS", "RAMP", "SHADED", "UNSOLVED"]
+
+_NAMED_CLASSES = 60
 
 Positions: TypeAlias = Array | Index | NDArray[np.datetime64]
 """Places along a chart's axis: numbers or dates."""
+Ticks: TypeAlias = tuple[Array, Sequence[str]]
+"""The places of an axis's ticks, and their labels."""
 
 
 @dataclass(frozen=True)
@@ -38,20 +36,42 @@ class Tile:
 
 @dataclass(frozen=True)
 class Curve:
-    """One line of a chart. ``bands`` around it are pairs of lower and upper edges, widest first."""
+    """One line of a chart. ``bands`` around it are pairs of lower and upper edges, widest first.
+
+    Without a ``colour`` it takes the next of the `COLOURS`.
+    """
 
     x: Positions
     y: Array
     bands: Sequence[tuple[Array, Array]] = ()
     label: str = ""
     style: Literal["line", "thin", "marked", "points", "guide"] = "line"
+    colour: str = ""
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A soil layer behind a profile. It begins at ``top`` (cm), or in some columns as far down as ``deepest_top``."""
+
+    name: str
+    top: float
+    deepest_top: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lines:
     """A chart of curves. In a ``profile``, x is depth and runs down the side. ``downward`` turns the side axis over.
 
-    ``spans`` has the starts and the ends of stretches of x to shade.
+    Attributes
+    ----------
+    spans
+        The starts and the ends of stretches of x to shade.
+    ticks
+        Those of x, where they are no plain numbers or dates.
+    rain
+        The outline of bars that hang from the top of the chart, on a scale of their own, which its label names.
+    layers
+        Of the soil, from the top down, behind a profile.
     """
 
     title: str
@@ -63,6 +83,60 @@ class Lines:
     profile: bool = False
     downward: bool = False
     spans: tuple[Positions, Positions] | None = None
+    log_y: bool = False
+    ticks: Ticks | None = None
+    rain: Curve | None = None
+    layers: Sequence[Layer] = ()
+
+
+@dataclass(frozen=True)
+class BarSet:
+    """One bar for each period of a chart, with a range from ``low`` to ``high`` if those are given."""
+
+    label: str
+    colour: str
+    values: Array
+    low: Array | None = None
+    high: Array | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bars:
+    """A chart of amounts in periods, which have ``labels`` and lie at x = 0, 1, 2 and so on.
+
+    Attributes
+    ----------
+    sets
+        They stand side by side, or are ``stacked``: up from zero, and down from it where they are negative.
+    lines
+        Are drawn over the bars.
+    is_part
+        Whether the run covers only a part of each period. Such bars are marked.
+    """
+
+    title: str
+    note: str = ""
+    y_label: str
+    labels: Sequence[str]
+    ticks: Ticks
+    sets: Sequence[BarSet]
+    lines: Sequence[Curve] = ()
+    stacked: bool = False
+    is_part: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Waterfall:
+    """A chart with a row for each label: a bar as long as its value from its start, and its text at the right."""
+
+    title: str
+    note: str = ""
+    x_label: str
+    labels: Sequence[str]
+    starts: Array
+    values: Array
+    texts: Sequence[str]
+    colours: Sequence[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +153,10 @@ class Pairs:
 
 @dataclass(frozen=True, kw_only=True)
 class Ranges:
-    """A chart with a row for each label: a dot between ``low`` and ``high``, or a bar if they are left out."""
+    """A chart with a row for each label: a dot between ``low`` and ``high``, or a bar if they are left out.
+
+    Each row may have one of the ``colours``, and one of the ``texts`` at its right. ``from_zero`` draws a line at 0.
+    """
 
     title: str
     note: str = ""
@@ -88,6 +165,10 @@ class Ranges:
     values: Array
     low: Array | None = None
     high: Array | None = None
+    colours: Sequence[str] = ()
+    texts: Sequence[str] = ()
+    from_zero: bool = False
+    log_x: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,9 +190,13 @@ class Map:
     values, inside
         As [y, x] on a raster, and by point otherwise. ``inside`` is true wherever there is a site.
     classes
-        If there are any, the values are positions in this list of names.
+        If there are any, the values are positions in this list of names, and have its `colours.class_colours`.
     marks
         The x and y of points to circle.
+    scale
+        That of the colours. A ``"centred"`` one has zero in its middle, and the colours `colours.DIVERGING`.
+    ends
+        The `limits`, where several maps share them.
     """
 
     title: str
@@ -122,15 +207,29 @@ class Map:
     inside: NDArray[np.bool_]
     classes: Sequence[str] = ()
     marks: tuple[Array, Array] | None = None
+    scale: Literal["linear", "log", "centred"] = "linear"
+    ends: tuple[float, float] | None = None
 
     @property
     def limits(self) -> tuple[float, float]:
         """The ends of the colour scale, which a few extreme cells of a large map do not stretch."""
+        if self.ends:
+            return self.ends
         known = self.values[np.isfinite(self.values)]
-        if not known.size:
-            return 0.0, 1.0
-        low, high = np.quantile(known, (0.005, 0.995) if known.size > 1000 else (0, 1))
+        low, high = np.quantile(known, (0.005, 0.995) if known.size > 1000 else (0, 1)) if known.size else (0, 1)
+        if self.scale == "centred":
+            largest = float(max(-low, high) or np.abs(known).max()) or 1.0
+            return -largest, largest
         return with_some_width(float(low), float(high))
 
+    @property
+    def named_classes(self) -> list[int]:
+        """The positions of the classes in the legend: all on the map, or of very many, the largest."""
+        if not self.classes:
+            return []
+        cells = np.bincount(self.values[np.isfinite(self.values)].astype(int))
+        largest = np.argsort(-cells, kind="stable")[:_NAMED_CLASSES]
+        return sorted(int(index) for index in largest if cells[index])
 
-Chart: TypeAlias = Lines | Pairs | Ranges | Map
+
+Chart: TypeAlias = Lines | Bars | Waterfall | Pairs | Ranges | Map

@@ -47,9 +47,8 @@ class ShownVariable:
         """Its name within a sentence. A parameter keeps the name that the user's layer gave it."""
         if self.is_parameter:
             return self.name
-        if self.declared and self.declared.label:
-            return self.declared.label
-        return self.name.replace("_", " ")
+        words = self.declared.label if self.declared and self.declared.label else self.name.replace("_", " ")
+        return words.removeprefix("total ") if self.units in ("mm a year", "mm/yr") else words
 
     @property
     def short_words(self) -> str:
@@ -77,6 +76,11 @@ class ShownVariable:
     def is_amount(self) -> bool:
         """Whether it is water (cm) that has moved, been stored or been lacking over the run."""
         return self.declared is not None and self.declared.total_of is not None and not self.declared.is_depth
+
+    @property
+    def is_conductivity(self) -> bool:
+        """Whether it is a soil's conductivity, which spans decades and so is drawn on a logarithmic scale."""
+        return self.units == "cm/d" and self.name.endswith(("_k_s", "_k_k"))
 
     @property
     def is_principal(self) -> bool:

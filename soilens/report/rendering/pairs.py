@@ -1,22 +1,22 @@
 """Draw a pair plot with matplotlib: a triangle of scatter plots inside the given axes."""
 
-from collections.abc import Callable
-
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from soilens.arrays import Array
-from soilens.report.charts import COLOURS, Pairs
+from soilens.report.charts import Pairs
+from soilens.report.colours import COLOURS
+from soilens.report.rendering.style import literal, restyle
 from soilens.report.wording import format_number
 
 _GAP = 0.03  # between the panels, as a share of the whole
 _LABEL_CHARACTERS = 56  # fit along one side of the whole triangle
 
 
-def draw_pairs(chart: Pairs, ax: Axes, restyle: Callable[[Axes], None], literal: Callable[[str], str]) -> None:
-    """Draw each pair in a panel, which is given to ``restyle``. ``literal`` makes a label safe for matplotlib."""
+def draw_pairs(chart: Pairs, ax: Axes) -> None:
+    """Draw each pair in a panel of its own."""
     ax.set_axis_off()
     side = len(chart.labels) - 1
     size = (1 - _GAP * (side - 1)) / side
