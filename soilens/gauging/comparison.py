@@ -23,7 +23,7 @@ from soilens.gauging.routing import Stores, fit_stores
 from soilens.gauging.scores import baseline
 from soilens.gauging.tables import Compared
 from soilens.readers.sources import FileOrData
-from soilens.report.figures import positions_of
+from soilens.report.narrowing import positions_of
 from soilens.report.selection import axes_of
 from soilens.schema.table import to_number
 from soilens.store import reading

@@ -12,8 +12,7 @@ from soilens.report.answer import PER_YEAR, explain_headings, explain_range, hea
 from soilens.report.builders import mean_tile
 from soilens.report.changes import change_tables, changes_heading
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section, cut_rows
-from soilens.report.ensemble_charts import GROUPS
-from soilens.report.selection import shown_variable
+from soilens.report.selection import GROUPS, shown_variable
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import Summary
 from soilens.report.undefined import beyond_in_words

@@ -15,7 +15,7 @@ from soilens.inversion.posterior import array_at, observed_sites, parameters_of
 from soilens.mcmc.diagnostics import MAX_RHAT, MIN_DRAWS
 from soilens.report import builders
 from soilens.report.charts import Chart, Lines, Map, Pairs
-from soilens.report.ensemble_charts import cells_of
+from soilens.report.ensemble_charts.maps import cells_of
 from soilens.report.prior_chart import prior_chart
 from soilens.report.shown import ShownVariable
 from soilens.report.wording import join_sentences, sample_remark

@@ -104,7 +104,7 @@ def drawable_variables(results: xr.Dataset) -> list[str]:
 
 def original_chart(results: xr.Dataset, name: str | None) -> Lines:
     """One of our series, with its spread, and the other model's over it."""
-    from soilens.report import ensemble_charts  # slow to import, and a summary draws nothing
+    from soilens.report.ensemble_charts.series import fan  # slow to import, and a summary draws nothing
 
     run = original_run(results)
     if run is None:
@@ -116,7 +116,7 @@ def original_chart(results: xr.Dataset, name: str | None) -> Lines:
     if name not in drawable:
         raise InputError(f"the store and {run.model} do not both have a series '{name}'. {suggest(name, drawable)}")
     scenario, label = _scenario_of(results, run)
-    chart = ensemble_charts.fan(scenario, name)
+    chart = fan(scenario, name)
     x: Positions = np.array(run.days)
     if "elapsed" not in scenario.coords and scenario.time.dtype.kind == "M":
         x = dates_after(scenario.time.values[0], run.days)

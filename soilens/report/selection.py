@@ -9,8 +9,14 @@ import xarray as xr
 from soilens.analysis.columns import axes_of
 from soilens.analysis.thinning import evenly_spaced
 from soilens.arrays import Array
+from soilens.errors import InputError, suggest
 from soilens.report.shown import ShownVariable
 from soilens.report.wording import format_coordinate
+
+GROUPS = {"site_class": ("class", "classes"), "site_land_use": ("land use", "land uses")}
+"""For each coordinate that sorts the sites into groups, what one and what several of those are called."""
+OVERLAID_SCENARIOS = 6
+"""The most that one figure draws over each other."""
 
 
 def count_scenarios(results: xr.Dataset) -> int:
@@ -34,9 +40,13 @@ def scenarios_of(
     chosen = {}
     for position in evenly_spaced(count, most):
         scenario = results.isel(dict(zip(axes, np.unravel_index(position, shape), strict=True)))
-        label = ", ".join(_describe_value(axis, scenario[axis].item()) for axis in axes)
-        chosen[label] = scenario
+        chosen[scenario_label(scenario, axes)] = scenario
     return chosen, f"{len(chosen)} of {count:,} scenarios." if len(chosen) < count else ""
+
+
+def scenario_label(scenario: xr.Dataset, axes: Sequence[str]) -> str:
+    """The name of a scenario that was selected along these axes."""
+    return ", ".join(_describe_value(axis, scenario[axis].item()) for axis in axes)
 
 
 def _describe_value(axis: str, value: object) -> str:
@@ -83,6 +93,17 @@ def variables_of(results: xr.Dataset) -> dict[str, set[str]]:
             inner_dims[name.removesuffix("_mean")] = dims
     in_order = sorted(inner_dims, key=lambda name: shown_variable(results, name).rank)
     return {name: inner_dims[name] for name in in_order}
+
+
+def chosen_variable(figure: str, variable: str | None, drawable: list[str]) -> str:
+    """The variable that was asked for, or else the first of which the figure can be drawn."""
+    if not drawable:
+        raise InputError(f"these results have nothing to draw a {figure} of")
+    if variable is None:
+        return drawable[0]
+    if variable not in drawable:
+        raise InputError(f"there is no {figure} of '{variable}'. {suggest(variable, drawable)}")
+    return variable
 
 
 def results_along(results: xr.Dataset, *dims: str) -> list[str]:

@@ -58,7 +58,7 @@ def fit(tree: xr.DataTree, readings: Readings, chosen: Chosen) -> Lines:
 def fan(tree: xr.DataTree, readings: Readings, chosen: Chosen) -> Lines:
     """Simulated and observed values over time, at the chosen sensor that has the most readings."""
     number = _most_read(readings, chosen)
-    own = readings.of_sensor(number)
+    own = _chosen_of_sensor(readings, number, chosen)
     shown = own[evenly_spaced(own.size, _TIMES)]
     times = readings.times[shown]
     simulated = _simulated(tree, readings, shown)
@@ -81,16 +81,25 @@ def fan(tree: xr.DataTree, readings: Readings, chosen: Chosen) -> Lines:
 def sensor(tree: xr.DataTree, readings: Readings, chosen: Chosen) -> Lines:
     """What the chosen sensor with the most readings would read, what it read, and its climatology."""
     number = _most_read(readings, chosen)
-    own = readings.of_sensor(number)
+    own = _chosen_of_sensor(readings, number, chosen)
     prediction = Prediction.stored(tree, readings.variable, readings.rows[own])
-    return sensor_chart(readings, number, prediction, climatology_of(readings).values[own])
+    return sensor_chart(readings, number, prediction, climatology_of(readings).values[own], own=own)
 
 
 def sensor_chart(
-    readings: Readings, number: int, prediction: Prediction, climatology: Array, remark: str = ""
+    readings: Readings,
+    number: int,
+    prediction: Prediction,
+    climatology: Array,
+    remark: str = "",
+    own: Index | None = None,
 ) -> Lines:
-    """One sensor's panel. The ``prediction`` and the ``climatology`` are of its readings, in order of time."""
-    own = readings.of_sensor(number)
+    """One sensor's panel. The ``prediction`` and the ``climatology`` are of its readings, in order of time.
+
+    Those are all of them, unless some are given as ``own``.
+    """
+    if own is None:
+        own = readings.of_sensor(number)
     shown = evenly_spaced(own.size, _TIMES)
     times, values, held_out = readings.times[own][shown], readings.values[own][shown], readings.held_out[own][shown]
     lines = [prediction.mean, prediction.low, prediction.high, climatology]
@@ -131,6 +140,11 @@ def _title(readings: Readings, level: str) -> str:
 def _most_read(readings: Readings, chosen: Chosen) -> int:
     """The sensor that has the most of the chosen readings."""
     return int(np.bincount(readings.sensor[chosen]).argmax())
+
+
+def _chosen_of_sensor(readings: Readings, number: int, chosen: Chosen) -> Index:
+    own = readings.of_sensor(number)
+    return own[chosen[own]]
 
 
 def _over_time(readings: Readings, own: Index, title: str, note: str, curves: list[Curve]) -> Lines:

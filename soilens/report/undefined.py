@@ -3,8 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from soilens.analysis.undefined import is_undefined
 from soilens.arrays import Array
 from soilens.column.solution import Status
+from soilens.report.selection import shown_variable
 from soilens.report.shown import ShownVariable
 from soilens.store import reading
 from soilens.store.ensemble_layout import MOMENTS
@@ -35,6 +37,14 @@ def undefined_remark(
     if undefined == solved and not most:  # there is no mean to be biased
         return f"It is undefined in {count}, where {variable.beyond}. {remedy}"
     return f"It is undefined in {count}, where {variable.beyond}. {consequence.format(bias=bias)} {remedy}"
+
+
+def undefined_in(results: xr.Dataset, name: str, consequence: str) -> str:
+    """The remark on a variable's undefined columns, unless no column has a value and so nothing is drawn."""
+    solved = int((results.status == Status.SOLVED).sum())
+    counts = is_undefined(results, name) if name in results else results.get(f"{name}_undefined")
+    undefined = 0 if counts is None else int(counts.sum())
+    return undefined_remark(shown_variable(results, name), undefined, solved, consequence) if undefined < solved else ""
 
 
 def series_remark(variable: ShownVariable, undefined: Array, solved: int, consequence: str) -> str:
