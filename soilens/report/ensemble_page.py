@@ -11,56 +11,59 @@ import xarray as xr
 
 from soilens.analysis.columns import axes_of
 from soilens.analysis.influence import varied_parameters
-from soilens.analysis.thinning import evenly_spaced
 from soilens.column.solution import Status
-from soilens.report.answer_page import ROUNDING, add_answer, group_tables
+from soilens.display import readable
+from soilens.display.cells import ROUNDING
+from soilens.report.answer_page import add_answer
+from soilens.report.area_page import across_the_area, down_the_column, varies
 from soilens.report.content import MOST_TILES, PageTable, Section
+from soilens.report.conversion import extremes_of, run_lengths
 from soilens.report.numerical_error import BALANCE_IS_NO_ACCURACY
 from soilens.report.numerical_page import bias_table
 from soilens.report.original import OriginalComparison, drawable_variables
-from soilens.report.selection import count_scenarios, is_placed, results_along, shown_variable
-from soilens.report.summary import CAUSES, Summary, left_out_notes, rows_to_show
-from soilens.report.wording import (
-    as_sentence,
-    join_sentences,
-    resuming_advice,
-)
+from soilens.report.selection import count_groups, count_scenarios, keywords_of_scenarios, shown_variable
+from soilens.report.summary import Summary, left_out_notes, rows_to_show
+from soilens.report.summary_blocks import CAUSES
+from soilens.report.time_page import over_time
+from soilens.report.wording import as_sentence, join_sentences, resuming_advice
 
 # The most that a report has of each.
 _TOTALS_WITH_FIGURES = 2
-_DEPTHS = 3
+_BALANCES = 4
 _REASONS = 10
 
 _NEGLIGIBLE = 1e-9  # of a total, in its own units
+_FIRST_IN_A_STORM = ("total_infiltration", "total_runoff", "total_precipitation")
 
 
 def describe(results: xr.Dataset) -> list[str]:
     """The size and the period of the study, in a few phrases."""
-    classes, land_uses = _count_groups(results, "site_class"), _count_groups(results, "site_land_use")
+    classes, land_uses = count_groups(results, "site_class"), count_groups(results, "site_land_use")
     sizes = {"scenarios": count_scenarios(results), "members": results.sizes["member"], "classes": classes}
     sizes["land uses"] = land_uses
     sites = results.sizes.get("site", 1)
     if sites != classes * land_uses:  # a study with classes and no map has one site for each
         sizes["sites"] = sites
     phrases = [f"{size:,} {name}" for name, size in sizes.items() if size > 1] or ["1 column"]
-    if "time" in results.dims:
-        first, last = results.time.values[[0, -1]]
-        if first.dtype.kind == "M":
-            phrases.append(" to ".join(np.datetime_as_string([first, last], "auto")))
-        else:
-            phrases.append(f"{last:g} d")
+    if "time" in results.dims and results.time.dtype.kind == "M":
+        phrases.append(" to ".join(np.datetime_as_string(results.time.values[[0, -1]], "auto")).replace("T", " "))
+    if durations := list(filter(None, map(readable.format_duration, extremes_of(run_lengths(results))))):
+        phrases.append(" to ".join(dict.fromkeys(durations)))
+    elif "upward_flux" in results:
+        phrases.append("steady flow")
     return phrases
 
 
 def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
     """The report's sections in their order, from the answer to the diagnostics. Some may be empty."""
-    answer = Section("Answer", warnings=_warnings(summary))
+    answer = Section("Answer", warnings=_warnings(summary), pictures_first=True)
     diagnostics = _diagnostics(results, summary)
     if not summary.counts[Status.SOLVED]:
         return [answer, diagnostics]
 
     table = rows_to_show(summary.table)
-    totals, cancelling = _totals_to_show(results, table)
+    days = float(summary.area.days.max())
+    totals, cancelling = _totals_to_show(results, table, days)
     # Several figures read each of these.
     results = results.assign({name: results[name].compute() for name in ("status", *totals[:MOST_TILES])})
     left_out = left_out_notes(results, table)
@@ -70,22 +73,24 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
     add_answer(answer, results, summary, totals)
 
     found = [answer]
+    if count_scenarios(results) > 1:
+        found.append(_compare_scenarios(answer, results, totals))
+    elif "total_infiltration" in results:
+        answer.add_figure(results, "balance")
     if summary.original:
         found.append(_beside_the_original(results, summary.original))
-    found += [_across_the_area(results, summary, totals, cancelling), _over_time(results), _down_the_column(results)]
-    if summary.counts[Status.SOLVED] > count_scenarios(results):
-        found.append(_spread(results, totals))
+    found += [over_time(results, answer, totals, days), across_the_area(results, summary, totals, cancelling)]
+    found.append(down_the_column(results))
+    uncertain = [name for name in totals[:MOST_TILES] if varies(results, name, ["member", "site"])]
+    found.append(_spread(results, uncertain[:_TOTALS_WITH_FIGURES]))
     if results.sizes["member"] > 2:
-        for name in totals[:_TOTALS_WITH_FIGURES]:
-            diagnostics.add_figure(results, "convergence", name)
+        for name in uncertain[:_TOTALS_WITH_FIGURES]:
+            if varies(results, name, ["member"]):
+                diagnostics.add_figure(results, "convergence", name)
     return [*found, diagnostics]
 
 
-def _count_groups(results: xr.Dataset, coordinate: str) -> int:
-    return len(set(results[coordinate].values)) if coordinate in results.coords else 1
-
-
-def _totals_to_show(results: xr.Dataset, table: pd.DataFrame) -> tuple[list[str], list[str]]:
+def _totals_to_show(results: xr.Dataset, table: pd.DataFrame, days: float) -> tuple[list[str], list[str]]:
     """The totals that get tiles and figures, most wanted first; and those that cancel out over the columns.
 
     A total that is zero on average stays in the table only, unless its columns differ, as with the flow from one
@@ -94,9 +99,17 @@ def _totals_to_show(results: xr.Dataset, table: pd.DataFrame) -> tuple[list[str]
     largest = table[["mean", "sd"]].abs().groupby("variable").max()
     has_mean = largest["mean"] > np.fmax(_NEGLIGIBLE, ROUNDING * largest.sd)
     totals = sorted(largest.index[has_mean], key=lambda name: shown_variable(results, name).rank)
+    if readable.is_storm(days):
+        totals.sort(
+            key=lambda name: _FIRST_IN_A_STORM.index(name) if name in _FIRST_IN_A_STORM else len(_FIRST_IN_A_STORM)
+        )
+    elif "total_precipitation" in totals:
+        # Infiltration only mirrors the rain and the runoff, and every other flow is read against the rain.
+        totals = [name for name in totals if name not in ("total_infiltration", "total_precipitation")]
+        totals.insert(MOST_TILES - 1, "total_precipitation")
     if not totals:
         totals = list(largest.index[:1])
-    cancelling = [name for name in largest.index[largest.sd > _NEGLIGIBLE] if name not in totals]
+    cancelling = [name for name in largest.index[largest.sd > _NEGLIGIBLE] if not has_mean[name] and name not in totals]
     return totals, cancelling
 
 
@@ -132,51 +145,19 @@ def _beside_the_original(results: xr.Dataset, comparison: OriginalComparison) ->
     return section
 
 
-def _across_the_area(results: xr.Dataset, summary: Summary, totals: list[str], cancelling: list[str]) -> Section:
-    """Maps, and a comparison of the classes and of the land uses."""
-    section = Section("Across the area")
-    figures = {"site_class": "classes", "site_land_use": "land_uses"}
-    groupings = [coordinate for coordinate in figures if _count_groups(results, coordinate) > 1]
-    if is_placed(results) and results.sizes["site"] > 1:
-        for name in totals[:_TOTALS_WITH_FIGURES]:
-            section.add_figure(results, "map", name)
-            if results.sizes["member"] > 1:
-                section.add_figure(results, "sd_map", name)
-        for name in cancelling:
-            section.add_figure(results, "map", name)
-        for coordinate in groupings:
-            section.add_figure(results, "map", coordinate)
-    for coordinate in groupings:
-        for name in totals[:_TOTALS_WITH_FIGURES]:
-            section.add_figure(results, figures[coordinate], name)
-    if totals and not axes_of(results):
-        section.tables += group_tables(results, summary, totals[:MOST_TILES])
-    return section
-
-
-def _over_time(results: xr.Dataset) -> Section:
-    """Fans of the first profile at a few depths, and of every series."""
-    section = Section("Over time")
-    profiles = results_along(results, "time", "depth")
-    series = results_along(results, "time")
-    if profiles:
-        for depth in results.depth.values[evenly_spaced(results.sizes["depth"], _DEPTHS)]:
-            section.add_figure(results, "fan", profiles[0], depth=float(depth))
-    for name in series:
-        section.add_figure(results, "fan", name)
-    if not section and any(name not in results for name in (*series, *profiles)):
-        section.text = "This store keeps only statistics of its series, and those are written when the run ends."
-    return section
-
-
-def _down_the_column(results: xr.Dataset) -> Section:
-    """Every profile, unless it has a single depth and so has been shown over time."""
-    section = Section("Down the column")
-    changing = results_along(results, "time", "depth")
-    if changing and results.sizes["depth"] == 1:
-        return section
-    for name in (*changing, *results_along(results, "depth")):
-        section.add_figure(results, "profile", name)
+def _compare_scenarios(answer: Section, results: xr.Dataset, totals: list[str]) -> Section:
+    """Add the differences to the ``answer``, and return a section of each scenario's own spread and balance."""
+    section = Section("Each scenario")
+    differing = [name for name in totals[:MOST_TILES] if varies(results, name, axes_of(results))]
+    for name in differing:
+        answer.add_figure(results, "difference", name)
+    if totals and not differing:
+        answer.text = "The scenarios agree in their main totals, in every column and to three digits."
+    for name in differing[:_TOTALS_WITH_FIGURES]:
+        section.add_figure(results, "sweep", name)
+    if "total_infiltration" in results:
+        for scenario in keywords_of_scenarios(results, _BALANCES if differing else 1):
+            section.add_figure(results, "balance", **scenario)
     return section
 
 
@@ -185,7 +166,7 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
     section = Section("Spread and its causes")
     for name in totals[:_TOTALS_WITH_FIGURES]:
         section.add_figure(results, "histogram", name)
-        if len(varied_parameters(results)) + (_count_groups(results, "site_class") > 1) > 1:
+        if len(varied_parameters(results)) + (count_groups(results, "site_class") > 1) > 1:
             section.add_figure(results, "sensitivity", name)
     return section
 
@@ -200,13 +181,13 @@ def _diagnostics(results: xr.Dataset, summary: Summary) -> Section:
     ]
     section = Section("Diagnostics", tables=[PageTable("", ["columns that", "status", "count"], rows)])
     if np.isfinite(summary.worst_balance_error):
-        worst = f"{summary.worst_balance_error:.1e} {shown_variable(results, 'balance_error').units}"
+        worst = f"{readable.format_value(readable.MILLIMETRES.factor * summary.worst_balance_error, digits=1)} mm"
         section.text = join_sentences(
             f"Numerical error: {summary.numerical_remark}." if summary.numerical_remark else "",
             f"The worst water-balance error of any solved column is {worst}; {BALANCE_IS_NO_ACCURACY}.",
         )
     if not summary.numerical_error.empty:
-        section.tables.append(bias_table(summary.numerical_error))
+        section.tables.append(bias_table(summary.numerical_error, summary.area.days))
     reasons = [[reason, first, f"{count:,}"] for reason, (count, first) in summary.reasons.items()]
     if reasons:
         note = f"The commonest {_REASONS} of {len(reasons):,} reasons." if len(reasons) > _REASONS else ""

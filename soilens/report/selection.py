@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,6 +25,11 @@ def count_scenarios(results: xr.Dataset) -> int:
     return math.prod(results.sizes[axis] for axis in axes_of(results))
 
 
+def count_groups(results: xr.Dataset, coordinate: str) -> int:
+    """The number of classes or of land uses, which is 1 where there are none."""
+    return len(set(results[coordinate].values)) if coordinate in results.coords else 1
+
+
 def is_placed(results: xr.Dataset) -> bool:
     """Whether there are sites with coordinates, which a map needs."""
     return "site" in results.dims and "x" in results.coords and "y" in results.coords
@@ -42,6 +48,12 @@ def scenarios_of(
         scenario = results.isel(dict(zip(axes, np.unravel_index(position, shape), strict=True)))
         chosen[scenario_label(scenario, axes)] = scenario
     return chosen, f"{len(chosen)} of {count:,} scenarios." if len(chosen) < count else ""
+
+
+def keywords_of_scenarios(results: xr.Dataset, most: int) -> list[dict[str, Any]]:
+    """For each of the `scenarios_of` the results, the keywords with which `soilens.plot` selects it."""
+    scenarios, _ = scenarios_of(results[["status"]], most)
+    return [{axis: scenario[axis].item() for axis in axes_of(results)} for scenario in scenarios.values()]
 
 
 def scenario_label(scenario: xr.Dataset, axes: Sequence[str]) -> str:

@@ -17,6 +17,7 @@ from soilens.report.selection import scenario_label, scenarios_of, shown_variabl
 from soilens.report.wording import join_sentences
 
 _ROWS = 24  # with more scenarios, a numeric axis is drawn as a line
+_ROUNDING = 1e-9  # a change below this share of the value is none
 
 
 def difference_chart(results: xr.Dataset, name: str, baseline: object, chosen: Mapping[str, int]) -> Lines | Ranges:
@@ -78,6 +79,7 @@ def difference_map(results: xr.Dataset, name: str, baseline: object, chosen: Map
 
     values = per_column(results, name)
     changes = values - values.isel(positions).reset_coords(drop=True).variable
+    changes = changes.where(~(abs(changes) <= _ROUNDING * abs(values)), 0)
     if "elapsed" in values.coords:  # scenarios that differ in their times can be compared only at those in common
         changes = changes.where(values.elapsed == values.elapsed.isel(positions, drop=True))
     by_site = changes.mean("member")
@@ -98,7 +100,8 @@ def difference_map(results: xr.Dataset, name: str, baseline: object, chosen: Map
         scale="centred",
     )
     others = by_site.where(~_is_baseline(results, positions))
-    return on_shared_scale(chart, others.values) if others.count() > others.sizes["site"] else chart
+    is_among_others = others.count() > others.sizes["site"] and np.nan_to_num(chart.values).any()
+    return on_shared_scale(chart, others.values) if is_among_others else chart
 
 
 def _baseline_positions(results: xr.Dataset, baseline: object) -> dict[str, int]:
