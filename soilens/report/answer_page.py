@@ -10,7 +10,7 @@ from soilens.analysis.columns import axes_of
 from soilens.analysis.undefined import is_undefined
 from soilens.display import readable
 from soilens.display.blocks import Table, Text
-from soilens.display.cells import ROUNDING, largest, range_cell, scenario_name
+from soilens.display.cells import ROUNDING, largest, range_cell, scenario_name, term_decimals
 from soilens.report.answer import means_by_scenario
 from soilens.report.charts import Tile
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section
@@ -82,7 +82,14 @@ def _tile(results: xr.Dataset, summary: Summary, name: str, row: pd.Series, scen
     """A mean with its range over members, or without one that of the columns."""
     variable = shown_variable(results, name)
     size = largest([row["mean"], row.q05, row.q95, row.column_q05, row.column_q95])
-    decimals = readable.decimals_of(row["mean"] if abs(row["mean"]) > ROUNDING * size else size, row.mc_error)
+    size = abs(row["mean"]) if abs(row["mean"]) > ROUNDING * size else size
+    error = row.mc_error if row.mc_error > ROUNDING * size else math.nan
+    decimals = readable.decimals_of(size, error)
+    if variable.is_amount:  # as the table of the balance has it
+        amounts = summary.answer[
+            summary.answer.index.isin([own for own, sign in summary.signs.items() if sign], "variable")
+        ]
+        decimals = term_decimals(size, error, readable.shared_decimals(amounts["mean"]))
     detail = ""
     for among, low, high in (("members", row.q05, row.q95), ("columns", row.column_q05, row.column_q95)):
         if not detail and (high == math.inf or round(high, decimals) > round(low, decimals)):

@@ -3,6 +3,7 @@
 The dashboard sends these classes to the browser field by field, so its scripts know the fields' names.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -229,7 +230,14 @@ class Map:
             return []
         cells = np.bincount(self.values[np.isfinite(self.values)].astype(int))
         largest = np.argsort(-cells, kind="stable")[:_NAMED_CLASSES]
-        return sorted(int(index) for index in largest if cells[index])
+        return sorted(
+            (int(index) for index in largest if cells[index]), key=lambda index: _in_order(self.classes[index])
+        )
+
+
+def _in_order(name: str) -> str:
+    """The key that sorts names as a person would, with ``unit 2`` before ``unit 10``."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(12), name.casefold())
 
 
 Chart: TypeAlias = Lines | Bars | Waterfall | Pairs | Ranges | Map

@@ -16,6 +16,8 @@ UNSOLVED = "#e4e8ec"
 """Of a site on a map that has no value yet."""
 SHADED = "#f0f2f5"
 """Of a marked stretch of a chart, such as the time that is held out."""
+INK = "#1b2733"
+"""Of text, and of what must stand out over any colour."""
 NEUTRAL = "#9aa6b1"
 """Of what is left over, such as the variance that nothing explains."""
 
@@ -26,12 +28,12 @@ TERM_COLOURS = {
     "interception": "#a5c95a",
     "sublimation": "#b7c4e6",
     "runoff": "#b5484f",
-    "infiltration": "#8a6a4b",
+    "infiltration": "#14777c",
     "evapotranspiration": "#3d9a6c",
     "evaporation": "#e0b341",
     "transpiration": "#2b7a4b",
-    "drain_outflow": "#7a62b0",
-    "drainage": "#24528f",
+    "drain_outflow": "#9a6cc0",
+    "drainage": "#4468b8",
 }
 """Of the terms of a water balance in every figure. They are in the order in which the water meets them."""
 

@@ -38,7 +38,7 @@ def converted(results: xr.Dataset, name: str, lengths: xr.DataArray) -> xr.Datas
     def unit_in(days: float) -> readable.Unit:
         return readable.unit_of(name, variable.units, days, among=among, is_parameter=variable.is_parameter)
 
-    factors = lengths.copy(data=np.vectorize(lambda days: unit_in(days).factor, otypes=[float])(lengths.values))
+    factors = lengths.copy(data=np.reshape([unit_in(days).factor for days in lengths.values.flat], lengths.shape))
     arrays = {}
     for key in (name,) if name in results else (f"{name}_mean", f"{name}_sd"):
         if key in results:

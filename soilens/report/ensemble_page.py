@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilens.analysis.columns import axes_of
+from soilens.analysis.columns import axes_of, has_independent_sites
 from soilens.analysis.influence import varied_parameters
 from soilens.column.solution import Status
 from soilens.display import readable
@@ -32,7 +32,9 @@ _TOTALS_WITH_FIGURES = 2
 _BALANCES = 4
 _REASONS = 10
 
+_MEMBERS_FOR_CAUSES = 10
 _NEGLIGIBLE = 1e-9  # of a total, in its own units
+_TRACE = 1e-4  # of a storm's infiltration
 _FIRST_IN_A_STORM = ("total_infiltration", "total_runoff", "total_precipitation")
 
 
@@ -99,7 +101,10 @@ def _totals_to_show(results: xr.Dataset, table: pd.DataFrame, days: float) -> tu
     largest = table[["mean", "sd"]].abs().groupby("variable").max()
     has_mean = largest["mean"] > np.fmax(_NEGLIGIBLE, ROUNDING * largest.sd)
     totals = sorted(largest.index[has_mean], key=lambda name: shown_variable(results, name).rank)
+    summed = [name for name in totals if shown_variable(results, name).is_amount]
     if readable.is_storm(days):
+        trace = _TRACE * largest["mean"].get("total_infiltration", 0.0)  # such as the drainage of a dry soil
+        totals = [name for name in totals if largest["mean"][name] > trace or name not in summed]
         totals.sort(
             key=lambda name: _FIRST_IN_A_STORM.index(name) if name in _FIRST_IN_A_STORM else len(_FIRST_IN_A_STORM)
         )
@@ -149,6 +154,7 @@ def _compare_scenarios(answer: Section, results: xr.Dataset, totals: list[str]) 
     """Add the differences to the ``answer``, and return a section of each scenario's own spread and balance."""
     section = Section("Each scenario")
     differing = [name for name in totals[:MOST_TILES] if varies(results, name, axes_of(results))]
+    differing = [name for name in differing if name != "total_precipitation"] or differing  # the rain is no result
     for name in differing:
         answer.add_figure(results, "difference", name)
     if totals and not differing:
@@ -164,9 +170,14 @@ def _compare_scenarios(answer: Section, results: xr.Dataset, totals: list[str]) 
 def _spread(results: xr.Dataset, totals: list[str]) -> Section:
     """The distributions of the first totals, and the parameters behind them."""
     section = Section("Spread and its causes")
-    for name in totals[:_TOTALS_WITH_FIGURES]:
+    has_causes = len(varied_parameters(results)) + (count_groups(results, "site_class") > 1) > 1
+    members = results.sizes["member"]
+    if totals and has_causes and 1 < members < _MEMBERS_FOR_CAUSES and not has_independent_sites(results):
+        has_causes = False
+        section.remarks.append(f"{members} members are too few to tell which parameters matter most.")
+    for name in totals:
         section.add_figure(results, "histogram", name)
-        if len(varied_parameters(results)) + (count_groups(results, "site_class") > 1) > 1:
+        if has_causes:
             section.add_figure(results, "sensitivity", name)
     return section
 

@@ -14,9 +14,10 @@ from soilens.analysis.periods import Periods
 from soilens.analysis.thinning import evenly_spaced
 from soilens.arrays import Array
 from soilens.display import readable
+from soilens.display.cells import term_decimals
 from soilens.report.builders import stairs
 from soilens.report.charts import Bars, BarSet, Curve, Lines, Positions, Ticks, Waterfall
-from soilens.report.colours import COLOURS, NEUTRAL, TERM_COLOURS
+from soilens.report.colours import COLOURS, INK, NEUTRAL, TERM_COLOURS
 from soilens.report.shown import ShownVariable
 from soilens.report.wording import join_sentences, with_units
 
@@ -67,6 +68,7 @@ def period_bars(amounts: Sequence[Amount], periods: Periods, per: Literal["year"
     sets, lines, notes = [], [], []
     for amount, (label, colour) in zip(amounts, _legend(amounts), strict=True):
         if stacked and amount.name in SUPPLIES:
+            colour = INK if amount.name == "precipitation" else colour
             lines.append(Curve(np.arange(len(labels)), amount.mean, label=label, style="marked", colour=colour))
         elif amount.has_range and not stacked:
             sets.append(BarSet(label, colour, amount.mean, amount.low, amount.high))
@@ -178,15 +180,17 @@ def balance_chart(amounts: Sequence[Amount], signs: Mapping[str, int], units: st
     steps = np.array([signs[amount.name] * amount.mean.item() for amount in shown])
     texts = []
     for amount in shown:
-        text = readable.format_decimals(amount.mean.item(), decimals)
-        if round(amount.high.item(), decimals) > round(amount.low.item(), decimals):
-            text += f" ({readable.format_range(amount.low.item(), amount.high.item(), decimals)})"
+        mean, low, high = amount.mean.item(), amount.low.item(), amount.high.item()
+        own = term_decimals(abs(mean), np.nan, decimals)
+        text = readable.format_decimals(mean, own)
+        if round(high, own) > round(low, own):
+            text += f" ({readable.format_range(low, high, own)})"
         texts.append(text)
-    notes = ["What came in, and from there back to zero, where it went."]
+    notes = ["The first bar is the water that came in. Each loss is taken from what is left."]
     if any(text.endswith(")") for text in texts):
         notes.append("In brackets: 90% of the members.")
     if any(signs[amount.name] < 0 < step for amount, step in zip(shown, steps, strict=True)):
-        notes.append("A negative term is a source of water.")
+        notes.append("A negative one gives water back.")
     if nil := [amount.words for amount in in_order if not _is_visible(amount, decimals) and amount.mean.item() != 0]:
         notes.append(f"Too small to show: {', '.join(nil)}.")
     return Waterfall(

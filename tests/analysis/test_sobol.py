@@ -10,7 +10,7 @@ from studies import loam
 
 import soilens
 from soilens.analysis.running_mean import RunningMean
-from soilens.report.ensemble_charts import influence
+from soilens.report.ensemble_charts.sensitivity import influence
 from soilens.store.coordinates import member_coordinate
 
 UNIFORM = {"distribution": "uniform", "min": 10 - np.pi, "max": 10 + np.pi}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pages import AWKWARD, storm, watershed
 
 import soilens
-from soilens.report import ensemble_charts
+from soilens.report.ensemble_charts import series
 
 
 def plot(*arguments, **where):
@@ -80,7 +80,7 @@ def test_class_names_stay_text(store):
 
 
 def test_a_large_ensemble_is_sampled_and_says_so(store, monkeypatch):
-    monkeypatch.setattr(ensemble_charts, "_SAMPLE_VALUES", 26 * 40)
+    monkeypatch.setattr(series, "_SAMPLE_VALUES", 26 * 40)
     assert "a sample of 40 of 504 solved columns" in plot(store, "fan").texts[0].get_text().replace("\n", " ")
 
 

@@ -10,7 +10,7 @@ import soilens
 from soilens.analysis.thinning import spread_by_weight
 from soilens.dashboard.ensemble_reading import LiveEnsemble
 from soilens.dashboard.ensemble_sample import ColumnSample
-from soilens.report import ensemble_charts
+from soilens.report.ensemble_charts import series
 from soilens.report.figures import chart_of
 from soilens.store.location import Location
 from soilens.upscaling import field_ensemble
@@ -53,7 +53,7 @@ def test_the_dashboards_sample_has_other_sites_in_each_block(store):
 
 
 def test_a_sampled_fan_stands_for_all_members_and_the_whole_area(monkeypatch):
-    monkeypatch.setattr(ensemble_charts, "_SAMPLE_VALUES", 4000)
+    monkeypatch.setattr(series, "_SAMPLE_VALUES", 4000)
     rng = np.random.default_rng(0)
     area = np.r_[np.ones(2999), 3000]  # the last site is half of the area
     values = rng.normal(size=(50, 1, 1)) + np.where(area > 1, 10, 0)[:, None] + np.zeros(2)

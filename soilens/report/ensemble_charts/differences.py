@@ -9,6 +9,7 @@ import xarray as xr
 from soilens.analysis.columns import axes_of, per_column
 from soilens.analysis.differences import difference
 from soilens.display import readable
+from soilens.display.cells import ROUNDING, largest, range_cell, term_decimals
 from soilens.errors import InputError, InputWarning
 from soilens.report.charts import Lines, Map, Ranges
 from soilens.report.ensemble_charts.maps import cells_of, on_shared_scale
@@ -26,7 +27,9 @@ def difference_chart(results: xr.Dataset, name: str, baseline: object, chosen: M
         warnings.simplefilter("ignore", InputWarning)  # the note counts the pairs that are left out
         found = difference(results[["status", name]].compute(), name, baseline)
     positions = _baseline_positions(results, baseline)
-    changes = xr.Dataset({"mean": found["mean"], "low": found.q05, "high": found.q95})
+    changes = xr.Dataset(
+        {"mean": found["mean"], "low": found.q05, "high": found.q95, "error": found.mc_error, "before": found.baseline}
+    )
     changes = changes.assign(is_baseline=_is_baseline(results, positions)).isel(chosen)
     axes = [axis for axis in axes_of(results) if axis not in chosen]
     variable = shown_variable(results, name)
@@ -47,7 +50,6 @@ def difference_chart(results: xr.Dataset, name: str, baseline: object, chosen: M
     if not rows:
         raise InputError("a difference needs another scenario than the baseline")
     mean, low, high = (np.array([row[key].item() for row in rows]) for key in ("mean", "low", "high"))
-    decimals = readable.shared_decimals([*mean, *low, *high], digits=2)
     return Ranges(
         title=title,
         note=join_sentences(note, remark),
@@ -56,7 +58,7 @@ def difference_chart(results: xr.Dataset, name: str, baseline: object, chosen: M
         values=mean,
         low=low if has_range else None,
         high=high if has_range else None,
-        texts=[readable.format_decimals(value, decimals, signed=True) for value in mean],
+        texts=[_in_words(row) for row in rows],
         from_zero=True,
     )
 
@@ -102,6 +104,17 @@ def difference_map(results: xr.Dataset, name: str, baseline: object, chosen: Map
     others = by_site.where(~_is_baseline(results, positions))
     is_among_others = others.count() > others.sizes["site"] and np.nan_to_num(chart.values).any()
     return on_shared_scale(chart, others.values) if is_among_others else chart
+
+
+def _in_words(change: xr.Dataset) -> str:
+    """A mean change and its range, with the decimals that the table of changes gives them."""
+    mean, low, high, error, before = (change[key].item() for key in ("mean", "low", "high", "error", "before"))
+    scale = largest([before, mean])
+    decimals = term_decimals(mean, error if error > ROUNDING * scale else np.nan, readable.decimals_of(scale))
+    text = readable.format_decimals(mean, decimals, signed=True)
+    if round(high, decimals) > round(low, decimals):
+        text += f" ({range_cell(low, high, decimals, signed=True)})"
+    return text
 
 
 def _baseline_positions(results: xr.Dataset, baseline: object) -> dict[str, int]:

@@ -94,6 +94,8 @@ def _map(
     remark = join_sentences(*remarks, undefined_in(scenario, name, MOMENTS_ARE_BIASED), which_scenario)
     own = by_site.isel(dict.fromkeys(axes_of(results), 0) | dict(chosen)).values
     chart = builders.map_chart(shown_variable(results, name), what, cells, own, remark, is_sd=statistic == "sd")
+    if name == "total_lateral_inflow" and statistic == "mean":  # what one column gains, another loses
+        chart = replace(chart, scale="centred")
     is_among_others = by_site.count() > np.isfinite(own).sum()
     if is_among_others and not (by_site.fillna(0) == np.nan_to_num(own)).all():
         return on_shared_scale(chart, by_site.values)

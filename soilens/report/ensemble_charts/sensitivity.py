@@ -26,6 +26,7 @@ from soilens.sampling.saltelli import ENOUGH_SETS
 
 _INPUTS = 12  # the most that one figure shows
 _SAMPLE_COLUMNS = 100_000  # and the most that it reads
+_FEWEST_INPUTS, _SMALL = 6, 0.005  # beyond so many, inputs with a share below this are drawn as one
 _ENOUGH_DRAWS = 100
 _ALL = 1.005  # which is written as 100%
 
@@ -65,10 +66,13 @@ def influence(results: xr.Dataset, name: str) -> Ranges:
         notes.append("With one member, a share may be due to patterns that overlap by chance.")
     undefined = undefined_in(scenario, name, "The shares are those among the other columns.")
     ranked = sorted(causes, key=lambda label: -causes[label])
-    rows_shown = {label: causes[label] for label in ranked[:_INPUTS]}
+    named = min(max(sum(share >= _SMALL for share in causes.values()), _FEWEST_INPUTS), _INPUTS)
+    rows_shown = {label: causes[label] for label in ranked[:named]}
     colours = [COLOURS[0]] * len(rows_shown)
-    if others := ranked[_INPUTS:]:
-        rows_shown[f"{len(others)} other inputs"] = sum(causes[label] for label in others)
+    if others := ranked[named:]:
+        rows_shown[others[0] if len(others) == 1 else f"{len(others)} other inputs"] = sum(
+            causes[label] for label in others
+        )
         colours.append(COLOURS[0])
     if causes:
         explained = sum(causes.values())

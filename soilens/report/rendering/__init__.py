@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from soilens.report.charts import Bars, Chart, Lines, Map, Pairs, Ranges, Waterfall
-from soilens.report.rendering.bars import draw_bars, draw_ranges, draw_waterfall
+from soilens.report.rendering.bars import draw_bars, draw_ranges, draw_waterfall, row_label
 from soilens.report.rendering.lines import draw_lines
 from soilens.report.rendering.maps import draw_map
 from soilens.report.rendering.pairs import draw_pairs
@@ -53,7 +53,8 @@ def size_of(chart: Chart) -> tuple[float, float]:
     if isinstance(chart, Pairs):
         return _PAIRS_SIZE
     if isinstance(chart, Ranges | Waterfall):
-        return _WIDTH, 0.9 + _ROW * max(len(chart.labels), 4)
+        has_long_labels = any("\n" in row_label(label) for label in chart.labels)
+        return _WIDTH, 0.9 + _ROW * (1.4 if has_long_labels else 1) * max(len(chart.labels), 4)
     if isinstance(chart, Map):
         labels = [chart.classes[index] for index in chart.named_classes]
     elif isinstance(chart, Bars):
@@ -68,7 +69,8 @@ def draw_caption(chart: Chart, ax: Axes) -> None:
     """Write a chart's title above the axes, and its note in small type between the two."""
     inches = ax.bbox.width / ax.figure.dpi
     lines = textwrap.wrap(chart.note, max(int(inches * 17), 30))  # about 17 characters fit in an inch
-    ax.set_title(literal(chart.title), loc="left", pad=6 + 10 * len(lines))
+    title = "\n".join(map(literal, textwrap.wrap(chart.title, max(int(inches * 11), 30), max_lines=3)))
+    ax.set_title(title, loc="left", pad=6 + 10 * len(lines))
     ax.annotate(
         "\n".join(literal(line, 400) for line in lines),
         (0, 1),

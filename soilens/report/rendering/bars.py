@@ -10,12 +10,12 @@ from matplotlib.patches import Patch
 
 from soilens.arrays import Array
 from soilens.report.charts import Bars, Ranges, Waterfall
-from soilens.report.colours import COLOURS
+from soilens.report.colours import COLOURS, INK
 from soilens.report.rendering.lines import draw_curve
-from soilens.report.rendering.style import FRAME, GRID, INK, MUTED, draw_legend, literal
+from soilens.report.rendering.style import FRAME, GRID, MUTED, draw_legend, lines_of, literal, mark_log_axis
 
 _MANY_BARS = 80  # are drawn without gaps, and with pale ranges
-_ROW_CHARACTERS = 30
+_ROW_CHARACTERS = 24  # in a line of a row's label
 
 
 def draw_bars(chart: Bars, ax: Axes) -> None:
@@ -69,6 +69,7 @@ def draw_ranges(chart: Ranges, ax: Axes) -> None:
         ax.axvline(0, color=MUTED, linewidth=1)
     if chart.log_x:
         ax.set_xscale("log")
+        mark_log_axis(ax.xaxis, *ax.get_xlim())
     else:
         ax.locator_params(axis="x", nbins=5)
     _name_rows(chart.labels, chart.x_label, ax)
@@ -88,6 +89,13 @@ def draw_waterfall(chart: Waterfall, ax: Axes) -> None:
     _write_beside_rows(chart.texts, ax)
 
 
+def row_label(label: str) -> str:
+    """A row's name, on two lines if it is long."""
+    first, *rest = lines_of(label, _ROW_CHARACTERS)
+    lines = [first, label.removeprefix(first).strip()] if rest else [first]
+    return "\n".join(literal(line, _ROW_CHARACTERS + 6) for line in lines)
+
+
 def _boxes(x: Array, width: float, bases: Array, heights: Array) -> Array:
     """The corners [bar, corner, (x, y)] of bars. One collection of them draws far faster than a patch for each."""
     left, right, tops = x - width / 2, x + width / 2, bases + heights
@@ -95,7 +103,7 @@ def _boxes(x: Array, width: float, bases: Array, heights: Array) -> Array:
 
 
 def _name_rows(labels: Sequence[str], x_label: str, ax: Axes) -> None:
-    ax.set_yticks(np.arange(len(labels)), [literal(label, _ROW_CHARACTERS) for label in labels])
+    ax.set_yticks(np.arange(len(labels)), [row_label(label) for label in labels], linespacing=1)
     margin = 0.6 + max(3 - len(labels), 0) / 2  # so that a few rows are no thicker than three
     ax.set_ylim(len(labels) - 1 + margin, -margin)
     ax.tick_params(axis="y", length=0)

@@ -78,6 +78,8 @@ def draw_curve(curve: Curve, ax: Axes, colour: str, profile: bool = False, colou
         style |= {"markersize": 2, "alpha": 0.85, "rasterized": True}  # as shapes, they would swell the page
     elif curve.style == "marked" and len(curve.x) > 60:
         style |= {"marker": "", "linewidth": 0.8}
+    elif curve.style == "marked" and len(curve.x) > 20:
+        style |= {"markersize": 3, "linewidth": 0.9}
     if profile:
         return ax.plot(curve.y, curve.x, **style)[0]
     return ax.plot(curve.x, curve.y, **style)[0]
@@ -115,7 +117,7 @@ def _draw_layers(layers: Sequence[Layer], ax: Axes) -> None:
         if index % 2:
             ax.axhspan(layer.top, bottom, color=_SOIL, linewidth=0, zorder=0)
         if layer.deepest_top > layer.top:
-            hatching: dict[str, Any] = {"facecolor": "none", "edgecolor": _SOIL_LINE, "hatch": "//", "alpha": 0.25}
+            hatching: dict[str, Any] = {"facecolor": "none", "edgecolor": _SOIL_LINE, "hatch": "//", "alpha": 0.45}
             ax.axhspan(layer.top, min(layer.deepest_top, deepest), linewidth=0, zorder=0, **hatching)
         elif layer.top > 0:
             ax.hlines(layer.top, 0, 1, transform=across, color=_SOIL_LINE, linewidth=0.8, zorder=1)

@@ -9,8 +9,8 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap,
 from matplotlib.patches import Patch
 
 from soilens.report.charts import Map
-from soilens.report.colours import DIVERGING, RAMP, UNSOLVED, class_colours
-from soilens.report.rendering.style import INK, MUTED, draw_legend, literal, mark_log_axis
+from soilens.report.colours import DIVERGING, INK, RAMP, UNSOLVED, class_colours
+from soilens.report.rendering.style import MUTED, draw_legend, literal, mark_log_axis
 
 
 def draw_map(chart: Map, ax: Axes) -> None:

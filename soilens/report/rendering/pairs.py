@@ -8,7 +8,7 @@ from matplotlib.axis import Axis
 from soilens.arrays import Array
 from soilens.report.charts import Pairs
 from soilens.report.colours import COLOURS
-from soilens.report.rendering.style import literal, restyle
+from soilens.report.rendering.style import lines_of, literal, restyle
 from soilens.report.wording import format_number
 
 _GAP = 0.03  # between the panels, as a share of the whole
@@ -20,7 +20,7 @@ def draw_pairs(chart: Pairs, ax: Axes) -> None:
     ax.set_axis_off()
     side = len(chart.labels) - 1
     size = (1 - _GAP * (side - 1)) / side
-    labels = ["\n".join(map(literal, _lines_of(label, _LABEL_CHARACTERS // side))) for label in chart.labels]
+    labels = ["\n".join(map(literal, lines_of(label, _LABEL_CHARACTERS // side))) for label in chart.labels]
     dot = np.clip(200 / side / np.sqrt(chart.values.shape[1]), 2, 5)
     for row in range(1, side + 1):
         for column in range(row):
@@ -57,13 +57,3 @@ def _mark(axis: Axis, values: Array, label: str) -> None:
     axis.set_major_formatter(ticker.FixedFormatter([format_number(tick, 7) if label else "" for tick in ticks]))
     axis.set_tick_params(labelsize="small", length=2)
     axis.set_label_text(label, fontsize="small")
-
-
-def _lines_of(label: str, width: int) -> list[str]:
-    """A name cut into lines of about this width, after its underscores and at its spaces."""
-    lines = [""]
-    for word in label.replace("_", "_\0").replace(" ", " \0").split("\0"):
-        if lines[-1] and len(lines[-1]) + len(word) > width:
-            lines.append("")
-        lines[-1] += word
-    return [line.strip() for line in lines]

@@ -1,5 +1,6 @@
 """What the drawing of every kind of chart shares: the axes' style, safe text, legends and logarithmic ticks."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-MUTED, GRID, FRAME, INK = "#5f6f7e", "#e8ecf0", "#c5ced6", "#1b2733"
+MUTED, GRID, FRAME = "#5f6f7e", "#e8ecf0", "#c5ced6"
+_BREAKS = re.compile(r"(?<=\w\w_)(?=\w\w)|(?<= )(?!\([+−]\))")  # not within k_s or theta_r, nor before a sign
 _LEGEND_CHARACTERS = 48
 _CHARACTERS_ACROSS = 62  # of a legend below the axes
 
@@ -29,6 +31,16 @@ def literal(text: str, length: int = 96) -> str:
     return text.replace("$", r"\$")
 
 
+def lines_of(label: str, width: int) -> list[str]:
+    """A name cut into lines of about this width, after its underscores and at its spaces."""
+    lines = [""]
+    for word in _BREAKS.split(label):
+        if lines[-1] and len(lines[-1]) + len(word) > width:
+            lines.append("")
+        lines[-1] += word
+    return [line.strip() for line in lines]
+
+
 def legend_shape(labels: list[str]) -> tuple[int, int]:
     """The rows and the columns of a legend below the axes."""
     longest = min(max(map(len, labels), default=0), _LEGEND_CHARACTERS)
@@ -47,7 +59,7 @@ def draw_legend(entries: Mapping[Artist, str], ax: Axes) -> None:
         "ncols": legend_shape(list(entries.values()))[1],
         "frameon": False,
         "handlelength": 1.3,
-        "handletextpad": 0.2,
+        "handletextpad": 0.5,
         "columnspacing": 1,
         "labelspacing": 0.3,
     }
