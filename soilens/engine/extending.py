@@ -28,7 +28,8 @@ def refuse_without_state(study: Study, location: Location, attributes: root.Attr
     if (changes := inputs.changes(existing, attributes)) and (study.table.output.state or outlasts(study, location)):
         raise InputError(
             f"{root.refusal(location, changes)}. It has kept no state, so it cannot go on in time: run the whole "
-            "period into a new store with output.state = true, which a later forcing.end will then extend"
+            "period into a new store with output.state = true, which a later forcing.end will then extend. "
+            f"{root.START_AFRESH}"
         )
 
 
@@ -51,7 +52,7 @@ def refuse_other_past(
     if changes := inputs.changes(existing, as_before):
         raise InputError(
             f"{old.location} cannot be extended, and was left untouched: within the period that it has, it was made "
-            f"from other inputs ({'; '.join(changes[:3])}). Choose another store. {_INSTEAD}"
+            f"from other inputs ({'; '.join(changes[:3])}). Choose another store. {root.START_AFRESH}. {_INSTEAD}"
         )
     return existing
 

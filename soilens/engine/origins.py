@@ -6,7 +6,6 @@ import warnings
 import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,11 +48,11 @@ def check_origins(study: Study, location: Location | None = None) -> Origins:
     origins = [scenario.origin for scenario in study.scenarios.values()]
     if not any(origins):
         return Origins({}, [], {})
+    if location:
+        refuse_own_origin(study, location)
     members_of: dict[str, int] = {}
     notes = []
     for origin in {(origin.url, origin.index): origin for origin in origins if origin}.values():
-        if location and _resolved(Location.of(origin.url)) == _resolved(location):
-            raise InputError(f"{KEY} is the store of this run. To extend it, run its own study with a later end")
         if origin.url not in members_of:
             members_of[origin.url] = _checked_members(study, origin)
         notes += _notes_on_failures(origin, min(study.table.members, members_of[origin.url]))
@@ -67,6 +66,13 @@ def check_origins(study: Study, location: Location | None = None) -> Origins:
         )
     states = fingerprint([origin and [origin.record.identity, origin.index] for origin in origins])
     return Origins({"starting states": states}, notes, {_ONE_FOR_ALL: 1} if one_for_all else {})
+
+
+def refuse_own_origin(study: Study, location: Location) -> None:
+    """Refuse to run a study into a store that it starts from."""
+    urls = {scenario.origin.url for scenario in study.scenarios.values() if scenario.origin}
+    if any(location.is_same_as(Location.of(url)) for url in urls):
+        raise InputError(f"{KEY} is the store of this run. To extend it, run its own study with a later end")
 
 
 def starting_states(scenario: Scenario, members: Index, sites: Index) -> Outcome:
@@ -119,10 +125,6 @@ def warn_of(notes: Iterable[str]) -> None:
     """Give each of these notes as a warning too."""
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=3)
-
-
-def _resolved(location: Location) -> str:
-    return str(Path(location.url).resolve()) if location.is_local else location.url
 
 
 def _unchanged_attributes(origin: Origin) -> Mapping[str, Any]:

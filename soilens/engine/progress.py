@@ -90,6 +90,23 @@ class Tracker:
             self._listener(progress)
 
 
+def describe_progress(progress: Progress) -> str:
+    """How much is done, how fast, how long is left and what failed, or nothing for a stage that counts no work."""
+    if not progress.total:
+        return progress.stalled or ""
+    parts = [f"{progress.done:,} of {progress.total:,} {progress.unit}"]
+    if progress.stalled:
+        return f"{parts[0]}; {progress.stalled}"
+    if progress.rate:
+        decimals = 0 if progress.rate > 10 else 2
+        parts.append(f"{progress.rate:,.{decimals}f} a second")
+    if progress.seconds_left:
+        parts.append(f"{in_words(max(progress.seconds_left, 1))} left")
+    if progress.failures:
+        parts.append(f"{sum(progress.failures.values()):,} failed")
+    return ", ".join(parts)
+
+
 def in_words(seconds: float) -> str:
     """A duration to about two digits."""
     for unit, size, up_to in (("ms", 1e-3, 1), ("s", 1, 120), ("min", 60, 7200), ("h", 3600, 2 * SECONDS_PER_DAY)):

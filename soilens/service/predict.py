@@ -6,10 +6,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, cast
 
 from soilens.engine.progress import Progress
+from soilens.errors import InputError
 from soilens.inversion.posterior import open_posterior
 from soilens.inversion.prediction import PosteriorStudy
 from soilens.service.run import run
-from soilens.store.location import StoreSource
+from soilens.store.location import Location, StoreSource
+from soilens.store.root import recoverable_attributes
 from soilens.study.study import StudySource, load
 
 if TYPE_CHECKING:
@@ -20,11 +22,12 @@ if TYPE_CHECKING:
 def predict(
     study: StudySource,
     posterior: StoreSource | xr.DataTree,
-    store: StoreSource,
+    store: StoreSource | None = None,
     client: Client | None = None,
     *,
     workers: int | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Callable[[Progress], None] | bool | None = None,
+    overwrite: bool = False,
 ) -> xr.Dataset:
     """Run an ensemble whose members are draws of an inversion's posterior.
 
@@ -37,8 +40,8 @@ def predict(
         It may differ from the inversion's in its weather, period and output. ``members`` is 200 unless given.
     posterior
         The inversion's store, or what `soilens.open` returned for it.
-    store, client, workers, progress
-        As for `soilens.run`.
+    store, client, workers, progress, overwrite
+        As for `soilens.run`. The store of the ``posterior`` is never replaced.
 
     Returns
     -------
@@ -46,4 +49,18 @@ def predict(
         The ensemble, as `soilens.open` returns it.
     """
     forward = PosteriorStudy(load(study), open_posterior(posterior)["posterior"].to_dataset())
-    return cast("xr.Dataset", run(forward, store, client, workers=workers, progress=progress))
+    if overwrite and store is not None:
+        _refuse_to_replace(posterior, Location.of(store))
+    return cast("xr.Dataset", run(forward, store, client, workers=workers, progress=progress, overwrite=overwrite))
+
+
+def _refuse_to_replace(posterior: StoreSource, location: Location) -> None:
+    """Refuse a store that is the posterior's, or may be: a selection from a tree does not say where it came from."""
+    try:
+        is_posterior = Location.of(posterior).is_same_as(location)
+    except InputError:
+        is_posterior = (recoverable_attributes(location) or {}).get("kind") == "inversion"
+    if is_posterior:
+        raise InputError(
+            f"{location} holds the inversion to predict from, and was left untouched. Choose another store"
+        )

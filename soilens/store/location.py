@@ -9,14 +9,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import fsspec
 
 from soilens.atomic import replacing
 from soilens.errors import InputError
 
-StoreSource: TypeAlias = "str | os.PathLike[str] | Location"
+if TYPE_CHECKING:
+    import xarray as xr
+
+StoreSource: TypeAlias = "str | os.PathLike[str] | Location | xr.Dataset | xr.DataTree"
+"""A store's folder or URL, or the results that `soilens.run` or `soilens.open` returned for it."""
+IN_MEMORY = "memory://soilens-"
+"""How the URL of a store begins that holds the results of a run without a store."""
+OPENED_SIZES = "soilens_sizes"
+"""The key in the encoding of results that has the sizes of their dimensions when they were opened."""
 _WRITE_PAUSES = (0.05, 0.5)  # seconds before each further try
 
 
@@ -35,6 +43,10 @@ class Location:
         """The location of a store that a user has named."""
         if isinstance(store, cls):
             return store
+        if isinstance(encoding := getattr(store, "encoding", None), dict):
+            return cls.of(_source_of(encoding, dict(getattr(store, "sizes", {}))))
+        if isinstance(store, str) and store.startswith(IN_MEMORY):
+            return cls(store, "the store in memory")  # the very same object, which keeps that store alive
         name = str(store)
         path = name.removeprefix("file://")
         if not path.strip() or "\0" in path:
@@ -54,6 +66,10 @@ class Location:
         return "://" not in self.url
 
     @property
+    def is_in_memory(self) -> bool:
+        return self.url.startswith(IN_MEMORY)
+
+    @property
     def filesystem(self) -> fsspec.AbstractFileSystem:
         protocol = "file" if self.is_local else self.url.split("://")[0]
         try:
@@ -61,6 +77,12 @@ class Location:
             return fsspec.filesystem(protocol, use_listings_cache=False)
         except (ImportError, ValueError) as error:
             raise InputError(f"{self}: {error}. For S3, install soilens[s3]") from None
+
+    def is_same_as(self, other: Self) -> bool:
+        """Whether two locations are one store, perhaps through a link."""
+        if self.is_local and other.is_local:
+            return Path(self.url).resolve() == Path(other.url).resolve()
+        return self.url == other.url
 
     def path(self, key: str = "") -> str:
         """The full path or URL of a key."""
@@ -172,6 +194,16 @@ class Location:
             if self.is_local or isinstance(error, OSError | InputError):
                 raise
             raise OSError(f"{self}: {error}") from error
+
+
+def _source_of(encoding: dict[str, Any], sizes: dict[str, int]) -> str:
+    """The URL of the store that results were opened from. A part of them does not stand for the whole store."""
+    if "source" not in encoding or encoding.get(OPENED_SIZES) != sizes:
+        raise InputError(
+            "this needs a whole store: give its name, or the results just as soilens.run or soilens.open returned "
+            "them, and not a selection or a calculation"
+        )
+    return encoding["source"]
 
 
 def _local_sizes(folder: str, prefix: str) -> Iterator[tuple[str, int]]:

@@ -8,18 +8,23 @@ from contextlib import contextmanager
 import numpy as np
 import xarray as xr
 
+from soilens.analysis.pressure_head import add_pressure_head
 from soilens.errors import InputError
 from soilens.store.arrays import DamagedChunk
 from soilens.store.ensemble_layout import statistics_paths
 from soilens.store.integrity import MEND, refuse_damaged
-from soilens.store.location import Location, StoreSource
+from soilens.store.location import OPENED_SIZES, Location, StoreSource
 from soilens.store.moments import awaits_merging
+from soilens.store.notebook import note_head_in_displays
 from soilens.store.root import read_attributes
 from soilens.store.root_file import groups_of
 
 
 def open(store: StoreSource, *, lazy: bool = True) -> xr.Dataset | xr.DataTree:
     """Open the results in a store, also during a run. Values are read only when they are used.
+
+    Variables are also attributes, as in ``results.theta``. The exception is ``head``, since ``results.head`` is a
+    method of xarray: the pressure head is ``results.pressure_head`` or ``results["head"]``.
 
     Parameters
     ----------
@@ -45,9 +50,17 @@ def open(store: StoreSource, *, lazy: bool = True) -> xr.Dataset | xr.DataTree:
     """
     location = Location.of(store)
     attributes = read_attributes(location)
+    add_pressure_head()
+    note_head_in_displays()
+    results: xr.Dataset | xr.DataTree
     if attributes["kind"] == "inversion":
-        return _open_inversion(location, json.loads(attributes["arrays"]))
-    return open_ensemble(location, lazy=lazy)
+        results = _open_inversion(location, json.loads(attributes["arrays"]))
+    else:
+        results = open_ensemble(location, lazy=lazy and not location.is_in_memory)
+    if location.is_in_memory:
+        results.load()  # an array that is taken from them may outlive the store
+    results.encoding |= {"source": location.url, OPENED_SIZES: dict(results.sizes)}
+    return results
 
 
 def open_ensemble(location: Location, *, lazy: bool = True) -> xr.Dataset:
@@ -101,9 +114,7 @@ def _open_inversion(location: Location, paths: list[str]) -> xr.DataTree:
             # In format 1, nothing names the sites' coordinates if every parameter is shared.
             group = group.set_coords([key for key, array in group.data_vars.items() if array.dims == ("site",)])
             groups[f"/{name}"] = _in_order(group, [path.removeprefix(f"{name}/") for path in paths])
-        tree = xr.DataTree.from_dict(groups)
-    tree.encoding["source"] = location.url
-    return tree
+        return xr.DataTree.from_dict(groups)
 
 
 def _in_order(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:

@@ -19,8 +19,10 @@ from soilens.store.writers import Writer, listed_writers, writer_attributes
 from soilens.study.study import Study
 
 FORMAT = 2
+START_AFRESH = "In Python, overwrite=True replaces it"
 
 _CREATING = ".soilens-creating"  # a file that marks the folder as ours until the root is written
+_FILE_MANAGERS_OWN = (".DS_Store", "Thumbs.db")
 _PARTIAL_FILE = re.compile(rf"[0-9a-f]{{32}}{re.escape(PARTIAL)}")
 
 
@@ -62,6 +64,8 @@ def read_attributes(location: Location) -> Attributes:
         return attributes
     if location.exists(_CREATING):
         raise InputError(f"{location} is still being created")
+    if location.is_in_memory:
+        raise InputError("these results were copied from a run that had no store; run the study again, or into a store")
     raise InputError(f"there is no store at {location}")
 
 
@@ -101,7 +105,7 @@ def matching_attributes(location: Location, attributes: Mapping[str, Any]) -> At
     """The `recoverable_attributes`, refusing a store that was made from other inputs than ``attributes`` describe."""
     existing = recoverable_attributes(location)
     if existing and (changes := inputs.changes(existing, attributes)):
-        raise InputError(f"{refusal(location, changes)}. Choose another store, or delete this one")
+        raise InputError(f"{refusal(location, changes)}. Choose another store, or delete this one. {START_AFRESH}")
     return existing
 
 
@@ -137,7 +141,25 @@ def lay_out(claim: Claim, attributes: Mapping[str, Any], layout: StoreLayout) ->
             root_file.write_root(claim, attributes)
         layout.writer.ensure(location)
         _ensure_arrays(location, layout.arrays())
-    location.remove(_CREATING)
+    mark_created(claim)
+
+
+def mark_created(claim: Claim) -> None:
+    """Call this once a store has its root. From then on, a store that loses its root is repaired and not cleared."""
+    claim.location.remove(_CREATING)
+
+
+def foreign_files(location: Location, attributes: Mapping[str, Any]) -> list[str]:
+    """The names of the files and folders at the top of a store that no run has put there."""
+    own = {root_file.ROOT, *_FILE_MANAGERS_OWN, *(path.partition("/")[0] for path in json.loads(attributes["arrays"]))}
+    return [name for name in location.children() if name not in own and not _precedes_a_store(name)]
+
+
+def erase(claim: Claim) -> None:
+    """Empty a store for a new study. Wherever this is cut short, it is either whole or ready to be created."""
+    claim.location.write(_CREATING)
+    claim.location.remove(root_file.ROOT)
+    _clear(claim.location)
 
 
 def reopen(claim: Claim, layout: StoreLayout) -> None:

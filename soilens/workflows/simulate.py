@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from soilens.analysis.pressure_head import add_pressure_head
 from soilens.clock import dates_after
 from soilens.column.forcing import RATES
 from soilens.column.solution import status_attributes
@@ -70,6 +71,7 @@ def simulate(
     size = members * column_bytes(study)
     if size > MAX_BLOCK_BYTES:
         raise InputError(f"these results would take {in_bytes(size)} of memory; soilens.run writes them to a store")
+    add_pressure_head()
     results = _solve(study)
     return results if members > 1 else results.isel(member=0, drop=True)
 
