@@ -2,23 +2,13 @@
 
 import numpy as np
 
-_UNITS = {"1": "", "cm3 cm-3": "cm³/cm³", "cm d-1": "cm/d", "cm-1": "1/cm", "cm3 d-1": "cm³/d", "m2": "m²"}
-MISSING = "–"
-
-
-def format_units(units: str) -> str:
-    """Units as they are printed, from the CF form in a store: ``cm d-1`` is ``cm/d``. A pure number has none."""
-    return _UNITS.get(units, units.replace("degrees_", "° "))
+from soilens.display.cells import format_coordinate as format_coordinate
+from soilens.display.readable import MISSING as MISSING, format_units as format_units
 
 
 def with_units(words: str, units: str) -> str:
     """The label of an axis or of a table's column, such as ``depth (cm)``."""
     return f"{words} ({units})" if units else words
-
-
-def format_coordinate(value: object) -> str:
-    """A value along an axis, such as a depth or a swept number, as a person would write it."""
-    return f"{value:.10g}" if isinstance(value, float | np.floating) else str(value)
 
 
 def format_number(value: float, digits: int = 4) -> str:
