@@ -1,7 +1,7 @@
 """Declare a part of a column once: each of its keys with its unit, default, limits and meaning.
 
 A part is a frozen dataclass. The study's table for it is derived from the declaration (see `soilens.schema.derived`),
-and so are its checks and the defaults that a store records.
+and so are its checks, the defaults that a store records, and its table in docs/study.md (`make reference`).
 """
 
 import dataclasses
@@ -35,10 +35,16 @@ class Key:
     ----------
     unit
         In cm and days, as in ``"cm/d"``. It is ``""`` for a pure number, and for a key that is not a number.
+    meaning
+        What the manual says of the key, in sentences that stand alone. Keys and values are in backticks.
     varies
         Whether the key may differ from column to column, and so may be a distribution or an attribute in a study.
     default
         `dataclasses.MISSING` if the key must be given.
+    otherwise
+        For the manual: what holds without the key, where the default is None and the code settles that later.
+    choices
+        For the manual: the values that text may have, where its annotation does not list them.
     above, at_least, below, at_most
         Limits on its value. A rule that relates two keys belongs in `Part._check`.
     why
@@ -61,6 +67,8 @@ class Key:
     meaning: str
     varies: bool
     default: Any = dataclasses.field(default_factory=lambda: MISSING)  # written bare, it would mean "no default"
+    otherwise: str = ""
+    choices: tuple[str, ...] = ()
     above: float | None = None
     at_least: float | None = None
     below: float | None = None

@@ -16,7 +16,7 @@ _MOST_RUNS = 10
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, key or row; commands exit with 2."""
+    """The error for input that cannot be used. The message names the file, key or row; commands exit with 2."""
 
 
 class ParameterError(InputError):
@@ -33,11 +33,11 @@ class ParameterError(InputError):
 
 
 class Interrupted(RuntimeError):
-    """A run that ended early through no fault of its input. Running it again resumes it."""
+    """The error of a run that ended early through no fault of its input. Running it again resumes it."""
 
 
 class InputWarning(UserWarning):
-    """Input that can be used but is probably not what was meant."""
+    """A warning of input that can be used but is probably not what was meant, or of a doubtful result."""
 
 
 def suggest(word: str, allowed: Iterable[str]) -> str:

@@ -39,16 +39,26 @@ _FLATTEST_WITH_WATER_TABLE = 80.0  # degrees from the vertical
 class Layer(Part):
     """A soil from depth ``top`` down to the next layer."""
 
-    top: Value = number("cm", "depth at which the layer begins")
+    top: Value = number("cm", "The depth at which the layer begins. It is 0 for the first layer.")
     soil: Soil  # type: ignore[misc]  # mypy takes `number` for a default
-    h2: Value | None = number("cm", "the roots' h2 in this layer, in place of their own", default=None)
+    h2: Value | None = number(
+        "cm",
+        "The head below which wetness no longer limits the roots in this layer.",
+        default=None,
+        otherwise="`h2` of the roots",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Column(Part):
     """One column, or a batch of columns that differ only in their numbers."""
 
-    depth: Value = number("cm", "depth of the column's bottom", above=0)
+    depth: Value = number(
+        "cm",
+        "The depth of the column's bottom. Under 5 cm it gets a warning, unless it is written with its unit. With "
+        "`[profiles]` it may be left out.",
+        above=0,
+    )
     layers: tuple[Layer, ...]
     initial: Initial
     top: Top = field(default_factory=Atmospheric)
@@ -57,7 +67,14 @@ class Column(Part):
     processes: tuple[SurfaceProcess, ...] = ()
     """These act on the forcing before a solver gets it; the solver itself does not look at them."""
     drains: Mapping[str, Drain] = field(default_factory=dict)
-    inclination: Value = number("degree", "angle of the column from the vertical", default=0.0, at_least=0, at_most=90)
+    inclination: Value = number(
+        "degree",
+        "The column's angle from the vertical. It is at most 80 with drains, or with a bottom that follows a water "
+        "table.",
+        default=0.0,
+        at_least=0,
+        at_most=90,
+    )
     adjustments: Mapping[str, Adjustment] = field(default_factory=dict)
     """By the name of a series. The weather applies them."""
 

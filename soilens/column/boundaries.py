@@ -17,27 +17,50 @@ EVAPORATION_COEFFICIENTS = {"black": 0.35, "boesten": 0.54}
 class Atmospheric(Part):
     """Rain less potential evaporation, as far as the surface head stays between these limits."""
 
-    max_ponding: Value = number("cm", "depth of standing water beyond which it runs off", default=0.0, at_least=0)
+    max_ponding: Value = number("cm", "Water that stands deeper than this runs off.", default=0.0, at_least=0)
     min_head: Value = number(
-        "cm", "driest head that evaporation may cause", default=-275_000.0, below=0, why="a negative head"
+        "cm",
+        "Evaporation is limited so that the surface gets no drier than this head.",
+        default=-275_000.0,
+        below=0,
+        why="a negative head",
     )
-    sealed: Value = number("", "share of the area whose rain runs off", default=0.0, at_least=0, at_most=1)
-    runoff_resistance: Value = number("d", "resistance to runoff; 0 lets it go at once", default=0.0, at_least=0)
+    sealed: Value = number(
+        "", "The share of the area that is sealed, so that its rain runs off.", default=0.0, at_least=0, at_most=1
+    )
+    runoff_resistance: Value = number(
+        "d", "Slows the runoff. With 0, water above `max_ponding` leaves at once.", default=0.0, at_least=0
+    )
     runoff_exponent: Value = number(
-        "", "power of the water above max_ponding in the runoff", default=1.0, at_least=1, needs="runoff_resistance"
+        "",
+        "The runoff grows with the depth of water above `max_ponding` to this power.",
+        default=1.0,
+        at_least=1,
+        needs="runoff_resistance",
     )
-    evaporation_limit: Literal["black", "boesten"] | None = setting("an empirical limit on evaporation", default=None)
+    evaporation_limit: Literal["black", "boesten"] | None = setting(
+        "An empirical limit on the soil's evaporation, after Black or after Boesten and Stroosnijder.", default=None
+    )
     evaporation_coefficient: Value | None = number(
-        "", "that limit's coefficient, in cm and days", default=None, above=0, needs="evaporation_limit"
+        "",
+        "The coefficient of the limit on evaporation: in cm/√d for Black's, and in √cm for Boesten's.",
+        default=None,
+        above=0,
+        needs="evaporation_limit",
+        otherwise=", ".join(f'{value} for `"{name}"`' for name, value in EVAPORATION_COEFFICIENTS.items()),
     )
     wetting_rain: Value = number(
-        "cm", "rain in a day that ends a dry spell", default=0.5, at_least=0, needs="evaporation_limit = black"
+        "cm",
+        "A day with more rain and irrigation than this ends a dry spell.",
+        default=0.5,
+        at_least=0,
+        needs="evaporation_limit = black",
     )
     rain_duration: Seasonal | None = number(
-        "d", "time for which a day's rain falls", default=None, at_least=0, at_most=1, seasonal=True
+        "d", "A day's rain falls for this long.", default=None, at_least=0, at_most=1, seasonal=True
     )
     rain_intensity: Seasonal | None = number(
-        "cm/d", "rate at which a day's rain falls", default=None, above=0, replaces="rain_duration", seasonal=True
+        "cm/d", "A day's rain falls at this rate.", default=None, above=0, replaces="rain_duration", seasonal=True
     )
 
 
@@ -45,7 +68,14 @@ class Atmospheric(Part):
 class Head(Part):
     """A given pressure head. At the bottom, ``None`` follows `Forcing.bottom`. Steady flow may have -inf on top."""
 
-    head: Seasonal | None = number("cm", "the pressure head", default=None, infinite=True, seasonal=True)
+    head: Seasonal | None = number(
+        "cm",
+        "The pressure head at the boundary.",
+        default=None,
+        infinite=True,
+        seasonal=True,
+        otherwise="`forcing.bottom_head`",
+    )
 
     def _check(self) -> None:
         if self.head is not None and not isinstance(self.head, Course):
@@ -56,7 +86,13 @@ class Head(Part):
 class Flux(Part):
     """A given flux. At the bottom, ``None`` follows `Forcing.bottom`."""
 
-    flux: Seasonal | None = number("cm/d", "the flux, positive downward", default=None, seasonal=True)
+    flux: Seasonal | None = number(
+        "cm/d",
+        "The flux through the boundary, positive downward.",
+        default=None,
+        seasonal=True,
+        otherwise="`forcing.bottom_flux`",
+    )
 
 
 @dataclass(frozen=True)
@@ -64,10 +100,10 @@ class Switching(Part):
     """A top that has the ``head`` while ``held`` is above 1/2 and else takes the ``flux``, as in a ponding test."""
 
     held: Seasonal = number(
-        "", "1 while the head holds, and 0 while the flux does", at_least=0, at_most=1, seasonal=True
+        "", "Is 1 while the top has the `head`, and 0 while it takes the `flux`.", at_least=0, at_most=1, seasonal=True
     )
-    head: Seasonal = number("cm", "the pressure head", seasonal=True)
-    flux: Seasonal = number("cm/d", "the flux, positive downward", seasonal=True)
+    head: Seasonal = number("cm", "The pressure head at the boundary.", seasonal=True)
+    flux: Seasonal = number("cm/d", "The flux through the boundary, positive downward.", seasonal=True)
 
 
 @dataclass(frozen=True)
@@ -79,18 +115,28 @@ class FreeDrainage(Part):
 class Seepage(Part):
     """A bottom that is closed until its head reaches ``opening_head``, and then lets water out, as in a lysimeter."""
 
-    opening_head: Value = number("cm", "head at which it lets water out; below 0 under suction", default=0.0)
+    opening_head: Value = number(
+        "cm", "The head at which water begins to leave. It is negative for a wick or a suction plate.", default=0.0
+    )
 
 
 @dataclass(frozen=True)
 class Discharge(Part):
     """Outflow = a / scale² · exp(b · water table depth), in cm/d (Hopmans and Stricker 1989)."""
 
-    a: Value = number("cm/d", "outflow with the water table at the surface", above=0, why="outflow is positive")
-    b: Value = number(
-        "1/cm", "change in ln outflow for each cm of depth", below=0, why="outflow falls as the water table sinks"
+    a: Value = number(
+        "cm/d",
+        "The outflow with the water table at the surface and a `scale` of 1.",
+        above=0,
+        why="outflow is positive",
     )
-    scale: Value = number("", "divides the outflow by its square", default=1.0, above=0)
+    b: Value = number(
+        "1/cm",
+        "The change in the outflow's natural logarithm for each cm that the water table sinks.",
+        below=0,
+        why="outflow falls as the water table sinks",
+    )
+    scale: Value = number("", "The outflow is divided by the square of this factor.", default=1.0, above=0)
 
     def level(self, outflow: Value) -> Value:
         """The depth (cm) of the water table at which this much drains (cm/d, above 0)."""
@@ -101,15 +147,15 @@ class Discharge(Part):
 class Aquifer(Part):
     """An aquifer under an aquitard. Outflow = (total head at the column's bottom - the aquifer's) / resistance."""
 
-    water_table: Seasonal = number("cm", "depth to which the groundwater would rise in a well", seasonal=True)
-    resistance: Value = number("d", "resistance between the column's bottom and the aquifer", above=0)
+    water_table: Seasonal = number("cm", "The depth to which the aquifer's water would rise in a well.", seasonal=True)
+    resistance: Value = number("d", "The resistance of the layer between the column's bottom and the aquifer.", above=0)
 
 
 @dataclass(frozen=True)
 class WaterTable(Part):
     """A given water table, below which the soil is held in equilibrium with it."""
 
-    water_table: Seasonal = number("cm", "depth of the water table", seasonal=True)
+    water_table: Seasonal = number("cm", "The depth of the water table.", seasonal=True)
 
 
 Top: TypeAlias = Atmospheric | Head | Flux | Switching

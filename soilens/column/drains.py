@@ -22,35 +22,92 @@ _SMALL_X = 0.5  # up to here the series for the equivalent depth has a closed fo
 class Drain(Part):
     """One level of parallel drains or ditches."""
 
-    depth: Value = number("cm", "depth of the drain, or of the ditch's bed", at_least=0)
-    resistance: Value | None = number("d", "resistance to outflow", default=None, above=0, infinite=True)
-    spacing: Value | None = number("cm", "distance between drains", default=None, above=0, replaces="resistance")
+    depth: Value = number("cm", "The depth of the drain, or of the ditch's bed.", at_least=0)
+    resistance: Value | None = number(
+        "d",
+        "The resistance to outflow. Give this or `spacing`. `inf` forbids outflow.",
+        default=None,
+        above=0,
+        infinite=True,
+    )
+    spacing: Value | None = number(
+        "cm",
+        'The distance between the drains, as in `"20 m"`. The resistance then follows from Hooghoudt\'s equation.',
+        default=None,
+        above=0,
+        replaces="resistance",
+    )
     conductivity: Value | None = number(
-        "cm/d", "horizontal conductivity above the drain; else the k_s there", default=None, above=0, needs="spacing"
+        "cm/d",
+        "The horizontal conductivity above the drain.",
+        default=None,
+        above=0,
+        needs="spacing",
+        otherwise="`k_s` at the drain",
     )
     conductivity_below: Value | None = number(
-        "cm/d", "horizontal conductivity below the drain; else as above it", default=None, above=0, needs="spacing"
+        "cm/d",
+        "The horizontal conductivity below the drain.",
+        default=None,
+        above=0,
+        needs="spacing",
+        otherwise="`conductivity`",
     )
-    base: Value | None = number("cm", "depth of the impervious base; else the column's", default=None, needs="spacing")
-    wet_perimeter: Value = number("cm", "wet perimeter of a drain", default=30.0, above=0, needs="spacing")
-    entrance_resistance: Value = number("d", "resistance at the drain's wall", default=0.0, at_least=0, needs="spacing")
-    shape_factor: Value = number("", "mean height of the water table over that midway", default=1.0, above=0)
-    vertical_conductivity: Value | None = number("cm/d", "of Ernst's vertical resistance", default=None, above=0)
+    base: Value | None = number(
+        "cm", "The depth of the impervious base.", default=None, needs="spacing", otherwise="the column's depth"
+    )
+    wet_perimeter: Value = number("cm", "The wet perimeter of one drain.", default=30.0, above=0, needs="spacing")
+    entrance_resistance: Value = number(
+        "d", "The resistance at the drain's wall.", default=0.0, at_least=0, needs="spacing"
+    )
+    shape_factor: Value = number(
+        "", "The mean height of the water table divided by its height midway between the drains.", default=1.0, above=0
+    )
+    vertical_conductivity: Value | None = number(
+        "cm/d", "The conductivity of Ernst's vertical resistance, which this key adds.", default=None, above=0
+    )
     interface: Value | None = number(
-        "cm", "depth above which upper_vertical_conductivity holds", default=None, needs="upper_vertical_conductivity"
+        "cm",
+        "The depth above which `upper_vertical_conductivity` holds.",
+        default=None,
+        needs="upper_vertical_conductivity",
     )
     upper_vertical_conductivity: Value | None = number(
-        "cm/d", "vertical conductivity above the interface", default=None, above=0, needs="interface"
+        "cm/d", "The vertical conductivity above the `interface`.", default=None, above=0, needs="interface"
     )
-    level: Seasonal | None = number("cm", "depth of the ditch's water; else it is dry", default=None, seasonal=True)
+    level: Seasonal | None = number(
+        "cm",
+        "The depth of the water's surface in the ditch, below the ground.",
+        default=None,
+        seasonal=True,
+        otherwise="a dry ditch",
+    )
     inflow_resistance: Value | None = number(
-        "d", "resistance to inflow; else that to outflow", default=None, above=0, infinite=True, needs="level"
+        "d",
+        "The resistance to flow from the ditch into the soil. `inf` forbids that flow.",
+        default=None,
+        above=0,
+        infinite=True,
+        needs="level",
+        otherwise="as for outflow",
     )
-    pipe: bool = setting("whether inflow still grows as the water table sinks below it", default=False, needs="level")
-    intake_top: Value = number("cm", "depth from which it draws on the saturated soil", default=0.0, at_least=0)
-    intake_bottom: Value | None = number("cm", "depth down to which it does so", default=None, at_least=0)
+    pipe: bool = setting(
+        "Whether the inflow goes on growing as the water table sinks below the drain.", default=False, needs="level"
+    )
+    intake_top: Value = number(
+        "cm", "The drain draws on the saturated soil from this depth down.", default=0.0, at_least=0
+    )
+    intake_bottom: Value | None = number(
+        "cm",
+        "The drain draws on the saturated soil down to this depth. With `spacing` the default is deeper: the "
+        "`base`, but at most a quarter of the spacing below the drain.",
+        default=None,
+        at_least=0,
+        otherwise="`depth`",
+    )
     driven_by: Literal["water_table", "head"] = setting(
-        "whether H is that of the water table, or of the total head at the intake", default="water_table"
+        'What drives the flow: the height of the `"water_table"`, or as in HYDRUS-1D the total `"head"` at the intake.',
+        default="water_table",
     )
 
     def _check(self) -> None:

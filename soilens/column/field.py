@@ -11,9 +11,13 @@ from soilens.declaration import Part, number, setting
 class Ground(Part):
     """The height of the ground: a plane, with a number of its own added at each site."""
 
-    elevation: Value = number("m", "height of the ground", default=0.0)
-    slope_x: float = setting("rise of the ground for each metre along x", default=0.0)
-    slope_y: float = setting("rise of the ground for each metre along y", default=0.0)
+    elevation: Value = number("m", "The height of the ground, in metres. Only `richards3d` uses it.", default=0.0)
+    slope_x: float = setting(
+        "The ground's rise for each metre along x, which `richards3d` adds to `elevation`.", default=0.0
+    )
+    slope_y: float = setting(
+        "The ground's rise for each metre along y, which `richards3d` adds to `elevation`.", default=0.0
+    )
 
     def height(self, x: Array, y: Array) -> Array:
         """The height (m) at these distances (m) from the field's corner."""
@@ -24,7 +28,12 @@ class Ground(Part):
 class Anisotropy(Part):
     """How much more easily water moves along a layer than across it."""
 
-    anisotropy: Value = number("", "horizontal over vertical conductivity", default=1.0, at_least=0)
+    anisotropy: Value = number(
+        "",
+        "The horizontal conductivity divided by the vertical one, which is `k_s`. Only `richards3d` uses it.",
+        default=1.0,
+        at_least=0,
+    )
 
 
 @dataclass(frozen=True)

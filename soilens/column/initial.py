@@ -15,29 +15,35 @@ from soilens.errors import InputError, ParameterError
 class UniformHead(Part):
     """Start with one pressure head at every depth."""
 
-    head: Value = number("cm", "pressure head at every depth")
+    head: Value = number("cm", "Start with this pressure head at every depth.")
 
 
 @dataclass(frozen=True)
 class UniformTheta(Part):
     """Start with one water content at every depth."""
 
-    theta: Value = number("", "water content at every depth")
+    theta: Value = number("", "Start with this water content at every depth.")
 
 
 @dataclass(frozen=True)
 class Hydrostatic(Part):
     """Start in equilibrium with a water table."""
 
-    water_table: Value = number("cm", "depth of the water table, which may lie below the column")
+    water_table: Value = number(
+        "cm", "Start in equilibrium with a water table at this depth, which may lie below the column."
+    )
 
 
 @dataclass(frozen=True)
 class DrainingLevel(Part):
     """Start in equilibrium with the water table at which a discharge bottom drains a given flux."""
 
-    drainage: Value = number("cm/d", "outflow at the start", above=0)
-    shallowest: Value = number("cm", "least depth of the water table at the start", default=0.0)
+    drainage: Value = number(
+        "cm/d", 'Start in equilibrium with the water table at which a `"discharge"` bottom drains this flux.', above=0
+    )
+    shallowest: Value = number(
+        "cm", "With `drainage`, the water table starts no shallower than this depth.", default=0.0
+    )
 
     def above(self, bottom: Bottom) -> Hydrostatic:
         """The start that this is in a column with this bottom."""
@@ -50,9 +56,11 @@ class DrainingLevel(Part):
 class Profile(Part):
     """Start from heads or water contents at given depths: linear between them and constant beyond."""
 
-    depths: tuple[float, ...] = setting("depths, increasing", unit="cm")
-    head: tuple[float, ...] | None = setting("pressure head at each depth", unit="cm", default=None)
-    theta: tuple[float, ...] | None = setting("water content at each depth", default=None)
+    depths: tuple[float, ...] = setting("The depths of the profile's points, as a list from the top down.", unit="cm")
+    head: tuple[float, ...] | None = setting(
+        "The pressure head at each of the depths. Give this list or `theta`.", unit="cm", default=None
+    )
+    theta: tuple[float, ...] | None = setting("The water content at each of the depths.", default=None)
 
     @property
     def values(self) -> tuple[float, ...]:

@@ -31,35 +31,68 @@ class Roots(Part):
     With ω the mean factor over all roots, uptake is divided by the larger of ω and ``compensation`` (Jarvis 1989).
     """
 
-    depth: Seasonal = number("cm", "depth of the root zone", at_least=0, seasonal=True)
-    h1: Value = number(
-        "cm", "head above which the soil is too wet for any uptake", default=-10.0, infinite=True, needs=_FEDDES
+    depth: Seasonal = number(
+        "cm",
+        "The depth of the root zone. Roots that reach below the column are cut to it, with a note.",
+        at_least=0,
+        seasonal=True,
     )
-    h2: Value = number("cm", "head below which wetness no longer limits uptake", default=-25.0, needs=_FEDDES)
-    h3_high: Value = number("cm", "head at which drought stress begins, at high demand", default=-200.0, needs=_FEDDES)
-    h3_low: Value = number("cm", "head at which drought stress begins, at low demand", default=-800.0, needs=_FEDDES)
-    h4: Value = number("cm", "head below which the soil is too dry for any uptake", default=-8000.0, needs=_FEDDES)
-    demand_high: Value = number("cm/d", "demand to which h3_high belongs", default=0.5, needs=_FEDDES)
-    demand_low: Value = number("cm/d", "demand to which h3_low belongs", default=0.1, at_least=0, needs=_FEDDES)
+    h1: Value = number(
+        "cm",
+        "Soil that is wetter than this head gives no water to the roots. `inf` turns that stress off.",
+        default=-10.0,
+        infinite=True,
+        needs=_FEDDES,
+    )
+    h2: Value = number("cm", "Below this head, wetness no longer limits uptake.", default=-25.0, needs=_FEDDES)
+    h3_high: Value = number(
+        "cm", "Drought stress begins at this head when the demand is high.", default=-200.0, needs=_FEDDES
+    )
+    h3_low: Value = number(
+        "cm", "Drought stress begins at this head when the demand is low.", default=-800.0, needs=_FEDDES
+    )
+    h4: Value = number(
+        "cm", "Soil that is drier than this head gives no water to the roots.", default=-8000.0, needs=_FEDDES
+    )
+    demand_high: Value = number(
+        "cm/d", "The demand from which `h3_high` holds. It may equal `demand_low`.", default=0.5, needs=_FEDDES
+    )
+    demand_low: Value = number("cm/d", "The demand up to which `h3_low` holds.", default=0.1, at_least=0, needs=_FEDDES)
     shape: Literal["uniform", "linear", "trapezoid", "exponential"] = setting(
-        "how the density of roots changes with depth", default="uniform"
+        "How the density of roots changes with depth.", default="uniform"
     )
     density: tuple[tuple[float, float], ...] | None = setting(
-        "pairs of relative depth (0 to 1) and relative density, linear in between", default=None, replaces="shape"
+        "Your own density of roots, as pairs of a relative depth (0 to 1) and a density: "
+        "`[[0, 3], [0.5, 1], [1, 0]]`. It is linear between them.",
+        default=None,
+        replaces="shape",
     )
     decay: Value | None = number(
-        "1/cm", "fall of ln density with depth", default=None, above=0, needs="shape = exponential"
+        "1/cm",
+        "The fall in the natural logarithm of the roots' density for each cm of depth.",
+        default=None,
+        above=0,
+        needs="shape = exponential",
     )
-    stress: Literal["feddes", "s_shaped"] = setting("how the head limits uptake", default="feddes")
+    stress: Literal["feddes", "s_shaped"] = setting("The function by which the head limits uptake.", default="feddes")
     demand: Literal["transpiration", "evapotranspiration"] = setting(
-        "the potential rate that moves h3", default="transpiration", needs=_FEDDES
+        'The potential rate that is held against `demand_high` and `demand_low`: that of `"transpiration"`, or as '
+        'in SWAP that of `"evapotranspiration"` before interception.',
+        default="transpiration",
+        needs=_FEDDES,
     )
     h50: Value | None = number(
-        "cm", "head at which uptake is halved", default=None, below=0, why="a negative head", needs=_S_SHAPED
+        "cm", "The head at which uptake is halved.", default=None, below=0, why="a negative head", needs=_S_SHAPED
     )
-    exponent: Value = number("", "steepness of the S", default=3.0, above=0, at_most=50, needs=_S_SHAPED)
+    exponent: Value = number(
+        "", "The steepness of the S-shaped function.", default=3.0, above=0, at_most=50, needs=_S_SHAPED
+    )
     compensation: Value = number(
-        "", "least ω that other roots fully make up for; 1 is none", default=1.0, at_least=0, at_most=1
+        "",
+        "The critical stress index. With 0, roots in moist soil fully make up for the others. With 1, they do not.",
+        default=1.0,
+        at_least=0,
+        at_most=1,
     )
 
     @property

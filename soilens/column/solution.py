@@ -17,7 +17,12 @@ MOST_REFINE = 64
 
 
 class Status(IntEnum):
-    """What became of a column. Stores hold these numbers, so they never change."""
+    """What became of a column, as a store's ``status`` has it. Stores hold these numbers, so they never change.
+
+    Examples
+    --------
+    >>> failed = results.status > soilens.Status.SOLVED
+    """
 
     NOT_RUN = 0
     SOLVED = 1
@@ -46,18 +51,44 @@ AccuracyName = Literal["fast", "default", "fine"]
 class Settings(Part):
     """A solver's numerical choices. What is left out follows from ``accuracy``."""
 
-    accuracy: AccuracyName = setting("how fine the grid and the time steps are", default="default")
+    accuracy: AccuracyName = setting(
+        'How fine the grid and the time steps are. `"fine"` has more nodes and shorter steps than `"default"`, and '
+        '`"fast"` has fewer nodes and longer steps.',
+        default="default",
+    )
     nodes: tuple[float, ...] | None = setting(
-        "depths of the nodes, in place of the automatic grid", unit="cm", default=None, at_least=0
+        "The depths of the nodes of your own grid, as a list. The boundaries of the layers are added to them.",
+        unit="cm",
+        default=None,
+        at_least=0,
+        otherwise="an automatic grid",
     )
     refine: float = setting(
-        "factor on the automatic grid's number of nodes", default=1.0, at_least=0.25, at_most=MOST_REFINE
+        "A factor on the number of nodes of the automatic grid.", default=1.0, at_least=0.25, at_most=MOST_REFINE
     )
-    tolerance: float | None = setting("water by which one time step may err", unit="cm", default=None, above=0)
-    max_step: float | None = setting("longest time step", unit="d", default=None, above=0)
-    max_iterations: int | None = setting("Newton iterations that one column may spend", default=None, above=0)
+    tolerance: float | None = setting(
+        "The water by which one time step may err.", unit="cm", default=None, above=0, otherwise="by `accuracy`"
+    )
+    max_step: float | None = setting(
+        "The longest time step. Steps always end at outputs and where the forcing changes.",
+        unit="d",
+        default=None,
+        above=0,
+        otherwise="no limit",
+    )
+    max_iterations: int | None = setting(
+        "The Newton iterations that one column may spend. A column that uses them up gets status 4 and a "
+        "`time_reached`.",
+        default=None,
+        above=0,
+        otherwise="by `accuracy`",
+    )
     front_suction: float | None = setting(
-        "suction at green_ampt's wetting front, in place of the soil's own", unit="cm", default=None, above=0
+        "The suction at the wetting front. Only `green_ampt` uses it.",
+        unit="cm",
+        default=None,
+        above=0,
+        otherwise="the soil's own",
     )
     sections: Sections = field(default_factory=Sections)
     """The fluxes and means within the column that are to be returned too. They change no other result."""

@@ -41,12 +41,12 @@ class SoilSample:
 
 @dataclass(frozen=True)
 class CurveFit:
-    """The curves that fit one sample best.
+    """The retention and conductivity curves that fit one sample's measurements best.
 
     Attributes
     ----------
     name
-        The sample's.
+        The sample's name.
     soil
         The fitted hydraulic model, in cm and days.
     has_k_s

@@ -18,7 +18,7 @@ _NO_SPREAD = 1e-9  # values that differ by less are the same, and get no distrib
 
 @dataclass(frozen=True)
 class Fitted(Generic[Fit]):
-    """The result of `fit_soil`, `fit_scaling` or `fit_discharge`. It prints as its ``block``.
+    """The result of `fit_soil`, `fit_scaling` or `fit_discharge`. Print it to get a table for a study.
 
     Attributes
     ----------

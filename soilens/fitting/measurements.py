@@ -72,6 +72,10 @@ def fit_scaling(
     -------
     Fitted
         Its ``fit`` is a `ScalingFit`, and it prints as a ``[layers]`` table in which ``scale`` has a distribution.
+
+    Examples
+    --------
+    >>> print(soilens.fit_scaling("cores.csv", head_unit="kPa"))
     """
     samples = read_samples(retention, conductivity, keys)
     fit = fit_similar_media(samples, model, _in_cm_and_days(fixed))
@@ -96,6 +100,10 @@ def fit_discharge(levels: FileOrData, **keys: Any) -> Fitted[DischargeFit]:
     -------
     Fitted
         Its ``fit`` is a `DischargeFit`, and it prints as a ``[column.bottom]`` table.
+
+    Examples
+    --------
+    >>> print(soilens.fit_discharge("wells.csv", depth="gwl", discharge_unit="mm/d"))
     """
     fit = fit_discharge_law(read_wells(levels, keys))
     return Fitted(fit, discharge_block(fit))

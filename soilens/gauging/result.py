@@ -47,6 +47,8 @@ class GaugeComparison:
         The km² over which the discharge was spread, if it is a volume.
     notes, warnings
         What to know of the numbers, and what makes them doubtful.
+    store_attributes
+        The attributes of the compared store, by which ``save`` avoids overwriting its study or inputs.
     """
 
     years: pd.DataFrame

@@ -42,9 +42,11 @@ def with_keys_of(*parts: type[Part], without: Collection[str] = ()) -> Callable[
                 else:
                     default = PydanticUndefined if key.default is MISSING and len(parts) == 1 else None
                 fields[name] = (_as_written(annotations[name], key, optional=default is None), default)
-        return create_model(
+        derived = create_model(
             table.__name__, __base__=table, __module__=table.__module__, __doc__=table.__doc__, **fields
         )
+        derived.PARTS = parts
+        return derived
 
     return decorate
 

@@ -11,7 +11,7 @@ from soilens.errors import InputError, InputWarning
 from soilens.readers import Sheet, checksum, formats, read_table
 from soilens.readers.sources import FileOrData
 from soilens.readers.zones import zone_named
-from soilens.schema.table import Table
+from soilens.schema.table import Table, declared
 
 
 def to_source(source: Any, info: ValidationInfo) -> FileOrData:
@@ -55,18 +55,63 @@ DATE_KEYS = ("day_first", "date_format", "time_zone", "swapped_dates")
 class FileTable(Table):
     """A table in a file, with the keys that settle what the file leaves open. See `soilens.readers.read_table`."""
 
-    file: Source
-    format: str | None = None
-    encoding: str | None = None
-    separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
-    sheet: str | None = None
-    names: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
-    decimal: Literal[".", ","] | None = None
-    missing: Annotated[tuple[float | str, ...] | None, OneOrSeveral] = None
-    day_first: StrictBool | None = None
-    date_format: str | None = None
-    time_zone: str | None = None
-    swapped_dates: StrictBool | None = None
+    file: Source = declared("The file's path, relative to the study. From Python it may be a pandas or xarray object.")
+    format: str | None = declared(
+        'The name of a known format, or `"table"` to read the file as a plain table.',
+        default=None,
+        otherwise="recognised",
+        choices=formats.NAMES,
+    )
+    encoding: str | None = declared(
+        'The encoding of a text file, such as `"cp1251"`. Without it, text that does not look Western gets a warning.',
+        default=None,
+        otherwise="found",
+    )
+    separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = declared(
+        'The one character between cells. `" "` means aligned columns.', default=None, otherwise="found"
+    )
+    sheet: str | None = declared(
+        "The sheet of a workbook to read.", default=None, otherwise="the only one with a table"
+    )
+    names: Annotated[tuple[str, ...], Field(min_length=1)] | None = declared(
+        "A list of names for the columns, if the file has no header or in place of its own. Prose above the rows of "
+        "a file without a header, as in mHM's gauge files, is skipped.",
+        default=None,
+        otherwise="the header",
+    )
+    decimal: Literal[".", ","] | None = declared(
+        'The decimal mark, `"."` or `","`. It is asked for when only numbers such as `1,234` could tell. `1.500` is '
+        "read as 1.5, with a warning if semicolons part the cells or a number such as `800` stands beside it.",
+        default=None,
+        otherwise="found",
+    )
+    missing: Annotated[tuple[float | str, ...] | None, OneOrSeveral] = declared(
+        'The codes for no value, as in `[-9999, "T"]`. Without this key, a usual code such as -9999 or 999 is an '
+        "error if it stands far from the other values. `[]` says that such a number is real.",
+        default=None,
+    )
+    day_first: StrictBool | None = declared(
+        "Whether dates have the day before the month. It is decided from the whole column, and asked for when both "
+        "orders fit.",
+        default=None,
+        otherwise="found",
+    )
+    date_format: str | None = declared(
+        "The format of the dates, as for Python's `strptime`, or `\"excel\"` for a spreadsheet's day numbers.",
+        default=None,
+        otherwise="found",
+    )
+    time_zone: str | None = declared(
+        'A zone such as `"Europe/Amsterdam"` or `"+01:00"`. Times without a zone follow its clock, and times with '
+        "one are converted to it.",
+        default=None,
+    )
+    swapped_dates: StrictBool | None = declared(
+        "Undoes a spreadsheet's swap of day and month, wherever the day is 12 or less. Without this key, such a "
+        "swap in the weather is detected and refused.",
+        default=None,
+        otherwise="`false`",
+    )
 
     @field_validator("format")
     @classmethod

@@ -15,7 +15,7 @@ from soilens.arrays import Value
 from soilens.errors import InputError, InputWarning, ParameterError
 from soilens.sampling.covariance import Covariance
 from soilens.sampling.distributions import Distribution, LogNormal, LogUniform, Normal, Trapezoid, Uniform
-from soilens.schema.table import Centimetres, Degrees, Metres, Pure, Table, first_problem, to_number
+from soilens.schema.table import Centimetres, Degrees, Metres, Pure, Table, declared, first_problem, to_number
 from soilens.units import convert, decoding
 
 SIZES = ("mean", "sd", "min", "max")
@@ -51,11 +51,15 @@ SharedKey = Annotated[bool | str | None, PlainValidator(_read_shared)]
 class FieldTable(Table):
     """Correlation in space. ``vertical_length`` correlates the slices of a split layer."""
 
-    covariance: Literal["exponential", "gaussian", "matern"]
-    length: tuple[Annotated[Metres, Field(gt=0)], Annotated[Metres, Field(gt=0)]]
-    nu: Pure | None = None
-    angle: Degrees = 0.0
-    vertical_length: Annotated[Centimetres, Field(gt=0)] | None = None
+    covariance: Literal["exponential", "gaussian", "matern"] = declared("How the correlation falls with distance.")
+    length: tuple[Annotated[Metres, Field(gt=0)], Annotated[Metres, Field(gt=0)]] = declared(
+        "The correlation length, or a list with one for each of two axes."
+    )
+    nu: Pure | None = declared("The smoothness of a Matérn covariance.", default=None)
+    angle: Degrees = declared("Turns the two axes anticlockwise from x and y.", default=0.0)
+    vertical_length: Annotated[Centimetres, Field(gt=0)] | None = declared(
+        "The correlation length between the slices of a `split` layer. Without it they are independent.", default=None
+    )
 
     @field_validator("length", mode="before")
     @classmethod
@@ -75,8 +79,12 @@ class FieldTable(Table):
 class Attribute(Table):
     """A column of the site table, or a map, whose values are in ``unit``."""
 
-    attribute: str
-    unit: str | None = None
+    attribute: str = declared("The name of a column of `[sites]`, or of a map in `[maps]`.")
+    unit: str | None = declared(
+        "The unit of its numbers, which may be scaled or logarithmic.",
+        default=None,
+        otherwise="the file's, or else the key's",
+    )
 
 
 def _read_own_number(value: Any, *, infinite: bool = False) -> float | Attribute | None:
@@ -100,21 +108,39 @@ class Random(Table):
     If some are attributes, it may keep a ``unit`` of its own, until the sites are read and theirs are known.
     """
 
-    distribution: Literal["normal", "lognormal", "uniform", "loguniform", "trapezoid"]
-    mean: _OwnNumber = None
-    sd: _OwnNumber = None
-    cv: _OwnNumber = None
-    skewness: _OwnNumber = None
-    log_mean: _OwnNumber = None
-    log_sd: _OwnNumber = None
-    log10_mean: _OwnNumber = None
-    log10_sd: _OwnNumber = None
-    min: _OwnLimit = None
-    max: _OwnLimit = None
-    truncation: Literal["redraw", "clip"] | None = None
-    unit: str | None = None
-    field: FieldTable | None = None
-    shared: SharedKey = None
+    distribution: Literal["normal", "lognormal", "uniform", "loguniform", "trapezoid"] = declared(
+        "The kind of distribution."
+    )
+    mean: _OwnNumber = declared("The mean of the values, before any truncation.", default=None)
+    sd: _OwnNumber = declared("The standard deviation of the values, before any truncation.", default=None)
+    cv: _OwnNumber = declared("The coefficient of variation, sd / mean, before any truncation.", default=None)
+    skewness: _OwnNumber = declared("The skewness of a trapezoid.", default=None)
+    log_mean: _OwnNumber = declared("The mean of the values' natural logarithm.", default=None)
+    log_sd: _OwnNumber = declared("The standard deviation of the values' natural logarithm.", default=None)
+    log10_mean: _OwnNumber = declared("The mean of the values' decimal logarithm.", default=None)
+    log10_sd: _OwnNumber = declared("The standard deviation of the values' decimal logarithm.", default=None)
+    min: _OwnLimit = declared(
+        "The lower end of a uniform or loguniform distribution. It truncates any other.", default=None
+    )
+    max: _OwnLimit = declared(
+        "The upper end of a uniform or loguniform distribution. It truncates any other.", default=None
+    )
+    truncation: Literal["redraw", "clip"] | None = declared(
+        '`"redraw"` gives the distribution within `min` and `max`. `"clip"` moves values beyond them to the nearer '
+        "one.",
+        default=None,
+        otherwise='`"redraw"`',
+    )
+    unit: str | None = declared(
+        "The unit of this table's numbers, logarithms included.", default=None, otherwise="the key's"
+    )
+    field: FieldTable | None = declared("Correlates the values in space.", default=None)
+    shared: SharedKey = declared(
+        'Which sites of a member have the same draw. With `true` all of them do, and with `"class"` those of each '
+        'class. With the name of an attribute or map, such as `"land_use"`, those with the same value of it do.',
+        default=None,
+        otherwise="a draw for each site",
+    )
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

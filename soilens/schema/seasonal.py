@@ -13,6 +13,7 @@ from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.distributions import Distribution
 from soilens.schema.numbers import Number, Random, Varies, VariesByName
 from soilens.schema.series import SeriesTable
+from soilens.schema.table import declared
 
 _OWN_KEYS = ("yearly", "monthly", "factor", "shift")
 _MONTHS = 12
@@ -23,10 +24,17 @@ class SeasonalTable(SeriesTable):
 
     _KEYS_OF_ANY_SERIES: ClassVar[tuple[str, ...]] = ("factor",)
 
-    yearly: Any = None
-    monthly: Any = None
-    factor: Annotated[Number | None, Varies("")] = None
-    shift: Annotated[Number | None, Varies("d")] = None
+    yearly: Any = declared(
+        'Values at dates, as in `{ "05-01" = 0, "07-20" = 4.5 }`. Straight lines join them, and they repeat each year.',
+        default=None,
+    )
+    monthly: Any = declared("A list of twelve values, each of which holds at the middle of its month.", default=None)
+    factor: Annotated[Number | None, Varies("")] = declared(
+        "Multiplies the values. A series is then kept within the limits of its key.", default=None, otherwise="1"
+    )
+    shift: Annotated[Number | None, Varies("d")] = declared(
+        "A yearly or monthly course comes this much later.", default=None, otherwise="0"
+    )
     _name: str | None = PrivateAttr(None)
 
     @model_validator(mode="after")

@@ -21,7 +21,7 @@ from soilens.readers.date_text import parse_dates
 from soilens.readers.sources import FileOrData
 from soilens.readers.zones import fixed_zone
 from soilens.schema.files import FileTable, to_source
-from soilens.schema.table import Centimetres, Days, Degrees, Pure, to_number
+from soilens.schema.table import Centimetres, Days, Degrees, Pure, declared, to_number
 
 MAX_DAYS = 3_652_500
 KEYS_FOR_ANY_FILE = ("time_zone", "fill", "max_gap", "x", "y")
@@ -67,22 +67,62 @@ Duration = Annotated[Days, Field(ge=1 / MILLISECONDS_PER_DAY, le=MAX_DAYS)]
 class RecordTable(FileTable):
     """A file, or several that follow each other, and how its rows lie in time. A series may override each key."""
 
-    file: Annotated[Any, PlainValidator(_to_sources)] = None
-    time: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
-    time_unit: str | None = None
-    origin: Moment | None = None
-    stamp: Literal["start", "middle", "end"] | None = None
-    step: Duration | None = None
-    uneven: StrictBool | None = None
-    sort: StrictBool | None = None
-    duplicates: Literal["first", "last"] | None = None
-    fill: Literal["zero", "previous", "interpolate"] | None = None
-    max_gap: Duration | None = None
-    station_column: str | None = None
-    member_column: str | None = None
-    only_station: str | None = Field(None, coerce_numbers_to_str=True)
-    x: Degrees | None = None  # or in the grid's own unit, if it is a bare number
-    y: Degrees | None = None
+    file: Annotated[Any, PlainValidator(_to_sources)] = declared(
+        "Here the file may also be a list of files that follow each other in time.", default=None
+    )
+    time: Annotated[tuple[str, ...], Field(min_length=1)] | None = declared(
+        'The column of the times, or a list such as `["year", "month", "day"]` or `["date", "clock"]`.',
+        default=None,
+        otherwise="found by name",
+    )
+    time_unit: str | None = declared("The unit of the times, if they are elapsed times and not dates.", default=None)
+    origin: Moment | None = declared("The date at which the elapsed time is 0, if there is one.", default=None)
+    stamp: Literal["start", "middle", "end"] | None = declared(
+        'Whether a row\'s time is the `"start"`, the `"middle"` or the `"end"` of the interval that it covers.',
+        default=None,
+        otherwise="by the file",
+    )
+    step: Duration | None = declared(
+        'How long a row lasts. With `fill = "zero"`, this reads a file that lists only the steps with rain.',
+        default=None,
+        otherwise="found",
+    )
+    uneven: StrictBool | None = declared(
+        "Whether each row lasts until the next, so that a long step is no gap. The outermost row is then as long as "
+        "its neighbour.",
+        default=None,
+        otherwise="`false`",
+    )
+    sort: StrictBool | None = declared(
+        "Whether to accept rows that are out of order. A file with the newest row first needs no key.",
+        default=None,
+        otherwise="`false`",
+    )
+    duplicates: Literal["first", "last"] | None = declared(
+        'Of rows with the same time, keep the `"first"` or the `"last"`.', default=None, otherwise="refused"
+    )
+    fill: Literal["zero", "previous", "interpolate"] | None = declared(
+        "How to fill gaps and empty cells.", default=None, otherwise="refused"
+    )
+    max_gap: Duration | None = declared("The longest gap that may be filled.", default=None, otherwise="no limit")
+    station_column: str | None = declared("The column that names each row's station.", default=None)
+    member_column: str | None = declared(
+        "The column or dimension that names each row's member, in an ensemble of weather.",
+        default=None,
+        otherwise="found by name",
+    )
+    only_station: str | None = declared(
+        "The one station to read from a file that has several.", default=None, coerce_numbers_to_str=True
+    )
+    x: Degrees | None = declared(
+        "With `y`, the one place at which to read a grid, in the grid's own coordinates.",
+        default=None,
+        otherwise="each site's",
+        unit="the grid's",
+    )  # or in the grid's own unit, if it is a bare number
+    y: Degrees | None = declared(
+        "With `x`, the one place at which to read a grid.", default=None, otherwise="each site's", unit="the grid's"
+    )
 
     @field_validator("time", mode="before")
     @classmethod
@@ -105,13 +145,38 @@ class SeriesTable(RecordTable):
 
     _KEYS_OF_ANY_SERIES: ClassVar[tuple[str, ...]] = ()  # of a subclass, which a constant takes too
 
-    column: str | None = None
-    unit: str | None = None
-    value: Any = None
-    scale: Pure = 1.0
-    offset: Centimetres | None = None
-    cumulative: StrictBool | Literal["daily", "resets"] | None = None
-    interpolate: StrictBool | None = None
+    column: str | None = declared(
+        "The column of a table, or the variable of a dataset. It may be left out if a known format supplies it, or "
+        "if it is the only one in the series' own `file`.",
+        default=None,
+    )
+    unit: str | None = declared(
+        "The unit of the values. A length (`mm`, `in`, `0.1 mm`, `kg/m2`) is an amount in each row, and `mm/h` or "
+        "`mm/10min` is a rate. A file may state it in its header, in an attribute, in a legend above the table, or "
+        "in a name like `rain_mm` or `prcp_tenths_mm`.",
+        default=None,
+        otherwise="the file's",
+    )
+    value: Any = declared("A constant, in place of a column.", default=None)
+    scale: Pure = declared("Multiplies the values.", default=1.0)
+    offset: Centimetres | None = declared(
+        'Is added to a `bottom_head`. For example, `"-237 m"` turns a groundwater level into the head at a bottom '
+        "that lies at 237 m.",
+        default=None,
+        otherwise="0",
+    )
+    cumulative: StrictBool | Literal["daily", "resets"] | None = declared(
+        '`true` if the rows are a running total, `"daily"` if that starts again at midnight, or `"resets"` if it '
+        'does so at any time. It needs `stamp`. With `stamp = "end"`, the first row is only the baseline and the '
+        "series begins at its time, unless a daily total began one step earlier.",
+        default=None,
+        otherwise="`false`",
+    )
+    interpolate: StrictBool | None = declared(
+        "Whether to draw straight lines between the rows, in steps of at most a day. It does not apply to fluxes.",
+        default=None,
+        otherwise="`false`",
+    )
     _shares_file: bool = PrivateAttr(False)
 
     @property

@@ -5,13 +5,14 @@ import re
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     ValidationError,
     model_validator,
 )
@@ -37,10 +38,24 @@ _PLAIN_WORDS = {
 }
 
 
+def declared(meaning: str, *, otherwise: str = "", unit: str = "", choices: Sequence[str] = (), **options: Any) -> Any:
+    """Declare a key of a `Table` with what docs/study.md says of it. ``options`` are pydantic's, such as ``default``.
+
+    The others are as in `soilens.declaration.Key`. A ``unit`` is needed only where the annotation has none.
+    """
+    for_manual: dict[str, Any] = {"otherwise": otherwise, "unit": unit, "choices": list(choices)}
+    return Field(description=meaning, json_schema_extra=for_manual, **options)
+
+
 class Table(BaseModel):
     """A table of a study. Validators raise `InputError`, or `ParameterError` to name a key within the table."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+    PARTS: ClassVar[tuple[type, ...]] = ()
+    """The parts of a column that declare its keys, if it is derived from any."""
+    READ_FIRST: ClassVar[Mapping[str, str]] = {}
+    """The meaning of each key that a study may write here, but that is applied before the table is validated."""
 
     @model_validator(mode="before")
     @classmethod

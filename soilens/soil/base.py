@@ -19,6 +19,9 @@ from soilens.declaration import Part, Search, keys_of, number, require
 class Soil(Part, ABC):
     """A soil's water content and conductivity as functions of pressure head.
 
+    Se stands for the effective saturation, (theta - theta_r) / (theta_s - theta_r), and K for the conductivity.
+    Any number may be an array, which makes a batch of soils.
+
     A model is a subclass that declares its own numbers and gives three curves of x = alpha · suction.
     The Richards solver's tables are made from those curves.
 
@@ -41,15 +44,18 @@ class Soil(Part, ABC):
     _IRREGULAR: ClassVar[bool] = False
     """Whether the curves may bend far from x = 1, or more than once. Numerical methods then look where they do."""
 
-    theta_r: Value = number("", "residual water content", at_least=0, search=Search(0.0, 0.5))
+    theta_r: Value = number("", "The residual water content.", at_least=0, search=Search(0.0, 0.5))
     theta_s: Value = number(
-        "", "saturated water content", at_most=1, why="a fraction, not a percentage", search=Search(0.02, 1.0)
+        "", "The saturated water content.", at_most=1, why="a fraction, not a percentage", search=Search(0.02, 1.0)
     )
     alpha: Value = number(
-        "1/cm", "inverse of the characteristic suction", above=0, search=Search(1e-5, 10.0, logarithmic=True)
+        "1/cm",
+        "The inverse of the soil's characteristic suction.",
+        above=0,
+        search=Search(1e-5, 10.0, logarithmic=True),
     )
-    k_s: Value = number("cm/d", "saturated conductivity", above=0, search=Search(1e-6, 1e6, logarithmic=True))
-    l: Value = number("", "pore connectivity", default=0.5)
+    k_s: Value = number("cm/d", "The saturated conductivity.", above=0, search=Search(1e-6, 1e6, logarithmic=True))
+    l: Value = number("", "The exponent of tortuosity, or pore connectivity.", default=0.5)
 
     def __post_init__(self) -> None:
         for field in fields(self):

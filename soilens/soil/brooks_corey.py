@@ -11,13 +11,30 @@ from soilens.soil.base import Soil
 
 @dataclass(frozen=True, kw_only=True)
 class BrooksCorey(Soil):
-    """Brooks and Corey (1964), with the air-entry suction 1 / alpha.
+    """Brooks and Corey's (1964) soil, which stays saturated up to the air-entry suction 1 / alpha.
 
-    Se = min(1, x^-pore_index) and K = k_s min(1, x^-beta), where beta = pore_index (l + 2) + 2.
+    With x = alpha · suction, Se = min(1, x^-pore_index) and K = k_s min(1, x^-beta),
+    where beta = pore_index (l + 2) + 2.
+
+    Parameters
+    ----------
+    theta_r, theta_s, alpha, k_s, l
+        As for `Soil`.
+    pore_index
+        Brooks and Corey's λ, above 0. It is large where the pores are all of one size.
+
+    Examples
+    --------
+    >>> soilens.BrooksCorey(theta_r=0.03, theta_s=0.46, alpha=0.09, pore_index=0.22, k_s=32).k(-100)
     """
 
-    pore_index: Value = number("", "Brooks and Corey's λ", above=0, search=Search(0.01, 10.0, 0.4, logarithmic=True))
-    l: Value = number("", "pore connectivity", default=1.0)
+    pore_index: Value = number(
+        "",
+        "Brooks and Corey's λ, the index of the pores' sizes.",
+        above=0,
+        search=Search(0.01, 10.0, 0.4, logarithmic=True),
+    )
+    l: Value = number("", "The exponent of tortuosity, or pore connectivity.", default=1.0)
 
     def _check(self) -> None:
         require(self.beta > 1, "l", self.l, "such that pore_index (l + 2) + 2 is above 1")

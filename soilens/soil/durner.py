@@ -38,12 +38,21 @@ class Durner(Soil):
 
     _IRREGULAR = True
 
-    n: Value = number("", "van Genuchten's exponent", above=1, search=Search(1.01, 15.0, 1.5, logarithmic=True))
+    n: Value = number("", "Van Genuchten's exponent n.", above=1, search=Search(1.01, 15.0, 1.5, logarithmic=True))
     w2: Value = number(
-        "", "the second mode's share of the pore space", at_least=0, at_most=1, search=Search(0.0, 1.0, 0.3)
+        "",
+        "The share of the pore space that belongs to the second system of pores. `alpha` and `n` are those of the "
+        "first.",
+        at_least=0,
+        at_most=1,
+        search=Search(0.0, 1.0, 0.3),
     )
-    alpha2: Value = number("1/cm", "alpha of the second mode", above=0, search=Search(1e-5, 10.0, logarithmic=True))
-    n2: Value = number("", "n of the second mode", above=1, search=Search(1.01, 15.0, 2.0, logarithmic=True))
+    alpha2: Value = number(
+        "1/cm", "The `alpha` of the second system of pores.", above=0, search=Search(1e-5, 10.0, logarithmic=True)
+    )
+    n2: Value = number(
+        "", "The `n` of the second system of pores.", above=1, search=Search(1.01, 15.0, 2.0, logarithmic=True)
+    )
 
     def _check(self) -> None:
         # Conductivity falls throughout if it would in each mode alone. Otherwise only the curve itself can tell.

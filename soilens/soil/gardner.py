@@ -12,7 +12,10 @@ from soilens.soil.base import Soil
 
 @dataclass(frozen=True, kw_only=True)
 class Gardner(Soil):
-    """Gardner's (1958) K = k_s exp(-x) with Russo's (1988) Se = [exp(-x/2) (1 + x/2)]^(2/(l+2))."""
+    """A soil with Gardner's (1958) exponential conductivity and Russo's (1988) retention curve.
+
+    With x = alpha · suction, K = k_s exp(-x) and Se = [exp(-x/2) (1 + x/2)]^(2/(l+2)).
+    """
 
     def _check(self) -> None:
         require(self.l > -2, "l", self.l, "above -2")
@@ -32,7 +35,11 @@ class Gardner(Soil):
 
 @dataclass(frozen=True, kw_only=True)
 class GardnerExponential(Soil):
-    """Se = K / k_s = exp(-x), which makes Richards' equation linear (Srivastava and Yeh 1991). ``l`` is unused."""
+    """A soil whose conductivity and saturation both fall exponentially with suction.
+
+    With x = alpha · suction, Se = K / k_s = exp(-x). That makes Richards' equation linear (Srivastava and Yeh 1991).
+    ``l`` is unused.
+    """
 
     def _saturation(self, x: Array) -> Array:
         return np.exp(-x)

@@ -38,13 +38,17 @@ class Kosugi(Soil):
     alpha: ClassVar[Value] = property(lambda self: 1 / self.median_suction)  # type: ignore[misc, assignment]
     median_suction: Value = number(
         "cm",
-        "suction at which half of the pore space is drained",
+        "The suction at which half of the pore space is drained. It takes the place of `alpha`.",
         above=0,
         why="a suction, not a head",
         search=Search(0.1, 1e7, logarithmic=True),
     )
     sigma: Value = number(
-        "", "standard deviation of ln(pore radius)", above=0, at_most=10, search=Search(0.1, 5.0, 1.5, logarithmic=True)
+        "",
+        "The standard deviation of the natural logarithm of the pores' radius.",
+        above=0,
+        at_most=10,
+        search=Search(0.1, 5.0, 1.5, logarithmic=True),
     )
 
     def _check(self) -> None:

@@ -21,6 +21,8 @@ class ModifiedVanGenuchten(Soil):
 
     Parameters
     ----------
+    n
+        Van Genuchten's exponent, above 1.
     theta_m
         The water content that the curve would reach at a head of 0: theta_s or more. None stands for theta_s.
     theta_a
@@ -44,13 +46,32 @@ class ModifiedVanGenuchten(Soil):
         "k_s": 1.0,
     }
 
-    n: Value = number("", "van Genuchten's exponent", above=1, search=Search(1.01, 15.0, 1.5, logarithmic=True))
+    n: Value = number("", "Van Genuchten's exponent n.", above=1, search=Search(1.01, 15.0, 1.5, logarithmic=True))
     theta_m: Value | None = number(
-        "", "water content of the curve at a head of 0", default=None, at_most=1, why="a fraction, not a percentage"
+        "",
+        "The water content that the retention curve would reach at a head of 0. A value above `theta_s` makes an "
+        "air entry.",
+        default=None,
+        at_most=1,
+        why="a fraction, not a percentage",
+        otherwise="`theta_s`",
     )
-    theta_a: Value | None = number("", "water content that the curve tends to when dry", default=None, at_least=0)
-    theta_k: Value | None = number("", "water content at which conductivity is k_k", default=None)
-    k_k: Value | None = number("cm/d", "conductivity at theta_k", default=None, above=0)
+    theta_a: Value | None = number(
+        "",
+        "The water content that the retention curve tends to when dry, in place of `theta_r`. It is at most `theta_r`.",
+        default=None,
+        at_least=0,
+        otherwise="`theta_r`",
+    )
+    theta_k: Value | None = number(
+        "",
+        "The water content at which the conductivity is `k_k`. It is at most `theta_s`.",
+        default=None,
+        otherwise="`theta_s`",
+    )
+    k_k: Value | None = number(
+        "cm/d", "The conductivity at `theta_k`. It is at most `k_s`.", default=None, above=0, otherwise="`k_s`"
+    )
 
     def _check(self) -> None:
         rule = "above -2n/(n-1), or conductivity would rise as the soil dries"

@@ -46,11 +46,25 @@ class Prediction(NamedTuple):
 class Composition(Part):
     """What a soil's fine earth is made of, by mass and in the USDA's sizes: clay to 2 µm, and silt to 50 µm."""
 
-    sand: Value = number("%", "share of sand", at_least=0, at_most=100, why=_IN_PER_CENT)
-    clay: Value = number("%", "share of clay", at_least=0, at_most=100, why=_IN_PER_CENT)
-    silt: Value | None = number("%", "share of silt", default=None, at_least=0, at_most=100, why=_IN_PER_CENT)
+    sand: Value = number(
+        "%",
+        "The share of sand. From `sand` and `clay`, Rosetta 3 fills in the van Genuchten numbers that you leave "
+        "out. They do not go with a `texture`.",
+        at_least=0,
+        at_most=100,
+        why=_IN_PER_CENT,
+    )
+    clay: Value = number("%", "The share of clay.", at_least=0, at_most=100, why=_IN_PER_CENT)
+    silt: Value | None = number(
+        "%", "The share of silt.", default=None, at_least=0, at_most=100, why=_IN_PER_CENT, otherwise="the rest"
+    )
     bulk_density: Value | None = number(
-        "g/cm3", "dry bulk density", default=None, at_least=0.02, at_most=2.65, why=_IN_GRAMS
+        "g/cm3",
+        "The dry bulk density, which Rosetta uses if it is given.",
+        default=None,
+        at_least=0.02,
+        at_most=2.65,
+        why=_IN_GRAMS,
     )
 
     def _check(self) -> None:
@@ -116,7 +130,7 @@ def density_doubts(density: Value) -> list[str]:
 def rosetta(
     sand: ArrayLike, clay: ArrayLike, *, silt: ArrayLike | None = None, bulk_density: ArrayLike | None = None
 ) -> VanGenuchten:
-    """The soil that Rosetta 3 predicts, as a layer with these keys gets it. Arrays give a batch of soils.
+    """The soil that Rosetta 3 predicts from sand and clay. A layer with these keys gets the same one.
 
     Parameters
     ----------
@@ -124,6 +138,11 @@ def rosetta(
         In per cent of the mass. Silt is by default the rest. If it is given, the three are scaled to add up to 100.
     bulk_density
         In g/cm³. Without it, Rosetta's model for texture alone is used.
+
+    Returns
+    -------
+    VanGenuchten
+        The soil, in cm and days. Arrays give a batch of soils.
 
     Examples
     --------

@@ -14,9 +14,19 @@ from soilens.soil.base import Soil
 class Scaling(Part):
     """How a layer's alpha and k_s are tied to each other."""
 
-    scale: Value = number("", "multiplies alpha, and k_s by its square", default=1.0, above=0)
+    scale: Value = number(
+        "",
+        "Miller's scale factor. It multiplies `alpha` and `alpha2`, divides `median_suction`, and multiplies `k_s` "
+        "and `k_k` by its square.",
+        default=1.0,
+        above=0,
+    )
     miller_constant: Value | None = number(
-        "cm^3/d", "P in k_s = P · alpha², which sets alpha from k_s", default=None, above=0
+        "cm^3/d",
+        "P in k_s = P · alpha². It sets `alpha`, or 1 / `median_suction`, from `k_s`. In a Durner layer give "
+        "`alpha` too, and `alpha2` keeps its ratio to it.",
+        default=None,
+        above=0,
     )
 
     def soil(self, model: type[Soil], numbers: Mapping[str, Value]) -> Soil:

@@ -20,8 +20,15 @@ def texture(name: str, model: str = "van_genuchten") -> Soil:
 
     Parameters
     ----------
+    name
+        The texture or building block, in upper or lower case.
     model
         ``"van_genuchten"`` or ``"brooks_corey"``. The Staring series has only the first.
+
+    Returns
+    -------
+    VanGenuchten or BrooksCorey
+        The soil, in cm and days.
 
     Examples
     --------

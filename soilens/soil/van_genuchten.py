@@ -11,16 +11,34 @@ from soilens.soil.base import Soil
 
 @dataclass(frozen=True, kw_only=True)
 class VanGenuchten(Soil):
-    """Van Genuchten (1980) retention with Mualem's conductivity.
+    """A soil with van Genuchten's (1980) retention curve and Mualem's conductivity.
 
     With x = alpha · suction and m = 1 - 1/n, Se = (1 + xⁿ)⁻ᵐ and K = k_s Seˡ [1 - (1 - Se^(1/m))ᵐ]².
     A negative ``air_entry`` (cm) keeps the soil saturated down to that head and rescales both curves
     to be continuous there (Ippisch et al. 2006).
+
+    Parameters
+    ----------
+    theta_r, theta_s, alpha, k_s, l
+        As for `Soil`.
+    n
+        The exponent of the retention curve, above 1.
+    air_entry
+        The head (cm, 0 or negative) down to which the soil stays saturated.
+
+    Examples
+    --------
+    >>> soil = soilens.VanGenuchten(theta_r=0.078, theta_s=0.43, alpha=0.036, n=1.56, k_s=25)
+    >>> soil.theta([-10, -100, -1000])
     """
 
-    n: Value = number("", "van Genuchten's exponent", above=1, search=Search(1.01, 15.0, 1.5, logarithmic=True))
+    n: Value = number("", "Van Genuchten's exponent n.", above=1, search=Search(1.01, 15.0, 1.5, logarithmic=True))
     air_entry: Value = number(
-        "cm", "head down to which the soil stays saturated", default=0.0, at_most=0, why="a negative head, or 0"
+        "cm",
+        "The soil stays saturated down to this head, such as -2.",
+        default=0.0,
+        at_most=0,
+        why="a negative head, or 0",
     )
 
     def _check(self) -> None:

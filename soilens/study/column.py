@@ -25,7 +25,7 @@ from soilens.schema.derived import (
 )
 from soilens.schema.files import StoreName
 from soilens.schema.numbers import Number
-from soilens.schema.table import Table
+from soilens.schema.table import Table, declared
 from soilens.schema.walk import seasonal_keys, with_numbers
 from soilens.solvers.registry import SolverName
 
@@ -57,8 +57,10 @@ _STARTS: dict[str, type[Part]] = {
 class InitialTable(Table):
     """``[column.initial]``: one kind of start."""
 
-    profile: ProfileTable | None = None
-    store: StoreName | None = None
+    profile: ProfileTable | None = declared("Start with heads or water contents that differ with depth.", default=None)
+    store: StoreName | None = declared(
+        "Start each column from its last state in this store. The run begins where that store ends.", default=None
+    )
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -94,7 +96,7 @@ class _BoundaryTable(Table):
 
     @model_validator(mode="after")
     def _keys_fit_type(self) -> Self:
-        needed = self._needed_keys()
+        needed = self.keys_to_give()
         optional = [name for name in keys_of(self.KINDS[self.type]) if name not in needed]
         self.check_keys(f'type = "{self.type}"', needed, ("type", *optional))
         refuse_replaced_keys(self, [self.KINDS[self.type]])
@@ -108,7 +110,8 @@ class _BoundaryTable(Table):
     def defaults(self) -> dict[str, Any]:
         return defaults_in(self, self.KINDS[self.type])
 
-    def _needed_keys(self) -> list[str]:
+    def keys_to_give(self) -> list[str]:
+        """The keys that this type needs."""
         return needed_keys(self.KINDS[self.type])
 
 
@@ -117,9 +120,13 @@ class TopTable(_BoundaryTable):
     """``[column.top]``."""
 
     KINDS = TOPS
-    type: TopType = next(iter(TOPS))
+    type: TopType = declared(
+        '`"atmospheric"` takes rain and evaporation from `[forcing]`. `"head"` and `"flux"` are given, and '
+        '`"switching"` changes between those two.',
+        default=next(iter(TOPS)),
+    )
 
-    def _needed_keys(self) -> list[str]:
+    def keys_to_give(self) -> list[str]:
         # Only a bottom can follow a series in place of its own head or flux.
         return [] if self.KINDS[self.type] is parts.Atmospheric else list(keys_of(self.KINDS[self.type]))
 
@@ -133,7 +140,12 @@ class BottomTable(_BoundaryTable):
     """``[column.bottom]``."""
 
     KINDS = BOTTOMS
-    type: BottomType = next(iter(BOTTOMS))
+    type: BottomType = declared(
+        '`"free_drainage"` has a unit gradient. `"head"` and `"flux"` are given. `"seepage"` is closed until it is '
+        'saturated, like a lysimeter. `"discharge"` drains more as the water table rises. `"aquifer"` exchanges '
+        'water with one below, and `"water_table"` follows a given one.',
+        default=next(iter(BOTTOMS)),
+    )
 
 
 def _with_process_tables(table: type["ColumnTable"]) -> type["ColumnTable"]:
@@ -146,7 +158,11 @@ def _with_process_tables(table: type["ColumnTable"]) -> type["ColumnTable"]:
 class ColumnTable(Table):
     """``[column]``, with a table for each of its parts and surface processes."""
 
-    solver: SolverName = "richards"
+    solver: SolverName = declared(
+        '`"richards"` solves the Richards equation in each column, and `"richards3d"` also lets water move between '
+        'columns. `"steady"` is for steady flow, and `"green_ampt"` for a storm.',
+        default="richards",
+    )
     depth: Number
     accuracy: str = Settings.accuracy
     initial: InitialTable | None = None

@@ -11,17 +11,29 @@ from pydantic import Field, StrictInt
 
 from soilens.errors import InputError, suggest
 from soilens.schema.overrides import Keys, nested
-from soilens.schema.table import KeyPath, Pure, Table, dotted
+from soilens.schema.table import KeyPath, Pure, Table, declared, dotted
 
-CHANGED_TABLES = ("column", "forcing")
+_CHANGES = {
+    "column": "Changes to the study's `[column]`. They overrule those of the site's class.",
+    "forcing": "The land use's own `scale`, `offset` or constant for a series. They overrule those of the class.",
+}
+CHANGED_TABLES = tuple(_CHANGES)
 _SEPARATOR = "\x1f"  # ASCII's own, which no name has
 
 
 class LandUseTable(Table):
     """Where a land use is: at the sites with one of its ``codes``, or without sites on a ``share`` of each class."""
 
-    share: Annotated[Pure, Field(gt=0)] | None = None
-    codes: tuple[StrictInt | str, ...] = ()
+    READ_FIRST = _CHANGES
+
+    share: Annotated[Pure, Field(gt=0)] | None = declared(
+        "The land use's share of each class, in a study without sites. Each class under each land use is then one "
+        "site.",
+        default=None,
+    )
+    codes: tuple[StrictInt | str, ...] = declared(
+        "The values of the sites' `land_use` that mean this land use, besides its name.", default=()
+    )
 
 
 class Pair(NamedTuple):

@@ -10,7 +10,7 @@ from soilens.declaration import defaults_of, keys_of, needed_keys
 from soilens.errors import InputError, ParameterError
 from soilens.schema.derived import build_part, with_keys_of
 from soilens.schema.numbers import Number
-from soilens.schema.table import Centimetres, Table
+from soilens.schema.table import Centimetres, Table, declared
 from soilens.soil import MODELS, Durner, Soil, model_name, texture
 from soilens.soil.pedotransfer import NUMBERS, Composition
 from soilens.soil.scaling import Scaling
@@ -31,10 +31,22 @@ class LayerTable(Table):
     """
 
     top: Number
-    model: ModelName = "van_genuchten"
-    texture: str | None = None
-    uncertainty: UncertaintyTable | None = None
-    split: Annotated[Centimetres, Field(gt=0)] | None = None
+    model: ModelName = declared("The form of the retention and conductivity curves.", default="van_genuchten")
+    texture: str | None = declared(
+        'A USDA class such as `"sandy loam"`, or a Staring building block such as `"B02"`. It fills in the numbers '
+        "that you leave out.",
+        default=None,
+    )
+    uncertainty: UncertaintyTable | None = declared(
+        "`true` draws Rosetta's numbers with the spread of measured soils. A table says how they are drawn.",
+        default=None,
+        otherwise="`false`",
+    )
+    split: Annotated[Centimetres, Field(gt=0)] | None = declared(
+        "Cuts the layer into slices this thick. They are called `NAME_1`, `NAME_2` and so on, and each has its own "
+        "draws.",
+        default=None,
+    )
 
     @model_validator(mode="before")
     @classmethod

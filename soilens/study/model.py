@@ -2,99 +2,68 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field, StrictBool, StrictInt, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import Field, StrictInt, ValidationError, ValidationInfo, field_validator, model_validator
 
-from soilens.clock import YearStart
 from soilens.errors import InputError, ParameterError, suggest
 from soilens.sampling.draws import SamplingMethod
 from soilens.schema.files import Source
 from soilens.schema.overrides import Keys, merge, nested
-from soilens.schema.table import Centimetres, Days, Pure, Table, first_problem, to_number
+from soilens.schema.table import Pure, Table, declared, first_problem, to_number
 from soilens.study.adjustments import AdjustmentsTable, with_adjustments_apart
 from soilens.study.as_written import where_written
 from soilens.study.column import ColumnTable, SolverTable, usable_names
 from soilens.study.land_use import CHANGED_TABLES, LandUseTable, Pair, read_land_uses
 from soilens.study.layers import LayerTable
 from soilens.study.observations import ObservationsTable, validated_sets
-from soilens.study.output import checked_means
+from soilens.study.output import OutputTable
 from soilens.study.profiles_table import OWN_DEPTH, ProfilesTable
 from soilens.study.sampler import SamplerTable
 from soilens.study.sites import GridTable, MapTable, SitesTable
-from soilens.study.times import MAX_TIMES, read_interval
 from soilens.study.vegetation import refuse_rival_keys, with_preset
 from soilens.weather.keys import ForcingTable
 
 MAX_MEMBERS = 100_000_000
-MAX_CHECKED = 100_000
-Depth = Annotated[Centimetres, Field(ge=0)]
-
-
-class OutputTable(Table):
-    """``[output]``: which results are stored, and at what times and depths."""
-
-    interval: float | str | None = None
-    times: Annotated[tuple[Annotated[Days, Field(ge=0)], ...], Field(max_length=MAX_TIMES)] | None = None
-    depths: tuple[Depth, ...] = ()
-    flux_depths: tuple[Depth, ...] = ()
-    means: dict[str, tuple[Depth, Depth]] = Field(default_factory=dict)
-    year_starts: str | None = None
-    variables: tuple[str, ...] | None = None
-    statistics: StrictBool = False
-    state: StrictBool = False
-    numerical_error: bool | int | None = None
-
-    @field_validator("numerical_error", mode="plain")
-    @classmethod
-    def _switch_or_columns(cls, given: Any) -> bool | int | None:
-        if given is None or isinstance(given, bool) or (isinstance(given, int) and 1 <= given <= MAX_CHECKED):
-            return given
-        raise InputError(f"must be true, false, or a number of columns from 1 to {MAX_CHECKED:,}, not {given!r}")
-
-    @field_validator("interval", mode="plain")
-    @classmethod
-    def _days_or_calendar(cls, interval: Any) -> float | str:
-        return read_interval(interval)
-
-    @field_validator("year_starts", mode="plain")
-    @classmethod
-    def _month_and_day(cls, given: Any) -> str:
-        return str(YearStart.of(given))
-
-    @field_validator("means")
-    @classmethod
-    def _intervals(cls, means: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-        return checked_means(means)
-
-    @field_validator("depths", "flux_depths")
-    @classmethod
-    def _in_order(cls, depths: tuple[float, ...]) -> tuple[float, ...]:
-        # Rounded, so that "0.07 m" can be selected as 7.
-        return tuple(sorted({round(depth, 9) for depth in depths}))
 
 
 class OriginalTable(Table):
     """``[original]``: the results of the model that the study was imported from. See `soilens.study.original`."""
 
-    model: str = "the other model"
-    file: Source
-    stand_ins: tuple[str, ...] = ()
-    as_imported: dict[str, str] = Field(default_factory=dict)
+    model: str = declared("The name of the other model.", default="the other model")
+    file: Source = declared(
+        "A table of its results, with the column `day` (since the start) and any of `storage` and the cumulative "
+        "flows. They are in cm, with the names and signs of a store."
+    )
+    stand_ins: tuple[str, ...] = declared("A list of the processes that the study only approximates.", default=())
+    as_imported: dict[str, str] = declared(
+        "Checksums of the start, forcing, column and layers at the import, by which later changes are noticed. "
+        "Without them no difference is printed.",
+        default_factory=dict,
+    )
 
 
 class CorrelationTable(Table):
     """The correlation ``rho`` of the normal scores of two parameters, which are named as in the store."""
 
-    between: tuple[str, str]
-    rho: Annotated[Pure, Field(ge=-1, le=1)]
+    between: tuple[str, str] = declared("The two parameters, by their names in the store.")
+    rho: Annotated[Pure, Field(ge=-1, le=1)] = declared(
+        "The correlation of their normal scores. For lognormal parameters that is the correlation of their logarithms."
+    )
 
 
 class SamplingTable(Table):
     """``[sampling]``: how the members' draws are spread, and how parameters are correlated."""
 
-    method: SamplingMethod = "random"
-    correlations: tuple[CorrelationTable, ...] = ()
+    method: SamplingMethod = declared(
+        'How the members\' draws are spread: at `"random"`, as a scrambled `"sobol"` sequence, as a '
+        '`"latin_hypercube"`, or in the design of `"saltelli"` for Sobol indices. A store can be given more members '
+        "later, unless it is a Latin hypercube.",
+        default="random",
+    )
+    correlations: tuple[CorrelationTable, ...] = declared(
+        "A list of the pairs of parameters that are correlated.", default=()
+    )
 
 
 class ClassTable(Table):
@@ -103,11 +72,29 @@ class ClassTable(Table):
     It has no ``layers`` if its sites have those of their profiles.
     """
 
-    share: Annotated[Pure, Field(gt=0)] | None = None
-    codes: tuple[StrictInt | str, ...] = ()
-    column: ColumnTable
-    layers: Annotated[dict[str, LayerTable], Field(min_length=1)] = Field(default_factory=dict)
-    forcing: AdjustmentsTable | None = None
+    READ_FIRST: ClassVar[Mapping[str, str]] = {
+        "land_use": "Changes to a land use on this class alone, as in `land_use.forest.column.roots.depth = 40`."
+    }
+
+    share: Annotated[Pure, Field(gt=0)] | None = declared(
+        "The class's share of the area, in a study without sites. Each class is then one site. Shares are scaled to "
+        "add up to 1, with a warning if they are fractions that do not.",
+        default=None,
+    )
+    codes: tuple[StrictInt | str, ...] = declared(
+        "The values of the sites' `class` that mean this class, besides its name.", default=()
+    )
+    column: ColumnTable = declared("Changes to the study's `[column]`.", otherwise="no change")
+    layers: Annotated[dict[str, LayerTable], Field(min_length=1)] = declared(
+        "Changes to the study's `[layers]`. `layers.D = false` removes the layer D.",
+        default_factory=dict,
+        otherwise="no change",
+    )
+    forcing: AdjustmentsTable | None = declared(
+        "The class's own `scale`, `offset` or constant for a series, as in `forcing.precipitation.scale = 1.2`.",
+        default=None,
+        otherwise="no change",
+    )
 
     @field_validator("layers")
     @classmethod
@@ -118,9 +105,13 @@ class ClassTable(Table):
 class StudyTable(Table):
     """One scenario. ``classes`` has each class with each land use, by `Pair.key`. Without either, that is ``""``."""
 
-    title: str = ""
-    seed: Annotated[StrictInt, Field(ge=0)] = 0
-    members: Annotated[StrictInt, Field(gt=0, le=MAX_MEMBERS)] = 1
+    title: str = declared("A title, which summaries and reports show.", default="")
+    seed: Annotated[StrictInt, Field(ge=0)] = declared("Fixes every random draw.", default=0)
+    members: Annotated[StrictInt, Field(gt=0, le=MAX_MEMBERS)] = declared(
+        "The number of draws for each site and scenario. Raise it and run again to extend a store. With an ensemble "
+        "of weather, the default is the number of weathers.",
+        default=1,
+    )
     forcing: ForcingTable | None = None
     classes: dict[str, ClassTable]
     land_use: dict[str, LandUseTable] | None = None

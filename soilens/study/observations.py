@@ -16,28 +16,18 @@ from pydantic import (
     model_validator,
 )
 
-from soilens.column.observables import HEAD, THETA, WATER_TABLE, Extent, Observable, observable_named
+from soilens.column.observables import OBSERVABLES, THETA, Observable, observable_named
 from soilens.errors import InputError, ParameterError
 from soilens.schema.files import FileTable, OneOrSeveral
-from soilens.schema.numbers import Attribute, Number, Random, Varies
+from soilens.schema.numbers import Number, Varies
 from soilens.schema.series import Duration, Moment
-from soilens.schema.table import Centimetres, Days, Pure, Table, to_number
-from soilens.study.observation_units import SIZES, decoding_of, sizes_in_own_unit
-from soilens.units import convert
+from soilens.schema.table import Centimetres, Days, Pure, Table, declared, to_number
+from soilens.study.observation_checks import check_observation_keys
+from soilens.study.observation_units import SIZES, sizes_in_own_unit
 
-_LOWEST_SCORE = -8.0  # in sd: no draw or chain goes lower
 _SET_NAME = re.compile(r"[^\W_][\w-]*")
+_AS_OBSERVED = "as observed"
 _KEYS_WITH_TABLES = (*SIZES, "correlation_time", "sensors", "hold_out")
-_DEPTH_KEYS = ("depth", "top", "bottom", "depth_unit")
-_INTERVAL_KEYS = ("stamp", "step", "uneven", "cumulative", "start", "end")
-_LARGEST_LOG_SD = 5.0
-_RIVAL_ERRORS = (
-    ("independent_after", "correlation_time", "both say how long an error lasts"),
-    ("independent_after", "white_sd", "sd is then the whole error"),
-    ("sd_by_sensor", "white_sd", "a sensor's own sd is its whole error"),
-    ("sd_by_sensor", "relative", "a sensor's own sd is in the unit of its readings"),
-    ("gain_sd", "relative", "with relative errors, offset_sd is already a factor on each sensor"),
-)
 
 
 def to_span(depth: Any) -> tuple[float, float]:
@@ -72,81 +62,179 @@ def to_footprint(size: Any) -> Footprint:
     return sides[0], sides[1]
 
 
-def require_one_value(key: str, number: Number | None) -> None:
-    """Refuse a number of a prior or of the errors that would differ between sites. It may be fixed or inferred."""
-    if isinstance(number, Attribute) or (isinstance(number, Random) and (number.field or number.attributes)):
-        raise ParameterError(key, "is the same at all sites: give a number, or a distribution without a field")
-    if isinstance(number, Random) and isinstance(number.shared, str):
-        raise ParameterError(f"{key}.shared", "does not apply: this number is the same at all sites")
-
-
-def require_one_positive_value(key: str, number: Number | None, *, may_be_zero: bool = False) -> None:
-    """As `require_one_value`, and refuse also a number or a distribution that reaches below 0."""
-    require_one_value(key, number)
-    if isinstance(number, Random):
-        if not number.build().from_score(_LOWEST_SCORE) >= 0:
-            raise ParameterError(key, "must stay above 0: use a lognormal distribution, or give it a min")
-    elif isinstance(number, int | float):
-        if may_be_zero and number < 0:
-            raise ParameterError(key, f"must be 0 or more, not {number:g}")
-        if not may_be_zero and number <= 0:
-            raise ParameterError(key, f"must be above 0, not {number:g}")
-
-
 class PlacedTable(FileTable):
     """A table whose rows lie at the study's sites. Each key names a column; one called like the key needs no key."""
 
-    x: str | None = None
-    y: str | None = None
-    site: str | None = None
-    outside: Literal["refuse", "drop"] = "refuse"
+    x: str | None = declared(
+        "The column of the positions' x, in metres. A point belongs to the cell that it lies in, or to a scattered "
+        "site within 1 m. A study of one column needs no positions.",
+        default=None,
+        otherwise='`"x"`',
+    )
+    y: str | None = declared("The column of the positions' y.", default=None, otherwise='`"y"`')
+    site: str | None = declared(
+        "A column of the sites' names or numbers, in place of `x` and `y`.", default=None, otherwise='`"site"`'
+    )
+    outside: Literal["refuse", "drop"] = declared(
+        'Whether to `"refuse"` or `"drop"` rows that lie outside the sites or the period.', default="refuse"
+    )
 
 
 class HoldOutTable(Table):
     """Observations that are predicted and not fitted: those that any of these keys picks."""
 
-    after: Moment | None = None
-    sites: tuple[StrictInt | str, ...] = ()
-    share: Annotated[Pure, Field(gt=0, lt=1)] | None = None
-    column: str | None = None
+    after: Moment | None = declared("Holds out the observations from this date or day on.", default=None)
+    sites: tuple[StrictInt | str, ...] = declared("Holds out the sites in this list, by name or number.", default=())
+    share: Annotated[Pure, Field(gt=0, lt=1)] | None = declared(
+        "Holds out this share of the sites, chosen at random.", default=None
+    )
+    column: str | None = declared("Holds out the rows in which this column is 1 or true.", default=None)
 
 
 class ObservationsTable(PlacedTable):
-    """A file of observations, the columns to read from it, and their errors. docs/inversion.md has each key."""
+    """A file of observations, the columns to read from it, and their errors."""
 
-    variable: str = "theta"
-    time: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
-    time_unit: str | None = None
-    shift: Days = 0.0
-    daily_means: StrictBool = False
-    stamp: Literal["start", "middle", "end"] | None = None
-    step: Duration | None = None
-    uneven: StrictBool | None = None
-    cumulative: StrictBool | Literal["resets"] | None = None
-    start: str | None = None
-    end: str | None = None
-    depth: str | None = None
-    top: str | None = None
-    bottom: str | None = None
-    depth_unit: str | None = None
-    footprint: Annotated[Footprint, PlainValidator(to_footprint)] | None = None
-    theta: str | None = None
-    column: Annotated[Annotated[tuple[str, ...], Field(min_length=1)] | None, OneOrSeveral] = None
-    sensors: Annotated[dict[str, Span], Field(min_length=1)] | None = None
-    unit: str | None = None
-    scale: Pure | None = None
-    suction: StrictBool | None = None
-    surface: Centimetres | None = None
-    sd: Annotated[Number, Varies("")]
-    relative: StrictBool = False
-    relative_above: Annotated[Pure, Field(gt=0)] | None = None
-    correlation_time: Annotated[Number, Varies("d")] = 0.0
-    offset_sd: Annotated[Number, Varies("")] = 0.0
-    white_sd: Annotated[Number, Varies("")] = 0.0
-    gain_sd: Annotated[Pure, Field(ge=0, le=1)] = 0.0
-    independent_after: Annotated[Days, Field(ge=0)] = 0.0
-    sd_by_sensor: StrictBool = False
-    errors_per_day: StrictBool = False
+    variable: str = declared("What is observed.", default="theta", choices=tuple(OBSERVABLES))
+    time: Annotated[tuple[str, ...], Field(min_length=1)] | None = declared(
+        "The column of dates or of elapsed times, or a list of columns. A value is of that instant, and a bare date "
+        "is midnight.",
+        default=None,
+        otherwise="found by name",
+    )
+    time_unit: str | None = declared(
+        "The unit of elapsed times, which count from the study's start.",
+        default=None,
+        otherwise="the file's, or else days",
+    )
+    shift: Days = declared(
+        'Is added to every time, and moves the intervals of a flux. Give `"12 h"` for daily means.', default=0.0
+    )
+    daily_means: StrictBool = declared(
+        "Whether to average each sensor's readings, and their times, by the day. It does not apply to fluxes.",
+        default=False,
+    )
+    stamp: Literal["start", "middle", "end"] | None = declared(
+        'Whether a row\'s time is the `"start"`, the `"middle"` or the `"end"` of its interval.',
+        default=None,
+        otherwise="by the rows",
+    )
+    step: Duration | None = declared(
+        "The time that each row covers. A longer distance to the next row has a gap.", default=None, otherwise="found"
+    )
+    uneven: StrictBool | None = declared(
+        "Whether each row covers all the time to its neighbour. The outermost row then only marks a time.",
+        default=None,
+        otherwise="by the rows",
+    )
+    cumulative: StrictBool | Literal["resets"] | None = declared(
+        "`true` if the rows are a running total. Its rise from one value to the next is observed, so a gap loses no "
+        'water. With `"resets"`, an interval in which the total falls to under half is left out.',
+        default=None,
+        otherwise="`false`",
+    )
+    start: str | None = declared(
+        "The column of the times at which the intervals begin. With `end`, it takes the place of `time`.",
+        default=None,
+        otherwise='`"start"`',
+    )
+    end: str | None = declared(
+        "The column of the times at which the intervals end. A bare date is the midnight at which its day begins. "
+        "But rows such as 1 to 7 and 8 to 14 include their last day, with a warning.",
+        default=None,
+        otherwise='`"end"`',
+    )
+    depth: str | None = declared("The column of the depths.", default=None, otherwise='`"depth"`')
+    top: str | None = declared(
+        "The column of the tops of intervals of depth, over which the values are averaged. Rows without an interval "
+        "use `depth`.",
+        default=None,
+        otherwise='`"top"`',
+    )
+    bottom: str | None = declared("The column of the bottoms of those intervals.", default=None, otherwise='`"bottom"`')
+    depth_unit: str | None = declared("The unit of the depths.", default=None, otherwise="the file's, or else cm")
+    footprint: Annotated[Footprint, PlainValidator(to_footprint)] | None = declared(
+        'Makes each value a mean over a pixel around `x` and `y`. Give the pixel\'s side, such as `"1 km"`, or '
+        '`[width, height]`, or `"all"` for the whole area.',
+        default=None,
+        otherwise="a point",
+        unit="m",
+    )
+    theta: str | None = declared("The column of the water contents. It does the same as `column`.", default=None)
+    column: Annotated[Annotated[tuple[str, ...], Field(min_length=1)] | None, OneOrSeveral] = declared(
+        "The column of the values, or a list with a column for each sensor.",
+        default=None,
+        otherwise="named like the `variable`",
+    )
+    sensors: Annotated[dict[str, Span], Field(min_length=1)] | None = declared(
+        "For a file with a column for each sensor: the depth of each, or its interval, as in `{ vwc1 = [0, 5], vwc2 "
+        "= 30 }`.",
+        default=None,
+        unit="cm",
+    )
+    unit: str | None = declared(
+        'The unit of the values, such as `"%"`, `"kPa"` or `"mm/d"`.',
+        default=None,
+        otherwise="the file's, or else a fraction or cm",
+    )
+    scale: Pure | None = declared(
+        "Multiplies the values. Give -1 for the other sign. For litres, give 1 over the area in m², with `unit = "
+        '"mm"`.',
+        default=None,
+        otherwise="1",
+    )
+    suction: StrictBool | None = declared(
+        "Whether the file's heads are suctions, which are positive in unsaturated soil. Values in pF always are.",
+        default=None,
+        otherwise="`false`",
+    )
+    surface: Centimetres | None = declared(
+        'For a water table that is given as a level above a datum: the level of the ground, as in `"237.5 m"`. Give '
+        "0 for levels that are negative below the ground.",
+        default=None,
+    )
+    sd: Annotated[Number, Varies("")] = declared(
+        "The standard deviation of the errors, those of the model included.", unit=_AS_OBSERVED
+    )
+    relative: StrictBool = declared(
+        "Whether each sd is a share of the value. The errors are then lognormal factors with a mean of 1, except as "
+        "`relative_above` says.",
+        default=False,
+    )
+    relative_above: Annotated[Pure, Field(gt=0)] | None = declared(
+        "For a variable that can be 0, relative errors stop shrinking below about this size. The default is 10 cm "
+        "for a head or a water table, 1 cm for snow, and 0.5 mm/d for a flux.",
+        default=None,
+        otherwise="by `variable`",
+        unit=_AS_OBSERVED,
+    )
+    correlation_time: Annotated[Number, Varies("d")] = declared(
+        "The time in which the correlation of a sensor's errors falls to 1/e.", default=0.0
+    )
+    offset_sd: Annotated[Number, Varies("")] = declared(
+        "The standard deviation of each sensor's lasting bias.", default=0.0, unit=_AS_OBSERVED
+    )
+    white_sd: Annotated[Number, Varies("")] = declared(
+        "The standard deviation of a further error, which is independent at each reading.",
+        default=0.0,
+        unit=_AS_OBSERVED,
+    )
+    gain_sd: Annotated[Pure, Field(ge=0, le=1)] = declared(
+        "The standard deviation of the factor by which each sensor magnifies the soil's changes.", default=0.0
+    )
+    independent_after: Annotated[Days, Field(ge=0)] = declared(
+        "A sensor's readings within this time count together as one. Predictions then have the errors of years that "
+        "are left out of the fit. It does not go with `correlation_time` or `white_sd`.",
+        default=0.0,
+    )
+    sd_by_sensor: StrictBool = declared(
+        "Whether to fit an sd for each sensor, of which `sd` is a first guess. It does not go with `white_sd`.",
+        default=False,
+    )
+    errors_per_day: StrictBool = declared(
+        "Whether the errors of a flux are those of each interval's mean rate, and not of its sum. An `sd` with the "
+        "unit of a rate says the same.",
+        default=False,
+    )
     hold_out: HoldOutTable = HoldOutTable()
     _sd_is_bare: bool = PrivateAttr(False)
 
@@ -192,90 +280,8 @@ class ObservationsTable(PlacedTable):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        self._check_errors()
-        self._check_units()
-        self._check_columns()
-        self._check_kind()
-        self._check_intervals()
+        check_observation_keys(self)
         return self
-
-    def _check_units(self) -> None:
-        for key in self.given("time_unit", "depth_unit", "unit"):
-            try:
-                if key == "unit":
-                    decoding_of(self.unit or self.observable.unit, self.observable)
-                else:
-                    own = "d" if key == "time_unit" else "cm"
-                    convert(1.0, getattr(self, key) or own, own)
-            except InputError as error:
-                raise ParameterError(key, f"is not usable: {error}") from None
-        if self.scale == 0:
-            raise ParameterError("scale", "must not be 0")
-
-    def _check_columns(self) -> None:
-        if self.sensors:
-            self._refuse((*_DEPTH_KEYS, "theta", "column"), "with sensors, which gives each column its depth")
-        if self.column:
-            self._refuse(("theta",), "with column, which names the values too")
-            if len(set(self.column)) < len(self.column):
-                raise ParameterError("column", "lists a column twice")
-
-    def _check_kind(self) -> None:
-        """Refuse the keys of other kinds of observation."""
-        observable = self.observable
-        to_this = f'to variable = "{self.variable}"'
-        if observable is not THETA:
-            self._refuse(("theta",), f"{to_this}; name its values with `column`")
-        if observable is not HEAD:
-            self._refuse(("suction",), f'{to_this}, but to "head"')
-        if observable is not WATER_TABLE:
-            self._refuse(("surface",), f'{to_this}, but to "water_table"')
-        if observable.extent is Extent.COLUMN or observable.depth is not None:
-            self._refuse((*_DEPTH_KEYS, "sensors"), f"{to_this}, which takes no depth; name its values with `column`")
-        if observable.is_flux and self.daily_means:
-            raise ParameterError("daily_means", f"does not apply {to_this}, whose readings are sums over time")
-        if not observable.is_flux:
-            self._refuse(_INTERVAL_KEYS, f"{to_this}, whose readings are of an instant; `shift` moves them")
-            if self.errors_per_day:
-                raise ParameterError("errors_per_day", f"does not apply {to_this}, which is no flux")
-
-    def _check_intervals(self) -> None:
-        if (self.start is None) != (self.end is None):
-            raise ParameterError("end" if self.start else "start", "is missing; an interval needs a start and an end")
-        if self.start:
-            self._refuse(
-                ("time", "stamp", "step", "uneven", "cumulative"), "with start and end, which give the interval"
-            )
-        if self.step and self.uneven:
-            raise ParameterError("step", "cannot be given with uneven = true")
-        if self.stamp == "middle" and (self.uneven or self.cumulative):
-            raise ParameterError("stamp", 'must be "start" or "end" for uneven rows and running totals')
-
-    def _refuse(self, keys: tuple[str, ...], why: str) -> None:
-        if given := list(self.given(*keys)):
-            raise ParameterError(given[0], f"does not apply {why}")
-
-    def _check_errors(self) -> None:
-        require_one_positive_value("sd", self.sd)
-        for key in ("correlation_time", "offset_sd", "white_sd"):
-            require_one_positive_value(key, getattr(self, key), may_be_zero=True)
-        for key, rival, why in _RIVAL_ERRORS:
-            # Errors with a floor are normal on their own scale, where a gain and an own sd work as on any other.
-            if getattr(self, key) and getattr(self, rival) and not (rival == "relative" and self.relative_floor):
-                raise ParameterError(key, f"cannot be given together with {rival}: {why}")
-        if not self.relative:
-            self._refuse(("relative_above",), "without relative = true")
-        largest = self.observable.largest_sd
-        if self.relative:
-            largest = _LARGEST_LOG_SD if self.relative_floor else 1
-        for key in SIZES:
-            size = getattr(self, key)
-            if isinstance(size, float) and size > largest:
-                if self.relative or self.observable.is_fraction:
-                    raise ParameterError(
-                        key, f'is a fraction, and {size:g} is too large; for percent write "{size:g} %"'
-                    )
-                raise ParameterError(key, f"is in {self.observable.unit}, and {size:g} is too large")
 
 
 def validated_sets(given: Any, context: Any) -> ObservationsTable | dict[str, ObservationsTable] | None:

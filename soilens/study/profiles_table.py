@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, create_model, model_validator
 
 from soilens.errors import ParameterError
 from soilens.schema.files import FileTable
-from soilens.schema.table import Table
+from soilens.schema.table import Table, declared
 from soilens.study.layers import LayerTable
 
 OWN_DEPTH = "profiles.depth"
@@ -18,8 +18,10 @@ LAYER_KEYS = tuple(name for name in LayerTable.model_fields if name != "top")
 class NamedColumn(Table):
     """A column of the table of horizons, whose numbers are in ``unit``. It may be written as just its name."""
 
-    column: str
-    unit: str | None = None
+    column: str = declared("The name of a column in the table of horizons.")
+    unit: str | None = declared(
+        "The unit of that column's numbers.", default=None, otherwise="the file's, or else the key's"
+    )
 
 
 def _bare_name(written: Any) -> Any:
@@ -43,10 +45,25 @@ class ProfilesTable(FileTable):
     ``map`` is the attribute of the sites that has their profile's ``code``. Without it, the file is one profile.
     """
 
-    map: str | None = None
-    code: str | None = None
-    top: Annotated[NamedColumn | None, BeforeValidator(_bare_name)] = None
-    bottom: Annotated[NamedColumn | None, BeforeValidator(_bare_name)] = None
+    map: str | None = declared(
+        "The map or attribute that has the code of each site's profile. Without it, the table must be one profile.",
+        default=None,
+    )
+    code: str | None = declared(
+        "The column of the profiles' codes. Codes match as text, or else as numbers, so that `007` is a map's 7.",
+        default=None,
+        otherwise='`"code"`',
+    )
+    top: Annotated[NamedColumn | None, BeforeValidator(_bare_name)] = declared(
+        "The column of the depths at which the horizons begin. Either this or `bottom` is enough.",
+        default=None,
+        otherwise='`"top"`',
+    )
+    bottom: Annotated[NamedColumn | None, BeforeValidator(_bare_name)] = declared(
+        "The column of the depths at which the horizons end. Without it, `column.depth` is needed.",
+        default=None,
+        otherwise='`"bottom"`',
+    )
 
     @model_validator(mode="after")
     def _has_a_soil(self) -> Self:

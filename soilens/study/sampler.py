@@ -7,18 +7,26 @@ from pydantic import Field, StrictBool, StrictInt, field_validator, model_valida
 from soilens.errors import ParameterError
 from soilens.mcmc import Method
 from soilens.schema.numbers import Number, SharedKey, Varies
-from soilens.schema.table import Pure, Table
-from soilens.study.observations import PlacedTable, require_one_positive_value, require_one_value
+from soilens.schema.table import Pure, Table, declared
+from soilens.study.observation_checks import require_one_positive_value, require_one_value
+from soilens.study.observations import PlacedTable
 
 _WARMUP = {"emulator": 100, "best_fit": 0, "hmc": 200, "pcn": 2000, "random_walk": 2000, "independence": 500}
+_WARMUP_IN_WORDS = ", ".join(f'{steps:,} for `"{method}"`' for method, steps in _WARMUP.items())
 
 
 class MeasuredTable(PlacedTable):
     """Measured values of a parameter. ``error`` is the sd of their logarithm's error, and 0 if they are exact."""
 
-    column: str | None = None
-    unit: str | None = None
-    error: Annotated[Pure, Field(ge=0, le=10)] = 0.0
+    column: str | None = declared(
+        "The column of the measured values.", default=None, otherwise="NAME, or its key such as `k_s`"
+    )
+    unit: str | None = declared(
+        "The unit of the measured values.", default=None, otherwise="the file's, or else the key's"
+    )
+    error: Annotated[Pure, Field(ge=0, le=10)] = declared(
+        "The standard deviation of the error in their logarithm. It is 0 if they are exact.", default=0.0
+    )
 
 
 class PriorTable(Table):
@@ -28,11 +36,30 @@ class PriorTable(Table):
     and are inferred if they have a distribution themselves.
     """
 
-    shared: SharedKey = False
-    length: Annotated[tuple[Annotated[Number, Varies("m")], ...], Field(min_length=1, max_length=2)] | None = None
-    log_mean: Annotated[Number | None, Varies("")] = None
-    log_sd: Annotated[Number | None, Varies("")] = None
-    measured: MeasuredTable | None = None
+    shared: SharedKey = declared(
+        'Which sites have the same value: `true`, `"class"` or an attribute, as in a distribution. It may stand in '
+        "the distribution instead, and only there does it hold for `synthesize` too. Without it or a `field`, each "
+        "site has its own value.",
+        default=False,
+    )
+    length: Annotated[tuple[Annotated[Number, Varies("m")], ...], Field(min_length=1, max_length=2)] | None = declared(
+        "A field's correlation length, or a list of two. Give a distribution to infer it.",
+        default=None,
+        otherwise="the field's",
+    )
+    log_mean: Annotated[Number | None, Varies("")] = declared(
+        "The mean of a lognormal field's natural logarithm. Give a distribution to infer it.",
+        default=None,
+        otherwise="the distribution's",
+    )
+    log_sd: Annotated[Number | None, Varies("")] = declared(
+        "The standard deviation of a lognormal field's natural logarithm. Give a distribution to infer it.",
+        default=None,
+        otherwise="the distribution's",
+    )
+    measured: MeasuredTable | None = declared(
+        "Measured values of the parameter, on which its field is conditioned.", default=None
+    )
 
     @field_validator("length", mode="before")
     @classmethod
@@ -49,18 +76,43 @@ class PriorTable(Table):
 
 
 class SamplerTable(Table):
-    """How many chains to run, for how long and by which method. docs/inversion.md has each key."""
+    """How many chains to run, for how long and by which method."""
 
-    chains: Annotated[StrictInt, Field(gt=0, le=1024)] = 4
-    draws: Annotated[StrictInt, Field(gt=0, le=10_000_000)] = 1000
-    warmup: Annotated[StrictInt, Field(ge=0, le=10_000_000)] | None = None
-    thin: Annotated[StrictInt, Field(gt=0, le=100_000)] = 1
-    method: Method = "auto"
-    exact: StrictBool | None = None
-    surrogate: StrictBool = True
-    terms: Annotated[StrictInt, Field(gt=0)] | None = None
-    energy: Annotated[Pure, Field(gt=0, le=1)] | None = None
-    remainder: StrictBool = True
+    chains: Annotated[StrictInt, Field(gt=0, le=1024)] = declared("The number of Markov chains.", default=4)
+    draws: Annotated[StrictInt, Field(gt=0, le=10_000_000)] = declared(
+        "The number of draws that are kept of each chain. Raise it and run again to extend a store.", default=1000
+    )
+    warmup: Annotated[StrictInt, Field(ge=0, le=10_000_000)] | None = declared(
+        f"The number of steps that adapt the sampler and are not kept. It is by default {_WARMUP_IN_WORDS}.",
+        default=None,
+        otherwise="by `method`",
+    )
+    thin: Annotated[StrictInt, Field(gt=0, le=100_000)] = declared(
+        "The number of steps from one kept draw to the next.", default=1
+    )
+    method: Method = declared("How the posterior is sampled.", default="auto")
+    exact: StrictBool | None = declared(
+        "Whether the solver accepts or rejects each step that its fast stand-in, the surrogate, proposes. With "
+        '`"emulator"` the default is `true`.',
+        default=None,
+        otherwise="only where needed",
+    )
+    surrogate: StrictBool = declared(
+        "Whether a fast stand-in for the solver is used. If not, the solver judges every proposal, as in Das et al. "
+        '(2010). That works only with `"pcn"`, `"random_walk"` and `"independence"`.',
+        default=True,
+    )
+    terms: Annotated[StrictInt, Field(gt=0)] | None = declared(
+        "Truncates each field's Karhunen-Loève expansion at this number of terms.", default=None, otherwise="all"
+    )
+    energy: Annotated[Pure, Field(gt=0, le=1)] | None = declared(
+        "Truncates that expansion at this share of the variance, such as 0.99, in place of `terms`.",
+        default=None,
+        otherwise="all",
+    )
+    remainder: StrictBool = declared(
+        "Whether the variance that a truncation drops is added to each site, independently.", default=True
+    )
     priors: dict[str, PriorTable] = Field(default_factory=dict)
 
     @model_validator(mode="after")

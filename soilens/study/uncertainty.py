@@ -7,21 +7,27 @@ from pydantic import ValidationError
 
 from soilens.errors import ParameterError, suggest
 from soilens.schema.numbers import Number, Random, Varies
-from soilens.schema.table import Table, first_problem
+from soilens.schema.table import Table, declared, first_problem
 from soilens.soil.pedotransfer import NUMBERS
 
 _Score = Annotated[Number | None, Varies("")]
-_PASSED_ON = ("shared", "field")
+_DRAWN = "a standard normal draw"
+_PASSED_ON = {
+    "shared": "Which sites of a member have the same scores, as in a distribution.",
+    "field": "Correlates the scores in space, as in a distribution.",
+}
 
 
 class UncertaintyTable(Table):
     """A score for each number that is drawn. Each is an ordinary parameter, such as ``A_uncertainty_k_s``."""
 
-    theta_r: _Score = None
-    theta_s: _Score = None
-    alpha: _Score = None
-    n: _Score = None
-    k_s: _Score = None
+    READ_FIRST = _PASSED_ON
+
+    theta_r: _Score = declared("The score by which `theta_r` departs from Rosetta's.", default=None, otherwise=_DRAWN)
+    theta_s: _Score = declared("The score by which `theta_s` departs from Rosetta's.", default=None, otherwise=_DRAWN)
+    alpha: _Score = declared("The score by which `alpha` departs from Rosetta's.", default=None, otherwise=_DRAWN)
+    n: _Score = declared("The score by which `n` departs from Rosetta's.", default=None, otherwise=_DRAWN)
+    k_s: _Score = declared("The score by which `k_s` departs from Rosetta's.", default=None, otherwise=_DRAWN)
 
 
 def scores_for(written: Any, overruled: Collection[str]) -> Any:

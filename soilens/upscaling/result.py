@@ -25,7 +25,7 @@ class Upscaled:
     units, notes
         The unit of each parameter and output, and remarks on how to read the numbers.
     title
-        The study's.
+        The study's title.
     failed
         The number of the ensemble's columns that failed, and are left out of its means.
     """

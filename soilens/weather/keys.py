@@ -18,7 +18,7 @@ from soilens.column.forcing import IRRIGATION, RATES
 from soilens.column.processes.vegetation import EXTINCTION
 from soilens.errors import InputError, InputWarning, ParameterError
 from soilens.schema.series import MAX_DAYS, Duration, Moment, RecordTable, SeriesTable
-from soilens.schema.table import Days, Degrees, In, Metres, Pure
+from soilens.schema.table import Days, Degrees, In, Metres, Pure, declared
 
 REFERENCE = "reference_evapotranspiration"
 WATER = (*RATES, REFERENCE)
@@ -68,20 +68,31 @@ def about(key: str) -> Iterator[None]:
 class ReferenceTable(SeriesTable):
     """Reference evapotranspiration: a series, or a ``method`` and the weather that it is computed from."""
 
-    method: Literal["hargreaves", "oudin", "makkink", "priestley_taylor", "penman_monteith"] | None = None
-    latitude: Annotated[Degrees, Field(ge=-90, le=90)] | None = None
-    elevation: Annotated[Metres, Field(ge=-500, le=9000)] | None = None
-    wind_height: Annotated[Metres, Field(ge=0.5, le=100)] | None = None
-    t_mean: SeriesTable | None = None
-    t_min: SeriesTable | None = None
-    t_max: SeriesTable | None = None
-    radiation: SeriesTable | None = None
-    humidity: SeriesTable | None = None
-    humidity_min: SeriesTable | None = None
-    humidity_max: SeriesTable | None = None
-    dew_point: SeriesTable | None = None
-    vapour_pressure: SeriesTable | None = None
-    wind: SeriesTable | None = None
+    method: Literal["hargreaves", "oudin", "makkink", "priestley_taylor", "penman_monteith"] | None = declared(
+        "The formula that computes the reference evapotranspiration from the weather.", default=None
+    )
+    latitude: Annotated[Degrees, Field(ge=-90, le=90)] | None = declared(
+        "The latitude, positive in the north.", default=None, otherwise="the file's"
+    )
+    elevation: Annotated[Metres, Field(ge=-500, le=9000)] | None = declared(
+        "The height above sea level.", default=None, otherwise="the file's"
+    )
+    wind_height: Annotated[Metres, Field(ge=0.5, le=100)] | None = declared(
+        "The height at which the wind was measured. The default is that in the column's name, or else the format's, "
+        "or else 2 m.",
+        default=None,
+        otherwise="found",
+    )
+    t_mean: SeriesTable | None = declared("The mean temperature of the air.", default=None)
+    t_min: SeriesTable | None = declared("The day's lowest temperature.", default=None)
+    t_max: SeriesTable | None = declared("The day's highest temperature.", default=None)
+    radiation: SeriesTable | None = declared("The incoming shortwave radiation.", default=None)
+    humidity: SeriesTable | None = declared("The mean relative humidity.", default=None)
+    humidity_min: SeriesTable | None = declared("The day's lowest relative humidity.", default=None)
+    humidity_max: SeriesTable | None = declared("The day's highest relative humidity.", default=None)
+    dew_point: SeriesTable | None = declared("The temperature of the dew point.", default=None)
+    vapour_pressure: SeriesTable | None = declared("The actual vapour pressure.", default=None)
+    wind: SeriesTable | None = declared("The speed of the wind.", default=None)
 
     @model_validator(mode="after")
     def _computed_or_read(self) -> Self:
@@ -98,9 +109,11 @@ class TemperatureTable(SeriesTable):
 
     _KEYS_OF_ANY_SERIES: ClassVar[tuple[str, ...]] = ("offset",)
 
-    offset: Annotated[float, In("degC")] | None = None
-    t_min: SeriesTable | None = None
-    t_max: SeriesTable | None = None
+    offset: Annotated[float, In("degC")] | None = declared("Is added to the temperature.", default=None, otherwise="0")
+    t_min: SeriesTable | None = declared("The day's lowest temperature, if the file has no mean.", default=None)
+    t_max: SeriesTable | None = declared(
+        "The day's highest temperature. The mean of it and `t_min` is used.", default=None
+    )
 
     @model_validator(mode="after")
     def _one_or_two(self) -> Self:
@@ -115,26 +128,69 @@ class TemperatureTable(SeriesTable):
 class ForcingTable(RecordTable):
     """The ``[forcing]`` table: the period, the series, and the file and keys that those share."""
 
-    start: Moment | None = None
-    end: Moment | None = None
-    days: Duration | None = None
-    spin_up: Annotated[Days, Field(ge=0, le=MAX_DAYS)] = 0.0
-    spin_up_repeats: Annotated[StrictInt, Field(ge=0, le=1000)] = 0
-    station: str | None = None
-    members: tuple[str, ...] | None = None
-    precipitation: SeriesTable | None = None
-    potential_evaporation: SeriesTable | None = None
-    potential_transpiration: SeriesTable | None = None
-    reference_evapotranspiration: ReferenceTable | None = None
-    cover: SeriesTable | None = None
-    leaf_area_index: SeriesTable | None = None
-    crop_factor: SeriesTable | None = None
-    extinction: Annotated[Pure, Field(gt=0, le=5)] | None = None
-    bottom_head: SeriesTable | None = None
-    bottom_flux: SeriesTable | None = None
-    temperature: TemperatureTable | None = None
-    irrigation: SeriesTable | None = None
-    sprinkling: SeriesTable | None = None
+    start: Moment | None = declared(
+        "The date on which the run begins, or the day if the files count elapsed time.",
+        default=None,
+        otherwise="what all files cover",
+    )
+    end: Moment | None = declared(
+        "The date or day at whose beginning the run ends. That day is not included.",
+        default=None,
+        otherwise="what all files cover",
+    )
+    days: Duration | None = declared(
+        "The length of the run, in place of `end`. It is needed if every series is a constant.", default=None
+    )
+    spin_up: Annotated[Days, Field(ge=0, le=MAX_DAYS)] = declared(
+        "So many days of the weather before `start` are solved, but not stored.", default=0.0
+    )
+    spin_up_repeats: Annotated[StrictInt, Field(ge=0, le=1000)] = declared(
+        "How often the period itself is solved beforehand, in place of `spin_up`.", default=0
+    )
+    station: str | None = declared("The attribute of the sites that names each site's weather station.", default=None)
+    members: tuple[str, ...] | None = declared(
+        "The labels of those members of an ensemble of weather that are used, in their order.",
+        default=None,
+        otherwise="all",
+    )
+    precipitation: SeriesTable | None = declared("The rain and snow.", default=None, otherwise="0")
+    potential_evaporation: SeriesTable | None = declared(
+        "The demand for water on the soil's surface.", default=None, otherwise="0"
+    )
+    potential_transpiration: SeriesTable | None = declared(
+        "The demand for water on the roots.", default=None, otherwise="0"
+    )
+    reference_evapotranspiration: ReferenceTable | None = declared(
+        "The whole demand, in place of the two potential rates. It is read as a series, or computed by a method.",
+        default=None,
+    )
+    cover: SeriesTable | None = declared(
+        "The share of the demand that is transpiration. The rest is evaporation.", default=None, otherwise="1"
+    )
+    leaf_area_index: SeriesTable | None = declared(
+        "The leaf area, in place of `cover`: cover = 1 − exp(−extinction · leaf area index).", default=None
+    )
+    crop_factor: SeriesTable | None = declared(
+        "Multiplies the reference evapotranspiration.", default=None, otherwise="1"
+    )
+    extinction: Annotated[Pure, Field(gt=0, le=5)] | None = declared(
+        "The extinction of radiation for each unit of `leaf_area_index`. It is a number, not a series.",
+        default=None,
+        otherwise=str(EXTINCTION),
+    )
+    bottom_head: SeriesTable | None = declared(
+        "The head at the bottom, for a `column.bottom` of that type that gives no `head`.", default=None
+    )
+    bottom_flux: SeriesTable | None = declared(
+        "The outflow at the bottom, for a `column.bottom` of that type that gives no `flux`.", default=None
+    )
+    temperature: TemperatureTable | None = declared(
+        "The temperature of the air, which snow needs.", default=None, otherwise="the method's or the format's"
+    )
+    irrigation: SeriesTable | None = declared("Irrigation below the leaves.", default=None, otherwise="0")
+    sprinkling: SeriesTable | None = declared(
+        "Irrigation above the leaves, which intercept some of it.", default=None, otherwise="0"
+    )
 
     @field_validator("members", mode="before")
     @classmethod

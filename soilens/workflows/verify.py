@@ -23,6 +23,11 @@ def verify(store: StoreSource) -> list[str]:
     -------
     list of str
         A sentence for each file that is damaged or missing.
+
+    Examples
+    --------
+    >>> for damage in soilens.verify("hupsel.zarr"):
+    ...     print(damage)
     """
     location = Location.of(store)
     attributes = recoverable_attributes(location) or read_attributes(location)

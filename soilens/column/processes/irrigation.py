@@ -28,18 +28,36 @@ class Irrigation(SurfaceProcess):
     VARIABLES = {"irrigation": OF_LAND["irrigation"]}
 
     gifts: Mapping[str, Value] | None = numbers(
-        "cm", 'water given on dates such as "2003-07-08", or "07-08" for each year', default=None, at_least=0
+        "cm",
+        'The water that is given on fixed dates, as in `{ "2003-07-08" = "25 mm" }`. A date such as `"07-08"` '
+        "repeats each year.",
+        default=None,
+        at_least=0,
     )
-    amount: Seasonal | None = number("cm", "water of one gift by the rule", default=None, at_least=0, seasonal=True)
-    depth: Value | None = number("cm", "depth of the rule's sensor", default=None, at_least=0, needs="amount")
+    amount: Seasonal | None = number(
+        "cm", "The water that the rule gives on a day that begins too dry.", default=None, at_least=0, seasonal=True
+    )
+    depth: Value | None = number(
+        "cm", "The depth at which the rule reads the head.", default=None, at_least=0, needs="amount"
+    )
     head: Seasonal | None = number(
-        "cm", "head at or below which the rule irrigates", default=None, at_most=0, seasonal=True, needs="amount"
+        "cm",
+        "The rule irrigates on a day that begins at or below this head.",
+        default=None,
+        at_most=0,
+        seasonal=True,
+        needs="amount",
     )
     season: tuple[str, str] | None = setting(
-        'the first and the last day of the rule, as in ["04-01", "09-30"]', default=None, needs="amount"
+        'The first and the last day on which the rule applies, as in `["05-15", "09-10"]`.',
+        default=None,
+        needs="amount",
+        otherwise="all year",
     )
-    interval: Value = number("d", "least time between the rule's gifts", default=1.0, at_least=0, needs="amount")
-    sprinkled: bool = setting("whether the water falls on the canopy, which intercepts some of it", default=False)
+    interval: Value = number(
+        "d", "The least time from one of the rule's gifts to the next.", default=1.0, at_least=0, needs="amount"
+    )
+    sprinkled: bool = setting("Whether the water falls on the leaves, which intercept some of it.", default=False)
 
     def _check(self) -> None:
         if self.amount is None and not self.gifts:

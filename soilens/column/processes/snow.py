@@ -48,14 +48,26 @@ class Snow(SurfaceProcess):
         "snow": Variable(("time",), "cm", "water in the snowpack", Role.STORAGE),
     }
 
-    melt_factor: Value = number("cm/d", "melt for each degree above the threshold", default=0.3, at_least=0)
-    threshold: Value = number("degC", "daily mean temperature above which snow melts", default=0.0)
-    snow_below: Value | None = number("degC", "temperature up to which only snow falls; else 2 below it", default=None)
-    rain_above: Value | None = number("degC", "temperature from which only rain falls; else 2 above it", default=None)
-    liquid_share: Value = number("", "share of the pack that may be rain", default=0.07, at_least=0, below=1)
-    sublimation: bool = setting("whether the pack loses water at the rate of potential evaporation", default=True)
-    shields_soil: bool = setting("whether the soil stops evaporating while snow lies", default=True)
-    initial: Value = number("cm", "water in the pack at the start, before any spin-up", default=0.0, at_least=0)
+    melt_factor: Value = number("cm/d", "The melt for each degree above the `threshold`.", default=0.3, at_least=0)
+    threshold: Value = number("degC", "The daily mean temperature above which snow melts.", default=0.0)
+    snow_below: Value | None = number(
+        "degC", "Up to this temperature only snow falls.", default=None, otherwise="`threshold` − 2"
+    )
+    rain_above: Value | None = number(
+        "degC", "From this temperature on only rain falls.", default=None, otherwise="`threshold` + 2"
+    )
+    liquid_share: Value = number(
+        "", "The share of the snowpack's water that may be rain.", default=0.07, at_least=0, below=1
+    )
+    sublimation: bool = setting("Whether the snowpack loses water at the rate of potential evaporation.", default=True)
+    shields_soil: bool = setting(
+        "Whether the soil stops evaporating while snow lies. `false` needs `sublimation = false`, and is SWAP's "
+        "`SWSUBLIM = 1`.",
+        default=True,
+    )
+    initial: Value = number(
+        "cm", "The water in the snowpack at the start, before any spin-up.", default=0.0, at_least=0
+    )
 
     def _check(self) -> None:
         coldest, warmest = self._transition

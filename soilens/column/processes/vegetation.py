@@ -7,6 +7,7 @@ import numpy as np
 
 from soilens.arrays import Value
 from soilens.column.forcing import Forcing
+from soilens.column.presets import PRESETS
 from soilens.column.processes.base import Effect, SurfaceProcess
 from soilens.column.seasons import Seasonal
 from soilens.declaration import number, setting
@@ -27,26 +28,62 @@ class Vegetation(SurfaceProcess):
     the cover are 1.
     """
 
-    preset: str | None = setting("the kind of vegetation whose numbers fill in the keys left out", default=None)
+    preset: str | None = setting(
+        "A kind of vegetation whose numbers fill in the keys that you leave out, here and in `[column.roots]`.",
+        default=None,
+        choices=tuple(PRESETS),
+    )
     crop_factor: Seasonal | None = number(
-        "", "demand over the reference evapotranspiration", default=None, at_least=0, seasonal=True
+        "",
+        "The vegetation's demand for water divided by the reference evapotranspiration.",
+        default=None,
+        at_least=0,
+        seasonal=True,
+        otherwise="1",
     )
     cover: Seasonal | None = number(
-        "", "share of the ground that leaves shade", default=None, at_least=0, at_most=1, seasonal=True
+        "",
+        "The share of the ground that the leaves shade.",
+        default=None,
+        at_least=0,
+        at_most=1,
+        seasonal=True,
+        otherwise="1",
     )
     leaf_area_index: Seasonal | None = number(
-        "", "area of leaves over that of the ground", default=None, at_least=0, replaces="cover", seasonal=True
+        "",
+        "The area of the leaves divided by that of the ground.",
+        default=None,
+        at_least=0,
+        replaces="cover",
+        seasonal=True,
     )
     extinction: Seasonal | None = number(
-        "", "extinction of radiation for each unit of leaf area", default=None, above=0, seasonal=True
+        "",
+        "The extinction of radiation for each unit of leaf area: cover = 1 − exp(−extinction · leaf area index).",
+        default=None,
+        above=0,
+        seasonal=True,
+        otherwise=str(EXTINCTION),
     )
     soil_factor: Seasonal | None = number(
-        "", "demand on bare soil over the reference; else the crop factor", default=None, at_least=0, seasonal=True
+        "",
+        "The demand on bare soil divided by the reference evapotranspiration.",
+        default=None,
+        at_least=0,
+        seasonal=True,
+        otherwise="`crop_factor`",
     )
     interception: Seasonal | None = number(
-        "cm", "most rain that a unit of leaf area holds", default=None, at_least=0, seasonal=True
+        "cm",
+        'The most rain that a unit of leaf area holds in a day, such as `"0.25 mm"`.',
+        default=None,
+        at_least=0,
+        seasonal=True,
     )
-    shift: Value = number("d", "delay of every yearly or monthly course of the vegetation and roots", default=0.0)
+    shift: Value = number(
+        "d", "Every yearly or monthly course of the vegetation and the roots comes this much later.", default=0.0
+    )
 
     def apply(self, forcing: Forcing) -> Effect:
         reference = forcing.reference_evapotranspiration

@@ -15,7 +15,7 @@ from pydantic import (
 from soilens.errors import InputError
 from soilens.readers.coordinate_systems import is_known
 from soilens.schema.files import FileTable, OneOrSeveral, Source
-from soilens.schema.table import Metres, Table
+from soilens.schema.table import Metres, Table, declared
 from soilens.study.sites.geometry import check_site_count
 from soilens.units import convert, is_stored_unit
 
@@ -37,9 +37,9 @@ System = Annotated[str, BeforeValidator(_code_as_text)]
 class GridTable(Table):
     """``[grid]``: sites at the centres of ``nx`` by ``ny`` square cells, each ``spacing`` metres wide."""
 
-    nx: Annotated[StrictInt, Field(gt=0)]
-    ny: Annotated[StrictInt, Field(gt=0)]
-    spacing: Annotated[Metres, Field(gt=0)]
+    nx: Annotated[StrictInt, Field(gt=0)] = declared("The number of cells along x.")
+    ny: Annotated[StrictInt, Field(gt=0)] = declared("The number of cells along y.")
+    spacing: Annotated[Metres, Field(gt=0)] = declared("The side of a cell.")
 
     @model_validator(mode="after")
     def _not_too_large(self) -> Self:
@@ -53,13 +53,23 @@ class SitesTable(FileTable):
     ``name``, ``x``, ``y``, ``area`` and ``class`` name its columns. One that is called like its key needs no key.
     """
 
-    name: str | None = None
-    x: str | None = None
-    y: str | None = None
-    area: str | None = None
-    area_unit: str | None = None
-    class_: str | None = Field(None, alias="class")
-    crs: System | None = None
+    name: str | None = declared("The column of the sites' names.", default=None, otherwise='`"name"`')
+    x: str | None = declared(
+        "The column of the sites' x. In degrees, that is the longitude.", default=None, otherwise='`"x"`'
+    )
+    y: str | None = declared("The column of the sites' y.", default=None, otherwise='`"y"`')
+    area: str | None = declared(
+        "The column of the sites' areas. Without areas, all sites count alike.", default=None, otherwise='`"area"`'
+    )
+    area_unit: str | None = declared(
+        "The unit of the areas. The column's name may state it, as in `area (ha)` or `area_ha`.",
+        default=None,
+        otherwise="the file's, or else m²",
+    )
+    class_: str | None = declared(
+        "The column of the sites' classes.", default=None, alias="class", otherwise='`"class"`'
+    )
+    crs: System | None = declared('The coordinate system of x and y, as in `"EPSG:28992"`.', default=None)
 
     @field_validator("area_unit")
     @classmethod
@@ -75,11 +85,23 @@ class MapTable(Table):
     stand for no data, and the unit of the others.
     """
 
-    file: Source
-    variable: str | None = None
-    crs: Annotated[System, AfterValidator(_known_system)] | None = None
-    missing: Annotated[tuple[Annotated[float, Field(strict=True)], ...] | None, OneOrSeveral] = None
-    unit: str | None = None
+    file: Source = declared("The map's path, relative to the study. From Python it may be an xarray object.")
+    variable: str | None = declared("The variable to read, if the file has several.", default=None)
+    crs: Annotated[System, AfterValidator(_known_system)] | None = declared(
+        "The map's coordinate system. It overrules one that the file states, with a warning.",
+        default=None,
+        otherwise="the file's",
+    )
+    missing: Annotated[tuple[Annotated[float, Field(strict=True)], ...] | None, OneOrSeveral] = declared(
+        "Stored numbers that stand for no data, besides the file's own. `[]` says that all others are real.",
+        default=None,
+    )
+    unit: str | None = declared(
+        "The unit of the map's numbers, if the file states none. It may be scaled or logarithmic, as in `\"0.0001 "
+        'cm/d"` or `"log10(cm/h)"`.',
+        default=None,
+        otherwise="the file's",
+    )
 
     @field_validator("unit")
     @classmethod
