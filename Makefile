@@ -6,7 +6,7 @@ QUICK_TESTS := tests/test_units.py tests/cli/test_commands.py tests/engine/test_
 	tests/soil/test_rosetta.py tests/study/test_profiles.py tests/importing/test_frame.py \
 	tests/workflows/test_balance.py tests/gauging/test_gauge.py
 
-.PHONY: demo test test-slow test-lowest lint clean
+.PHONY: demo test test-slow test-lowest lint docs reference clean
 
 demo: .venv/.installed
 	test -f demo/hupsel.toml || $(BIN)/soilens example hupsel demo
@@ -18,7 +18,9 @@ test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-slow: .venv/.test-installed
+	.ci/browser
 	$(BIN)/pytest -q -m slow
+	$(MAKE) test-lowest
 
 # The lowest version of each dependency that pyproject.toml allows, with a few tests of each part.
 test-lowest: | $(BIN)/pip
@@ -34,8 +36,17 @@ lint: .venv/.test-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual as a site. A broken link or anchor fails it.
+docs: .venv/.docs-installed
+	$(BIN)/python -m mkdocs build --strict
+	@echo "Open site/index.html in a browser."
+
+# Rewrite what the manual derives from the code: the study keys, the Python names and the commands.
+reference: .venv/.installed
+	$(BIN)/python -m tools.reference
+
 clean:
-	rm -rf .venv demo
+	rm -rf .venv demo site
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -44,6 +55,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+.venv/.docs-installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	touch $@ .venv/.installed
+
 .venv/.test-installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[test]'
-	touch $@ .venv/.installed
+	touch $@ .venv/.installed .venv/.docs-installed

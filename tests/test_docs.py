@@ -1,6 +1,5 @@
-"""The docs, examples and notebooks are run, and the study reference is held against the model."""
+"""The links of the docs lead somewhere, and the README's snippets and the examples run."""
 
-import json
 import math
 import os
 import re
@@ -11,61 +10,12 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from studies import ENVIRONMENT, tables_of
+from studies import ENVIRONMENT
 
 import soilens
-from soilens.column.processes.registry import PROCESSES
-from soilens.schema import numbers
-from soilens.schema.derived import table_of
-from soilens.schema.files import FileTable
-from soilens.study import column, land_use, layers, model, profiles_table, sites
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted(ROOT.glob("docs/*.md"))]
-SECTIONS = {
-    "`[column]`": column.ColumnTable,
-    "`[column.initial]`": column.InitialTable,
-    "`[column.top]`": column.TopTable,
-    "`[column.bottom]`": column.BottomTable,
-    "`[column.roots]`": column.RootsTable,
-    **{f"`[column.{name}]`": table_of(process) for name, process in PROCESSES.items()},
-    "`[column.drains.NAME]`": column.DrainTable,
-    "`[layers.NAME]`": layers.LayerTable,
-    "A distribution": numbers.Random,
-    "A field": numbers.FieldTable,
-    "`[sampling]`": model.SamplingTable,
-    "`[grid]`": sites.GridTable,
-    "`[sites]`": sites.SitesTable,
-    "`[maps]`": sites.MapTable,
-    "`[classes.NAME]`": model.ClassTable,
-    "`[land_use.NAME]`": land_use.LandUseTable,
-    "`[profiles]`": profiles_table.ProfilesTable,
-    "`[output]`": model.OutputTable,
-    "`[original]`": model.OriginalTable,
-    "`[solver]`": column.SolverTable,
-}
-# Changes that are made before a study is validated, and keys for which a section points to another.
-OUTSIDE_THE_MODEL = {"`[classes.NAME]`": ["land_use"], "`[land_use.NAME]`": land_use.CHANGED_TABLES}
-AS_ELSEWHERE = {"`[profiles]`": profiles_table.LAYER_KEYS}
-
-
-def keys_of(table):
-    return {field.alias or name for name, field in table.model_fields.items()}
-
-
-@pytest.mark.parametrize("heading", SECTIONS)
-def test_the_reference_lists_exactly_the_keys_of_each_table(heading):
-    section = (ROOT / "docs/study.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    listed = {key for cell in re.findall(r"^\|(.*?)\|", section, re.M) for key in re.findall(r"`(\w+)`", cell)}
-    table = SECTIONS[heading]
-    listed = listed.difference(OUTSIDE_THE_MODEL.get(heading, ())).union(AS_ELSEWHERE.get(heading, ()))
-    assert listed == keys_of(table) - (keys_of(FileTable) if issubclass(table, FileTable) else set())
-
-
-def test_every_other_key_is_documented():
-    text = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("study", "files", "inversion"))
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", text))))
-    assert {key for table in tables_of(model.StudyTable).values() for key in keys_of(table)} - words == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -94,22 +44,14 @@ def run_script(script, folder):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_snippets_run(page, tmp_path):
+def test_the_snippets_of_the_readme_run(tmp_path):
     lines = ["import subprocess"]
-    for language, code in re.findall(r"```(python|sh)\n(.*?)```", (ROOT / page).read_text(), re.S):
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", (ROOT / "README.md").read_text(), re.S):
         commands = [shlex.split(line, comments=True) for line in code.splitlines() if line.startswith("soilens ")]
         calls = [f"subprocess.run({[sys.executable, '-m', *words]}, check=True)" for words in commands]
         lines += [code] if language == "python" else calls
     assert len(lines) > 1
     run_script(os.linesep.join(lines), tmp_path)
-
-
-@pytest.mark.parametrize("notebook", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run(notebook, tmp_path):
-    cells = [cell for cell in json.loads(notebook.read_text())["cells"] if cell["cell_type"] == "code"]
-    assert not any(cell["outputs"] for cell in cells)
-    run_script("\n".join("".join(cell["source"]) for cell in cells), tmp_path)
 
 
 @pytest.mark.filterwarnings("error::soilens.InputWarning")

@@ -1,0 +1,22 @@
+// The search runs in a web worker, which browsers refuse to start for a page that was opened as a file.
+// There a hidden frame runs the worker's script instead.
+if (location.protocol === "file:") {
+  window.Worker = class extends EventTarget {
+    constructor(url) {
+      super();
+      const frame = document.createElement("iframe");
+      frame.hidden = true;
+      document.body.append(frame);
+      this.scope = frame.contentWindow;
+      this.scope.postMessage = (data) => this.dispatchEvent(new MessageEvent("message", { data }));
+      const script = frame.contentDocument.createElement("script");
+      script.src = new URL(url, location.href);
+      this.loaded = new Promise((resolve) => script.addEventListener("load", resolve));
+      frame.contentDocument.head.append(script);
+    }
+
+    postMessage(data) {
+      this.loaded.then(() => this.scope.dispatchEvent(new MessageEvent("message", { data })));
+    }
+  };
+}
