@@ -1,5 +1,6 @@
 // Asks for the jobs and the chosen job's figures while the tab is in view. Users' text is only ever set as text.
 import { Panel } from "./charts.js";
+import { element } from "./parts.js";
 
 const JOBS_MS = 1500;
 // Drawing is most of the page's cost, so figures come quickly at first and then ever more slowly.
@@ -28,12 +29,6 @@ function shareOf({ progress, state }) {
   return state === "finished" ? 1 : 0;
 }
 
-function element(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
-
 /** Fills a container only when its data has changed, so that open menus and selected text are left alone. */
 function fill(id, data, children) {
   const text = JSON.stringify(data);
@@ -60,13 +55,13 @@ function progressTiles(job) {
   const { done, total, unit, stage, failures } = job.progress;
   const causes = Object.entries(failures).sort((one, other) => other[1] - one[1]);
   const failed = causes.reduce((sum, [, number]) => sum + number, 0);
-  const byCause = causes.map(([cause, number]) => `${count(number)} ${cause.replaceAll("_", " ")}`).join("\n");
+  const byCause = causes.map(([cause, number]) => `${count(number)} ${cause.replaceAll("_", " ")}`).join(", ");
   const running = job.state === "running";
   const soFar = total ? `${count(done)} of ${count(total)} ${unit}` : stage;
   const tiles = [{ label: "Progress", value: percent(job), detail: soFar }];
   if (running || job.progress.rate) tiles.push({ label: "Throughput", value: rateOf(job), detail: `${unit} a second` });
   if (running) tiles.push({ label: "Time left", value: job.left ?? "–", detail: stage });
-  tiles.push({ label: "Failed", value: count(failed), detail: byCause || "no failures", warning: failed > 0 });
+  tiles.push({ label: "Failed", value: count(failed), detail: byCause, warning: failed > 0 });
   return tiles;
 }
 
@@ -105,18 +100,20 @@ function showJob(job) {
   fill("progress-tiles", progressTiles(job), (tiles) => tiles.map(tile));
 }
 
-function menu({ key, label, options, chosen }) {
-  const select = element("select", { name: key }, ...options.map((text, at) => element("option", { value: at }, text)));
-  select.value = chosen;
+function menu({ key, label, options, values, chosen }) {
+  const entries = options.map((text, at) => element("option", { value: values[at] }, text));
+  const select = element("select", { name: key }, ...entries);
+  select.selectedIndex = chosen;
   select.onchange = () => {
     choices = { ...choices, [key]: select.value };
     refreshFigures();
   };
-  return element("label", {}, label, select);
+  return element("label", {}, element("span", {}, label), select);
 }
 
-async function showFigures({ message, tiles = [], menus = [], charts = {}, ...style }) {
+async function showFigures({ message, explanation, tiles = [], menus = [], charts = {}, ...style }) {
   say("message", message);
+  say("explanation", explanation);
   fill("result-tiles", tiles, (all) => all.map(tile));
   fill("menus", menus, (all) => all.map(menu));
   for (const [name, panel] of panels) {
@@ -165,7 +162,7 @@ async function askForFigures() {
   const asked = choices;
   asking = true;
   try {
-    const figures = await ask(`figures?${new URLSearchParams({ ...asked, job: job.id })}`);
+    const figures = await ask(`figures?${new URLSearchParams({ ...asked, job: job.id, view: "answer" })}`);
     if (figures && asked === choices) {
       await showFigures(figures);
       const unreadable = figures.message && !figures.tiles?.length;
