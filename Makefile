@@ -37,8 +37,9 @@ lint: .venv/.test-installed
 	$(BIN)/lint-imports
 
 # The manual as a site. A broken link or anchor fails it.
+# The theme's upkeep ends in May 2027; pyproject.toml holds it and MkDocs at versions that work together.
 docs: .venv/.docs-installed
-	$(BIN)/python -m mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 	@echo "Open site/index.html in a browser."
 
 # Rewrite what the manual derives from the code: the study keys, the Python names and the commands.

@@ -78,11 +78,11 @@ def test_no_other_page_has_a_table_of_keys():
 @pytest.mark.parametrize(
     ("heading", "beginning"),
     [
-        ("`[column.top]`", "| `min_head` * | cm | -275,000 | < 0 |"),
-        ("`[column.top]`", "| `head` † | cm | needed | |"),
-        ("`[column.bottom]`", "| `head` † | cm | `forcing.bottom_head` | |"),
-        ("A layer's curves", '| `l` * | | 0.5; 1 for `"brooks_corey"` | |'),
-        ("`[layers.NAME]`", "| `sand` * | % | | 0 to 100 |"),
+        ("`[column.top]`", "| `min_head`* | cm | -275,000 | < 0 |"),
+        ("`[column.top]`", "| `head`† | cm | needed | |"),
+        ("`[column.bottom]`", "| `head`† | cm | `forcing.bottom_head` | |"),
+        ("A layer's curves", '| `l`* | | 0.5; 1 for `"brooks_corey"` | |'),
+        ("`[layers.NAME]`", "| `sand`* | % | | 0 to 100 |"),
         ("`[forcing.reference_evapotranspiration]`", "| `wind_height` | m | found | 0.5 to 100 |"),
         ("`[sampler]`", "| `chains` | 4 | 1 to 1,024 |"),
         ("`[sites]`", '| `class` | `"class"` |'),

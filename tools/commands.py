@@ -63,7 +63,8 @@ def _row(parameter: Any) -> dict[str, str]:
         written = f"`{_placeholder(parameter)}`"
     else:
         value = "" if parameter.is_flag else f" {_placeholder(parameter)}"
-        written = ", ".join(f"`{flag}{value}`" for flag in (*parameter.opts, *parameter.secondary_opts))
+        *others, longest = sorted((*parameter.opts, *parameter.secondary_opts), key=len)
+        written = ", ".join([*(f"`{flag}`" for flag in others), f"`{longest}{value}`"])
     meaning = _prose(parameter.help or "")
     if parameter.envvar:
         meaning += f" It is also read from the environment variable `{parameter.envvar}`."

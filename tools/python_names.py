@@ -32,6 +32,7 @@ GROUPS = {
 }
 """Every public name, under the job that it serves."""
 
+_PUBLIC: list[str] = vars(soilens)["__all__"]  # it is made at import, so a type checker does not see it
 _WIDTH = 88  # of a signature, which then fits a page without scrolling
 _MADE_BY_USERS = (soilens.Soil, soilens.Distribution, soilens.SteadyField, soilens.StormField)
 
@@ -39,7 +40,7 @@ _MADE_BY_USERS = (soilens.Soil, soilens.Distribution, soilens.SteadyField, soile
 def refreshed(page: str) -> str:
     """The page with every public name as its signature and docstring now have it."""
     names = [name for group in GROUPS.values() for name in group.split()]
-    if unplaced := sorted(set(soilens.__all__) - {*names, "__version__"}):
+    if unplaced := sorted(set(_PUBLIC) - {*names, "__version__"}):
         raise ValueError(f"give {', '.join(unplaced)} a place in GROUPS, in tools/python_names.py")
     links = {name: markup.anchor(_heading(name)) for name in names}
     overview = [
@@ -52,7 +53,7 @@ def refreshed(page: str) -> str:
 
 def members(kind: type) -> dict[str, Any]:
     """The public methods and properties of a class, but for those that it has from another public class."""
-    public = [getattr(soilens, name) for name in soilens.__all__]
+    public = [getattr(soilens, name) for name in _PUBLIC]
     found: dict[str, Any] = {}
     for owner in kind.__mro__:
         if not owner.__module__.startswith("soilens.") or (owner is not kind and any(owner is p for p in public)):

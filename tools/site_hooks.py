@@ -20,6 +20,7 @@ _PROJECT = "project"  # the site's folder for what lies outside docs/
 _LOGO = "soilens/dashboard/static/logo.svg"
 # Code is matched only so that it is passed over.
 _LINK = re.compile(r"^```.*?^```|`[^`\n]*`|(?<=\]\()(?P<path>(?![a-z]+:)[^)#\s]+)", re.S | re.M)
+_KEY_TABLE = re.compile(r"<table>\s*<thead>\s*<tr>\s*<th>Key</th>.*?</table>", re.S)
 
 _sources: dict[str, str] = {}
 """The path in the project of each page that is made from a file outside docs/, by its path in the site."""
@@ -60,6 +61,11 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, **_: Any) 
         return posixpath.relpath(_uri(target, root), posixpath.dirname(own) or ".")
 
     return _LINK.sub(relinked, markdown)
+
+
+def on_page_content(html: str, **_: Any) -> str:
+    """A page's HTML with each table of study keys marked for the style sheet."""
+    return _KEY_TABLE.sub(r'<div class="key-table">\g<0></div>', html)
 
 
 def _root(config: MkDocsConfig) -> Path:

@@ -56,7 +56,8 @@ def _of_parts(table: type[Table], name: str) -> Declarations:
     if by_kind:
         return by_kind
     for part in table.PARTS:
-        if key := keys_of(part).get(name):
+        if name in keys_of(part):
+            key = keys_of(part)[name]
             # Such as a layer's sand: its part needs it, but the table can do without that part.
             is_optional = key.default is MISSING and not table.model_fields[name].is_required()
             return {"": replace(key, default=None) if is_optional else key}

@@ -19,7 +19,7 @@ _TIMES = {1 / MILLISECONDS_PER_DAY: "1 ms", MAX_DAYS: f"{MAX_DAYS / 365.25:,.0f}
 def row(name: str, declared: Declarations, kinds: Collection[str], link: str = "") -> dict[str, str]:
     """The cells of a key's row. ``kinds`` are all that its table has, and ``link`` is where its own keys are listed."""
     first = next(iter(declared.values()))
-    mark = " †" if first.seasonal else " *" if first.varies else ""
+    mark = "†" if first.seasonal else "*" if first.varies else ""
     sentences = [_for_each_kind(declared, _meaning, " With {kinds}: {words}", has_usual=False)]
     sentences += [_choices(first), _conditions(first), _kinds(declared, kinds)]
     return {

@@ -26,7 +26,7 @@ from soilens.study.observation_checks import check_observation_keys
 from soilens.study.observation_units import SIZES, sizes_in_own_unit
 
 _SET_NAME = re.compile(r"[^\W_][\w-]*")
-_AS_OBSERVED = "as observed"
+_ERROR_UNIT = "cm, or a fraction"
 _KEYS_WITH_TABLES = (*SIZES, "correlation_time", "sensors", "hold_out")
 
 
@@ -193,7 +193,7 @@ class ObservationsTable(PlacedTable):
         default=None,
     )
     sd: Annotated[Number, Varies("")] = declared(
-        "The standard deviation of the errors, those of the model included.", unit=_AS_OBSERVED
+        "The standard deviation of the errors, those of the model included.", unit=_ERROR_UNIT
     )
     relative: StrictBool = declared(
         "Whether each sd is a share of the value. The errors are then lognormal factors with a mean of 1, except as "
@@ -205,18 +205,18 @@ class ObservationsTable(PlacedTable):
         "for a head or a water table, 1 cm for snow, and 0.5 mm/d for a flux.",
         default=None,
         otherwise="by `variable`",
-        unit=_AS_OBSERVED,
+        unit=_ERROR_UNIT,
     )
     correlation_time: Annotated[Number, Varies("d")] = declared(
         "The time in which the correlation of a sensor's errors falls to 1/e.", default=0.0
     )
     offset_sd: Annotated[Number, Varies("")] = declared(
-        "The standard deviation of each sensor's lasting bias.", default=0.0, unit=_AS_OBSERVED
+        "The standard deviation of each sensor's lasting bias.", default=0.0, unit=_ERROR_UNIT
     )
     white_sd: Annotated[Number, Varies("")] = declared(
         "The standard deviation of a further error, which is independent at each reading.",
         default=0.0,
-        unit=_AS_OBSERVED,
+        unit=_ERROR_UNIT,
     )
     gain_sd: Annotated[Pure, Field(ge=0, le=1)] = declared(
         "The standard deviation of the factor by which each sensor magnifies the soil's changes.", default=0.0
