@@ -57,6 +57,9 @@ def terms_of(results: xr.Dataset, from_series: bool) -> Terms:
     if "infiltration" not in terms:
         raise InputError("these results have no water balance: it needs the totals of a run in time, with weather")
     remarks = []
+    if terms.keys() == {"infiltration", "runoff"}:  # a storm from a release that did not store the rain
+        both = {f"total_{name}": 1 for name in terms}
+        terms["precipitation"] = Term("precipitation", "precipitation", 1, tuple(terms), both)
     if "precipitation" not in terms or has_prescribed_top(results.attrs):
         cause = "some top has a head or a flux" if "precipitation" in terms else "the store has no precipitation"
         remarks.append(f"{cause}, so the residual is that of the soil alone, with infiltration as its inflow")

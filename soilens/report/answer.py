@@ -8,25 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from soilens.analysis.area_means import AreaMeans, area_means_of
-from soilens.analysis.area_notes import averaging_note, few_members_note, unsolved_note
+from soilens.analysis.area_notes import averaging_note, unsolved_note
 from soilens.analysis.recorded import has_independent_draws
 from soilens.arrays import Index
 from soilens.column.solution import Status
 from soilens.display.readable import unit_of
 from soilens.report.shown import ShownVariable
-from soilens.report.wording import as_sentence
 
 PER_YEAR = "mm/yr"
 _OF_AREA = {"mean": "mean", "q05": "low", "q95": "high", "sd": "sd", "site_sd": "site_sd", "members": "members"}
-_HEADINGS = {
-    "mean": "mean",
-    "sd": "sd",
-    "q05": "5%",
-    "q95": "95%",
-    "column_q05": "columns 5%",
-    "column_q95": "columns 95%",
-    "mc_error": "MC error",
-}
 _NUMBERS = ["mean", "q05", "q95", "sd", "column_q05", "column_q95", "column_sd", "mc_error"]
 
 
@@ -85,32 +75,3 @@ def as_shown(table: pd.DataFrame, area: pd.DataFrame, sites: int) -> pd.DataFram
     factors = [unit.factor for unit in units]
     shown[_NUMBERS] = shown[_NUMBERS].mul(factors, axis=0)
     return shown.assign(units=[unit.symbol for unit in units], factor=factors)
-
-
-def headings_of(answer: pd.DataFrame) -> dict[str, str]:
-    """By column of `Summary.answer`, the heading of each that says something. A single column has just its value."""
-    if answer.sd.isna().all() and answer.column_sd.isna().all() and answer.undefined.max() <= 1:
-        return {"column_q95" if answer.column_q95.notna().any() else "q95": "value"}  # which may lie beyond
-    return {key: heading for key, heading in _HEADINGS.items() if answer[key].notna().any()}
-
-
-def explain_headings(answer: pd.DataFrame) -> str:
-    """The sentences on those of the answer's headings that could be taken for the area's uncertainty."""
-    notes = {
-        "column_q05": "The columns' 5% and 95% are those of single places, from all over the area.",
-        "mc_error": "The Monte Carlo error (MC) says only how far more members could move the mean.",
-    }
-    return " ".join(note for key, note in notes.items() if key in headings_of(answer))
-
-
-def explain_range(members: int, sites: int) -> str:
-    """The sentences that say what the answer's numbers are. Those of a single column need none."""
-    if members < 2:
-        return "The mean over the area. With one member, nothing says how uncertain it is." if sites > 1 else ""
-    text = f"The mean of {members:,} members, and the range that holds 90% of them."
-    if sites > 1:
-        text = (
-            f"The mean over the area, and how uncertain it is: the range holds 90% of {members:,} members' area means."
-        )
-    few = few_members_note(members)
-    return f"{text} {as_sentence(few)}" if few else text

@@ -95,8 +95,9 @@ class AnswerTables:
         means = {key: [own[key].mean if key in own else MISSING for own in self._scenarios.values()] for key in keys}
         if len(self._scenarios) <= _SCENARIOS_SIDE_BY_SIDE:
             return Table(["", *self._scenarios], _in_groups(means), title)
-        columns = {label: cells for (_, label), cells in means.items() if label != _SUM}
-        return Table(["", *columns], list(zip(self._scenarios, *columns.values(), strict=True)), title, self._cut())
+        terms = [key for key in keys if key[1] != _SUM]
+        by_scenario = list(zip(self._scenarios, *(means[key] for key in terms), strict=True))
+        return Table(["", *(label for _, label in terms)], by_scenario, title, self._cut())
 
     def ranges(self) -> Table | None:
         """Of a sweep: how uncertain the principal results are in each scenario. It is None if nothing varies."""
@@ -130,9 +131,9 @@ class AnswerTables:
         """The groups and labels of the lines that are not zero throughout. A group of one term needs no sum."""
         lines = [item for own in self._scenarios.values() for item in own.items()]
         is_shown = {key for key, line in lines if not line.is_zero}
+        if not any(group in (_IN, _OUT) and label != _SUM for group, label in is_shown):
+            is_shown |= {key for key, line in lines if line.is_principal}  # nothing moved, and a table must say so
         keys = [key for key in dict.fromkeys(key for key, _ in lines) if key in is_shown]
-        if not keys:  # nothing moved, and a table must still say so
-            keys = [key for key, line in dict(lines).items() if line.is_principal]
         groups = [group for group, label in keys if label != _SUM]
         keys = [(group, label) for group, label in keys if label != _SUM or groups.count(group) > 1]
         return sorted(keys, key=lambda key: ((_IN, _OUT, _BESIDE, "").index(key[0]), key[1] == _SUM))
@@ -168,8 +169,9 @@ class AnswerTables:
             inflow, outflow = (sum(mean for name, mean in means.items() if signs[name] == sign) for sign in (1, -1))
             if round(inflow - outflow, shared):
                 lines[_OUT, "residual"] = _derived(inflow - outflow, shared)
+            error = largest(rows[name].mc_error for name in means if signs[name] == 1)
             for group in (_IN, _OUT):
-                lines[group, _SUM] = Line(format_decimals(inflow, shared))
+                lines[group, _SUM] = Line(format_decimals(inflow, term_decimals(scale, error, shared)))
         return lines
 
     def _line(self, variable: ShownVariable, row: Any, scale: float, shared: int | None) -> Line:

@@ -2,9 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterator
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -32,13 +31,6 @@ _COLUMNS = ["mean", "q05", "q95", "sd_of_mean", "mc_error", "chance_of_increase"
 _HEADER = ["", "change", MEMBERS_RANGE, MC_ERROR, "chance of increase", "pairs left out"]
 
 
-class ChangeTable(NamedTuple):
-    """A scenario in words, and the cells of its table, which begin with their headings."""
-
-    scenario: str
-    rows: list[list[str]]
-
-
 def change_rows(results: xr.Dataset, name: str) -> pd.DataFrame:
     """A variable's part of `Summary.differences`, with a row for each scenario but the first."""
     with warnings.catch_warnings():
@@ -49,27 +41,14 @@ def change_rows(results: xr.Dataset, name: str) -> pd.DataFrame:
     return table.assign(units=results[name].attrs["units"]).iloc[1:]
 
 
-def changes_heading(area: pd.DataFrame) -> str:
-    """The sentences above the tables, from `Summary.area`."""
+def _title(area: pd.DataFrame) -> str:
+    """The title of the changes, from `Summary.area`."""
     heading = f"Change from {scenario_name(area.index.names[:-1], area.index[0][:-1])}"
     if area.members.max() > 1:
         heading += ", member by member"
     if area.days.nunique() > 1:
         heading += ". The runs differ in length, and these are changes of their totals"
-    return f"{heading}."
-
-
-def change_tables(differences: pd.DataFrame, area: pd.DataFrame) -> Iterator[ChangeTable]:
-    """For each scenario of `Summary.differences`, the totals that it changes. Without any, it has no rows."""
-    for labels, rows in _by_scenario(differences).items():
-        changed = []
-        for name, row in rows.items():
-            if _is_change(row):
-                unit = _unit_of_change(name, row.units, area)
-                changed.append([_label(name, unit), *_cells(row, unit)])
-        table = Table(_HEADER, changed).without_empty_columns()
-        cells = [list(row) for row in (table.header, *table.rows)] if changed else []
-        yield ChangeTable(scenario_name(differences.index.names[:-1], labels), cells)
+    return heading
 
 
 def changes_by_result(differences: pd.DataFrame, area: pd.DataFrame) -> Table | None:
@@ -87,7 +66,7 @@ def changes_by_result(differences: pd.DataFrame, area: pd.DataFrame) -> Table | 
         return None
     remark = cut_remark(len(listed) + 1, len(scenarios) + 1, "scenarios")
     note = join_sentences(remark, "soilens.status(store).differences has all.") if remark else ""
-    return Table(_HEADER, rows, changes_heading(area).removesuffix("."), note).without_empty_columns()
+    return Table(_HEADER, rows, _title(area), note).without_empty_columns()
 
 
 def _by_scenario(differences: pd.DataFrame) -> dict[tuple[object, ...], dict[str, Any]]:

@@ -19,7 +19,7 @@ from soilens.report.answer import area_warnings, as_shown
 from soilens.report.numerical_error import numerical_error_of
 from soilens.report.original import OriginalComparison, compare_with_original
 from soilens.report.selection import shown_variable
-from soilens.report.summary_blocks import CAUSES as CAUSES, summary_blocks
+from soilens.report.summary_blocks import summary_blocks
 from soilens.report.summary_tables import differences_table, in_memory, statistics_tables
 from soilens.report.undefined import MOMENTS_ARE_BIASED, undefined_remark
 from soilens.store import reading

@@ -43,7 +43,11 @@ class BalanceLayout:
             cells = [[format_decimals(factor * row[name], own) for name, own in shown.items()] for row in rows.values]
             if any(f"{name}_q05" in dataset for name in shown):
                 notes.insert(0, "These are means over members. Each term's range is in NAME_q05 and NAME_q95.")
-            table = rows.table([name.replace("_", " ") for name in shown], cells, title, notes)
+            header = [name.replace("_", " ") for name in shown]
+            if len(lengths) > 1:
+                header.insert(0, "length")
+                cells = [[format_duration(row["days"]), *own] for row, own in zip(rows.values, cells, strict=True)]
+            table = rows.table(header, cells, title, notes)
         else:
             lines = _rows_of_terms(dataset, {name: own for name, own in shown.items() if name in dataset}, factor)
             note = " ".join(filter(None, notes))
