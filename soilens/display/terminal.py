@@ -29,7 +29,7 @@ def wrapped(text: str, first: str = "", rest: str = "", width: int | None = WIDT
 
 def _phrases(text: str) -> list[str]:
     """The words of a line of facts. A short phrase between commas, such as ``alpha 0.02``, counts as one."""
-    words = []
+    words: list[str] = []
     for phrase in re.split(r"(?<=[,;:]) ", printable(text)):
         words += [phrase] if len(phrase) <= _LONGEST_PHRASE else phrase.split(" ")
     return words
@@ -185,7 +185,8 @@ def _spacing(of_labels: int, narrowest: Sequence[int], titles: Sequence[str]) ->
 def _header_rows(titles: Sequence[str], widths: Sequence[int]) -> list[Sequence[str]]:
     """The headings, each wrapped to its column and resting on the lowest row."""
     upwards = [wrapped(title, width=width)[::-1] for title, width in zip(titles, widths, strict=True)]
-    return list(zip_longest(*upwards, fillvalue=""))[::-1] or [[]]
+    rows: list[Sequence[str]] = list(zip_longest(*upwards, fillvalue=""))
+    return rows[::-1] or [[]]
 
 
 def _row(label: str, cells: Sequence[str], room: int, gap: int, widths: Sequence[int]) -> Iterator[str]:

@@ -42,7 +42,7 @@ MC_ERROR = "MC error"
 _HEADER = [MEMBERS_RANGE, COLUMNS_RANGE, MC_ERROR, "undefined"]
 _IN, _OUT, _BESIDE = BALANCE_GROUPS.values()
 _SUM = "sum"
-_PONDING = "ponding_change"
+_PONDING, _RAIN = "ponding_change", "precipitation"  # terms that follow from the others
 _INFILTRATION = "total_infiltration"
 _STEADY = rate_unit(math.nan)
 _SCENARIOS_SIDE_BY_SIDE = 6
@@ -148,6 +148,8 @@ class AnswerTables:
         if _PONDING in self._signs and _INFILTRATION in rows and _INFILTRATION not in means:
             above_ground = sum(signs[name] * mean for name, mean in means.items() if not _is_of_soil(name))
             means[_PONDING], signs[_PONDING] = above_ground - rows[_INFILTRATION].mean, -1
+        if _RAIN in self._signs:
+            means[_RAIN], signs[_RAIN] = sum(means.values()), 1
         scale = largest(means.values())
         shared = shared_decimals([scale])
 
@@ -157,8 +159,8 @@ class AnswerTables:
             lines[_BESIDE, "evapotranspiration"] = _derived(sum(losses), shared)
         for name in [*(name for name in self._signs if name in means), *(name for name in rows if name not in means)]:
             group = BALANCE_GROUPS[signs.get(name, 0)] if self._signs else ""
-            if name == _PONDING:
-                lines[group, "ponding change"] = _derived(means[name], shared)
+            if name not in rows:
+                lines[group, name.replace("_", " ")] = _derived(means[name], shared)
             elif variables[name].is_amount and self._signs:
                 lines[group, variables[name].short_words] = self._line(variables[name], rows[name], scale, shared)
             else:
@@ -169,7 +171,7 @@ class AnswerTables:
             inflow, outflow = (sum(mean for name, mean in means.items() if signs[name] == sign) for sign in (1, -1))
             if round(inflow - outflow, shared):
                 lines[_OUT, "residual"] = _derived(inflow - outflow, shared)
-            error = largest(rows[name].mc_error for name in means if signs[name] == 1)
+            error = largest(rows[name].mc_error for name in rows if signs.get(name) == 1)
             for group in (_IN, _OUT):
                 lines[group, _SUM] = Line(format_decimals(inflow, term_decimals(scale, error, shared)))
         return lines

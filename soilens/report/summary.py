@@ -81,8 +81,8 @@ class Summary(Displayed):
         The same in a sentence. It is empty for a solver that has no grid.
     signs
         For each total that is a flow or a change in storage: its sign in the water balance. That is 1 for what comes
-        in, -1 for what goes out or is stored, and 0 for what only stands beside the balance. ``ponding_change`` has no
-        row in ``table``, and follows from the others. Steady flow has no balance.
+        in, -1 for what goes out or is stored, and 0 for what only stands beside the balance. A name that has no row in
+        ``table``, such as ``ponding_change``, follows from the others. Steady flow has no balance.
     """
 
     title: str
@@ -224,7 +224,7 @@ def _signs(results: xr.Dataset) -> dict[str, int]:
     for term in terms_of(results, from_series=False).present:
         if f"total_{term.name}" in results:
             signs[f"total_{term.name}"] = term.sign
-        elif term.sign:  # a change in storage
+        elif term.sign:  # a change in storage, or what follows from other terms
             signs[term.name] = term.sign
     return signs
 

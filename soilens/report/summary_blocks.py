@@ -82,7 +82,7 @@ def _legend(summary: Summary, tables: list[Table]) -> Iterator[str]:
         yield f"{MEMBERS_RANGE}: how uncertain {what} is. More members do not narrow it."
         yield as_sentence(few) if few else ""
     elif summary.sites > 1 and members < 2:
-        yield "These are means over the area. With one member, nothing says how uncertain they are."
+        yield "These are means over the area. It takes two solved members to say how uncertain they are."
     if COLUMNS_RANGE in headings:
         yield f"{COLUMNS_RANGE}: the spread of single places, from all over the area."
     if MC_ERROR in headings:

@@ -25,7 +25,8 @@ class BalanceLayout:
 
     def blocks(self, dataset: xr.Dataset) -> list[Block]:
         """The table of a balance, and its notes."""
-        lengths = np.unique(dataset["days"]) if self._is_of_whole_run and "days" in dataset.coords else []
+        has_lengths = self._is_of_whole_run and "days" in dataset.coords
+        lengths = np.unique(dataset["days"].values) if has_lengths else np.empty(0)
         days = float(lengths[0]) if len(lengths) == 1 else math.nan
         unit = total_unit(days)
         factor = unit.factor / MM_PER_CM

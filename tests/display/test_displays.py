@@ -4,12 +4,14 @@ import html
 import pickle
 import re
 import tomllib
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from pages import AWKWARD, steady, storm
+from reference import DATA
 from studies import loam
 
 import soilens
@@ -89,8 +91,16 @@ def test_a_storm_is_in_mm_and_its_infiltration_goes_out(tmp_path):
     summary = soilens.status(tmp_path)
     assert "Water balance over 6 hours, in mm" in repr(summary)
     assert cells(summary, "precipitation") == cells(summary, "sum") == ["180"]
-    assert float(*cells(summary, "runoff")) == pytest.approx(10 * results.total_runoff.item(), abs=0.5)
+    assert float(*cells(summary, "runoff")) == pytest.approx(10 * results.total_runoff.values.item(), abs=0.5)
     assert "MC error" not in repr(summary)
+
+
+def test_a_storm_of_the_first_release_still_starts_from_its_rain(tmp_path):
+    with zipfile.ZipFile(DATA / "stores" / "0.1.0" / "storm-on-sites.zip") as kept:
+        kept.extractall(tmp_path)
+    store = tmp_path / "results.zarr"
+    for shown in (soilens.status(store), soilens.water_balance(store)):
+        assert cells(shown, "precipitation") == ["150"] and "residual" not in repr(shown)
 
 
 def test_water_that_stays_on_the_surface_is_in_the_balance(tmp_path):
