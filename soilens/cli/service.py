@@ -80,8 +80,8 @@ def jobs(scheduler: ServiceAddress = None, tls: options.Tls = None) -> None:
         found = soilens.jobs(client)
     lines = {}
     for job in found:
-        about = [job.title or "(no title)", job.store, job.error or describe_progress(job.progress)]
-        lines[f"{job.id:>3}  {job.state}"] = [line for line in about if line]
+        about = [job.store, job.error or describe_progress(job.progress)]
+        lines[f"{job.id:>3}  {job.state:<9}  {job.title or '(no title)'}"] = [f"   {line}" for line in about if line]
     if lines:
         show(Facts(lines, below=True))
     else:

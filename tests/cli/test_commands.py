@@ -4,7 +4,7 @@ import subprocess
 import sys
 import tomllib
 import warnings
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import pandas as pd
 import pytest
@@ -134,6 +134,13 @@ def test_ctrl_c_exits_with_130_and_says_what_is_kept(typed, monkeypatch, words, 
 def test_a_title_is_printed_as_text(typed):
     output = typed("run", HUPSEL, "-o", "out", *SHORT, "--set", 'title="[bold]{x}\\u001b[2J"')[1]
     assert "[bold]{x} [2J" in output
+
+
+def test_jobs_with_long_titles_and_errors_fit(typed, monkeypatch):
+    failed = soilens.Job(12, "a long title " * 9, "file:///data/out.zarr", "failed", error="it went wrong " * 9)
+    monkeypatch.setattr(soilens, "connect", lambda *_: nullcontext())
+    monkeypatch.setattr(soilens, "jobs", lambda _: [failed])
+    assert typed("jobs")[1].split() == f"12 failed {failed.title} {failed.store} {failed.error}".split()
 
 
 def test_fit_prints_a_block_of_toml(typed, tmp_path):
