@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
-from soilens.dashboard.ensemble_view import EnsembleView
+from soilens.dashboard.ensemble.view import EnsembleView
 from soilens.dashboard.inversion_view import InversionView
 from soilens.dashboard.payload import Choices, Figures
 from soilens.dashboard.recent import Recent
@@ -76,7 +76,10 @@ class Feed:
         page = self._within_allowance(self._figures, question, read, busy)
         if page is last:
             page = replace(page, behind=True)  # so that the browser asks again
-        return page.as_json()
+        if not busy:
+            return page.as_json()
+        with self._allowance.spending():  # several maps take a while to encode
+            return page.as_json()
 
     def job(self, store: str) -> Job:
         """The record that a scheduler would have of the run that writes a store, worked out from the store."""

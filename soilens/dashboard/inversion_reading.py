@@ -128,11 +128,16 @@ class LiveDraws(_Follower):
         self.kept = np.full((sizes["chain"], len(self.numbers), len(self.kept_sites)), np.nan)
         self.count = 0
         self._site_sums = np.zeros(self.sites)
+        self._site_squares = np.zeros(self.sites)
         self._rhats: dict[int, Array] = {}  # by the number of kept draws behind them
 
     def mean_by_site(self) -> Array:
         """The mean at each site of all the draws that have been read, or NaN before there is one."""
         return ratio(self._site_sums, self.count)
+
+    def sd_by_site(self) -> Array:
+        """The standard deviation at each site of all the draws that have been read, or NaN before there is one."""
+        return np.sqrt(np.maximum(ratio(self._site_squares, self.count) - self.mean_by_site() ** 2, 0))
 
     def rhat_history(self, deadline: float) -> tuple[dict[int, Array], bool]:
         """Each kept site's R-hat by the number of each chain's draws behind it, and whether none is still to come."""
@@ -162,7 +167,8 @@ class LiveDraws(_Follower):
         numbers = position * draws_per_segment + np.arange(len(values))
         is_kept = numbers % self.step == 0
         self.kept[chain, numbers[is_kept] // self.step] = values[is_kept][:, self.kept_sites]
-        self._site_sums += values.sum(axis=0)
+        self._site_sums += values.sum(axis=0, dtype=float)
+        self._site_squares += (values.astype(float) ** 2).sum(axis=0)
         self.count += len(values)
 
     def _read(self, segment: ChunkIndex) -> Array:

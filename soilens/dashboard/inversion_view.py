@@ -12,9 +12,10 @@ from soilens.analysis.weighted import finite_or_nan, ratio
 from soilens.arrays import Array
 from soilens.dashboard.chunks import arrays_in, read_map_cells
 from soilens.dashboard.inversion_reading import LiveChains, LiveDraws
-from soilens.dashboard.payload import Choices, Figures
+from soilens.dashboard.payload import Choices, Figures, wants_answer
 from soilens.dashboard.recent import Recent
 from soilens.dashboard.sensor_view import SensorView
+from soilens.display import readable
 from soilens.engine.progress import Progress
 from soilens.inversion.judging.convergence import NEARLY
 from soilens.inversion.judging.prior_curves import PriorCurve, StoredPriors
@@ -32,6 +33,7 @@ from soilens.store.coordinates import read_coordinate
 from soilens.store.location import Location
 
 _ACCEPTANCE_POINTS = 40
+_ANSWER_FIRST = ("map", "sd_map", "prior", "sensor", "rhat", "trace", "acceptance", "likelihood")
 
 
 class InversionView:
@@ -83,17 +85,29 @@ class InversionView:
         page.behind |= not draws.catch_up(deadline)
 
         if "site" in array.dims and self._map_cells:
-            remark = f"Of {draws.count:,} draws."
-            page.charts["map"] = builders.map_chart(
-                variable, "posterior mean", self._map_cells, draws.mean_by_site(), remark, self._observed_places
-            )
+            self._add_maps(page, variable, draws, self._map_cells, with_sd=wants_answer(choices))
         if self._has_chains:
             self._add_chains(page, scenario, variable, draws, deadline)
         else:
             page.tiles.append(Tile("Method", "best fit", "its intervals are approximate"))
         self._sensors.add_to(page, choices, scenario, deadline)
         self._add_prior(page, scenario, variable, draws)
+        if wants_answer(choices):
+            _lead_with_posterior(page, variable, draws)
         return page
+
+    def _add_maps(
+        self, page: Figures, variable: ShownVariable, draws: LiveDraws, cells: MapCells, with_sd: bool
+    ) -> None:
+        """A field's posterior mean, and perhaps its standard deviation."""
+        remark, observed = f"Of {draws.count:,} draws.", self._observed_places
+        page.charts["map"] = builders.map_chart(
+            variable, "posterior mean", cells, draws.mean_by_site(), remark, observed
+        )
+        if with_sd:
+            page.charts["sd_map"] = builders.map_chart(
+                variable, "posterior standard deviation", cells, draws.sd_by_site(), remark, observed, is_sd=True
+            )
 
     def _add_chains(
         self, page: Figures, scenario: ChunkIndex, variable: ShownVariable, draws: LiveDraws, deadline: float
@@ -152,6 +166,23 @@ class InversionView:
         x = read_coordinate(self._location, self._arrays["observed_data/x"])
         y = read_coordinate(self._location, self._arrays["observed_data/y"])
         return np.unique([x, y], axis=1)
+
+
+def _lead_with_posterior(page: Figures, variable: ShownVariable, draws: LiveDraws) -> None:
+    """Put what was inferred before how the chains fare: a tile of the parameter, and the charts in that order."""
+    page.charts = {name: page.charts[name] for name in _ANSWER_FIRST if name in page.charts}
+    is_field = draws.sites > 1
+    values = draws.mean_by_site() if is_field else draws.kept
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return
+    low, median, high = np.quantile(values, (0.05, 0.5, 0.95))
+    decimals = max(readable.decimals_of(median), readable.decimals_of(high - low, digits=1))
+    detail = f"90% of {'the sites’ means' if is_field else 'draws'}: {readable.format_range(low, high, decimals)}"
+    if not is_field and draws.step > 1:
+        detail += ", from a sample"
+    value = f"{readable.format_decimals(median, decimals)} {variable.units}".strip()
+    page.tiles.insert(0, Tile(f"Median {variable.words}", value, detail))
 
 
 def _step_remark(draws: LiveDraws) -> str:

@@ -7,7 +7,7 @@ const MARKED_PERIODS = 60; // a line over more has no dots
 export const BARS = {
   isEmpty: ({ sets, lines }) => !sets.length && !lines.length,
 
-  legend: ({ sets, lines }) => [...lines.map((line) => ({ ...line, isLine: true })), ...sets].filter(({ label }) => label),
+  legend: ({ sets, lines }) => [...lines, ...sets].filter(({ label }) => label),
 
   shape: ({ sets, lines, note, ...rest }) => [rest, [sets, lines].map((all) => all.map(({ label }) => label))],
 

@@ -65,8 +65,8 @@ export class Panel {
 }
 
 /** Legends are plain text, which wraps in a narrow window. Bokeh's own would be cut off. */
-function legendEntry({ label, colour, isLine }) {
-  const swatch = element("i", { className: isLine ? "line" : "" });
-  swatch.style.background = colour;
+function legendEntry({ label, colour, style = "box" }) {
+  const swatch = element("i", { className: style });
+  swatch.style.color = colour;
   return element("span", {}, swatch, label);
 }

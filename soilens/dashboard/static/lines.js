@@ -2,6 +2,7 @@
 import { MUTED, extremes, lettering, literal, markLogAxis, newPlot, numbers, setTicks, styleAxis } from "./parts.js";
 
 const RAIN_SHARE = 0.36; // of a chart's height, for the rain that hangs from its top
+const HATCH = { hatch_pattern: "/", hatch_color: "#c3ccd5", hatch_scale: 9 };
 
 export const LINES = {
   isEmpty: ({ curves, rain }) => !curves.length && !rain,
@@ -9,7 +10,7 @@ export const LINES = {
   legend: ({ curves, rain }, style) => [
     ...(rain ? [{ label: "rain", colour: style.rain }] : []),
     ...curves
-      .map((curve, at) => ({ label: curve.label, colour: colourOf(curve, at, style), isLine: curve.style !== "points" }))
+      .map((curve, at) => ({ label: curve.label, colour: colourOf(curve, at, style), style: curve.style }))
       .filter(({ label }) => label),
   ],
 
@@ -28,7 +29,7 @@ export const LINES = {
       [`${along}_axis_label`]: literal(chart.x_label),
       [`${across}_axis_label`]: literal(chart.y_label),
       x_range: new Bokeh.DataRange1d({ range_padding: chart.profile || chart.ticks ? 0.06 : 0 }),
-      y_range: chart.rain ? new Bokeh.Range1d() : new Bokeh.DataRange1d({ range_padding: 0.06, flipped: chart.downward }),
+      y_range: chart.rain ? new Bokeh.Range1d() : sideRange(chart),
     });
     const [below] = plot.below;
     if (dates) below.formatter = new Bokeh.DatetimeTickFormatter({ days: "%d %b", months: "%b %Y", hours: "%H:%M" });
@@ -36,7 +37,7 @@ export const LINES = {
     if (chart.ticks) setTicks(below, numbers(chart.ticks[0]), chart.ticks[1]);
     const [starts, ends] = (chart.spans ?? []).map(numbers);
     starts?.forEach((left, at) => shade(plot, { left, right: ends[at] }, style.shaded));
-    drawLayers(plot, chart.layers, style);
+    drawLayers(plot, chart.layers);
 
     const sources = chart.curves.map((curve) => new Bokeh.ColumnDataSource({ data: columnsOf(curve) }));
     const lines = chart.curves.map((curve, at) => drawCurve(plot, chart, curve, sources[at], colourOf(curve, at, style)));
@@ -53,6 +54,13 @@ export const LINES = {
     return { plot, update };
   },
 };
+
+/** The range of the side axis. That of a profile with layers begins at the surface. */
+function sideRange({ downward, layers }) {
+  const range = new Bokeh.DataRange1d({ range_padding: 0.06, flipped: downward });
+  if (layers.length) range.end = 0;
+  return range;
+}
 
 function axisType(dates, isLog) {
   if (dates) return "datetime";
@@ -101,18 +109,16 @@ function shade(plot, sides, fill_color) {
   plot.add_layout(new Bokeh.BoxAnnotation({ ...sides, fill_color, fill_alpha: 1, line_color: null, level: "image" }));
 }
 
-/** Draws each layer's top with its name below it. Where the top lies deeper in some columns, that stretch is shaded. */
-function drawLayers(plot, layers, { shaded }) {
-  for (const { name, top, deepest_top } of layers) {
-    if (deepest_top > top) shade(plot, { top, bottom: deepest_top }, shaded);
+/** Draws each layer's top with its name below it. Where the top lies deeper in some columns, that stretch is hatched. */
+function drawLayers(plot, layers) {
+  for (const [at, { name, top, deepest_top }] of layers.entries()) {
+    if (deepest_top > top) shade(plot, { top, bottom: deepest_top, ...HATCH }, "#0000");
     plot.add_layout(new Bokeh.Span({ location: top, dimension: "width", line_color: MUTED, line_dash: "dotted" }));
-    const place = { x: 4, x_units: "screen", y: top, y_offset: -2, text_baseline: "top" };
+    // Layers whose tops coincide in some columns have their names side by side.
+    const before = layers.slice(0, at).filter((other) => other.top === top);
+    const x = 4 + before.reduce((width, other) => width + 7 * other.name.length + 10, 0);
+    const place = { x, x_units: "screen", y: top, y_offset: -2, text_baseline: "top" };
     plot.add_layout(new Bokeh.Label({ ...place, text: literal(name), ...lettering("", 11) }));
-  }
-  // Annotations do not widen an axis, so an unseen line reaches from the surface to the last layer that is drawn.
-  if (layers.length) {
-    const reach = plot.hspan({ y: [0, layers.at(-1).top * 1.1], line_alpha: 0 });
-    reach.level = "image";
   }
 }
 
@@ -131,6 +137,7 @@ function hangRain(plot, rain, colour) {
     const heaviest = extremes(source.data.y)[1] > 0 ? extremes(source.data.y)[1] : 1;
     range.setv({ start: heaviest / RAIN_SHARE, end: 0 });
     axis.bounds = [0, 1.15 * heaviest];
+    plot.left[0].bounds = [lowest, 1.1 * highest || 1];
     const span = highest - lowest || 1;
     plot.y_range.setv({ start: lowest - 0.02 * span, end: lowest + span / (0.96 - RAIN_SHARE) });
   };

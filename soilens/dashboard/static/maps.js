@@ -19,6 +19,10 @@ export const MAP = {
       axis.formatter.use_scientific = false;
       axis.ticker.desired_num_ticks = 4;
     }
+    if (gridded) {
+      plot.below[0].bounds = [x[0], x.at(-1)];
+      plot.left[0].bounds = [y[0], y.at(-1)];
+    }
     plot.left[0].major_label_orientation = "vertical";
 
     const Mapper = chart.scale === "log" ? Bokeh.LogColorMapper : Bokeh.LinearColorMapper;

@@ -36,6 +36,7 @@ export function newPlot(options) {
 export function styleAxis(axis) {
   const ticks = { minor_tick_line_color: null, major_tick_line_color: null, axis_line_color: null };
   axis.setv({ ...ticks, major_tick_out: 2, ...lettering("axis_label", 12), ...lettering("major_label", 11) });
+  axis.major_label_policy = new Bokeh.NoOverlap({ min_distance: 6 });
 }
 
 /** Gives an axis or a colour bar just these ticks and labels. */
@@ -51,6 +52,7 @@ export function markLogAxis(axis, low, high) {
   let digits = [1];
   if (decades < 2.2) digits = [1, 2, 5];
   if (decades < 0.8) digits = [1, 1.5, 2, 3, 4, 5, 7];
+  if (decades < 0.4) digits = [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9];
   let ticks = [];
   for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power += Math.ceil(decades / 6) || 1) {
     ticks.push(...digits.map((digit) => Number(`${digit}e${power}`)).filter((tick) => low <= tick && tick <= high));

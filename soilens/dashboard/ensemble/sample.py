@@ -1,6 +1,6 @@
 """A bounded sample of the columns of an ensemble that is being written.
 
-A ``deadline`` is as in `ensemble_reading`.
+A ``deadline`` is as in `reading`.
 """
 
 import heapq
@@ -14,8 +14,9 @@ import numpy as np
 from soilens.analysis.thinning import scattered
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
-from soilens.dashboard.ensemble_reading import LiveEnsemble, block_hash, holds_moments
+from soilens.dashboard.ensemble.reading import LiveEnsemble, block_hash, holds_moments
 from soilens.report.charts import Curve
+from soilens.report.wording import sample_remark
 from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
 
 # What a sample may read.
@@ -57,6 +58,7 @@ class ColumnSample:
     ) -> None:
         self.curve: tuple[Curve, str] | None = None
         self._store = store
+        self._scenario = scenario
         self._array = array
         self._inner = inner
         self._finished = store.finished[scenario]  # the store adds to this list
@@ -104,6 +106,18 @@ class ColumnSample:
             rows_in_block *= min(store.block_members, store.members)
         return len(self._rows) == len(self._finished) and rows_in_block <= self._rows_per_block
 
+    @property
+    def remark(self) -> str:
+        """The remark that this is a sample, unless it has all finished columns or none."""
+        if self.is_complete() or not self.columns:
+            return ""
+        return sample_remark(self.columns, self._store.finished_columns[self._scenario], "finished columns")
+
+    @property
+    def sites(self) -> Index:
+        """The site of each row that is `gathered`."""
+        return np.concatenate([np.empty(0, np.int64), *(rows.sites for rows in self._rows.values())])
+
     def gathered(self) -> tuple[Array, Array]:
         """The values as [row, ...], and the weight of one column of each row."""
         if not self._rows:
@@ -125,7 +139,7 @@ class ColumnSample:
         members, sites = members[chosen], sites[chosen]
 
         values = store.read(self._array, block)[members, sites]
-        for axis, positions in enumerate(self._inner, start=1):
+        for axis, positions in reversed(list(enumerate(self._inner, start=1))):  # a single position drops its axis
             values = values.take(positions, axis)
         sites_in_store = store.sites_of(block).start + sites
         # A block that is thinned more, or is smaller than the others, must still count for what it holds.

@@ -1,6 +1,6 @@
 """Follow what a scenario changes from the first one, while a sweep is being written.
 
-A ``deadline`` is as in `ensemble_reading`.
+A ``deadline`` is as in `reading`.
 """
 
 import numpy as np
@@ -9,10 +9,11 @@ from soilens.analysis.area_means import AreaMeans, SiteSums
 from soilens.analysis.weighted import ratio
 from soilens.arrays import Array
 from soilens.column.solution import Status
-from soilens.dashboard.ensemble_reading import BlockFollower, LiveEnsemble
+from soilens.dashboard.ensemble.reading import BlockFollower, LiveEnsemble
 from soilens.store.arrays import ChunkIndex, StoredArray
 
 _MOST_MEMBERS = 100_000
+_ROUNDING = 1e-9  # a change below this share of the value is none
 
 
 class LiveChange(BlockFollower):
@@ -24,18 +25,17 @@ class LiveChange(BlockFollower):
     ----------
     left_out
         The number of pairs with a column that failed or has no value.
-    is_sample
-        Whether there are more members than are followed.
+    counted
+        The number of all pairs that have been read.
     """
 
     def __init__(self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray) -> None:
-        super().__init__(store, scenario)
+        super().__init__(store, [])  # the blocks that both scenarios have
         self.left_out = 0
-        self.is_sample = False
+        self.counted = 0
         self._array = array
         self._baseline = (0,) * len(scenario)
-        self._own_blocks = self._finished
-        self._finished = []  # the blocks that both scenarios have
+        self._own_blocks = store.finished[scenario]
         self._paired: set[ChunkIndex] = set()
         self._members = min(store.members, max(_MOST_MEMBERS, store.block_members))
         self._sums = SiteSums(self._members, store.areas, np.zeros(store.sites, np.int64), 1, 1)
@@ -66,13 +66,15 @@ class LiveChange(BlockFollower):
         store = self._store
         members, sites = store.members_of(block), store.sites_of(block)
         if members.stop > self._members:
-            self.is_sample = True
             return
         own, other = store.read_status(block), store.read_status(self._partner(block))
-        change = store.read(self._array, block).astype(float) - store.read(self._array, self._partner(block))
+        before = store.read(self._array, self._partner(block)).astype(float)
+        change = store.read(self._array, block) - before
+        change[np.abs(change) <= _ROUNDING * np.abs(before)] = 0
         solved = (own == Status.SOLVED) & (other == Status.SOLVED)
         counts = solved & np.isfinite(change)
         self._sums.add(members, sites, change[..., None], solved)
         self._site_sums[sites] += np.where(counts, change, 0).sum(axis=0)
         self._site_counts[sites] += counts.sum(axis=0)
+        self.counted += solved.size
         self.left_out += int(((own != Status.NOT_RUN) & (other != Status.NOT_RUN) & ~counts).sum())

@@ -1,6 +1,6 @@
 """Follow the area's mean amounts of water in an ensemble that is being written: over the run, or in each period.
 
-A ``deadline`` is as in `ensemble_reading`.
+A ``deadline`` is as in `reading`.
 """
 
 import math
@@ -13,12 +13,14 @@ from soilens.analysis.area_means import AreaMeans, SiteSums
 from soilens.analysis.weighted import ratio
 from soilens.arrays import Array, Index
 from soilens.column.solution import Status
-from soilens.dashboard.ensemble_reading import BlockFollower, LiveEnsemble, holds_moments
+from soilens.dashboard.ensemble.reading import BlockFollower, LiveEnsemble, holds_moments
 from soilens.report.wording import join_sentences
 from soilens.store.arrays import ChunkIndex
 from soilens.store.ensemble_layout import MOMENTS
 
-_MOST_VALUES = 1_000_000  # that are kept for all members together, and again for all sites
+# The most numbers that are kept for all members together, and for all patches.
+_MEMBER_VALUES = 1_000_000
+_PATCH_VALUES = 200_000
 
 
 class LiveAmounts(BlockFollower):
@@ -43,21 +45,22 @@ class LiveAmounts(BlockFollower):
         amounts: Sequence[Mapping[str, int]],
         edges: Index | None = None,
     ) -> None:
-        super().__init__(store, scenario)
+        super().__init__(store, store.finished[scenario])
         self._scenario = scenario
         self._amounts = amounts
         self._edges = edges
         self._arrays = {name: store.array_of(name) for parts in amounts for name in parts}
         values = len(amounts) * (1 if edges is None else len(edges) - 1)
-        affordable = max(_MOST_VALUES // values, 1)
+        affordable = max(_MEMBER_VALUES // values, 1)
         self._members = min(math.ceil(affordable / store.block_members) * store.block_members, store.members)
 
-        self._patch_size = math.ceil(store.sites / affordable)
+        self._patch_size = math.ceil(store.sites * values / _PATCH_VALUES)
         begins_patch = np.arange(store.sites) % store.block_sites % self._patch_size == 0
         self._patch_of_site = np.cumsum(begins_patch) - 1
         areas = np.bincount(self._patch_of_site, store.areas)
         self._sums = SiteSums(self._members, areas, np.zeros(len(areas), np.int64), 1, values)
         self._counted = 0
+        self._unsolved = 0
         self._has_pooled_failures = False
         self._means: AreaMeans | None = None
 
@@ -72,16 +75,12 @@ class LiveAmounts(BlockFollower):
         return self._means
 
     @property
-    def is_sample(self) -> bool:
-        """Whether some finished columns are not in the means."""
-        return self._counted < self._store.finished_columns[self._scenario]
-
-    @property
     def remark(self) -> str:
         """What a figure must say of the columns behind the means."""
         sample = self._store.reading_remark(self._scenario, self._counted)
-        pooled = "A failed column is given the mean of the sites beside it." if self._has_pooled_failures else ""
-        return join_sentences(sample, pooled)
+        pooled = "The sites beside such a column stand in for it." if self._has_pooled_failures else ""
+        unsolved = f"{self._unsolved:,} of {self._counted:,} columns are not solved, and are left out."
+        return join_sentences(unsolved if self._unsolved else "", sample, pooled)
 
     def _take(self, block: ChunkIndex) -> None:
         store = self._store
@@ -89,6 +88,7 @@ class LiveAmounts(BlockFollower):
         if members.stop > self._members:
             return
         solved = store.read_status(block) == Status.SOLVED
+        unsolved = int((~solved).sum())
         stored = {name: self._read(name, block) for name in self._arrays}
         amounts = [sum(factor * stored[name] for name, factor in parts.items()) for parts in self._amounts]
         values = np.concatenate(amounts, axis=-1)
@@ -99,6 +99,7 @@ class LiveAmounts(BlockFollower):
         first = int(self._patch_of_site[sites.start])
         self._sums.add(members, slice(first, first + solved.shape[1]), values, solved)
         self._counted += store.columns_in(block)
+        self._unsolved += unsolved
         self._means = None
 
     def _read(self, name: str, block: ChunkIndex) -> Array:
@@ -113,6 +114,9 @@ class LiveAmounts(BlockFollower):
     def _pooled(self, values: Array, solved: NDArray[np.bool_], areas: Array) -> tuple[Array, NDArray[np.bool_]]:
         """Each patch's mean [member, patch, value] of its solved columns, and whether it has any."""
         starts = np.arange(0, len(areas), self._patch_size)
-        weights = (solved * areas)[..., None] * np.isfinite(values)
-        sums = np.add.reduceat(np.nan_to_num(values) * weights, starts, axis=1)
+        weights = (solved * areas)[..., None]
+        known = np.isfinite(values)
+        if not known.all():
+            values, weights = np.where(known, values, 0), weights * known
+        sums = np.add.reduceat(values * weights, starts, axis=1)
         return ratio(sums, np.add.reduceat(weights, starts, axis=1)), np.logical_or.reduceat(solved, starts, axis=1)

@@ -15,10 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from soilens.analysis.area_means import AreaMeans, SiteSums
-from soilens.analysis.running_mean import RunningMean, SiteMeans
 from soilens.analysis.sets import design_in
-from soilens.analysis.weighted import ratio
 from soilens.arrays import Array
 from soilens.column.solution import Status
 from soilens.dashboard.chunks import arrays_in, new_chunks, read_map_cells
@@ -27,8 +24,6 @@ from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
 from soilens.store.coordinates import read_coordinate
 from soilens.store.location import Location
 
-_MOST_MEMBERS = 200_000  # behind the range of the area's mean
-_BLOCKS_FOR_LENGTH = 32  # in which a solved column is sought, to tell a run's length
 _REREAD_SECONDS = 0.2  # for each block that has been found, before all are read again
 
 
@@ -45,6 +40,8 @@ class LiveEnsemble:
         Each member's set in a Saltelli design, or None if the members are independent.
     finished, finished_columns
         By scenario: its finished blocks in the order that they were found, and the number of their columns.
+    all_finished
+        The finished blocks of all scenarios.
     damaged
         The blocks that could not be read.
     may_be_rewritten
@@ -66,6 +63,7 @@ class LiveEnsemble:
         self.block_sites = self.status.chunks[-1] if self.has_sites else 1
         self.finished: dict[ChunkIndex, list[ChunkIndex]] = defaultdict(list)
         self.finished_columns: dict[ChunkIndex, int] = defaultdict(int)
+        self.all_finished: list[ChunkIndex] = []
         self.damaged: set[ChunkIndex] = set()
         self.may_be_rewritten = False
         self._known_keys: set[str] = set()
@@ -87,6 +85,7 @@ class LiveEnsemble:
         for block in sorted(found, key=lambda block: (block[: len(self.axes) + 1], block_hash(block))):
             scenario = block[: len(self.axes)]
             self.finished[scenario].append(block)
+            self.all_finished.append(block)
             self.finished_columns[scenario] += self.columns_in(block)
 
     def has_grown(self) -> bool:
@@ -132,15 +131,14 @@ class LiveEnsemble:
             self._begun.setdefault(block, int(np.count_nonzero(status)))
         return status
 
-    def days_of(self, scenario: ChunkIndex) -> float:
-        """The length of a scenario's run, as a finished block tells it. NaN if none does."""
-        if "time_reached" in self.arrays:
-            for block in self.finished[scenario][:_BLOCKS_FOR_LENGTH]:
-                with suppress(DamagedChunk):
-                    solved = self.read_status(block) == Status.SOLVED
-                    if solved.any():
-                        return float(self.read(self.arrays["time_reached"], block)[solved][0])
-        return math.nan
+    def array_of(self, name: str) -> StoredArray:
+        """The array that blocks write for a result. For the ``NAME_mean`` of a series, it is that of its moments."""
+        return self.arrays.get(f"moments/{name.removesuffix('_mean')}") or self.arrays[name]
+
+    def reading_remark(self, scenario: ChunkIndex, counted: int) -> str:
+        """The remark that a figure rests on only so many of a scenario's finished columns, or nothing if on all."""
+        finished = self.finished_columns[scenario]
+        return f"From a sample: the first {counted:,} of {finished:,} finished columns." if counted < finished else ""
 
     @cached_property
     def areas(self) -> Array:
@@ -156,12 +154,15 @@ class LiveEnsemble:
 
 
 class BlockFollower:
-    """Something that is built up from every finished block of a scenario. ``columns`` counts those it has passed."""
+    """Something that is built up from a list of finished ``blocks``, to which the store adds.
 
-    def __init__(self, store: LiveEnsemble, scenario: ChunkIndex) -> None:
+    ``columns`` counts those that it has passed.
+    """
+
+    def __init__(self, store: LiveEnsemble, blocks: list[ChunkIndex]) -> None:
         self.columns = 0
         self._store = store
-        self._finished = store.finished[scenario]  # the store adds to this list
+        self._finished = blocks
         self._taken = 0
 
     def catch_up(self, deadline: float) -> bool:
@@ -184,104 +185,11 @@ class StatusCounts(BlockFollower):
     """The number of columns with each `Status`, in ``counts``."""
 
     def __init__(self, store: LiveEnsemble, scenario: ChunkIndex) -> None:
-        super().__init__(store, scenario)
+        super().__init__(store, store.finished[scenario])
         self.counts = np.zeros(len(Status), np.int64)
 
     def _take(self, block: ChunkIndex) -> None:
         self.counts += np.bincount(self._store.read_status(block).ravel(), minlength=len(Status))
-
-
-class LiveMeans(BlockFollower):
-    """The means of a variable that has one value per column: ``running`` over the whole area, and at each site.
-
-    A site's solved members share its area, as in the report. How many they are is known only at the end, so a finished
-    scenario with failures is read a second time.
-
-    Attributes
-    ----------
-    solved, undefined
-        The number of solved columns, and of those among them that have no value.
-    is_provisional
-        Whether failed columns still take their weight away from their site.
-    """
-
-    def __init__(self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray) -> None:
-        super().__init__(store, scenario)
-        self.running = RunningMean(store.blocks_per_member, store.sets)
-        self.solved = 0
-        self.undefined = 0
-        self.is_provisional = False
-        self._scenario = scenario
-        self._array = array
-        self._site_sums = np.zeros(store.sites)
-        self._site_counts = np.zeros(store.sites, np.int32)
-        self._site_solved = np.zeros(store.sites, np.int32)
-        self._second_reading: _MeanWithFailures | None = None
-        self._members = min(store.members, _MOST_MEMBERS)
-        self._of_members: SiteSums | None = None
-        if store.members > 1:
-            self._of_members = SiteSums(self._members, store.areas, np.zeros(store.sites, np.int64), 1, 1)
-
-    def over_members(self) -> AreaMeans | None:
-        """How the area's mean varies among the members whose blocks have all been read. None with a single member."""
-        return self._of_members.sums().means() if self._of_members else None
-
-    def by_site(self) -> Array:
-        """The mean of each site's solved members so far, or NaN where there is none."""
-        return ratio(self._site_sums, self._site_counts)
-
-    def catch_up(self, deadline: float) -> bool:
-        store = self._store
-        if not super().catch_up(deadline):
-            return False
-        if not self.is_provisional or self.columns < store.members * store.sites:
-            return True
-        if self._second_reading is None:
-            sites = SiteMeans.of(store.members, self._site_solved, self._site_counts, self._site_sums)
-            weights = store.areas / np.maximum(self._site_solved, 1)
-            self._second_reading = _MeanWithFailures(store, self._scenario, self._array, weights, sites)
-        if self._second_reading.catch_up(deadline):
-            self.running = self._second_reading.running
-            self.is_provisional = False
-        return not self.is_provisional
-
-    def _take(self, block: ChunkIndex) -> None:
-        store = self._store
-        solved = store.read_status(block) == Status.SOLVED
-        values = np.where(solved, store.read(self._array, block), np.nan)
-        sites = store.sites_of(block)
-        self.running.add(store.members_of(block).start, values, store.areas[sites])
-        members = store.members_of(block)
-        if self._of_members and members.stop <= self._members:
-            self._of_members.add(members, sites, values[..., None], solved)
-        known = np.isfinite(values)
-        self._site_sums[sites] += np.where(known, values, 0).sum(axis=0)
-        self._site_counts[sites] += known.sum(axis=0)
-        self._site_solved[sites] += solved.sum(axis=0)
-        self.solved += int(solved.sum())
-        self.undefined += int((solved & np.isnan(values)).sum())
-        self.is_provisional |= store.sites > 1 and not solved.all()
-
-
-class _MeanWithFailures(BlockFollower):
-    """The ``running`` mean of a finished scenario, given each site's weight and what its members come to."""
-
-    def __init__(
-        self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray, weights: Array, sites: SiteMeans | None
-    ) -> None:
-        super().__init__(store, scenario)
-        self.running = RunningMean(store.blocks_per_member, store.sets)
-        self._array = array
-        self._sites = sites
-        self._weights = weights
-
-    def _take(self, block: ChunkIndex) -> None:
-        store = self._store
-        solved = store.read_status(block) == Status.SOLVED
-        values = np.where(solved, store.read(self._array, block), np.nan)
-        sites = store.sites_of(block)
-        gaps = (solved, SiteMeans(*(by_site[sites] for by_site in self._sites))) if self._sites else None
-        self.running.add(store.members_of(block).start, values, self._weights[sites], gaps)
 
 
 def holds_moments(array: StoredArray) -> bool:
