@@ -15,7 +15,6 @@ from soilens.column.solution import Status
 from soilens.display.readable import unit_of
 from soilens.report.shown import ShownVariable
 
-PER_YEAR = "mm/yr"
 _OF_AREA = {"mean": "mean", "q05": "low", "q95": "high", "sd": "sd", "site_sd": "site_sd", "members": "members"}
 _NUMBERS = ["mean", "q05", "q95", "sd", "column_q05", "column_q95", "column_sd", "mc_error"]
 
@@ -49,12 +48,6 @@ def area_warnings(area: pd.DataFrame, status: xr.DataArray, attributes: Mapping[
     if failed and status.sizes.get("site", 1) > 1 and status.sizes["member"] > 1 and area["mean"].notna().any():
         warnings.insert(0, unsolved_note(failed, int((status == Status.NOT_RUN).sum()), status.size))
     return warnings
-
-
-def per_year(variable: ShownVariable, days: float) -> tuple[float, str]:
-    """The factor on a stored total, and the symbol of the unit in which it is shown."""
-    unit = unit_of(variable.name, variable.units, days, is_parameter=variable.is_parameter)
-    return unit.factor, unit.symbol
 
 
 def as_shown(table: pd.DataFrame, area: pd.DataFrame, sites: int) -> pd.DataFrame:
