@@ -8,7 +8,6 @@ from pages import K_S, dashboard_figures, storm
 import soilens
 from soilens.analysis.recorded import has_independent_draws
 from soilens.report.ensemble_page import sections
-from soilens.report.wording import format_number
 
 OUTPUT = {"interval": "end", "variables": []}
 GRID = {"nx": 8, "ny": 8, "spacing": 10}
@@ -41,11 +40,11 @@ def test_all_give_the_range_of_the_members_area_means_by_the_year(tmp_path, caps
     mean, low, high = expected * 10 * 365.25 / 800
     print(summary)
     line = next(line for line in capsys.readouterr().out.splitlines() if line.strip().startswith("drainage"))
-    assert [float(line.split()[at]) for at in (1, 2, 4)] == pytest.approx([mean, low, high], abs=0.51)
+    assert line.split()[1:5] == [f"{mean:,.0f}", f"{low:,.0f}", "to", f"{high:,.0f}"]
     answer, (tile, *_) = leading(tmp_path)
-    assert answer.tiles[0].value == tile["value"] == f"{format_number(mean)} mm/yr"
+    assert answer.tiles[0].value == tile["value"] == f"{mean:,.0f} mm a year"
     for detail in (answer.tiles[0].detail, tile["detail"]):
-        assert detail.endswith(f"members: {format_number(low)} to {format_number(high)}")
+        assert detail.endswith(f"members: {low:,.0f} to {high:,.0f}")
 
 
 @pytest.mark.parametrize(
