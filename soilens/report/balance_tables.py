@@ -42,7 +42,7 @@ MC_ERROR = "MC error"
 _HEADER = [MEMBERS_RANGE, COLUMNS_RANGE, MC_ERROR, "undefined"]
 _IN, _OUT, _BESIDE = BALANCE_GROUPS.values()
 _SUM = "sum"
-_PONDING = "ponding_change"
+_PONDING, _RAIN = "ponding_change", "precipitation"  # terms that follow from the others
 _INFILTRATION = "total_infiltration"
 _STEADY = rate_unit(math.nan)
 _SCENARIOS_SIDE_BY_SIDE = 6
@@ -95,8 +95,9 @@ class AnswerTables:
         means = {key: [own[key].mean if key in own else MISSING for own in self._scenarios.values()] for key in keys}
         if len(self._scenarios) <= _SCENARIOS_SIDE_BY_SIDE:
             return Table(["", *self._scenarios], _in_groups(means), title)
-        columns = {label: cells for (_, label), cells in means.items() if label != _SUM}
-        return Table(["", *columns], list(zip(self._scenarios, *columns.values(), strict=True)), title, self._cut())
+        terms = [key for key in keys if key[1] != _SUM]
+        by_scenario = list(zip(self._scenarios, *(means[key] for key in terms), strict=True))
+        return Table(["", *(label for _, label in terms)], by_scenario, title, self._cut())
 
     def ranges(self) -> Table | None:
         """Of a sweep: how uncertain the principal results are in each scenario. It is None if nothing varies."""
@@ -130,9 +131,9 @@ class AnswerTables:
         """The groups and labels of the lines that are not zero throughout. A group of one term needs no sum."""
         lines = [item for own in self._scenarios.values() for item in own.items()]
         is_shown = {key for key, line in lines if not line.is_zero}
+        if not any(group in (_IN, _OUT) and label != _SUM for group, label in is_shown):
+            is_shown |= {key for key, line in lines if line.is_principal}  # nothing moved, and a table must say so
         keys = [key for key in dict.fromkeys(key for key, _ in lines) if key in is_shown]
-        if not keys:  # nothing moved, and a table must still say so
-            keys = [key for key, line in dict(lines).items() if line.is_principal]
         groups = [group for group, label in keys if label != _SUM]
         keys = [(group, label) for group, label in keys if label != _SUM or groups.count(group) > 1]
         return sorted(keys, key=lambda key: ((_IN, _OUT, _BESIDE, "").index(key[0]), key[1] == _SUM))
@@ -147,6 +148,8 @@ class AnswerTables:
         if _PONDING in self._signs and _INFILTRATION in rows and _INFILTRATION not in means:
             above_ground = sum(signs[name] * mean for name, mean in means.items() if not _is_of_soil(name))
             means[_PONDING], signs[_PONDING] = above_ground - rows[_INFILTRATION].mean, -1
+        if _RAIN in self._signs:
+            means[_RAIN], signs[_RAIN] = sum(means.values()), 1
         scale = largest(means.values())
         shared = shared_decimals([scale])
 
@@ -156,8 +159,8 @@ class AnswerTables:
             lines[_BESIDE, "evapotranspiration"] = _derived(sum(losses), shared)
         for name in [*(name for name in self._signs if name in means), *(name for name in rows if name not in means)]:
             group = BALANCE_GROUPS[signs.get(name, 0)] if self._signs else ""
-            if name == _PONDING:
-                lines[group, "ponding change"] = _derived(means[name], shared)
+            if name not in rows:
+                lines[group, name.replace("_", " ")] = _derived(means[name], shared)
             elif variables[name].is_amount and self._signs:
                 lines[group, variables[name].short_words] = self._line(variables[name], rows[name], scale, shared)
             else:
@@ -168,8 +171,9 @@ class AnswerTables:
             inflow, outflow = (sum(mean for name, mean in means.items() if signs[name] == sign) for sign in (1, -1))
             if round(inflow - outflow, shared):
                 lines[_OUT, "residual"] = _derived(inflow - outflow, shared)
+            error = largest(rows[name].mc_error for name in rows if signs.get(name) == 1)
             for group in (_IN, _OUT):
-                lines[group, _SUM] = Line(format_decimals(inflow, shared))
+                lines[group, _SUM] = Line(format_decimals(inflow, term_decimals(scale, error, shared)))
         return lines
 
     def _line(self, variable: ShownVariable, row: Any, scale: float, shared: int | None) -> Line:

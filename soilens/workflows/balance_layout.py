@@ -25,7 +25,8 @@ class BalanceLayout:
 
     def blocks(self, dataset: xr.Dataset) -> list[Block]:
         """The table of a balance, and its notes."""
-        lengths = np.unique(dataset["days"]) if self._is_of_whole_run and "days" in dataset.coords else []
+        has_lengths = self._is_of_whole_run and "days" in dataset.coords
+        lengths = np.unique(dataset["days"].values) if has_lengths else np.empty(0)
         days = float(lengths[0]) if len(lengths) == 1 else math.nan
         unit = total_unit(days)
         factor = unit.factor / MM_PER_CM
@@ -43,7 +44,11 @@ class BalanceLayout:
             cells = [[format_decimals(factor * row[name], own) for name, own in shown.items()] for row in rows.values]
             if any(f"{name}_q05" in dataset for name in shown):
                 notes.insert(0, "These are means over members. Each term's range is in NAME_q05 and NAME_q95.")
-            table = rows.table([name.replace("_", " ") for name in shown], cells, title, notes)
+            header = [name.replace("_", " ") for name in shown]
+            if len(lengths) > 1:
+                header.insert(0, "length")
+                cells = [[format_duration(row["days"]), *own] for row, own in zip(rows.values, cells, strict=True)]
+            table = rows.table(header, cells, title, notes)
         else:
             lines = _rows_of_terms(dataset, {name: own for name, own in shown.items() if name in dataset}, factor)
             note = " ".join(filter(None, notes))
