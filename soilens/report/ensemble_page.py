@@ -16,6 +16,7 @@ from soilens.display import readable
 from soilens.display.cells import ROUNDING
 from soilens.report.answer_page import add_answer
 from soilens.report.area_page import across_the_area, down_the_column, varies
+from soilens.report.charts import Ranges
 from soilens.report.content import MOST_TILES, PageTable, Section
 from soilens.report.conversion import extremes_of, run_lengths
 from soilens.report.numerical_error import BALANCE_IS_NO_ACCURACY
@@ -33,6 +34,7 @@ _BALANCES = 4
 _REASONS = 10
 
 _MEMBERS_FOR_CAUSES = 10
+_OVERLAPPING = 150  # per cent; shares of the variance that add up to more count one cause many times
 _NEGLIGIBLE = 1e-9  # of a total, in its own units
 _TRACE = 1e-4  # of a storm's infiltration
 _FIRST_IN_A_STORM = ("total_infiltration", "total_runoff", "total_precipitation")
@@ -177,8 +179,13 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
         section.remarks.append(f"{members} members are too few to tell which parameters matter most.")
     for name in totals:
         section.add_figure(results, "histogram", name)
-        if has_causes:
-            section.add_figure(results, "sensitivity", name)
+        chart = section.add_figure(results, "sensitivity", name) if has_causes else None
+        if isinstance(chart, Ranges) and chart.low is None and chart.values.sum() > _OVERLAPPING:
+            section.pictures.pop()
+            section.remarks.append(
+                f"Which parameters matter most for the {shown_variable(results, name).short_words} cannot be told, "
+                "since they vary together in these columns. More members may tell them apart."
+            )
     return section
 
 

@@ -7,7 +7,6 @@ from typing import Self
 import xarray as xr
 
 from soilens.errors import InputError
-from soilens.report.narrowing import matches
 from soilens.report.selection import GROUPS
 
 _GROUP_KEYWORDS = {"class": "site_class", "land_use": "site_land_use"} | {name: name for name in GROUPS}
@@ -40,13 +39,11 @@ class Request:
         where = dict(keywords)
 
         def take(key: str) -> object:
-            if key in results.indexes and (matches(results[key].values, where.get(key)).any() or not is_meant(key)):
+            """The keyword's value, unless an axis has its name. A report must be able to ask for units even then."""
+            is_units = key == "units" and where.get(key) in _UNITS
+            if key in results.indexes and (not is_units or where[key] in results.indexes[key]):
                 return None
             return where.pop(key, None)
-
-        def is_meant(key: str) -> bool:
-            """Whether a value that is not on the axis of this name could be meant in the keyword's own sense."""
-            return _GROUP_KEYWORDS[key] in results.coords if key in _GROUP_KEYWORDS else True
 
         groups: dict[str, list[str]] = {}
         for keyword, coordinate in _GROUP_KEYWORDS.items():

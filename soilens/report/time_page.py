@@ -47,6 +47,7 @@ def _add_flows(section: Section, answer: Section, results: xr.Dataset, totals: l
     terms = [name.removeprefix("total_") for name in totals if name.removeprefix("total_") in stored]
     terms = terms[:_TERMS_WITH_FIGURES] or stored[:_TERMS_WITH_FIGURES]
     if not terms:
+        section.remarks.append("The store keeps no series of the flows; output.variables chooses them.")
         return
     has_years = days >= _TWO_YEARS and _has_periods(results, "year")
     has_months = days >= _TWO_MONTHS and _has_periods(results, "month")

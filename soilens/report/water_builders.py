@@ -26,6 +26,7 @@ SUPPLIES = ("precipitation", "irrigation")
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _BARS_SIDE_BY_SIDE = 52  # with more, several terms are stacked
 _TICKS = 6
+_FEW_YEARS = 10  # of so many, the 5% and 95% quantiles are the extremes
 
 
 class Amount(NamedTuple):
@@ -107,11 +108,10 @@ def seasonal_cycle(amounts: Sequence[Amount], months: Periods, remark: str = "",
         curves.append(Curve(np.arange(12), mean, bands, label, "marked", colour))
     fewest, most = min(map(np.sum, chosen)), max(map(np.sum, chosen))
     years = f"{most}" if fewest == most else f"{fewest} or {most}"
+    band = "that holds 90% of the years" if most > _FEW_YEARS else "from the lowest to the highest"
     return Lines(
         title=f"{_subject(amounts)}: seasonal cycle",
-        note=join_sentences(
-            f"Mean of {years} years, in a band that holds 90% of the years." if most > 1 else "", remark
-        ),
+        note=join_sentences(f"Mean of {years} years, in a band {band}." if most > 1 else "", remark),
         x_label="",
         y_label="mm in the month",
         curves=curves,

@@ -69,13 +69,13 @@ def influence(results: xr.Dataset, name: str) -> Ranges:
     named = min(max(sum(share >= _SMALL for share in causes.values()), _FEWEST_INPUTS), _INPUTS)
     rows_shown = {label: causes[label] for label in ranked[:named]}
     colours = [COLOURS[0]] * len(rows_shown)
-    if others := ranked[named:]:
+    explained = sum(causes.values())
+    if (others := ranked[named:]) and explained <= _ALL:  # shares that overlap have no sum
         rows_shown[others[0] if len(others) == 1 else f"{len(others)} other inputs"] = sum(
             causes[label] for label in others
         )
         colours.append(COLOURS[0])
     if causes:
-        explained = sum(causes.values())
         notes.append(_unexplained_remark(explained, len(np.unique(columns.draws))))
         if explained <= _ALL:
             rows_shown["unexplained"] = max(1 - explained, 0.0)
@@ -99,8 +99,8 @@ def _unexplained_remark(explained: float, draws: int) -> str:
             "unexplained cannot be told."
         )
     else:
-        remark = f"{max(1 - explained, 0):.0%} is unexplained: inputs that act together, and the error of these shares."
-    return f"{remark} With {draws} independent draws, all shares are rough." if draws < _ENOUGH_DRAWS else remark
+        remark = f"{max(1 - explained, 0):.0%} is unexplained: it comes from inputs that act together, and from these shares' own error."
+    return f"{remark} With {draws} independent draws, all shares are rough." if 1 < draws < _ENOUGH_DRAWS else remark
 
 
 def _total_effects(scenario: xr.Dataset, name: str, which_scenario: str) -> Ranges:

@@ -4,6 +4,7 @@ Each but the balance takes the name of one term, which it draws for a few scenar
 first scenario.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Literal
 
@@ -108,7 +109,8 @@ def periods_in(scenario: xr.Dataset, per: Literal["year", "month"]) -> Periods:
     try:
         return periods_of(scenario, 1 if per == "month" else 12, year_start_of(scenario.attrs) or YearStart())
     except InputError as error:
-        raise InputError(str(error).replace('per = "run" works', "the figure 'balance' works")) from None
+        cause = re.sub(r'[.;] per = "run" works.*', "", str(error))  # which is advice on `soilens.water_balance`
+        raise InputError(f"{cause}. The figures 'balance' and 'hyetograph' work with these results") from None
 
 
 def _bars(results: xr.Dataset, name: str | None, per: Literal["year", "month"]) -> Bars:
@@ -121,7 +123,8 @@ def _bars(results: xr.Dataset, name: str | None, per: Literal["year", "month"]) 
 def _scenarios(results: xr.Dataset, name: str | None) -> tuple[dict[str, xr.Dataset], str]:
     """The scenarios that share a figure, by label, and a remark. Only one term over the same times can be shared."""
     if results.sizes.get("time", 0) < 2:
-        raise InputError("this figure needs series with at least two times, and these results have none; try 'balance'")
+        advice = "; the figure 'balance' needs none" if "total_infiltration" in results else ""
+        raise InputError(f"this figure needs series over time, and these results have none{advice}")
     if name is not None and "elapsed" not in results.coords:
         return scenarios_of(results, OVERLAID_SCENARIOS)
     scenario, remark = first_scenario(results)

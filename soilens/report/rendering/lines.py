@@ -14,6 +14,8 @@ from soilens.report.colours import COLOURS, SHADED, TERM_COLOURS
 from soilens.report.rendering.style import FRAME, GRID, MUTED, draw_legend, literal, mark_log_axis, restyle
 
 _MANY_POINTS = 500
+_INCHES_FOR_A_MONTH = 0.31  # with less, only its initial fits
+_ROUND_STEPS = [1, 2, 5, 10]
 _RAIN_SHARE, _FLOWS_SHARE = 0.3, 0.64  # of the height of a chart with rain
 _SOIL, _SOIL_LINE = "#f6f0e4", "#8a6a4b"
 _CURVE_STYLES: dict[str, dict[str, Any]] = {
@@ -44,7 +46,9 @@ def draw_lines(chart: Lines, ax: Axes) -> None:
     ax.grid(color=GRID)
     drawn = chart.rain or next(iter(chart.curves), None)
     if chart.ticks:
-        along.set_ticks(*chart.ticks)
+        places, labels = chart.ticks
+        is_crowded = ax.bbox.width / ax.figure.dpi < _INCHES_FOR_A_MONTH * len(labels)
+        along.set_ticks(places, [label[:1] for label in labels] if is_crowded else labels)
     elif chart.log_x:
         ax.set_xscale("log")
         mark_log_axis(along, *ax.get_xlim())
@@ -89,7 +93,9 @@ def _hang_rain(rain: Curve, ax: Axes) -> None:
     """Draw the rain down from the top, on an axis of its own at the right, and keep the curves below it."""
     ax.margins(x=0)
     low, high = min(ax.get_ylim()[0], 0), ax.get_ylim()[1]
-    ax.set_yticks([tick for tick in ticker.MaxNLocator(4).tick_values(low, high) if low <= tick <= high])
+    ax.set_yticks(
+        [tick for tick in ticker.MaxNLocator(5, steps=_ROUND_STEPS).tick_values(low, high) if low <= tick <= high]
+    )
     ax.set_ylim(low, low + (high - low) / _FLOWS_SHARE)
     ax.set_ylabel(ax.get_ylabel(), y=_FLOWS_SHARE / 2)
 
@@ -98,7 +104,8 @@ def _hang_rain(rain: Curve, ax: Axes) -> None:
     colour = TERM_COLOURS["precipitation"]
     above.fill_between(rain.x, 0, rain.y, color=colour, linewidth=0.3)
     heaviest = float(np.fmax.reduce(rain.y)) or 1.0
-    above.set_yticks([tick for tick in ticker.MaxNLocator(3).tick_values(0, heaviest) if tick <= 1.05 * heaviest])
+    ticks = ticker.MaxNLocator(4, steps=_ROUND_STEPS).tick_values(0, heaviest)
+    above.set_yticks([tick for tick in ticks if tick <= 1.05 * heaviest])
     above.set_ylim(heaviest / _RAIN_SHARE, 0)
     above.set_ylabel(literal(rain.label), loc="top", color=COLOURS[0])
     above.spines[["top", "right"]].set(visible=True, color=FRAME)

@@ -55,7 +55,7 @@ def draw_legend(entries: Mapping[Artist, str], ax: Axes) -> None:
     style: dict[str, Any] = {
         "loc": "upper center",
         "bbox_to_anchor": (0.5, 0),
-        "borderaxespad": 3.4 if ax.get_xlabel() else 2.8,
+        "borderaxespad": 3.4,
         "ncols": legend_shape(list(entries.values()))[1],
         "frameon": False,
         "handlelength": 1.3,
