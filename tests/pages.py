@@ -60,6 +60,24 @@ def visit(browser, url, **options):
         assert faults == []
 
 
+def faults_in_a_narrow_window(page):
+    """What is wrong with a report at 480 px: what must be scrolled sideways, and text that is tiny or cut."""
+    page.set_viewport_size({"width": 480, "height": 900})
+    return page.evaluate(
+        """() => {
+            const wide = [document.documentElement, ...document.querySelectorAll(".table")]
+                .filter(box => box.scrollWidth > box.clientWidth);
+            const unreadable = [...document.querySelectorAll("svg text")].filter(text => {
+                const own = text.getBoundingClientRect(), figure = text.ownerSVGElement.getBoundingClientRect();
+                const {a, b} = text.getScreenCTM();
+                const isCut = own.left < figure.left - 2 || own.right > figure.right + 2;
+                return isCut || parseFloat(getComputedStyle(text).fontSize) * Math.hypot(a, b) < 10;
+            });
+            return [...wide, ...unreadable].map(element => element.textContent.trim().slice(0, 60));
+        }"""
+    )
+
+
 def dashboard_figures(store, feed=None, **choices):
     """What the dashboard's page is sent once the whole store has been read, with its arrays unpacked."""
     feed = feed or Feed()

@@ -21,11 +21,11 @@ from soilens.analysis.weighted import (
 )
 from soilens.arrays import Array, Index
 from soilens.mcmc.diagnostics import MIN_DRAWS, rhat
-from soilens.report.charts import Curve, Lines, Map, Positions, Tile
+from soilens.report.charts import Curve, Lines, Map, Positions
 from soilens.report.map_cells import MapCells
 from soilens.report.shown import ShownVariable
 from soilens.report.undefined import MOMENTS_ARE_BIASED, series_remark, undefined_remark
-from soilens.report.wording import cut_remark, format_number, join_sentences, thinning_remark
+from soilens.report.wording import cut_remark, join_sentences, thinning_remark
 
 Along: TypeAlias = Literal["time", "depth"]
 """The axis along which a series runs."""
@@ -34,14 +34,6 @@ TRACE_DRAWS = 500
 _TRACED_CHAINS, _NAMED_CHAINS = 16, 8
 _FEW_MEMBERS = 100  # of a skewed result, the interval of the mean is too narrow below this
 _FAN_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
-
-
-def mean_tile(label: str, mean: float, units: str, detail: str) -> Tile:
-    """A tile with a mean and its units."""
-    value = format_number(mean)
-    if np.isfinite(mean) and units:
-        value += f" {units}"
-    return Tile(label, value, detail)
 
 
 def fan_curve(variable: ShownVariable, x: Positions, values: Array, weights: Array) -> tuple[Curve, str]:

@@ -13,9 +13,6 @@ from numpy.typing import NDArray
 
 from soilens.analysis.weighted import with_some_width
 from soilens.arrays import Array, Index
-from soilens.report.colours import COLOURS, RAMP, SHADED, UNSOLVED
-
-__all__ = ["COLOURS", "RAMP", "SHADED", "UNSOLVED"]
 
 _NAMED_CLASSES = 60
 
@@ -39,7 +36,7 @@ class Tile:
 class Curve:
     """One line of a chart. ``bands`` around it are pairs of lower and upper edges, widest first.
 
-    Without a ``colour`` it takes the next of the `COLOURS`.
+    Without a ``colour`` it takes the next of `colours.COLOURS`.
     """
 
     x: Positions

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 from studies import SOILENS
 
 import soilens
-from soilens.report.charts import COLOURS, UNSOLVED
+from soilens.report.colours import COLOURS, UNSOLVED
 from soilens.service.board import page_link
 from soilens.store.claim import claim
 from soilens.store.location import Location

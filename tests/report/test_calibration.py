@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from inversions import K_S, inversion, prior, table
 from matplotlib.figure import Figure
-from pages import AWKWARD, chromium, dashboard_figures, visit
+from pages import AWKWARD, chromium, dashboard_figures, faults_in_a_narrow_window, visit
 from scipy import stats
 
 import soilens
@@ -138,6 +138,4 @@ def test_the_page_fits_a_narrow_window(store, tmp_path):
     with chromium() as browser, visit(browser, file.as_uri(), viewport={"width": 480, "height": 900}) as page:
         assert page.locator("code", has_text="'sensor'").count() == 3
         assert page.locator("td", has_text=PROBE).count() >= 2
-        assert page.evaluate(
-            "[...document.querySelectorAll('html, .table')].every(e => e.scrollWidth <= e.clientWidth)"
-        )
+        assert faults_in_a_narrow_window(page) == []

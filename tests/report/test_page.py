@@ -2,16 +2,17 @@
 
 import html
 import re
-import shlex
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from inversions import inversion
-from matplotlib.figure import Figure
-from pages import AWKWARD, chromium, steady, storm, unfinished, visit, watershed
+from pages import AWKWARD, chromium, faults_in_a_narrow_window, steady, storm, unfinished, visit, watershed
 from studies import command, files_of, hupsel
 
 import soilens
+from soilens.report.figures import chart_of
+from soilens.report.rendering import as_svg
 from soilens.store.claim import claim
 from soilens.store.location import Location
 
@@ -32,17 +33,12 @@ def text_of(file):
 
 def test_a_water_balance(tmp_path):
     text = report(hupsel(output__variables=["drainage", "theta"]), tmp_path)
-    drainage = soilens.open(tmp_path / "study.zarr").total_drainage.values
-    shown = map(float, re.search(r"Total drainage (\S+) cm 90% of members: (\S+) to (\S+)", text).groups())
+    drainage = 10 * soilens.open(tmp_path / "study.zarr").total_drainage.values
+    shown = map(float, re.search(r"Drainage (\S+) mm 90% of members: (\S+) to (\S+)", text).groups())
     expected = [drainage.mean(), *np.quantile(drainage, [0.05, 0.95], method="hazen")]
-    assert list(shown) == pytest.approx(expected, rel=1e-3)
-    in_order = [
-        "2003-04-01 to 2003-04-11",
-        "Total drainage",
-        "cumulative drainage (cm)",
-        "worst water-balance",
-        "SHA-256",
-    ]
+    assert list(shown) == pytest.approx(expected, abs=0.051)
+    assert "cumulative" not in text
+    in_order = ["2003-04-01 to 2003-04-11", "Drainage", "Water balance", "mm a day", "worst water-balance", "SHA-256"]
     assert sorted(in_order, key=text.index) == in_order
     assert "layers.A.n 1.5931" in text
     assert str(tmp_path) not in text
@@ -60,22 +56,26 @@ def test_a_watershed_in_a_browser(tmp_path):
         assert page.locator("table", has_text="Means by class").get_by_text(AWKWARD, exact=True).count() == 1
         assert page.locator("img, script, link:not([href='data:,'])").count() == 0
         assert page.locator("svg image").count() >= 5
-        assert all(svg.bounding_box()["height"] > 200 for svg in page.locator("figure > svg").all())
+        assert all(svg.bounding_box()["height"] > 150 for svg in page.locator("figure > svg").all())
         calls = page.locator("figure code").all_inner_texts()
-    for call in calls:
-        figure, variable = (word.strip(",)") for word in shlex.split(call)[1:])
-        assert soilens.plot(store, figure, variable, ax=Figure().add_subplot()).has_data()
+        assert faults_in_a_narrow_window(page) == []
+    results = soilens.open(store).compute()
+    drawing = SimpleNamespace(
+        plot=lambda store, figure, name=None, **where: as_svg(chart_of(store, figure, name, where))
+    )
+    markup = (tmp_path / "a b.html").read_text("utf-8")
+    assert [call for call in calls if eval(call, {"soilens": drawing, "store": results}) not in markup] == []
 
 
 @pytest.mark.parametrize(
     ("study", "expected"),
     [
-        (lambda: steady(), ["Upward flux", "Down the column", "depth (cm)", "upward flux (cm/d)"]),
-        (lambda: storm(members=1, output=RUNOFF), ["1 column", "result value", "cumulative runoff (cm)"]),
-        (lambda: storm(output=RUNOFF | {"statistics": True}), ["one standard deviation", "cumulative runoff (cm)"]),
+        (lambda: steady(), ["Upward flux", "Down the column", "depth (cm)", "upward flux (mm a day)"]),
+        (lambda: storm(members=1, output=RUNOFF), ["1 column", "Water balance over 6 hours", "mm/h"]),
+        (lambda: storm(output=RUNOFF | {"statistics": True}), ["one standard deviation", "cumulative runoff (mm)"]),
         (
             lambda: storm(members=2, output=RUNOFF, sweep={"rain": {AWKWARD: {"forcing": {"days": 0.1}}, "long": {}}}),
-            ["2 scenarios", "Total runoff across the sweep", AWKWARD],
+            ["2 scenarios", "Total runoff: change from", AWKWARD],
         ),
     ],
     ids=["steady", "one member", "statistics", "sweep"],
@@ -101,7 +101,9 @@ def test_runs_that_have_not_ended(tmp_path):
         with claim(Location.of(store)):
             text = text_of(soilens.write_report(store))
     assert "150 of 200 columns have not been run yet. The run is under way." in text
-    assert f" {soilens.open(store).upward_flux.values[:50].mean():.4g} " in text
+    assert float(re.search(r"Upward flux (\S+) mm a day", text)[1]) == pytest.approx(
+        10 * soilens.open(store).upward_flux.values[:50].mean(), rel=0.05
+    )
 
 
 def test_an_inversion(tmp_path):

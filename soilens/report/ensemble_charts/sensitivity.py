@@ -99,7 +99,7 @@ def _unexplained_remark(explained: float, draws: int) -> str:
             "unexplained cannot be told."
         )
     else:
-        remark = f"{max(1 - explained, 0):.0%} is unexplained: it comes from inputs that act together, and from these shares' own error."
+        remark = f"{max(1 - explained, 0):.0%} is unexplained: inputs act together, and the shares have errors."
     return f"{remark} With {draws} independent draws, all shares are rough." if 1 < draws < _ENOUGH_DRAWS else remark
 
 
