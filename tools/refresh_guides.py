@@ -21,6 +21,7 @@ import re
 import shlex
 import sys
 import tempfile
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
@@ -56,7 +57,7 @@ _NUMBER = re.compile(r"([-+−]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
 _TIMING = re.compile(r"\d[\d,.]* (?:ms|s|min|h|seconds?|minutes?|hours?) of one core")
 _SHOW_PROGRESS = ("run", "predict", "upscale")
 _DOTS_PER_INCH = 90
-_COLOURS = 128  # a palette makes a figure's file about a third as large
+_COLOURS = 256  # a palette makes a figure's file about a third as large
 
 
 class PageError(Exception):
@@ -227,7 +228,9 @@ def main() -> None:
         try:
             is_fresh = refresh(arguments.docs.resolve() / f"{name}.md", arguments.check)
             print(f"{name}: {'up to date' if is_fresh else 'stale; run tools/refresh_guides.py'}", flush=True)
-        except (PageError, soilens.InputError, OSError) as error:
+        except Exception as error:  # whatever a page's own code raises
+            if not isinstance(error, PageError):
+                traceback.print_exc()
             is_fresh = False
             print(f"{name}: failed: {error}", flush=True)
         all_good = all_good and is_fresh
