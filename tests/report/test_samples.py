@@ -8,8 +8,8 @@ from pages import steady
 
 import soilens
 from soilens.analysis.thinning import spread_by_weight
-from soilens.dashboard.ensemble_reading import LiveEnsemble
-from soilens.dashboard.ensemble_sample import ColumnSample
+from soilens.dashboard.ensemble.reading import LiveEnsemble
+from soilens.dashboard.ensemble.sample import ColumnSample
 from soilens.report.ensemble_charts import series
 from soilens.report.figures import chart_of
 from soilens.store.location import Location
