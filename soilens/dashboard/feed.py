@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import TypeVar
 
 from soilens.dashboard.ensemble.view import EnsembleView
@@ -49,13 +50,26 @@ class Allowance:
             self._saved_at = time.monotonic()
 
 
+class _Reply:
+    """Figures as JSON. Several maps take a while to encode, so that is not done for each browser that asks."""
+
+    def __init__(self, page: Figures) -> None:
+        self._page = page
+        self.text = page.as_json()
+
+    @cached_property
+    def repeated(self) -> str:
+        """The same in place of a new answer. It says that it is behind, so that the browser asks again."""
+        return replace(self._page, behind=True).as_json()
+
+
 class Feed:
     """The source of the page's figures, for use in one thread. Out of allowance, it repeats its last answer."""
 
     def __init__(self) -> None:
         self._allowance = Allowance()
         self._stores: Recent[str, _WatchedStore] = Recent(4)
-        self._figures: Recent[Hashable, Figures] = Recent(16)
+        self._figures: Recent[Hashable, _Reply] = Recent(16)
         self._jobs: Recent[Hashable, Job] = Recent(1)
 
     def figures(self, store: str, choices: Choices, busy: bool) -> str:
@@ -73,13 +87,11 @@ class Feed:
 
         question = store, *sorted(choices.items())
         last = self._figures.get(question)
-        page = self._within_allowance(self._figures, question, read, busy)
-        if page is last:
-            page = replace(page, behind=True)  # so that the browser asks again
-        if not busy:
-            return page.as_json()
-        with self._allowance.spending():  # several maps take a while to encode
-            return page.as_json()
+        reply = self._within_allowance(self._figures, question, lambda deadline: _Reply(read(deadline)), busy)
+        if reply is not last:
+            return reply.text
+        with self._allowance.spending():
+            return reply.repeated
 
     def job(self, store: str) -> Job:
         """The record that a scheduler would have of the run that writes a store, worked out from the store."""

@@ -1,13 +1,16 @@
 """The dashboard and the report show the same numbers, and those are NumPy's."""
 
+from dataclasses import is_dataclass
+
 import numpy as np
 import pandas as pd
 import pytest
 from inversions import inversion
-from pages import dashboard_figures, storm
+from pages import K_S, dashboard_figures, storm, watershed
 from scipy import stats
 
 import soilens
+from soilens.dashboard.ensemble import amounts
 from soilens.report.figures import chart_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -116,6 +119,10 @@ def test_an_inversions_map_and_trace(tmp_path):
         np.testing.assert_allclose(values, draws.values.mean(axis=(0, 1)), rtol=1e-6)
     np.testing.assert_array_equal(dashboard["marks"], report.marks)
 
+    sd_map = answer(tmp_path)["charts"]["sd_map"]
+    np.testing.assert_allclose(sd_map["values"], draws.values.std(axis=(0, 1)), rtol=1e-5)
+    assert (sd_map["label"], sd_map["scale"]) == (f"sd of {name} (cm/d)", "log")
+
     dashboard, report = both(tmp_path, "trace", "trace", name)
     assert dashboard["note"] == report.note
     site = int(report.note.split()[2].rstrip(","))
@@ -126,3 +133,91 @@ def test_an_inversions_map_and_trace(tmp_path):
 
 def _three_observations():
     return pd.DataFrame({"x": [15.0, 45, 105], "y": [15.0, 75, 15], "time": "2003-04-05", "depth": 10.0, "theta": 0.33})
+
+
+def answer(store, **choices):
+    """What the page itself is sent."""
+    return dashboard_figures(store, view="answer", **choices)
+
+
+def readable(store, figure, variable=None, **where):
+    """A chart as the report draws it."""
+    return chart_of(soilens.open(store), figure, variable, where, units="readable")
+
+
+def assert_same(sent, drawn, but=("note",)):
+    """That every field of a chart is the same as the dashboard sends it, and as the report draws it."""
+    if is_dataclass(drawn):
+        for field, value in vars(drawn).items():
+            if field not in but:
+                assert_same(sent[field], value, but)
+    elif isinstance(drawn, list | tuple):
+        for own_sent, own_drawn in zip(sent, drawn, strict=True):
+            assert_same(own_sent, own_drawn, but)
+    elif isinstance(drawn, np.ndarray):
+        numbers = drawn.astype("datetime64[ms]") if drawn.dtype.kind == "M" else drawn
+        np.testing.assert_allclose(sent, numbers.astype(float).ravel(), rtol=1e-5, atol=1e-4)
+    else:
+        assert sent == pytest.approx(drawn, rel=1e-5)
+
+
+def test_a_run_of_years(years):
+    page, results = answer(years), soilens.open(years)
+    figures = {"balance": "balance", "flows": "yearly", "seasons": "seasonal", "profile": "profile", "fan": "fan"}
+    for name, figure in figures.items():
+        assert_same(page["charts"][name], readable(years, figure))
+    for name, figure in {"histogram": "histogram", "mean": "convergence", "map": "map"}.items():
+        assert_same(page["charts"][name], readable(years, figure, "total_drainage"))
+    assert_same(answer(years, per="1")["charts"]["flows"], readable(years, "monthly"))
+    assert_same(answer(years, per="2")["charts"]["flows"], readable(years, "hyetograph"))
+    assert_same(answer(years, map="1")["charts"]["map"], readable(years, "sd_map", "total_drainage"))
+    assert [(layer["name"], layer["top"]) for layer in page["charts"]["profile"]["layers"]] == [("A", 0), ("B", 20)]
+
+    of_members = 10 * np.average(results.drainage.values[..., ::12], axis=1, weights=[1, 3])
+    (bars,) = (bars for bars in page["charts"]["flows"]["sets"] if bars["label"] == "drainage")
+    np.testing.assert_allclose(bars["values"], np.diff(of_members).mean(axis=0), rtol=1e-5)
+    number, units = page["tiles"][0]["value"].split(" ", 1)
+    assert (float(number), units) == (pytest.approx(of_members[:, -1].mean() / 2, rel=0.02), "mm a year")
+
+
+@pytest.mark.parametrize("statistics", [False, True])
+def test_a_storm_on_classes_with_failed_columns(tmp_path, statistics):
+    output = {"interval": 0.05, "variables": ["precipitation", "infiltration", "runoff"], "statistics": statistics}
+    theta_s = {"distribution": "normal", "mean": 0.3, "sd": 0.2, "max": 0.9}
+    results = soilens.run(watershed(6, output=output, layers__A__theta_s=theta_s), tmp_path, workers=1, block_size=30)
+    charts = answer(tmp_path)["charts"]
+    assert_same(charts["balance"], readable(tmp_path, "balance"))
+    assert_same(charts["flows"], readable(tmp_path, "hyetograph"))
+    assert_same(charts["site_class"], readable(tmp_path, "classes", "total_infiltration"), but=("note", "texts"))
+    assert_same(answer(tmp_path, map="2")["charts"]["map"], readable(tmp_path, "map", "site_class"))
+    assert f"{int((results.status != 1).sum())} of {results.status.size} columns" in charts["balance"]["note"]
+    flows = charts["flows"]
+    assert (flows["x_label"], flows["y_label"]) == ("hours since the start", "mm/h")
+    assert (flows["rain"]["x"][-1], flows["rain"]["y"].max()) == pytest.approx((6, 30))
+
+
+def test_a_sweep_has_its_changes_and_a_map_of_each_scenario(tmp_path):
+    theta_s = {"distribution": "normal", "mean": 0.3, "sd": 0.2, "max": 0.9}
+    sweep = {"rain": {name: {"forcing": {"precipitation": rate}} for name, rate in (("a", 40), ("b", 80), ("c", 160))}}
+    study = storm(members=6, output=OUTPUT, sites={"file": SITES}, sweep=sweep, layers__A__theta_s=theta_s)
+    results = soilens.run(study, tmp_path, workers=1, block_size=6).compute()
+    charts, name = answer(tmp_path, axis0="2")["charts"], "total_infiltration"
+    assert (results.status != 1).any()
+    assert_same(charts["changes"], readable(tmp_path, "difference", name), but=("note", "texts"))
+    assert_same(charts["change_map"], readable(tmp_path, "difference_map", name, rain="c"), but=("note", "ends"))
+    for number, rain in enumerate("abc"):
+        assert_same(charts[f"map{number}"], readable(tmp_path, "map", name, rain=rain), but=("note", "title"))
+    by_site = (results[name].sel(rain="c") - results[name].sel(rain="a")).mean("member")
+    assert charts["changes"]["values"][1] == pytest.approx(10 * np.average(by_site, weights=SITES.area))
+
+
+def test_pooling_the_sites_of_a_large_map_changes_nothing(tmp_path, monkeypatch):
+    sites = pd.DataFrame({"area": np.arange(1.0, 24)})
+    k_s = K_S | {"shared": True}
+    soilens.run(
+        storm(members=5, output=OUTPUT, sites={"file": sites}, layers__A__k_s=k_s), tmp_path, workers=1, block_size=10
+    )
+    monkeypatch.setattr(amounts, "_PATCH_VALUES", 20)
+    charts = answer(tmp_path)["charts"]
+    assert_same(charts["balance"], readable(tmp_path, "balance"))
+    assert_same(charts["flows"], readable(tmp_path, "hyetograph"))

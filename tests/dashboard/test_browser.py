@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 from studies import SOILENS
 
 import soilens
-from soilens.report.charts import COLOURS, UNSOLVED
+from soilens.report.colours import COLOURS, TERM_COLOURS, UNSOLVED, class_colours
 from soilens.service.board import page_link
 from soilens.store.claim import claim
 from soilens.store.location import Location
@@ -54,9 +54,18 @@ def done(page):
     return int(found[1].replace(",", "")) if found else 0
 
 
+def assert_fits_a_narrow_window(page):
+    """Nothing reaches beyond 480 px, and every plot shrinks to its panel."""
+    page.set_viewport_size({"width": 480, "height": 900})
+    widest = "parts => Math.max(...parts.map(part => part.getBoundingClientRect().right))"
+    until(page, lambda: page.locator("canvas").evaluate_all(widest) <= 480)
+    assert page.locator("body *").evaluate_all(widest) <= 480
+    assert page.evaluate("document.documentElement.scrollWidth") == 480
+
+
 def test_jobs_on_a_cluster(browser, tmp_path):
     few = storm(title="Few", layers__A__theta_s={"distribution": "normal", "mean": 0.2, "sd": 0.15, "max": 0.9})
-    many = storm(title=AWKWARD, members=10**7, output={"interval": 0.05, "variables": ["runoff"]})
+    many = storm(title=AWKWARD, members=10**7, output={"interval": 0.05, "variables": ["runoff", "front_depth"]})
     with soilens.serve(1, port=0, dashboard_port=0) as client, visit(browser, page_link(client)) as page:
         expect(page.locator("#empty")).to_be_visible()
         soilens.run(few, tmp_path / "few.zarr", client)
@@ -64,11 +73,13 @@ def test_jobs_on_a_cluster(browser, tmp_path):
 
         expect(page.locator("h1")).to_have_text(AWKWARD)
         drawn(page, "fan", "mean", "histogram")
-        before, mean = done(page), tile(page, "Mean total infiltration").inner_text()
-        until(page, lambda: done(page) > before and tile(page, "Mean").inner_text() != mean)
+        expect(tile(page, "Infiltration")).to_contain_text(re.compile(r"\d mm"))
+        note = page.locator("[data-chart=fan] small")
+        expect(note).to_contain_text("From a sample of")
+        before, of_so_many = done(page), note.inner_text()
+        until(page, lambda: done(page) > before and note.inner_text() != of_so_many)
         expect(tile(page, "Throughput")).to_contain_text(re.compile(r"\d.*columns a second"))
         expect(tile(page, "Time left")).to_contain_text(re.compile(r"\d (s|min|h)"))
-        expect(page.locator("[data-chart=fan] small")).to_contain_text("From a sample of")
         soilens.cancel(job, client)
         expect(page.locator("#state")).to_have_text("cancelled")
 
@@ -97,11 +108,15 @@ def test_a_map_fills_in_without_a_cluster(browser, tmp_path):
         expect(page.locator("#state")).to_have_text("finished")
         until(page, lambda: pixels(page, "map", UNSOLVED) < 500)
 
-        page.select_option("[name=total]", label="total runoff")
-        expect(tile(page, "Mean total runoff")).to_contain_text(f"{mean:.4g} cm")
+        page.select_option("[name=total]", label="runoff")
+        expect(page.locator("#result-tiles .tile").first).to_contain_text(f"Runoff{10 * mean:.3g} mm")
         page.select_option("[name=depth]", label="20 cm")
         expect(page.locator("[data-chart=fan] b")).to_have_text("Water content at 20 cm over time")
         drawn(page, "fan")
+        page.select_option("[name=map]", label="classes")
+        expect(page.locator("[data-chart=map] .legend span")).to_have_text(["sand", AWKWARD, "_clay"])
+        until(page, lambda: all(pixels(page, "map", colour) > 1000 for colour in class_colours(3)))
+        assert_fits_a_narrow_window(page)
 
 
 def test_names_in_a_sweep_stay_text_through_the_command(browser, tmp_path):
@@ -117,6 +132,8 @@ def test_names_in_a_sweep_stay_text_through_the_command(browser, tmp_path):
                 page.select_option("[name=total]", label=f"{layer}_k_s")
                 expect(page.locator("[data-chart=histogram] b")).to_have_text(f"{layer}_k_s: distribution")
                 drawn(page, "histogram", "mean")
+                expect(page.locator("[data-chart=changes] .rows > span")).to_have_text(AWKWARD)
+                assert_fits_a_narrow_window(page)
         finally:
             view.terminate()
     assert view.returncode == 0
@@ -132,4 +149,19 @@ def test_chains(browser, tmp_path):
         drawn(page, "rhat", "trace", "acceptance", "prior")
         until(page, lambda: pixels(page, "sensor", COLOURS[2]) > 5)
         assert pixels(page, "trace", COLOURS[1]) > 5
-        assert page.locator("[data-chart=map]").count() == 1
+        assert page.locator("[data-kind=map]").count() == 2
+        assert_fits_a_narrow_window(page)
+
+
+def test_years_seasons_and_layers(browser, years):
+    with soilens.view(years) as viewer, visit(browser, viewer.url) as page:
+        expect(tile(page, "Drainage")).to_contain_text("mm a year")
+        expect(page.locator("[data-chart=balance] .rows > span").first).to_have_text("precipitation")
+        expect(page.locator("[data-chart=flows] b")).to_have_text("Flows of water by year")
+        until(page, lambda: pixels(page, "flows", TERM_COLOURS["drainage"]) > 1000)
+        until(page, lambda: pixels(page, "seasons", TERM_COLOURS["drainage"]) > 200)
+        drawn(page, "profile")
+        assert_fits_a_narrow_window(page)
+        page.select_option("[name=per]", label="as rates")
+        expect(page.locator("[data-chart=flows]")).to_have_attribute("data-kind", "lines")
+        until(page, lambda: pixels(page, "flows", TERM_COLOURS["precipitation"]) > 1000)

@@ -1,7 +1,8 @@
 """What an ensemble's store says of itself before any block is read: its variables, times, scenarios and groups."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,8 +16,10 @@ from soilens.column.solution import Status
 from soilens.dashboard.ensemble.reading import LiveEnsemble, holds_moments
 from soilens.report.selection import GROUPS, scenario_label
 from soilens.report.shown import ShownVariable
-from soilens.store.arrays import ChunkIndex, StoredArray
+from soilens.store.arrays import ChunkIndex, DamagedChunk, StoredArray
 from soilens.store.coordinates import read_coordinate
+
+_BLOCKS_FOR_LENGTH = 32  # in which a solved column is sought, to tell a run's length
 
 
 class Grouping(NamedTuple):
@@ -37,6 +40,8 @@ class Outline:
         The store's names, attributes, sweep and times, as the report's helpers take them. It holds no results.
     shape
         Of the sweep.
+    lengths
+        The days that each scenario lasts, along the sweep's axes. They are NaN in steady flow, or until they are known.
     """
 
     def __init__(self, store: LiveEnsemble, attributes: Mapping[str, str]) -> None:
@@ -59,6 +64,10 @@ class Outline:
             placeholders, self.coordinates(*store.axes, "time", "elapsed", "start", "depth"), attributes
         )
         self.shape = store.status.shape[: len(store.axes)]
+        if "elapsed" in self.dataset.coords:
+            self.lengths = self.dataset.elapsed.max("time").values
+        else:
+            self.lengths = np.full(self.shape, days_spanned(self.dataset))
 
     def coordinates(self, *names: str) -> dict[str, xr.Variable]:
         """Those of the named coordinates that the store has."""
@@ -82,12 +91,19 @@ class Outline:
     def _sweep(self) -> xr.Dataset:
         return xr.Dataset(coords={axis: self.dataset[axis].variable for axis in self._store.axes})
 
-    @cached_property
-    def lengths(self) -> np.ndarray:
-        """The days that each scenario lasts, along the sweep's axes. They are NaN in steady flow."""
-        if "elapsed" in self.dataset.coords:
-            return self.dataset.elapsed.max("time").values
-        return np.full(self.shape, days_spanned(self.dataset))
+    def learn_lengths(self, scenarios: Iterable[ChunkIndex]) -> None:
+        """Find the `lengths` of some scenarios in a store that has no times. A solved column tells how far it got."""
+        store = self._store
+        if "time_reached" not in store.arrays:
+            return
+        for scenario in scenarios:
+            for block in store.finished[scenario][:_BLOCKS_FOR_LENGTH]:
+                if not np.isnan(self.lengths[scenario]):
+                    break
+                with suppress(DamagedChunk):
+                    solved = store.read_status(block) == Status.SOLVED
+                    if solved.any():
+                        self.lengths[scenario] = store.read(store.arrays["time_reached"], block)[solved][0]
 
     @cached_property
     def groupings(self) -> dict[str, Grouping]:

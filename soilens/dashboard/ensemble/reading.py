@@ -75,9 +75,14 @@ class LiveEnsemble:
         """The number of blocks over which the sites of one member are spread."""
         return math.ceil(self.sites / self.block_sites)
 
+    @property
+    def is_finished(self) -> bool:
+        """Whether every block has been found."""
+        return sum(self.finished_columns.values()) == math.prod(self.status.shape)
+
     def look(self) -> None:
         """Find the blocks that have finished since the last look."""
-        if sum(self.finished_columns.values()) == math.prod(self.status.shape):
+        if self.is_finished:
             return
         found = new_chunks(self.location, self.status, self._known_keys)
         self._known_keys.update(found.values())

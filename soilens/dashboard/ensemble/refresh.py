@@ -50,7 +50,7 @@ class Refresh:
     @property
     def extreme_lengths(self) -> list[float]:
         """The days of the shortest and of the longest scenario, which settle the unit that all of them share."""
-        return [float(np.min(self.outline.lengths)), float(np.max(self.outline.lengths))]
+        return [float(end.reduce(self.outline.lengths, axis=None)) for end in (np.fmin, np.fmax)]
 
     @property
     def which_scenario(self) -> str:

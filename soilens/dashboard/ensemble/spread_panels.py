@@ -11,9 +11,9 @@ from soilens.dashboard.ensemble.refresh import InUnits, Refresh
 from soilens.dashboard.ensemble.totals import LiveTotals, remark_on
 from soilens.dashboard.ensemble.variation import all_alike
 from soilens.display import readable
-from soilens.display.cells import range_cell
+from soilens.display.cells import range_cell, term_decimals
 from soilens.report import builders
-from soilens.report.charts import Ranges
+from soilens.report.charts import Curve, Ranges
 from soilens.report.colours import class_colours
 from soilens.report.selection import GROUPS
 from soilens.report.shown import ShownVariable
@@ -44,10 +44,7 @@ def add_distribution(refresh: Refresh, totals: LiveTotals, chosen: ShownVariable
     provisional = "Until the run has ended, a site with failed columns counts for less." if means.is_provisional else ""
     remark = join_sentences(remark_on(variable, means), provisional, refresh.which_scenario)
     chart = builders.running_mean_chart(variable, means.running, remark)
-    curves = [
-        replace(curve, y=factor * curve.y, bands=[(factor * low, factor * high) for low, high in curve.bands])
-        for curve in chart.curves
-    ]
+    curves = [Curve(own.x, factor * own.y, [tuple(factor * np.array(own.bands[0]))]) for own in chart.curves]
     refresh.page.charts["mean"] = replace(chart, curves=curves)
 
 
@@ -98,6 +95,10 @@ def add_changes(refresh: Refresh, totals: LiveTotals, chosen: ShownVariable) -> 
     found = [change.means() for change in changes]
     mean, low, high = factor * np.transpose([[own.mean.item(), own.low.item(), own.high.item()] for own in found])
     if (mean == 0).all() and not np.nan_to_num([low, high]).any():
+        page = refresh.page
+        page.explanation = join_sentences(
+            page.explanation, f"None of these scenarios changes the {chosen.short_words}."
+        )
         return
     left_out = sum(change.left_out for change in changes)
     shortest, longest = refresh.extreme_lengths
@@ -143,10 +144,14 @@ def _middle_90(variable: ShownVariable, values: Array, weights: Array) -> tuple[
     return low.item(), high.item()
 
 
-def _texts(mean: Array, low: Array, high: Array, decimals: int, signed: bool) -> list[str]:
-    """Each mean in words, with its range in brackets if the ends of that read differently."""
+def _texts(mean: Array, low: Array, high: Array, shared: int, signed: bool) -> list[str]:
+    """Each mean in words, with its range in brackets if the ends of that read differently.
+
+    The largest has the ``shared`` decimals, and a small one a few more.
+    """
     texts = []
     for own_mean, own_low, own_high in zip(mean, low, high, strict=True):
+        decimals = term_decimals(own_mean, math.nan, shared)
         text = readable.format_decimals(own_mean, decimals, signed=signed)
         if round(own_high, decimals) > round(own_low, decimals):
             text += f" ({range_cell(own_low, own_high, decimals, signed=signed)})"

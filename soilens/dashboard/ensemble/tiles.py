@@ -95,7 +95,7 @@ def _explanation(refresh: Refresh, totals: LiveTotals, compared: int) -> str:
     if store.members > 1:
         over.append(f"{store.members:,} members")
     sentences = [f"Means over {' and over '.join(over)}." if over else ""]
-    if sum(store.finished_columns.values()) < math.prod(store.status.shape):
+    if not store.is_finished:
         sentences = ["Means of the columns that are finished so far."]
     shortest, longest = refresh.extreme_lengths
     if shortest == longest:

@@ -18,7 +18,9 @@ from soilens.dashboard.ensemble.totals import LiveTotals
 from soilens.dashboard.ensemble.variation import Variation
 from soilens.dashboard.ensemble.water_panels import WaterPanels
 from soilens.dashboard.payload import Choices, Figures
+from soilens.display import readable
 from soilens.engine.progress import Progress
+from soilens.report.charts import Chart, Lines, Map, Ranges
 from soilens.report.shown import ShownVariable
 from soilens.store.arrays import ChunkIndex
 from soilens.store.location import Location
@@ -89,7 +91,10 @@ class EnsembleView:
         """What a reader sees, from the answer down to the Monte Carlo error. What is constant is left out."""
         outline, totals = self._outline, self._totals
         refresh.follow(self._variation, share=0.2)
+        outline.learn_lengths(totals.compared(refresh))
         offered = self._totals_to_offer()
+        if readable.is_storm(refresh.extreme_lengths[-1]):  # hardly any of its water has drained yet
+            offered.sort(key=lambda variable: variable.name not in ("total_infiltration", "total_runoff"))
         total = _choose(refresh, "total", "Result", list(outline.totals), offered)
         add_tiles(refresh, totals, total, [other for other in offered if other != total and other.is_amount])
         add_changes(refresh, totals, total)
@@ -100,6 +105,9 @@ class EnsembleView:
         if series := self._series_to_offer():
             self._series.add_to(refresh, _choose(refresh, "series", "Series", list(outline.series), series))
         add_distribution(refresh, totals, total)
+        page = refresh.page
+        if self._store.is_finished and not page.behind:  # nothing will come to fill an empty chart
+            page.charts = {name: chart for name, chart in page.charts.items() if not _is_empty(chart)}
 
     def _add_stored(self, refresh: Refresh) -> None:
         """What a program gets: any total's map, running mean and histogram, and any series' fan, as they are stored."""
@@ -130,6 +138,12 @@ class EnsembleView:
         variation = self._variation
         states = {variable: array for variable, array in self._outline.series.items() if not _is_running_sum(variable)}
         return [variable for variable, array in states.items() if variation.varies(array) or not variation.has_solved]
+
+
+def _is_empty(chart: Chart) -> bool:
+    if isinstance(chart, Lines):
+        return not chart.curves and chart.rain is None
+    return isinstance(chart, Map | Ranges) and not np.isfinite(chart.values).any()
 
 
 def _is_running_sum(variable: ShownVariable) -> bool:

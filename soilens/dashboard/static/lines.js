@@ -29,15 +29,15 @@ export const LINES = {
       [`${along}_axis_label`]: literal(chart.x_label),
       [`${across}_axis_label`]: literal(chart.y_label),
       x_range: new Bokeh.DataRange1d({ range_padding: chart.profile || chart.ticks ? 0.06 : 0 }),
-      y_range: chart.rain ? new Bokeh.Range1d() : sideRange(chart),
+      y_range: sideRange(chart),
     });
     const [below] = plot.below;
-    if (dates) below.formatter = new Bokeh.DatetimeTickFormatter({ days: "%d %b", months: "%b %Y", hours: "%H:%M" });
+    if (dates) below.formatter = new Bokeh.DatetimeTickFormatter({ days: "%d %b", months: "%b\n%Y", hours: "%H:%M" });
     below.ticker.desired_num_ticks = dates ? 5 : 4;
     if (chart.ticks) setTicks(below, numbers(chart.ticks[0]), chart.ticks[1]);
     const [starts, ends] = (chart.spans ?? []).map(numbers);
     starts?.forEach((left, at) => shade(plot, { left, right: ends[at] }, style.shaded));
-    drawLayers(plot, chart.layers);
+    drawLayers(plot, chart.layers.filter(({ top }) => top < plot.y_range.start));
 
     const sources = chart.curves.map((curve) => new Bokeh.ColumnDataSource({ data: columnsOf(curve) }));
     const lines = chart.curves.map((curve, at) => drawCurve(plot, chart, curve, sources[at], colourOf(curve, at, style)));
@@ -55,11 +55,11 @@ export const LINES = {
   },
 };
 
-/** The range of the side axis. That of a profile with layers begins at the surface. */
-function sideRange({ downward, layers }) {
-  const range = new Bokeh.DataRange1d({ range_padding: 0.06, flipped: downward });
-  if (layers.length) range.end = 0;
-  return range;
+/** The range of the side axis. That of a profile with layers runs from the surface to just below its last depth. */
+function sideRange({ curves, rain, downward, layers }) {
+  if (rain) return new Bokeh.Range1d(); // which `hangRain` sets
+  if (layers.length) return new Bokeh.Range1d({ start: 1.05 * extremes(numbers(curves[0].x))[1], end: 0 });
+  return new Bokeh.DataRange1d({ range_padding: 0.06, flipped: downward });
 }
 
 function axisType(dates, isLog) {

@@ -47,7 +47,7 @@ function mark(className, from, to = null, colour = "") {
   return node;
 }
 
-function table({ labels, texts, x_label }, marksOf) {
+function table({ labels, texts, x_label, log_x }, marksOf) {
   const cells = labels.flatMap((label, at) => {
     const [value, ...rest] = texts[at].split(/ (?=\()/); // a range follows its value in brackets
     return [
@@ -56,7 +56,8 @@ function table({ labels, texts, x_label }, marksOf) {
       element("b", {}, value, element("small", {}, rest.join(" "))),
     ];
   });
-  const rows = element("div", { className: "rows" }, element("small", {}, x_label), ...cells);
+  const heading = element("small", {}, log_x ? `${x_label}, on a logarithmic scale` : x_label);
+  const rows = element("div", { className: "rows" }, heading, ...cells);
   rows.style.setProperty("--rows", labels.length);
   return rows;
 }
