@@ -10,11 +10,11 @@ from soilens.analysis.columns import axes_of
 from soilens.analysis.undefined import is_undefined
 from soilens.display import readable
 from soilens.display.blocks import Table, Text
-from soilens.display.cells import ROUNDING, largest, range_cell, scenario_name, term_decimals
+from soilens.display.cells import ROUNDING, largest, range_cell, term_decimals
 from soilens.report.answer import means_by_scenario
 from soilens.report.charts import Tile
 from soilens.report.content import MOST_ROWS, MOST_TILES, PageTable, Section
-from soilens.report.selection import GROUPS, shown_variable
+from soilens.report.selection import GROUPS, describe_scenario, shown_variable
 from soilens.report.shown import ShownVariable
 from soilens.report.summary import Summary
 from soilens.report.summary_blocks import summary_blocks
@@ -32,9 +32,7 @@ def add_answer(section: Section, results: xr.Dataset, summary: Summary, totals: 
         section.tiles = [_tile(results, summary, name, answer.loc[name]) for name in totals[:MOST_TILES]]
     elif totals and len(rows := answer.xs(totals[0], level="variable")) <= _SCENARIO_TILES:
         for labels, row in rows.iterrows():
-            labels = labels if isinstance(labels, tuple) else (labels,)
-            is_named = all(isinstance(label, str) for label in labels)
-            scenario = ", ".join(labels) if is_named else scenario_name(axes, labels)
+            scenario = describe_scenario(axes, labels if isinstance(labels, tuple) else [labels])
             section.tiles.append(_tile(results, summary, totals[0], row, scenario))
     # Between its title and its first text, a summary has the tables of its answer. That text explains them.
     for block in summary_blocks(summary)[1:]:

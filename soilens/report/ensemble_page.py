@@ -22,7 +22,13 @@ from soilens.report.conversion import extremes_of, run_lengths
 from soilens.report.numerical_error import BALANCE_IS_NO_ACCURACY
 from soilens.report.numerical_page import bias_table
 from soilens.report.original import OriginalComparison, drawable_variables
-from soilens.report.selection import count_groups, count_scenarios, keywords_of_scenarios, shown_variable
+from soilens.report.selection import (
+    count_groups,
+    count_scenarios,
+    keywords_of_scenarios,
+    scenario_label,
+    shown_variable,
+)
 from soilens.report.summary import Summary, left_out_notes, rows_to_show
 from soilens.report.summary_blocks import CAUSES
 from soilens.report.time_page import over_time
@@ -32,6 +38,7 @@ from soilens.report.wording import as_sentence, join_sentences, resuming_advice
 _TOTALS_WITH_FIGURES = 2
 _BALANCES = 4
 _REASONS = 10
+_NAMED_SCENARIOS = 6
 
 _MEMBERS_FOR_CAUSES = 10
 _OVERLAPPING = 150  # per cent; shares of the variance that add up to more count one cause many times
@@ -83,7 +90,7 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
         answer.add_figure(results, "balance")
     if summary.original:
         found.append(_beside_the_original(results, summary.original))
-    found += [over_time(results, answer, totals, days), across_the_area(results, summary, totals, cancelling)]
+    found += [over_time(results, answer, totals, summary), across_the_area(results, summary, totals, cancelling)]
     found.append(down_the_column(results))
     uncertain = [name for name in totals[:MOST_TILES] if varies(results, name, ["member", "site"])]
     found.append(_spread(results, uncertain[:_TOTALS_WITH_FIGURES]))
@@ -155,16 +162,26 @@ def _beside_the_original(results: xr.Dataset, comparison: OriginalComparison) ->
 def _compare_scenarios(answer: Section, results: xr.Dataset, totals: list[str]) -> Section:
     """Add the differences to the ``answer``, and return a section of each scenario's own spread and balance."""
     section = Section("Each scenario")
-    differing = [name for name in totals[:MOST_TILES] if varies(results, name, axes_of(results))]
+    axes = axes_of(results)
+    differing = [name for name in totals[:MOST_TILES] if varies(results, name, axes)]
     differing = [name for name in differing if name != "total_precipitation"] or differing  # the rain is no result
     for name in differing:
         answer.add_figure(results, "difference", name)
-    if totals and not differing:
+    is_unsolved = (results.status != Status.SOLVED).all([dim for dim in results.status.dims if dim not in axes])
+    if is_unsolved.any():
+        unsolved = [dict(zip(axes, at, strict=True)) for at in np.argwhere(is_unsolved.values)]
+        names = "; ".join(scenario_label(is_unsolved.isel(at), axes) for at in unsolved[:_NAMED_SCENARIOS])
+        more = f"; and {len(unsolved) - _NAMED_SCENARIOS:,} more" if len(unsolved) > _NAMED_SCENARIOS else ""
+        answer.warnings.append(f"These scenarios have no solved column, and so are not shown: {names}{more}.")
+    agree = bool(totals) and not differing and not is_unsolved.any()
+    if agree:
         answer.text = "The scenarios agree in their main totals, in every column and to three digits."
     for name in differing[:_TOTALS_WITH_FIGURES]:
         section.add_figure(results, "sweep", name)
     if "total_infiltration" in results:
-        for scenario in keywords_of_scenarios(results, _BALANCES if differing else 1):
+        if count_scenarios(results) > _BALANCES and not agree:
+            section.remarks.append(f"The balances are of {_BALANCES} of the {count_scenarios(results):,} scenarios.")
+        for scenario in keywords_of_scenarios(results, 1 if agree else _BALANCES):
             section.add_figure(results, "balance", **scenario)
     return section
 

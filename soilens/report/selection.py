@@ -58,12 +58,19 @@ def keywords_of_scenarios(results: xr.Dataset, most: int) -> list[dict[str, Any]
 
 def scenario_label(scenario: xr.Dataset, axes: Sequence[str]) -> str:
     """The name of a scenario that was selected along these axes."""
-    return ", ".join(_describe_value(axis, scenario[axis].item()) for axis in axes)
+    return describe_scenario(axes, [scenario[axis].item() for axis in axes])
+
+
+def describe_scenario(axes: Sequence[str], values: Sequence[object]) -> str:
+    """The name of the scenario with these values along the axes."""
+    return ", ".join(map(_describe_value, axes, values))
 
 
 def _describe_value(axis: str, value: object) -> str:
-    """A named scenario speaks for itself, and a swept number needs its axis."""
-    return value if isinstance(value, str) else f"{axis} = {format_coordinate(value)}"
+    """A named scenario speaks for itself, and a swept number or switch needs its axis."""
+    return (
+        value if isinstance(value, str) and value not in ("True", "False") else f"{axis} = {format_coordinate(value)}"
+    )
 
 
 def first_scenario(results: xr.Dataset) -> tuple[xr.Dataset, str]:

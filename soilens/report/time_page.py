@@ -6,6 +6,7 @@ import xarray as xr
 
 from soilens.analysis.balance_terms import terms_of
 from soilens.analysis.columns import axes_of
+from soilens.analysis.periods import days_spanned
 from soilens.analysis.thinning import evenly_spaced
 from soilens.display import readable
 from soilens.errors import InputError
@@ -13,18 +14,21 @@ from soilens.report.charts import Bars, Chart
 from soilens.report.content import Section
 from soilens.report.ensemble_charts.water import periods_in
 from soilens.report.narrowing import on_own_times
-from soilens.report.selection import first_scenario, results_along, shown_variable
+from soilens.report.selection import first_scenario, keywords_of_scenarios, results_along, shown_variable
+from soilens.report.summary import Summary
 
 _TERMS_WITH_FIGURES = 2
 _DEPTHS = 3
+_SCENARIOS_APART = 4
 _TWO_YEARS, _TWO_MONTHS = 700, 55  # days, less what the shortest of them lack
 
 
-def over_time(results: xr.Dataset, answer: Section, totals: list[str], days: float) -> Section:
-    """The section on time, for a run of so many days. The one figure that says most is added to the ``answer``."""
+def over_time(results: xr.Dataset, answer: Section, totals: list[str], summary: Summary) -> Section:
+    """The section on time, whose one figure that says most is added to the ``answer``."""
+    days = float(summary.area.days.max())
     section = Section("Over time")
     profiles, series = results_along(results, "time", "depth"), results_along(results, "time")
-    if results.attrs.get("finished") == 0 and any(name not in results for name in (*series, *profiles)):
+    if summary.unmerged:
         section.text = "This store keeps only statistics of its series, and those are written when the run ends."
         return section
     if "total_infiltration" in results and results.sizes.get("time", 0) > 2:
@@ -49,10 +53,14 @@ def _add_flows(section: Section, answer: Section, results: xr.Dataset, totals: l
     if not terms:
         section.remarks.append("The store keeps no series of the flows; output.variables chooses them.")
         return
-    has_years = days >= _TWO_YEARS and _has_periods(results, "year")
+    if "elapsed" in results.coords:  # scenarios that differ in their times cannot share a figure
+        for keywords in keywords_of_scenarios(results, _SCENARIOS_APART):
+            own = on_own_times(results.sel(keywords))
+            _try_figure(section, results, _leading_figure(own, days_spanned(own)), **keywords)
+        return
+    lead = _leading_figure(results, days)
     has_months = days >= _TWO_MONTHS and _has_periods(results, "month")
-    lead = "yearly" if has_years else "monthly" if has_months else "hyetograph"
-    is_sweep = bool(axes_of(results)) and "elapsed" not in results.coords
+    is_sweep = bool(axes_of(results))
     together = _try_figure(section if is_sweep else answer, results, lead)
     if is_sweep or together is None or (isinstance(together, Bars) and together.stacked):
         for name in terms:
@@ -61,7 +69,7 @@ def _add_flows(section: Section, answer: Section, results: xr.Dataset, totals: l
         if is_sweep or _try_figure(section, results, "seasonal") is None:
             for name in terms:
                 _try_figure(section, results, "seasonal", name)
-        if has_years:
+        if lead == "yearly":
             for name in terms:
                 section.add_figure(results, "monthly", name)
     elif lead == "monthly" and results.sizes["time"] > days / 20:  # with monthly output it would repeat the bars
@@ -73,10 +81,19 @@ def _add_flows(section: Section, answer: Section, results: xr.Dataset, totals: l
         )
 
 
-def _try_figure(section: Section, results: xr.Dataset, figure: str, name: str | None = None) -> Chart | None:
+def _leading_figure(results: xr.Dataset, days: float) -> str:
+    """The figure with the longest periods of which the run has several."""
+    if days >= _TWO_YEARS and _has_periods(results, "year"):
+        return "yearly"
+    return "monthly" if days >= _TWO_MONTHS and _has_periods(results, "month") else "hyetograph"
+
+
+def _try_figure(
+    section: Section, results: xr.Dataset, figure: str, name: str | None = None, /, **where: object
+) -> Chart | None:
     """Add a figure of one term or of the main ones, unless the store lacks the series or the months for it."""
     try:
-        return section.add_figure(results, figure, name)
+        return section.add_figure(results, figure, name, **where)
     except InputError:
         return None
 
@@ -84,6 +101,6 @@ def _try_figure(section: Section, results: xr.Dataset, figure: str, name: str | 
 def _has_periods(results: xr.Dataset, per: Literal["year", "month"]) -> bool:
     """Whether the first scenario has several years or months, and output at the start of each."""
     try:
-        return len(periods_in(on_own_times(first_scenario(results)[0]), per).edges) > 2
+        return len(periods_in(first_scenario(results)[0], per).edges) > 2
     except InputError:
         return False

@@ -131,10 +131,10 @@ def test_bad_input_loses_nothing(tmp_path):
     assert not list(tmp_path.glob("*.html"))
 
 
-def test_a_scenario_that_failed_keeps_its_row(tmp_path):
+def test_a_scenario_that_failed_is_named(tmp_path):
     bad = {"layers": {"A": {"theta_s": {"distribution": "normal", "mean": 0.4, "sd": 1000}}}}
     study = storm(members=2, output={"variables": []}, sweep={"soil": {"bad": bad, "good": {}}, "seed": [1]})
-    assert re.search(
-        r"total precipitation \(cm\) bad 1 – – – good 1 ([\d.]+ \([\d.]+ to [\d.]+\) ){3}In brackets",
-        report(study, tmp_path),
-    )
+    text = report(study, tmp_path)
+    assert "no solved column, and so are not shown: bad, seed = 1." in text
+    assert "Water balance (good, seed = 1)" in text
+    assert "agree" not in text

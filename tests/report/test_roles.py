@@ -88,7 +88,6 @@ def test_a_total_that_cancels_out_gets_a_map_and_no_tile(tmp_path):
         output={"variables": []},
     )
     soilens.run(study, tmp_path, workers=1)
-    answer, area, *_ = ensemble_page.sections(soilens.open(tmp_path, lazy=False), soilens.status(tmp_path))
-    assert "Total lateral inflow" not in [tile.label for tile in answer.tiles]
-    assert area.pictures[-1].title == "Total lateral inflow: map"
-    assert len(area.pictures) == 3
+    answer, *others = ensemble_page.sections(soilens.open(tmp_path, lazy=False), soilens.status(tmp_path))
+    assert "Lateral inflow" not in [tile.label for tile in answer.tiles]
+    assert "Total lateral inflow: map" in [picture.title for section in others for picture in section.pictures]

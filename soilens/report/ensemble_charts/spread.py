@@ -114,6 +114,7 @@ def sweep(results: xr.Dataset, name: str) -> Lines | Ranges:
 def along_numeric_axis(spread: xr.Dataset, axes: Sequence[str], title: str, note: str, y_label: str) -> Lines | None:
     """The scenarios' ``mean``, from ``low`` to ``high``, against the longest numeric one of ``axes``, if any."""
     numeric_axes = [axis for axis in axes if spread[axis].dtype.kind in "fiu" and spread.sizes[axis] > 1]
+    numeric_axes = [axis for axis in numeric_axes if np.isfinite(spread[axis]).all()]
     if not numeric_axes:
         return None
     x_axis = max(numeric_axes, key=lambda axis: spread.sizes[axis])
