@@ -158,7 +158,8 @@ def histogram_chart(
 def stairs(edges: Positions, heights: Array, label: str) -> Curve:
     """The outline of a histogram's bars, filled down to zero."""
     outline = np.pad(np.repeat(heights, 2), 1)
-    return Curve(np.repeat(edges, 2), outline, ((np.zeros_like(outline), outline),), label)
+    x: Positions = edges[np.arange(len(edges)).repeat(2)]
+    return Curve(x, outline, ((np.zeros_like(outline), outline),), label)
 
 
 def running_mean_chart(variable: ShownVariable, running: RunningMean, remark: str) -> Lines:

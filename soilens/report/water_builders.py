@@ -238,7 +238,7 @@ def _year_ticks(labels: Sequence[str]) -> Ticks:
     years = np.array([int(label.partition("/")[0]) for label in labels])
     step = next((step for step in (1, 2, 5, 10, 20, 50, 100, 200) if len(years) <= _TICKS * step), 500)
     positions = np.flatnonzero(years % step == 0)
-    return positions.astype(float), [labels[at] for at in positions]
+    return positions.astype(float), [labels[at] for at in positions.tolist()]
 
 
 def _month_ticks(labels: Sequence[str]) -> Ticks:

@@ -20,7 +20,7 @@ _ROW_CHARACTERS = 24  # in a line of a row's label
 
 def draw_bars(chart: Bars, ax: Axes) -> None:
     """Draw each period's bars, side by side or stacked, with their ranges."""
-    periods = np.arange(len(chart.labels))
+    periods: Array = np.arange(len(chart.labels), dtype=np.float64)
     side_by_side = 1 if chart.stacked else max(len(chart.sets), 1)
     is_crowded = len(periods) * side_by_side > _MANY_BARS
     width = (1.0 if is_crowded else 0.8) / side_by_side
@@ -28,9 +28,10 @@ def draw_bars(chart: Bars, ax: Axes) -> None:
     legend: dict[Artist, str] = {}
     for index, bars in enumerate(chart.sets):
         heights = np.nan_to_num(bars.values)
-        x, bases = periods + (index - (side_by_side - 1) / 2) * width, np.zeros(len(periods))
+        x: Array = periods + (index - (side_by_side - 1) / 2) * width
+        bases: Array = np.zeros(len(periods))
         if chart.stacked:
-            x, bases = periods + 0.0, np.where(heights < 0, below, above)
+            x, bases = periods, np.where(heights < 0, below, above)
             above, below = above + heights.clip(min=0), below + heights.clip(max=0)
         boxes = _boxes(x, width, bases, heights)
         ax.add_collection(PolyCollection(list(boxes), facecolors=bars.colour, linewidths=0))
