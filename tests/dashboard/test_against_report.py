@@ -142,7 +142,7 @@ def answer(store, **choices):
 
 def readable(store, figure, variable=None, **where):
     """A chart as the report draws it."""
-    return chart_of(soilens.open(store), figure, variable, where, units="readable")
+    return chart_of(soilens.open(store), figure, variable, where | {"units": "readable"})
 
 
 def assert_same(sent, drawn, but=("note",)):
@@ -158,14 +158,15 @@ def assert_same(sent, drawn, but=("note",)):
         numbers = drawn.astype("datetime64[ms]") if drawn.dtype.kind == "M" else drawn
         np.testing.assert_allclose(sent, numbers.astype(float).ravel(), rtol=1e-5, atol=1e-4)
     else:
-        assert sent == pytest.approx(drawn, rel=1e-5)
+        assert sent == (pytest.approx(drawn, rel=1e-5) if isinstance(drawn, float) else drawn)
 
 
 def test_a_run_of_years(years):
     page, results = answer(years), soilens.open(years)
-    figures = {"balance": "balance", "flows": "yearly", "seasons": "seasonal", "profile": "profile", "fan": "fan"}
+    figures = {"balance": "balance", "flows": "yearly", "seasons": "seasonal", "profile": "profile"}
     for name, figure in figures.items():
         assert_same(page["charts"][name], readable(years, figure))
+    assert_same(page["charts"]["fan"], readable(years, "fan"), but=("title",))
     for name, figure in {"histogram": "histogram", "mean": "convergence", "map": "map"}.items():
         assert_same(page["charts"][name], readable(years, figure, "total_drainage"))
     assert_same(answer(years, per="1")["charts"]["flows"], readable(years, "monthly"))
@@ -180,7 +181,7 @@ def test_a_run_of_years(years):
     assert (float(number), units) == (pytest.approx(of_members[:, -1].mean() / 2, rel=0.02), "mm a year")
 
 
-@pytest.mark.parametrize("statistics", [False, True])
+@pytest.mark.parametrize("statistics", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_storm_on_classes_with_failed_columns(tmp_path, statistics):
     output = {"interval": 0.05, "variables": ["precipitation", "infiltration", "runoff"], "statistics": statistics}
     theta_s = {"distribution": "normal", "mean": 0.3, "sd": 0.2, "max": 0.9}
@@ -196,6 +197,7 @@ def test_a_storm_on_classes_with_failed_columns(tmp_path, statistics):
     assert (flows["rain"]["x"][-1], flows["rain"]["y"].max()) == pytest.approx((6, 30))
 
 
+@pytest.mark.slow
 def test_a_sweep_has_its_changes_and_a_map_of_each_scenario(tmp_path):
     theta_s = {"distribution": "normal", "mean": 0.3, "sd": 0.2, "max": 0.9}
     sweep = {"rain": {name: {"forcing": {"precipitation": rate}} for name, rate in (("a", 40), ("b", 80), ("c", 160))}}

@@ -72,7 +72,7 @@ def test_a_sweep_under_way_compares_the_columns_that_both_have(tmp_path):
     before, after = soilens.run(study, tmp_path, workers=1, block_size=10).total_infiltration.values
     feed = Feed()
     with unfinished(tmp_path, keep=0):
-        assert not answer(tmp_path, feed)["message"]
+        assert [tile["value"] for tile in answer(tmp_path, feed)["tiles"]] == ["–", "–"]
     with unfinished(tmp_path, keep=5):
         page = answer(tmp_path, feed)
         assert page["charts"]["changes"]["values"] == pytest.approx([10 * (after - before)[:10].mean()])

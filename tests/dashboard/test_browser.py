@@ -59,8 +59,8 @@ def assert_fits_a_narrow_window(page):
     page.set_viewport_size({"width": 480, "height": 900})
     widest = "parts => Math.max(...parts.map(part => part.getBoundingClientRect().right))"
     until(page, lambda: page.locator("canvas").evaluate_all(widest) <= 480)
-    assert page.locator("body *").evaluate_all(widest) <= 480
-    assert page.evaluate("document.documentElement.scrollWidth") == 480
+    until(page, lambda: page.evaluate("document.documentElement.scrollWidth") == 480)
+    assert page.evaluate(f"({widest})([...document.querySelectorAll('body *')])") <= 480
 
 
 def test_jobs_on_a_cluster(browser, tmp_path):
@@ -114,7 +114,7 @@ def test_a_map_fills_in_without_a_cluster(browser, tmp_path):
         expect(page.locator("[data-chart=fan] b")).to_have_text("Water content at 20 cm over time")
         drawn(page, "fan")
         page.select_option("[name=map]", label="classes")
-        expect(page.locator("[data-chart=map] .legend span")).to_have_text(["sand", AWKWARD, "_clay"])
+        expect(page.locator("[data-chart=map] .legend span")).to_have_text([AWKWARD, "_clay", "sand"])
         until(page, lambda: all(pixels(page, "map", colour) > 1000 for colour in class_colours(3)))
         assert_fits_a_narrow_window(page)
 
