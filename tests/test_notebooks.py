@@ -13,7 +13,20 @@ from studies import ENVIRONMENT, LOGNORMAL, loam
 import soilens
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
-SMALL = {}
+SMALL = {
+    "calibration": {"CHANGES": {"sampler.method": "best_fit", "sampler.draws": 50, "members": 4}},
+    "inversion": {
+        "CHANGES": {"grid.nx": 10, "grid.ny": 10, "forcing.end": "2003-02-01", "sampler.draws": 50},
+        "MEMBERS": 3,
+    },
+    "irrigation": {"MEMBERS": 4},
+    "recharge": {"CHANGES": {"members": 2, "forcing.end": "1994-01-01"}},
+    "skewness": {"POINTS": 2},
+    "steady": {"CELLS": 10, "POINTS": 4, "R_SQUARED": [0.5]},
+    "storm": {"MEMBERS": 40, "POINTS": 60},
+    "three_d": {"CELLS": 3, "LOG_SDS": [0.2, 0.6]},
+    "watershed": {"MEMBERS": 40},
+}
 """By notebook, the values that replace those of its cell with the tag ``parameters``."""
 each_notebook = pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
 
@@ -36,10 +49,11 @@ def test_a_notebook_runs_at_a_small_size(notebook, tmp_path, monkeypatch):
             if "parameters" in cell["metadata"].get("tags", []):
                 assert SMALL[notebook.stem].keys() <= names.keys()
                 names |= SMALL[notebook.stem]
-        saved = [output for cell in cells for output in cell["outputs"] if "image/png" in output.get("data", {})]
-        assert len(pyplot.get_fignums()) == len(saved) > 0
+        drawn = len(pyplot.get_fignums())
     finally:
         pyplot.close("all")
+    saved = [output for cell in cells for output in cell["outputs"] if "image/png" in output.get("data", {})]
+    assert drawn == len(saved) > 0
 
 
 @each_notebook
