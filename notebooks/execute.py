@@ -14,6 +14,7 @@ import tempfile
 from pathlib import Path
 
 import nbformat
+import numpy as np
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 from PIL import Image
@@ -21,6 +22,7 @@ from PIL import Image
 FOLDER = Path(__file__).resolve().parent
 MOST_BYTES = 150_000
 _COLOURS = 128
+_EXACT_COLOURS = 24
 _KERNEL_OPTIONS = ["--InlineBackend.rc={'figure.dpi': 80}"]
 _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -52,8 +54,17 @@ def execute(path: Path) -> list[str]:
 def _with_a_palette(encoded: str) -> str:
     """A PNG in base 64 with few colours, which takes about a third of the room."""
     image = Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGB")
+    rough = image.quantize(_COLOURS, Image.Quantize.FASTOCTREE)
+    palette = rough.getpalette()
+    pixels, indices = np.asarray(image), np.array(rough)
+    # The commonest colours are kept exactly, or a faint band would turn white.
+    for _, colour in sorted(image.getcolors(image.width * image.height), reverse=True)[:_EXACT_COLOURS]:
+        indices[(pixels == colour).all(axis=-1)] = len(palette) // 3
+        palette += colour
+    result = Image.fromarray(indices)
+    result.putpalette(palette)
     smaller = io.BytesIO()
-    image.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(smaller, "PNG", optimize=True)
+    result.save(smaller, "PNG", optimize=True)
     return base64.b64encode(smaller.getvalue()).decode()
 
 
