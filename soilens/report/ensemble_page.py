@@ -44,7 +44,7 @@ _MEMBERS_FOR_CAUSES = 10
 _OVERLAPPING = 150  # per cent; shares of the variance that add up to more count one cause many times
 _NEGLIGIBLE = 1e-9  # of a total, in its own units
 _TRACE = 1e-4  # of a storm's infiltration
-_FIRST_IN_A_STORM = ("total_infiltration", "total_runoff", "total_precipitation")
+_FIRST_IN_A_STORM = ("total_runoff", "total_infiltration", "total_precipitation")
 
 
 def describe(results: xr.Dataset) -> list[str]:
@@ -96,8 +96,8 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
     found.append(_spread(results, uncertain[:_TOTALS_WITH_FIGURES]))
     if results.sizes["member"] > 2:
         for name in uncertain[:_TOTALS_WITH_FIGURES]:
-            if varies(results, name, ["member"]):
-                diagnostics.add_figure(results, "convergence", name)
+            if (scenario := _where_it_varies(results, name, ["member"])) is not None:
+                diagnostics.add_figure(results, "convergence", name, **scenario)
     return [*found, diagnostics]
 
 
@@ -174,6 +174,12 @@ def _compare_scenarios(answer: Section, results: xr.Dataset, totals: list[str]) 
         more = f"; and {len(unsolved) - _NAMED_SCENARIOS:,} more" if len(unsolved) > _NAMED_SCENARIOS else ""
         answer.warnings.append(f"These scenarios have no solved column, and so are not shown: {names}{more}.")
     agree = bool(totals) and not differing and not is_unsolved.any()
+    if (
+        differing
+        and np.ptp(lengths := extremes_of(run_lengths(results))) > 0
+        and readable.total_unit(lengths[0]).is_yearly
+    ):
+        answer.text = "The runs differ in length. The figures compare their amounts for a year."
     if agree:
         answer.text = "The scenarios agree in their main totals, in every column and to three digits."
     for name in differing[:_TOTALS_WITH_FIGURES]:
@@ -196,7 +202,10 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
         section.remarks.append(f"{members} members are too few to tell which parameters matter most.")
     for name in totals:
         section.add_figure(results, "histogram", name)
-        chart = section.add_figure(results, "sensitivity", name) if has_causes else None
+        scenario = _where_it_varies(results, name, ["member", "site"])
+        if not has_causes or scenario is None:
+            continue
+        chart = section.add_figure(results, "sensitivity", name, **scenario)
         if isinstance(chart, Ranges) and chart.low is None and chart.values.sum() > _OVERLAPPING:
             section.pictures.pop()
             section.remarks.append(
@@ -204,6 +213,12 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
                 "since they vary together in these columns. More members may tell them apart."
             )
     return section
+
+
+def _where_it_varies(results: xr.Dataset, name: str, along: list[str]) -> dict[str, object] | None:
+    """The keywords of an early scenario in which a total varies, if any does. Irrigation is 0 in a rainfed one."""
+    candidates = keywords_of_scenarios(results, _NAMED_SCENARIOS)
+    return next((own for own in candidates if varies(results[["status", name]].sel(own), name, along)), None)
 
 
 def _diagnostics(results: xr.Dataset, summary: Summary) -> Section:

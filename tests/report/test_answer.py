@@ -16,7 +16,7 @@ GRID = {"nx": 8, "ny": 8, "spacing": 10}
 def leading(store):
     """The first tile's detail in the report, and the dashboard's tiles."""
     answer = sections(soilens.open(store, lazy=False), soilens.status(store))[0]
-    return answer, dashboard_figures(store)["tiles"]
+    return answer, dashboard_figures(store, view="answer")["tiles"]
 
 
 def test_all_give_the_range_of_the_members_area_means_by_the_year(tmp_path, capsys):
