@@ -44,7 +44,7 @@ _MEMBERS_FOR_CAUSES = 10
 _OVERLAPPING = 150  # per cent; shares of the variance that add up to more count one cause many times
 _NEGLIGIBLE = 1e-9  # of a total, in its own units
 _TRACE = 1e-4  # of a storm's infiltration
-_FIRST_IN_A_STORM = ("total_runoff", "total_infiltration", "total_precipitation")
+_FIRST_IN_A_STORM = ("total_infiltration", "total_runoff", "total_precipitation")
 
 
 def describe(results: xr.Dataset) -> list[str]:
@@ -111,7 +111,8 @@ def _totals_to_show(results: xr.Dataset, table: pd.DataFrame, days: float) -> tu
     has_mean = largest["mean"] > np.fmax(_NEGLIGIBLE, ROUNDING * largest.sd)
     totals = sorted(largest.index[has_mean], key=lambda name: shown_variable(results, name).rank)
     summed = [name for name in totals if shown_variable(results, name).is_amount]
-    if readable.is_storm(days):
+    # Without series, a store of the solver for storms does not record its length. It has no drainage.
+    if readable.is_storm(days) or "total_drainage" not in results:
         trace = _TRACE * largest["mean"].get("total_infiltration", 0.0)  # such as the drainage of a dry soil
         totals = [name for name in totals if largest["mean"][name] > trace or name not in summed]
         totals.sort(
