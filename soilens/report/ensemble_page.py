@@ -96,8 +96,8 @@ def sections(results: xr.Dataset, summary: Summary) -> list[Section]:
     found.append(_spread(results, uncertain[:_TOTALS_WITH_FIGURES]))
     if results.sizes["member"] > 2:
         for name in uncertain[:_TOTALS_WITH_FIGURES]:
-            if varies(results, name, ["member"]):
-                diagnostics.add_figure(results, "convergence", name)
+            if (scenario := _where_it_varies(results, name, ["member"])) is not None:
+                diagnostics.add_figure(results, "convergence", name, **scenario)
     return [*found, diagnostics]
 
 
@@ -111,7 +111,8 @@ def _totals_to_show(results: xr.Dataset, table: pd.DataFrame, days: float) -> tu
     has_mean = largest["mean"] > np.fmax(_NEGLIGIBLE, ROUNDING * largest.sd)
     totals = sorted(largest.index[has_mean], key=lambda name: shown_variable(results, name).rank)
     summed = [name for name in totals if shown_variable(results, name).is_amount]
-    if readable.is_storm(days):
+    # Without series, a store of the solver for storms does not record its length. It has no drainage.
+    if readable.is_storm(days) or "total_drainage" not in results:
         trace = _TRACE * largest["mean"].get("total_infiltration", 0.0)  # such as the drainage of a dry soil
         totals = [name for name in totals if largest["mean"][name] > trace or name not in summed]
         totals.sort(
@@ -174,6 +175,12 @@ def _compare_scenarios(answer: Section, results: xr.Dataset, totals: list[str]) 
         more = f"; and {len(unsolved) - _NAMED_SCENARIOS:,} more" if len(unsolved) > _NAMED_SCENARIOS else ""
         answer.warnings.append(f"These scenarios have no solved column, and so are not shown: {names}{more}.")
     agree = bool(totals) and not differing and not is_unsolved.any()
+    if (
+        differing
+        and np.ptp(lengths := extremes_of(run_lengths(results))) > 0
+        and readable.total_unit(lengths[0]).is_yearly
+    ):
+        answer.text = "The runs differ in length. The figures compare their amounts for a year."
     if agree:
         answer.text = "The scenarios agree in their main totals, in every column and to three digits."
     for name in differing[:_TOTALS_WITH_FIGURES]:
@@ -196,7 +203,10 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
         section.remarks.append(f"{members} members are too few to tell which parameters matter most.")
     for name in totals:
         section.add_figure(results, "histogram", name)
-        chart = section.add_figure(results, "sensitivity", name) if has_causes else None
+        scenario = _where_it_varies(results, name, ["member", "site"])
+        if not has_causes or scenario is None:
+            continue
+        chart = section.add_figure(results, "sensitivity", name, **scenario)
         if isinstance(chart, Ranges) and chart.low is None and chart.values.sum() > _OVERLAPPING:
             section.pictures.pop()
             section.remarks.append(
@@ -204,6 +214,12 @@ def _spread(results: xr.Dataset, totals: list[str]) -> Section:
                 "since they vary together in these columns. More members may tell them apart."
             )
     return section
+
+
+def _where_it_varies(results: xr.Dataset, name: str, along: list[str]) -> dict[str, object] | None:
+    """The keywords of an early scenario in which a total varies, if any does. Irrigation is 0 in a rainfed one."""
+    candidates = keywords_of_scenarios(results, _NAMED_SCENARIOS)
+    return next((own for own in candidates if varies(results[["status", name]].sel(own), name, along)), None)
 
 
 def _diagnostics(results: xr.Dataset, summary: Summary) -> Section:
