@@ -41,7 +41,7 @@ def main() -> None:
         soilens.run(study, store, workers=1)
         with soilens.view(store) as viewer:
             picture = screenshot(viewer.url)
-    few_colours = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    few_colours = picture.convert("RGB").quantize(256, kmeans=3, dither=Image.Dither.NONE)
     few_colours.save(Path(__file__).with_name("dashboard.png"), optimize=True)
 
 

@@ -170,7 +170,6 @@ def test_a_run_of_years(years):
     for name, figure in {"histogram": "histogram", "mean": "convergence", "map": "map"}.items():
         assert_same(page["charts"][name], readable(years, figure, "total_drainage"))
     assert_same(answer(years, per="1")["charts"]["flows"], readable(years, "monthly"))
-    assert_same(answer(years, per="2")["charts"]["flows"], readable(years, "hyetograph"))
     assert_same(answer(years, map="1")["charts"]["map"], readable(years, "sd_map", "total_drainage"))
     assert [(layer["name"], layer["top"]) for layer in page["charts"]["profile"]["layers"]] == [("A", 0), ("B", 20)]
 

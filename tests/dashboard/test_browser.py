@@ -113,6 +113,7 @@ def test_a_map_fills_in_without_a_cluster(browser, tmp_path):
         page.select_option("[name=depth]", label="20 cm")
         expect(page.locator("[data-chart=fan] b")).to_have_text("Water content at 20 cm over time")
         drawn(page, "fan")
+        assert pixels(page, "flows", TERM_COLOURS["precipitation"]) > 10_000  # the rain of the hyetograph
         page.select_option("[name=map]", label="classes")
         expect(page.locator("[data-chart=map] .legend span")).to_have_text([AWKWARD, "_clay", "sand"])
         until(page, lambda: all(pixels(page, "map", colour) > 1000 for colour in class_colours(3)))
@@ -162,6 +163,5 @@ def test_years_seasons_and_layers(browser, years):
         until(page, lambda: pixels(page, "seasons", TERM_COLOURS["drainage"]) > 200)
         drawn(page, "profile")
         assert_fits_a_narrow_window(page)
-        page.select_option("[name=per]", label="as rates")
-        expect(page.locator("[data-chart=flows]")).to_have_attribute("data-kind", "lines")
-        until(page, lambda: pixels(page, "flows", TERM_COLOURS["precipitation"]) > 1000)
+        page.select_option("[name=per]", label="by month")
+        expect(page.locator("[data-chart=flows] b")).to_have_text("Flows of water by month")
