@@ -7,7 +7,7 @@ from studies import LOGNORMAL, files_of, hupsel, loam
 
 import soilens
 from soilens import Status
-from soilens.dashboard.ensemble_reading import LiveEnsemble
+from soilens.dashboard.ensemble.reading import LiveEnsemble
 from soilens.engine import ensemble
 from soilens.engine.planning import column_bytes, plan, plan_store
 from soilens.store.location import Location
@@ -148,7 +148,7 @@ def test_workers_share_a_block(tmp_path, monkeypatch, client, is_large):
 def test_a_killed_run_has_saved_its_unfinished_block_for_all_to_read(tmp_path, monkeypatch):
     cut_into_parts(monkeypatch)
     monkeypatch.setattr("soilens.engine.gathering.SAVE_SECONDS", 0)
-    monkeypatch.setattr("soilens.dashboard.ensemble_reading._REREAD_SECONDS", 0)
+    monkeypatch.setattr("soilens.dashboard.ensemble.reading._REREAD_SECONDS", 0)
     monkeypatch.setattr(ensemble.Gathering, "save_before_stopping", lambda _: None)
     with pytest.raises(KeyboardInterrupt):
         soilens.run(hupsel(21), tmp_path, workers=1, progress=stop_at(8))

@@ -57,7 +57,7 @@ class LiveAmounts(BlockFollower):
         self._patch_size = math.ceil(store.sites * values / _PATCH_VALUES)
         begins_patch = np.arange(store.sites) % store.block_sites % self._patch_size == 0
         self._patch_of_site = np.cumsum(begins_patch) - 1
-        areas = np.bincount(self._patch_of_site, store.areas)
+        areas = np.bincount(self._patch_of_site, store.areas).astype(float)
         self._sums = SiteSums(self._members, areas, np.zeros(len(areas), np.int64), 1, values)
         self._counted = 0
         self._unsolved = 0

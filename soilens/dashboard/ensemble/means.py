@@ -64,9 +64,8 @@ class LiveMeans(BlockFollower):
     def by_group(self, group_of: Index) -> Array:
         """The area-weighted mean so far of each group of sites. ``group_of`` has the number of each site's group."""
         weights = self._store.areas / np.maximum(self._site_solved, 1)
-        return ratio(
-            np.bincount(group_of, weights * self._site_sums), np.bincount(group_of, weights * self._site_counts)
-        )
+        sums = np.bincount(group_of, weights * self._site_sums).astype(float)
+        return ratio(sums, np.bincount(group_of, weights * self._site_counts))
 
     @property
     def remark(self) -> str:

@@ -46,7 +46,8 @@ class Outline:
 
     def __init__(self, store: LiveEnsemble, attributes: Mapping[str, str]) -> None:
         self._store = store
-        totals, series = {}, {}
+        totals: dict[ShownVariable, StoredArray] = {}
+        series: dict[ShownVariable, StoredArray] = {}
         placeholders = {}
         for path, array in store.arrays.items():
             if holds_moments(array):
@@ -58,8 +59,8 @@ class Outline:
                 kind = totals if array.dims == store.status.dims else series
                 kind[ShownVariable.of(path, array.attrs)] = array
                 placeholders[path] = xr.Variable((), math.nan, array.attrs)
-        self.totals: dict[ShownVariable, StoredArray] = dict(sorted(totals.items(), key=lambda item: item[0].rank))
-        self.series: dict[ShownVariable, StoredArray] = dict(sorted(series.items(), key=lambda item: item[0].rank))
+        self.totals = dict(sorted(totals.items(), key=lambda item: item[0].rank))
+        self.series = dict(sorted(series.items(), key=lambda item: item[0].rank))
         self.dataset = xr.Dataset(
             placeholders, self.coordinates(*store.axes, "time", "elapsed", "start", "depth"), attributes
         )
