@@ -2,7 +2,7 @@
 
     python benchmarks/reader_samples.py FOLDER ...
 
-The files are public, but most may not be redistributed; docs/files.md names their sources. They are found by name
+The files are public, but most may not be redistributed; docs/validation.md names their sources. They are found by name
 anywhere below the folders. The exit code is 1 if a file is absent or a value is not met.
 """
 

@@ -1,7 +1,7 @@
 """What three-dimensional flow costs, and what independent columns miss.
 
 python benchmarks/three_d.py            CPU time and memory on the domain of Das et al. (2010), against its columns
-python benchmarks/three_d.py --errors   the tables of docs/three-d.md
+python benchmarks/three_d.py --errors   the tables of docs/validation.md
 """
 
 import argparse

@@ -28,7 +28,7 @@ SOILS = [
 ]
 
 # Each reference column's errors against SWAP or HYDRUS-1D, as last measured: in water (as a share of that moved), in
-# theta, and in the water table (cm; 0 where there is none). docs/richards.md lists them. When a change to the solver
+# theta, and in the water table (cm; 0 where there is none). docs/validation.md lists them. When a change to the solver
 # lowers one, lower it here too.
 MEASURED_ERRORS = {
     "default": {
