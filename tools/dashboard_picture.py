@@ -1,6 +1,6 @@
-"""Make dashboard.png, the picture of the dashboard on the valley example.
+"""Make docs/images/dashboard.png, the picture of the dashboard on the valley example.
 
-python docs/images/make_dashboard.py [STORE]
+python tools/dashboard_picture.py [STORE]
 
 The example is run into STORE, which is kept, or else into a temporary folder.
 """
@@ -16,6 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import soilens
 
+PICTURE = Path(__file__).parents[1] / "docs/images/dashboard.png"
 WIDTH = 1400
 LAST_PANEL = "[data-chart=site_land_use]"
 
@@ -42,7 +43,7 @@ def main() -> None:
         with soilens.view(store) as viewer:
             picture = screenshot(viewer.url)
     few_colours = picture.convert("RGB").quantize(256, kmeans=3, dither=Image.Dither.NONE)
-    few_colours.save(Path(__file__).with_name("dashboard.png"), optimize=True)
+    few_colours.save(PICTURE, optimize=True)
 
 
 if __name__ == "__main__":
