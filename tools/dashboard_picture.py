@@ -31,8 +31,9 @@ def screenshot(url: str) -> Image.Image:
         expect(page.locator("main")).not_to_contain_text("sample: the first", timeout=120_000)
         page.wait_for_timeout(1000)  # for the last redraw
         box = page.locator(LAST_PANEL).bounding_box()
-        clip = {"x": 0, "y": 0, "width": WIDTH, "height": box["y"] + box["height"] + 11}
-        return Image.open(io.BytesIO(page.screenshot(clip=clip)))
+        assert box is not None
+        whole = Image.open(io.BytesIO(page.screenshot()))
+        return whole.crop((0, 0, WIDTH, int(box["y"] + box["height"]) + 11))
 
 
 def main() -> None:
