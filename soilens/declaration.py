@@ -51,6 +51,8 @@ class Key:
         Added in brackets to the message for a value beyond the limits.
     infinite
         Whether the value may be infinite.
+    pressure
+        Whether it is a pressure head, or the inverse of one. A study may then write it as a pressure, as in kPa.
     replaces
         Another key of the part, which a study must not give together with this one.
     needs
@@ -75,6 +77,7 @@ class Key:
     at_most: float | None = None
     why: str = ""
     infinite: bool = False
+    pressure: bool = False
     replaces: str | None = None
     needs: str | None = None
     seasonal: bool = False

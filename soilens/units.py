@@ -42,8 +42,18 @@ _USUAL_NAMES = (*_CENTIMETRES, *_DAYS, "um", "in", "ft", "ha", "hectares", "acre
 _BY_LOWER_CASE = {name.lower(): name for name in _USUAL_NAMES}
 
 
-def convert(value: float, unit: str, to: str) -> float:
-    """Express ``value`` ``unit`` in the unit ``to``, where ``""`` is a pure number."""
+def convert(value: float, unit: str, to: str, *, pressure: bool = False) -> float:
+    """Express ``value`` ``unit`` in the unit ``to``, where ``""`` is a pure number.
+
+    With ``pressure``, a pressure and a head of water stand for each other, and so do their inverses.
+    """
+    if pressure and not measures(unit, to):
+        for pascal, head, power in (("Pa", "cm", 1), ("1/Pa", "1/cm", -1)):
+            size = _CM_OF_WATER_PER_PASCAL**power
+            if measures(to, head) and measures(unit, pascal):
+                return convert(convert(value, unit, pascal) * size, head, to)
+            if measures(unit, head) and measures(to, pascal):
+                return convert(convert(value, unit, head) / size, pascal, to)
     return value * _ratio(unit, to)
 
 
@@ -61,12 +71,12 @@ def is_unit(text: str) -> bool:
     return True
 
 
-def quantity(text: str, to: str) -> float:
-    """Read a number with an optional unit, and express it in the unit ``to``."""
+def quantity(text: str, to: str, *, pressure: bool = False) -> float:
+    """Read a number with an optional unit, and `convert` it to the unit ``to``."""
     match = _QUANTITY.fullmatch(text)
     if match is None or match[2].startswith(","):
         raise InputError(f"'{text}' is not a number with a unit, such as \"1.5 {to or '%'}\"")
-    return convert(float(match[1]), match[2], to) if match[2] else float(match[1])
+    return convert(float(match[1]), match[2], to, pressure=pressure) if match[2] else float(match[1])
 
 
 def unit_of(text: str) -> str:
@@ -95,11 +105,7 @@ def decoding(unit: str, to: str) -> Decoding:
     or both, as ``0.01 log10(cm/d)``. A pressure stands for a head of water.
     """
     base, factor, plain = _parts_of_stored(unit)
-    for pressure, head, power in (("Pa", "cm", 1), ("1/Pa", "1/cm", -1)):
-        if measures(to, head) and not measures(plain, head) and measures(plain, pressure):
-            in_cm = convert(factor, plain, pressure) * _CM_OF_WATER_PER_PASCAL**power
-            return Decoding(convert(in_cm, head, to), base)
-    return Decoding(convert(factor, plain, to), base)
+    return Decoding(convert(factor, plain, to, pressure=measures(to, "cm") or measures(to, "1/cm")), base)
 
 
 def is_stored_unit(text: str) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from soilens.arrays import Array, Index
 from soilens.column.variables import FLOWS, Role, Variable
+from soilens.display.readable import total_unit
 
 Reference: TypeAlias = Literal["fine", "halved"]
 """``accuracy = "fine"``; or the run's own settings with cells and time steps of half the size, which costs far less."""
@@ -42,6 +43,11 @@ class Bias:
     bias: float
     standard_error: float
     matters: bool = False
+
+    @property
+    def may_be_chance(self) -> bool:
+        """Whether the choice of the columns that were solved again could explain it."""
+        return abs(self.bias) <= _STANDARD_ERRORS * self.standard_error
 
 
 @dataclass(frozen=True)
@@ -130,8 +136,10 @@ def to_whole_run(first: Array, whole: Array, weights: Array, by_time: float) -> 
     return max(in_whole / in_first, 1.0) if in_whole < by_time * in_first else by_time
 
 
-def judged(results: Mapping[str, Bias], variables: Mapping[str, Variable], reference: Reference) -> dict[str, Bias]:
-    """The results, each with whether its bias matters.
+def judged(
+    results: Mapping[str, Bias], variables: Mapping[str, Variable], reference: Reference, days: float
+) -> dict[str, Bias]:
+    """The results of a run of so many days, each with whether its bias matters.
 
     It does if it is beyond doubt, is larger than the Monte Carlo error and than 2% of the result, and is not a trifle.
     """
@@ -140,16 +148,16 @@ def judged(results: Mapping[str, Bias], variables: Mapping[str, Variable], refer
     verdicts = {}
     for name, found in results.items():
         size = abs(found.bias) / _SEEN_BY[reference]
-        limits = [_OF_ITSELF * abs(found.mean), _trifle(variables[name], water_moved), found.mc_error]
-        is_chance = abs(found.bias) <= _STANDARD_ERRORS * found.standard_error
-        matters = bool(size > np.nanmax(limits)) and not is_chance
+        # Within a year, net recharge is mostly the season's change in storage, and passes through 0 as that does.
+        is_seasonal = name == NET_RECHARGE and not total_unit(days).is_yearly
+        is_flow = variables[name].role in FLOWS and not is_seasonal
+        trifle = _LEAST_DEPTH if variables[name].is_depth else _trifle(water_moved, is_flow)
+        limits = [_OF_ITSELF * abs(found.mean), trifle, found.mc_error]
+        matters = bool(size > np.nanmax(limits)) and not found.may_be_chance
         verdicts[name] = Bias(found.mean, found.mc_error, found.bias, found.standard_error, matters)
     return verdicts
 
 
-def _trifle(variable: Variable, water_moved: float) -> float:
-    """The bias (cm) that does not matter however small the result is."""
-    if variable.is_depth:
-        return _LEAST_DEPTH
-    share = _LEAST_IN_FLOW if variable.role in FLOWS else _LEAST_IN_DIFFERENCE
-    return max(share * water_moved, _LEAST_WATER)
+def _trifle(water_moved: float, is_flow: bool) -> float:
+    """The bias (cm) in an amount of water that does not matter however small that amount is."""
+    return max((_LEAST_IN_FLOW if is_flow else _LEAST_IN_DIFFERENCE) * water_moved, _LEAST_WATER)

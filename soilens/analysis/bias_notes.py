@@ -9,6 +9,7 @@ HOW_TO_ASK = "run the study again on this store with output.numerical_error = tr
 _REFERENCES = {"fine": 'at accuracy = "fine"', "halved": "with cells and steps of half the size"}
 _MOST_WARNINGS = 3
 _MOST_DECIMALS = 4
+_NOTHING = 1e-5  # cm, which is the last decimal that is printed
 
 
 def bias_warnings(checks: Sequence[ScenarioBias]) -> list[str]:
@@ -27,9 +28,15 @@ def bias_remark(checks: Sequence[ScenarioBias], scenarios: int) -> str:
         return "not measured, since the columns that were tried could not be solved with finer settings"
     if not amounts:
         return f"not measured. To measure it, {HOW_TO_ASK}"
-    check, name = max(amounts, key=lambda item: abs(item[0].results[item[1]].bias) / item[0].days)
-    where = f" with {check.label}" if check.label else ""
-    remark = f"the largest bias found is {bias_in_words(check, name)}, in {words_for(name)}{where}, {basis_of(check)}"
+    largest = max(amounts, key=_by_day)
+    # One gift of irrigation more or less in one column is a large difference, and yet shows no bias.
+    clear = [(check, name) for check, name in amounts if _is_clear(check.results[name])]
+    check, name = max(clear, key=_by_day, default=largest)
+    remark = f"the largest bias found is {bias_in_words(check, name)}, in {_place(check, name)}, {basis_of(check)}"
+    if (check, name) != largest:
+        remark += f". A difference of {bias_in_words(*largest)} in {_place(*largest)} may be chance"
+    elif check.results[name].may_be_chance and check.results[name].standard_error > _NOTHING:
+        remark += ". It may be chance"
     if len(checks) < scenarios:
         remark += f". Only {len(checks):,} of {scenarios:,} scenarios were measured; for all, {HOW_TO_ASK}"
     return remark
@@ -65,6 +72,21 @@ def words_for(name: str) -> str:
     if name == NET_RECHARGE:
         return f"net recharge ({NET_RECHARGE_VARIABLE.meaning})"
     return name.removeprefix("total_").replace("_", " ")
+
+
+def _by_day(amount: tuple[ScenarioBias, str]) -> float:
+    """The size of a scenario's bias in one result, for each day of its run."""
+    check, name = amount
+    return abs(check.results[name].bias) / check.days
+
+
+def _is_clear(found: Bias) -> bool:
+    """Whether a bias can be told from zero."""
+    return abs(found.bias) > _NOTHING and not found.may_be_chance
+
+
+def _place(check: ScenarioBias, name: str) -> str:
+    return words_for(name) + (f" with {check.label}" if check.label else "")
 
 
 def _warning(check: ScenarioBias) -> str:

@@ -13,6 +13,7 @@ import xarray as xr
 from soilens.analysis.area_means import range_over_members
 from soilens.analysis.columns import By, axes_of, is_ensemble, per_column, reduce_by, weights_of
 from soilens.analysis.layouts import difference_table, shown_as
+from soilens.analysis.pressure_head import stored_name
 from soilens.analysis.statistics import exceedance, statistics
 from soilens.analysis.undefined import beyond_of
 from soilens.arrays import Array
@@ -62,6 +63,7 @@ def difference(
     if not is_ensemble(results):
         raise InputError("this needs an ensemble with its status and member dimension, as soilens.open gives it")
     require(0 <= threshold < np.inf, "threshold", threshold, "0 or more")
+    variable = stored_name(results, variable)
     positions = _baseline_positions(results, baseline)
     pairs = _pairs(results, variable, positions)
 

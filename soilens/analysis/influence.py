@@ -22,6 +22,7 @@ from soilens.analysis.columns import (
     weights_of,
 )
 from soilens.analysis.layouts import sensitivity_table, shown_as
+from soilens.analysis.pressure_head import stored_name
 from soilens.analysis.relations import Columns, shape_p_values
 from soilens.analysis.sets import design_of, sets_of
 from soilens.analysis.total_effects import indices_of_design
@@ -56,6 +57,7 @@ def regression(
         classes), ``r_squared`` and ``residual_sd``; and ``class_share``, the part of ``r_squared`` that the class
         explains alone.
     """
+    variable = stored_name(results, variable)
     per_input = ("coefficient", "standard_error", "p_value", "standardized")
     overall = ("intercept", "r_squared", "residual_sd", "class_share")
     if inputs is None:
@@ -90,6 +92,7 @@ def sensitivity(
     --------
     >>> soilens.sensitivity(results, "total_drainage").total_order.to_series()
     """
+    variable = stored_name(results, variable)
     if design := design_of(results):
         found = indices_of_design(results, design, variable, inputs, by)
         _warn_of_values_beyond(results, variable)
@@ -117,6 +120,7 @@ def distribution_test(results: xr.Dataset, variable: str, by: By = "watershed") 
         The test needs independent values that count alike, so it takes a sample of the columns by area, and only one
         of each member if its sites may be alike. ``tested`` is their number.
     """
+    variable = stored_name(results, variable)
 
     def test(columns: Columns, _: Array) -> tuple[Value, ...]:
         return relations.shape_of(columns)
@@ -139,7 +143,7 @@ def is_unordered(results: xr.Dataset, name: str) -> bool:
 def _input_names(results: xr.Dataset, variable: str, inputs: Sequence[str] | None) -> list[str]:
     if inputs is None:
         inputs = [name for name in varied_parameters(results) if name != variable]
-    names = [inputs] if isinstance(inputs, str) else list(inputs)
+    names = [stored_name(results, name) for name in ([inputs] if isinstance(inputs, str) else inputs)]
     if not names:
         raise InputError("no parameter varies in these results")
     return names

@@ -6,7 +6,7 @@ The columns are headed by the dataset's own names, so that a reader can ask for 
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -28,6 +28,7 @@ from soilens.display.readable import (
     part_year_remark,
     unit_of,
 )
+from soilens.solvers.registry import declaration_of
 
 Row = dict[Hashable, Any]
 _LEFT_OUT = ("failed", "not_run", "undefined")
@@ -56,11 +57,7 @@ class Subject:
 
     def blocks(self, dataset: xr.Dataset) -> list[Block]:
         """The table of a dataset."""
-        return [self.table(self.computed(), dataset)]
-
-    def computed(self) -> Self:
-        """The same, with ``days`` in memory."""
-        return replace(self, days=self.days.compute())
+        return [self.table(replace(self, days=self.days.compute()), dataset)]
 
     @property
     def unit(self) -> Unit:
@@ -80,7 +77,13 @@ class Subject:
             own_unit = "The dataset itself is in cm over the whole run."
             return [self.remark, part_year_remark(max(self._lengths())), own_unit]
         stored = "days" if self.units == "d" else format_units(self.units)
-        return [self.remark, f"The dataset itself is in {stored}." if unit.factor != 1 else ""]
+        declared = None if self.is_parameter else declaration_of(self.name)
+        is_uneven = len(self._lengths()) > 1 and declared is not None and declared.total_of
+        return [
+            self.remark,
+            "The runs differ in length, and each total is over its whole run." if is_uneven else "",
+            f"The dataset itself is in {stored}." if unit.factor != 1 else "",
+        ]
 
     def _lengths(self) -> set[float]:
         return {float(days) for days in self.days.values.flat if np.isfinite(days)}

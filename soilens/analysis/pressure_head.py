@@ -8,7 +8,6 @@ although the variable may be replaced, and it would hide a user's own variable o
 import xarray as xr
 
 STORED, ALIAS = "head", "pressure_head"
-NOTE = 'The pressure head is .pressure_head or ["head"], since .head is a method of xarray.'
 
 
 def add_pressure_head() -> None:

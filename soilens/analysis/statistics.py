@@ -16,6 +16,7 @@ from soilens.analysis.columns import By, per_column, reduce_by, slabs, weights_o
 from soilens.analysis.intervals import effective_count, lowest_share
 from soilens.analysis.layouts import exceedance_table, quantiles_table, shown_as, statistics_table
 from soilens.analysis.limits import limit_of, lowest_limit, warn_if_past_limit
+from soilens.analysis.pressure_head import stored_name
 from soilens.analysis.sets import sets_of, summed_by_set
 from soilens.analysis.undefined import beyond_of, count_undefined, with_beyond_as_infinite
 from soilens.analysis.weighted import error_of_mean, unbiased_sd, weighted_quantiles
@@ -36,6 +37,7 @@ def statistics(results: xr.Dataset, variable: str, by: By = "watershed") -> xr.D
         An ensemble, as `soilens.open` or `soilens.run` returns it.
     variable
         A result or a varied parameter. Its times and depths, and the axes of a sweep, are kept.
+        ``"pressure_head"`` is another name for ``"head"``.
     by
         Pool the columns of the whole ``"watershed"``, of each ``"class"`` or ``"land_use"``, or of each ``"site"``.
 
@@ -52,6 +54,7 @@ def statistics(results: xr.Dataset, variable: str, by: By = "watershed") -> xr.D
     --------
     >>> soilens.statistics(results, "total_drainage", by="class")["mean"].compute()
     """
+    variable = stored_name(results, variable)
 
     def reducer(group: xr.Dataset, pooled: list[str]) -> xr.Dataset:
         found = _moments(per_column(group, variable), group, pooled).drop_vars("members")
@@ -82,6 +85,7 @@ def exceedance(results: xr.Dataset, variable: str, thresholds: Sequence[float], 
         for a threshold deeper than the column or later than the run, the probability is only an upper bound, and comes
         with a warning.
     """
+    variable = stored_name(results, variable)
     given = np.atleast_1d(thresholds)
     if given.dtype.kind not in "fiu" or np.isnan(given).any():
         raise InputError(f"thresholds must be numbers in the variable's units, not {thresholds!r}")
@@ -135,6 +139,7 @@ def quantiles(
         A quantile that falls among water tables below the column, or among soils that never pond, is ``inf``.
         Where columns differ in depth, one that is deeper than such a column is only an upper bound, with a warning.
     """
+    variable = stored_name(results, variable)
     levels = np.atleast_1d(np.asarray(probabilities, float))
     require((levels >= 0) & (levels <= 1), "probabilities", levels, "from 0 to 1")
     found = _quantiles_by(results, variable, levels, by)

@@ -12,7 +12,7 @@ import typer
 
 from soilens._version import __version__
 from soilens.cli import fit, gauge, importing, init, inversion, service, stores, studies, upscale, views
-from soilens.cli.screen import complain
+from soilens.cli.screen import complain, how_to_resume
 from soilens.errors import InputError, InputWarning, Interrupted
 
 _STARTING_SECONDS = 5.0  # by which a command has its imports, and a small one has ended
@@ -78,7 +78,7 @@ def main() -> None:
         complain("Error", str(error))
         sys.exit(2)
     except Interrupted as error:
-        complain("Stopped", f"{error}. Run the same command again to resume.")
+        complain("Stopped", f"{error}. {how_to_resume()}")
         sys.exit(1)
     except OSError as error:
         complain("Error", f"{error.filename}: {error.strerror}" if error.filename else str(error))

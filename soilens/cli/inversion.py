@@ -75,7 +75,8 @@ def predict(
     scheduler: options.Scheduler = None,
     tls: options.Tls = None,
     changes: options.Changes = None,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Run a study as an ensemble whose members are draws of a posterior. It gives the soil, not its sensors."""
-    start = partial(soilens.predict, options.load_study(study, changes), posterior, store)
+    start = partial(soilens.predict, options.load_study(study, changes), posterior, store, overwrite=overwrite)
     run_and_show(start, store, workers, scheduler, tls)

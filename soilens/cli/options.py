@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study.", show_default=False)]
 Store = Annotated[str, typer.Argument(metavar="STORE", help="A folder or URL that a run wrote.", show_default=False)]
 Output = Annotated[str, typer.Option("-o", "--output", metavar="STORE", help="Folder or URL for the results.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Start afresh, and replace what the store holds.")]
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in members=100. Repeatable.")
 ]

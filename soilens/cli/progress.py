@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TypeAlias
 
 from soilens.cli.screen import say
-from soilens.engine.progress import Progress, in_words
+from soilens.engine.progress import Progress, describe_progress
 
 Listener: TypeAlias = Callable[[Progress], None]
 _LINE_SECONDS = 5.0
@@ -27,23 +27,6 @@ def progress_display() -> Iterator[Listener]:
             show(progress)
 
         yield listener
-
-
-def describe_progress(progress: Progress) -> str:
-    """How much is done, how fast, how long is left and what failed, or nothing for a stage that counts no work."""
-    if not progress.total:
-        return progress.stalled or ""
-    parts = [f"{progress.done:,} of {progress.total:,} {progress.unit}"]
-    if progress.stalled:
-        return f"{parts[0]}; {progress.stalled}"
-    if progress.rate:
-        decimals = 0 if progress.rate > 10 else 2
-        parts.append(f"{progress.rate:,.{decimals}f} a second")
-    if progress.seconds_left:
-        parts.append(f"{in_words(max(progress.seconds_left, 1))} left")
-    if progress.failures:
-        parts.append(f"{sum(progress.failures.values()):,} failed")
-    return ", ".join(parts)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import TypeVar
 import typer
 
 import soilens
-from soilens.cli.screen import command, complain, say
+from soilens.cli.screen import command, complain, how_to_resume, say
 from soilens.errors import InputError, Interrupted
 
 Result = TypeVar("Result")
@@ -35,7 +35,7 @@ def run_with_progress(
         if store is None:
             complain("\nStopped", "nothing is kept. With -o STORE, a run can be resumed.")
         else:
-            complain("\nStopped", "what was finished is kept. Run the same command again to resume.")
+            complain("\nStopped", f"what was finished is kept. {how_to_resume()}")
         raise typer.Exit(130) from None
 
 

@@ -27,6 +27,12 @@ def command(*words: object) -> str:
     return shlex.join(["soilens", *map(str, words)])
 
 
+def how_to_resume() -> str:
+    """The advice after an interruption. A command that overwrites would throw away what was kept."""
+    without = ", but without --overwrite," if "--overwrite" in sys.argv else ""
+    return f"Run the same command again{without} to resume."
+
+
 def show(*blocks: Block) -> None:
     """Print tables and paragraphs in 80 columns."""
     say(as_text(blocks))

@@ -74,7 +74,7 @@ def submit(
 
 def jobs(scheduler: ServiceAddress = None, tls: options.Tls = None) -> None:
     """List a scheduler's jobs."""
-    from soilens.cli.progress import describe_progress
+    from soilens.engine.progress import describe_progress
 
     with soilens.connect(scheduler, tls) as client:
         found = soilens.jobs(client)

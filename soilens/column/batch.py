@@ -46,6 +46,7 @@ class Layer(Part):
         "The head below which wetness no longer limits the roots in this layer.",
         default=None,
         otherwise="`h2` of the roots",
+        pressure=True,
     )
 
 

@@ -24,6 +24,7 @@ class Atmospheric(Part):
         default=-275_000.0,
         below=0,
         why="a negative head",
+        pressure=True,
     )
     sealed: Value = number(
         "", "The share of the area that is sealed, so that its rain runs off.", default=0.0, at_least=0, at_most=1
@@ -75,6 +76,7 @@ class Head(Part):
         infinite=True,
         seasonal=True,
         otherwise="`forcing.bottom_head`",
+        pressure=True,
     )
 
     def _check(self) -> None:
@@ -102,7 +104,7 @@ class Switching(Part):
     held: Seasonal = number(
         "", "Is 1 while the top has the `head`, and 0 while it takes the `flux`.", at_least=0, at_most=1, seasonal=True
     )
-    head: Seasonal = number("cm", "The pressure head at the boundary.", seasonal=True)
+    head: Seasonal = number("cm", "The pressure head at the boundary.", seasonal=True, pressure=True)
     flux: Seasonal = number("cm/d", "The flux through the boundary, positive downward.", seasonal=True)
 
 
@@ -116,7 +118,10 @@ class Seepage(Part):
     """A bottom that is closed until its head reaches ``opening_head``, and then lets water out, as in a lysimeter."""
 
     opening_head: Value = number(
-        "cm", "The head at which water begins to leave. It is negative for a wick or a suction plate.", default=0.0
+        "cm",
+        "The head at which water begins to leave. It is negative for a wick or a suction plate.",
+        default=0.0,
+        pressure=True,
     )
 
 

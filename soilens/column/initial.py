@@ -15,7 +15,7 @@ from soilens.errors import InputError, ParameterError
 class UniformHead(Part):
     """Start with one pressure head at every depth."""
 
-    head: Value = number("cm", "Start with this pressure head at every depth.")
+    head: Value = number("cm", "Start with this pressure head at every depth.", pressure=True)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Profile(Part):
 
     depths: tuple[float, ...] = setting("The depths of the profile's points, as a list from the top down.", unit="cm")
     head: tuple[float, ...] | None = setting(
-        "The pressure head at each of the depths. Give this list or `theta`.", unit="cm", default=None
+        "The pressure head at each of the depths. Give this list or `theta`.", unit="cm", default=None, pressure=True
     )
     theta: tuple[float, ...] | None = setting("The water content at each of the depths.", default=None)
 

@@ -43,16 +43,27 @@ class Roots(Part):
         default=-10.0,
         infinite=True,
         needs=_FEDDES,
+        pressure=True,
     )
-    h2: Value = number("cm", "Below this head, wetness no longer limits uptake.", default=-25.0, needs=_FEDDES)
+    h2: Value = number(
+        "cm", "Below this head, wetness no longer limits uptake.", default=-25.0, needs=_FEDDES, pressure=True
+    )
     h3_high: Value = number(
-        "cm", "Drought stress begins at this head when the demand is high.", default=-200.0, needs=_FEDDES
+        "cm",
+        "Drought stress begins at this head when the demand is high.",
+        default=-200.0,
+        needs=_FEDDES,
+        pressure=True,
     )
     h3_low: Value = number(
-        "cm", "Drought stress begins at this head when the demand is low.", default=-800.0, needs=_FEDDES
+        "cm", "Drought stress begins at this head when the demand is low.", default=-800.0, needs=_FEDDES, pressure=True
     )
     h4: Value = number(
-        "cm", "Soil that is drier than this head gives no water to the roots.", default=-8000.0, needs=_FEDDES
+        "cm",
+        "Soil that is drier than this head gives no water to the roots.",
+        default=-8000.0,
+        needs=_FEDDES,
+        pressure=True,
     )
     demand_high: Value = number(
         "cm/d", "The demand from which `h3_high` holds. It may equal `demand_low`.", default=0.5, needs=_FEDDES
@@ -82,7 +93,13 @@ class Roots(Part):
         needs=_FEDDES,
     )
     h50: Value | None = number(
-        "cm", "The head at which uptake is halved.", default=None, below=0, why="a negative head", needs=_S_SHAPED
+        "cm",
+        "The head at which uptake is halved.",
+        default=None,
+        below=0,
+        why="a negative head",
+        needs=_S_SHAPED,
+        pressure=True,
     )
     exponent: Value = number(
         "", "The steepness of the S-shaped function.", default=3.0, above=0, at_most=50, needs=_S_SHAPED

@@ -79,7 +79,7 @@ def view(store: StoreSource, port: int = 0) -> Viewer:
     Parameters
     ----------
     store
-        A folder or URL that a run wrote.
+        A folder or URL that a run wrote, or the results that `soilens.run` or `soilens.open` returned.
     port
         On 127.0.0.1. 0 picks a free one.
 

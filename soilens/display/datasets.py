@@ -1,133 +1,110 @@
-"""An xarray dataset that displays as a table for as long as it holds the numbers that it was made with.
+"""The one place that changes how a notebook displays an xarray dataset.
 
-No table is kept: each display reads the dataset's own values. What is kept is how to read them, such as their unit.
-That may no longer hold after arithmetic or an assignment, so such a dataset displays as xarray displays any other.
+A statistic is a plain `xarray.Dataset`, since xarray's own comparisons refuse a subclass. Its ``encoding`` carries how
+to read it, with a copy of it as it was made. `Dataset._repr_html_` is wrapped to show a table for as long as the
+dataset equals that copy, or a selection from it. After any other change the unit may no longer hold, so xarray's own
+display returns. Results that have a pressure head get a note, and every other dataset displays as it did.
 """
 
-import hashlib
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, Self
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cache, wraps
+from typing import Any, Protocol, Self
 
 import xarray as xr
+from pandas.errors import InvalidIndexError
 
 from soilens.display.blocks import Block, Text
 from soilens.display.notebook import as_html
-from soilens.display.terminal import as_text
 from soilens.errors import InputError
 
-_MOST_BYTES = 50e6  # of a dataset that displays as a table, which has to be computed and fingerprinted
-_MOST_BYTES_READ = 400e6  # from a store, just to display a lazy dataset
-_TOO_DEAR = "This is not computed yet, and reads {megabytes:,.0f} MB. Call .compute() to see it as a table."
+_KEY = "soilens_display"  # in the encoding, which xarray keeps through compute, load, copy and sel
+_MOST_BYTES = 50e6  # of a dataset that displays as a table, which has to be copied and compared
+_MOST_BYTES_READ = 400e6  # from a store, just for a display
+_HEAD_NOTE = 'The pressure head is .pressure_head or ["head"], since .head is a method of xarray.'
 
 
 class Layout(Protocol):
-    """How one kind of dataset is read. It must be possible to pickle it."""
+    """How one kind of dataset is read."""
 
     def blocks(self, dataset: xr.Dataset) -> list[Block]:
         """The display of a dataset that is in memory, or of a selection from it."""
 
-    def computed(self) -> "Layout":
-        """The same layout, without anything that is still to be read from a store."""
 
-
-class _Display(NamedTuple):
-    """A ``layout``, the ``fingerprint`` of the dataset for which it holds, and the ``bytes_read`` to compute that."""
+@dataclass(frozen=True, eq=False, repr=False)
+class _Display:
+    """A ``layout``, and the dataset as it was ``made``, for which that holds."""
 
     layout: Layout
-    fingerprint: str
-    bytes_read: int
+    made: xr.Dataset
 
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
-class TabularDataset(xr.Dataset):
-    """An `xarray.Dataset` that displays as a table. Computing, copying and selecting keep that display."""
-
-    __slots__ = ("_display",)
-    _display: _Display
-
-    def __repr__(self) -> str:
-        blocks, is_table = self._blocks()
-        return as_text(blocks) if is_table else f"{self._plain()!r}\n{as_text(blocks)}".rstrip()
-
-    def _repr_html_(self) -> str:
-        blocks, is_table = self._blocks()
-        if is_table:
-            return as_html(blocks)
-        return self._plain()._repr_html_() + (as_html(blocks) if blocks else "")
-
-    def load(self, **kwargs: Any) -> Self:
-        """As `xarray.Dataset.load`."""
-        return self._keeping_display(super().load, **kwargs)
-
-    def copy(self, deep: bool = False, data: Any = None) -> Self:
-        """As `xarray.Dataset.copy`."""
-        return self._keeping_display(super().copy, deep) if data is None else super().copy(deep, data)
-
-    def compute(self, **kwargs: Any) -> Self:
-        """As `xarray.Dataset.compute`."""
-        return self._keeping_display(super().compute, **kwargs)
-
-    def isel(self, *args: Any, **kwargs: Any) -> Self:
-        """As `xarray.Dataset.isel`."""
-        return self._keeping_display(super().isel, *args, **kwargs)
-
-    def sel(self, *args: Any, **kwargs: Any) -> Self:
-        """As `xarray.Dataset.sel`."""
-        return self._keeping_display(super().sel, *args, **kwargs)
-
-    def _keeping_display(self, method: Callable[..., Self], /, *args: Any, **kwargs: Any) -> Self:
-        """Call a method that leaves the meaning of every value as it is, and give its result the same display."""
-        display = self._valid_display()
-        result = method(*args, **kwargs)
-        if display:
-            result._display_as(display.layout, display.bytes_read)
-        return result
-
-    def _display_as(self, layout: Layout, bytes_read: int) -> None:
-        if self.nbytes <= _MOST_BYTES:
-            self._display = _Display(layout if _is_lazy(self) else layout.computed(), _fingerprint(self), bytes_read)
-
-    def _valid_display(self) -> _Display | None:
-        """The display, if the dataset has one and has not been changed since."""
-        display: _Display | None = getattr(self, "_display", None)
-        return display if display and display.fingerprint == _fingerprint(self) else None
-
-    def _blocks(self) -> tuple[list[Block], bool]:
-        """What to show, and whether that takes the place of xarray's own display."""
-        display = self._valid_display()
-        if display is None or 0 in self.sizes.values():
-            return [], False
-        if _is_lazy(self) and display.bytes_read > _MOST_BYTES_READ:
-            return [Text([_TOO_DEAR.format(megabytes=display.bytes_read / 1e6)])], False
-        try:
-            return display.layout.blocks(self._plain().compute()), True
-        except (OSError, InputError) as error:  # the store has gone, which must not make a mere display fail
-            return [Text([f"This is not computed yet, and its store cannot be read: {error}"])], False
-
-    def _plain(self) -> xr.Dataset:
-        return xr.Dataset(self.data_vars, self.coords, self.attrs)
+    def __reduce__(self) -> tuple[Any, ...]:
+        # It becomes None, so that a pickled dataset needs neither soilens nor the store.
+        return type(None), ()
 
 
 def displayed(dataset: xr.Dataset, layout: Layout, bytes_read: int = 0) -> xr.Dataset:
     """The same dataset, to be displayed by this layout. If it is lazy, computing it reads so many bytes."""
-    variables = {name: array.variable for name, array in dataset.data_vars.items()}
-    result = TabularDataset(variables, dataset.coords, dataset.attrs)
-    result._display_as(layout, bytes_read)
+    is_too_dear = bytes_read > _MOST_BYTES_READ and bool(_computations(dataset))
+    result = dataset.copy()
+    result.encoding.pop(_KEY, None)
+    if result.nbytes <= _MOST_BYTES and not is_too_dear:
+        extend_notebook_display()
+        result.encoding[_KEY] = _Display(layout, result.copy(deep=True))
     return result
 
 
-def _is_lazy(dataset: xr.Dataset) -> bool:
-    return any(variable.chunks is not None for variable in dataset.variables.values())
+@cache
+def extend_notebook_display() -> None:
+    """Wrap `xarray.Dataset._repr_html_`, once."""
+    xarrays_own = xr.Dataset._repr_html_
+
+    @wraps(xarrays_own)
+    def with_tables(self: xr.Dataset) -> str:
+        if blocks := blocks_of(self):
+            return as_html(blocks)
+        has_head = "head" in self.data_vars and "soilens_format" in self.attrs
+        return xarrays_own(self) + (as_html([Text([_HEAD_NOTE])]) if has_head else "")
+
+    xr.Dataset._repr_html_ = with_tables  # type: ignore[method-assign]
 
 
-def _fingerprint(dataset: xr.Dataset) -> str:
-    """Text that changes with any name or value. A lazy array stands in by the name of its computation."""
-    digest = hashlib.sha256()
-    for name, variable in dataset.variables.items():
-        digest.update(repr((name, variable.dims, variable.attrs.get("units"))).encode())
-        if variable.chunks is not None:
-            digest.update(variable.data.name.encode())
-        elif variable.dtype.hasobject:
-            digest.update(repr(variable.values.tolist()).encode())
-        else:
-            digest.update(variable.values.tobytes())
-    return digest.hexdigest()
+def blocks_of(dataset: xr.Dataset) -> list[Block]:
+    """The table of a dataset. It has none unless it is as `displayed` got it, or is selected from that by labels."""
+    display = dataset.encoding.get(_KEY)
+    if not isinstance(display, _Display) or 0 in dataset.sizes.values():
+        return []
+    made = _selected_like(display.made, dataset)
+    if made is None or made.sizes != dataset.sizes or made.variables.keys() != dataset.variables.keys():
+        return []
+    try:
+        found = dataset.compute()
+        # What is still the very same computation need not be done a second time.
+        computations = _computations(dataset)
+        same = [name for name, computation in _computations(made).items() if computations.get(name) == computation]
+        for name in same:
+            made[name] = made[name].variable.copy(data=found[name].values)
+        return display.layout.blocks(found) if made.compute().identical(found) else []
+    except (OSError, InputError):  # the store has gone, which must not make a mere display fail
+        return []
+
+
+def _selected_like(made: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset | None:
+    """The part of ``made`` that has a dataset's labels, or None if it lacks some of them."""
+    labels = {}
+    for dim in made.indexes:
+        if dim in dataset.coords and not made[dim].variable.equals(dataset[dim].variable):
+            labels[dim] = dataset[dim].values
+    try:
+        return made.sel(labels).copy()
+    except (LookupError, ValueError, TypeError, InvalidIndexError):
+        return None
+
+
+def _computations(dataset: xr.Dataset) -> dict[Hashable, str]:
+    """For each lazy variable, the name that Dask gives its computation."""
+    lazy = {name: variable for name, variable in dataset.variables.items() if variable.chunks is not None}
+    return {name: variable.data.name for name, variable in lazy.items()}

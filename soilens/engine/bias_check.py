@@ -191,6 +191,9 @@ def _compared(layout: EnsembleLayout, plan: Plan, stored: FirstMembers, again: l
         days_compared=plan.first_days or float(scenario.times[-1]),
         remedy=remedy_for(scenario.settings(scenario.classes[0])),
         results=judged(
-            {name: own for name, own in results.items() if np.isfinite(own.bias)}, variables, plan.reference
+            {name: own for name, own in results.items() if np.isfinite(own.bias)},
+            variables,
+            plan.reference,
+            float(scenario.times[-1]),
         ),
     )

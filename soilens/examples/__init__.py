@@ -50,6 +50,12 @@ def example(name: str, folder: str | PathLike[str] = ".") -> Path:
     return Path(folder, study.name)
 
 
+def data_names(name: str) -> list[str]:
+    """The files, and the folders with a slash, that `example` writes beside a study."""
+    paths = (path.relative_to(_FOLDER) for path in _data_of(_FOLDER / f"{name}.toml"))
+    return sorted({f"{path.parts[0]}/" if len(path.parts) > 1 else path.name for path in paths})
+
+
 def _data_of(study: Path) -> list[Path]:
     """The files that a study names, and those named after it, such as its gauge's record or a project's folder."""
     texts = set(_texts_in(_keys(study)))

@@ -44,6 +44,8 @@ _IN, _OUT, _BESIDE = BALANCE_GROUPS.values()
 _SUM = "sum"
 _PONDING, _RAIN = "ponding_change", "precipitation"  # terms that follow from the others
 _INFILTRATION = "total_infiltration"
+_DEFICIT = (_BESIDE, "transpiration deficit")
+_CAUSES_OF_DEFICIT = {cause: (_BESIDE, f"{cause} deficit") for cause in ("drought", "wetness")}
 _STEADY = rate_unit(math.nan)
 _SCENARIOS_SIDE_BY_SIDE = 6
 _SCENARIOS_AS_ROWS = 40
@@ -82,6 +84,7 @@ class AnswerTables:
         self._count = len(by_scenario)
         first = islice(by_scenario.items(), _SCENARIOS_AS_ROWS)
         self._scenarios = {scenario_label(labels): self._lines_of(rows) for labels, rows in first}
+        self._merge_deficits()
 
     def means(self) -> Table:
         """The balance and the other results: of one scenario with their ranges, and of several side by side."""
@@ -114,6 +117,17 @@ class AnswerTables:
             return None
         title = "The spread within each scenario" + (f", in {self._unit.words}" if self._signs else "")
         return Table(["", "mean", *_HEADER], rows, title, self._cut(listed)).without_empty_columns()
+
+    def _merge_deficits(self) -> None:
+        """Where one cause makes up all of the transpiration deficit that is printed, give them a single line."""
+        scenarios = [lines for lines in self._scenarios.values() if _DEFICIT in lines]
+        for cause, part in _CAUSES_OF_DEFICIT.items():
+            if scenarios and all(part in lines and lines[part].mean == lines[_DEFICIT].mean for lines in scenarios):
+                merged = (_BESIDE, f"{_DEFICIT[1]} ({cause})")
+                for name, lines in self._scenarios.items():
+                    kept = {key: line for key, line in lines.items() if key not in _CAUSES_OF_DEFICIT.values()}
+                    self._scenarios[name] = {merged if key == _DEFICIT else key: line for key, line in kept.items()}
+                return
 
     def _cut(self, listed: Mapping[str, Lines] | None = None) -> str:
         remark = cut_remark(len(listed or self._scenarios), self._count, "scenarios")

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -21,7 +22,7 @@ from soilens.display.cells import (
     share_cell,
     term_decimals,
 )
-from soilens.display.readable import Unit, decimals_of, format_decimals, unit_of
+from soilens.display.readable import Unit, decimals_of, format_decimals, total_unit, unit_of
 from soilens.errors import InputWarning
 from soilens.report.balance_tables import MC_ERROR, MEMBERS_RANGE, SCENARIOS_LISTED
 from soilens.report.shown import ShownVariable
@@ -41,12 +42,20 @@ def change_rows(results: xr.Dataset, name: str) -> pd.DataFrame:
     return table.assign(units=results[name].attrs["units"]).iloc[1:]
 
 
+def is_compared_by_year(area: pd.DataFrame) -> bool:
+    """Whether the runs of `Summary.area` differ in length and all last a year, so that their totals would mislead."""
+    lengths = area.days.dropna().unique()
+    return len(lengths) > 1 and total_unit(lengths.min()).is_yearly
+
+
 def _title(area: pd.DataFrame) -> str:
     """The title of the changes, from `Summary.area`."""
     heading = f"Change from {scenario_name(area.index.names[:-1], area.index[0][:-1])}"
     if area.members.max() > 1:
         heading += ", member by member"
-    if area.days.nunique() > 1:
+    if is_compared_by_year(area):
+        heading += ". The runs differ in length, and these are changes of their amounts for a year"
+    elif area.days.nunique() > 1:
         heading += ". The runs differ in length, and these are changes of their totals"
     return heading
 
@@ -61,7 +70,8 @@ def changes_by_result(differences: pd.DataFrame, area: pd.DataFrame) -> Table | 
         if any(map(_is_change, own.values())):
             unit = _unit_of_change(name, next(iter(own.values())).units, area)
             rows.append([_label(name, unit)])
-            rows += [[scenario, *_cells(row, unit)] for scenario, row in own.items()]
+            decimals = _decimals(list(own.values()), unit, _scale_of(name, area))
+            rows += [[scenario, *_cells(row, unit, decimals)] for scenario, row in own.items()]
     if not rows:
         return None
     remark = cut_remark(len(listed) + 1, len(scenarios) + 1, "scenarios")
@@ -83,7 +93,7 @@ def _is_change(row: Any) -> bool:
 
 
 def _unit_of_change(name: str, units: str, area: pd.DataFrame) -> Unit:
-    """The unit of a change. Between runs of different lengths, a total's is not by the year."""
+    """The unit of a change. Between runs of different lengths, it is by the year only if ``units`` say so."""
     return unit_of(name, units, area.days.max() if area.days.nunique() == 1 else math.nan)
 
 
@@ -91,12 +101,37 @@ def _label(name: str, unit: Unit) -> str:
     return with_units(ShownVariable.of(name, {}).short_words, unit.words)
 
 
-def _cells(row: Any, unit: Unit) -> list[str]:
-    """The cells of one change, which has the decimals of what it changes, and more if it is small beside that."""
+def _scale_of(name: str, area: pd.DataFrame) -> float:
+    """The size, as it is shown, that settles a result's decimals. For water, that is the balance's largest amount."""
+    names = [name]
+    if ShownVariable.of(name, {}).is_amount:
+        names = [own for own in area.index.unique("variable") if ShownVariable.of(own, {}).is_amount]
+    rows = area[area.index.isin(names, "variable")]
+    longest = rows[rows.days == rows.days.max()] if rows.days.notna().any() else rows
+    unit = unit_of(name, rows.units.iloc[0], rows.days.max(), among=[rows.days.min()])
+    return unit.factor * largest(longest["mean"])
+
+
+def _decimals(rows: Sequence[Any], unit: Unit, scale: float) -> int:
+    """The decimals that all changes of one result share: those of its ``scale``, and more if they are small.
+
+    As far as the errors allow, the largest change then has two digits, and the smallest has one.
+    """
+    sizes = [unit.factor * abs(row.mean) for row in rows if abs(row.mean) > 0]
+    size = min(max(sizes), 10 * min(sizes)) if sizes else 0.0
+    error = largest(unit.factor * row.mc_error for row in rows if _varies(row))
+    return term_decimals(size, error, decimals_of(scale))
+
+
+def _varies(row: Any) -> bool:
+    """Whether a change differs among the members by more than rounding."""
+    return bool(row.sd_of_mean > ROUNDING * largest([row.baseline, row.mean]))
+
+
+def _cells(row: Any, unit: Unit, decimals: int) -> list[str]:
+    """The cells of one change."""
     mean, low, high, error = (unit.factor * value for value in (row.mean, row.q05, row.q95, row.mc_error))
-    scale = largest([unit.factor * row.baseline, mean])
-    varies = unit.factor * row.sd_of_mean > ROUNDING * scale
-    decimals = term_decimals(mean, error if varies else math.nan, decimals_of(scale))
+    varies = _varies(row)
     return [
         format_decimals(mean, decimals, signed=True),
         range_cell(low, high, decimals, signed=True) if varies else "",

@@ -13,6 +13,7 @@ import xarray as xr
 
 from soilens.analysis.columns import By, is_ensemble, slabs
 from soilens.analysis.maps import on_grid, to_map
+from soilens.analysis.pressure_head import stored_name
 from soilens.analysis.statistics import statistics
 from soilens.analysis.undefined import is_undefined
 from soilens.arrays import Array
@@ -84,6 +85,7 @@ def export(
     opened = results if isinstance(results, xr.Dataset | xr.DataTree) else reading.open(results)
     check_target(target, opened.attrs, opened.encoding.get("source"))
     names = [variables] if isinstance(variables, str) else list(variables or ())
+    names = [stored_name(opened, name) for name in names]
     if by in GROUPINGS and per is None:
         table = skill_to_write(opened, target.suffix.lower(), str(by), names)
         with replacing(target) as partial:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import xarray as xr
 
+from soilens.analysis.pressure_head import stored_name
 from soilens.report.charts import Chart
 from soilens.report.ensemble_figures import ensemble_chart
 from soilens.report.inversion_figures import inversion_chart
@@ -92,6 +93,8 @@ def plot(
 
 def chart_of(results: OpenedStore, figure: str, variable: str | None, keywords: Mapping[str, object]) -> Chart:
     """What `plot` draws for these arguments."""
+    if variable is not None:
+        variable = stored_name(results, variable)
     if isinstance(results, xr.DataTree):
         return inversion_chart(results, figure, variable, Request.of(keywords, results["posterior"].to_dataset()))
     return ensemble_chart(results, figure, variable, Request.of(keywords, results))

@@ -11,13 +11,16 @@ from soilens.analysis.columns import axes_of
 from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.clock import dates_after
 from soilens.column.solution import Status
+from soilens.display.cells import largest, term_decimals
+from soilens.display.readable import Unit, format_decimals, format_duration, shared_decimals, total_unit, unit_of
 from soilens.errors import InputError, suggest
 from soilens.report.charts import Curve, Lines, Positions
 from soilens.report.selection import results_along
-from soilens.report.wording import format_coordinate, join_sentences
+from soilens.report.wording import format_coordinate, join_sentences, with_units
+from soilens.solvers.registry import declaration_of
 from soilens.study.original import OriginalRun, rounding_of
 
-_NEGLIGIBLE = 5e-4  # cm, which is printed as 0.000
+_NEGLIGIBLE = 5e-4  # cm; a flow that stays below it in both runs gets no row
 _MOST_NAMED = 4
 _FEW_POINTS = 30  # are drawn as dots, since a line between them would be made up
 
@@ -47,22 +50,35 @@ class OriginalComparison:
 
     @property
     def heading(self) -> str:
-        """What the table shows."""
-        return f"Beside {self.model}'s own results, on day {self.day:g} (cm)"
+        """What the `rows` show, and in which unit."""
+        return f"Beside {self.model}'s own results after {format_duration(self.day)}, in {total_unit(self.day).words}"
 
     def rows(self) -> list[list[str]]:
-        """The table as text, with its header first. Only a like-for-like comparison has a difference."""
-        table = self.table.assign(difference=self.table["mean"] - self.table.original)
+        """The table as text in the unit of the `heading`, with its header first.
+
+        Only a like-for-like comparison has a difference.
+        """
+        units = [self._unit_of(str(name)) for name in self.table.index]
+        table = self.table.mul([unit.factor for unit in units], axis=0)
+        shared = shared_decimals(table.to_numpy().flat) + 1  # one more than a balance has, to show the difference
+        table = table.assign(difference=table["mean"] - table.original)
         headings = {"original": self.model, "mean": "soilens"}
         if (table.q95 > table.q05).any():
             headings |= {"mean": "soilens, mean", "q05": "5%", "q95": "95%"}
         if self.is_like_for_like:
             headings["difference"] = "difference"
         rows = [["", *headings.values()]]
-        for name, row in table.iterrows():
-            cells = ["-" if np.isnan(row[key]) else f"{round(row[key], 3) + 0.0:.3f}" for key in headings]
-            rows.append([str(name).replace("_", " "), *cells])
+        for (name, row), unit in zip(table.iterrows(), units, strict=True):
+            decimals = term_decimals(largest(row), np.nan, shared)
+            cells = [format_decimals(row[key], decimals, signed=key == "difference") for key in headings]
+            own_unit = "" if unit == total_unit(self.day) else unit.words
+            rows.append([with_units(str(name).replace("_", " "), own_unit), *cells])
         return rows
+
+    def _unit_of(self, name: str) -> Unit:
+        """The unit of a row. A flow is summed from the start, and what is held at the end is never by the year."""
+        declared = declaration_of(name)
+        return total_unit(self.day) if declared and declared.is_cumulative else unit_of(name, "cm", self.day)
 
 
 def original_run(results: xr.Dataset) -> OriginalRun | None:

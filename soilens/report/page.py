@@ -25,7 +25,7 @@ def write_report(store: StoreSource, file: str | os.PathLike[str] | None = None)
     Parameters
     ----------
     store
-        A folder or URL that a run wrote.
+        A folder or URL that a run wrote, or the results that `soilens.run` or `soilens.open` returned.
     file
         Ends in ``.html``. By default it has the store's name, and lies beside the store, or in this folder for a URL.
         An existing file is replaced only by a complete one, and never if it is a study or one of its inputs.

@@ -72,7 +72,8 @@ class Summary(Displayed):
         Those of the ``notes`` that say why the area's mean or its range may mislead.
     differences
         Of a sweep: for the main totals, what `soilens.difference` gives for each scenario against the first, in the
-        units of ``table``. ``left_out`` counts the pairs of columns that failed or have no value.
+        units of ``table``. ``left_out`` counts the pairs of columns that failed or have no value. If the runs differ
+        in length and all last a year or more, amounts of water are compared in mm a year, and ``units`` says so.
     numerical_error
         The solver's own error, from some ``columns`` that were solved again at a finer ``reference``. For each total,
         and for ``net_recharge``: the ``bias`` of the area's ``mean`` (this run less the reference) and its
@@ -130,7 +131,7 @@ def status(store: StoreSource) -> Summary | PosteriorSummary:
     Parameters
     ----------
     store
-        A folder or URL that a run wrote.
+        A folder or URL that a run wrote, or the results that `soilens.run` or `soilens.open` returned.
 
     Returns
     -------
@@ -209,7 +210,7 @@ def _summarise(location: Location, results: xr.Dataset, running: bool) -> Summar
         area=area,
         sites=results.sizes.get("site", 1),
         warnings=warnings,
-        differences=differences_table(location, results, table),
+        differences=differences_table(location, results, table, area),
         numerical_error=numerical.table,
         numerical_remark=numerical.remark,
         signs=_signs(results),

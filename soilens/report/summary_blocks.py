@@ -115,7 +115,7 @@ def _original(comparison: OriginalComparison) -> Block:
     if comparison.table.empty:
         return Text([comparison.remark])
     header, *rows = comparison.rows()
-    return Table(header, rows, f"{comparison.heading}:", comparison.remark)
+    return Table(header, rows, comparison.heading, comparison.remark)
 
 
 def _failures(summary: Summary) -> Facts:

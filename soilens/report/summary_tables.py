@@ -8,8 +8,10 @@ from soilens.analysis.columns import axes_of
 from soilens.analysis.periods import days_of
 from soilens.analysis.statistics import middle_90_percent, statistics
 from soilens.analysis.undefined import beyond_of
+from soilens.display.readable import unit_of
 from soilens.report.answer import area_rows
-from soilens.report.changes import change_rows
+from soilens.report.changes import change_rows, is_compared_by_year
+from soilens.report.conversion import converted
 from soilens.report.selection import shown_variable
 from soilens.solvers.registry import declaration_of, known_variables
 from soilens.store.arrays import StoredArray
@@ -68,13 +70,18 @@ def statistics_tables(location: Location, results: xr.Dataset) -> tuple[pd.DataF
     return _stacked(rows, axes), _stacked(of_area, axes)
 
 
-def differences_table(location: Location, results: xr.Dataset, table: pd.DataFrame) -> pd.DataFrame:
-    """The ``differences`` of a `Summary` with this ``table``. They are empty without a second scenario."""
+def differences_table(location: Location, results: xr.Dataset, table: pd.DataFrame, area: pd.DataFrame) -> pd.DataFrame:
+    """The ``differences`` of a `Summary` with this ``table`` and ``area``. They are empty without a second scenario."""
     rows = {}
     for name, own in table.groupby("variable", sort=False):
-        differs = own["mean"].nunique() > 1 or own.sd.nunique() > 1
+        by_year = is_compared_by_year(area) and unit_of(str(name), own.units.iloc[0], area.days.max()).is_yearly
+        differs = own["mean"].nunique() > 1 or own.sd.nunique() > 1 or (by_year and own["mean"].abs().max() > 0)
         if differs and shown_variable(results, str(name)).is_principal:
             loaded = results[["status"]].assign({name: in_memory(location, results[name])})
+            if by_year:
+                axes = axes_of(results)
+                days = area.days[own.index].to_numpy().reshape([results.sizes[axis] for axis in axes])
+                loaded = converted(loaded, str(name), xr.DataArray(days, dims=axes))
             rows[str(name)] = change_rows(_in_parts(loaded), str(name))
     return _stacked(rows, axes_of(results)) if rows else pd.DataFrame()
 

@@ -140,7 +140,7 @@ def _as_written(annotation: Any, key: Key, *, optional: bool) -> Any:
     """The type of a key as a study may write it: with a unit, or as a distribution or an attribute."""
     if key.varies:
         varies = VariesInTime if key.seasonal else VariesByName if key.by_name else Varies
-        return Annotated[Number | None, varies(key.unit, key.infinite), Field(description=key.meaning)]
+        return Annotated[Number | None, varies(key.unit, key.infinite, key.pressure), Field(description=key.meaning)]
     written = _fixed(annotation, key)
     return Annotated[written | None if optional else written, Field(description=key.meaning)]
 
@@ -148,7 +148,7 @@ def _as_written(annotation: Any, key: Key, *, optional: bool) -> Any:
 def _fixed(annotation: Any, key: Key) -> Any:
     limits = Field(gt=key.above, ge=key.at_least, lt=key.below, le=key.at_most)
     if annotation is float:
-        return Annotated[float, In(key.unit), limits]
+        return Annotated[float, In(key.unit, key.pressure), limits]
     if annotation is int:
         return Annotated[StrictInt, limits]
     if annotation is bool:

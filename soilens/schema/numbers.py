@@ -184,6 +184,7 @@ class Varies:
 
     unit: str
     infinite: bool = False
+    pressure: bool = False
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
         return core_schema.no_info_plain_validator_function(self.read)
@@ -195,7 +196,7 @@ class Varies:
         if isinstance(value, Distribution):
             value = _as_table(value)
         if not isinstance(value, dict):
-            return to_number(value, self.unit, infinite=self.infinite)
+            return to_number(value, self.unit, infinite=self.infinite, pressure=self.pressure)
         if "distribution" not in value and value.keys() & {"yearly", "monthly", "file", "column"}:
             raise InputError("cannot change in time; give a number, a distribution or an attribute")
         if "attribute" in value and "distribution" in value:
@@ -209,7 +210,7 @@ class Varies:
 
     def factor(self, unit: Any) -> float:
         """What numbers given in ``unit`` must be multiplied by."""
-        return 1.0 if unit is None else convert(1.0, str(unit), self.unit)
+        return 1.0 if unit is None else convert(1.0, str(unit), self.unit, pressure=self.pressure)
 
     def _in_own_unit(self, table: dict[str, Any]) -> dict[str, Any]:
         """A distribution's keys, converted from the ``unit`` that they are given in."""
@@ -226,7 +227,8 @@ class Varies:
                 continue
             try:
                 if key in SIZES:
-                    converted[key] = to_number(value, given_in, infinite=key in _LIMITS) * factor
+                    size = to_number(value, given_in, infinite=key in _LIMITS, pressure=self.pressure)
+                    converted[key] = size * factor
                 elif key in shifts:
                     converted[key] = to_number(value, "") + shifts[key]
             except InputError as error:
@@ -238,7 +240,9 @@ class Varies:
     def _is_foreign(self, text: str) -> bool:
         """Whether text such as "2e-5 m/s" has a unit of another size than this key's."""
         as_written = re.match(r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?", text)
-        return as_written is not None and not math.isclose(float(as_written[0]), to_number(text, self.unit))
+        if as_written is None:
+            return False
+        return not math.isclose(float(as_written[0]), to_number(text, self.unit, pressure=self.pressure))
 
     def _warn_of_mixed_units(self, table: dict[str, Any]) -> None:
         """A bare number beside one in another unit is most likely meant in that unit too, and is not read so."""

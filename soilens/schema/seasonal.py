@@ -100,7 +100,7 @@ class VariesInTime(Varies):
 
     def _yearly(self, points: Any) -> dict[str, Number]:
         try:
-            numbers: dict[str, Number] = VariesByName(self.unit).read(points)
+            numbers: dict[str, Number] = VariesByName(self.unit, pressure=self.pressure).read(points)
             dates = [month_and_day(text) for text in numbers]
         except ParameterError as error:
             raise ParameterError(f"yearly.{error.key}", error.problem) from None
@@ -113,7 +113,7 @@ class VariesInTime(Varies):
     def _monthly(self, points: Any) -> tuple[Number, ...]:
         if not isinstance(points, list | tuple | np.ndarray) or len(points) != _MONTHS:
             raise ParameterError("monthly", f"must be a list of {_MONTHS} numbers, from January to December")
-        each = VariesByName(self.unit)
+        each = VariesByName(self.unit, pressure=self.pressure)
         return tuple(each.read_one(f"monthly.{month}", point) for month, point in enumerate(points, start=1))
 
 

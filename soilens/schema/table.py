@@ -97,10 +97,10 @@ def _without_numpy(value: Any) -> Any:
     return value
 
 
-def to_number(value: Any, unit: str, *, infinite: bool = False) -> float:
-    """A number, or text with a unit, as a number in ``unit``."""
+def to_number(value: Any, unit: str, *, infinite: bool = False, pressure: bool = False) -> float:
+    """A number, or text with a unit, as a number in ``unit``. A head that allows a ``pressure`` may be in kPa."""
     if isinstance(value, str):
-        number = quantity(value, unit)
+        number = quantity(value, unit, pressure=pressure)
     elif isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", 0) > 0:
         wanted = f"a number in {unit}, or text with a unit" if unit else "a number"
         raise InputError(f"must be {wanted}, not {value!r}")
@@ -183,9 +183,11 @@ class In:
     """Marks a fixed number's unit, as in ``Annotated[float, In("cm")]``, and lets it be text with any unit."""
 
     unit: str
+    pressure: bool = False
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        return BeforeValidator(lambda value: to_number(value, self.unit)).__get_pydantic_core_schema__(source, handler)
+        validator = BeforeValidator(lambda value: to_number(value, self.unit, pressure=self.pressure))
+        return validator.__get_pydantic_core_schema__(source, handler)
 
 
 Centimetres = Annotated[float, In("cm")]

@@ -53,6 +53,7 @@ class Soil(Part, ABC):
         "The inverse of the soil's characteristic suction.",
         above=0,
         search=Search(1e-5, 10.0, logarithmic=True),
+        pressure=True,
     )
     k_s: Value = number("cm/d", "The saturated conductivity.", above=0, search=Search(1e-6, 1e6, logarithmic=True))
     l: Value = number("", "The exponent of tortuosity, or pore connectivity.", default=0.5)

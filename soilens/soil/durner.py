@@ -48,7 +48,11 @@ class Durner(Soil):
         search=Search(0.0, 1.0, 0.3),
     )
     alpha2: Value = number(
-        "1/cm", "The `alpha` of the second system of pores.", above=0, search=Search(1e-5, 10.0, logarithmic=True)
+        "1/cm",
+        "The `alpha` of the second system of pores.",
+        above=0,
+        search=Search(1e-5, 10.0, logarithmic=True),
+        pressure=True,
     )
     n2: Value = number(
         "", "The `n` of the second system of pores.", above=1, search=Search(1.01, 15.0, 2.0, logarithmic=True)

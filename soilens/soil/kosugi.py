@@ -42,6 +42,7 @@ class Kosugi(Soil):
         above=0,
         why="a suction, not a head",
         search=Search(0.1, 1e7, logarithmic=True),
+        pressure=True,
     )
     sigma: Value = number(
         "",

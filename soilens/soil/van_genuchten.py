@@ -39,6 +39,7 @@ class VanGenuchten(Soil):
         default=0.0,
         at_most=0,
         why="a negative head, or 0",
+        pressure=True,
     )
 
     def _check(self) -> None:

@@ -1,12 +1,9 @@
 """Tell whether this is a notebook, and add to how it displays results."""
 
-import html
 import sys
 from typing import Any
 
-import xarray as xr
-
-from soilens.analysis.pressure_head import NOTE, STORED
+from soilens.display.datasets import extend_notebook_display
 
 
 def notebook_shell() -> Any:
@@ -18,17 +15,4 @@ def notebook_shell() -> Any:
 
 def note_head_in_displays() -> None:
     """Have a notebook say under results how to get their pressure head. An attribute would end up in exports."""
-    shell = notebook_shell()
-    if shell is None:
-        return
-    formatter = shell.display_formatter.formatters["text/html"]
-    if xr.Dataset not in formatter:  # a user's own display comes first
-        formatter.for_type(xr.Dataset, _with_note)
-
-
-def _with_note(dataset: xr.Dataset) -> str:
-    """xarray's own display of any dataset, with the note if it holds results that have a pressure head."""
-    page = dataset._repr_html_()
-    if STORED in dataset.data_vars and "soilens_format" in dataset.attrs:
-        page += f"<p>{html.escape(NOTE)}</p>"
-    return page
+    extend_notebook_display()

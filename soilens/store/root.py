@@ -19,7 +19,7 @@ from soilens.store.writers import Writer, listed_writers, writer_attributes
 from soilens.study.study import Study
 
 FORMAT = 2
-START_AFRESH = "In Python, overwrite=True replaces it"
+START_AFRESH = "`soilens run --overwrite` replaces it, as does overwrite=True in Python"
 
 _CREATING = ".soilens-creating"  # a file that marks the folder as ours until the root is written
 _FILE_MANAGERS_OWN = (".DS_Store", "Thumbs.db")

@@ -45,7 +45,8 @@ class MappedDistribution:
     @classmethod
     def of(cls, table: Random, key: str, unit: str, sites: Sites) -> Self:
         """The distribution that a table gives for a key in ``unit``, with the units of its attributes settled."""
-        factor = 1.0 if table.unit is None else convert(1.0, table.unit, unit)
+        # Reading the table has refused a pressure for any key but a head.
+        factor = 1.0 if table.unit is None else convert(1.0, table.unit, unit, pressure=True)
         fixed, readings = {}, {}
         for name, number in table.numbers().items():
             if isinstance(number, Attribute):
@@ -103,7 +104,9 @@ def _reading(name: str, number: Attribute, table_unit: str | None, unit: str, ke
         return _Reading(attribute, math.log(found.base or own_base, own_base), shift=shift)
     pure = attribute_decoding(sites, attribute, number.unit, "", key)
     if name.endswith("_mean") and table_unit:
-        return _Reading(attribute, *pure, shift=math.log(convert(1.0, table_unit, unit), LOG_BASES[name]))
+        return _Reading(
+            attribute, *pure, shift=math.log(convert(1.0, table_unit, unit, pressure=True), LOG_BASES[name])
+        )
     return _Reading(attribute, *pure)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from soilens.display.blocks import Block, Table, Text
 from soilens.display.displayed import Displayed
-from soilens.display.readable import Unit, format_value, unit_of
+from soilens.display.readable import Unit, format_value, is_storm, rate_unit, unit_of
 from soilens.solvers.registry import declaration_of
 
 _PARAMETERS = "Parameters"
@@ -57,7 +57,7 @@ class Upscaled(Displayed):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables that are printed, by their headings, as text in cm and days."""
+        """The tables that are printed, by their headings, as text. Unlike those, they are in cm and days."""
         tables = {}
         for label, part in self._scenarios():
             truth = part.values.loc[["ensemble"]].map(_number)
@@ -79,13 +79,17 @@ class Upscaled(Displayed):
         return [*blocks, Text(self.notes)]
 
     def _tables_to_read(self, prefix: str) -> Iterator[Table]:
-        """The `tables` of one scenario, with its outputs in the reader's units. Parameters keep a study's."""
+        """The `tables` of one scenario, in the reader's units. Parameters keep a study's, but for a storm's k_s."""
         days = np.nan if self.series.empty else float(self.series.index.max())
         rows = []
+        note = ""
         for name, values in self.parameters.items():
             unit = unit_of(name, self.units[name], days)
-            rows.append([_label(name, unit), *map(_number, unit.factor * values)])
-        yield Table(["", *self.parameters.index], rows, prefix + _PARAMETERS)
+            if unit.symbol == "cm/d" and is_storm(days):  # it is read against the rain and the rate of infiltration
+                unit = rate_unit(days)
+                note = f'In a study, write {name} with its unit, as in "5 mm/h". A bare number is in cm/d.'
+            rows.append([_label(name, unit), *(format_value(unit.factor * value) for value in values)])
+        yield Table(["", *self.parameters.index], rows, prefix + _PARAMETERS, note)
 
         errors = self.errors
         rows = []

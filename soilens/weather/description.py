@@ -11,6 +11,8 @@ from soilens.weather.quantities import conversion, quantity_of
 from soilens.weather.rows import SeriesRows
 from soilens.weather.timeline import Milliseconds, from_dates, is_uneven, merged, show_length, to_dates
 
+_YEARS_LISTED = 6
+
 
 def yearly_totals(edges: Milliseconds, values: Array, period: RunPeriod) -> Array:
     """A series' integral over days in each calendar year of the results, or in all of them if the time is elapsed."""
@@ -33,13 +35,23 @@ def totals_text(key: str, totals: Array, period: RunPeriod, places: int, members
     if unit != "cm/d":
         text = f"mean {np.sum(totals) * MILLISECONDS_PER_DAY / (period.end - period.start):.4g} {unit}".strip()
     elif period.dated:
-        years = to_dates(_year_edges(period)[:-1], "Y")
-        text = ", ".join(f"{10 * total:.1f} mm in {year}" for year, total in zip(years, totals, strict=True))
+        text = _by_year(totals, _year_edges(period))
     else:
         text = f"{10 * totals[0]:.1f} mm in all"
     if members > 1:
         return f"{text} (mean of the members{', by area' if places > 1 else ''})"
     return f"{text} (mean by area)" if places > 1 else text
+
+
+def _by_year(totals: Array, edges: Milliseconds) -> str:
+    """Each year's total (cm) in mm. Many whole years are summed up by their mean, the lowest and the highest."""
+    each = [f"{10 * total:.1f} mm in {year}" for year, total in zip(to_dates(edges[:-1], "Y"), totals, strict=True)]
+    whole = np.flatnonzero(np.diff(edges) >= 365 * MILLISECONDS_PER_DAY)
+    if len(whole) <= _YEARS_LISTED:
+        return ", ".join(each)
+    lowest, highest = whole[totals[whole].argmin()], whole[totals[whole].argmax()]
+    mean = f"{10 * totals[whole].mean():.1f} mm a year over {len(whole)} whole years"
+    return f"{mean}, from {each[lowest]} to {each[highest]}"
 
 
 def file_line(rows: SeriesRows, record: Record, edges: Milliseconds) -> str:

@@ -91,5 +91,6 @@ def show_length(length: float) -> str:
     """A number of milliseconds for people, such as "10 min"."""
     for unit, size in _UNITS_OF_LENGTH:
         if length >= size - 1:
-            return f"{length / size:.4g} {unit}"
+            count = length / size
+            return f"{count:.4g} {unit}" if count < 1000 else f"{count:,.0f} {unit}"
     return f"{length / 1000:.4g} s"

@@ -1,7 +1,6 @@
 """How the dataset of `soilens.water_balance` displays as a table."""
 
 import math
-from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -18,10 +17,6 @@ class BalanceLayout:
 
     def __init__(self, is_of_whole_run: bool) -> None:
         self._is_of_whole_run = is_of_whole_run
-
-    def computed(self) -> Self:
-        """It has nothing to read."""
-        return self
 
     def blocks(self, dataset: xr.Dataset) -> list[Block]:
         """The table of a balance, and its notes."""

@@ -64,9 +64,25 @@ def column_sections(scenario: Scenario) -> dict[str, list[str]]:
         share = scenario.sites.area[sites].sum() / scenario.sites.area.sum()
         heading = f"{pair.label[0].upper()}{pair.label[1:]} ({share:.1%} of the area)" if pair.label else "Column"
         sections[heading] = lines
+    if scenario.table.land_use:
+        sections = _with_common_lines_once(sections)
     if scenario.table.land_use and len(kinds_of) > _LISTED:
         sections["Not shown"] = [f"the columns of {len(kinds_of) - _LISTED:,} more classes and land uses"]
     return sections
+
+
+def _with_common_lines_once(sections: dict[str, list[str]]) -> dict[str, list[str]]:
+    """The sections of the land uses, with what all of them say moved to a section before them."""
+    of_uses = {heading: lines for heading, lines in sections.items() if heading != "Profiles"}
+    first, *others = of_uses.values()
+    of_layers = ("layer ", " ")  # these lines belong together
+    common = [line for line in first if not line.startswith(of_layers) and all(line in lines for lines in others)]
+    if not others or not common:
+        return sections
+    own = {heading: [line for line in lines if line not in common] for heading, lines in of_uses.items()}
+    before = {heading: lines for heading, lines in sections.items() if heading not in of_uses}
+    own = {heading: lines or ["nothing else"] for heading, lines in own.items()}
+    return before | {"In all of the following": common} | own
 
 
 def _describe_profiles(scenario: Scenario) -> list[str]:
@@ -125,9 +141,32 @@ def _describe_layers(
 
 
 def _describe_parameters(parameters: Iterable[Parameter]) -> list[str]:
-    """A line for each parameter, or for all slices of one. The ranges of the profiles' own are among the sites'."""
+    """A line for each parameter, for all slices of one, or for all of a layer's scores.
+
+    The ranges of the profiles' own parameters are among the sites'.
+    """
     families = {p.family: p for p in parameters if not (p.attribute or "").startswith("profiles.")}
-    return [f"{name}: {_describe_parameter(parameter)}" for name, parameter in families.items()]
+    lines = []
+    scores: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for name, parameter in families.items():
+        if _is_standard_score(parameter):
+            stem = name.removesuffix(parameter.path[-1])
+            scores[stem, _how_drawn(parameter)].append(parameter.path[-1])
+        else:
+            lines.append(f"{name}: {_describe_parameter(parameter)}")
+    for (stem, how), keys in scores.items():
+        lines.append(f"{stem}*: {'1 normal score' if len(keys) == 1 else f'{len(keys)} normal scores'}{how}")
+    return lines
+
+
+def _is_standard_score(parameter: Parameter) -> bool:
+    """Whether it is one of the usual draws behind Rosetta's uncertainty, whose effect the layer's own line gives."""
+    if parameter.path[0] != "layers" or parameter.path[2] != "uncertainty":
+        return False
+    if parameter.distribution is None or parameter.mapped:
+        return False
+    scores = np.array([-3.0, 0.0, 3.0])
+    return bool(np.allclose(parameter.distribution.from_score(scores), scores))
 
 
 def _describe_parameter(parameter: Parameter) -> str:
@@ -138,6 +177,12 @@ def _describe_parameter(parameter: Parameter) -> str:
     else:
         low, median, high = parameter.distribution.quantile([0.05, 0.5, 0.95])
         text = f"median {median:.4g}, 5-95% from {low:.4g} to {high:.4g} {parameter.unit}".rstrip()
+    return text + _how_drawn(parameter)
+
+
+def _how_drawn(parameter: Parameter) -> str:
+    """The clauses on which sites and slices share a parameter's draws."""
+    text = ""
     if field := parameter.covariance:
         text += f"; a field, {field.kind} with lengths {field.length[0]:g} and {field.length[1]:g} m"
     if parameter.shared:

@@ -17,7 +17,8 @@ def verify(store: StoreSource) -> list[str]:
     Parameters
     ----------
     store
-        A folder, or a URL such as ``s3://bucket/name.zarr``. No run may be writing to it.
+        A folder, or a URL such as ``s3://bucket/name.zarr``; or the results that `soilens.run` or `soilens.open`
+        returned. No run may be writing to it.
 
     Returns
     -------

@@ -68,7 +68,7 @@ def test_help_loads_no_heavy_library():
 
 def test_example_check_run_status_export_verify(typed, tmp_path):
     assert "hupsel" in typed("example")[1]
-    assert typed("example", "hupsel")[0] == 0
+    assert typed("example", "hupsel")[1].startswith("Wrote hupsel.toml\nand beside it hupsel-weather.csv\n")
     assert "20 columns, by the richards solver" in typed("check", "hupsel.toml", *SHORT)[1]
     assert typed("run", "hupsel.toml", "-o", "out.zarr", *SHORT)[0] == 0
     assert "Worst balance error" in typed("status", "out.zarr")[1]
@@ -77,6 +77,29 @@ def test_example_check_run_status_export_verify(typed, tmp_path):
     assert typed("verify", "out.zarr")[0] == 0
     (tmp_path / "out.zarr/storage/c/0/0").unlink()
     assert typed("verify", "out.zarr")[0] == 1
+    other = ["run", "hupsel.toml", "-o", "out.zarr", *SHORT, "--set", "seed=7", "--set", "members=2"]
+    code, _, errors = typed(*other)
+    assert code == 2 and "--overwrite" in errors
+    assert typed(*other, "--overwrite")[0] == 0
+    assert soilens.open("out.zarr").sizes["member"] == 2
+
+
+def test_an_interrupted_overwrite_is_resumed_without_that_flag(typed, monkeypatch):
+    def stop(*_, **__):
+        raise soilens.Interrupted("the disk is full")
+
+    monkeypatch.setattr("soilens.service.run.run_into", stop)
+    code, _, errors = typed("run", HUPSEL, "-o", "out.zarr", "--overwrite")
+    assert code == 1 and "but without --overwrite" in errors
+
+
+def test_the_check_of_a_long_study_says_each_thing_once(typed):
+    typed("example", "valley")
+    output = " ".join(typed("check", "valley.toml")[1].split())
+    assert "1.645" not in output and "horizon_1_uncertainty_*: 5 normal scores; one draw for each profile" in output
+    assert output.count("melt_factor") == 1
+    rain = pd.read_csv("valley-weather.csv.gz", index_col="date", parse_dates=True, comment="#").rain["1991":]
+    assert f"{rain.sum() / 30:.1f} mm a year over 30 whole years" in output
 
 
 def test_an_edited_example_is_not_overwritten(typed, tmp_path):

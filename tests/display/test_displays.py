@@ -15,6 +15,9 @@ from reference import DATA
 from studies import loam
 
 import soilens
+from soilens.display.datasets import blocks_of
+from soilens.display.terminal import as_text
+from soilens.report.figures import chart_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::soilens.InputWarning")
 LONG = "a_scenario_with_a_name_that_goes_on_and_on_"
@@ -53,9 +56,14 @@ def by_hand(results, name):
     return np.average(results[name].values, axis=-1, weights=[1, 3]) * 10 / 2
 
 
+def printed(shown):
+    """What a result prints, or the text of a dataset's table."""
+    return as_text(blocks_of(shown)) if isinstance(shown, xr.Dataset) else repr(shown)
+
+
 def cells(shown, label):
     """The cells of the first printed row that has this label."""
-    line = next(line for line in repr(shown).splitlines() if line.strip().startswith(f"{label}  "))
+    line = next(line for line in printed(shown).splitlines() if line.strip().startswith(f"{label}  "))
     return re.split(r"\s{2,}", line.strip())[1:]
 
 
@@ -100,7 +108,7 @@ def test_a_storm_of_the_first_release_still_starts_from_its_rain(tmp_path):
         kept.extractall(tmp_path)
     store = tmp_path / "results.zarr"
     for shown in (soilens.status(store), soilens.water_balance(store)):
-        assert cells(shown, "precipitation") == ["150"] and "residual" not in repr(shown)
+        assert cells(shown, "precipitation") == ["150"] and "residual" not in printed(shown)
 
 
 def test_water_that_stays_on_the_surface_is_in_the_balance(tmp_path):
@@ -115,7 +123,7 @@ def test_many_scenarios_with_long_names_fit(tmp_path):
     results = soilens.run(study, tmp_path, workers=1)
     summary = soilens.status(tmp_path)
     for shown in (study, soilens.check(study), summary, soilens.difference(results, "upward_flux")):
-        assert max(map(len, repr(shown).splitlines())) <= 80
+        assert max(map(len, printed(shown).splitlines())) <= 80
     assert {f"{LONG}{at}" for at in range(14)} <= set(repr(summary).split())
     flux = 10 * float(results.upward_flux[13].mean())
     assert float(cells(summary, f"{LONG}13")[0]) == pytest.approx(flux, rel=0.05)
@@ -134,15 +142,17 @@ STATISTICS = {
 @pytest.mark.parametrize("name", STATISTICS)
 def test_a_statistic_is_a_dataset_that_displays_as_a_table(results, tmp_path, name):
     found = STATISTICS[name](results)
-    assert isinstance(found, xr.Dataset)
-    text = repr(found)
-    assert "xarray" not in text and max(map(len, text.splitlines())) <= 80
+    assert type(found) is xr.Dataset and repr(found).startswith("<xarray.Dataset>")
+    text = printed(found)
+    assert max(map(len, text.splitlines())) <= 80
     assert "<b>" not in found._repr_html_() and words_of_html(found) == set(text.split())
-    assert repr(pickle.loads(pickle.dumps(found))) == repr(found.copy(deep=True)) == text
-    assert "air = damp" in repr(found.sel(air="damp"))
-    assert "xarray" not in repr(found.isel(dict.fromkeys(found.dims, 0), drop=True))
+    assert printed(found.copy(deep=True)) == text
+    assert "air = damp" in printed(found.sel(air="damp"))
+    assert printed(found.isel(dict.fromkeys(found.dims, 0)))
+    assert b"soilens.display" not in pickle.dumps(found)
+    xr.testing.assert_identical(pickle.loads(pickle.dumps(found)), found)
     found.to_netcdf(tmp_path / "found.nc")
-    assert xr.load_dataset(tmp_path / "found.nc").equals(found)
+    xr.testing.assert_equal(found, xr.load_dataset(tmp_path / "found.nc"))
     assert xr.concat([found, found * 1], "copy").isel(copy=1).equals(found)
 
 
@@ -150,8 +160,11 @@ def test_a_statistic_is_in_the_readers_units_and_names_its_own(store, results):
     expected = by_hand(results, "total_drainage")[0].mean()
     lazy = soilens.statistics(soilens.open(store), "total_drainage")
     assert float(cells(lazy, "damp")[0]) == pytest.approx(expected, abs=0.5)
-    assert "in mm a year" in repr(lazy) and "is in cm over the whole run" in " ".join(repr(lazy).split())
-    assert lazy.chunks and repr(lazy.compute()) == repr(lazy)
+    assert "in mm a year" in printed(lazy) and "is in cm over the whole run" in " ".join(printed(lazy).split())
+    assert lazy.chunks and printed(lazy.compute()) == printed(lazy) == printed(lazy.copy().load())
+    assert cells(lazy.sel(air=["damp"]), "damp") == cells(lazy, "damp")
+    lazy["mean"] *= 10
+    assert not printed(lazy) and not printed(lazy.compute())
     balance = soilens.water_balance(results).sel(air="damp")
     assert float(cells(balance, "drainage")[0]) == pytest.approx(expected, abs=0.5)
 
@@ -166,16 +179,35 @@ def test_a_changed_dataset_displays_as_any_other(results):
     overwritten["mean"].values[0] = 0
     del cut["sd"]
     derived = [made() * 10, made().mean("air"), made()[["sd"]], made().rename(sd="spread"), assigned.compute()]
-    for changed in (assigned, scaled, overwritten, cut, *derived):
-        assert repr(changed) == repr(xr.Dataset(changed.data_vars, changed.coords, changed.attrs))
-        assert "mm a year" not in changed._repr_html_()
+    derived += [made().assign_coords(air=made().air.values[::-1]), made().assign_attrs(units="m"), made().shift(air=1)]
+    for changed in (assigned, scaled, overwritten, cut, *derived, xr.Dataset({"head": 1.0})):
+        assert "xr-wrap" in changed._repr_html_() and 'class="soilens' not in changed._repr_html_()
 
 
 def test_a_display_does_not_read_a_large_store(store, monkeypatch):
     monkeypatch.setattr("soilens.display.datasets._MOST_BYTES_READ", 10)
     lazy = soilens.statistics(soilens.open(store), "total_drainage")
-    assert "Call .compute()" in repr(lazy) and "Call .compute()" in lazy._repr_html_()
-    assert "mm a year" in repr(lazy.compute())
+    assert "xr-wrap" in lazy._repr_html_() and not printed(lazy)
+
+
+def test_runs_of_different_lengths_are_compared_by_the_year(tmp_path):
+    rain = {"short": {"forcing": {"days": 365}}, "long": {"forcing": {"days": 730, "precipitation": 0.2}}}
+    study = loam(forcing={"days": 365, "precipitation": 0.3}, output=NO_SERIES, sweep={"run": rain})
+    drainage = soilens.run(study, tmp_path, workers=1).total_drainage.values.ravel()
+    assert drainage[1] > drainage[0]
+    summary = soilens.status(tmp_path)
+    change = 10 * (drainage[1] / 2 - drainage[0])
+    assert change < 0 and summary.differences.loc[("long", "total_drainage"), "mean"] == pytest.approx(change)
+    assert re.search(rf"drainage \(mm a year\)\n +long +{change:.0f}\n", repr(summary))
+
+
+def test_the_pressure_head_has_two_names(tmp_path):
+    results = soilens.run(loam(members=2, output={"depths": [10], "numerical_error": False}), workers=1)
+    for function in (soilens.statistics, soilens.quantiles):
+        xr.testing.assert_identical(function(results, "pressure_head"), function(results, "head"))
+    assert "head" in pd.read_csv(soilens.export(results, tmp_path / "heads.csv", ["pressure_head"]))
+    assert "pressure head" in chart_of(results, "fan", "pressure_head", {}).y_label
+    assert ".pressure_head" in results._repr_html_()
 
 
 def test_a_study_its_check_and_its_summary_display_what_they_print(store):

@@ -9,7 +9,16 @@ from pages import dashboard_figures
 from studies import dotted, files_of, hupsel
 
 import soilens
-from soilens.analysis.bias import Bias, Sample, judged, mean_difference
+from soilens.analysis.bias import (
+    NET_RECHARGE,
+    NET_RECHARGE_VARIABLE,
+    Bias,
+    Sample,
+    ScenarioBias,
+    judged,
+    mean_difference,
+)
+from soilens.analysis.bias_notes import bias_remark
 from soilens.engine import bias_plan, ensemble, resources
 from soilens.engine.bias_sample import choose_columns, joined_batches
 from soilens.solvers.registry import known_variables
@@ -248,7 +257,25 @@ def test_the_standard_error_is_the_spread_of_the_estimate_over_samples(is_strati
 )
 def test_what_matters(name, found, matters):
     results = {"total_infiltration": Bias(73.0, 0.0, 0.0, 0.0), name: found}
-    assert judged(results, known_variables(), "fine")[name].matters is matters
+    assert judged(results, known_variables(), "fine", 365)[name].matters is matters
+
+
+@pytest.mark.parametrize(("days", "bias", "matters"), [(214, -0.13, False), (214, -0.3, True), (365, -0.13, True)])
+def test_the_net_recharge_of_a_season_is_judged_as_a_change_in_storage(days, bias, matters):
+    results = {"total_infiltration": Bias(50.0, 0.0, 0.0, 0.0), NET_RECHARGE: Bias(5.0, 0.08, bias, 0.01)}
+    variables = {**known_variables(), NET_RECHARGE: NET_RECHARGE_VARIABLE}
+    assert judged(results, variables, "halved", days)[NET_RECHARGE].matters is matters
+
+
+def test_one_gift_more_or_less_is_not_called_the_largest_bias():
+    def remark(**results):
+        return bias_remark([ScenarioBias((), "", "halved", 8, 0, 214, 214, "", results)], 1)
+
+    gift, steady = Bias(7.1, 0.09, -0.3125, 0.31), Bias(15.2, 0.04, 0.127, 0.008)
+    both = remark(total_irrigation=gift, total_evaporation=steady)
+    assert both.startswith("the largest bias found is +1.3 ± 0.1 mm, in evaporation")
+    assert both.endswith("A difference of -3.1 ± 3.1 mm in irrigation may be chance")
+    assert remark(total_irrigation=gift).endswith("It may be chance")
 
 
 @pytest.mark.parametrize("given", [0, -8, 2.5, "fine", 10**9])

@@ -87,7 +87,7 @@ ROWS = [
         files=THEIRS,
         run=store,
         read=lambda _: soilens.status("results.zarr").original.rows(),
-        expected=[["", "Bucket", "soilens"], ["infiltration", "1.500", "2.000"]],
+        expected=[["", "Bucket", "soilens"], ["infiltration", "15.00", "20.00"]],
     ),
     Row(
         "the comparison names the tables that are not as imported, and the stand-ins",

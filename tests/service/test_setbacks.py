@@ -15,7 +15,7 @@ from studies import files_of, hupsel, wait_until
 
 import soilens
 from soilens import InputError, InputWarning, Interrupted
-from soilens.cli.progress import describe_progress
+from soilens.engine.progress import describe_progress
 from soilens.engine.tasks import DaskTasks
 from soilens.service.board import page_link
 from soilens.store.location import Location

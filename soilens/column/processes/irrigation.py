@@ -47,6 +47,7 @@ class Irrigation(SurfaceProcess):
         at_most=0,
         seasonal=True,
         needs="amount",
+        pressure=True,
     )
     season: tuple[str, str] | None = setting(
         'The first and the last day on which the rule applies, as in `["05-15", "09-10"]`.',

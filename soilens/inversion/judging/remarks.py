@@ -20,6 +20,7 @@ APPROXIMATE = (
     "This is the best fit. Its intervals are approximate: they come from a Gaussian around the mode, and are too "
     "narrow where the posterior is skewed, bent or has other modes. Leave out sampler.method to sample it."
 )
+LIKELIHOOD_MEANING = "That likelihood serves only to compare runs on the same observations: the highest fits best."
 _NEARLY_A_YEAR = 280  # days, the least of a part of a record that is cut into years
 _NOTABLE_BIAS, _NOTABLE_SOLVER_BIAS = 0.3, 0.5  # in sd of the posterior
 

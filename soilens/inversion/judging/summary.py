@@ -72,6 +72,8 @@ class PosteriorSummary(Displayed):
         them a depth, and ``"all"``. A group has the errors of all its readings, and its ``sensors``' median efficiency.
     method
         The ``sampler.method`` that made the draws.
+    sites
+        For each variable of ``table`` that has a value at several sites, their number.
     """
 
     title: str
@@ -87,6 +89,7 @@ class PosteriorSummary(Displayed):
     sensors: pd.DataFrame = field(default_factory=pd.DataFrame)
     skill: pd.DataFrame = field(default_factory=pd.DataFrame)
     method: str = "hmc"
+    sites: dict[str, int] = field(default_factory=dict)
 
     def _blocks(self) -> list[Block]:
         state = f"{self.done:,} of {self.total:,} draws, {self.failed:,} failed solves"
@@ -94,7 +97,7 @@ class PosteriorSummary(Displayed):
             state += " (run the study again to resume)"
         parts: list[Block] = [Text([self.title, state], "title")]
         if len(self.table):
-            parts += parameter_tables(self.table, with_diagnostics=self.method != BEST_FIT)
+            parts += parameter_tables(self.table, with_diagnostics=self.method != BEST_FIT, sites=self.sites)
         if len(self.skill):
             parts += skill_tables(self.skill, self.sensors)
         lines = list(self.notes)
@@ -131,7 +134,7 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
         elif surrogate:
             own_notes.append(remarks.surrogate_note(surrogate, observed_name(tree)))
         if scenario["posterior"].sizes["draw"]:
-            findings[tuple(selection.values())] = found = _examine(scenario, surrogate, method, running)
+            findings[tuple(selection.values())] = found = _examine(scenario, surrogate, method, running, not findings)
             own_notes += found.notes
             warnings += [prefix + warning for warning in found.warnings]
         if position < _SCENARIOS_WITH_NOTES:
@@ -160,7 +163,19 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
         sensors=_stacked({labels: found.sensors for labels, found in findings.items()}, axes),
         skill=_stacked({labels: found.skill for labels, found in findings.items()}, axes),
         method=method,
+        sites=_sites_of_fields(whole) if findings else {},
     )
+
+
+def _sites_of_fields(tree: xr.DataTree) -> dict[str, int]:
+    """`PosteriorSummary.sites`. The class of some sites may lack a parameter."""
+    counts = {}
+    for name in parameters_of(tree):
+        array = tree["posterior"].to_dataset()[name]
+        if "site" in array.dims:
+            has_value = array.isel(draw=slice(1)).notnull()
+            counts[name] = int(has_value.any([dim for dim in has_value.dims if dim != "site"]).sum())
+    return {name: count for name, count in counts.items() if count > 1}
 
 
 @dataclass(frozen=True)
@@ -176,8 +191,11 @@ class _Findings:
     warnings: list[str]
 
 
-def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, running: bool) -> _Findings:
-    """Judge one scenario's finished draws: first the chains, then the priors, and then the fit of each kind."""
+def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, running: bool, is_first: bool) -> _Findings:
+    """Judge one scenario's finished draws: first the chains, then the priors, and then the fit of each kind.
+
+    What needs saying only once is said if it ``is_first``.
+    """
     statistics = tree["sample_stats"].to_dataset().compute()
     table, worst_draws = _table_of_variables(tree, has_chains=method != BEST_FIT)
     if method == BEST_FIT:
@@ -191,6 +209,8 @@ def _examine(tree: xr.DataTree, surrogate: Mapping[str, Any], method: str, runni
         converged = unconverged is None
         notes = [remarks.acceptance_note(statistics)]
         warnings = [unconverged] if unconverged else []
+    if is_first:
+        notes.append(remarks.LIKELIHOOD_MEANING)
     notes += remarks.field_notes(tree)
     if is_emulated(surrogate):
         warnings += search_warnings(surrogate)

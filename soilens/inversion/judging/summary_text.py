@@ -1,6 +1,6 @@
 """The tables of an inversion's summary as a terminal and a notebook show them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from math import floor, log10
 
@@ -27,8 +27,11 @@ def scenarios_in(table: pd.DataFrame, own_levels: int) -> Iterator[tuple[str, pd
         yield name, rows.droplevel(positions)
 
 
-def parameter_tables(table: pd.DataFrame, with_diagnostics: bool) -> Iterator[Table]:
-    """`PosteriorSummary.table`, by scenario. ``ess`` is the smaller of the two effective sample sizes."""
+def parameter_tables(table: pd.DataFrame, with_diagnostics: bool, sites: Mapping[str, int]) -> Iterator[Table]:
+    """`PosteriorSummary.table`, by scenario. ``ess`` is the smaller of the two effective sample sizes.
+
+    ``sites`` is `PosteriorSummary.sites`.
+    """
     header = ["", "median", "5%", "95%", *(["rhat", "ess"] if with_diagnostics else [])]
     for scenario, own in scenarios_in(table, 1):
         rows = []
@@ -38,7 +41,20 @@ def parameter_tables(table: pd.DataFrame, with_diagnostics: bool) -> Iterator[Ta
             if with_diagnostics:
                 cells += [_number(row.rhat, ".3f"), _number(np.minimum(row.ess_bulk, row.ess_tail), ",.0f")]
             rows.append(cells)
-        yield Table(header, rows, f"Parameters with {scenario}" if scenario else "Parameters")
+        note = _explain_fields({name: count for name, count in sites.items() if name in own.index}, with_diagnostics)
+        yield Table(header, rows, f"Parameters with {scenario}" if scenario else "Parameters", note)
+
+
+def _explain_fields(sites: Mapping[str, int], with_diagnostics: bool) -> str:
+    """How one row sums up a parameter that has a value at each of so many ``sites``."""
+    if not sites:
+        return ""
+    which = ", ".join(f"{name} ({count:,} sites)" for name, count in sites.items())
+    worst = " rhat and ess are those of the worst site." if with_diagnostics else ""
+    return (
+        f"For {which}, each site's median, 5% and 95% are averaged over the area. So the range says how uncertain a "
+        f"typical site is, and not how the sites differ.{worst}"
+    )
 
 
 def quantile_cells(quantiles: Iterable[float]) -> list[str]:
@@ -50,15 +66,17 @@ def quantile_cells(quantiles: Iterable[float]) -> list[str]:
 
 
 def skill_tables(skill: pd.DataFrame, sensors: pd.DataFrame) -> Iterator[Block]:
-    """`PosteriorSummary.skill`, in a table for each scenario, kind and part; and what the columns mean."""
+    """`PosteriorSummary.skill`, in a table for each scenario and kind; and what the columns mean."""
     scenarios = scenarios_in(skill, 3)
     for scenario, own in islice(scenarios, _SCENARIOS_WITH_SKILL):
-        for (_, part), rows in own.groupby(level=["variable", "observations"], sort=False):
-            heading = f"{str(part).capitalize()}: {rows.long_name.iloc[0]} ({format_units(rows.units.iloc[0])})"
-            yield _skill_table(rows, f"{scenario}. {heading}" if scenario else heading)
+        for _, rows in own.groupby(level="variable", sort=False):
+            yield _skill_table(rows, f"Skill with {scenario}" if scenario else "Skill")
     if next(scenarios, None):
         yield Text(["and more scenarios: see soilens.status(store).skill"])
-    meaning = "clim is climatology's score; cover and width are those of the 90% intervals."
+    meaning = (
+        "kge is the Kling-Gupta efficiency, which is 1 at best. cover is the share of the readings within the 90% "
+        "intervals, and width is their mean width. The clim. columns score climatology in place of the model."
+    )
     if (skill.sensors > 1).any():
         meaning += " Several sensors have their median kge."
     if is_grouped(skill, sensors):
@@ -87,13 +105,16 @@ def error_decimals(rows: pd.DataFrame) -> int:
 
 
 def _skill_table(table: pd.DataFrame, title: str) -> Table:
+    """One kind's fitted and held-out rows, in one table so that their columns line up."""
     error = f"z.{error_decimals(table)}f"
-    formats = {"count": ",.0f", "rmse": error, "climatology_rmse": error, "bias": error, "climatology_bias": error}
-    formats |= {"kge": "z.2f", "climatology_kge": "z.2f", "covered": ".0%", "width": error}
+    formats = {"count": ",.0f", "rmse": error, "bias": error, "kge": "z.2f", "covered": ".0%", "width": error}
+    formats |= {"climatology_rmse": error, "climatology_kge": "z.2f"}
     rows = []
-    for group, (_, row) in zip(table.index.get_level_values("group"), table.iterrows(), strict=True):
-        rows.append([group_label(group, row), *(_number(row[key], form) for key, form in formats.items())])
-    return Table(["", "count", "rmse", "clim", "bias", "clim", "kge", "clim", "cover", "width"], rows, title)
+    for part, own in table.groupby(level="observations", sort=False):
+        rows.append([f"{str(part).capitalize()}: {own.long_name.iloc[0]} ({format_units(own.units.iloc[0])})"])
+        for group, (_, row) in zip(own.index.get_level_values("group"), own.iterrows(), strict=True):
+            rows.append([group_label(group, row), *(_number(row[key], form) for key, form in formats.items())])
+    return Table(["", "count", "rmse", "bias", "kge", "cover", "width", "clim. rmse", "clim. kge"], rows, title)
 
 
 def _number(value: float, form: str) -> str:

@@ -24,6 +24,8 @@ def describe_sites(sites: Sites) -> list[str]:
 
 def range_text(values: Array, area: Array, unit: str = "") -> str:
     """The least and greatest of some sites' values, and their mean by area."""
+    if values.min() == values.max():
+        return f"{values.min():.6g} {unit}".rstrip() + " throughout"
     span = f"{values.min():.6g} to {values.max():.6g} {unit}".rstrip()
     return f"{span}, mean {np.average(values, weights=area):.6g} by area"
 
