@@ -37,12 +37,14 @@ def build_small(folder, index):
 
 
 @pytest.mark.slow
-def test_links_that_work_on_github_work_in_the_site(tmp_path):
-    done = build_small(tmp_path, "[a](#land_usename) [b](#limits-1) [c](../notebooks) `[d](../notebooks)`")
+def test_links_and_lists_that_work_on_github_work_in_the_site(tmp_path):
+    links = "[a](#land_usename) [b](#limits-1) [c](../notebooks) `[d](../notebooks)`"
+    done = build_small(tmp_path, f"1. {links}\n\n   Within the first item.\n\n2. The second.\n")
     assert done.returncode == 0, done.stderr
     index = (tmp_path / "site/index.html").read_text()
     assert 'href="project/notebooks/files.html"' in index
     assert "<code>[d](../notebooks)</code>" in index
+    assert re.search(r"Within the first item.</p>\s*</li>\s*<li>", index)
     story = (tmp_path / "site/project/notebooks/story.ipynb.html").read_text()
     assert 'href="../../index.html#land_usename"' in story
     assert "853 &lt;mm&gt;" in story

@@ -5,6 +5,7 @@ Headings get GitHub's anchors. A file outside docs/ that a page links to, such a
 
 import posixpath
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -20,6 +21,7 @@ _PROJECT = "project"  # the site's folder for what lies outside docs/
 _LOGO = "soilens/dashboard/static/logo.svg"
 # Code is matched only so that it is passed over.
 _LINK = re.compile(r"^```.*?^```|`[^`\n]*`|(?<=\]\()(?P<path>(?![a-z]+:)[^)#\s]+)", re.S | re.M)
+_NUMBERED_ITEM = re.compile(r"^```(?s:.*?)^```|^(?P<first>\d\. .*\n)(?P<rest>(?:(?:   .*)?\n)*)", re.M)
 _KEY_TABLE = re.compile(r"<table>\s*<thead>\s*<tr>\s*<th>Key</th>.*?</table>", re.S)
 
 _sources: dict[str, str] = {}
@@ -60,12 +62,17 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, **_: Any) 
             return match[0]  # MkDocs reports it, if it is a link that leads nowhere
         return posixpath.relpath(_uri(target, root), posixpath.dirname(own) or ".")
 
-    return _LINK.sub(relinked, markdown)
+    return _NUMBERED_ITEM.sub(_indented_by_four, _LINK.sub(relinked, markdown))
 
 
 def on_page_content(html: str, **_: Any) -> str:
     """A page's HTML with each table of study keys marked for the style sheet."""
     return _KEY_TABLE.sub(r'<div class="key-table">\g<0></div>', html)
+
+
+def _indented_by_four(item: re.Match[str]) -> str:
+    """An item of a numbered list as MkDocs needs it. For GitHub, three spaces keep a paragraph within the item."""
+    return item["first"] + textwrap.indent(item["rest"], " ") if item["first"] else item[0]
 
 
 def _root(config: MkDocsConfig) -> Path:
