@@ -32,6 +32,7 @@ from soilens.solvers.registry import declaration_of
 
 Row = dict[Hashable, Any]
 _LEFT_OUT = ("failed", "not_run", "undefined")
+_ENOUGH_FOR_SHARES = 100  # columns; fewer fill too few bins to show all of an input's effect
 
 
 @dataclass(frozen=True)
@@ -216,6 +217,8 @@ def _left_over(found: xr.Dataset, is_design: bool) -> list[str]:
     if rest < -0.005:
         return [*sentences, "The shares add up to over 100%: they are estimates, and correlated inputs overlap."]
     unexplained = f"{share_cell(max(rest, 0))} is unexplained: inputs that act together, or that are not listed."
+    if found.solved.max() < _ENOUGH_FOR_SHARES:
+        unexplained += " With so few columns, the shares are rough and may be far too low."
     return [*sentences, unexplained]
 
 

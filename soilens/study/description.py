@@ -9,7 +9,7 @@ from soilens.study.column import ColumnTable
 
 
 def describe_land(column: ColumnTable) -> list[str]:
-    """A line for each surface process, the roots, and each level of drains."""
+    """A line for each surface process, the roots, each level of drains, and what holds water back at the top."""
     tables = {**column.processes, **column.given("roots")}
     tables |= {f"drains.{name}": table for name, table in (column.drains or {}).items()}
     lines = []
@@ -17,6 +17,9 @@ def describe_land(column: ColumnTable) -> list[str]:
         keys = table.defaults() | table.given()
         shown = [f"{key} {_shown(keys[key])}" for key in type(table).model_fields if key in keys]
         lines.append(f"{name} (in cm and days): {', '.join(shown)}")
+    if column.top and (of_ground := column.top.given("sealed", "runoff_resistance", "evaporation_limit")):
+        shown = [f"{key} {_shown(value)}" for key, value in of_ground.items()]
+        lines.append(f"top (in cm and days): {', '.join(shown)}")
     return lines
 
 

@@ -111,6 +111,7 @@ class _Balance:
         self._averaged_out: dict[str, tuple[float, float]] = {}
         self._partly_undefined: dict[str, None] = {}
         self._lacks_times = False
+        self._members = 0  # the most that any range rests on
         self.warnings: list[str] = []
         if not self._terms.present:
             raise InputError(_lacking_note(self._terms))
@@ -154,6 +155,7 @@ class _Balance:
         for term in self._terms.present:
             if self._dim == "site":
                 mean, *ends = amounts.at_sites(term.parts)
+                self._members = max(self._members, int((amounts.status == Status.SOLVED).sum(axis=0).max()))
             else:
                 of_groups = amounts.over_groups(term.parts, self._group_of)
                 self._look_at(term, of_groups)
@@ -184,6 +186,7 @@ class _Balance:
 
     def _look_at(self, term: Term, means: AreaMeans) -> None:
         """Note whether a term lacks some columns, and whether its range has mostly averaged out."""
+        self._members = max(self._members, int(means.members.max(initial=0)))
         if ((means.defined > 0) & (means.defined < 1 - 1e-9)).any():
             self._partly_undefined[term.name] = None
         narrow = means.averaged_out
@@ -220,7 +223,7 @@ class _Balance:
     def _remarks(self, found: xr.Dataset) -> Iterator[str]:
         yield from self._terms.remarks
         if self._has_range:
-            yield few_members_note(self._results.sizes["member"])
+            yield few_members_note(self._members)
         if self._per != "run":
             is_partial = (~found.complete & (found.days > 0)).any([dim for dim in found.days.dims if dim != "period"])
             if labels := list(found.label.values[is_partial.broadcast_like(found.label).values]):

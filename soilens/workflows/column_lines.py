@@ -82,7 +82,7 @@ def _with_common_lines_once(sections: dict[str, list[str]]) -> dict[str, list[st
     own = {heading: [line for line in lines if line not in common] for heading, lines in of_uses.items()}
     before = {heading: lines for heading, lines in sections.items() if heading not in of_uses}
     own = {heading: lines or ["nothing else"] for heading, lines in own.items()}
-    return before | {"In all of the following": common} | own
+    return before | {"Common to the land uses below": common} | own
 
 
 def _describe_profiles(scenario: Scenario) -> list[str]:

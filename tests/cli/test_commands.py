@@ -97,8 +97,8 @@ def test_the_check_of_a_long_study_says_each_thing_once(typed):
     typed("example", "valley")
     output = " ".join(typed("check", "valley.toml")[1].split())
     assert "1.645" not in output and "horizon_1_uncertainty_*: 5 normal scores; one draw for each profile" in output
-    assert output.count("melt_factor") == 1
-    rain = pd.read_csv("valley-weather.csv.gz", index_col="date", parse_dates=True, comment="#").rain["1991":]
+    assert output.count("melt_factor") == output.count("sealed 0.5") == 1
+    rain = pd.read_csv("valley-weather.csv.gz", index_col="date", parse_dates=True, comment="#")["rain (mm)"]["1991":]
     assert f"{rain.sum() / 30:.1f} mm a year over 30 whole years" in output
 
 

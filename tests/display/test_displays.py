@@ -169,6 +169,13 @@ def test_a_statistic_is_in_the_readers_units_and_names_its_own(store, results):
     assert float(cells(balance, "drainage")[0]) == pytest.approx(expected, abs=0.5)
 
 
+def test_a_balance_counts_only_the_members_that_its_range_rests_on(results):
+    assert "rests on" not in soilens.water_balance(results).notes
+    unfinished = results.assign(status=results.status.where(results.member < 5, 0))
+    for by in ("watershed", "site"):
+        assert "rests on 5 members" in soilens.water_balance(unfinished, by=by).notes
+
+
 def test_a_changed_dataset_displays_as_any_other(results):
     def made():
         return soilens.statistics(results, "total_drainage")
@@ -199,6 +206,15 @@ def test_runs_of_different_lengths_are_compared_by_the_year(tmp_path):
     change = 10 * (drainage[1] / 2 - drainage[0])
     assert change < 0 and summary.differences.loc[("long", "total_drainage"), "mean"] == pytest.approx(change)
     assert re.search(rf"drainage \(mm a year\)\n +long +{change:.0f}\n", repr(summary))
+
+
+def test_a_deficit_with_one_cause_has_one_line(tmp_path):
+    dry = {"column__initial": {"head": -3000}, "column__roots": {"depth": 30}, "output": NO_SERIES}
+    results = soilens.run(loam(forcing={"days": 10, "potential_transpiration": 0.5}, **dry), tmp_path, workers=1)
+    summary = soilens.status(tmp_path)
+    assert repr(summary).count("deficit") == 1
+    lacking = 50 - 10 * results.total_transpiration.values.item()
+    assert float(*cells(summary, "transpiration deficit (drought)")) == pytest.approx(lacking, abs=0.06)
 
 
 def test_the_pressure_head_has_two_names(tmp_path):

@@ -238,12 +238,12 @@ def test_the_summary_and_the_report_show_ours_beside_theirs(with_results):
     comparison = compared(with_results)
     assert comparison.is_like_for_like and "grid and time steps" in comparison.remark
     printed = CliRunner().invoke(app, ["status", "s.zarr"]).output
-    assert re.search(r"on day 4 \(cm\):\n +Toy +soilens +difference\n +infiltration +7.600 +8.000 +0.400\nThe", printed)
+    assert re.search(r"4 days, in mm\n +Toy +soilens +difference\n +infiltration +76.00 +80.00 +\+4.00\nThe", printed)
     ours, theirs = soilens.plot("s.zarr", "original", ax=Figure().subplots()).lines
     assert (list(ours.get_ydata()), list(theirs.get_ydata())) == (approx([0, 2, 4, 6, 8]), [0.95, 1.9, 3.8, 7.6])
     assert theirs.get_xdata()[0] == np.datetime64("2001-05-01T12:00")
     page = soilens.write_report("s.zarr").read_text()
-    assert "Infiltration: soilens and Toy" in page and "7.600" in page
+    assert "Infiltration: soilens and Toy" in page and "76.00" in page
     assert compared(with_results, {"original": None}) is None  # and the same store goes on
 
 

@@ -147,4 +147,5 @@ def test_long_and_equal_names_fit_a_terminal():
     *tables, _ = skill_tables(found.in_short, found.by_sensor)
     lines = as_text(tables).splitlines()
     assert max(map(len, lines)) <= 80
-    assert [line[2:10] for line in lines[2:5]] == ["probe #1", "probe #2", "a long n"]
+    first = next(at for at, line in enumerate(lines) if "Fitted" in line) + 1
+    assert [line[4:12] for line in lines[first : first + 3]] == ["probe #1", "probe #2", "a long n"]
