@@ -122,7 +122,7 @@ def summarise(tree: xr.DataTree, running: bool) -> PosteriorSummary:
     surrogates = json.loads(statistics.attrs.get("surrogates", "[]"))
     method = method_of(tree.attrs)
 
-    findings = {}
+    findings: dict[tuple[Any, ...], _Findings] = {}
     notes = [remarks.APPROXIMATE] if method == BEST_FIT else []
     warnings: list[str] = []
     for position, (selection, scenario) in enumerate(scenarios_of(whole)):
