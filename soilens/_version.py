@@ -1,6 +1,6 @@
 """The release, and the revisions of what decides its results. A store records both: see docs/store.md."""
 
-__version__ = "0.2.0.dev0"
+__version__ = "0.2.0"
 
 NUMERICS = {
     "inputs": 2,  # weather, textures, hydraulic curves, draws and surface processes

@@ -42,6 +42,33 @@ STORM = {
     "layers": {"A": {"top": 0, "model": "brooks_corey", "texture": "loam", "k_s": 10}},
     "output": {"interval": 0.25, "depths": [0, 20]},
 }
+# Fifteen months on five cells, with two profiles of sand and clay under two land uses.
+CATCHMENT = {
+    "members": 2,
+    "forcing": {
+        "file": "seasons.csv",
+        "precipitation": {"column": "rain"},
+        "reference_evapotranspiration": {"column": "et0"},
+    },
+    "maps": {"soil": {"file": "classes.asc", "crs": "EPSG:28992"}, "land_use": "cover.asc"},
+    "profiles": {
+        "file": "horizons.csv",
+        "map": "soil",
+        "code": "unit",
+        "top": "from",
+        "bottom": "to",
+        "sand": "sand_pct",
+        "clay": "clay_pct",
+        "bulk_density": {"column": "density", "unit": "g/cm3"},
+        "scale": {"distribution": "lognormal", "mean": 1, "cv": 0.3, "shared": "profile"},
+    },
+    "column": {"initial": {"head": -100}},
+    "land_use": {
+        "meadow": {"codes": [1], "column": {"vegetation": {"preset": "grass"}}},
+        "forest": {"codes": [2], "column": {"vegetation": {"preset": "deciduous_forest"}, "roots": {"depth": 70}}},
+    },
+    "output": {"interval": "month"},
+}
 
 
 def changed(study, changes):
@@ -76,6 +103,26 @@ STORM_INVERSION = changed(
         "layers.A.k_s": K_S_FIELD,
         "observations": {"file": "storm-moisture.csv", "sd": 0.02},
         "sampler": {"chains": 2, "draws": 60, "warmup": 40},
+    },
+)
+# One column above an aquifer, with two probes that each have an offset, a tensiometer and a measured outflow.
+STATION = changed(
+    COLUMN,
+    {
+        "forcing": CATCHMENT["forcing"] | {"cover": 0.8, "start": "2020-04-01", "days": 20},
+        "column.initial": {"water_table": 80},
+        "column.bottom": {"type": "aquifer", "water_table": 90, "resistance": 100},
+        "layers.A.k_s": K_S,
+        "layers.A.alpha": {"distribution": "lognormal", "mean": 0.03, "cv": 0.3},
+        "output": None,
+        "observations": {
+            "probes": {"file": "logger.csv", "sensors": {"upper": 10, "lower": 30}, "sd": 0.01, "offset_sd": 0.02},
+            "tensiometer": {"file": "logger.csv", "variable": "head", "sensors": {"tension": 30}, "unit": "kPa"}
+            | {"suction": True, "sd": "0.1 pF"},
+            "outflow": {"file": "logger.csv", "variable": "drainage", "column": "outflow", "unit": "mm"}
+            | {"stamp": "end", "sd": "0.5 mm/d"},
+        },
+        "sampler": {"chains": 2, "draws": 80, "warmup": 10},
     },
 )
 

@@ -11,6 +11,11 @@ import numpy as np
 AT_ROUNDING_LEVEL = os.environ.get("SOILENS_PROMISES") == "rounding"
 SOLVER_DIAGNOSTICS = {"iterations", "krylov_iterations", "time_reached", "balance_error", "discharge_capped"}
 FLOWS = ("infiltration", "runoff", "evaporation", "transpiration", "drainage")
+# The other kinds of observation, as the solver gives them at the priors' medians.
+SIMULATED_PRIORS = {
+    f"constant_data.{kind}_prior"
+    for kind in (*FLOWS, "head", "water_table", "storage", "snow", "flux", "drain_outflow", "evapotranspiration")
+}
 
 
 def magnitude(fact):
@@ -78,6 +83,8 @@ def posterior(name, facts):
         return 0.4 * magnitude(facts[name]) + 1e-9
     if name == "last_draw.constant_data.theta_prior":
         return 0.003
+    if group == "last_draw" and variable in SIMULATED_PRIORS:
+        return 0.02 * magnitude(facts[name]) + 0.01  # cm: heads and water tables by their size, and small flows
     if name.startswith(("last_draw.observed_data.", "last_draw.constant_data.")):
         return 1e-9 * magnitude(facts[name])
     return None

@@ -30,7 +30,9 @@ def record_release():
             sys.exit(f"{folder} exists, and a record is never replaced. Raise the version first.")
     kept_stores.write_stores(kept_stores.STORES / release)
     for topic, cases in records.cases_by_topic().items():
-        records.write(release, topic, {name: facts_of(results()) for name, (results, _) in cases.items()})
+        # An earlier release's stores are held by that release's record.
+        own = {name: case for name, case in cases.items() if topic != "stores" or name.startswith(f"{release}/")}
+        records.write(release, topic, {name: facts_of(results()) for name, (results, _) in own.items()})
 
 
 if __name__ == "__main__":

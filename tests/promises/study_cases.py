@@ -276,7 +276,8 @@ RICHARDS_INVERSIONS = {
 def chains_in_brief(tree):
     """An inversion's results, with the mean and sd of each parameter and the last draw in place of all draws."""
     draws = tree["posterior"].to_dataset()
-    last = {name: node.to_dataset().isel(draw=[-1], missing_dims="ignore") for name, node in tree.children.items()}
+    few = {"draw": [-1], "prior_score": slice(None, None, 50)}  # a prior's curve has hundreds of points
+    last = {name: node.to_dataset().isel(few, missing_dims="ignore") for name, node in tree.children.items()}
     return {
         "attrs": dict.fromkeys(tree.attrs),
         "mean": {name: draws[name].mean(("chain", "draw"), skipna=False).values for name in sorted(draws)},

@@ -40,6 +40,15 @@ GAPS = changed(COLUMN, {"forcing": {"file": "gaps.csv", "precipitation": {"colum
 DISORDER = changed(GAPS, {"forcing.file": "disorder.csv", "forcing.duplicates": "first"})
 OUTSIDE = pd.DataFrame({"x": 5, "y": 5, "time": [0.1, 9], "depth": 0, "theta": 0.37})
 SHORT_CHAIN = changed(STORM_INVERSION, {"sampler": {"method": "pcn", "chains": 1, "draws": 5, "warmup": 5}})
+COLD = changed(REFERENCE, {"forcing.cover": 0.3, "forcing.temperature": {"column": "t_min", "offset": -11}})
+SNOW = changed(COLD, {"column.snow": {}, "forcing.precipitation": {"column": "rain"}})
+CANOPY = changed(REFERENCE, {"column.vegetation": {"leaf_area_index": 3, "interception": 0.05}})
+RULE = changed(DRY, {"column.irrigation": {"amount": 0.5, "depth": 80, "head": -400}})
+GIFTS = changed(CANOPY, {"column.irrigation.gifts": {"06-02": 1}})
+DITCH = changed(DRAINED, {"column.drains.ditch": {"depth": 90, "resistance": 50}})
+LYSIMETER = changed(COLUMN, {"column.initial": {"water_table": 70}, "column.bottom.type": "seepage"})
+BLACK = changed(COLUMN, {"column.top.evaporation_limit": "black", "forcing.potential_evaporation": 0.5})
+BOESTEN = changed(BLACK, {"column.top.evaporation_limit": "boesten"})
 
 
 def described(study):
@@ -77,6 +86,22 @@ DEFAULTS = [
     ("column.roots.demand_high", 0.5, 0.55, DRY, simulate),
     ("column.roots.demand_low", 0.1, 0.11, DRY, simulate),
     ("column.roots.shape", "uniform", "linear", COLUMN, simulate),
+    ("column.roots.stress", "feddes", "s_shaped", DRY, simulate),
+    ("column.roots.compensation", 1, 0.7, DRY, simulate),
+    ("column.inclination", 0, 10, COLUMN, simulate),
+    ("column.top.sealed", 0, 0.1, COLUMN, simulate),
+    ("column.top.evaporation_coefficient", 0.35, 0.3, BLACK, simulate),
+    ("column.top.evaporation_coefficient", 0.54, 0.5, BOESTEN, simulate),
+    ("column.top.wetting_rain", 0.5, 0.2, BLACK, simulate),
+    ("column.bottom.opening_head", 0, -5, LYSIMETER, simulate),
+    ("column.vegetation.crop_factor", 1, 0.9, CANOPY, simulate),
+    ("column.vegetation.extinction", 0.463, 0.47, CANOPY, simulate),
+    ("column.snow.threshold", 0, 0.5, SNOW, simulate),
+    ("column.snow.sublimation", True, False, SNOW, simulate),
+    ("column.irrigation.interval", 1, 2, RULE, simulate),
+    ("column.irrigation.sprinkled", False, True, GIFTS, simulate),
+    ("column.drains.ditch.shape_factor", 1, 0.8, DITCH, simulate),
+    ("column.drains.ditch.driven_by", "water_table", "head", DITCH, simulate),
     ("layers.A.model", "van_genuchten", "brooks_corey", TEXTURE, simulate),
     ("layers.A.l", 0.5, 0.6, VAN_GENUCHTEN, simulate),
     ("layers.A.l", 1, 1.1, BROOKS_COREY, simulate),

@@ -9,12 +9,13 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from promises import records
+from promises import kept_stores, records
 from promises.facts import facts_of
 from promises.limits import differences
 
 CASES = records.cases_by_topic()
 CORRECTIONS = tomllib.loads(Path(__file__).with_name("corrections.toml").read_text()).get("correction", [])
+DEAREST = set()
 
 
 def corrected_facts(*case):
@@ -29,7 +30,12 @@ def present_facts(topic, name):
     return facts_of(results())
 
 
-@pytest.mark.parametrize(("release", "topic", "name"), records.recorded_cases())
+def marked(release, topic, name):
+    is_slow = name in DEAREST or (topic == "stores" and kept_stores.repeats_a_kind(name.split()[0]))
+    return pytest.param(release, topic, name, marks=[pytest.mark.slow] if is_slow else [])
+
+
+@pytest.mark.parametrize(("release", "topic", "name"), [marked(*case) for case in records.recorded_cases()])
 def test_a_case_gives_what_was_recorded(release, topic, name):
     _, limit = CASES[topic][name]
     recorded, present = records.read(release, topic)[name], present_facts(topic, name)

@@ -3,6 +3,8 @@
 What it holds after an extension is among the cases of ``test_results.py``.
 """
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -18,6 +20,7 @@ def groups_as_written():
     """The groups of the store, by name, read without soilens."""
     if kept_stores.is_inversion():
         names = ["posterior", "sample_stats", "posterior_predictive", "observed_data", "constant_data"]
+        names += [name for name in ("sensors", "log_likelihood") if Path(STORE, name).exists()]
     else:
         names = [""]
     return {name: xr.open_zarr(STORE, group=name, consolidated=False, chunks=None).load() for name in names}
@@ -36,7 +39,12 @@ def assert_opens_whole(written, opened):
 
 
 def finished_work(written):
-    return written["sample_stats" if kept_stores.is_inversion() else ""].status.variable > 0
+    """The draws or columns that must stay. A later release solves all of a block that was only partly filled."""
+    if kept_stores.is_inversion():
+        return written["sample_stats"].status.variable > 0
+    status = written[""].status
+    block = status.member // status.encoding["preferred_chunks"]["member"]
+    return (status > 0).groupby(block.rename("block")).all().sel(block=block).variable
 
 
 def in_full_blocks(written):
@@ -63,7 +71,11 @@ def status_of(results):
     return results["sample_stats/status" if kept_stores.is_inversion() else "status"].values
 
 
-@pytest.mark.parametrize("name", kept_stores.kept_names())
+def marked(name):
+    return pytest.param(name, marks=[pytest.mark.slow] if kept_stores.repeats_a_kind(name) else [])
+
+
+@pytest.mark.parametrize("name", [marked(name) for name in kept_stores.kept_names()])
 def test_a_kept_store_opens_verifies_resumes_and_extends(name):
     with kept_stores.unpacked(name) as study:
         written = groups_as_written()
@@ -83,4 +95,16 @@ def test_a_kept_store_opens_verifies_resumes_and_extends(name):
         assert status_of(extended).all()
         assert status_of(extended).size > status_of(resumed).size
         assert_keeps(written, extended, finished_work(written) & in_full_blocks(written))
+        assert soilens.verify(STORE) == []
+
+
+@pytest.mark.parametrize("name", [marked(name) for name in kept_stores.names_with_states()])
+def test_a_kept_store_with_states_goes_on_in_time(name):
+    with kept_stores.unpacked(name) as study:
+        written = groups_as_written()[""]
+        longer = kept_stores.extend_in_time(study)
+        assert (longer.status == 1).all()
+        assert longer.sizes["time"] == written.sizes["time"] + 3
+        for series in ("theta", "snow", "irrigation", "drainage"):
+            assert longer[series].sel(time=written.time).equals(written[series]), series
         assert soilens.verify(STORE) == []
