@@ -15,7 +15,23 @@ from promises.limits import differences
 
 CASES = records.cases_by_topic()
 CORRECTIONS = tomllib.loads(Path(__file__).with_name("corrections.toml").read_text()).get("correction", [])
-DEAREST = set()
+# These take long for what they add to the other cases and to test_stores.py.
+DEAREST = {
+    "0.2.0/best-fit extended",
+    "0.2.0/catchment-by-month extended",
+    "0.2.0/interrupted-emulator extended",
+    "0.2.0/interrupted-in-parts extended",
+    "0.2.0/numerical-error extended",
+    "export_by_year",
+    "figures of a catchment",
+    "inversion: means over pixels",
+    "land: later end",
+    "land: start from a store",
+    "station: best fit with gains",
+    "station: emulator",
+    "station: every other kind",
+    "statistics_by_land_use",
+}
 
 
 def corrected_facts(*case):
