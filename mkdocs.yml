@@ -32,6 +32,7 @@ nav:
       - python.md
       - commands.md
       - store.md
+      - upgrading.md
   - Methods:
       - richards.md
       - three-d.md
