@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from promises import kept_stores, limits
 from promises.bases import CATCHMENT, COLUMN, STEADY, changed, new_folder, run_into_store
+from promises.call_cases import curves_of
 from promises.facts import names_of
 from promises.land_cases import DURNER, KOSUGI, MODIFIED
 
@@ -29,14 +30,7 @@ def hydraulic_models():
     heads, found = [5, -2, -10, -100, -1000], {}
     for kind, layer in {soilens.Kosugi: KOSUGI, soilens.Durner: DURNER, soilens.ModifiedVanGenuchten: MODIFIED}.items():
         soil = kind(**{key: value for key, value in layer.items() if key not in ("top", "model")})
-        found[kind.__name__] = {
-            "soil": soil,
-            "theta": soil.theta(heads),
-            "k": soil.k(heads),
-            "saturation": soil.saturation(heads),
-            "head": soil.head([0.1, 0.3]),
-            "scaled": soil.scaled(2).k(heads),
-        }
+        found[kind.__name__] = curves_of(soil, heads)
     return found
 
 

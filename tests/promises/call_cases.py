@@ -65,6 +65,17 @@ def store(name):
     return stores_in(Path.cwd())[name]
 
 
+def curves_of(soil, heads):
+    return {
+        "soil": soil,
+        "theta": soil.theta(heads),
+        "k": soil.k(heads),
+        "saturation": soil.saturation(heads),
+        "head": soil.head([0.1, 0.3]),
+        "scaled": soil.scaled(2).k(heads),
+    }
+
+
 @case(limits.formula)
 def soils():
     common = {"theta_r": 0.06, "theta_s": 0.42, "alpha": 0.02, "k_s": 15}
@@ -75,14 +86,7 @@ def soils():
         soilens.Gardner(**common),
         soilens.GardnerExponential(**common),
     ):
-        found[type(soil).__name__] = {
-            "soil": soil,
-            "theta": soil.theta(heads),
-            "k": soil.k(heads),
-            "saturation": soil.saturation(heads),
-            "head": soil.head([0.1, 0.3]),
-            "scaled": soil.scaled(2).k(heads),
-        }
+        found[type(soil).__name__] = curves_of(soil, heads)
     return found
 
 
