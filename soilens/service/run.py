@@ -62,8 +62,8 @@ def run(
         nowhere. A function is called instead, with a `Progress` whenever the run advances.
     overwrite
         Start afresh, and replace what the store holds. Only a soilens store is replaced, and only if the study is
-        accepted, does not start from that store, and no other run is writing to it. Results that were opened from
-        the old store must not be used afterwards, unless they were loaded.
+        accepted, does not read from that store, and no other run is writing to it. Results that were opened from
+        the old store cannot be read afterwards, unless they were loaded.
 
     Returns
     -------

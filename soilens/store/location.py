@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -23,8 +24,7 @@ StoreSource: TypeAlias = "str | os.PathLike[str] | Location | xr.Dataset | xr.Da
 """A store's folder or URL, or the results that `soilens.run` or `soilens.open` returned for it."""
 IN_MEMORY = "memory://soilens-"
 """How the URL of a store begins that holds the results of a run without a store."""
-OPENED_SIZES = "soilens_sizes"
-"""The key in the encoding of results that has the sizes of their dimensions when they were opened."""
+_OPENED_COLUMNS = "soilens_columns"  # a key in the encoding of results
 _WRITE_PAUSES = (0.05, 0.5)  # seconds before each further try
 
 
@@ -43,8 +43,8 @@ class Location:
         """The location of a store that a user has named."""
         if isinstance(store, cls):
             return store
-        if isinstance(encoding := getattr(store, "encoding", None), dict):
-            return cls.of(_source_of(encoding, dict(getattr(store, "sizes", {}))))
+        if isinstance(getattr(store, "encoding", None), dict):
+            return cls._of_results(store)
         if isinstance(store, str) and store.startswith(IN_MEMORY):
             return cls(store, "the store in memory")  # the very same object, which keeps that store alive
         name = str(store)
@@ -57,6 +57,24 @@ class Location:
         with suppress(RuntimeError):  # a name such as ~old.zarr, which is no user's home
             folder = folder.expanduser()
         return cls(str(folder.absolute()), name)
+
+    @classmethod
+    def _of_results(cls, results: Any) -> Self:
+        """The store that results were opened from. They must be all of it, and it must still be of the same study."""
+        if "source" not in results.encoding or results.encoding.get(_OPENED_COLUMNS) != _columns_of(results):
+            raise InputError(
+                "this needs a whole store: give its name, or the results just as soilens.run or soilens.open returned "
+                "them, and not a selection or a calculation"
+            )
+        location = cls.of(results.encoding["source"])
+        root = location.read_json("zarr.json")
+        now = root.get("attributes") if isinstance(root, dict) else None
+        if isinstance(now, dict) and now.get("input_values") != results.attrs.get("input_values"):
+            raise InputError(
+                f"{location} has been replaced or has gone on in time since these results were opened, and this needs "
+                "their store. For what it holds now, give its name"
+            )
+        return location
 
     def __str__(self) -> str:
         return self.name
@@ -196,14 +214,16 @@ class Location:
             raise OSError(f"{self}: {error}") from error
 
 
-def _source_of(encoding: dict[str, Any], sizes: dict[str, int]) -> str:
-    """The URL of the store that results were opened from. A part of them does not stand for the whole store."""
-    if "source" not in encoding or encoding.get(OPENED_SIZES) != sizes:
-        raise InputError(
-            "this needs a whole store: give its name, or the results just as soilens.run or soilens.open returned "
-            "them, and not a selection or a calculation"
-        )
-    return encoding["source"]
+def record_source(results: "xr.Dataset | xr.DataTree", location: Location) -> None:
+    """Note in results that have just been opened where they are from, so that they can stand for their store."""
+    results.encoding |= {"source": location.url, _OPENED_COLUMNS: _columns_of(results)}
+
+
+def _columns_of(results: "xr.Dataset | xr.DataTree") -> dict[str, int]:
+    """The size of each dimension, and a checksum of the members: a resampling of those has the same sizes."""
+    sizes = {str(dim): size for dim, size in results.sizes.items()}
+    members = results.coords["member"].values.tobytes() if "member" in results.coords else b""
+    return sizes | {"checksum of the members": zlib.crc32(members)}
 
 
 def _local_sizes(folder: str, prefix: str) -> Iterator[tuple[str, int]]:

@@ -13,7 +13,7 @@ from soilens.errors import InputError
 from soilens.store.arrays import DamagedChunk
 from soilens.store.ensemble_layout import statistics_paths
 from soilens.store.integrity import MEND, refuse_damaged
-from soilens.store.location import OPENED_SIZES, Location, StoreSource
+from soilens.store.location import Location, StoreSource, record_source
 from soilens.store.moments import awaits_merging
 from soilens.store.notebook import note_head_in_displays
 from soilens.store.root import read_attributes
@@ -59,7 +59,7 @@ def open(store: StoreSource, *, lazy: bool = True) -> xr.Dataset | xr.DataTree:
         results = open_ensemble(location, lazy=lazy and not location.is_in_memory)
     if location.is_in_memory:
         results.load()  # an array that is taken from them may outlive the store
-    results.encoding |= {"source": location.url, OPENED_SIZES: dict(results.sizes)}
+    record_source(results, location)
     return results
 
 
@@ -71,12 +71,21 @@ def open_ensemble(location: Location, *, lazy: bool = True) -> xr.Dataset:
     with explaining_damage(location):
         is_unmerged = awaits_merging(location, attributes)
     with _opening(location):
-        dataset = _in_order(xr.open_zarr(location.url, consolidated=False, chunks={} if lazy else None), paths)
+        dataset = _in_order(open_group(location, lazy=lazy), paths)
         dataset = dataset.assign_coords({name: label.compute() for name, label in dataset.coords.items()})
     if is_unmerged or dataset.attrs.get("finished") == 0:  # a run may have begun since the root was read
         for name in statistics_paths(paths):
             blank = dataset[name].copy(data=np.broadcast_to(np.nan, dataset[name].shape))
             dataset[name] = blank.chunk(blank.encoding["preferred_chunks"]) if lazy else blank
+    return dataset
+
+
+def open_group(location: Location, group: str = "", *, lazy: bool = True) -> xr.Dataset:
+    """One group of a store as xarray opens it, with no look for damage."""
+    from soilens.store.replacement import zarr_source  # a summary of totals need not import Zarr
+
+    dataset = xr.open_zarr(zarr_source(location), group=group or None, consolidated=False, chunks={} if lazy else None)
+    dataset.encoding["source"] = location.url
     return dataset
 
 
@@ -110,7 +119,7 @@ def _open_inversion(location: Location, paths: list[str]) -> xr.DataTree:
     groups = {}
     with _opening(location):
         for name in ["", *groups_of(paths)]:
-            group = xr.open_zarr(location.url, group=name or None, consolidated=False, chunks=None)
+            group = open_group(location, name, lazy=False)
             # In format 1, nothing names the sites' coordinates if every parameter is shared.
             group = group.set_coords([key for key, array in group.data_vars.items() if array.dims == ("site",)])
             groups[f"/{name}"] = _in_order(group, [path.removeprefix(f"{name}/") for path in paths])

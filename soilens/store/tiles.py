@@ -9,6 +9,7 @@ import xarray as xr
 from soilens.arrays import Array, Index
 from soilens.store.arrays import StoredArray
 from soilens.store.location import Location
+from soilens.store.reading import open_group
 
 TILE_VALUES = 2**20
 """About the most numbers in a tile."""
@@ -25,7 +26,7 @@ def untouched_arrays(results: xr.Dataset) -> dict[str, tuple[Location, StoredArr
     if not location.exists("status/zarr.json"):  # the results came from another kind of file
         return {}
     found = {}
-    for name, fresh in xr.open_zarr(location.url, consolidated=False, chunks={}).data_vars.items():
+    for name, fresh in open_group(location).data_vars.items():
         is_same = name in results and results[name].chunks and results[name].data.name == fresh.data.name
         if is_same and (stored := StoredArray.read(location, str(name))):
             found[str(name)] = location, stored

@@ -84,8 +84,9 @@ def test_every_function_takes_results_in_memory(nowhere):
     assert soilens.verify(results) == []
     assert soilens.write_report(results) == Path("results.html")
     assert results.attrs["title"] in Path("results.html").read_text()
-    with pytest.raises(soilens.InputError, match="not a selection"):
-        soilens.status(results.isel(member=slice(2)))
+    for members in ([0, 1], [0, 0, 2, 3]):
+        with pytest.raises(soilens.InputError, match="not a selection"):
+            soilens.status(results.isel(member=members))
     with pytest.raises(soilens.InputError, match="cannot be resumed"):
         soilens.run(hupsel(8), results)
 
@@ -119,6 +120,30 @@ def test_overwriting_gives_the_store_of_a_first_run(store, tmp_path):
     assert files_of(store) == files_of(tmp_path / "new.zarr")
 
 
+def test_earlier_results_never_show_the_run_that_replaced_them(made, store, tmp_path):
+    (tmp_path / "link.zarr").symlink_to(store)
+    lazy, unread, loaded = soilens.open(store), soilens.open(store, lazy=False), soilens.open(store).load()
+    mean = lazy.total_drainage.mean()
+    new = soilens.run(small(seed=5, output__state=True), tmp_path / "link.zarr", workers=1, overwrite=True)
+    for read in (mean.compute, unread.load, lambda: soilens.water_balance(lazy)):
+        with pytest.raises(soilens.InputError, match="of an earlier run"):
+            read()
+    with pytest.raises(soilens.InputError, match="has been replaced"):
+        soilens.status(loaded)
+    xr.testing.assert_equal(loaded, soilens.open(made))
+    assert (pickle.loads(pickle.dumps(new)).total_drainage != loaded.total_drainage).all()
+
+
+def test_overwriting_spares_a_store_that_the_study_reads(tmp_path):
+    store = tmp_path / "first.zarr"
+    soilens.run(hupsel(1, forcing__end="2003-04-05"), store, workers=1)
+    before = files_of(store)
+    rain = {"column": "precipitation", "unit": "cm", "cumulative": True, "stamp": "end"}
+    with pytest.raises(soilens.InputError, match="is an input of this study"):
+        soilens.run(loam(forcing={"file": str(store), "precipitation": rain}), store, workers=1, overwrite=True)
+    assert files_of(store) == before
+
+
 def test_overwriting_loses_nothing_when_it_is_refused(store, tmp_path):
     def assert_refused(reason, study, target=store, **options):
         before = files_of(tmp_path)
@@ -141,11 +166,12 @@ def test_overwriting_loses_nothing_when_it_is_refused(store, tmp_path):
 
 
 def test_an_inversion_that_is_refused_late_puts_the_old_store_back(store, tmp_path):
-    before = files_of(tmp_path)
+    before, opened = files_of(tmp_path), soilens.open(store)
     with pytest.raises(soilens.InputError, match="cannot be solved for typical values"):
         soilens.run(small_inversion(solver__max_iterations=1), store, workers=1, overwrite=True)
     assert files_of(tmp_path) == before
     assert list(tmp_path.iterdir()) == [store]
+    assert np.isfinite(opened.total_drainage).all()
 
 
 def test_a_prediction_never_replaces_its_posterior_but_a_run_replaces_an_old_store(tmp_path):
