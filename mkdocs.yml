@@ -15,6 +15,9 @@ nav:
       - clusters.md
   - Reading the results:
       - uncertainty.md
+      - balance.md
+      - gauge.md
+      - judging.md
       - jupyter.md
       - reports.md
       - dashboard.md
@@ -23,10 +26,7 @@ nav:
       - watershed.md
       - soils.md
       - files.md
-      - balance.md
-      - gauge.md
       - inversion.md
-      - judging.md
   - Reference:
       - study.md
       - python.md
