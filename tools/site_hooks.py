@@ -28,6 +28,7 @@ _KEY_TABLE = re.compile(r"<table>\s*<thead>\s*<tr>\s*<th>Key</th>.*?</table>", r
 _sources: dict[str, str] = {}
 """The path in the project of each page that is made from a file outside docs/, by its path in the site."""
 
+
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     """Add every file outside docs/ to which links lead, and the logo."""
     root = _root(config)
@@ -49,6 +50,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
                 unread.append((_sources[uri], page))
     return files
 
+
 def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, **_: Any) -> str:
     """A page's text with its links leading to the site's own files."""
     config.mdx_configs["toc"]["slugify"] = _anchors_as_on_github()
@@ -65,25 +67,31 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, **_: Any) 
 
     return _NUMBERED_ITEM.sub(_indented_by_four, _LINK.sub(relinked, markdown))
 
+
 def on_page_content(html: str, **_: Any) -> str:
     """A page's HTML with each table of study keys marked for the style sheet."""
     return _KEY_TABLE.sub(r'<div class="key-table">\g<0></div>', html)
+
 
 def _indented_by_four(item: re.Match[str]) -> str:
     """An item of a numbered list as MkDocs needs it. For GitHub, three spaces keep a paragraph within the item."""
     return item["first"] + textwrap.indent(item["rest"], " ") if item["first"] else item[0]
 
+
 def _root(config: MkDocsConfig) -> Path:
     return Path(config.docs_dir).parent
+
 
 def _targets(source: str, text: str, root: Path) -> list[str]:
     targets = [_target(source, match["path"], root) for match in _LINK.finditer(text) if match["path"]]
     return [target for target in targets if target]
 
+
 def _target(source: str, link: str, root: Path) -> str | None:
     """The path in the project to which a link in ``source`` leads; None if the project has nothing there."""
     target = posixpath.normpath(posixpath.join(posixpath.dirname(source), link))
     return target if not target.startswith(("..", "/")) and (root / target).exists() else None
+
 
 def _uri(target: str, root: Path) -> str:
     """Where a file or folder of the project is in the site."""
@@ -95,6 +103,7 @@ def _uri(target: str, root: Path) -> str:
         return f"{_PROJECT}/{target}/files.md"
     needs_page = project_pages.is_shown_as_page(root / target) and not target.endswith(".md")
     return f"{_PROJECT}/{target}.md" if needs_page else f"{_PROJECT}/{target}"
+
 
 def _anchors_as_on_github() -> Callable[[str, str], str]:
     """A function that gives each heading of one page its anchor, and numbers those that repeat."""
