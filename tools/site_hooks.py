@@ -19,6 +19,7 @@ from tools import markup, project_pages
 
 _PROJECT = "project"  # the site's folder for what lies outside docs/
 _LOGO = "soilens/dashboard/static/logo.svg"
+_WEIGHT_OUTSIDE_DOCS = 0.1  # in a search, so that a notebook does not come before the page that explains a word
 # Code is matched only so that it is passed over.
 _LINK = re.compile(r"^```.*?^```|`[^`\n]*`|(?<=\]\()(?P<path>(?![a-z]+:)[^)#\s]+)", re.S | re.M)
 _NUMBERED_ITEM = re.compile(r"^```(?s:.*?)^```|^(?P<first>\d\. .*\n)(?P<rest>(?:(?:   .*)?\n)*)", re.M)
@@ -55,6 +56,8 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, **_: Any) 
     config.mdx_configs["toc"]["slugify"] = _anchors_as_on_github()
     own, root = page.file.src_uri, _root(config)
     source = _sources.get(own, f"docs/{own}")
+    if own in _sources:
+        page.meta["search"] = {"boost": _WEIGHT_OUTSIDE_DOCS}
 
     def relinked(match: re.Match[str]) -> str:
         target = _target(source, match["path"], root) if match["path"] else None
