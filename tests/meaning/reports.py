@@ -29,10 +29,11 @@ EVENLY_SPREAD = STEADY | {
 def printed_flux(_):
     """The figures of the flux, by the headings under which ``soilens status`` prints them."""
     lines = command("status", "results.zarr").stdout.splitlines()
-    headings = next(re.split(r"\s{2,}", line.strip()) for line in lines if "95%" in line)
-    cells = next(re.split(r"\s{2,}", line.strip()) for line in lines if "upward flux" in line)
+    headings = next(re.split(r"\s{2,}", line.strip()) for line in lines if "MC error" in line)
+    cells = next(re.split(r"\s{2,}", line.strip()) for line in lines if "upward flux (mm a day)" in line)
     printed = dict(zip(headings, cells[1:], strict=True))
-    return [float(printed[heading]) for heading in ("mean", "sd", "5%", "95%", "MC error")]
+    numbers = [printed["mean"], *printed["90% of members"].split(" to "), printed["MC error"]]
+    return [float(number.replace(",", "")) for number in numbers]
 
 
 # A quarter of the area has a k_s of 10 cm/d, and three quarters have 30. The mean is 25, and 20 without the areas.
@@ -107,12 +108,12 @@ ROWS = [
         expected=Containing("A_k_s: median 200, 5-95% from 110 to 290 cm/d"),
     ),
     Row(
-        "status prints the mean, the sd, the 5% and 95% of the columns and the Monte Carlo error",
+        "status prints the mean, the 5% and 95% of the members and the Monte Carlo error, in mm a day",
         keys=[],
         study=EVENLY_SPREAD,
         run=store,
         read=printed_flux,
-        expected=approx([-100, 100 / sqrt(12), -145, -55, 100 / sqrt(12) / sqrt(1000)], abs=0.2),
+        expected=approx([-1000, -1450, -550, 1000 / sqrt(12) / sqrt(1000)], abs=2),
     ),
     Row(
         "statistics, quantiles and exceedance are weighted by area",
