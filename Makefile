@@ -6,7 +6,7 @@ QUICK_TESTS := tests/test_units.py tests/cli/test_commands.py tests/engine/test_
 	tests/soil/test_rosetta.py tests/study/test_profiles.py tests/importing/test_frame.py \
 	tests/workflows/test_balance.py tests/gauging/test_gauge.py
 
-.PHONY: demo test test-slow test-lowest lint docs reference clean
+.PHONY: demo test test-slow test-lowest test-installs lint docs reference clean
 
 demo: .venv/.installed
 	test -f demo/hupsel.toml || $(BIN)/soilens example hupsel demo
@@ -19,8 +19,8 @@ test: lint
 
 test-slow: .venv/.test-installed
 	.ci/browser
-	$(BIN)/pytest -q -m slow
-	$(MAKE) test-lowest
+	$(BIN)/pytest -q -m slow -n 2 --dist loadfile
+	$(MAKE) test-lowest test-installs
 
 # The lowest version of each dependency that pyproject.toml allows, with a few tests of each part.
 test-lowest: | $(BIN)/pip
@@ -29,6 +29,12 @@ test-lowest: | $(BIN)/pip
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[geo,pet,s3,slurm,tls]' \
 		'pytest>=8.3' 'hypothesis>=6.120'
 	$(LOWEST)/bin/pytest -q $(QUICK_TESTS)
+
+# Every example as a user gets it: from a wheel and from a git URL of the last commit, without any extra.
+test-installs: | $(BIN)/pip
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir .venv/wheel .
+	PYTHON=$(PYTHON) tools/run_examples.sh "$$(ls -t $(CURDIR)/.venv/wheel/soilens-*.whl | head -1)"
+	PYTHON=$(PYTHON) tools/run_examples.sh git+file://$(CURDIR)
 
 lint: .venv/.test-installed
 	$(BIN)/ruff check .

@@ -20,11 +20,15 @@ def gauge(
     area: Annotated[
         str | None, typer.Option(metavar="KM2", help="That the gauge drains; by default the sites'.")
     ] = None,
-    fit: Annotated[str | None, typer.Option(metavar="PERIOD", help="Fit the stores on it, as in 1990/1991.")] = None,
+    fit: Annotated[
+        str | None, typer.Option(metavar="PERIOD", help="Fit the reservoirs on it, as in 1990/1991.")
+    ] = None,
     judge: Annotated[str | None, typer.Option(metavar="PERIOD", help="Score it; by default all the rest.")] = None,
-    fast: Annotated[str | None, typer.Option(metavar="DAYS", help="The fast store's residence time.")] = None,
-    slow: Annotated[str | None, typer.Option(metavar="DAYS", help="The slow store's residence time.")] = None,
-    slow_share: Annotated[float | None, typer.Option(help="Of the drainage that enters the slow store.")] = None,
+    fast: Annotated[str | None, typer.Option(metavar="DAYS", help="The fast reservoir's residence time.")] = None,
+    slow: Annotated[str | None, typer.Option(metavar="DAYS", help="The slow reservoir's residence time.")] = None,
+    slow_share: Annotated[
+        float | None, typer.Option(help="The share of the drainage that enters the slow reservoir.")
+    ] = None,
     year_starts: Annotated[str | None, typer.Option(metavar="MM-DD", help="10-01 gives water years.")] = None,
     scenario: Annotated[
         list[str] | None, typer.Option(metavar="AXIS=VALUE", help="Choose from a sweep. Repeatable.")
@@ -39,7 +43,7 @@ def gauge(
         ),
     ] = None,
 ) -> None:
-    """Compare the area's outflow with a river gauge, through a fast and a slow store."""
+    """Compare the area's outflow with a river gauge, through a fast and a slow reservoir."""
     of_file = options.parse_settings(keys)
     for key in of_file:
         if key in inspect.signature(soilens.gauge).parameters:

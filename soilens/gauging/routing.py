@@ -1,4 +1,4 @@
-"""Two linear stores side by side, which stand for the groundwater and the channels between the soil and a gauge."""
+"""Two linear reservoirs side by side, which stand for the groundwater and the channels between the soil and a gauge."""
 
 import itertools
 from collections.abc import Callable, Mapping

@@ -6,11 +6,10 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from soilens.engine.progress import Progress, describe_progress
 from soilens.errors import InputError
-from soilens.store.notebook import notebook_shell
 
 Listener: TypeAlias = Callable[[Progress], None]
 
@@ -145,3 +144,10 @@ class _TextLine(_Line):
             text = f"\r{text.ljust(self._width)}"
             self._width = len(text.strip())
         print(text, end=end, file=sys.stderr, flush=True)
+
+
+def notebook_shell() -> Any:
+    """IPython's shell if this process is a Jupyter kernel, and otherwise None. IPython is not imported for this."""
+    ipython = sys.modules.get("IPython")
+    shell = ipython.get_ipython() if ipython else None
+    return shell if hasattr(shell, "kernel") else None

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from soilens.analysis.pressure_head import add_pressure_head
+from soilens.display.datasets import extend_notebook_display
 from soilens.errors import InputError
 from soilens.store.arrays import DamagedChunk
 from soilens.store.ensemble_layout import statistics_paths
 from soilens.store.integrity import MEND, refuse_damaged
 from soilens.store.location import Location, StoreSource, record_source
 from soilens.store.moments import awaits_merging
-from soilens.store.notebook import note_head_in_displays
 from soilens.store.root import read_attributes
 from soilens.store.root_file import groups_of
 
@@ -51,7 +51,7 @@ def open(store: StoreSource, *, lazy: bool = True) -> xr.Dataset | xr.DataTree:
     location = Location.of(store)
     attributes = read_attributes(location)
     add_pressure_head()
-    note_head_in_displays()
+    extend_notebook_display()  # which says under results how to get their pressure head
     results: xr.Dataset | xr.DataTree
     if attributes["kind"] == "inversion":
         results = _open_inversion(location, json.loads(attributes["arrays"]))

@@ -61,10 +61,8 @@ def test_a_default_that_another_key_replaces_is_not_filled_in():
 @pytest.mark.parametrize(("heading", "part"), [("roots", parts.Roots), ("top", boundaries.Atmospheric)])
 def test_the_reference_gives_the_declared_defaults(heading, part):
     page = (Path(__file__).parents[2] / "docs/study.md").read_text()
-    section = page.split(f"\n## `[column.{heading}]`\n")[1].split("\n## ")[0]
-    listed = {}
-    for keys, defaults in re.findall(r"^\| (`.*?) \| (.*?) ?\|", section, re.M):
-        listed |= dict(zip(re.findall(r"`(\w+)`", keys), defaults.split(", "), strict=False))
+    section = page.split(f"\n### `[column.{heading}]`\n")[1].split("\n### ")[0]
+    listed = dict(re.findall(r"^\| `(\w+)`\S* \|[^|]*\| ?([^|]*?) \|", section, re.M))
     for name, key in keys_of(part).items():
         if key.default is MISSING:
             assert listed[name] == "needed"
