@@ -9,6 +9,7 @@ from soilens.display import readable
 from soilens.report.answer_page import group_tables
 from soilens.report.content import MOST_TILES, Section
 from soilens.report.ensemble_charts.layers import layers_of
+from soilens.report.sample import MOST_READ
 from soilens.report.selection import (
     count_groups,
     count_scenarios,
@@ -24,6 +25,7 @@ from soilens.report.summary import Summary
 _TOTALS_WITH_FIGURES = 2
 _MAPPED_SCENARIOS, _FEW_SCENARIOS = 12, 4  # with more than a few, only the first total is mapped
 _CLASSES_WITH_PROFILES = 6
+_STATE_READS = 8  # a map cannot do with a sample, so it may read so many times more than another figure
 _SAME = 0.5 * 10.0**-readable.DIGITS  # values within this share of their size read the same
 _GROUP_FIGURES = {"site_class": "classes", "site_land_use": "land_uses"}
 
@@ -107,6 +109,12 @@ def _add_maps_of_state(section: Section, results: xr.Dataset) -> None:
     """Maps of the first profile at the end of the run, at the depth where the sites differ most."""
     names = results_along(results, "time", "depth")
     if not names or "elapsed" in results.coords:
+        return
+    if stored_array(results, names[0]).size > _STATE_READS * MOST_READ:  # a chunk holds all times
+        words = shown_variable(results, names[0]).words
+        section.remarks.append(
+            f"The {words} is too large to be mapped here; soilens.plot maps it at any depth and time."
+        )
         return
     at_end = results[["status", stored_array(results, names[0]).name]].isel(time=-1).compute()
     by_site = stored_array(at_end, names[0])

@@ -162,15 +162,24 @@ def stairs(edges: Positions, heights: Array, label: str) -> Curve:
     return Curve(x, outline, ((np.zeros_like(outline), outline),), label)
 
 
-def running_mean_chart(variable: ShownVariable, running: RunningMean, remark: str) -> Lines:
-    """The mean against the number of solved columns, in the band of its 95% confidence interval."""
+def running_mean_chart(
+    variable: ShownVariable, running: RunningMean, remark: str, *, by_members: bool, in_sets: bool
+) -> Lines:
+    """The mean as a run goes on, in the band of its 95% confidence interval.
+
+    It is drawn against the number of solved columns, or ``by_members`` against that of the whole members once there
+    are two. Saltelli's design has its members ``in_sets``, and then those are counted.
+    """
     history = running.history()
     curves = []
     note = ""
     log_x = False
-    if history.columns.size:
-        curves = [Curve(history.columns, history.mean, (history.interval(),))]
-        log_x = bool(history.columns[-1] > 20 * history.columns[0])
+    counted, x_label = history.columns, "solved columns"
+    if (history.members > 1).any() and (by_members or np.array_equal(history.columns, history.members)):
+        counted, x_label = history.members, "sets of members" if in_sets else "members"
+    if counted.size:
+        curves = [Curve(counted, history.mean, (history.interval(),))]
+        log_x = bool(counted[-1] > 20 * counted[0])
         if np.isnan(history.error).all():
             note = "Of the sites so far. A Monte Carlo error needs two whole members."
         else:
@@ -180,10 +189,11 @@ def running_mean_chart(variable: ShownVariable, running: RunningMean, remark: st
     return Lines(
         title=f"{variable.title}: running mean",
         note=join_sentences(note, remark),
-        x_label="solved columns",
+        x_label=x_label,
         y_label=variable.axis_label,
         curves=curves,
         log_x=log_x,
+        whole_x=True,
     )
 
 

@@ -70,6 +70,8 @@ class Lines:
         The outline of bars that hang from the top of the chart, on a scale of their own, which its label names.
     layers
         Of the soil, from the top down, behind a profile.
+    whole_x
+        Whether x counts something, so that its ticks are whole numbers.
     """
 
     title: str
@@ -85,6 +87,7 @@ class Lines:
     ticks: Ticks | None = None
     rain: Curve | None = None
     layers: Sequence[Layer] = ()
+    whole_x: bool = False
 
 
 @dataclass(frozen=True)

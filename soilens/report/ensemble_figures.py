@@ -173,6 +173,8 @@ def _of_columns(selection: _Selection, figure: str, variable: str | None) -> Cha
         return _DIFFERENCES[figure](results, name, selection.request.baseline, scenario)
     if figure in _MAPS:
         return _MAPS[figure](results, name, scenario)
+    if figure == "convergence":  # it was released with the columns along x
+        return spread.convergence(results.isel(scenario), name, by_members=selection.is_readable)
     return _OF_COLUMNS[figure](results.isel(scenario), name)
 
 

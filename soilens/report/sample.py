@@ -16,6 +16,10 @@ from soilens.report.wording import sample_remark
 
 _MOST_TILES = 256
 _SMALLEST_TILE = 256  # columns
+MOST_READ = 2**26
+"""About the most numbers of one series that a figure reads. A chunk holds all of its columns' times and depths."""
+_FEWEST_MEMBERS = 40  # which give a range of 90%
+_FEWEST_STRIPS = 16  # the sites of a chunk are neighbours, and say little of the others
 
 
 class _Part(NamedTuple):
@@ -70,6 +74,50 @@ class ScenarioSample:
             around = array.isel(member=members, site=sites, missing_dims="ignore").compute()
             values.append(by_member_and_site(around, *inner)[member_of, site_of])
         return np.concatenate(values)
+
+
+def affordable_part(scenario: xr.Dataset, has_members: bool = True) -> tuple[xr.Dataset, str]:
+    """A scenario, or where its series are too large to read a sample of it in whole chunks; and a remark on that.
+
+    The sample has the same sites in each of the first members, so that each member still has a mean over the area.
+    Its areas are those that its sites stand for. Without ``has_members``, only the means over members will be read.
+    """
+    members, sites = scenario.sizes["member"] if has_members else 1, scenario.sizes.get("site", 1)
+    affordable = max(MOST_READ // scenario.sizes["time"], 1)
+    if members * sites <= affordable:
+        return scenario, ""
+    chunks = scenario.status.encoding.get("preferred_chunks", {})
+    part, kept = scenario, 1
+    if has_members:
+        height = chunks.get("member", 1)
+        kept = min(height * math.ceil(max(affordable // sites, _FEWEST_MEMBERS) / height), members)
+        part = scenario.isel(member=slice(kept))
+    if sites > 1 and kept * sites > affordable:
+        part = _some_strips(part, min(chunks.get("site", 1), sites), affordable // kept)
+    taken = [f"{kept:,} of {members:,} members"] if kept < members else []
+    if part.sizes.get("site", 1) < sites:
+        taken.append(f"{part.sizes['site']:,} of {sites:,} sites")
+    if not taken:
+        return scenario, ""
+    return part, f"From a sample of {' and '.join(taken)}; soilens.water_balance reads all."
+
+
+def _some_strips(scenario: xr.Dataset, width: int, most: int) -> xr.Dataset:
+    """About ``most`` sites in strips of this width, chosen by their solved area, with the areas that they stand for."""
+    areas = scenario.area.values * by_member_and_site(scenario.status == Status.SOLVED).any(axis=0)
+    strip_of = np.arange(len(areas)) // width
+    of_strips = np.bincount(strip_of, areas)
+    picks = max(most // width, _FEWEST_STRIPS)
+    if np.count_nonzero(of_strips) <= picks:
+        chosen, factors = np.flatnonzero(of_strips), np.ones(len(of_strips))
+    else:
+        chosen, hits = spread_by_weight(of_strips, picks)
+        factors = np.zeros(len(of_strips))
+        factors[chosen] = hits / of_strips[chosen]
+    if not len(chosen):  # nothing is solved, so there is no chunk to read
+        return scenario
+    weighted = scenario.assign_coords(area=scenario.area * factors[strip_of])
+    return weighted.isel(site=np.flatnonzero(np.isin(strip_of, chosen)))
 
 
 def _tiles(scenario: xr.Dataset, shape: tuple[int, ...]) -> list[tuple[slice, slice]]:

@@ -1,7 +1,5 @@
 """The figures over time that suit an ensemble's run: hours for a storm, months for a season, and years beyond."""
 
-from typing import Literal
-
 import xarray as xr
 
 from soilens.analysis.balance_terms import terms_of
@@ -10,9 +8,9 @@ from soilens.analysis.periods import days_spanned
 from soilens.analysis.thinning import evenly_spaced
 from soilens.display import readable
 from soilens.errors import InputError
+from soilens.report.bar_periods import LEAST_DAYS, Per, periods_in
 from soilens.report.charts import Bars, Chart
 from soilens.report.content import Section
-from soilens.report.ensemble_charts.water import periods_in
 from soilens.report.narrowing import on_own_times
 from soilens.report.selection import first_scenario, keywords_of_scenarios, results_along, shown_variable
 from soilens.report.summary import Summary
@@ -20,7 +18,7 @@ from soilens.report.summary import Summary
 _TERMS_WITH_FIGURES = 2
 _DEPTHS = 3
 _SCENARIOS_APART = 4
-_TWO_YEARS, _TWO_MONTHS = 700, 55  # days, less what the shortest of them lack
+_TWO_YEARS, _TWO_MONTHS = LEAST_DAYS["year"], LEAST_DAYS["month"]
 
 
 def over_time(results: xr.Dataset, answer: Section, totals: list[str], summary: Summary) -> Section:
@@ -72,7 +70,7 @@ def _add_flows(section: Section, answer: Section, results: xr.Dataset, totals: l
         if lead == "yearly":
             for name in terms:
                 section.add_figure(results, "monthly", name)
-    elif lead == "monthly" and results.sizes["time"] > days / 20:  # with monthly output it would repeat the bars
+    elif lead != "hyetograph" and results.sizes["time"] > days / 20:  # with less output it would repeat the bars
         _try_figure(section, results, "hyetograph")
     if days >= _TWO_MONTHS and not has_months and results.time.dtype.kind == "M":
         section.remarks.append(
@@ -98,9 +96,9 @@ def _try_figure(
         return None
 
 
-def _has_periods(results: xr.Dataset, per: Literal["year", "month"]) -> bool:
+def _has_periods(results: xr.Dataset, per: Per) -> bool:
     """Whether the first scenario has several years or months, and output at the start of each."""
     try:
-        return len(periods_in(first_scenario(results)[0], per).edges) > 2
+        return len(periods_in(first_scenario(results)[0], per)[0].edges) > 2
     except InputError:
         return False

@@ -3,29 +3,37 @@
 The caller gives each flow as an `Amount` in mm: the area's mean, with its range over members where that is known.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from soilens.analysis.area_means import range_over_members
+from soilens.analysis.balance_terms import Terms
 from soilens.analysis.periods import Periods
-from soilens.analysis.thinning import evenly_spaced
-from soilens.arrays import Array
+from soilens.analysis.thinning import evenly_spaced, spread_in_time
+from soilens.arrays import Array, Index
+from soilens.clock import days_since
 from soilens.display import readable
 from soilens.display.cells import term_decimals
 from soilens.report.builders import stairs
 from soilens.report.charts import Bars, BarSet, Curve, Lines, Positions, Ticks, Waterfall
 from soilens.report.colours import COLOURS, INK, NEUTRAL, TERM_COLOURS
 from soilens.report.shown import ShownVariable
-from soilens.report.wording import join_sentences, with_units
+from soilens.report.wording import as_sentence, join_sentences, with_units
 
 SUPPLIES = ("precipitation", "irrigation")
 """The terms that bring water from above."""
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _BARS_SIDE_BY_SIDE = 52  # with more, several terms are stacked
+_WHEN_NEGATIVE = {
+    "drainage": "Negative drainage is water that rose from below.",
+    "storage_change": "The storage change is negative because the soil dried.",
+}
 _TICKS = 6
+_STEPS = 800  # the most in a hyetograph
+_UNACCOUNTED = 0.005  # of a balance's largest term. The solver's own balance closes far better
 _FEW_YEARS = 10  # of so many, the 5% and 95% quantiles are the extremes
 
 
@@ -65,10 +73,13 @@ def period_bars(amounts: Sequence[Amount], periods: Periods, per: Literal["year"
     Too many bars of several terms are stacked, without ranges, under a line for the precipitation.
     """
     labels, is_part = list(periods.coords["label"].values), ~periods.coords["complete"].values
-    stacked = len({amount.name for amount in amounts}) > 1 and len(amounts) * len(labels) > _BARS_SIDE_BY_SIDE
+    names = {amount.name for amount in amounts}
+    stacked = len(names) > 1 and len(amounts) * len(labels) > _BARS_SIDE_BY_SIDE
+    # Water that drains has infiltrated before, so the two must not share a stack.
+    sources = (*SUPPLIES, "infiltration") if "drainage" in names else SUPPLIES
     sets, lines, notes = [], [], []
     for amount, (label, colour) in zip(amounts, _legend(amounts), strict=True):
-        if stacked and amount.name in SUPPLIES:
+        if stacked and amount.name in sources:
             colour = INK if amount.name == "precipitation" else colour
             lines.append(Curve(np.arange(len(labels)), amount.mean, label=label, style="marked", colour=colour))
         elif amount.has_range and not stacked:
@@ -119,22 +130,27 @@ def seasonal_cycle(amounts: Sequence[Amount], months: Periods, remark: str = "",
     )
 
 
-def hyetograph(
-    elapsed: Array,
-    dates: NDArray[np.datetime64] | None,
-    rain: Array | None,
-    flows: Sequence[Amount],
-    remark: str = "",
-) -> Lines:
+def hyetograph_edges(times: NDArray[Any]) -> tuple[Index, str]:
+    """The positions among stored times at which a hyetograph's steps end, and a remark if steps are merged."""
+    edges = spread_in_time(times, _STEPS + 1)
+    merged = f"The {len(times) - 1:,} steps are merged into {len(edges) - 1:,}, which lowers peaks."
+    return edges, merged if len(edges) < len(times) else ""
+
+
+def hyetograph(times: NDArray[Any], rain: Array | None, flows: Sequence[Amount], remark: str = "") -> Lines:
     """The rate of the rain, hanging above those of some flows. A storm is drawn in hours and mm/h.
 
     Parameters
     ----------
-    elapsed, dates
-        The ends of some steps, as days since the start of the run, and as dates if it has any.
+    times
+        The ends of some steps, as dates or else as days since the start of the run.
     rain, flows
-        The mm in each step. The rain may be missing.
+        The mm in each step. The rain may be missing, and is left out if none fell.
     """
+    dates = times if times.dtype.kind == "M" else None
+    elapsed = times if dates is None else days_since(times[0], times)
+    if rain is not None and not (rain > 0).any():
+        rain = None
     days = float(elapsed[-1] - elapsed[0])
     rate = readable.rate_unit(days)
     to_rate = rate.factor / readable.MILLIMETRES.factor / np.diff(elapsed)
@@ -169,11 +185,12 @@ def hyetograph(
     )
 
 
-def balance_chart(amounts: Sequence[Amount], signs: Mapping[str, int], units: str, remark: str = "") -> Waterfall:
+def balance_chart(amounts: Sequence[Amount], terms: Terms, units: str, remark: str = "") -> Waterfall:
     """A balance that starts from the rain: each term's bar begins where that of the term before it ends.
 
-    The ``amounts`` have one period, and are in ``units``. ``signs`` has +1 for each inflow, and -1 for each other term.
+    The ``amounts`` are those of the ``terms`` that enter the balance. They have one period, and are in ``units``.
     """
+    signs = {term.name: term.sign for term in terms.present}
     decimals = readable.shared_decimals(amount.mean.item() for amount in amounts)
     in_order = sorted(amounts, key=lambda amount: (-signs[amount.name], place_in_balance(amount.name)))
     shown = [amount for amount in in_order if _is_visible(amount, decimals)]
@@ -186,13 +203,17 @@ def balance_chart(amounts: Sequence[Amount], signs: Mapping[str, int], units: st
         if round(high, own) > round(low, own):
             text += f" ({readable.format_range(low, high, own)})"
         texts.append(text)
-    notes = ["The first bar is the water that came in. Each loss is taken from what is left."]
+    notes = ["The water that came in stands first. Each loss is taken from what is left."]
     if any(text.endswith(")") for text in texts):
         notes.append("In brackets: 90% of the members.")
-    if any(signs[amount.name] < 0 < step for amount, step in zip(shown, steps, strict=True)):
-        notes.append("A negative one gives water back.")
+    given_back = [amount.name for amount, step in zip(shown, steps, strict=True) if signs[amount.name] < 0 < step]
+    notes += dict.fromkeys(_WHEN_NEGATIVE.get(name, "A negative loss gives water back.") for name in given_back)
     if nil := [amount.words for amount in in_order if not _is_visible(amount, decimals) and amount.mean.item() != 0]:
         notes.append(f"Too small to show: {', '.join(nil)}.")
+    flows = np.nan_to_num([signs[amount.name] * amount.mean.item() for amount in amounts])
+    if abs(flows.sum()) > _UNACCOUNTED * np.abs(flows).max():
+        notes.append(f"These terms leave {readable.format_value(flows.sum())} {units} unaccounted for.")
+    notes += map(as_sentence, terms.remarks)
     return Waterfall(
         title="Water balance",
         note=join_sentences(*notes, remark),
@@ -235,7 +256,7 @@ def _over_years(values: Array) -> Array:
 
 def _year_ticks(labels: Sequence[str]) -> Ticks:
     """Every year, or those whose number is a multiple of 2, 5, 10 and so on."""
-    years = np.array([int(label.partition("/")[0]) for label in labels])
+    years = np.array([int(label.removeprefix("year ").partition("/")[0]) for label in labels])
     step = next((step for step in (1, 2, 5, 10, 20, 50, 100, 200) if len(years) <= _TICKS * step), 500)
     positions = np.flatnonzero(years % step == 0)
     return positions.astype(float), [labels[at] for at in positions.tolist()]

@@ -43,7 +43,9 @@ def add_distribution(refresh: Refresh, totals: LiveTotals, chosen: ShownVariable
     means = totals.means(refresh, chosen, refresh.scenario)
     provisional = "Until the run has ended, a site with failed columns counts for less." if means.is_provisional else ""
     remark = join_sentences(remark_on(variable, means), provisional, refresh.which_scenario)
-    chart = builders.running_mean_chart(variable, means.running, remark)
+    chart = builders.running_mean_chart(
+        variable, means.running, remark, by_members=refresh.is_answer, in_sets=store.sets is not None
+    )
     curves = [Curve(own.x, factor * own.y, [tuple(factor * np.array(own.bands[0]))]) for own in chart.curves]
     refresh.page.charts["mean"] = replace(chart, curves=curves)
 

@@ -14,7 +14,7 @@ from soilens.report import builders
 from soilens.report.builders import Along
 from soilens.report.charts import Curve, Lines, Positions
 from soilens.report.ensemble_charts.layers import layers_of
-from soilens.report.sample import ScenarioSample
+from soilens.report.sample import MOST_READ, ScenarioSample
 from soilens.report.selection import (
     OVERLAID_SCENARIOS,
     by_member_and_site,
@@ -69,6 +69,10 @@ def _series(results: xr.Dataset, name: str, along: Along, title: str) -> Lines:
     curves = []
     undefined = []
     sampled = ""
+    # A profile at one time is small, but its chunks hold all times.
+    most_columns = min(
+        _SAMPLE_VALUES // (len(points) * len(scenarios)), MOST_READ // _values_in_a_column(results, name)
+    )
     for label, scenario in scenarios.items():
         if along == "time":
             x = _own_times(scenario).values
@@ -79,7 +83,7 @@ def _series(results: xr.Dataset, name: str, along: Along, title: str) -> Lines:
         if from_moments:
             curve, left_out, sampled = _envelope(scenario, name, along, x)
         else:
-            sample = ScenarioSample(scenario, _SAMPLE_VALUES // (len(points) * len(scenarios)))
+            sample = ScenarioSample(scenario, max(most_columns, 1))
             curve, left_out = builders.fan_curve(variable, x, sample.read(scenario[name], along), sample.weights)
             sampled = sample.remark
         curves.append(replace(curve, label=label))
@@ -97,6 +101,12 @@ def _series(results: xr.Dataset, name: str, along: Along, title: str) -> Lines:
     )
 
 
+def _values_in_a_column(results: xr.Dataset, name: str) -> int:
+    """How many numbers must be read to get at any one of a column's, whatever has been selected of them."""
+    chunks = stored_array(results, name).encoding.get("preferred_chunks", {})
+    return int(chunks.get("time", 1) * chunks.get("depth", 1))
+
+
 def _own_times(scenario: xr.Dataset) -> xr.DataArray:
     """A scenario's times. In a sweep whose scenarios differ in length, they are days, and NaN after its end."""
     return scenario["elapsed" if "elapsed" in scenario else "time"]
@@ -106,8 +116,9 @@ def _envelope(scenario: xr.Dataset, name: str, along: Along, x: Positions) -> tu
     """The curve of a variable of which each site has only statistics, with remarks on columns and on sites left out."""
     sites = scenario.sizes.get("site", 1)
     weights = np.atleast_1d(weights_of(scenario).values)
-    if sites * len(x) > _SAMPLE_VALUES:
-        chosen, picks = spread_by_weight(scenario.area.values, _SAMPLE_VALUES // len(x))
+    most = max(min(_SAMPLE_VALUES // len(x), MOST_READ // _values_in_a_column(scenario, name)), 1)
+    if sites > most:
+        chosen, picks = spread_by_weight(scenario.area.values, most)
         scenario = scenario.isel(site=chosen)
         weights = weights[chosen] / scenario.area.values * picks
 

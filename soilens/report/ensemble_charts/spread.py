@@ -43,17 +43,20 @@ def histogram(results: xr.Dataset, name: str) -> Lines:
     return builders.histogram_chart(shown_variable(results, name), groups, remark, by_area="site" in results.dims)
 
 
-def convergence(results: xr.Dataset, name: str) -> Lines:
-    """A variable's mean as more and more members are counted."""
+def convergence(results: xr.Dataset, name: str, by_members: bool = False) -> Lines:
+    """A variable's mean as more and more members come in, against their number or that of their columns."""
     scenario, remark = first_scenario(results)
     values = by_member_and_site(per_column(scenario, name))
     solved = by_member_and_site(scenario.status == Status.SOLVED)
     defined = np.isfinite(values)
     sites = SiteMeans.of(len(solved), solved.sum(axis=0), defined.sum(axis=0), values.sum(axis=0, where=defined))
-    running = RunningMean(sets=sets_of(scenario))
+    sets = sets_of(scenario)
+    running = RunningMean(sets=sets)
     running.add(0, values, np.atleast_1d(weights_of(scenario).values), (solved, sites) if sites else None)
     remark = join_sentences(undefined_in(scenario, name, MEAN_IS_BIASED), remark)
-    return builders.running_mean_chart(shown_variable(results, name), running, remark)
+    return builders.running_mean_chart(
+        shown_variable(results, name), running, remark, by_members=by_members, in_sets=sets is not None
+    )
 
 
 def classes(results: xr.Dataset, name: str) -> Ranges:

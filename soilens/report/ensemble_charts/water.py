@@ -4,36 +4,28 @@ Each but the balance takes the name of one term, which it draws for a few scenar
 first scenario.
 """
 
-import re
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from soilens.analysis.balance_terms import Term, Terms, terms_of
-from soilens.analysis.periods import Periods, periods_of
-from soilens.analysis.recorded import year_start_of
-from soilens.analysis.thinning import spread_in_time
+from soilens.analysis.periods import days_spanned
 from soilens.arrays import Index
-from soilens.clock import YearStart, days_since
 from soilens.column.solution import Status
 from soilens.display import readable
 from soilens.errors import InputError, suggest
 from soilens.report import water_builders
+from soilens.report.bar_periods import Per, periods_in, year_start
 from soilens.report.charts import Bars, Lines, Waterfall
+from soilens.report.main_flows import carrying_water, closing, main_flows
 from soilens.report.narrowing import on_own_times
+from soilens.report.sample import affordable_part
 from soilens.report.selection import OVERLAID_SCENARIOS, first_scenario, scenarios_of
-from soilens.report.water_builders import SUPPLIES, Amount
-from soilens.report.wording import as_sentence, join_sentences
+from soilens.report.water_builders import Amount
+from soilens.report.wording import join_sentences
 from soilens.store.tiles import TileReader, untouched_arrays
 from soilens.workflows.amounts import Amounts
-
-_STEPS = 800  # of a hyetograph
-_SMALL = 0.002  # a flow below this share of the largest is no main term
-_UNACCOUNTED = 0.005  # of the largest term. The solver's own balance closes far better
-_LOSSES = ("evapotranspiration", "runoff", "drain_outflow", "drainage")
-_OF_A_STORM = ("infiltration", "runoff", "drain_outflow", "drainage")
 
 
 def balance(results: xr.Dataset, unit: readable.Unit, *, from_series: bool, remark: str = "") -> Waterfall:
@@ -42,21 +34,15 @@ def balance(results: xr.Dataset, unit: readable.Unit, *, from_series: bool, rema
     if "storage_change" in scenario and scenario.storage_change.isnull().all():
         scenario = scenario.drop_vars("storage_change")  # it is only that of another solver in the sweep
     terms = terms_of(scenario, from_series)
-    closing = [term for term in terms.present if term.sign]
     if from_series and terms.lacking:
         raise InputError(
             f"a period's balance needs the series of {', '.join(terms.lacking)}, which the store lacks. Add them to "
             "output.variables, or draw the balance of the whole run"
         )
     edges = np.array([0, scenario.sizes["time"] - 1]) if from_series else None
-    amounts = _read(scenario, closing, edges, unit.factor)
-    means = np.nan_to_num([amount.mean.item() for amount in amounts])
-    residual = float(means @ [term.sign for term in closing])
-    remarks = [*map(as_sentence, terms.remarks), remark, _shortcomings(scenario, closing), which_scenario]
-    if abs(residual) > _UNACCOUNTED * np.abs(means).max():
-        remarks.insert(0, f"These terms leave {readable.format_value(residual)} {unit.words} unaccounted for.")
-    signs = {term.name: term.sign for term in closing}
-    return water_builders.balance_chart(amounts, signs, unit.words, join_sentences(*remarks))
+    amounts = _read(scenario, closing(terms), edges, unit.factor)
+    remark = join_sentences(remark, _shortcomings({"": scenario}, closing(terms)), which_scenario)
+    return water_builders.balance_chart(amounts, terms, unit.words, remark)
 
 
 def yearly(results: xr.Dataset, name: str | None) -> Bars:
@@ -72,52 +58,38 @@ def monthly(results: xr.Dataset, name: str | None) -> Bars:
 def seasonal(results: xr.Dataset, name: str | None) -> Lines:
     """The mean mm of each calendar month."""
     scenarios, remark = _scenarios(results, name)
-    months = periods_in(next(iter(scenarios.values())), "month")
+    months, _ = periods_in(next(iter(scenarios.values())), "month")
     if (whole := int(months.coords["complete"].sum())) < 12:
         raise InputError(f"a seasonal cycle needs 12 whole months, and these results have {whole}. Draw 'monthly'")
-    amounts, shortcomings = _flows(scenarios, name, months.edges, (*SUPPLIES, *_LOSSES), has_ranges=False)
-    first_month = (year_start_of(results.attrs) or YearStart()).month
-    return water_builders.seasonal_cycle(amounts, months, join_sentences(shortcomings, remark), first_month)
+    amounts, shortcomings = _flows(scenarios, name, months.edges, has_ranges=False)
+    remark = join_sentences(shortcomings, remark)
+    return water_builders.seasonal_cycle(amounts, months, remark, year_start(results).month)
 
 
 def hyetograph(results: xr.Dataset, name: str | None) -> Lines:
-    """The rate of the rain above those of a storm's infiltration and runoff, or of a longer run's losses."""
+    """The rate of the rain above those of a storm's infiltration and runoff, or of a longer run's main flows."""
     scenarios, remark = _scenarios(results, name)
     first = next(iter(scenarios.values()))
-    edges = spread_in_time(first.time.values, _STEPS + 1)
-    times = first.time.values[edges]
-    dates = times if times.dtype.kind == "M" else None
-    elapsed = times if dates is None else days_since(times[0], times)
-    is_storm = readable.is_storm(elapsed[-1] - elapsed[0])
-    flows, shortcomings = _flows(scenarios, name, edges, _OF_A_STORM if is_storm else _LOSSES)
-    remarks = [shortcomings, remark]
-    if len(edges) < first.sizes["time"]:
-        remarks.append(f"The {first.sizes['time'] - 1:,} steps are merged into {len(edges) - 1:,}, which lowers peaks.")
+    edges, merged = water_builders.hyetograph_edges(first.time.values)
+    flows, shortcomings = _flows(scenarios, name, edges, is_storm=readable.is_storm(days_spanned(first)))
+    remarks = [shortcomings, remark, merged]
 
-    rain = None
-    if terms := [term for term in _series_terms(first).present if term.name == "precipitation"]:
-        rain, *others = (_read(scenario, terms, edges)[0].mean for scenario in scenarios.values())
-        if any(not np.allclose(other, rain, rtol=1e-3, equal_nan=True) for other in others):
-            remarks.append(f"The rain is that of {next(iter(scenarios))}.")
-    if rain is not None and not (rain > 0).any():
-        rain = None
-    return water_builders.hyetograph(elapsed, dates, rain, flows, join_sentences(*remarks))
+    rains = [flow for flow in flows if flow.name == "precipitation"]
+    if name is None:
+        flows = [flow for flow in flows if flow.name != "precipitation"]
+    elif not rains and any(term.name == "precipitation" for term in _series_terms(first).present):
+        rains, _ = _flows(scenarios, "precipitation", edges)
+    if any(not np.allclose(other.mean, rains[0].mean, rtol=1e-3, equal_nan=True) for other in rains[1:]):
+        remarks.append(f"The rain is that of {rains[0].scenario}.")
+    rain = rains[0].mean if rains else None
+    return water_builders.hyetograph(first.time.values[edges], rain, flows, join_sentences(*remarks))
 
 
-def periods_in(scenario: xr.Dataset, per: Literal["year", "month"]) -> Periods:
-    """The years or the months of a scenario, or an error that says why the store's times do not give them."""
-    try:
-        return periods_of(scenario, 1 if per == "month" else 12, year_start_of(scenario.attrs) or YearStart())
-    except InputError as error:
-        cause = re.sub(r'[.;] per = "run" works.*', "", str(error))  # which is advice on `soilens.water_balance`
-        raise InputError(f"{cause}. The figures 'balance' and 'hyetograph' work with these results") from None
-
-
-def _bars(results: xr.Dataset, name: str | None, per: Literal["year", "month"]) -> Bars:
+def _bars(results: xr.Dataset, name: str | None, per: Per) -> Bars:
     scenarios, remark = _scenarios(results, name)
-    periods = periods_in(next(iter(scenarios.values())), per)
-    amounts, shortcomings = _flows(scenarios, name, periods.edges, (*SUPPLIES, *_LOSSES))
-    return water_builders.period_bars(amounts, periods, per, join_sentences(shortcomings, remark))
+    periods, on_periods = periods_in(next(iter(scenarios.values())), per)
+    amounts, shortcomings = _flows(scenarios, name, periods.edges)
+    return water_builders.period_bars(amounts, periods, per, join_sentences(on_periods, shortcomings, remark))
 
 
 def _scenarios(results: xr.Dataset, name: str | None) -> tuple[dict[str, xr.Dataset], str]:
@@ -139,36 +111,36 @@ def _series_terms(scenario: xr.Dataset) -> Terms:
 
 
 def _flows(
-    scenarios: dict[str, xr.Dataset], name: str | None, edges: Index, main: Sequence[str], has_ranges: bool = True
+    scenarios: Mapping[str, xr.Dataset],
+    name: str | None,
+    edges: Index,
+    *,
+    is_storm: bool = False,
+    has_ranges: bool = True,
 ) -> tuple[list[Amount], str]:
-    """The named term in each scenario, or else those of the ``main`` terms that carry water; and a remark."""
+    """The named term in each scenario, or else the main ones that carry water; and a remark."""
     first = next(iter(scenarios.values()))
-    terms = _series_terms(first)
-    present = {term.name: term for term in terms.present}
-    if name is not None:
+    of_series = _series_terms(first)
+    if name is None:
+        chosen, lacking = main_flows(terms_of(first, from_series=False), of_series, is_storm)
+        if not chosen:
+            raise InputError(
+                "the store has no series of the main flows; add them to output.variables, or draw 'balance'"
+            )
+    else:
         name = name.removeprefix("total_")
+        present = {term.name: term for term in of_series.present}
         if name not in present:
             known = suggest(name, present) if present else "Add it to output.variables"
             raise InputError(f"these results have no series of a term '{name}' of the water balance. {known}")
-        chosen = [present[name]]
-        amounts = [_read(own, chosen, edges)[0]._replace(scenario=label) for label, own in scenarios.items()]
-        return amounts, _shortcomings(first, chosen, has_ranges)
+        chosen, lacking = [present[name]], ""
 
-    names = list(main)
-    whole = {term.name: term for term in terms_of(first, from_series=False).present}
-    if "evapotranspiration" in names and "evapotranspiration" in whole and "evapotranspiration" not in present:
-        names = [*(own for own in names if own != "evapotranspiration"), *whole["evapotranspiration"].series]
-    if "drainage" not in whole and "infiltration" not in names:  # a storm's solver follows the water no further
-        names.append("infiltration")
-    chosen = [present[own] for own in sorted(names, key=water_builders.place_in_balance) if own in present]
-    if not chosen:
-        raise InputError("the store has no series of the main flows; add them to output.variables, or draw 'balance'")
-    amounts = _read(first, chosen, edges)
-    sizes = np.array([np.nansum(np.abs(amount.mean)) for amount in amounts])
-    lacking = [own.replace("_", " ") for own in names if own in whole and own not in present]
-    remark = f"The store has no series of {', '.join(lacking)}." if lacking else ""
-    amounts = [amount for amount, size in zip(amounts, sizes, strict=True) if size >= _SMALL * sizes.max()]
-    return amounts, join_sentences(remark, _shortcomings(first, chosen, has_ranges))
+    amounts = []
+    for label, scenario in scenarios.items():
+        part, sampled = affordable_part(scenario, has_members=not _from_means(chosen))
+        amounts += [amount._replace(scenario=label) for amount in _read(part, chosen, edges)]
+    remark = join_sentences(lacking, _shortcomings(scenarios, chosen, has_ranges), sampled)
+    return carrying_water(amounts) if name is None else amounts, remark
 
 
 def _read(
@@ -187,11 +159,13 @@ def _from_means(terms: Sequence[Term]) -> bool:
     return any(name.endswith("_mean") for term in terms for name in term.parts)
 
 
-def _shortcomings(scenario: xr.Dataset, terms: Sequence[Term], has_ranges: bool = True) -> str:
+def _shortcomings(scenarios: Mapping[str, xr.Dataset], terms: Sequence[Term], has_ranges: bool = True) -> str:
     """The remarks that columns are not solved, and that a figure which ``has_ranges`` lacks them."""
     remarks = []
-    if unsolved := int((scenario.status != Status.SOLVED).sum()):
-        remarks.append(f"{unsolved:,} of {scenario.status.size:,} columns are not solved, and are left out.")
+    for label, scenario in scenarios.items():
+        if unsolved := int((scenario.status != Status.SOLVED).sum()):
+            columns = f"columns of {label}" if label else "columns"
+            remarks.append(f"{unsolved:,} of {scenario.status.size:,} {columns} are not solved, and are left out.")
     if has_ranges and _from_means(terms) and scenario.sizes["member"] > 1:
         remarks.append("The store keeps only statistics, which give no range over members.")
     return join_sentences(*remarks)

@@ -7,6 +7,7 @@ import warnings
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -67,10 +68,10 @@ def size_of(chart: Chart) -> tuple[float, float]:
 
 def draw_caption(chart: Chart, ax: Axes) -> None:
     """Write a chart's title above the axes, and its note in small type between the two."""
-    inches = ax.bbox.width / ax.figure.dpi
-    lines = textwrap.wrap(chart.note, max(int(inches * 17), 30))  # about 17 characters fit in an inch
-    title = "\n".join(map(literal, textwrap.wrap(chart.title, max(int(inches * 11), 30), max_lines=3)))
-    ax.set_title(title, loc="left", pad=6 + 10 * len(lines))
+    inches = _caption_width(ax) / ax.figure.dpi
+    lines = textwrap.wrap(chart.note, max(int(inches * 16), 20))  # about 16 characters fit in an inch
+    title = "\n".join(map(literal, textwrap.wrap(chart.title, max(int(inches * 10.5), 16), max_lines=4)))
+    ax.set_title(title, loc="left", pad=6 + (4 + 10 * len(lines) if lines else 0))
     ax.annotate(
         "\n".join(literal(line, 400) for line in lines),
         (0, 1),
@@ -79,8 +80,21 @@ def draw_caption(chart: Chart, ax: Axes) -> None:
         textcoords="offset points",
         va="bottom",
         fontsize=8,
+        linespacing=1.2,
         color=MUTED,
     )
+
+
+def _caption_width(ax: Axes) -> float:
+    """The pixels that a caption may take. A layout will narrow the axes later, to make room for the rows' names."""
+    place, names = ax.get_subplotspec(), ax.yaxis.get_tightbbox()
+    if place is None or names is None or ax.figure.figure.get_layout_engine() is None:
+        return ax.bbox.width
+    place = place.get_topmost_subplotspec()
+    grid = place.get_gridspec()
+    ratios = np.array(grid.get_width_ratios())
+    share = ratios[place.colspan].sum() / ratios.sum()
+    return min(ax.bbox.width, 0.97 * share * ax.figure.bbox.width - (ax.bbox.x0 - names.x0))
 
 
 def as_svg(chart: Chart, small: bool = False) -> str:

@@ -52,6 +52,8 @@ def draw_lines(chart: Lines, ax: Axes) -> None:
     elif chart.log_x:
         ax.set_xscale("log")
         mark_log_axis(along, *ax.get_xlim())
+    elif chart.whole_x:
+        along.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     elif drawn and drawn.x.dtype.kind == "M":
         ax.xaxis_date()
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
