@@ -19,6 +19,7 @@ from soilens.report.selection import GROUPS
 MOST_ROWS = 120
 MOST_TILES = 4
 _SAME = 1e-5  # values within this share of their size, or of 1 if they are tiny, look the same
+_FLAT = 0.003  # of a figure's height
 _NARROW_CHARACTERS = 58  # fit across a table in a window of 480 px
 
 
@@ -138,8 +139,14 @@ def _is_constant(chart: Chart, drawn: list[Array]) -> bool:
         # Beside the maps of other scenarios, one of a single colour says something.
         return chart.ends is None and _are_same(chart.values)
     if isinstance(chart, Lines) and all(len(values) > 1 for values in drawn):
-        return all(map(_are_same, drawn)) and not chart.rain
+        return all(_are_same(values) or _looks_flat(values, drawn) for values in drawn) and not chart.rain
     return _are_same(np.concatenate([[0.0], *drawn]))
+
+
+def _looks_flat(line: Array, drawn: list[Array]) -> bool:
+    """Whether a line moves by less than its own thickness, on an axis that holds all that is ``drawn``."""
+    everything = np.concatenate(drawn)
+    return bool(np.isfinite(everything).all() and np.ptp(line) < _FLAT * np.ptp(everything))
 
 
 def _are_same(values: Array) -> bool:

@@ -17,11 +17,15 @@ from soilens.report.selection import shown_variable
 def run_lengths(results: xr.Dataset) -> xr.DataArray:
     """The days that each scenario lasts, along the sweep's axes if they may differ. They are NaN in steady flow."""
     axes = axes_of(results)
-    if axes and "elapsed" in results.coords and "time" in results.dims:
-        return results.elapsed.max("time").reset_coords(drop=True)
-    if axes and "time" not in results.dims and "time_reached" in results:
+    has_own_times = "elapsed" in results.coords and "time" in results.dims
+    lengths = results.elapsed.max("time").reset_coords(drop=True) if has_own_times else xr.DataArray(np.nan)
+    # The totals are those of the whole run, though a user may have cut the times short.
+    if axes and "time_reached" in results and (has_own_times or "time" not in results.dims):
         reached = results.time_reached.where(results.status == Status.SOLVED)
-        return reached.max([dim for dim in reached.dims if dim not in axes]).reset_coords(drop=True)
+        longest = reached.max([dim for dim in reached.dims if dim not in axes]).reset_coords(drop=True)
+        return longest.compute().fillna(lengths)
+    if axes and has_own_times:
+        return lengths
     return xr.DataArray(days_of(results.isel(dict.fromkeys(axes, 0))))
 
 

@@ -17,10 +17,18 @@ from soilens.report.charts import Chart, Lines
 from soilens.report.ensemble_charts import differences, maps, sensitivity, series, spread, water
 from soilens.report.original import drawable_variables, original_chart
 from soilens.report.request import Request
-from soilens.report.selection import GROUPS, chosen_variable, scenario_label, shown_variable, variables_of
+from soilens.report.selection import (
+    GROUPS,
+    chosen_variable,
+    first_scenario,
+    scenario_label,
+    shown_variable,
+    variables_of,
+)
 from soilens.report.undefined import with_undefined_counts
 from soilens.report.wording import as_sentence, format_coordinate, join_sentences
 
+_MOST_OF_THE_RUN = 0.999  # the stored times span more, unless a user has cut them
 _SERIES: dict[str, Callable[[xr.Dataset, str], Lines]] = {"fan": series.fan, "profile": series.profile}
 _OF_COLUMNS: dict[str, Callable[[xr.Dataset, str], Chart]] = {
     "histogram": spread.histogram,
@@ -139,7 +147,10 @@ def _of_water(selection: _Selection, figure: str, variable: str | None) -> Chart
     own = selection.lengths.isel(dict.fromkeys(selection.lengths.dims, 0) | selection.scenario, missing_dims="ignore")
     unit = readable.total_unit(float(own), among=conversion.extremes_of(selection.lengths))
     remark = readable.part_year_remark(float(own)) if unit.is_yearly else ""
-    return water.balance(selection.results, unit, from_series=selection.request.period is not None, remark=remark)
+    from_series = selection.request.period is not None
+    if not from_series and days_spanned(first_scenario(selection.results)[0]) < _MOST_OF_THE_RUN * float(own):
+        remark = join_sentences("Of the whole run, though its times were cut; period= selects a part of it.", remark)
+    return water.balance(selection.results, unit, from_series=from_series, remark=remark)
 
 
 def _of_series(selection: _Selection, figure: str, variable: str | None) -> Lines:
@@ -169,6 +180,11 @@ def _of_columns(selection: _Selection, figure: str, variable: str | None) -> Cha
         results = conversion.converted(results, name, lengths)
         if shown_variable(results, name).is_amount and selection.request.period is not None:
             selection.remarks.append(readable.part_year_remark(selection.days))
+        shortest, longest = conversion.extremes_of(lengths)
+        is_sum = shown_variable(results, name).is_amount and not readable.total_unit(shortest).is_yearly
+        if is_sum and shortest < _MOST_OF_THE_RUN * longest:
+            spans = " to ".join(map(readable.format_duration, (shortest, longest)))
+            selection.remarks.append(f"The scenarios last from {spans}, and each total is that of its own run.")
     if figure in _DIFFERENCES:
         return _DIFFERENCES[figure](results, name, selection.request.baseline, scenario)
     if figure in _MAPS:

@@ -18,8 +18,8 @@ _MOST_TILES = 256
 _SMALLEST_TILE = 256  # columns
 MOST_READ = 2**26
 """About the most numbers of one series that a figure reads. A chunk holds all of its columns' times and depths."""
-_FEWEST_MEMBERS = 40  # which give a range of 90%
-_FEWEST_STRIPS = 16  # the sites of a chunk are neighbours, and say little of the others
+_FEWEST_MEMBERS = 20  # which give a range of 90%
+_FEWEST_STRIPS = 32  # the sites of a chunk are neighbours, and say little of the others
 
 
 class _Part(NamedTuple):
@@ -99,7 +99,7 @@ def affordable_part(scenario: xr.Dataset, has_members: bool = True) -> tuple[xr.
         taken.append(f"{part.sizes['site']:,} of {sites:,} sites")
     if not taken:
         return scenario, ""
-    return part, f"From a sample of {' and '.join(taken)}; soilens.water_balance reads all."
+    return part, f"From a sample of {' and '.join(taken)}, so it may differ from the tables, which use all."
 
 
 def _some_strips(scenario: xr.Dataset, width: int, most: int) -> xr.Dataset:

@@ -68,6 +68,56 @@ def test_yearly_bars_have_the_range_of_the_members_and_mark_part_years(results):
         np.testing.assert_allclose([own.values, own.low, own.high], mean_and_range(mm))
 
 
+def test_years_begin_at_the_nearest_stored_times_and_say_so(results):
+    late = results.assign_coords(time=results.time + np.timedelta64(3, "D"))
+    bars = chart(late, "yearly", "drainage")
+    np.testing.assert_allclose(bars.sets[0].values, chart(results, "yearly", "drainage").sets[0].values)
+    assert (bars.labels, bars.is_part.tolist()) == (["2002", "2003", "2004"], [True, False, True])
+    assert "up to 3 days off" in bars.note
+    with pytest.raises(soilens.InputError, match="too coarse"):
+        chart(results.assign_coords(time=results.time + np.timedelta64(12, "D")), "yearly")
+
+
+def test_a_run_without_dates_counts_its_years(results):
+    now = results.sel(rain="now").isel(time=slice(26))
+    bars = chart(now.assign_coords(time=np.arange(26) * 365.25 / 12), "yearly", "drainage")
+    assert (bars.labels, bars.is_part.tolist()) == (["year 1", "year 2", "year 3"], [False, False, True])
+    mm = 10 * np.diff(now.drainage.values[..., [0, 12, 24, 25]])
+    np.testing.assert_allclose(bars.sets[0].values, mean_and_range(mm)[0])
+
+
+def test_bars_name_the_failures_of_every_scenario(results):
+    status = results.status.copy()
+    status[1, 0, 2] = 2
+    assert "1 of 12 columns of wet are not solved" in chart(results.assign(status=status), "yearly", "drainage").note
+
+
+def test_the_bars_of_a_large_store_rest_on_a_sample_by_area(results, monkeypatch):
+    monkeypatch.setattr("soilens.report.sample.MOST_READ", 1)
+    now = results[[name for name in results if name in ("status", "drainage") or name.startswith("total_")]]
+    large = now.sel(rain="now").isel(member=np.arange(40) % 4, site=np.repeat([0, 2], 128))
+    large = large.assign(drainage=large.drainage * large.area)  # so that a wrong weight shows
+    large.status.encoding["preferred_chunks"] = {"member": 4, "site": 2}
+    bars = chart(large, "yearly", "drainage")
+    assert "a sample of 20 of 40 members and 64 of 256 sites" in bars.note
+    mm = mm_between(large.drainage, ["2002-03-15", "2003-01-01", "2004-01-01", "2004-08-31"])
+    np.testing.assert_allclose(bars.sets[0].values, mean_and_range(mm, large.area.values)[0], rtol=0.03)
+
+
+def test_totals_are_those_of_the_run_when_a_user_cuts_the_times(results):
+    assert "Of the whole run" in chart(results.sel(time="2003"), "balance").note
+    assert "Of the whole run" not in chart(results, "balance").note
+    elapsed = np.tile((results.time - results.time[0]).values / np.timedelta64(1, "D"), (2, 1))
+    uneven = results.assign_coords(elapsed=(("rain", "time"), elapsed)).isel(time=slice(20))
+    np.testing.assert_allclose(*(chart(own, "difference", "total_drainage").values for own in (uneven, results)))
+
+
+def test_the_running_mean_of_a_report_counts_members(results):
+    released, read = (chart(results, "convergence", **more) for more in ({}, {"units": "readable"}))
+    assert (released.x_label, released.curves[0].x.tolist()) == ("solved columns", [3, 6, 9, 12])
+    assert (read.x_label, read.curves[0].x.tolist()) == ("members", [1, 2, 3, 4])
+
+
 def test_many_bars_are_stacked_under_the_rain(results):
     bars = chart(results, "monthly", rain="wet")
     assert bars.stacked
@@ -223,6 +273,16 @@ def test_the_sensitivity_says_what_is_unexplained(shower):
     rows = chart(shower, "sensitivity", "total_runoff")
     explained = soilens.sensitivity(shower.sel(period="first"), "total_runoff").first_order.sum()
     assert (rows.labels[-1], rows.values[-1]) == ("unexplained", pytest.approx(100 * (1 - explained)))
+
+
+def test_a_caption_fits_between_its_title_and_narrow_axes(shower):
+    figure = Figure((7, 3.5), layout="constrained")
+    ax = soilens.plot(shower, "sensitivity", "total_runoff", ax=figure.subplots(1, 2)[1])
+    figure.draw_without_rendering()
+    caption = ax.texts[-1].get_window_extent()
+    title = next(own for own in ax.get_children() if "what matters" in repr(own).replace("\\n", " "))
+    assert caption.x1 <= figure.bbox.x1
+    assert caption.y1 + 2 < title.get_window_extent().y0
 
 
 def test_forty_classes_have_colours_that_differ():

@@ -118,9 +118,13 @@ def _total_effects(scenario: xr.Dataset, name: str, which_scenario: str) -> Rang
         f"Each input's part in {of_what}, alone or with others (Sobol's total index).",
         f"95% intervals from {found.sets.item():,} sets; + raises the result.",
     ]
-    if found.first_order.notnull().any():
-        rest = max(1 - float(found.first_order.sum()), 0)
-        notes.append(f"{rest:.0%} is unexplained by any input alone, and comes from inputs that act together.")
+    alone = float(found.first_order.sum(min_count=1))
+    if alone > _ALL:
+        notes.append(f"The shares alone add up to {alone:.0%} by chance, so how much is unexplained cannot be told.")
+    elif np.isfinite(alone):
+        notes.append(
+            f"{max(1 - alone, 0):.0%} is unexplained by any input alone, and comes from inputs that act together."
+        )
     if found.sets < ENOUGH_SETS:
         notes.append("These are too few sets for the intervals to hold.")
     if found.failed:
