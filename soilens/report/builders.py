@@ -213,7 +213,7 @@ def map_chart(
     A map that ``is_sd`` says so on its scale.
     """
     marks = None
-    if observed is not None:
+    if observed is not None and observed.size:
         x, y = np.unique(observed, axis=1)
         marks = x, y
     values = cells.means(by_site)

@@ -45,6 +45,8 @@ def _chart(tree: xr.DataTree, figure: str, variable: str | None, request: Reques
         sites = np.flatnonzero(sites_in(groups["posterior"], request.groups))
         is_candidate = np.isin(groups["observed_data"]["site"].values, groups["posterior"]["site"].values[sites])
         groups = _select(groups, {"site": sites})
+        if figure.endswith("map"):  # which circles the observations
+            groups = _select(groups, {"observation": np.flatnonzero(is_candidate)})
     where = dict(request.where)
     of_readings: dict[str, object] = {}
     if figure in sensor_charts.FIGURES:

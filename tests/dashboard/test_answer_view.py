@@ -51,19 +51,19 @@ def test_columns_that_all_agree_get_no_map_or_histogram(tmp_path):
     assert not {"map", "histogram", "mean"} & set(page["charts"])
 
 
-def test_totals_alone_are_by_the_year_and_so_are_not_changes_between_lengths(tmp_path):
+def test_totals_alone_are_by_the_year_and_so_are_changes_between_lengths(tmp_path):
     study = storm(
         members=2,
         column__solver="richards",
         forcing__precipitation=0.2,
-        sweep={"forcing.days": [365, 730]},
+        sweep={"run": {"short": {"forcing": {"days": 365}}, "long": {"forcing": {"days": 730, "precipitation": 0.16}}}},
         output={"variables": [], "numerical_error": False},
     )
     soilens.run(study, tmp_path, workers=1)
     page = answer(tmp_path, total=str(menus_of(answer(tmp_path))["total"]["infiltration"]))
-    assert [tile["value"] for tile in page["tiles"]] == ["730 mm a year"] * 2
+    assert [tile["value"] for tile in page["tiles"]] == ["730 mm a year", "584 mm a year"]
     changes = page["charts"]["changes"]
-    assert (changes["x_label"], changes["texts"]) == ("change in total infiltration (mm)", ["+730"])
+    assert (changes["x_label"], changes["texts"]) == ("change in infiltration (mm a year)", ["−146"])
     assert "differ in length" in changes["note"]
 
 

@@ -11,6 +11,7 @@ from pages import AWKWARD, storm, watershed
 
 import soilens
 from soilens.report.ensemble_charts import series
+from soilens.report.figures import chart_of
 
 
 def plot(*arguments, **where):
@@ -103,6 +104,13 @@ def test_an_inversion(tmp_path):
     np.testing.assert_allclose(plot(tree, "fit").lines[0].get_xydata().T, [observed, simulated], rtol=1e-5)
     site = int(observed.site[-1])
     np.testing.assert_array_equal(plot(tree, "fan", site=site).lines[1].get_ydata(), observed[observed.site == site])
+
+    posterior = tree["posterior"].to_dataset()
+    tree["posterior"] = posterior.assign_coords(site_class=("site", np.where(posterior.site >= site, "far", "near")))
+    of_class = observed.site >= site
+    np.testing.assert_array_equal(plot(tree, "fit", site_class="far").lines[0].get_xdata(), observed[of_class])
+    marks = chart_of(tree, "map", None, {"site_class": "far"}).marks
+    assert set(zip(*marks, strict=True)) == {(own.x.item(), own.y.item()) for own in observed[of_class]}
 
 
 def test_without_axes_it_opens_a_figure(store):

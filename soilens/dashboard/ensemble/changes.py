@@ -20,6 +20,7 @@ class LiveChange(BlockFollower):
     """A total in one scenario less that in the first, pair by pair, as `soilens.difference` has it.
 
     A *pair* is one member at one site under both. It counts once both columns are solved and have a value.
+    The scenario's values are first multiplied by ``scale``, which brings a run of another length to that of the first.
 
     Attributes
     ----------
@@ -29,11 +30,12 @@ class LiveChange(BlockFollower):
         The number of all pairs that have been read.
     """
 
-    def __init__(self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray) -> None:
+    def __init__(self, store: LiveEnsemble, scenario: ChunkIndex, array: StoredArray, scale: float = 1.0) -> None:
         super().__init__(store, [])  # the blocks that both scenarios have
         self.left_out = 0
         self.counted = 0
         self._array = array
+        self._scale = scale
         self._baseline = (0,) * len(scenario)
         self._own_blocks = store.finished[scenario]
         self._paired: set[ChunkIndex] = set()
@@ -69,7 +71,7 @@ class LiveChange(BlockFollower):
             return
         own, other = store.read_status(block), store.read_status(self._partner(block))
         before = store.read(self._array, self._partner(block)).astype(float)
-        change = store.read(self._array, block) - before
+        change = self._scale * store.read(self._array, block).astype(float) - before
         change[np.abs(change) <= _ROUNDING * np.abs(before)] = 0
         solved = (own == Status.SOLVED) & (other == Status.SOLVED)
         counts = solved & np.isfinite(change)

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from soilens.dashboard.ensemble.refresh import Refresh
-from soilens.dashboard.ensemble.spread_panels import change_in_units, pairs_remark
-from soilens.dashboard.ensemble.totals import LiveTotals, remark_on
+from soilens.dashboard.ensemble.spread_panels import pairs_remark
+from soilens.dashboard.ensemble.totals import LiveTotals, change_in_units, remark_on
 from soilens.dashboard.ensemble.variation import all_alike
 from soilens.report import builders
 from soilens.report.charts import Map
@@ -41,6 +41,11 @@ class MapPanels:
         if kind == "mean":
             self._add_change(refresh, chosen)
 
+    @property
+    def _members(self) -> str:
+        """In words, what a map's statistic is taken over."""
+        return "each site's members" if self._totals.store.is_finished else "each site's members so far"
+
     def _choose_kind(self, refresh: Refresh) -> str:
         kinds = list(_KINDS)
         possible = {"mean", *refresh.outline.groupings, *(["sd"] if self._totals.store.members > 1 else [])}
@@ -60,7 +65,7 @@ class MapPanels:
             if len(scenarios) > 1:
                 what = f"{outline.label_of(scenario)}, sd" if is_sd else outline.label_of(scenario)
             note = join_sentences(
-                f"{'Standard deviation' if is_sd else 'Mean'} of each site's members so far." if has_members else "",
+                f"{'Standard deviation' if is_sd else 'Mean'} of {self._members}." if has_members else "",
                 remark_on(variable, means, MOMENTS_ARE_BIASED if is_sd else MEAN_IS_BIASED),
             )
             maps.append(builders.map_chart(variable, what, self._cells, by_site, note, is_sd=is_sd))
@@ -90,7 +95,7 @@ class MapPanels:
             return
         label_of = refresh.outline.label_of
         note = join_sentences(
-            "Mean change of each site's members so far." if self._totals.store.members > 1 else "",
+            f"Mean change of {self._members}." if self._totals.store.members > 1 else "",
             "Pairs of columns that failed or have no value are left out." if change.left_out else "",
             pairs_remark(self._totals, {scenario: change}),
         )

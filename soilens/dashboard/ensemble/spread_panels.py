@@ -7,8 +7,8 @@ import numpy as np
 
 from soilens.arrays import Array
 from soilens.dashboard.ensemble.changes import LiveChange
-from soilens.dashboard.ensemble.refresh import InUnits, Refresh
-from soilens.dashboard.ensemble.totals import LiveTotals, remark_on
+from soilens.dashboard.ensemble.refresh import Refresh
+from soilens.dashboard.ensemble.totals import LiveTotals, change_in_units, remark_on
 from soilens.dashboard.ensemble.variation import all_alike
 from soilens.display import readable
 from soilens.display.cells import range_cell, term_decimals
@@ -104,10 +104,11 @@ def add_changes(refresh: Refresh, totals: LiveTotals, chosen: ShownVariable) -> 
         return
     left_out = sum(change.left_out for change in changes)
     shortest, longest = refresh.extreme_lengths
+    compared = "amounts for a year" if chosen.is_amount and readable.total_unit(shortest).is_yearly else "totals"
     note = join_sentences(
         "Each column is compared with itself in the other scenario.",
         "Mean change, with the range of 90% of the members." if np.isfinite(low).any() else "",
-        "The runs differ in length, and these are changes of their totals." if shortest < longest else "",
+        f"The runs differ in length, and these are changes of their {compared}." if shortest < longest else "",
         f"{left_out:,} pairs of columns failed or have no value, and are left out." if left_out else "",
         pairs_remark(totals, dict(zip(scenarios, changes, strict=True))),
     )
@@ -122,12 +123,6 @@ def add_changes(refresh: Refresh, totals: LiveTotals, chosen: ShownVariable) -> 
         texts=_texts(mean, low, high, readable.shared_decimals([*mean, *low, *high], digits=2), signed=True),
         from_zero=True,
     )
-
-
-def change_in_units(refresh: Refresh, variable: ShownVariable) -> InUnits:
-    """A total as its changes are shown. Between runs of different lengths, that is not by the year."""
-    shortest, longest = refresh.extreme_lengths
-    return refresh.in_units(variable, longest if shortest == longest else math.nan)
 
 
 def pairs_remark(totals: LiveTotals, changes: dict[ChunkIndex, LiveChange]) -> str:

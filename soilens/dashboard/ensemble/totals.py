@@ -8,7 +8,7 @@ from soilens.analysis.thinning import evenly_spaced
 from soilens.dashboard.ensemble.changes import LiveChange
 from soilens.dashboard.ensemble.means import LiveMeans
 from soilens.dashboard.ensemble.reading import LiveEnsemble
-from soilens.dashboard.ensemble.refresh import Refresh
+from soilens.dashboard.ensemble.refresh import InUnits, Refresh
 from soilens.dashboard.ensemble.sample import ColumnSample
 from soilens.dashboard.recent import Recent
 from soilens.report.shown import ShownVariable
@@ -29,7 +29,7 @@ class LiveTotals:
         self.store = store
         self._most_scenarios = int(np.clip(_MOST_SITES // store.sites, 3, _MOST_SCENARIOS))
         self._means: Recent[tuple[ChunkIndex, str], LiveMeans] = Recent(max(self._most_scenarios, MOST_TILES))
-        self._changes: Recent[tuple[ChunkIndex, str], LiveChange] = Recent(self._most_scenarios)
+        self._changes: Recent[tuple[ChunkIndex, str, float], LiveChange] = Recent(self._most_scenarios)
         self._samples: Recent[tuple[ChunkIndex, str], ColumnSample] = Recent(4)
 
     def compared(self, refresh: Refresh) -> list[ChunkIndex]:
@@ -50,9 +50,12 @@ class LiveTotals:
         return means
 
     def change(self, refresh: Refresh, variable: ShownVariable, scenario: ChunkIndex) -> LiveChange:
-        """What a scenario changes of a total, from the first scenario."""
+        """What a scenario changes of a total, from the first scenario. It is shown `change_in_units`."""
         array = refresh.outline.totals[variable]
-        change = self._changes.get_or_make((scenario, array.path), lambda: LiveChange(self.store, scenario, array))
+        scale = refresh.in_units(variable, refresh.outline.lengths[scenario]).factor
+        scale /= change_in_units(refresh, variable).factor
+        key = scenario, array.path, scale
+        change = self._changes.get_or_make(key, lambda: LiveChange(self.store, scenario, array, scale))
         refresh.follow(change, share=0.3)
         return change
 
@@ -64,6 +67,11 @@ class LiveTotals:
         )
         refresh.follow(sample)
         return sample
+
+
+def change_in_units(refresh: Refresh, variable: ShownVariable) -> InUnits:
+    """A total as its changes are shown, which is as it is in the first scenario."""
+    return refresh.in_units(variable, float(refresh.outline.lengths.flat[0]))
 
 
 def remark_on(variable: ShownVariable, means: LiveMeans, consequence: str = MEAN_IS_BIASED) -> str:

@@ -34,6 +34,7 @@ export const LINES = {
     const [below] = plot.below;
     if (dates) below.formatter = new Bokeh.DatetimeTickFormatter({ days: "%d %b", months: "%b\n%Y", hours: "%H:%M" });
     below.ticker.desired_num_ticks = dates ? 5 : 4;
+    if (chart.whole_x && !chart.log_x) below.ticker.min_interval = 1;
     if (chart.ticks) setTicks(below, numbers(chart.ticks[0]), chart.ticks[1]);
     const [starts, ends] = (chart.spans ?? []).map(numbers);
     starts?.forEach((left, at) => shade(plot, { left, right: ends[at] }, style.shaded));
