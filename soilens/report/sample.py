@@ -106,7 +106,7 @@ def _some_strips(scenario: xr.Dataset, width: int, most: int) -> xr.Dataset:
     """About ``most`` sites in strips of this width, chosen by their solved area, with the areas that they stand for."""
     areas = scenario.area.values * by_member_and_site(scenario.status == Status.SOLVED).any(axis=0)
     strip_of = np.arange(len(areas)) // width
-    of_strips = np.bincount(strip_of, areas)
+    of_strips = np.bincount(strip_of, areas).astype(float)
     picks = max(most // width, _FEWEST_STRIPS)
     if np.count_nonzero(of_strips) <= picks:
         chosen, factors = np.flatnonzero(of_strips), np.ones(len(of_strips))
