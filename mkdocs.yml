@@ -15,6 +15,9 @@ nav:
       - clusters.md
   - Reading the results:
       - uncertainty.md
+      - balance.md
+      - gauge.md
+      - judging.md
       - jupyter.md
       - reports.md
       - dashboard.md
@@ -23,15 +26,13 @@ nav:
       - watershed.md
       - soils.md
       - files.md
-      - balance.md
-      - gauge.md
       - inversion.md
-      - judging.md
   - Reference:
       - study.md
       - python.md
       - commands.md
       - store.md
+      - upgrading.md
   - Methods:
       - richards.md
       - three-d.md
@@ -87,6 +88,7 @@ markdown_extensions:
   - toc:
       permalink: true
       toc_depth: 3
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.superfences
   - sane_lists
