@@ -80,8 +80,10 @@ class Figures:
         return json.dumps(vars(self) | colours, default=_as_plain)
 
 
-def _as_plain(item: object) -> dict[str, object]:
-    """An array, or one of the dataclasses above or in `charts`, as something that JSON can hold."""
+def _as_plain(item: object) -> object:
+    """A NumPy number or array, or one of the dataclasses above or in `charts`, as something that JSON can hold."""
+    if isinstance(item, np.generic):
+        return item.item()
     if isinstance(item, np.ndarray):
         return _as_bytes(item)
     if isinstance(item, Map):

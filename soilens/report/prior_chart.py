@@ -27,7 +27,7 @@ def prior_chart(variable: ShownVariable, draws: Array, priors: Sequence[PriorCur
     ends = [*np.quantile(draws, (0.001, 0.999)), *(end for prior in shares for end in _ends(prior))]
     low, high = with_some_width(min(ends), max(ends))
     log_x = bool(shares and all(prior.is_log for prior in shares) and 0 < _LOG_RANGE * low < high)
-    log_x |= variable.is_conductivity and low > 0
+    log_x |= variable.is_conductivity and bool(low > 0)
     spaced = np.geomspace if log_x else np.linspace
 
     bins = int(np.clip(np.sqrt(draws.size), _FEWEST_BINS, _MOST_BINS))
