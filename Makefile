@@ -12,10 +12,12 @@ demo: .venv/.installed
 	test -f demo/hupsel.toml || $(BIN)/soilens example hupsel demo
 	$(BIN)/soilens run demo/hupsel.toml -o demo/hupsel.zarr
 
+# Files run in the order of their names, which ends with short ones. Left alone, xdist would end with the files that have
+# the fewest tests, and those are long.
 test: lint
 	.ci/browser
 	$(BIN)/python -m compileall -q soilens
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 test-slow: .venv/.test-installed
 	.ci/browser

@@ -30,17 +30,12 @@ def container(role):
     return CLUSTER[role]["spec"]["containers"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scheduler", "worker", "host", "keys"),
     [
         (*(shlex.split(COMPOSE[role]["command"]) for role in ("scheduler", "worker")), "scheduler", "/data/.tls"),
-        pytest.param(
-            container("scheduler")["args"],
-            container("worker")["args"],
-            "soilens-scheduler",
-            "/tls",
-            marks=pytest.mark.slow,
-        ),
+        (container("scheduler")["args"], container("worker")["args"], "soilens-scheduler", "/tls"),
     ],
     ids=["compose", "kubernetes"],
 )

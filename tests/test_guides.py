@@ -49,16 +49,14 @@ def refresh(*words):
     return subprocess.run(words, capture_output=True, text=True, timeout=900, env=ENVIRONMENT, check=False)
 
 
-def test_the_first_run_works_and_the_script_fills_a_page_in(tmp_path):
+def test_the_script_fills_a_page_in(tmp_path):
     (tmp_path / "images").mkdir()
-    (tmp_path / "first-run.md").write_text((ROOT / "docs/first-run.md").read_text())
     (tmp_path / "small.md").write_text(SMALL_PAGE)
     (tmp_path / "broken.md").write_text("```sh\nsoilens example none\n```\n")
 
-    done = refresh("broken", "small", "first-run", "--docs", tmp_path)
+    done = refresh("broken", "small", "--docs", tmp_path)
 
-    assert "first-run: up to date" in done.stdout, done.stdout + done.stderr
-    assert "broken: failed: `soilens example none` exited with 2" in done.stdout
+    assert "broken: failed: `soilens example none` exited with 2" in done.stdout, done.stdout + done.stderr
     assert done.returncode == 1
     small = (tmp_path / "small.md").read_text()
     assert "```text\nWrote storm.toml\n" in small
@@ -72,6 +70,7 @@ def test_the_first_run_works_and_the_script_fills_a_page_in(tmp_path):
 def test_a_guide_shows_todays_output(guide):
     done = refresh(guide, "--check")
     assert done.returncode == 0, done.stdout + done.stderr
+    assert f"{guide}: up to date" in done.stdout
 
 
 @pytest.mark.parametrize("guide", TOOL["GUIDES"])

@@ -4,7 +4,14 @@ import pytest
 from coverage_cases import CASES, band_covers, measured, repeated, scale_factors_rejected
 
 
-@pytest.mark.parametrize("case", ["64, Sobol", "20 members, sites share draws", "50 members, field, 20% failed"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        "64, Sobol",
+        "20 members, sites share draws",
+        pytest.param("50 members, field, 20% failed", marks=pytest.mark.slow),
+    ],
+)
 def test_intervals_cover_and_p_values_hold(case):
     found = measured(repeated(200, **CASES[case]))
     assert min(found[key] for key in ("mean", "skewed mean", "median", "P = 0.5", "slope")) > 0.88

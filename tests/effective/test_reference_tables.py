@@ -7,6 +7,9 @@ from upscaling_cases import close, field_of, soil_of
 
 import soilens
 
+# Each case of the longest tables takes many quadratures, so `make test` checks every fifth.
+some_or_all = pytest.mark.parametrize("step", [5, pytest.param(1, marks=pytest.mark.slow)])
+
 
 def test_steady_flux():
     for row in values("steady_flux").itertuples():
@@ -30,8 +33,9 @@ def test_ensemble_curves():
         assert (curves.k, curves.saturation) == close((row.mean_K, row.mean_effective_saturation)), row
 
 
-def test_ensemble_fluxes_and_the_errors_of_the_schemes():
-    for _, rows in values("ensemble_flux").groupby(["model", "rho"]):
+@some_or_all
+def test_ensemble_fluxes_and_the_errors_of_the_schemes(step):
+    for _, rows in values("ensemble_flux")[::step].groupby(["model", "rho"]):
         field = field_of(next(rows.itertuples()))
         for row in rows.itertuples():
             found = field.schemes(-row.surface_suction_cm).loc[["ensemble", "arithmetic", "geometric", "ensemble_k"]]
@@ -40,15 +44,17 @@ def test_ensemble_fluxes_and_the_errors_of_the_schemes():
             assert list(found.error) == close([0, row.relerr_arithmetic, row.relerr_geometric, row.relerr_ensemble_K])
 
 
-def test_ensemble_profiles():
-    for (_, _, rule), rows in values("ensemble_profile").groupby(["model", "rho", "flux_rule"]):
+@some_or_all
+def test_ensemble_profiles(step):
+    for (_, _, rule), rows in list(values("ensemble_profile").groupby(["model", "rho", "flux_rule"]))[::step]:
         share = 0.25 if rule == "quarter_qmax_up" else -0.25
         heads = field_of(next(rows.itertuples())).profiles(rows.L_cm - rows.z_cm, share=share)["head"]
         assert -heads.to_numpy() == close(rows.filter(like="suction_").to_numpy()), rows
 
 
-def test_effective_coefficient():
-    for row in values("effective_coefficient").itertuples():
+@some_or_all
+def test_effective_coefficient(step):
+    for row in values("effective_coefficient")[::step].itertuples():
         depth, moments = 200.0, {"mean": row.mean_alpha_L / 200, "cv": row.cv}
         lognormal = row.distribution == "lognormal"
         alpha = soilens.LogNormal(**moments) if lognormal else soilens.Trapezoid(**moments, skewness=row.skewness)

@@ -54,7 +54,7 @@ def field(tmp_path_factory):
     "sampler",
     [
         {"draws": 400},
-        {"draws": 150, "exact": True},
+        pytest.param({"draws": 150, "exact": True}, marks=pytest.mark.slow),
         {"draws": 150, "method": "pcn", "thin": 8, "warmup": 200},
         pytest.param({"draws": 1500, "method": "random_walk", "surrogate": False}, marks=pytest.mark.slow),
     ],
@@ -159,6 +159,7 @@ def test_each_soil_class_has_its_own_prior_and_table(tmp_path):
     assert (k_s.values[..., [2, 5]] == 2).all()
 
 
+@pytest.mark.slow
 def test_tied_alpha_finds_its_constant_by_a_sweep_or_as_a_parameter(tmp_path):
     rows = synthetic(
         prior(layers__A__miller_constant=20_000), sites=12, dates=7, depths=[10, 90], sd=0.002
@@ -208,6 +209,7 @@ def test_the_forward_ensemble_runs_whole_draws_and_can_be_extended(field, tmp_pa
         soilens.predict(prior(grid__spacing=10), store, tmp_path / "other", workers=1)
 
 
+@pytest.mark.slow
 def test_two_inversions_of_one_truth_agree_and_cells_are_found(field, tmp_path):
     _, store, _ = field
     other = run(inversion(synthetic(sites=30, dates=5).observations), tmp_path)

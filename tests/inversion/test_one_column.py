@@ -40,6 +40,7 @@ def test_ten_parameters_converge_to_the_reference(tmp_path):
     assert_reference_quantiles(results)
 
 
+@pytest.mark.slow
 def test_the_best_fit_of_ten_parameters_has_nearly_the_reference_intervals(tmp_path):
     assert_reference_quantiles(
         soilens.run(study("ten_parameters", {"sampler.method": "best_fit"}), tmp_path, workers=1)
@@ -85,13 +86,14 @@ def test_a_best_fit_warns_of_the_mode_that_it_leaves_out(tmp_path):
     assert "A_k_s = 1.7" in warning
 
 
+@pytest.mark.slow
 def test_exact_data_give_a_posterior_that_is_centred_on_the_truth(tmp_path):
     posterior = soilens.run(study("exact_data", {"sampler.draws": 200}), tmp_path, workers=1)["posterior"]
     for name in ("A_theta_s", "A_alpha", "A_k_s"):
         assert abs(posterior[name].median() - recorded("exact_data")[name]) < 0.4 * posterior[name].std()
 
 
-@pytest.mark.parametrize("method", ["best_fit", "hmc"])
+@pytest.mark.parametrize("method", ["best_fit", pytest.param("hmc", marks=pytest.mark.slow)])
 def test_a_grid_that_biases_the_answer_is_warned_of(method, tmp_path):
     changes = {"solver.nodes": [0, 5, 20, 50, 100, 150], "sampler": {"method": method, "draws": 10, "warmup": 10}}
     changes["layers.A.theta_s"] = 0.43

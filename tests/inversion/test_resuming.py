@@ -39,7 +39,10 @@ def test_draws_do_not_depend_on_workers_segments_or_global_random_state(unbroken
     assert not np.isin(chains[0], chains[1]).any()
 
 
-@pytest.mark.parametrize("changes", [{}, {"sampler__exact": True, "sampler__method": "pcn", "sampler__thin": 2}])
+@pytest.mark.parametrize(
+    "changes",
+    [{}, pytest.param({"sampler__exact": True, "sampler__method": "pcn", "sampler__thin": 2}, marks=pytest.mark.slow)],
+)
 def test_stopped_in_warm_up_and_in_sampling_then_extended_equals_unbroken(changes, unbroken, tmp_path):
     short, store = inversion(**ERRORS, **changes, sampler__draws=25), tmp_path / "store"
     run_until(short, store, 30)

@@ -98,6 +98,7 @@ def test_the_solver_corrects_an_emulator_that_is_wrong():
     assert_means((draws - mean) ** 2, np.diag(covariance))
 
 
+@pytest.mark.slow
 def test_two_modes_and_an_unknown_sd_are_weighed_as_by_quadrature():
     def forward(scores):
         return np.column_stack([(scores[:, 0] - 0.3) ** 2 + shift * scores[:, 1] for shift in (0.0, 0.1, -0.1, 0.2)])

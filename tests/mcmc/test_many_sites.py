@@ -95,7 +95,8 @@ MIXED = (field(), PlainPrior(X.size, OBSERVED, HALVES), PlainPrior(X.size, OBSER
 OF_MIXED = block_diag(EXPONENTIAL, HALVES[:, None] == HALVES, np.eye(X.size))
 
 
-@pytest.mark.parametrize("is_sparse", [pytest.param(False, marks=pytest.mark.slow), True])
+@pytest.mark.slow
+@pytest.mark.parametrize("is_sparse", [False, True])
 def test_chains_give_the_posterior_of_pixels_and_points_with_a_field_a_shared_and_a_plain_prior(is_sparse):
     case = Case(MIXED, [*PIXELS, *POINTS[::5], np.arange(OBSERVED.size)], is_sparse, offset_sd=0.2)
     mean, covariance, _ = case.posterior(OF_MIXED)

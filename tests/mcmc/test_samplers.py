@@ -108,7 +108,8 @@ def test_the_default_gives_a_skewed_posterior():
     assert_moments(draws, mean, np.average((grid - mean) ** 2, weights=weights))
 
 
-@pytest.mark.parametrize(("method", "steps"), [("hmc", 1000), slow("pcn", 6000)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "steps"), [("hmc", 1000), ("pcn", 6000)])
 def test_length_variance_and_error_are_inferred_with_measured_values(method, steps):
     """Given the three hyperparameters the posterior is Gaussian, so a quadrature over them gives it all."""
     priors = [

@@ -17,6 +17,7 @@ CASES = records.cases_by_topic()
 CORRECTIONS = tomllib.loads(Path(__file__).with_name("corrections.toml").read_text()).get("correction", [])
 # These take long for what they add to the other cases and to test_stores.py.
 DEAREST = {
+    "inversion: shared between named sites",
     "0.2.0/best-fit extended",
     "0.2.0/catchment-by-month extended",
     "0.2.0/interrupted-emulator extended",

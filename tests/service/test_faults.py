@@ -61,7 +61,8 @@ def plant(client, fault, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("key", "kept"), [("head/zarr.json", 0), ("zarr.json", 0), (MID_BLOCK, 16), ("status/c/4", 32)]
+    ("key", "kept"),
+    [pytest.param("head/zarr.json", 0, marks=pytest.mark.slow), ("zarr.json", 0), (MID_BLOCK, 16), ("status/c/4", 32)],
 )
 def test_a_run_killed_in_a_write_is_finished_by_the_next(tmp_path, undisturbed, key, kept):
     with faulty("die_in_write", key, "--", *RUN, "-o", tmp_path, "--workers", 1) as run:
@@ -116,11 +117,12 @@ def test_ctrl_c_stops_a_cluster_quietly_and_says_how_to_resume(tmp_path):
     assert not summary.running
 
 
-def test_a_worker_killed_in_a_write_is_replaced(tmp_path, undisturbed, client):
-    plant(client, "die_in_write", MID_BLOCK)
-    before = set(client.run(os.getpid).values())
-    soilens.run(hupsel(), tmp_path, client, block_size=8)
-    assert before - set(client.run(os.getpid).values())
+def test_a_worker_killed_in_a_write_is_replaced(tmp_path, undisturbed):
+    with local_client(2, dashboard_address="127.0.0.1:0") as client:
+        plant(client, "die_in_write", MID_BLOCK)
+        before = set(client.run(os.getpid).values())
+        soilens.run(hupsel(), tmp_path, client, block_size=8)
+        assert before - set(client.run(os.getpid).values())
     assert files_of(tmp_path) == undisturbed
 
 
@@ -150,7 +152,7 @@ def service():
             yield process, address, client
 
 
-@pytest.mark.parametrize("victim", ["scheduler", "client"])
+@pytest.mark.parametrize("victim", ["scheduler", pytest.param("client", marks=pytest.mark.slow)])
 def test_a_killed_scheduler_or_client_leaves_a_store_that_resumes(tmp_path, undisturbed, victim):
     store, gate = tmp_path / "store", tmp_path / "gate"
     with service() as (scheduler, address, client):
@@ -170,6 +172,7 @@ def test_a_killed_scheduler_or_client_leaves_a_store_that_resumes(tmp_path, undi
     assert files_of(store) == undisturbed
 
 
+@pytest.mark.slow
 def test_a_submitted_job_outlives_its_client_and_can_be_cancelled(tmp_path, undisturbed):
     store, gate = tmp_path / "store", tmp_path / "gate"
     with pytest.raises(KeyboardInterrupt):

@@ -53,9 +53,11 @@ def test_a_worker_with_another_version_is_named(tmp_path, client):
 
     worker = min(client.nthreads())
     client.run(set_version, "0.0.1", workers=[worker])
-    with pytest.raises(InputError, match=f"worker {worker} has soilens 0.0.1"):
-        soilens.run(loam(), tmp_path, client)
-    client.run(set_version, soilens.__version__)
+    try:
+        with pytest.raises(InputError, match=f"worker {worker} has soilens 0.0.1"):
+            soilens.run(loam(), tmp_path, client)
+    finally:
+        client.run(set_version, soilens.__version__)
 
 
 def test_a_store_that_workers_cannot_see_is_refused(client):
@@ -63,6 +65,7 @@ def test_a_store_that_workers_cannot_see_is_refused(client):
         soilens.run(loam(), "memory://only-here.zarr", client)
 
 
+@pytest.mark.slow
 def test_a_store_on_s3(tmp_path, monkeypatch):
     import fsspec
     from moto.server import ThreadedMotoServer

@@ -183,7 +183,7 @@ def test_a_field_too_large_for_memory_is_refused(monkeypatch):
         solve(field_of(varied(20), 4, 5, 100.0))
 
 
-@pytest.mark.parametrize("seeds", [range(20), pytest.param(range(20, 300), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 300), marks=pytest.mark.slow)])
 def test_random_fields_are_solved_and_conserve_water(seeds):
     for seed in seeds:
         field, forcing, *output = random_field(seed)

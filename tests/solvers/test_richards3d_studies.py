@@ -53,6 +53,7 @@ def test_the_store_is_that_of_the_columns_with_their_exchange(store, tmp_path):
     assert (field.theta.std("site") < columns.theta.std("site"))[:, -1].all()
 
 
+@pytest.mark.slow
 def test_two_workers_and_a_resumed_run_write_the_same_bytes(store, tmp_path, client):
     soilens.run(plot(members=2), tmp_path, client)
     (tmp_path / "status/c/0/0").unlink()
@@ -160,6 +161,7 @@ def test_doubtful_slopes_are_pointed_out():
         plot(column__slope_x=0.05, layers__A__anisotropy=2, column__solver="richards")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:independent columns ignore")
 def test_inversion_corrects_the_column_model_with_the_field(tmp_path):
     """Two cells share one unknown, so the exact posterior is a sum over a line of its values."""

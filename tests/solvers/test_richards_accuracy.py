@@ -161,6 +161,7 @@ def test_random_columns_solve_and_conserve_water(first):
             assert (np.diff(solution.values[flow]) >= 0).all(), (seed, flow)
 
 
+@pytest.mark.slow
 def test_random_columns_agree_with_fine():
     shares = []
     for seed in range(100, 125):

@@ -89,6 +89,13 @@ def test_hard_columns_solve_well_within_their_budget(seed, index):
 
 def test_a_column_that_gets_stuck_is_solved_at_a_second_attempt():
     column, forcing = random_land(100998, 40)
+    stuck = column.take(np.array([24])), replace(forcing, series=np.array([24]))
+    assert (solve_land(*stuck, Settings()).status == Status.SOLVED).all()
+
+
+@pytest.mark.slow
+def test_a_second_attempt_is_the_same_in_any_batch_and_close_to_fine():
+    column, forcing = random_land(100998, 40)
     batch = solve_land(column, forcing, Settings())
     assert (batch.status == Status.SOLVED).all()
     stuck = column.take(np.array([24])), replace(forcing, series=np.array([24]))

@@ -23,7 +23,7 @@ def add_a_series(monkeypatch):
     monkeypatch.setattr(richards, "solve", solve_with_leakage)
 
 
-@pytest.mark.parametrize("statistics", [False, True])
+@pytest.mark.parametrize("statistics", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_an_earlier_store_keeps_to_its_variables(tmp_path, monkeypatch, statistics):
     def run(members, name):
         study = hupsel(members, output__statistics=statistics, output__variables=None)
