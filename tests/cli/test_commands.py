@@ -34,6 +34,7 @@ def typed(monkeypatch, capsys, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_example_runs_on_a_cluster_with_plain_lines_and_no_noise(tmp_path):
     soilens.example("hupsel", tmp_path / "my field")
     done = command("run", "my field/hupsel.toml", "-o", "my field/out.zarr", *SHORT, "--workers", 2, cwd=tmp_path)

@@ -131,7 +131,7 @@ def test_parts_give_the_same_bytes_also_after_a_stop(tmp_path, monkeypatch, name
     assert files_of(tmp_path / "stopped") == files_of(tmp_path / "whole")
 
 
-@pytest.mark.parametrize("is_large", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("is_large", [False, True])
 def test_workers_share_a_block(tmp_path, monkeypatch, client, is_large):
     soilens.run(hupsel(90), tmp_path / "whole", workers=1, block_size=12)
     cut_into_parts(monkeypatch)

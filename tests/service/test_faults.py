@@ -73,6 +73,7 @@ def test_a_run_killed_in_a_write_is_finished_by_the_next(tmp_path, undisturbed, 
     assert files_of(tmp_path) == undisturbed
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 def test_a_full_disk_stops_the_run_and_loses_nothing(tmp_path, undisturbed):
     with faulty("fill_disk", MID_BLOCK, "--", *RUN, "-o", tmp_path, "--workers", 1) as run:
