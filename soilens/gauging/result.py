@@ -72,7 +72,7 @@ class GaugeComparison(Displayed):
         over = f", over {self.area:,.6g} km2" if self.area else ""
         fitted = f"fitted: {', '.join(self.fitted)}" if self.fitted else "not fitted"
         stores = "fast {fast:.3g} d, slow {slow:,.4g} d with {slow_share:.0%} of the drainage".format(**self.stores)
-        lines = [f"Gauge: {self.record}{over}", f"Stores: {stores} ({fitted})", f"Baseline: {self.baseline}"]
+        lines = [f"Gauge: {self.record}{over}", f"Reservoirs: {stores} ({fitted})", f"Baseline: {self.baseline}"]
         blocks: list[Block] = [Text(lines), _as_table(self.years, "Outflow in mm, on the days that the gauge has")]
         for period, span in self.periods.items():
             rows = self.scores[self.scores.index.get_level_values("period") == period].droplevel("period")

@@ -13,7 +13,7 @@ import numpy as np
 from soilens.clock import SECONDS_PER_DAY
 from soilens.errors import InputError
 from soilens.readers.dates import durations, from_parts
-from soilens.readers.sources import first_bytes, import_extra
+from soilens.readers.sources import first_bytes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,7 +53,6 @@ def _open_path(path: Path) -> xr.Dataset:
         kind = "Zarr"
         options = {"engine": "zarr", "consolidated": False}
     else:
-        import_extra("netCDF4", "geo", f"reading {path.name}")
         kind = "NetCDF"
         options = {"engine": "netcdf4"}
     try:

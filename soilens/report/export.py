@@ -209,7 +209,6 @@ def _without_formulas(rows: pd.DataFrame) -> pd.DataFrame:
 
 @within_netcdf_rules
 def _write_netcdf(dataset: xr.Dataset, names: list[str], path: Path) -> None:
-    import_extra("netCDF4", "geo", "writing NetCDF")
     chosen = _with_status(dataset, names) if names else dataset
     _warn_of_values_beyond(dataset, [str(name) for name in chosen.data_vars])
     has_members = "member" in chosen.dims or "draw" in chosen.dims

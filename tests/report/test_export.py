@@ -61,11 +61,11 @@ def test_a_refused_export_keeps_the_old_file(store, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
 
 
-@pytest.mark.parametrize(("library", "name"), [("netCDF4", "old.nc"), ("rasterio", "old.tif")])
-def test_a_missing_library_is_named_and_leaves_nothing_behind(store, tmp_path, monkeypatch, library, name):
+def test_a_missing_library_is_named_and_leaves_nothing_behind(store, tmp_path, monkeypatch):
+    name = "old.tif"
     (tmp_path / name).write_text("kept")
-    monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(InputError, match=rf"needs {library}.*soilens\[geo\]"):
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    with pytest.raises(InputError, match=r"needs rasterio.*soilens\[geo\]"):
         soilens.export(store, tmp_path / name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
 
