@@ -120,7 +120,9 @@ def test_exports_by_sensor_and_by_observation(store, tmp_path):
 
 
 def test_a_best_fit_claims_no_convergence(tmp_path):
-    best = inversion(table().drop(columns=["x", "y"]), grid=None, layers__A__k_s=K_S, sampler={"method": "best_fit"})
+    best = inversion(
+        table().drop(columns=["x", "y"]), grid=None, layers__A__k_s=K_S, sampler={"method": "best_fit", "draws": 50}
+    )
     tree = soilens.run(best, tmp_path, workers=1)
     summary = soilens.status(tmp_path)
     assert [tile["value"] for tile in dashboard_figures(tmp_path)["tiles"]] == ["best fit"]

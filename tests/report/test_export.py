@@ -28,6 +28,11 @@ def store(tmp_path_factory):
     return folder / "store"
 
 
+@pytest.fixture(scope="module")
+def netcdf(store):
+    return soilens.export(store, store.with_name("all.nc"))
+
+
 def test_csv_has_a_row_per_column_and_keeps_text_as_text(store, tmp_path):
     table = pd.read_csv(soilens.export(store, tmp_path / "columns.csv"), float_precision="round_trip")
     np.testing.assert_array_equal(table.total_drainage, soilens.open(store).total_drainage.values.ravel())
@@ -36,8 +41,8 @@ def test_csv_has_a_row_per_column_and_keeps_text_as_text(store, tmp_path):
     assert len(pd.read_csv(soilens.export(store, tmp_path / "series.csv", ["storage"]))) == 4 * 5 * 49
 
 
-def test_netcdf_holds_everything(store, tmp_path):
-    with xr.open_dataset(soilens.export(store, tmp_path / "all.nc")) as found:
+def test_netcdf_holds_everything(store, netcdf):
+    with xr.open_dataset(netcdf) as found:
         for name, array in soilens.open(store).items():
             np.testing.assert_array_equal(found[name], array)
 
@@ -70,17 +75,18 @@ def test_a_missing_library_is_named_and_leaves_nothing_behind(store, tmp_path, m
     assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
 
 
-def test_gdal_places_a_netcdf_map(store, tmp_path):
+def test_gdal_places_a_netcdf_map(store, netcdf, tmp_path):
     results = soilens.open(store)
     places = list(zip(results.x.values, results.y.values, strict=True))
     means = results.storage.mean("member").values
     series = soilens.statistics(results, "storage", by="site")
-    for name, source, variable, expected in (
-        ("all.nc", store, "/maps/total_drainage_mean", results.total_drainage.mean("member").values[:, None]),
-        ("series.nc", series, "mean", means),
-        ("map.nc", soilens.to_map(series[["mean"]]), "mean", means),
+    maps = soilens.to_map(series[["mean"]])
+    for file, variable, expected in (
+        (netcdf, "/maps/total_drainage_mean", results.total_drainage.mean("member").values[:, None]),
+        (soilens.export(series, tmp_path / "series.nc"), "mean", means),
+        (soilens.export(maps, tmp_path / "map.nc"), "mean", means),
     ):
-        with rasterio.open(f'netcdf:"{soilens.export(source, tmp_path / name)}":{variable}') as raster:
+        with rasterio.open(f'netcdf:"{file}":{variable}') as raster:
             assert (raster.crs.to_epsg(), raster.transform) == (28992, CORNER)
             np.testing.assert_allclose(list(raster.sample(places)), expected)
 
@@ -130,7 +136,7 @@ def test_no_input_study_or_store_is_written_over(tmp_path):
         soilens.export(store, tmp_path / "o.csv")
 
 
-@pytest.mark.parametrize("statistics", [False, True])
+@pytest.mark.parametrize("statistics", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_an_unfinished_store_is_written_with_a_warning(tmp_path, statistics):
     def stop(progress):
         if progress.stage == "solving" and progress.done:

@@ -44,7 +44,10 @@ def test_a_water_balance(tmp_path):
     assert str(tmp_path) not in text
 
 
-def test_a_watershed_in_a_browser(tmp_path):
+@pytest.mark.parametrize(
+    "redrawn", [slice(None, None, 4), pytest.param(slice(None), marks=pytest.mark.slow)], ids=["some", "all"]
+)
+def test_a_watershed_in_a_browser(tmp_path, redrawn):
     store = tmp_path / "a b.zarr"
     soilens.run(watershed(12, output=RUNOFF), store, workers=1)
     before = files_of(store)
@@ -57,7 +60,7 @@ def test_a_watershed_in_a_browser(tmp_path):
         assert page.locator("img, script, link:not([href='data:,'])").count() == 0
         assert page.locator("svg image").count() >= 5
         assert all(svg.bounding_box()["height"] > 150 for svg in page.locator("figure > svg").all())
-        calls = page.locator("figure code").all_inner_texts()
+        calls = page.locator("figure code").all_inner_texts()[redrawn]
         assert faults_in_a_narrow_window(page) == []
     results = soilens.open(store).compute()
     drawing = SimpleNamespace(

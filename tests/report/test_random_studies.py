@@ -227,7 +227,7 @@ def check_exports(store, results, members, name, folder):
                 same(bands[first], by_site[statistic], 1e-5)
 
 
-@pytest.mark.parametrize("seed", [2, 5, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 30))])
+@pytest.mark.parametrize("seed", [5, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, *range(6, 30)))])
 def test_everything_is_numpys(seed, tmp_path):
     keys, total, censored, series = random_study(seed)
     store, moments = tmp_path / "members.zarr", tmp_path / "moments.zarr"

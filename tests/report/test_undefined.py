@@ -111,6 +111,8 @@ SHALLOW_AND_DEEP = {"shallow": {"share": 1}, "deep": {"share": 1, "column": {"de
 )
 def test_a_threshold_below_the_column_gives_only_an_upper_bound(tmp_path, changes):
     results = soilens.run(sinking(**changes), tmp_path, workers=1)
+    if changes:  # one case is enough for lazy results, which take far longer
+        results.load()
     soilens.exceedance(results, "last_water_table", [50, 60])
     soilens.exceedance(results, "first_water_table", [70])  # of which none is undefined
     for by in ("watershed", "site"):
