@@ -6,18 +6,19 @@ QUICK_TESTS := tests/test_units.py tests/cli/test_commands.py tests/engine/test_
 	tests/soil/test_rosetta.py tests/study/test_profiles.py tests/importing/test_frame.py \
 	tests/workflows/test_balance.py tests/gauging/test_gauge.py
 
-.PHONY: demo test test-slow test-lowest test-installs lint docs reference clean
+.PHONY: demo test test-slow test-lowest test-installs lint kernels docs reference clean
 
 demo: .venv/.installed
 	test -f demo/hupsel.toml || $(BIN)/soilens example hupsel demo
 	$(BIN)/soilens run demo/hupsel.toml -o demo/hupsel.zarr
 
 # Files run in the order of their names, which ends with short ones. Left alone, xdist would end with the files that have
-# the fewest tests, and those are long.
-test: lint
+# the fewest tests, and those are long. A third worker uses the time in which the others wait for a cluster or a browser.
+test: .venv/.test-installed
+	$(MAKE) --jobs=2 --output-sync lint kernels
 	.ci/browser
 	$(BIN)/python -m compileall -q soilens
-	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
 test-slow: .venv/.test-installed
 	.ci/browser
@@ -43,6 +44,10 @@ lint: .venv/.test-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Compiled beside the lint, which leaves a core free. In the tests, every worker would wait for them.
+kernels: .venv/.installed
+	$(BIN)/python -c 'from soilens.solvers import richards3d; richards3d.compile_kernels()'
 
 # The manual as a site. A broken link or anchor fails it.
 # The theme's upkeep ends in May 2027; pyproject.toml holds it and MkDocs at versions that work together.

@@ -41,6 +41,7 @@ def test_a_notebook_runs_at_a_small_size(notebook, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("soilens.engine.resources.available_cores", lambda: 1)
     matplotlib.use("agg")
+    pyplot.close("all")  # those that other tests have left
     cells = code_cells(notebook)
     names = {}
     try:

@@ -88,7 +88,7 @@ class Upscaled(Displayed):
             if unit.symbol == "cm/d" and is_storm(days):  # it is read against the rain and the rate of infiltration
                 unit = rate_unit(days)
                 note = f'In a study, write {name} with its unit, as in "5 mm/h". A bare number is in cm/d.'
-            rows.append([_label(name, unit), *(format_value(unit.factor * value) for value in values)])
+            rows.append([_label(name, unit), *map(_number, unit.factor * values)])
         yield Table(["", *self.parameters.index], rows, prefix + _PARAMETERS, note)
 
         errors = self.errors

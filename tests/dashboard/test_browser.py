@@ -63,6 +63,7 @@ def assert_fits_a_narrow_window(page):
     assert page.evaluate(f"({widest})([...document.querySelectorAll('body *')])") <= 480
 
 
+@pytest.mark.slow
 def test_jobs_on_a_cluster(browser, tmp_path):
     few = storm(title="Few", layers__A__theta_s={"distribution": "normal", "mean": 0.2, "sd": 0.15, "max": 0.9})
     many = storm(title=AWKWARD, members=10**7, output={"interval": 0.05, "variables": ["runoff", "front_depth"]})

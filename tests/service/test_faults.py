@@ -101,6 +101,7 @@ def test_a_live_store_can_be_read_but_not_written_by_another(tmp_path, undisturb
     assert files_of(store) == files_of(tmp_path / "neighbour") == undisturbed
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_cluster_quietly_and_says_how_to_resume(tmp_path):
     words = ["run", HUPSEL, "--set", "members=200000", "--set", "output.interval=end", "-o", tmp_path, "--workers", 2]
     with started(*SOILENS, *words) as run:

@@ -195,6 +195,7 @@ def test_a_lost_root_is_not_taken_as_leave_to_run_another_study(originals, tmp_p
     assert files_of(store) == before
 
 
+@pytest.mark.slow
 def test_a_store_that_is_deleted_during_a_run_stays_deleted(tmp_path, monkeypatch):
     store, write = tmp_path / "store", Location.write
 
