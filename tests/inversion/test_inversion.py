@@ -231,7 +231,7 @@ def test_the_example_converges_through_the_commands(tmp_path):
     again, shipped = (pd.read_csv(tmp_path / name) for name in ("again.csv", "field-moisture.csv"))
     pd.testing.assert_frame_equal(again, shipped, atol=5e-3)
     assert "The chains have converged" in command("run", study, "-o", store).stdout
-    assert "soil_k_s   400" in command("compare", store, tmp_path / "truth.csv").stdout
+    assert "soil_k_s     400" in command("compare", store, tmp_path / "truth.csv").stdout
     assert "Site 63, at (105, 105)" in command("cell", store, 100, 100).stdout
     assert (
         "800 of 800 columns solved"

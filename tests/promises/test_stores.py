@@ -13,7 +13,7 @@ from promises.kept_stores import STORE
 
 import soilens
 
-MERGED_STATISTICS = ("_mean", "_sd", "_min", "_max")
+MERGED_STATISTICS = ("_mean", "_sd", "_min", "_max", "_undefined")
 
 
 def groups_as_written():
