@@ -181,11 +181,6 @@ def format_value(value: float, error: float = math.nan, digits: int = DIGITS) ->
     return format_decimals(value, decimals_of(value, error, digits))
 
 
-def format_error(error: float) -> str:
-    """An error or a standard deviation, to two significant digits."""
-    return format_value(error, digits=2)
-
-
 def format_range(low: float, high: float, decimals: int | None = None) -> str:
     """A range as ``812 to 901``. Both ends have the same decimals, by default those that the larger deserves."""
     if decimals is None:
